@@ -1,0 +1,47 @@
+"""Array types and small numerical helpers."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+Array = np.ndarray[Any, np.dtype[Any]]
+EPSILON = float(np.finfo(float).eps)
+
+_Parameters = ParamSpec("_Parameters")
+_Result = TypeVar("_Result")
+
+
+def quiet(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+    """Silence floating-point warnings in code that looks for infinities and NaNs itself."""
+
+    @functools.wraps(function)
+    def wrapper(*args: _Parameters.args, **kwargs: _Parameters.kwargs) -> _Result:
+        with np.errstate(all="ignore"):
+            return function(*args, **kwargs)
+
+    return wrapper
+
+
+def normalise_logs(log_values: Array) -> tuple[Array, float]:
+    """Probabilities proportional to exp(log_values), and the log of their total."""
+    top = log_values.max()
+    values = np.exp(log_values - top)
+    total = values.sum()
+    return values / total, float(top + np.log(total))
+
+
+@functools.cache
+def gauss_legendre(order: int) -> tuple[Array, Array]:
+    """Nodes and weights on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    return (nodes + 1) / 2, weights / 2
+
+
+def distinct(values: Array) -> Array:
+    """Sorted distinct values. np.unique would import numpy.ma, which slows start-up."""
+    ordered = np.sort(values, axis=None)
+    return ordered[np.append(True, ordered[1:] != ordered[:-1])] if ordered.size else ordered

@@ -1,0 +1,74 @@
+"""The product's own errors. Each carries the exit code of the command line."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+
+class MaxentError(Exception):
+    """Base of every error that maxentfit raises on purpose."""
+
+    exit_code = 2
+
+
+class InputError(MaxentError, ValueError):
+    """Bad usage or bad input."""
+
+
+class SolveError(MaxentError):
+    """No density was found to tolerance."""
+
+    exit_code = 3
+
+
+class InfeasibleError(SolveError):
+    """No density satisfies the constraints."""
+
+
+class NoMaximiserError(SolveError):
+    """Densities satisfy the constraints, but none of them has the greatest entropy."""
+
+
+def shorten(text: object, width: int = 60) -> str:
+    """Quote a user's text for a message, with control characters made visible."""
+    text = str(text)
+    return repr(text if len(text) <= width else text[: width - 3] + "...")
+
+
+def unknown_name(kind: str, name: object, valid: Iterable[str], where: str = "") -> InputError:
+    """The error for a misspelt name, with the nearest valid one."""
+    import difflib
+
+    names = list(valid)
+    by_lower_case = {candidate.lower(): candidate for candidate in names}
+    nearest = difflib.get_close_matches(str(name).lower()[:200], by_lower_case, n=1, cutoff=0.5)
+    hint = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
+    listing = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "") or "(none)"
+    prefix = f"{where}: " if where else ""
+    return InputError(f"{prefix}unknown {kind} {shorten(name)}.{hint} Choose from: {listing}.")
+
+
+def require_choice(kind: str, name: object, valid: Iterable[str], where: str = "") -> None:
+    names = list(valid)
+    if name not in names:
+        raise unknown_name(kind, name, names, where)
+
+
+def require_keys(mapping: Mapping[Any, Any], valid: Iterable[str], where: str) -> None:
+    names = list(valid)
+    for key in mapping:
+        require_choice("key", key, names, where)
+
+
+def require_range(name: str, value: float, lowest: float, highest: float, *, strict: bool = False) -> None:
+    """Refuse a value outside its range; NaN is outside every range."""
+    if not (lowest < value < highest if strict else lowest <= value <= highest):
+        kind = "strictly between" if strict else "between"
+        raise InputError(f"{name} must be {kind} {lowest:,} and {highest:,}, not {value}.")
+
+
+def missing_extra(feature: str, package: str, extra: str) -> InputError:
+    return InputError(
+        f'{feature} needs {package}, which is not installed. In the maxentfit checkout run: pip install ".[{extra}]"'
+    )

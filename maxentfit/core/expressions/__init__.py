@@ -1,0 +1,1 @@
+"""Information functions as data: parsed, evaluated and analysed, never run as Python."""

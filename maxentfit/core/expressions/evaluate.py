@@ -1,0 +1,111 @@
+"""Evaluate expressions on arrays, keeping distances to nearby points exact."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.expressions.functions import OPERATIONS
+from maxentfit.core.expressions.tree import COMPARISONS, Expression, apply
+
+_WORTH_KEEPING = ("ln", "asinh", "exp")
+
+
+class Points(NamedTuple):
+    """x = anchor + offset. The sum may round to the anchor while x - anchor is still known exactly."""
+
+    anchor: Array
+    offset: Array
+
+    @property
+    def x(self) -> Array:
+        return self.anchor + self.offset
+
+
+class _Evaluator:
+    def __init__(self, where: Points | Array | Mapping[str, Array]) -> None:
+        self.points = where if isinstance(where, Points) else None
+        self.variables: Mapping[str, Array]
+        if isinstance(where, Mapping):
+            self.variables = where
+        else:
+            self.variables = {"x": where.x if isinstance(where, Points) else where}
+        self.shape = np.shape(next(iter(self.variables.values())))
+        self.kept: dict[Expression, Any] = {}
+
+    def value(self, node: Expression) -> Any:
+        op = node.op
+        if op == "number":
+            return node.value
+        if op == "name":
+            return self.variables[node.name]
+        if self.points is not None:
+            if op in ("+", "-"):
+                return np.add(*self.split(node))
+            if op in COMPARISONS:
+                return OPERATIONS[op](self.value(apply("-", *node.args)), 0.0)
+        if op in _WORTH_KEEPING:
+            if node not in self.kept:
+                self.kept[node] = OPERATIONS[op](self.value(node.args[0]))
+            return self.kept[node]
+        return OPERATIONS[op](*map(self.value, node.args))
+
+    def split(self, node: Expression) -> tuple[Any, Any]:
+        """The value at the anchor and the change from there, so that `b - x` and `1 - x^2` do not cancel."""
+        op, args = node.op, node.args
+        if op == "name" and self.points is not None:
+            return self.points
+        if op in ("+", "-", "neg"):
+            bases, changes = zip(*map(self.split, args))
+            return OPERATIONS[op](*bases), OPERATIONS[op](*changes)
+        if op == "*" and args[0].is_number:
+            args = args[::-1]
+        if op in ("*", "/", "^") and args[1].is_number:
+            (base, change), constant = self.split(args[0]), args[1].value
+            if op != "^":
+                return OPERATIONS[op](base, constant), OPERATIONS[op](change, constant)
+            near, at_anchor = np.abs(change) < 0.01 * np.abs(base), np.power(base, constant)
+            small = at_anchor * np.expm1(constant * np.log1p(np.divide(change, base)))
+            return np.where(near, at_anchor, 0.0), np.where(near, small, np.power(base + change, constant))
+        return self.value(node), 0.0
+
+
+@quiet
+def evaluate_all(functions: Sequence[Expression], where: Points | Array | Mapping[str, Array]) -> Array:
+    """One row a function. Undefined values are NaN."""
+    evaluator = _Evaluator(where)
+    values = np.empty((len(functions), *evaluator.shape))
+    for row, function in enumerate(functions):
+        values[row] = evaluator.value(function)
+    return values
+
+
+def evaluate(function: Expression, where: Points | Array | Mapping[str, Array]) -> Array:
+    return evaluate_all([function], where)[0]
+
+
+def logarithm(node: Expression) -> Expression:
+    """ln(node), rearranged so that a prior such as exp(-x^2) does not underflow first."""
+    op, args = node.op, node.args
+    if op == "exp":
+        return args[0]
+    if op in ("*", "/") and any(map(_never_negative, args)):
+        return apply("+" if op == "*" else "-", *map(logarithm, args))
+    if op == "sqrt":
+        return apply("*", 0.5, logarithm(args[0]))
+    if op == "^" and args[1].is_number and args[1].value != 0:
+        return apply("*", args[1], logarithm(apply("abs", args[0]) if args[1].value % 2 == 0 else args[0]))
+    if op == "^" and args[0].is_number and args[0].value > 0:
+        return apply("*", float(np.log(args[0].value)), args[1])
+    return apply("ln", node)
+
+
+def _never_negative(node: Expression) -> bool:
+    if node.op in ("*", "/"):
+        return all(map(_never_negative, node.args))
+    if node.op == "^":
+        return _never_negative(node.args[0])
+    return node.op in ("exp", "sqrt", "abs", *COMPARISONS) or (node.is_number and node.value > 0)

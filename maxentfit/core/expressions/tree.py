@@ -1,0 +1,76 @@
+"""The expression tree, and its exact text."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+PRECEDENCE = {**dict.fromkeys(COMPARISONS, 1), "+": 2, "-": 2, "*": 3, "/": 3, "neg": 4, "^": 5}
+NAME_PATTERN = r"[^\W\d][\w.]*"
+_ATOMIC = 6
+
+
+class Expression(NamedTuple):
+    """`op` is "number", "name", an operator or a function. Parsing the text gives the same tree back."""
+
+    op: str
+    args: tuple[Expression, ...] = ()
+    value: float = 0.0
+    name: str = ""
+
+    @property
+    def is_number(self) -> bool:
+        return self.op == "number"
+
+    def walk(self) -> Iterator[Expression]:
+        pending = [self]
+        while pending:
+            node = pending.pop()
+            yield node
+            pending.extend(node.args)
+
+    def names(self) -> set[str]:
+        return {node.name for node in self.walk() if node.op == "name"}
+
+    def __str__(self) -> str:
+        if self.op == "number":
+            return format_number(self.value)
+        if self.op == "name":
+            return self.name if re.fullmatch(NAME_PATTERN, self.name) else f"`{self.name}`"
+        if self.op not in PRECEDENCE:
+            return f"{self.op}({', '.join(map(str, self.args))})"
+        level = PRECEDENCE[self.op]
+        if self.op == "neg":
+            return "-" + bracket(self.args[0], level + 1)
+        left, right = self.args
+        left_level = level + 1 if self.op == "^" or self.op in COMPARISONS else level
+        right_level = _ATOMIC if _precedence(right) == PRECEDENCE["neg"] else level + 1
+        return bracket(left, left_level) + self.op + bracket(right, right_level)
+
+
+def number(value: float) -> Expression:
+    return Expression("number", value=float(value))
+
+
+def apply(op: str, *args: Expression | float) -> Expression:
+    return Expression(op, tuple(arg if isinstance(arg, Expression) else number(arg) for arg in args))
+
+
+X = Expression("name", name="x")
+
+
+def format_number(value: float) -> str:
+    """The shortest text that reads back as the same float."""
+    return repr(float(value) + 0.0).removesuffix(".0")
+
+
+def bracket(node: Expression, level: int) -> str:
+    return f"({node})" if _precedence(node) < level else str(node)
+
+
+def _precedence(node: Expression) -> int:
+    if node.is_number and node.value < 0:
+        return PRECEDENCE["neg"]
+    return PRECEDENCE.get(node.op, _ATOMIC)

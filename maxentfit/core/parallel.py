@@ -1,0 +1,90 @@
+"""Independent work goes through one executor: this process, local processes, or a Dask cluster."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from maxentfit.core import limits
+from maxentfit.core.errors import InputError, missing_extra, require_range, shorten
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+_Result = TypeVar("_Result")
+_CONNECT_SECONDS = 10
+
+Progress = Callable[[str, float, float | None], None]  # what, amount done, total
+
+
+def no_progress(what: str, done: float, total: float | None) -> None:
+    return None
+
+
+@dataclass(frozen=True)
+class Workers:
+    jobs: int = 1
+    scheduler: str | None = None
+    progress: Progress = no_progress
+
+    def __post_init__(self) -> None:
+        require_range("--jobs", self.jobs, 1, limits.JOBS)
+
+    def runs_here(self, count: int) -> bool:
+        return self.scheduler is None and min(self.jobs, count) <= 1
+
+    def map(
+        self, what: str, function: Callable[..., _Result], tasks: Sequence[tuple[Any, ...]]
+    ) -> Iterator[_Result]:
+        """Results in the order of the tasks, so that the answer does not depend on who finished first."""
+        with self._executor(len(tasks)) as executor:
+            results = (
+                executor.map(function, *zip(*tasks))
+                if executor and tasks
+                else (function(*task) for task in tasks)
+            )
+            for done, result in enumerate(results, 1):
+                if len(tasks) > 1:
+                    self.progress(what, done, len(tasks))
+                yield result
+
+    @contextlib.contextmanager
+    def _executor(self, count: int) -> Iterator[Executor | None]:
+        if self.runs_here(count):
+            yield None
+        elif self.scheduler is not None:
+            with _connect(self.scheduler) as client:
+                yield client.get_executor(pure=False)
+        else:
+            import multiprocessing
+            from concurrent.futures import ProcessPoolExecutor
+
+            # Not fork: the parent may hold threads, such as a progress bar's.
+            pool = ProcessPoolExecutor(min(self.jobs, count), multiprocessing.get_context("spawn"))
+            try:
+                yield pool
+            finally:
+                pool.shutdown(cancel_futures=True)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise missing_extra("--scheduler", "Dask", "dask") from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {shorten(address)} ({error}). Start one with 'dask scheduler'."
+        ) from None
+    try:
+        client.wait_for_workers(1, timeout=3 * _CONNECT_SECONDS)
+    except OSError:
+        client.close()
+        raise InputError(
+            f"the Dask scheduler has no worker. Start one with 'dask worker {address}'."
+        ) from None
+    return client
