@@ -1,0 +1,1 @@
+"""Named distributions: build, estimate and recognise them."""

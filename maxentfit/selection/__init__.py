@@ -1,0 +1,1 @@
+"""Fit a sample, and choose the functions to fit it with."""

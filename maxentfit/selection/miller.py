@@ -1,0 +1,112 @@
+"""Run one of Miller's three selection methods on a sample, or on known moments."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from maxentfit.core.arrays import quiet
+from maxentfit.core.density import Density
+from maxentfit.core.errors import InputError
+from maxentfit.core.problem import Problem
+from maxentfit.core.sample import Sample
+from maxentfit.core.support import Support
+from maxentfit.families.recognise import named
+from maxentfit.selection.differentiation import sample_density
+from maxentfit.selection.divergence import select_by_divergence
+from maxentfit.selection.expected import select_by_expected_values
+from maxentfit.selection.fitting import FitOptions, resolve_support, with_data
+from maxentfit.selection.pool import Labels, Pool, Stopping
+from maxentfit.selection.potential import Potential
+from maxentfit.selection.regression import select_by_regression
+from maxentfit.selection.subsets import centre_score
+from maxentfit.selection.supports import natural_end, sample_range
+
+METHODS = ("auto", "regression", "divergence", "expected")
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    stopping: Stopping
+    differentiation: str = "median7"
+    groups: int = 50
+    statistic: str = "ad"
+    keep: int = 2
+
+
+@quiet
+def select_for_sample(sample: Sample, potential: Potential, options: FitOptions, method: Method) -> Density:
+    sample.require_exact(f"--method {method.name}")
+    sample.require_spread()
+    discrete = bool(options.discrete)
+    if discrete and method.name != "expected":
+        raise InputError(
+            f"--method {method.name} differentiates a CDF, so it cannot be --discrete. Use auto or expected."
+        )
+    support = resolve_support(sample, options.support, discrete) or (
+        sample.extent if discrete else _bounded(sample)
+    )
+    potential.require_known_names(options.constants)
+    usable, skipped = potential.on(
+        support, {**sample.constants(support), **options.constants}, sample, discrete
+    )
+    if not usable:
+        raise InputError(
+            f"none of the potential functions is defined on {support}. Change the support or the set."
+        )
+    functions = list(usable.values())
+    problem = Problem.matching(functions, sample.expect(functions), support, discrete, options.prior)
+    pool = Pool(tuple(usable), problem, sample.n)
+    if method.name == "expected":
+        density = select_for_moments(pool, method, skipped)
+    else:
+        x, heights = sample_density(sample, method.differentiation, method.groups)
+        if method.name == "regression":
+            active = select_by_regression(
+                pool, sample, x, heights, method.stopping, method.statistic, method.keep
+            )
+        else:
+            active = select_by_divergence(pool, x, heights, method.stopping)
+        density = _described(pool, active, method, skipped)
+    assert density.selection is not None
+    implicit = centre_score(potential, tuple(density.selection["active"]), options.constants)
+    selection = {**density.selection, "options": replace(options, potential=potential).describe()}
+    diagnostics = {**density.diagnostics, "implicit": list(map(str, implicit))}
+    return with_data(density.annotated(selection=selection, diagnostics=diagnostics), sample)
+
+
+@quiet
+def select_for_moments(pool: Pool, method: Method, skipped: Mapping[str, str]) -> Density:
+    active, enough = select_by_expected_values(pool, method.stopping)
+    density = _described(pool, active, method, skipped)
+    if enough:
+        return density
+    return density.annotated(
+        f"The potential set is too poor: {method.stopping.max_active} active functions (max_active) do not reproduce"
+        " all the moments. Add functions, raise --max-active, or give the sample size n if these are averages."
+    )
+
+
+def _described(pool: Pool, active: Labels, method: Method, skipped: Mapping[str, str]) -> Density:
+    settings: dict[str, Any] = {**vars(method), **vars(method.stopping)}
+    del settings["name"], settings["stopping"]
+    selection = {
+        "method": method.name,
+        "active": list(pool.ordered(active)),
+        "steps": pool.steps,
+        "skipped": dict(skipped),
+        "settings": settings,
+    }
+    return named(pool.result(active)).annotated(selection=selection)
+
+
+def _bounded(sample: Sample) -> Support:
+    """Miller's methods work on a bounded interval: the sample's range, or a natural end that lies close to it."""
+    width = sample.extent.upper - sample.extent.lower
+    ends = []
+    for side, extreme, edge in zip((-1, 1), sample.extent, sample_range(sample)):
+        natural = natural_end(sample, side)
+        ends.append(natural.x if natural and 0 < abs(natural.x - extreme) < width / 4 else edge)
+    return Support(*ends)

@@ -1,0 +1,71 @@
+"""A potential set: the functions from which a selection method may choose."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from maxentfit.core import limits
+from maxentfit.core.arrays import quiet
+from maxentfit.core.errors import InputError
+from maxentfit.core.expressions.parser import parse, parse_template
+from maxentfit.core.expressions.tree import Expression
+from maxentfit.core.layout import plan_layout
+from maxentfit.core.quadrature import Basis
+from maxentfit.core.sample import Sample
+from maxentfit.core.support import Support
+
+SAMPLE_NAMES = ("a", "b", "mu", "sigma")
+
+
+@dataclass(frozen=True)
+class Potential:
+    """Labelled expressions, whose names are not yet resolved."""
+
+    templates: Mapping[str, Expression]
+    max_active: int = 6
+
+    @classmethod
+    def of(cls, functions: Mapping[str, object] | Sequence[object], max_active: int = 6) -> Potential:
+        labelled = functions if isinstance(functions, Mapping) else {str(text): text for text in functions}
+        if not 0 < len(labelled) <= limits.FUNCTIONS:
+            raise InputError(f"a potential set needs 1 to {limits.FUNCTIONS} functions, not {len(labelled)}.")
+        return cls({str(label): parse_template(text) for label, text in labelled.items()}, max_active)
+
+    def require_known_names(self, constants: Mapping[str, float]) -> None:
+        """A misspelling must not pass for a function that is merely undefined on some support."""
+        variables = ["x", *(name for name in SAMPLE_NAMES if name not in constants)]
+        for template in self.templates.values():
+            if not template.names() & set(variables[1:]):
+                parse(template, constants)
+            for name in template.names():
+                parse(Expression("name", name=name), constants, variables)
+
+    @quiet
+    def on(
+        self,
+        support: Support,
+        constants: Mapping[str, float],
+        sample: Sample | None = None,
+        discrete: bool = False,
+    ) -> tuple[dict[str, Expression], dict[str, str]]:
+        """The functions that can be used here; and, for each of the others, the reason why not."""
+        usable: dict[str, Expression] = {}
+        skipped: dict[str, str] = {}
+        for label, template in self.templates.items():
+            try:
+                function = parse(template, constants)
+                Basis((function,)).trimmed(plan_layout(support, discrete, [function]).mesh())
+            except InputError:
+                skipped[label] = f"undefined on {support}"
+                continue
+            same = [other for other, known in usable.items() if known == function]
+            if same:
+                skipped[label] = f"the same as {same[0]}"
+            elif sample is not None and len(sample.values) and not np.isfinite(sample.expect([function])[0]):
+                skipped[label] = "undefined at a sample value"
+            else:
+                usable[label] = function
+        return usable, skipped
