@@ -1,0 +1,1 @@
+"""Tables, moment files, configs and model files."""

@@ -1,0 +1,195 @@
+"""Read model files and bundles, and refuse ones that are damaged, edited or too new."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from maxentfit.core import limits
+from maxentfit.core.bundle import BUNDLE_FORMAT, BUNDLE_VERSION, Bundle
+from maxentfit.core.density import MODEL_FORMAT, MODEL_VERSION, Density, checksum
+from maxentfit.core.distribution import Atom, Distribution
+from maxentfit.core.document import FilePath
+from maxentfit.core.errors import InputError, SolveError, require_choice, shorten
+from maxentfit.core.expressions.functions import ALIASES, ARITY
+from maxentfit.core.expressions.parser import parse, parse_template, read_number
+from maxentfit.core.quadrature import Basis
+from maxentfit.core.support import Support, as_support
+from maxentfit.families.named import CALL_PATTERN, parse_named
+from maxentfit.families.prior import Prior, prior_from
+from maxentfit.io.config import located, parse_json
+from maxentfit.io.text import open_source, read_text
+
+_DERIVED = ("format", "version", "mean", "variance", "entropy", "checksum")
+_DEFINING = ("support", "functions", "lambda0", "lambdas", "moments")
+_DESCRIPTIVE = ("discrete", "prior", "atoms", "family", "diagnostics", "data", "selection", "notes")
+_DATA_NUMBERS = ("n", "dropped", "censored", "min", "max", "mean", "sd", "resolution", "loglik", "misfit")
+_REMAKE = "It is damaged or was edited; make it again"
+
+
+def read_document(path: FilePath) -> tuple[dict[str, Any], str]:
+    with open_source(path) as source:
+        text = read_text(source, limits.MODEL_BYTES)
+    if not text.lstrip().startswith("{"):
+        raise InputError(
+            f"{source.name} is {'not a model file' if text.strip() else 'empty'}. Write a model with 'maxentfit fit DATA -o FILE'."
+        )
+    return parse_json(text, source.name), source.name
+
+
+def require_format(document: Any, expected: str, newest: int) -> None:
+    found = document.get("format") if isinstance(document, Mapping) else None
+    if found != expected:
+        raise InputError(f"expected a {expected} file, but its format is {shorten(found)}.")
+    version = document.get("version")
+    if type(version) is not int or version < 1:
+        raise InputError(f"its version, {shorten(version)}, is not a format version. {_REMAKE}.")
+    if version > newest:
+        raise InputError(
+            f"it has format version {version}, and this maxentfit reads up to version {newest}. Upgrade maxentfit."
+        )
+
+
+def load_saved(path: FilePath) -> Density | Bundle:
+    return saved_from(*read_document(path))
+
+
+def saved_from(document: Mapping[str, Any], name: str) -> Density | Bundle:
+    with located(name):
+        if document.get("format") != BUNDLE_FORMAT:
+            return density_from(document)
+        require_format(document, BUNDLE_FORMAT, BUNDLE_VERSION)
+        models = {}
+        for label, model in _typed(document, "models", dict).items():
+            with located(f"model {shorten(label)}"):
+                models[label] = density_from(model)
+        for key, kind in (("by", str), ("column", str), ("skipped", dict)):
+            _typed(document, key, kind | None)
+        return Bundle(
+            models,
+            {key: value for key, value in document.items() if key not in ("format", "version", "models")},
+        )
+
+
+def _typed(document: Mapping[str, Any], key: str, kind: Any) -> Any:
+    if not isinstance(document.get(key), kind):
+        raise InputError(f"the key {key!r} is {'wrong' if key in document else 'absent'}. {_REMAKE}.")
+    return document.get(key)
+
+
+def density_from(document: Mapping[str, Any]) -> Density:
+    require_format(document, MODEL_FORMAT, MODEL_VERSION)
+    ends, functions, lambdas, moments = (
+        _typed(document, key, list) for key in ("support", "functions", "lambdas", "moments")
+    )
+    if not len(functions) == len(lambdas) == len(moments) <= limits.FUNCTIONS:
+        raise InputError(f"its functions, lambdas and moments differ in number, or are too many. {_REMAKE}.")
+    atoms = tuple(_atom(entry) for entry in _typed(document, "atoms", list | None) or ())
+    only_atoms = bool(atoms) and "lambda0" in document and document["lambda0"] is None
+    prior = _typed(document, "prior", str | None)
+    data = _typed(document, "data", dict | None)
+    for key in _DATA_NUMBERS if data else ():
+        _typed(data, key, int | float | None)
+    density = Density(
+        Support(atoms[0].x, atoms[-1].x) if only_atoms else as_support(ends),
+        Basis(tuple(map(parse, functions)), None if prior is None else parse(prior)),
+        math.inf if only_atoms else read_number(_typed(document, "lambda0", int | float), "lambda0"),
+        np.array([read_number(value, "lambdas") for value in lambdas]),
+        np.array([read_number(value, "moments") for value in moments]),
+        bool(_typed(document, "discrete", bool | None)),
+        atoms,
+        _typed(document, "family", dict | None),
+        _typed(document, "diagnostics", dict | None) or {},
+        data,
+        _typed(document, "selection", dict | None),
+        tuple(map(str, _typed(document, "notes", list | None) or ())),
+        {key: value for key, value in document.items() if key not in (*_DERIVED, *_DEFINING, *_DESCRIPTIVE)},
+    )
+    _verify(density, document, only_atoms)
+    return density
+
+
+def _atom(entry: Any) -> Atom:
+    if not isinstance(entry, dict):
+        raise InputError(f"an atom must have the keys x and p. {_REMAKE}.")
+    return Atom(read_number(entry.get("x"), "atoms: x"), read_number(entry.get("p"), "atoms: p"))
+
+
+def _verify(density: Density, document: Mapping[str, Any], only_atoms: bool) -> None:
+    """The checksum catches any edit. A file without one, written by hand, must still integrate to 1."""
+    total, places = math.fsum(atom.p for atom in density.atoms), [atom.x for atom in density.atoms]
+    if (
+        any(atom.p <= 0 for atom in density.atoms)
+        or places != sorted(set(places))
+        or (abs(total - 1) > 1e-9 if only_atoms else total >= 1)
+    ):
+        raise InputError(f"its atoms are out of order, or their probabilities are impossible. {_REMAKE}.")
+    if "checksum" in document:
+        try:
+            intact = document["checksum"] == checksum(dict(document))
+        except (TypeError, ValueError):
+            intact = False
+        if not intact:
+            raise InputError(f"its checksum does not match its formula. {_REMAKE}.")
+    elif not only_atoms:
+        try:
+            form = density.form
+            mass_error = abs(form.log_normaliser - density.lambda0 - math.log(density.weight))
+            moment_error = np.abs(form.integral.means - form.moments) > 1e-3 * form.integral.sizes
+        except SolveError as error:
+            raise InputError(f"{error} {_REMAKE}.") from None
+        if not mass_error < 1e-3 or moment_error.any():
+            raise InputError(f"its formula does not integrate to 1, or does not have its moments. {_REMAKE}.")
+
+
+def as_model(source: Any, name: str | None = None) -> Distribution:
+    """A model object, a model file, `-`, or a named distribution. `name` picks from a bundle."""
+    if isinstance(source, Mapping) and not isinstance(source, Bundle):
+        source = saved_from(source, "the model")
+    elif isinstance(source, str) and not _is_path(source):
+        source = parse_named(source)
+    elif isinstance(source, str | os.PathLike):
+        source = load_saved(source)
+    if isinstance(source, Bundle):
+        if name is None and len(source) != 1:
+            raise InputError(
+                f"this is a bundle of several models: {', '.join(list(source)[:40])}. Pick one with --name."
+            )
+        name = next(iter(source)) if name is None else name
+        require_choice("model", name, source)
+        return source[name]
+    if not isinstance(source, Distribution):
+        raise InputError(
+            f"{shorten(source)} is not a model. Give a density, a model file, or text such as 'normal(mean=0, sd=1)'."
+        )
+    return source
+
+
+def _is_path(text: str) -> bool:
+    return text == "-" or os.path.exists(text) or ("(" not in text and bool(re.search(r"[./\\]", text)))
+
+
+def beside(source: Any, folder: str) -> Any:
+    """A config's relative paths are relative to the config."""
+    nearby = os.path.join(folder, source) if isinstance(source, str) and folder else None
+    return nearby if nearby and os.path.isfile(nearby) else source
+
+
+def as_prior(source: Any) -> Prior | None:
+    if source is None or isinstance(source, Prior):
+        return source
+    if isinstance(source, str) and not os.path.isfile(source) and not source.endswith(".json"):
+        call = CALL_PATTERN.fullmatch(source[: limits.EXPRESSION_LENGTH])
+        names_family = (
+            call is not None
+            and call[1].lower() not in (*ARITY, *ALIASES)
+            and "x" not in re.findall(r"\w+", source)
+        )
+        if not names_family:
+            return Prior(parse_template(source))
+    return Prior(parse_template(source)) if isinstance(source, int | float) else prior_from(as_model(source))
