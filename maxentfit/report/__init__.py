@@ -1,0 +1,1 @@
+"""Terminal reports, plots and JUnit."""

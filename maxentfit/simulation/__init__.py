@@ -1,0 +1,1 @@
+"""Propagation, metamodel regression and busy periods."""
