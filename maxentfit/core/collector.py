@@ -78,16 +78,14 @@ class Collector:
         self.dropped += other.dropped
         self.digest = (self.digest + other.digest) % 2**64
 
-    def sample(
-        self, name: str | None = None, resolution: float | None = None, notes: Sequence[str] = ()
-    ) -> Sample:
+    def sample(self, name: str | None = None, resolution: float | None = None) -> Sample:
         if resolution is not None and not 0 <= resolution < math.inf:
             raise InputError(f"the resolution must be 0 (exact values) or a positive step, not {resolution}.")
         values, weights, is_value = self._merged()
         totals = {} if is_value.all() else {function: math.fsum(sums) for function, sums in self.sums.items()}
         return Sample(
             values, weights, is_value, self.intervals, self.dropped, f"{self.digest:016x}", name, resolution,
-            totals, tuple(self.power_sums), tuple(notes),
+            totals, tuple(self.power_sums),
         )  # fmt: skip
 
     def _merged(self) -> tuple[Array, Array, Array]:

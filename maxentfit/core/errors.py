@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+import re
+from collections.abc import Iterable
+
+_CONTROL = r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]"
 
 
 class MaxentError(Exception):
@@ -30,6 +32,11 @@ class NoMaximiserError(SolveError):
     """Densities satisfy the constraints, but none of them has the greatest entropy."""
 
 
+def visible(text: object) -> str:
+    """Control characters as escapes, so that they cannot drive a terminal or break a file."""
+    return re.sub(_CONTROL, lambda match: match[0].encode("unicode_escape").decode(), str(text))
+
+
 def shorten(text: object, width: int = 60) -> str:
     """Quote a user's text for a message, with control characters made visible."""
     text = str(text)
@@ -53,12 +60,6 @@ def require_choice(kind: str, name: object, valid: Iterable[str], where: str = "
     names = list(valid)
     if name not in names:
         raise unknown_name(kind, name, names, where)
-
-
-def require_keys(mapping: Mapping[Any, Any], valid: Iterable[str], where: str) -> None:
-    names = list(valid)
-    for key in mapping:
-        require_choice("key", key, names, where)
 
 
 def require_range(name: str, value: float, lowest: float, highest: float, *, strict: bool = False) -> None:

@@ -39,16 +39,21 @@ class Workers:
         self, what: str, function: Callable[..., _Result], tasks: Sequence[tuple[Any, ...]]
     ) -> Iterator[_Result]:
         """Results in the order of the tasks, so that the answer does not depend on who finished first."""
-        with self._executor(len(tasks)) as executor:
-            results = (
-                executor.map(function, *zip(*tasks))
-                if executor and tasks
-                else (function(*task) for task in tasks)
-            )
-            for done, result in enumerate(results, 1):
+        with self.pool(len(tasks)) as run:
+            for done, result in enumerate(run(function, tasks), 1):
                 if len(tasks) > 1:
                     self.progress(what, done, len(tasks))
                 yield result
+
+    @contextlib.contextmanager
+    def pool(self, count: int) -> Iterator[Callable[..., Iterator[Any]]]:
+        """A function like `map`, over workers that stay up for about `count` tasks."""
+        with self._executor(count) as executor:
+            yield (
+                lambda function, tasks: (
+                    (executor.map if executor else map)(function, *zip(*tasks)) if tasks else iter(())
+                )
+            )
 
     @contextlib.contextmanager
     def _executor(self, count: int) -> Iterator[Executor | None]:

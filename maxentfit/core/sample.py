@@ -55,11 +55,12 @@ class Sample:
     stated_resolution: float | None = None
     totals: Mapping[Expression, float] = field(default_factory=dict)
     power_sums: tuple[tuple[float, Array], ...] = ()
-    notes: tuple[str, ...] = ()
+    source: str | None = None
 
     @property
     def label(self) -> str:
-        return "the sample" if self.name is None else f"column {shorten(self.name)}"
+        what = "the sample" if self.name is None else f"column {shorten(self.name)}"
+        return what if self.source is None else f"{what} of {self.source}"
 
     @cached_property
     def n(self) -> float:

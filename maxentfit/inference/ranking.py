@@ -52,7 +52,7 @@ def rank_families(
         )
     models: dict[str, Distribution] = {}
     rows, excluded = [], []
-    for family in families or [FAMILIES[name] for name in ESTIMABLE]:
+    for family in [FAMILIES[name] for name in ESTIMABLE] if families is None else families:
         data = _as_cells(rest) if counts and not family.discrete and estimator == "mle" else rest
         try:
             if (

@@ -6,8 +6,9 @@ import io
 import os
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain, starmap
 
 import numpy as np
 
@@ -19,9 +20,10 @@ from maxentfit.io.formats import open_table
 from maxentfit.io.layouts import is_comment
 from maxentfit.io.numbers import is_number
 from maxentfit.io.samples import column_notes, only_numeric_column
-from maxentfit.io.table import Dialect, Table
+from maxentfit.io.table import Chunk, Dialect, Table
 from maxentfit.io.text import Source, display_name, open_source, reading_errors
 
+Note = Callable[[str], None]
 _MOST_HEADING_LINES = 50
 
 
@@ -44,11 +46,11 @@ def read_columns(
     return values, table.notes + column_notes(columns)
 
 
-def stream_values(path: FilePath, column: str | None, dialect: Dialect) -> Iterator[float]:
+def stream_values(path: FilePath, column: str | None, dialect: Dialect, note: Note) -> Generator[float]:
     """One value at a time, NaN where missing. A pipe is read no further than the values that are asked for."""
     if path != "-" and (os.path.isfile(path) or not os.path.exists(path)):
         with open_source(path) as source:
-            yield from _from_source(source, column, dialect)
+            yield from _from_source(source, column, dialect, note)
         return
     with (
         reading_errors(path),
@@ -56,30 +58,47 @@ def stream_values(path: FilePath, column: str | None, dialect: Dialect) -> Itera
     ):
         start = raw.peek(4)[:4]
         if b"\0" in start or start[:2] in (b"\x1f\x8b", b"\xff\xfe", b"\xfe\xff", b"PK") or start == b"PAR1":
-            yield from _from_source(Source(path, raw), column, dialect)
+            yield from _from_source(Source(path, raw), column, dialect, note)
         else:
             lines = (
                 line.decode(dialect.encoding or "utf-8-sig", "maxentfit-legacy")
                 for line in iter(lambda: raw.readline(limits.LINE_LENGTH + 1), b"")
             )
-            yield from _from_lines(display_name(path), lines, column, dialect)
+            yield from _from_lines(display_name(path), lines, column, dialect, note)
 
 
-def _pick(table: Table, column: str | None) -> int:
-    return (
+def _values(
+    table: Table, column: str | None, note: Note, later: Iterable[tuple[int, str]] = ()
+) -> Iterator[float]:
+    """The table's values, then those of any later lines."""
+    index = (
         only_numeric_column(table, dict(enumerate(table.kinds()))) if column is None else table.find(column)
     )
-
-
-def _from_source(source: Source, column: str | None, dialect: Dialect) -> Iterator[float]:
-    table = open_table(source, dialect, [column] if column else [])
-    index = _pick(table, column)
     numbers = table.number_column(index)
-    for chunk in table.chunks({index: numbers}):
-        yield from numbers.convert(chunk.columns[index], chunk.lines).tolist()
+
+    def chunk_of(number: int, line: str) -> Chunk:
+        if len(line) > limits.LINE_LENGTH:
+            raise InputError(
+                f"{table.file}, line {number} is longer than the limit of {limits.LINE_LENGTH:,} characters."
+            )
+        return table.chunk_of(table.rows_of([line], number), [index], last=False)
+
+    try:
+        for chunk in chain(table.chunks({index: numbers}), starmap(chunk_of, later)):
+            yield from numbers.convert(chunk.columns[index], chunk.lines).tolist()
+    finally:
+        for text in table.notes + column_notes({index: numbers}):
+            note(text)
 
 
-def _from_lines(file: str, lines: Iterator[str], column: str | None, dialect: Dialect) -> Iterator[float]:
+def _from_source(source: Source, column: str | None, dialect: Dialect, note: Note) -> Iterator[float]:
+    table = open_table(source, dialect, [column] if column else [])
+    yield from _values(table, column, note)
+
+
+def _from_lines(
+    file: str, lines: Iterator[str], column: str | None, dialect: Dialect, note: Note
+) -> Iterator[float]:
     """The lines up to the first one with a number settle the layout, and each later one is read by it."""
     heading: list[str] = []
     for line in lines:
@@ -94,14 +113,4 @@ def _from_lines(file: str, lines: Iterator[str], column: str | None, dialect: Di
     source = Source("-", io.BytesIO("".join(heading).encode()))
     source.name = file
     table = open_table(source, replace(dialect, encoding=None), [column] if column else [])
-    index = _pick(table, column)
-    numbers = table.number_column(index)
-    for chunk in table.chunks({index: numbers}):
-        yield from numbers.convert(chunk.columns[index], chunk.lines).tolist()
-    for number, line in enumerate(lines, len(heading) + 1):
-        if len(line) > limits.LINE_LENGTH:
-            raise InputError(
-                f"{file}, line {number} is longer than the limit of {limits.LINE_LENGTH:,} characters."
-            )
-        chunk = table.chunk_of(table.rows_of([line], number), [index], last=False)
-        yield from numbers.convert(chunk.columns[index], chunk.lines).tolist()
+    yield from _values(table, column, note, enumerate(lines, len(heading) + 1))

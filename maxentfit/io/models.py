@@ -147,27 +147,35 @@ def _verify(density: Density, document: Mapping[str, Any], only_atoms: bool) -> 
             raise InputError(f"its formula does not integrate to 1, or does not have its moments. {_REMAKE}.")
 
 
+def as_baseline(source: Any) -> Distribution | Bundle:
+    """A model or bundle: as an object, a file, `-`, or a named distribution."""
+    if isinstance(source, Distribution | Bundle):
+        return source
+    if isinstance(source, Mapping):
+        return saved_from(source, "the model")
+    if isinstance(source, str) and not _is_path(source):
+        return parse_named(source)
+    if isinstance(source, str | os.PathLike):
+        return load_saved(source)
+    raise InputError(
+        f"{shorten(source)} is not a model. Give a density, a model file, or text such as 'normal(mean=0, sd=1)'."
+    )
+
+
 def as_model(source: Any, name: str | None = None) -> Distribution:
-    """A model object, a model file, `-`, or a named distribution. `name` picks from a bundle."""
-    if isinstance(source, Mapping) and not isinstance(source, Bundle):
-        source = saved_from(source, "the model")
-    elif isinstance(source, str) and not _is_path(source):
-        source = parse_named(source)
-    elif isinstance(source, str | os.PathLike):
-        source = load_saved(source)
-    if isinstance(source, Bundle):
-        if name is None and len(source) != 1:
-            raise InputError(
-                f"this is a bundle of several models: {', '.join(list(source)[:40])}. Pick one with --name."
-            )
-        name = next(iter(source)) if name is None else name
-        require_choice("model", name, source)
-        return source[name]
-    if not isinstance(source, Distribution):
+    """`name` picks from a bundle."""
+    found = as_baseline(source)
+    if not isinstance(found, Bundle):
+        if name is not None:
+            raise InputError("--name picks a model from a bundle, and this is a single model.")
+        return found
+    if name is None and len(found) != 1:
         raise InputError(
-            f"{shorten(source)} is not a model. Give a density, a model file, or text such as 'normal(mean=0, sd=1)'."
+            f"this is a bundle of several models: {', '.join(list(found)[:40])}. Pick one with --name."
         )
-    return source
+    name = next(iter(found)) if name is None else name
+    require_choice("model", name, found)
+    return found[name]
 
 
 def _is_path(text: str) -> bool:

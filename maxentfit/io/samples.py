@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -23,11 +24,15 @@ from maxentfit.io.table import Dialect, Table
 from maxentfit.io.text import Source, display_name, open_source
 
 MISSING_GROUP = "(missing)"
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
 class Request:
-    """Which columns to read, and how. `among` asks for those of these columns that exist."""
+    """Which columns to read, and how.
+
+    `among` asks for those of these columns that exist. `preferred` is taken if it exists and no column is named.
+    """
 
     column: str | None = None
     weights: str | None = None
@@ -36,6 +41,7 @@ class Request:
     by: str | None = None
     all_columns: bool = False
     among: Sequence[str] | None = None
+    preferred: str | None = None
     resolution: float | None = None
     dialect: Dialect = field(default_factory=Dialect)
     bounded: bool = False
@@ -68,16 +74,22 @@ class Reading:
         return {name: self.collectors[name].sample(self.column or name, request.resolution) for name in names}
 
 
-def read_files(paths: Sequence[FilePath], request: Request, workers: Workers) -> Reading:
-    """Each file is read where the work runs, and the results are merged in the order given."""
+def map_files(
+    read: Callable[..., _Result], paths: Sequence[FilePath], workers: Workers, *arguments: Any
+) -> Iterator[_Result]:
+    """`read(path, *arguments, progress)` for each file, where the work runs. Only this process can read a pipe."""
     if list(paths).count("-") > 1:
         raise InputError("stdin can be read only once. Give - once.")
     if workers.runs_here(len(paths)) or any(path == "-" or not os.path.isfile(path) for path in paths):
-        readings: Iterator[Reading] = (read_file(path, request, workers.progress) for path in paths)
-    else:
-        readings = workers.map(
-            "Reading files", read_file, [(os.path.abspath(path), request) for path in paths]
-        )
+        return (read(path, *arguments, workers.progress) for path in paths)
+    return workers.map(
+        "Reading files", read, [(os.path.abspath(path), *arguments, no_progress) for path in paths]
+    )
+
+
+def read_files(paths: Sequence[FilePath], request: Request, workers: Workers) -> Reading:
+    """The files' rows together, merged in the order given."""
+    readings = map_files(read_file, paths, workers, request)
     total = next(readings)
     for reading, path in zip(readings, paths[1:]):
         _merge(total, reading, request, f"{display_name(paths[0])} and {display_name(path)}")
@@ -108,6 +120,7 @@ def read_source(source: Source, request: Request, progress: Progress = no_progre
         request.lower,
         request.upper,
         request.by,
+        request.preferred,
         *(request.among or ()),
     ]
     table = open_table(source, request.dialect, [name for name in named if name])
@@ -170,6 +183,8 @@ def _targets(table: Table, request: Request, taken: set[int | None], reading: Re
         return {table.names[index]: index}
     if request.among is not None:
         return {name: table.find(name) for name in request.among if table.matches(name)}
+    if request.preferred is not None and table.matches(request.preferred):
+        return {request.preferred: table.find(request.preferred)}
     kinds = {index: kind for index, kind in enumerate(table.kinds()) if index not in taken}
     if request.all_columns:
         reading.skipped = {

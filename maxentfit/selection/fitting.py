@@ -25,7 +25,7 @@ from maxentfit.selection.forms import short_candidates
 from maxentfit.selection.given import fit_given, undefined_values
 from maxentfit.selection.potential import SAMPLE_NAMES, Potential
 from maxentfit.selection.scales import spline_frames
-from maxentfit.selection.splines import MOST_KNOTS, knot_sites, spline_candidate
+from maxentfit.selection.splines import MOST_KNOTS, heaping_factor, knot_sites, spline_candidate
 from maxentfit.selection.subsets import centre_score, subset_candidates
 from maxentfit.selection.supports import require_inside, sample_range
 
@@ -69,8 +69,9 @@ class FitOptions:
             "discrete": self.discrete,
             "atoms": self.atoms and list(self.atoms),
             "scale": self.scale,
-            "max_knots": self.max_knots,
+            "max_knots": None if self.potential else self.max_knots,
             "average": self.average,
+            "prior": self.prior and str(self.prior),
             "constants": dict(self.constants),
         }
 
@@ -163,7 +164,7 @@ def _atoms(sample: Sample, options: FitOptions, discrete: bool) -> tuple[Atom, .
 def _choose(sample: Sample, options: FitOptions, support: Support | None, discrete: bool) -> Density:
     summary = sample if discrete else sample.reduced(_SEARCH_BINS)
     candidates = sorted(
-        _candidates(summary, options, support, discrete), key=lambda found: found.score(sample.n)
+        _candidates(summary, options, support, discrete, 1.0 if discrete else heaping_factor(sample)), key=lambda found: found.score(sample.n)
     )
     if not candidates:
         where = "any support" if support is None else str(support)
@@ -203,8 +204,7 @@ def _averaged(chosen: Candidate) -> Density | None:
 
 
 def _candidates(
-    sample: Sample, options: FitOptions, support: Support | None, discrete: bool
-) -> list[Candidate]:
+    sample: Sample, options: FitOptions, support: Support | None, discrete: bool, heaping: float) -> list[Candidate]:
     if options.potential is not None:
         options.potential.require_known_names(options.constants)
         return list(
@@ -215,7 +215,7 @@ def _candidates(
         sites = knot_sites(sample)
         frames = spline_frames(sample, support, discrete, options.scale)
         candidates += filter(
-            None, (spline_candidate(sample, frame, sites, discrete, options.max_knots) for frame in frames)
+            None, (spline_candidate(sample, frame, sites, discrete, options.max_knots, heaping) for frame in frames)
         )
     return candidates
 

@@ -56,7 +56,7 @@ def short_candidates(sample: Sample, support: Support | None, discrete: bool) ->
                     price * free
                     + edge_price(sample.n) * edges
                     + form.handicap
-                    + _BOUND * sum(map(math.isfinite, ends))
+                    + _BOUND * sum(map(math.isfinite, ends)) * (support is None)
                 )
                 implicit = tuple(map(parse, form.implicit))
                 yield Candidate(form.name, basis, ends, trial, free + edges, penalty, implicit=implicit)

@@ -25,6 +25,17 @@ from maxentfit.selection.supports import natural_end, sample_range
 
 METHODS = ("auto", "regression", "divergence", "expected")
 
+# The methods to which each setting applies. Giving one to another method is refused, not ignored.
+APPLIES = {
+    "tolerance": ("divergence", "expected"),
+    "drop_below": METHODS[1:],
+    "differentiation": ("regression", "divergence"),
+    "groups": ("regression", "divergence"),
+    "statistic": ("regression",),
+    "keep": ("regression",),
+    "max_active": METHODS,
+}
+
 
 @dataclass(frozen=True)
 class Method:
@@ -91,7 +102,7 @@ def select_for_moments(pool: Pool, method: Method, skipped: Mapping[str, str]) -
 
 def _described(pool: Pool, active: Labels, method: Method, skipped: Mapping[str, str]) -> Density:
     settings: dict[str, Any] = {**vars(method), **vars(method.stopping)}
-    del settings["name"], settings["stopping"]
+    settings = {key: value for key, value in settings.items() if method.name in APPLIES.get(key, ())}
     selection = {
         "method": method.name,
         "active": list(pool.ordered(active)),

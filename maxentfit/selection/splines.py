@@ -23,6 +23,7 @@ from maxentfit.selection.scales import Frame
 MOST_KNOTS = 30
 _ROWS_BETWEEN_KNOTS = 2.5  # times the commonest value there, so that no single value can grow a spike
 _MOST_SITES = 100
+_MOST_HEAPING = 3.0
 _PATIENCE = 3  # knots added past the best count before deleting starts
 _ROUNDS = 3
 _KNOT_DISCOUNT = 0.75  # of BIC's price, which aims at a true model; a spline only aims to predict
@@ -54,10 +55,22 @@ def knot_sites(sample: Sample) -> Array:
     return (points.values[index] + points.values[index + 1]) / 2
 
 
+def heaping_factor(sample: Sample) -> float:
+    """How much more the counts of neighbouring values vary than chance allows, up to a cap.
+
+    Heaped rows are not independent evidence of local shape, so each further knot costs this many times more.
+    """
+    ties = sample.ties
+    if sample.censored or len(ties) < 10:
+        return 1.0
+    roughness = np.diff(ties, 4)  # fourth differences: a smooth density leaves them only noise, of variance 70 counts
+    return float(np.clip(roughness @ roughness / (70 * sample.n) - 0.5, 1, _MOST_HEAPING))
+
+
 def spline_candidate(
-    sample: Sample, frame: Frame, sites: Array, discrete: bool, most_knots: int
+    sample: Sample, frame: Frame, sites: Array, discrete: bool, most_knots: int, heaping: float
 ) -> Candidate | None:
-    search = _Search(sample, frame, sites, discrete)
+    search = _Search(sample, frame, sites, discrete, heaping)
     best = search.run(most_knots) if len(search.sites) >= 3 and search.usable else None
     if best is None:
         return None
@@ -73,7 +86,7 @@ def spline_candidate(
 
     trial = best.trial._replace(log_likelihood=best.trial.log_likelihood + search.log_jacobian)
     free = len(best.knots) - 1
-    penalty = search.price * free + edge_price(sample.n) * frame.estimated + _HANDICAP + frame.handicap
+    penalty = search.price * (free - 2 + 2 / heaping) + edge_price(sample.n) * frame.estimated + _HANDICAP + frame.handicap
     return Candidate(
         f"spline, {len(best.knots)} knots", basis(best), frame.support, trial, free + frame.estimated, penalty,
         scale=frame.scale, averaged=averaged,
@@ -81,8 +94,8 @@ def spline_candidate(
 
 
 class _Search:
-    def __init__(self, sample: Sample, frame: Frame, sites: Array, discrete: bool) -> None:
-        self.n, self.price = sample.n, _KNOT_DISCOUNT * parameter_price(sample.n)
+    def __init__(self, sample: Sample, frame: Frame, sites: Array, discrete: bool, heaping: float) -> None:
+        self.n, self.price = sample.n, _KNOT_DISCOUNT * parameter_price(sample.n) * heaping
         self.sites = _short_numbers(evaluate(frame.u, sites))
         basis = Basis((frame.u,), frame.jacobian)
         marks = np.concatenate([sites, sample_marks(sample, 16)])

@@ -1,0 +1,46 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from maxentfit.cli import options
+from maxentfit.cli.output import Output
+
+if TYPE_CHECKING:
+    pass
+
+
+@click.command(
+    "busy-period",
+    epilog=options.example("maxentfit busy-period --arrival-rate 0.5 --service 'exponential(scale=1)'"),
+)
+@click.option("--arrival-rate", type=float, required=True, metavar="L", help="Arrivals per unit of time.")
+@click.option(
+    "--service",
+    type=options.FILE,
+    metavar="MODEL",
+    help="The service time: a named distribution or a model file.",
+)
+@click.option("--service-moments", metavar="S1,S2", help="Or its moments E S, E S^2, ...")
+@click.option(
+    "--moments", type=int, metavar="K", help="Fit K power moments, in place of the transform constraints."
+)
+@click.option("--transforms", type=int, default=4, metavar="K", help="Number of transform constraints.")
+@click.option(
+    "--upper",
+    type=float,
+    metavar="T",
+    help="An upper end for the support; two or more power moments need one.",
+)
+@options.output_options("the density, and for M/M/1 its error")
+def command(service_moments: str | None, out: Output, **settings: Any) -> None:
+    """Find the density of the busy period of an M/G/1 queue."""
+    from maxentfit.api.simulating import busy_period
+
+    model = busy_period(service_moments=options.numbers(service_moments, "--service-moments"), **settings)
+    if out.plot:
+        from maxentfit.report.study_plots import plot_busy_period
+
+        plot_busy_period(out.plot, model)
+    out.emit(model, "simulation.show_busy_period", model.notes)

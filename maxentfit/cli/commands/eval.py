@@ -1,0 +1,38 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import click
+
+from maxentfit.cli import options
+from maxentfit.cli.output import Output
+
+if TYPE_CHECKING:
+    pass
+
+
+def _values(name: str, what: str) -> options.Decorator:
+    return click.option(f"--{name}", multiple=True, metavar="V,V", help=what)
+
+
+@click.command(
+    "eval", epilog=options.example("maxentfit eval 'gamma(shape=3, scale=4)' --cdf 10,20 --quantile 0.99")
+)
+@click.argument("model", type=options.FILE)
+@_values("pdf", "The density at these values; at an atom or an integer, the probability.")
+@_values("logpdf", "Its logarithm.")
+@_values("cdf", "The probability at or below these values.")
+@_values("sf", "The probability above these values.")
+@_values("quantile", "The values with these probabilities at or below them.")
+@click.option("--grid", type=int, metavar="N", help="The density and CDF at N even points.")
+@options.name_option
+@options.output_options("the density and the CDF")
+def command(model: str, grid: int | None, name: str | None, out: Output, **asked: tuple[str, ...]) -> None:
+    """Values of MODEL: a model file, - for stdin, or a named distribution."""
+    from maxentfit.api import models
+
+    chosen = models.distribution(model, name)
+    points = {key: ",".join(values) for key, values in asked.items() if values}
+    result = models.eval(chosen, grid=11 if out.plot and not points and grid is None else grid, **points)
+    out.plot_model(chosen)
+    out.emit(result, "models.show_values")

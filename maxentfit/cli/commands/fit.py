@@ -1,0 +1,72 @@
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from maxentfit.cli import options
+from maxentfit.cli.output import Output
+
+if TYPE_CHECKING:
+    from maxentfit.core.parallel import Workers
+    from maxentfit.io.samples import Request
+
+
+@click.command("fit", epilog=options.example("maxentfit fit sample_data/latency.csv -o latency.json"))
+@click.argument("data", nargs=-1, required=True, type=options.FILE)
+@options.function_option
+@options.potential_option
+@options.support_options
+@options.prior_option
+@options.auto_options
+@click.option("--all-columns", is_flag=True, help="Fit every numeric column, into a bundle.")
+@click.option("--by", metavar="COL", help="Fit each group of this column, into a bundle.")
+@click.option(
+    "--intervals", is_flag=True, help="Add standard errors, and intervals for quantiles and the density."
+)
+@options.level_option
+@options.bootstrap_option
+@options.seed_option
+@options.data_options()
+@options.worker_options
+@options.output_options("the density, the CDF difference and a Q-Q plot")
+def command(
+    data: tuple[str, ...],
+    functions: tuple[str, ...],
+    all_columns: bool,
+    by: str | None,
+    intervals: bool,
+    level: float,
+    bootstrap: int,
+    seed: int,
+    request: Request,
+    workers: Workers,
+    out: Output,
+    **choices: Any,
+) -> None:
+    """Fit a density to DATA: a table, bare numbers, or - for stdin. Several files are taken together.
+
+    With -f the functions are yours, and with --potential some of that set are chosen by BIC. Otherwise the
+    support, scale and functions are all chosen from the data.
+    """
+    from maxentfit.api.fitting import fit_many, fit_one, fit_options
+
+    chosen = fit_options(functions or None, **choices)
+    request = replace(request, all_columns=all_columns, by=by, bounded=True, tracked=chosen.fixed_functions())
+    resampling = (level, bootstrap, seed) if intervals else None
+    if all_columns or by is not None:
+        samples, skipped = options.read_samples(data, request, workers)
+        bundle = fit_many(samples, chosen, workers, skipped, by, resampling)
+        if out.plot:
+            from maxentfit.report.density_plots import plot_many
+
+            plot_many(out.plot, bundle, samples)
+        out.emit(
+            bundle,
+            "models.show_bundle",
+            [f"{name} is skipped: {reason}." for name, reason in bundle.skipped.items()],
+        )
+    else:
+        sample = options.read_sample(data, request, workers)
+        out.emit_model(fit_one(sample, chosen, resampling), sample)

@@ -1,0 +1,50 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from maxentfit.cli import options
+from maxentfit.cli.output import Output, warn_all
+
+if TYPE_CHECKING:
+    from maxentfit.core.parallel import Workers
+    from maxentfit.io.samples import Request
+
+
+@click.command(
+    "moments",
+    epilog=options.example(
+        "maxentfit moments sample_data/latency.csv -f x -f 'ln(x)' --support 0,inf -o moments.json"
+    ),
+)
+@click.argument("sources", nargs=-1, required=True, type=options.FILE, metavar="DATA|MOMENTS...")
+@options.function_option
+@options.potential_option
+@options.support_options
+@options.data_options("weights")
+@options.worker_options
+@options.output_options()
+def command(
+    sources: tuple[str, ...],
+    functions: tuple[str, ...],
+    request: Request,
+    workers: Workers,
+    out: Output,
+    **choices: Any,
+) -> None:
+    """Summarise data in one pass, as a moment file that solve and select take. Summaries merge exactly.
+
+    The default is the classic set on the whole line.
+    """
+    from maxentfit.api.summarising import Plan, summarise_file
+    from maxentfit.io.samples import map_files
+    from maxentfit.io.text import display_name
+
+    plan, parts = Plan.of(functions or None, **choices), {}
+    results = map_files(summarise_file, sources, workers, plan, request)
+    for position, (summary, here, notes) in enumerate(results):
+        name = display_name(sources[position])
+        parts[name if name not in parts else f"{name} ({position + 1})"] = summary, here
+        warn_all(notes)
+    out.emit(plan.merge(parts), "models.show_summary")

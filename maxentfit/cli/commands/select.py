@@ -1,0 +1,87 @@
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from maxentfit.cli import options
+from maxentfit.cli.output import Output, warn_all
+from maxentfit.core.errors import InputError
+
+if TYPE_CHECKING:
+    from maxentfit.io.samples import Request
+
+
+_SETTINGS = ("max_active", "tolerance", "drop_below", "differentiation", "groups", "statistic", "keep")
+
+
+@click.command(
+    "select",
+    epilog=options.example("maxentfit select sample_data/yield.csv --method divergence --support 0,1"),
+)
+@click.argument("data", type=options.FILE, metavar="DATA|MOMENTS")
+@click.option("--method", default="auto", metavar="NAME", help="auto, regression, divergence or expected.")
+@options.potential_option
+@click.option(
+    "--max-active",
+    type=int,
+    metavar="K",
+    help="Most active functions. By default the potential set's own limit.",
+)
+@click.option("--tolerance", type=float, metavar="EPS", help="Stop adding at this divergence or error.")
+@click.option(
+    "--drop-below",
+    type=float,
+    metavar="J",
+    help="Delete a function whose loss costs less divergence than this.",
+)
+@click.option(
+    "--differentiation",
+    metavar="SCHEME",
+    help="median7 (the default), median5, quadratic7, quadratic5 or central.",
+)
+@click.option("--groups", type=int, metavar="M", help="Groups of the sample's CDF, 50 by default.")
+@click.option(
+    "--statistic",
+    metavar="NAME",
+    help="What regression chooses by: ad (the default), ks, kuiper, cvm, watson or chi2.",
+)
+@click.option(
+    "--keep", type=int, metavar="K", help="Candidate sets of each size that regression solves, 2 by default."
+)
+@options.support_options
+@options.prior_option
+@options.size_option
+@options.auto_options
+@options.data_options()
+@options.output_options("the density, the CDF difference and a Q-Q plot")
+def command(data: str, method: str, n: float | None, request: Request, out: Output, **choices: Any) -> None:
+    """Choose the active set of functions for a sample or a moment file, and show every step.
+
+    auto is the choice that fit makes. The other three are Miller's methods; they use the classic set unless told
+    otherwise, and only expected can work from moments alone.
+    """
+    from maxentfit.api.fitting import fit_options
+    from maxentfit.api.selecting import select_from_moments, select_from_sample
+    from maxentfit.io.moment_files import is_moment_file, read_moment_file
+    from maxentfit.io.samples import read_source
+    from maxentfit.io.text import open_source
+
+    settings, sample = {key: choices.pop(key) for key in _SETTINGS}, None
+    with open_source(data) as source:
+        if is_moment_file(source):
+            found = read_moment_file(source, request.dialect)
+        else:
+            chosen = fit_options(**choices)
+            request = replace(request, bounded=method == "auto", tracked=chosen.fixed_functions())
+            reading = read_source(source, request)
+            warn_all(reading.notes)
+            sample = replace(next(iter(reading.samples(request).values())), source=source.name)
+    if sample is None:
+        model = select_from_moments(found, source.name, method, {**choices, "n": n}, settings)
+    elif n is not None:
+        raise InputError("--n applies to a moment file; a sample has its own size.")
+    else:
+        model = select_from_sample(sample, method, chosen, settings)
+    out.emit_model(model, sample, steps=True)

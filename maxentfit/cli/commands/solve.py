@@ -1,0 +1,77 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from maxentfit.cli import options
+from maxentfit.cli.output import Output
+from maxentfit.core.errors import InputError
+
+if TYPE_CHECKING:
+    from maxentfit.io.table import Dialect
+
+
+@click.command(
+    "solve", epilog=options.example("maxentfit solve --support 0,1 -m 'ln(x)=-0.45' -m 'ln(1-x)=-77/60'")
+)
+@click.argument("moments", required=False, type=options.FILE)
+@click.option(
+    "-m",
+    "--moment",
+    "given",
+    multiple=True,
+    metavar="EXPR=VALUE",
+    help="An expected value. Bounds: EXPR=LO,HI or EXPR<=HI or EXPR>=LO. Repeatable.",
+)
+@click.option(
+    "--cdf", multiple=True, metavar="X=P", help="A known cumulative value, such as a median. Repeatable."
+)
+@options.support_options
+@options.prior_option
+@options.size_option
+@options.dialect_options
+@options.output_options("the density and the CDF")
+def command(
+    moments: str | None,
+    given: tuple[str, ...],
+    cdf: tuple[str, ...],
+    dialect: Dialect,
+    out: Output,
+    **flags: Any,
+) -> None:
+    """Find the density of greatest entropy that has the moments in the file MOMENTS, or those given by flags.
+
+    Flags add to the file, and override its support.
+    """
+    from maxentfit.api.solving import moment_settings, overridden, solve_settings
+
+    if not (moments or given or cdf or flags["support"] or flags["prior"]):
+        raise InputError(
+            "give a moment file, or --support with -m EXPR=VALUE or --cdf X=P. See 'maxentfit solve --help'."
+        )
+    found, name = moment_settings(moments, dialect)
+    flags.update(moments=_constraints(given, "-m", "EXPR=VALUE"), cdf=_constraints(cdf, "--cdf", "X=P"))
+    out.emit_model(solve_settings(overridden(found, flags), name))
+
+
+def _constraints(texts: tuple[str, ...], flag: str, form: str) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name, value in options.pairs(texts, flag, form).items():
+        bare = name.rstrip("<>").strip()
+        if bare == name:
+            ends: Any = (
+                [end.strip() or None for end in value.strip("[]").split(",")] if "," in value else value
+            )
+        else:
+            ends = [None, value] if name.endswith("<") else [value, None]
+        if bare in found:
+            if (
+                bare == name
+                or not isinstance(found[bare], list)
+                or found[bare][name.endswith("<")] is not None
+            ):
+                raise InputError(f"{flag}: {bare} is repeated. Keep one.")
+            ends = [new or old for new, old in zip(ends, found[bare])]
+        found[bare] = ends
+    return found

@@ -1,0 +1,221 @@
+"""Options that several commands share, so that each is spelt and explained the same everywhere."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from maxentfit.cli.output import Output, progress_bar, warn_all
+from maxentfit.core.errors import InputError, shorten
+
+if TYPE_CHECKING:
+    from maxentfit.core.parallel import Workers
+    from maxentfit.core.sample import Sample
+    from maxentfit.io.samples import Request
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+FILE = click.Path(allow_dash=True, readable=False)
+
+
+def _stack(*decorators: Decorator) -> Decorator:
+    return lambda function: functools.reduce(
+        lambda inner, decorate: decorate(inner), reversed(decorators), function
+    )
+
+
+def _bundled(name: str, keys: Sequence[str], build: Callable[..., Any], *options: Decorator) -> Decorator:
+    """Hand several options to the command as one argument."""
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(function)
+        def wrapper(**arguments: Any) -> Any:
+            arguments[name] = build(**{key: arguments.pop(key) for key in keys if key in arguments})
+            return function(**arguments)
+
+        return _stack(*options)(wrapper)
+
+    return decorate
+
+
+def example(*lines: str) -> str:
+    return "\b\nExample:\n" + "\n".join(f"  {line}" for line in lines)
+
+
+def pairs(texts: Iterable[str], flag: str, form: str) -> dict[str, str]:
+    """NAME=VALUE options. The last = divides them, so that the name may hold a comparison."""
+    found: dict[str, str] = {}
+    for text in texts:
+        name, _, value = (part.strip() for part in text.rpartition("="))
+        if not name or not value:
+            raise InputError(f"{flag} {shorten(text)}: expected {form}.")
+        if name in found:
+            raise InputError(f"{flag}: {shorten(name)} is repeated. Keep one.")
+        found[name] = value
+    return found
+
+
+def numbers(text: str | None, flag: str) -> list[float] | None:
+    from maxentfit.core.expressions.parser import read_number
+
+    return None if text is None else [read_number(part, flag) for part in text.split(",")]
+
+
+def _output(as_json: bool, output: str | None, plot: str | None = None) -> Output:
+    if plot is not None:
+        from maxentfit.report.figures import require_plotting
+
+        require_plotting(plot)
+    return Output(as_json, output, plot)
+
+
+def output_options(plot: str | None = None) -> Decorator:
+    """`plot` says what the picture shows, for a command that has one."""
+    return _bundled(
+        "out", ("as_json", "output", "plot"), _output,
+        click.option("--json", "as_json", is_flag=True, help="Print JSON instead of the report."),
+        click.option("-o", "--output", type=FILE, metavar="FILE", help="Write the JSON to this file."),
+        *[click.option("--plot", type=FILE, metavar="FILE", help=f"Draw {plot} (PNG, SVG or PDF).")] * bool(plot),
+    )  # fmt: skip
+
+
+def _dialect(**given: Any) -> Any:
+    from maxentfit.io.table import Dialect
+
+    return Dialect(**given)
+
+
+dialect_options = _bundled(
+    "dialect", ("delimiter", "decimal", "encoding", "header", "skip_lines", "missing", "sheet"), _dialect,
+    click.option("--delimiter", metavar="CHAR", help="Cell separator, or tab, space or none. Detected by default."),
+    click.option("--decimal", metavar="point|comma", help="The decimal mark, where a file is ambiguous (1,234)."),
+    click.option("--encoding", metavar="NAME", help="Text encoding. Detected by default."),
+    click.option("--header/--no-header", default=None, help="Whether the first row names the columns. Detected by default."),
+    click.option("--skip-lines", type=click.IntRange(0, 1000), default=0, metavar="N", show_default=False, help="Ignore this many lines at the top."),
+    click.option("--missing", multiple=True, metavar="TEXT", help="Another spelling of a missing value. Repeatable."),
+    click.option("--sheet", metavar="NAME", help="The sheet of an xlsx file. The first by default."),
+)  # fmt: skip
+
+column_option = click.option(
+    "-c",
+    "--column",
+    metavar="NAME",
+    help="The column, by name or position. Not needed if only one is numeric.",
+)
+_ROW_OPTIONS = {
+    "weights": click.option("--weights", metavar="COL", help="A column of frequency weights."),
+    "lower": click.option(
+        "--lower", metavar="COL", help="Lower ends of binned or censored rows; empty is open."
+    ),
+    "upper": click.option("--upper", metavar="COL", help="Their upper ends. Equal ends are an exact value."),
+    "resolution": click.option(
+        "--resolution",
+        type=float,
+        metavar="H",
+        help="Values are rounded to H; 0 is exact. Detected by default.",
+    ),
+}
+
+
+def _request(**given: Any) -> Request:
+    from maxentfit.io.samples import Request
+
+    return Request(**given)
+
+
+def data_options(*rows: str) -> Decorator:
+    """--column, these of the options for rows (by default all), and the dialect: as the argument `request`."""
+    chosen = [_ROW_OPTIONS[name] for name in rows or _ROW_OPTIONS]
+    request = _bundled("request", ("column", *_ROW_OPTIONS, "dialect"), _request)
+    return _stack(column_option, *chosen, dialect_options, request)
+
+
+def _workers(jobs: int = 1, scheduler: str | None = None) -> Workers:
+    from maxentfit.core.parallel import Workers
+
+    return Workers(jobs, scheduler, click.get_current_context().with_resource(progress_bar()))
+
+
+worker_options = _bundled(
+    "workers", ("jobs", "scheduler"), _workers,
+    click.option("-j", "--jobs", type=int, default=1, metavar="N", help="Run independent work in this many processes."),
+    click.option("--scheduler", metavar="ADDRESS", help="Run it on this Dask cluster instead."),
+)  # fmt: skip
+
+seed_option = click.option(
+    "--seed", type=click.IntRange(0), default=0, metavar="N", help="Seed of the random numbers."
+)
+name_option = click.option("--name", metavar="NAME", help="The model to take, when MODEL is a bundle.")
+bootstrap_option = click.option(
+    "--bootstrap", type=int, default=999, metavar="B", help="Number of replicates."
+)
+level_option = click.option(
+    "--level", type=float, default=0.95, metavar="P", help="Confidence level of the intervals."
+)
+function_option = click.option(
+    "-f",
+    "--function",
+    "functions",
+    multiple=True,
+    metavar="EXPR",
+    help="An information function. Repeatable.",
+)
+potential_option = click.option(
+    "--potential", metavar="NAME|FILE", help="A set of functions: classic, powers, or a YAML file."
+)
+prior_option = click.option("--prior", metavar="EXPR|MODEL", help="A prior, for minimum cross-entropy.")
+size_option = click.option("--n", type=float, metavar="N", help="The size of the sample behind the moments.")
+support_options = _stack(
+    click.option("--support", metavar="A,B", help="The interval; inf is allowed. For a sample, also auto or sample."),
+    click.option("--discrete/--continuous", default=None, help="Whether the support is the integers."),
+    _bundled(
+        "constants", ("constants",), lambda constants: pairs(constants, "--constant", "NAME=VALUE") or None,
+        click.option("--constant", "constants", multiple=True, metavar="NAME=VALUE", help="A value for a name in the expressions."),
+    ),
+)  # fmt: skip
+auto_options = _stack(
+    _bundled(
+        "atoms", ("atoms",), lambda atoms: None if atoms in (None, "auto") else [] if atoms == "none" else numbers(atoms, "--atoms"),
+        click.option("--atoms", metavar="V,V|none", help="Values that are point masses. Detected by default."),
+    ),
+    click.option("--scale", metavar="x|log|asinh|logit", help="Fit a spline in this scale."),
+    click.option("--max-knots", type=int, metavar="K", help="Most knots of a spline; 0 allows short formulas only."),
+    click.option("--average/--no-average", default=True, help="Average the best spline with its near rivals."),
+)  # fmt: skip
+program_options = _stack(
+    click.option(
+        "--command",
+        "command",
+        metavar="SHELL",
+        help="A simulator: CSV of inputs on stdin, CSV of outputs on stdout.",
+    ),
+    click.option("--store", type=FILE, metavar="FILE", help="Keep the calls here, to resume or reuse them."),
+    click.option(
+        "--timeout", type=float, default=3600, metavar="SECONDS", help="Stop a batch that takes longer."
+    ),
+    click.option(
+        "--batch-size", type=int, default=64, metavar="N", help="Rows sent to each run of the command."
+    ),
+)
+
+
+def read_samples(
+    paths: Sequence[str], request: Request, workers: Workers
+) -> tuple[dict[str, Sample], dict[str, str]]:
+    """The samples by name, and the reason for each column that is skipped."""
+    from maxentfit.io.samples import read_files
+
+    reading = read_files(paths, request, workers)
+    warn_all(reading.notes)
+    return reading.samples(request), reading.skipped
+
+
+def read_sample(paths: Sequence[str], request: Request, workers: Workers | None = None) -> Sample:
+    from dataclasses import replace
+
+    from maxentfit.io.text import display_name
+
+    sample = next(iter(read_samples(paths, request, workers or _workers())[0].values()))
+    return replace(sample, source=display_name(paths[0]) if len(paths) == 1 else None)

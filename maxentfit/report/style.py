@@ -1,0 +1,101 @@
+"""Building blocks of the terminal reports. Users' text goes in as Text, so that it is never read as markup."""
+
+from __future__ import annotations
+
+import math
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from maxentfit.core.errors import visible
+
+_PIPED_WIDTH = 140
+
+
+def number(value: Any, digits: int = 6) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    if isinstance(value, str | bool):
+        return str(value)
+    return str(value) if isinstance(value, int) else f"{value + 0.0:.{digits}g}"
+
+
+def digits_for(values: Sequence[float]) -> int:
+    """Enough digits to tell these values apart, however far they are from 0."""
+    finite = [abs(value) for value in values if math.isfinite(value)]
+    spread = max(values) - min(values)
+    return (
+        6
+        if not finite or not 0 < spread < math.inf
+        else min(17, max(6, 4 + int(math.log10(max(finite) / spread + 1))))
+    )
+
+
+def parameters(values: dict[str, Any], digits: int = 6) -> str:
+    spread = [value for value in values.values() if isinstance(value, float) and value]
+    ratio = max(map(abs, spread)) / min(map(abs, spread)) if spread else 1.0
+    far = min(17, max(digits, 3 + int(math.log10(min(ratio, 1e17)))))
+    return ", ".join(
+        f"{name}={number(value, far if name in ('loc', 'mean', 'lower', 'upper') else digits)}"
+        for name, value in values.items()
+    )
+
+
+class Report:
+    """Collects output as a string, so that nothing is printed unless everything succeeded."""
+
+    def __init__(self) -> None:
+        width = None if sys.stdout.isatty() or "COLUMNS" in os.environ else _PIPED_WIDTH
+        styled = sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+        self.console = Console(
+            width=width, color_system="auto" if styled else None, highlight=False, markup=False, emoji=False
+        )
+        self.pieces: list[str] = []
+
+    def add(self, renderable: Any, **options: Any) -> None:
+        with self.console.capture() as captured:
+            self.console.print(renderable, **options)
+        self.pieces.append(captured.get())
+
+    def line(self, text: str = "", style: str = "") -> None:
+        self.add(Text(visible(text), style), soft_wrap=not self.console.is_terminal)
+
+    def heading(self, text: str) -> None:
+        if self.pieces:
+            self.line()
+        self.line(text, "bold")
+
+    def facts(self, rows: Iterable[tuple[str, Any]]) -> None:
+        grid = Table.grid(padding=(0, 2))
+        grid.add_column(style="dim", no_wrap=True)
+        grid.add_column(overflow="fold")
+        for label, value in rows:
+            if value:
+                grid.add_row(Text(label), Text(visible(value)))
+        self.add(grid)
+
+    def table(
+        self, headers: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: Sequence[int] = (0,)
+    ) -> None:
+        self.line()
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for index, header in enumerate(headers):
+            table.add_column(
+                Text(visible(header)), justify="left" if index in text_columns else "right", overflow="fold"
+            )
+        for row in rows:
+            table.add_row(*(cell if isinstance(cell, Text) else Text(visible(number(cell))) for cell in row))
+        self.add(table)
+
+    def __str__(self) -> str:
+        return "".join(line.rstrip() + "\n" for line in "".join(self.pieces).splitlines())
+
+
+def verdict(passed: bool) -> Text:
+    return Text("pass", "green") if passed else Text("FAIL", "bold red")

@@ -1,0 +1,52 @@
+"""Write the CSV files in this folder. They are synthetic, and the same on every run."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+from scipy.special import lambertw
+
+FOLDER = Path(__file__).parent
+
+
+def write(name, **columns):
+    with open(FOLDER / name, "w", newline="") as stream:
+        csv.writer(stream, lineterminator="\n").writerows([list(columns), *zip(*columns.values())])
+
+
+def orders(generator, count, price=1.0, unweighed=0.03):
+    region = generator.choice(["north", "south", "west"], count)
+    weight = np.round(generator.gamma(3, 0.8, count), 2).astype(object)
+    weight[generator.random(count) < unweighed] = ""
+    return {
+        "region": region,
+        "amount": np.round(price * generator.lognormal(3.5 + 0.3 * (region == "west"), 0.5), 2),
+        "items": 1 + generator.poisson(2, count),
+        "discount": np.round(generator.gamma(2, 3, count) * (generator.random(count) < 0.3), 2),
+        "weight_kg": weight,
+    }
+
+
+def main():
+    generator = np.random.default_rng(2024)
+    missed_cache = generator.random(1000) < 0.3
+    write("latency.csv", ms=np.round(generator.lognormal(np.where(missed_cache, 4.4, 3.4), 0.25), 2))
+    write("yield.csv", fraction=np.round(generator.beta(4, 2, 500), 6))
+    write("arrivals.csv", count=generator.poisson(8, 200))
+    write("orders.csv", **orders(generator, 600))
+    write("orders_next.csv", **orders(generator, 400))
+    write("orders_drifted.csv", **orders(generator, 400, price=1.6, unweighed=0.25))
+
+    # y + 2 ln y = 1 + 3 x1 - x2 + noise
+    x1, x2 = np.round(generator.uniform(0, 2, (2, 400)), 3)
+    right = 1 + 3 * x1 - x2 + generator.normal(0, 0.5, 400)
+    write("runs.csv", x1=x1, x2=x2, y=np.round(2 * lambertw(np.exp(right / 2) / 2).real, 5))
+
+    # Parts inspected every 100 hours, until 1,200
+    failed_by = 100 * np.ceil(1000 * generator.weibull(2, 300) / 100).astype(int)
+    ends, counts = np.unique(np.minimum(failed_by, 1300), return_counts=True)
+    write("lifetimes.csv", after=ends - 100, by=[end if end <= 1200 else "" for end in ends], parts=counts)
+
+
+if __name__ == "__main__":
+    main()
