@@ -27,7 +27,8 @@ _MOST_HEAPING = 3.0
 _PATIENCE = 3  # knots added past the best count before deleting starts
 _ROUNDS = 3
 _KNOT_DISCOUNT = 0.75  # of BIC's price, which aims at a true model; a spline only aims to predict
-_HANDICAP = 1.5  # nats: a named family wins a near tie
+# A short formula wins unless a spline is clearly better: by this many nats, plus so many a row up to a cap.
+_HANDICAP, _HANDICAP_PER_ROW, _MOST_HANDICAP = 1.0, 0.004, 10.0
 _TEMPERATURE = 4.0  # nats: how much worse a spline may score and still count in the average
 _CLOSE_ENOUGH = 0.3  # nats over the whole sample, between the average and the formula that stands for it
 
@@ -86,7 +87,8 @@ def spline_candidate(
 
     trial = best.trial._replace(log_likelihood=best.trial.log_likelihood + search.log_jacobian)
     free = len(best.knots) - 1
-    penalty = search.price * (free - 2 + 2 / heaping) + edge_price(sample.n) * frame.estimated + _HANDICAP + frame.handicap
+    penalty = search.price * (free - 2 + 2 / heaping) + edge_price(sample.n) * frame.estimated + frame.handicap
+    penalty += min(_HANDICAP + _HANDICAP_PER_ROW * sample.n, _MOST_HANDICAP)
     return Candidate(
         f"spline, {len(best.knots)} knots", basis(best), frame.support, trial, free + frame.estimated, penalty,
         scale=frame.scale, averaged=averaged,
