@@ -1,6 +1,6 @@
 """False alarms and catches of `check`, on random halves of every CSV file under a folder.
 
-    python benchmarks/gate.py FOLDER [--splits N]
+python benchmarks/gate.py FOLDER [--splits N]
 """
 
 import argparse
@@ -41,14 +41,24 @@ def main():
             results = [("no change", "", not maxentfit.check(new, baseline).passed)]
             for name in baseline if len(old) >= FEWEST_ROWS else ():
                 for change, column in changes(new[name], generator).items():
-                    results.append((change, name, not maxentfit.check(new.assign(**{name: column}), baseline).columns[name]["passed"]))
+                    results.append(
+                        (
+                            change,
+                            name,
+                            not maxentfit.check(new.assign(**{name: column}), baseline).columns[name][
+                                "passed"
+                            ],
+                        )
+                    )
             for change, name, alarm in results:
                 tried[change] += 1
                 raised[change] += alarm
                 exceptions[change, f"{path.stem} {name}".strip()] += alarm == (change == "no change")
     for change, count in tried.items():
         listed = {where: times for (what, where), times in exceptions.items() if what == change and times}
-        print(f"{change:18} alarms in {raised[change]} of {count} ({raised[change] / count:.1%}). Wrong for: {listed}")
+        print(
+            f"{change:18} alarms in {raised[change]} of {count} ({raised[change] / count:.1%}). Wrong for: {listed}"
+        )
 
 
 if __name__ == "__main__":

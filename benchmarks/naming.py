@@ -1,6 +1,6 @@
 """How often the default fit names the family that a sample of 2,000 came from.
 
-    python benchmarks/naming.py [--runs N]
+python benchmarks/naming.py [--runs N]
 """
 
 import argparse

@@ -63,7 +63,9 @@ def _numbers(values: Any, where: str) -> Array:
 def _grid(model: Distribution, count: int) -> Array:
     """Over a bounded support. Otherwise between the quantiles 0.001 and 0.999, or to an end that is near them."""
     support, inner = np.array(model.support()), model.ppf([0.001, 0.999])
-    ends = np.where(np.isfinite(support).all() | (np.abs(support - inner) < np.ptp(inner) / 4), support, inner)
+    ends = np.where(
+        np.isfinite(support).all() | (np.abs(support - inner) < np.ptp(inner) / 4), support, inner
+    )
     x = np.linspace(ends[0], ends[1], count)
     return distinct(np.round(x)) if model.discrete else x
 

@@ -16,7 +16,7 @@ from maxentfit.core.sample import Intervals, Sample, power_sums
 from maxentfit.core.summary import merge_ties, summarise
 
 EXACT_VALUES = 100_000
-_BINS = 8192
+_BINS = 4096
 
 
 class Collector:
@@ -33,6 +33,7 @@ class Collector:
         self.intervals = Intervals()
         self.dropped = 0.0
         self.digest = 0
+        self.overflowed = False
 
     @quiet
     def add(self, values: Array, weights: Array | None = None) -> None:
@@ -96,12 +97,14 @@ class Collector:
         )
 
     def _keep(self, part: tuple[Array, Array, Array]) -> None:
-        if self.bounded and len(part[0]) > EXACT_VALUES:
+        self.overflowed |= self.bounded and len(part[0]) > EXACT_VALUES
+        if self.overflowed and len(part[0]) > 4 * _BINS:
             part = summarise(*part, _BINS)
         self.parts.append(part)
         if self.bounded and sum(len(values) for values, _, _ in self.parts) > EXACT_VALUES:
             merged = self._merged()
-            self.parts = [summarise(*merged, _BINS) if len(merged[0]) > EXACT_VALUES else merged]
+            self.overflowed |= len(merged[0]) > EXACT_VALUES
+            self.parts = [summarise(*merged, _BINS) if self.overflowed else merged]
 
     def _keep_intervals(self, more: Intervals) -> None:
         if not len(more.weights):

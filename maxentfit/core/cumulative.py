@@ -156,7 +156,21 @@ class Cumulative:
 
     @cached_property
     def _quantile_table(self) -> Tabulated:
-        def tolerance(x: Array) -> Array:  # an error in probability of about 1e-11
-            return 1e-11 * 1024 / 0.29 * np.abs(x[:, 1:] - x[:, :1]) + 4e-16 * np.abs(x)
+        """Even cells in q serve the middle, and even cells in ln q each tail, to about 1e-11 in probability."""
 
-        return Tabulated(self.exact_quantile, 0.0, 1.0, tolerance)
+        def tolerance(relative: float) -> Callable[[Array], Array]:
+            return lambda x: relative * np.abs(x[:, 1:] - x[:, :1]) + 4e-16 * np.abs(x)
+
+        def tail_table(upper: bool) -> Tabulated:
+            return Tabulated(
+                lambda logs: self.exact_quantile(np.exp(logs), upper), -14.0, -2.0, tolerance(1e-9), 128
+            )
+
+        lower, upper = tail_table(False), tail_table(True)
+
+        def from_tails(q: Array) -> Array:
+            x, small = np.empty(len(q)), q < 0.5
+            x[small], x[~small] = lower(np.log(q[small])), upper(np.log(1 - q[~small]))
+            return x
+
+        return Tabulated(self.exact_quantile, 0.0, 1.0, tolerance(2e-8), 512, fallback=from_tails)

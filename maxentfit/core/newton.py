@@ -10,6 +10,8 @@ import numpy as np
 from maxentfit.core.arrays import EPSILON, Array, normalise_logs
 from maxentfit.core.quadrature import Table
 
+_WORST_CONDITION = 1e9
+
 
 class Status(Enum):
     CONVERGED = auto()
@@ -52,7 +54,7 @@ def minimise_dual(
     any_bounds = bool(bounded.any())
     multipliers = start.copy()
     targets, centred = lower, values - np.where(bounded, 0, lower)[:, None]
-    best, stale = np.inf, 0
+    whitened, best, stale, previous = _Whitened(centred), np.inf, 0, 0.0
     for iteration in range(most_iterations):
         exponent = multipliers @ centred
         log_masses = log_weights - exponent
@@ -68,13 +70,13 @@ def minimise_dual(
         ):
             return Descent(multipliers, Status.SEPARATED, iteration)
         residuals = centred @ probabilities
-        weighted = (centred - residuals[:, None]) * np.sqrt(probabilities)
         if any_bounds:
+            weighted = (centred - residuals[:, None]) * np.sqrt(probabilities)
             step, targets = _bounded_step(weighted, residuals, multipliers, lower, upper)
             shift = np.where(bounded, targets, 0)
             decrement, change = float(step @ (residuals - shift)), step @ centred - step @ shift
         else:
-            step = _newton_step(weighted, residuals)
+            step = whitened.step(probabilities, residuals)
             decrement, change = float(step @ residuals), step @ centred
         if not np.isfinite(decrement):
             return Descent(multipliers, Status.STALLED, iteration)
@@ -83,6 +85,10 @@ def minimise_dual(
         best = min(best, decrement)
         if decrement <= goal or (stale >= 3 and decrement < 1e-11):
             return Descent(multipliers, Status.CONVERGED, iteration)
+        # Convergence is quadratic, so the last two decrements foretell the next, and the final step needs no check.
+        if not any_bounds and decrement < 1e-12 and decrement**3 < goal * previous**2:
+            return Descent(multipliers + step, Status.CONVERGED, iteration + 1)
+        previous = decrement
         crossings = (
             np.where(bounded & (multipliers * step < 0), -multipliers / step, np.inf) if any_bounds else None
         )
@@ -110,14 +116,35 @@ def step_length(log_probabilities: Array, change: Array, decrement: float, longe
     return 0.0
 
 
-def _newton_step(weighted: Array, residuals: Array) -> Array:
-    """Solve Cov(g) step = residuals by QR. Forming the covariance would square its condition number."""
-    if not len(residuals):
-        return residuals
-    norms = np.sqrt(np.einsum("ij,ij->i", weighted, weighted)) + 1e-150
-    ridge = np.diag(4 * EPSILON * norms)
-    inverse = np.linalg.inv(np.linalg.qr(np.concatenate([weighted, ridge], axis=1).T, mode="r"))
-    return inverse @ (residuals @ inverse)
+class _Whitened:
+    """The functions in a basis that is nearly orthonormal under the current mass, renewed when the mass moves."""
+
+    def __init__(self, centred: Array) -> None:
+        self.centred = centred
+        self.transform: Array | None = None
+
+    def step(self, probabilities: Array, residuals: Array) -> Array:
+        if self.transform is not None:
+            gaps = self.transform @ residuals
+            rows = self.rows - gaps[:, None]
+            covariance = (rows * probabilities) @ rows.T
+            try:
+                inverse = np.linalg.inv(covariance)
+                if 0 < covariance.trace() * np.abs(inverse).max(initial=0) < _WORST_CONDITION:
+                    return (inverse @ gaps) @ self.transform
+            except np.linalg.LinAlgError:
+                pass
+        self.transform = _whitening((self.centred - residuals[:, None]) * np.sqrt(probabilities))
+        self.rows: Array = self.transform @ self.centred
+        return (self.transform @ residuals) @ self.transform
+
+
+def _whitening(weighted: Array) -> Array:
+    """T with T Cov(g) T' = I, by QR. Forming the covariance itself would square its condition number."""
+    if not len(weighted):
+        return np.zeros((0, 0))
+    ridge = np.diag(4 * EPSILON * (np.sqrt(np.einsum("ij,ij->i", weighted, weighted)) + 1e-150))
+    return np.linalg.inv(np.linalg.qr(np.concatenate([weighted, ridge], axis=1).T, mode="r")).T
 
 
 def _bounded_step(
@@ -131,7 +158,8 @@ def _bounded_step(
     active = ~bounded | (way != 0)
     while True:
         step = np.zeros_like(multipliers)
-        step[active] = _newton_step(weighted[active], gradient[active])
+        transform = _whitening(weighted[active])
+        step[active] = (transform @ gradient[active]) @ transform
         backwards = np.flatnonzero(bounded & (multipliers == 0) & (step * way < 0))
         if not len(backwards):
             return step, targets

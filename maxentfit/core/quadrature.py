@@ -52,12 +52,19 @@ class Basis:
         return Table(values, log_weights + prior)
 
     def table(self, mesh: Mesh, order: int = ORDER, parts: int = 1) -> Table:
-        return self.at(*mesh.rule(order, parts))
+        """The last table is kept, since several steps of a solve start from the same mesh."""
+        last = self.__dict__.get("_last")
+        if last is None or last[0] is not mesh or last[1] != (order, parts):
+            last = self.__dict__["_last"] = mesh, (order, parts), self.at(*mesh.rule(order, parts))
+        table: Table = last[2]
+        return table
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"functions": self.functions, "prior": self.prior}
 
     def trimmed(self, mesh: Mesh, order: int = ORDER) -> Mesh:
         """The mesh without the far panels where a function overflows. Refuses a function undefined elsewhere."""
-        rule = mesh.rule(order)
-        values, log_weights = self.at(*rule)
+        values, log_weights = self.table(mesh, order)
         usable = np.vstack([np.abs(values) < _HUGE, log_weights < np.inf])
         if usable.all() and log_weights.max() > -np.inf:
             return mesh
@@ -66,7 +73,7 @@ class Basis:
             what = f"the function {self.functions[row]}" if row < len(values) else f"the prior {self.prior}"
             fault = "undefined or too large" if row < len(values) else "negative or undefined"
             raise InputError(
-                f"{what} is {fault} at x = {rule.points.x[node]:.6g}, which is inside the support."
+                f"{what} is {fault} at x = {mesh.rule(order).points.x[node]:.6g}, which is inside the support."
                 " Narrow the support, or change the expression."
             )
         if not log_weights[usable[-1]].max() > -np.inf:

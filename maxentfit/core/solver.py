@@ -70,7 +70,7 @@ def attempt(problem: Problem, start: Array | None = None) -> Solution | Failure:
 def _without_dependence(problem: Problem, mesh: Mesh, start: Array | None) -> Solution | Failure:
     """Solve with an independent subset of the equalities, then verify every constraint."""
     equalities = np.flatnonzero(problem.lower == problem.upper)
-    near = problem.basis.table(mesh.take(mesh.depth <= 1.4))
+    near = problem.basis.table(mesh.take(mesh.depth <= 1.4) if mesh.end.any() else mesh)
     allowed = np.isfinite(near.log_weights)
     tried: list[list[int]] = []
     failures: list[Failure] = []

@@ -20,6 +20,7 @@ from maxentfit.core.solver import MOMENT_TOLERANCE, Failure, Solution, attempt
 from maxentfit.core.support import Support
 
 FAR_FROM_ZERO = 6.0  # standard deviations
+_NEGLIGIBLE_SPIKE = 1e-4
 
 
 @quiet
@@ -44,7 +45,7 @@ def solve_problem(problem: Problem, start: Array | None = None, *, explained: bo
 
 
 def _short_of_singular_end(problem: Problem, failure: Failure) -> Density | None:
-    """A density may turn up only within rounding of a singular end. Stopping one float short then loses nothing."""
+    """Rounded moments can leave a trace of mass that only a spike at a singular end can hold."""
     end, (lower, upper) = failure.end, problem.support
     if end is None or end == 0 or end not in problem.support or math.isinf(end):
         return None
@@ -57,12 +58,12 @@ def _short_of_singular_end(problem: Problem, failure: Failure) -> Density | None
         return None
     integral = outcome.integral
     distance = np.abs(integral.mesh.rule(parts=2).points.x - end)
-    near = integral.probabilities * (distance < 1e-3 * (distance @ integral.probabilities))
-    if (np.abs(integral.table.values - integral.means[:, None]) @ near > 1e-4 * integral.spreads).any():
+    spike = float(integral.probabilities[distance < 1e-3 * (distance @ integral.probabilities)].sum())
+    if spike > _NEGLIGIBLE_SPIKE:
         return None
     return as_density(shorter, outcome).annotated(
-        f"The formula cannot be integrated right up to x = {end:.12g}, so the support stops a few floats short of"
-        f" it. That end holds a probability of only {near.sum():.0e}."
+        f"These moments push a probability of {spike:.0e} against x = {end:.12g}, closer than floating point can"
+        " resolve. The support stops a few floats short of that end, and the multipliers depend on where it stops."
     )
 
 

@@ -13,7 +13,7 @@ _BLOCK = 16_384  # stays in cache
 
 
 class Tabulated:
-    """Equal cells need no search. A cell that misses its tolerance hands its points to the exact function."""
+    """Equal cells need no search. A cell that misses its tolerance hands its points to `fallback`, by default the exact function."""
 
     def __init__(
         self,
@@ -22,8 +22,9 @@ class Tabulated:
         upper: float,
         tolerance: Callable[[Array], Array],
         cells: int = 1024,
+        fallback: Callable[[Array], Array] | None = None,
     ) -> None:
-        self.exact, self.lower, self.cells = exact, lower, cells
+        self.fallback, self.lower = fallback or exact, lower
         self.per_unit = cells / (upper - lower)
         nodes = (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2
         probes = np.array([0.21, 0.5])
@@ -37,7 +38,7 @@ class Tabulated:
         coefficients[:, -1] = at_nodes[:, 0]
         errors = np.abs(coefficients @ np.vander(probes, _DEGREE + 1).T - values[:, _DEGREE:])
         coefficients[~(errors <= tolerance(values[:, _DEGREE:])).all(axis=1)] = np.nan
-        # One cell of NaN on each side sends points outside the table to the exact function too.
+        # One cell of NaN on each side sends points outside the table to the fallback too.
         self.coefficients = np.ascontiguousarray(
             np.pad(coefficients, ((1, 1), (0, 0)), constant_values=np.nan).T
         )
@@ -55,5 +56,5 @@ class Tabulated:
                 block += row.take(cell, mode="clip")
             result[first : first + _BLOCK] = block
         missed = np.flatnonzero(np.isnan(result))
-        result[missed] = self.exact(x[missed])
+        result[missed] = self.fallback(x[missed])
         return result

@@ -186,18 +186,18 @@ def _maximise(family: Family, sample: Sample, start: Parameters) -> Named:
             raise InputError("shape below -1")
         return Named(family, values)
 
-    def loss(point: Array, data: Sample) -> float:
+    def loss(point: Array) -> float:
         try:
-            value = -data.log_likelihood(model(point)) / data.n
+            value = -summary.log_likelihood(model(point)) / summary.n
         except InputError:
             return math.inf
         return value if math.isfinite(value) else math.inf
 
-    point, summary = np.zeros(len(start)), sample.reduced(128)
-    for data, size in ((summary, 0.3), (summary, 0.02), (sample, 0.001))[: 3 if summary is not sample else 2]:
+    point, summary = np.zeros(len(start)), sample.reduced(256)
+    for size in (0.3, 0.01):  # a restart frees a simplex that has flattened
         simplex = point + size * np.vstack([np.zeros(len(point)), np.eye(len(point))])
         options = {"initial_simplex": simplex, "xatol": size / 300, "fatol": size * 1e-7, "maxfev": 2000}
-        result = minimize(loss, point, (data,), "Nelder-Mead", options=options)
+        result = minimize(loss, point, method="Nelder-Mead", options=options)
         point = result.x
     spiked = "loc" in start and point[list(start).index("scale")] < -20  # it has collapsed onto a tied value
     if spiked or not (result.success and math.isfinite(result.fun)):

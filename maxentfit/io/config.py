@@ -47,6 +47,7 @@ def load_config(path: FilePath) -> tuple[Any, str]:
 
 
 def parse_config(text: str, name: str) -> Any:
+    text = re.sub(r"(?m)^[ \t]*(//|```).*$", "", text)  # JSON's unofficial comments, and fences from a paste
     if text.lstrip().startswith("{"):
         with contextlib.suppress(_NotJsonError):
             return parse_json(text, name)
@@ -99,9 +100,11 @@ def _too_deep(where: str) -> InputError:
 def _parse_yaml(text: str, name: str) -> Any:
     import yaml
 
-    text = re.sub(
-        r"(?m)^[ \t]+", lambda match: match[0].expandtabs(4), text.translate(_TYPED_BY_HAND)
-    ).replace("\t", " ")
+    text = text.translate(_TYPED_BY_HAND)
+    indent = min(
+        map(len, re.findall(r"(?m)^ +(?=[^\s#])", text)), default=2
+    )  # YAML forbids tabs; editors insert them
+    text = re.sub(r"(?m)^[ \t]+", lambda match: match[0].expandtabs(indent), text).replace("\t", " ")
     try:
         events = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
         builder = _Builder(events, name)

@@ -5,8 +5,10 @@ from __future__ import annotations
 import csv
 import io
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
-from typing import IO
+from itertools import chain
+from typing import IO, Any
 
 import numpy as np
 
@@ -17,9 +19,10 @@ from maxentfit.io.numbers import NumberColumn, is_number
 from maxentfit.io.table import Chunk, Dialect, Table
 
 _HEAD_CHARACTERS = 1 << 18
-_BLOCK_CHARACTERS = 3 << 20
-_WORTH_PANDAS = 1 << 21  # below this, importing pandas takes longer than reading
+_BLOCK_CHARACTERS = 1 << 21
+_WORTH_PANDAS = 3 << 19  # below this, importing pandas takes longer than reading
 _TAIL_LINES = 20
+_PARSERS = 2
 _DELIMITER_NAMES = {
     "tab": "\t",
     "\\t": "\t",
@@ -123,41 +126,68 @@ class DelimitedTable(Table):
     def chunks(self, numbers: dict[int, NumberColumn], texts: Sequence[int] = ()) -> Iterator[Chunk]:
         wanted = [*numbers, *texts]
         yield self.chunk_of(self.head, wanted, self.ended)
+        for block, line, last, parsed in self._parsed_ahead(numbers, texts):
+            # What a column has shown since the block was handed out may rule the fast reading out.
+            if parsed is not None and parsed[0] == self._common_mark(numbers):
+                yield parsed[1]
+            else:
+                yield self.chunk_of(self.rows_of(_lines(block), line), wanted, last)
+
+    def _pieces(self) -> Iterator[tuple[str, int, bool]]:
+        """The blocks, with the last lines of a large file apart: only the cell-by-cell reader knows a footer."""
         for block, line, last in self.blocks:
             self.large |= len(block) > _WORTH_PANDAS
-            tail = ""
-            if (
-                last and self.large and '"' not in block[-4000:]
-            ):  # only the cell-by-cell reader knows a footer
-                block, *closing = block.rsplit("\n", _TAIL_LINES)
-                block, tail = block + "\n" * bool(closing), "\n".join(closing)
-            fast = (
-                self._with_pandas(block, line, numbers, texts) if self.large and (tail or not last) else None
+            if last and self.large and '"' not in block[-4000:] and block.count("\n") > _TAIL_LINES:
+                body = block.rsplit("\n", _TAIL_LINES)[0] + "\n"
+                yield body, line, False
+                block, line = block[len(body) :], line + body.count("\n")
+            yield block, line, last
+
+    def _parsed_ahead(
+        self, numbers: dict[int, NumberColumn], texts: Sequence[int]
+    ) -> Iterator[tuple[str, int, bool, tuple[str, Chunk] | None]]:
+        """pandas parses without Python's lock, so threads parse the next blocks while this one is summarised."""
+        pieces = self._pieces()
+        for piece in pieces:
+            if self.large:
+                break
+            yield *piece, None
+        else:
+            return
+        from concurrent.futures import ThreadPoolExecutor
+
+        def parse(block: str, line: int, last: bool, mark: str | None) -> tuple[str, int, bool, Any]:
+            chunk = (
+                None if last or mark is None else self._with_pandas(block, line, list(numbers), texts, mark)
             )
-            yield fast or self.chunk_of(self.rows_of(_lines(block), line), wanted, last and not tail)
-            if tail:
-                yield self.chunk_of(self.rows_of(_lines(tail), line + block.count("\n")), wanted, True)
+            return block, line, last, chunk and (mark, chunk)
+
+        with ThreadPoolExecutor(_PARSERS) as pool:
+            pending: deque[Any] = deque()
+            for later in chain([piece], pieces):
+                pending.append(pool.submit(parse, *later, self._common_mark(numbers)))
+                if len(pending) > _PARSERS:
+                    yield pending.popleft().result()
+            yield from (future.result() for future in pending)
+
+    def _common_mark(self, numbers: dict[int, NumberColumn]) -> str | None:
+        """The decimal mark with which pandas can read all these columns, if there is one."""
+        marks = {column.mark or column.fallback_mark or "." for column in numbers.values()}
+        plain = not (self.double_spaced or self.delimiter in marks or any(c.unit for c in numbers.values()))
+        return marks.pop() if plain and len(marks) == 1 else None
 
     def _with_pandas(
-        self, block: str, line: int, numbers: dict[int, NumberColumn], texts: Sequence[int]
+        self, block: str, line: int, numbers: list[int], texts: Sequence[int], mark: str
     ) -> Chunk | None:
         """None when the block holds anything that pandas would read differently, or that needs a message."""
         import pandas as pd
 
-        marks = {column.mark or column.fallback_mark or "." for column in numbers.values()}
-        if (
-            len(marks) != 1
-            or self.double_spaced
-            or self.delimiter in marks
-            or any(c.unit for c in numbers.values())
-        ):
-            return None
         if "#" in block and re.search(r"^\s*#", block, re.MULTILINE):
             return None
         try:
             frame = pd.read_csv(
                 io.BytesIO(block.encode()), sep=r"\s+" if self.delimiter == SPACES else self.delimiter, header=None,
-                decimal=marks.pop(), keep_default_na=False, na_values=dict.fromkeys(numbers, _FAST_MISSING),
+                decimal=mark, keep_default_na=False, na_values=dict.fromkeys(numbers, _FAST_MISSING),
                 dtype=dict.fromkeys(texts, str), skip_blank_lines=False, skipinitialspace=True, low_memory=False,
             )  # fmt: skip
         except ValueError:

@@ -30,7 +30,9 @@ def open_table(source: Source, dialect: Dialect, wanted: Sequence[str] = ()) -> 
     if dialect.sheet is not None:
         raise InputError(f"{source.name} is not an xlsx file, so --sheet does not apply.")
     start = source.start[:4096].decode(guess_encoding(source.start), "ignore").lstrip("\ufeff \t\r\n")
-    opening = "".join(start.split())[:2]
+    opening = "".join(line.strip() for line in start.splitlines() if not is_comment(line)).replace(" ", "")[
+        :2
+    ]
     if opening == '{"' or (opening[:1] == "[" and opening[1:] in tuple("{-0123456789")):
         return _JsonTable(source.name, source.text(dialect.encoding), dialect, is_array=opening[0] == "[")
     return DelimitedTable(source.name, source.text(dialect.encoding), dialect, wanted)

@@ -30,7 +30,7 @@ class Row(NamedTuple):
 
 def is_comment(line: str) -> bool:
     """Spreadsheet errors such as #N/A, and a first column of ids such as #12, are data."""
-    return line.lstrip().startswith(("#", "//")) and not re.match(
+    return line.lstrip().startswith(("#", "//", "```")) and not re.match(
         r"\s*#(N/?A\b|[A-Z/0]+[!?]|\w+[,;\t|])", line
     )
 
@@ -44,7 +44,7 @@ def split_rows(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Ite
         for line in lines:
             position += 1
             if between_rows:
-                if line.lstrip()[:1] in ("#", "/") and is_comment(line):
+                if line.lstrip()[:1] in ("#", "/", "`") and is_comment(line):
                     continue
                 start, between_rows = position, False
             yield line.strip().replace("\t", " ") if delimiter == SPACES else line
@@ -189,7 +189,9 @@ def _is_total(row: Row, earlier: Sequence[Row]) -> bool:
 
 
 def name_key(name: str) -> str:
-    """Column names match whatever their letter case, padding or Unicode form."""
+    """Column names match whatever their letter case, padding or Unicode form, and with _ for a space."""
     import unicodedata
 
-    return " ".join(unicodedata.normalize("NFKC", name).replace("\ufeff", "").casefold().split())
+    return " ".join(
+        unicodedata.normalize("NFKC", name).replace("\ufeff", "").replace("_", " ").casefold().split()
+    )

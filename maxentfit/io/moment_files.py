@@ -101,6 +101,8 @@ def _from_table(source: Source, dialect: Dialect) -> dict[str, float]:
                 if is_formula
                 else as_number(float(column.convert([cell], [line])[0]), where)
             )
+    if not moments:
+        raise InputError(f"{source.name} has a header but no moments.")
     return moments
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from maxentfit.core.arrays import Array
 from maxentfit.core.errors import InputError, require_choice, shorten, unknown_name
 from maxentfit.io.layouts import Row, column_kinds, find_header, name_key, without_footer
-from maxentfit.io.numbers import NumberColumn, decimal_mark
+from maxentfit.io.numbers import NumberColumn, decimal_mark, is_missing, is_number
 
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
@@ -104,6 +104,11 @@ class Table(ABC):
                 self.notes.append(f"{self.file}: line {row.line} is skipped as a title: {shorten(row.text)}.")
         while start < len(rows) and not rows[start].cells:
             start += 1
+        if header is not None and _is_units_row(rows[start : start + 20]):
+            self.notes.append(
+                f"{self.file}: line {rows[start].line} is skipped as units: {shorten(rows[start].text)}."
+            )
+            start += 1
         self.head, self.has_header = rows[start:], header is not None
         widths = [_used_width(row.cells) for row in self.head[:200] if not row.is_blank]
         names = [] if header is None else [cell.strip() for cell in rows[header].cells]
@@ -168,6 +173,20 @@ class Table(ABC):
 
 def _used_width(cells: Sequence[str]) -> int:
     return max((position for position, cell in enumerate(cells, 1) if cell.strip()), default=0)
+
+
+def _is_units_row(rows: Sequence[Row]) -> bool:
+    """A first row without any number, and with short text above two or more numeric columns."""
+    if len(rows) < 3 or any(map(is_number, rows[0].cells)):
+        return False
+    kinds = column_kinds(rows[1:], len(rows[0].cells))
+    return (
+        sum(
+            kind == "number" and not is_missing(cell) and len(cell) < 16
+            for kind, cell in zip(kinds, rows[0].cells)
+        )
+        > 1
+    )
 
 
 def _has_row_names(rows: Sequence[Row]) -> bool:

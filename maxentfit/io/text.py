@@ -55,7 +55,11 @@ class Source:
 
     def text(self, encoding: str | None = None) -> IO[str]:
         chosen = encoding or guess_encoding(self.start)
-        if b"\0" in self.start.rstrip(b"\0") and encoding is None and chosen == "utf-8-sig":
+        if (
+            self.start.rstrip(b"\0").count(0) > len(self.start) // 500
+            and encoding is None
+            and chosen == "utf-8-sig"
+        ):
             kind = "an old Excel file" if self.start.startswith(b"\xd0\xcf\x11\xe0") else "not text"
             raise InputError(f"{self.name} is {kind}. Save it as CSV, JSON Lines, xlsx or Parquet.")
         try:

@@ -164,7 +164,8 @@ def _atoms(sample: Sample, options: FitOptions, discrete: bool) -> tuple[Atom, .
 def _choose(sample: Sample, options: FitOptions, support: Support | None, discrete: bool) -> Density:
     summary = sample if discrete else sample.reduced(_SEARCH_BINS)
     candidates = sorted(
-        _candidates(summary, options, support, discrete, 1.0 if discrete else heaping_factor(sample)), key=lambda found: found.score(sample.n)
+        _candidates(summary, options, support, discrete, 1.0 if discrete else heaping_factor(sample)),
+        key=lambda found: found.score(sample.n),
     )
     if not candidates:
         where = "any support" if support is None else str(support)
@@ -204,7 +205,8 @@ def _averaged(chosen: Candidate) -> Density | None:
 
 
 def _candidates(
-    sample: Sample, options: FitOptions, support: Support | None, discrete: bool, heaping: float) -> list[Candidate]:
+    sample: Sample, options: FitOptions, support: Support | None, discrete: bool, heaping: float
+) -> list[Candidate]:
     if options.potential is not None:
         options.potential.require_known_names(options.constants)
         return list(
@@ -215,7 +217,11 @@ def _candidates(
         sites = knot_sites(sample)
         frames = spline_frames(sample, support, discrete, options.scale)
         candidates += filter(
-            None, (spline_candidate(sample, frame, sites, discrete, options.max_knots, heaping) for frame in frames)
+            None,
+            (
+                spline_candidate(sample, frame, sites, discrete, options.max_knots, heaping)
+                for frame in frames
+            ),
         )
     return candidates
 

@@ -64,7 +64,9 @@ def heaping_factor(sample: Sample) -> float:
     ties = sample.ties
     if sample.censored or len(ties) < 10:
         return 1.0
-    roughness = np.diff(ties, 4)  # fourth differences: a smooth density leaves them only noise, of variance 70 counts
+    roughness = np.diff(
+        ties, 4
+    )  # fourth differences: a smooth density leaves them only noise, of variance 70 counts
     return float(np.clip(roughness @ roughness / (70 * sample.n) - 0.5, 1, _MOST_HEAPING))
 
 
@@ -87,7 +89,9 @@ def spline_candidate(
 
     trial = best.trial._replace(log_likelihood=best.trial.log_likelihood + search.log_jacobian)
     free = len(best.knots) - 1
-    penalty = search.price * (free - 2 + 2 / heaping) + edge_price(sample.n) * frame.estimated + frame.handicap
+    penalty = (
+        search.price * (free - 2 + 2 / heaping) + edge_price(sample.n) * frame.estimated + frame.handicap
+    )
     penalty += min(_HANDICAP + _HANDICAP_PER_ROW * sample.n, _MOST_HANDICAP)
     return Candidate(
         f"spline, {len(best.knots)} knots", basis(best), frame.support, trial, free + frame.estimated, penalty,

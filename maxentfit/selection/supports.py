@@ -80,7 +80,9 @@ def natural_end(sample: Sample, side: int) -> End | None:
     near = -upper if side > 0 else lower
     if 0 <= near <= 20 * width and not (near == 0 and _is_open(sample, side)):
         return End(0.0, abrupt=is_abrupt(sample, side))
-    looks_like_percent = upper <= 100 and (upper > 99 or (upper > 90 and lower < 25)) and sample.quantile(0.95) > 60
+    looks_like_percent = (
+        upper <= 100 and (upper > 99 or (upper > 90 and lower < 25)) and sample.quantile(0.95) > 60
+    )
     if side > 0 and lower >= 0 and (0.3 < upper <= 1 or looks_like_percent) and not _is_open(sample, side):
         return End(1.0 if upper <= 1 else 100.0, abrupt=is_abrupt(sample, side))
     value, unit = _outward(sample, side, 0, width)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import numbers
 import re
@@ -114,7 +115,11 @@ def parse_template(text: Any) -> Expression:
         return text
     if isinstance(text, bool) or not isinstance(text, str | numbers.Real):
         raise InputError(f"{shorten(text)} is not an expression. Write it as text, such as 'ln(x)'.")
-    text = str(text)
+    return _parse_text(str(text))
+
+
+@functools.lru_cache(maxsize=512)
+def _parse_text(text: str) -> Expression:
     if len(text) > limits.EXPRESSION_LENGTH:
         raise InputError(
             f"expression {shorten(text)} is longer than the limit of {limits.EXPRESSION_LENGTH:,} characters."

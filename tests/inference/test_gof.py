@@ -1,0 +1,168 @@
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from benchmarks.calibration import CASES
+from maxentfit import InputError, distribution, fit, gof
+from maxentfit.core import edf
+from maxentfit.core.batch import Cells, Neighbourhood
+from maxentfit.core.collector import sample_of
+from maxentfit.inference import null_distributions as null
+
+
+def test_statistics_and_fixed_p_values_agree_with_scipy(rng):
+    values, truth = rng.gamma(3, 4.3, 200), stats.gamma(3, scale=4)
+    result = gof(values, "gamma(shape=3, scale=4)")
+    found, u = result.statistics, np.sort(truth.cdf(values))
+    references = {
+        "ks": stats.kstest(values, truth.cdf),
+        "cvm": stats.cramervonmises(values, truth.cdf),
+        "chi2": stats.chisquare(np.histogram(u, np.linspace(0, 1, found["chi2"]["bins"] + 1))[0]),
+    }
+    for name, reference in references.items():
+        assert (found[name]["value"], found[name]["p_value"]) == pytest.approx(
+            (reference.statistic, reference.pvalue)
+        )
+    simulated = stats.goodness_of_fit(
+        stats.gamma, values, known_params={"a": 3, "loc": 0, "scale": 4}, n_mc_samples=3000, rng=0
+    )
+    assert found["ad"]["value"] == pytest.approx(simulated.statistic)
+    assert found["ad"]["p_value"] == pytest.approx(simulated.pvalue, abs=0.03)
+    sides = [stats.kstest(values, truth.cdf, alternative=side).statistic for side in ("greater", "less")]
+    assert found["kuiper"]["value"] == pytest.approx(sum(sides))
+    assert found["watson"]["value"] == pytest.approx(found["cvm"]["value"] - 200 * (u.mean() - 0.5) ** 2)
+    assert {name: float(value) for name, value in edf.of_points(u).items()} == pytest.approx(
+        edf.of_sample(sample_of(values), distribution("gamma(3, 4)"))
+    )
+    assert result.null == "specified"
+
+
+def test_published_percentage_points():
+    assert null.anderson_darling_sf(2.492) == pytest.approx(0.05, abs=1e-4)
+    assert [null.cramer_von_mises_sf(value) for value in (0.461, 0.5806, 0.743)] == pytest.approx(
+        [0.05, 0.025, 0.01], abs=2e-4
+    )
+    assert null.kuiper_sf(1.747 / 1e4, 1e8) == pytest.approx(0.05, abs=2e-4)
+    assert null.watson_sf(0.187, 1e8) == pytest.approx(0.05, abs=3e-4)
+
+
+def test_statistics_of_integers_are_the_integrals_they_claim():
+    model, counts = distribution("binomial(n=3, p=0.4)"), np.array([10.0, 25, 9, 6])
+    corners, heights = np.append(0, model.cdf(np.arange(4))), np.append(0, np.cumsum(counts) / 50)
+
+    def area(weight):
+        return (
+            50
+            * integrate.quad(
+                lambda u: (np.interp(u, corners, heights) - u) ** 2 * weight(u), 0, 1, points=corners
+            )[0]
+        )
+
+    found = edf.of_sample(sample_of(np.arange(4.0), counts), model)
+    assert (found["cvm"], found["ad"]) == pytest.approx((area(lambda u: 1), area(lambda u: 1 / (u - u * u))))
+
+
+def test_batched_refits_equal_single_ones(rng):
+    samples = rng.gamma(2, 3, (6, 40))
+    around = Neighbourhood(fit(samples[0], ["x", "ln(x)"]).form)
+    solved = around.solve(
+        around.whiten(np.column_stack([samples.mean(axis=1), np.log(samples).mean(axis=1)]))
+    )
+    edges = np.linspace(0.5, 20, 40)
+    cdfs = np.cumsum(Cells(around, edges, 6).probabilities(solved.tilts), axis=1)[:, :-1]
+    assert solved.verified.all()
+    for values, cdf in zip(samples, cdfs):
+        assert cdf == pytest.approx(stats.gamma(*stats.gamma.fit(values, floc=0)).cdf(edges), abs=1e-5)
+
+
+def test_the_bootstrap_agrees_with_scipys(rng):
+    values = rng.standard_t(12, 150)
+    result = gof(rng.permutation(values), fit(values, ["x", "x^2"]), 3999)
+    assert result.null == "bootstrap" and result.failed_refits == 0
+    for name in ("ks", "cvm", "ad"):
+        reference = stats.goodness_of_fit(stats.norm, values, statistic=name, n_mc_samples=3999, rng=0)
+        assert result.statistics[name]["p_value"] == pytest.approx(reference.pvalue, abs=0.05)
+
+
+def binned(values):
+    edges = np.array([-np.inf, -1.5, -0.8, -0.3, 0, 0.4, 1, 1.6, np.inf])
+    return {"lower": edges[:-1], "upper": edges[1:], "weights": np.histogram(values, edges)[0]}
+
+
+MORE_CASES = {
+    **CASES,
+    "geometric": (lambda g: g.geometric(0.3, 200) - 1, ["x"], (0, np.inf)),
+    "centred": (lambda g: g.normal(size=200), ["(x-mu)^2"], None),
+    "large": (lambda g: g.exponential(size=20_000), ["x"], None),
+    "binned": (lambda g: g.normal(size=400), ["x", "x^2"], None),
+}
+
+
+@pytest.mark.parametrize("case", MORE_CASES)
+def test_p_values_of_a_true_model_are_uniform(case):
+    draw, functions, support = MORE_CASES[case]
+    p_values = []
+    for seed in range(40):
+        values = draw(np.random.default_rng([5, seed]))
+        data = {"values": None, **binned(values)} if case == "binned" else {"values": values}
+        model = fit(functions=functions, support=support, discrete=case == "geometric", **data)
+        p_values.append(gof(density=model, bootstrap=49, seed=seed, **data).statistics["cvm"]["p_value"])
+    assert stats.kstest(p_values, "uniform").pvalue > 0.005
+
+
+@pytest.mark.parametrize("record", [np.asarray, lambda values: np.round(values * 2)])
+def test_a_wrong_model_is_rejected(record, rng):
+    values = record(rng.gamma(4, size=400)) + 60
+    assert not gof(values, fit(values, ["x", "x^2"]), 199, fail_below=0.01).passed
+
+
+def test_ties_alone_do_not_reject(rng):
+    heights = np.round(rng.normal(67, 3, 5000))
+    assert gof(heights, "normal(mean=67, sd=3)", 199).statistics["ks"]["p_value"] > 0.02
+    assert gof(heights, "normal(mean=67, sd=3)", resolution=0).statistics["ks"]["p_value"] < 1e-9
+
+
+def test_values_outside_the_support_reject(rng):
+    result = gof(np.r_[rng.random(100), 1.5, -2], "uniform(lower=0, upper=1)").to_dict()
+    assert result["outside"] == 2 and result["statistics"]["ad"] == {"value": None, "p_value": 0}
+
+
+def test_choice_of_null_and_reselection(rng):
+    values = rng.normal(size=60)
+    model = fit(values, max_knots=0)
+    assert gof(values, model, 19).conditional and gof(values + 0.01, model).null == "specified"
+    assert gof(values, model, null="specified").null == "specified"
+    again = gof(values, model, 5, reselect=True)
+    assert again.replicates == 5 and not again.conditional
+    assert gof(values, "normal(mean=0, sd=1)", 19, null="bootstrap").replicates == 19
+
+
+def test_censored_rows_are_refused():
+    with pytest.raises(InputError, match="not censored rows"):
+        gof(None, "exponential(scale=2)", lower=[1, 2, 3], upper=[1, None, 5])
+
+
+def test_intervals_agree_with_normal_theory(rng):
+    values = rng.normal(0, 2, 1000)
+    found = fit(values, ["x", "x^2"], intervals=True).extras["intervals"]
+    variance = values.var()
+    assert found["standard_errors"][1] == pytest.approx(1 / (2 * variance) * (2 / 1000) ** 0.5, rel=1e-6)
+    lower, upper = found["quantiles"][3]["interval"]
+    assert upper - lower == pytest.approx(2 * 1.96 * (variance / 1000) ** 0.5, rel=0.12)
+    assert (found["density"]["lower"] < found["density"]["pdf"]).all() and (
+        found["density"]["pdf"] < found["density"]["upper"]
+    ).all()
+
+
+def test_censoring_widens_standard_errors(rng):
+    values = rng.exponential(2, 500)
+    model = fit(
+        functions="x",
+        lower=np.minimum(values, 2),
+        upper=np.where(values > 2, np.nan, values),
+        support=(0, np.inf),
+        intervals=True,
+    )
+    failures = (values <= 2).sum()
+    assert model.lambdas[0] == pytest.approx(failures / np.minimum(values, 2).sum())
+    assert model.extras["intervals"]["standard_errors"][0] == pytest.approx(model.lambdas[0] / failures**0.5)

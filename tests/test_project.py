@@ -1,0 +1,113 @@
+"""The project as a whole: its layers, its docs and its packaging."""
+
+import ast
+import os
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+LAYERS = ["core", "families", "selection", "inference", "simulation", "io", "report", "api", "cli"]
+ONLY_IN = {
+    "click": {"cli"},
+    "rich": {"report", "cli"},
+    "matplotlib": {"report"},
+    "yaml": {"io"},
+    "pandas": {"io"},
+}
+
+
+def imported_by(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module.split(".")
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_one_way(layer):
+    found = [
+        (path.name, module)
+        for path in (ROOT / "maxentfit" / layer).rglob("*.py")
+        for module in imported_by(path)
+    ]
+    upward = [
+        entry
+        for entry in found
+        if entry[1][0] == "maxentfit" and entry[1][1:] and LAYERS.index(entry[1][1]) > LAYERS.index(layer)
+    ]
+    assert found and not upward
+    assert not [entry for entry in found if layer not in ONLY_IN.get(entry[1][0], LAYERS)]
+
+
+def test_the_cli_reference_is_current():
+    assert (ROOT / "docs" / "cli.md").read_text() == runpy.run_path(ROOT / "docs" / "make_cli_reference.py")[
+        "reference"
+    ](), "run: make docs"
+
+
+def test_the_sample_data_is_what_its_script_writes(tmp_path):
+    runpy.run_path(shutil.copy(ROOT / "sample_data" / "generate.py", tmp_path), run_name="__main__")
+    assert {path.name: path.read_text() for path in tmp_path.glob("*.csv")} == {
+        path.name: path.read_text() for path in ROOT.glob("sample_data/*.csv")
+    }
+
+
+PAGES = [
+    path
+    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if re.search("(?m)^```(sh|python|make)$", path.read_text())
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_the_commands_in_the_docs_run(page, tmp_path):
+    """Blocks marked sh, python or make run in order in one folder. Those marked text or yaml only illustrate."""
+    (tmp_path / "sample_data").symlink_to(ROOT / "sample_data")
+    environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    runners = {"sh": ["bash", "-euo", "pipefail"], "python": [sys.executable], "make": ["make", "-f"]}
+    for language, block in re.findall(r"(?ms)^```(sh|python|make)\n(.*?)^```", page.read_text()):
+        (tmp_path / "block").write_text(block)
+        run = subprocess.run(
+            [*runners[language], "block"], cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+        assert run.returncode == 0, f"{block}\n{run.stderr}"
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_finds_its_potential_sets(source, tmp_path):
+    def run(*arguments, **options):
+        return subprocess.run(
+            [sys.executable, *map(str, arguments)],
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
+            check=True,
+            **options,
+        ).stdout
+
+    offline = ["--no-deps", "--no-build-isolation", "--no-index"]
+    if source == "wheel":
+        run("-m", "pip", "wheel", *offline, ROOT)
+    elif not (shutil.which("git") and (ROOT / ".git").exists()):
+        pytest.skip("not a git checkout")
+    run(
+        "-m",
+        "pip",
+        "install",
+        *offline,
+        "--target",
+        "site",
+        next(tmp_path.glob("*.whl"), f"git+{ROOT.as_uri()}"),
+    )
+    installed = {"env": {**os.environ, "PYTHONPATH": str(tmp_path / "site")}}
+    assert run("-c", "import maxentfit; print(maxentfit.__file__)", **installed).startswith(str(tmp_path))
+    assert "F3 + F5" in run(
+        "-m", "maxentfit", "fit", ROOT / "sample_data" / "yield.csv", "--potential", "classic", **installed
+    )
