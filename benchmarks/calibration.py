@@ -34,9 +34,7 @@ def main():
         rejected = []
         for seed in range(arguments.runs):
             values = draw(np.random.default_rng([1, seed]))
-            model = (
-                maxentfit.fit(values) if arguments.default_fit else maxentfit.fit(values, functions, support)
-            )
+            model = maxentfit.fit(values) if arguments.default_fit else maxentfit.fit(values, functions, support)
             statistics = maxentfit.gof(values, model, REPLICATES, seed=seed).statistics
             rejected.append([found["p_value"] <= 0.05 for found in statistics.values()])
         rates = "  ".join(f"{name} {rate:.1%}" for name, rate in zip(statistics, np.mean(rejected, axis=0)))

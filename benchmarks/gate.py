@@ -45,9 +45,7 @@ def main():
                         (
                             change,
                             name,
-                            not maxentfit.check(new.assign(**{name: column}), baseline).columns[name][
-                                "passed"
-                            ],
+                            not maxentfit.check(new.assign(**{name: column}), baseline).columns[name]["passed"],
                         )
                     )
             for change, name, alarm in results:
@@ -56,9 +54,7 @@ def main():
                 exceptions[change, f"{path.stem} {name}".strip()] += alarm == (change == "no change")
     for change, count in tried.items():
         listed = {where: times for (what, where), times in exceptions.items() if what == change and times}
-        print(
-            f"{change:18} alarms in {raised[change]} of {count} ({raised[change] / count:.1%}). Wrong for: {listed}"
-        )
+        print(f"{change:18} alarms in {raised[change]} of {count} ({raised[change] / count:.1%}). Wrong for: {listed}")
 
 
 if __name__ == "__main__":

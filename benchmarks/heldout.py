@@ -92,11 +92,7 @@ def logspline(train, test):
     run = subprocess.run(
         ["Rscript", "-e", LOGSPLINE], input=" ".join(map(repr, numbers)), capture_output=True, text=True
     )
-    return (
-        None
-        if run.returncode
-        else np.array(run.stdout.replace("NA", "nan").split(), dtype=float) - np.log(scale)
-    )
+    return None if run.returncode else np.array(run.stdout.replace("NA", "nan").split(), dtype=float) - np.log(scale)
 
 
 def peers():
@@ -127,9 +123,7 @@ def main():
     print(f"\nWithin 0.03 of the best peer on {(lead >= -0.03).sum()} of {len(table)} sets.")
     for name in others:
         gaps = (table["maxentfit"] - others[name]).dropna()
-        print(
-            f"Mean lead over {name}: {gaps.mean():+.4f} nats a point, on the {len(gaps)} sets that it fitted."
-        )
+        print(f"Mean lead over {name}: {gaps.mean():+.4f} nats a point, on the {len(gaps)} sets that it fitted.")
 
 
 if __name__ == "__main__":

@@ -20,9 +20,7 @@ def accuracy(truth, size, runs):
     generator, right = np.random.default_rng([RUMULY_FAMILIES.index(truth), size]), np.zeros(len(STATISTICS))
     for _ in range(runs):
         sample = sample_of(getattr(generator, truth)(size=size))
-        found = [
-            edf.of_sample(sample, estimate(FAMILIES[name], sample, "unbiased")) for name in RUMULY_FAMILIES
-        ]
+        found = [edf.of_sample(sample, estimate(FAMILIES[name], sample, "unbiased")) for name in RUMULY_FAMILIES]
         right += [RUMULY_FAMILIES[np.argmin([row[key] for row in found])] == truth for key in STATISTICS]
     return dict(zip(STATISTICS, right / runs))
 

@@ -13,8 +13,7 @@ import maxentfit
 
 SPEC = Path(__file__).parent.parent / "sample_data" / "takeoff.yaml"
 INPUTS = [
-    stats.truncnorm(-4, 4, mean, sd)
-    for mean, sd in ((742700, 26513.0911), (301700, 1223.969), (2.92, 0.05699675))
+    stats.truncnorm(-4, 4, mean, sd) for mean, sd in ((742700, 26513.0911), (301700, 1223.969), (2.92, 0.05699675))
 ]
 
 
@@ -28,9 +27,7 @@ def true_takeoff_cdf(distances):
     thrust, lift = (model.args[2] + 4 * model.args[3] * nodes for model in INPUTS[1:])
     masses = np.outer(*(model.pdf(x) * weights for model, x in zip(INPUTS[1:], (thrust, lift))))
     product = 0.944 * 11270 * np.outer(thrust, lift)
-    heaviest = (
-        np.sqrt(((distance - 425.2) / 8.656) ** (1 / 1.16) * product) - 888000 for distance in distances
-    )
+    heaviest = (np.sqrt(((distance - 425.2) / 8.656) ** (1 / 1.16) * product) - 888000 for distance in distances)
     return np.array([(INPUTS[0].cdf(empty) * masses).sum() / masses.sum() for empty in heaviest])
 
 
@@ -44,7 +41,8 @@ def propagation():
         errors.append(np.abs((draws[:, None] <= distances).mean(axis=0) - truth).max())
     ours = np.abs(bundle["takeoff"].cdf(distances) - truth).max()
     print(
-        f"take-off CDF, largest error from {bundle.calls} calls: {ours:.5f}; Monte Carlo, median of 200: {np.median(errors):.5f}"
+        f"take-off CDF, largest error from {bundle.calls} calls: {ours:.5f}; Monte Carlo, median of 200:"
+        f" {np.median(errors):.5f}"
     )
 
 
@@ -58,15 +56,14 @@ def coverage():
     truth = {"ln(y)": 2, "1": 1, "x1": 3, "x2": -1}
     for count in (200, 4000):
         fits = [
-            maxentfit.regress(
-                noisy_runs(np.random.default_rng(seed), count), "y", ["x1", "x2"], ["ln(y)"]
-            ).coefficients
+            maxentfit.regress(noisy_runs(np.random.default_rng(seed), count), "y", ["x1", "x2"], ["ln(y)"]).coefficients
             for seed in range(1000)
         ]
         for key, value in truth.items():
             covered = np.mean([fit[key]["interval"][0] <= value <= fit[key]["interval"][1] for fit in fits])
             print(
-                f"regress, n = {count}: {key:6} median estimate {np.median([fit[key]['estimate'] for fit in fits]):.3f}, coverage {covered:.1%}"
+                f"regress, n = {count}: {key:6} median estimate"
+                f" {np.median([fit[key]['estimate'] for fit in fits]):.3f}, coverage {covered:.1%}"
             )
 
 
@@ -82,7 +79,8 @@ def decisions():
             plan.candidates[name],
         )
         print(
-            f"decide, {name}: right {right:.3f} (planned {planned['probability_correct']:.3f}), {length:.1f} observations (planned {planned['mean_observations']:.1f})"
+            f"decide, {name}: right {right:.3f} (planned {planned['probability_correct']:.3f}), {length:.1f}"
+            f" observations (planned {planned['mean_observations']:.1f})"
         )
 
 
@@ -99,14 +97,10 @@ def simulated_busy_periods(arrival_rate, draw_service, count, generator):
 def busy_periods():
     for load in (0.5, 0.8):
         errors = [
-            maxentfit.busy_period(load, "exponential(scale=1)", moments=count).extras["accuracy"][
-                "average_percent"
-            ]
+            maxentfit.busy_period(load, "exponential(scale=1)", moments=count).extras["accuracy"]["average_percent"]
             for count in (None, 1)
         ]
-        print(
-            f"busy period, M/M/1 at load {load}: average error {errors[0]:.2f}%; one moment {errors[1]:.0f}%"
-        )
+        print(f"busy period, M/M/1 at load {load}: average error {errors[0]:.2f}%; one moment {errors[1]:.0f}%")
     generator = np.random.default_rng(0)
     lengths = simulated_busy_periods(0.6, lambda size: generator.gamma(2, 0.5, size), 200_000, generator)
     distance = stats.kstest(lengths, maxentfit.busy_period(0.6, "gamma(shape=2, scale=0.5)").cdf).statistic

@@ -31,17 +31,13 @@ def random_problem(generator, kind):
     unit, x, weights = fine_rule(lower, upper)
     count = generator.integers(1, 5)
     centres, spreads = generator.uniform(0, 1, (count, 1)), generator.uniform(0.03, 0.25, (count, 1))
-    density = generator.dirichlet(np.ones(count)) @ (
-        np.exp(-0.5 * ((unit - centres) / spreads) ** 2) / spreads
-    )
+    density = generator.dirichlet(np.ones(count)) @ (np.exp(-0.5 * ((unit - centres) / spreads) ** 2) / spreads)
     if kind == "power":
         degrees = range(1, generator.integers(2, 11) + 1)
         names, values = [f"x^{k}" for k in degrees], np.array([x**k for k in degrees])
     else:
         degree = generator.integers(2, 41)
-        density += 10 ** generator.uniform(
-            -4, -1
-        )  # forty moments resolve a valley that a bare mixture leaves empty
+        density += 10 ** generator.uniform(-4, -1)  # forty moments resolve a valley that a bare mixture leaves empty
         names = [f"legendre({k}, 2*(x-a)/(b-a)-1)" for k in range(1, degree + 1)]
         values = legendre.legvander(2 * unit - 1, degree).T[1:]
     moments = values @ (density * weights) / (density @ weights)
@@ -66,7 +62,8 @@ def main():
         results = [outcome(*random_problem(np.random.default_rng(seed), kind)) for seed in range(count)]
         tally = ", ".join(f"{results.count(word)} {word}" for word in ("solved", "failed", "wrong"))
         print(
-            f"{kind} moments: {tally}. Seeds not solved: {[seed for seed, word in enumerate(results) if word != 'solved']}"
+            f"{kind} moments: {tally}. Seeds not solved:"
+            f" {[seed for seed, word in enumerate(results) if word != 'solved']}"
         )
 
 

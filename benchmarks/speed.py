@@ -51,7 +51,8 @@ def report(name, ours, theirs, *, faster=None, share=None, unit="ms"):
     )
     scale = 1000 if unit == "ms" else 1
     print(
-        f"{'met   ' if met else 'MISSED'} {name}: {result}; {ours * scale:.1f} {unit} beside {theirs * scale:.1f} {unit}",
+        f"{'met   ' if met else 'MISSED'} {name}: {result}; {ours * scale:.1f} {unit} beside {theirs * scale:.1f}"
+        f" {unit}",
         flush=True,
     )
 
@@ -101,7 +102,8 @@ def solve(folder):
         )
         times.append([batch / 20, theirs])
         print(
-            f"       {count} moments: {batch * 50:.2f} ms beside {theirs * 1000:.0f} ms; SciPy's residual {np.abs(peer.fun).max():.0e}, success {peer.success}"
+            f"       {count} moments: {batch * 50:.2f} ms beside {theirs * 1000:.0f} ms;"
+            f" SciPy's residual {np.abs(peer.fun).max():.0e}, success {peer.success}"
         )
     report("solve, geometric mean", *stats.gmean(times), faster=100)
 
@@ -115,9 +117,7 @@ def gof(folder):
     for family, values, functions, known, target in cases:
         ours, theirs = race(
             lambda v=values, f=functions: maxentfit.gof(v, maxentfit.fit(v, f), 999),
-            lambda v=values, f=family, k=known: stats.goodness_of_fit(
-                f, v, known_params=k, n_mc_samples=999, rng=0
-            ),
+            lambda v=values, f=family, k=known: stats.goodness_of_fit(f, v, known_params=k, n_mc_samples=999, rng=0),
         )
         report(f"gof, {family.name}, with {' and '.join(known)} fixed", ours, theirs, faster=target)
 
@@ -155,7 +155,10 @@ def startup(folder):
 def rank(folder):
     data = write_column(folder / "rank.csv", np.random.default_rng(0).gamma(3, 4, 10_000))
     names = [FAMILIES[name].scipy_name for name in ESTIMABLE if not FAMILIES[name].discrete]
-    script = f"import sys, numpy, fitter; f = fitter.Fitter(numpy.loadtxt(sys.argv[1], skiprows=1), distributions={names}); f.fit(); print(f.summary(plot=False))"
+    script = (
+        f"import sys, numpy, fitter; f = fitter.Fitter(numpy.loadtxt(sys.argv[1], skiprows=1), distributions={names});"
+        " f.fit(); print(f.summary(plot=False))"
+    )
     report(
         "process: rank",
         *race(process(COMMAND, "rank", data), process(sys.executable, "-c", script, data), 3),
@@ -176,9 +179,7 @@ def evaluation(folder):
 
 
 def scale(folder):
-    small, large = (
-        write_column(folder / f"{count}.csv", two_modes(count)) for count in (1_000_000, 10_000_000)
-    )
+    small, large = (write_column(folder / f"{count}.csv", two_modes(count)) for count in (1_000_000, 10_000_000))
     peaks = [
         int(process(sys.executable, "-c", MEASURE_MEMORY, COMMAND, "fit", path)().stdout) / 1024
         for path in (large, small)
@@ -194,9 +195,7 @@ def scale(folder):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    compileall.compile_dir(
-        Path(maxentfit.__file__).parent, quiet=1
-    )  # as installing does, and has done for the peers
+    compileall.compile_dir(Path(maxentfit.__file__).parent, quiet=1)  # as installing does, and has done for the peers
     with tempfile.TemporaryDirectory() as scratch:
         for benchmark in (solve, gof, sensitivity, startup, rank, evaluation, scale):
             if benchmark.__name__ in sys.argv[1:] or len(sys.argv) == 1:

@@ -9,14 +9,17 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from typing import Any
 
+    from maxentfit.api.checking import check
     from maxentfit.api.deciding import decide, plan
     from maxentfit.api.fitting import fit, fit_columns, fit_groups
     from maxentfit.api.models import distribution, eval, load, sample
+    from maxentfit.api.perturbing import sensitivity
+    from maxentfit.api.ranking import rank
     from maxentfit.api.selecting import select
     from maxentfit.api.simulating import busy_period, propagate, regress
     from maxentfit.api.solving import solve
     from maxentfit.api.summarising import moments
-    from maxentfit.api.testing import check, gof, rank, sensitivity
+    from maxentfit.api.testing import gof
     from maxentfit.core.bundle import Bundle
     from maxentfit.core.density import Density
     from maxentfit.core.document import Document
@@ -31,7 +34,10 @@ _HOMES = {
     "api.summarising": ("moments",),
     "api.models": ("distribution", "eval", "load", "sample"),
     "api.simulating": ("busy_period", "propagate", "regress"),
-    "api.testing": ("check", "gof", "rank", "sensitivity"),
+    "api.testing": ("gof",),
+    "api.ranking": ("rank",),
+    "api.perturbing": ("sensitivity",),
+    "api.checking": ("check",),
     "api.deciding": ("decide", "plan"),
     "core.bundle": ("Bundle",),
     "core.density": ("Density",),

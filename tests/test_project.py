@@ -32,11 +32,7 @@ def imported_by(path):
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_one_way(layer):
-    found = [
-        (path.name, module)
-        for path in (ROOT / "maxentfit" / layer).rglob("*.py")
-        for module in imported_by(path)
-    ]
+    found = [(path.name, module) for path in (ROOT / "maxentfit" / layer).rglob("*.py") for module in imported_by(path)]
     upward = [
         entry
         for entry in found

@@ -59,9 +59,9 @@ def plan(
 ) -> Document:
     """By simulation: the N that `decide` needs, the chance of a correct choice, and the mean number of observations."""
     require_range("--runs", runs, 20, limits.REPLICATES)
-    return _judge(
-        candidates, priors, Rule(rule, max_observations, discount, final_value, threshold, phases)
-    ).plan(runs, seed)
+    return _judge(candidates, priors, Rule(rule, max_observations, discount, final_value, threshold, phases)).plan(
+        runs, seed
+    )
 
 
 def _one_by_one(values: Any) -> Iterator[float]:
@@ -77,11 +77,7 @@ def _judge(candidates: Candidates, priors: Sequence[float] | None, rule: Rule) -
     require_range("--final-value", rule.final_value, 1e-9, 1)
     require_range("--threshold", rule.threshold, 0, 1, strict=True)
     require_range("--phases", rule.phases, 1, 3)
-    named = (
-        dict(candidates)
-        if isinstance(candidates, Mapping)
-        else {str(source): source for source in candidates}
-    )
+    named = dict(candidates) if isinstance(candidates, Mapping) else {str(source): source for source in candidates}
     if len(named) < len(candidates) or not 2 <= len(named) <= limits.FUNCTIONS:
         raise InputError(f"give 2 to {limits.FUNCTIONS} different candidates, each with --candidate MODEL.")
     weights = np.ones(len(named)) if priors is None else as_floats(priors, "priors")

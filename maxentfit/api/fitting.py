@@ -14,9 +14,9 @@ from maxentfit.core.expressions.parser import parse, parse_template, read_number
 from maxentfit.core.parallel import Workers
 from maxentfit.core.sample import Sample
 from maxentfit.core.support import Support
-from maxentfit.io.config import as_constants, as_ends
 from maxentfit.io.models import as_prior
 from maxentfit.io.potentials import as_potential
+from maxentfit.io.values import as_constants, as_ends
 from maxentfit.selection.fitting import FitOptions, fit_sample, point_masses
 from maxentfit.selection.scales import SCALES
 from maxentfit.selection.splines import MOST_KNOTS
@@ -72,9 +72,7 @@ def fit_groups(
     scheduler: str | None = None, **options: Any,
 ) -> Bundle:  # fmt: skip
     """One model of `column` for each value of the column `by`."""
-    return fit_many(
-        group_samples(table, by, column, weights), fit_options(**options), Workers(jobs, scheduler), {}, by
-    )
+    return fit_many(group_samples(table, by, column, weights), fit_options(**options), Workers(jobs, scheduler), {}, by)
 
 
 def fit_options(
@@ -84,9 +82,7 @@ def fit_options(
 ) -> FitOptions:  # fmt: skip
     functions = [functions] if isinstance(functions, str) else functions
     if functions is not None and len(functions) > limits.FUNCTIONS:
-        raise InputError(
-            f"{len(functions)} functions are more than the limit of {limits.FUNCTIONS}. Use fewer."
-        )
+        raise InputError(f"{len(functions)} functions are more than the limit of {limits.FUNCTIONS}. Use fewer.")
     if functions is not None and potential is not None:
         raise InputError("give the functions (-f) or a --potential set to choose from, not both.")
     is_default = functions is None and potential is None
@@ -120,8 +116,7 @@ def fit_options(
         scale,
         MOST_KNOTS if max_knots is None else max_knots,
         average,
-        given
-        and parse(given.expression, {**(ends.constants() if isinstance(ends, Support) else {}), **names}),
+        given and parse(given.expression, {**(ends.constants() if isinstance(ends, Support) else {}), **names}),
         names,
     )
 
@@ -146,9 +141,7 @@ def fit_many(
     usable = {name: sample for name, sample in samples.items() if sample.n}
     skipped = {**skipped, **{name: "all its values are missing" for name in samples if name not in usable}}
     if not usable:
-        raise InputError(
-            "there is no numeric value to fit: every column is text or blank, or there are no rows."
-        )
+        raise InputError("there is no numeric value to fit: every column is text or blank, or there are no rows.")
     tasks = [
         (f"{'group' if by else 'column'} {shorten(name)}", sample, options, intervals)
         for name, sample in usable.items()

@@ -47,7 +47,8 @@ def as_floats(values: Any, what: str = "values", infinite: bool = False) -> Arra
     array = array.ravel()
     for position in np.flatnonzero((np.abs(array) > limits.MAGNITUDE) & ~(np.isinf(array) & infinite))[:1]:
         raise InputError(
-            f"{what}[{position}] is {array[position]}, which is not finite or is beyond {limits.MAGNITUDE:g}. Remove it."
+            f"{what}[{position}] is {array[position]}, which is not finite or is beyond {limits.MAGNITUDE:g}."
+            " Remove it."
         )
     return array
 
@@ -93,9 +94,7 @@ def as_sample(
     if isinstance(values, Sample):
         return values
     if is_path(values):
-        return next(
-            iter(read_path(values, Request(column, weights, lower, upper, resolution=resolution))[0].values())
-        )
+        return next(iter(read_path(values, Request(column, weights, lower, upper, resolution=resolution))[0].values()))
     if (lower is None) != (upper is None) or (values is None and lower is None):
         raise InputError("give the values, or both lower and upper.")
     table, collector, name = values, Collector(), column or getattr(values, "name", None)
@@ -103,8 +102,7 @@ def as_sample(
         if not (values is None or is_table(values)):
             raise InputError("give the values, or lower and upper, not both. An exact value has equal ends.")
         arrays = [
-            as_floats(_column(table, end), what, infinite=True)
-            for end, what in ((lower, "lower"), (upper, "upper"))
+            as_floats(_column(table, end), what, infinite=True) for end, what in ((lower, "lower"), (upper, "upper"))
         ]
     else:
         if is_table(table):
@@ -118,9 +116,7 @@ def as_sample(
     if lower is None:
         collector.add(arrays[0], counts)
     else:
-        for position in np.flatnonzero(
-            (arrays[0] > arrays[1]) | (arrays[0] == np.inf) | (arrays[1] == -np.inf)
-        )[:1]:
+        for position in np.flatnonzero((arrays[0] > arrays[1]) | (arrays[0] == np.inf) | (arrays[1] == -np.inf))[:1]:
             raise InputError(f"lower[{position}] is not below upper[{position}]. Swap or correct them.")
         collector.add_intervals(arrays[0], arrays[1], counts)
     return collector.sample(name if isinstance(name, str) else None, resolution)
@@ -133,9 +129,7 @@ def _only_numeric(table: Any, *taken: Any) -> str:
         if str(key) not in [name for name in taken if isinstance(name, str)] and _is_numeric(table[key])
     ]
     if len(names) != 1:
-        raise InputError(
-            f"the table has {len(names)} numeric columns: {', '.join(names)}. Pick one with column=."
-        )
+        raise InputError(f"the table has {len(names)} numeric columns: {', '.join(names)}. Pick one with column=.")
     return names[0]
 
 
@@ -161,9 +155,7 @@ def column_samples(
     return samples, skipped
 
 
-def group_samples(
-    table: Data, by: str, column: str | None = None, weights: str | None = None
-) -> dict[str, Sample]:
+def group_samples(table: Data, by: str, column: str | None = None, weights: str | None = None) -> dict[str, Sample]:
     if is_path(table):
         return read_path(table, Request(column, weights, by=by))[0]
     if not is_table(table):
@@ -171,9 +163,7 @@ def group_samples(
     if all(isinstance(table[key], Sample) for key in table):
         return dict(table)
     column = column or _only_numeric(table, by, weights)
-    labels = [
-        "" if label is None or str(label) in ("nan", "<NA>") else str(label) for label in _column(table, by)
-    ]
+    labels = ["" if label is None or str(label) in ("nan", "<NA>") else str(label) for label in _column(table, by)]
     arrays = {name: as_floats(_column(table, name), name) for name in filter(None, (column, weights))}
     return {
         label: as_sample({name: array[rows] for name, array in arrays.items()}, column, weights)

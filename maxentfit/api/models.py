@@ -8,6 +8,7 @@ import numpy as np
 
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array, distinct
+from maxentfit.core.density import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document, FilePath
 from maxentfit.core.errors import InputError, require_range
@@ -20,7 +21,7 @@ def load(path: FilePath) -> Any:
     document, name = read_document(path)
     if document.get("format") != "maxentfit.metamodel":
         return saved_from(document, name)
-    from maxentfit.io.specs import metamodel_from
+    from maxentfit.io.metamodels import metamodel_from
 
     return metamodel_from(document, name)
 
@@ -39,9 +40,7 @@ def eval(
     asked = {"pdf": pdf, "logpdf": logpdf, "cdf": cdf, "sf": sf, "quantile": quantile}
     points = {key: _numbers(values, f"--{key}") for key, values in asked.items() if values is not None}
     if not points and grid is None:
-        raise InputError(
-            "say what to evaluate: --pdf, --logpdf, --cdf, --sf or --quantile with values, or --grid N."
-        )
+        raise InputError("say what to evaluate: --pdf, --logpdf, --cdf, --sf or --quantile with values, or --grid N.")
     for level in points.get("quantile", ()):
         require_range("--quantile", level, 0, 1)
     document = Document()
@@ -63,9 +62,7 @@ def _numbers(values: Any, where: str) -> Array:
 def _grid(model: Distribution, count: int) -> Array:
     """Over a bounded support. Otherwise between the quantiles 0.001 and 0.999, or to an end that is near them."""
     support, inner = np.array(model.support()), model.ppf([0.001, 0.999])
-    ends = np.where(
-        np.isfinite(support).all() | (np.abs(support - inner) < np.ptp(inner) / 4), support, inner
-    )
+    ends = np.where(np.isfinite(support).all() | (np.abs(support - inner) < np.ptp(inner) / 4), support, inner)
     x = np.linspace(ends[0], ends[1], count)
     return distinct(np.round(x)) if model.discrete else x
 
@@ -74,3 +71,9 @@ def sample(model: Any, n: int = 1, seed: int | None = None) -> Array:
     """Random draws. Without a seed they differ from run to run."""
     require_range("-n", n, 0, limits.DRAWS)
     return np.asarray(as_model(model).rvs(n, seed))
+
+
+def fitted_column(model: Distribution | None) -> str | None:
+    """The name of the column that a model was fitted to."""
+    name = (model.data or {}).get("column") if isinstance(model, Density) else None
+    return name if isinstance(name, str) else None

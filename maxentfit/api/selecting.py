@@ -62,9 +62,7 @@ def select(
     if n is not None:
         raise InputError("--n applies to a moment file; a sample has its own size.")
     sample = as_sample(values, column, weights, lower, upper, resolution)
-    return select_from_sample(
-        sample, method, fit_options(None, support, potential=potential, **options), settings
-    )
+    return select_from_sample(sample, method, fit_options(None, support, potential=potential, **options), settings)
 
 
 def _holds_moments(values: Data) -> bool:
@@ -81,12 +79,8 @@ def _method(name: str, most: int, settings: Mapping[str, Any]) -> Method:
     require_choice("method", name, METHODS)
     given = {key: value for key, value in settings.items() if value is not None}
     for key in (key for key in given if name not in APPLIES[key]):
-        raise InputError(
-            f"--{key.replace('_', '-')} applies to --method {' or '.join(APPLIES[key])}, not {name}."
-        )
-    stopping = Stopping(
-        given.pop("max_active", most), given.pop("tolerance", None), given.pop("drop_below", None)
-    )
+        raise InputError(f"--{key.replace('_', '-')} applies to --method {' or '.join(APPLIES[key])}, not {name}.")
+    stopping = Stopping(given.pop("max_active", most), given.pop("tolerance", None), given.pop("drop_below", None))
     method = Method(name, stopping, **given)
     require_choice("differentiation scheme", method.differentiation, SCHEMES)
     require_choice("statistic", method.statistic, STATISTICS)
@@ -98,9 +92,7 @@ def _method(name: str, most: int, settings: Mapping[str, Any]) -> Method:
     return method
 
 
-def select_from_sample(
-    sample: Sample, name: str, options: FitOptions, settings: Mapping[str, Any]
-) -> Density:
+def select_from_sample(sample: Sample, name: str, options: FitOptions, settings: Mapping[str, Any]) -> Density:
     potential = options.potential or as_potential("classic")
     method = _method(name, potential.max_active, settings)
     if name != "auto":
@@ -109,9 +101,7 @@ def select_from_sample(
         return select_for_sample(sample, potential, options, method)
     if settings.get("max_active") is not None:
         if options.potential is None:
-            raise InputError(
-                "--max-active needs a --potential set with --method auto. --max-knots limits a spline."
-            )
+            raise InputError("--max-active needs a --potential set with --method auto. --max-knots limits a spline.")
         options = replace(options, potential=replace(potential, max_active=method.stopping.max_active))
     return fit_sample(sample, options)
 
@@ -119,9 +109,7 @@ def select_from_sample(
 def select_from_moments(
     found: Mapping[str, Any], file: str, name: str, given: Mapping[str, Any], settings: Mapping[str, Any]
 ) -> Density:
-    given = {
-        key: value for key, value in given.items() if value is not None and (key, value) != ("average", True)
-    }
+    given = {key: value for key, value in given.items() if value is not None and (key, value) != ("average", True)}
     chosen = given.pop("potential", None)
     potential = as_potential(chosen or "classic")
     method = _method("expected" if name == "auto" else name, potential.max_active, settings)

@@ -50,9 +50,7 @@ def propagate(
     require_choice("method", method, designs.METHODS)
     require_range("--calls", 3 if calls is None else calls, 3, limits.CALLS)
     if command is None and (store is not None or fresh):
-        raise InputError(
-            "--store and --fresh apply to the calls of a --command. Expressions cost nothing to repeat."
-        )
+        raise InputError("--store and --fresh apply to the calls of a --command. Expressions cost nothing to repeat.")
     parsed, workers = as_spec(spec), workers or Workers()
     unnamed = [name for name, template in parsed.outputs.items() if template is None] or ["y"]
     kept = (
@@ -60,9 +58,7 @@ def propagate(
         if command is None
         else CallStore(_simulator(command, timeout, batch_size, unnamed), list(parsed.inputs), store, workers)
     )
-    return propagate_spec(
-        parsed, kept, method=method, budget=calls, seed=seed, reuse=not fresh, workers=workers
-    )
+    return propagate_spec(parsed, kept, method=method, budget=calls, seed=seed, reuse=not fresh, workers=workers)
 
 
 def _simulator(command: Program, timeout: float, batch_size: int, unnamed: Sequence[str]) -> Simulator:
@@ -125,15 +121,14 @@ def regress(
     box = {name: as_support(ends) for name, ends in (region or {}).items()}
     if data is not None or goal is None or not box or not all(ends.bounded for ends in box.values()):
         raise InputError(
-            "the staged search makes its own runs: give no DATA, but a --goal and a finite --region NAME=LO,HI for each input."
+            "the staged search makes its own runs: give no DATA, but a --goal and a finite --region NAME=LO,HI for each"
+            " input."
         )
     require_range("--stages", stages, 1, 100)
     require_range("--runs", runs, len(equation.keys) + 2, limits.CALLS // stages)
     require_range("--shrink", shrink, 0.01, 1)
     require_choice("goal", goal, ("max", "min"))
-    kept = CallStore(
-        _simulator(command, timeout, batch_size, [response]), list(box), store, workers or Workers()
-    )
+    kept = CallStore(_simulator(command, timeout, batch_size, [response]), list(box), store, workers or Workers())
     return staged_search(equation, box, kept, goal, stages, runs, shrink, seed)
 
 
@@ -157,21 +152,17 @@ def busy_period(
     *,
     service_moments: Sequence[float] | None = None,
     moments: int | None = None,
-    transforms: int = 4,
+    transforms: int | None = None,
     upper: float | None = None,
 ) -> Density:
     """The density of an M/G/1 queue's busy period. Its `extras` hold the moments and, for M/M/1, the accuracy."""
     require_range("--arrival-rate", arrival_rate, 0, math.inf, strict=True)
     require_range("--moments", 1 if moments is None else moments, 1, 40)
-    require_range("--transforms", transforms, 1, 40)
+    require_range("--transforms", 1 if transforms is None else transforms, 1, 40)
     require_range("--upper", 1 if upper is None else upper, 0, math.inf, strict=True)
     if (service is None) == (service_moments is None):
         raise InputError("give the service time once: --service MODEL, or --service-moments S1,S2.")
-    known = (
-        as_model(service)
-        if service_moments is None
-        else as_floats(service_moments, "service moments").tolist()
-    )
+    known = as_model(service) if service_moments is None else as_floats(service_moments, "service moments").tolist()
     if isinstance(known, list):
         require_range("the number of service moments", len(known), 1, 40)
     return busy_period_density(arrival_rate, known, moments, transforms, upper)

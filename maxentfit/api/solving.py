@@ -8,10 +8,11 @@ from typing import Any
 
 from maxentfit.core.density import Density
 from maxentfit.core.errors import InputError, shorten
-from maxentfit.io.config import as_mapping, located
+from maxentfit.io.config import located
 from maxentfit.io.moment_files import knowledge_from, read_moment_file
 from maxentfit.io.table import Dialect
 from maxentfit.io.text import display_name, open_source
+from maxentfit.io.values import as_mapping
 
 
 def solve(

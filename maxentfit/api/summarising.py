@@ -45,9 +45,7 @@ def moments(
         if isinstance(source, Mapping) and isinstance(source.get("moments"), Mapping):
             parts[f"source {position}"] = summary_from(source), False
         elif is_path(source):
-            parts[f"{display_name(source)} ({position})"] = summarise_file(
-                source, plan, Request(column, weights)
-            )[:2]
+            parts[f"{display_name(source)} ({position})"] = summarise_file(source, plan, Request(column, weights))[:2]
         else:
             parts[f"source {position}"] = plan.summarise(as_sample(source, column, weights)), True
     return plan.merge(parts)
@@ -105,9 +103,7 @@ class Plan:
         if not parts:
             raise InputError("give at least one sample or moment file.")
         if not self.is_default and not any(here for _, here in parts.values()):
-            raise InputError(
-                "moment files are merged as they are: -f, --potential and --support apply to data only."
-            )
+            raise InputError("moment files are merged as they are: -f, --potential and --support apply to data only.")
         return summary_document(merge_summaries({name: summary for name, (summary, _) in parts.items()}))
 
 

@@ -1,33 +1,24 @@
-"""gof, rank, sensitivity and check: how far to trust a fit."""
+"""gof: test a model against a sample."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from maxentfit.api.fitting import fit_options
-from maxentfit.api.inputs import Data, as_sample, column_samples, group_samples, is_path, is_table, read_path
+from maxentfit.api.inputs import Data, as_sample
+from maxentfit.api.selecting import select_from_sample
 from maxentfit.core import limits
-from maxentfit.core.bundle import Bundle
 from maxentfit.core.density import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
 from maxentfit.core.edf import STATISTICS
 from maxentfit.core.errors import InputError, require_choice, require_range
 from maxentfit.core.parallel import Workers
-from maxentfit.core.sample import Sample
-from maxentfit.families.catalogue import find_family
 from maxentfit.families.estimators import estimate
 from maxentfit.families.named import Named
-from maxentfit.inference.checks import check_samples
 from maxentfit.inference.goodness import Refit, goodness_of_fit
-from maxentfit.inference.ranking import CRITERIA, rank_families
-from maxentfit.inference.sensitivity import ERROR_KINDS, Errors, analyse_sensitivity
-from maxentfit.io.models import as_baseline, as_model
-from maxentfit.io.samples import Request
+from maxentfit.io.models import as_model
 from maxentfit.selection.fitting import FitOptions, fit_sample
 
 NULLS = ("auto", "specified", "bootstrap")
@@ -66,9 +57,7 @@ def gof(
     own = isinstance(model, Density) and sample.matches(model.data)
     refits = null == "bootstrap" or (null == "auto" and (own or reselect))
     if reselect and not refits:
-        raise InputError(
-            "--reselect repeats the fit on each replicate, so it cannot go with --null specified."
-        )
+        raise InputError("--reselect repeats the fit on each replicate, so it cannot go with --null specified.")
     refit = (
         _reselection(model)
         if reselect
@@ -99,21 +88,22 @@ def gof(
 
 
 def _null_notes(own: bool, refits: bool, conditional: bool) -> list[str]:
-    notes = {
-        "The model was fitted to these data, so the p-values come from a parametric bootstrap that refits each replicate.": own
-        and refits,
-        "The p-values take the model's parameters as estimated from these data, and refit each replicate.": refits
-        and not own,
-        "The model was fitted to these data, so p-values that take it as specified are too large.": own
-        and not refits,
-        "The p-values are conditional on the chosen functions; --reselect repeats the selection too.": conditional,
-    }
-    return [note for note, applies in notes.items() if applies]
+    notes = []
+    if own and refits:
+        notes.append(
+            "The model was fitted to these data, so the p-values come from a parametric bootstrap that refits each"
+            " replicate."
+        )
+    elif refits:
+        notes.append("The p-values take the model's parameters as estimated from these data, and refit each replicate.")
+    elif own:
+        notes.append("The model was fitted to these data, so p-values that take it as specified are too large.")
+    if conditional:
+        notes.append("The p-values are conditional on the chosen functions; --reselect repeats the selection too.")
+    return notes
 
 
 def _reselection(model: Distribution) -> Refit:
-    from maxentfit.api.selecting import select_from_sample
-
     selection = model.selection if isinstance(model, Density) else None
     if not selection or not isinstance(selection.get("options"), dict):
         raise InputError("--reselect needs a model whose functions were selected from a sample.")
@@ -123,152 +113,3 @@ def _reselection(model: Distribution) -> Refit:
     except (TypeError, AttributeError):
         raise InputError("the model's record of its selection is damaged. Fit it again.") from None
     return partial(select_from_sample, name=str(selection.get("method")), options=options, settings=settings)
-
-
-def rank(
-    values: Data = None,
-    families: Sequence[str] | str | None = None,
-    by: str = "bic",
-    estimator: str = "mle",
-    *,
-    column: str | None = None,
-    weights: Any = None,
-    lower: Any = None,
-    upper: Any = None,
-) -> Document:
-    """Fit named families, and rank them beside the maximum-entropy fit. Lower values of `by` are better."""
-    return rank_models(as_sample(values, column, weights, lower, upper), families, by, estimator)[0]
-
-
-def rank_models(
-    sample: Sample, families: Any, by: str, estimator: str
-) -> tuple[Document, dict[str, Distribution], Sample]:
-    require_choice("criterion", by, CRITERIA, "--by")
-    require_choice("estimator", estimator, ("mle", "unbiased"))
-    names = families.split(",") if isinstance(families, str) else families
-    chosen = (
-        None
-        if names is None
-        else {
-            family.name: family
-            for family in (find_family(name) for name in names if name.strip().lower() != "maxent")
-        }
-    )
-    return rank_families(sample, None if chosen is None else list(chosen.values()), by, estimator)
-
-
-def sensitivity(
-    model: Any,
-    alpha: float | None = None,
-    draws: int = 2000,
-    *,
-    errors: str = "relative",
-    threshold: float | Sequence[float] = (),
-    find_alpha: float | None = None,
-    only: str | None = None,
-    n: float | None = None,
-    data: Data = None,
-    points: int = 50,
-    seed: int = 0,
-) -> Document:
-    """The effect of errors in a model's moments: the Jacobian, bands, and the distribution of the divergence.
-
-    `alpha` is 0.1 by default, or 1 standard error for sampling errors. With `data`, thresholds apply to
-    Kolmogorov's D against that sample. `find_alpha` finds the largest alpha that keeps this probability below the threshold.
-    """
-    chosen = as_model(model)
-    if isinstance(chosen, Named):
-        from maxentfit.families.maximum_entropy import as_maximum_entropy
-
-        chosen = as_maximum_entropy(chosen)
-    if not isinstance(chosen, Density):
-        raise InputError("sensitivity needs a model with moments: the output of fit, select or solve.")
-    require_choice("kind of error", errors, ERROR_KINDS)
-    require_range("--draws", draws, 1, limits.REPLICATES)
-    require_range("--points", points, 2, min(10_000, max(2, 100 * limits.REPLICATES // draws)))
-    thresholds = [float(threshold)] if isinstance(threshold, int | float) else list(threshold)
-    alpha = (1.0 if errors == "sampling" else 0.1) if alpha is None else alpha
-    for flag, value in (
-        ("--alpha", alpha),
-        ("--n", 1 if n is None else n),
-        *(("--threshold", value) for value in thresholds),
-    ):
-        require_range(flag, value, 0, math.inf, strict=True)
-    if find_alpha is not None:
-        require_range("--find-alpha", find_alpha, 0, 1, strict=True)
-    if only is not None:
-        require_choice(
-            "function",
-            only := "".join(only.split()),
-            names := ["".join(text.split()) for text in chosen.functions],
-            "--only",
-        )
-    kind = Errors(
-        errors, alpha, n or (chosen.data or {}).get("n"), None if only is None else names.index(only)
-    )
-    sample = None if data is None else as_sample(data)
-    return analyse_sensitivity(
-        chosen,
-        kind,
-        draws=draws,
-        seed=seed,
-        thresholds=thresholds,
-        sample=sample,
-        find_alpha=find_alpha,
-        points=points,
-    )
-
-
-def check(
-    data: Data, baseline: Any, rules: Any = None, *, column: str | None = None, weights: Any = None
-) -> Document:
-    """Test new data against a bundle or a model, without the old data. `rules` is a mapping or a YAML file."""
-    known = as_baseline(baseline)
-    request = baseline_request(known, Request(column, weights if is_path(data) else None))
-    if is_path(data):
-        samples = read_path(data, request)[0]
-    elif request.by is not None:
-        samples = group_samples(data, request.by, request.column, weights)
-    elif request.among is not None:
-        samples = column_samples(data, request.among, weights)[0]
-    else:
-        sample = as_sample(
-            data,
-            column or (request.preferred if is_table(data) and request.preferred in data else None),
-            weights,
-        )
-        samples = {sample.name or request.preferred or "x": sample}
-    return check_against(samples, known, rules)
-
-
-def baseline_request(baseline: Bundle | Distribution, request: Request) -> Request:
-    """What to read of the new data: the baseline's columns, or its groups."""
-    request = replace(request, bounded=True)
-    if not isinstance(baseline, Bundle):
-        return replace(request, preferred=baseline_column(baseline))
-    if baseline.extras.get("by"):
-        return replace(request, by=baseline.by, column=request.column or baseline.extras.get("column"))
-    if request.column is not None:
-        raise InputError(
-            "a bundle's columns are all checked, so --column does not apply. Ignore some with --rules."
-        )
-    return replace(request, among=list(baseline))
-
-
-def baseline_column(model: Distribution) -> str | None:
-    name = (model.data or {}).get("column") if isinstance(model, Density) else None
-    return name if isinstance(name, str) else None
-
-
-def check_against(samples: Mapping[str, Sample], baseline: Bundle | Distribution, rules: Any) -> Document:
-    from maxentfit.io.specs import as_rules
-
-    if isinstance(baseline, Bundle):
-        return check_samples(
-            samples,
-            baseline,
-            as_rules(rules, list(baseline)),
-            "group" if baseline.extras.get("by") else "column",
-        )
-    name = next(iter(samples), baseline_column(baseline) or "x")
-    return check_samples(samples, {name: baseline}, as_rules(rules, [name]))

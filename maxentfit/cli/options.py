@@ -21,9 +21,7 @@ FILE = click.Path(allow_dash=True, readable=False)
 
 
 def _stack(*decorators: Decorator) -> Decorator:
-    return lambda function: functools.reduce(
-        lambda inner, decorate: decorate(inner), reversed(decorators), function
-    )
+    return lambda function: functools.reduce(lambda inner, decorate: decorate(inner), reversed(decorators), function)
 
 
 def _bundled(name: str, keys: Sequence[str], build: Callable[..., Any], *options: Decorator) -> Decorator:
@@ -74,11 +72,13 @@ def _output(as_json: bool, output: str | None, plot: str | None = None) -> Outpu
 def output_options(plot: str | None = None) -> Decorator:
     """`plot` says what the picture shows, for a command that has one."""
     return _bundled(
-        "out", ("as_json", "output", "plot"), _output,
+        "out",
+        ("as_json", "output", "plot"),
+        _output,
         click.option("--json", "as_json", is_flag=True, help="Print JSON instead of the report."),
         click.option("-o", "--output", type=FILE, metavar="FILE", help="Write the JSON to this file."),
         *[click.option("--plot", type=FILE, metavar="FILE", help=f"Draw {plot} (PNG, SVG or PDF).")] * bool(plot),
-    )  # fmt: skip
+    )
 
 
 def _dialect(**given: Any) -> Any:
@@ -88,15 +88,26 @@ def _dialect(**given: Any) -> Any:
 
 
 dialect_options = _bundled(
-    "dialect", ("delimiter", "decimal", "encoding", "header", "skip_lines", "missing", "sheet"), _dialect,
+    "dialect",
+    ("delimiter", "decimal", "encoding", "header", "skip_lines", "missing", "sheet"),
+    _dialect,
     click.option("--delimiter", metavar="CHAR", help="Cell separator, or tab, space or none. Detected by default."),
     click.option("--decimal", metavar="point|comma", help="The decimal mark, where a file is ambiguous (1,234)."),
     click.option("--encoding", metavar="NAME", help="Text encoding. Detected by default."),
-    click.option("--header/--no-header", default=None, help="Whether the first row names the columns. Detected by default."),
-    click.option("--skip-lines", type=click.IntRange(0, 1000), default=0, metavar="N", show_default=False, help="Ignore this many lines at the top."),
+    click.option(
+        "--header/--no-header", default=None, help="Whether the first row names the columns. Detected by default."
+    ),
+    click.option(
+        "--skip-lines",
+        type=click.IntRange(0, 1000),
+        default=0,
+        metavar="N",
+        show_default=False,
+        help="Ignore this many lines at the top.",
+    ),
     click.option("--missing", multiple=True, metavar="TEXT", help="Another spelling of a missing value. Repeatable."),
     click.option("--sheet", metavar="NAME", help="The sheet of an xlsx file. The first by default."),
-)  # fmt: skip
+)
 
 column_option = click.option(
     "-c",
@@ -106,9 +117,7 @@ column_option = click.option(
 )
 _ROW_OPTIONS = {
     "weights": click.option("--weights", metavar="COL", help="A column of frequency weights."),
-    "lower": click.option(
-        "--lower", metavar="COL", help="Lower ends of binned or censored rows; empty is open."
-    ),
+    "lower": click.option("--lower", metavar="COL", help="Lower ends of binned or censored rows; empty is open."),
     "upper": click.option("--upper", metavar="COL", help="Their upper ends. Equal ends are an exact value."),
     "resolution": click.option(
         "--resolution",
@@ -139,21 +148,17 @@ def _workers(jobs: int = 1, scheduler: str | None = None) -> Workers:
 
 
 worker_options = _bundled(
-    "workers", ("jobs", "scheduler"), _workers,
+    "workers",
+    ("jobs", "scheduler"),
+    _workers,
     click.option("-j", "--jobs", type=int, default=1, metavar="N", help="Run independent work in this many processes."),
     click.option("--scheduler", metavar="ADDRESS", help="Run it on this Dask cluster instead."),
-)  # fmt: skip
+)
 
-seed_option = click.option(
-    "--seed", type=click.IntRange(0), default=0, metavar="N", help="Seed of the random numbers."
-)
+seed_option = click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="Seed of the random numbers.")
 name_option = click.option("--name", metavar="NAME", help="The model to take, when MODEL is a bundle.")
-bootstrap_option = click.option(
-    "--bootstrap", type=int, default=999, metavar="B", help="Number of replicates."
-)
-level_option = click.option(
-    "--level", type=float, default=0.95, metavar="P", help="Confidence level of the intervals."
-)
+bootstrap_option = click.option("--bootstrap", type=int, default=999, metavar="B", help="Number of replicates.")
+level_option = click.option("--level", type=float, default=0.95, metavar="P", help="Confidence level of the intervals.")
 function_option = click.option(
     "-f",
     "--function",
@@ -171,19 +176,29 @@ support_options = _stack(
     click.option("--support", metavar="A,B", help="The interval; inf is allowed. For a sample, also auto or sample."),
     click.option("--discrete/--continuous", default=None, help="Whether the support is the integers."),
     _bundled(
-        "constants", ("constants",), lambda constants: pairs(constants, "--constant", "NAME=VALUE") or None,
-        click.option("--constant", "constants", multiple=True, metavar="NAME=VALUE", help="A value for a name in the expressions."),
+        "constants",
+        ("constants",),
+        lambda constants: pairs(constants, "--constant", "NAME=VALUE") or None,
+        click.option(
+            "--constant",
+            "constants",
+            multiple=True,
+            metavar="NAME=VALUE",
+            help="A value for a name in the expressions.",
+        ),
     ),
-)  # fmt: skip
+)
 auto_options = _stack(
     _bundled(
-        "atoms", ("atoms",), lambda atoms: None if atoms in (None, "auto") else [] if atoms == "none" else numbers(atoms, "--atoms"),
+        "atoms",
+        ("atoms",),
+        lambda atoms: None if atoms in (None, "auto") else [] if atoms == "none" else numbers(atoms, "--atoms"),
         click.option("--atoms", metavar="V,V|none", help="Values that are point masses. Detected by default."),
     ),
     click.option("--scale", metavar="x|log|asinh|logit", help="Fit a spline in this scale."),
     click.option("--max-knots", type=int, metavar="K", help="Most knots of a spline; 0 allows short formulas only."),
     click.option("--average/--no-average", default=True, help="Average the best spline with its near rivals."),
-)  # fmt: skip
+)
 program_options = _stack(
     click.option(
         "--command",
@@ -192,18 +207,12 @@ program_options = _stack(
         help="A simulator: CSV of inputs on stdin, CSV of outputs on stdout.",
     ),
     click.option("--store", type=FILE, metavar="FILE", help="Keep the calls here, to resume or reuse them."),
-    click.option(
-        "--timeout", type=float, default=3600, metavar="SECONDS", help="Stop a batch that takes longer."
-    ),
-    click.option(
-        "--batch-size", type=int, default=64, metavar="N", help="Rows sent to each run of the command."
-    ),
+    click.option("--timeout", type=float, default=3600, metavar="SECONDS", help="Stop a batch that takes longer."),
+    click.option("--batch-size", type=int, default=64, metavar="N", help="Rows sent to each run of the command."),
 )
 
 
-def read_samples(
-    paths: Sequence[str], request: Request, workers: Workers
-) -> tuple[dict[str, Sample], dict[str, str]]:
+def read_samples(paths: Sequence[str], request: Request, workers: Workers) -> tuple[dict[str, Sample], dict[str, str]]:
     """The samples by name, and the reason for each column that is skipped."""
     from maxentfit.io.samples import read_files
 

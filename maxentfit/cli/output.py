@@ -26,9 +26,7 @@ def write(text: str) -> bool:
     """False once the reader has gone. That is no error, and the exit code still tells of any gate."""
     try:
         sys.stdout.write(
-            text.encode(sys.stdout.encoding or "utf-8", "backslashreplace").decode(
-                sys.stdout.encoding or "utf-8"
-            )
+            text.encode(sys.stdout.encoding or "utf-8", "backslashreplace").decode(sys.stdout.encoding or "utf-8")
         )
         sys.stdout.flush()
     except OSError as error:
@@ -59,17 +57,11 @@ class Output:
     def prints_json(self) -> bool:
         return self.as_json or self.path == "-"
 
-    def emit(
-        self, result: Any, renderer: str | Callable[[], str], notes: Iterable[str] = (), **options: Any
-    ) -> None:
+    def emit(self, result: Any, renderer: str | Callable[[], str], notes: Iterable[str] = (), **options: Any) -> None:
         """`renderer` names a function of `maxentfit.report` as "module.function", so that --json never imports rich."""
         document = to_json(result) if self.prints_json or self.path else ""
         text = (
-            document
-            if self.prints_json
-            else renderer()
-            if callable(renderer)
-            else _render(renderer, result, options)
+            document if self.prints_json else renderer() if callable(renderer) else _render(renderer, result, options)
         )
         if self.path not in (None, "-"):
             write_atomically(str(self.path), document.encode())
@@ -92,9 +84,7 @@ def _render(renderer: str, result: Any, options: dict[str, Any]) -> str:
 
     module, function = renderer.split(".")
     report = Report()
-    getattr(__import__(f"maxentfit.report.{module}", fromlist=[function]), function)(
-        report, result, **options
-    )
+    getattr(__import__(f"maxentfit.report.{module}", fromlist=[function]), function)(report, result, **options)
     return str(report).lstrip("\n")
 
 

@@ -41,6 +41,11 @@ def gauss_legendre(order: int) -> tuple[Array, Array]:
     return (nodes + 1) / 2, weights / 2
 
 
+def triangular_factor(rows: Array) -> Array:
+    """R with R'R = rows rows', by QR."""
+    return np.asarray(np.linalg.qr(rows.T, mode="r"))
+
+
 def distinct(values: Array) -> Array:
     """Sorted distinct values. np.unique would import numpy.ma, which slows start-up."""
     ordered = np.sort(values, axis=None)

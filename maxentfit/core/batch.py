@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maxentfit.core.arrays import Array, normalise_logs, quiet
+from maxentfit.core.arrays import Array, normalise_logs, quiet, triangular_factor
 from maxentfit.core.exponential import ExponentialForm
 from maxentfit.core.expressions.evaluate import Points
 from maxentfit.core.expressions.tree import Expression
@@ -61,9 +61,7 @@ class Neighbourhood:
         self.means = table.values @ probabilities
         weighted = (table.values - self.means[:, None]) * np.sqrt(probabilities)
         norms = np.linalg.norm(weighted, axis=1) + 1e-300
-        left, singular, _ = np.linalg.svd(
-            np.linalg.qr((weighted / norms[:, None]).T, mode="r").T, full_matrices=False
-        )
+        left, singular, _ = np.linalg.svd(triangular_factor(weighted / norms[:, None]).T, full_matrices=False)
         keep = singular > 1e-9
         self.whitening = (left[:, keep] / singular[keep]).T / norms
         self.colouring = norms[:, None] * left[:, keep] * singular[keep]
@@ -105,17 +103,13 @@ class Neighbourhood:
     def solve(self, targets: Array, *, whole_support: bool = False) -> Solved:
         """Each answer is verified on a finer rule: of the whole support, if asked."""
         count = len(targets)
-        solved = Solved(
-            targets * -1.0, np.zeros(count), np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
-        )
+        solved = Solved(targets * -1.0, np.zeros(count), np.zeros(count, dtype=bool), np.zeros(count, dtype=bool))
         mesh, pending = self.mesh, np.arange(count)
         for parts in (1, 4):
             floor = 2 * _LOG_NEGLIGIBLE * parts
             coarse = self.nodes(mesh, ORDER, parts, floor)
             fine = (
-                self.nodes(self.whole, ORDER, 2 * parts)
-                if whole_support
-                else self.nodes(mesh, ORDER, 2 * parts, floor)
+                self.nodes(self.whole, ORDER, 2 * parts) if whole_support else self.nodes(mesh, ORDER, 2 * parts, floor)
             )
             step = max(1, 4 * _BLOCK // len(coarse.log_masses))
             for first in range(0, len(pending), step):
@@ -155,16 +149,12 @@ def _newton(nodes: Nodes, targets: Array) -> Array:
         tilts[moved], best[moved] = trial[better], dual[better]
         sums = (probabilities @ features)[better]
         means, hessians = sums[:, :size], np.empty((len(moved), size, size))
-        hessians[:, first, second] = hessians[:, second, first] = (
-            sums[:, size:] - means[:, first] * means[:, second]
-        )
+        hessians[:, first, second] = hessians[:, second, first] = sums[:, size:] - means[:, first] * means[:, second]
         hessians += np.eye(size) * (1e-13 * (1 + (means * means).sum(axis=1)))[:, None, None]
         gaps = means - targets[moved]
         steps[moved] = np.linalg.solve(hessians, gaps[..., None])[..., 0]
         length = np.abs(steps[moved]).max(axis=1, keepdims=True)
-        steps[moved] *= np.minimum(
-            1, (3 + 3 * np.abs(tilts[moved]).max(axis=1, keepdims=True)) / length
-        ).clip(0, 1)
+        steps[moved] *= np.minimum(1, (3 + 3 * np.abs(tilts[moved]).max(axis=1, keepdims=True)) / length).clip(0, 1)
         # The next step squares the error, so it can be taken unchecked; verification follows anyway.
         converged = np.abs(gaps).max(axis=1) < 1e-5
         tilts[moved[converged]] += np.nan_to_num(steps[moved[converged]])
@@ -205,9 +195,7 @@ class Cells:
 
     def probabilities(self, tilts: Array) -> Array:
         step = max(1, _BLOCK // len(self.cell_of))
-        blocks = (
-            self.nodes.probabilities(tilts[first : first + step])[0] for first in range(0, len(tilts), step)
-        )
+        blocks = (self.nodes.probabilities(tilts[first : first + step])[0] for first in range(0, len(tilts), step))
         return np.concatenate([np.zeros((0, self.count)), *map(self.totals, blocks)])
 
     def mean_scores(self) -> Array:

@@ -77,8 +77,7 @@ class Centring:
         result = np.array(moments, dtype=float)
         for degree, row in enumerate(self.rows, 1):
             terms = (
-                math.comb(degree, k) * line[0] ** (degree - k) * line[1] ** k * known[k]
-                for k in range(degree + 1)
+                math.comb(degree, k) * line[0] ** (degree - k) * line[1] ** k * known[k] for k in range(degree + 1)
             )
             result[row] = _as_float(sum(terms, Fraction(0)))
         return result

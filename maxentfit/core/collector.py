@@ -92,9 +92,7 @@ class Collector:
     def _merged(self) -> tuple[Array, Array, Array]:
         if len(self.parts) == 1:
             return self.parts[0]
-        return merge_ties(
-            *(np.concatenate(column) for column in zip(*self.parts, merge_ties(np.zeros(0), None)))
-        )
+        return merge_ties(*(np.concatenate(column) for column in zip(*self.parts, merge_ties(np.zeros(0), None))))
 
     def _keep(self, part: tuple[Array, Array, Array]) -> None:
         self.overflowed |= self.bounded and len(part[0]) > EXACT_VALUES
@@ -124,9 +122,7 @@ class Collector:
         hashes = _mix(_bits(values))
         if upper is not None:
             hashes = _mix(hashes + _bits(upper))
-        total = (hashes * np.round(np.fmod(weights, 2.0**40) * 1000003).astype(np.uint64)).sum(
-            dtype=np.uint64
-        )
+        total = (hashes * np.round(np.fmod(weights, 2.0**40) * 1000003).astype(np.uint64)).sum(dtype=np.uint64)
         self.digest = (self.digest + int(total)) % 2**64
 
 

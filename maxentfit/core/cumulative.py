@@ -105,9 +105,7 @@ class Cumulative:
         mesh = self.mesh
         slack = 1 + 1e-14 * self.discrete  # so that the quantile of cdf(k) is k
         if upper:
-            panels = len(mesh) - np.searchsorted(
-                self.above[::-1], q * slack + 2e-16 * (slack > 1), side="right"
-            )
+            panels = len(mesh) - np.searchsorted(self.above[::-1], q * slack + 2e-16 * (slack > 1), side="right")
         else:
             panels = np.searchsorted(self.below, q / slack, side="left") - 1
         panels = np.clip(panels, 0, len(mesh) - 1)
@@ -162,9 +160,7 @@ class Cumulative:
             return lambda x: relative * np.abs(x[:, 1:] - x[:, :1]) + 4e-16 * np.abs(x)
 
         def tail_table(upper: bool) -> Tabulated:
-            return Tabulated(
-                lambda logs: self.exact_quantile(np.exp(logs), upper), -14.0, -2.0, tolerance(1e-9), 128
-            )
+            return Tabulated(lambda logs: self.exact_quantile(np.exp(logs), upper), -14.0, -2.0, tolerance(1e-9), 128)
 
         lower, upper = tail_table(False), tail_table(True)
 

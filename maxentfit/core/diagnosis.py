@@ -16,9 +16,7 @@ def explain(problem: Problem, failure: Failure, stated: Problem | None = None) -
     stated = stated or problem
     everything = list(range(len(problem)))
     if failure.fault is Fault.INFEASIBLE:
-        return conflict(
-            stated, _smallest_conflict(problem) if stated is problem else _shortest_prefix(problem)
-        )
+        return conflict(stated, _smallest_conflict(problem) if stated is problem else _shortest_prefix(problem))
     given = _listing(stated, everything) if everything else "no constraint"
     if failure.fault is Fault.NO_MAXIMISER and failure.end is not None:
         remedy = (

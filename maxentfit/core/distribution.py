@@ -12,9 +12,7 @@ from maxentfit.core import limits
 from maxentfit.core.errors import require_range
 from maxentfit.core.support import Support
 
-Seed: TypeAlias = (
-    "int | np.random.Generator | np.random.RandomState | None"  # quoted: np.random is slow to import
-)
+Seed: TypeAlias = "int | np.random.Generator | np.random.RandomState | None"  # quoted: np.random is slow to import
 
 
 class Atom(NamedTuple):
@@ -85,5 +83,5 @@ class Distribution(ABC):
         """Random draws, by inverting the CDF."""
         require_range("the number of draws", int(np.prod(1 if size is None else size)), 0, limits.DRAWS)
         legacy = isinstance(random_state, np.random.RandomState)
-        generator: Any = random_state if legacy else np.random.default_rng(random_state)  # type: ignore[arg-type]
+        generator: Any = random_state if legacy else np.random.default_rng(random_state)
         return self.ppf(np.maximum(generator.random(size), 2.0**-54))

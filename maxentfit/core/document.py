@@ -50,9 +50,7 @@ def write_atomically(path: FilePath, content: bytes | Iterable[bytes]) -> None:
             if os.path.exists(temporary):
                 os.unlink(temporary)
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot write: {error.strerror}. Check the folder and its rights."
-        ) from None
+        raise InputError(f"{path}: cannot write: {error.strerror}. Check the folder and its rights.") from None
 
 
 class Document(dict[str, Any]):

@@ -49,9 +49,7 @@ def of_path(cdf: Array, sf: Array, ecdf: Array, n: float) -> Statistics:
     edges = np.arange(1, chi2_bins(n)) / chi2_bins(n)
     cdf, ecdf = np.broadcast_arrays(cdf, ecdf)
     rows = zip(cdf.reshape(-1, cdf.shape[-1]), ecdf.reshape(-1, cdf.shape[-1]))
-    running = np.array([np.interp(edges, model, sample) for model, sample in rows]).reshape(
-        *cdf.shape[:-1], -1
-    )
+    running = np.array([np.interp(edges, model, sample) for model, sample in rows]).reshape(*cdf.shape[:-1], -1)
     return _collect(gaps.max(axis=-1), -gaps.min(axis=-1), cvm, ad, mean_gap, running, n)
 
 
@@ -60,9 +58,7 @@ def _square_over(v: Array, gaps: Array) -> Array:
     start, stop, left, right = v[..., :-1], v[..., 1:], gaps[..., :-1], gaps[..., 1:]
     start, stop, left, right = np.broadcast_arrays(start, stop, left, right)
     width = stop - start
-    pieces = (
-        width / 6 * (left * left / start + 2 * (left + right) ** 2 / (start + stop) + right * right / stop)
-    )
+    pieces = width / 6 * (left * left / start + 2 * (left + right) ** 2 / (start + stop) + right * right / stop)
     wide = width > 0.01 * start
     start, stop, left, right = start[wide], stop[wide], left[wide], right[wide]
     intercept, rise = left - (right - left) * (start / (stop - start)), right - left

@@ -30,9 +30,7 @@ class ExponentialForm:
     `basis`, `multipliers` and `moments` are in a working basis, with powers of x centred where they would cancel.
     """
 
-    def __init__(
-        self, basis: Basis, multipliers: Array, moments: Array, support: Support, discrete: bool
-    ) -> None:
+    def __init__(self, basis: Basis, multipliers: Array, moments: Array, support: Support, discrete: bool) -> None:
         self.support, self.discrete, self.shift = support, discrete, 0.0
         self.centring = _centring(basis, multipliers, moments, support)
         if self.centring is not None:
@@ -54,9 +52,7 @@ class ExponentialForm:
         """Integrals of other functions under this density."""
         wider = Basis((*self.basis.functions, *functions), self.basis.prior)
         integral = self._integrate(wider, np.append(self.multipliers, np.zeros(len(functions))))
-        return replace(
-            integral, table=integral.table._replace(values=integral.table.values[len(self.multipliers) :])
-        )
+        return replace(integral, table=integral.table._replace(values=integral.table.values[len(self.multipliers) :]))
 
     @quiet
     def _integrate(self, basis: Basis, multipliers: Array) -> Integral:
@@ -89,9 +85,7 @@ class ExponentialForm:
     def log_density(self, where: Points | Array) -> Array:
         basis, multipliers = self._used
         values, logs = basis.at(where)
-        for multiplier, row in zip(
-            multipliers, values
-        ):  # not a matrix product, whose rounding varies with size
+        for multiplier, row in zip(multipliers, values):  # not a matrix product, whose rounding varies with size
             logs -= multiplier * row
         return logs - self.integral.log_total
 
@@ -105,9 +99,7 @@ class ExponentialForm:
         if len(undefined):  # inf - inf: the trend just inside tells which term wins
             at, way = x[undefined], np.where(x[undefined] == self.support.upper, -1.0, 1.0)
             near, nearer = (self.log_density(Points(at, way * step)) for step in (1e-60, 1e-120))
-            logs[undefined] = np.where(
-                nearer > near + 1e-6, np.inf, np.where(nearer > near - 1e-6, nearer, -np.inf)
-            )
+            logs[undefined] = np.where(nearer > near + 1e-6, np.inf, np.where(nearer > near - 1e-6, nearer, -np.inf))
             logs[undefined[np.abs(at) > 1e50]] = -np.inf
         return np.where(inside, logs, np.where(np.isnan(x), np.nan, -np.inf))
 
@@ -121,9 +113,7 @@ class ExponentialForm:
         """E function(X): infinite or NaN when a tail is too heavy for it."""
         cumulative = self.cumulative
         values = function(cumulative.points)
-        log_terms = np.where(
-            cumulative.log_masses > -np.inf, cumulative.log_masses + np.log(np.abs(values)), -np.inf
-        )
+        log_terms = np.where(cumulative.log_masses > -np.inf, cumulative.log_masses + np.log(np.abs(values)), -np.inf)
         total = float(np.nan_to_num(np.sign(values)) @ np.exp(log_terms))
         mesh = cumulative.resolved_mesh
         for panel, way in mesh.outermost():

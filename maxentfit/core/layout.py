@@ -74,13 +74,9 @@ def plan_layout(
     lower, upper = support
     ends = [end for end in support if math.isfinite(end)]
     # A singularity computed through rounded arithmetic may miss the end that it belongs to by a float or two.
-    singularities = {
-        next((end for end in ends if abs(x - end) <= 2 * math.ulp(end)), x) for x in singularities
-    }
+    singularities = {next((end for end in ends if abs(x - end) <= 2 * math.ulp(end)), x) for x in singularities}
     breaks = sorted(x for x in kinks | landmarks if lower < x < upper)
-    known = breaks or [
-        x for x in (*sorted(singularities), *support) if lower <= x <= upper and math.isfinite(x)
-    ]
+    known = breaks or [x for x in (*sorted(singularities), *support) if lower <= x <= upper and math.isfinite(x)]
     centre = known[len(known) // 2] if known else 0.0
     distances = sorted(abs(x - centre) for x in (*breaks, *singularities, *support) if math.isfinite(x))
     distances = [distance for distance in distances if distance > 1e-13 * abs(centre)]
@@ -126,9 +122,7 @@ class _Builder:
         half = width / 2
         count = math.ceil(self.layout.panels * half / extent)
         first = self._away(self.hubs[below], 1, left, half) if from_left else _linear(left, 0, half, count)
-        second = (
-            self._away(self.hubs[above], -1, right, half) if from_right else _linear(right, -half, 0, count)
-        )
+        second = self._away(self.hubs[above], -1, right, half) if from_right else _linear(right, -half, 0, count)
         return first + second
 
     def _is_close(self, hub: float, edge: float, width: float) -> bool:
@@ -139,7 +133,7 @@ class _Builder:
         near = abs(edge - hub)
         if near == 0 and hub in self.singular:
             top = math.log(length)
-            steps = [step for step in _INWARD if top - step > _LOG_SMALLEST] or [0]
+            steps: list[float] = [step for step in _INWARD if top - step > _LOG_SMALLEST] or [0]
             steps.append(max(top - _LOG_SMALLEST, steps[-1] + 1))
             self.ends += 1
             edges = [(top - far, top - close, far / 3) for close, far in pairwise(steps)]
@@ -157,9 +151,7 @@ class _Builder:
         length = max(self.layout.scale, abs(edge - self.layout.centre))
         if edge in self.singular:
             inner = self._away(edge, side, edge, length)
-        elif (
-            len(cuts) > 20
-        ):  # marks that follow a sample: the tail beyond them may fall as fast as their spacing
+        elif len(cuts) > 20:  # marks that follow a sample: the tail beyond them may fall as fast as their spacing
             gap = abs(cuts[-1] - cuts[-4] if side > 0 else cuts[3] - cuts[0])
             steps = [0, *np.geomspace(min(gap, length / 2), length, 4).tolist()]
             ranges = [sorted((side * near, side * far)) for near, far in pairwise(steps)][::side]
@@ -168,9 +160,7 @@ class _Builder:
             inner = _linear(edge, min(0, side * length), max(0, side * length), 1)
         base = math.log(length)
         self.ends += 1
-        edges = [
-            (base + near, base + far, far) for near, far in pairwise(_OUTWARD) if base + far < _LOG_LARGEST
-        ]
+        edges = [(base + near, base + far, far) for near, far in pairwise(_OUTWARD) if base + far < _LOG_LARGEST]
         outer = _logarithmic(edge, side, edges, side * self.ends)
         return inner + outer if side > 0 else outer + inner
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class Mesh:
         return len(self.anchor)
 
     def take(self, chosen: Array) -> Mesh:
-        return Mesh(*(getattr(self, name)[chosen] for name in _COLUMNS), self.integers)  # type: ignore[call-arg]
+        return replace(self, **{name: getattr(self, name)[chosen] for name in _COLUMNS})
 
     def offsets(self, t: Array, panels: Array | slice = slice(None)) -> tuple[Array, Array | float]:
         """x - anchor and ln(dx/dt), for one row of t a panel."""
@@ -133,5 +133,7 @@ class Mesh:
         # Ends are numbered in increasing x, and each leaves at least one panel inside every window.
         places = {int(window.end[panel]): panel + (way > 0) for panel, way in window.outermost()}
         at = np.array([places[int(end)] for end in beyond.end], dtype=int)
-        columns = (np.insert(getattr(window, name), at, getattr(beyond, name)) for name in _COLUMNS)
-        return Mesh(*columns, self.integers)  # type: ignore[call-arg]
+        columns: dict[str, Any] = {
+            name: np.insert(getattr(window, name), at, getattr(beyond, name)) for name in _COLUMNS
+        }
+        return replace(self, **columns)

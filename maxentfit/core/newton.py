@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maxentfit.core.arrays import EPSILON, Array, normalise_logs
+from maxentfit.core.arrays import EPSILON, Array, normalise_logs, triangular_factor
 from maxentfit.core.quadrature import Table
 
 _WORST_CONDITION = 1e9
@@ -63,11 +63,7 @@ def minimise_dual(
             return Descent(start, Status.STALLED, iteration)
         if iteration and probabilities.max() > collapse_share:
             return Descent(multipliers, Status.COLLAPSED, iteration)
-        if (
-            iteration
-            and (any_bounds or exponent.min() > 0)
-            and separation(values, multipliers, lower, upper) > 1
-        ):
+        if iteration and (any_bounds or exponent.min() > 0) and separation(values, multipliers, lower, upper) > 1:
             return Descent(multipliers, Status.SEPARATED, iteration)
         residuals = centred @ probabilities
         if any_bounds:
@@ -89,9 +85,7 @@ def minimise_dual(
         if not any_bounds and decrement < 1e-12 and decrement**3 < goal * previous**2:
             return Descent(multipliers + step, Status.CONVERGED, iteration + 1)
         previous = decrement
-        crossings = (
-            np.where(bounded & (multipliers * step < 0), -multipliers / step, np.inf) if any_bounds else None
-        )
+        crossings = np.where(bounded & (multipliers * step < 0), -multipliers / step, np.inf) if any_bounds else None
         longest = 1.0 if crossings is None else min(1.0, crossings.min())
         length = step_length(log_masses - log_total, change, decrement, longest)
         if length == 0 or (length < 1e-9 and stale > 30):
@@ -144,7 +138,7 @@ def _whitening(weighted: Array) -> Array:
     if not len(weighted):
         return np.zeros((0, 0))
     ridge = np.diag(4 * EPSILON * (np.sqrt(np.einsum("ij,ij->i", weighted, weighted)) + 1e-150))
-    return np.linalg.inv(np.linalg.qr(np.concatenate([weighted, ridge], axis=1).T, mode="r")).T
+    return np.linalg.inv(triangular_factor(np.concatenate([weighted, ridge], axis=1))).T
 
 
 def _bounded_step(
@@ -172,10 +166,7 @@ def independent_rows(values: Array, probabilities: Array, threshold: float) -> A
     sizes = np.sqrt((values * values) @ probabilities) + 1e-300
     rows = (values - (values @ probabilities)[:, None]) * root / sizes[:, None]
     kept = np.zeros(len(rows), dtype=bool)
-    if (
-        0 < len(rows) < len(root)
-        and np.abs(np.linalg.qr(rows.T, mode="r").diagonal()).min() > 100 * threshold
-    ):
+    if 0 < len(rows) < len(root) and np.abs(triangular_factor(rows).diagonal()).min() > 100 * threshold:
         return ~kept
     for _ in range(len(rows)):
         norms = np.where(kept, 0, np.linalg.norm(rows, axis=1))

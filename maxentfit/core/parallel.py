@@ -35,9 +35,7 @@ class Workers:
     def runs_here(self, count: int) -> bool:
         return self.scheduler is None and min(self.jobs, count) <= 1
 
-    def map(
-        self, what: str, function: Callable[..., _Result], tasks: Sequence[tuple[Any, ...]]
-    ) -> Iterator[_Result]:
+    def map(self, what: str, function: Callable[..., _Result], tasks: Sequence[tuple[Any, ...]]) -> Iterator[_Result]:
         """Results in the order of the tasks, so that the answer does not depend on who finished first."""
         with self.pool(len(tasks)) as run:
             for done, result in enumerate(run(function, tasks), 1):
@@ -89,7 +87,5 @@ def _connect(address: str) -> Any:
         client.wait_for_workers(1, timeout=3 * _CONNECT_SECONDS)
     except OSError:
         client.close()
-        raise InputError(
-            f"the Dask scheduler has no worker. Start one with 'dask worker {address}'."
-        ) from None
+        raise InputError(f"the Dask scheduler has no worker. Start one with 'dask worker {address}'.") from None
     return client

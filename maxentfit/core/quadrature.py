@@ -78,7 +78,7 @@ class Basis:
             )
         if not log_weights[usable[-1]].max() > -np.inf:
             raise InputError(f"the prior {self.prior} is zero all over the support. Change one of them.")
-        broken = ~usable.all(axis=0)[: len(mesh) * order].reshape(-1, order).all(axis=1)
+        broken = ~np.logical_and.reduce(usable)[: len(mesh) * order].reshape(-1, order).all(axis=1)
         keep = np.ones(len(mesh), dtype=bool)
         for end in set(mesh.end[broken]):
             keep &= (mesh.end != end) | (mesh.depth < mesh.depth[broken & (mesh.end == end)].min())

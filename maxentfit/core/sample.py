@@ -32,9 +32,7 @@ class Intervals(NamedTuple):
     @quiet
     def probabilities(self, model: Distribution) -> Array:
         below = model.cdf(self.lower)
-        return np.where(
-            below > 0.5, model.sf(self.lower) - model.sf(self.upper), model.cdf(self.upper) - below
-        )
+        return np.where(below > 0.5, model.sf(self.lower) - model.sf(self.upper), model.cdf(self.upper) - below)
 
 
 @dataclass(frozen=True)
@@ -69,6 +67,12 @@ class Sample:
     @property
     def censored(self) -> bool:
         return len(self.intervals.weights) > 0
+
+    @property
+    def is_binned(self) -> bool:
+        """Whether the rows are a histogram: intervals only, none overlapping another."""
+        lower, upper, _ = self.intervals
+        return self.censored and not len(self.values) and not (lower[1:] < upper[:-1]).any()
 
     @property
     def is_summary(self) -> bool:
@@ -131,9 +135,7 @@ class Sample:
         """A sample value, or the middle of two where the ECDF is exactly q."""
         values, running = self.proxy.values, np.cumsum(self.proxy.weights)
         target, last = np.asarray(q) * running[-1], len(values) - 1
-        left, right = (
-            values[np.minimum(running.searchsorted(target * f), last)] for f in (1 - 1e-12, 1 + 1e-12)
-        )
+        left, right = (values[np.minimum(running.searchsorted(target * f), last)] for f in (1 - 1e-12, 1 + 1e-12))
         return left + (right - left) / 2
 
     def central_moments(self, degree: int) -> list[float]:
@@ -185,9 +187,7 @@ class Sample:
         if len(self.values) <= 4 * bins:
             return self
         values, weights, is_value = summarise(self.values, self.weights, self.is_value, bins)
-        return replace(
-            self, values=values, weights=weights, is_value=is_value, stated_resolution=self.resolution
-        )
+        return replace(self, values=values, weights=weights, is_value=is_value, stated_resolution=self.resolution)
 
     @quiet
     def log_likelihood(self, model: Distribution) -> float:

@@ -91,9 +91,7 @@ def _without_dependence(problem: Problem, mesh: Mesh, start: Array | None) -> So
     return failures[0] if len(tried) == 1 else max(failures, key=lambda failure: failure.fault.value)
 
 
-def _solve_without(
-    problem: Problem, dropped: list[int], mesh: Mesh, start: Array | None
-) -> Solution | Failure:
+def _solve_without(problem: Problem, dropped: list[int], mesh: Mesh, start: Array | None) -> Solution | Failure:
     kept = [row for row in range(len(problem)) if row not in dropped]
     outcome = _open_in_stages(
         problem.subset(kept) if dropped else problem, mesh, None if start is None else start[kept]
@@ -109,9 +107,7 @@ def _solve_without(
         outcome = Solution(multipliers, integral, outcome.iterations, tuple(dropped))
     integral = outcome.integral
     if not problem.discrete and (integral.spreads[kept] < 1e3 * EPSILON * integral.sizes[kept]).any():
-        return Failure(
-            Fault.UNRESOLVED
-        )  # a spike as narrow as rounding, such as a mean at the end of the support
+        return Failure(Fault.UNRESOLVED)  # a spike as narrow as rounding, such as a mean at the end of the support
     residuals = outcome.residuals(problem)
     if residuals.max(initial=0) <= MOMENT_TOLERANCE:
         return outcome
@@ -162,9 +158,7 @@ def _finish(problem: Problem, mesh: Mesh, guess: Array) -> Solution | Failure:
 def _converge(problem: Problem, mesh: Mesh, guesses: list[Array], tolerance: float) -> Solution | Failure:
     """Alternate Newton steps and refinement until the mesh resolves the density that it yields."""
     table = problem.basis.table(mesh)
-    multipliers = (
-        guesses[0] if len(guesses) == 1 else min(guesses, key=lambda guess: _dual(problem, table, guess))
-    )
+    multipliers = guesses[0] if len(guesses) == 1 else min(guesses, key=lambda guess: _dual(problem, table, guess))
     iterations, stalls = 0, 0
     for _ in range(60):
         multipliers, status, steps = minimise_dual(

@@ -27,9 +27,7 @@ _NEGLIGIBLE_SPIKE = 1e-4
 def solve_problem(problem: Problem, start: Array | None = None, *, explained: bool = True) -> Density:
     """A caller that only counts failures can turn off `explained`, which saves the search for the conflict."""
     if len(problem) > limits.FUNCTIONS:
-        raise InputError(
-            f"{len(problem)} constraints are more than the limit of {limits.FUNCTIONS}. Use fewer."
-        )
+        raise InputError(f"{len(problem)} constraints are more than the limit of {limits.FUNCTIONS}. Use fewer.")
     centring = _centring(problem)
     if centring is None or abs(centring.centre) < FAR_FROM_ZERO * centring.scale:
         outcome = attempt(problem, start)
@@ -100,9 +98,7 @@ def solve_centred(stated: Problem, centring: Centring, centred_moments: Array) -
         if outcome is None:
             raise explain(centred, failure, stated) if failure else conflict(stated, rows)
     means = outcome.integral.means
-    density = as_density(
-        replace(centred, lower=_relax(lower, outcome), upper=_relax(upper, outcome)), outcome
-    )
+    density = as_density(replace(centred, lower=_relax(lower, outcome), upper=_relax(upper, outcome)), outcome)
     raw = _in_raw_powers(stated, centring, outcome, density)
     return raw or replace(density, moments=np.where(lower == upper, means, density.moments)).annotated(
         "The powers of x are written about their centre: multipliers of the plain powers would cancel"
@@ -136,9 +132,7 @@ def _without_highest_powers(stated: Problem, centred: Problem, centring: Centrin
     return None
 
 
-def _in_raw_powers(
-    stated: Problem, centring: Centring, solution: Solution, centred: Density
-) -> Density | None:
+def _in_raw_powers(stated: Problem, centring: Centring, solution: Solution, centred: Density) -> Density | None:
     multipliers = centring.raw_multipliers(solution.multipliers)
     moments = np.where(stated.lower == stated.upper, stated.lower, centred.moments)
     rounding = EPSILON * np.abs(multipliers * moments).sum()
@@ -176,9 +170,7 @@ def as_density(problem: Problem, solution: Solution) -> Density:
         solution.multipliers,
         np.clip(means, problem.lower, problem.upper),
         problem.discrete,
-        diagnostics=_diagnostics(
-            problem, solution, means, solution.residuals(problem), solution.integral.spreads
-        ),
+        diagnostics=_diagnostics(problem, solution, means, solution.residuals(problem), solution.integral.spreads),
         notes=_redundancy_notes(problem, solution),
     )
 

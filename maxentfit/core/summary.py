@@ -7,9 +7,7 @@ import numpy as np
 from maxentfit.core.arrays import Array, distinct, quiet
 
 
-def merge_ties(
-    values: Array, weights: Array | None, is_value: Array | None = None
-) -> tuple[Array, Array, Array]:
+def merge_ties(values: Array, weights: Array | None, is_value: Array | None = None) -> tuple[Array, Array, Array]:
     """Sorted distinct values, with their weights added up."""
     if weights is None:
         values = np.sort(values)
@@ -23,14 +21,8 @@ def merge_ties(
     if not len(values):
         return values, np.zeros(0), np.zeros(0, dtype=bool)
     starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
-    totals = (
-        np.diff(starts, append=len(values)).astype(float)
-        if weights is None
-        else np.add.reduceat(weights, starts)
-    )
-    exact = (
-        np.ones(len(starts), dtype=bool) if is_value is None else np.logical_and.reduceat(is_value, starts)
-    )
+    totals = np.diff(starts, append=len(values)).astype(float) if weights is None else np.add.reduceat(weights, starts)
+    exact = np.ones(len(starts), dtype=bool) if is_value is None else np.logical_and.reduceat(is_value, starts)
     return values[starts] + 0.0, totals, exact
 
 

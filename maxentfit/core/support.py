@@ -51,9 +51,7 @@ def read_ends(ends: Any, what: str) -> tuple[float, float]:
     """A pair of numbers, or the text "A,B"; None is an open end."""
     parts = ends.strip(" [](){}").split(",") if isinstance(ends, str) else ends
     if not hasattr(parts, "__len__") or isinstance(parts, dict) or len(parts) != 2:
-        raise InputError(
-            f"{what}: {shorten(ends)} is not a lower and an upper end. Write, say, 0,1 or 0,inf."
-        )
+        raise InputError(f"{what}: {shorten(ends)} is not a lower and an upper end. Write, say, 0,1 or 0,inf.")
     lower, upper = parts
     return (
         -math.inf if lower is None else read_number(lower, what, infinite=True),

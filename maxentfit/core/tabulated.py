@@ -13,7 +13,7 @@ _BLOCK = 16_384  # stays in cache
 
 
 class Tabulated:
-    """Equal cells need no search. A cell that misses its tolerance hands its points to `fallback`, by default the exact function."""
+    """Equal cells need no search. A cell that misses its tolerance uses `fallback`, or the exact function."""
 
     def __init__(
         self,
@@ -39,9 +39,7 @@ class Tabulated:
         errors = np.abs(coefficients @ np.vander(probes, _DEGREE + 1).T - values[:, _DEGREE:])
         coefficients[~(errors <= tolerance(values[:, _DEGREE:])).all(axis=1)] = np.nan
         # One cell of NaN on each side sends points outside the table to the fallback too.
-        self.coefficients = np.ascontiguousarray(
-            np.pad(coefficients, ((1, 1), (0, 0)), constant_values=np.nan).T
-        )
+        self.coefficients = np.ascontiguousarray(np.pad(coefficients, ((1, 1), (0, 0)), constant_values=np.nan).T)
 
     def __call__(self, x: Array) -> Array:
         result = np.empty(len(x))

@@ -99,7 +99,9 @@ _ALL = (
         "binomial", ("n", "p"), "binom", lambda n, p: (n, p),
         "exp(x*ln(p/(1-p))-lgamma(x+1)-lgamma(n-x+1))", discrete=True,
     ),
-    Family("discrete_uniform", ("lower", "upper"), "randint", lambda lower, upper: (lower, upper + 1), "1", discrete=True),
+    Family(
+        "discrete_uniform", ("lower", "upper"), "randint", lambda lower, upper: (lower, upper + 1), "1", discrete=True,
+    ),
 )  # fmt: skip
 
 FAMILIES = {family.name: family for family in _ALL}

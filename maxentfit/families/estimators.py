@@ -34,7 +34,10 @@ def estimate(family: Family, sample: Sample, estimator: str = "mle") -> Named:
     if estimator == "unbiased" and family.name in RUMULY_FAMILIES:
         sample.require_exact("--estimator unbiased")
         return Named(family, _rumuly(family.name, sample))
-    start = _STARTS[family.name](sample.proxy)
+    try:
+        start = _STARTS[family.name](sample.proxy)
+    except (ArithmeticError, ValueError):
+        start = {"any": math.nan}
     if not all(map(math.isfinite, start.values())):
         raise NotApplicableError("its parameters are beyond the range of floating point")
     if sample.censored:
@@ -177,8 +180,7 @@ def _maximise(family: Family, sample: Sample, start: Parameters) -> Named:
     def model(point: Array) -> Named:
         moved = zip(start.items(), np.clip(point, -200, 200))
         values = {
-            name: value + unit(name) * step if unit(name) else value * np.exp(step)
-            for (name, value), step in moved
+            name: value + unit(name) * step if unit(name) else value * np.exp(step) for (name, value), step in moved
         }
         if family.name == "student_t":
             values["df"] = min(values["df"], 1e6)

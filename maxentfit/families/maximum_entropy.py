@@ -33,9 +33,7 @@ def as_maximum_entropy(model: Named) -> Density:
         raise InputError(
             f"{model.family.name} is not defined by moments. Give a model file, or one of: {', '.join(_FUNCTIONS)}."
         )
-    functions = [
-        parse(text, {**model.family.optional, **model.parameters}) for text in _FUNCTIONS[model.family.name]
-    ]
+    functions = [parse(text, {**model.family.optional, **model.parameters}) for text in _FUNCTIONS[model.family.name]]
     # With the distribution as the prior and no constraint binding, the solver integrates the functions under it.
     marks = model.ppf([0.01, 0.5, 0.99]).tolist()
     basis = Basis((*(parse(f"x<={mark!r}") for mark in marks), *functions), model.kernel())

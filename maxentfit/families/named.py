@@ -1,4 +1,4 @@
-"""Named distributions such as `gamma(shape=3, scale=4)`, and truncation of any distribution."""
+"""Named distributions such as `gamma(shape=3, scale=4)`."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maxentfit.core import limits
-from maxentfit.core.arrays import gauss_legendre, quiet
+from maxentfit.core.arrays import quiet
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError, require_choice, shorten
 from maxentfit.core.expressions.parser import parse, read_number
@@ -94,9 +94,7 @@ def parse_named(text: str) -> Named:
     for position, argument in enumerate(_split_arguments(match[2] if match else "")):
         name, _, written = (part.strip() for part in argument.rpartition("="))
         if not name and position >= len(family.parameters):
-            raise InputError(
-                f"{shorten(text)} has too many parameters. It takes {', '.join(family.parameters)}."
-            )
+            raise InputError(f"{shorten(text)} has too many parameters. It takes {', '.join(family.parameters)}.")
         name = name or family.parameters[position]
         value = read_number(written, f"{shorten(text)}: {name}")
         if name == "rate" and family.name in ("exponential", "gamma"):
@@ -121,91 +119,3 @@ def _split_arguments(text: str) -> list[str]:
         else:
             parts[-1] += character
     return parts if text.strip() else []
-
-
-class Truncated(Distribution):
-    """A distribution cut to an interval and renormalised."""
-
-    def __init__(self, parent: Distribution, support: Support) -> None:
-        self.parent, self.discrete = parent, parent.discrete
-        self.bounds = Support(*parent.support()).intersect(support)
-        self.bounds = self.bounds.integers() if self.discrete else self.bounds
-        lower, upper = self.bounds
-        at_lower = float(parent.pmf(lower))
-        self._below, self._above = float(parent.cdf(lower)) - at_lower, float(parent.sf(upper))
-        self._upper_half = self._below > 0.5
-        self.mass = (
-            float(parent.sf(lower)) + at_lower - self._above
-            if self._upper_half
-            else (float(parent.cdf(upper)) - self._below)
-        )
-        if not self.mass > 0:
-            raise InputError(f"{parent} has no probability on {support}. Widen the support.")
-        self.atoms = tuple(
-            atom._replace(p=atom.p / self.mass) for atom in parent.atoms if lower <= atom.x <= upper
-        )
-
-    def logpdf(self, x: ArrayLike) -> Any:
-        return np.where(
-            self.bounds.contains(np.asarray(x)), self.parent.logpdf(x) - math.log(self.mass), -np.inf
-        )[()]
-
-    def cdf(self, x: ArrayLike) -> Any:
-        return (
-            1 - self.sf(x)
-            if self._upper_half
-            else np.clip((self.parent.cdf(x) - self._below) / self.mass, 0, 1)
-        )
-
-    def sf(self, x: ArrayLike) -> Any:
-        return (
-            np.clip((self.parent.sf(x) - self._above) / self.mass, 0, 1)
-            if self._upper_half
-            else 1 - self.cdf(x)
-        )
-
-    def ppf(self, q: ArrayLike) -> Any:
-        if self._upper_half:
-            return self.isf(1 - np.asarray(q))
-        return np.clip(self.parent.ppf(np.minimum(self._below + np.asarray(q) * self.mass, 1)), *self.bounds)
-
-    def isf(self, q: ArrayLike) -> Any:
-        if self._above > 0.5:
-            return self.ppf(1 - np.asarray(q))
-        return np.clip(self.parent.isf(np.minimum(self._above + np.asarray(q) * self.mass, 1)), *self.bounds)
-
-    def mean(self) -> float:
-        x, weights = fine_rule(self)
-        return float(x @ weights)
-
-    def var(self) -> float:
-        x, weights = fine_rule(self)
-        return float((x - x @ weights) ** 2 @ weights)
-
-    def entropy(self) -> float:
-        x, weights = fine_rule(self)
-        return float(-self.logpdf(x) @ weights)
-
-    def __repr__(self) -> str:
-        return f"{self.parent} on {self.bounds}"
-
-
-def fine_rule(model: Distribution) -> tuple[Any, Any]:
-    """Points and probabilities that stand for any distribution in expectations, leaving out 1e-60 of each tail."""
-    if model.discrete:
-        lower, upper = float(model.ppf(1e-15)), float(model.isf(1e-15))
-        if upper - lower < limits.SUMMED_INTEGERS:
-            x = np.arange(lower, upper + 1)
-            masses = model.pdf(x)
-            return x, masses / masses.sum()
-    jumps = [float(model.cdf(atom.x)) - step for atom in model.atoms for step in (0, atom.p)]
-    nodes, weights = gauss_legendre(12)
-    halves = []
-    for invert, cuts in ((model.ppf, jumps), (model.isf, [1 - jump for jump in jumps])):
-        inside = [cut for cut in cuts if 1e-12 < cut < 0.5]
-        edges = np.sort([*np.geomspace(1e-60, 0.01, 90), *np.linspace(0.02, 0.5, 25), *inside])
-        widths = np.diff(edges)[:, None]
-        halves.append((invert((edges[:-1, None] + widths * nodes).ravel()), (widths * weights).ravel()))
-    x, masses = np.append(halves[0][0], halves[1][0][::-1]), np.append(halves[0][1], halves[1][1][::-1])
-    keep = np.isfinite(x) & (masses > 0)
-    return x[keep], masses[keep] / masses[keep].sum()

@@ -6,7 +6,12 @@ import math
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from maxentfit.core.arrays import Array
 from maxentfit.core.density import Density
+from maxentfit.core.expressions.polynomials import compose
+from maxentfit.core.quadrature import Basis
 from maxentfit.core.support import Support
 from maxentfit.families.terms import CONSTANT, Terms, combine, expand
 
@@ -30,13 +35,8 @@ def recognise(density: Density) -> dict[str, Any] | None:
     if not density.weight:
         return None
     spreads = [constraint["spread"] for constraint in density.diagnostics["constraints"]]
-    rows = [row for row, spread in enumerate(spreads) if abs(density.lambdas[row]) * spread > _NEGLIGIBLE]
-    if len(rows) > _MOST_TERMS:
-        return None
-    try:
-        match = _match(density, rows)
-    except (OverflowError, ZeroDivisionError):  # parameters beyond the range of floats
-        return None
+    multipliers = np.where(np.abs(density.lambdas) * spreads > _NEGLIGIBLE, density.lambdas, 0)
+    match = match_family(density.basis, multipliers, density.bounds, density.discrete)
     if match is None:
         return None
     lower, upper = density.bounds
@@ -55,30 +55,50 @@ def _close(first: float, second: float, tolerance: float = 1e-14) -> bool:
     return math.isclose(first, second, rel_tol=tolerance)
 
 
-def _match(density: Density, rows: list[int]) -> _Match | None:
-    parts: list[tuple[Any, Terms]] = [
-        (-density.lambdas[row], expand(density.basis.functions[row])) for row in rows
-    ]
-    if density.basis.log_prior is not None:
-        parts.append((1, expand(density.basis.log_prior)))
-    terms = combine(parts)
+def match_family(basis: Basis, multipliers: Array, support: Support, discrete: bool) -> _Match | None:
+    if np.count_nonzero(multipliers) > _MOST_TERMS:
+        return None
+    try:
+        parts: list[tuple[Any, Terms]] = [
+            (-value, expand(function)) for value, function in zip(multipliers, basis.functions) if value
+        ]
+        if basis.log_prior is not None:
+            parts.append((1, expand(basis.log_prior)))
+        return _match(_with_whole_power(combine(parts)), support, discrete)
+    except (OverflowError, ZeroDivisionError):  # parameters beyond the range of floats
+        return None
+
+
+def _with_whole_power(terms: Terms) -> Terms:
+    """Beside ln(x - a), a polynomial that is just c (x - a)^k is written so: a Weibull of whole shape."""
+    degree = max((key[1] for key in terms if key[0] == "x"), default=0)
+    logs = [key for key in terms if key[0] == "ln"]
+    if degree < 2 or len(logs) != 1:
+        return terms
+    origin = logs[0][1]
+    shifted = compose([terms.get(("x", k), Fraction(0)) for k in range(degree + 1)], [Fraction(origin), Fraction(1)])
+    if any(shifted[1:-1]):
+        return terms
+    rest = {key: value for key, value in terms.items() if key[0] != "x"}
+    return {**rest, ("power", origin, 1, float(degree)): shifted[-1]}
+
+
+def _match(terms: Terms, support: Support, discrete: bool) -> _Match | None:
     terms.pop(CONSTANT, None)
     linear, square = terms.pop(("x", 1), Fraction(0)), terms.pop(("x", 2), Fraction(0))
-    if density.discrete:
-        return None if square else _discrete(terms, float(linear), density.bounds)
+    if discrete:
+        return None if square else _discrete(terms, float(linear), support)
     if not terms:
-        return _polynomial(linear, square, density.bounds)
-    if square and not linear:
-        terms["power", 0.0, 1, 2.0], square = square, Fraction(0)
+        return _polynomial(linear, square, support)
     by_kind = {key[0]: (key[1:], float(value)) for key, value in terms.items()}
     if square or "other" in by_kind or "x" in by_kind:
         return None
-    if set(by_kind) <= {"ln", "cap"} and not linear and (match := _bounded(terms, density.bounds)):
+    if set(by_kind) <= {"ln", "cap"} and not linear and (match := _bounded(terms, support)):
         return match
     if len(by_kind) < len(terms):
         return None
     if set(by_kind) <= {"ln", "ln2", "power"}:
-        return _half_line(by_kind, float(linear), density.bounds)
+        return _half_line(by_kind, float(linear), support)
     return None if linear or len(terms) > 1 else _symmetric(*next(iter(by_kind.items())))
 
 
@@ -117,9 +137,7 @@ def _bounded(terms: Terms, support: Support) -> _Match | None:
     if min(left, right) <= -1 + 1e-7 or math.isinf(lower) or math.isinf(upper):
         return None
     if caps:
-        return (
-            _Match("hyperbeta", {"n": upper, "b": left / upper, "c": right}, (0, 1)) if lower == 0 else None
-        )
+        return _Match("hyperbeta", {"n": upper, "b": left / upper, "c": right}, (0, 1)) if lower == 0 else None
     ends = {} if (lower, upper) == (0, 1) else {"lower": lower, "upper": upper}
     return _Match("beta", {"alpha": left + 1, "beta": right + 1, **ends}, (lower, upper))
 
@@ -142,9 +160,7 @@ def _half_line(by_kind: dict[str, tuple[Any, float]], linear: float, support: Su
     elif not power and not linear and _close(log, -1, 1e-7):
         return _Match("loguniform", {"lower": support.lower, "upper": support.upper, "loc": loc}, support)
     elif not power and not linear and log < -1:
-        return _Match(
-            "pareto", {"shape": -log - 1, "scale": support.lower - loc, "loc": loc}, (support.lower, _INF)
-        )
+        return _Match("pareto", {"shape": -log - 1, "scale": support.lower - loc, "loc": loc}, (support.lower, _INF))
     elif exponent is None or power > 0 or linear > 0:
         return None
     elif exponent == -1 and linear and _close(log, -1.5, 1e-6):

@@ -70,9 +70,9 @@ def _logarithm(inner: Expression) -> Terms | None:
     if terms is None or len(terms) < 3 or not terms[-1]:
         return None
     if len(terms) == 3 and terms[2] > 0:
-        root = -terms[1] / (2 * terms[2])
-        width = terms[0] / terms[2] - root * root
-        return {("bell", float(root), float(width)): Fraction(1)} if width > 0 else None
+        middle = -terms[1] / (2 * terms[2])
+        width = terms[0] / terms[2] - middle * middle
+        return {("bell", float(middle), float(width)): Fraction(1)} if width > 0 else None
     is_cap = terms[0] == 1 and terms[-1] == -1 and not any(terms[1:-1])
     return {("cap", len(terms) - 1): Fraction(1)} if is_cap else None
 

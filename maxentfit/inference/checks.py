@@ -70,9 +70,7 @@ def check_samples(
             reasons = list(column.reasons())
             columns[name] = {"passed": not reasons, "reasons": reasons, **column.measures}
     notes = [
-        f"The {kind} {name!r} is not in the baseline, and was not checked."
-        for name in samples
-        if name not in baseline
+        f"The {kind} {name!r} is not in the baseline, and was not checked." for name in samples if name not in baseline
     ]
     return Document(
         passed=all(column["passed"] for column in columns.values()),
@@ -110,11 +108,7 @@ class _Column:
 
     def reasons(self) -> Iterator[str]:
         if not self.sample.n:
-            yield (
-                f"all {self.sample.dropped:g} values are missing"
-                if self.sample.dropped
-                else "there are no rows"
-            )
+            yield (f"all {self.sample.dropped:g} values are missing" if self.sample.dropped else "there are no rows")
             return
         for test in (self._missing, self._shift, self._range, self._hard_limits, self._atoms):
             yield from test()
@@ -141,15 +135,15 @@ class _Column:
         if self.weight < 1e-12 or not self.rest.n:
             return
         smooth = self.model.with_atoms(()) if isinstance(self.model, Density) else self.model
-        distance = cdf_gap(
-            smooth, self.rest, min(self.rest.resolution, self.data.get("resolution", math.inf))
-        )
+        distance = cdf_gap(smooth, self.rest, min(self.rest.resolution, self.data.get("resolution", math.inf)))
         sizes = 1 / self.rest.n + 1 / (self.old_n * self.weight)
         noise = math.sqrt(math.log(2 / (self.alpha * _BUDGET["shift"])) / 2 * sizes)
         allowed = max(self.limits.max_shift, noise) + self.data.get("misfit", 0)
         self.measures.update(distance=distance, allowed_distance=allowed)
         if distance > allowed:
-            yield f"distribution shifted: {_movement(smooth, self.rest)} (distance {distance:.2f}, allowed {allowed:.2f})"
+            yield (
+                f"distribution shifted: {_movement(smooth, self.rest)} (distance {distance:.2f}, allowed {allowed:.2f})"
+            )
 
     def _range(self) -> Iterator[str]:
         x, weights, n = self.sample.values, self.sample.weights, self.sample.n
@@ -165,16 +159,16 @@ class _Column:
         ):
             count, far = weights[beyond > 0].sum(), np.flatnonzero(beyond > reach)
             implausible = weights[far][tail(x[far]) < _IMPLAUSIBLE].sum() if reach else 0
-            if (
-                count > self.limits.max_out_of_range * n
-                and self._is_excess("range", count, n, 0, self.old_n, 2)
-            ) or (implausible >= 2 and implausible > self.limits.max_implausible * n):
+            if (count > self.limits.max_out_of_range * n and self._is_excess("range", count, n, 0, self.old_n, 2)) or (
+                implausible >= 2 and implausible > self.limits.max_implausible * n
+            ):
                 extreme = x[beyond.argmax()]
-                yield f"{count:g} values ({_percent(count / n)}) are out of range: {word} {edge:.12g}, as far as {extreme:.12g}"
+                yield (
+                    f"{count:g} values ({_percent(count / n)}) are out of range:"
+                    f" {word} {edge:.12g}, as far as {extreme:.12g}"
+                )
         fractions = weights[self.sample.is_value & (x != np.floor(x))].sum() if self.model.discrete else 0
-        if fractions > self.limits.max_out_of_range * n and self._is_excess(
-            "range", fractions, n, 0, self.old_n
-        ):
+        if fractions > self.limits.max_out_of_range * n and self._is_excess("range", fractions, n, 0, self.old_n):
             yield f"{_percent(fractions / n)} of the values are not whole numbers, as all of the baseline's were"
 
     def _hard_limits(self) -> Iterator[str]:
@@ -195,7 +189,10 @@ class _Column:
             if abs(count / n - atom.p) > self.limits.max_atom_change and self._is_excess(
                 "atoms", *excess, self.old_n, looks
             ):
-                yield f"point mass at {atom.x:.12g} {'up' if rose else 'down'} from {_percent(atom.p)} to {_percent(count / n)}"
+                yield (
+                    f"point mass at {atom.x:.12g} {'up' if rose else 'down'} from {_percent(atom.p)} to"
+                    f" {_percent(count / n)}"
+                )
         if self.model.discrete or not self.rest.n:
             return
         # The baseline keeps only its commonest value's count, which bounds that of any other.

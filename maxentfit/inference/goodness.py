@@ -16,8 +16,9 @@ from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, MaxentError, SolveError
 from maxentfit.core.parallel import Workers
 from maxentfit.core.sample import Sample, as_count
+from maxentfit.inference.binning import Binning
 from maxentfit.inference.null_distributions import fixed_model_p_values
-from maxentfit.inference.replicates import MOST_POINTS, Binning, point_replicates
+from maxentfit.inference.replicates import MOST_POINTS, point_replicates
 from maxentfit.selection.candidate import fit_basis
 
 Refit = Callable[[Sample], Distribution]
@@ -46,7 +47,8 @@ def goodness_of_fit(
     if outside:
         p_values = dict.fromkeys(edf.STATISTICS, 0.0)
         notes.append(
-            f"{outside:g} of {sample.n:g} values are impossible under the model (outside its support), so it is rejected."
+            f"{outside:g} of {sample.n:g} values are impossible under the model (outside its support), so it is"
+            " rejected."
         )
     elif by_formula:
         p_values = fixed_model_p_values(values, sample, model)
@@ -58,9 +60,7 @@ def goodness_of_fit(
             batches: Iterable[edf.Statistics] = workers.map("Refitting", _one_by_one, tasks)
         else:
             tested = _most_likely(sample, model) if bootstrap else model
-            observed = (
-                _statistics(sample, tested, resolution, binning) if binning or tested is not model else values
-            )
+            observed = _statistics(sample, tested, resolution, binning) if binning or tested is not model else values
             if binning is None:
                 assert isinstance(model, Density)
                 batches = point_replicates(model, round(sample.n), replicates, generator)
@@ -82,8 +82,7 @@ def goodness_of_fit(
 
 
 def _require_testable(sample: Sample) -> None:
-    lower, upper, _ = sample.intervals
-    if sample.censored and (len(sample.values) or (lower[1:] < upper[:-1]).any()):
+    if sample.censored and not sample.is_binned:
         raise InputError(
             "gof supports bins that do not overlap, but not censored rows or bins mixed with exact values: their"
             " statistics would depend on how the censoring arose. Compare models with 'maxentfit rank' instead."
@@ -96,9 +95,7 @@ def _effective_resolution(sample: Sample, model: Distribution) -> float:
     if step and sample.stated_resolution is None:
         x = sample.reduced(256).values
         x = x[model.pmf(x) == 0]
-        if (model.cdf(x + step / 2) - model.cdf(x - step / 2)).max(initial=0) * np.sqrt(
-            sample.n
-        ) < _ROUNDING_MATTERS:
+        if (model.cdf(x + step / 2) - model.cdf(x - step / 2)).max(initial=0) * np.sqrt(sample.n) < _ROUNDING_MATTERS:
             return 0.0
     return step
 
@@ -109,17 +106,13 @@ def count_outside(sample: Sample, model: Distribution, resolution: float = 0.0) 
         possible = model.bounds.contains(x) & (x == np.floor(x))
     else:
         has_density = not isinstance(model, Density) or model.weight > 0
-        possible = (x + resolution / 2 >= lower) & (x - resolution / 2 <= upper) & has_density | (
-            model.pmf(x) > 0
-        )
+        possible = (x + resolution / 2 >= lower) & (x - resolution / 2 <= upper) & has_density | (model.pmf(x) > 0)
     least, most = model.support()
     bins = (sample.intervals.upper < least) | (sample.intervals.lower >= most)
     return float(sample.weights[~possible].sum() + sample.intervals.weights[bins].sum())
 
 
-def _statistics(
-    sample: Sample, model: Distribution, resolution: float, binning: Binning | None
-) -> dict[str, float]:
+def _statistics(sample: Sample, model: Distribution, resolution: float, binning: Binning | None) -> dict[str, float]:
     if binning is None:
         return edf.of_sample(sample, model, resolution)
     found = binning.statistics(binning.observed_counts(), binning.cell_probabilities(model))
@@ -148,7 +141,8 @@ def _p_values(
             exceeded[name] += int((~(batch[name] < observed[name] * (1 - 1e-9) - 1e-9)).sum())
     if done < wanted / 2:
         raise SolveError(
-            f"only {done} of {wanted} replicates could be refitted, too few for a p-value. Use fewer functions, or more data."
+            f"only {done} of {wanted} replicates could be refitted, too few for a p-value."
+            " Use fewer functions, or more data."
         )
     return {name: (count + 1) / (done + 1) for name, count in exceeded.items()}, done
 
@@ -164,20 +158,14 @@ def _one_by_one(
         except MaxentError:
             continue
         rows.append(
-            _statistics(
-                replicate, fitted, resolution, Binning(replicate, fitted, 0) if sample.censored else None
-            )
+            _statistics(replicate, fitted, resolution, Binning(replicate, fitted, 0) if sample.censored else None)
         )
     return {name: np.array([row[name] for row in rows]) for name in edf.STATISTICS}
 
 
-def _draw(
-    sample: Sample, model: Distribution, resolution: float, seed: int, indexes: range
-) -> Iterator[Sample]:
+def _draw(sample: Sample, model: Distribution, resolution: float, seed: int, indexes: range) -> Iterator[Sample]:
     """Samples recorded as the data were. Each has its own seed, so the division into tasks changes nothing."""
-    edges = (
-        np.concatenate([[-np.inf], Binning(sample, model, 0).edges, [np.inf]]) if sample.censored else None
-    )
+    edges = np.concatenate([[-np.inf], Binning(sample, model, 0).edges, [np.inf]]) if sample.censored else None
     for index in indexes:
         x, collector = model.rvs(round(sample.n), np.random.default_rng([seed, index])), Collector()
         if edges is not None:
@@ -185,9 +173,7 @@ def _draw(
             collector.add_intervals(edges[cell - 1], edges[cell])
         elif resolution:
             origin = sample.values[sample.weights.argmax()]
-            collector.add(
-                np.where(model.pmf(x) > 0, x, origin + resolution * np.round((x - origin) / resolution))
-            )
+            collector.add(np.where(model.pmf(x) > 0, x, origin + resolution * np.round((x - origin) / resolution)))
         else:
             collector.add(x)
         yield replace(collector.sample(), stated_resolution=sample.stated_resolution)

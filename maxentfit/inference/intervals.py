@@ -25,14 +25,15 @@ def stated_multipliers(model: Density, around: Neighbourhood) -> Array:
 
 def grid_points(model: Density, count: int, tail: float = 0.002) -> Array:
     smooth = model.with_atoms(())
-    x = np.linspace(*smooth.ppf([tail, 1 - tail]), count)
+    lower, first, third, upper = smooth.ppf([tail, 0.25, 0.75, 1 - tail])
+    x = np.linspace(lower, upper, count)
+    if upper - lower > 12 * (third - first):  # even steps would skip the bulk of a heavy-tailed density
+        x = smooth.ppf(np.linspace(tail, 1 - tail, count))
     return distinct(np.round(x)) if model.discrete else x
 
 
 @quiet
-def estimate_intervals(
-    model: Density, sample: Sample, level: float, replicates: int, seed: int
-) -> dict[str, Any]:
+def estimate_intervals(model: Density, sample: Sample, level: float, replicates: int, seed: int) -> dict[str, Any]:
     """Rows are resampled, so the intervals hold even where the model is not the truth. The functions stay fixed."""
     if not model.weight:
         raise InputError("--intervals needs a model with a density, and this one has point masses only.")
@@ -61,9 +62,7 @@ def estimate_intervals(
     limits = [(1 - level) / 2, (1 + level) / 2]
     x = grid_points(model, 50)
     at_x = around.at(x)
-    heights = (
-        np.exp(at_x.log_masses - tilts @ at_x.scores - _log_totals(around, tilts)[:, None]) * shares[:, -1:]
-    )
+    heights = np.exp(at_x.log_masses - tilts @ at_x.scores - _log_totals(around, tilts)[:, None]) * shares[:, -1:]
     lower, upper = np.quantile(heights, limits, axis=0)
     quantiles = np.quantile(_quantiles(model, around, tilts, shares), limits, axis=0, method="inverted_cdf")
     return {
@@ -82,9 +81,7 @@ def estimate_intervals(
 
 def _log_totals(around: Neighbourhood, tilts: Array) -> Array:
     nodes = around.nodes(around.mesh, floor=-110)
-    return np.concatenate(
-        [nodes.probabilities(tilts[first : first + 256])[1] for first in range(0, len(tilts), 256)]
-    )
+    return np.concatenate([nodes.probabilities(tilts[first : first + 256])[1] for first in range(0, len(tilts), 256)])
 
 
 def _tilt_covariance(around: Neighbourhood, sample: Sample) -> Array:
@@ -93,9 +90,8 @@ def _tilt_covariance(around: Neighbourhood, sample: Sample) -> Array:
     if sample.censored:
         grid = Grid(sample, around.whole, 16)
         scores, log_masses = around.at(grid.points, grid.log_weights)
-        _, lost = grid.data_gap(
-            np.where(log_masses > -300, scores, 0), np.exp(log_masses), np.zeros(around.size)
-        )
+        _, lost = grid.data_gap(np.where(log_masses > -300, scores, 0), np.exp(log_masses), np.zeros(around.size))
+        assert lost is not None
         information -= lost
     return np.linalg.inv(information) / sample.n
 

@@ -13,16 +13,12 @@ from maxentfit.core.edf import chi2_bins
 from maxentfit.core.sample import Sample
 
 
-def fixed_model_p_values(
-    values: Mapping[str, float], sample: Sample, model: Distribution
-) -> dict[str, float]:
+def fixed_model_p_values(values: Mapping[str, float], sample: Sample, model: Distribution) -> dict[str, float]:
     from scipy import stats
 
     n = sample.n
     if n <= 1e5 and not (sample.weights % 1).any() and values["cvm"] < 2:  # SciPy corrects for finite n
-        cvm = stats.cramervonmises(
-            np.repeat(model.cdf(sample.values), sample.weights.astype(int)), "uniform"
-        ).pvalue
+        cvm = stats.cramervonmises(np.repeat(model.cdf(sample.values), sample.weights.astype(int)), "uniform").pvalue
     else:
         cvm = cramer_von_mises_sf(values["cvm"])
     found = {
@@ -46,11 +42,7 @@ def kuiper_sf(statistic: float, n: float) -> float:
 def watson_sf(statistic: float, n: float) -> float:
     """The limit, with Stephens's correction for n."""
     scaled, k = (statistic - 0.1 / n + 0.1 / n**2) * (1 + 0.8 / n), np.arange(1, 100)
-    return (
-        1.0
-        if scaled < 0.003
-        else float(2 * ((-1.0) ** (k - 1) * np.exp(-2 * (k * np.pi) ** 2 * scaled)).sum())
-    )
+    return 1.0 if scaled < 0.003 else float(2 * ((-1.0) ** (k - 1) * np.exp(-2 * (k * np.pi) ** 2 * scaled)).sum())
 
 
 def anderson_darling_sf(statistic: float) -> float:
@@ -69,7 +61,5 @@ def _smirnov(x: float, roots: Array, determinant: Callable[[Array], Array]) -> f
     left, right = roots[::2, None], roots[1::2, None]
     angles = (np.arange(200) + 0.5) * np.pi / 200  # Gauss-Chebyshev: it absorbs the singularity at each root
     y = (left + right) / 2 - (right - left) / 2 * np.cos(angles)
-    integrals = (np.exp(-x * y / 2) / y * np.sqrt((y - left) * (right - y) / np.abs(determinant(y)))).mean(
-        axis=1
-    )
+    integrals = (np.exp(-x * y / 2) / y * np.sqrt((y - left) * (right - y) / np.abs(determinant(y)))).mean(axis=1)
     return float(integrals @ (-1.0) ** np.arange(len(integrals)))

@@ -14,6 +14,8 @@ from maxentfit.core.problem import Problem
 from maxentfit.core.solving import solve_problem
 from maxentfit.inference.intervals import stated_multipliers
 
+_FAILURES_IN_A_ROW = 25  # of the slow single solver, after which the draws that the batch failed on are left
+
 
 class Perturbed(NamedTuple):
     """`divergence` is NaN for a draw with no density. `alone` holds the draws that the batch could not reach."""
@@ -23,6 +25,7 @@ class Perturbed(NamedTuple):
     log_totals: Array
     batched: Array
     alone: dict[int, Density]
+    given_up: int
 
 
 class Perturber:
@@ -35,7 +38,8 @@ class Perturber:
         count, centring = len(model.lambdas), model.form.centring
         if self.around.size < count:
             raise InputError(
-                "some of this model's functions depend on the others, so their moments cannot vary freely. Solve again without the redundant ones."
+                "some of this model's functions depend on the others, so their moments cannot vary freely."
+                " Solve again without the redundant ones."
             )
         self.changes = stated_multipliers(model, self.around)
         self.plain = centring is None
@@ -54,8 +58,12 @@ class Perturber:
         targets = errors @ self.changes.T
         solved = self.around.solve(targets, whole_support=True)
         divergence = np.where(solved.verified, -(solved.tilts * targets).sum(axis=1), np.nan)
-        alone, model = {}, self.model
+        alone, model, failures, given_up = {}, self.model, 0, 0
         for row in np.flatnonzero(~solved.verified & ~solved.infeasible).tolist():
+            if failures >= _FAILURES_IN_A_ROW:
+                given_up += 1
+                continue
+            failures += 1
             moments = self.around.means + self.around.colouring @ targets[row]
             try:
                 density = solve_problem(
@@ -64,21 +72,17 @@ class Perturber:
             except SolveError:
                 continue
             if density.basis == model.form.basis:
-                alone[row] = density
+                alone[row], failures = density, 0
                 divergence[row] = -(density.lambdas - model.form.multipliers) @ (moments - self.around.means)
-        return Perturbed(np.maximum(divergence, 0), solved.tilts, solved.log_totals, solved.verified, alone)
+        return Perturbed(np.maximum(divergence, 0), solved.tilts, solved.log_totals, solved.verified, alone, given_up)
 
     @quiet
     def pdfs(self, draws: Perturbed, x: Array) -> Array:
         """One row for each draw that has a density: the batched ones, then the others."""
         scores, log_density = self.around.at(x)
-        batched = np.exp(
-            log_density - draws.tilts[draws.batched] @ scores - draws.log_totals[draws.batched, None]
-        )
+        batched = np.exp(log_density - draws.tilts[draws.batched] @ scores - draws.log_totals[draws.batched, None])
         return np.vstack([batched, *(density.pdf(x) for density in draws.alone.values())])
 
     def cdfs(self, draws: Perturbed, x: Array) -> Array:
-        batched = np.cumsum(Cells(self.around, x, 6).probabilities(draws.tilts[draws.batched]), axis=1)[
-            :, :-1
-        ]
+        batched = np.cumsum(Cells(self.around, x, 6).probabilities(draws.tilts[draws.batched]), axis=1)[:, :-1]
         return np.vstack([np.minimum(batched, 1), *(density.cdf(x) for density in draws.alone.values())])

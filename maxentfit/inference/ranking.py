@@ -44,11 +44,13 @@ def rank_families(
     elif atoms:
         listing = ", ".join(f"{value:g}" for value in atoms)
         notes.append(
-            f"No density can explain the point mass at {listing}, so all models are fitted to the other {rest.n:g} rows."
+            f"No density can explain the point mass at {listing}, so all models are fitted to the other {rest.n:g}"
+            " rows."
         )
     if counts:
         notes.append(
-            "The values are small whole numbers, so a continuous family is judged by the probability that rounds to each."
+            "The values are small whole numbers, so a continuous family is judged by the probability that rounds to"
+            " each."
         )
     models: dict[str, Distribution] = {}
     rows, excluded = [], []
@@ -80,9 +82,7 @@ def rank_families(
     if none_fits:
         verdict = "None of the named families fits these data; prefer the maximum-entropy fit."
     # The same model reached two ways ties to rounding; the named one then comes first.
-    rows.sort(
-        key=lambda row: (row[by] if row[by] == row[by] else math.inf) + (row["name"] == "maxent") * 1e-6
-    )
+    rows.sort(key=lambda row: (row[by] if row[by] == row[by] else math.inf) + (row["name"] == "maxent") * 1e-6)
     document = Document(
         ranking=rows, by=by, estimator=estimator, not_applicable=excluded, none_fits=none_fits, n=as_count(rest.n),
         dropped=as_count(sample.dropped), notes=[*notes, *filter(None, [verdict])],
@@ -95,9 +95,7 @@ def _as_cells(sample: Sample) -> Sample:
     return replace(sample, values=none, weights=none, is_value=none > 0, intervals=cells)
 
 
-def _row(
-    name: str, parameters: Any, count: int, model: Distribution, sample: Sample, counts: bool
-) -> dict[str, Any]:
+def _row(name: str, parameters: Any, count: int, model: Distribution, sample: Sample, counts: bool) -> dict[str, Any]:
     loglik = (_as_cells(sample) if counts and not model.discrete else sample).log_likelihood(model)
     statistics = {} if sample.censored else edf.of_sample(sample, model, float(counts))
     return {
@@ -114,10 +112,11 @@ def _row(
 def _maxent_row(model: Density, sample: Sample, counts: bool) -> dict[str, Any]:
     assert model.selection is not None
     chosen = model.selection["chosen"]
+    knots = sum(function.op == "hinge" for function in model.basis.functions)  # their places were chosen too
     row = _row(
         "maxent",
         dict(zip(model.functions, model.lambdas.tolist())),
-        chosen["parameters"],
+        chosen["parameters"] + knots,
         model,
         sample,
         counts,
@@ -132,8 +131,7 @@ def _none_fits(rows: list[dict[str, Any]], models: dict[str, Distribution], samp
         row["bic"] <= bar
         and (
             sample.censored
-            or edf.cdf_gap(models[row["name"]], sample, sample.resolution) * math.sqrt(sample.n)
-            < _REJECT_ABOVE
+            or edf.cdf_gap(models[row["name"]], sample, sample.resolution) * math.sqrt(sample.n) < _REJECT_ABOVE
         )
         for row in rows
         if row["name"] != "maxent"

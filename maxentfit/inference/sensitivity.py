@@ -37,34 +37,55 @@ class Errors:
 
 @quiet
 def analyse_sensitivity(
-    model: Density, errors: Errors, *, draws: int, seed: int, thresholds: Sequence[float], sample: Sample | None,
-    find_alpha: float | None, points: int,
-) -> Document:  # fmt: skip
+    model: Density,
+    errors: Errors,
+    *,
+    draws: int,
+    seed: int,
+    thresholds: Sequence[float],
+    sample: Sample | None,
+    find_alpha: float | None,
+    points: int,
+) -> Document:
     study = _Study(model, errors, draws, seed, sample)
-    thresholds = list(thresholds) or [
-        _DEFAULT_DIVERGENCE if sample is None else 1.358 / math.sqrt(study.n_compared)
-    ]
+    thresholds = list(thresholds) or [_DEFAULT_DIVERGENCE if sample is None else 1.358 / math.sqrt(study.n_compared)]
     alpha = errors.alpha if find_alpha is None else study.largest_alpha(thresholds[0], find_alpha)
     perturbed = study.perturber.solve(alpha * study.unit_errors)
     infeasible = int(np.isnan(perturbed.divergence).sum())
     if infeasible == draws:
-        raise SolveError(f"none of the {draws} draws has a density at alpha = {alpha:g}. Lower --alpha.")
+        raise SolveError(
+            f"none of the {draws} draws has a density at alpha = {alpha:g}."
+            " Lower --alpha, or use --errors sampling, which moves related moments together."
+        )
     one_at_a_time = study.one_at_a_time(alpha)
     document = Document(
-        functions=model.functions, moments=model.moments, errors=errors.kind, alpha=alpha, draws=draws,
-        jacobian=study.perturber.jacobian(), one_at_a_time=one_at_a_time,
+        functions=model.functions,
+        moments=model.moments,
+        errors=errors.kind,
+        alpha=alpha,
+        draws=draws,
+        jacobian=study.perturber.jacobian(),
+        one_at_a_time=one_at_a_time,
         most_influential=max(one_at_a_time, key=lambda row: (row["divergence"], row["linear_divergence"]))["function"],
-        bands=_bands(study.perturber, perturbed, model, points), infeasible=infeasible,
-        divergence=_distribution(perturbed.divergence[~np.isnan(perturbed.divergence)], draws, thresholds if sample is None else [_DEFAULT_DIVERGENCE]),
+        bands=_bands(study.perturber, perturbed, model, points),
+        infeasible=infeasible,
+        divergence=_distribution(
+            perturbed.divergence[~np.isnan(perturbed.divergence)],
+            draws,
+            thresholds if sample is None else [_DEFAULT_DIVERGENCE],
+        ),
         notes=study.notes,
-    )  # fmt: skip
+    )
     if sample is not None:
         document["ks"] = _distribution(study.measure(perturbed), draws, thresholds)
     if find_alpha is not None:
         document["find_alpha"] = {"probability": find_alpha, "threshold": thresholds[0], "alpha": alpha}
     if infeasible:
+        study.notes.append(f"{infeasible} of {draws} draws have no density. They count as above every threshold.")
+    if perturbed.given_up:
         study.notes.append(
-            f"{infeasible} of {draws} draws have no density. They count as above every threshold."
+            f"{perturbed.given_up} of those were not proved infeasible: the batch solver found no density, and the full"
+            " solver had failed on many like them."
         )
     return document
 
@@ -84,11 +105,7 @@ class _Study:
             )
         else:
             self.sizes = np.ones(shape[1]) if errors.kind == "absolute" else np.abs(model.moments)
-            noise = (
-                generator.standard_normal(shape)
-                if errors.kind == "normal"
-                else generator.uniform(-1, 1, shape)
-            )
+            noise = generator.standard_normal(shape) if errors.kind == "normal" else generator.uniform(-1, 1, shape)
             self.unit_errors = noise * self.sizes
         if errors.only is not None:
             self.unit_errors *= np.arange(shape[1]) == errors.only
@@ -96,7 +113,8 @@ class _Study:
             spreads = np.linalg.norm(self.perturber.covariance_root(), axis=1)
             if zero := [name for name, small in zip(model.functions, self.sizes < 0.01 * spreads) if small]:
                 self.notes.append(
-                    f"The moment of {', '.join(zero)} is about 0, so a relative error hardly moves it. Try --errors absolute or sampling."
+                    f"The moment of {', '.join(zero)} is about 0, so a relative error hardly moves it."
+                    " Try --errors absolute or sampling."
                 )
         if sample is not None:
             self._compare_with(sample)
@@ -110,9 +128,7 @@ class _Study:
         half = 0.5 if self.model.discrete else 0.0
         self.edges = distinct(np.concatenate([points.values - half, points.values + half]))
         running = np.append(0, np.cumsum(points.weights) / points.n)
-        self.steps = [
-            running[points.values.searchsorted(self.edges, side=side)] for side in ("left", "right")
-        ]  # type: ignore[call-overload]
+        self.steps = [running[points.values.searchsorted(self.edges, side=side)] for side in ("left", "right")]
 
     def measure(self, perturbed: Perturbed) -> Array:
         """The divergence, or D against the sample, of each draw that has a density."""
@@ -131,7 +147,8 @@ class _Study:
         linear = np.quantile(((self.unit_errors @ self.perturber.changes.T) ** 2).sum(axis=1), probability)
         if not linear > 0 or not holds(0.0):
             raise InputError(
-                f"no alpha gives a probability of {probability:g} below {threshold:g}: either the errors move nothing, or the model itself is beyond that threshold."
+                f"no alpha gives a probability of {probability:g} below {threshold:g}:"
+                " either the errors move nothing, or the model itself is beyond that threshold."
             )
         low, high = 0.0, math.sqrt(min(threshold, 1) / linear)
         for _ in range(30):
@@ -152,8 +169,7 @@ class _Study:
         worst = np.nan_to_num(np.maximum(down, up), nan=np.inf, posinf=np.inf)
         columns = zip(self.model.functions, np.diag(steps), down, up, worst, linear)
         return [
-            dict(zip(("function", "error", "down", "up", "divergence", "linear_divergence"), row))
-            for row in columns
+            dict(zip(("function", "error", "down", "up", "divergence", "linear_divergence"), row)) for row in columns
         ]
 
 
@@ -178,9 +194,7 @@ def _distribution(values: Array, draws: int, thresholds: Sequence[float]) -> dic
     fitted = None
     if len(distinct(values)) >= _FEWEST_TO_FIT:
         try:
-            fitted = fit_sample(
-                sample_of(values), FitOptions(support=Support(0, math.inf), max_knots=8, average=False)
-            )
+            fitted = fit_sample(sample_of(values), FitOptions(support=Support(0, math.inf), max_knots=8, average=False))
         except MaxentError:
             fitted = None
     statements = [

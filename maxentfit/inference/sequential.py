@@ -31,9 +31,7 @@ class Rule:
     phases: int = 3
 
     def waiting(self, step: int) -> float:
-        return self.final_value * (
-            1 if self.horizon is None else self.discount ** max(self.horizon - step, 0)
-        )
+        return self.final_value * (1 if self.horizon is None else self.discount ** max(self.horizon - step, 0))
 
 
 class Verdicts(NamedTuple):
@@ -71,9 +69,7 @@ class Judge:
                 rows = between & (order == pair).all(axis=1)
                 d_star[rows] = self.pairs[pair].best(belief[rows], waiting)[0]
             stop |= belief >= d_star if rule.phases == 3 else between
-        return Verdicts(
-            (stop | (step == rule.horizon)) & (first - second > _TIE), order[:, 0], belief, d_star
-        )
+        return Verdicts((stop | (step == rule.horizon)) & (first - second > _TIE), order[:, 0], belief, d_star)
 
     @quiet
     def update(self, log_beliefs: Array, x: Array) -> tuple[Array, Array]:
@@ -83,11 +79,9 @@ class Judge:
         updated[impossible] = log_beliefs[impossible]
         return updated - np.logaddexp.reduce(updated, axis=1, keepdims=True), impossible
 
-    def decide(
-        self, values: Iterable[float], on_step: Callable[[dict[str, Any]], None] | None = None
-    ) -> Document:
+    def decide(self, values: Iterable[float], on_step: Callable[[dict[str, Any]], None] | None = None) -> Document:
         """Takes no value beyond the one that settles it."""
-        log_beliefs, steps, decision = self.log_priors[None, :], [], None
+        log_beliefs, steps, decision = self.log_priors[None, :], list[dict[str, Any]](), None
         dropped, impossible, reason = 0, [], "the input ended before any candidate won"
         for x in values:
             if math.isnan(x):
@@ -99,37 +93,50 @@ class Judge:
                 continue
             count = len(steps) + 1
             verdict = self.verdicts(log_beliefs, count)
-            steps.append({
-                "step": count, "x": x, "beliefs": np.exp(log_beliefs[0]).tolist(), "leader": self.names[verdict.leader[0]],
-                "pair_belief": float(verdict.pair_belief[0]), "d_star": float(verdict.d_star[0]),
-                "threshold": self.rule.threshold if self.rule.name == "posterior" else self.rule.waiting(count),
-            })  # fmt: skip
+            steps.append(
+                {
+                    "step": count,
+                    "x": x,
+                    "beliefs": np.exp(log_beliefs[0]).tolist(),
+                    "leader": self.names[verdict.leader[0]],
+                    "pair_belief": float(verdict.pair_belief[0]),
+                    "d_star": float(verdict.d_star[0]),
+                    "threshold": self.rule.threshold if self.rule.name == "posterior" else self.rule.waiting(count),
+                }
+            )
             if on_step:
                 on_step(steps[-1])
             if verdict.stop[0]:
                 decision = steps[-1]["leader"]
                 reason = (
-                    "it leads at the limit of observations"
-                    if count == self.rule.horizon
-                    else "it passed the threshold"
+                    "it leads at the limit of observations" if count == self.rule.horizon else "it passed the threshold"
                 )
                 break
             if count == self.rule.horizon:
                 reason = "the leaders are tied at the limit of observations"
                 break
-        notes = [
-            f"{len(impossible)} observation(s), such as {impossible[0]:.12g}, are impossible under every remaining"
-            " candidate. They were set aside; the true distribution may be none of these."
-        ] if impossible else []  # fmt: skip
+        notes = (
+            [
+                f"{len(impossible)} observation(s), such as {impossible[0]:.12g}, are impossible under every remaining"
+                " candidate. They were set aside; the true distribution may be none of these."
+            ]
+            if impossible
+            else []
+        )
         return Document(
-            decision=decision, observations=len(steps), beliefs=dict(zip(self.names, np.exp(log_beliefs[0]).tolist())),
-            reason=reason, rule=self.rule.name, max_observations=self.rule.horizon, dropped=dropped,
-            impossible=impossible, steps=steps, notes=notes,
-        )  # fmt: skip
+            decision=decision,
+            observations=len(steps),
+            beliefs=dict(zip(self.names, np.exp(log_beliefs[0]).tolist())),
+            reason=reason,
+            rule=self.rule.name,
+            max_observations=self.rule.horizon,
+            dropped=dropped,
+            impossible=impossible,
+            steps=steps,
+            notes=notes,
+        )
 
-    def simulate(
-        self, truth: int, runs: int, longest: int, generator: np.random.Generator
-    ) -> tuple[Array, Array]:
+    def simulate(self, truth: int, runs: int, longest: int, generator: np.random.Generator) -> tuple[Array, Array]:
         """Each run's decision (-1 if none) and its number of observations."""
         log_beliefs, live = np.tile(self.log_priors, (runs, 1)), np.arange(runs)
         decisions, lengths = np.full(runs, -1), np.full(runs, longest)

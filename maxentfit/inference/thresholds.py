@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.distribution import Distribution
 
-_LEVELS = 20_000
+_LEVELS = 4000
+_CERTAIN = 200.0  # a log-ratio that settles the matter
 
 
 @quiet
@@ -18,6 +21,27 @@ def log_likelihoods(candidates: list[Distribution], x: Array) -> Array:
     )
 
 
+class _RatioCdf:
+    """The CDF of values given at even steps of probability, taken as straight between neighbours.
+
+    Counting them instead would leave steps as tall as the differences that decide d*.
+    """
+
+    def __init__(self, values: Array) -> None:
+        values = np.clip(values, -_CERTAIN, _CERTAIN)
+        low, high = np.minimum(values[:-1], values[1:]), np.maximum(values[:-1], values[1:])
+        flat = high - low < 1e-9
+        self.steps, self.count = np.sort(low[flat]), len(low)
+        slopes, places = 1 / (high - low)[~flat], np.concatenate([[-_CERTAIN], low[~flat], high[~flat]])
+        order = np.argsort(places, kind="stable")
+        self.places = places[order]
+        running = np.cumsum(np.concatenate([[0], slopes, -slopes])[order])
+        self.heights = np.append(0, np.cumsum(running[:-1] * np.diff(self.places)))
+
+    def __call__(self, x: Array, side: Literal["left", "right"]) -> Array:
+        return (self.steps.searchsorted(x, side) + np.interp(x, self.places, self.heights)) / self.count
+
+
 class Pair:
     """The distribution of one observation's log-likelihood ratio, leader over runner-up, under each of the two.
 
@@ -26,11 +50,11 @@ class Pair:
 
     @quiet
     def __init__(self, leader: Distribution, runner_up: Distribution) -> None:
-        levels = (np.arange(_LEVELS) + 0.5) / _LEVELS
-        self.ratios = []
+        levels = np.clip(np.linspace(0, 1, _LEVELS + 1), 1e-9, 1 - 1e-9)
+        self.cdfs = []
         for source in (leader, runner_up):
             first, second = log_likelihoods([leader, runner_up], source.ppf(levels))
-            self.ratios.append(np.sort(np.nan_to_num(first - second, nan=0.0, posinf=1e9, neginf=-1e9)))
+            self.cdfs.append(_RatioCdf(np.nan_to_num(first - second)))
 
     @quiet
     def best(self, belief: Array, waiting: float, points: int = 400) -> tuple[Array, Array]:
@@ -43,17 +67,11 @@ class Pair:
         low, high, rows = np.full(len(belief), 0.5), np.ones(len(belief)), np.arange(len(belief))
         for count in (points, 41):
             d = np.linspace(low, high, count, axis=1)
-            cut = np.clip(np.log(d / (1 - d)), 0, 1e8)
-            shares = (belief, 1 - belief)
-            above = sum(
-                share * (1 - ratios.searchsorted(cut - logit, "left") / _LEVELS)
-                for share, ratios in zip(shares, self.ratios)
-            )
-            below = sum(
-                share * ratios.searchsorted(-cut - logit, "right") / _LEVELS
-                for share, ratios in zip(shares, self.ratios)
-            )
+            cut = np.clip(np.log(d / (1 - d)), 0, _CERTAIN / 2)
+            sources = list(zip((belief, 1 - belief), self.cdfs))
+            above = sum(share * (1 - cdf(cut - logit, "left")) for share, cdf in sources)
+            below = sum(share * cdf(-cut - logit, "right") for share, cdf in sources)
             values = (belief - waiting) * above + (1 - belief - waiting) * below + waiting
-            index = count - 1 - values[:, ::-1].argmax(axis=1)
+            index = count - 1 - values[:, ::-1].round(13).argmax(axis=1)
             low, high = d[rows, np.maximum(index - 1, 0)], d[rows, np.minimum(index + 1, count - 1)]
         return d[rows, index], values[rows, index]

@@ -27,9 +27,7 @@ Note = Callable[[str], None]
 _MOST_HEADING_LINES = 50
 
 
-def read_columns(
-    path: FilePath, names: Sequence[str], dialect: Dialect
-) -> tuple[dict[str, Array], list[str]]:
+def read_columns(path: FilePath, names: Sequence[str], dialect: Dialect) -> tuple[dict[str, Array], list[str]]:
     """The named columns, with NaN where a value is missing; and the reader's notes."""
     with open_source(path) as source:
         table = open_table(source, dialect, names)
@@ -39,10 +37,7 @@ def read_columns(
             {index: column.convert(chunk.columns[index], chunk.lines) for index, column in columns.items()}
             for chunk in table.chunks(columns)
         ]
-    values = {
-        name: np.concatenate([np.zeros(0), *(part[index] for part in parts)])
-        for name, index in indexes.items()
-    }
+    values = {name: np.concatenate([np.zeros(0), *(part[index] for part in parts)]) for name, index in indexes.items()}
     return values, table.notes + column_notes(columns)
 
 
@@ -67,13 +62,9 @@ def stream_values(path: FilePath, column: str | None, dialect: Dialect, note: No
             yield from _from_lines(display_name(path), lines, column, dialect, note)
 
 
-def _values(
-    table: Table, column: str | None, note: Note, later: Iterable[tuple[int, str]] = ()
-) -> Iterator[float]:
+def _values(table: Table, column: str | None, note: Note, later: Iterable[tuple[int, str]] = ()) -> Iterator[float]:
     """The table's values, then those of any later lines."""
-    index = (
-        only_numeric_column(table, dict(enumerate(table.kinds()))) if column is None else table.find(column)
-    )
+    index = only_numeric_column(table, dict(enumerate(table.kinds()))) if column is None else table.find(column)
     numbers = table.number_column(index)
 
     def chunk_of(number: int, line: str) -> Chunk:
@@ -96,9 +87,7 @@ def _from_source(source: Source, column: str | None, dialect: Dialect, note: Not
     yield from _values(table, column, note)
 
 
-def _from_lines(
-    file: str, lines: Iterator[str], column: str | None, dialect: Dialect, note: Note
-) -> Iterator[float]:
+def _from_lines(file: str, lines: Iterator[str], column: str | None, dialect: Dialect, note: Note) -> Iterator[float]:
     """The lines up to the first one with a number settle the layout, and each later one is read by it."""
     heading: list[str] = []
     for line in lines:

@@ -4,31 +4,17 @@ from __future__ import annotations
 
 import contextlib
 import json
+import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 from maxentfit.core import limits
 from maxentfit.core.document import FilePath
-from maxentfit.core.errors import InputError, require_choice, shorten
-from maxentfit.core.expressions.parser import read_number
-from maxentfit.core.support import Support, as_support
-from maxentfit.io.numbers import read_cell
+from maxentfit.core.errors import InputError, shorten
 from maxentfit.io.text import open_source, read_text
 
-_TYPED_BY_HAND = str.maketrans(
-    {"\u00a0": " ", "\u202f": " ", "\u200b": "", "“": '"', "”": '"', "‘": "'", "’": "'"}
-)
-_TRUTH = {
-    "true": True,
-    "yes": True,
-    "on": True,
-    "1": True,
-    "false": False,
-    "no": False,
-    "off": False,
-    "0": False,
-}
+_TYPED_BY_HAND = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": "", "“": '"', "”": '"', "‘": "'", "’": "'"})
 
 
 @contextlib.contextmanager
@@ -44,6 +30,11 @@ def load_config(path: FilePath) -> tuple[Any, str]:
     """The content, and the file's name for messages."""
     with open_source(path) as source:
         return parse_config(read_text(source, limits.CONFIG_BYTES), source.name), source.name
+
+
+def config_from(source: Any, what: str) -> tuple[Any, str]:
+    """A file's content or the mapping itself, with a name for messages."""
+    return load_config(source) if isinstance(source, str | os.PathLike) else (source, what)
 
 
 def parse_config(text: str, name: str) -> Any:
@@ -101,28 +92,24 @@ def _parse_yaml(text: str, name: str) -> Any:
     import yaml
 
     text = text.translate(_TYPED_BY_HAND)
-    indent = min(
-        map(len, re.findall(r"(?m)^ +(?=[^\s#])", text)), default=2
-    )  # YAML forbids tabs; editors insert them
+    indent = min(map(len, re.findall(r"(?m)^ +(?=[^\s#])", text)), default=2)  # YAML forbids tabs; editors insert them
     text = re.sub(r"(?m)^[ \t]+", lambda match: match[0].expandtabs(indent), text).replace("\t", " ")
     try:
         events = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
         builder = _Builder(events, name)
-        documents = [
-            builder.node(next(events), 0) for event in events if isinstance(event, yaml.DocumentStartEvent)
-        ]
+        documents = [builder.node(next(events), 0) for event in events if isinstance(event, yaml.DocumentStartEvent)]
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         where = name if mark is None else f"{name}, line {mark.line + 1}"
+        if "nesting depth" in str(error):
+            raise _too_deep(where) from None
         raise InputError(
             f"{where}: not valid YAML ({getattr(error, 'problem', None) or 'it holds a control character'})."
             " Check the indentation, and quote text that holds ': ' or starts with a symbol."
         ) from None
     documents = [document for document in documents if document is not None]
     if len(documents) != 1:
-        raise InputError(
-            f"{name} is empty." if not documents else f"{name} holds several YAML documents. Keep one."
-        )
+        raise InputError(f"{name} is empty." if not documents else f"{name} holds several YAML documents. Keep one.")
     return documents[0]
 
 
@@ -140,21 +127,15 @@ class _Builder:
             raise _too_deep(where)
         if kind == "AliasEvent":
             if event.anchor not in self.anchors:
-                raise InputError(
-                    f"{where}: the alias *{event.anchor} is not defined above. Quote it if it is text."
-                )
+                raise InputError(f"{where}: the alias *{event.anchor} is not defined above. Quote it if it is text.")
             value, size = self.anchors[event.anchor]
             self._grow(size, where)
             return value
-        if event.tag and not re.fullmatch(
-            r"!|tag:yaml.org,2002:(str|int|float|bool|null|map|seq)", event.tag
-        ):
+        if event.tag and not re.fullmatch(r"!|tag:yaml.org,2002:(str|int|float|bool|null|map|seq)", event.tag):
             raise InputError(f"{where}: YAML tags such as {shorten(event.tag)} are not allowed. Remove it.")
         self._grow(1, where)
         if kind == "ScalarEvent":
-            value = (
-                None if not event.style and event.value in ("", "~", "null", "Null", "NULL") else event.value
-            )
+            value = None if not event.style and event.value in ("", "~", "null", "Null", "NULL") else event.value
         elif kind == "SequenceStartEvent":
             value = [self.node(item, depth + 1) for item in self._until("SequenceEndEvent")]
         else:
@@ -185,65 +166,3 @@ class _Builder:
             raise InputError(
                 f"{where}: more than the limit of {limits.CONFIG_NODES:,} values, counting aliases in full."
             )
-
-
-def as_mapping(value: Any, where: str) -> Mapping[Any, Any]:
-    if value is None:
-        return {}
-    if not hasattr(value, "items"):
-        raise InputError(f"{where} must be a mapping of 'key: value' lines, not {shorten(value)}.")
-    return dict(value.items())
-
-
-def settings(value: Any, valid: Iterable[str], where: str) -> dict[str, Any]:
-    """A mapping with known keys, in any letter case, and with - or a space for _."""
-    names, found = list(valid), {}
-    for key, item in as_mapping(value, where).items():
-        name = re.sub(r"[-\s]+", "_", str(key).strip().lower())
-        require_choice("key", name, names, where)
-        if name in found:
-            raise InputError(f"{where}: the key {shorten(key)} is repeated. Keep one.")
-        found[name] = item
-    return {name: item for name, item in found.items() if item is not None}
-
-
-def as_number(value: Any, where: str, infinite: bool = False) -> float:
-    """Also 0,25 and 25%, but not 1,234, which may mean either of two numbers."""
-    reading = read_cell(value) if isinstance(value, str) and re.search(r"[,%]|\d[ ']\d", value) else None
-    if reading is None:
-        return read_number(value, where, infinite=infinite)
-    values = {number for number in reading[:2] if number is not None}
-    if len(values) > 1 and "," in value:
-        raise InputError(
-            f"{where}: {shorten(value)} is ambiguous. Write it with a decimal point and no separator."
-        )
-    number = reading.comma if reading.point is None else reading.point
-    return read_number(number, where, infinite=infinite) / (100 if reading.unit == "%" else 1)
-
-
-def as_whole(value: Any, where: str, least: int = 0) -> int:
-    number = as_number(value, where)
-    if number % 1 or number < least:
-        raise InputError(f"{where} must be a whole number from {least} up, not {shorten(value)}.")
-    return int(number)
-
-
-def as_flag(value: Any, where: str) -> bool:
-    if str(value).strip().lower() not in _TRUTH:
-        raise InputError(f"{where} must be true or false, not {shorten(value)}.")
-    return _TRUTH[str(value).strip().lower()]
-
-
-def as_ends(value: Any, where: str = "support") -> Support:
-    if isinstance(value, list | tuple) and len(value) == 2:
-        value = [None if end is None else as_number(end, where, infinite=True) for end in value]
-    return as_support(value)
-
-
-def as_constants(value: Any, where: str = "constants") -> dict[str, float]:
-    constants = {
-        str(name): as_number(item, f"{where}: {name}") for name, item in as_mapping(value, where).items()
-    }
-    if "x" in constants:
-        raise InputError(f"{where}: x is the variable, and cannot be a constant. Rename it.")
-    return constants

@@ -61,7 +61,8 @@ def _require_short_lines(block: str, file: str, first_line: int) -> None:
         if end < 0:
             line = first_line + block.count("\n", 0, start)
             raise InputError(
-                f"{file}, line {line} is longer than the limit of {limits.LINE_LENGTH:,} characters. Put one row on each line."
+                f"{file}, line {line} is longer than the limit of {limits.LINE_LENGTH:,} characters."
+                " Put one row on each line."
             )
         start = end + 1
 
@@ -109,18 +110,14 @@ class DelimitedTable(Table):
         try:
             rows = list(split_rows(lines, self.delimiter, first_line))
         except csv.Error as error:
-            raise InputError(
-                f"{self.file}, after line {first_line}: {error}. Look for an unclosed quote."
-            ) from None
+            raise InputError(f"{self.file}, after line {first_line}: {error}. Look for an unclosed quote.") from None
         if (
             rows
             and rows[-1].cells
             and rows[-1].cells[-1].endswith("\n")
             and "".join(lines[rows[-1].line - first_line :]).count('"') % 2
         ):
-            raise InputError(
-                f"{self.file}, line {rows[-1].line}: a quote is never closed. Close it, or remove it."
-            )
+            raise InputError(f"{self.file}, line {rows[-1].line}: a quote is never closed. Close it, or remove it.")
         return [row for row in rows if row.cells] if self.double_spaced else rows
 
     def chunks(self, numbers: dict[int, NumberColumn], texts: Sequence[int] = ()) -> Iterator[Chunk]:
@@ -157,9 +154,7 @@ class DelimitedTable(Table):
         from concurrent.futures import ThreadPoolExecutor
 
         def parse(block: str, line: int, last: bool, mark: str | None) -> tuple[str, int, bool, Any]:
-            chunk = (
-                None if last or mark is None else self._with_pandas(block, line, list(numbers), texts, mark)
-            )
+            chunk = None if last or mark is None else self._with_pandas(block, line, list(numbers), texts, mark)
             return block, line, last, chunk and (mark, chunk)
 
         with ThreadPoolExecutor(_PARSERS) as pool:
@@ -176,9 +171,7 @@ class DelimitedTable(Table):
         plain = not (self.double_spaced or self.delimiter in marks or any(c.unit for c in numbers.values()))
         return marks.pop() if plain and len(marks) == 1 else None
 
-    def _with_pandas(
-        self, block: str, line: int, numbers: list[int], texts: Sequence[int], mark: str
-    ) -> Chunk | None:
+    def _with_pandas(self, block: str, line: int, numbers: list[int], texts: Sequence[int], mark: str) -> Chunk | None:
         """None when the block holds anything that pandas would read differently, or that needs a message."""
         import pandas as pd
 
@@ -192,16 +185,13 @@ class DelimitedTable(Table):
             )  # fmt: skip
         except ValueError:
             return None
-        if frame.shape[1] != len(self.names) or any(
-            frame[index].dtype.kind not in "fiu" for index in numbers
-        ):
+        if frame.shape[1] != len(self.names) or any(frame[index].dtype.kind not in "fiu" for index in numbers):
             return None
         columns = {index: frame[index].to_numpy(float) for index in numbers}
         blank_lines = len(self.names) > 1 and ("\n\n" in block or block.startswith("\n"))
         lines_differ = '"' in block and len(frame) != block.count("\n")
         if blank_lines or (
-            lines_differ
-            and any(np.nanmax(np.abs(values), initial=0) > limits.MAGNITUDE for values in columns.values())
+            lines_differ and any(np.nanmax(np.abs(values), initial=0) > limits.MAGNITUDE for values in columns.values())
         ):
             return None
         return Chunk(

@@ -30,9 +30,7 @@ def open_table(source: Source, dialect: Dialect, wanted: Sequence[str] = ()) -> 
     if dialect.sheet is not None:
         raise InputError(f"{source.name} is not an xlsx file, so --sheet does not apply.")
     start = source.start[:4096].decode(guess_encoding(source.start), "ignore").lstrip("\ufeff \t\r\n")
-    opening = "".join(line.strip() for line in start.splitlines() if not is_comment(line)).replace(" ", "")[
-        :2
-    ]
+    opening = "".join(line.strip() for line in start.splitlines() if not is_comment(line)).replace(" ", "")[:2]
     if opening == '{"' or (opening[:1] == "[" and opening[1:] in tuple("{-0123456789")):
         return _JsonTable(source.name, source.text(dialect.encoding), dialect, is_array=opening[0] == "[")
     return DelimitedTable(source.name, source.text(dialect.encoding), dialect, wanted)
@@ -128,9 +126,7 @@ def _library_errors(file: str, kind: str) -> Iterator[None]:
     except MaxentError:
         raise
     except Exception as error:
-        raise InputError(
-            f"{file} is not a readable {kind} file ({error}). Save it again, or as CSV."
-        ) from None
+        raise InputError(f"{file} is not a readable {kind} file ({error}). Save it again, or as CSV.") from None
 
 
 class _SheetTable(_RowTable):
@@ -145,9 +141,7 @@ class _SheetTable(_RowTable):
             name = dialect.sheet or book.sheetnames[0]
             require_choice("sheet", name, book.sheetnames, self.file)
         if dialect.sheet is None and len(book.sheetnames) > 1:
-            self.notes.append(
-                f"{self.file}: the first sheet, {shorten(name)}, is read. --sheet picks another."
-            )
+            self.notes.append(f"{self.file}: the first sheet, {shorten(name)}, is read. --sheet picks another.")
         self.rest = self._rows(book[name])
         self.take_header(list(islice(self.rest, _ROWS_IN_HEAD)), wanted)
 
@@ -170,13 +164,9 @@ class _ParquetTable(Table):
             raise missing_extra("Reading Parquet", "pyarrow", "parquet") from None
         with _library_errors(self.file, "Parquet"):
             self.parquet = pyarrow.parquet.ParquetFile(_seekable(source))
-            self.names = [
-                name for name in self.parquet.schema_arrow.names if not name.startswith("__index_level_")
-            ]
+            self.names = [name for name in self.parquet.schema_arrow.names if not name.startswith("__index_level_")]
             batches = islice(self.parquet.iter_batches(_ROWS_IN_HEAD, columns=self.names), 1)
-            rows = chain.from_iterable(
-                zip(*(column.to_pylist() for column in batch.columns)) for batch in batches
-            )
+            rows = chain.from_iterable(zip(*(column.to_pylist() for column in batch.columns)) for batch in batches)
             self.head = [Row(line, list(map(cell_text, row))) for line, row in enumerate(rows, 1)]
 
     def chunks(self, numbers: dict[int, NumberColumn], texts: Sequence[int] = ()) -> Iterator[Chunk]:
@@ -184,9 +174,7 @@ class _ParquetTable(Table):
 
         line, wanted = 1, list(dict.fromkeys([*numbers, *texts]))
         with _library_errors(self.file, "Parquet"):
-            for batch in self.parquet.iter_batches(
-                4 * _ROWS_IN_CHUNK, columns=[self.names[index] for index in wanted]
-            ):
+            for batch in self.parquet.iter_batches(4 * _ROWS_IN_CHUNK, columns=[self.names[index] for index in wanted]):
                 columns = {}
                 for index in wanted:
                     column = batch.column(self.names[index])

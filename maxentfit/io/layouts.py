@@ -30,9 +30,7 @@ class Row(NamedTuple):
 
 def is_comment(line: str) -> bool:
     """Spreadsheet errors such as #N/A, and a first column of ids such as #12, are data."""
-    return line.lstrip().startswith(("#", "//", "```")) and not re.match(
-        r"\s*#(N/?A\b|[A-Z/0]+[!?]|\w+[,;\t|])", line
-    )
+    return line.lstrip().startswith(("#", "//", "```")) and not re.match(r"\s*#(N/?A\b|[A-Z/0]+[!?]|\w+[,;\t|])", line)
 
 
 def split_rows(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterator[Row]:
@@ -70,9 +68,7 @@ def find_delimiter(lines: Sequence[str], decimal: str | None) -> str:
             if heading is None:
                 named = delimiter == "," and decimal is None and len(set(widths)) == 1
             else:
-                named = (
-                    len(next(split_rows([heading], delimiter)).cells) == Counter(body).most_common(1)[0][0]
-                )
+                named = len(next(split_rows([heading], delimiter)).cells) == Counter(body).most_common(1)[0][0]
             if not named or (decimal == "," and delimiter == ","):
                 return ONE_COLUMN
         if delimiter != SPACES or _splits_on_spaces(lines):
@@ -110,15 +106,19 @@ def find_header(rows: Sequence[Row], wanted: Sequence[str]) -> tuple[int | None,
     numeric = [column for column, kind in enumerate(column_kinds(body, width)) if kind == "number"]
 
     def cells(index: int) -> list[str]:
-        return [
-            cell
-            for column, cell in enumerate(rows[index].cells)
-            if column in numeric and not is_missing(cell)
-        ]
+        return [cell for column, cell in enumerate(rows[index].cells) if column in numeric and not is_missing(cell)]
 
     def is_data(index: int) -> bool:
         return 2 * len(rows[index].cells) > width and bool(cells(index)) and all(map(is_number, cells(index)))
 
+    # A title such as "Sales, 2024" splits like a row of data. A blank line and a header after it give it away.
+    if (
+        len(filled) > 2
+        and filled[1] > filled[0] + 1
+        and cells(filled[1])
+        and not any(map(is_number, rows[filled[1]].cells))
+    ):
+        filled = filled[1:]
     first = next(filter(is_data, filled), filled[-1] + 1)
     before = [index for index in filled if index < first]
     keys = {name_key(name) for name in wanted if not is_number(name)}
@@ -192,6 +192,4 @@ def name_key(name: str) -> str:
     """Column names match whatever their letter case, padding or Unicode form, and with _ for a space."""
     import unicodedata
 
-    return " ".join(
-        unicodedata.normalize("NFKC", name).replace("\ufeff", "").replace("_", " ").casefold().split()
-    )
+    return " ".join(unicodedata.normalize("NFKC", name).replace("\ufeff", "").replace("_", " ").casefold().split())

@@ -37,7 +37,8 @@ def read_document(path: FilePath) -> tuple[dict[str, Any], str]:
         text = read_text(source, limits.MODEL_BYTES)
     if not text.lstrip().startswith("{"):
         raise InputError(
-            f"{source.name} is {'not a model file' if text.strip() else 'empty'}. Write a model with 'maxentfit fit DATA -o FILE'."
+            f"{source.name} is {'not a model file' if text.strip() else 'empty'}."
+            " Write a model with 'maxentfit fit DATA -o FILE'."
         )
     return parse_json(text, source.name), source.name
 
@@ -170,9 +171,7 @@ def as_model(source: Any, name: str | None = None) -> Distribution:
             raise InputError("--name picks a model from a bundle, and this is a single model.")
         return found
     if name is None and len(found) != 1:
-        raise InputError(
-            f"this is a bundle of several models: {', '.join(list(found)[:40])}. Pick one with --name."
-        )
+        raise InputError(f"this is a bundle of several models: {', '.join(list(found)[:40])}. Pick one with --name.")
     name = next(iter(found)) if name is None else name
     require_choice("model", name, found)
     return found[name]
@@ -194,9 +193,7 @@ def as_prior(source: Any) -> Prior | None:
     if isinstance(source, str) and not os.path.isfile(source) and not source.endswith(".json"):
         call = CALL_PATTERN.fullmatch(source[: limits.EXPRESSION_LENGTH])
         names_family = (
-            call is not None
-            and call[1].lower() not in (*ARITY, *ALIASES)
-            and "x" not in re.findall(r"\w+", source)
+            call is not None and call[1].lower() not in (*ARITY, *ALIASES) and "x" not in re.findall(r"\w+", source)
         )
         if not names_family:
             return Prior(parse_template(source))

@@ -13,19 +13,11 @@ from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.expressions.parser import parse_template
 from maxentfit.core.sample import as_count
-from maxentfit.io.config import (
-    as_constants,
-    as_ends,
-    as_flag,
-    as_mapping,
-    as_number,
-    located,
-    parse_config,
-    settings,
-)
+from maxentfit.io.config import located, parse_config
 from maxentfit.io.models import as_prior, beside, require_format
 from maxentfit.io.table import Dialect
 from maxentfit.io.text import Source, guess_encoding, read_text
+from maxentfit.io.values import as_constants, as_ends, as_flag, as_mapping, as_number, settings
 from maxentfit.selection.knowledge import Bounds, Knowledge
 from maxentfit.selection.summaries import MOMENTS_FORMAT, MOMENTS_VERSION, Summary
 
@@ -45,9 +37,7 @@ _KEYS = (
 _CONFIG_START = re.compile(
     r"""(?im)^(?:\s*["']?(?:moments|cdf|support)["']?\s*:\s*(?:$|[\[{#&])|\s*\{.*"?(?:moments|cdf)"?\s*:\s*\{)"""
 )
-_TABLE_START = re.compile(
-    r"""(?im)^[ "]*(?:function["\s]*[,;\t| ]["\s]*value|value["\s]*[,;\t| ]["\s]*function)\b"""
-)
+_TABLE_START = re.compile(r"""(?im)^[ "]*(?:function["\s]*[,;\t| ]["\s]*value|value["\s]*[,;\t| ]["\s]*function)\b""")
 
 
 def _opening(source: Source) -> str:
@@ -67,7 +57,8 @@ def read_moment_file(source: Source, dialect: Dialect) -> dict[str, Any]:
     with located(source.name):
         if not isinstance(document, dict):
             raise InputError(
-                "this is not a moment file: it needs 'moments:', or the columns function and value. To fit data, use 'maxentfit fit'."
+                "this is not a moment file: it needs 'moments:', or the columns function and value."
+                " To fit data, use 'maxentfit fit'."
             )
         if "format" in document:
             require_format(document, MOMENTS_FORMAT, MOMENTS_VERSION)
@@ -82,7 +73,7 @@ def _from_table(source: Source, dialect: Dialect) -> dict[str, float]:
 
     table = open_table(source, dialect, ["function", "value"])
     function, value = table.find("function"), table.find("value")
-    column, moments = table.number_column(value), {}
+    column, moments = table.number_column(value), dict[str, float]()
     for chunk in table.chunks({}, [function, value]):
         for line, text, cell in zip(chunk.lines, chunk.columns[function], chunk.columns[value]):
             where, text = f"{source.name}, line {line}", text.strip()
@@ -97,9 +88,7 @@ def _from_table(source: Source, dialect: Dialect) -> dict[str, float]:
                 raise InputError(f"{where}: {fault}.")
             is_formula = re.search(r"[/^]|[a-z]\(|%|^\s*$", cell)
             moments[text] = (
-                as_number(cell, where)
-                if is_formula
-                else as_number(float(column.convert([cell], [line])[0]), where)
+                as_number(cell, where) if is_formula else as_number(float(column.convert([cell], [line])[0]), where)
             )
     if not moments:
         raise InputError(f"{source.name} has a header but no moments.")
@@ -111,9 +100,7 @@ def as_bounds(value: Any, where: str, widest: Bounds = (-math.inf, math.inf)) ->
         return (as_number(value, where),) * 2
     if isinstance(value, Mapping) or len(value) != 2:
         raise InputError(f"{where}: {shorten(value)} is neither a number nor a pair [lower, upper].")
-    lower, upper = (
-        edge if end is None else as_number(end, where, infinite=True) for end, edge in zip(value, widest)
-    )
+    lower, upper = (edge if end is None else as_number(end, where, infinite=True) for end, edge in zip(value, widest))
     if lower == math.inf or upper == -math.inf:
         raise InputError(f"{where}: no expected value lies within {shorten(value)}.")
     return lower, upper
@@ -145,12 +132,7 @@ def knowledge_from(found: Mapping[str, Any], labels: Mapping[str, Any] | None = 
 
 def summary_from(found: Mapping[str, Any]) -> Summary:
     known = knowledge_from(found)
-    if (
-        known.n is None
-        or known.cdf
-        or known.prior
-        or any(lower != upper for _, (lower, upper) in known.moments)
-    ):
+    if known.n is None or known.cdf or known.prior or any(lower != upper for _, (lower, upper) in known.moments):
         raise InputError("only sample averages can be merged: the file needs n, and no bounds, cdf or prior.")
     inner = settings(found.get("summary"), ("origin", "central", "from_data"), "summary")
     central, from_data = inner.get("central", []), inner.get("from_data", [])

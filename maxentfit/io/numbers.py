@@ -24,9 +24,7 @@ _CELL = re.compile(
     rf"(?P<sign>[-+])? ?(?P<before>{_CURRENCY}|%)? ?(?P<inner>[-+])? ?(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9.])?)"
     rf"(?:[eEdD](?P<exponent>[-+]?[0-9]+))? ?(?P<after>{_CURRENCY}|%)?(?P<trailing>-)?"
 )
-_TIDY = str.maketrans(
-    {"−": "-", "–": "-", "‐": "-", "’": "'", "\u200b": "", "\ufeff": "", "\u200e": "", "\u200f": ""}
-)
+_TIDY = str.maketrans({"−": "-", "–": "-", "‐": "-", "’": "'", "\u200b": "", "\ufeff": "", "\u200e": "", "\u200f": ""})
 _GROUPED = r"[1-9][0-9]{{0,2}}(?:(?:{0}[0-9]{{3}})+|(?:{0}[0-9]{{2}})+{0}[0-9]{{3}})"
 _FORMS = {
     mark: re.compile(rf"(?=.*[0-9])(?:[0-9]*|{_GROUPED.format(separators)})(?:\{mark}[0-9]*)?")
@@ -57,9 +55,7 @@ def read_cell(cell: str) -> Reading | None:
     if len(text) > _LONGEST_NUMBER:
         return None
     if not text.isascii():
-        if any(
-            unicodedata.category(character) == "No" for character in text
-        ):  # ² or ½ would turn into digits
+        if any(unicodedata.category(character) == "No" for character in text):  # ² or ½ would turn into digits
             return None
         text = unicodedata.normalize("NFKC", text.translate(_TIDY)).strip()
     text = text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
@@ -80,11 +76,7 @@ def read_cell(cell: str) -> Reading | None:
         else None
         for mark, form in _FORMS.items()
     )
-    return (
-        None
-        if point is None and comma is None
-        else Reading(point, comma, match["before"] or match["after"] or "")
-    )
+    return None if point is None and comma is None else Reading(point, comma, match["before"] or match["after"] or "")
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
@@ -122,25 +114,16 @@ class NumberColumn:
                     known[cell] = self._one(cell, lines[row])
             values = np.array([known[cell] for cell in cells], dtype=float)
         elif self.missing:
-            codes = [reading.point for reading in map(read_cell, self.missing) if reading]
+            codes = [reading.point for reading in map(read_cell, self.missing) if reading and reading.point is not None]
             values = np.where(np.isin(values, codes), np.nan, values)
         too_large = np.abs(values) > limits.MAGNITUDE
         for row in np.flatnonzero(too_large & ~np.isinf(values) if self.infinite else too_large)[:1]:
-            fault = (
-                "is not finite" if np.isinf(values[row]) else f"is beyond the limit of {limits.MAGNITUDE:g}"
-            )
-            raise self.error(
-                lines[row], str(cells[row]), f"{fault}. Remove the row, or name it with --missing"
-            )
+            fault = "is not finite" if np.isinf(values[row]) else f"is beyond the limit of {limits.MAGNITUDE:g}"
+            raise self.error(lines[row], str(cells[row]), f"{fault}. Remove the row, or name it with --missing")
         return values
 
     def _plain(self, cells: Sequence[str]) -> Array | None:
-        if (
-            "," in (self.mark, self.mark or self.fallback_mark)
-            or self.unit
-            or self.missing
-            or "_" in "".join(cells)
-        ):
+        if "," in (self.mark, self.mark or self.fallback_mark) or self.unit or self.missing or "_" in "".join(cells):
             return None
         try:
             values = np.array([float(cell or "nan") for cell in cells], dtype=float)
@@ -167,7 +150,8 @@ class NumberColumn:
             if self.fallback_mark and ("," in cell or mark == ","):
                 self.notes.setdefault(
                     "mark",
-                    f"{shorten(cell)} is read with a decimal '{mark}', as in the other columns; --decimal overrides that",
+                    f"{shorten(cell)} is read with a decimal '{mark}', as in the other columns;"
+                    " --decimal overrides that",
                 )
         value = reading.comma if mark == "," else reading.point
         if value is None:
@@ -186,9 +170,7 @@ class NumberColumn:
         if self.unit == "%":
             self.notes["percent"] = "percent signs are dropped: 45% is read as 45"
             if self.saw_plain:
-                raise self.error(
-                    line, cell, "mixes percentages with plain numbers in this column. Use one form"
-                )
+                raise self.error(line, cell, "mixes percentages with plain numbers in this column. Use one form")
 
     def error(self, line: int, cell: str, fault: str) -> InputError:
         return InputError(f"{self.file}, line {line}, column {shorten(self.name)}: {shorten(cell)} {fault}.")

@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from maxentfit.core.errors import InputError, unknown_name
-from maxentfit.io.config import as_whole, load_config, located, settings
+from maxentfit.io.config import load_config, located
+from maxentfit.io.values import as_whole, settings
 from maxentfit.selection.potential import Potential
 
 

@@ -82,9 +82,7 @@ def map_files(
         raise InputError("stdin can be read only once. Give - once.")
     if workers.runs_here(len(paths)) or any(path == "-" or not os.path.isfile(path) for path in paths):
         return (read(path, *arguments, workers.progress) for path in paths)
-    return workers.map(
-        "Reading files", read, [(os.path.abspath(path), *arguments, no_progress) for path in paths]
-    )
+    return workers.map("Reading files", read, [(os.path.abspath(path), *arguments, no_progress) for path in paths])
 
 
 def read_files(paths: Sequence[FilePath], request: Request, workers: Workers) -> Reading:
@@ -99,9 +97,7 @@ def read_files(paths: Sequence[FilePath], request: Request, workers: Workers) ->
 def _merge(total: Reading, more: Reading, request: Request, files: str) -> None:
     spelling = {name if request.by else name_key(name): name for name in total.collectors}
     if request.by is None and (odd := set(spelling) ^ set(map(name_key, more.collectors))):
-        raise InputError(
-            f"{files} have different columns ({', '.join(map(shorten, sorted(odd)))}). Give --column."
-        )
+        raise InputError(f"{files} have different columns ({', '.join(map(shorten, sorted(odd)))}). Give --column.")
     for name, collector in more.collectors.items():
         key = spelling.get(name if request.by else name_key(name), name)
         total.collectors.setdefault(key, request.collector()).merge(collector)
@@ -130,9 +126,7 @@ def read_source(source: Source, request: Request, progress: Progress = no_progre
     targets = {table.names[ends[0]]: ends[0]} if ends else _targets(table, request, {weights, by}, reading)
     columns = {index: table.number_column(index, infinite=bool(ends)) for index in (*targets.values(), *ends)}
     if by is not None and (by in columns or by == weights):
-        raise InputError(
-            f"{table.file}: --by names a column that is also being read as numbers. Pick another."
-        )
+        raise InputError(f"{table.file}: --by names a column that is also being read as numbers. Pick another.")
     if weights is not None:
         columns[weights] = table.number_column(weights)
     if by is None:
@@ -148,17 +142,13 @@ def read_source(source: Source, request: Request, progress: Progress = no_progre
             for index, column in columns.items()
             if index in active
         }
-        counts = (
-            None if weights is None else _checked_weights(numbers[weights], columns[weights], chunk.lines)
-        )
+        counts = None if weights is None else _checked_weights(numbers[weights], columns[weights], chunk.lines)
         if ends:
             _check_order(numbers[ends[0]], numbers[ends[1]], columns[ends[0]], chunk.lines)
         groups = {None: slice(None)} if by is None else group_rows(chunk.columns[by])
         for name, index in targets.items():
             for group, rows in groups.items():
-                collector = reading.collectors.setdefault(
-                    name if group is None else group, request.collector()
-                )
+                collector = reading.collectors.setdefault(name if group is None else group, request.collector())
                 part = None if counts is None else counts[rows]
                 if ends:
                     collector.add_intervals(numbers[ends[0]][rows], numbers[ends[1]][rows], part)
@@ -172,9 +162,7 @@ def read_source(source: Source, request: Request, progress: Progress = no_progre
 
 
 def column_notes(columns: dict[int, NumberColumn]) -> list[str]:
-    return [
-        f"{c.file}, column {shorten(c.name)}: {note}." for c in columns.values() for note in c.notes.values()
-    ]
+    return [f"{c.file}, column {shorten(c.name)}: {note}." for c in columns.values() for note in c.notes.values()]
 
 
 def _targets(table: Table, request: Request, taken: set[int | None], reading: Reading) -> dict[str, int]:
@@ -187,14 +175,8 @@ def _targets(table: Table, request: Request, taken: set[int | None], reading: Re
         return {request.preferred: table.find(request.preferred)}
     kinds = {index: kind for index, kind in enumerate(table.kinds()) if index not in taken}
     if request.all_columns:
-        reading.skipped = {
-            table.names[index]: "not numeric" for index, kind in kinds.items() if kind == "text"
-        }
-        return {
-            table.names[index]: table.find(table.names[index])
-            for index, kind in kinds.items()
-            if kind != "text"
-        }
+        reading.skipped = {table.names[index]: "not numeric" for index, kind in kinds.items() if kind == "text"}
+        return {table.names[index]: table.find(table.names[index]) for index, kind in kinds.items() if kind != "text"}
     index = only_numeric_column(table, kinds)
     return {table.names[index]: index}
 
@@ -212,24 +194,16 @@ def only_numeric_column(table: Table, kinds: dict[int, str]) -> int:
         raise InputError(
             f"{table.file} has no numeric column, only text such as {shorten(row.text)} on line {row.line}."
         )
-    hint = (
-        ""
-        if table.has_header or len(numeric) > 2
-        else " If these are numbers such as 1,5, give --decimal comma."
-    )
+    hint = "" if table.has_header or len(numeric) > 2 else " If these are numbers such as 1,5, give --decimal comma."
     listing = ", ".join(table.names[index] for index in numeric[:40])
     raise InputError(f"{table.file} has several numeric columns: {listing}. Pick one with --column.{hint}")
 
 
-def _drop_late_text(
-    cells: dict[int, Sequence[str] | Array], targets: dict[str, int], reading: Reading
-) -> None:
+def _drop_late_text(cells: dict[int, Sequence[str] | Array], targets: dict[str, int], reading: Reading) -> None:
     """A column that was blank in the first rows may turn out to be text."""
     for name, index in list(targets.items()):
         column = cells[index]
-        if isinstance(column, np.ndarray) or any(
-            len(values) for values, _, _ in reading.collectors[name].parts
-        ):
+        if isinstance(column, np.ndarray) or any(len(values) for values, _, _ in reading.collectors[name].parts):
             continue
         if not all(map(is_missing, column)) and not any(map(is_number, column)):
             del targets[name], reading.collectors[name]

@@ -72,7 +72,8 @@ class Table(ABC):
         if len(found) > 1:
             positions = " or ".join(str(index + 1) for index in found)
             raise InputError(
-                f"{self.file}: several columns are named {shorten(name)}. Rename one, or give its position: {positions}."
+                f"{self.file}: several columns are named {shorten(name)}. Rename one, or give its position:"
+                f" {positions}."
             )
         if found:
             return found[0]
@@ -82,9 +83,7 @@ class Table(ABC):
 
     def number_column(self, index: int, infinite: bool = False) -> NumberColumn:
         def cells(columns: Iterable[int]) -> Iterator[str]:
-            return (
-                row.cells[column] for row in self.head[:2000] for column in columns if column < len(row.cells)
-            )
+            return (row.cells[column] for row in self.head[:2000] for column in columns if column < len(row.cells))
 
         mark = self.dialect.mark or decimal_mark(cells([index]))
         column = NumberColumn(self.file, self.names[index], mark, self.dialect.missing, infinite)
@@ -105,9 +104,7 @@ class Table(ABC):
         while start < len(rows) and not rows[start].cells:
             start += 1
         if header is not None and _is_units_row(rows[start : start + 20]):
-            self.notes.append(
-                f"{self.file}: line {rows[start].line} is skipped as units: {shorten(rows[start].text)}."
-            )
+            self.notes.append(f"{self.file}: line {rows[start].line} is skipped as units: {shorten(rows[start].text)}.")
             start += 1
         self.head, self.has_header = rows[start:], header is not None
         widths = [_used_width(row.cells) for row in self.head[:200] if not row.is_blank]
@@ -115,9 +112,7 @@ class Table(ABC):
         names = names[: _used_width(names)]
         if header is None:
             names = [""] * (
-                widths[0]
-                if len(set(widths)) == 1
-                else max((len(row.cells) for row in self.head[:1]), default=0)
+                widths[0] if len(set(widths)) == 1 else max((len(row.cells) for row in self.head[:1]), default=0)
             )
         elif (
             widths
@@ -166,9 +161,7 @@ class Table(ABC):
             self.notes.append(
                 f"{self.file}: {len(short)} row(s), from line {short[0]}, end early; the absent cells count as missing."
             )
-        return Chunk(
-            [row.line for row in kept], {index: [row.cells[index] for row in kept] for index in wanted}
-        )
+        return Chunk([row.line for row in kept], {index: [row.cells[index] for row in kept] for index in wanted})
 
 
 def _used_width(cells: Sequence[str]) -> int:
@@ -181,10 +174,7 @@ def _is_units_row(rows: Sequence[Row]) -> bool:
         return False
     kinds = column_kinds(rows[1:], len(rows[0].cells))
     return (
-        sum(
-            kind == "number" and not is_missing(cell) and len(cell) < 16
-            for kind, cell in zip(kinds, rows[0].cells)
-        )
+        sum(kind == "number" and not is_missing(cell) and len(cell) < 16 for kind, cell in zip(kinds, rows[0].cells))
         > 1
     )
 

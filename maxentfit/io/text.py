@@ -55,17 +55,11 @@ class Source:
 
     def text(self, encoding: str | None = None) -> IO[str]:
         chosen = encoding or guess_encoding(self.start)
-        if (
-            self.start.rstrip(b"\0").count(0) > len(self.start) // 500
-            and encoding is None
-            and chosen == "utf-8-sig"
-        ):
+        if self.start.rstrip(b"\0").count(0) > len(self.start) // 500 and encoding is None and chosen == "utf-8-sig":
             kind = "an old Excel file" if self.start.startswith(b"\xd0\xcf\x11\xe0") else "not text"
             raise InputError(f"{self.name} is {kind}. Save it as CSV, JSON Lines, xlsx or Parquet.")
         try:
-            return io.TextIOWrapper(
-                self.stream, chosen, "maxentfit-legacy" if chosen == "utf-8-sig" else "strict"
-            )
+            return io.TextIOWrapper(self.stream, chosen, "maxentfit-legacy" if chosen == "utf-8-sig" else "strict")
         except LookupError:
             raise InputError(f"unknown encoding {shorten(encoding)}. Try utf-8, utf-16 or cp1252.") from None
 
@@ -104,9 +98,7 @@ def reading_errors(path: FilePath) -> Iterator[None]:
     except BrokenPipeError:
         raise
     except UnicodeError as error:
-        raise InputError(
-            f"{name}: cannot be decoded ({error}). Give its --encoding, or save it as UTF-8."
-        ) from None
+        raise InputError(f"{name}: cannot be decoded ({error}). Give its --encoding, or save it as UTF-8.") from None
     except Exception as error:
         if not isinstance(error, OSError | EOFError | zlib.error) and type(error).__name__ != "LZMAError":
             raise
@@ -129,7 +121,5 @@ def open_source(path: FilePath) -> Iterator[Source]:
 def read_text(source: Source, limit: int, encoding: str | None = None) -> str:
     text = source.text(encoding).read(limit + 1)
     if len(text) > limit:
-        raise InputError(
-            f"{source.name} is larger than the limit of {limit:,} characters for this kind of file."
-        )
+        raise InputError(f"{source.name} is larger than the limit of {limit:,} characters for this kind of file.")
     return text.strip("\ufeff\x1a\0")

@@ -20,7 +20,8 @@ class Axis(NamedTuple):
     width: float = 1.0
 
     def spaced(self, lower: float, upper: float, count: int) -> Array:
-        return self.inverse(np.linspace(*self.forward(np.array([lower, upper])), count))
+        first, last = self.forward(np.array([lower, upper]))
+        return self.inverse(np.linspace(first, last, count))
 
 
 def choose_axis(model: Distribution, lower: float, upper: float) -> Axis:

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.collector import sample_of
 from maxentfit.core.density import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import visible
 from maxentfit.core.sample import Sample
+from maxentfit.inference.turnbull import as_points
 from maxentfit.report.axes import Axis, choose_axis
 from maxentfit.report.figures import DATA_COLOUR, MODEL_COLOUR, SECOND_COLOUR, figure, set_scale
 
@@ -24,13 +26,11 @@ def plot_model(path: str, model: Distribution, sample: Sample | None = None) -> 
     with figure(path, 2 if sample is None else 3) as axes:
         axis, x = draw_density(axes[0], model, sample)
         if sample is None:
-            axes[1].plot(
-                x, model.cdf(x), color=MODEL_COLOUR, drawstyle="steps-post" if model.discrete else "default"
-            )
+            axes[1].plot(x, model.cdf(x), color=MODEL_COLOUR, drawstyle="steps-post" if model.discrete else "default")
             axes[1].set(title="CDF", xlabel="x")
             set_scale(axes[1], "x", axis.name, axis.width)
         else:
-            _draw_comparison(axes[1], axes[2], model, sample, axis)
+            _draw_comparison(axes[1], axes[2], model, as_points(sample, model), axis)
 
 
 def plot_many(
@@ -52,7 +52,7 @@ def plot_many(
 def plot_ranking(path: str, models: Mapping[str, Distribution], sample: Sample) -> None:
     with figure(path, 2) as (left, right):
         axis, x = draw_density(left, next(iter(models.values())), sample, curve=False)
-        places, shares = _sample_cdf(sample)
+        places, shares = _sample_cdf(as_points(sample, next(iter(models.values()))))
         for name, model in models.items():
             left.plot(x, _heights(model, x, axis), label=name, marker="." if model.discrete else None)
             right.plot(places, shares - _middle_cdf(model, places))
@@ -70,10 +70,10 @@ def _heights(model: Distribution, x: Array, axis: Axis) -> Array:
     return np.asarray(density * {"linear": 1.0, "log": x, "asinh": np.hypot(x, axis.width)}[axis.name])
 
 
-def draw_density(
-    panel: Any, model: Distribution, sample: Sample | None, curve: bool = True
-) -> tuple[Axis, Array]:
+def draw_density(panel: Any, model: Distribution, sample: Sample | None, curve: bool = True) -> tuple[Axis, Array]:
     smooth = model.with_atoms(()) if isinstance(model, Density) and model.weight else model
+    if sample and not sample.is_binned:
+        sample = as_points(sample, model)
     rest = sample and sample.without([atom.x for atom in model.atoms])
     lower, upper = smooth.ppf([0.001, 0.999]).tolist()
     if rest and rest.n:
@@ -84,9 +84,7 @@ def draw_density(
     axis = choose_axis(smooth, lower, upper)
     is_counted = model.discrete and upper - lower < 200
     x = np.arange(math.floor(lower), upper + 1.0) if is_counted else axis.spaced(lower, upper, 600)
-    tallest = (
-        _draw_histogram(panel, rest, sample.n, axis, model.discrete) if sample and rest and rest.n else 0.0
-    )
+    tallest = _draw_histogram(panel, rest, sample.n, axis, model.discrete) if sample and rest and rest.n else 0.0
     heights = _heights(model, x, axis)
     if curve:
         panel.plot(x, heights, "o" if is_counted else "-", color=MODEL_COLOUR, markersize=4)
@@ -127,16 +125,14 @@ def draw_density(
 def _draw_histogram(panel: Any, sample: Sample, total: float, axis: Axis, discrete: bool) -> float:
     points, step = sample.proxy, 1.0 if discrete else sample.resolution
     lower, upper = points.extent
-    lower = (
-        lower if axis.name != "log" or lower > 0 else float(points.values[points.values > 0].min(initial=1))
-    )
+    lower = lower if axis.name != "log" or lower > 0 else float(points.values[points.values > 0].min(initial=1))
     edges = axis.spaced(
         lower,
         upper if upper > lower else lower + 1,
         int(np.clip(2.5 * sample.n ** (1 / 3), 8, 80)) * (3 if discrete else 1) + 1,
     )
     bins = sample.intervals
-    if sample.censored and not len(sample.values) and not (bins.lower[1:] < bins.upper[:-1]).any():
+    if sample.is_binned:
         edges = np.unique(
             np.clip(
                 np.append(bins.lower, bins.upper),
@@ -148,12 +144,11 @@ def _draw_histogram(panel: Any, sample: Sample, total: float, axis: Axis, discre
         cells = np.unique(np.append(np.floor((edges - lower) / step), round((upper - lower) / step) + 1))
         edges = lower + step * (cells - 0.5)
         edges[0] = max(edges[0], lower / 2) if axis.name == "log" else edges[0]
-        edges = (
-            np.delete(edges, -2) if len(edges) > 3 and np.diff(edges)[-1] < np.diff(edges)[-2] / 2 else edges
-        )
-    heights = (
-        np.histogram(points.values, edges, weights=points.weights)[0] / total / np.diff(axis.forward(edges))
-    )
+        edges = np.delete(edges, -2) if len(edges) > 3 and np.diff(edges)[-1] < np.diff(edges)[-2] / 2 else edges
+    if sample.is_binned:  # an open bin has no width to draw
+        closed = np.isfinite(bins.upper - bins.lower)
+        points = sample_of((bins.lower + bins.upper)[closed] / 2, bins.weights[closed])
+    heights = np.histogram(points.values, edges, weights=points.weights)[0] / total / np.diff(axis.forward(edges))
     panel.stairs(heights, edges, fill=True, color=DATA_COLOUR)
     return float(heights.max())
 
@@ -168,17 +163,14 @@ def _middle_cdf(model: Distribution, x: Array) -> Array:
     return np.asarray(model.cdf(x) - model.pmf(x) / 2)
 
 
-def _draw_comparison(
-    difference: Any, quantiles: Any, model: Distribution, sample: Sample, axis: Axis
-) -> None:
+def _draw_comparison(difference: Any, quantiles: Any, model: Distribution, sample: Sample, axis: Axis) -> None:
     x, shares = _sample_cdf(sample)
-    label, rough = visible(sample.name or "x"), " (intervals at their middles)" * sample.censored
+    label = visible(sample.name or "x")
     noise = 1.96 * np.sqrt(shares * (1 - shares) / sample.n)
-    difference.fill_between(
-        x, -noise, noise, color=DATA_COLOUR, alpha=0.5, linewidth=0, label="95% sampling noise"
-    )
+    difference.fill_between(x, -noise, noise, color=DATA_COLOUR, alpha=0.5, linewidth=0, label="95% sampling noise")
     difference.plot(x, shares - _middle_cdf(model, x), color=MODEL_COLOUR, linewidth=1)
-    difference.set(title=f"Sample CDF less the model's{rough}", xlabel=label)
+    difference.set(title="Sample CDF less the model's", xlabel=label)
+    difference.margins(y=0.15)
     difference.legend(loc="upper right")
     expected = model.ppf(shares)
     quantiles.plot(x, x, color="grey", linewidth=0.7)

@@ -10,6 +10,8 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from maxentfit.core.document import write_atomically
 from maxentfit.core.errors import InputError, missing_extra
 
@@ -56,10 +58,13 @@ def figure(path: str, panels: int, columns: int = 3) -> Iterator[list[Any]]:
 
 def set_scale(axes: Any, which: str, name: str, width: float = 1.0) -> None:
     """Tick labels are plain numbers, since mathematical text is switched off."""
-    from matplotlib.ticker import FuncFormatter, NullFormatter
+    from matplotlib.ticker import FixedLocator, FuncFormatter, NullFormatter
 
     if name != "linear":
         getattr(axes, f"set_{which}scale")(name, **({"linear_width": width} if name == "asinh" else {}))
         axis = getattr(axes, f"{which}axis")
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axis.set_minor_formatter(NullFormatter())
+        if name == "asinh":  # the default ticks crowd around 0
+            steps = 10.0 ** math.ceil(math.log10(0.7 * width)) * 10.0 ** np.arange(30)
+            axis.set_major_locator(FixedLocator([*-steps, 0, *steps]))

@@ -9,9 +9,13 @@ from maxentfit.report.models import kind_text
 from maxentfit.report.style import Report, digits_for, number, parameters, verdict
 
 _TEST_NAMES = {
-    "ks": "Kolmogorov-Smirnov", "kuiper": "Kuiper", "cvm": "Cramer-von Mises", "ad": "Anderson-Darling",
-    "watson": "Watson", "chi2": "Chi-squared",
-}  # fmt: skip
+    "ks": "Kolmogorov-Smirnov",
+    "kuiper": "Kuiper",
+    "cvm": "Cramer-von Mises",
+    "ad": "Anderson-Darling",
+    "watson": "Watson",
+    "chi2": "Chi-squared",
+}
 _LAST_STEPS = 25
 
 
@@ -24,13 +28,19 @@ def _show_notes(report: Report, notes: list[str]) -> None:
 def show_gof(report: Report, result: Document) -> None:
     report.heading(f"Goodness of fit to {result.n:,} values")
     null = "parametric bootstrap" if result.null == "bootstrap" else "specified model"
-    report.facts([
-        ("Model", "model" in result and kind_text(result.model)),
-        ("Null", null + (f", {result.replicates:,} replicates" if result.replicates else "")),
-        ("Rounding", result.resolution and f"values stand for cells {result.resolution:.4g} wide; --resolution 0 makes them exact"),
-        ("Missing", result.dropped and f"{result.dropped:,} dropped"),
-        ("Outside", result.outside and f"{result.outside:,} values"),
-    ])  # fmt: skip
+    report.facts(
+        [
+            ("Model", "model" in result and kind_text(result.model)),
+            ("Null", null + (f", {result.replicates:,} replicates" if result.replicates else "")),
+            (
+                "Rounding",
+                result.resolution
+                and f"values stand for cells {result.resolution:.4g} wide; --resolution 0 makes them exact",
+            ),
+            ("Missing", result.dropped and f"{result.dropped:,} dropped"),
+            ("Outside", result.outside and f"{result.outside:,} values"),
+        ]
+    )
     rows = [
         [_TEST_NAMES[name], number(found["value"], 5), number(found["p_value"], 3)]
         for name, found in result.statistics.items()
@@ -82,22 +92,23 @@ def show_sensitivity(report: Report, result: Document) -> None:
         (
             f"P({symbol} < {row['threshold']:.4g})",
             f"{row['probability_below']:.3f}"
-            + (
-                f" (fitted density: {row['fitted_probability_below']:.3f})"
-                if row["fitted_probability_below"]
-                else ""
-            ),
+            + (f" (fitted density: {row['fitted_probability_below']:.3f})" if row["fitted_probability_below"] else ""),
         )
         for symbol, key in (("J", "divergence"), ("D", "ks"))
         for row in result.get(key, {}).get("statements", ())
     ]
-    report.facts([
-        ("Largest alpha", found and f"{found['alpha']:.4g}, for a probability of {found['probability']:g}"),
-        ("Draws", f"{result.draws:,}, of which {result.infeasible:,} infeasible"),
-        ("Most influential", result.most_influential),
-        *statements,
-        ("Largest change", f"{bands['pdf_max_change']:.3g} in the density, {bands['cdf_max_change']:.3g} in the CDF"),
-    ])  # fmt: skip
+    report.facts(
+        [
+            ("Largest alpha", found and f"{found['alpha']:.4g}, for a probability of {found['probability']:g}"),
+            ("Draws", f"{result.draws:,}, of which {result.infeasible:,} infeasible"),
+            ("Most influential", result.most_influential),
+            *statements,
+            (
+                "Largest change",
+                f"{bands['pdf_max_change']:.3g} in the density, {bands['cdf_max_change']:.3g} in the CDF",
+            ),
+        ]
+    )
     rows = [
         [
             row["function"],
@@ -131,9 +142,7 @@ def show_sensitivity(report: Report, result: Document) -> None:
 
 def show_check(report: Report, result: Document) -> None:
     failed = sum(not column["passed"] for column in result.columns.values())
-    report.heading(
-        f"{failed} of {len(result.columns)} failed" if failed else f"All {len(result.columns)} passed"
-    )
+    report.heading(f"{failed} of {len(result.columns)} failed" if failed else f"All {len(result.columns)} passed")
     rows = [
         [
             name,
@@ -153,10 +162,7 @@ def show_decision(report: Report, result: Document) -> None:
     report.facts([("Missing", result.dropped and f"{result.dropped:,} dropped")])
     report.table(
         ["", "Candidate", "Belief"],
-        [
-            [f"B{index}", name, f"{belief:.4f}"]
-            for index, (name, belief) in enumerate(result.beliefs.items(), 1)
-        ],
+        [[f"B{index}", name, f"{belief:.4f}"] for index, (name, belief) in enumerate(result.beliefs.items(), 1)],
         (0, 1),
     )
     shown = min(len(result.beliefs), 8)
@@ -172,9 +178,7 @@ def show_decision(report: Report, result: Document) -> None:
         for step in result.steps[-_LAST_STEPS:]
     ]
     if rows:
-        report.table(
-            ["Step", "x", *(f"B{index + 1}" for index in range(shown)), "Pair", "Threshold", "d*"], rows, ()
-        )
+        report.table(["Step", "x", *(f"B{index + 1}" for index in range(shown)), "Pair", "Threshold", "d*"], rows, ())
 
 
 def show_plan(report: Report, result: Document) -> None:

@@ -22,7 +22,8 @@ _PLOT_ROWS = 5
 def family_text(model: Density) -> str | None:
     if not model.family:
         return None
-    return f"{'truncated ' * bool(model.family.get('truncated'))}{model.family['name']}({parameters(model.family['parameters'])})"
+    name = f"truncated {model.family['name']}" if model.family.get("truncated") else model.family["name"]
+    return f"{name}({parameters(model.family['parameters'])})"
 
 
 def kind_text(model: Density) -> str:
@@ -36,11 +37,7 @@ def _formula(model: Density) -> str:
     """Digits are added where the terms cancel, so that the printed formula is good to about 1e-4."""
     cancelling = float(np.abs(model.lambdas * model.moments).sum()) + 1
     formula = model.formula(min(17, max(6, 5 + math.ceil(math.log10(cancelling)))))
-    scale = (
-        model.basis.functions[0]
-        if any(function.op == "hinge" for function in model.basis.functions)
-        else None
-    )
+    scale = model.basis.functions[0] if any(function.op == "hinge" for function in model.basis.functions) else None
     if scale is None or not formula.count(f"hinge({scale},"):
         return f"p(x) = {formula}"
     prior, _, exponent = formula.rpartition("exp(")
@@ -51,16 +48,30 @@ def show_model(report: Report, model: Density, steps: bool = False) -> None:
     data = model.data or {}
     report.heading(_formula(model) if model.weight else "Point masses only")
     centre = [model.mean(), model.mean() + model.std()]
-    report.facts([
-        ("Family", family_text(model)),
-        ("Support", f"{'integers in ' * model.discrete}{model.bounds}" if model.weight else None),
-        ("Atoms", ", ".join(f"P({number(atom.x, 12)}) = {atom.p:.4g}" for atom in model.atoms)),
-        ("Data", _data_text(data)),
-        ("Chosen", _choice_text(model)),
-        ("Moments", f"mean {number(centre[0], digits_for(centre))}, sd {number(model.std())}, entropy {number(model.entropy())} nats"),
-        ("Verified", f"largest residual {model.diagnostics['max_residual']:.0e} of a function's size" if model.weight else None),
-        ("Misfit", data.get("misfit") and f"CDF within {data['misfit']:.3f} of the sample's; 'maxentfit gof' tests that"),
-    ])  # fmt: skip
+    report.facts(
+        [
+            ("Family", family_text(model)),
+            ("Support", f"{'integers in ' * model.discrete}{model.bounds}" if model.weight else None),
+            ("Atoms", ", ".join(f"P({number(atom.x, 12)}) = {atom.p:.4g}" for atom in model.atoms)),
+            ("Data", _data_text(data)),
+            ("Chosen", _choice_text(model)),
+            (
+                "Moments",
+                f"mean {number(centre[0], digits_for(centre))}, sd {number(model.std())}, entropy"
+                f" {number(model.entropy())} nats",
+            ),
+            (
+                "Verified",
+                f"largest residual {model.diagnostics['max_residual']:.0e} of a function's size"
+                if model.weight
+                else None,
+            ),
+            (
+                "Misfit",
+                data.get("misfit") and f"CDF within {data['misfit']:.3f} of the sample's; 'maxentfit gof' tests that",
+            ),
+        ]
+    )
     if steps and model.selection:
         _show_steps(report, model.selection)
     _show_constraints(report, model)
@@ -73,7 +84,7 @@ def _data_text(data: dict[str, Any]) -> str | None:
     if "n" not in data:
         return None
     parts = [
-        f"{data['n']:,} values" + (f" of {data['column']}" if data.get("column") else ""),
+        f"{data['n']:,} values" + (f" of {data['column']}" if data.get("column") and not data.get("censored") else ""),
         data.get("dropped") and f"{data['dropped']:,} missing dropped",
         data.get("censored") and f"{data['censored']:,} binned or censored",
         data.get("resolution") and f"rounded to {data['resolution']:.4g}",
@@ -88,9 +99,7 @@ def _choice_text(model: Density) -> str | None:
     if selection["method"] != "auto":
         return f"{' + '.join(selection['active']) or 'no function'}, by the {selection['method']} method"
     chosen, *others = selection["steps"]
-    rivals = "; ".join(
-        f"{_candidate(other)} (+{other['score'] - chosen['score']:.1f})" for other in others[:2]
-    )
+    rivals = "; ".join(f"{_candidate(other)} (+{other['score'] - chosen['score']:.1f})" for other in others[:2])
     averaged = ", averaged with its near rivals" * bool(selection.get("averaged"))
     return f"{_candidate(chosen)}{averaged}. Best of {selection['candidates']}" + (
         f"; next: {rivals}" if rivals else ""
@@ -116,13 +125,9 @@ def _show_steps(report: Report, selection: dict[str, Any]) -> None:
             ]
             for row in steps
         ]
-        report.table(
-            ["Candidate", "Scale", "Support", "Parameters", "Log-likelihood", "Score"], rows, (0, 1, 2)
-        )
+        report.table(["Candidate", "Scale", "Support", "Parameters", "Log-likelihood", "Score"], rows, (0, 1, 2))
         return
-    measures = list(
-        dict.fromkeys(key for step in steps for key in step if key not in ("phase", "change", "active"))
-    )
+    measures = list(dict.fromkeys(key for step in steps for key in step if key not in ("phase", "change", "active")))
     rows = [
         [
             step["phase"],
@@ -143,9 +148,7 @@ def _show_constraints(report: Report, model: Density) -> None:
     rows = []
     for index, (function, found) in enumerate(zip(model.functions, model.diagnostics["constraints"])):
         target = found["target"]
-        shown = (
-            f"{number(target[0])} to {number(target[1])}" if isinstance(target, list) else number(target, 8)
-        )
+        shown = f"{number(target[0])} to {number(target[1])}" if isinstance(target, list) else number(target, 8)
         name = function.replace(model.functions[0], "u") if is_spline else function
         name += " (redundant)" * (function in model.diagnostics["redundant"] and not model.lambdas[index])
         spread = [] if errors is None else [number(errors[index], 3)]
@@ -180,9 +183,7 @@ def _show_plot(report: Report, model: Density) -> None:
         heights = np.repeat(smooth.pdf(np.arange(lower, upper + 1)), min(width // int(upper - lower + 1), 6))
     else:
         edges = axis.spaced(lower, upper, width + 1)
-        heights = np.diff(smooth.cdf(edges)) / (
-            np.maximum(np.diff(np.floor(edges)), 1) if model.discrete else 1
-        )
+        heights = np.diff(smooth.cdf(edges)) / (np.maximum(np.diff(np.floor(edges)), 1) if model.discrete else 1)
     if not heights.max() > 0:
         return
     bars, eighths = (
@@ -241,9 +242,5 @@ def show_summary(report: Report, document: dict[str, Any]) -> None:
     support = Support(-math.inf if lower is None else lower, math.inf if upper is None else upper)
     report.heading(f"Averages of {document['n']:,} values on {support}")
     constants = ", ".join(f"{name}={number(value, 12)}" for name, value in document["constants"].items())
-    report.facts(
-        [("Missing", document["dropped"] and f"{document['dropped']:,} dropped"), ("Constants", constants)]
-    )
-    report.table(
-        ["Function", "Average"], [[text, number(value, 12)] for text, value in document["moments"].items()]
-    )
+    report.facts([("Missing", document["dropped"] and f"{document['dropped']:,} dropped"), ("Constants", constants)])
+    report.table(["Function", "Average"], [[text, number(value, 12)] for text, value in document["moments"].items()])

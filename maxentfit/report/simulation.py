@@ -37,38 +37,31 @@ def show_propagation(report: Report, bundle: Bundle) -> None:
                 _span(found["bounds"], digits - 1),
             ]
         )
-        quality.append(
-            [name, kind_text(bundle[name]), *(number(found["error"][key], 1) for key in ("mean", "cdf"))]
-        )
+        quality.append([name, kind_text(bundle[name]), *(number(found["error"][key], 1) for key in ("mean", "cdf"))])
     report.table(["Output", "Mean", "sd", "5%", "50%", "95%", "Interval bounds"], rows)
     report.table(["Output", "Model", "Error of mean", "Error of CDF"], quality, (0, 1))
     if 1 < len(bundle) <= 8:
         report.table(
             ["Correlation", *bundle],
-            [
-                [name, *(number(round(value, 3)) for value in row.values())]
-                for name, row in bundle.correlation.items()
-            ],
+            [[name, *(number(round(value, 3)) for value in row.values())] for name, row in bundle.correlation.items()],
         )
 
 
 def _side(model: Document, first: str, keys: list[str]) -> str:
-    estimates = [
-        (model.coefficients[key]["estimate"], f"({key})" if set(key) & set("+-<>") else key) for key in keys
-    ]
+    estimates = [(model.coefficients[key]["estimate"], f"({key})" if set(key) & set("+-<>") else key) for key in keys]
     return first + "".join(f" {'-' if value < 0 else '+'} {abs(value):.5g}*{key}" for value, key in estimates)
 
 
 def show_metamodel(report: Report, model: Document) -> None:
     intercept = number(model.coefficients["1"]["estimate"], 5)
-    report.heading(
-        f"{_side(model, model.response, model.transforms)} = {_side(model, intercept, model.terms)}"
+    report.heading(f"{_side(model, model.response, model.transforms)} = {_side(model, intercept, model.terms)}")
+    report.facts(
+        [
+            ("Runs", f"{model.n:,}" + (f", {model.dropped:,} incomplete dropped" if model.dropped else "")),
+            ("Method", model.method),
+            ("Fit", f"R^2 {model.r_squared:.4f}, residual sd {model.sigma:.4g}"),
+        ]
     )
-    report.facts([
-        ("Runs", f"{model.n:,}" + (f", {model.dropped:,} incomplete dropped" if model.dropped else "")),
-        ("Method", model.method),
-        ("Fit", f"R^2 {model.r_squared:.4f}, residual sd {model.sigma:.4g}"),
-    ])  # fmt: skip
     entries = {**model.coefficients, **{f"contrast {text}": entry for text, entry in model.contrasts.items()}}
     report.table(
         ["Coefficient", "Estimate", f"{model.level:.1%} interval"],
@@ -88,7 +81,8 @@ def show_metamodel(report: Report, model: Document) -> None:
     if best := model.get("optimum"):
         edge = f" (at the edge in {', '.join(best['at_edge'])})" * bool(best["at_edge"])
         report.heading(
-            f"{best['goal'].capitalize()}imum: {model.response} = {number(best['prediction'])} at {_point(best['inputs'])}{edge}"
+            f"{best['goal'].capitalize()}imum: {model.response} = {number(best['prediction'])} at"
+            f" {_point(best['inputs'])}{edge}"
         )
     if "predictions" in model:
         show_predictions(report, model)
@@ -137,8 +131,15 @@ def predictions_csv(result: Document) -> str:
 def show_busy_period(report: Report, model: Density) -> None:
     queue, accuracy = model.extras["queue"], model.extras["accuracy"]
     report.heading(f"Busy period at load {queue['load']:.4g}")
-    report.facts([
-        ("Exact moments", ", ".join(map(number, queue["busy_moments"]))),
-        ("Error", accuracy and f"{accuracy['average_percent']:.3g}% on average, {accuracy['max_percent']:.3g}% at most, against the exact M/M/1 density up to its 95% point"),
-    ])  # fmt: skip
+    report.facts(
+        [
+            ("Exact moments", ", ".join(map(number, queue["busy_moments"]))),
+            (
+                "Error",
+                accuracy
+                and f"{accuracy['average_percent']:.3g}% on average, {accuracy['max_percent']:.3g}% at most, against"
+                " the exact M/M/1 density up to its 95% point",
+            ),
+        ]
+    )
     show_model(report, model)

@@ -99,9 +99,7 @@ def plot_metamodel(path: str, model: Metamodel, runs: Mapping[str, Array] | None
     """Each input's effect, with the others at the optimum or the middle of their ranges; and the runs, if known."""
     names, response = list(model.inputs)[:11], visible(model.response)
     centre = (
-        model.optimum["inputs"]
-        if "optimum" in model
-        else {name: sum(ends) / 2 for name, ends in model.inputs.items()}
+        model.optimum["inputs"] if "optimum" in model else {name: sum(ends) / 2 for name, ends in model.inputs.items()}
     )
     with figure(path, max(len(names) + (runs is not None), 1)) as axes:
         for panel, name in zip(axes, names):
@@ -116,9 +114,7 @@ def plot_metamodel(path: str, model: Metamodel, runs: Mapping[str, Array] | None
         if runs is not None and names:
             predicted = [
                 row["prediction"]
-                for row in model.predict(
-                    {name: values[:2000] for name, values in runs.items()}, ()
-                ).predictions
+                for row in model.predict({name: values[:2000] for name, values in runs.items()}, ()).predictions
             ]
             _against(axes[-1], predicted, runs[model.response][:2000], response)
 

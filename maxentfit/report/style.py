@@ -31,9 +31,7 @@ def digits_for(values: Sequence[float]) -> int:
     finite = [abs(value) for value in values if math.isfinite(value)]
     spread = max(values) - min(values)
     return (
-        6
-        if not finite or not 0 < spread < math.inf
-        else min(17, max(6, 4 + int(math.log10(max(finite) / spread + 1))))
+        6 if not finite or not 0 < spread < math.inf else min(17, max(6, 4 + int(math.log10(max(finite) / spread + 1))))
     )
 
 
@@ -80,9 +78,7 @@ class Report:
                 grid.add_row(Text(label), Text(visible(value)))
         self.add(grid)
 
-    def table(
-        self, headers: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: Sequence[int] = (0,)
-    ) -> None:
+    def table(self, headers: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: Sequence[int] = (0,)) -> None:
         self.line()
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
         for index, header in enumerate(headers):

@@ -45,5 +45,6 @@ def looks_discrete(sample: Sample) -> bool:
     if upper - lower < _FEW_VALUES and sample.n >= 2 * len(sample.values):
         return True
     repeats = sample.weights.max() > 1
-    small = max(-lower, upper) <= 50 or (lower >= 0 and float(sample.quantile(0.75)) <= 25)
+    is_counts = lower >= 0 and upper < 1e9 and float(sample.without([0.0]).quantile(0.7)) <= 25
+    small = max(-lower, upper) <= 50 or is_counts
     return bool(repeats and small and sample.resolution <= 1)

@@ -63,9 +63,7 @@ def edge_price(n: float) -> float:
 
 
 @quiet
-def fit_basis(
-    sample: Sample, basis: Basis, support: Support, discrete: bool, trial: Trial | None = None
-) -> Density:
+def fit_basis(sample: Sample, basis: Basis, support: Support, discrete: bool, trial: Trial | None = None) -> Density:
     """The verified maximum-likelihood density with these functions."""
     if sample.censored:
         return _fit_censored(sample, basis, support, trial)
@@ -76,7 +74,7 @@ def fit_basis(
         # Raw moments would have rounded the variance away, so the centred ones come from the data.
         centring = Centring.around(rows, sample.mean, sample.sd)
         return solve_centred(problem, centring, sample.expect(centring.functions(basis.functions)))
-    return solve_problem(problem, None if trial is None else trial.multipliers)
+    return solve_problem(problem, trial and trial.multipliers, explained=trial is None)
 
 
 def _fit_censored(sample: Sample, basis: Basis, support: Support, trial: Trial | None) -> Density:
@@ -91,9 +89,7 @@ def _fit_censored(sample: Sample, basis: Basis, support: Support, trial: Trial |
             break
         grid = Grid(sample, density.form.cumulative.resolved_mesh, 16)
         table = basis.at(grid.points, grid.log_weights)
-        trial = grid.maximise(
-            table, np.zeros(len(table.values)) if means is None else means, density.lambdas, 1e-18
-        )
+        trial = grid.maximise(table, np.zeros(len(table.values)) if means is None else means, density.lambdas, 1e-18)
         if trial is not None and _agree(trial, density.lambdas):
             return density
     raise SolveError(

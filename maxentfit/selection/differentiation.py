@@ -17,9 +17,7 @@ def sample_density(sample: Sample, scheme: str, groups: int) -> tuple[Array, Arr
     """Points, and the density there where it is positive."""
     running = np.cumsum(sample.weights)
     middles = (running - sample.weights / 2) / sample.n  # halfway up each jump, so that ties bias nothing
-    chosen = np.unique(
-        np.minimum(running.searchsorted(np.linspace(0, sample.n, groups + 1)), len(running) - 1)
-    )
+    chosen = np.unique(np.minimum(running.searchsorted(np.linspace(0, sample.n, groups + 1)), len(running) - 1))
     if len(chosen) < _FEWEST_POINTS:
         raise InputError(
             f"this method differentiates the sample's CDF, which needs {_FEWEST_POINTS} different values, and"
@@ -42,9 +40,7 @@ def differentiate(x: Array, cdf: Array, scheme: str) -> Array:
     xs, ys = sliding_window_view(x, width), sliding_window_view(cdf, width)
     if scheme.startswith("median"):
         first, second = np.triu_indices(width, 1)
-        slopes[half:-half] = np.median(
-            (ys[:, second] - ys[:, first]) / (xs[:, second] - xs[:, first]), axis=1
-        )
+        slopes[half:-half] = np.median((ys[:, second] - ys[:, first]) / (xs[:, second] - xs[:, first]), axis=1)
     else:
         span = xs[:, -1] - xs[:, 0]
         design = ((xs - xs[:, half, None]) / span[:, None])[..., None] ** np.arange(3)

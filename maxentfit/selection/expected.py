@@ -47,9 +47,7 @@ class _Errors:
         unexplained = np.linalg.norm(unit - active @ np.linalg.lstsq(active, unit, rcond=1e-10)[0], axis=0)
         errors = residuals / spreads
         total = float(errors @ errors)
-        return total if math.isfinite(total) else math.inf, float(
-            np.abs(errors / np.maximum(unexplained, 1e-5)).max()
-        )
+        return total if math.isfinite(total) else math.inf, float(np.abs(errors / np.maximum(unexplained, 1e-5)).max())
 
     def error(self, labels: Labels) -> float:
         return self.measure(labels)[0]

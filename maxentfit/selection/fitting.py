@@ -23,14 +23,17 @@ from maxentfit.selection.atoms import find_atoms, looks_discrete
 from maxentfit.selection.candidate import Candidate, fit_basis
 from maxentfit.selection.forms import short_candidates
 from maxentfit.selection.given import fit_given, undefined_values
+from maxentfit.selection.knots import heaping_factor, knot_sites
 from maxentfit.selection.potential import SAMPLE_NAMES, Potential
 from maxentfit.selection.scales import spline_frames
-from maxentfit.selection.splines import MOST_KNOTS, heaping_factor, knot_sites, spline_candidate
+from maxentfit.selection.splines import MOST_KNOTS, spline_candidate
 from maxentfit.selection.subsets import centre_score, subset_candidates
 from maxentfit.selection.supports import require_inside, sample_range
 
 _SEARCH_BINS = 512
+_POOR_FIT = 0.05  # in the CDF, beyond sampling noise
 _RUNNERS_UP = 8
+_MOST_TO_VERIFY = 40
 _AVERAGE_UP_TO = 3000  # rows; beyond that, averaging gains under 0.001 nats a point
 
 
@@ -93,9 +96,7 @@ def fit_sample(sample: Sample, options: FitOptions) -> Density:
         if options.functions:
             labelled = Potential.of(options.functions)
             implicit = centre_score(labelled, tuple(labelled.templates), options.constants)
-            density = density.annotated(
-                diagnostics={**density.diagnostics, "implicit": list(map(str, implicit))}
-            )
+            density = density.annotated(diagnostics={**density.diagnostics, "implicit": list(map(str, implicit))})
     return with_data(named(density).with_atoms(atoms), sample)
 
 
@@ -124,6 +125,11 @@ def with_data(density: Density, sample: Sample) -> Density:
         "misfit": misfit(density, rest),
         "largest_tie": as_count(rest.ties.max(initial=0)),
     }
+    if density.selection and (data["misfit"] or 0) > _POOR_FIT + 2 / math.sqrt(max(rest.n, 1)):
+        notes.append(
+            f"The fit is poor: its CDF is up to {data['misfit']:.2f} from the sample's."
+            " Look at --plot before relying on it."
+        )
     return density.annotated(*notes, data=data)
 
 
@@ -140,25 +146,17 @@ def _atoms(sample: Sample, options: FitOptions, discrete: bool) -> tuple[Atom, .
         if values:
             sample.require_exact("--atoms")
         if values and discrete:
-            raise InputError(
-                "--atoms applies to continuous models. Add --continuous, or a function such as x==0."
-            )
+            raise InputError("--atoms applies to continuous models. Add --continuous, or a function such as x==0.")
         for value in values:
             if not (sample.is_value & (sample.values == value)).any():
                 raise InputError(f"--atoms: {value:.12g} does not occur in {sample.label}. Remove it.")
     else:
         values = [] if discrete else find_atoms(sample)
-        if (
-            options.functions is not None
-        ):  # the user's functions describe every value at which they are defined
+        if options.functions is not None:  # the user's functions describe every value at which they are defined
             fixed = options.fixed_functions()
-            undefined = {
-                x for _, mask in undefined_values(fixed, sample) for x in sample.values[mask].tolist()
-            }
+            undefined = {x for _, mask in undefined_values(fixed, sample) for x in sample.values[mask].tolist()}
             values = [value for value in values if value in undefined]
-    return tuple(
-        Atom(value, float(sample.weights[sample.values == value].sum() / sample.n)) for value in values
-    )
+    return tuple(Atom(value, float(sample.weights[sample.values == value].sum() / sample.n)) for value in values)
 
 
 def _choose(sample: Sample, options: FitOptions, support: Support | None, discrete: bool) -> Density:
@@ -174,10 +172,7 @@ def _choose(sample: Sample, options: FitOptions, support: Support | None, discre
         )
     chosen, density = _best_verified(sample, candidates, discrete)
     averaged = (
-        options.average
-        and not (discrete or sample.censored)
-        and sample.n <= _AVERAGE_UP_TO
-        and _averaged(chosen)
+        options.average and not (discrete or sample.censored) and sample.n <= _AVERAGE_UP_TO and _averaged(chosen)
     )
     density = averaged or density
     others = [candidate for candidate in candidates if candidate is not chosen]
@@ -209,19 +204,14 @@ def _candidates(
 ) -> list[Candidate]:
     if options.potential is not None:
         options.potential.require_known_names(options.constants)
-        return list(
-            subset_candidates(sample, options.potential, support, discrete, options.constants, options.prior)
-        )
+        return list(subset_candidates(sample, options.potential, support, discrete, options.constants, options.prior))
     candidates = [] if options.scale else list(short_candidates(sample, support, discrete))
     if options.max_knots >= 3:
         sites = knot_sites(sample)
         frames = spline_frames(sample, support, discrete, options.scale)
         candidates += filter(
             None,
-            (
-                spline_candidate(sample, frame, sites, discrete, options.max_knots, heaping)
-                for frame in frames
-            ),
+            (spline_candidate(sample, frame, sites, discrete, options.max_knots, heaping) for frame in frames),
         )
     return candidates
 
@@ -229,7 +219,7 @@ def _candidates(
 def _best_verified(sample: Sample, candidates: list[Candidate], discrete: bool) -> tuple[Candidate, Density]:
     """The search's grid is coarse, so a winner counts only with the likelihood of its verified density."""
     best: tuple[float, Candidate, Density] | None = None
-    for candidate in candidates:
+    for candidate in candidates[:_MOST_TO_VERIFY]:
         if best is not None and candidate.score(sample.n) > best[0] - max(0.01, 1e-6 * sample.n):
             break
         try:
@@ -240,7 +230,5 @@ def _best_verified(sample: Sample, candidates: list[Candidate], discrete: bool) 
         if math.isfinite(score) and (best is None or score < best[0]):
             best = score, candidate, density
     if best is None:
-        raise SolveError(
-            "no candidate density passed verification. Give the functions with -f, or a finite --support."
-        )
+        raise SolveError("no candidate density passed verification. Give the functions with -f, or a finite --support.")
     return best[1], best[2]

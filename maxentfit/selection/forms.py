@@ -132,9 +132,7 @@ def _line_forms(sample: Sample) -> list[Form]:
         )
         t = parse(f"(x - {round_to_scale(centre, sample.spread, 3)!r}) / {round_to_scale(width, width)!r}")
         forms.append(
-            Form(
-                "student t", [f"ln(1+({t})^2)"], _UNCOMMON, implicit=[f"({t})/(1+({t})^2)", f"1/(1+({t})^2)"]
-            )
+            Form("student t", [f"ln(1+({t})^2)"], _UNCOMMON, implicit=[f"({t})/(1+({t})^2)", f"1/(1+({t})^2)"])
         )
     return forms
 
@@ -150,9 +148,7 @@ def _student_shape(values: Array, weights: Array, centre: float, spread: float) 
         location = (trust * x).sum(axis=1, keepdims=True) / total
         variance = np.maximum((trust * (x - location) ** 2).sum(axis=1, keepdims=True) / total, 1e-6)
     constant = np.array([[math.lgamma((v + 1) / 2) - math.lgamma(v / 2)] for v in df[:, 0]])
-    logs = (
-        constant - np.log(df * variance) / 2 - (df + 1) / 2 * np.log1p((x - location) ** 2 / (df * variance))
-    )
+    logs = constant - np.log(df * variance) / 2 - (df + 1) / 2 * np.log1p((x - location) ** 2 / (df * variance))
     best = int(np.nan_to_num(logs @ weights, nan=-np.inf).argmax())
     return centre + spread * float(location[best, 0]), spread * math.sqrt((df * variance)[best, 0])
 
@@ -183,22 +179,24 @@ def _discrete_frames(sample: Sample, support: Support | None) -> Iterator[_Frame
     else:
         # An end may be the extreme value itself only when that value is common: else new values would pass it.
         common = sample.weights[[0, -1]] >= max(3, 0.01 * sample.n)
-        lowers = [End(0.0) if least >= 0 else _OPEN_BELOW] + [End(least, least != 1)] * bool(
+        lowers = [End(0.0) if 0 <= least < 1e4 else _OPEN_BELOW] + [End(least, least != 1)] * bool(
             common[0] and least != 0
         )
         uppers = [_OPEN_ABOVE] + [End(most, True)] * bool(common[1])
     z = standardised(sample.mean, sample.sd)
     for lower in lowers:
         for upper in uppers:
-            forms = [Form("geometric", ["x"]), Form("discrete normal", [f"{z}", f"({z})^2"], _UNCOMMON)]
-            if lower.x >= 0:
+            forms = [
+                Form("geometric", ["x" if abs(least) < 1000 else f"{z}"]),
+                Form("discrete normal", [f"{z}", f"({z})^2"], _UNCOMMON),
+            ]
+            if 0 <= lower.x < 1000:
                 forms += _count_forms(sample)
             if upper.x - lower.x < 30:
                 forms += _table_forms(sample, z, Support(lower.x, upper.x))
             spike = f"x=={float(sample.values[sample.weights.argmax()])!r}"
             spiked = [
-                form._replace(name=f"{form.name} with a spike", functions=[*form.functions, spike])
-                for form in forms
+                form._replace(name=f"{form.name} with a spike", functions=[*form.functions, spike]) for form in forms
             ]
             yield lower, upper, forms + (spiked if len(sample.values) > 4 else [])
 

@@ -24,9 +24,7 @@ def fit_given(
     sample: Sample, templates: Sequence[Expression], support: Support | None, discrete: bool,
     constants: Mapping[str, float], prior: Expression | None,
 ) -> Density:  # fmt: skip
-    supports = (
-        [support] if support is not None else _widest_first(sample, templates, discrete, constants, prior)
-    )
+    supports = [support] if support is not None else _widest_first(sample, templates, discrete, constants, prior)
     for ends in supports:
         functions = resolve(templates, sample, ends, constants)
         require_defined(functions, sample)
@@ -37,7 +35,9 @@ def fit_given(
                 raise
             continue
         if ends is not supports[0] and ends.bounded:
-            note = f"These functions have no maximiser on {supports[0]}, so the support is {ends}. Set it with --support."
+            note = (
+                f"These functions have no maximiser on {supports[0]}, so the support is {ends}. Set it with --support."
+            )
             return density.annotated(note)
         return density
     raise AssertionError("there is always a support to try")

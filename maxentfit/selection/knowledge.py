@@ -86,9 +86,7 @@ class Knowledge:
         skipped = {}
         for row, function in enumerate(problem.basis.functions):
             label = label_of.get(function, str(function))
-            if label in rows and not np.isclose(
-                problem.lower[row], problem.lower[rows[label]], rtol=1e-6, atol=1e-9
-            ):
+            if label in rows and not np.isclose(problem.lower[row], problem.lower[rows[label]], rtol=1e-6, atol=1e-9):
                 raise InfeasibleError(
                     f"infeasible: {problem.describe(rows[label])} and {problem.describe(row)} conflict."
                 )

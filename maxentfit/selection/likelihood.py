@@ -157,5 +157,5 @@ def sample_marks(sample: Sample, count: int = 24) -> Array:
     inner = sample.quantile(np.concatenate([np.linspace(0, 1, count + 1), tail, 1 - tail]))
     centre, spread = float(sample.quantile(0.5)), sample.spread
     reach = np.arcsinh((np.array(sample.extent) - centre) / spread)
-    across_gaps = centre + spread * np.sinh(np.linspace(*reach, count // 2 + int(np.ptp(reach)))[1:-1])
+    across_gaps = centre + spread * np.sinh(np.linspace(reach[0], reach[1], count // 2 + int(np.ptp(reach)))[1:-1])
     return distinct(np.concatenate([inner, across_gaps]))

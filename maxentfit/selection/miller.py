@@ -56,17 +56,11 @@ def select_for_sample(sample: Sample, potential: Potential, options: FitOptions,
         raise InputError(
             f"--method {method.name} differentiates a CDF, so it cannot be --discrete. Use auto or expected."
         )
-    support = resolve_support(sample, options.support, discrete) or (
-        sample.extent if discrete else _bounded(sample)
-    )
+    support = resolve_support(sample, options.support, discrete) or (sample.extent if discrete else _bounded(sample))
     potential.require_known_names(options.constants)
-    usable, skipped = potential.on(
-        support, {**sample.constants(support), **options.constants}, sample, discrete
-    )
+    usable, skipped = potential.on(support, {**sample.constants(support), **options.constants}, sample, discrete)
     if not usable:
-        raise InputError(
-            f"none of the potential functions is defined on {support}. Change the support or the set."
-        )
+        raise InputError(f"none of the potential functions is defined on {support}. Change the support or the set.")
     functions = list(usable.values())
     problem = Problem.matching(functions, sample.expect(functions), support, discrete, options.prior)
     pool = Pool(tuple(usable), problem, sample.n)
@@ -75,9 +69,7 @@ def select_for_sample(sample: Sample, potential: Potential, options: FitOptions,
     else:
         x, heights = sample_density(sample, method.differentiation, method.groups)
         if method.name == "regression":
-            active = select_by_regression(
-                pool, sample, x, heights, method.stopping, method.statistic, method.keep
-            )
+            active = select_by_regression(pool, sample, x, heights, method.stopping, method.statistic, method.keep)
         else:
             active = select_by_divergence(pool, x, heights, method.stopping)
         density = _described(pool, active, method, skipped)

@@ -49,9 +49,7 @@ class Pool:
         return self.solved[labels]
 
     def record(self, phase: str, change: str, active: Labels, **measures: Any) -> None:
-        self.steps.append(
-            {"phase": phase, "change": change, "active": list(self.ordered(active)), **measures}
-        )
+        self.steps.append({"phase": phase, "change": change, "active": list(self.ordered(active)), **measures})
 
     def result(self, active: Labels) -> Density:
         # Solving again lets the solver say why, when there is no density.
@@ -80,6 +78,9 @@ def jeffreys_divergence(first: Density, second: Density) -> float:
     total = 0.0
     for one, other in ((first, second), (second, first)):
         functions = other.form.basis.functions
-        means = one.form.integral_of(functions).means
+        try:
+            means = one.form.integral_of(functions).means
+        except SolveError:  # one density's tail is too heavy for the other's functions
+            return math.inf
         total += float(other.form.multipliers @ (means - other.form.integral.means))
     return max(total, 0.0)

@@ -25,10 +25,7 @@ def select_by_regression(
     scores: dict[Labels, float] = {}
     ranked: list[tuple[int, ...]] = [()]
     for size in range(min(stopping.max_active, len(pool.labels), len(x) - 3) + 1):
-        fits = {
-            rows: adjusted_r_squared(values[list(rows)], response)
-            for rows in _subsets(len(values), size, ranked)
-        }
+        fits = {rows: adjusted_r_squared(values[list(rows)], response) for rows in _subsets(len(values), size, ranked)}
         ranked = sorted(fits, key=lambda rows: -fits[rows])
         for rows in ranked[:keep]:
             labels = tuple(pool.labels[row] for row in rows)
@@ -38,9 +35,7 @@ def select_by_regression(
             measures = {"adjusted_r2": fits[rows], statistic: scores.get(labels)}
             pool.record("candidate", "" if model else "no density", labels, **measures)
     if not scores:
-        raise SolveError(
-            "none of the candidate sets has a density. Give a finite --support, or other functions."
-        )
+        raise SolveError("none of the candidate sets has a density. Give a finite --support, or other functions.")
     best = min(scores, key=scores.__getitem__)
     pool.record("choose", "", best, **{statistic: scores[best]})
     return best if stopping.drop_below is None else pool.delete_redundant(best, stopping.drop_below)
@@ -49,9 +44,7 @@ def select_by_regression(
 def _subsets(count: int, size: int, smaller: list[tuple[int, ...]]) -> list[tuple[int, ...]]:
     if math.comb(count, size) <= _MOST_SUBSETS:
         return list(combinations(range(count), size))
-    return sorted(
-        {tuple(sorted((*rows, row))) for rows in smaller[:_BEAM] for row in range(count) if row not in rows}
-    )
+    return sorted({tuple(sorted((*rows, row))) for rows in smaller[:_BEAM] for row in range(count) if row not in rows})
 
 
 def adjusted_r_squared(regressors: Array, response: Array) -> float:
@@ -61,10 +54,5 @@ def adjusted_r_squared(regressors: Array, response: Array) -> float:
     design = (centred / (np.linalg.norm(centred, axis=1, keepdims=True) + 1e-300)).T
     residual = response - design @ np.linalg.lstsq(design, response, rcond=1e-10)[0]
     return float(
-        1
-        - residual
-        @ residual
-        / (response @ response)
-        * (len(response) - 1)
-        / (len(response) - len(centred) - 1)
+        1 - residual @ residual / (response @ response) * (len(response) - 1) / (len(response) - len(centred) - 1)
     )

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from maxentfit.core.centring import standardised
 from maxentfit.core.errors import InputError
 from maxentfit.core.expressions.parser import parse
@@ -43,6 +45,19 @@ def spline_frames(sample: Sample, support: Support | None, discrete: bool, scale
     return frames
 
 
+def _about_a_spike(sample: Sample) -> list[Expression]:
+    """A variable centred on a cluster far narrower than the rest, which no spline in an even scale could follow."""
+    x = sample.quantile(np.linspace(0, 1, 51))
+    widths = x[5:] - x[:-5]
+    first = int(widths.argmin())
+    is_spike = (
+        sample.n >= 30
+        and 0 < 300 * widths[first] < sample.extent.upper - sample.extent.lower
+        and 30 * widths[first] < sample.spread
+    )
+    return [standardised(x[first + 2], widths[first])] if is_spike and first else []
+
+
 def _ends(sample: Sample, support: Support | None, discrete: bool) -> list[tuple[End, End]]:
     if support is not None:
         return [(End(support.lower), End(support.upper))]
@@ -66,7 +81,8 @@ def _frames_between(sample: Sample, lower: End, upper: End, discrete: bool, impo
     guess = _GUESSED_CEILING * (0 < upper.x < math.inf and not upper.abrupt and not imposed)
     frames = [Frame("x", z, None, support, estimated, guess)]
     if imposed or not support.bounded:
-        frames.append(Frame("asinh", parse(f"asinh({z})"), parse(f"1/sqrt(1+({z})^2)"), support, estimated))
+        for w in [z, *_about_a_spike(sample)]:
+            frames.append(Frame("asinh", parse(f"asinh({w})"), parse(f"1/sqrt(1+({w})^2)"), support, estimated))
     natural = None if discrete else natural_end(sample, -1)
     origin = natural.x if natural and natural.x <= lower.x else lower.x - discrete
     if not -math.inf < origin < least or not (natural or imposed or discrete):

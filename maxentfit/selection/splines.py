@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from maxentfit.core.arrays import Array, distinct, normalise_logs
-from maxentfit.core.centring import round_to_scale
 from maxentfit.core.expressions.evaluate import evaluate
 from maxentfit.core.expressions.functions import hinge
 from maxentfit.core.expressions.tree import apply
@@ -17,13 +15,11 @@ from maxentfit.core.quadrature import Basis, Table
 from maxentfit.core.sample import Sample
 from maxentfit.core.summary import gauss_pairs
 from maxentfit.selection.candidate import Candidate, edge_price, parameter_price
+from maxentfit.selection.knots import short_numbers
 from maxentfit.selection.likelihood import Grid, Trial, sample_marks
 from maxentfit.selection.scales import Frame
 
 MOST_KNOTS = 30
-_ROWS_BETWEEN_KNOTS = 2.5  # times the commonest value there, so that no single value can grow a spike
-_MOST_SITES = 100
-_MOST_HEAPING = 3.0
 _PATIENCE = 3  # knots added past the best count before deleting starts
 _ROUNDS = 3
 _KNOT_DISCOUNT = 0.75  # of BIC's price, which aims at a true model; a spline only aims to predict
@@ -37,37 +33,6 @@ class _Spline(NamedTuple):
     knots: tuple[int, ...]  # positions among the sites
     values: Array
     trial: Trial
-
-
-def knot_sites(sample: Sample) -> Array:
-    """Places for knots: between values, denser in rank towards the ends, with several rows between each two."""
-    points = sample.proxy
-    running = np.cumsum(points.weights)
-    count = int(min(_MOST_SITES, 3 * math.sqrt(points.n) + 10))
-    tail = np.geomspace(1 / points.n, 4 / count, 10)
-    levels = np.concatenate([np.linspace(0, 1, count + 1), tail, 1 - tail])
-    cuts = distinct(np.clip(running.searchsorted(levels * points.n), 0, len(running) - 2))
-    ties, needed = points.ties, 0 if sample.censored else _ROWS_BETWEEN_KNOTS
-    kept = [int(cuts[0])]
-    for cut in cuts[1:].tolist():
-        if running[cut] - running[kept[-1]] >= needed * ties[kept[-1] + 1 : cut + 1].max():
-            kept.append(cut)
-    index = np.array(kept)
-    return (points.values[index] + points.values[index + 1]) / 2
-
-
-def heaping_factor(sample: Sample) -> float:
-    """How much more the counts of neighbouring values vary than chance allows, up to a cap.
-
-    Heaped rows are not independent evidence of local shape, so each further knot costs this many times more.
-    """
-    ties = sample.ties
-    if sample.censored or len(ties) < 10:
-        return 1.0
-    roughness = np.diff(
-        ties, 4
-    )  # fourth differences: a smooth density leaves them only noise, of variance 70 counts
-    return float(np.clip(roughness @ roughness / (70 * sample.n) - 0.5, 1, _MOST_HEAPING))
 
 
 def spline_candidate(
@@ -89,10 +54,8 @@ def spline_candidate(
 
     trial = best.trial._replace(log_likelihood=best.trial.log_likelihood + search.log_jacobian)
     free = len(best.knots) - 1
-    penalty = (
-        search.price * (free - 2 + 2 / heaping) + edge_price(sample.n) * frame.estimated + frame.handicap
-    )
-    penalty += min(_HANDICAP + _HANDICAP_PER_ROW * sample.n, _MOST_HANDICAP)
+    penalty = search.price * (free - 2 + 2 / heaping) + edge_price(sample.n) * frame.estimated + frame.handicap
+    penalty += _small_sample_penalty(sample.n, free + 1) + min(_HANDICAP + _HANDICAP_PER_ROW * sample.n, _MOST_HANDICAP)
     return Candidate(
         f"spline, {len(best.knots)} knots", basis(best), frame.support, trial, free + frame.estimated, penalty,
         scale=frame.scale, averaged=averaged,
@@ -102,7 +65,7 @@ def spline_candidate(
 class _Search:
     def __init__(self, sample: Sample, frame: Frame, sites: Array, discrete: bool, heaping: float) -> None:
         self.n, self.price = sample.n, _KNOT_DISCOUNT * parameter_price(sample.n) * heaping
-        self.sites = _short_numbers(evaluate(frame.u, sites))
+        self.sites = short_numbers(evaluate(frame.u, sites))
         basis = Basis((frame.u,), frame.jacobian)
         marks = np.concatenate([sites, sample_marks(sample, 16)])
         self.grid = grid = Grid.over(sample, frame.support, discrete, marks, basis)
@@ -115,7 +78,7 @@ class _Search:
         starts = starts[starts < len(data)]
         pairs, shares = gauss_pairs(data, sample.weights / sample.n, starts) if len(data) else (data, data)
         self.everywhere, self.shares = np.append(self.u, pairs), shares
-        self.blocks: dict[tuple[int, int, int], Array] = {}
+        self.blocks: dict[tuple[int, ...], Array] = {}
         self.fitted: dict[tuple[int, ...], _Spline | None] = {}
         levels = evaluate(frame.u, sample.quantile(np.array([0.02, 0.5, 0.98])))
         self.first_knots = tuple(np.clip(self.sites.searchsorted(levels), 0, len(self.sites) - 1).tolist())
@@ -128,10 +91,7 @@ class _Search:
         for _ in range(_ROUNDS if best else 0):
             assert best is not None
             path = [best]
-            while (
-                len(path[-1].knots) < most_knots
-                and len(path) - path.index(min(path, key=self._loss)) <= _PATIENCE
-            ):
+            while len(path[-1].knots) < most_knots and len(path) - path.index(min(path, key=self._loss)) <= _PATIENCE:
                 if (larger := self._add(path[-1])) is None:
                     break
                 path.append(larger)
@@ -151,25 +111,24 @@ class _Search:
         """
         tried = [spline for spline in self.fitted.values() if spline]
         shares, _ = normalise_logs(-np.array([self._loss(spline) for spline in tried]) / _TEMPERATURE)
-        exponent = sum(
-            share * (spline.trial.multipliers @ spline.values) for share, spline in zip(shares, tried)
-        )
+        exponent = sum(share * (spline.trial.multipliers @ spline.values) for share, spline in zip(shares, tried))
         target, log_total = normalise_logs(self.log_weights - exponent)
         perfect = -float(target @ exponent) - log_total
         # The average now takes the place of the data.
         self.everywhere, self.shares, self.fitted, self.blocks = np.tile(self.u, 2), target, {}, {}
         spline = self._fit(best.knots, best)
         while spline and self.n * (perfect - spline.trial.log_likelihood) > _CLOSE_ENOUGH:
-            if (
-                len(spline.knots) >= min(most_knots, len(best.knots) + 3)
-                or (larger := self._add(spline)) is None
-            ):
+            if len(spline.knots) >= min(most_knots, len(best.knots) + 3) or (larger := self._add(spline)) is None:
                 break
             spline = larger
         return spline
 
     def _loss(self, spline: _Spline) -> float:
-        return self.price * len(spline.knots) - self.n * spline.trial.log_likelihood
+        return (
+            self.price * len(spline.knots)
+            + _small_sample_penalty(self.n, len(spline.knots))
+            - self.n * spline.trial.log_likelihood
+        )
 
     def _split(self, rows: Array) -> tuple[Array, Array]:
         return rows[:, : len(self.u)], rows[:, len(self.u) :] @ self.shares
@@ -177,9 +136,7 @@ class _Search:
     def _fit(self, knots: tuple[int, ...], parent: _Spline | None) -> _Spline | None:
         if knots not in self.fitted:
             t = self.sites[list(knots), None]
-            values, means = self._split(
-                np.vstack([self.everywhere, hinge(self.everywhere, t[:-2], t[1:-1], t[2:])])
-            )
+            values, means = self._split(np.vstack([self.everywhere, hinge(self.everywhere, t[:-2], t[1:-1], t[2:])]))
             table, trial = Table(values, self.log_weights), None
             if parent is not None:
                 trial = self.grid.maximise(table, means, _project(values, parent), 1e-4 / self.n)
@@ -215,16 +172,12 @@ class _Search:
         larger = [self._fit(tuple(sorted((*knots, free[index]))), spline) for index in tries]
         return min(filter(None, larger), key=self._loss, default=None)
 
-    def _block(self, gap: tuple[int, int, int]) -> Array:
+    def _block(self, gap: tuple[int, ...]) -> Array:
         """The hinge that each free site would add; -1 marks its place among the three knots."""
         if gap not in self.blocks:
             place = gap.index(-1)
-            free = self.sites[
-                (slice(gap[1]), slice(gap[0] + 1, gap[2]), slice(gap[1] + 1, None))[place], None
-            ]
-            self.blocks[gap] = hinge(
-                self.everywhere, *(free if site < 0 else self.sites[site] for site in gap)
-            )
+            free = self.sites[(slice(gap[1]), slice(gap[0] + 1, gap[2]), slice(gap[1] + 1, None))[place], None]
+            self.blocks[gap] = hinge(self.everywhere, *(free if site < 0 else self.sites[site] for site in gap))
         return self.blocks[gap]
 
     def _delete(self, spline: _Spline) -> _Spline | None:
@@ -233,13 +186,16 @@ class _Search:
         curvature = np.zeros((count, count - 1))
         curvature[1:-1, 1:] = np.diag(1 / (t[2:] - t[:-2]))
         jumps = np.diff(np.diff(curvature, axis=0) / np.diff(t)[:, None], axis=0, prepend=0, append=0)
-        variances = np.einsum(
-            "ij,ji->i", jumps, np.linalg.lstsq(spline.trial.information, jumps.T, rcond=1e-15)[0]
-        )
+        variances = np.einsum("ij,ji->i", jumps, np.linalg.lstsq(spline.trial.information, jumps.T, rcond=1e-15)[0])
         for weakest in np.argsort((jumps @ spline.trial.multipliers) ** 2 / np.abs(variances))[:2]:
             if smaller := self._fit(spline.knots[:weakest] + spline.knots[weakest + 1 :], spline):
                 return smaller
         return None
+
+
+def _small_sample_penalty(n: float, knots: int) -> float:
+    """As in the corrected AIC: it matters only when the knots are a good part of the rows."""
+    return knots * (knots - 3) / max(n - knots - 1, 1)
 
 
 def _project(values: Array, parent: _Spline) -> Array:
@@ -251,15 +207,3 @@ def _project(values: Array, parent: _Spline) -> Array:
         return np.linalg.solve(weighted @ centred.T, weighted @ (parent.trial.multipliers @ parent.values))
     except np.linalg.LinAlgError:
         return np.full(len(values), np.nan)
-
-
-def _short_numbers(sites: Array) -> Array:
-    """Each site rounded to a small part of the gap beside it, to keep the formula short."""
-    sites = distinct(sites[np.isfinite(sites)])
-    if len(sites) < 2:
-        return sites
-    gaps = np.diff(sites)
-    nearest = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))
-    return distinct(
-        np.array([round_to_scale(site, gap) for site, gap in zip(sites.tolist(), nearest.tolist())])
-    )

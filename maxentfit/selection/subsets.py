@@ -10,12 +10,14 @@ from maxentfit.core.expressions.tree import Expression, X
 from maxentfit.core.quadrature import Basis
 from maxentfit.core.sample import Sample
 from maxentfit.core.support import Support
+from maxentfit.families.recognise import match_family
 from maxentfit.selection.candidate import Candidate, parameter_price
 from maxentfit.selection.likelihood import Grid, sample_marks
 from maxentfit.selection.potential import Potential
 from maxentfit.selection.supports import End, hard_edge, natural_end
 
 _BEAM = 6
+_UNNAMED = 2.5  # a handicap in nats, so that a known family wins a near tie
 _ALL_PAIRS_UP_TO = 30
 
 
@@ -38,6 +40,8 @@ def subset_candidates(
                 if (trial := grid.fit(basis)) is not None:
                     parameters = size + lower.estimated + upper.estimated
                     description = " + ".join(labels) or "no function"
+                    is_family = match_family(basis, trial.multipliers, ends, discrete) is not None
+                    penalty = price * parameters + (0 if is_family else _UNNAMED)
                     implicit = centre_score(potential, labels, constants)
                     found.append(
                         Candidate(
@@ -46,7 +50,7 @@ def subset_candidates(
                             ends,
                             trial,
                             parameters,
-                            price * parameters,
+                            penalty,
                             labels,
                             implicit=implicit,
                         )
@@ -65,9 +69,7 @@ def subset_candidates(
                     for extra in usable
                     if extra not in parent.labels
                 ]
-                level = list(
-                    dict.fromkeys(tuple(label for label in usable if label in chosen) for chosen in grown)
-                )
+                level = list(dict.fromkeys(tuple(label for label in usable if label in chosen) for chosen in grown))
 
 
 def centre_score(

@@ -80,9 +80,7 @@ def summarise_sample(
     degree = max([2, *(len(coefficients(function) or ()) - 1 for function in functions)])
     central = sample.central_moments(degree)
     moments = dict(zip(templates, sample.expect(functions).tolist()))
-    summary = Summary(
-        moments, support, sample.n, sample.dropped, discrete, dict(constants), sample.mean, central
-    )
+    summary = Summary(moments, support, sample.n, sample.dropped, discrete, dict(constants), sample.mean, central)
     return summary.with_polynomials()
 
 
@@ -95,9 +93,7 @@ def merge_summaries(summaries: Mapping[str, Summary]) -> Summary:
         return first
     parts = list(summaries.values())
     for template in filter(first.floating, first.moments):
-        terms = coefficients(
-            parse(template, {**first.support.constants(), **first.names(), "mu": 1, "sigma": 1})
-        )
+        terms = coefficients(parse(template, {**first.support.constants(), **first.names(), "mu": 1, "sigma": 1}))
         if terms is None or any(len(part.central) < max(len(terms) - 1, 2) for part in parts):
             raise InputError(
                 f"{template} uses each file's own mu or sigma, so its averages cannot be merged."
@@ -115,16 +111,12 @@ def merge_summaries(summaries: Mapping[str, Summary]) -> Summary:
         for k in range(1, degree + 1)
     ]
     dropped = sum(part.dropped for part in parts)
-    return replace(
-        first, moments=moments, n=n, dropped=dropped, origin=origin, central=central
-    ).with_polynomials()
+    return replace(first, moments=moments, n=n, dropped=dropped, origin=origin, central=central).with_polynomials()
 
 
 def _about(summary: Summary, origin: float, degree: int) -> Fraction:
     shift, known = Fraction(summary.origin) - Fraction(origin), [Fraction(1), *map(Fraction, summary.central)]
-    return sum(
-        (math.comb(degree, k) * shift ** (degree - k) * known[k] for k in range(degree + 1)), Fraction(0)
-    )
+    return sum((math.comb(degree, k) * shift ** (degree - k) * known[k] for k in range(degree + 1)), Fraction(0))
 
 
 def _require_same(first_name: str, first: Summary, name: str, other: Summary) -> None:

@@ -53,8 +53,8 @@ def edge_gap(sample: Sample, side: int) -> float:
 
 
 def sample_range(sample: Sample) -> Support:
-    """The range, widened by about one gap so that ln(x - a) and ln(b - x) are finite and not extreme."""
-    gaps = [edge_gap(sample, side) for side in (-1, 1)]
+    """The range, widened by a gap or a thousandth so that ln(x - a) and ln(b - x) are finite."""
+    gaps = [min(edge_gap(sample, side), (sample.extent.upper - sample.extent.lower) / 1000) for side in (-1, 1)]
     lower, upper = (_outward(sample, side, 0.9 * gap, 1.1 * gap)[0] for side, gap in zip((-1, 1), gaps))
     # Widening must not cross zero, or ln(x) would stop being defined.
     return Support(max(lower, 0.0) if sample.extent.lower > 0 else lower, upper)
@@ -80,9 +80,7 @@ def natural_end(sample: Sample, side: int) -> End | None:
     near = -upper if side > 0 else lower
     if 0 <= near <= 20 * width and not (near == 0 and _is_open(sample, side)):
         return End(0.0, abrupt=is_abrupt(sample, side))
-    looks_like_percent = (
-        upper <= 100 and (upper > 99 or (upper > 90 and lower < 25)) and sample.quantile(0.95) > 60
-    )
+    looks_like_percent = upper <= 100 and (upper > 99 or (upper > 90 and lower < 25)) and sample.quantile(0.95) > 60
     if side > 0 and lower >= 0 and (0.3 < upper <= 1 or looks_like_percent) and not _is_open(sample, side):
         return End(1.0 if upper <= 1 else 100.0, abrupt=is_abrupt(sample, side))
     value, unit = _outward(sample, side, 0, width)
@@ -138,6 +136,4 @@ def require_inside(sample: Sample, support: Support, discrete: bool = False) -> 
         sample.require_exact("a discrete model")
         if not sample.whole_numbers:
             example = sample.values[sample.is_value & (sample.values % 1 != 0)][0]
-            raise InputError(
-                f"{sample.label} holds {example:.12g}, which is not whole. Leave out --discrete."
-            )
+            raise InputError(f"{sample.label} holds {example:.12g}, which is not whole. Leave out --discrete.")

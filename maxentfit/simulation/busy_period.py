@@ -15,7 +15,8 @@ from maxentfit.core.expressions.parser import parse
 from maxentfit.core.problem import Problem
 from maxentfit.core.solving import solve_problem
 from maxentfit.core.support import Support
-from maxentfit.families.named import Named, fine_rule
+from maxentfit.families.discretise import fine_rule
+from maxentfit.families.named import Named
 from maxentfit.families.recognise import named
 
 
@@ -72,9 +73,7 @@ def exact_density(t: Array, arrival_rate: float, service_rate: float) -> Array:
 
     decay = (math.sqrt(service_rate) - math.sqrt(arrival_rate)) ** 2
     bessel = ive(1, 2 * t * math.sqrt(arrival_rate * service_rate))
-    return np.where(
-        t > 0, np.exp(-decay * t) * bessel / (t * math.sqrt(arrival_rate / service_rate)), service_rate
-    )
+    return np.where(t > 0, np.exp(-decay * t) * bessel / (t * math.sqrt(arrival_rate / service_rate)), service_rate)
 
 
 def accuracy(model: Density, arrival_rate: float, service_rate: float) -> dict[str, float]:
@@ -87,17 +86,11 @@ def accuracy(model: Density, arrival_rate: float, service_rate: float) -> dict[s
         edges = np.append(0, np.geomspace(min(0.1 / service_rate, end / 2), end, 60))
         widths = np.diff(edges)[:, None]
         return float(
-            (
-                exact_density(edges[:-1, None] + widths * nodes, arrival_rate, service_rate)
-                * widths
-                * weights
-            ).sum()
+            (exact_density(edges[:-1, None] + widths * nodes, arrival_rate, service_rate) * widths * weights).sum()
             - 0.95
         )
 
-    end = brentq(
-        mass_short_of_95, 0.5 / service_rate, 21 / (service_rate - arrival_rate), xtol=1e-9 / service_rate
-    )
+    end = brentq(mass_short_of_95, 0.5 / service_rate, 21 / (service_rate - arrival_rate), xtol=1e-9 / service_rate)
     t = np.linspace(0, end, 20_001)
     errors = 100 * np.abs(model.pdf(t) / exact_density(t, arrival_rate, service_rate) - 1)
     return {
@@ -111,7 +104,7 @@ def busy_period_density(
     arrival_rate: float,
     service: Distribution | Sequence[float],
     count: int | None,
-    transforms: int,
+    transforms: int | None,
     upper: float | None,
 ) -> Density:
     """With `count` power moments; or, for a known service distribution, with its mean and transform values."""
@@ -128,10 +121,9 @@ def busy_period_density(
     support = Support(service.support()[0] if isinstance(service, Distribution) else 0.0, upper or math.inf)
     if support.upper <= moments[0]:
         raise InputError(f"--upper must be above the mean busy period, {moments[0]:.6g}.")
+    rate = _exponential_rate(service, service_moments)
     if count is None and isinstance(service, Distribution):
-        rates = [
-            float(f"{s:.4g}") for s in np.geomspace(0.3 / moments[0], 2 / service_moments[0], transforms)
-        ]
+        rates = _transform_rates(service, moments[0], transforms, is_exponential=rate is not None)
         functions = [parse("x"), *(parse(f"exp(-{s!r}*x)") for s in rates)]
         model = solve_problem(
             Problem.matching(functions, [moments[0], *busy_transform(arrival_rate, service, rates)], support)
@@ -148,33 +140,42 @@ def busy_period_density(
         "service_moments": service_moments,
         "busy_moments": moments,
     }
-    rate = _exponential_rate(service, service_moments)
-    return named(model).annotated(
-        extras={"queue": queue, "accuracy": rate and accuracy(model, arrival_rate, rate)}
-    )
+    return named(model).annotated(extras={"queue": queue, "accuracy": rate and accuracy(model, arrival_rate, rate)})
+
+
+def _transform_rates(service: Distribution, busy_mean: float, count: int | None, is_exponential: bool) -> list[float]:
+    """Four rates from 0.3 / b1 to 2 / s1. A short busy period is a single service, so any other service
+    distribution gets faster rates too, which resolve its shape near 0."""
+    mean = service.mean()
+    rates = np.geomspace(0.3 / busy_mean, 2 / mean, count or 4)
+    if count is None and not is_exponential:
+        fastest = np.clip(1 / max(float(service.ppf(0.02)), 1e-4 * mean), 16 / mean, None)
+        rates = np.append(rates, np.geomspace(2 / mean, fastest, math.ceil(math.log(fastest * mean / 2)) + 1)[1:])
+    return [float(f"{rate:.4g}") for rate in rates]
 
 
 def _service_moments(service: Distribution | Sequence[float], count: int | None) -> list[float]:
     if isinstance(service, Distribution):
         if service.support()[0] < 0:
             raise InputError(
-                "a service time cannot be negative, and this distribution allows it. Use one on [0, inf): fit with --support 0,inf."
+                "a service time cannot be negative, and this distribution allows it. Use one on [0, inf):"
+                " fit with --support 0,inf."
             )
         moments = moments_of(service, max(count or 0, 4))
         if len(moments) < (count or 1):
             raise InputError(
-                f"the service time's moment of order {len(moments) + 1} is infinite, so the busy period's is too. Use fewer --moments, or a lighter tail."
+                f"the service time's moment of order {len(moments) + 1} is infinite, so the busy period's is too."
+                " Use fewer --moments, or a lighter tail."
             )
     else:
         moments = list(service)
         if len(moments) < (count or 1):
-            raise InputError(
-                f"--moments {count} needs that many service moments, and {len(moments)} were given."
-            )
+            raise InputError(f"--moments {count} needs that many service moments, and {len(moments)} were given.")
     chain = [1.0, *moments]
     if min(moments) <= 0 or any(b * b > a * c * (1 + 1e-9) for a, b, c in zip(chain, chain[1:], chain[2:])):
         raise InputError(
-            "these are not the moments E S, E S^2, ... of a positive service time. The second, for one, is the mean square, not the variance."
+            "these are not the moments E S, E S^2, ... of a positive service time."
+            " The second, for one, is the mean square, not the variance."
         )
     return moments
 

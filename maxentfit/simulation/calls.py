@@ -22,9 +22,7 @@ CALLS_VERSION = 1
 class CallStore:
     """JSON Lines: a heading, then designs and calls. Without a path, calls are kept in memory only."""
 
-    def __init__(
-        self, simulator: Simulator, names: Sequence[str], path: FilePath | None, workers: Workers
-    ) -> None:
+    def __init__(self, simulator: Simulator, names: Sequence[str], path: FilePath | None, workers: Workers) -> None:
         self.simulator, self.names, self.path, self.workers = simulator, list(names), path, workers
         self.known: dict[tuple[float, ...], Outputs] = {}
         self.designs: list[dict[str, Any]] = []
@@ -52,7 +50,8 @@ class CallStore:
             for key in ("version", "simulator", "inputs"):
                 if found[key] != heading[key]:
                     raise InputError(
-                        f"{path} holds calls with {key} {shorten(found[key])}, not {shorten(heading[key])}. Name another --store."
+                        f"{path} holds calls with {key} {shorten(found[key])}, not {shorten(heading[key])}."
+                        " Name another --store."
                     )
             for number, line in enumerate(lines[1:], 2):  # noqa: B007
                 record = json.loads(line)
@@ -92,7 +91,7 @@ class CallStore:
     def outputs(self, points: Array) -> dict[str, Array]:
         keys = [tuple(point) for point in points.tolist()]
         missing = list(dict.fromkeys(key for key in keys if key not in self.known))
-        size, faults = self.simulator.batch_size, []
+        size, faults = self.simulator.batch_size, list[str]()
         batches = [missing[first : first + size] for first in range(0, len(missing), size)]
         # In waves, so that a failure stops new work but loses none that was under way.
         wave = self.workers.jobs if self.workers.scheduler is None else max(self.workers.jobs, 16)
@@ -117,6 +116,4 @@ class CallStore:
     def _what_is_kept(self) -> str:
         if self.path is None:
             return "Give --store FILE to keep finished calls."
-        return (
-            f"{len(self.known)} finished calls are kept in {self.path}; run the same command again to resume."
-        )
+        return f"{len(self.known)} finished calls are kept in {self.path}; run the same command again to resume."

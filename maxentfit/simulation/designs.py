@@ -43,7 +43,7 @@ class Design:
         return np.full(len(self.points), 1 / len(self.points)) if self.axes is None else tensor(self.axes)[1]
 
     def to_record(self) -> dict[str, Any]:
-        axes = self.axes and [[axis.nodes.tolist(), axis.weights.tolist()] for axis in self.axes]
+        axes = [[axis.nodes.tolist(), axis.weights.tolist()] for axis in self.axes or ()] or None
         points = None if axes else self.points.tolist()
         return {
             "axes": axes,
@@ -55,13 +55,9 @@ class Design:
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Design:
         try:
-            axes = record["axes"] and [
-                Axis(np.array(nodes), np.array(weights)) for nodes, weights in record["axes"]
-            ]
+            axes = record["axes"] and [Axis(np.array(nodes), np.array(weights)) for nodes, weights in record["axes"]]
             points = tensor(axes)[0] if axes else np.array(record["points"], dtype=float)
-            return cls(
-                points, axes, np.array(record["log_density"]).reshape(len(points)), list(record["signature"])
-            )
+            return cls(points, axes, np.array(record["log_density"]).reshape(len(points)), list(record["signature"]))
         except (KeyError, TypeError, ValueError):
             raise InputError("a design in the store of calls is damaged. Name another --store.") from None
 
@@ -111,9 +107,7 @@ def make_design(inputs: Sequence[Distribution], method: str, budget: int | None,
             f"{budget} calls are too few for these inputs. Raise --calls to {2 * SOBOL_SCRAMBLES} or more."
         )
     else:
-        points = at_levels(
-            inputs, sobol_levels(len(inputs), budget or _DEFAULT_SOBOL_CALLS, seed, SOBOL_SCRAMBLES)
-        )
+        points = at_levels(inputs, sobol_levels(len(inputs), budget or _DEFAULT_SOBOL_CALLS, seed, SOBOL_SCRAMBLES))
     return Design(points, axes, _log_density(inputs, points), _signature(inputs))
 
 

@@ -18,7 +18,7 @@ from maxentfit.simulation.designs import Design
 from maxentfit.simulation.rules import SOBOL_SCRAMBLES, Surrogate, at_levels, gauss_rule, sobol_levels, tensor
 
 _DENSE_POINTS = 1 << 17
-_DENSE_WORTH = 2e6
+_DENSE_WORTH = 1e7
 _DENSE_ERROR = 2e-4  # in the CDF, from the dense points themselves
 _LEVELS = np.linspace(0.0025, 0.9975, 200)
 
@@ -71,9 +71,7 @@ class Estimator:
         if design.axes is None:
             return _from_scrambles(outputs, weights)
         size = 1 / (weights @ weights)
-        if all(model.discrete for model in inputs) or not np.ptp(
-            outputs
-        ):  # the calls are the whole distribution
+        if all(model.discrete for model in inputs) or not np.ptp(outputs):  # the calls are the whole distribution
             return Estimate(
                 outputs,
                 weights,
@@ -94,15 +92,18 @@ class Estimator:
         at_nodes = fine(nodes)
         mean, variance = _moments(at_nodes, node_weights)
         gap = math.sqrt((at_nodes - coarse(nodes)) ** 2 @ node_weights)
+        # Values that are off by that much can move all the probability within that distance.
+        cdf_error = max(
+            cdf_error,
+            float((_cdf(dense, even, x + gap) - _cdf(dense, even, x - gap)).max()) * (gap > 1e-9 * math.sqrt(variance)),
+        )
         errors = {
             "mean": gap,
             "variance": gap * (2 * math.sqrt(variance) + gap),
             "cdf": cdf_error + _DENSE_ERROR,
         }
         coarsest = max(axis.weights.max() for axis in design.axes) / 2
-        ties = np.unique(outputs, return_counts=True)[1].max() > len(outputs) / 3 and gap > 1e-6 * math.sqrt(
-            variance
-        )
+        ties = np.unique(outputs, return_counts=True)[1].max() > len(outputs) / 3 and gap > 1e-6 * math.sqrt(variance)
         if cdf_error > coarsest or ties:  # no polynomial follows this output, so the calls stand as they are
             return Estimate(
                 outputs, weights, max(size, 8), *_moments(outputs, weights), {**errors, "cdf": coarsest}, True
@@ -111,9 +112,7 @@ class Estimator:
             dense = np.round(dense)
         inside = (dense > bounds.lower) & (dense < bounds.upper)
         dense = (
-            np.clip(dense, dense[inside].min(), dense[inside].max())
-            if inside.mean() > 0.9
-            else np.clip(dense, *bounds)
+            np.clip(dense, dense[inside].min(), dense[inside].max()) if inside.mean() > 0.9 else np.clip(dense, *bounds)
         )
         return Estimate(dense, even, min(_DENSE_WORTH, 1 / errors["cdf"] ** 2), mean, variance, errors)
 

@@ -76,40 +76,50 @@ def fit_metamodel(equation: Equation, table: Mapping[str, Array], seed: int) -> 
 
     left = y + runs.left[:, 1:] @ coefficients[: runs.transforms]
     return Metamodel(
-        format=METAMODEL_FORMAT, version=METAMODEL_VERSION, method=equation.method, response=equation.response,
-        transforms=list(equation.transforms), terms=list(equation.terms),
+        format=METAMODEL_FORMAT,
+        version=METAMODEL_VERSION,
+        method=equation.method,
+        response=equation.response,
+        transforms=list(equation.transforms),
+        terms=list(equation.terms),
         coefficients={key: entry(unit) for key, unit in zip(equation.keys, np.eye(count))},
         contrasts={text: entry(_contrast(text, equation.keys)) for text in equation.contrasts},
-        level=estimates.level, n=len(y), dropped=int((~complete).sum()),
-        sigma=float(np.sqrt(residuals @ residuals / (len(y) - count))), degrees_of_freedom=len(y) - count,
+        level=estimates.level,
+        n=len(y),
+        dropped=int((~complete).sum()),
+        sigma=float(np.sqrt(residuals @ residuals / (len(y) - count))),
+        degrees_of_freedom=len(y) - count,
         r_squared=float(1 - residuals.var() / left.var()),
-        residual_quantiles=None if equation.method == "likelihood" else np.quantile(residuals, RESIDUAL_LEVELS).tolist(),
+        residual_quantiles=None
+        if equation.method == "likelihood"
+        else np.quantile(residuals, RESIDUAL_LEVELS).tolist(),
         response_range=[float(y.min()), float(y.max())],
         inputs={name: [float(column.min()), float(column.max())] for name, column in columns.items()},
-        whitening=whitening.tolist(), max_leverage=float(((runs.right @ whitening) ** 2).sum(axis=1).max()),
-        unconstrained=None if estimates.unconstrained is None else dict(zip(equation.keys, estimates.unconstrained.tolist())),
+        whitening=whitening.tolist(),
+        max_leverage=float(((runs.right @ whitening) ** 2).sum(axis=1).max()),
+        unconstrained=None
+        if estimates.unconstrained is None
+        else dict(zip(equation.keys, estimates.unconstrained.tolist())),
         notes=_notes(equation, estimates, residuals / left.std()),
-    )  # fmt: skip
+    )
 
 
 def _notes(equation: Equation, estimates: regression.Estimates, residuals: Array) -> list[str]:
     notes = []
     if equation.transforms and equation.method != "likelihood" and residuals.std() > 1e-3:
         notes.append(
-            "With the response on both sides, noise biases this method and its intervals. --method likelihood is free of that."
+            "With the response on both sides, noise biases this method and its intervals."
+            " --method likelihood is free of that."
         )
     if estimates.unconstrained is not None:
-        notes.append(
-            "The left side was not monotone, so the transforms' coefficients were shrunk until it is."
-        )
+        notes.append("The left side was not monotone, so the transforms' coefficients were shrunk until it is.")
     if not np.isfinite(estimates.interval(np.ones(len(equation.keys)))).all():
         notes.append(
-            "The runs cannot tell whether the plain response belongs on the left, so the intervals are unbounded. Predictions hold."
+            "The runs cannot tell whether the plain response belongs on the left, so the intervals are unbounded."
+            " Predictions hold."
         )
     if estimates.level < equation.level:
-        notes.append(
-            f"{equation.classes} classes give intervals of only {estimates.level:.1%}. Raise --classes."
-        )
+        notes.append(f"{equation.classes} classes give intervals of only {estimates.level:.1%}. Raise --classes.")
     return notes
 
 
@@ -117,14 +127,16 @@ def _runs(equation: Equation, y: Array, columns: Mapping[str, Array]) -> regress
     count = len(equation.keys)
     if len(y) < count + 2 or not np.ptp(y):
         raise InputError(
-            f"{count} coefficients need at least {count + 2} complete runs whose response varies, and there are {len(y)}."
+            f"{count} coefficients need at least {count + 2} complete runs whose response varies, and there are"
+            f" {len(y)}."
         )
     functions = response_functions(equation.response, equation.transforms)
     left, right = at_response(functions, y).T, term_values(equation.terms, columns, len(y))
     values, labels = np.hstack([right[:, 1:], left[:, 1:]]), [*equation.terms, *equation.transforms]
     for row, column in np.argwhere(~(np.abs(values) < 1e150))[:1]:
         raise InputError(
-            f"{shorten(labels[column])} is undefined or too large for run {row + 1}, where the response is {y[row]:.6g}. Change it."
+            f"{shorten(labels[column])} is undefined or too large for run {row + 1}, where the response is"
+            f" {y[row]:.6g}. Change it."
         )
     checks = [
         (right[:, 1:], equation.terms, "the intercept and the other terms"),
@@ -132,26 +144,18 @@ def _runs(equation: Equation, y: Array, columns: Mapping[str, Array]) -> regress
     ]
     for matrix, texts, others in checks:
         for column in np.flatnonzero(~independent_rows(matrix.T, np.full(len(y), 1 / len(y)), 1e-11))[:1]:
-            raise InputError(
-                f"{shorten(texts[column])} is a linear combination of {others} on these runs. Remove it."
-            )
+            raise InputError(f"{shorten(texts[column])} is a linear combination of {others} on these runs. Remove it.")
     if len(set(equation.keys)) < count:
-        raise InputError(
-            "a term and a transform are written alike. Spell the response's name in the transform."
-        )
+        raise InputError("a term and a transform are written alike. Spell the response's name in the transform.")
     grid = np.append(np.linspace(y.min(), y.max(), 300), np.quantile(y, np.linspace(0, 1, 100)))
     slopes = [_derivatives(functions, points, float(np.ptp(y))) for points in (y, grid)]
     if not all(np.isfinite(matrix).all() for matrix in slopes):
-        raise InputError(
-            "a --transform is not differentiable over the whole range of the response. Change it."
-        )
+        raise InputError("a --transform is not differentiable over the whole range of the response. Change it.")
     return regression.Runs(left, slopes[0], right, slopes[1])
 
 
 def _derivatives(functions: Sequence[Expression], y: Array, width: float) -> Array:
-    step = np.maximum(
-        1e-5 * np.minimum(np.where(y == 0, width, np.abs(y)), width), 1e3 * np.spacing(np.abs(y))
-    )
+    step = np.maximum(1e-5 * np.minimum(np.where(y == 0, width, np.abs(y)), width), 1e3 * np.spacing(np.abs(y)))
     above, below = y + step, y - step
     return ((at_response(functions, above) - at_response(functions, below)) / (above - below)).T
 
@@ -190,9 +194,9 @@ def staged_search(
     limits = np.array(list(region.values())).T
     lower, upper = limits
     for stage in range(1, stages + 1):
-        points = lower + qmc.LatinHypercube(len(names), rng=np.random.default_rng([seed, stage])).random(
-            runs
-        ) * (upper - lower)
+        points = lower + qmc.LatinHypercube(len(names), rng=np.random.default_rng([seed, stage])).random(runs) * (
+            upper - lower
+        )
         model = fit_metamodel(equation, {**store.outputs(points), **dict(zip(names, points.T))}, seed)
         box = dict(zip(names, np.column_stack([lower, upper]).tolist()))
         optimum = model.optimise(goal, box)
@@ -200,9 +204,7 @@ def staged_search(
             {"stage": stage, "region": box, "runs": runs, "r_squared": model["r_squared"], "optimum": optimum}
         )
         width = (upper - lower) * shrink
-        lower = np.clip(
-            np.array([optimum["inputs"][name] for name in names]) - width / 2, limits[0], limits[1] - width
-        )
+        lower = np.clip(np.array([optimum["inputs"][name] for name in names]) - width / 2, limits[0], limits[1] - width)
         upper = lower + width
     model.update(optimum=optimum, stages=history, calls=store.made)
     return model

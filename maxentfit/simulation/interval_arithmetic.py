@@ -73,6 +73,4 @@ def bounds_of(node: Expression, known: Mapping[str, Support]) -> Support:
 
 
 def _spanning(values: np.ndarray) -> Support:
-    return (
-        Support() if np.isnan(values).any() else Support(float(values.min()) + 0.0, float(values.max()) + 0.0)
-    )
+    return Support() if np.isnan(values).any() else Support(float(values.min()) + 0.0, float(values.max()) + 0.0)

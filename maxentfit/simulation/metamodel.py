@@ -116,9 +116,7 @@ class Metamodel(Document):
         ]
         faults = {
             "lie outside the runs behind the metamodel: extrapolation": outside,
-            "have no prediction, because an input is missing or no response matches": np.isnan(values).any(
-                axis=1
-            ),
+            "have no prediction, because an input is missing or no response matches": np.isnan(values).any(axis=1),
         }
         notes = [
             f"{mask.sum()} of {count} rows, from row {mask.argmax() + 1}, {fault}."
@@ -128,9 +126,7 @@ class Metamodel(Document):
         return Document(response=self["response"], predictions=predictions, notes=notes)
 
     @quiet
-    def optimise(
-        self, goal: str = "max", region: Mapping[str, Sequence[float]] | None = None
-    ) -> dict[str, Any]:
+    def optimise(self, goal: str = "max", region: Mapping[str, Sequence[float]] | None = None) -> dict[str, Any]:
         """The inputs, within the runs' ranges, with the greatest or least predicted response."""
         from scipy.optimize import minimize
 
@@ -143,9 +139,7 @@ class Metamodel(Document):
 
         def losses(unit: Array) -> Array:
             points = lower + np.atleast_2d(unit) * (upper - lower)
-            return np.nan_to_num(
-                sign * self._right_side(dict(zip(names, points.T)), len(points))[0], nan=math.inf
-            )
+            return np.nan_to_num(sign * self._right_side(dict(zip(names, points.T)), len(points))[0], nan=math.inf)
 
         starts = sobol_levels(len(names), 1024, 0)
         heights = losses(starts)
@@ -160,8 +154,6 @@ class Metamodel(Document):
             for row in np.argsort(heights)[:5]
         ]
         best = min(polished, key=lambda result: result.fun).x
-        found = self.predict(dict(zip(names, np.clip(lower + best * (upper - lower), lower, upper))))[
-            "predictions"
-        ][0]
+        found = self.predict(dict(zip(names, np.clip(lower + best * (upper - lower), lower, upper))))["predictions"][0]
         edges = [name for name, unit in zip(names, best) if min(unit, 1 - unit) < 1e-6]
         return {"goal": goal, **found, "at_edge": edges}

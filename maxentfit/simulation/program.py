@@ -40,11 +40,7 @@ class Simulator:
 
     @property
     def identity(self) -> str:
-        return (
-            self.program
-            if isinstance(self.program, str)
-            else getattr(self.program, "__qualname__", "callable")
-        )
+        return self.program if isinstance(self.program, str) else getattr(self.program, "__qualname__", "callable")
 
     def __call__(self, names: Sequence[str], points: Array) -> Answers:
         if isinstance(self.program, str):
@@ -71,7 +67,10 @@ class Simulator:
                 output, errors = process.communicate(table.getvalue().encode(), self.timeout)
             except subprocess.TimeoutExpired as expired:
                 output, errors = expired.stdout or b"", expired.stderr or b""
-                fault = f"did not finish a batch of {len(points)} rows in {self.timeout:g} s, and was stopped. Raise --timeout, or lower --batch-size"
+                fault = (
+                    f"did not finish a batch of {len(points)} rows in {self.timeout:g} s, and was stopped."
+                    " Raise --timeout, or lower --batch-size"
+                )
             finally:
                 if process.poll() is None or fault:
                     _kill(process)
@@ -86,7 +85,8 @@ class Simulator:
             # Nothing says which rows were skipped or added, so none can be trusted.
             rows, fault = (
                 [],
-                f"wrote {len(rows)} rows for {len(points)} rows of inputs. It must write a header, then one row for each",
+                f"wrote {len(rows)} rows for {len(points)} rows of inputs."
+                " It must write a header, then one row for each",
             )
         fault = fault or unreadable
         return Answers(rows, fault and f"the command {shorten(command)} {fault}")
@@ -108,7 +108,8 @@ class Simulator:
             except ValueError:
                 return (
                     rows,
-                    f"wrote {shorten(','.join(cells))} on line {number}, where finite numbers for {', '.join(header)} belong",
+                    f"wrote {shorten(','.join(cells))} on line {number}, where finite numbers for {', '.join(header)}"
+                    " belong",
                 )
         return rows, None
 

@@ -59,29 +59,25 @@ def propagate_spec(
         columns = dict(zip(names, design.points.T))
         if store:
             store.remember_design(design.to_record())
-            simulated = {
-                name: values for name, values in store.outputs(design.points).items() if name not in columns
-            }
+            simulated = {name: values for name, values in store.outputs(design.points).items() if name not in columns}
             columns.update(simulated)
             wanted = list(dict.fromkeys([*simulated, *wanted]))
         _add_expressions(spec, columns, bounds, wanted)
         notes += _reweighting_notes(stored, inputs) if stored else []
         estimates.update(
-            {
-                name: estimator.estimate(design, names, columns[name], bounds.get(name, Support()))
-                for name in wanted
-            }
+            {name: estimator.estimate(design, names, columns[name], bounds.get(name, Support())) for name in wanted}
         )
         designs.append(design)
     if not estimates:
         raise InputError(
             "there is no output. Give 'outputs' in the spec, or a --command that writes a column other than its inputs."
         )
+    inexact = any(estimate.errors["cdf"] > _LARGE_CDF_ERROR for estimate in estimates.values())
+    if inexact and store is None and budget is None and method == "auto" and designs[0].axes is not None:
+        # Expressions cost nothing, so an output that no polynomial follows is worked out again.
+        return propagate_spec(spec, None, method="sobol", budget=None, seed=seed, reuse=False, workers=workers)
     order = [*(name for name in estimates if name not in spec.outputs), *spec.outputs]
-    tasks = [
-        (*estimates[name].to_fit, bounds.get(name, Support()), estimates[name].exact_moments)
-        for name in order
-    ]
+    tasks = [(*estimates[name].to_fit, bounds.get(name, Support()), estimates[name].exact_moments) for name in order]
     models = dict(zip(order, workers.map("Fitting outputs", fit_output, tasks)))
     outputs = {
         name: estimates[name].describe(models[name], bounds.get(name) if spec.outputs.get(name) else None)
@@ -91,12 +87,10 @@ def propagate_spec(
         if described["error"]["cdf"] > _LARGE_CDF_ERROR:
             remedy = (
                 "--method sobol suits an output with kinks or jumps"
-                if estimates[name].is_rough
+                if any(design.axes for design in designs)
                 else "Raise --calls"
             )
-            notes.append(
-                f"The CDF of {shorten(name)} is good only to about {described['error']['cdf']:.2g}. {remedy}."
-            )
+            notes.append(f"The CDF of {shorten(name)} is good only to about {described['error']['cdf']:.2g}. {remedy}.")
     used = sum(len(design.points) for design in designs)
     extras = {
         "calls": store.made if store else used,
@@ -114,12 +108,8 @@ def _groups(spec: Spec, method: str) -> list[tuple[list[str], list[str]]]:
     uses: dict[str, set[str]] = {name: {name} for name in spec.inputs}
     for name, template in spec.outputs.items():
         if template is None:
-            raise InputError(
-                f"the output {shorten(name)} has no expression. Give one, or a --command that writes it."
-            )
-        uses[name] = set().union(*(uses.get(used, ()) for used in template.names())) or {
-            next(iter(spec.inputs))
-        }
+            raise InputError(f"the output {shorten(name)} has no expression. Give one, or a --command that writes it.")
+        uses[name] = set().union(*(uses.get(used, ()) for used in template.names())) or {next(iter(spec.inputs))}
     needs = [uses[name] for name in spec.outputs]
     everything = set().union(*needs)
     if len(everything) <= MOST_GAUSS_INPUTS or method == "sobol" or max(map(len, needs)) > MOST_GAUSS_INPUTS:
@@ -135,9 +125,7 @@ def _groups(spec: Spec, method: str) -> list[tuple[list[str], list[str]]]:
     ]
 
 
-def _add_expressions(
-    spec: Spec, columns: dict[str, Array], bounds: dict[str, Support], wanted: Sequence[str]
-) -> None:
+def _add_expressions(spec: Spec, columns: dict[str, Array], bounds: dict[str, Support], wanted: Sequence[str]) -> None:
     """Every output is worked out from the same points, which keeps the dependence through shared inputs."""
     for name in filter(spec.outputs.__contains__, wanted):
         if (template := spec.outputs[name]) is None:
@@ -148,7 +136,8 @@ def _add_expressions(
         for row in np.flatnonzero(~(np.abs(values) < 1e150))[:1]:
             at = ", ".join(f"{key} = {columns[key][row]:.6g}" for key in sorted(expression.names()))
             raise InputError(
-                f"the output {shorten(name)} is undefined or too large at {at}. Narrow the inputs' supports, or change it."
+                f"the output {shorten(name)} is undefined or too large at {at}."
+                " Narrow the inputs' supports, or change it."
             )
         columns[name], bounds[name] = values, bounds_of(expression, bounds)
 
@@ -168,12 +157,11 @@ def _reweighting_notes(design: Design, inputs: Sequence[Distribution]) -> list[s
             "no stored call lies where the new inputs have any probability. Give --fresh to make new calls."
         )
     size, before = weights.sum() ** 2 / (weights @ weights), 1 / (design.weights @ design.weights)
-    notes = [
-        f"The {len(weights)} stored calls were reweighted for the changed inputs; --fresh makes new ones."
-    ]
+    notes = [f"The {len(weights)} stored calls were reweighted for the changed inputs; --fresh makes new ones."]
     if size < _THIN * before or abs(math.log(weights.sum())) > 0.5:
         notes.append(
-            f"The reweighting is thin: an effective {size:.3g} calls, against {before:.3g} before. Do not rely on it; give --fresh."
+            f"The reweighting is thin: an effective {size:.3g} calls, against {before:.3g} before. Do not rely on it;"
+            " give --fresh."
         )
     return notes
 

@@ -70,8 +70,7 @@ def by_likelihood(runs: Runs, level: float) -> Estimates:
         weights = np.append(np.ones(n), np.full(len(runs.grid_slopes), 1e-4))
         theta, information = _maximise(residuals, np.vstack([runs.slopes, runs.grid_slopes]), weights)
     inverse = (
-        np.linalg.pinv(runs.right / np.linalg.norm(runs.right, axis=0))
-        / np.linalg.norm(runs.right, axis=0)[:, None]
+        np.linalg.pinv(runs.right / np.linalg.norm(runs.right, axis=0)) / np.linalg.norm(runs.right, axis=0)[:, None]
     )
     spare, theta_covariance = n - count - runs.transforms, _inverse(information)
     stretch = student.ppf((1 + level) / 2, spare) ** 2 * n / spare
@@ -135,10 +134,7 @@ def by_least_squares(runs: Runs, level: float, generator: np.random.Generator) -
     n = len(runs.left)
     estimate = _eliminate_then_fit(runs.take(generator.permutation(n)))
     resampled = np.array(
-        [
-            _shrunk(runs, _eliminate_then_fit(runs.take(generator.integers(n, size=n))))
-            for _ in range(_BOOTSTRAPS)
-        ]
+        [_shrunk(runs, _eliminate_then_fit(runs.take(generator.integers(n, size=n)))) for _ in range(_BOOTSTRAPS)]
     )
 
     def interval(contrast: Array) -> tuple[float, float]:
@@ -179,11 +175,7 @@ def by_medians(runs: Runs, level: float, classes: int, generator: np.random.Gene
     solutions = np.linalg.solve(design[groups] / norms, runs.left[groups, :1])[..., 0] / norms
     averages = np.array([solutions[start::classes].mean(axis=0) for start in range(classes)])
     first = max(
-        (
-            u
-            for u in range(1, classes // 2 + 1)
-            if order_statistic_coverage(classes, u, classes + 1 - u) >= level
-        ),
+        (u for u in range(1, classes // 2 + 1) if order_statistic_coverage(classes, u, classes + 1 - u) >= level),
         default=1,
     )
 

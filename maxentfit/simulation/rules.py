@@ -10,7 +10,7 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.distribution import Distribution
-from maxentfit.families.named import fine_rule
+from maxentfit.families.discretise import fine_rule
 
 SOBOL_SCRAMBLES = 8
 
@@ -43,16 +43,12 @@ def suits_gauss(model: Distribution, axis: Axis) -> bool:
     """Under a heavy tail the nodes flee outwards, and too few are left where the probability is."""
     lower, upper = model.ppf([0.001, 0.999])
     inside = int(((axis.nodes >= lower) & (axis.nodes <= upper)).sum())
-    return math.isfinite(model.var()) and inside >= min(
-        len(axis.nodes), max(2, 0.8 * math.sqrt(len(axis.nodes)))
-    )
+    return math.isfinite(model.var()) and inside >= min(len(axis.nodes), max(2, 0.8 * math.sqrt(len(axis.nodes))))
 
 
 def tensor(axes: Sequence[Axis]) -> tuple[Array, Array]:
     """One row a point, with the last input varying fastest; and the weights."""
-    points = np.stack(np.meshgrid(*(axis.nodes for axis in axes), indexing="ij"), axis=-1).reshape(
-        -1, len(axes)
-    )
+    points = np.stack(np.meshgrid(*(axis.nodes for axis in axes), indexing="ij"), axis=-1).reshape(-1, len(axes))
     return points, np.prod(np.meshgrid(*(axis.weights for axis in axes), indexing="ij"), axis=0).ravel()
 
 
@@ -62,10 +58,7 @@ def sobol_levels(dimension: int, count: int, seed: int, scrambles: int = 1) -> A
 
     power = max(int(math.log2(max(count // scrambles, 1))), 0)
     generators = np.random.default_rng(seed).spawn(scrambles)
-    return (
-        np.vstack([qmc.Sobol(dimension, rng=generator).random_base2(power) for generator in generators])
-        + 2.0**-31
-    )
+    return np.vstack([qmc.Sobol(dimension, rng=generator).random_base2(power) for generator in generators]) + 2.0**-31
 
 
 def at_levels(models: Sequence[Distribution], levels: Array) -> Array:
@@ -79,7 +72,7 @@ class Surrogate:
         self.axes, self.values = axes, outputs.reshape([len(axis.nodes) for axis in axes])
 
     def coarser(self) -> Surrogate:
-        """Without the two highest degrees in each input: the difference estimates the error."""
+        """Without the highest third of the degrees in each input: the difference estimates the error."""
         values = self.values
         for index, axis in enumerate(self.axes):
             if len(axis.nodes) > 2:
@@ -87,7 +80,7 @@ class Surrogate:
                     np.sqrt(axis.weights + 1e-300),
                     (axis.nodes - axis.nodes.mean()) / np.ptp(axis.nodes) * 2,
                 )
-                degree = len(z) - (3 if len(z) > 4 else 2)
+                degree = len(z) - 1 - (max(2, len(z) // 3) if len(z) > 4 else 1)
                 design = np.polynomial.chebyshev.chebvander(z, degree)
                 projection = design @ np.linalg.pinv(design * root[:, None], rcond=1e-14) * root
                 values = np.moveaxis(np.tensordot(projection, values, (1, index)), 0, index)
@@ -96,10 +89,7 @@ class Surrogate:
     def __call__(self, points: Array) -> Array:
         results = []
         for first in range(0, len(points), 4096):
-            bases = [
-                _lagrange(axis.nodes, column)
-                for axis, column in zip(self.axes, points[first : first + 4096].T)
-            ]
+            bases = [_lagrange(axis.nodes, column) for axis, column in zip(self.axes, points[first : first + 4096].T)]
             partial = np.tensordot(bases[0], self.values, 1)
             for basis in bases[1:]:
                 partial = np.einsum("ij,ij...->i...", basis, partial)

@@ -27,23 +27,17 @@ def test_each_help_ends_with_an_example_that_runs(name, cli):
 def test_fit_eval_and_sample(cli, tmp_path):
     printed = cli("fit", "sample_data/yield.csv", "--json", "-o", "model.json")
     model = printed.json
-    assert (
-        (tmp_path / "model.json").read_text()
-        == printed.out
-        == cli("fit", "sample_data/yield.csv", "--json").out
-    )
+    assert (tmp_path / "model.json").read_text() == printed.out == cli("fit", "sample_data/yield.csv", "--json").out
     assert (
         model["format"] == "maxentfit.model"
         and model["support"] == [0, 1]
         and model["functions"] == ["ln(x)", "ln(1-x)"]
     )
     truth = stats.beta(*model["family"]["parameters"].values())
-    values = cli(
-        "eval", "-", "--cdf", "0.5,2", "--quantile", 0.9, "--logpdf", "-1", "--json", stdin=printed.out
-    ).json
-    assert values["cdf"] + values["quantile"] == pytest.approx(
-        [truth.cdf(0.5), 1, truth.ppf(0.9)]
-    ) and values["logpdf"] == [None]
+    values = cli("eval", "-", "--cdf", "0.5,2", "--quantile", 0.9, "--logpdf", "-1", "--json", stdin=printed.out).json
+    assert values["cdf"] + values["quantile"] == pytest.approx([truth.cdf(0.5), 1, truth.ppf(0.9)]) and values[
+        "logpdf"
+    ] == [None]
     draws = [float(line) for line in cli("sample", "model.json", "-n", 2000, "--seed", 1).out.splitlines()]
     assert stats.kstest(draws, truth.cdf).pvalue > 0.01
     assert cli("sample", "model.json").out != cli("sample", "model.json").out
@@ -71,19 +65,30 @@ def test_solve_flags(cli):
 
 @pytest.mark.parametrize(
     ("command", "code", "message"),
-    [("solve -m x=10 -m x^2=99", 3, "conflict"), ("solve --support 0,inf -m x=1 -m x^2=3", 3, "no maximiser"),
-     ("solve --support 1,0 -m x=1", 2, "lower end"), ("solve -m x", 2, "EXPR=VALUE"), ("solve -m x=1 -m x=2", 2, "repeated"),
-     ("fti", 2, "Did you mean 'fit'"), ("fit nowhere.csv", 2, "no such file"), ("fit sample_data", 2, "cannot be read"),
-     ("fit sample_data/orders.csv -c amont", 2, "Did you mean 'amount'"), ("fit sample_data/yield.csv --suport 0,1", 2, "--support"),
-     ("fit sample_data/yield.csv -o nowhere/m.json", 2, "cannot write"), ("fit sample_data/yield.csv --plot a.jpg", 2, ".png"),
-     ("rank sample_data/yield.csv --families weibul", 2, "'weibull'"), ("sample normal(0,1) -n 10000000000", 2, "100,000,000"),
-     ("eval normal(0,1) --quantile 2", 2, "between 0 and 1"), ("select sample_data/beta_moments.yaml --method regression", 2, "needs a sample"),
-     ("select sample_data/lifetimes.csv --lower after --upper by --method divergence", 2, "needs exact values"),
-     ("gof sample_data/yield.csv --model beta(2,2) --fail-below 0.01", 1, "p-value"),
-     ("gof sample_data/yield.csv --model beta(4,2) --max-ks 0.01", 1, "ks distance"),
-     ("decide sample_data/arrivals.csv --candidate poisson(8) --candidate poisson(8.001)", 1, ""),
-     ("busy-period --arrival-rate 2 --service-moments 1", 2, "load")],
-)  # fmt: skip
+    [
+        ("solve -m x=10 -m x^2=99", 3, "conflict"),
+        ("solve --support 0,inf -m x=1 -m x^2=3", 3, "no maximiser"),
+        ("solve --support 1,0 -m x=1", 2, "lower end"),
+        ("solve -m x", 2, "EXPR=VALUE"),
+        ("solve -m x=1 -m x=2", 2, "repeated"),
+        ("fti", 2, "Did you mean 'fit'"),
+        ("fit nowhere.csv", 2, "no such file"),
+        ("fit sample_data", 2, "cannot be read"),
+        ("fit sample_data/orders.csv -c amont", 2, "Did you mean 'amount'"),
+        ("fit sample_data/yield.csv --suport 0,1", 2, "--support"),
+        ("fit sample_data/yield.csv -o nowhere/m.json", 2, "cannot write"),
+        ("fit sample_data/yield.csv --plot a.jpg", 2, ".png"),
+        ("rank sample_data/yield.csv --families weibul", 2, "'weibull'"),
+        ("sample normal(0,1) -n 10000000000", 2, "100,000,000"),
+        ("eval normal(0,1) --quantile 2", 2, "between 0 and 1"),
+        ("select sample_data/beta_moments.yaml --method regression", 2, "needs a sample"),
+        ("select sample_data/lifetimes.csv --lower after --upper by --method divergence", 2, "needs exact values"),
+        ("gof sample_data/yield.csv --model beta(2,2) --fail-below 0.01", 1, "p-value"),
+        ("gof sample_data/yield.csv --model beta(4,2) --max-ks 0.01", 1, "ks distance"),
+        ("decide sample_data/arrivals.csv --candidate poisson(8) --candidate poisson(8.001)", 1, ""),
+        ("busy-period --arrival-rate 2 --service-moments 1", 2, "load"),
+    ],
+)
 def test_exit_codes_and_messages(command, code, message, cli):
     outcome = cli(*command.split(), code=code)
     assert message in outcome.err and "Traceback" not in outcome.err
@@ -121,13 +126,9 @@ def test_summaries_flow_into_solve(cli, write, rng):
     for index, part in enumerate(np.split(values, 3)):
         cli("moments", write(name=f"{index}.csv", x=part), *flags, "-o", f"{index}.json")
     merged = cli("moments", "0.json", "1.json", "2.json", "--json")
-    assert list(merged.json["moments"].values()) == pytest.approx(
-        [values.mean(), np.log(values).mean()], rel=1e-13
-    )
+    assert list(merged.json["moments"].values()) == pytest.approx([values.mean(), np.log(values).mean()], rel=1e-13)
     direct = cli("fit", "0.csv", "1.csv", "2.csv", *flags, "--json").json
-    assert cli("solve", "-", "--json", stdin=merged.out).json["lambdas"] == pytest.approx(
-        direct["lambdas"], rel=1e-10
-    )
+    assert cli("solve", "-", "--json", stdin=merged.out).json["lambdas"] == pytest.approx(direct["lambdas"], rel=1e-10)
 
 
 def test_a_closed_pipe_is_quiet():
@@ -150,18 +151,20 @@ def test_completion_and_version():
         "plain,select",
         "plain,sensitivity",
     ]
-    assert subprocess.run([*PROGRAM, "--version"], capture_output=True, text=True).stdout.startswith(
-        "maxentfit 0."
-    )
+    assert subprocess.run([*PROGRAM, "--version"], capture_output=True, text=True).stdout.startswith("maxentfit 0.")
 
 
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
-    [(["--help"], {"numpy", "rich"}), (["fit", "sample_data/latency.csv"], {"scipy", "pandas", "yaml"}),
-     (["solve", "--support", "0,1", "-m", "x=0.3", "--json"], {"scipy", "pandas", "rich"})],
-)  # fmt: skip
+    [
+        (["--help"], {"numpy", "rich"}),
+        (["fit", "sample_data/latency.csv"], {"scipy", "pandas", "yaml"}),
+        (["solve", "--support", "0,1", "-m", "x=0.3", "--json"], {"scipy", "pandas", "rich"}),
+    ],
+)
 def test_quick_commands_avoid_heavy_imports(arguments, unwanted, cli):
-    script = f"import json, sys; from maxentfit.cli.main import main; main({arguments}); json.dump(list(sys.modules), sys.stderr)"
-    assert not unwanted & set(
-        json.loads(subprocess.run([sys.executable, "-c", script], capture_output=True).stderr)
+    script = (
+        f"import json, sys; from maxentfit.cli.main import main; main({arguments});"
+        " json.dump(list(sys.modules), sys.stderr)"
     )
+    assert not unwanted & set(json.loads(subprocess.run([sys.executable, "-c", script], capture_output=True).stderr))

@@ -46,9 +46,7 @@ def test_dask_gives_the_same_json_when_a_worker_is_killed(cli, shards, tmp_path)
 
         def start(*command, **options):
             process = stack.enter_context(
-                subprocess.Popen(
-                    [sys.executable, "-m", *map(str, command)], stderr=subprocess.DEVNULL, **options
-                )
+                subprocess.Popen([sys.executable, "-m", *map(str, command)], stderr=subprocess.DEVNULL, **options)
             )
             stack.callback(process.kill)
             return process

@@ -91,9 +91,7 @@ def test_closed_form_multipliers(moments, support, multipliers):
 
 @pytest.mark.parametrize("kind", ["power", "legendre"])
 def test_random_feasible_problems(kind):
-    assert {outcome(*random_problem(np.random.default_rng([9, seed]), kind)) for seed in range(25)} == {
-        "solved"
-    }
+    assert {outcome(*random_problem(np.random.default_rng([9, seed]), kind)) for seed in range(25)} == {"solved"}
 
 
 @pytest.mark.parametrize(
@@ -117,9 +115,15 @@ def test_infeasible_moments_name_the_conflict(moments, support, named, innocent)
 
 @pytest.mark.parametrize(
     ("moments", "support"),
-    [({"x": 1, "x^2": 2.5}, (0, INF)), ({"x": 1, "x^2": 2.001}, (0, INF)), ({"x": 1}, None), ({"x<=1": 0.5}, (0, INF)),
-     ({"x": 0, "x^2": 1, "x^3": 0.3}, None), ({"x": 0, "x^2": 1, "x^3": 0, "x^4": 4}, None)],
-)  # fmt: skip
+    [
+        ({"x": 1, "x^2": 2.5}, (0, INF)),
+        ({"x": 1, "x^2": 2.001}, (0, INF)),
+        ({"x": 1}, None),
+        ({"x<=1": 0.5}, (0, INF)),
+        ({"x": 0, "x^2": 1, "x^3": 0.3}, None),
+        ({"x": 0, "x^2": 1, "x^3": 0, "x^4": 4}, None),
+    ],
+)
 def test_no_maximiser(moments, support):
     with pytest.raises(NoMaximiserError, match="no maximiser"):
         solve(moments, support)
@@ -165,9 +169,7 @@ def test_a_bound_alone_can_hold_an_open_support():
 
 @pytest.mark.parametrize("prior", ["x^2*exp(-x)", "gamma(shape=3, scale=1)"])
 def test_minimum_cross_entropy_tilts_the_prior(prior):
-    assert solve({"x": 6}, (0, INF), prior=prior).pdf([1, 7]) == pytest.approx(
-        stats.gamma(3, scale=2).pdf([1, 7])
-    )
+    assert solve({"x": 6}, (0, INF), prior=prior).pdf([1, 7]) == pytest.approx(stats.gamma(3, scale=2).pdf([1, 7]))
 
 
 def test_a_saved_model_is_a_prior(tmp_path):
@@ -179,9 +181,7 @@ def test_infinite_sums():
     zipf = solve({"ln(x)": 0.5699609930945328}, (1, INF), discrete=True)
     assert zipf.lambdas == pytest.approx([2], rel=1e-9)
     assert zipf.sf(10**7) == pytest.approx(special.zeta(2, 10**7 + 1) / special.zeta(2), rel=1e-7)
-    assert solve({"x": 1e6}, (0, INF), discrete=True).family["parameters"]["p"] == pytest.approx(
-        1 / (1e6 + 1)
-    )
+    assert solve({"x": 1e6}, (0, INF), discrete=True).family["parameters"]["p"] == pytest.approx(1 / (1e6 + 1))
 
 
 def test_a_function_undefined_on_the_support_is_bad_input():

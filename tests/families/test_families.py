@@ -10,7 +10,7 @@ from maxentfit.core.collector import sample_of
 from maxentfit.core.support import Support
 from maxentfit.families.catalogue import FAMILIES
 from maxentfit.families.estimators import estimate
-from maxentfit.families.named import Truncated
+from maxentfit.families.truncated import Truncated
 
 INF = math.inf
 NAMED = {
@@ -47,9 +47,15 @@ def test_named_distributions_and_their_formulas(text):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("gama(shape=2)", "'gamma'"), ("normal(mena=1)", "'mean'"), ("gamma(scale=2)", "needs a value for shape"),
-     ("normal(sd=-1)", "out of range"), ("normal(1, mean=2)", "twice"), ("normal(1, 2, 3)", "too many")],
-)  # fmt: skip
+    [
+        ("gama(shape=2)", "'gamma'"),
+        ("normal(mena=1)", "'mean'"),
+        ("gamma(scale=2)", "needs a value for shape"),
+        ("normal(sd=-1)", "out of range"),
+        ("normal(1, mean=2)", "twice"),
+        ("normal(1, 2, 3)", "too many"),
+    ],
+)
 def test_bad_named_distributions(text, message):
     with pytest.raises(InputError, match=message):
         distribution(text)
@@ -65,28 +71,65 @@ def test_truncation(ends):
 
 
 def expect(truth, functions):
-    return {
-        text: truth.expect(function, epsabs=1e-13, epsrel=1e-13, limit=300)
-        for text, function in functions.items()
-    }
+    return {text: truth.expect(function, epsabs=1e-13, epsrel=1e-13, limit=300) for text, function in functions.items()}
 
 
 TABLE_V_II = [
     ({}, (2, 5), "uniform", {"lower": 2, "upper": 5}),
     ({"x": 5}, (3, INF), "exponential", {"scale": 2, "loc": 3}),
     ({"(x-1)^2": 4}, None, "normal", {"mean": 1, "sd": 2}),
-    (expect(stats.beta(2, 3, 1, 4), {"ln(x-a)": lambda x: np.log(x - 1), "ln(b-x)": lambda x: np.log(5 - x)}), (1, 5), "beta", {"alpha": 2, "beta": 3, "lower": 1, "upper": 5}),
-    (expect(stats.gamma(3, scale=4), {"x/2": lambda x: x / 2, "log(3*x)": lambda x: np.log(3 * x)}), (0, INF), "gamma", {"shape": 3, "scale": 4}),
-    (expect(stats.weibull_min(1.5, scale=2), {"ln(x)": np.log, "x^1.5": lambda x: x**1.5}), (0, INF), "weibull", {"shape": 1.5, "scale": 2}),
-    (expect(stats.weibull_min(3, scale=2), {"ln(x)": np.log, "x^3": lambda x: x**3}), (0, INF), "weibull", {"shape": 3, "scale": 2}),
-    (expect(stats.weibull_min(2, 1, 2), {"ln(x-1)": lambda x: np.log(x - 1), "(x-1)^2": lambda x: (x - 1) ** 2}), (1, INF), "weibull", {"shape": 2, "scale": 2, "loc": 1}),
+    (
+        expect(stats.beta(2, 3, 1, 4), {"ln(x-a)": lambda x: np.log(x - 1), "ln(b-x)": lambda x: np.log(5 - x)}),
+        (1, 5),
+        "beta",
+        {"alpha": 2, "beta": 3, "lower": 1, "upper": 5},
+    ),
+    (
+        expect(stats.gamma(3, scale=4), {"x/2": lambda x: x / 2, "log(3*x)": lambda x: np.log(3 * x)}),
+        (0, INF),
+        "gamma",
+        {"shape": 3, "scale": 4},
+    ),
+    (
+        expect(stats.weibull_min(1.5, scale=2), {"ln(x)": np.log, "x^1.5": lambda x: x**1.5}),
+        (0, INF),
+        "weibull",
+        {"shape": 1.5, "scale": 2},
+    ),
+    (
+        expect(stats.weibull_min(3, scale=2), {"ln(x)": np.log, "x^3": lambda x: x**3}),
+        (0, INF),
+        "weibull",
+        {"shape": 3, "scale": 2},
+    ),
+    (
+        expect(stats.weibull_min(2, 1, 2), {"ln(x-1)": lambda x: np.log(x - 1), "(x-1)^2": lambda x: (x - 1) ** 2}),
+        (1, INF),
+        "weibull",
+        {"shape": 2, "scale": 2, "loc": 1},
+    ),
     ({"ln(x)": 1, "ln(x)^2": 1.25}, (0, INF), "lognormal", {"meanlog": 1, "sdlog": 0.5}),
-    (expect(stats.t(5), {"ln(x^2/5+1)": lambda x: np.log1p(x * x / 5)}), None, "student_t", {"df": 5, "loc": 0, "scale": 1}),
-    (expect(stats.invgauss(0.5, scale=4), {"ln(x)": np.log, "x": lambda x: x, "1/x": lambda x: 1 / x}), (0, INF), "inverse_gaussian", {"mean": 2, "shape": 4}),
+    (
+        expect(stats.t(5), {"ln(x^2/5+1)": lambda x: np.log1p(x * x / 5)}),
+        None,
+        "student_t",
+        {"df": 5, "loc": 0, "scale": 1},
+    ),
+    (
+        expect(stats.invgauss(0.5, scale=4), {"ln(x)": np.log, "x": lambda x: x, "1/x": lambda x: 1 / x}),
+        (0, INF),
+        "inverse_gaussian",
+        {"mean": 2, "shape": 4},
+    ),
     ({"abs(x-3)": 2}, None, "laplace", {"loc": 3, "scale": 2}),
     # x^2 is then beta(1.5, 3)
-    (expect(stats.beta(1.5, 3), {"ln(x)": lambda u: np.log(u) / 2, "ln(1-x^2)": lambda u: np.log(1 - u)}), (0, 1), "hyperbeta", {"n": 2, "b": 1, "c": 2}),
-]  # fmt: skip
+    (
+        expect(stats.beta(1.5, 3), {"ln(x)": lambda u: np.log(u) / 2, "ln(1-x^2)": lambda u: np.log(1 - u)}),
+        (0, 1),
+        "hyperbeta",
+        {"n": 2, "b": 1, "c": 2},
+    ),
+]
 
 
 @pytest.mark.parametrize(("moments", "support", "name", "parameters"), TABLE_V_II)

@@ -7,13 +7,17 @@ from maxentfit import InputError, check, fit, fit_columns, fit_groups
 
 def table(seed, count=300):
     generator = np.random.default_rng(seed)
-    return pd.DataFrame({
-        "price": generator.lognormal(3, 0.5, count),
-        "stars": generator.integers(1, 6, count),
-        "rain": np.round(generator.gamma(2, 3, count), 1) * (generator.random(count) < 0.5),
-        "patchy": np.where(generator.random(count) < 0.1, np.nan, generator.normal(size=count)),
-        "version": 7, "blank": np.nan, "shop": generator.choice(["a", "b"], count),
-    })  # fmt: skip
+    return pd.DataFrame(
+        {
+            "price": generator.lognormal(3, 0.5, count),
+            "stars": generator.integers(1, 6, count),
+            "rain": np.round(generator.gamma(2, 3, count), 1) * (generator.random(count) < 0.5),
+            "patchy": np.where(generator.random(count) < 0.1, np.nan, generator.normal(size=count)),
+            "version": 7,
+            "blank": np.nan,
+            "shop": generator.choice(["a", "b"], count),
+        }
+    )
 
 
 @pytest.fixture(scope="module")
@@ -37,13 +41,21 @@ def spoilt(column, share, value):
 
 @pytest.mark.parametrize(
     ("column", "change", "words"),
-    [("price", lambda frame: frame.price * 1.6, "median up"), ("price", lambda frame: frame.price / 1000, "-fold"),
-     ("patchy", lambda frame: frame.patchy * 3, "interquartile range up"), ("stars", lambda frame: frame.stars + 2, "median up"),
-     ("stars", lambda frame: frame.stars * 1.01, "not whole"), ("patchy", spoilt("patchy", 0.2, np.nan), "missing values up"),
-     ("price", spoilt("price", 0.01, -999), "out of range"), ("price", spoilt("price", 0.1, 20), "new point mass"),
-     ("rain", spoilt("rain", 0.5, 0), "point mass at 0 up"), ("rain", lambda frame: frame.rain * 25.4, "shifted"),
-     ("version", lambda frame: 8, "point mass at 7 down"), ("price", lambda frame: np.nan, "all 300 values are missing")],
-)  # fmt: skip
+    [
+        ("price", lambda frame: frame.price * 1.6, "median up"),
+        ("price", lambda frame: frame.price / 1000, "-fold"),
+        ("patchy", lambda frame: frame.patchy * 3, "interquartile range up"),
+        ("stars", lambda frame: frame.stars + 2, "median up"),
+        ("stars", lambda frame: frame.stars * 1.01, "not whole"),
+        ("patchy", spoilt("patchy", 0.2, np.nan), "missing values up"),
+        ("price", spoilt("price", 0.01, -999), "out of range"),
+        ("price", spoilt("price", 0.1, 20), "new point mass"),
+        ("rain", spoilt("rain", 0.5, 0), "point mass at 0 up"),
+        ("rain", lambda frame: frame.rain * 25.4, "shifted"),
+        ("version", lambda frame: 8, "point mass at 7 down"),
+        ("price", lambda frame: np.nan, "all 300 values are missing"),
+    ],
+)
 def test_changes_are_caught_and_described(baseline, column, change, words):
     result = check(table(1).assign(**{column: change}), baseline)
     assert [name for name, found in result.columns.items() if not found["passed"]] == [column]

@@ -13,9 +13,7 @@ POISSONS = ["poisson(mean=6)", "poisson(mean=10)"]
 
 
 def test_the_published_threshold():
-    d_star, value = Pair(distribution("normal(0, 1)"), distribution("cauchy(0, 1)")).best(
-        np.array([9 / 17]), 0.51
-    )
+    d_star, value = Pair(distribution("normal(0, 1)"), distribution("cauchy(0, 1)")).best(np.array([9 / 17]), 0.51)
     assert d_star[0] == pytest.approx(0.540, abs=1e-3) and value[0] == pytest.approx(0.5197, abs=1e-4)
 
 
@@ -52,16 +50,12 @@ def test_priors_horizon_ties_and_impossible_values():
 def test_runs_match_the_plan(rng):
     candidates = ["normal(0, 1)", "normal(0.8, 1)"]
     planned = plan(candidates, discount=0.99, runs=3000)
-    runs = [
-        decide(rng.normal(size=200), candidates, planned.max_observations, discount=0.99) for _ in range(200)
-    ]
+    runs = [decide(rng.normal(size=200), candidates, planned.max_observations, discount=0.99) for _ in range(200)]
     expected = planned.candidates[candidates[0]]
     assert np.mean([run.decision == candidates[0] for run in runs]) == pytest.approx(
         expected["probability_correct"], abs=0.07
     )
-    assert np.mean([run.observations for run in runs]) == pytest.approx(
-        expected["mean_observations"], rel=0.18
-    )
+    assert np.mean([run.observations for run in runs]) == pytest.approx(expected["mean_observations"], rel=0.18)
 
 
 def test_exits_while_the_pipe_is_still_open():

@@ -4,10 +4,12 @@ from scipy import integrate, stats
 
 from benchmarks.calibration import CASES
 from maxentfit import InputError, distribution, fit, gof
+from maxentfit.api.inputs import as_sample
 from maxentfit.core import edf
 from maxentfit.core.batch import Cells, Neighbourhood
 from maxentfit.core.collector import sample_of
 from maxentfit.inference import null_distributions as null
+from maxentfit.inference.turnbull import as_points
 
 
 def test_statistics_and_fixed_p_values_agree_with_scipy(rng):
@@ -20,9 +22,7 @@ def test_statistics_and_fixed_p_values_agree_with_scipy(rng):
         "chi2": stats.chisquare(np.histogram(u, np.linspace(0, 1, found["chi2"]["bins"] + 1))[0]),
     }
     for name, reference in references.items():
-        assert (found[name]["value"], found[name]["p_value"]) == pytest.approx(
-            (reference.statistic, reference.pvalue)
-        )
+        assert (found[name]["value"], found[name]["p_value"]) == pytest.approx((reference.statistic, reference.pvalue))
     simulated = stats.goodness_of_fit(
         stats.gamma, values, known_params={"a": 3, "loc": 0, "scale": 4}, n_mc_samples=3000, rng=0
     )
@@ -53,9 +53,7 @@ def test_statistics_of_integers_are_the_integrals_they_claim():
     def area(weight):
         return (
             50
-            * integrate.quad(
-                lambda u: (np.interp(u, corners, heights) - u) ** 2 * weight(u), 0, 1, points=corners
-            )[0]
+            * integrate.quad(lambda u: (np.interp(u, corners, heights) - u) ** 2 * weight(u), 0, 1, points=corners)[0]
         )
 
     found = edf.of_sample(sample_of(np.arange(4.0), counts), model)
@@ -65,9 +63,7 @@ def test_statistics_of_integers_are_the_integrals_they_claim():
 def test_batched_refits_equal_single_ones(rng):
     samples = rng.gamma(2, 3, (6, 40))
     around = Neighbourhood(fit(samples[0], ["x", "ln(x)"]).form)
-    solved = around.solve(
-        around.whiten(np.column_stack([samples.mean(axis=1), np.log(samples).mean(axis=1)]))
-    )
+    solved = around.solve(around.whiten(np.column_stack([samples.mean(axis=1), np.log(samples).mean(axis=1)])))
     edges = np.linspace(0.5, 20, 40)
     cdfs = np.cumsum(Cells(around, edges, 6).probabilities(solved.tilts), axis=1)[:, :-1]
     assert solved.verified.all()
@@ -140,6 +136,15 @@ def test_choice_of_null_and_reselection(rng):
 def test_censored_rows_are_refused():
     with pytest.raises(InputError, match="not censored rows"):
         gof(None, "exponential(scale=2)", lower=[1, 2, 3], upper=[1, None, 5])
+
+
+def test_turnbulls_estimate_is_kaplan_meier_under_right_censoring(rng):
+    lives, ends = rng.exponential(size=(2, 60))
+    seen = np.minimum(lives, ends)
+    sample = as_sample(None, lower=seen, upper=np.where(lives < ends, lives, np.nan))
+    points, x = as_points(sample, distribution("exponential(3)")), np.sort(lives[lives < ends])[5::6]
+    truth = stats.ecdf(stats.CensoredData.right_censored(seen, lives >= ends)).cdf.evaluate(x)
+    assert [points.weights[points.values <= at].sum() / 60 for at in x] == pytest.approx(truth, abs=0.01)
 
 
 def test_intervals_agree_with_normal_theory(rng):

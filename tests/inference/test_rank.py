@@ -8,9 +8,7 @@ from benchmarks.rumuly import accuracy
 from maxentfit import InputError, fit, rank
 
 PUBLIC = Path(__file__).parents[3] / "shared" / "data"
-needs_public_data = pytest.mark.skipif(
-    not PUBLIC.exists(), reason="the fitdistrplus data are not beside the checkout"
-)
+needs_public_data = pytest.mark.skipif(not PUBLIC.exists(), reason="the fitdistrplus data are not beside the checkout")
 
 
 def by_name(result):
@@ -25,6 +23,10 @@ def test_the_true_family_leads_and_others_say_why_not(rng):
     assert top["loglik"] == pytest.approx(stats.logistic.logpdf(values, *stats.logistic.fit(values)).sum())
     assert top["bic"] - top["aic"] == pytest.approx(2 * np.log(3000) - 4)
     assert "above 0" in reasons["gamma"] and len(result.ranking) + len(reasons) == 20
+
+
+def test_parameters_beyond_floating_point_are_a_reason_not_a_crash():
+    assert "weibull" in [row["name"] for row in rank(1e15 + np.arange(3.0)).not_applicable]
 
 
 def test_counts(rng):

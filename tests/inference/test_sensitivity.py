@@ -8,9 +8,11 @@ BETA = {"ln(x)": -0.45, "ln(1-x)": -77 / 60}
 
 
 def test_millers_probability_statements():
-    statements = sensitivity(solve(BETA, (0, 1)), 0.1, 20_000, threshold=[0.05, 0.5]).divergence["statements"]
-    assert [row["probability_below"] for row in statements] == pytest.approx([0.61, 0.97], abs=0.01)
-    assert [row["fitted_probability_below"] for row in statements] == pytest.approx([0.61, 0.97], abs=0.015)
+    statements = sensitivity(solve(BETA, (0, 1)), 0.1, 100_000, threshold=[0.05, 0.5]).divergence["statements"]
+    # The closed-form beta solution on a fine grid of errors gives 0.5986 and 0.9733; 0.61 and 0.97 were simulated.
+    for key in ("probability_below", "fitted_probability_below"):
+        assert [row[key] for row in statements] == pytest.approx([0.5986, 0.9733], abs=0.004)
+        assert [row[key] for row in statements] == pytest.approx([0.61, 0.97], abs=0.015)
 
 
 @pytest.mark.parametrize(("moments", "support"), [(BETA, (0, 1)), ({"x": 500, "x^2": 250_004}, None)])
@@ -19,9 +21,7 @@ def test_the_jacobian_matches_finite_differences(moments, support):
         return solve({**moments, key: moments[key] + step}, support).lambdas
 
     differences = [(multipliers(key, 2**-17) - multipliers(key, -(2**-17))) * 2**16 for key in moments]
-    assert sensitivity(solve(moments, support), 1e-9, 10).jacobian == pytest.approx(
-        np.array(differences), rel=1e-4
-    )
+    assert sensitivity(solve(moments, support), 1e-9, 10).jacobian == pytest.approx(np.array(differences), rel=1e-4)
 
 
 def test_bands_and_infeasible_draws_against_the_closed_form():
@@ -52,9 +52,7 @@ def test_one_moment_at_a_time_and_zero_moments():
 def test_find_alpha():
     model = solve(BETA, (0, 1))
     alpha = sensitivity(model, find_alpha=0.9, threshold=0.05).find_alpha["alpha"]
-    assert sensitivity(model, alpha, 5000, seed=1).divergence["probability_below"] == pytest.approx(
-        0.9, abs=0.025
-    )
+    assert sensitivity(model, alpha, 5000, seed=1).divergence["probability_below"] == pytest.approx(0.9, abs=0.025)
 
 
 def test_distance_from_a_sample(rng):

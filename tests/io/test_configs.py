@@ -10,10 +10,12 @@ from hypothesis import strategies as st
 import maxentfit
 from maxentfit import InputError, MaxentError
 from maxentfit.io.config import parse_config
+from maxentfit.io.metamodels import metamodel_from
 from maxentfit.io.models import saved_from
 from maxentfit.io.moment_files import knowledge_from, summary_from
 from maxentfit.io.potentials import as_potential
-from maxentfit.io.specs import as_rules, as_spec, metamodel_from
+from maxentfit.io.rules import as_rules
+from maxentfit.io.specs import as_spec
 
 RELEASED = Path(__file__).parent.parent / "fixtures" / "v1"
 CLEAN = "support: [0, .inf]\nmoments:\n  x: 0.25\n  ln(x): -1.5\n"
@@ -31,10 +33,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_moment_files_as_people_save_them(form, cli, write):
     support = ["--support", "0,inf"] * ("csv" in form)
-    assert (
-        cli("solve", write(FORMS[form]), *support, "--json").out
-        == cli("solve", "-", "--json", stdin=CLEAN).out
-    )
+    assert cli("solve", write(FORMS[form]), *support, "--json").out == cli("solve", "-", "--json", stdin=CLEAN).out
 
 
 EXPLODING = "k0: &k0 [1,1,1,1,1,1,1,1,1]\n" + "".join(
@@ -44,14 +43,24 @@ EXPLODING = "k0: &k0 [1,1,1,1,1,1,1,1,1]\n" + "".join(
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [(CLEAN + "  x: 2\n", "line 5: the key 'x' is repeated"), ('{"moments": {"x": 1, "x": 2}}', "repeated"),
-     ("function,value\nx,1\nx,2\n", "line 3: 'x' is repeated"), (CLEAN + "suport: 1\n", "Did you mean 'support'"),
-     (CLEAN.replace("0.25", "1,234"), "ambiguous"), (CLEAN.replace("0.25", "[1, 2, 3]"), "pair"), ("moments: [\n", "not valid YAML"),
-     ("moments: !!python/object/apply:os.getcwd []", "tags"), ("moments: &a [*a]", "alias"), ("1\n2\n3\n", "not a moment file"),
-     pytest.param(EXPLODING, "limit", id="aliases"), pytest.param("moments: " + "[" * 5000, "deeper", id="deep YAML"),
-     pytest.param('{"moments": ' + "[" * 50_000, "deeper", id="deep JSON"), pytest.param("#" * 2_000_000, "larger", id="large"),
-     pytest.param("moments:\n" + "".join(f"  x^{k}: 1\n" for k in range(300)), "limit of 200", id="many")],
-)  # fmt: skip
+    [
+        (CLEAN + "  x: 2\n", "line 5: the key 'x' is repeated"),
+        ('{"moments": {"x": 1, "x": 2}}', "repeated"),
+        ("function,value\nx,1\nx,2\n", "line 3: 'x' is repeated"),
+        (CLEAN + "suport: 1\n", "Did you mean 'support'"),
+        (CLEAN.replace("0.25", "1,234"), "ambiguous"),
+        (CLEAN.replace("0.25", "[1, 2, 3]"), "pair"),
+        ("moments: [\n", "not valid YAML"),
+        ("moments: !!python/object/apply:os.getcwd []", "tags"),
+        ("moments: &a [*a]", "alias"),
+        ("1\n2\n3\n", "not a moment file"),
+        pytest.param(EXPLODING, "limit", id="aliases"),
+        pytest.param("moments: " + "[" * 5000, "deeper", id="deep YAML"),
+        pytest.param('{"moments": ' + "[" * 50_000, "deeper", id="deep JSON"),
+        pytest.param("#" * 2_000_000, "larger", id="large"),
+        pytest.param("moments:\n" + "".join(f"  x^{k}: 1\n" for k in range(300)), "limit of 200", id="many"),
+    ],
+)
 def test_bad_moment_files(text, message, cli, write):
     error = cli("solve", write(text, "m.yaml"), code=2).err
     assert message in error and "m.yaml" in error
@@ -59,14 +68,16 @@ def test_bad_moment_files(text, message, cli, write):
 
 @pytest.mark.parametrize(
     ("edit", "message"),
-    [(lambda text: text[:200], "cut short"), (lambda text: text.replace('"version": 1', '"version": 2'), "Upgrade"),
-     (lambda text: text.replace('"lambda0": ', '"lambda0": 1', 1).replace("1-", "-1", 1), "checksum"),
-     (lambda text: text.replace('"lambdas"', '"lambda"'), "'lambdas' is absent"), (lambda text: "", "empty")],
-)  # fmt: skip
+    [
+        (lambda text: text[:200], "cut short"),
+        (lambda text: text.replace('"version": 1', '"version": 2'), "Upgrade"),
+        (lambda text: text.replace('"lambda0": ', '"lambda0": 1', 1).replace("1-", "-1", 1), "checksum"),
+        (lambda text: text.replace('"lambdas"', '"lambda"'), "'lambdas' is absent"),
+        (lambda text: "", "empty"),
+    ],
+)
 def test_damaged_model_files(edit, message, cli):
-    assert (
-        message in cli("eval", "-", "--cdf", 1, stdin=edit((RELEASED / "model.json").read_text()), code=2).err
-    )
+    assert message in cli("eval", "-", "--cdf", 1, stdin=edit((RELEASED / "model.json").read_text()), code=2).err
 
 
 def test_a_model_written_by_hand_must_integrate_to_one():
@@ -86,9 +97,7 @@ def test_a_model_written_by_hand_must_integrate_to_one():
 
 def close(found, stored):
     if isinstance(stored, dict):
-        return stored.keys() <= found.keys() and all(
-            close(found[key], value) for key, value in stored.items()
-        )
+        return stored.keys() <= found.keys() and all(close(found[key], value) for key, value in stored.items())
     if isinstance(stored, list):
         return len(found) == len(stored) and all(map(close, found, stored))
     return found == (pytest.approx(stored, rel=1e-9, abs=1e-12) if isinstance(stored, float) else stored)
@@ -102,13 +111,11 @@ def test_files_of_format_version_1_open_whole(name):
 
 
 def test_files_of_format_version_1_still_work(cli):
-    assert cli("check", "sample_data/orders_next.csv", "--baseline", RELEASED / "bundle.json", "--json").json[
-        "passed"
-    ]
+    assert cli("check", "sample_data/orders_next.csv", "--baseline", RELEASED / "bundle.json", "--json").json["passed"]
     assert (
-        cli(
-            "gof", "sample_data/orders.csv", "--model", RELEASED / "model.json", "--bootstrap", 19, "--json"
-        ).json["null"]
+        cli("gof", "sample_data/orders.csv", "--model", RELEASED / "model.json", "--bootstrap", 19, "--json").json[
+            "null"
+        ]
         == "bootstrap"
     )
     assert cli("select", RELEASED / "moments.json", "--json").json["mean"] == pytest.approx(2 / 3, abs=0.02)
@@ -170,6 +177,4 @@ def test_any_edit_of_a_saved_file_gives_a_result_or_our_own_error(name, route, j
             break
     parent[key] = junk
     with contextlib.suppress(MaxentError):
-        assert (metamodel_from if name == "metamodel" else saved_from)(document, name).to_dict()[
-            "version"
-        ] == 1
+        assert (metamodel_from if name == "metamodel" else saved_from)(document, name).to_dict()["version"] == 1

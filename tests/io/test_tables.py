@@ -14,7 +14,7 @@ from maxentfit import InputError
 from maxentfit.io.numbers import read_cell
 from maxentfit.io.samples import Request, read_file, read_source
 from maxentfit.io.table import Dialect
-from maxentfit.io.text import Source
+from maxentfit.io.text import Source, reading_errors
 
 VALUES = [1234.5, -0.25, 17.0, 2500000.75, 0.5, 98.125]
 CITIES = ["Köln", "São Paulo", "Köln", "Zürich", "Oslo", "Oslo"]
@@ -22,8 +22,9 @@ CITIES = ["Köln", "São Paulo", "Köln", "Zürich", "Oslo", "Oslo"]
 
 def values_in(content, **options):
     request = Request(**options)
-    source = Source("-", io.BytesIO(content if isinstance(content, bytes) else content.encode()))
-    sample = next(iter(read_source(source, request).samples(request).values()))
+    with reading_errors("-"):
+        source = Source("-", io.BytesIO(content if isinstance(content, bytes) else content.encode()))
+        sample = next(iter(read_source(source, request).samples(request).values()))
     return np.repeat(sample.values, sample.weights.astype(int)).tolist(), sample.dropped
 
 
@@ -67,9 +68,7 @@ FORMS = {
     "line break in a cell": table().replace("São_Paulo", '"São\nPaulo"'),
     "gzip": gzip.compress(table().encode()),
     "xz": lzma.compress(table().encode()),
-    "json lines": "".join(
-        json.dumps({"city": city, "größe": value}) + "\n" for city, value in zip(CITIES, VALUES)
-    ),
+    "json lines": "".join(json.dumps({"city": city, "größe": value}) + "\n" for city, value in zip(CITIES, VALUES)),
     "json array": json.dumps([{"größe": value} for value in VALUES], indent=1),
     "xlsx": saved("to_excel"),
     "parquet": saved("to_parquet"),
@@ -77,12 +76,9 @@ FORMS = {
 UNNAMED = {
     "no header": table(header=""),
     "bare": "\n".join(map(str, VALUES)),
-    "bare decimal commas": "\n".join(str(value).replace(".", ",") for value in VALUES[::-1]).replace(
-        "17,0", "17"
-    ),
+    "bare decimal commas": "\n".join(str(value).replace(".", ",") for value in VALUES[::-1]).replace("17,0", "17"),
     "one column of decimal commas": "x\n" + "\n".join(map(european, VALUES)),
-    "one column of spaced thousands": "body mass (g)\n"
-    + "\n".join(f"{value:,}".replace(",", " ") for value in VALUES),
+    "one column of spaced thousands": "body mass (g)\n" + "\n".join(f"{value:,}".replace(",", " ") for value in VALUES),
     "index column": pd.DataFrame({"v": VALUES}).to_csv(),
 }
 
@@ -107,23 +103,34 @@ def test_ambiguous_numbers_name_the_flag():
     with pytest.raises(InputError, match=r"line 2.*ambiguous.*--decimal"):
         values_in(text)
     assert values_in(text, dialect=Dialect(decimal="point"))[0] == [1234, 2500]
-    assert (
-        values_in(text, dialect=Dialect(decimal="comma"))[0]
-        == values_in(text + "c;0,5\n")[0][1:]
-        == [1.234, 2.5]
-    )
+    assert values_in(text, dialect=Dialect(decimal="comma"))[0] == values_in(text + "c;0,5\n")[0][1:] == [1.234, 2.5]
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [("", "empty"), ("x\n", "no rows"), ("a\nfoo\nbar\n", "no numeric column"), ("x\n1\n2\ninf\n", "line 4.*not finite"),
-     ("x\n1\n2\noops\n3\n", "line 4.*'oops'"), ("x\noops\n1\n2\n3\n", "line 2.*'oops'"), ("x\n1\n2\n3\noops\n", "line 5.*'oops'"),
-     ("x\n1\n1_000\n2\n", "line 3"), ("a,b\n1,2\n3,4\n", "a, b.*--column"), ("k,x\na,1\nb,2,5\nc,3\n", "line 3: 3 cells"),
-     ("k;x\na;1.5\nb;2.5\nc;3,5\n", "line 4.*decimal mark"), ("x\n$1\n$2\n€3\n", "one unit"), ("x\n0.5\n45%\n", "mixes percentages"),
-     ('k,x\na,1\n"b,2\nc,3\nd,4\n', "never closed"), (b"\x00\x01\x02" * 9 + b"abcdefghij" * 9, "not text"),
-     (gzip.compress(b"x\n" + b"1\n" * 99)[:-9], "cut short"), (b"PK\x03\x04junk", "xlsx"), (b"PAR1junk", "Parquet"),
-     ('{"x": 1}\n{"x": \n', "line 2"), pytest.param("x\n" + "1" * 2_000_000, "limit", id="long line")],
-)  # fmt: skip
+    [
+        ("", "empty"),
+        ("x\n", "no rows"),
+        ("a\nfoo\nbar\n", "no numeric column"),
+        ("x\n1\n2\ninf\n", "line 4.*not finite"),
+        ("x\n1\n2\noops\n3\n", "line 4.*'oops'"),
+        ("x\noops\n1\n2\n3\n", "line 2.*'oops'"),
+        ("x\n1\n2\n3\noops\n", "line 5.*'oops'"),
+        ("x\n1\n1_000\n2\n", "line 3"),
+        ("a,b\n1,2\n3,4\n", "a, b.*--column"),
+        ("k,x\na,1\nb,2,5\nc,3\n", "line 3: 3 cells"),
+        ("k;x\na;1.5\nb;2.5\nc;3,5\n", "line 4.*decimal mark"),
+        ("x\n$1\n$2\n€3\n", "one unit"),
+        ("x\n0.5\n45%\n", "mixes percentages"),
+        ('k,x\na,1\n"b,2\nc,3\nd,4\n', "never closed"),
+        (b"\x00\x01\x02" * 9 + b"abcdefghij" * 9, "not text"),
+        (gzip.compress(b"x\n" + b"1\n" * 99, mtime=0)[:-9], "cut short"),
+        (b"PK\x03\x04junk", "xlsx"),
+        (b"PAR1junk", "Parquet"),
+        ('{"x": 1}\n{"x": \n', "line 2"),
+        pytest.param("x\n" + "1" * 2_000_000, "limit", id="long line"),
+    ],
+)
 def test_faults_are_named(content, message):
     with pytest.raises(InputError, match=message):
         values_in(content)
@@ -143,9 +150,7 @@ def test_a_large_file_is_read_like_a_small_one(write, rng):
     request = Request("x", by="k", bounded=True)
     samples = read_file(write("\n".join(["k;x", *lines, "Total;5"])), request).samples(request)
     assert [sample.dropped for sample in samples.values()] == [0, 0, 1]
-    assert (samples["g1"].n, samples["g1"].mean) == pytest.approx(
-        (len(values[1::3]), values[1::3].mean()), rel=1e-12
-    )
+    assert (samples["g1"].n, samples["g1"].mean) == pytest.approx((len(values[1::3]), values[1::3].mean()), rel=1e-12)
     lines[300_000] = "g0;oops"
     with pytest.raises(InputError, match="line 300002"):
         read_file(write("\n".join(["k;x", *lines])), request)
@@ -181,12 +186,12 @@ PIECES = [
 @settings(max_examples=600)
 @given(
     st.sampled_from([b"", b"", b"", b"\xff\xfe", b"\x1f\x8b", b"PAR1", b"PK\x03\x04", b'{"x":', b"[1"]),
-    st.binary(max_size=40)
-    | st.lists(st.sampled_from(PIECES), max_size=40).map(lambda parts: "".join(parts).encode()),
+    st.binary(max_size=40) | st.lists(st.sampled_from(PIECES), max_size=40).map(lambda parts: "".join(parts).encode()),
     st.sampled_from([{}, {"column": "x"}, {"by": "1", "column": "2"}, {"lower": "1", "upper": "2"}]),
 )
 def test_any_bytes_give_values_or_our_own_error(start, rest, options):
     with contextlib.suppress(InputError):
         request = Request(**options)
-        samples = read_source(Source("-", io.BytesIO(start + rest)), request).samples(request)
+        with reading_errors("-"):
+            samples = read_source(Source("-", io.BytesIO(start + rest)), request).samples(request)
         assert all(np.isfinite(sample.values).all() for sample in samples.values())

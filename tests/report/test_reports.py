@@ -15,15 +15,11 @@ ODD_NAMES = ["[bold]x[/]", "$a_b$", "<b>&", "=1+1", ":smile:"]
 
 def test_odd_names_are_shown_as_typed(cli, write, rng, tmp_path):
     data = write({name: rng.normal(size=60) for name in ODD_NAMES})
-    fitted = cli(
-        "fit", data, "--all-columns", "-f", "x", "-f", "x^2", "-o", "bundle.json", "--plot", "plot.svg"
-    ).out
+    fitted = cli("fit", data, "--all-columns", "-f", "x", "-f", "x^2", "-o", "bundle.json", "--plot", "plot.svg").out
     checked = cli("check", data, "--baseline", "bundle.json", "--junit", "junit.xml").out
     drawn = list(ElementTree.parse(tmp_path / "plot.svg").getroot().itertext())
     assert all(name in fitted and name in checked and name in drawn for name in ODD_NAMES)
-    assert [
-        case.get("name") for case in ElementTree.parse(tmp_path / "junit.xml").iter("testcase")
-    ] == ODD_NAMES
+    assert [case.get("name") for case in ElementTree.parse(tmp_path / "junit.xml").iter("testcase")] == ODD_NAMES
     printed = cli("regress", data, "--response", "=1+1", "--term", "`$a_b$`", "--predict", data, "--csv").out
     assert next(csv.reader(io.StringIO(printed)))[:2] == ["$a_b$", "'=1+1"]
 
@@ -34,9 +30,7 @@ def test_control_characters_never_reach_the_terminal(cli, write, rng):
 
 def test_junit_carries_the_reasons(cli, tmp_path):
     cli("fit", "sample_data/orders.csv", "--all-columns", "-o", "bundle.json")
-    cli(
-        "check", "sample_data/orders_drifted.csv", "--baseline", "bundle.json", "--junit", "junit.xml", code=1
-    )
+    cli("check", "sample_data/orders_drifted.csv", "--baseline", "bundle.json", "--junit", "junit.xml", code=1)
     suite = ElementTree.parse(tmp_path / "junit.xml").find("testsuite")
     assert (suite.get("tests"), suite.get("failures")) == ("4", "2")
     assert re.search(r"median up \d+%", suite.find("testcase/failure").get("message"))
@@ -45,9 +39,7 @@ def test_junit_carries_the_reasons(cli, tmp_path):
 @pytest.mark.parametrize("flags", [[], ["--scale", "log"], ["--scale", "asinh"], ["--max-knots", 0]])
 def test_the_printed_formula_is_the_density(flags, cli):
     formula, _, scale = (
-        cli("fit", "sample_data/latency.csv", *flags, "-o", "model.json")
-        .out.splitlines()[0]
-        .partition(", where u = ")
+        cli("fit", "sample_data/latency.csv", *flags, "-o", "model.json").out.splitlines()[0].partition(", where u = ")
     )
     text = re.sub(r"\bu\b", f"({scale})", formula.removeprefix("p(x) = "))
     assert evaluate(parse(text), np.array([25.0, 90])) == pytest.approx(
@@ -64,13 +56,21 @@ def test_narrow_terminals_lose_nothing(command, cli, monkeypatch):
 
 @pytest.mark.parametrize(
     "command",
-    ["fit sample_data/orders.csv -c discount --intervals --bootstrap 50", "fit sample_data/arrivals.csv",
-     "fit sample_data/lifetimes.csv --lower after --upper by --weights parts", "solve sample_data/beta_moments.yaml",
-     "rank sample_data/arrivals.csv --families poisson,normal", "sensitivity beta(4,2) --draws 100", "propagate sample_data/takeoff.yaml",
-     "regress sample_data/runs.csv --term x1 --goal max", "decide sample_data/arrivals.csv --candidate poisson(6) --candidate poisson(8)",
-     "decide --plan --runs 50 --candidate poisson(4) --candidate poisson(8)", "busy-period --arrival-rate 0.5 --service exponential(1)",
-     "busy-period --arrival-rate 0.5 --service-moments 1"],
-)  # fmt: skip
+    [
+        "fit sample_data/orders.csv -c discount --intervals --bootstrap 50",
+        "fit sample_data/arrivals.csv",
+        "fit sample_data/lifetimes.csv --lower after --upper by --weights parts",
+        "solve sample_data/beta_moments.yaml",
+        "rank sample_data/arrivals.csv --families poisson,normal",
+        "sensitivity beta(4,2) --draws 100",
+        "propagate sample_data/takeoff.yaml",
+        "regress sample_data/runs.csv --term x1 --goal max",
+        "decide sample_data/arrivals.csv --candidate poisson(6) --candidate poisson(8)",
+        "decide --plan --runs 50 --candidate poisson(4) --candidate poisson(8)",
+        "busy-period --arrival-rate 0.5 --service exponential(1)",
+        "busy-period --arrival-rate 0.5 --service-moments 1",
+    ],
+)
 def test_plots_draw_something(command, cli, tmp_path):
     cli(*command.split(), "--plot", "plot.svg")
     assert re.search("#c0392b|#9db7cc|#1f77b4", (tmp_path / "plot.svg").read_text())

@@ -13,11 +13,7 @@ from maxentfit import InputError, fit
 def modes(model, lower, upper):
     heights = model.pdf(np.linspace(lower, upper, 2001))
     return int(
-        (
-            (heights[1:-1] > heights[:-2])
-            & (heights[1:-1] > heights[2:])
-            & (heights[1:-1] > 0.05 * heights.max())
-        ).sum()
+        ((heights[1:-1] > heights[:-2]) & (heights[1:-1] > heights[2:]) & (heights[1:-1] > 0.05 * heights.max())).sum()
     )
 
 
@@ -41,9 +37,7 @@ def test_given_functions_get_the_widest_support_that_works(rng):
 
 @pytest.mark.parametrize("family", DRAW)
 def test_families_are_named(family):
-    names = [
-        (fit(DRAW[family](np.random.default_rng([3, seed]))).family or {}).get("name") for seed in range(7)
-    ]
+    names = [(fit(DRAW[family](np.random.default_rng([3, seed]))).family or {}).get("name") for seed in range(7)]
     assert names.count(family) >= 6
 
 
@@ -104,9 +98,18 @@ def test_outliers_are_kept_without_spoiling_the_bulk(outlier, rng):
 
 
 @pytest.mark.parametrize(
-    "truth", [stats.pareto(1.2), stats.cauchy(), stats.t(3), stats.beta(0.5, 0.5), stats.truncnorm(0.5, 3, 5), stats.gumbel_l(), stats.lognorm(4)],
+    "truth",
+    [
+        stats.pareto(1.2),
+        stats.cauchy(),
+        stats.t(3),
+        stats.beta(0.5, 0.5),
+        stats.truncnorm(0.5, 3, 5),
+        stats.gumbel_l(),
+        stats.lognorm(4),
+    ],
     ids=lambda truth: truth.dist.name,
-)  # fmt: skip
+)
 def test_the_default_is_close_to_the_truth(truth, rng):
     model, fresh = fit(truth.rvs(1500, rng)), truth.rvs(5000, rng)
     assert np.minimum(truth.logpdf(fresh) - model.logpdf(fresh), 15).mean() < 0.02
@@ -125,6 +128,15 @@ def test_any_small_or_odd_sample_gives_a_proper_model(seed):
     assert model.cdf(model.ppf(0.5)) >= 0.5 - 1e-6
 
 
+def test_a_very_narrow_cluster_beside_a_wide_one(rng):
+    model = fit(np.r_[rng.normal(0, 1e-6, 300), rng.normal(5, 2, 600)])
+    assert np.diff(model.cdf([-1e-6, 1e-6]))[0] == pytest.approx(0.683 / 3, abs=0.04)
+
+
+def test_a_poor_fit_says_so(rng):
+    assert "fit is poor" in fit(np.r_[rng.normal(0, 1, 500), rng.normal(30, 1, 500)], potential=["x", "x^2"]).notes[0]
+
+
 def test_each_choice_can_be_overridden(rng):
     values = np.r_[rng.lognormal(1, 0.3, 300), rng.lognormal(2.5, 0.2, 200), np.full(40, 5.0)]
     assert fit(values).atoms[0].x == 5 and not fit(values, atoms=[]).atoms
@@ -140,10 +152,7 @@ def test_each_choice_can_be_overridden(rng):
 @pytest.mark.parametrize("functions", [None, ["x", "ln(x)"]])
 def test_integer_weights_equal_repeated_rows(functions, rng):
     values, counts = rng.gamma(2, size=150), rng.integers(0, 4, 150)
-    assert (
-        fit(values, functions, weights=counts).to_dict()
-        == fit(np.repeat(values, counts), functions).to_dict()
-    )
+    assert fit(values, functions, weights=counts).to_dict() == fit(np.repeat(values, counts), functions).to_dict()
 
 
 def censored(rng, count=300):
@@ -157,9 +166,7 @@ def censored(rng, count=300):
 
 def test_censored_rows_use_their_true_likelihood(rng):
     lower, upper = censored(rng)
-    data = stats.CensoredData.interval_censored(
-        np.nan_to_num(lower, nan=-np.inf), np.nan_to_num(upper, nan=np.inf)
-    )
+    data = stats.CensoredData.interval_censored(np.nan_to_num(lower, nan=-np.inf), np.nan_to_num(upper, nan=np.inf))
 
     def precisely(loss, start, args, disp):
         return optimize.fmin(loss, start, args, xtol=1e-10, ftol=1e-12, disp=False)
@@ -168,9 +175,8 @@ def test_censored_rows_use_their_true_likelihood(rng):
     expected = pytest.approx({"meanlog": math.log(scale), "sdlog": sdlog}, rel=1e-4)
     assert fit(functions=["ln(x)", "ln(x)^2"], lower=lower, upper=upper).family["parameters"] == expected
     assert maxentfit.rank(families="lognormal", lower=lower, upper=upper).ranking[0]["parameters"] == expected
-    assert fit(lower=lower, upper=upper).cdf([1, 3, 5]) == pytest.approx(
-        stats.lognorm(0.6, scale=math.e).cdf([1, 3, 5]), abs=0.06
-    )
+    observed = [(upper <= edge).mean() for edge in (1, 3, 5)]
+    assert fit(lower=lower, upper=upper).cdf([1, 3, 5]) == pytest.approx(observed, abs=0.025)
 
 
 def test_a_histogram_recovers_two_modes(rng):
@@ -196,12 +202,20 @@ def test_containers_and_missing_values(rng):
 
 @pytest.mark.parametrize(
     ("values", "options", "message"),
-    [([], {}, "no values"), ([1], {}, "only 1"), ([7] * 100, {}, "constant"), ([1, math.inf], {}, "not finite"),
-     ([1, "two", 3], {}, r"values\[1\] is 'two'"), ([[1, 2], [3, 4]], {}, "one column"),
-     ([1, 2, 3], {"support": (0, 2)}, "outside the support"), ([1, 2.5], {"discrete": True}, "not whole"),
-     ([1, 2], {"weights": [1, -1]}, "negative"), ([1, 2], {"potential": "clasic"}, "'classic'"),
-     ([1, 2], {"potential": ["ln(xx)"]}, "unknown name")],
-)  # fmt: skip
+    [
+        ([], {}, "no values"),
+        ([1], {}, "only 1"),
+        ([7] * 100, {}, "constant"),
+        ([1, math.inf], {}, "not finite"),
+        ([1, "two", 3], {}, r"values\[1\] is 'two'"),
+        ([[1, 2], [3, 4]], {}, "one column"),
+        ([1, 2, 3], {"support": (0, 2)}, "outside the support"),
+        ([1, 2.5], {"discrete": True}, "not whole"),
+        ([1, 2], {"weights": [1, -1]}, "negative"),
+        ([1, 2], {"potential": "clasic"}, "'classic'"),
+        ([1, 2], {"potential": ["ln(xx)"]}, "unknown name"),
+    ],
+)
 def test_bad_samples(values, options, message):
     with pytest.raises(InputError, match=message):
         fit(values, **options)

@@ -21,9 +21,11 @@ def classic_moments(pdf, a, b):
     functions = {f"((x-mu)/sigma)^{k}": lambda x, k=k: ((x - mu) / sigma) ** k for k in (1, 2, 3, 4)}
     functions |= {"ln(x)": np.log} if a >= 0 else {}
     functions |= {
-        "ln(x-a)": lambda x: np.log(x - a), "ln(b-x)": lambda x: np.log(b - x),
-        "ln(x-a)^2": lambda x: np.log(x - a) ** 2, "ln(x^2+1)": lambda x: np.log(x * x + 1),
-    }  # fmt: skip
+        "ln(x-a)": lambda x: np.log(x - a),
+        "ln(b-x)": lambda x: np.log(b - x),
+        "ln(x-a)^2": lambda x: np.log(x - a) ** 2,
+        "ln(x^2+1)": lambda x: np.log(x * x + 1),
+    }
     return {
         "support": [a, b],
         "constants": {"mu": mu, "sigma": sigma},
@@ -61,16 +63,15 @@ def test_a_poor_potential_set_is_reported():
 @pytest.mark.parametrize("method", ["regression", "divergence", "expected"])
 def test_each_method_fits_a_sample(method, rng):
     truth = stats.gamma(1.5, scale=2)
-    model, x = select(truth.rvs(1000, rng), method), np.linspace(0.1, 12, 50)
-    assert np.abs(model.cdf(x) - truth.cdf(x)).max() < 0.04
+    values = truth.rvs(1000, rng)
+    model = select(values, method)
+    assert stats.kstest(values, model.cdf).statistic < stats.kstest(values, truth.cdf).statistic
     assert model.selection["method"] == method and len(model.selection["steps"]) > 2
     assert method == "regression" or len(model.functions) <= 3
 
 
 def test_regression_keeps_the_best_of_each_size_and_chooses_by_the_statistic(rng):
-    steps = select(rng.normal(10, 1.4, 500), "regression", statistic="ks", max_active=3, keep=2).selection[
-        "steps"
-    ]
+    steps = select(rng.normal(10, 1.4, 500), "regression", statistic="ks", max_active=3, keep=2).selection["steps"]
     assert [len(step["active"]) for step in steps[:-1]] == [0, 1, 1, 2, 2, 3, 3]
     assert steps[1]["active"] == ["F2"]
     assert steps[-1]["ks"] == min(step["ks"] for step in steps[:-1] if step["ks"] is not None)
@@ -88,16 +89,12 @@ def test_differentiation_schemes_against_naive_versions(rng):
 
 def test_adjusted_r_squared(rng):
     x, y = rng.normal(size=(2, 20))
-    assert adjusted_r_squared(x[None], y) == pytest.approx(
-        1 - (1 - stats.pearsonr(x, y).statistic ** 2) * 19 / 18
-    )
+    assert adjusted_r_squared(x[None], y) == pytest.approx(1 - (1 - stats.pearsonr(x, y).statistic ** 2) * 19 / 18)
 
 
 def test_divergence_between_models():
     first, second = solve({"x": 0.3, "x^2": 0.12}, (0, 1)), solve({"x": 0.5, "x^2": 0.3}, (0, 1))
-    direct = integrate.quad(
-        lambda x: (first.pdf(x) - second.pdf(x)) * (first.logpdf(x) - second.logpdf(x)), 0, 1
-    )[0]
+    direct = integrate.quad(lambda x: (first.pdf(x) - second.pdf(x)) * (first.logpdf(x) - second.logpdf(x)), 0, 1)[0]
     assert jeffreys_divergence(first, second) == pytest.approx(direct)
     assert -(second.lambdas - first.lambdas) @ (second.moments - first.moments) == pytest.approx(direct)
 
@@ -112,23 +109,21 @@ def test_merged_summaries_equal_one_pass(offset, rng):
     values = offset + rng.gamma(3, 2, 3000)
     options = {"potential": "classic", "support": (offset, offset + 100)}
     whole = maxentfit.moments(values, **options)
-    merged = maxentfit.moments(
-        *(maxentfit.moments(part, **options) for part in np.split(np.sort(values), [1, 700]))
-    )
+    merged = maxentfit.moments(*(maxentfit.moments(part, **options) for part in np.split(np.sort(values), [1, 700])))
     assert merged.n == 3000 and merged.constants == pytest.approx(whole.constants, rel=1e-12)
     assert merged.moments == pytest.approx(whole.moments, rel=1e-12, abs=1e-9 if offset else 1e-14)
     assert whole.moments["((x-mu)/sigma)^3"] == pytest.approx(stats.skew(values))
-    assert select(merged, "expected").cdf(offset + 6) == pytest.approx(
-        stats.gamma(3, scale=2).cdf(6), abs=0.03
-    )
+    assert select(merged, "expected").cdf(offset + 6) == pytest.approx(stats.gamma(3, scale=2).cdf(6), abs=0.03)
 
 
 @pytest.mark.parametrize(
     ("first", "second", "message"),
-    [({"functions": "x"}, {"functions": "x^2"}, "different functions"),
-     ({"functions": "x"}, {"functions": "x", "support": (0, 9)}, "different supports"),
-     ({"functions": "abs(x-mu)"}, {"functions": "abs(x-mu)"}, "own mu")],
-)  # fmt: skip
+    [
+        ({"functions": "x"}, {"functions": "x^2"}, "different functions"),
+        ({"functions": "x"}, {"functions": "x", "support": (0, 9)}, "different supports"),
+        ({"functions": "abs(x-mu)"}, {"functions": "abs(x-mu)"}, "own mu"),
+    ],
+)
 def test_mismatched_summaries_are_refused(first, second, message):
     with pytest.raises(InputError, match=message):
         maxentfit.moments(maxentfit.moments([1, 2, 3], **first), maxentfit.moments([2, 3, 5], **second))

@@ -36,9 +36,7 @@ def test_shores_one_moment_errors():
     assert [average_error(load, moments=1) for load in (0.01, 0.05, 0.1, 0.2)] == pytest.approx(
         [0.687, 3.50, 7.13, 14.75], rel=2e-3
     )
-    assert busy_period(0.1, EXPONENTIAL, moments=1).extras["accuracy"]["max_percent"] == pytest.approx(
-        10.7, abs=0.05
-    )
+    assert busy_period(0.1, EXPONENTIAL, moments=1).extras["accuracy"]["max_percent"] == pytest.approx(10.7, abs=0.05)
 
 
 def test_transform_constraints_cut_the_error():
@@ -70,9 +68,13 @@ def test_agrees_with_a_simulated_queue(service, truth, rng):
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [({"service": EXPONENTIAL, "arrival_rate": 1}, "load"), ({"service": "normal(1, 1)"}, "negative"),
-     ({"service": "pareto(1.5, 0.1)", "moments": 2}, "infinite"), ({"service_moments": [1, 0.5]}, "mean square")],
-)  # fmt: skip
+    [
+        ({"service": EXPONENTIAL, "arrival_rate": 1}, "load"),
+        ({"service": "normal(1, 1)"}, "negative"),
+        ({"service": "pareto(1.5, 0.1)", "moments": 2}, "infinite"),
+        ({"service_moments": [1, 0.5]}, "mean square"),
+    ],
+)
 def test_refusals(arguments, message):
     with pytest.raises(InputError, match=message):
         busy_period(**{"arrival_rate": 0.5, **arguments})

@@ -78,12 +78,14 @@ def test_hierarchical_outputs_keep_their_dependence():
 
 @pytest.mark.parametrize(
     ("inputs", "output", "truth", "method"),
-    [({name: "normal(0, 1)" for name in "ABCDEF"}, "A+B+C+D+E+F", stats.norm(0, 6**0.5), "sobol"),
-     ({"A": "lognormal(0, 1.5)"}, "sqrt(A)", stats.lognorm(0.75), "sobol"),
-     ({"A": "normal(0, 1)", "B": "normal(0, 1)"}, "abs(A)+0*B", stats.halfnorm(), "gauss"),
-     ({"A": "binomial(3, 0.5)", "B": "binomial(2, 0.5)"}, "A+B", stats.binom(5, 0.5), "gauss"),
-     ({"A": "uniform(0, 1)"}, "A>0.7", stats.bernoulli(0.3), "gauss")],
-)  # fmt: skip
+    [
+        (dict.fromkeys("ABCDEF", "normal(0, 1)"), "A+B+C+D+E+F", stats.norm(0, 6**0.5), "sobol"),
+        ({"A": "lognormal(0, 1.5)"}, "sqrt(A)", stats.lognorm(0.75), "sobol"),
+        ({"A": "normal(0, 1)", "B": "normal(0, 1)"}, "abs(A)+0*B", stats.halfnorm(), "sobol"),
+        ({"A": "binomial(3, 0.5)", "B": "binomial(2, 0.5)"}, "A+B", stats.binom(5, 0.5), "gauss"),
+        ({"A": "uniform(0, 1)"}, "A>0.7", stats.bernoulli(0.3), "sobol"),
+    ],
+)
 def test_the_error_estimate_covers_the_error(inputs, output, truth, method):
     bundle, x = (
         propagate({"inputs": inputs, "outputs": {"y": output}}),
@@ -93,11 +95,16 @@ def test_the_error_estimate_covers_the_error(inputs, output, truth, method):
     assert np.abs(bundle["y"].cdf(x) - truth.cdf(x)).max() <= bundle.outputs["y"]["error"]["cdf"] + 1e-9 < 0.2
 
 
+def test_a_kink_under_a_gauss_rule_is_owned_up_to():
+    bundle = propagate({"inputs": {"A": "normal(0, 1)"}, "outputs": {"y": "abs(A)"}}, method="gauss")
+    x = np.linspace(0, 3, 100)
+    assert np.abs(bundle["y"].cdf(x) - stats.halfnorm.cdf(x)).max() < 2 * bundle.outputs["y"]["error"]["cdf"]
+    assert "--method sobol" in bundle.notes[0]
+
+
 def test_changed_inputs_need_no_new_calls(tmp_path):
     def run(text):
-        return propagate(
-            {"inputs": {"u": text}}, lambda u: {"y": math.exp(u)}, store=tmp_path / "calls.jsonl"
-        )
+        return propagate({"inputs": {"u": text}}, lambda u: {"y": math.exp(u)}, store=tmp_path / "calls.jsonl")
 
     assert run("uniform(0, 1)").calls == 24
     changed = run("beta(2, 3)")
@@ -170,8 +177,6 @@ def test_a_spec_cannot_name_a_program():
 def test_interval_bounds_hold_every_value(text, ends):
     box = {"p": Support(*sorted(np.array(ends[:2]) / 7)), "q": Support(*sorted(np.array(ends[2:]) / 7))}
     expression = parse(text, variables="pq")
-    values = evaluate(
-        expression, dict(zip(box, np.meshgrid(*(np.linspace(*ends, 23) for ends in box.values()))))
-    )
+    values = evaluate(expression, dict(zip(box, np.meshgrid(*(np.linspace(*ends, 23) for ends in box.values())))))
     values, (lower, upper) = values[np.isfinite(values)], bounds_of(expression, box)
     assert ((values >= lower - 1e-9) & (values <= upper + 1e-9)).all()

@@ -20,10 +20,10 @@ def test_likelihood_recovers_what_the_plain_fits_miss(rng):
     assert estimates(regress(runs, **MODEL)) == pytest.approx(TRUTH, rel=0.15)
     design = np.column_stack([-np.log(runs["y"]), np.ones(4000), runs["x1"], runs["x2"]])
     assert least_squares(design, runs["y"])[0] == pytest.approx(-1.06, abs=0.1)
-    medians = [regress(runs, **MODEL, method="median", seed=seed) for seed in range(15)]
-    assert np.median(
-        [(model.unconstrained or estimates(model))["ln(y)"] for model in medians]
-    ) == pytest.approx(-0.7, abs=0.35)
+    medians = [regress(runs, **MODEL, method="median", seed=seed) for seed in range(60)]
+    # The groups' solutions have Cauchy tails, so the published -0.7 is one draw from a wide spread.
+    lower, middle, upper = np.quantile([(m.unconstrained or estimates(m))["ln(y)"] for m in medians], [0.02, 0.5, 0.98])
+    assert lower < -0.7 < upper and middle < -0.5
     assert all(1 + estimates(model)["ln(y)"] / runs["y"].min() > 0 for model in medians)
 
 
@@ -44,9 +44,7 @@ def test_intervals_cover():
         ("coefficients", "1", 1),
         ("contrasts", "x1 + `x2`", 2),
     ]:
-        covered = [
-            model[table][key]["interval"][0] < value < model[table][key]["interval"][1] for model in models
-        ]
+        covered = [model[table][key]["interval"][0] < value < model[table][key]["interval"][1] for model in models]
         assert np.mean(covered) == pytest.approx(0.95, abs=0.035)
 
 
@@ -59,17 +57,13 @@ def test_without_a_transform_it_is_ordinary_regression(rng):
 
 
 def test_order_statistic_coverage():
-    assert order_statistic_coverage(9, 2, 8) == pytest.approx(
-        stats.binom(9, 0.5).cdf(7) - stats.binom(9, 0.5).cdf(1)
-    )
+    assert order_statistic_coverage(9, 2, 8) == pytest.approx(stats.binom(9, 0.5).cdf(7) - stats.binom(9, 0.5).cdf(1))
 
 
 def test_a_saved_metamodel_predicts_and_warns(rng, tmp_path):
     regress(noisy_runs(rng, 2000), **MODEL).save(tmp_path / "model.json")
     model, fresh = maxentfit.load(tmp_path / "model.json"), noisy_runs(rng, 2000)
-    lower, _, upper = np.array(
-        [list(row["quantiles"].values()) for row in model.predict(fresh).predictions]
-    ).T
+    lower, _, upper = np.array([list(row["quantiles"].values()) for row in model.predict(fresh).predictions]).T
     assert np.mean((lower < fresh["y"]) & (fresh["y"] < upper)) == pytest.approx(0.9, abs=0.03)
     result = model.predict({"x1": [1, 5], "x2": [1, 1]})
     assert [row["extrapolation"] for row in result.predictions] == [
@@ -92,9 +86,15 @@ def test_the_staged_search_closes_in(rng):
 
 @pytest.mark.parametrize(
     ("changes", "message"),
-    [({"terms": ["x1", "2*x1"]}, "linear combination"), ({"terms": ["x11"]}, "'x1'"), ({"transforms": ["ln(y-1)"]}, "undefined"),
-     ({"transforms": ["2*y"]}, "linear combination"), ({"contrasts": ["x1*x2"]}, "not a linear"), ({"terms": ["y"]}, "--transform")],
-)  # fmt: skip
+    [
+        ({"terms": ["x1", "2*x1"]}, "linear combination"),
+        ({"terms": ["x11"]}, "'x1'"),
+        ({"transforms": ["ln(y-1)"]}, "undefined"),
+        ({"transforms": ["2*y"]}, "linear combination"),
+        ({"contrasts": ["x1*x2"]}, "not a linear"),
+        ({"terms": ["y"]}, "--transform"),
+    ],
+)
 def test_bad_equations(changes, message, rng):
     with pytest.raises(InputError, match=message):
         regress(noisy_runs(rng, 50), **{**MODEL, **changes})

@@ -23,10 +23,13 @@ if TYPE_CHECKING:
     help="The service time: a named distribution or a model file.",
 )
 @click.option("--service-moments", metavar="S1,S2", help="Or its moments E S, E S^2, ...")
+@click.option("--moments", type=int, metavar="K", help="Fit K power moments, in place of the transform constraints.")
 @click.option(
-    "--moments", type=int, metavar="K", help="Fit K power moments, in place of the transform constraints."
+    "--transforms",
+    type=int,
+    metavar="K",
+    help="Number of transform constraints: 4 for exponential service, a few more for others.",
 )
-@click.option("--transforms", type=int, default=4, metavar="K", help="Number of transform constraints.")
 @click.option(
     "--upper",
     type=float,

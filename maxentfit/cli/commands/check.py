@@ -46,7 +46,7 @@ def command(
     It looks for a shifted distribution, values out of range, more missing values, changed point masses and
     absent columns.
     """
-    from maxentfit.api.testing import baseline_request, check_against
+    from maxentfit.api.checking import baseline_request, check_against
     from maxentfit.core.bundle import Bundle
     from maxentfit.core.document import write_atomically
     from maxentfit.io.models import as_baseline
@@ -62,10 +62,7 @@ def command(
             out.plot,
             models,
             samples,
-            {
-                name: f"{name}: {'pass' if column['passed'] else 'FAIL'}"
-                for name, column in result.columns.items()
-            },
+            {name: f"{name}: {'pass' if column['passed'] else 'FAIL'}" for name, column in result.columns.items()},
         )
     if junit:
         from maxentfit.report.junit import junit_xml

@@ -27,12 +27,8 @@ if TYPE_CHECKING:
     metavar="MODEL",
     help="A named distribution or a model file. Give two or more.",
 )
-@click.option(
-    "--max-observations", type=int, metavar="N", help="Take the leader after this many. No limit by default."
-)
-@click.option(
-    "--rule", default="em", metavar="NAME", help="em (Eshragh-Modarres), or posterior for a plain threshold."
-)
+@click.option("--max-observations", type=int, metavar="N", help="Take the leader after this many. No limit by default.")
+@click.option("--rule", default="em", metavar="NAME", help="em (Eshragh-Modarres), or posterior for a plain threshold.")
 @click.option(
     "--discount",
     type=float,
@@ -54,9 +50,7 @@ if TYPE_CHECKING:
     metavar="1|2|3",
     help="em: 1 waits until N; 2 stops at the waiting value; 3 also needs d*.",
 )
-@click.option(
-    "--threshold", type=float, default=0.95, metavar="P", help="posterior: the belief at which to stop."
-)
+@click.option("--threshold", type=float, default=0.95, metavar="P", help="posterior: the belief at which to stop.")
 @click.option("--priors", metavar="P,P", help="Prior weights, in the candidates' order. Equal by default.")
 @click.option(
     "--plan",
@@ -64,9 +58,7 @@ if TYPE_CHECKING:
     is_flag=True,
     help="Instead of reading DATA, estimate N and the error rates by simulation.",
 )
-@click.option(
-    "--runs", type=int, default=2000, metavar="N", help="Simulated runs of each candidate, for --plan."
-)
+@click.option("--runs", type=int, default=2000, metavar="N", help="Simulated runs of each candidate, for --plan.")
 @options.seed_option
 @options.column_option
 @options.dialect_options
@@ -104,9 +96,7 @@ def command(
         raise InputError("give DATA (- for stdin), or --plan.")
     else:
         with contextlib.closing(stream_values(data, column, dialect, warn)) as values:
-            result = decide(
-                values, on_step=show_step if data == "-" and sys.stderr.isatty() else None, **settings
-            )
+            result = decide(values, on_step=show_step if data == "-" and sys.stderr.isatty() else None, **settings)
     if out.plot:
         from maxentfit.report.study_plots import plot_decision, plot_plan
 

@@ -15,9 +15,7 @@ def _values(name: str, what: str) -> options.Decorator:
     return click.option(f"--{name}", multiple=True, metavar="V,V", help=what)
 
 
-@click.command(
-    "eval", epilog=options.example("maxentfit eval 'gamma(shape=3, scale=4)' --cdf 10,20 --quantile 0.99")
-)
+@click.command("eval", epilog=options.example("maxentfit eval 'gamma(shape=3, scale=4)' --cdf 10,20 --quantile 0.99"))
 @click.argument("model", type=options.FILE)
 @_values("pdf", "The density at these values; at an atom or an integer, the probability.")
 @_values("logpdf", "Its logarithm.")

@@ -15,9 +15,7 @@ if TYPE_CHECKING:
 
 @click.command(
     "gof",
-    epilog=options.example(
-        "maxentfit gof sample_data/yield.csv --model 'beta(alpha=4, beta=2)' --fail-below 0.01"
-    ),
+    epilog=options.example("maxentfit gof sample_data/yield.csv --model 'beta(alpha=4, beta=2)' --fail-below 0.01"),
 )
 @click.argument("data", nargs=-1, required=True, type=options.FILE)
 @click.option(
@@ -42,9 +40,7 @@ if TYPE_CHECKING:
     metavar="NAME",
     help="The test that --fail-below uses: ks, kuiper, cvm, ad, watson or chi2.",
 )
-@click.option(
-    "--max-ks", type=float, metavar="D", help="Exit 1 if the Kolmogorov-Smirnov distance is above this."
-)
+@click.option("--max-ks", type=float, metavar="D", help="Exit 1 if the Kolmogorov-Smirnov distance is above this.")
 @options.seed_option
 @options.data_options()
 @options.worker_options
@@ -62,13 +58,12 @@ def command(
 
     A model remembers its data. On that data, each bootstrap replicate is refitted, so the p-values stay valid.
     """
-    from maxentfit.api.testing import baseline_column, gof
+    from maxentfit.api.models import fitted_column
+    from maxentfit.api.testing import gof
     from maxentfit.io.models import as_model
 
     chosen = None if model is None else as_model(model, name)
-    sample = options.read_sample(
-        data, replace(request, preferred=chosen and baseline_column(chosen)), workers
-    )
+    sample = options.read_sample(data, replace(request, preferred=fitted_column(chosen)), workers)
     result = gof(sample, chosen, workers=workers, **settings)
     out.plot_model(chosen or result.model, sample)
     out.emit(result, "inference.show_gof", result.notes if out.prints_json else ())

@@ -14,9 +14,7 @@ if TYPE_CHECKING:
 
 @click.command(
     "moments",
-    epilog=options.example(
-        "maxentfit moments sample_data/latency.csv -f x -f 'ln(x)' --support 0,inf -o moments.json"
-    ),
+    epilog=options.example("maxentfit moments sample_data/latency.csv -f x -f 'ln(x)' --support 0,inf -o moments.json"),
 )
 @click.argument("sources", nargs=-1, required=True, type=options.FILE, metavar="DATA|MOMENTS...")
 @options.function_option

@@ -26,9 +26,7 @@ if TYPE_CHECKING:
     help="gauss or sobol. auto is gauss up to four light-tailed inputs.",
 )
 @options.program_options
-@click.option(
-    "--fresh", is_flag=True, help="Make new calls for changed inputs, instead of reweighting stored ones."
-)
+@click.option("--fresh", is_flag=True, help="Make new calls for changed inputs, instead of reweighting stored ones.")
 @options.seed_option
 @options.worker_options
 @options.output_options("each output's density")

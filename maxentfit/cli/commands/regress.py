@@ -43,9 +43,7 @@ if TYPE_CHECKING:
     metavar="EXPR",
     help="A linear combination of coefficients, such as 'x1 - 2*`x2^2`'.",
 )
-@click.option(
-    "--classes", type=int, default=9, metavar="U", help="Classes of the median method: odd, at least 5."
-)
+@click.option("--classes", type=int, default=9, metavar="U", help="Classes of the median method: odd, at least 5.")
 @click.option("--goal", metavar="max|min", help="Find the inputs with the greatest or least response.")
 @click.option(
     "--metamodel",
@@ -94,8 +92,8 @@ def command(
     """
     from maxentfit.api.simulating import regress
     from maxentfit.io.columns import read_columns
+    from maxentfit.io.metamodels import metamodel_from
     from maxentfit.io.models import read_document
-    from maxentfit.io.specs import metamodel_from
     from maxentfit.report.simulation import predictions_csv
     from maxentfit.simulation.experiments import Equation
 
@@ -121,9 +119,7 @@ def command(
         if settings["goal"]:
             model["optimum"] = model.optimise(settings["goal"])
     if predict is not None:
-        found = model.predict(
-            read(predict, list(model.inputs)), options.numbers(quantiles, "--quantiles") or ()
-        )
+        found = model.predict(read(predict, list(model.inputs)), options.numbers(quantiles, "--quantiles") or ())
         model.update(predictions=found.predictions, notes=[*model.notes, *found.notes])
     elif as_csv:
         raise InputError("--csv prints predictions. Give --predict DATA.")

@@ -14,9 +14,7 @@ if TYPE_CHECKING:
 _LINES_AT_ONCE = 100_000
 
 
-@click.command(
-    "sample", epilog=options.example("maxentfit sample 'lognormal(meanlog=3, sdlog=0.5)' -n 5 --seed 1")
-)
+@click.command("sample", epilog=options.example("maxentfit sample 'lognormal(meanlog=3, sdlog=0.5)' -n 5 --seed 1"))
 @click.argument("model", type=options.FILE)
 @click.option("-n", "count", type=int, default=1, metavar="N", help="Number of draws.")
 @click.option(
@@ -38,7 +36,5 @@ def command(model: str, count: int, seed: int | None, name: str | None, out: Out
         out.emit({"values": list(map(int, values)) if chosen.discrete else values}, lambda: "")
         return
     for first in range(0, count, _LINES_AT_ONCE):
-        if not write(
-            "".join(f"{format_number(value)}\n" for value in values[first : first + _LINES_AT_ONCE].tolist())
-        ):
+        if not write("".join(f"{format_number(value)}\n" for value in values[first : first + _LINES_AT_ONCE].tolist())):
             break

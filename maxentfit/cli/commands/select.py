@@ -47,9 +47,7 @@ _SETTINGS = ("max_active", "tolerance", "drop_below", "differentiation", "groups
     metavar="NAME",
     help="What regression chooses by: ad (the default), ks, kuiper, cvm, watson or chi2.",
 )
-@click.option(
-    "--keep", type=int, metavar="K", help="Candidate sets of each size that regression solves, 2 by default."
-)
+@click.option("--keep", type=int, metavar="K", help="Candidate sets of each size that regression solves, 2 by default.")
 @options.support_options
 @options.prior_option
 @options.size_option

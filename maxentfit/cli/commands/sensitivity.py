@@ -26,9 +26,9 @@ if TYPE_CHECKING:
 )
 @click.option(
     "--errors",
-    default="relative",
     metavar="KIND",
-    help="relative or absolute (uniform); normal (relative sd); or sampling.",
+    help="relative (the default) or absolute, both uniform; normal; or sampling, the default for a spline without"
+    " --alpha.",
 )
 @click.option("--draws", type=int, default=2000, metavar="N", help="Number of perturbed sets of moments.")
 @click.option(
@@ -56,19 +56,14 @@ if TYPE_CHECKING:
 @options.seed_option
 @options.data_options("weights")
 @options.output_options("the bands and the distribution of the divergence")
-def command(
-    model: str, name: str | None, data: str | None, request: Request, out: Output, **settings: Any
-) -> None:
+def command(model: str, name: str | None, data: str | None, request: Request, out: Output, **settings: Any) -> None:
     """Show how errors in the moments of MODEL would move its density."""
-    from maxentfit.api.testing import baseline_column, sensitivity
+    from maxentfit.api.models import fitted_column
+    from maxentfit.api.perturbing import sensitivity
     from maxentfit.io.models import as_model
 
     chosen = as_model(model, name)
-    sample = (
-        None
-        if data is None
-        else options.read_sample([data], replace(request, preferred=baseline_column(chosen)))
-    )
+    sample = None if data is None else options.read_sample([data], replace(request, preferred=fitted_column(chosen)))
     result = sensitivity(chosen, data=sample, **settings)
     if out.plot:
         from maxentfit.report.study_plots import plot_sensitivity

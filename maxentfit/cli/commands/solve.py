@@ -12,9 +12,7 @@ if TYPE_CHECKING:
     from maxentfit.io.table import Dialect
 
 
-@click.command(
-    "solve", epilog=options.example("maxentfit solve --support 0,1 -m 'ln(x)=-0.45' -m 'ln(1-x)=-77/60'")
-)
+@click.command("solve", epilog=options.example("maxentfit solve --support 0,1 -m 'ln(x)=-0.45' -m 'ln(1-x)=-77/60'"))
 @click.argument("moments", required=False, type=options.FILE)
 @click.option(
     "-m",
@@ -24,9 +22,7 @@ if TYPE_CHECKING:
     metavar="EXPR=VALUE",
     help="An expected value. Bounds: EXPR=LO,HI or EXPR<=HI or EXPR>=LO. Repeatable.",
 )
-@click.option(
-    "--cdf", multiple=True, metavar="X=P", help="A known cumulative value, such as a median. Repeatable."
-)
+@click.option("--cdf", multiple=True, metavar="X=P", help="A known cumulative value, such as a median. Repeatable.")
 @options.support_options
 @options.prior_option
 @options.size_option
@@ -60,17 +56,11 @@ def _constraints(texts: tuple[str, ...], flag: str, form: str) -> dict[str, Any]
     for name, value in options.pairs(texts, flag, form).items():
         bare = name.rstrip("<>").strip()
         if bare == name:
-            ends: Any = (
-                [end.strip() or None for end in value.strip("[]").split(",")] if "," in value else value
-            )
+            ends: Any = [end.strip() or None for end in value.strip("[]").split(",")] if "," in value else value
         else:
             ends = [None, value] if name.endswith("<") else [value, None]
         if bare in found:
-            if (
-                bare == name
-                or not isinstance(found[bare], list)
-                or found[bare][name.endswith("<")] is not None
-            ):
+            if bare == name or not isinstance(found[bare], list) or found[bare][name.endswith("<")] is not None:
                 raise InputError(f"{flag}: {bare} is repeated. Keep one.")
             ends = [new or old for new, old in zip(ends, found[bare])]
         found[bare] = ends

@@ -91,9 +91,7 @@ def _invert(node: Expression, level: np.float64, support: Support) -> list[float
 
 def _undo_right_constant(op: str, level: np.float64, constant: float) -> list[np.float64]:
     if op != "^":
-        return [
-            {"+": level - constant, "-": level + constant, "*": level / constant, "/": level * constant}[op]
-        ]
+        return [{"+": level - constant, "-": level + constant, "*": level / constant, "/": level * constant}[op]]
     root = np.abs(level) ** (1 / np.float64(constant))
     if constant % 2 == 1:
         return [np.copysign(root, level)]

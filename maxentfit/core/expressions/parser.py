@@ -20,9 +20,7 @@ _TOKEN = re.compile(
     rf"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{NAME_PATTERN}|`[^`]+`)"
     r"|(?P<symbol>\*\*|<=|>=|==|!=|[-+*/^(),<>])|(?P<other>\S))"
 )
-_TYPOGRAPHY = str.maketrans(
-    {"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "²": "^2", "³": "^3"}
-)
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "²": "^2", "³": "^3"})
 _RESERVED = ("a", "b", "mu", "sigma")
 
 
@@ -32,9 +30,7 @@ class _Parser:
     def __init__(self, text: str) -> None:
         self.text = text
         found = _TOKEN.finditer(text.translate(_TYPOGRAPHY).rstrip())
-        self.tokens = [
-            (str(m.lastgroup), m.group(str(m.lastgroup)), m.start(str(m.lastgroup))) for m in found
-        ]
+        self.tokens = [(str(m.lastgroup), m.group(str(m.lastgroup)), m.start(str(m.lastgroup))) for m in found]
         self.tokens.append(("end", "", len(text)))
         self.position = 0
 
@@ -80,9 +76,7 @@ class _Parser:
         if kind == "number":
             return number(float(token)), 1
         if kind == "name":
-            return (
-                self.call(token, depth) if self.take("(") else (Expression("name", name=token.strip("`")), 1)
-            )
+            return self.call(token, depth) if self.take("(") else (Expression("name", name=token.strip("`")), 1)
         if token == "(":
             inner = self.expression(1, depth + 1)
             return inner if self.take(")") else self.fail("')'")
@@ -131,9 +125,7 @@ def _parse_text(text: str) -> Expression:
     return tree
 
 
-def parse(
-    text: Any, constants: Mapping[str, float] | None = None, variables: Collection[str] = ("x",)
-) -> Expression:
+def parse(text: Any, constants: Mapping[str, float] | None = None, variables: Collection[str] = ("x",)) -> Expression:
     """Parse, replace constants by their values, and fold what holds no variable."""
     known = {**CONSTANTS, **(constants or {})}
 
@@ -149,9 +141,7 @@ def parse(
         if node.args:
             node = _simplify(Expression(node.op, tuple(map(resolve, node.args))), text)
         if node.is_number and not math.isfinite(node.value):
-            raise InputError(
-                f"expression {shorten(text)}: a constant part is too large or undefined. Correct it."
-            )
+            raise InputError(f"expression {shorten(text)}: a constant part is too large or undefined. Correct it.")
         return node
 
     return resolve(parse_template(text))
@@ -170,16 +160,12 @@ def _simplify(node: Expression, text: object) -> Expression:
     op, args = node.op, node.args
     if op in ("legendre", "chebyshev"):
         degree = args[0]
-        if not (
-            degree.is_number and degree.value.is_integer() and 0 <= degree.value <= limits.POLYNOMIAL_DEGREE
-        ):
+        if not (degree.is_number and degree.value.is_integer() and 0 <= degree.value <= limits.POLYNOMIAL_DEGREE):
             raise InputError(
                 f"expression {shorten(text)}: the degree of {op} must be a whole number from 0 to"
                 f" {limits.POLYNOMIAL_DEGREE}."
             )
-    if op == "hinge" and not (
-        all(arg.is_number for arg in args[1:]) and args[1].value < args[2].value < args[3].value
-    ):
+    if op == "hinge" and not (all(arg.is_number for arg in args[1:]) and args[1].value < args[2].value < args[3].value):
         raise InputError(f"expression {shorten(text)}: the three knots of hinge must be increasing numbers.")
     if all(arg.is_number for arg in args):
         with np.errstate(all="ignore"):
@@ -199,9 +185,7 @@ def read_number(value: Any, where: str, *, infinite: bool = False) -> float:
         raise InputError(f"{where}: {shorten(value)} is not a number.")
     try:
         result = float(
-            re.sub(r"\.(?=inf)", "", value.translate(_TYPOGRAPHY).lower())
-            if isinstance(value, str)
-            else value
+            re.sub(r"\.(?=inf)", "", value.translate(_TYPOGRAPHY).lower()) if isinstance(value, str) else value
         )
     except OverflowError:
         result = math.nan
@@ -209,9 +193,7 @@ def read_number(value: Any, where: str, *, infinite: bool = False) -> float:
         try:
             result = parse(value, variables=()).value
         except InputError:
-            hint = (
-                "Write a decimal point, not a comma" if "," in str(value) else "Write, say, 0.25, 1e-3 or 1/3"
-            )
+            hint = "Write a decimal point, not a comma" if "," in str(value) else "Write, say, 0.25, 1e-3 or 1/3"
             raise InputError(f"{where}: {shorten(value)} is not a finite number. {hint}.") from None
     if math.isnan(result) or (math.isinf(result) and not infinite):
         raise InputError(f"{where}: {shorten(value)} is not a finite number.")

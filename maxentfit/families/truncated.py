@@ -1,0 +1,69 @@
+"""Truncation of any distribution."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from maxentfit.core.distribution import Distribution
+from maxentfit.core.errors import InputError
+from maxentfit.core.support import Support
+from maxentfit.families.discretise import fine_rule
+
+
+class Truncated(Distribution):
+    """A distribution cut to an interval and renormalised."""
+
+    def __init__(self, parent: Distribution, support: Support) -> None:
+        self.parent, self.discrete = parent, parent.discrete
+        self.bounds = Support(*parent.support()).intersect(support)
+        self.bounds = self.bounds.integers() if self.discrete else self.bounds
+        lower, upper = self.bounds
+        at_lower = float(parent.pmf(lower))
+        self._below, self._above = float(parent.cdf(lower)) - at_lower, float(parent.sf(upper))
+        self._upper_half = self._below > 0.5
+        self.mass = (
+            float(parent.sf(lower)) + at_lower - self._above
+            if self._upper_half
+            else (float(parent.cdf(upper)) - self._below)
+        )
+        if not self.mass > 0:
+            raise InputError(f"{parent} has no probability on {support}. Widen the support.")
+        self.atoms = tuple(atom._replace(p=atom.p / self.mass) for atom in parent.atoms if lower <= atom.x <= upper)
+
+    def logpdf(self, x: ArrayLike) -> Any:
+        return np.where(self.bounds.contains(np.asarray(x)), self.parent.logpdf(x) - math.log(self.mass), -np.inf)[()]
+
+    def cdf(self, x: ArrayLike) -> Any:
+        return 1 - self.sf(x) if self._upper_half else np.clip((self.parent.cdf(x) - self._below) / self.mass, 0, 1)
+
+    def sf(self, x: ArrayLike) -> Any:
+        return np.clip((self.parent.sf(x) - self._above) / self.mass, 0, 1) if self._upper_half else 1 - self.cdf(x)
+
+    def ppf(self, q: ArrayLike) -> Any:
+        if self._upper_half:
+            return self.isf(1 - np.asarray(q))
+        return np.clip(self.parent.ppf(np.minimum(self._below + np.asarray(q) * self.mass, 1)), *self.bounds)
+
+    def isf(self, q: ArrayLike) -> Any:
+        if self._above > 0.5:
+            return self.ppf(1 - np.asarray(q))
+        return np.clip(self.parent.isf(np.minimum(self._above + np.asarray(q) * self.mass, 1)), *self.bounds)
+
+    def mean(self) -> float:
+        x, weights = fine_rule(self)
+        return float(x @ weights)
+
+    def var(self) -> float:
+        x, weights = fine_rule(self)
+        return float((x - x @ weights) ** 2 @ weights)
+
+    def entropy(self) -> float:
+        x, weights = fine_rule(self)
+        return float(-self.logpdf(x) @ weights)
+
+    def __repr__(self) -> str:
+        return f"{self.parent} on {self.bounds}"
