@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 
@@ -105,4 +106,8 @@ def run() -> None:
     # The matrices are small: more threads would slow start-up, and make the last digits depend on the machine.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    sys.exit(main())
+    # Importing makes many objects and no garbage, so frequent collections, and the one at exit, only cost time.
+    gc.set_threshold(200_000, 20, 20)
+    code = main()
+    gc.freeze()
+    sys.exit(code)

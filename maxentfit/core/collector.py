@@ -76,6 +76,7 @@ class Collector:
         for function, sums in self.sums.items():
             sums.extend(other.sums[function])
         self.power_sums += other.power_sums
+        self.overflowed |= other.overflowed
         self.dropped += other.dropped
         self.digest = (self.digest + other.digest) % 2**64
 
@@ -83,6 +84,8 @@ class Collector:
         if resolution is not None and not 0 <= resolution < math.inf:
             raise InputError(f"the resolution must be 0 (exact values) or a positive step, not {resolution}.")
         values, weights, is_value = self._merged()
+        if self.overflowed and len(values) > 4 * _BINS:
+            values, weights, is_value = summarise(values, weights, is_value, _BINS)
         totals = {} if is_value.all() else {function: math.fsum(sums) for function, sums in self.sums.items()}
         return Sample(
             values, weights, is_value, self.intervals, self.dropped, f"{self.digest:016x}", name, resolution,

@@ -30,6 +30,9 @@ def solve_problem(problem: Problem, start: Array | None = None, *, explained: bo
         raise InputError(f"{len(problem)} constraints are more than the limit of {limits.FUNCTIONS}. Use fewer.")
     centring = _centring(problem)
     if centring is None or abs(centring.centre) < FAR_FROM_ZERO * centring.scale:
+        if start is None and centring is not None and problem.support.bounded:  # from the normal with these moments
+            start = np.zeros(len(problem))
+            start[centring.rows[:2]] = -centring.centre / centring.scale**2, 0.5 / centring.scale**2
         outcome = attempt(problem, start)
         if isinstance(outcome, Solution):
             return as_density(problem, outcome)
@@ -74,7 +77,9 @@ def _centring(problem: Problem) -> Centring | None:
     mean, square = problem.lower[rows[:2]]
     if not problem.support.lower <= mean <= problem.support.upper:
         raise conflict(problem, rows[:1], ", because the mean lies outside the support")
-    variance = float(Fraction(square) - Fraction(mean) ** 2)
+    variance = float(square - mean * mean)
+    if not variance > 1e-6 * square:
+        variance = float(max(Fraction(square) - Fraction(mean) ** 2, -Fraction(1e300)))
     if variance <= 0 and not (problem.discrete and variance == 0):
         raise conflict(problem, rows[:2], f", because the variance would be {variance:.6g}")
     return Centring.around(rows, mean, math.sqrt(variance)) if variance else None

@@ -196,7 +196,10 @@ def _maximise(family: Family, sample: Sample, start: Parameters) -> Named:
         return value if math.isfinite(value) else math.inf
 
     point, summary = np.zeros(len(start)), sample.reduced(256)
-    for size in (0.3, 0.01):  # a restart frees a simplex that has flattened
+    result = minimize(loss, point, method="BFGS", options={"maxiter": 60})
+    point = result.x if result.success else point
+    # Kinks and edges defeat gradients, and a simplex takes over. Its restart frees one that has flattened.
+    for size in () if result.success and family.name not in _CLOSED_FORM else (0.3, 0.01):
         simplex = point + size * np.vstack([np.zeros(len(point)), np.eye(len(point))])
         options = {"initial_simplex": simplex, "xatol": size / 300, "fatol": size * 1e-7, "maxfev": 2000}
         result = minimize(loss, point, method="Nelder-Mead", options=options)

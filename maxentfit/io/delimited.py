@@ -51,7 +51,7 @@ def text_blocks(stream: IO[str], file: str) -> Iterator[tuple[str, int, bool]]:
         yield (block if ahead else block.rstrip("\x1a\0")), line, not ahead
         if not ahead:
             return
-        line += block.count("\n")
+        line += int(np.count_nonzero(np.frombuffer(block.encode(), np.uint8) == 10))  # several times quicker than count
 
 
 def _require_short_lines(block: str, file: str, first_line: int) -> None:
@@ -152,6 +152,9 @@ class DelimitedTable(Table):
         else:
             return
         from concurrent.futures import ThreadPoolExecutor
+
+        # Once glibc has freed one block this large, it reuses memory instead of mapping it afresh for every chunk.
+        np.empty(30 << 20, np.uint8)
 
         def parse(block: str, line: int, last: bool, mark: str | None) -> tuple[str, int, bool, Any]:
             chunk = None if last or mark is None else self._with_pandas(block, line, list(numbers), texts, mark)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array, distinct, normalise_logs
+from maxentfit.core.expressions.analysis import roots
 from maxentfit.core.expressions.evaluate import evaluate
 from maxentfit.core.expressions.functions import hinge
 from maxentfit.core.expressions.tree import apply
@@ -22,6 +23,7 @@ from maxentfit.selection.scales import Frame
 MOST_KNOTS = 30
 _PATIENCE = 3  # knots added past the best count before deleting starts
 _ROUNDS = 3
+_MOST_TRIES = 5
 _KNOT_DISCOUNT = 0.75  # of BIC's price, which aims at a true model; a spline only aims to predict
 # A short formula wins unless a spline is clearly better: by this many nats, plus so many a row up to a cap.
 _HANDICAP, _HANDICAP_PER_ROW, _MOST_HANDICAP = 1.0, 0.004, 10.0
@@ -67,7 +69,7 @@ class _Search:
         self.n, self.price = sample.n, _KNOT_DISCOUNT * parameter_price(sample.n) * heaping
         self.sites = short_numbers(evaluate(frame.u, sites))
         basis = Basis((frame.u,), frame.jacobian)
-        marks = np.concatenate([sites, sample_marks(sample, 16)])
+        marks = np.concatenate([sites, sample_marks(sample, 16), _even_in_scale(frame, self.sites)])
         self.grid = grid = Grid.over(sample, frame.support, discrete, marks, basis)
         (self.u,), self.log_weights = basis.at(grid.points, grid.log_weights)
         (data,), log_jacobians = basis.at(sample.values)
@@ -88,7 +90,11 @@ class _Search:
         last = len(self.sites) - 1
         start = self.first_knots if len(set(self.first_knots)) == 3 else (0, last // 2, last)
         best = self._fit(start, None)
-        for _ in range(_ROUNDS if best else 0):
+        if most_knots > 3 and not (best and self._add(best)):  # three knots may be too few to make any progress from
+            spread_out = distinct(np.linspace(0, last, min(most_knots, 9)).round().astype(int))
+            best = min(filter(None, [best, self._fit(tuple(spread_out.tolist()), None)]), key=self._loss, default=None)
+        # Later rounds move a knot or two, which a very large sample, having many, does not need.
+        for _ in range((_ROUNDS if self.n < 1e6 else 1) if best else 0):
             assert best is not None
             path = [best]
             while len(path[-1].knots) < most_knots and len(path) - path.index(min(path, key=self._loss)) <= _PATIENCE:
@@ -168,9 +174,13 @@ class _Search:
         left = variance - np.einsum("ij,ij->j", cross, np.linalg.solve(weighted @ current.T, cross))
         statistic = np.where(left > 1e-11 * variance, score * score / left, 0)
         order = np.argsort(-np.nan_to_num(statistic))
-        tries = [order[0], *order[np.abs(order - order[0]) > 3][:1]]
-        larger = [self._fit(tuple(sorted((*knots, free[index]))), spline) for index in tries]
-        return min(filter(None, larger), key=self._loss, default=None)
+        larger: list[_Spline] = []
+        for attempt in range(_MOST_TRIES):  # the best two sites that lie apart; more only while every fit fails
+            if not len(order) or (larger and attempt > 1):
+                break
+            larger += filter(None, [self._fit(tuple(sorted((*knots, free[order[0]]))), spline)])
+            order = order[np.abs(order - order[0]) > 3]
+        return min(larger, key=self._loss, default=None)
 
     def _block(self, gap: tuple[int, ...]) -> Array:
         """The hinge that each free site would add; -1 marks its place among the three knots."""
@@ -191,6 +201,13 @@ class _Search:
             if smaller := self._fit(spline.knots[:weakest] + spline.knots[weakest + 1 :], spline):
                 return smaller
         return None
+
+
+def _even_in_scale(frame: Frame, sites: Array) -> list[float]:
+    """More panel edges where a curved scale stretches the gap between two sites."""
+    wide = [(left, right) for left, right in pairwise(sites.tolist()) if right - left > 1 and frame.jacobian]
+    levels = [level for left, right in wide for level in np.linspace(left, right, min(int(right - left), 20) + 2)[1:-1]]
+    return [x for level in levels for x in roots(frame.u, level, frame.support)]
 
 
 def _small_sample_penalty(n: float, knots: int) -> float:

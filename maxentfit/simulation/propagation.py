@@ -139,6 +139,9 @@ def _add_expressions(spec: Spec, columns: dict[str, Array], bounds: dict[str, Su
                 f"the output {shorten(name)} is undefined or too large at {at}."
                 " Narrow the inputs' supports, or change it."
             )
+        operand = np.abs(evaluate(expression.args[0], columns)).max() if expression.op in ("+", "-") else 0.0
+        if np.ptp(values) <= 1e-13 * operand:  # a constant, and the rounding left by a cancellation
+            values = np.full(len(values), 0.0 if abs(values[0]) <= 1e-13 * operand else values[0])
         columns[name], bounds[name] = values, bounds_of(expression, bounds)
 
 
