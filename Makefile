@@ -16,7 +16,7 @@ lint: $(VENV)/.dev
 
 docs: $(VENV)/.dev
 	$(BIN)/python docs/make_cli_reference.py
-	$(BIN)/maxentfit fit sample_data/latency.csv --plot docs/latency.png > /dev/null
+	$(BIN)/maxentfit fit sample_data/orders.csv --column weight_kg --plot docs/example.png > /dev/null
 
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/speed.py

@@ -13,7 +13,7 @@ INTRODUCTION = """# Command line
 
 `maxentfit` and `python -m maxentfit` are the same. Results go to stdout; notes, errors and progress go to stderr.
 `-` is stdin. `--json` prints one strict JSON document, and `-o FILE` writes it atomically. The same input gives the
-same bytes; only `sample` is random without `--seed`. [formats.md](formats.md) describes DATA, MODEL and the other inputs.
+same bytes; only `sample` is random without `--seed`. [formats.md](formats.md) describes the inputs.
 
 | Exit | Meaning |
 |---|---|
@@ -33,7 +33,9 @@ def option_table(options):
     rows = ["| Option | Meaning |", "|---|---|"]
     for option in options:
         usage = " ".join(filter(None, [", ".join([*option.opts, *option.secondary_opts]), option.metavar]))
-        has_default = isinstance(option.default, str | int | float) and not option.is_flag and option.show_default is None
+        has_default = (
+            isinstance(option.default, str | int | float) and not option.is_flag and option.show_default is None
+        )
         cells = f"`{usage}`", option.help + (f" Default: {option.default}." if has_default else "")
         rows.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
     return "\n".join(rows)

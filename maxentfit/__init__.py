@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from maxentfit.core.density import Density
     from maxentfit.core.document import Document
     from maxentfit.core.errors import InfeasibleError, InputError, MaxentError, NoMaximiserError, SolveError
+    from maxentfit.core.parallel import Workers
     from maxentfit.simulation.metamodel import Metamodel
 
 # Each name is imported on first use, so that a command pays only for what it needs.
@@ -43,14 +44,41 @@ _HOMES = {
     "core.density": ("Density",),
     "core.document": ("Document",),
     "core.errors": ("InfeasibleError", "InputError", "MaxentError", "NoMaximiserError", "SolveError"),
+    "core.parallel": ("Workers",),
     "simulation.metamodel": ("Metamodel",),
 }
 
 __all__ = [
-    "Bundle", "Density", "Document", "InfeasibleError", "InputError", "MaxentError", "Metamodel", "NoMaximiserError",
-    "SolveError", "busy_period", "check", "decide", "distribution", "eval", "fit", "fit_columns", "fit_groups", "gof",
-    "load", "moments", "plan", "propagate", "rank", "regress", "sample", "select", "sensitivity", "solve",
-]  # fmt: skip
+    "Bundle",
+    "Density",
+    "Document",
+    "InfeasibleError",
+    "InputError",
+    "MaxentError",
+    "Metamodel",
+    "NoMaximiserError",
+    "SolveError",
+    "Workers",
+    "busy_period",
+    "check",
+    "decide",
+    "distribution",
+    "eval",
+    "fit",
+    "fit_columns",
+    "fit_groups",
+    "gof",
+    "load",
+    "moments",
+    "plan",
+    "propagate",
+    "rank",
+    "regress",
+    "sample",
+    "select",
+    "sensitivity",
+    "solve",
+]
 
 
 def __getattr__(name: str) -> Any:

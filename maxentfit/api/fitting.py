@@ -59,20 +59,23 @@ def fit(
     return fit_one(sample, options, (level, bootstrap, seed) if intervals else None)
 
 
-def fit_columns(
-    table: Data, *, weights: Any = None, jobs: int = 1, scheduler: str | None = None, **options: Any
-) -> Bundle:
+def fit_columns(table: Data, *, weights: Any = None, workers: Workers | None = None, **options: Any) -> Bundle:
     """One model for each numeric column. `options` are those of `fit` that choose the model."""
     samples, skipped = column_samples(table, weights=weights)
-    return fit_many(samples, fit_options(**options), Workers(jobs, scheduler), skipped)
+    return fit_many(samples, fit_options(**options), workers or Workers(), skipped)
 
 
 def fit_groups(
-    table: Data, by: str, column: str | None = None, *, weights: str | None = None, jobs: int = 1,
-    scheduler: str | None = None, **options: Any,
-) -> Bundle:  # fmt: skip
+    table: Data,
+    by: str,
+    column: str | None = None,
+    *,
+    weights: str | None = None,
+    workers: Workers | None = None,
+    **options: Any,
+) -> Bundle:
     """One model of `column` for each value of the column `by`."""
-    return fit_many(group_samples(table, by, column, weights), fit_options(**options), Workers(jobs, scheduler), {}, by)
+    return fit_many(group_samples(table, by, column, weights), fit_options(**options), workers or Workers(), {}, by)
 
 
 def fit_options(
@@ -96,15 +99,7 @@ def fit_options(
         require_choice("scale", scale, SCALES)
     require_range("--max-knots", max_knots or 0, 0, 100)
     names, given = as_constants(constants), as_prior(prior)
-    if isinstance(support, str) and support.strip().isalpha() and "inf" not in support:
-        require_choice("support", support := support.strip().lower(), ("auto", "sample"), "--support A,B")
-    ends = (
-        None
-        if support is None or (isinstance(support, str) and support == "auto")
-        else support
-        if isinstance(support, str) and support == "sample"
-        else as_ends(support)
-    )
+    ends = _support(support)
     if given and given.support != Support() and not isinstance(ends, str):
         ends = given.support.intersect(ends or Support())
     return FitOptions(
@@ -119,6 +114,14 @@ def fit_options(
         given and parse(given.expression, {**(ends.constants() if isinstance(ends, Support) else {}), **names}),
         names,
     )
+
+
+def _support(support: Any) -> Support | str | None:
+    """None for auto; "sample"; or the ends."""
+    if not (isinstance(support, str) and support.strip().isalpha()):
+        return None if support is None else as_ends(support)
+    require_choice("support", word := support.strip().lower(), ("auto", "sample"), "--support A,B")
+    return None if word == "auto" else word
 
 
 def fit_one(sample: Sample, options: FitOptions, intervals: Bootstrap | None = None) -> Density:

@@ -12,6 +12,7 @@ from maxentfit.core.bundle import Bundle
 from maxentfit.core.density import Density
 from maxentfit.core.document import FilePath
 from maxentfit.core.errors import InputError, require_choice, require_range
+from maxentfit.core.expressions.functions import CONSTANTS
 from maxentfit.core.parallel import Workers
 from maxentfit.core.support import as_support
 from maxentfit.io.columns import read_columns
@@ -132,9 +133,17 @@ def regress(
     return staged_search(equation, box, kept, goal, stages, runs, shrink, seed)
 
 
+def read_runs(
+    path: FilePath, response: str, terms: Sequence[str], dialect: Dialect
+) -> tuple[dict[str, Any], list[str]]:
+    """The columns that the terms use, and the reader's notes. A column named e or pi takes the constant's place."""
+    names = Equation(response, terms).input_names(list(CONSTANTS))
+    return read_columns(path, [response, *names], dialect, optional=CONSTANTS)
+
+
 def _runs(data: Data, equation: Equation) -> dict[str, Any]:
     if is_path(data):
-        return read_columns(data, [equation.response, *equation.input_names()], Dialect())[0]
+        return read_runs(data, equation.response, equation.terms, Dialect())[0]
     if not is_table(data):
         raise InputError("regress needs a table of runs, or a --command to make them.")
     names = [equation.response, *equation.input_names(list(data))]

@@ -125,7 +125,9 @@ class Collector:
         hashes = _mix(_bits(values))
         if upper is not None:
             hashes = _mix(hashes + _bits(upper))
-        total = (hashes * np.round(np.fmod(weights, 2.0**40) * 1000003).astype(np.uint64)).sum(dtype=np.uint64)
+        total = (hashes * np.rint(np.minimum(weights, 2.0**40) * 1000003).astype(np.int64).view(np.uint64)).sum(
+            dtype=np.uint64
+        )
         self.digest = (self.digest + int(total)) % 2**64
 
 

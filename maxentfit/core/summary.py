@@ -20,7 +20,10 @@ def merge_ties(values: Array, weights: Array | None, is_value: Array | None = No
         )
     if not len(values):
         return values, np.zeros(0), np.zeros(0, dtype=bool)
-    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+    changes = values[1:] != values[:-1]
+    if weights is None and changes.all():
+        return values + 0.0, np.ones(len(values)), np.ones(len(values), dtype=bool)
+    starts = np.flatnonzero(np.append(True, changes))
     totals = np.diff(starts, append=len(values)).astype(float) if weights is None else np.add.reduceat(weights, starts)
     exact = np.ones(len(starts), dtype=bool) if is_value is None else np.logical_and.reduceat(is_value, starts)
     return values[starts] + 0.0, totals, exact

@@ -6,7 +6,7 @@ import io
 import os
 import re
 import sys
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, starmap
 
@@ -27,11 +27,13 @@ Note = Callable[[str], None]
 _MOST_HEADING_LINES = 50
 
 
-def read_columns(path: FilePath, names: Sequence[str], dialect: Dialect) -> tuple[dict[str, Array], list[str]]:
+def read_columns(
+    path: FilePath, names: Sequence[str], dialect: Dialect, optional: Collection[str] = ()
+) -> tuple[dict[str, Array], list[str]]:
     """The named columns, with NaN where a value is missing; and the reader's notes."""
     with open_source(path) as source:
         table = open_table(source, dialect, names)
-        indexes = {name: table.find(name) for name in names}
+        indexes = {name: table.find(name) for name in names if name not in optional or name in table.names}
         columns = {index: table.number_column(index) for index in indexes.values()}
         parts = [
             {index: column.convert(chunk.columns[index], chunk.lines) for index, column in columns.items()}

@@ -19,7 +19,7 @@ from maxentfit.io.numbers import NumberColumn, is_number
 from maxentfit.io.table import Chunk, Dialect, Table
 
 _HEAD_CHARACTERS = 1 << 18
-_BLOCK_CHARACTERS = 1 << 21
+_BLOCK_CHARACTERS = 1 << 22
 _WORTH_PANDAS = 3 << 19  # below this, importing pandas takes longer than reading
 _TAIL_LINES = 20
 _PARSERS = 2

@@ -26,7 +26,7 @@ _ROUNDS = 3
 _MOST_TRIES = 5
 _KNOT_DISCOUNT = 0.75  # of BIC's price, which aims at a true model; a spline only aims to predict
 # A short formula wins unless a spline is clearly better: by this many nats, plus so many a row up to a cap.
-_HANDICAP, _HANDICAP_PER_ROW, _MOST_HANDICAP = 1.0, 0.004, 10.0
+_HANDICAP, _HANDICAP_PER_ROW, _MOST_HANDICAP = 3.0, 0.004, 10.0
 _TEMPERATURE = 4.0  # nats: how much worse a spline may score and still count in the average
 _CLOSE_ENOUGH = 0.3  # nats over the whole sample, between the average and the formula that stands for it
 

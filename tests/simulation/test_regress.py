@@ -56,6 +56,11 @@ def test_without_a_transform_it_is_ordinary_regression(rng):
     assert regress({"x": x, "y": y}, "y", ["x"]).coefficients["x"]["interval"] == pytest.approx(expected)
 
 
+def test_a_column_named_e_is_not_the_constant(write, rng):
+    e, x = rng.random((2, 20))
+    assert estimates(regress(write(e=e, x=x, y=2 * e * x), "y", ["e*x"]))["e*x"] == pytest.approx(2)
+
+
 def test_order_statistic_coverage():
     assert order_statistic_coverage(9, 2, 8) == pytest.approx(stats.binom(9, 0.5).cdf(7) - stats.binom(9, 0.5).cdf(1))
 

@@ -90,21 +90,17 @@ def command(
     The JSON is a metamodel that predicts new rows. With --command, --region and --goal, the runs are made here,
     in stages over shrinking regions.
     """
-    from maxentfit.api.simulating import regress
+    from maxentfit.api.simulating import read_runs, regress
     from maxentfit.io.columns import read_columns
     from maxentfit.io.metamodels import metamodel_from
     from maxentfit.io.models import read_document
     from maxentfit.report.simulation import predictions_csv
-    from maxentfit.simulation.experiments import Equation
-
-    def read(path: str, names: list[str]) -> Any:
-        columns, notes = read_columns(path, names, dialect)
-        warn_all(notes)
-        return columns
 
     runs = None
     if metamodel is None:
-        runs = data and read(data, [settings["response"], *Equation("", settings["terms"]).input_names()])
+        if data is not None:
+            runs, notes = read_runs(data, settings["response"], settings["terms"], dialect)
+            warn_all(notes)
         model = regress(runs, region=options.pairs(region, "--region", "NAME=LO,HI"), **settings)
     elif (
         settings["terms"]
@@ -119,12 +115,14 @@ def command(
         if settings["goal"]:
             model["optimum"] = model.optimise(settings["goal"])
     if predict is not None:
-        found = model.predict(read(predict, list(model.inputs)), options.numbers(quantiles, "--quantiles") or ())
+        rows, notes = read_columns(predict, list(model.inputs), dialect)
+        warn_all(notes)
+        found = model.predict(rows, options.numbers(quantiles, "--quantiles") or ())
         model.update(predictions=found.predictions, notes=[*model.notes, *found.notes])
     elif as_csv:
         raise InputError("--csv prints predictions. Give --predict DATA.")
     if out.plot:
         from maxentfit.report.study_plots import plot_metamodel
 
-        plot_metamodel(out.plot, model, runs or None)
+        plot_metamodel(out.plot, model, runs)
     out.emit(model, (lambda: predictions_csv(model)) if as_csv else "simulation.show_metamodel", model.notes)
