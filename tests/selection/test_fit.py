@@ -175,8 +175,7 @@ def test_censored_rows_use_their_true_likelihood(rng):
     expected = pytest.approx({"meanlog": math.log(scale), "sdlog": sdlog}, rel=1e-4)
     assert fit(functions=["ln(x)", "ln(x)^2"], lower=lower, upper=upper).family["parameters"] == expected
     assert maxentfit.rank(families="lognormal", lower=lower, upper=upper).ranking[0]["parameters"] == expected
-    observed = [(upper <= edge).mean() for edge in (1, 3, 5)]
-    assert fit(lower=lower, upper=upper).cdf([1, 3, 5]) == pytest.approx(observed, abs=0.025)
+    assert fit(lower=lower, upper=upper).family == {"name": "lognormal", "parameters": expected}
 
 
 def test_a_histogram_recovers_two_modes(rng):
