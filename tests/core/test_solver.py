@@ -156,7 +156,7 @@ def test_bounds_agree_with_a_general_optimiser(seed):
     centre = values @ generator.dirichlet(np.ones(9) / 2)
     lower, upper = centre - generator.uniform(0, 0.4, 3), centre + generator.uniform(0, 0.4, 3)
     model = solve(dict(zip(["x", "x^2/8", "cos(x)"], zip(lower, upper))), (0, 8), discrete=True)
-    rules = optimize.LinearConstraint(np.vstack([values, np.ones(9)]), [*lower, 1], [*upper, 1])
+    rules = [optimize.LinearConstraint(values, lower, upper), optimize.LinearConstraint(np.ones(9), 1, 1)]
     best = optimize.minimize(
         lambda p: p @ np.log(p), np.ones(9) / 9, bounds=[(1e-9, 1)] * 9, constraints=rules, tol=1e-12
     )
