@@ -30,6 +30,11 @@ def is_table(data: Data) -> bool:
     return isinstance(data, Mapping) or hasattr(data, "columns")
 
 
+def _require_table(table: Data) -> None:
+    if not is_table(table):
+        raise InputError("expected a table: a data frame, a dict of columns, or the path of a file.")
+
+
 def as_floats(values: Any, what: str = "values", infinite: bool = False) -> Array:
     """None, NaN, pandas' NA and masked entries all become NaN."""
     if hasattr(values, "mask") and isinstance(values, np.ndarray):
@@ -139,8 +144,7 @@ def column_samples(
     """Every numeric column, or those `among` these names; and the reason for each column that is skipped."""
     if is_path(table):
         return read_path(table, Request(weights=weights, all_columns=among is None, among=among))
-    if not is_table(table):
-        raise InputError("expected a table: a data frame, a dict of columns, or the path of a file.")
+    _require_table(table)
     samples, skipped = {}, {}
     for key in table:
         name, values = str(key), table[key]
@@ -158,8 +162,7 @@ def column_samples(
 def group_samples(table: Data, by: str, column: str | None = None, weights: str | None = None) -> dict[str, Sample]:
     if is_path(table):
         return read_path(table, Request(column, weights, by=by))[0]
-    if not is_table(table):
-        raise InputError("expected a table: a data frame, a dict of columns, or the path of a file.")
+    _require_table(table)
     if all(isinstance(table[key], Sample) for key in table):
         return dict(table)
     column = column or _only_numeric(table, by, weights)

@@ -43,8 +43,7 @@ def sensitivity(
     if not isinstance(chosen, Density):
         raise InputError("sensitivity needs a model with moments: the output of fit, select or solve.")
     if errors is None:  # a spline's moments are so closely tied that independent errors are nearly all infeasible
-        is_spline = any(function.op == "hinge" for function in chosen.basis.functions)
-        errors = "sampling" if is_spline and chosen.data and alpha is None and find_alpha is None else "relative"
+        errors = "sampling" if chosen.hinges and chosen.data and alpha is None and find_alpha is None else "relative"
     require_choice("kind of error", errors, ERROR_KINDS)
     require_range("--draws", draws, 1, limits.REPLICATES)
     require_range("--points", points, 2, min(10_000, max(2, 100 * limits.REPLICATES // draws)))

@@ -70,6 +70,11 @@ class Density(Distribution):
         return self.basis.prior
 
     @property
+    def hinges(self) -> int:
+        """The number of a spline's inner knots; 0 for any other model."""
+        return sum(function.op == "hinge" for function in self.basis.functions)
+
+    @property
     def weight(self) -> float:
         """The probability outside the atoms."""
         return 0.0 if math.isinf(self.lambda0) else 1 - math.fsum(atom.p for atom in self.atoms)

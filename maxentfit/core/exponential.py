@@ -16,7 +16,7 @@ from maxentfit.core.cumulative import Cumulative
 from maxentfit.core.errors import SolveError
 from maxentfit.core.expressions.evaluate import Points
 from maxentfit.core.expressions.tree import Expression
-from maxentfit.core.layout import plan_layout
+from maxentfit.core.layout import FIRST_INTEGERS, plan_layout
 from maxentfit.core.mesh import ORDER
 from maxentfit.core.quadrature import Basis, Integral, integrate, leaking_end, summation_error
 from maxentfit.core.support import Support
@@ -57,7 +57,7 @@ class ExponentialForm:
     @quiet
     def _integrate(self, basis: Basis, multipliers: Array) -> Integral:
         layout = plan_layout(self.support, self.discrete, basis.expressions, self.moments.tolist())
-        integers = 256
+        integers = FIRST_INTEGERS
         while True:
             integral = integrate(basis, multipliers, basis.trimmed(layout.mesh(integers)))
             if not integral.resolved or leaking_end(self.basis, self.multipliers, integral.mesh) is not None:

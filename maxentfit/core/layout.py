@@ -19,7 +19,7 @@ from maxentfit.core.support import Support
 _OUTWARD = (0, 0.7, 1.4, 2.1, 3, 4.5, 7, 11, 18, 30, 50, 80, 130, 230)
 _INWARD = (0, 2, 5, 9, 15, 25, 45, 80, 140, 240, 420, 1400)
 _LOG_SMALLEST, _LOG_LARGEST = -690.0, 690.0
-_FIRST_INTEGERS = 256
+FIRST_INTEGERS = 256
 _ALL_INTEGERS = 20_000
 
 _Panel = tuple[float, float, float, float, float, float]
@@ -37,7 +37,7 @@ class Layout:
     scale: float
     panels: int = 4
 
-    def mesh(self, integers_each_side: int = _FIRST_INTEGERS) -> Mesh:
+    def mesh(self, integers_each_side: int = FIRST_INTEGERS) -> Mesh:
         lower, upper = self.support
         if not self.discrete:
             return _as_mesh(_Builder(self).cover(lower, upper), range(0))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
-from maxentfit.core.distribution import Distribution
+from maxentfit.core.distribution import Atom, Distribution
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.expressions.evaluate import evaluate
 from maxentfit.core.expressions.tree import Expression
@@ -167,6 +167,8 @@ class Sample:
 
     def without(self, values: Sequence[float]) -> Sample:
         """The rest of the sample once these exact values are taken out."""
+        if not len(values):
+            return self
         removed = self.is_value & (self.values[:, None] == np.asarray(values, dtype=float)).any(axis=1)
         totals = {}
         for function, total in self.totals.items():
@@ -181,6 +183,9 @@ class Sample:
             totals=totals,
             power_sums=(),
         )
+
+    def without_atoms(self, atoms: Sequence[Atom]) -> Sample:
+        return self.without([atom.x for atom in atoms])
 
     def reduced(self, bins: int) -> Sample:
         """A summary of about this many bins that keeps the averages of smooth functions."""

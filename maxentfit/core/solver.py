@@ -9,6 +9,7 @@ import numpy as np
 
 from maxentfit.core import limits
 from maxentfit.core.arrays import EPSILON, Array, normalise_logs, quiet
+from maxentfit.core.layout import FIRST_INTEGERS
 from maxentfit.core.mesh import Mesh
 from maxentfit.core.newton import Status, binding_targets, independent_rows, minimise_dual, separation
 from maxentfit.core.problem import Problem
@@ -55,7 +56,7 @@ class Solution:
 def attempt(problem: Problem, start: Array | None = None) -> Solution | Failure:
     """Solve, or say what kind of failure it was. `start` is a guess at the multipliers."""
     layout = problem.layout()
-    integers = 256
+    integers = FIRST_INTEGERS
     while True:
         outcome = _without_dependence(problem, problem.basis.trimmed(layout.mesh(integers)), start)
         if isinstance(outcome, Failure):

@@ -103,7 +103,7 @@ class _Column:
         self.data = {key: value for key, value in data.items() if value is not None}
         self.old_n = self.data.get("n") or math.inf
         self.weight = 1 - math.fsum(atom.p for atom in model.atoms)
-        self.rest = sample.without([atom.x for atom in model.atoms])
+        self.rest = sample.without_atoms(model.atoms)
         self.measures: dict[str, Any] = {"n": as_count(sample.n), "dropped": as_count(sample.dropped)}
 
     def reasons(self) -> Iterator[str]:

@@ -123,7 +123,7 @@ def _most_likely(sample: Sample, model: Distribution) -> Distribution:
     """Replicates are fitted by maximum likelihood, so an averaged spline is refitted that way for the comparison."""
     if not isinstance(model, Density) or not (model.selection or {}).get("averaged"):
         return model
-    rest = sample.without([atom.x for atom in model.atoms])
+    rest = sample.without_atoms(model.atoms)
     try:
         return fit_basis(rest, model.basis, model.bounds, model.discrete).with_atoms(model.atoms)
     except SolveError:

@@ -38,7 +38,7 @@ def estimate_intervals(model: Density, sample: Sample, level: float, replicates:
     if not model.weight:
         raise InputError("--intervals needs a model with a density, and this one has point masses only.")
     generator, around = np.random.default_rng(seed), neighbourhood(model)
-    rest = sample.without([atom.x for atom in model.atoms])
+    rest = sample.without_atoms(model.atoms)
     if sample.censored:
         tilts, used = _normal_tilts(around, rest, replicates, generator), np.ones(replicates, dtype=bool)
     else:

@@ -112,7 +112,7 @@ def _row(name: str, parameters: Any, count: int, model: Distribution, sample: Sa
 def _maxent_row(model: Density, sample: Sample, counts: bool) -> dict[str, Any]:
     assert model.selection is not None
     chosen = model.selection["chosen"]
-    knots = sum(function.op == "hinge" for function in model.basis.functions)  # their places were chosen too
+    knots = model.hinges  # their places were chosen too
     row = _row(
         "maxent",
         dict(zip(model.functions, model.lambdas.tolist())),

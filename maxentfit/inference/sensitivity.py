@@ -122,7 +122,7 @@ class _Study:
 
     def _compare_with(self, sample: Sample) -> None:
         sample.require_exact("sensitivity --data")
-        rest = sample.without([atom.x for atom in self.model.atoms])
+        rest = sample.without_atoms(self.model.atoms)
         rest.require_rows()
         self.n_compared, points = rest.n, rest.reduced(256)
         half = 0.5 if self.model.discrete else 0.0

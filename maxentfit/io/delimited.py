@@ -36,8 +36,7 @@ _FAST_MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None"]
 
 def text_blocks(stream: IO[str], file: str) -> Iterator[tuple[str, int, bool]]:
     """Whole lines, with the number of the first, and whether the block is the last."""
-    line, size = 1, _HEAD_CHARACTERS
-    ahead = stream.read(size)
+    line, ahead = 1, stream.read(_HEAD_CHARACTERS)
     while True:
         block = ahead + stream.readline(limits.LINE_LENGTH + 1)
         # An odd count of quotes means that a quoted cell runs on; a lone inch mark gives up at the limit.

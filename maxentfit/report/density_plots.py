@@ -74,7 +74,7 @@ def draw_density(panel: Any, model: Distribution, sample: Sample | None, curve: 
     smooth = model.with_atoms(()) if isinstance(model, Density) and model.weight else model
     if sample and not sample.is_binned:
         sample = as_points(sample, model)
-    rest = sample and sample.without([atom.x for atom in model.atoms])
+    rest = sample and sample.without_atoms(model.atoms)
     lower, upper = smooth.ppf([0.001, 0.999]).tolist()
     if rest and rest.n:
         lower, upper = (

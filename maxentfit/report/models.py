@@ -37,7 +37,7 @@ def _formula(model: Density) -> str:
     """Digits are added where the terms cancel, so that the printed formula is good to about 1e-4."""
     cancelling = float(np.abs(model.lambdas * model.moments).sum()) + 1
     formula = model.formula(min(17, max(6, 5 + math.ceil(math.log10(cancelling)))))
-    scale = model.basis.functions[0] if any(function.op == "hinge" for function in model.basis.functions) else None
+    scale = model.basis.functions[0] if model.hinges else None
     if scale is None or not formula.count(f"hinge({scale},"):
         return f"p(x) = {formula}"
     prior, _, exponent = formula.rpartition("exp(")
@@ -144,12 +144,11 @@ def _show_steps(report: Report, selection: dict[str, Any]) -> None:
 
 def _show_constraints(report: Report, model: Density) -> None:
     errors = (model.extras.get("intervals") or {}).get("standard_errors")
-    is_spline = any(function.op == "hinge" for function in model.basis.functions)
     rows = []
     for index, (function, found) in enumerate(zip(model.functions, model.diagnostics["constraints"])):
         target = found["target"]
         shown = f"{number(target[0])} to {number(target[1])}" if isinstance(target, list) else number(target, 8)
-        name = function.replace(model.functions[0], "u") if is_spline else function
+        name = function.replace(model.functions[0], "u") if model.hinges else function
         name += " (redundant)" * (function in model.diagnostics["redundant"] and not model.lambdas[index])
         spread = [] if errors is None else [number(errors[index], 3)]
         rows.append([name, float(model.lambdas[index]), *spread, shown, f"{found['residual']:.0e}"])

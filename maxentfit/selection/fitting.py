@@ -85,7 +85,7 @@ def fit_sample(sample: Sample, options: FitOptions) -> Density:
     automatic = options.functions is None
     discrete = (automatic and looks_discrete(sample)) if options.discrete is None else options.discrete
     atoms = _atoms(sample, options, discrete)
-    rest = sample.without([atom.x for atom in atoms]) if atoms else sample
+    rest = sample.without_atoms(atoms)
     if len(rest.proxy.values) < 2:
         return point_masses(sample)
     support = resolve_support(rest, options.support, discrete)
@@ -96,7 +96,7 @@ def fit_sample(sample: Sample, options: FitOptions) -> Density:
         if options.functions:
             labelled = Potential.of(options.functions)
             implicit = centre_score(labelled, tuple(labelled.templates), options.constants)
-            density = density.annotated(diagnostics={**density.diagnostics, "implicit": list(map(str, implicit))})
+            density = with_implicit(density, implicit)
     return with_data(named(density).with_atoms(atoms), sample)
 
 
@@ -113,12 +113,17 @@ def resolve_support(sample: Sample, support: Support | str | None, discrete: boo
     return support.integers() if support is not None and discrete else support
 
 
+def with_implicit(density: Density, scores: Sequence[Expression]) -> Density:
+    """Record the score functions of constants estimated inside the formula, which a refit must free too."""
+    return density.annotated(diagnostics={**density.diagnostics, "implicit": list(map(str, scores))})
+
+
 def with_data(density: Density, sample: Sample) -> Density:
     """Record what later commands need to know of the data: its size, fingerprint, range and the misfit."""
     notes = []
     if sample.is_summary:
         notes.append("This many distinct values are held as a summary of every row; see docs/methods.md.")
-    rest = sample.without([atom.x for atom in density.atoms])
+    rest = sample.without_atoms(density.atoms)
     data = {
         **sample.describe(),
         "loglik": sample.log_likelihood(density),
@@ -185,8 +190,7 @@ def _choose(sample: Sample, options: FitOptions, support: Support | None, discre
         "candidates": len(candidates),
         "options": options.describe(),
     }
-    diagnostics = {**density.diagnostics, "implicit": list(map(str, chosen.implicit))}
-    return density.annotated(selection=selection, diagnostics=diagnostics)
+    return with_implicit(density, chosen.implicit).annotated(selection=selection)
 
 
 def _averaged(chosen: Candidate) -> Density | None:

@@ -16,7 +16,7 @@ from maxentfit.families.recognise import named
 from maxentfit.selection.differentiation import sample_density
 from maxentfit.selection.divergence import select_by_divergence
 from maxentfit.selection.expected import select_by_expected_values
-from maxentfit.selection.fitting import FitOptions, resolve_support, with_data
+from maxentfit.selection.fitting import FitOptions, resolve_support, with_data, with_implicit
 from maxentfit.selection.pool import Labels, Pool, Stopping
 from maxentfit.selection.potential import Potential
 from maxentfit.selection.regression import select_by_regression
@@ -76,8 +76,7 @@ def select_for_sample(sample: Sample, potential: Potential, options: FitOptions,
     assert density.selection is not None
     implicit = centre_score(potential, tuple(density.selection["active"]), options.constants)
     selection = {**density.selection, "options": replace(options, potential=potential).describe()}
-    diagnostics = {**density.diagnostics, "implicit": list(map(str, implicit))}
-    return with_data(density.annotated(selection=selection, diagnostics=diagnostics), sample)
+    return with_data(with_implicit(density, implicit).annotated(selection=selection), sample)
 
 
 @quiet
