@@ -7,8 +7,8 @@ import argparse
 
 import numpy as np
 
-from maxentfit.core import edf
-from maxentfit.core.collector import sample_of
+from maxentfit.core.samples import edf
+from maxentfit.core.samples.collector import sample_of
 from maxentfit.families.catalogue import FAMILIES
 from maxentfit.families.estimators import RUMULY_FAMILIES, estimate
 

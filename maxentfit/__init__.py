@@ -9,43 +9,51 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from typing import Any
 
-    from maxentfit.api.checking import check
-    from maxentfit.api.deciding import decide, plan
-    from maxentfit.api.fitting import fit, fit_columns, fit_groups
-    from maxentfit.api.models import distribution, eval, load, sample
-    from maxentfit.api.perturbing import sensitivity
-    from maxentfit.api.ranking import rank
-    from maxentfit.api.selecting import select
-    from maxentfit.api.simulating import busy_period, propagate, regress
-    from maxentfit.api.solving import solve
-    from maxentfit.api.summarising import moments
-    from maxentfit.api.testing import gof
-    from maxentfit.core.bundle import Bundle
-    from maxentfit.core.density import Density
+    from maxentfit.api.busy_period import busy_period
+    from maxentfit.api.check import check
+    from maxentfit.api.decide import decide, plan
+    from maxentfit.api.eval import eval
+    from maxentfit.api.fit import fit, fit_columns, fit_groups
+    from maxentfit.api.gof import gof
+    from maxentfit.api.load import distribution, load
+    from maxentfit.api.moments import moments
+    from maxentfit.api.propagate import propagate
+    from maxentfit.api.rank import rank
+    from maxentfit.api.regress import regress
+    from maxentfit.api.sample import sample
+    from maxentfit.api.select import select
+    from maxentfit.api.sensitivity import sensitivity
+    from maxentfit.api.solve import solve
+    from maxentfit.core.density.bundle import Bundle
+    from maxentfit.core.density.model import Density
     from maxentfit.core.document import Document
     from maxentfit.core.errors import InfeasibleError, InputError, MaxentError, NoMaximiserError, SolveError
     from maxentfit.core.parallel import Workers
-    from maxentfit.simulation.metamodel import Metamodel
+    from maxentfit.studies.regress.metamodel import Metamodel
 
 # Each name is imported on first use, so that a command pays only for what it needs.
 _HOMES = {
-    "api.fitting": ("fit", "fit_columns", "fit_groups"),
-    "api.selecting": ("select",),
-    "api.solving": ("solve",),
-    "api.summarising": ("moments",),
-    "api.models": ("distribution", "eval", "load", "sample"),
-    "api.simulating": ("busy_period", "propagate", "regress"),
-    "api.testing": ("gof",),
-    "api.ranking": ("rank",),
-    "api.perturbing": ("sensitivity",),
-    "api.checking": ("check",),
-    "api.deciding": ("decide", "plan"),
-    "core.bundle": ("Bundle",),
-    "core.density": ("Density",),
+    "api.busy_period": ("busy_period",),
+    "api.check": ("check",),
+    "api.decide": ("decide", "plan"),
+    "api.eval": ("eval",),
+    "api.fit": ("fit", "fit_columns", "fit_groups"),
+    "api.gof": ("gof",),
+    "api.load": ("distribution", "load"),
+    "api.moments": ("moments",),
+    "api.propagate": ("propagate",),
+    "api.rank": ("rank",),
+    "api.regress": ("regress",),
+    "api.sample": ("sample",),
+    "api.select": ("select",),
+    "api.sensitivity": ("sensitivity",),
+    "api.solve": ("solve",),
+    "core.density.bundle": ("Bundle",),
+    "core.density.model": ("Density",),
     "core.document": ("Document",),
     "core.errors": ("InfeasibleError", "InputError", "MaxentError", "NoMaximiserError", "SolveError"),
     "core.parallel": ("Workers",),
-    "simulation.metamodel": ("Metamodel",),
+    "studies.regress.metamodel": ("Metamodel",),
 }
 
 __all__ = [

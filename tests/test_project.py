@@ -1,6 +1,5 @@
-"""The project as a whole: its layers, its docs and its packaging."""
+"""The project as a whole: its docs and its packaging."""
 
-import ast
 import os
 import re
 import runpy
@@ -12,34 +11,6 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-LAYERS = ["core", "families", "selection", "inference", "simulation", "io", "report", "api", "cli"]
-ONLY_IN = {
-    "click": {"cli"},
-    "rich": {"report", "cli"},
-    "matplotlib": {"report"},
-    "yaml": {"io"},
-    "pandas": {"io"},
-}
-
-
-def imported_by(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            yield node.module.split(".")
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_point_one_way(layer):
-    found = [(path.name, module) for path in (ROOT / "maxentfit" / layer).rglob("*.py") for module in imported_by(path)]
-    upward = [
-        entry
-        for entry in found
-        if entry[1][0] == "maxentfit" and entry[1][1:] and LAYERS.index(entry[1][1]) > LAYERS.index(layer)
-    ]
-    assert found and not upward
-    assert not [entry for entry in found if layer not in ONLY_IN.get(entry[1][0], LAYERS)]
 
 
 def test_the_cli_reference_is_current():

@@ -12,12 +12,12 @@ import numpy as np
 
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array
-from maxentfit.core.collector import Collector
 from maxentfit.core.errors import InputError, require_choice, shorten
 from maxentfit.core.parallel import Workers
-from maxentfit.core.sample import Sample
-from maxentfit.io.numbers import is_missing, is_number
-from maxentfit.io.samples import Request, group_rows, read_files
+from maxentfit.core.samples.collector import Collector
+from maxentfit.core.samples.sample import Sample
+from maxentfit.io.tables.cells import is_missing, is_number
+from maxentfit.io.tables.samples import Request, group_rows, read_files
 
 Data: TypeAlias = Any  # numbers in any container, a table of columns, or the path of a file
 

@@ -13,8 +13,8 @@ from maxentfit.core.errors import InputError, shorten
 
 if TYPE_CHECKING:
     from maxentfit.core.parallel import Workers
-    from maxentfit.core.sample import Sample
-    from maxentfit.io.samples import Request
+    from maxentfit.core.samples.sample import Sample
+    from maxentfit.io.tables.samples import Request
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 FILE = click.Path(allow_dash=True, readable=False)
@@ -63,7 +63,7 @@ def numbers(text: str | None, flag: str) -> list[float] | None:
 
 def _output(as_json: bool, output: str | None, plot: str | None = None) -> Output:
     if plot is not None:
-        from maxentfit.report.figures import require_plotting
+        from maxentfit.report.plots.figures import require_plotting
 
         require_plotting(plot)
     return Output(as_json, output, plot)
@@ -82,7 +82,7 @@ def output_options(plot: str | None = None) -> Decorator:
 
 
 def _dialect(**given: Any) -> Any:
-    from maxentfit.io.table import Dialect
+    from maxentfit.io.tables.table import Dialect
 
     return Dialect(**given)
 
@@ -129,7 +129,7 @@ _ROW_OPTIONS = {
 
 
 def _request(**given: Any) -> Request:
-    from maxentfit.io.samples import Request
+    from maxentfit.io.tables.samples import Request
 
     return Request(**given)
 
@@ -214,7 +214,7 @@ program_options = _stack(
 
 def read_samples(paths: Sequence[str], request: Request, workers: Workers) -> tuple[dict[str, Sample], dict[str, str]]:
     """The samples by name, and the reason for each column that is skipped."""
-    from maxentfit.io.samples import read_files
+    from maxentfit.io.tables.samples import read_files
 
     reading = read_files(paths, request, workers)
     warn_all(reading.notes)

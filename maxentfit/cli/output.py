@@ -14,10 +14,10 @@ from maxentfit.core.document import to_json, write_atomically
 from maxentfit.core.errors import InputError, visible
 
 if TYPE_CHECKING:
-    from maxentfit.core.density import Density
+    from maxentfit.core.density.model import Density
     from maxentfit.core.distribution import Distribution
     from maxentfit.core.parallel import Progress
-    from maxentfit.core.sample import Sample
+    from maxentfit.core.samples.sample import Sample
 
 _PROGRESS_AFTER_SECONDS = 0.5
 
@@ -58,7 +58,7 @@ class Output:
         return self.as_json or self.path == "-"
 
     def emit(self, result: Any, renderer: str | Callable[[], str], notes: Iterable[str] = (), **options: Any) -> None:
-        """`renderer` names a function of `maxentfit.report` as "module.function", so that --json never imports rich."""
+        """`renderer` names a function of `report.terminal` as "module.function", so that --json never imports rich."""
         document = to_json(result) if self.prints_json or self.path else ""
         text = (
             document if self.prints_json else renderer() if callable(renderer) else _render(renderer, result, options)
@@ -70,7 +70,7 @@ class Output:
 
     def plot_model(self, model: Distribution, sample: Sample | None = None) -> None:
         if self.plot:
-            from maxentfit.report.density_plots import plot_model
+            from maxentfit.report.plots.densities import plot_model
 
             plot_model(self.plot, model, sample)
 
@@ -80,11 +80,11 @@ class Output:
 
 
 def _render(renderer: str, result: Any, options: dict[str, Any]) -> str:
-    from maxentfit.report.style import Report
+    from maxentfit.report.terminal.style import Report
 
     module, function = renderer.split(".")
     report = Report()
-    getattr(__import__(f"maxentfit.report.{module}", fromlist=[function]), function)(report, result, **options)
+    getattr(__import__(f"maxentfit.report.terminal.{module}", fromlist=[function]), function)(report, result, **options)
     return str(report).lstrip("\n")
 
 

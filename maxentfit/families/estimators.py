@@ -9,7 +9,7 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.errors import InputError
-from maxentfit.core.sample import Sample
+from maxentfit.core.samples.sample import Sample
 from maxentfit.families.catalogue import Family
 from maxentfit.families.named import Named
 

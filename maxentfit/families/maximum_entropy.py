@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from maxentfit.core.density import Density
+from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError
 from maxentfit.core.expressions.parser import parse
-from maxentfit.core.problem import Problem
-from maxentfit.core.quadrature import Basis
-from maxentfit.core.solving import solve_problem
+from maxentfit.core.quadrature.integration import Basis
+from maxentfit.core.solver.problem import Problem
+from maxentfit.core.solver.solve import solve_problem
 from maxentfit.families.named import Named
 
 _FUNCTIONS = {

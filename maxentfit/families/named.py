@@ -15,7 +15,8 @@ from maxentfit.core.arrays import quiet
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError, require_choice, shorten
 from maxentfit.core.expressions.parser import parse, read_number
-from maxentfit.core.expressions.tree import Expression, format_number
+from maxentfit.core.expressions.tree import Expression
+from maxentfit.core.formatting import format_number
 from maxentfit.core.support import Support
 from maxentfit.families.catalogue import Family, find_family
 

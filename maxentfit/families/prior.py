@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from maxentfit.core.density import Density
+from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.expressions.tree import Expression

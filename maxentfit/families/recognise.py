@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array
-from maxentfit.core.density import Density
+from maxentfit.core.density.model import Density
 from maxentfit.core.expressions.polynomials import compose
-from maxentfit.core.quadrature import Basis
+from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.support import Support
 from maxentfit.families.terms import CONSTANT, Terms, combine, expand
 

@@ -1,1 +1,1 @@
-"""How far to trust a fit: tests, intervals, rankings, sensitivity, checks and decisions."""
+"""How far to trust a fit: tests, intervals, rankings and sensitivity."""

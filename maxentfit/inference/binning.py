@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from maxentfit.core import edf
 from maxentfit.core.arrays import Array, distinct
-from maxentfit.core.batch import Cells
-from maxentfit.core.density import Density
+from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
-from maxentfit.core.sample import Sample
+from maxentfit.core.samples import edf
+from maxentfit.core.samples.sample import Sample
+from maxentfit.core.solver.batch import Cells
 from maxentfit.inference.replicates import blocks, neighbourhood
 
 _QUANTILE_CELLS = 300

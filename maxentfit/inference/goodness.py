@@ -7,15 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from maxentfit.core import edf
 from maxentfit.core.arrays import quiet
-from maxentfit.core.collector import Collector
-from maxentfit.core.density import Density
+from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, MaxentError, SolveError
 from maxentfit.core.parallel import Workers
-from maxentfit.core.sample import Sample, as_count
+from maxentfit.core.samples import edf
+from maxentfit.core.samples.collector import Collector
+from maxentfit.core.samples.sample import Sample, as_count
 from maxentfit.inference.binning import Binning
 from maxentfit.inference.null_distributions import fixed_model_p_values
 from maxentfit.inference.replicates import MOST_POINTS, point_replicates

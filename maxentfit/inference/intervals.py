@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from maxentfit.core.arrays import Array, distinct, quiet
-from maxentfit.core.batch import Cells, Neighbourhood
-from maxentfit.core.density import Density
+from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, SolveError
-from maxentfit.core.sample import Sample
+from maxentfit.core.samples.sample import Sample
+from maxentfit.core.solver.batch import Cells, Neighbourhood
 from maxentfit.inference.replicates import neighbourhood
 from maxentfit.selection.likelihood import Grid
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.core.distribution import Distribution
-from maxentfit.core.edf import chi2_bins
-from maxentfit.core.sample import Sample
+from maxentfit.core.samples.edf import chi2_bins
+from maxentfit.core.samples.sample import Sample
 
 
 def fixed_model_p_values(values: Mapping[str, float], sample: Sample, model: Distribution) -> dict[str, float]:

@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from maxentfit.core import edf
 from maxentfit.core.arrays import quiet
-from maxentfit.core.density import Density
+from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, SolveError
-from maxentfit.core.sample import Intervals, Sample, as_count
+from maxentfit.core.samples import edf
+from maxentfit.core.samples.sample import Intervals, Sample, as_count
 from maxentfit.families.catalogue import FAMILIES, Family
 from maxentfit.families.estimators import ESTIMABLE, estimate
 from maxentfit.selection.atoms import find_atoms, looks_discrete
-from maxentfit.selection.fitting import FitOptions, fit_sample
+from maxentfit.selection.fitting import fit_sample
+from maxentfit.selection.options import FitOptions
 
 CRITERIA = ("bic", "aic", *edf.STATISTICS)
 _CLEARLY_WORSE = 10.0  # in BIC

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from maxentfit.core import edf
 from maxentfit.core.arrays import Array
-from maxentfit.core.batch import Cells, Neighbourhood
-from maxentfit.core.density import Density
+from maxentfit.core.density.model import Density
 from maxentfit.core.expressions.evaluate import evaluate_all
 from maxentfit.core.expressions.parser import parse
+from maxentfit.core.samples import edf
+from maxentfit.core.solver.batch import Cells, Neighbourhood
 
 MOST_POINTS = 5000  # larger samples are simulated as counts in cells, whose cost does not grow with n
 _CDF_CELLS = 256

@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 
 from maxentfit.core.arrays import Array, distinct, quiet
-from maxentfit.core.collector import sample_of
-from maxentfit.core.density import Density
+from maxentfit.core.density.model import Density
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, MaxentError, SolveError
-from maxentfit.core.sample import Sample
+from maxentfit.core.samples.collector import sample_of
+from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.inference.intervals import grid_points
 from maxentfit.inference.perturbation import Perturbed, Perturber
-from maxentfit.selection.fitting import FitOptions, fit_sample
+from maxentfit.selection.fitting import fit_sample
+from maxentfit.selection.options import FitOptions
 
 ERROR_KINDS = ("relative", "absolute", "normal", "sampling")
 _DEFAULT_DIVERGENCE = 0.05

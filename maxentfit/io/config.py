@@ -96,7 +96,7 @@ def _parse_yaml(text: str, name: str) -> Any:
     text = re.sub(r"(?m)^[ \t]+", lambda match: match[0].expandtabs(indent), text).replace("\t", " ")
     try:
         events = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-        builder = _Builder(events, name)
+        builder = _ConfigBuilder(events, name)
         documents = [builder.node(next(events), 0) for event in events if isinstance(event, yaml.DocumentStartEvent)]
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
@@ -113,7 +113,7 @@ def _parse_yaml(text: str, name: str) -> Any:
     return documents[0]
 
 
-class _Builder:
+class _ConfigBuilder:
     """Builds from parser events, counting each alias at its full size so that none can explode."""
 
     def __init__(self, events: Iterator[Any], name: str) -> None:

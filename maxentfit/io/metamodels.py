@@ -8,7 +8,7 @@ from typing import Any
 from maxentfit.core.errors import InputError
 from maxentfit.io.config import located
 from maxentfit.io.models import require_format
-from maxentfit.simulation.metamodel import METAMODEL_FORMAT, METAMODEL_VERSION, Metamodel
+from maxentfit.studies.regress.metamodel import METAMODEL_FORMAT, METAMODEL_VERSION, Metamodel
 
 
 def metamodel_from(document: Mapping[str, Any], name: str) -> Metamodel:

@@ -11,15 +11,16 @@ from typing import Any
 import numpy as np
 
 from maxentfit.core import limits
-from maxentfit.core.bundle import BUNDLE_FORMAT, BUNDLE_VERSION, Bundle
-from maxentfit.core.density import MODEL_FORMAT, MODEL_VERSION, Density, checksum
+from maxentfit.core.density.bundle import BUNDLE_FORMAT, BUNDLE_VERSION, Bundle
+from maxentfit.core.density.model import MODEL_FORMAT, MODEL_VERSION, Density, checksum
 from maxentfit.core.distribution import Atom, Distribution
 from maxentfit.core.document import FilePath
 from maxentfit.core.errors import InputError, SolveError, require_choice, shorten
+from maxentfit.core.expressions.ends import as_support
 from maxentfit.core.expressions.functions import ALIASES, ARITY
 from maxentfit.core.expressions.parser import parse, parse_template, read_number
-from maxentfit.core.quadrature import Basis
-from maxentfit.core.support import Support, as_support
+from maxentfit.core.quadrature.integration import Basis
+from maxentfit.core.support import Support
 from maxentfit.families.named import CALL_PATTERN, parse_named
 from maxentfit.families.prior import Prior, prior_from
 from maxentfit.io.config import located, parse_json

@@ -12,14 +12,14 @@ from maxentfit.core import limits
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.expressions.parser import parse_template
-from maxentfit.core.sample import as_count
+from maxentfit.core.samples.sample import as_count
 from maxentfit.io.config import located, parse_config
 from maxentfit.io.models import as_prior, beside, require_format
-from maxentfit.io.table import Dialect
+from maxentfit.io.tables.table import Dialect
 from maxentfit.io.text import Source, guess_encoding, read_text
 from maxentfit.io.values import as_constants, as_ends, as_flag, as_mapping, as_number, settings
-from maxentfit.selection.knowledge import Bounds, Knowledge
-from maxentfit.selection.summaries import MOMENTS_FORMAT, MOMENTS_VERSION, Summary
+from maxentfit.selection.moments.knowledge import Bounds, Knowledge
+from maxentfit.selection.moments.summary import MOMENTS_FORMAT, MOMENTS_VERSION, Summary
 
 _KEYS = (
     "support",
@@ -69,7 +69,7 @@ def read_moment_file(source: Source, dialect: Dialect) -> dict[str, Any]:
 
 
 def _from_table(source: Source, dialect: Dialect) -> dict[str, float]:
-    from maxentfit.io.formats import open_table
+    from maxentfit.io.tables.formats import open_table
 
     table = open_table(source, dialect, ["function", "value"])
     function, value = table.find("function"), table.find("value")

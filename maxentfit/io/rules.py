@@ -7,9 +7,9 @@ from dataclasses import fields, replace
 from typing import Any
 
 from maxentfit.core.errors import require_range, unknown_name
-from maxentfit.inference.checks import Limits, Rules
+from maxentfit.gate.model_checks import Limits, Rules
 from maxentfit.io.config import config_from, located
-from maxentfit.io.layouts import name_key
+from maxentfit.io.tables.detection import name_key
 from maxentfit.io.values import as_flag, as_mapping, as_number, settings
 
 

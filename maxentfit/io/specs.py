@@ -13,7 +13,7 @@ from maxentfit.families.truncated import Truncated
 from maxentfit.io.config import config_from, located
 from maxentfit.io.models import as_model, beside
 from maxentfit.io.values import as_ends, as_mapping, as_number, settings
-from maxentfit.simulation.propagation import Spec
+from maxentfit.studies.propagate.propagation import Spec
 
 
 def as_spec(source: Any) -> Spec:

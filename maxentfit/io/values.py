@@ -7,9 +7,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from maxentfit.core.errors import InputError, require_choice, shorten
+from maxentfit.core.expressions.ends import as_support
 from maxentfit.core.expressions.parser import read_number
-from maxentfit.core.support import Support, as_support
-from maxentfit.io.numbers import read_cell
+from maxentfit.core.support import Support
+from maxentfit.io.tables.cells import read_cell
 
 _TRUTH = {
     "true": True,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from maxentfit.core.sample import Sample
+from maxentfit.core.samples.sample import Sample
 
 _LEAST_COUNT = 5
 _LEAST_SHARE = 0.005

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
-from maxentfit.core.centring import Centring, power_rows
-from maxentfit.core.density import Density
+from maxentfit.core.density.model import Density
 from maxentfit.core.errors import SolveError
+from maxentfit.core.expressions.centring import Centring, power_rows
 from maxentfit.core.expressions.tree import Expression
-from maxentfit.core.problem import Problem
-from maxentfit.core.quadrature import Basis
-from maxentfit.core.sample import Sample
-from maxentfit.core.solving import FAR_FROM_ZERO, solve_centred, solve_problem
+from maxentfit.core.quadrature.integration import Basis
+from maxentfit.core.samples.sample import Sample
+from maxentfit.core.solver.problem import Problem
+from maxentfit.core.solver.solve import FAR_FROM_ZERO, solve_centred, solve_problem
 from maxentfit.core.support import Support
 from maxentfit.selection.likelihood import Grid, Trial, sample_marks
 

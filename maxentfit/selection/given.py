@@ -7,14 +7,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from maxentfit.core.density import Density
+from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InfeasibleError, InputError, SolveError
 from maxentfit.core.expressions.analysis import features
 from maxentfit.core.expressions.evaluate import evaluate
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.expressions.tree import Expression
-from maxentfit.core.quadrature import Basis
-from maxentfit.core.sample import Sample
+from maxentfit.core.quadrature.integration import Basis
+from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.selection.candidate import fit_basis
 from maxentfit.selection.supports import natural_end, sample_range

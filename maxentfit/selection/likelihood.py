@@ -8,10 +8,10 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, distinct, normalise_logs
 from maxentfit.core.expressions.evaluate import Points
-from maxentfit.core.layout import plan_layout
-from maxentfit.core.mesh import Mesh
-from maxentfit.core.quadrature import Basis, Table
-from maxentfit.core.sample import Sample
+from maxentfit.core.quadrature.first_mesh import plan_first_mesh
+from maxentfit.core.quadrature.integration import Basis, BasisValues
+from maxentfit.core.quadrature.mesh import Mesh
+from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 
 _ORDER = 5
@@ -51,7 +51,7 @@ class Grid:
     @classmethod
     def over(cls, sample: Sample, support: Support, discrete: bool, marks: Array, basis: Basis) -> Grid:
         """Panels end at the marks, and at the kinks and singularities of `basis`."""
-        mesh = plan_layout(support, discrete, basis.expressions, marks=marks.tolist()).mesh(64)
+        mesh = plan_first_mesh(support, discrete, basis.expressions, marks=marks.tolist()).mesh(64)
         return cls(sample, mesh.take(mesh.depth <= 50))
 
     def fit(self, basis: Basis) -> Trial | None:
@@ -66,19 +66,19 @@ class Grid:
         values[:, unusable], log_weights[unusable] = 0.0, -np.inf
         start = np.zeros(len(values))
         for reach in (_NEAR, 4.5) if self.end_nodes else (np.inf,):
-            window = Table(values, np.where(self.depth <= reach, log_weights, -np.inf))
+            window = BasisValues(values, np.where(self.depth <= reach, log_weights, -np.inf))
             trial = self.maximise(window, means, start, goal=1e-6)
             if trial is None:
                 return None
             if self.dies_away(normalise_logs(log_weights - trial.multipliers @ values)[0]):
-                trial = self.maximise(Table(values, log_weights), means, trial.multipliers)
+                trial = self.maximise(BasisValues(values, log_weights), means, trial.multipliers)
                 return trial and trial._replace(log_likelihood=trial.log_likelihood + offset)
         return None
 
     def dies_away(self, probabilities: Array) -> bool:
         return bool(probabilities[self.end_nodes].sum() < 1e-4)
 
-    def maximise(self, table: Table, means: Array, start: Array, goal: float = 1e-10) -> Trial | None:
+    def maximise(self, table: BasisValues, means: Array, start: Array, goal: float = 1e-10) -> Trial | None:
         """Newton's method. `means` are the exact values' sums over n. None when there is no finite maximum."""
         values, multipliers = table.values, start
         height, probabilities = self._height(table, means, multipliers)
@@ -134,7 +134,7 @@ class Grid:
         except np.linalg.LinAlgError:
             return np.full(len(gap), np.nan)
 
-    def _height(self, table: Table, means: Array, multipliers: Array) -> tuple[float, Array]:
+    def _height(self, table: BasisValues, means: Array, multipliers: Array) -> tuple[float, Array]:
         probabilities, log_total = normalise_logs(table.log_masses(multipliers))
         height = -float(multipliers @ means) - self.exact_share * log_total
         if len(self.shares):

@@ -12,9 +12,9 @@ from maxentfit.core.arrays import quiet
 from maxentfit.core.errors import InputError
 from maxentfit.core.expressions.parser import parse, parse_template
 from maxentfit.core.expressions.tree import Expression
-from maxentfit.core.layout import plan_layout
-from maxentfit.core.quadrature import Basis
-from maxentfit.core.sample import Sample
+from maxentfit.core.quadrature.first_mesh import plan_first_mesh
+from maxentfit.core.quadrature.integration import Basis
+from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 
 SAMPLE_NAMES = ("a", "b", "mu", "sigma")
@@ -57,7 +57,7 @@ class Potential:
         for label, template in self.templates.items():
             try:
                 function = parse(template, constants)
-                Basis((function,)).trimmed(plan_layout(support, discrete, [function]).mesh())
+                Basis((function,)).trimmed(plan_first_mesh(support, discrete, [function]).mesh())
             except InputError:
                 skipped[label] = f"undefined on {support}"
                 continue

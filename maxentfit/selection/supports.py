@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.errors import InputError
-from maxentfit.core.sample import Sample
+from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 
 _MARGIN_IN_GAPS = 4.0  # a new value falls beyond such an edge about once in 50 n
@@ -137,3 +137,10 @@ def require_inside(sample: Sample, support: Support, discrete: bool = False) -> 
         if not sample.whole_numbers:
             example = sample.values[sample.is_value & (sample.values % 1 != 0)][0]
             raise InputError(f"{sample.label} holds {example:.12g}, which is not whole. Leave out --discrete.")
+
+
+def resolve_support(sample: Sample, support: Support | str | None, discrete: bool) -> Support | None:
+    if isinstance(support, str):
+        support = sample.extent if discrete else sample_range(sample)
+    require_inside(sample, support or Support(), discrete)
+    return support.integers() if support is not None and discrete else support

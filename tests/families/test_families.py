@@ -6,7 +6,7 @@ from scipy import stats
 
 import maxentfit
 from maxentfit import InputError, distribution, solve
-from maxentfit.core.collector import sample_of
+from maxentfit.core.samples.collector import sample_of
 from maxentfit.core.support import Support
 from maxentfit.families.catalogue import FAMILIES
 from maxentfit.families.estimators import estimate

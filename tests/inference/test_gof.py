@@ -5,11 +5,11 @@ from scipy import integrate, stats
 from benchmarks.calibration import CASES
 from maxentfit import InputError, distribution, fit, gof
 from maxentfit.api.inputs import as_sample
-from maxentfit.core import edf
-from maxentfit.core.batch import Cells, Neighbourhood
-from maxentfit.core.collector import sample_of
+from maxentfit.core.samples import edf
+from maxentfit.core.samples.collector import sample_of
+from maxentfit.core.samples.turnbull import as_points
+from maxentfit.core.solver.batch import Cells, Neighbourhood
 from maxentfit.inference import null_distributions as null
-from maxentfit.inference.turnbull import as_points
 
 
 def test_statistics_and_fixed_p_values_agree_with_scipy(rng):

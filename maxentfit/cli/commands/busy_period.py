@@ -1,14 +1,11 @@
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from maxentfit.cli import options
 from maxentfit.cli.output import Output
-
-if TYPE_CHECKING:
-    pass
 
 
 @click.command(
@@ -39,11 +36,11 @@ if TYPE_CHECKING:
 @options.output_options("the density, and for M/M/1 its error")
 def command(service_moments: str | None, out: Output, **settings: Any) -> None:
     """Find the density of the busy period of an M/G/1 queue."""
-    from maxentfit.api.simulating import busy_period
+    from maxentfit.api.busy_period import busy_period
 
     model = busy_period(service_moments=options.numbers(service_moments, "--service-moments"), **settings)
     if out.plot:
-        from maxentfit.report.study_plots import plot_busy_period
+        from maxentfit.report.plots.busy_period import plot_busy_period
 
         plot_busy_period(out.plot, model)
-    out.emit(model, "simulation.show_busy_period", model.notes)
+    out.emit(model, "busy_period.show_busy_period", model.notes)

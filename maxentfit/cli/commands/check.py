@@ -9,7 +9,7 @@ from maxentfit.cli.output import Output
 
 if TYPE_CHECKING:
     from maxentfit.core.parallel import Workers
-    from maxentfit.io.samples import Request
+    from maxentfit.io.tables.samples import Request
 
 
 @click.command(
@@ -46,8 +46,8 @@ def command(
     It looks for a shifted distribution, values out of range, more missing values, changed point masses and
     absent columns.
     """
-    from maxentfit.api.checking import baseline_request, check_against
-    from maxentfit.core.bundle import Bundle
+    from maxentfit.api.check import baseline_request, check_against
+    from maxentfit.core.density.bundle import Bundle
     from maxentfit.core.document import write_atomically
     from maxentfit.io.models import as_baseline
 
@@ -55,7 +55,7 @@ def command(
     samples, _ = options.read_samples(data, baseline_request(known, request), workers)
     result = check_against(samples, known, rules)
     if out.plot:
-        from maxentfit.report.density_plots import plot_many
+        from maxentfit.report.plots.densities import plot_many
 
         models = known if isinstance(known, Bundle) else dict.fromkeys(result.columns, known)
         plot_many(
@@ -68,5 +68,5 @@ def command(
         from maxentfit.report.junit import junit_xml
 
         write_atomically(junit, junit_xml(result))
-    out.emit(result, "inference.show_check", result.notes)
+    out.emit(result, "check.show_check", result.notes)
     return int(not result.passed)

@@ -9,7 +9,7 @@ from maxentfit.cli.output import Output, warn
 from maxentfit.core.errors import InputError
 
 if TYPE_CHECKING:
-    from maxentfit.io.table import Dialect
+    from maxentfit.io.tables.table import Dialect
 
 
 @click.command(
@@ -81,8 +81,8 @@ def command(
     import contextlib
     import sys
 
-    from maxentfit.api.deciding import decide, plan
-    from maxentfit.io.columns import stream_values
+    from maxentfit.api.decide import decide, plan
+    from maxentfit.io.tables.columns import stream_values
 
     def show_step(step: dict[str, Any]) -> None:
         warn(f"{step['x']:g}; {step['leader']} leads with {max(step['beliefs']):.3f}", f"Step {step['step']}")
@@ -98,8 +98,8 @@ def command(
         with contextlib.closing(stream_values(data, column, dialect, warn)) as values:
             result = decide(values, on_step=show_step if data == "-" and sys.stderr.isatty() else None, **settings)
     if out.plot:
-        from maxentfit.report.study_plots import plot_decision, plot_plan
+        from maxentfit.report.plots.decide import plot_decision, plot_plan
 
         (plot_plan if planning else plot_decision)(out.plot, result)
-    out.emit(result, "inference.show_plan" if planning else "inference.show_decision", result.notes)
+    out.emit(result, "decide.show_plan" if planning else "decide.show_decision", result.notes)
     return int(not planning and result.decision is None)

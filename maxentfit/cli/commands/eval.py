@@ -1,14 +1,9 @@
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import click
 
 from maxentfit.cli import options
 from maxentfit.cli.output import Output
-
-if TYPE_CHECKING:
-    pass
 
 
 def _values(name: str, what: str) -> options.Decorator:
@@ -27,10 +22,11 @@ def _values(name: str, what: str) -> options.Decorator:
 @options.output_options("the density and the CDF")
 def command(model: str, grid: int | None, name: str | None, out: Output, **asked: tuple[str, ...]) -> None:
     """Values of MODEL: a model file, - for stdin, or a named distribution."""
-    from maxentfit.api import models
+    from maxentfit.api.eval import eval
+    from maxentfit.api.load import distribution
 
-    chosen = models.distribution(model, name)
+    chosen = distribution(model, name)
     points = {key: ",".join(values) for key, values in asked.items() if values}
-    result = models.eval(chosen, grid=11 if out.plot and not points and grid is None else grid, **points)
+    result = eval(chosen, grid=11 if out.plot and not points and grid is None else grid, **points)
     out.plot_model(chosen)
-    out.emit(result, "models.show_values")
+    out.emit(result, "eval.show_values")

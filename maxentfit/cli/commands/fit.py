@@ -10,7 +10,7 @@ from maxentfit.cli.output import Output
 
 if TYPE_CHECKING:
     from maxentfit.core.parallel import Workers
-    from maxentfit.io.samples import Request
+    from maxentfit.io.tables.samples import Request
 
 
 @click.command("fit", epilog=options.example("maxentfit fit sample_data/latency.csv -o latency.json"))
@@ -48,7 +48,7 @@ def command(
     With -f the functions are yours, and with --potential some of that set are chosen by BIC. Otherwise the
     support, scale and functions are all chosen from the data.
     """
-    from maxentfit.api.fitting import fit_many, fit_one, fit_options
+    from maxentfit.api.fit import fit_many, fit_one, fit_options
 
     chosen = fit_options(functions or None, **choices)
     request = replace(request, all_columns=all_columns, by=by, bounded=True, tracked=chosen.fixed_functions())
@@ -57,7 +57,7 @@ def command(
         samples, skipped = options.read_samples(data, request, workers)
         bundle = fit_many(samples, chosen, workers, skipped, by, resampling)
         if out.plot:
-            from maxentfit.report.density_plots import plot_many
+            from maxentfit.report.plots.densities import plot_many
 
             plot_many(out.plot, bundle, samples)
         out.emit(

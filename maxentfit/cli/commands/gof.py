@@ -10,7 +10,7 @@ from maxentfit.cli.output import Output, warn
 
 if TYPE_CHECKING:
     from maxentfit.core.parallel import Workers
-    from maxentfit.io.samples import Request
+    from maxentfit.io.tables.samples import Request
 
 
 @click.command(
@@ -58,15 +58,15 @@ def command(
 
     A model remembers its data. On that data, each bootstrap replicate is refitted, so the p-values stay valid.
     """
-    from maxentfit.api.models import fitted_column
-    from maxentfit.api.testing import gof
+    from maxentfit.api.gof import gof
+    from maxentfit.api.load import fitted_column
     from maxentfit.io.models import as_model
 
     chosen = None if model is None else as_model(model, name)
     sample = options.read_sample(data, replace(request, preferred=fitted_column(chosen)), workers)
     result = gof(sample, chosen, workers=workers, **settings)
     out.plot_model(chosen or result.model, sample)
-    out.emit(result, "inference.show_gof", result.notes if out.prints_json else ())
+    out.emit(result, "gof.show_gof", result.notes if out.prints_json else ())
     for reason in result.reasons:
         warn(f"{reason}.", "Failed")
     return int(not result.passed)

@@ -9,7 +9,7 @@ from maxentfit.cli.output import Output, warn_all
 
 if TYPE_CHECKING:
     from maxentfit.core.parallel import Workers
-    from maxentfit.io.samples import Request
+    from maxentfit.io.tables.samples import Request
 
 
 @click.command(
@@ -35,14 +35,14 @@ def command(
 
     The default is the classic set on the whole line.
     """
-    from maxentfit.api.summarising import Plan, summarise_file
-    from maxentfit.io.samples import map_files
+    from maxentfit.api.moments import SummaryPlan, summarise_file
+    from maxentfit.io.tables.samples import map_files
     from maxentfit.io.text import display_name
 
-    plan, parts = Plan.of(functions or None, **choices), {}
+    plan, parts = SummaryPlan.of(functions or None, **choices), {}
     results = map_files(summarise_file, sources, workers, plan, request)
     for position, (summary, here, notes) in enumerate(results):
         name = display_name(sources[position])
         parts[name if name not in parts else f"{name} ({position + 1})"] = summary, here
         warn_all(notes)
-    out.emit(plan.merge(parts), "models.show_summary")
+    out.emit(plan.merge(parts), "moments.show_summary")

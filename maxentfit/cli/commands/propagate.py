@@ -1,14 +1,11 @@
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from maxentfit.cli import options
 from maxentfit.cli.output import Output
-
-if TYPE_CHECKING:
-    pass
 
 
 @click.command("propagate", epilog=options.example("maxentfit propagate sample_data/takeoff.yaml"))
@@ -32,11 +29,11 @@ if TYPE_CHECKING:
 @options.output_options("each output's density")
 def command(spec: str, out: Output, **settings: Any) -> None:
     """Find the distribution of each output of the simulation in the YAML file SPEC, from few calls."""
-    from maxentfit.api.simulating import propagate
+    from maxentfit.api.propagate import propagate
 
     bundle = propagate(spec, **settings)
     if out.plot:
-        from maxentfit.report.density_plots import plot_many
+        from maxentfit.report.plots.densities import plot_many
 
         plot_many(out.plot, bundle, {})
-    out.emit(bundle, "simulation.show_propagation", bundle.notes)
+    out.emit(bundle, "propagate.show_propagation", bundle.notes)

@@ -9,7 +9,7 @@ from maxentfit.cli.output import Output
 
 if TYPE_CHECKING:
     from maxentfit.core.parallel import Workers
-    from maxentfit.io.samples import Request
+    from maxentfit.io.tables.samples import Request
 
 
 _PLOTTED = 5
@@ -38,11 +38,11 @@ def command(
     out: Output,
 ) -> None:
     """Fit named families to DATA, and rank them beside the maximum-entropy fit."""
-    from maxentfit.api.ranking import rank_models
+    from maxentfit.api.rank import rank_models
 
     result, models, sample = rank_models(options.read_sample(data, request, workers), families, by, estimator)
     if out.plot:
-        from maxentfit.report.density_plots import plot_ranking
+        from maxentfit.report.plots.densities import plot_ranking
 
         plot_ranking(out.plot, {row["name"]: models[row["name"]] for row in result.ranking[:_PLOTTED]}, sample)
-    out.emit(result, "inference.show_ranking", result.notes if out.prints_json else ())
+    out.emit(result, "rank.show_ranking", result.notes if out.prints_json else ())

@@ -9,7 +9,7 @@ from maxentfit.cli.output import Output, warn_all
 from maxentfit.core.errors import InputError
 
 if TYPE_CHECKING:
-    from maxentfit.io.table import Dialect
+    from maxentfit.io.tables.table import Dialect
 
 
 @click.command(
@@ -90,11 +90,11 @@ def command(
     The JSON is a metamodel that predicts new rows. With --command, --region and --goal, the runs are made here,
     in stages over shrinking regions.
     """
-    from maxentfit.api.simulating import read_runs, regress
-    from maxentfit.io.columns import read_columns
+    from maxentfit.api.regress import read_runs, regress
     from maxentfit.io.metamodels import metamodel_from
     from maxentfit.io.models import read_document
-    from maxentfit.report.simulation import predictions_csv
+    from maxentfit.io.tables.columns import read_columns
+    from maxentfit.report.terminal.regress import predictions_csv
 
     runs = None
     if metamodel is None:
@@ -122,7 +122,7 @@ def command(
     elif as_csv:
         raise InputError("--csv prints predictions. Give --predict DATA.")
     if out.plot:
-        from maxentfit.report.study_plots import plot_metamodel
+        from maxentfit.report.plots.regress import plot_metamodel
 
         plot_metamodel(out.plot, model, runs)
-    out.emit(model, (lambda: predictions_csv(model)) if as_csv else "simulation.show_metamodel", model.notes)
+    out.emit(model, (lambda: predictions_csv(model)) if as_csv else "regress.show_metamodel", model.notes)

@@ -1,15 +1,9 @@
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import click
 
 from maxentfit.cli import options
 from maxentfit.cli.output import Output, write
-
-if TYPE_CHECKING:
-    pass
-
 
 _LINES_AT_ONCE = 100_000
 
@@ -27,11 +21,12 @@ _LINES_AT_ONCE = 100_000
 @options.output_options()
 def command(model: str, count: int, seed: int | None, name: str | None, out: Output) -> None:
     """Random draws from MODEL, one to a line."""
-    from maxentfit.api import models
-    from maxentfit.core.expressions.tree import format_number
+    from maxentfit.api.load import distribution
+    from maxentfit.api.sample import sample
+    from maxentfit.core.formatting import format_number
 
-    chosen = models.distribution(model, name)
-    values = models.sample(chosen, count, seed)
+    chosen = distribution(model, name)
+    values = sample(chosen, count, seed)
     if out.prints_json or out.path:
         out.emit({"values": list(map(int, values)) if chosen.discrete else values}, lambda: "")
         return

@@ -10,7 +10,7 @@ from maxentfit.cli.output import Output, warn_all
 from maxentfit.core.errors import InputError
 
 if TYPE_CHECKING:
-    from maxentfit.io.samples import Request
+    from maxentfit.io.tables.samples import Request
 
 
 _SETTINGS = ("max_active", "tolerance", "drop_below", "differentiation", "groups", "statistic", "keep")
@@ -60,10 +60,10 @@ def command(data: str, method: str, n: float | None, request: Request, out: Outp
     auto is the choice that fit makes. The other three are Miller's methods; they use the classic set unless told
     otherwise, and only expected can work from moments alone.
     """
-    from maxentfit.api.fitting import fit_options
-    from maxentfit.api.selecting import select_from_moments, select_from_sample
+    from maxentfit.api.fit import fit_options
+    from maxentfit.api.select import select_from_moments, select_from_sample
     from maxentfit.io.moment_files import is_moment_file, read_moment_file
-    from maxentfit.io.samples import read_source
+    from maxentfit.io.tables.samples import read_source
     from maxentfit.io.text import open_source
 
     settings, sample = {key: choices.pop(key) for key in _SETTINGS}, None

@@ -9,7 +9,7 @@ from maxentfit.cli import options
 from maxentfit.cli.output import Output
 
 if TYPE_CHECKING:
-    from maxentfit.io.samples import Request
+    from maxentfit.io.tables.samples import Request
 
 
 @click.command(
@@ -58,15 +58,15 @@ if TYPE_CHECKING:
 @options.output_options("the bands and the distribution of the divergence")
 def command(model: str, name: str | None, data: str | None, request: Request, out: Output, **settings: Any) -> None:
     """Show how errors in the moments of MODEL would move its density."""
-    from maxentfit.api.models import fitted_column
-    from maxentfit.api.perturbing import sensitivity
+    from maxentfit.api.load import fitted_column
+    from maxentfit.api.sensitivity import sensitivity
     from maxentfit.io.models import as_model
 
     chosen = as_model(model, name)
     sample = None if data is None else options.read_sample([data], replace(request, preferred=fitted_column(chosen)))
     result = sensitivity(chosen, data=sample, **settings)
     if out.plot:
-        from maxentfit.report.study_plots import plot_sensitivity
+        from maxentfit.report.plots.sensitivity import plot_sensitivity
 
         plot_sensitivity(out.plot, result)
-    out.emit(result, "inference.show_sensitivity", result.notes)
+    out.emit(result, "sensitivity.show_sensitivity", result.notes)

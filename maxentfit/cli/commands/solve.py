@@ -9,7 +9,7 @@ from maxentfit.cli.output import Output
 from maxentfit.core.errors import InputError
 
 if TYPE_CHECKING:
-    from maxentfit.io.table import Dialect
+    from maxentfit.io.tables.table import Dialect
 
 
 @click.command("solve", epilog=options.example("maxentfit solve --support 0,1 -m 'ln(x)=-0.45' -m 'ln(1-x)=-77/60'"))
@@ -40,7 +40,7 @@ def command(
 
     Flags add to the file, and override its support.
     """
-    from maxentfit.api.solving import moment_settings, overridden, solve_settings
+    from maxentfit.api.solve import moment_settings, overridden, solve_settings
 
     if not (moments or given or cdf or flags["support"] or flags["prior"]):
         raise InputError(

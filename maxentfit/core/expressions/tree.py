@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from maxentfit.core.formatting import format_number
+
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 PRECEDENCE = {**dict.fromkeys(COMPARISONS, 1), "+": 2, "-": 2, "*": 3, "/": 3, "neg": 4, "^": 5}
 NAME_PATTERN = r"[^\W\d][\w.]*"
@@ -59,11 +61,6 @@ def apply(op: str, *args: Expression | float) -> Expression:
 
 
 X = Expression("name", name="x")
-
-
-def format_number(value: float) -> str:
-    """The shortest text that reads back as the same float."""
-    return repr(float(value) + 0.0).removesuffix(".0")
 
 
 def bracket(node: Expression, level: int) -> str:

@@ -1,0 +1,1 @@
+"""The fitted density, and bundles of them."""

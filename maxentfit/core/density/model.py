@@ -1,0 +1,243 @@
+"""The fitted model: an exponential form, with any point masses beside it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.density.exponential import ExponentialForm
+from maxentfit.core.distribution import Atom, Distribution
+from maxentfit.core.document import FilePath, plain, to_json, write_atomically
+from maxentfit.core.expressions.tree import PRECEDENCE, Expression, bracket
+from maxentfit.core.quadrature.integration import Basis
+from maxentfit.core.support import Support
+
+MODEL_FORMAT = "maxentfit.model"
+MODEL_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Density(Distribution):
+    """p(x) = prior(x) * exp(-lambda0 - sum of lambdas[j] * functions[j](x)) between the atoms.
+
+    `moments` are the expected values of the functions, given that X is not at an atom.
+    """
+
+    bounds: Support
+    basis: Basis
+    lambda0: float
+    lambdas: Array
+    moments: Array
+    discrete: bool = False
+    atoms: tuple[Atom, ...] = ()
+    family: dict[str, Any] | None = None
+    diagnostics: dict[str, Any] = field(default_factory=dict)
+    data: dict[str, Any] | None = None
+    selection: dict[str, Any] | None = None
+    notes: tuple[str, ...] = ()
+    extras: dict[str, Any] = field(default_factory=dict)  # further keys of the model file
+
+    @classmethod
+    def of_atoms(cls, atoms: tuple[Atom, ...]) -> Density:
+        """A model with point masses only."""
+        diagnostics = {"converged": True, "iterations": 0, "max_residual": 0.0, "constraints": []}
+        empty = np.zeros(0)
+        return cls(
+            Support(atoms[0].x, atoms[-1].x),
+            Basis(()),
+            math.inf,
+            empty,
+            empty,
+            False,
+            atoms,
+            None,
+            diagnostics,
+        )
+
+    @property
+    def functions(self) -> list[str]:
+        return [str(function) for function in self.basis.functions]
+
+    @property
+    def prior(self) -> Expression | None:
+        return self.basis.prior
+
+    @property
+    def hinges(self) -> int:
+        """The number of a spline's inner knots; 0 for any other model."""
+        return sum(function.op == "hinge" for function in self.basis.functions)
+
+    @property
+    def weight(self) -> float:
+        """The probability outside the atoms."""
+        return 0.0 if math.isinf(self.lambda0) else 1 - math.fsum(atom.p for atom in self.atoms)
+
+    @cached_property
+    def form(self) -> ExponentialForm:
+        return ExponentialForm(self.basis, self.lambdas, self.moments, self.bounds, self.discrete)
+
+    def annotated(self, *notes: str, **changes: Any) -> Density:
+        """A copy with more notes or other descriptive fields. It shares the integrals already worked out."""
+        copy = replace(self, notes=(*self.notes, *notes), **changes)
+        if "form" in self.__dict__:
+            copy.__dict__["form"] = self.form
+        return copy
+
+    def with_atoms(self, atoms: tuple[Atom, ...]) -> Density:
+        rest = 1 - math.fsum(atom.p for atom in atoms)
+        return self.annotated(atoms=atoms, lambda0=self.lambda0 + math.log(self.weight / rest))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(self)}
+
+    @quiet
+    def logpdf(self, x: ArrayLike) -> Any:
+        def compute(x: Array) -> Array:
+            logs = self.smooth_logpdf(x)
+            for atom in self.atoms:
+                logs[x == atom.x] = math.log(atom.p)
+            return logs
+
+        return _elementwise(compute, x)
+
+    @quiet
+    def smooth_logpdf(self, x: Array) -> Array:
+        """The log-density with the atoms left out."""
+        if not self.weight:
+            return np.where(np.isnan(x), np.nan, -np.inf)
+        return self.form.log_density_anywhere(x) + math.log(self.weight)
+
+    def cdf(self, x: ArrayLike) -> Any:
+        return _elementwise(lambda x: self._tail(x, upper=False), x)
+
+    def sf(self, x: ArrayLike) -> Any:
+        return _elementwise(lambda x: self._tail(x, upper=True), x)
+
+    @quiet
+    def _tail(self, x: Array, upper: bool) -> Array:
+        tail = np.where(np.isnan(x), np.nan, 0.0) if not self.weight else self.form.cumulative.tail(x, upper)
+        tail[x < self.bounds.lower if self.discrete else x <= self.bounds.lower] = upper
+        tail[x >= self.bounds.upper] = not upper
+        if not self.atoms:
+            return tail
+        tail *= self.weight
+        for atom in self.atoms:
+            tail += atom.p * (x < atom.x if upper else x >= atom.x)
+        return np.minimum(tail, 1.0)
+
+    def ppf(self, q: ArrayLike) -> Any:
+        return _elementwise(lambda q: self._quantile(q, upper=False), q)
+
+    def isf(self, q: ArrayLike) -> Any:
+        return _elementwise(lambda q: self._quantile(q, upper=True), q)
+
+    @quiet
+    def _quantile(self, q: Array, upper: bool) -> Array:
+        smooth, landed = q, []
+        for atom in self.atoms:
+            before = float(self.sf(atom.x)) if upper else float(self.cdf(atom.x)) - atom.p
+            smooth = smooth - np.clip(q - before, 0, atom.p)
+            landed.append((atom.x, (q >= before - 1e-15) & (q <= before + atom.p + 1e-15)))
+        if self.weight:
+            cumulative = self.form.cumulative
+            smooth = np.clip(smooth / self.weight, 0, 1) if self.atoms else smooth
+            x = cumulative.exact_quantile(smooth, True) if upper else cumulative.quantile(smooth)
+            np.clip(x, *self.bounds, out=x)
+        else:
+            x = np.full(len(q), np.nan)
+        for value, hit in reversed(landed):
+            x[hit] = value
+        if len(q) and not 0 < q.min() <= q.max() < 1:
+            x[q == 0], x[q == 1] = self.support()[:: -1 if upper else 1]
+            x[~((q >= 0) & (q <= 1))] = np.nan
+        return x
+
+    def _parts(self) -> list[tuple[float, float, float]]:
+        """Probability, mean and variance of each atom and of the rest."""
+        smooth = [(self.weight, *self.form.mean_and_variance)] if self.weight else []
+        return smooth + [(atom.p, atom.x, 0.0) for atom in self.atoms]
+
+    def mean(self) -> float:
+        return sum(p * mean for p, mean, _ in self._parts())
+
+    def var(self) -> float:
+        centre = self.mean()
+        if not math.isfinite(centre):
+            return math.inf
+        return sum(p * (variance + (mean - centre) * (mean - centre)) for p, mean, variance in self._parts())
+
+    def variance(self) -> float:
+        return self.var()
+
+    def entropy(self) -> float:
+        """-E logpdf(X), in nats."""
+        smooth = self.weight * (self.form.entropy - math.log(self.weight)) if self.weight else 0.0
+        return smooth - sum(atom.p * math.log(atom.p) for atom in self.atoms)
+
+    def formula(self, digits: int = 17) -> str:
+        """The density as an expression; 17 digits make it exact."""
+        if not self.weight:
+            return "0"
+        exponent = f"{-self.lambda0 + 0.0:.{digits}g}"
+        for multiplier, function in zip(self.lambdas, self.basis.functions):
+            if multiplier:
+                sign = "-" if multiplier > 0 else "+"
+                exponent += f" {sign} {abs(multiplier):.{digits}g}*{bracket(function, PRECEDENCE['*'])}"
+        return f"exp({exponent})" if self.prior is None else f"({self.prior}) * exp({exponent})"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The model file."""
+        document = plain(
+            {
+                "format": MODEL_FORMAT,
+                "version": MODEL_VERSION,
+                "support": self.bounds,
+                "discrete": self.discrete,
+                "functions": self.functions,
+                "lambda0": self.lambda0,
+                "lambdas": self.lambdas,
+                "moments": self.moments,
+                "prior": None if self.prior is None else str(self.prior),
+                "atoms": [atom._asdict() for atom in self.atoms],
+                "family": self.family,
+                "mean": self.mean(),
+                "variance": self.var(),
+                "entropy": self.entropy(),
+                "diagnostics": self.diagnostics,
+                "data": self.data,
+                "selection": self.selection,
+                "notes": self.notes,
+                **self.extras,
+            }
+        )
+        return {**document, "checksum": checksum(document)}
+
+    def save(self, path: FilePath) -> None:
+        write_atomically(path, to_json(self).encode())
+
+    def __repr__(self) -> str:
+        atoms = "".join(f", P({atom.x:g}) = {atom.p:.4g}" for atom in self.atoms)
+        return f"Density({self.formula(6)} on {self.bounds}{atoms})"
+
+
+def checksum(document: dict[str, Any]) -> str:
+    """A digest of the fields that define the density. Reformatting the JSON does not change it."""
+    import zlib
+
+    numbers = [*document["support"], document["lambda0"], *document["lambdas"], *document["moments"]]
+    numbers += [atom[key] for atom in document.get("atoms") or () for key in ("x", "p")]
+    parts = [None if value is None else (float(value) + 0.0).hex() for value in numbers]
+    text = repr([parts, document["functions"], document.get("prior"), bool(document.get("discrete"))])
+    return f"{zlib.crc32(text.encode()):08x}"
+
+
+def _elementwise(function: Callable[[Array], Array], x: ArrayLike) -> Any:
+    values = np.asarray(x, dtype=float)
+    return function(values.ravel()).reshape(values.shape)[()]

@@ -1,0 +1,1 @@
+"""Integrals as sums over nodes with weights."""

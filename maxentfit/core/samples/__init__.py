@@ -1,0 +1,1 @@
+"""Samples: their values, rounding and statistics."""

@@ -1,0 +1,263 @@
+"""A sample: distinct values with their weights, and any rows known only to lie in an interval."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.distribution import Atom, Distribution
+from maxentfit.core.errors import InputError, shorten
+from maxentfit.core.expressions.evaluate import evaluate
+from maxentfit.core.expressions.tree import Expression
+from maxentfit.core.samples.reduction import merge_ties, summarise
+from maxentfit.core.samples.rounding import detect_resolution
+from maxentfit.core.support import Support
+
+_SIGNATURE = ("min", "max", "mean", "sd")
+
+
+class Intervals(NamedTuple):
+    """Binned or censored rows: lower < X <= upper, with infinite ends where open."""
+
+    lower: Array = np.zeros(0)
+    upper: Array = np.zeros(0)
+    weights: Array = np.zeros(0)
+
+    @quiet
+    def probabilities(self, model: Distribution) -> Array:
+        below = model.cdf(self.lower)
+        return np.where(below > 0.5, model.sf(self.lower) - model.sf(self.upper), model.cdf(self.upper) - below)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Where `is_value` is False, a point is one of a pair that stands for a narrow bin of rows.
+
+    `totals` holds, for such a summary, exact sums of chosen functions over the rows where they are finite.
+    `power_sums` holds, for each chunk that was read, an origin and the sums of (x - origin)^k from k = 0.
+    """
+
+    values: Array
+    weights: Array
+    is_value: Array
+    intervals: Intervals = field(default_factory=Intervals)
+    dropped: float = 0
+    fingerprint: str = ""
+    name: str | None = None
+    stated_resolution: float | None = None
+    totals: Mapping[Expression, float] = field(default_factory=dict)
+    power_sums: tuple[tuple[float, Array], ...] = ()
+    source: str | None = None
+
+    @property
+    def label(self) -> str:
+        what = "the sample" if self.name is None else f"column {shorten(self.name)}"
+        return what if self.source is None else f"{what} of {self.source}"
+
+    @cached_property
+    def n(self) -> float:
+        return float(self.weights.sum() + self.intervals.weights.sum())
+
+    @property
+    def censored(self) -> bool:
+        return len(self.intervals.weights) > 0
+
+    @property
+    def is_binned(self) -> bool:
+        """Whether the rows are a histogram: intervals only, none overlapping another."""
+        lower, upper, _ = self.intervals
+        return self.censored and not len(self.values) and not (lower[1:] < upper[:-1]).any()
+
+    @property
+    def is_summary(self) -> bool:
+        return not self.is_value.all()
+
+    @property
+    def ties(self) -> Array:
+        """How often each point is known to repeat."""
+        return np.where(self.is_value, self.weights, np.minimum(self.weights, 1))
+
+    @cached_property
+    def resolution(self) -> float:
+        if self.stated_resolution is not None:
+            return self.stated_resolution
+        return 0.0 if self.is_summary or self.censored else detect_resolution(self.values, self.weights)
+
+    @cached_property
+    def whole_numbers(self) -> bool:
+        values = self.values[self.is_value]
+        return not self.censored and bool((values == np.floor(values)).all())
+
+    @cached_property
+    def proxy(self) -> Sample:
+        """Intervals replaced by points inside them: good for scales and starting values, never for a likelihood."""
+        if not self.censored:
+            return self
+        lower, upper, weights = self.intervals
+        with np.errstate(invalid="ignore"):
+            points = np.where(np.isinf(lower), upper, np.where(np.isinf(upper), lower, (lower + upper) / 2))
+        values, weights, _ = merge_ties(np.append(self.values, points), np.append(self.weights, weights))
+        return Sample(values, weights, np.ones(len(values), dtype=bool), name=self.name, stated_resolution=0)
+
+    @cached_property
+    def extent(self) -> Support:
+        """The range of the values and of the intervals' finite ends."""
+        ends = np.concatenate([self.values[:1], self.values[-1:], *self.intervals[:2]])
+        ends = ends[np.isfinite(ends)]
+        return Support(float(ends.min()), float(ends.max()))
+
+    @cached_property
+    def mean(self) -> float:
+        values, weights = self.proxy.values, self.proxy.weights
+        middle = values[len(values) // 2]
+        return float(middle + (values - middle) @ weights / self.n)
+
+    @cached_property
+    def sd(self) -> float:
+        """With divisor n, as maximum likelihood has it."""
+        deviations = self.proxy.values - self.mean
+        largest = np.abs(deviations).max() or 1.0
+        return float(largest * math.sqrt((deviations / largest) ** 2 @ self.proxy.weights / self.n))
+
+    @cached_property
+    def spread(self) -> float:
+        """A scale that outliers do not move: the interquartile range, where that is not zero."""
+        lower, upper = self.quantile(np.array([0.25, 0.75]))
+        return float(upper - lower) or self.sd
+
+    def quantile(self, q: Any) -> Any:
+        """A sample value, or the middle of two where the ECDF is exactly q."""
+        values, running = self.proxy.values, np.cumsum(self.proxy.weights)
+        target, last = np.asarray(q) * running[-1], len(values) - 1
+        left, right = (values[np.minimum(running.searchsorted(target * f), last)] for f in (1 - 1e-12, 1 + 1e-12))
+        return left + (right - left) / 2
+
+    def central_moments(self, degree: int) -> list[float]:
+        """E (x - mean)^k for k = 1 to degree, over every row."""
+        chunks = self.power_sums
+        if not chunks or len(chunks[0][1]) <= degree:
+            chunks = ((self.mean, power_sums(self.values - self.mean, self.weights, degree)),)
+        return [
+            math.fsum(
+                math.comb(power, k) * (origin - self.mean) ** (power - k) * sums[k]
+                for origin, sums in chunks
+                for k in range(power + 1)
+            )
+            / self.n
+            for power in range(1, degree + 1)
+        ]
+
+    def constants(self, support: Support) -> dict[str, float]:
+        return {**support.constants(), "mu": self.mean, "sigma": self.sd}
+
+    @quiet
+    def expect(self, functions: Sequence[Expression]) -> Array:
+        """Averages over the exact values; not finite where a function is undefined at one of them."""
+        means = np.array([(evaluate(function, self.values) * self.weights).sum() for function in functions])
+        for row, function in enumerate(functions):
+            if function in self.totals and np.isfinite(means[row]):
+                means[row] = self.totals[function]
+        return means / self.weights.sum()
+
+    def without(self, values: Sequence[float]) -> Sample:
+        """The rest of the sample once these exact values are taken out."""
+        if not len(values):
+            return self
+        removed = self.is_value & (self.values[:, None] == np.asarray(values, dtype=float)).any(axis=1)
+        totals = {}
+        for function, total in self.totals.items():
+            taken = evaluate(function, self.values[removed])
+            totals[function] = total - float(np.where(np.isfinite(taken), taken, 0) @ self.weights[removed])
+        keep = ~removed
+        return replace(
+            self,
+            values=self.values[keep],
+            weights=self.weights[keep],
+            is_value=self.is_value[keep],
+            totals=totals,
+            power_sums=(),
+        )
+
+    def without_atoms(self, atoms: Sequence[Atom]) -> Sample:
+        return self.without([atom.x for atom in atoms])
+
+    def reduced(self, bins: int) -> Sample:
+        """A summary of about this many bins that keeps the averages of smooth functions."""
+        if len(self.values) <= 4 * bins:
+            return self
+        values, weights, is_value = summarise(self.values, self.weights, self.is_value, bins)
+        return replace(self, values=values, weights=weights, is_value=is_value, stated_resolution=self.resolution)
+
+    @quiet
+    def log_likelihood(self, model: Distribution) -> float:
+        total = float(model.logpdf(self.values) @ self.weights)
+        if self.censored:
+            total += float(np.log(self.intervals.probabilities(model)) @ self.intervals.weights)
+        return total
+
+    def require_rows(self, least: int = 2) -> None:
+        if self.n < least:
+            cause = "no values" if self.n == 0 else f"only {self.n:g} value{'s' * (self.n != 1)}"
+            missing = f" ({self.dropped:g} missing)" if self.dropped else ""
+            hint = " Weights are frequencies: scale them to the number of rows." if self.n % 1 else ""
+            raise InputError(f"{self.label} has {cause}{missing}; at least {least} needed.{hint}")
+
+    def require_spread(self) -> None:
+        self.require_rows()
+        if len(self.proxy.values) < 2:
+            what = "the same interval" if self.censored else f"{self.values[0]:.12g}"
+            raise InputError(
+                f"{self.label} is constant: all {self.n:g} values are {what}, so it has no density."
+                " Pick another column; a bundle (--all-columns) keeps a constant as a point mass."
+            )
+
+    def require_exact(self, job: str) -> None:
+        if self.censored:
+            raise InputError(
+                f"{job} needs exact values, and {self.label} has binned or censored rows."
+                " Those are supported by fit, rank and select --method auto."
+            )
+
+    def describe(self) -> dict[str, Any]:
+        """The `data` entry of a model file."""
+        return {
+            "column": self.name,
+            "n": as_count(self.n),
+            "dropped": as_count(self.dropped),
+            "censored": as_count(self.intervals.weights.sum()),
+            "min": self.extent.lower if self.n else None,
+            "max": self.extent.upper if self.n else None,
+            "mean": self.mean if self.n else None,
+            "sd": self.sd if self.n else None,
+            "resolution": self.resolution,
+            "fingerprint": self.fingerprint,
+        }
+
+    def matches(self, data: Mapping[str, Any] | None) -> bool:
+        """Whether `data` describes this sample. Two programs may read a decimal one bit apart, hence the fallback."""
+        if not data or not self.n:
+            return False
+        mine = self.describe()
+        allowed = 1e-13 * max(map(abs, self.extent))
+        return data.get("fingerprint") == self.fingerprint or (
+            data.get("n") == mine["n"]
+            and all(data.get(key) is not None and abs(data[key] - mine[key]) <= allowed for key in _SIGNATURE)
+        )
+
+
+def power_sums(deviations: Array, weights: Array, degree: int) -> Array:
+    sums, terms = [], weights
+    for _ in range(degree + 1):
+        sums.append(terms.sum())
+        terms = terms * deviations
+    return np.array(sums)
+
+
+def as_count(value: float) -> int | float:
+    return int(value) if float(value).is_integer() else float(value)

@@ -1,0 +1,1 @@
+"""From functions and their moments to a verified density."""

@@ -1,0 +1,1 @@
+"""Terminal reports, one module for each command."""

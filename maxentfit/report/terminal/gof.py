@@ -1,0 +1,41 @@
+"""The report of gof."""
+
+from __future__ import annotations
+
+from maxentfit.core.document import Document
+from maxentfit.report.terminal.models import kind_text
+from maxentfit.report.terminal.phrases import show_notes
+from maxentfit.report.terminal.style import Report, number
+
+_TEST_NAMES = {
+    "ks": "Kolmogorov-Smirnov",
+    "kuiper": "Kuiper",
+    "cvm": "Cramer-von Mises",
+    "ad": "Anderson-Darling",
+    "watson": "Watson",
+    "chi2": "Chi-squared",
+}
+
+
+def show_gof(report: Report, result: Document) -> None:
+    report.heading(f"Goodness of fit to {result.n:,} values")
+    null = "parametric bootstrap" if result.null == "bootstrap" else "specified model"
+    report.facts(
+        [
+            ("Model", "model" in result and kind_text(result.model)),
+            ("Null", null + (f", {result.replicates:,} replicates" if result.replicates else "")),
+            (
+                "Rounding",
+                result.resolution
+                and f"values stand for cells {result.resolution:.4g} wide; --resolution 0 makes them exact",
+            ),
+            ("Missing", result.dropped and f"{result.dropped:,} dropped"),
+            ("Outside", result.outside and f"{result.outside:,} values"),
+        ]
+    )
+    rows = [
+        [_TEST_NAMES[name], number(found["value"], 5), number(found["p_value"], 3)]
+        for name, found in result.statistics.items()
+    ]
+    report.table(["Test", "Statistic", "p-value"], rows)
+    show_notes(report, result.notes)

@@ -1,0 +1,1 @@
+"""The default fit: short formulas and splines, compared by penalised likelihood."""

@@ -1,0 +1,1 @@
+"""Miller's three methods of choosing from a potential set."""

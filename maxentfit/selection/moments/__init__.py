@@ -1,0 +1,1 @@
+"""Moments in place of a sample: given by the user, or summarised from data."""

@@ -1,1 +1,0 @@
-"""Propagation, metamodel regression and busy periods."""

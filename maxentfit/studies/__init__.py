@@ -1,0 +1,1 @@
+"""Simulations and costly experiments: one room for each application."""

@@ -1,0 +1,1 @@
+"""The busy period of an M/G/1 queue."""

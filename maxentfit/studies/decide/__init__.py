@@ -1,0 +1,1 @@
+"""Sequential decisions among candidate distributions."""

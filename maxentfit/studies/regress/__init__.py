@@ -1,0 +1,1 @@
+"""Metamodels of simulation runs."""

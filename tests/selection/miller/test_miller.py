@@ -1,0 +1,129 @@
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import maxentfit
+from maxentfit import InputError, select, solve
+from maxentfit.selection.miller.differentiation import SCHEMES, differentiate
+from maxentfit.selection.miller.pool import jeffreys_divergence
+from maxentfit.selection.miller.regression import adjusted_r_squared
+
+
+def classic_moments(pdf, a, b):
+    def average(function):
+        return (
+            integrate.quad(lambda x: function(x) * pdf(x), a, b, epsabs=1e-12, limit=300)[0]
+            / integrate.quad(pdf, a, b)[0]
+        )
+
+    mu = average(lambda x: x)
+    sigma = average(lambda x: (x - mu) ** 2) ** 0.5
+    functions = {f"((x-mu)/sigma)^{k}": lambda x, k=k: ((x - mu) / sigma) ** k for k in (1, 2, 3, 4)}
+    functions |= {"ln(x)": np.log} if a >= 0 else {}
+    functions |= {
+        "ln(x-a)": lambda x: np.log(x - a),
+        "ln(b-x)": lambda x: np.log(b - x),
+        "ln(x-a)^2": lambda x: np.log(x - a) ** 2,
+        "ln(x^2+1)": lambda x: np.log(x * x + 1),
+    }
+    return {
+        "support": [a, b],
+        "constants": {"mu": mu, "sigma": sigma},
+        "moments": {text: average(g) for text, g in functions.items()},
+    }
+
+
+TABLE_VIII_II = [
+    *(
+        (stats.norm(mean, sd).pdf, mean - 4 * sd, mean + 4 * sd, ["F2"])
+        for mean, sd in [(10, 2**0.5), (20, 2), (-3, 0.5)]
+    ),
+    *((stats.beta(*shapes).pdf, 0, 1, ["F3", "F5"]) for shapes in [(4, 2), (2.5, 7), (0.7, 1.6)]),
+    *(
+        (stats.gamma(shape, scale=scale).pdf, 0, top, ["F1", "F3"])
+        for shape, scale, top in [(1.5, 2, 17), (6, 0.5, 12)]
+    ),
+    *((stats.expon(scale=scale).pdf, 0, 20, ["F1"]) for scale in (1 / 0.6143, 5)),
+    *((lambda x: 1 / x, 1 / top, top, ["F3"]) for top in (6, 2.5)),
+    (lambda x: 1, 5, 15, []),
+]
+
+
+@pytest.mark.parametrize(("pdf", "a", "b", "active"), TABLE_VIII_II)
+def test_exact_moments_select_the_true_functions(pdf, a, b, active):
+    model = select(classic_moments(pdf, a, b), "expected")
+    assert model.selection["active"] == active and not model.notes
+
+
+def test_a_poor_potential_set_is_reported():
+    model = select(classic_moments(stats.laplace(0.3, 0.1).pdf, 0, 1), "expected", max_active=2)
+    assert "too poor" in model.notes[0]
+
+
+@pytest.mark.parametrize("method", ["regression", "divergence", "expected"])
+def test_each_method_fits_a_sample(method, rng):
+    truth = stats.gamma(1.5, scale=2)
+    values = truth.rvs(1000, rng)
+    model = select(values, method)
+    assert stats.kstest(values, model.cdf).statistic < stats.kstest(values, truth.cdf).statistic
+    assert model.selection["method"] == method and len(model.selection["steps"]) > 2
+    assert method == "regression" or len(model.functions) <= 3
+
+
+def test_regression_keeps_the_best_of_each_size_and_chooses_by_the_statistic(rng):
+    steps = select(rng.normal(10, 1.4, 500), "regression", statistic="ks", max_active=3, keep=2).selection["steps"]
+    assert [len(step["active"]) for step in steps[:-1]] == [0, 1, 1, 2, 2, 3, 3]
+    assert steps[1]["active"] == ["F2"]
+    assert steps[-1]["ks"] == min(step["ks"] for step in steps[:-1] if step["ks"] is not None)
+
+
+def test_differentiation_schemes_against_naive_versions(rng):
+    x = np.sort(rng.random(15))
+    cdf = x**3
+    slopes = [(cdf[k] - cdf[j]) / (x[k] - x[j]) for j in range(4, 11) for k in range(j + 1, 11)]
+    found = {scheme: differentiate(x, cdf, scheme)[7] for scheme in SCHEMES}
+    assert found["median7"] == pytest.approx(np.median(slopes))
+    assert found["central"] == pytest.approx((cdf[8] - cdf[6]) / (x[8] - x[6]))
+    assert found["quadratic5"] == pytest.approx(np.polyfit(x[5:10] - x[7], cdf[5:10], 2)[1])
+
+
+def test_adjusted_r_squared(rng):
+    x, y = rng.normal(size=(2, 20))
+    assert adjusted_r_squared(x[None], y) == pytest.approx(1 - (1 - stats.pearsonr(x, y).statistic ** 2) * 19 / 18)
+
+
+def test_divergence_between_models():
+    first, second = solve({"x": 0.3, "x^2": 0.12}, (0, 1)), solve({"x": 0.5, "x^2": 0.3}, (0, 1))
+    direct = integrate.quad(lambda x: (first.pdf(x) - second.pdf(x)) * (first.logpdf(x) - second.logpdf(x)), 0, 1)[0]
+    assert jeffreys_divergence(first, second) == pytest.approx(direct)
+    assert -(second.lambdas - first.lambdas) @ (second.moments - first.moments) == pytest.approx(direct)
+
+
+def test_a_setting_of_another_method_is_refused(rng):
+    with pytest.raises(InputError, match="--statistic applies to --method regression"):
+        select(rng.random(100), "divergence", statistic="ks")
+
+
+@pytest.mark.parametrize("offset", [0, 1e6])
+def test_merged_summaries_equal_one_pass(offset, rng):
+    values = offset + rng.gamma(3, 2, 3000)
+    options = {"potential": "classic", "support": (offset, offset + 100)}
+    whole = maxentfit.moments(values, **options)
+    merged = maxentfit.moments(*(maxentfit.moments(part, **options) for part in np.split(np.sort(values), [1, 700])))
+    assert merged.n == 3000 and merged.constants == pytest.approx(whole.constants, rel=1e-12)
+    assert merged.moments == pytest.approx(whole.moments, rel=1e-12, abs=1e-9 if offset else 1e-14)
+    assert whole.moments["((x-mu)/sigma)^3"] == pytest.approx(stats.skew(values))
+    assert select(merged, "expected").cdf(offset + 6) == pytest.approx(stats.gamma(3, scale=2).cdf(6), abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "message"),
+    [
+        ({"functions": "x"}, {"functions": "x^2"}, "different functions"),
+        ({"functions": "x"}, {"functions": "x", "support": (0, 9)}, "different supports"),
+        ({"functions": "abs(x-mu)"}, {"functions": "abs(x-mu)"}, "own mu"),
+    ],
+)
+def test_mismatched_summaries_are_refused(first, second, message):
+    with pytest.raises(InputError, match=message):
+        maxentfit.moments(maxentfit.moments([1, 2, 3], **first), maxentfit.moments([2, 3, 5], **second))

@@ -1,0 +1,133 @@
+"""The architecture: each room imports only the rooms before it, and each name has one meaning."""
+
+import ast
+from collections import defaultdict
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PACKAGE = ROOT / "maxentfit"
+
+# A module belongs to the longest of these names that it starts with.
+ROOMS = [
+    "core",
+    "core.expressions",
+    "core.samples",
+    "core.quadrature",
+    "core.density",
+    "core.solver",
+    "families",
+    "selection",
+    "selection.automatic",
+    "selection.fitting",
+    "selection.miller",
+    "selection.moments",
+    "inference",
+    "gate",
+    "studies",
+    "studies.propagate",
+    "studies.regress",
+    "studies.decide",
+    "studies.busy_period",
+    "io.text",
+    "io.tables",
+    "io",
+    "report",
+    "report.terminal",
+    "report.plots",
+    "api",
+    "cli",
+    "cli.commands",
+]
+# Each study stands alone, so that one can be read or changed without the others.
+INDEPENDENT = {room for room in ROOMS if room.startswith("studies.")}
+LIBRARY_HOMES = {
+    "click": {"cli"},
+    "rich": {"report", "cli"},
+    "matplotlib": {"report"},
+    "yaml": {"io"},
+    "pandas": {"io"},
+}
+
+
+def sources():
+    """The syntax tree of every module inside a package, by its dotted name."""
+    return {
+        ".".join(path.relative_to(PACKAGE).with_suffix("").parts): ast.parse(path.read_text(encoding="utf-8"))
+        for path in sorted(PACKAGE.glob("*/**/*.py"))
+    }
+
+
+SOURCES = sources()
+
+
+def imports_of(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "imports are absolute, so that this test can follow them"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def room_of(module):
+    return max((room for room in ROOMS if f"{module}.".startswith(f"{room}.")), key=len, default=None)
+
+
+def is_allowed(module, imported):
+    library, _, inside = imported.partition(".")
+    if library != "maxentfit":
+        return library not in LIBRARY_HOMES or module.split(".")[0] in LIBRARY_HOMES[library]
+    if inside == "__version__":
+        return True
+    room, target = room_of(module), room_of(inside)
+    if target is None or inside.rpartition(".")[2].startswith("_"):
+        return False
+    if {room, target} <= INDEPENDENT:
+        return room == target
+    return ROOMS.index(target) <= ROOMS.index(room)
+
+
+def forbidden_imports(module, tree):
+    return [imported for imported in imports_of(tree) if not is_allowed(module, imported)]
+
+
+def test_every_folder_is_a_listed_room():
+    folders = {module.removesuffix(".__init__") for module in SOURCES if module.endswith(".__init__")}
+    assert folders <= set(ROOMS)
+    assert {room_of(module) for module in SOURCES} == set(ROOMS)
+
+
+def test_imports_point_one_way():
+    found = {module: forbidden_imports(module, tree) for module, tree in SOURCES.items()}
+    assert {module: imports for module, imports in found.items() if imports} == {}
+
+
+@pytest.mark.parametrize(
+    ("module", "line"),
+    [
+        ("core.samples.sample", "from maxentfit.core.density.model import Density"),
+        ("core.support", "from maxentfit.core import expressions"),
+        ("studies.decide.sequential", "import maxentfit.studies.propagate.designs"),
+        ("selection.fitting", "import pandas"),
+        ("gate.model_checks", "from maxentfit import fit"),
+        ("api.fit", "from maxentfit.core.errors import _private"),
+    ],
+)
+def test_a_forbidden_import_is_seen(module, line):
+    assert forbidden_imports(module, ast.parse(line))
+
+
+def test_no_two_classes_share_a_name():
+    homes = defaultdict(list)
+    for module, tree in SOURCES.items():
+        for node in tree.body:
+            if isinstance(node, ast.ClassDef):
+                homes[node.name].append(module)
+    assert {name: modules for name, modules in homes.items() if len(modules) > 1} == {}
+
+
+def test_the_tests_mirror_the_package():
+    folders = {path.parent.relative_to(ROOT / "tests") for path in ROOT.glob("tests/*/**/test_*.py")}
+    assert [folder for folder in folders - {Path("release")} if not (PACKAGE / folder).is_dir()] == []
