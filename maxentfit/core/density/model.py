@@ -12,7 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.density.diagnostics import Diagnostics
 from maxentfit.core.density.exponential import ExponentialForm
+from maxentfit.core.density.family_record import FamilyRecord
+from maxentfit.core.density.history import DataRecord, SelectionRecord
 from maxentfit.core.distribution import Atom, Distribution
 from maxentfit.core.document import FilePath, plain, to_json, write_atomically
 from maxentfit.core.expressions.tree import PRECEDENCE, Expression, bracket
@@ -37,17 +40,17 @@ class Density(Distribution):
     moments: Array
     discrete: bool = False
     atoms: tuple[Atom, ...] = ()
-    family: dict[str, Any] | None = None
-    diagnostics: dict[str, Any] = field(default_factory=dict)
-    data: dict[str, Any] | None = None
-    selection: dict[str, Any] | None = None
+    family: FamilyRecord | None = None
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
+    data: DataRecord | None = None
+    selection: SelectionRecord | None = None
     notes: tuple[str, ...] = ()
     extras: dict[str, Any] = field(default_factory=dict)  # further keys of the model file
 
     @classmethod
     def of_atoms(cls, atoms: tuple[Atom, ...]) -> Density:
         """A model with point masses only."""
-        diagnostics = {"converged": True, "iterations": 0, "max_residual": 0.0, "constraints": []}
+        diagnostics = Diagnostics(converged=True, iterations=0, max_residual=0.0, constraints=[])
         empty = np.zeros(0)
         return cls(
             Support(atoms[0].x, atoms[-1].x),

@@ -1,0 +1,37 @@
+"""The `data` and `selection` of a model: what it was fitted to, and how its functions were chosen."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypedDict
+
+from maxentfit.core.samples.facts import SampleFacts
+
+
+class DataRecord(SampleFacts, total=False):
+    loglik: float
+    misfit: float | None  # the greatest gap between the model's CDF and the sample's
+    largest_tie: float
+
+
+class CandidateRecord(TypedDict):
+    """One model that the default fit scored."""
+
+    model: str
+    support: list[float]
+    scale: str
+    parameters: int
+    loglik: float
+    score: float
+
+
+class SelectionRecord(TypedDict, total=False):
+    method: str
+    active: list[str]
+    chosen: CandidateRecord
+    steps: Sequence[Mapping[str, Any]]  # each method has a record of its own for a step
+    averaged: bool
+    candidates: int
+    skipped: dict[str, str]
+    settings: Mapping[str, Any]  # with `options`, the keyword arguments of `select` that repeat the choice
+    options: Mapping[str, Any]
