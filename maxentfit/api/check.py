@@ -14,6 +14,7 @@ from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError
 from maxentfit.core.samples.sample import Sample
 from maxentfit.gate.model_checks import check_samples
+from maxentfit.gate.verdict import Verdict
 from maxentfit.io.models import as_baseline
 from maxentfit.io.rules import as_rules
 from maxentfit.io.tables.samples import Request
@@ -22,21 +23,24 @@ from maxentfit.io.tables.samples import Request
 def check(data: Data, baseline: Any, rules: Any = None, *, column: str | None = None, weights: Any = None) -> Document:
     """Test new data against a bundle or a model, without the old data. `rules` is a mapping or a YAML file."""
     known = as_baseline(baseline)
-    request = baseline_request(known, Request(column, weights if is_path(data) else None))
     if is_path(data):
-        samples = read_path(data, request)[0]
-    elif request.by is not None:
-        samples = group_samples(data, request.by, request.column, weights)
-    elif request.among is not None:
-        samples = column_samples(data, request.among, weights)[0]
+        samples, _ = read_path(data, baseline_request(known, Request(column=column, weights=weights)))
     else:
-        sample = as_sample(
-            data,
-            column or (request.preferred if is_table(data) and request.preferred in data else None),
-            weights,
-        )
-        samples = {sample.name or request.preferred or "x": sample}
-    return check_against(samples, known, rules)
+        samples = _samples_in_memory(data, baseline_request(known, Request(column=column)), weights)
+    return check_against(samples, known, rules).to_dict()
+
+
+def _samples_in_memory(data: Data, request: Request, weights: Any) -> dict[str, Sample]:
+    if request.by is not None:
+        return group_samples(data, request.by, request.column, weights)
+    if request.among is not None:
+        samples, _ = column_samples(data, request.among, weights)
+        return samples
+    column = request.column
+    if not column and is_table(data) and request.preferred in data:
+        column = request.preferred
+    sample = as_sample(data, column, weights)
+    return {sample.name or request.preferred or "x": sample}
 
 
 def baseline_request(baseline: Bundle | Distribution, request: Request) -> Request:
@@ -51,13 +55,16 @@ def baseline_request(baseline: Bundle | Distribution, request: Request) -> Reque
     return replace(request, among=list(baseline))
 
 
-def check_against(samples: Mapping[str, Sample], baseline: Bundle | Distribution, rules: Any) -> Document:
+def check_against(samples: Mapping[str, Sample], baseline: Bundle | Distribution, rules: Any) -> Verdict:
+    models = models_by_name(baseline, samples)
+    is_grouped = isinstance(baseline, Bundle) and bool(baseline.extras.get("by"))
+    noun = "group" if is_grouped else "column"
+    return check_samples(samples, models, as_rules(rules, list(models)), noun)
+
+
+def models_by_name(baseline: Bundle | Distribution, samples: Mapping[str, Sample]) -> Mapping[str, Distribution]:
+    """A lone model takes the name of the one column that was read for it."""
     if isinstance(baseline, Bundle):
-        return check_samples(
-            samples,
-            baseline,
-            as_rules(rules, list(baseline)),
-            "group" if baseline.extras.get("by") else "column",
-        )
+        return baseline
     name = next(iter(samples), fitted_column(baseline) or "x")
-    return check_samples(samples, {name: baseline}, as_rules(rules, [name]))
+    return {name: baseline}

@@ -1,3 +1,5 @@
+"""check: gate new data against a baseline."""
+
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
@@ -46,27 +48,21 @@ def command(
     It looks for a shifted distribution, values out of range, more missing values, changed point masses and
     absent columns.
     """
-    from maxentfit.api.check import baseline_request, check_against
-    from maxentfit.core.density.bundle import Bundle
+    from maxentfit.api.check import baseline_request, check_against, models_by_name
     from maxentfit.core.document import write_atomically
     from maxentfit.io.models import as_baseline
 
     known = as_baseline(baseline)
     samples, _ = options.read_samples(data, baseline_request(known, request), workers)
-    result = check_against(samples, known, rules)
+    verdict = check_against(samples, known, rules)
     if out.plot:
         from maxentfit.report.plots.densities import plot_many
 
-        models = known if isinstance(known, Bundle) else dict.fromkeys(result.columns, known)
-        plot_many(
-            out.plot,
-            models,
-            samples,
-            {name: f"{name}: {'pass' if column['passed'] else 'FAIL'}" for name, column in result.columns.items()},
-        )
+        titles = {name: f"{name}: {'pass' if column.passed else 'FAIL'}" for name, column in verdict.columns.items()}
+        plot_many(out.plot, models_by_name(known, samples), samples, titles)
     if junit:
         from maxentfit.report.junit import junit_xml
 
-        write_atomically(junit, junit_xml(result))
-    out.emit(result, "check.show_check", result.notes)
-    return int(not result.passed)
+        write_atomically(junit, junit_xml(verdict))
+    out.emit(verdict, "check.show_check", verdict.notes)
+    return 0 if verdict.passed else 1

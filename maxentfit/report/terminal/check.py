@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from maxentfit.core.document import Document
+from maxentfit.gate.verdict import Verdict
 from maxentfit.report.terminal.style import Report, number, verdict
 
 
-def show_check(report: Report, result: Document) -> None:
-    failed = sum(not column["passed"] for column in result.columns.values())
-    report.heading(f"{failed} of {len(result.columns)} failed" if failed else f"All {len(result.columns)} passed")
-    rows = [
-        [
-            name,
-            verdict(column["passed"]),
-            column.get("n"),
-            number(column.get("distance"), 2),
-            "; ".join(column["reasons"]) or column.get("skipped", ""),
-        ]
-        for name, column in result.columns.items()
-    ]
-    report.table(["Name", "Result", "n", "Distance", "What moved"], rows, (0, 1, 4))
+def show_check(report: Report, result: Verdict) -> None:
+    if result.passed:
+        report.heading(f"All {len(result.columns)} passed")
+    else:
+        report.heading(f"{len(result.failed_columns)} of {len(result.columns)} failed")
+    rows = []
+    for name, column in result.columns.items():
+        distance = number(column.measures.get("distance"), 2)
+        what_moved = column.skipped or "; ".join(column.reasons)
+        rows.append([name, verdict(column.passed), column.measures.get("n"), distance, what_moved])
+    report.table(["Name", "Result", "Values", "Distance", "What moved"], rows, text_columns=(0, 1, 4))
