@@ -92,8 +92,9 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     for home, names in _HOMES.items():
         if name in names:
-            value = globals()[name] = getattr(__import__(f"maxentfit.{home}", fromlist=[name]), name)
-            return value
+            module = __import__(f"maxentfit.{home}", fromlist=[name])
+            globals()[name] = getattr(module, name)
+            return globals()[name]
     raise AttributeError(f"module 'maxentfit' has no attribute {name!r}")
 
 

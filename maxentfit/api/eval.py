@@ -14,11 +14,22 @@ from maxentfit.core.errors import InputError, require_range
 from maxentfit.core.expressions.parser import read_number
 from maxentfit.io.models import as_model
 
+# Over an open support, a grid leaves out this much probability at each end.
+_GRID_TAIL = 0.001
+# It runs on to a finite end that lies within this share of its width, since the shape there is worth seeing.
+_NEAR_END = 0.25
+
 
 def eval(
-    model: Any, *, pdf: Any = None, logpdf: Any = None, cdf: Any = None, sf: Any = None, quantile: Any = None,
+    model: Any,
+    *,
+    pdf: Any = None,
+    logpdf: Any = None,
+    cdf: Any = None,
+    sf: Any = None,
+    quantile: Any = None,
     grid: int | None = None,
-) -> Document:  # fmt: skip
+) -> Document:
     """Values of a model. `grid` gives `x` and, at those points, each of pdf and cdf that is not asked for otherwise."""
     chosen = as_model(model)
     asked = {"pdf": pdf, "logpdf": logpdf, "cdf": cdf, "sf": sf, "quantile": quantile}
@@ -30,10 +41,12 @@ def eval(
     document = Document()
     if grid is not None:
         require_range("--grid", grid, 2, limits.GRID_POINTS)
-        document["x"] = x = _grid(chosen, grid)
+        x = _grid(chosen, grid)
+        document["x"] = x
         points = {"pdf": x, "cdf": x, **points}
+    methods = {"pdf": chosen.pdf, "logpdf": chosen.logpdf, "cdf": chosen.cdf, "sf": chosen.sf, "quantile": chosen.ppf}
     for key, values in points.items():
-        document[key] = (chosen.ppf if key == "quantile" else getattr(chosen, key))(values)
+        document[key] = methods[key](values)
     document["at"] = points
     return document
 
@@ -44,8 +57,12 @@ def _numbers(values: Any, where: str) -> Array:
 
 
 def _grid(model: Distribution, count: int) -> Array:
-    """Over a bounded support. Otherwise between the quantiles 0.001 and 0.999, or to an end that is near them."""
-    support, inner = np.array(model.support()), model.ppf([0.001, 0.999])
-    ends = np.where(np.isfinite(support).all() | (np.abs(support - inner) < np.ptp(inner) / 4), support, inner)
+    support = np.array(model.support())
+    if np.isfinite(support).all():
+        ends = support
+    else:
+        quantiles = model.ppf([_GRID_TAIL, 1 - _GRID_TAIL])
+        is_near = np.abs(support - quantiles) < _NEAR_END * np.ptp(quantiles)
+        ends = np.where(is_near, support, quantiles)
     x = np.linspace(ends[0], ends[1], count)
     return distinct(np.round(x)) if model.discrete else x

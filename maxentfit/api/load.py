@@ -27,5 +27,7 @@ def distribution(model: Any, name: str | None = None) -> Distribution:
 
 def fitted_column(model: Distribution | None) -> str | None:
     """The name of the column that a model was fitted to."""
-    name = (model.data or {}).get("column") if isinstance(model, Density) else None
+    if not isinstance(model, Density) or model.data is None:
+        return None
+    name = model.data.get("column")
     return name if isinstance(name, str) else None

@@ -34,7 +34,10 @@ COMMANDS = {
         "busy-period": "The busy period of an M/G/1 queue.",
     },
 }
-BUG, INTERRUPTED = 70, 130
+_NAME_WIDTH = 11  # of the longest command, so that every section lines up
+BAD_USAGE = 2
+BUG = 70
+INTERRUPTED = 130
 
 
 class Commands(click.Group):
@@ -55,7 +58,7 @@ class Commands(click.Group):
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, commands in COMMANDS.items():
             with formatter.section(title):
-                formatter.write_dl([(name.ljust(11), summary) for name, summary in commands.items()])
+                formatter.write_dl([(name.ljust(_NAME_WIDTH), summary) for name, summary in commands.items()])
 
 
 @click.group(
@@ -78,12 +81,14 @@ def main(arguments: list[str] | None = None) -> int:
         return int(cli.main(arguments, "maxentfit", standalone_mode=False) or 0)
     except click.ClickException as error:
         error.show()
-        return 2
+        return BAD_USAGE
     except (click.Abort, KeyboardInterrupt):
         return INTERRUPTED
     except SystemExit as stop:
         # click exits with 1 when the help is piped to a reader that has gone, and 1 must mean failed data.
-        return 0 if isinstance(stop.__context__, BrokenPipeError) else int(stop.code or 0)
+        if isinstance(stop.__context__, BrokenPipeError):
+            return 0
+        return int(stop.code or 0)
     except Exception as error:
         from maxentfit.cli.output import warn
         from maxentfit.core.errors import MaxentError

@@ -14,6 +14,8 @@ from maxentfit.core.support import Support
 
 Seed: TypeAlias = "int | np.random.Generator | np.random.RandomState | None"  # quoted: np.random is slow to import
 
+_SMALLEST_LEVEL = 2.0**-54  # a uniform draw can be exactly 0, whose quantile may be infinite
+
 
 class Atom(NamedTuple):
     """A point mass."""
@@ -63,7 +65,10 @@ class Distribution(ABC):
         """P(X = x)."""
         if self.discrete:
             return self.pdf(x)
-        return sum((atom.p * (np.asarray(x) == atom.x) for atom in self.atoms), np.zeros(np.shape(x)))[()]
+        probabilities = np.zeros(np.shape(x))
+        for atom in self.atoms:
+            probabilities[np.asarray(x) == atom.x] = atom.p
+        return probabilities[()]
 
     def std(self) -> float:
         return float(np.sqrt(self.var()))
@@ -81,7 +86,10 @@ class Distribution(ABC):
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> Any:
         """Random draws, by inverting the CDF."""
-        require_range("the number of draws", int(np.prod(1 if size is None else size)), 0, limits.DRAWS)
-        legacy = isinstance(random_state, np.random.RandomState)
-        generator: Any = random_state if legacy else np.random.default_rng(random_state)
-        return self.ppf(np.maximum(generator.random(size), 2.0**-54))
+        count = 1 if size is None else int(np.prod(size))
+        require_range("the number of draws", count, 0, limits.DRAWS)
+        if isinstance(random_state, np.random.RandomState):
+            levels = random_state.random(size)
+        else:
+            levels = np.random.default_rng(random_state).random(size)
+        return self.ppf(np.maximum(levels, _SMALLEST_LEVEL))

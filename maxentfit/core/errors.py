@@ -6,6 +6,9 @@ import re
 from collections.abc import Iterable
 
 _CONTROL = r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]"
+_MOST_LISTED = 40  # names in a message, beyond which a list no longer helps
+_COMPARED_LENGTH = 200  # characters of a misspelt name; matching takes quadratic time
+_LEAST_LIKENESS = 0.5  # for a suggestion, on difflib's scale of 0 to 1
 
 
 class MaxentError(Exception):
@@ -43,17 +46,27 @@ def shorten(text: object, width: int = 60) -> str:
     return repr(text if len(text) <= width else text[: width - 3] + "...")
 
 
+def list_names(names: Iterable[str]) -> str:
+    """Names for a message, cut short when there are many."""
+    listed = list(names)
+    if not listed:
+        return "(none)"
+    if len(listed) > _MOST_LISTED:
+        listed = [*listed[:_MOST_LISTED], "..."]
+    return ", ".join(listed)
+
+
 def unknown_name(kind: str, name: object, valid: Iterable[str], where: str = "") -> InputError:
     """The error for a misspelt name, with the nearest valid one."""
     import difflib
 
     names = list(valid)
     by_lower_case = {candidate.lower(): candidate for candidate in names}
-    nearest = difflib.get_close_matches(str(name).lower()[:200], by_lower_case, n=1, cutoff=0.5)
+    typed = str(name).lower()[:_COMPARED_LENGTH]
+    nearest = difflib.get_close_matches(typed, by_lower_case, n=1, cutoff=_LEAST_LIKENESS)
     hint = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
-    listing = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "") or "(none)"
     prefix = f"{where}: " if where else ""
-    return InputError(f"{prefix}unknown {kind} {shorten(name)}.{hint} Choose from: {listing}.")
+    return InputError(f"{prefix}unknown {kind} {shorten(name)}.{hint} Choose from: {list_names(names)}.")
 
 
 def require_choice(kind: str, name: object, valid: Iterable[str], where: str = "") -> None:
@@ -64,7 +77,8 @@ def require_choice(kind: str, name: object, valid: Iterable[str], where: str = "
 
 def require_range(name: str, value: float, lowest: float, highest: float, *, strict: bool = False) -> None:
     """Refuse a value outside its range; NaN is outside every range."""
-    if not (lowest < value < highest if strict else lowest <= value <= highest):
+    is_inside = lowest < value < highest if strict else lowest <= value <= highest
+    if not is_inside:
         kind = "strictly between" if strict else "between"
         raise InputError(f"{name} must be {kind} {lowest:,} and {highest:,}, not {value}.")
 

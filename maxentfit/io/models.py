@@ -12,10 +12,11 @@ import numpy as np
 
 from maxentfit.core import limits
 from maxentfit.core.density.bundle import BUNDLE_FORMAT, BUNDLE_VERSION, Bundle
+from maxentfit.core.density.diagnostics import Diagnostics
 from maxentfit.core.density.model import MODEL_FORMAT, MODEL_VERSION, Density, checksum
 from maxentfit.core.distribution import Atom, Distribution
 from maxentfit.core.document import FilePath
-from maxentfit.core.errors import InputError, SolveError, require_choice, shorten
+from maxentfit.core.errors import InputError, SolveError, list_names, require_choice, shorten
 from maxentfit.core.expressions.ends import as_support
 from maxentfit.core.expressions.functions import ALIASES, ARITY
 from maxentfit.core.expressions.parser import parse, parse_template, read_number
@@ -30,6 +31,8 @@ _DERIVED = ("format", "version", "mean", "variance", "entropy", "checksum")
 _DEFINING = ("support", "functions", "lambda0", "lambdas", "moments")
 _DESCRIPTIVE = ("discrete", "prior", "atoms", "family", "diagnostics", "data", "selection", "notes")
 _DATA_NUMBERS = ("n", "dropped", "censored", "min", "max", "mean", "sd", "resolution", "loglik", "misfit")
+_ATOM_ROUNDING = 1e-9  # how far from 1 the probabilities of a model with only atoms may add up
+_TYPED_DIGITS = 1e-3  # a model written by hand is taken to have three or four right digits
 _REMAKE = "It is damaged or was edited; make it again"
 
 
@@ -37,10 +40,8 @@ def read_document(path: FilePath) -> tuple[dict[str, Any], str]:
     with open_source(path) as source:
         text = read_text(source, limits.MODEL_BYTES)
     if not text.lstrip().startswith("{"):
-        raise InputError(
-            f"{source.name} is {'not a model file' if text.strip() else 'empty'}."
-            " Write a model with 'maxentfit fit DATA -o FILE'."
-        )
+        fault = "not a model file" if text.strip() else "empty"
+        raise InputError(f"{source.name} is {fault}. Write a model with 'maxentfit fit DATA -o FILE'.")
     return parse_json(text, source.name), source.name
 
 
@@ -70,8 +71,9 @@ def saved_from(document: Mapping[str, Any], name: str) -> Density | Bundle:
         for label, model in _typed(document, "models", dict).items():
             with located(f"model {shorten(label)}"):
                 models[label] = density_from(model)
-        for key, kind in (("by", str), ("column", str), ("skipped", dict)):
-            _typed(document, key, kind | None)
+        _typed(document, "by", str | None)
+        _typed(document, "column", str | None)
+        _typed(document, "skipped", dict | None)
         return Bundle(
             models,
             {key: value for key, value in document.items() if key not in ("format", "version", "models")},
@@ -80,39 +82,53 @@ def saved_from(document: Mapping[str, Any], name: str) -> Density | Bundle:
 
 def _typed(document: Mapping[str, Any], key: str, kind: Any) -> Any:
     if not isinstance(document.get(key), kind):
-        raise InputError(f"the key {key!r} is {'wrong' if key in document else 'absent'}. {_REMAKE}.")
+        fault = "wrong" if key in document else "absent"
+        raise InputError(f"the key {key!r} is {fault}. {_REMAKE}.")
     return document.get(key)
 
 
 def density_from(document: Mapping[str, Any]) -> Density:
     require_format(document, MODEL_FORMAT, MODEL_VERSION)
-    ends, functions, lambdas, moments = (
-        _typed(document, key, list) for key in ("support", "functions", "lambdas", "moments")
-    )
+    ends = _typed(document, "support", list)
+    functions = _typed(document, "functions", list)
+    lambdas = _typed(document, "lambdas", list)
+    moments = _typed(document, "moments", list)
     if not len(functions) == len(lambdas) == len(moments) <= limits.FUNCTIONS:
         raise InputError(f"its functions, lambdas and moments differ in number, or are too many. {_REMAKE}.")
     atoms = tuple(_atom(entry) for entry in _typed(document, "atoms", list | None) or ())
     only_atoms = bool(atoms) and "lambda0" in document and document["lambda0"] is None
     prior = _typed(document, "prior", str | None)
     data = _typed(document, "data", dict | None)
-    for key in _DATA_NUMBERS if data else ():
-        _typed(data, key, int | float | None)
+    for key in _DATA_NUMBERS:
+        _typed(data or {}, key, int | float | None)
+
+    if only_atoms:
+        bounds = Support(atoms[0].x, atoms[-1].x)
+        lambda0 = math.inf
+    else:
+        bounds = as_support(ends)
+        lambda0 = read_number(_typed(document, "lambda0", int | float), "lambda0")
     density = Density(
-        Support(atoms[0].x, atoms[-1].x) if only_atoms else as_support(ends),
-        Basis(tuple(map(parse, functions)), None if prior is None else parse(prior)),
-        math.inf if only_atoms else read_number(_typed(document, "lambda0", int | float), "lambda0"),
-        np.array([read_number(value, "lambdas") for value in lambdas]),
-        np.array([read_number(value, "moments") for value in moments]),
-        bool(_typed(document, "discrete", bool | None)),
-        atoms,
-        _typed(document, "family", dict | None),
-        _typed(document, "diagnostics", dict | None) or {},
-        data,
-        _typed(document, "selection", dict | None),
-        tuple(map(str, _typed(document, "notes", list | None) or ())),
-        {key: value for key, value in document.items() if key not in (*_DERIVED, *_DEFINING, *_DESCRIPTIVE)},
+        bounds=bounds,
+        basis=Basis(tuple(map(parse, functions)), None if prior is None else parse(prior)),
+        lambda0=lambda0,
+        lambdas=np.array([read_number(value, "lambdas") for value in lambdas]),
+        moments=np.array([read_number(value, "moments") for value in moments]),
+        discrete=bool(_typed(document, "discrete", bool | None)),
+        atoms=atoms,
+        family=_typed(document, "family", dict | None),
+        diagnostics=_typed(document, "diagnostics", dict | None) or Diagnostics(),
+        data=data,
+        selection=_typed(document, "selection", dict | None),
+        notes=tuple(map(str, _typed(document, "notes", list | None) or ())),
+        extras={key: value for key, value in document.items() if key not in (*_DERIVED, *_DEFINING, *_DESCRIPTIVE)},
     )
-    _verify(density, document, only_atoms)
+
+    _require_possible_atoms(atoms, only_atoms)
+    if "checksum" in document:
+        _require_checksum(document)
+    elif not only_atoms:
+        _require_consistent_formula(density)
     return density
 
 
@@ -122,31 +138,33 @@ def _atom(entry: Any) -> Atom:
     return Atom(read_number(entry.get("x"), "atoms: x"), read_number(entry.get("p"), "atoms: p"))
 
 
-def _verify(density: Density, document: Mapping[str, Any], only_atoms: bool) -> None:
-    """The checksum catches any edit. A file without one, written by hand, must still integrate to 1."""
-    total, places = math.fsum(atom.p for atom in density.atoms), [atom.x for atom in density.atoms]
-    if (
-        any(atom.p <= 0 for atom in density.atoms)
-        or places != sorted(set(places))
-        or (abs(total - 1) > 1e-9 if only_atoms else total >= 1)
-    ):
+def _require_possible_atoms(atoms: tuple[Atom, ...], only_atoms: bool) -> None:
+    total = math.fsum(atom.p for atom in atoms)
+    total_is_possible = abs(total - 1) <= _ATOM_ROUNDING if only_atoms else total < 1
+    places = [atom.x for atom in atoms]
+    if not total_is_possible or any(atom.p <= 0 for atom in atoms) or places != sorted(set(places)):
         raise InputError(f"its atoms are out of order, or their probabilities are impossible. {_REMAKE}.")
-    if "checksum" in document:
-        try:
-            intact = document["checksum"] == checksum(dict(document))
-        except (TypeError, ValueError):
-            intact = False
-        if not intact:
-            raise InputError(f"its checksum does not match its formula. {_REMAKE}.")
-    elif not only_atoms:
-        try:
-            form = density.form
-            mass_error = abs(form.log_normaliser - density.lambda0 - math.log(density.weight))
-            moment_error = np.abs(form.integral.means - form.moments) > 1e-3 * form.integral.sizes
-        except SolveError as error:
-            raise InputError(f"{error} {_REMAKE}.") from None
-        if not mass_error < 1e-3 or moment_error.any():
-            raise InputError(f"its formula does not integrate to 1, or does not have its moments. {_REMAKE}.")
+
+
+def _require_checksum(document: Mapping[str, Any]) -> None:
+    try:
+        intact = document["checksum"] == checksum(document)
+    except (TypeError, ValueError):
+        intact = False
+    if not intact:
+        raise InputError(f"its checksum does not match its formula. {_REMAKE}.")
+
+
+def _require_consistent_formula(density: Density) -> None:
+    """A file written by hand has no checksum, so its formula is integrated instead."""
+    try:
+        form = density.form
+        mass_error = abs(form.log_normaliser - density.lambda0 - math.log(density.weight))
+        misses_moment = np.abs(form.integral.means - form.moments) > _TYPED_DIGITS * form.integral.sizes
+    except SolveError as error:
+        raise InputError(f"{error} {_REMAKE}.") from None
+    if not mass_error < _TYPED_DIGITS or misses_moment.any():
+        raise InputError(f"its formula does not integrate to 1, or does not have its moments. {_REMAKE}.")
 
 
 def as_baseline(source: Any) -> Distribution | Bundle:
@@ -171,31 +189,43 @@ def as_model(source: Any, name: str | None = None) -> Distribution:
         if name is not None:
             raise InputError("--name picks a model from a bundle, and this is a single model.")
         return found
-    if name is None and len(found) != 1:
-        raise InputError(f"this is a bundle of several models: {', '.join(list(found)[:40])}. Pick one with --name.")
-    name = next(iter(found)) if name is None else name
+    if name is None:
+        if len(found) != 1:
+            raise InputError(f"this is a bundle of several models: {list_names(found)}. Pick one with --name.")
+        name = next(iter(found))
     require_choice("model", name, found)
     return found[name]
 
 
 def _is_path(text: str) -> bool:
-    return text == "-" or os.path.exists(text) or ("(" not in text and bool(re.search(r"[./\\]", text)))
+    if text == "-" or os.path.exists(text):
+        return True
+    # A file that is absent should be reported as a file, not as an unknown family.
+    return "(" not in text and re.search(r"[./\\]", text) is not None
 
 
 def beside(source: Any, folder: str) -> Any:
     """A config's relative paths are relative to the config."""
-    nearby = os.path.join(folder, source) if isinstance(source, str) and folder else None
-    return nearby if nearby and os.path.isfile(nearby) else source
+    if not isinstance(source, str) or not folder:
+        return source
+    nearby = os.path.join(folder, source)
+    return nearby if os.path.isfile(nearby) else source
 
 
 def as_prior(source: Any) -> Prior | None:
+    """A prior from an expression, a number, or anything that is a model."""
     if source is None or isinstance(source, Prior):
         return source
-    if isinstance(source, str) and not os.path.isfile(source) and not source.endswith(".json"):
-        call = CALL_PATTERN.fullmatch(source[: limits.EXPRESSION_LENGTH])
-        names_family = (
-            call is not None and call[1].lower() not in (*ARITY, *ALIASES) and "x" not in re.findall(r"\w+", source)
-        )
-        if not names_family:
-            return Prior(parse_template(source))
-    return Prior(parse_template(source)) if isinstance(source, int | float) else prior_from(as_model(source))
+    if isinstance(source, int | float) or (isinstance(source, str) and _is_expression(source)):
+        return Prior(parse_template(source))
+    return prior_from(as_model(source))
+
+
+def _is_expression(text: str) -> bool:
+    """Whether the text is neither a model file nor a named distribution."""
+    if os.path.isfile(text) or text.endswith(".json"):
+        return False
+    call = CALL_PATTERN.fullmatch(text[: limits.EXPRESSION_LENGTH])
+    if call is None:
+        return True
+    return call[1].lower() in (*ARITY, *ALIASES) or "x" in re.findall(r"\w+", text)

@@ -5,6 +5,8 @@ import click
 from maxentfit.cli import options
 from maxentfit.cli.output import Output
 
+_GRID_BESIDE_PLOT = 11  # when only a picture is asked for, a short table goes with it
+
 
 def _values(name: str, what: str) -> options.Decorator:
     return click.option(f"--{name}", multiple=True, metavar="V,V", help=what)
@@ -27,6 +29,8 @@ def command(model: str, grid: int | None, name: str | None, out: Output, **asked
 
     chosen = distribution(model, name)
     points = {key: ",".join(values) for key, values in asked.items() if values}
-    result = eval(chosen, grid=11 if out.plot and not points and grid is None else grid, **points)
+    if out.plot and not points and grid is None:
+        grid = _GRID_BESIDE_PLOT
+    result = eval(chosen, grid=grid, **points)
     out.plot_model(chosen)
     out.emit(result, "eval.show_values")

@@ -48,11 +48,12 @@ def command(
     With -f the functions are yours, and with --potential some of that set are chosen by BIC. Otherwise the
     support, scale and functions are all chosen from the data.
     """
-    from maxentfit.api.fit import fit_many, fit_one, fit_options
+    from maxentfit.api.choices import fit_options
+    from maxentfit.api.fit import IntervalRequest, fit_many, fit_one
 
     chosen = fit_options(functions or None, **choices)
     request = replace(request, all_columns=all_columns, by=by, bounded=True, tracked=chosen.fixed_functions())
-    resampling = (level, bootstrap, seed) if intervals else None
+    resampling = IntervalRequest(level, bootstrap, seed) if intervals else None
     if all_columns or by is not None:
         samples, skipped = options.read_samples(data, request, workers)
         bundle = fit_many(samples, chosen, workers, skipped, by, resampling)

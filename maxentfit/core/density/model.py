@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -24,6 +24,8 @@ from maxentfit.core.support import Support
 
 MODEL_FORMAT = "maxentfit.model"
 MODEL_VERSION = 1
+
+_LEVEL_ROUNDING = 1e-15  # a level this near to an atom's share of the CDF belongs to the atom
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,17 +53,14 @@ class Density(Distribution):
     def of_atoms(cls, atoms: tuple[Atom, ...]) -> Density:
         """A model with point masses only."""
         diagnostics = Diagnostics(converged=True, iterations=0, max_residual=0.0, constraints=[])
-        empty = np.zeros(0)
         return cls(
-            Support(atoms[0].x, atoms[-1].x),
-            Basis(()),
-            math.inf,
-            empty,
-            empty,
-            False,
-            atoms,
-            None,
-            diagnostics,
+            bounds=Support(atoms[0].x, atoms[-1].x),
+            basis=Basis(()),
+            lambda0=math.inf,
+            lambdas=np.zeros(0),
+            moments=np.zeros(0),
+            atoms=atoms,
+            diagnostics=diagnostics,
         )
 
     @property
@@ -125,14 +124,17 @@ class Density(Distribution):
 
     @quiet
     def _tail(self, x: Array, upper: bool) -> Array:
-        tail = np.where(np.isnan(x), np.nan, 0.0) if not self.weight else self.form.cumulative.tail(x, upper)
-        tail[x < self.bounds.lower if self.discrete else x <= self.bounds.lower] = upper
-        tail[x >= self.bounds.upper] = not upper
+        """P(X > x) if `upper`, or else P(X <= x)."""
+        tail = self.form.cumulative.tail(x, upper) if self.weight else np.where(np.isnan(x), np.nan, 0.0)
+        below_support = x < self.bounds.lower if self.discrete else x <= self.bounds.lower
+        tail[below_support] = 1.0 if upper else 0.0
+        tail[x >= self.bounds.upper] = 0.0 if upper else 1.0
         if not self.atoms:
             return tail
         tail *= self.weight
         for atom in self.atoms:
-            tail += atom.p * (x < atom.x if upper else x >= atom.x)
+            holds_atom = x < atom.x if upper else x >= atom.x
+            tail[holds_atom] += atom.p
         return np.minimum(tail, 1.0)
 
     def ppf(self, q: ArrayLike) -> Any:
@@ -143,24 +145,36 @@ class Density(Distribution):
 
     @quiet
     def _quantile(self, q: Array, upper: bool) -> Array:
-        smooth, landed = q, []
+        """The value with probability q above it if `upper`, or else at or below it."""
+        levels_without_atoms = q
+        landings = []
         for atom in self.atoms:
             before = float(self.sf(atom.x)) if upper else float(self.cdf(atom.x)) - atom.p
-            smooth = smooth - np.clip(q - before, 0, atom.p)
-            landed.append((atom.x, (q >= before - 1e-15) & (q <= before + atom.p + 1e-15)))
-        if self.weight:
-            cumulative = self.form.cumulative
-            smooth = np.clip(smooth / self.weight, 0, 1) if self.atoms else smooth
-            x = cumulative.exact_quantile(smooth, True) if upper else cumulative.quantile(smooth)
-            np.clip(x, *self.bounds, out=x)
-        else:
-            x = np.full(len(q), np.nan)
-        for value, hit in reversed(landed):
-            x[hit] = value
+            levels_without_atoms = levels_without_atoms - np.clip(q - before, 0, atom.p)
+            lands_on_atom = (q >= before - _LEVEL_ROUNDING) & (q <= before + atom.p + _LEVEL_ROUNDING)
+            landings.append((atom.x, lands_on_atom))
+
+        x = self._smooth_quantile(levels_without_atoms, upper)
+        for value, lands_on_atom in reversed(landings):
+            x[lands_on_atom] = value
+
+        # Draws have no level at or beyond an end, and so skip these passes over a large array.
         if len(q) and not 0 < q.min() <= q.max() < 1:
-            x[q == 0], x[q == 1] = self.support()[:: -1 if upper else 1]
+            least, greatest = self.support()
+            x[q == 0] = greatest if upper else least
+            x[q == 1] = least if upper else greatest
             x[~((q >= 0) & (q <= 1))] = np.nan
         return x
+
+    def _smooth_quantile(self, levels: Array, upper: bool) -> Array:
+        """Quantiles of the part between the atoms, whose levels run from 0 to `weight`."""
+        if not self.weight:
+            return np.full(len(levels), np.nan)
+        if self.atoms:
+            levels = np.clip(levels / self.weight, 0, 1)
+        cumulative = self.form.cumulative
+        x = cumulative.exact_quantile(levels, True) if upper else cumulative.quantile(levels)
+        return np.clip(x, *self.bounds, out=x)
 
     def _parts(self) -> list[tuple[float, float, float]]:
         """Probability, mean and variance of each atom and of the rest."""
@@ -230,14 +244,16 @@ class Density(Distribution):
         return f"Density({self.formula(6)} on {self.bounds}{atoms})"
 
 
-def checksum(document: dict[str, Any]) -> str:
+def checksum(document: Mapping[str, Any]) -> str:
     """A digest of the fields that define the density. Reformatting the JSON does not change it."""
     import zlib
 
     numbers = [*document["support"], document["lambda0"], *document["lambdas"], *document["moments"]]
-    numbers += [atom[key] for atom in document.get("atoms") or () for key in ("x", "p")]
-    parts = [None if value is None else (float(value) + 0.0).hex() for value in numbers]
-    text = repr([parts, document["functions"], document.get("prior"), bool(document.get("discrete"))])
+    for atom in document.get("atoms") or ():
+        numbers += [atom["x"], atom["p"]]
+    # Adding 0.0 turns -0.0 into 0.0, which some JSON tools do as well.
+    exact = [None if value is None else (float(value) + 0.0).hex() for value in numbers]
+    text = repr([exact, document["functions"], document.get("prior"), bool(document.get("discrete"))])
     return f"{zlib.crc32(text.encode()):08x}"
 
 

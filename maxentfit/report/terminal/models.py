@@ -3,72 +3,36 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.density.model import Density
-from maxentfit.report.axes import choose_axis
 from maxentfit.report.terminal.select import candidate_text, show_steps
-from maxentfit.report.terminal.style import Report, digits_for, number, parameters
+from maxentfit.report.terminal.sketch import show_sketch
+from maxentfit.report.terminal.style import ALL_DIGITS, USUAL_DIGITS, Report, digits_for, number, parameters
 
 _LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
-_BARS, _ASCII_BARS = " ▁▂▃▄▅▆▇█", " ...::::#"
-_PLOT_ROWS = 5
-
-
-def family_text(model: Density) -> str | None:
-    if not model.family:
-        return None
-    name = f"truncated {model.family['name']}" if model.family.get("truncated") else model.family["name"]
-    return f"{name}({parameters(model.family['parameters'])})"
-
-
-def kind_text(model: Density) -> str:
-    chosen = (model.selection or {}).get("chosen")
-    atoms = ", ".join(f"P({number(atom.x, 12)}) = {atom.p:.3g}" for atom in model.atoms)
-    smooth = family_text(model) or (chosen and chosen["model"]) or ", ".join(model.functions)
-    return "; ".join(filter(None, [smooth if model.weight else "", atoms]))
-
-
-def _formula(model: Density) -> str:
-    """Digits are added where the terms cancel, so that the printed formula is good to about 1e-4."""
-    cancelling = float(np.abs(model.lambdas * model.moments).sum()) + 1
-    formula = model.formula(min(17, max(6, 5 + math.ceil(math.log10(cancelling)))))
-    scale = model.basis.functions[0] if model.hinges else None
-    if scale is None or not formula.count(f"hinge({scale},"):
-        return f"p(x) = {formula}"
-    prior, _, exponent = formula.rpartition("exp(")
-    return f"p(x) = {prior}exp({exponent.replace(f'*({scale})', '*u').replace(str(scale), 'u')}, where u = {scale}"
+_BUNDLE_LEVELS = (0.05, 0.5, 0.95)
+_FORMULA_DIGITS = 5  # left after the terms cancel, so that the printed formula is good to about 1e-4
+_ATOM_DIGITS = 12  # an atom's place is a value of the data, and is shown as it was typed
+_TARGET_DIGITS = 8
+_RIVALS_NAMED = 2
+_LABEL_WIDTH = 10  # of the quantile table's first column
 
 
 def show_model(report: Report, model: Density, steps: bool = False) -> None:
-    data = model.data or {}
-    report.heading(_formula(model) if model.weight else "Point masses only")
-    centre = [model.mean(), model.mean() + model.std()]
+    report.heading(_formula_text(model))
     report.facts(
         [
             ("Family", family_text(model)),
-            ("Support", f"{'integers in ' * model.discrete}{model.bounds}" if model.weight else None),
-            ("Atoms", ", ".join(f"P({number(atom.x, 12)}) = {atom.p:.4g}" for atom in model.atoms)),
-            ("Data", _data_text(data)),
+            ("Support", _support_text(model)),
+            ("Atoms", _atoms_text(model, digits=4)),
+            ("Data", _data_text(model)),
             ("Chosen", _choice_text(model)),
-            (
-                "Moments",
-                f"mean {number(centre[0], digits_for(centre))}, sd {number(model.std())}, entropy"
-                f" {number(model.entropy())} nats",
-            ),
-            (
-                "Verified",
-                f"largest residual {model.diagnostics['max_residual']:.0e} of a function's size"
-                if model.weight
-                else None,
-            ),
-            (
-                "Misfit",
-                data.get("misfit") and f"CDF within {data['misfit']:.3f} of the sample's; 'maxentfit gof' tests that",
-            ),
+            ("Moments", _moments_text(model)),
+            ("Verified", _verified_text(model)),
+            ("Misfit", _misfit_text(model)),
         ]
     )
     if steps and model.selection:
@@ -76,19 +40,86 @@ def show_model(report: Report, model: Density, steps: bool = False) -> None:
     _show_constraints(report, model)
     _show_quantiles(report, model)
     if model.weight:
-        _show_plot(report, model)
+        show_sketch(report, model)
 
 
-def _data_text(data: dict[str, Any]) -> str | None:
-    if "n" not in data:
+def show_bundle(report: Report, bundle: Bundle) -> None:
+    by = bundle.extras.get("by")
+    title = "1 model" if len(bundle) == 1 else f"{len(bundle)} models"
+    report.heading(f"{title} of {bundle.column}, by {by}" if by else title)
+    rows = []
+    for name, model in bundle.items():
+        quantiles = model.ppf(_BUNDLE_LEVELS).tolist()
+        digits = digits_for(quantiles) - 2
+        counts = [model.data.get("n"), model.data.get("dropped")] if model.data else [None, None]
+        rows.append([name, *counts, kind_text(model), *(number(value, digits) for value in quantiles)])
+    headers = ["Group" if by else "Column", "n", "Missing", "Model", *(f"{level:.0%}" for level in _BUNDLE_LEVELS)]
+    report.table(headers, rows, text_columns=(0, 3))
+
+
+def family_text(model: Density) -> str | None:
+    if not model.family:
         return None
-    parts = [
-        f"{data['n']:,} values" + (f" of {data['column']}" if data.get("column") and not data.get("censored") else ""),
-        data.get("dropped") and f"{data['dropped']:,} missing dropped",
-        data.get("censored") and f"{data['censored']:,} binned or censored",
-        data.get("resolution") and f"rounded to {data['resolution']:.4g}",
-    ]
-    return ", ".join(filter(None, parts))
+    text = f"{model.family['name']}({parameters(model.family['parameters'])})"
+    return f"truncated {text}" if model.family.get("truncated") else text
+
+
+def kind_text(model: Density) -> str:
+    """A model in a few words, for one cell of a table."""
+    parts = []
+    if model.family:
+        parts.append(family_text(model))
+    elif model.selection and model.selection.get("chosen"):
+        parts.append(model.selection["chosen"]["model"])
+    else:
+        parts.append(", ".join(model.functions))
+    parts.append(_atoms_text(model, digits=3))
+    return "; ".join(part for part in parts if part)
+
+
+def _formula_text(model: Density) -> str:
+    if not model.weight:
+        return "Point masses only"
+    size_of_terms = float(np.abs(model.lambdas * model.moments).sum()) + 1
+    digits = _FORMULA_DIGITS + math.ceil(math.log10(size_of_terms))
+    formula = model.formula(min(ALL_DIGITS, max(USUAL_DIGITS, digits)))
+    if not model.hinges or f"hinge({model.functions[0]}," not in formula:
+        return f"p(x) = {formula}"
+
+    # Every term of a spline repeats its scale, which is written once as u.
+    scale = model.functions[0]
+    prior, _, exponent = formula.rpartition("exp(")
+    exponent = exponent.replace(f"*({scale})", "*u").replace(scale, "u")
+    return f"p(x) = {prior}exp({exponent}, where u = {scale}"
+
+
+def _support_text(model: Density) -> str | None:
+    if not model.weight:
+        return None
+    return f"integers in {model.bounds}" if model.discrete else str(model.bounds)
+
+
+def _atoms_text(model: Density, digits: int) -> str:
+    return ", ".join(f"P({number(atom.x, _ATOM_DIGITS)}) = {atom.p:.{digits}g}" for atom in model.atoms)
+
+
+def _data_text(model: Density) -> str | None:
+    data = model.data
+    if not data or "n" not in data:
+        return None
+    size = f"{data['n']:,} values"
+    column = data.get("column")
+    if column and not data.get("censored"):
+        # A column without a header is named by its position.
+        size += f" in column {column}" if column.isdigit() else f" of {column}"
+    parts = [size]
+    if data.get("dropped"):
+        parts.append(f"{data['dropped']:,} missing values dropped")
+    if data.get("censored"):
+        parts.append(f"{data['censored']:,} binned or censored")
+    if data.get("resolution"):
+        parts.append(f"rounded to {data['resolution']:.4g}")
+    return ", ".join(parts)
 
 
 def _choice_text(model: Density) -> str | None:
@@ -96,83 +127,85 @@ def _choice_text(model: Density) -> str | None:
     if not selection:
         return None
     if selection["method"] != "auto":
-        return f"{' + '.join(selection['active']) or 'no function'}, by the {selection['method']} method"
-    chosen, *others = selection["steps"]
-    rivals = "; ".join(f"{candidate_text(other)} (+{other['score'] - chosen['score']:.1f})" for other in others[:2])
-    averaged = ", averaged with its near rivals" * bool(selection.get("averaged"))
-    return f"{candidate_text(chosen)}{averaged}. Best of {selection['candidates']}" + (
-        f"; next: {rivals}" if rivals else ""
-    )
+        active = " + ".join(selection["active"]) or "no function"
+        return f"{active}, by the {selection['method']} method"
+
+    chosen = selection["chosen"]
+    text = candidate_text(chosen)
+    if selection.get("averaged"):
+        text += ", averaged with its near rivals"
+    text += f", the best of {selection['candidates']} candidates"
+    rivals = [
+        f"{candidate_text(rival)}, {rival['score'] - chosen['score']:.1f} points behind"
+        for rival in selection["steps"][1 : 1 + _RIVALS_NAMED]
+    ]
+    if rivals:
+        text += f". Next: {'; '.join(rivals)}"
+    return text
+
+
+def _moments_text(model: Density) -> str:
+    mean, sd = model.mean(), model.std()
+    mean_text = number(mean, digits_for([mean, mean + sd]))
+    return f"mean {mean_text}, sd {number(sd)}, entropy {number(model.entropy())} nats"
+
+
+def _verified_text(model: Density) -> str | None:
+    if not model.weight:
+        return None
+    return f"every expected value below is met to a relative error of {model.diagnostics['max_residual']:.0e}"
+
+
+def _misfit_text(model: Density) -> str | None:
+    misfit = model.data.get("misfit") if model.data else None
+    if not misfit:
+        return None
+    return f"the CDF is within {misfit:.3f} of the sample's; 'maxentfit gof' tests whether that is chance"
 
 
 def _show_constraints(report: Report, model: Density) -> None:
     errors = (model.extras.get("intervals") or {}).get("standard_errors")
     rows = []
-    for index, (function, found) in enumerate(zip(model.functions, model.diagnostics["constraints"])):
-        target = found["target"]
-        shown = f"{number(target[0])} to {number(target[1])}" if isinstance(target, list) else number(target, 8)
-        name = function.replace(model.functions[0], "u") if model.hinges else function
-        name += " (redundant)" * (function in model.diagnostics["redundant"] and not model.lambdas[index])
-        spread = [] if errors is None else [number(errors[index], 3)]
-        rows.append([name, float(model.lambdas[index]), *spread, shown, f"{found['residual']:.0e}"])
-    if rows:
-        report.table(
-            ["Function", "Multiplier", *["Std. error"] * (errors is not None), "Expected value", "Residual"],
-            rows,
-        )
+    for index, constraint in enumerate(model.diagnostics["constraints"]):
+        row = [_function_text(model, index), float(model.lambdas[index])]
+        if errors is not None:
+            row.append(number(errors[index], 3))
+        rows.append([*row, _target_text(constraint["target"]), f"{constraint['residual']:.0e}"])
+    if not rows:
+        return
+    headers = ["Function", "Multiplier"]
+    if errors is not None:
+        headers.append("Std. error")
+    report.table([*headers, "Expected value", "Residual"], rows)
+
+
+def _function_text(model: Density, index: int) -> str:
+    function = model.functions[index]
+    text = function.replace(model.functions[0], "u") if model.hinges else function
+    if function in model.diagnostics["redundant"] and not model.lambdas[index]:
+        text += " (redundant)"
+    return text
+
+
+def _target_text(target: float | list[float]) -> str:
+    if isinstance(target, list):
+        return f"{number(target[0])} to {number(target[1])}"
+    return number(target, _TARGET_DIGITS)
 
 
 def _show_quantiles(report: Report, model: Density) -> None:
     values = model.ppf(_LEVELS).tolist()
     digits = digits_for(values) - 1
-    rows = [["Quantile", *(number(value, digits) for value in values)]]
-    if intervals := model.extras.get("intervals"):
-        for end, word in enumerate(("from", "to")):
-            label = f"{intervals['level']:.0%} {word}" if not end else word
-            rows.append([label, *(number(row["interval"][end], digits) for row in intervals["quantiles"])])
-    headers = ["", *(f"{level:.0%}" for level in _LEVELS)]
-    if report.console.width < 10 + 7 * (2 + max(len(cell) for row in rows for cell in row[1:])):
-        report.table(["", *(row[0] for row in rows)], zip(headers[1:], *(row[1:] for row in rows)))
+    rows = {"Quantile": values}
+    intervals = model.extras.get("intervals")
+    if intervals:
+        rows[f"{intervals['level']:.0%} from"] = [row["interval"][0] for row in intervals["quantiles"]]
+        rows["to"] = [row["interval"][1] for row in intervals["quantiles"]]
+    cells = {label: [number(value, digits) for value in row] for label, row in rows.items()}
+
+    levels = [f"{level:.0%}" for level in _LEVELS]
+    column_width = 2 + max(len(cell) for row in cells.values() for cell in row)
+    if report.console.width >= _LABEL_WIDTH + len(levels) * column_width:
+        report.table(["", *levels], [[label, *row] for label, row in cells.items()])
     else:
-        report.table(headers, rows)
-
-
-def _show_plot(report: Report, model: Density) -> None:
-    smooth, width = model.with_atoms(()), max(min(report.console.width - 2, 64), 8)
-    lower, upper = smooth.ppf([0.002, 0.998]).tolist()
-    axis = choose_axis(smooth, lower, upper)
-    if model.discrete and upper - lower < width:
-        heights = np.repeat(smooth.pdf(np.arange(lower, upper + 1)), min(width // int(upper - lower + 1), 6))
-    else:
-        edges = axis.spaced(lower, upper, width + 1)
-        heights = np.diff(smooth.cdf(edges)) / (np.maximum(np.diff(np.floor(edges)), 1) if model.discrete else 1)
-    if not heights.max() > 0:
-        return
-    bars, eighths = (
-        _ASCII_BARS if report.console.options.ascii_only else _BARS,
-        np.ceil(heights / heights.max() * 8 * _PLOT_ROWS - 0.05),
-    )
-    report.line()
-    for row in reversed(range(_PLOT_ROWS)):
-        report.line("".join(bars[int(level)] for level in np.clip(eighths - 8 * row, 0, 8)), "cyan")
-    left, right = (number(end, digits_for([lower, upper]) - 2) for end in (lower, upper))
-    middle = f"({axis.name} scale)" * (axis.name != "linear")
-    report.line(left + middle.center(max(len(heights) - len(left) - len(right), 1)) + right, "dim")
-
-
-def show_bundle(report: Report, bundle: Bundle) -> None:
-    by = bundle.extras.get("by")
-    report.heading(f"{len(bundle)} models" + (f" of {bundle.column}, by {by}" if by else ""))
-    rows = []
-    for name, model in bundle.items():
-        data, quantiles = model.data or {}, model.ppf([0.05, 0.5, 0.95]).tolist()
-        rows.append(
-            [
-                name,
-                data.get("n"),
-                data.get("dropped"),
-                kind_text(model),
-                *(number(value, digits_for(quantiles) - 2) for value in quantiles),
-            ]
-        )
-    report.table(["Group" if by else "Column", "n", "Missing", "Model", "5%", "50%", "95%"], rows, (0, 3))
+        report.table(["", *cells], zip(levels, *cells.values()))

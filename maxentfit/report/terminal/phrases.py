@@ -8,7 +8,10 @@ from maxentfit.report.terminal.style import Report, number
 
 
 def span(ends: Any, digits: int = 5) -> str:
-    return "-" if ends is None else f"[{number(ends[0], digits)}, {number(ends[1], digits)}]"
+    """An interval, or a dash where there is none."""
+    if ends is None:
+        return "-"
+    return f"[{number(ends[0], digits)}, {number(ends[1], digits)}]"
 
 
 def show_notes(report: Report, notes: list[str]) -> None:

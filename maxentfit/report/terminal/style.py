@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from rich import box
@@ -16,32 +16,39 @@ from rich.text import Text
 from maxentfit.core.errors import visible
 
 _PIPED_WIDTH = 140
+USUAL_DIGITS = 6
+ALL_DIGITS = 17  # enough to give any float exactly
+_DIGITS_OF_SPREAD = 4  # shown of the difference between values that lie close together
+_DIGITS_OF_SCALE = 3  # the same, for a location that is large beside the other parameters
+_LOCATIONS = ("loc", "mean", "lower", "upper")
 
 
-def number(value: Any, digits: int = 6) -> str:
+def number(value: Any, digits: int = USUAL_DIGITS) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "-"
-    if isinstance(value, str | bool):
+    if isinstance(value, str | int):
         return str(value)
-    return str(value) if isinstance(value, int) else f"{value + 0.0:.{digits}g}"
+    return f"{value + 0.0:.{digits}g}"  # adding 0.0 turns -0.0 into 0.0
 
 
 def digits_for(values: Sequence[float]) -> int:
     """Enough digits to tell these values apart, however far they are from 0."""
-    finite = [abs(value) for value in values if math.isfinite(value)]
     spread = max(values) - min(values)
-    return (
-        6 if not finite or not 0 < spread < math.inf else min(17, max(6, 4 + int(math.log10(max(finite) / spread + 1))))
-    )
+    sizes = [abs(value) for value in values if math.isfinite(value)]
+    if not sizes or not 0 < spread < math.inf:
+        return USUAL_DIGITS
+    shared_digits = int(math.log10(max(sizes) / spread + 1))
+    return min(ALL_DIGITS, max(USUAL_DIGITS, shared_digits + _DIGITS_OF_SPREAD))
 
 
-def parameters(values: dict[str, Any], digits: int = 6) -> str:
-    spread = [value for value in values.values() if isinstance(value, float) and value]
-    ratio = max(map(abs, spread)) / min(map(abs, spread)) if spread else 1.0
-    far = min(17, max(digits, 3 + int(math.log10(min(ratio, 1e17)))))
+def parameters(values: Mapping[str, float], digits: int = USUAL_DIGITS) -> str:
+    """A family's parameters as they are typed. A location gets more digits when it dwarfs the others."""
+    sizes = [abs(value) for value in values.values() if isinstance(value, float) and value]
+    ratio = max(sizes) / min(sizes) if sizes else 1.0
+    leading_digits = int(min(math.log10(ratio), ALL_DIGITS))
+    location_digits = min(ALL_DIGITS, max(digits, leading_digits + _DIGITS_OF_SCALE))
     return ", ".join(
-        f"{name}={number(value, far if name in ('loc', 'mean', 'lower', 'upper') else digits)}"
-        for name, value in values.items()
+        f"{name}={number(value, location_digits if name in _LOCATIONS else digits)}" for name, value in values.items()
     )
 
 

@@ -1,0 +1,88 @@
+"""Check the arguments that choose a model, which fit, select, moments and gof share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from maxentfit.core import limits
+from maxentfit.core.errors import InputError, require_choice, require_range
+from maxentfit.core.expressions.parser import parse, parse_template, read_number
+from maxentfit.core.support import Support
+from maxentfit.io.models import as_prior
+from maxentfit.io.potentials import as_potential
+from maxentfit.io.values import as_constants, as_ends
+from maxentfit.selection.automatic.scales import SCALES
+from maxentfit.selection.options import MOST_KNOTS, FitOptions
+
+
+def fit_options(
+    functions: Sequence[str] | str | None = None,
+    support: Any = None,
+    *,
+    potential: Any = None,
+    discrete: bool | None = None,
+    atoms: Sequence[float] | None = None,
+    scale: str | None = None,
+    max_knots: int | None = None,
+    average: bool = True,
+    prior: Any = None,
+    constants: Any = None,
+) -> FitOptions:
+    if isinstance(functions, str):
+        functions = [functions]
+    if functions is not None and len(functions) > limits.FUNCTIONS:
+        raise InputError(f"{len(functions)} functions are more than the limit of {limits.FUNCTIONS}. Use fewer.")
+    if functions is not None and potential is not None:
+        raise InputError("give the functions (-f) or a --potential set to choose from, not both.")
+    if functions is None and potential is None:
+        _require_default_fit_choices(scale, max_knots, prior)
+    elif scale is not None or max_knots is not None:
+        raise InputError(
+            "--scale and --max-knots shape the default fit's splines. Leave them out with -f or --potential."
+        )
+
+    names = as_constants(constants)
+    given_prior = as_prior(prior)
+    ends = _as_support_choice(support)
+    prior_expression = None
+    if given_prior is not None:
+        if given_prior.support != Support() and not isinstance(ends, str):
+            ends = given_prior.support.intersect(ends or Support())
+        if given_prior.discrete:
+            discrete = True
+        end_names = ends.constants() if isinstance(ends, Support) else {}
+        prior_expression = parse(given_prior.expression, {**end_names, **names})
+
+    return FitOptions(
+        functions=None if functions is None else [parse_template(text) for text in functions],
+        potential=None if potential is None else as_potential(potential),
+        support=ends,
+        discrete=discrete,
+        atoms=None if atoms is None else [read_number(value, "--atoms") for value in atoms],
+        scale=scale,
+        max_knots=MOST_KNOTS if max_knots is None else max_knots,
+        average=average,
+        prior=prior_expression,
+        constants=names,
+    )
+
+
+def _require_default_fit_choices(scale: str | None, max_knots: int | None, prior: Any) -> None:
+    if prior is not None:
+        raise InputError("a --prior needs -f or --potential, because the default fit chooses its own.")
+    if scale is not None:
+        require_choice("scale", scale, SCALES)
+    if max_knots is not None:
+        require_range("--max-knots", max_knots, 0, limits.KNOTS)
+
+
+def _as_support_choice(support: Any) -> Support | str | None:
+    """The ends, or "sample", or None to leave the choice to the data."""
+    if support is None:
+        return None
+    if not isinstance(support, str) or not support.strip().isalpha():
+        return as_ends(support)
+    word = support.strip().lower()
+    require_choice("support", word, ("auto", "sample"), "--support A,B")
+    return None if word == "auto" else word
