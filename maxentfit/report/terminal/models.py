@@ -109,8 +109,8 @@ def _data_text(model: Density) -> str | None:
         return None
     size = f"{data['n']:,} values"
     column = data.get("column")
-    if column and not data.get("censored"):
-        # A column without a header is named by its position.
+    # A column without a header is named by its position, and bare numbers are column 1.
+    if column and column != "1" and not data.get("censored"):
         size += f" in column {column}" if column.isdigit() else f" of {column}"
     parts = [size]
     if data.get("dropped"):

@@ -6,14 +6,13 @@ import math
 import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
-
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+from typing import TYPE_CHECKING, Any
 
 from maxentfit.core.errors import visible
+
+# rich is imported where it is used, so that a command can name its report and still start quickly with --json.
+if TYPE_CHECKING:
+    from rich.text import Text
 
 _PIPED_WIDTH = 140
 USUAL_DIGITS = 6
@@ -56,6 +55,8 @@ class Report:
     """Collects output as a string, so that nothing is printed unless everything succeeded."""
 
     def __init__(self) -> None:
+        from rich.console import Console
+
         width = None if sys.stdout.isatty() or "COLUMNS" in os.environ else _PIPED_WIDTH
         styled = sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
         self.console = Console(
@@ -69,6 +70,8 @@ class Report:
         self.pieces.append(captured.get())
 
     def line(self, text: str = "", style: str = "") -> None:
+        from rich.text import Text
+
         self.add(Text(visible(text), style), soft_wrap=not self.console.is_terminal)
 
     def heading(self, text: str) -> None:
@@ -77,6 +80,9 @@ class Report:
         self.line(text, "bold")
 
     def facts(self, rows: Iterable[tuple[str, Any]]) -> None:
+        from rich.table import Table
+        from rich.text import Text
+
         grid = Table.grid(padding=(0, 2))
         grid.add_column(style="dim", no_wrap=True)
         grid.add_column(overflow="fold")
@@ -86,6 +92,10 @@ class Report:
         self.add(grid)
 
     def table(self, headers: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: Sequence[int] = (0,)) -> None:
+        from rich import box
+        from rich.table import Table
+        from rich.text import Text
+
         self.line()
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
         for index, header in enumerate(headers):
@@ -101,4 +111,6 @@ class Report:
 
 
 def verdict(passed: bool) -> Text:
+    from rich.text import Text
+
     return Text("pass", "green") if passed else Text("FAIL", "bold red")
