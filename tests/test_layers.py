@@ -17,6 +17,7 @@ ROOMS = [
     "core.quadrature",
     "core.density",
     "core.solver",
+    "families.records",
     "families",
     "selection",
     "selection.automatic",
