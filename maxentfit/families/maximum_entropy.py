@@ -10,33 +10,21 @@ from maxentfit.core.expressions.parser import parse
 from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.solver.problem import Problem
 from maxentfit.core.solver.solve import solve_problem
+from maxentfit.families.catalogue import FAMILIES
 from maxentfit.families.named import Named
 
-_FUNCTIONS = {
-    "normal": ("x", "x^2"),
-    "exponential": ("x",),
-    "gamma": ("x", "ln(x-loc)"),
-    "lognormal": ("ln(x-loc)", "ln(x-loc)^2"),
-    "beta": ("ln(x-lower)", "ln(upper-x)"),
-    "laplace": ("abs(x-loc)",),
-    "inverse_gaussian": ("x", "ln(x-loc)", "1/(x-loc)"),
-    "pareto": ("ln(x-loc)",),
-    "student_t": ("ln(1+((x-loc)/scale)^2/df)",),
-    "cauchy": ("ln(1+((x-loc)/scale)^2)",),
-    "weibull": ("ln(x-loc)", "((x-loc)/scale)^shape"),
-    "geometric": ("x",),
-}
+_LANDMARK_LEVELS = (0.01, 0.5, 0.99)  # steps at these quantiles show the integration where the mass is
 
 
 def as_maximum_entropy(model: Named) -> Density:
-    if model.family.name not in _FUNCTIONS:
-        raise InputError(
-            f"{model.family.name} is not defined by moments. Give a model file, or one of: {', '.join(_FUNCTIONS)}."
-        )
-    functions = [parse(text, {**model.family.optional, **model.parameters}) for text in _FUNCTIONS[model.family.name]]
+    if not model.family.functions:
+        defined = ", ".join(name for name, family in FAMILIES.items() if family.functions)
+        raise InputError(f"{model.family.name} is not defined by moments. Give a model file, or one of: {defined}.")
+    functions = [parse(text, model.all_parameters) for text in model.family.functions]
+    steps = [parse(f"x<={mark!r}") for mark in model.ppf(_LANDMARK_LEVELS).tolist()]
     # With the distribution as the prior and no constraint binding, the solver integrates the functions under it.
-    marks = model.ppf([0.01, 0.5, 0.99]).tolist()
-    basis = Basis((*(parse(f"x<={mark!r}") for mark in marks), *functions), model.kernel())
-    free = np.full(len(basis.functions), np.inf)
-    moments = solve_problem(Problem(basis, -free, free, model.bounds, model.discrete)).moments[len(marks) :]
+    basis = Basis((*steps, *functions), model.kernel())
+    unbounded = np.full(len(basis.functions), np.inf)
+    integrated = solve_problem(Problem(basis, -unbounded, unbounded, model.bounds, model.discrete))
+    moments = integrated.moments[len(steps) :]
     return solve_problem(Problem.matching(functions, moments, model.bounds, model.discrete))

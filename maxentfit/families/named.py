@@ -18,7 +18,8 @@ from maxentfit.core.expressions.parser import parse, read_number
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.formatting import format_number
 from maxentfit.core.support import Support
-from maxentfit.families.catalogue import Family, find_family
+from maxentfit.families.catalogue import find_family
+from maxentfit.families.records.family import Family, Parameters
 
 CALL_PATTERN = re.compile(r"\s*([A-Za-z][\w\- ]*?)\s*\((.*)\)\s*", re.DOTALL)
 
@@ -31,7 +32,7 @@ class Named(Distribution):
         self.parameters = {name: float(value) for name, value in parameters.items()}
         self._scipy = family.scipy
         try:
-            self._arguments = family.arguments(**{**family.optional, **self.parameters})
+            self._arguments = family.arguments(**self.all_parameters)
             with np.errstate(all="ignore"):
                 self.bounds = Support(*map(float, self._scipy.support(*self._arguments)))
         except (ZeroDivisionError, OverflowError):
@@ -41,6 +42,11 @@ class Named(Distribution):
                 f"{self} has parameters out of range. Scales and shapes must be positive, probabilities between"
                 " 0 and 1, and lower ends below upper ends."
             )
+
+    @property
+    def all_parameters(self) -> Parameters:
+        """With the defaults of those that were not given."""
+        return {**self.family.defaults, **self.parameters}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return parse_named, (str(self),)
@@ -76,9 +82,10 @@ class Named(Distribution):
 
     def kernel(self) -> Expression:
         """The density up to a constant, within its support."""
-        if self.family.name == "gev" and self.parameters["shape"] == 0:
-            return parse(find_family("gumbel").kernel, {**self.family.optional, **self.parameters})
-        return parse(self.family.kernel, {**self.family.optional, **self.parameters})
+        family = self.family
+        if family.at_zero_shape is not None and self.parameters["shape"] == 0:
+            family = family.at_zero_shape
+        return parse(family.kernel, self.all_parameters)
 
     def __repr__(self) -> str:
         listing = ", ".join(f"{name}={format_number(value)}" for name, value in self.parameters.items())
@@ -87,36 +94,50 @@ class Named(Distribution):
 
 def parse_named(text: str) -> Named:
     """Parameters are given by name or in the documented order; `rate` stands for 1 / scale."""
-    match = CALL_PATTERN.fullmatch(text) if len(text) <= limits.EXPRESSION_LENGTH else None
-    family = find_family(match[1] if match else text.partition("(")[0])
-    if match is None and "(" in text:
+    call = CALL_PATTERN.fullmatch(text) if len(text) <= limits.EXPRESSION_LENGTH else None
+    family = find_family(text.partition("(")[0])
+    if call is None and "(" in text:
         raise InputError(f"{shorten(text)} is not a distribution. Write, say, normal(mean=10, sd=2).")
-    parameters: dict[str, float] = {}
-    for position, argument in enumerate(_split_arguments(match[2] if match else "")):
-        name, _, written = (part.strip() for part in argument.rpartition("="))
-        if not name and position >= len(family.parameters):
-            raise InputError(f"{shorten(text)} has too many parameters. It takes {', '.join(family.parameters)}.")
-        name = name or family.parameters[position]
-        value = read_number(written, f"{shorten(text)}: {name}")
-        if name == "rate" and family.name in ("exponential", "gamma"):
-            name, value = "scale", 1 / value if value else -1.0
-        require_choice("parameter", name, family.parameters, shorten(text))
-        if name in parameters:
-            raise InputError(f"{shorten(text)} gives {name} twice. Remove one.")
-        parameters[name] = value
-    if absent := [name for name in family.required if name not in parameters]:
+    parameters = _read_parameters(family, call[2], shorten(text)) if call else {}
+    absent = [name for name in family.names if name not in parameters and name not in family.defaults]
+    if absent:
         raise InputError(
             f"{shorten(text)} needs a value for {' and '.join(absent)}, as in {family.name}({absent[0]}=2)."
         )
     return Named(family, parameters)
 
 
-def _split_arguments(text: str) -> list[str]:
+def _read_parameters(family: Family, listing: str, where: str) -> Parameters:
+    parameters: Parameters = {}
+    for position, argument in enumerate(split_arguments(listing)):
+        name, _, written = (part.strip() for part in argument.rpartition("="))
+        if not name:
+            if position >= len(family.names):
+                raise InputError(f"{where} has too many parameters. It takes {', '.join(family.names)}.")
+            name = family.names[position]
+        value = read_number(written, f"{where}: {name}")
+        if name == "rate" and family.takes_rate:
+            name = "scale"
+            value = 1 / value if value else -1.0
+        require_choice("parameter", name, family.names, where)
+        if name in parameters:
+            raise InputError(f"{where} gives {name} twice. Remove one.")
+        parameters[name] = value
+    return parameters
+
+
+def split_arguments(text: str) -> list[str]:
+    """Split at the commas that are outside all brackets."""
+    if not text.strip():
+        return []
     parts, depth = [""], 0
     for character in text:
-        depth += (character == "(") - (character == ")")
+        if character == "(":
+            depth += 1
+        elif character == ")":
+            depth -= 1
         if character == "," and depth == 0:
             parts.append("")
         else:
             parts[-1] += character
-    return parts if text.strip() else []
+    return parts

@@ -20,16 +20,18 @@ class Truncated(Distribution):
     def __init__(self, parent: Distribution, support: Support) -> None:
         self.parent, self.discrete = parent, parent.discrete
         self.bounds = Support(*parent.support()).intersect(support)
-        self.bounds = self.bounds.integers() if self.discrete else self.bounds
+        if self.discrete:
+            self.bounds = self.bounds.integers()
         lower, upper = self.bounds
         at_lower = float(parent.pmf(lower))
-        self._below, self._above = float(parent.cdf(lower)) - at_lower, float(parent.sf(upper))
+        self._below = float(parent.cdf(lower)) - at_lower
+        self._above = float(parent.sf(upper))
+        # In the parent's upper half, differences of the survival function keep the digits that the CDF loses.
         self._upper_half = self._below > 0.5
-        self.mass = (
-            float(parent.sf(lower)) + at_lower - self._above
-            if self._upper_half
-            else (float(parent.cdf(upper)) - self._below)
-        )
+        if self._upper_half:
+            self.mass = float(parent.sf(lower)) + at_lower - self._above
+        else:
+            self.mass = float(parent.cdf(upper)) - self._below
         if not self.mass > 0:
             raise InputError(f"{parent} has no probability on {support}. Widen the support.")
         self.atoms = tuple(atom._replace(p=atom.p / self.mass) for atom in parent.atoms if lower <= atom.x <= upper)
@@ -38,10 +40,14 @@ class Truncated(Distribution):
         return np.where(self.bounds.contains(np.asarray(x)), self.parent.logpdf(x) - math.log(self.mass), -np.inf)[()]
 
     def cdf(self, x: ArrayLike) -> Any:
-        return 1 - self.sf(x) if self._upper_half else np.clip((self.parent.cdf(x) - self._below) / self.mass, 0, 1)
+        if self._upper_half:
+            return 1 - self.sf(x)
+        return np.clip((self.parent.cdf(x) - self._below) / self.mass, 0, 1)
 
     def sf(self, x: ArrayLike) -> Any:
-        return np.clip((self.parent.sf(x) - self._above) / self.mass, 0, 1) if self._upper_half else 1 - self.cdf(x)
+        if self._upper_half:
+            return np.clip((self.parent.sf(x) - self._above) / self.mass, 0, 1)
+        return 1 - self.cdf(x)
 
     def ppf(self, q: ArrayLike) -> Any:
         if self._upper_half:

@@ -38,11 +38,13 @@ def command(
     out: Output,
 ) -> None:
     """Fit named families to DATA, and rank them beside the maximum-entropy fit."""
-    from maxentfit.api.rank import rank_models
+    from maxentfit.api.rank import rank_sample, ranking_document
 
-    result, models, sample = rank_models(options.read_sample(data, request, workers), families, by, estimator)
+    ranking = rank_sample(options.read_sample(data, request, workers), families, by, estimator)
     if out.plot:
         from maxentfit.report.plots.densities import plot_ranking
 
-        plot_ranking(out.plot, {row["name"]: models[row["name"]] for row in result.ranking[:_PLOTTED]}, sample)
-    out.emit(result, "rank.show_ranking", result.notes if out.prints_json else ())
+        plot_ranking(out.plot, {entry.name: entry.model for entry in ranking.models[:_PLOTTED]}, ranking.sample)
+    # The report shows the notes itself.
+    notes = ranking.notes if out.prints_json else ()
+    out.emit(ranking_document(ranking, by, estimator), "rank.show_ranking", notes)

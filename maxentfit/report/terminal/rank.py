@@ -2,42 +2,39 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
 from maxentfit.core.document import Document
 from maxentfit.report.terminal.phrases import show_notes
 from maxentfit.report.terminal.style import Report, number, parameters
 
+_WIDE = 110  # columns of a terminal that has room for every criterion
+_LIKELIHOOD_CRITERIA = ("loglik", "aic", "bic")
+
 
 def show_ranking(report: Report, result: Document) -> None:
-    report.heading(
-        f"Ranking of {result.n:,} values by {result.by}"
-        + (f" ({result.dropped:,} missing dropped)" if result.dropped else "")
-    )
-    shown = list(
-        dict.fromkeys(
-            [
-                "loglik",
-                "bic",
-                *(["aic", "ks", "cvm", "ad"] if report.console.width >= 110 else ["ks"]),
-                result.by,
-            ]
-        )
-    )
-    rows = [
-        [
-            row["name"],
-            row.get("description") or parameters(row["parameters"], 4),
-            *(f"{row[key]:.1f}" if key in ("loglik", "aic", "bic") else number(row[key], 3) for key in shown),
-        ]
-        for row in result.ranking
-    ]
-    report.table(["Family", "Parameters", *shown], rows, (0, 1))
-    reasons: dict[str, list[str]] = {}
-    for entry in result.not_applicable:
-        reasons.setdefault(entry["reason"], []).append(entry["name"])
-    if reasons:
-        report.table(
-            ["Cannot apply", "Reason"],
-            [[", ".join(names), reason] for reason, names in reasons.items()],
-            (0, 1),
-        )
+    heading = f"Ranking of {result.n:,} values by {result.by}"
+    if result.dropped:
+        heading += f" ({result.dropped:,} missing dropped)"
+    report.heading(heading)
+    shown = ["loglik", "bic", "aic", "ks", "cvm", "ad"] if report.console.width >= _WIDE else ["loglik", "bic", "ks"]
+    if result.by not in shown:
+        shown.append(result.by)
+    report.table(["Family", "Parameters", *shown], [_cells(row, shown) for row in result.ranking], (0, 1))
+    _show_left_out(report, result)
     show_notes(report, result.notes)
+
+
+def _cells(row: Mapping[str, Any], shown: list[str]) -> list[str]:
+    scores = [f"{row[key]:.1f}" if key in _LIKELIHOOD_CRITERIA else number(row[key], 3) for key in shown]
+    return [row["name"], row.get("description") or parameters(row["parameters"], 4), *scores]
+
+
+def _show_left_out(report: Report, result: Document) -> None:
+    names_by_reason: dict[str, list[str]] = {}
+    for entry in result.not_applicable:
+        names_by_reason.setdefault(entry["reason"], []).append(entry["name"])
+    if names_by_reason:
+        rows = [[", ".join(names), reason] for reason, names in names_by_reason.items()]
+        report.table(["Cannot apply", "Reason"], rows, (0, 1))
