@@ -13,7 +13,7 @@ from maxentfit.core.errors import InputError
 from maxentfit.core.samples.sample import Sample
 from maxentfit.families.catalogue import FAMILIES
 from maxentfit.families.named import Named
-from maxentfit.families.records.family import Domain, Estimator, Family, Parameters
+from maxentfit.families.records.family import Domain, Estimation, Family, Parameters
 from maxentfit.families.records.lifetimes import weibull_estimate as weibull_estimate
 
 ESTIMABLE = tuple(name for name, family in FAMILIES.items() if family.estimator)
@@ -50,7 +50,7 @@ def estimate(family: Family, sample: Sample, estimator: str = "mle") -> Named:
     return _maximise(family, sample, start, trust_gradients=not rules.is_exact)
 
 
-def _first_estimate(rules: Estimator, sample: Sample) -> Parameters:
+def _first_estimate(rules: Estimation, sample: Sample) -> Parameters:
     out_of_range = NotApplicableError("its parameters are beyond the range of floating point")
     try:
         start = rules.start(sample.proxy)

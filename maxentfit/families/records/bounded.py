@@ -11,7 +11,7 @@ from maxentfit.families.records.family import (
     LOWER,
     UPPER,
     Domain,
-    Estimator,
+    Estimation,
     Family,
     Parameter,
     Parameters,
@@ -62,7 +62,7 @@ BETA = Family(
     arguments=lambda alpha, beta, lower, upper: (alpha, beta, lower, upper - lower),
     kernel="exp((alpha-1)*ln(x-lower)+(beta-1)*ln(upper-x))",
     functions=("ln(x-lower)", "ln(upper-x)"),
-    estimator=Estimator(_start_beta, objection=_unless_in_unit_interval),
+    estimator=Estimation(_start_beta, objection=_unless_in_unit_interval),
     recognise=_recognise_beta,
 )
 

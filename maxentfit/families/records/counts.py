@@ -7,7 +7,7 @@ import math
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.families.records.elementary import recognise_flat
-from maxentfit.families.records.family import Domain, Estimator, Family, Parameter, Parameters, Recognised
+from maxentfit.families.records.family import Domain, Estimation, Family, Parameter, Parameters, Recognised
 from maxentfit.families.records.starts import unless_counts
 from maxentfit.families.records.terms import StandardTerms
 
@@ -29,7 +29,7 @@ POISSON = Family(
     scipy_name="poisson",
     arguments=lambda mean: (mean,),
     kernel="exp(x*ln(mean)-lgamma(x+1))",
-    estimator=Estimator(lambda sample: {"mean": sample.mean}, is_exact=True, objection=unless_counts),
+    estimator=Estimation(lambda sample: {"mean": sample.mean}, is_exact=True, objection=unless_counts),
     recognise=_recognise_poisson,
 )
 
@@ -48,7 +48,7 @@ GEOMETRIC = Family(
     arguments=lambda p: (p, -1),
     kernel="exp(x*ln(1-p))",
     functions=("x",),
-    estimator=Estimator(lambda sample: {"p": 1 / (1 + sample.mean)}, is_exact=True, objection=unless_counts),
+    estimator=Estimation(lambda sample: {"p": 1 / (1 + sample.mean)}, is_exact=True, objection=unless_counts),
     recognise=_recognise_geometric,
 )
 
@@ -72,7 +72,7 @@ NEGATIVE_BINOMIAL = Family(
     scipy_name="nbinom",
     arguments=lambda size, mean: (size, size / (size + mean)),
     kernel="exp(lgamma(x+size)-lgamma(x+1)+x*ln(mean/(size+mean)))",
-    estimator=Estimator(_start_negative_binomial, objection=_unless_overdispersed),
+    estimator=Estimation(_start_negative_binomial, objection=_unless_overdispersed),
 )
 
 BINOMIAL = Family(

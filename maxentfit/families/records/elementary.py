@@ -13,7 +13,7 @@ from maxentfit.families.records.family import (
     SCALE,
     UPPER,
     Domain,
-    Estimator,
+    Estimation,
     Family,
     Parameter,
     Parameters,
@@ -46,7 +46,7 @@ NORMAL = Family(
     arguments=lambda mean, sd: (mean, sd),
     kernel="exp(-((x-mean)/sd)^2/2)",
     functions=("x", "x^2"),
-    estimator=Estimator(_estimate_normal, is_exact=True, unbiased=_estimate_normal),
+    estimator=Estimation(_estimate_normal, is_exact=True, unbiased=_estimate_normal),
     recognise=_recognise_normal,
 )
 
@@ -78,7 +78,7 @@ UNIFORM = Family(
     scipy_name="uniform",
     arguments=lambda lower, upper: (lower, upper - lower),
     kernel="1",
-    estimator=Estimator(_estimate_uniform, is_exact=True, widen=_widen_uniform, unbiased=_unbiased_uniform),
+    estimator=Estimation(_estimate_uniform, is_exact=True, widen=_widen_uniform, unbiased=_unbiased_uniform),
     recognise=recognise_flat,
 )
 
@@ -119,7 +119,9 @@ EXPONENTIAL = Family(
     arguments=location_scale,
     kernel="exp(-(x-loc)/scale)",
     functions=("x",),
-    estimator=Estimator(_estimate_exponential, is_exact=True, widen=_widen_exponential, unbiased=_unbiased_exponential),
+    estimator=Estimation(
+        _estimate_exponential, is_exact=True, widen=_widen_exponential, unbiased=_unbiased_exponential
+    ),
     recognise=_recognise_exponential,
 )
 
@@ -143,7 +145,7 @@ LAPLACE = Family(
     arguments=location_scale,
     kernel=in_z("exp(-abs(Z))"),
     functions=("abs(x-loc)",),
-    estimator=Estimator(_estimate_laplace, is_exact=True, unbiased=_estimate_laplace),
+    estimator=Estimation(_estimate_laplace, is_exact=True, unbiased=_estimate_laplace),
     recognise=_recognise_laplace,
 )
 

@@ -13,7 +13,7 @@ from maxentfit.families.records.family import (
     SCALE,
     SHAPE,
     Domain,
-    Estimator,
+    Estimation,
     Family,
     Parameter,
     Parameters,
@@ -41,7 +41,7 @@ GUMBEL = Family(
     scipy_name="gumbel_r",
     arguments=location_scale,
     kernel=in_z("exp(-Z-exp(min(-Z, 300)))"),
-    estimator=Estimator(_start_gumbel),
+    estimator=Estimation(_start_gumbel),
 )
 
 GEV = Family(
@@ -52,7 +52,7 @@ GEV = Family(
     arguments=lambda shape, loc, scale: (-shape, loc, scale),
     kernel="exp(-(1+1/shape)*ln(1+shape*(x-loc)/scale)-min((1+shape*(x-loc)/scale)^(-1/shape), 1e100))",
     at_zero_shape=GUMBEL,
-    estimator=Estimator(lambda sample: {"shape": 0.0, **_start_gumbel(sample)}),
+    estimator=Estimation(lambda sample: {"shape": 0.0, **_start_gumbel(sample)}),
 )
 
 
@@ -80,7 +80,7 @@ PARETO = Family(
     arguments=shape_scale,
     kernel=in_z("Z^(-shape-1)"),
     functions=("ln(x-loc)",),
-    estimator=Estimator(_estimate_pareto, is_exact=True, objection=unless_positive, widen=_widen_pareto),
+    estimator=Estimation(_estimate_pareto, is_exact=True, objection=unless_positive, widen=_widen_pareto),
     recognise=_recognise_pareto,
 )
 

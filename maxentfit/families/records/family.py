@@ -41,7 +41,7 @@ LOWER = Parameter("lower", Domain.LOCATION, 0)
 UPPER = Parameter("upper", Domain.LOCATION, 1)
 
 
-class Estimator(NamedTuple):
+class Estimation(NamedTuple):
     """How the parameters are estimated from a sample.
 
     `start` gives a first estimate from exact values, and `is_exact` says that it is the maximum of the likelihood.
@@ -79,7 +79,7 @@ class Family(NamedTuple):
     arguments: Callable[..., tuple[Any, ...]]
     kernel: str
     functions: tuple[str, ...] = ()
-    estimator: Estimator | None = None
+    estimator: Estimation | None = None
     recognise: Callable[[StandardTerms], Recognised | None] | None = None
     discrete: bool = False
     aliases: tuple[str, ...] = ()

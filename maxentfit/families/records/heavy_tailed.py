@@ -10,7 +10,7 @@ from maxentfit.families.records.family import (
     SCALE,
     SHAPE,
     Domain,
-    Estimator,
+    Estimation,
     Family,
     Parameter,
     Parameters,
@@ -31,7 +31,7 @@ LOGISTIC = Family(
     scipy_name="logistic",
     arguments=location_scale,
     kernel=in_z("exp(-abs(Z))/(1+exp(-abs(Z)))^2"),
-    estimator=Estimator(lambda sample: from_quartiles(sample, quartile_gap=2.2)),
+    estimator=Estimation(lambda sample: from_quartiles(sample, quartile_gap=2.2)),
 )
 
 
@@ -46,7 +46,7 @@ LOGLOGISTIC = Family(
     scipy_name="fisk",
     arguments=shape_scale,
     kernel=in_z("exp(-abs(shape*ln(Z)))/(1+exp(-abs(shape*ln(Z))))^2/Z"),
-    estimator=Estimator(_start_loglogistic, objection=unless_positive),
+    estimator=Estimation(_start_loglogistic, objection=unless_positive),
 )
 
 
@@ -72,7 +72,7 @@ STUDENT_T = Family(
     arguments=lambda df, loc, scale: (df, loc, scale),
     kernel="(1+((x-loc)/scale)^2/df)^(-(df+1)/2)",
     functions=("ln(1+((x-loc)/scale)^2/df)",),
-    estimator=Estimator(lambda sample: {"df": 4.0, **from_quartiles(sample, quartile_gap=1.5)}),
+    estimator=Estimation(lambda sample: {"df": 4.0, **from_quartiles(sample, quartile_gap=1.5)}),
     recognise=_recognise_student,
 )
 
@@ -92,7 +92,7 @@ CAUCHY = Family(
     arguments=location_scale,
     kernel=in_z("1/(1+Z^2)"),
     functions=("ln(1+((x-loc)/scale)^2)",),
-    estimator=Estimator(lambda sample: from_quartiles(sample, quartile_gap=2)),
+    estimator=Estimation(lambda sample: from_quartiles(sample, quartile_gap=2)),
     recognise=_recognise_cauchy,
 )
 

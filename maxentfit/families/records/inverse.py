@@ -10,7 +10,7 @@ from maxentfit.families.records.family import (
     SCALE,
     SHAPE,
     Domain,
-    Estimator,
+    Estimation,
     Family,
     Parameter,
     Parameters,
@@ -57,7 +57,7 @@ INVERSE_GAUSSIAN = Family(
     arguments=lambda mean, shape, loc: (mean / shape, loc, shape),
     kernel="(x-loc)^(-1.5)*exp(-shape*(x-loc)/(2*mean^2)-shape/(2*(x-loc)))",
     functions=("x", "ln(x-loc)", "1/(x-loc)"),
-    estimator=Estimator(_estimate_inverse_gaussian, is_exact=True, objection=unless_positive),
+    estimator=Estimation(_estimate_inverse_gaussian, is_exact=True, objection=unless_positive),
     recognise=_recognise_inverse_gaussian,
 )
 

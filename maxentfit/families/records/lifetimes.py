@@ -13,7 +13,7 @@ from maxentfit.families.records.family import (
     SCALE,
     SHAPE,
     Domain,
-    Estimator,
+    Estimation,
     Family,
     Parameter,
     Parameters,
@@ -60,7 +60,7 @@ GAMMA = Family(
     arguments=shape_scale,
     kernel=in_z("Z^(shape-1)*exp(-Z)"),
     functions=("x", "ln(x-loc)"),
-    estimator=Estimator(_estimate_gamma, is_exact=True, objection=unless_positive),
+    estimator=Estimation(_estimate_gamma, is_exact=True, objection=unless_positive),
     recognise=_recognise_gamma,
 )
 
@@ -84,7 +84,7 @@ LOGNORMAL = Family(
     arguments=lambda meanlog, sdlog, loc: (sdlog, loc, math.exp(meanlog)),
     kernel="exp(-((ln(x-loc)-meanlog)/sdlog)^2/2)/(x-loc)",
     functions=("ln(x-loc)", "ln(x-loc)^2"),
-    estimator=Estimator(_estimate_lognormal, is_exact=True, objection=unless_positive),
+    estimator=Estimation(_estimate_lognormal, is_exact=True, objection=unless_positive),
     recognise=_recognise_lognormal,
 )
 
@@ -136,7 +136,7 @@ WEIBULL = Family(
     arguments=shape_scale,
     kernel=in_z("Z^(shape-1)*exp(-Z^shape)"),
     functions=("ln(x-loc)", "((x-loc)/scale)^shape"),
-    estimator=Estimator(_estimate_weibull, is_exact=True, objection=unless_positive),
+    estimator=Estimation(_estimate_weibull, is_exact=True, objection=unless_positive),
     recognise=_recognise_weibull,
 )
 
