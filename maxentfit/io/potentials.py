@@ -9,35 +9,38 @@ from typing import Any
 from maxentfit.core.errors import InputError, unknown_name
 from maxentfit.io.config import load_config, located
 from maxentfit.io.values import as_whole, settings
-from maxentfit.selection.potential import Potential
-
-
-def _built_in() -> dict[str, str]:
-    """configs/ is inside the package in a wheel, and beside it in a checkout."""
-    package = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
-    folder = next(
-        filter(os.path.isdir, (os.path.join(base, "configs") for base in (package, os.path.dirname(package))))
-    )
-    return {
-        name.removesuffix(".yaml"): os.path.join(folder, name)
-        for name in sorted(os.listdir(folder))
-        if name.endswith(".yaml")
-    }
+from maxentfit.selection.potential import DEFAULT_MAX_ACTIVE, Potential
 
 
 def as_potential(source: Any) -> Potential:
     """A built-in name, a file, a mapping of labels to expressions, or a list of expressions."""
     if isinstance(source, Potential):
         return source
-    if not isinstance(source, str | os.PathLike):
-        whole = isinstance(source, Mapping) and "functions" in source
-        return _from_document(source if whole else {"functions": source}, "potential")
-    built_in, name = _built_in(), os.fspath(source)
+    if isinstance(source, str | os.PathLike):
+        return _from_document(*load_config(_path_of(os.fspath(source))))
+    if isinstance(source, Mapping) and "functions" in source:
+        return _from_document(source, "potential")
+    return _from_document({"functions": source}, "potential")
+
+
+def _path_of(name: str) -> str:
+    built_in = _built_in()
     if name.lower() in built_in:
-        return _from_document(*load_config(built_in[name.lower()]))
-    if not os.path.exists(name) and name != "-" and not set(name) & {".", os.sep}:
+        return built_in[name.lower()]
+    looks_like_path = name == "-" or "." in name or os.sep in name
+    if not looks_like_path and not os.path.exists(name):
         raise unknown_name("potential set", name, built_in)
-    return _from_document(*load_config(name))
+    return name
+
+
+def _built_in() -> dict[str, str]:
+    """The path of each built-in set, by its name."""
+    package = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+    folder = os.path.join(package, "configs")
+    if not os.path.isdir(folder):  # it is inside the package in a wheel, and beside it in a checkout
+        folder = os.path.join(os.path.dirname(package), "configs")
+    files = [name for name in sorted(os.listdir(folder)) if name.endswith(".yaml")]
+    return {name.removesuffix(".yaml"): os.path.join(folder, name) for name in files}
 
 
 def _from_document(document: Any, name: str) -> Potential:
@@ -45,4 +48,5 @@ def _from_document(document: Any, name: str) -> Potential:
         found = settings(document, ("functions", "max_active"), name)
         if not isinstance(found.get("functions"), Mapping | list | tuple):
             raise InputError("a potential set needs 'functions', with lines such as 'F1: ln(x)'.")
-        return Potential.of(found["functions"], as_whole(found.get("max_active", 6), "max_active", 1))
+        max_active = as_whole(found.get("max_active", DEFAULT_MAX_ACTIVE), "max_active", 1)
+        return Potential.of(found["functions"], max_active)

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.density.history import CandidateRecord
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import SolveError
 from maxentfit.core.expressions.centring import Centring, power_rows
@@ -20,6 +21,20 @@ from maxentfit.core.solver.problem import Problem
 from maxentfit.core.solver.solve import FAR_FROM_ZERO, solve_centred, solve_problem
 from maxentfit.core.support import Support
 from maxentfit.selection.likelihood import Grid, Trial, sample_marks
+
+_LEAST_PRICED_ROWS = 8  # with fewer, BIC would charge less for a parameter than AIC does
+_EDGE_SURCHARGE = 2.0  # nats
+_CENSORED_ROUNDS = 6  # each solves on a finer mesh; two or three are usual
+_FINE_ORDER = 16  # nodes a panel, as in the solver
+# Squared distances between multipliers, in standard errors of one row.
+_FINE_GOAL, _AGREEMENT = 1e-18, 1e-15
+
+
+class Blend(NamedTuple):
+    """A formula that stands for the average of a candidate and its near rivals."""
+
+    basis: Basis
+    trial: Trial
 
 
 @dataclass(frozen=True)
@@ -35,13 +50,13 @@ class Candidate:
     labels: tuple[str, ...] = ()
     scale: str = "x"
     implicit: tuple[Expression, ...] = ()
-    averaged: Callable[[], tuple[Basis, Trial] | None] | None = None  # a blend with its near rivals
+    averaged: Callable[[], Blend | None] | None = None  # worked out only for the winner
 
     def score(self, n: float) -> float:
         """Penalised likelihood on the scale of BIC: lower is better."""
         return 2 * (self.penalty - n * self.trial.log_likelihood)
 
-    def row(self, n: float) -> dict[str, Any]:
+    def record(self, n: float) -> CandidateRecord:
         return {
             "model": self.description,
             "support": list(self.support),
@@ -54,12 +69,12 @@ class Candidate:
 
 def parameter_price(n: float) -> float:
     """BIC's price of one parameter, in nats."""
-    return math.log(max(n, 8)) / 2
+    return math.log(max(n, _LEAST_PRICED_ROWS)) / 2
 
 
 def edge_price(n: float) -> float:
     """An end taken from the sample costs more than a parameter, since a new value beyond it has no density."""
-    return parameter_price(n) + 2.0
+    return parameter_price(n) + _EDGE_SURCHARGE
 
 
 @quiet
@@ -74,22 +89,28 @@ def fit_basis(sample: Sample, basis: Basis, support: Support, discrete: bool, tr
         # Raw moments would have rounded the variance away, so the centred ones come from the data.
         centring = Centring.around(rows, sample.mean, sample.sd)
         return solve_centred(problem, centring, sample.expect(centring.functions(basis.functions)))
-    return solve_problem(problem, trial and trial.multipliers, explained=trial is None)
+    if trial is None:
+        return solve_problem(problem)
+    return solve_problem(problem, trial.multipliers, explained=False)
 
 
 def _fit_censored(sample: Sample, basis: Basis, support: Support, trial: Trial | None) -> Density:
     """At the maximum, the model's moments equal the data's, with each interval at its conditional mean."""
-    trial = trial or Grid.over(sample, support, False, sample_marks(sample), basis).fit(basis)
-    means = sample.expect(basis.functions) * sample.weights.sum() / sample.n if len(sample.values) else None
-    for _ in range(6):
+    if trial is None:
+        trial = Grid.over(sample, support, False, sample_marks(sample), basis).fit(basis)
+    if len(sample.values):
+        means = sample.expect(basis.functions) * sample.weights.sum() / sample.n
+    else:
+        means = np.zeros(len(basis.functions))
+    for _ in range(_CENSORED_ROUNDS):
         if trial is None:
             break
         density = solve_problem(Problem(basis, trial.moments, trial.moments, support), trial.multipliers)
         if density.basis != basis:
             break
-        grid = Grid(sample, density.form.cumulative.resolved_mesh, 16)
+        grid = Grid(sample, density.form.cumulative.resolved_mesh, _FINE_ORDER)
         table = basis.at(grid.points, grid.log_weights)
-        trial = grid.maximise(table, np.zeros(len(table.values)) if means is None else means, density.lambdas, 1e-18)
+        trial = grid.maximise(table, means, density.lambdas, _FINE_GOAL)
         if trial is not None and _agree(trial, density.lambdas):
             return density
     raise SolveError(
@@ -100,4 +121,4 @@ def _fit_censored(sample: Sample, basis: Basis, support: Support, trial: Trial |
 
 def _agree(trial: Trial, multipliers: Array) -> bool:
     change = trial.multipliers - multipliers
-    return bool(change @ trial.information @ change < 1e-15)
+    return bool(change @ trial.information @ change < _AGREEMENT)

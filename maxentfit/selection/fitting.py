@@ -9,13 +9,10 @@ from maxentfit.core.errors import InputError
 from maxentfit.core.samples.sample import Sample
 from maxentfit.families.recognise import named
 from maxentfit.selection.atoms import find_atoms, looks_discrete
-from maxentfit.selection.automatic.search import (
-    choose_density,
-)
-from maxentfit.selection.automatic.subsets import centre_score
-from maxentfit.selection.given import fit_given, undefined_values
+from maxentfit.selection.automatic.search import choose_density
+from maxentfit.selection.given import fit_given, is_undefined
 from maxentfit.selection.options import FitOptions
-from maxentfit.selection.potential import Potential
+from maxentfit.selection.potential import Potential, centre_score
 from maxentfit.selection.provenance import with_data, with_implicit
 from maxentfit.selection.supports import resolve_support
 
@@ -23,8 +20,7 @@ from maxentfit.selection.supports import resolve_support
 @quiet
 def fit_sample(sample: Sample, options: FitOptions) -> Density:
     sample.require_spread()
-    automatic = options.functions is None
-    discrete = (automatic and looks_discrete(sample)) if options.discrete is None else options.discrete
+    discrete = _is_discrete(sample, options)
     atoms = _atoms(sample, options, discrete)
     rest = sample.without_atoms(atoms)
     if len(rest.proxy.values) < 2:
@@ -34,33 +30,47 @@ def fit_sample(sample: Sample, options: FitOptions) -> Density:
         density = choose_density(rest, options, support, discrete)
     else:
         density = fit_given(rest, options.functions, support, discrete, options.constants, options.prior)
-        if options.functions:
-            labelled = Potential.of(options.functions)
-            implicit = centre_score(labelled, tuple(labelled.templates), options.constants)
-            density = with_implicit(density, implicit)
+    if options.functions:
+        labelled = Potential.of(options.functions)
+        density = with_implicit(density, centre_score(labelled, tuple(labelled.templates), options.constants))
     return with_data(named(density).with_atoms(atoms), sample)
 
 
 def point_masses(sample: Sample) -> Density:
-    shares = zip(sample.values.tolist(), (sample.weights / sample.n).tolist())
+    shares = sample.weights / sample.n
+    atoms = tuple(Atom(value, share) for value, share in zip(sample.values.tolist(), shares.tolist()))
     note = "The sample has so few different values that each is a point mass."
-    return with_data(Density.of_atoms(tuple(Atom(*share) for share in shares)).annotated(note), sample)
+    return with_data(Density.of_atoms(atoms).annotated(note), sample)
+
+
+def _is_discrete(sample: Sample, options: FitOptions) -> bool:
+    if options.discrete is not None:
+        return options.discrete
+    return options.functions is None and looks_discrete(sample)
 
 
 def _atoms(sample: Sample, options: FitOptions, discrete: bool) -> tuple[Atom, ...]:
     if options.atoms is not None:
         values = sorted(set(options.atoms))
-        if values:
-            sample.require_exact("--atoms")
-        if values and discrete:
-            raise InputError("--atoms applies to continuous models. Add --continuous, or a function such as x==0.")
-        for value in values:
-            if not (sample.is_value & (sample.values == value)).any():
-                raise InputError(f"--atoms: {value:.12g} does not occur in {sample.label}. Remove it.")
-    else:
-        values = [] if discrete else find_atoms(sample)
-        if options.functions is not None:  # the user's functions describe every value at which they are defined
-            fixed = options.fixed_functions()
-            undefined = {x for _, mask in undefined_values(fixed, sample) for x in sample.values[mask].tolist()}
-            values = [value for value in values if value in undefined]
+        _require_possible_atoms(sample, values, discrete)
+    elif discrete:
+        values = []
+    elif options.functions is None:
+        values = find_atoms(sample)
+    else:  # the user's functions describe every value at which they are defined
+        undefined: set[float] = set()
+        for function in options.fixed_functions():
+            undefined.update(sample.values[is_undefined(function, sample)].tolist())
+        values = [value for value in find_atoms(sample) if value in undefined]
     return tuple(Atom(value, float(sample.weights[sample.values == value].sum() / sample.n)) for value in values)
+
+
+def _require_possible_atoms(sample: Sample, values: list[float], discrete: bool) -> None:
+    if not values:
+        return
+    sample.require_exact("--atoms")
+    if discrete:
+        raise InputError("--atoms applies to continuous models. Add --continuous, or a function such as x==0.")
+    for value in values:
+        if not (sample.is_value & (sample.values == value)).any():
+            raise InputError(f"--atoms: {value:.12g} does not occur in {sample.label}. Remove it.")

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from maxentfit.core.arrays import Array
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InfeasibleError, InputError, SolveError
 from maxentfit.core.expressions.analysis import features
@@ -17,83 +18,101 @@ from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.selection.candidate import fit_basis
-from maxentfit.selection.supports import natural_end, sample_range
+from maxentfit.selection.supports import closed_support, narrowing_supports
 
 
 def fit_given(
-    sample: Sample, templates: Sequence[Expression], support: Support | None, discrete: bool,
-    constants: Mapping[str, float], prior: Expression | None,
-) -> Density:  # fmt: skip
-    supports = [support] if support is not None else _widest_first(sample, templates, discrete, constants, prior)
-    for ends in supports:
-        functions = resolve(templates, sample, ends, constants)
+    sample: Sample,
+    templates: Sequence[Expression],
+    support: Support | None,
+    discrete: bool,
+    constants: Mapping[str, float],
+    prior: Expression | None,
+) -> Density:
+    def fit_on(ends: Support) -> Density:
+        functions = _resolve(templates, sample, ends, constants)
         require_defined(functions, sample)
+        return fit_basis(sample, Basis(functions, prior), ends, discrete)
+
+    if support is not None:
+        return fit_on(support)
+    supports = _widest_first(sample, templates, discrete, constants, prior)
+    for ends in supports[:-1]:
         try:
-            density = fit_basis(sample, Basis(functions, prior), ends, discrete)
-        except SolveError as error:
-            if ends is supports[-1] or isinstance(error, InfeasibleError):
-                raise
+            return _noting_narrowed(fit_on(ends), ends, supports[0])
+        except InfeasibleError:
+            raise  # a narrower support cannot help
+        except SolveError:
             continue
-        if ends is not supports[0] and ends.bounded:
-            note = (
-                f"These functions have no maximiser on {supports[0]}, so the support is {ends}. Set it with --support."
-            )
-            return density.annotated(note)
+    return _noting_narrowed(fit_on(supports[-1]), supports[-1], supports[0])
+
+
+def _noting_narrowed(density: Density, support: Support, widest: Support) -> Density:
+    if support == widest or not support.bounded:
         return density
-    raise AssertionError("there is always a support to try")
+    return density.annotated(
+        f"These functions have no maximiser on {widest}, so the support is {support}. Set it with --support."
+    )
 
 
-def resolve(
+def _resolve(
     templates: Sequence[Expression], sample: Sample, support: Support, constants: Mapping[str, float]
 ) -> tuple[Expression, ...]:
-    return tuple(parse(template, {**sample.constants(support), **constants}) for template in templates)
+    known = {**sample.constants(support), **constants}
+    return tuple(parse(template, known) for template in templates)
 
 
-def undefined_values(functions: Sequence[Expression], sample: Sample) -> list[tuple[Expression, np.ndarray]]:
-    """Each function that is not finite at some of the values, with a mask of those."""
-    masks = [(function, ~np.isfinite(evaluate(function, sample.values))) for function in functions]
-    return [(function, mask) for function, mask in masks if mask.any()]
+def is_undefined(function: Expression, sample: Sample) -> Array:
+    """A mask of the sample's values at which the function is not finite."""
+    return ~np.isfinite(evaluate(function, sample.values))
 
 
 def require_defined(functions: Sequence[Expression], sample: Sample) -> None:
-    for function, mask in undefined_values(functions, sample):
-        value = sample.values[mask][0]
-        what = "are exact zeros" if (sample.values[mask] == 0).all() else f"include {value:.12g}"
+    for function in functions:
+        undefined = is_undefined(function, sample)
+        if not undefined.any():
+            continue
+        values = sample.values[undefined]
+        what = "are exact zeros" if (values == 0).all() else f"include {values[0]:.12g}"
         raise InputError(
-            f"{function} is undefined for {sample.weights[mask].sum():g} row(s) of {sample.label}, which {what}."
-            f" Use another function, or make that value a point mass with --atoms={value:.12g}."
+            f"{function} is undefined for {sample.weights[undefined].sum():g} row(s) of {sample.label}, which {what}."
+            f" Use another function, or make that value a point mass with --atoms={values[0]:.12g}."
         )
 
 
 def _widest_first(
-    sample: Sample, templates: Sequence[Expression], discrete: bool, constants: Mapping[str, float],
+    sample: Sample,
+    templates: Sequence[Expression],
+    discrete: bool,
+    constants: Mapping[str, float],
     prior: Expression | None,
-) -> list[Support]:  # fmt: skip
+) -> list[Support]:
+    names = {name for template in templates for name in template.names()}
+    closed = closed_support(sample, discrete, names)
+    expressions = list(_resolve(templates, sample, closed, constants))
+    if prior is not None:
+        expressions.append(prior)
+    # A function of a or b needs that end to be finite.
+    unset = names - set(constants)
+    needed = Support(closed.lower if "a" in unset else -math.inf, closed.upper if "b" in unset else math.inf)
+    widest = _between_singularities(sample, expressions, needed, discrete)
+    supports = narrowing_supports(sample, discrete, widest, closed)
+    if not expressions:  # a uniform density
+        return [supports[-1]]
+    return list(dict.fromkeys(supports))
+
+
+def _between_singularities(
+    sample: Sample, expressions: Sequence[Expression], limits: Support, discrete: bool
+) -> Support:
+    """The widest interval around the sample, inside the limits, that passes no singularity of the expressions."""
     least, most = sample.extent
-    snug = sample.extent if discrete else sample_range(sample)
-    closed = []
-    for side, extreme, edge in zip((-1, 1), sample.extent, snug):
-        natural = natural_end(sample, side)
-        closed.append(natural.x if natural and (discrete or natural.x != extreme) else edge)
-    if sample.extent.lower == 0 and not any("a" in template.names() for template in templates):
-        closed[0] = 0.0
-    names = set().union(*(template.names() for template in templates)) - set(constants)
-    functions = resolve(templates, sample, Support(*closed), constants)
-    singular = features([*functions, *filter(None, [prior])], Support()).singularities
-    lower = max([closed[0] if "a" in names else -math.inf, *(x for x in singular if x <= least)])
-    upper = min([closed[1] if "b" in names else math.inf, *(x for x in singular if x >= most)])
-    if discrete:  # an integer at the singularity itself is no part of the support
-        lower, upper = (
-            lower + (lower < least and lower in singular),
-            upper - (upper > most and upper in singular),
-        )
-    inner = Support(max(lower, closed[0]), min(upper, closed[1]))
-    supports = [
-        Support(lower, upper),
-        Support(inner.lower, upper),
-        inner,
-        Support(max(lower, snug.lower), min(upper, snug.upper)),
-    ]
-    if not functions and prior is None:
-        supports = supports[-1:]
-    return list(dict.fromkeys(ends.integers() if discrete else ends for ends in supports))
+    singular = features(expressions, Support()).singularities
+    lower = max([limits.lower, *(x for x in singular if x <= least)])
+    upper = min([limits.upper, *(x for x in singular if x >= most)])
+    # An integer at the singularity itself is no part of the support.
+    if discrete and lower < least and lower in singular:
+        lower += 1
+    if discrete and upper > most and upper in singular:
+        upper -= 1
+    return Support(lower, upper)

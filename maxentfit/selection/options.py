@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
+from maxentfit.core.density.history import OptionsRecord
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.support import Support
@@ -32,26 +32,29 @@ class FitOptions:
 
     def fixed_functions(self) -> list[Expression]:
         """The user's functions that need nothing from the data, so that they can be summed as rows are read."""
-        known = {**(self.support.constants() if isinstance(self.support, Support) else {}), **self.constants}
+        known = dict(self.constants)
+        if isinstance(self.support, Support):
+            known = {**self.support.constants(), **known}
         unknown = {name for name in SAMPLE_NAMES if not math.isfinite(known.get(name, math.inf))}
-        templates = self.functions or (self.potential.templates.values() if self.potential else ())
-        fixed = [template for template in templates if not template.names() & unknown]
-        return [parse(template, known) for template in fixed]
+        return [parse(template, known) for template in self._templates() if not template.names() & unknown]
 
-    def describe(self) -> dict[str, Any]:
+    def _templates(self) -> list[Expression]:
+        if self.functions:
+            return list(self.functions)
+        if self.potential is not None:
+            return list(self.potential.templates.values())
+        return []
+
+    def describe(self) -> OptionsRecord:
         """Enough to repeat the selection on other data."""
-        potential = self.potential and {
-            "max_active": self.potential.max_active,
-            "functions": {label: str(template) for label, template in self.potential.templates.items()},
-        }
         return {
-            "potential": potential,
+            "potential": None if self.potential is None else self.potential.describe(),
             "support": self.support,
             "discrete": self.discrete,
-            "atoms": self.atoms and list(self.atoms),
+            "atoms": None if self.atoms is None else list(self.atoms),
             "scale": self.scale,
-            "max_knots": None if self.potential else self.max_knots,
+            "max_knots": self.max_knots if self.potential is None else None,
             "average": self.average,
-            "prior": self.prior and str(self.prior),
+            "prior": None if self.prior is None else str(self.prior),
             "constants": dict(self.constants),
         }

@@ -9,15 +9,17 @@ import numpy as np
 
 from maxentfit.core import limits
 from maxentfit.core.arrays import quiet
+from maxentfit.core.density.history import PotentialRecord
 from maxentfit.core.errors import InputError
 from maxentfit.core.expressions.parser import parse, parse_template
-from maxentfit.core.expressions.tree import Expression
+from maxentfit.core.expressions.tree import Expression, X
 from maxentfit.core.quadrature.first_mesh import plan_first_mesh
 from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 
 SAMPLE_NAMES = ("a", "b", "mu", "sigma")
+DEFAULT_MAX_ACTIVE = 6  # Miller's limit
 
 
 @dataclass(frozen=True)
@@ -25,10 +27,10 @@ class Potential:
     """Labelled expressions, whose names are not yet resolved."""
 
     templates: Mapping[str, Expression]
-    max_active: int = 6
+    max_active: int = DEFAULT_MAX_ACTIVE
 
     @classmethod
-    def of(cls, functions: Mapping[str, object] | Sequence[object], max_active: int = 6) -> Potential:
+    def of(cls, functions: Mapping[str, object] | Sequence[object], max_active: int = DEFAULT_MAX_ACTIVE) -> Potential:
         labelled = functions if isinstance(functions, Mapping) else {str(text): text for text in functions}
         if not 0 < len(labelled) <= limits.FUNCTIONS:
             raise InputError(f"a potential set needs 1 to {limits.FUNCTIONS} functions, not {len(labelled)}.")
@@ -36,12 +38,16 @@ class Potential:
 
     def require_known_names(self, constants: Mapping[str, float]) -> None:
         """A misspelling must not pass for a function that is merely undefined on some support."""
-        variables = ["x", *(name for name in SAMPLE_NAMES if name not in constants)]
+        from_sample = [name for name in SAMPLE_NAMES if name not in constants]
         for template in self.templates.values():
-            if not template.names() & set(variables[1:]):
+            if template.names().isdisjoint(from_sample):
                 parse(template, constants)
             for name in template.names():
-                parse(Expression("name", name=name), constants, variables)
+                parse(Expression("name", name=name), constants, ["x", *from_sample])
+
+    def describe(self) -> PotentialRecord:
+        functions = {label: str(template) for label, template in self.templates.items()}
+        return {"max_active": self.max_active, "functions": functions}
 
     @quiet
     def on(
@@ -69,3 +75,12 @@ class Potential:
             else:
                 usable[label] = function
         return usable, skipped
+
+
+def centre_score(
+    potential: Potential, labels: tuple[str, ...], constants: Mapping[str, float]
+) -> tuple[Expression, ...]:
+    """A function centred on the sample's mean has spent a parameter on it, which a refit must spend too."""
+    if "mu" not in constants and any("mu" in potential.templates[label].names() for label in labels):
+        return (X,)
+    return ()

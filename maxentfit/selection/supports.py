@@ -1,125 +1,67 @@
-"""Supports that a sample makes plausible."""
+"""The one place where supports are proposed for a sample, for every way of fitting it."""
 
 from __future__ import annotations
 
-import math
+from collections.abc import Collection
+from itertools import product
 from typing import NamedTuple
-
-import numpy as np
 
 from maxentfit.core.errors import InputError
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
+from maxentfit.selection.ends import (
+    End,
+    Side,
+    closed_ends,
+    extreme,
+    hard_edge,
+    is_abrupt,
+    natural_end,
+    open_end,
+    sample_range,
+    shifted_ends,
+)
 
-_MARGIN_IN_GAPS = 4.0  # a new value falls beyond such an edge about once in 50 n
+_SHORT_TAILED_SPREADS = 4  # a sample whose range is more interquartile ranges than this has a long tail
+_STRETCHES = 2  # further out, a stretched beta is hard to tell from a normal
+_COUNTS_START_BELOW = 1e4  # whole numbers that all lie above this are not counted from zero
+# The extreme value of counts may be the end itself only when it is this common: else new values would pass it.
+_COMMON_ROWS, _COMMON_SHARE = 3, 0.01
+_NATURAL_WITHIN = 0.25  # of the range: a natural end further off would leave much of a bounded support empty
+# How near, in ranges, values must come to a known bound for it to be their end: a tail may stop far short of it.
+_NEAR_AN_EDGE, _NEAR_A_TAIL = 0.02, 2
 
-
-class End(NamedTuple):
-    """A candidate end. `estimated` ends count as a parameter; `abrupt` ones may have a density above zero."""
-
-    x: float
-    estimated: bool = False
-    abrupt: bool = False
-
-
-def roundest(lower: float, upper: float) -> tuple[float, float]:
-    """The number in the range with the most trailing zeros, and the unit of which it is a multiple."""
-    if lower <= 0 <= upper:
-        return 0.0, math.inf
-    top = math.ceil(math.log10(max(abs(lower), abs(upper))))
-    for exponent in range(top, top - 18, -1):
-        for digit in (5, 1):
-            unit = digit * 10.0**exponent
-            value = float(f"{round((lower + upper) / 2 / unit) * digit}e{exponent}")
-            if lower <= value <= upper:
-                return value, unit
-    return (lower + upper) / 2, 0.0
-
-
-def _outward(sample: Sample, side: int, near: float, far: float) -> tuple[float, float]:
-    """The roundest number between `near` and `far` beyond the sample's extreme on this side."""
-    extreme = sample.extent[side > 0]
-    least = 2 * math.ulp(extreme) * (near > 0)
-    return roundest(*sorted((extreme + side * max(near, least), extreme + side * max(far, 2 * least))))
+_BELOW, _ABOVE = open_end(Side.LOWER), open_end(Side.UPPER)
 
 
-def edge_gap(sample: Sample, side: int) -> float:
-    """The usual distance between neighbouring rows at one end, with ties spread out."""
-    points = sample.proxy
-    values, running = points.values[::-side], np.cumsum(points.weights[::-side])
-    wanted = min(max(5.0, math.sqrt(points.n) / 2), points.n / 2)
-    last = min(max(int(running.searchsorted(wanted + 1)), 1), len(values) - 1)
-    return float(abs(values[last] - values[0]) / max(running[last] - 1, 1))
+class Ends(NamedTuple):
+    """A proposed support, with what is known of each end."""
+
+    lower: End
+    upper: End
+
+    @classmethod
+    def imposed(cls, support: Support) -> Ends:
+        return cls(End(support.lower, abrupt=True), End(support.upper, abrupt=True))
+
+    @property
+    def support(self) -> Support:
+        return Support(self.lower.x, self.upper.x)
+
+    @property
+    def estimated(self) -> int:
+        """The number of ends that were taken from the sample."""
+        return sum(end.estimated for end in self)
 
 
-def sample_range(sample: Sample) -> Support:
-    """The range, widened by a gap or a thousandth so that ln(x - a) and ln(b - x) are finite."""
-    gaps = [min(edge_gap(sample, side), (sample.extent.upper - sample.extent.lower) / 1000) for side in (-1, 1)]
-    lower, upper = (_outward(sample, side, 0.9 * gap, 1.1 * gap)[0] for side, gap in zip((-1, 1), gaps))
-    # Widening must not cross zero, or ln(x) would stop being defined.
-    return Support(max(lower, 0.0) if sample.extent.lower > 0 else lower, upper)
-
-
-def is_abrupt(sample: Sample, side: int) -> bool:
-    """Whether rows are about as dense at this end as over the quarter of the sample next to it."""
-    if _is_open(sample, side):
-        return False
-    extreme = sample.proxy.extent[side > 0]
-    quarter = abs(float(sample.quantile(0.5 + side / 4)) - extreme)
-    return quarter == 0 or edge_gap(sample, side) < 2 * quarter / (sample.n / 4)
-
-
-def _is_open(sample: Sample, side: int) -> bool:
-    return bool(np.isinf(sample.intervals[side > 0]).any())
-
-
-def natural_end(sample: Sample, side: int) -> End | None:
-    """An end that the numbers themselves suggest: 0, 1 or 100, or a very round offset."""
-    lower, upper = sample.extent
-    width = upper - lower
-    near = -upper if side > 0 else lower
-    if 0 <= near <= 20 * width and not (near == 0 and _is_open(sample, side)):
-        return End(0.0, abrupt=is_abrupt(sample, side))
-    looks_like_percent = upper <= 100 and (upper > 99 or (upper > 90 and lower < 25)) and sample.quantile(0.95) > 60
-    if side > 0 and lower >= 0 and (0.3 < upper <= 1 or looks_like_percent) and not _is_open(sample, side):
-        return End(1.0 if upper <= 1 else 100.0, abrupt=is_abrupt(sample, side))
-    value, unit = _outward(sample, side, 0, width)
-    if side < 0 and unit > 1000 * width and not _is_open(sample, side):
-        return End(value, abrupt=is_abrupt(sample, side))
-    return None
-
-
-def hard_edge(sample: Sample, side: int) -> End:
-    """An end just beyond the extreme value, with room for new values."""
-    if sample.censored and sample.extent[side > 0] not in sample.values[:: max(len(sample.values) - 1, 1)]:
-        return End(sample.extent[side > 0], True, True)
-    gap, half_step = edge_gap(sample, side), sample.resolution / 2
-    margin = half_step + _MARGIN_IN_GAPS * gap
-    value, unit = _outward(sample, side, half_step, margin + 2 * gap)
-    if unit < 20 * margin:
-        value, _ = _outward(sample, side, margin - 0.4 * gap, margin + 0.4 * gap)
-    extreme = sample.extent[side > 0]
-    crosses_zero = side * extreme <= 0 <= side * value
-    return End(0.0 if crosses_zero else value, True, True)
-
-
-def closed_ends(sample: Sample, side: int) -> list[End]:
-    """The natural end, and a hard edge where the rows press against one."""
-    natural = natural_end(sample, side)
-    edge = hard_edge(sample, side) if is_abrupt(sample, side) else None
-    if natural and edge and side * edge.x >= side * natural.x:
-        edge = None
-    return [end for end in (natural, edge) if end]
-
-
-def shifted_ends(sample: Sample, side: int) -> list[End]:
-    """Origins for a shifted family, from just outside the sample to well away from it."""
-    if _is_open(sample, side):
-        return []
-    gap = edge_gap(sample, side) + sample.resolution / 2
-    reach = abs(float(sample.quantile(0.5)) - sample.extent[side > 0]) or sample.spread
-    distances = np.geomspace(min(2 * gap, reach / 8), reach, 4).tolist()
-    return [End(_outward(sample, side, 0.8 * distance, 1.2 * distance)[0], True) for distance in distances]
+def resolve_support(sample: Sample, support: Support | str | None, discrete: bool) -> Support | None:
+    """The support that the user asked for, checked against the sample. None leaves it to be chosen."""
+    if isinstance(support, str):
+        support = _snug(sample, discrete)
+    require_inside(sample, support or Support(), discrete)
+    if support is not None and discrete:
+        return support.integers()
+    return support
 
 
 def require_inside(sample: Sample, support: Support, discrete: bool = False) -> None:
@@ -139,8 +81,141 @@ def require_inside(sample: Sample, support: Support, discrete: bool = False) -> 
             raise InputError(f"{sample.label} holds {example:.12g}, which is not whole. Leave out --discrete.")
 
 
-def resolve_support(sample: Sample, support: Support | str | None, discrete: bool) -> Support | None:
-    if isinstance(support, str):
-        support = sample.extent if discrete else sample_range(sample)
-    require_inside(sample, support or Support(), discrete)
-    return support.integers() if support is not None and discrete else support
+def formula_supports(sample: Sample) -> list[Ends]:
+    """For short formulas: each end open, natural, or at a hard edge."""
+    lowers = [_BELOW, *closed_ends(sample, Side.LOWER)]
+    uppers = [_ABOVE, *closed_ends(sample, Side.UPPER)]
+    return [Ends(lower, upper) for lower, upper in product(lowers, uppers)]
+
+
+def shifted_supports(sample: Sample) -> list[Ends]:
+    """For a family whose origin is free: half-lines that start beyond the sample's shorter tail."""
+    side = Side.LOWER if sample.mean >= float(sample.quantile(0.5)) else Side.UPPER
+    origins = shifted_ends(sample, side)
+    if natural_end(sample, side) is not None:  # a column of one sign keeps it
+        origins = [origin for origin in origins if origin.x * extreme(sample, side) > 0]
+    return [side.pick(Ends(origin, _ABOVE), Ends(_BELOW, origin)) for origin in origins]
+
+
+def stretched_supports(sample: Sample) -> list[Ends]:
+    """For a beta whose ends are both free, when the sample has no long tail."""
+    if sample.extent.upper - sample.extent.lower >= _SHORT_TAILED_SPREADS * sample.spread:
+        return []
+    pairs = zip(shifted_ends(sample, Side.LOWER), shifted_ends(sample, Side.UPPER))
+    return [Ends(lower, upper) for lower, upper in pairs][:_STRETCHES]
+
+
+def count_supports(sample: Sample) -> list[Ends]:
+    """For short formulas on the integers."""
+    least, most = sample.extent
+    common = max(_COMMON_ROWS, _COMMON_SHARE * sample.n)
+    lowers = [End(0.0) if 0 <= least < _COUNTS_START_BELOW else _BELOW]
+    if sample.weights[0] >= common and least != 0:
+        lowers.append(End(least, estimated=least != 1))
+    uppers = [_ABOVE]
+    if sample.weights[-1] >= common:
+        uppers.append(End(most, estimated=True))
+    return [Ends(lower, upper) for lower, upper in product(lowers, uppers)]
+
+
+def spline_supports(sample: Sample, discrete: bool) -> list[Ends]:
+    if discrete:
+        least = sample.extent.lower
+        if least < 0:
+            return [Ends(_BELOW, _ABOVE)]
+        return [Ends(End(1.0 if least == 1 else 0.0), _ABOVE)]
+    lowers, uppers = (_spline_ends(sample, side) for side in Side)
+    return [Ends(lower, upper) for lower, upper in product(lowers, uppers)]
+
+
+def _spline_ends(sample: Sample, side: Side) -> list[End]:
+    closed = closed_ends(sample, side)
+    # A column that keeps one sign nearly always must: the model then keeps it too.
+    keeps_sign = any(end.x == 0 and not end.estimated for end in closed)
+    return closed if keeps_sign else [open_end(side), *closed]
+
+
+def subset_supports(sample: Sample, discrete: bool) -> list[Ends]:
+    """For subsets of a potential set, whose functions may need one finite end or two."""
+    least, most = sample.extent
+    if discrete:
+        lower = End(0.0) if least >= 0 else _BELOW
+        return [Ends(lower, _ABOVE), Ends(End(least, estimated=True), End(most, estimated=True))]
+    floor, ceiling = (natural_end(sample, side) for side in Side)
+    low_edge, high_edge = (hard_edge(sample, side) for side in Side)
+    proposed = [Ends(_BELOW, _ABOVE)]
+    if floor is not None:
+        proposed.append(Ends(floor, _ABOVE))
+    if floor is not None and ceiling is not None:
+        proposed.append(Ends(floor, ceiling))
+    proposed += [Ends(low_edge, _ABOVE), Ends(low_edge, high_edge)]
+    first_of_each: dict[Support, Ends] = {}
+    for ends in proposed:
+        first_of_each.setdefault(ends.support, ends)
+    return list(first_of_each.values())
+
+
+def closed_support(sample: Sample, discrete: bool, names: Collection[str]) -> Support:
+    """For given functions that use these names: each natural end, or else the end of the sample's range."""
+    ends = []
+    for side, snug in zip(Side, _snug(sample, discrete)):
+        natural = natural_end(sample, side)
+        # A value on the end itself would make ln(x - a) infinite.
+        if natural is not None and (discrete or natural.x != extreme(sample, side)):
+            ends.append(natural.x)
+        else:
+            ends.append(snug)
+    lower, upper = ends
+    if sample.extent.lower == 0 and "a" not in names:
+        lower = 0.0
+    return Support(lower, upper)
+
+
+def narrowing_supports(sample: Sample, discrete: bool, widest: Support, closed: Support) -> list[Support]:
+    """For given functions: from the widest support on which they are defined, down to the sample's range."""
+    snug = _snug(sample, discrete)
+    supports = [
+        widest,
+        Support(max(widest.lower, closed.lower), widest.upper),
+        Support(max(widest.lower, closed.lower), min(widest.upper, closed.upper)),
+        Support(max(widest.lower, snug.lower), min(widest.upper, snug.upper)),
+    ]
+    if discrete:
+        supports = [support.integers() for support in supports]
+    return supports
+
+
+def bounded_support(sample: Sample, discrete: bool) -> Support:
+    """For Miller's methods, which need two finite ends: the sample's range, or a natural end that lies close to it."""
+    if discrete:
+        return sample.extent
+    reach = _NATURAL_WITHIN * (sample.extent.upper - sample.extent.lower)
+    ends = []
+    for side, snug in zip(Side, sample_range(sample)):
+        natural = natural_end(sample, side)
+        if natural is not None and 0 < abs(natural.x - extreme(sample, side)) < reach:
+            ends.append(natural.x)
+        else:
+            ends.append(snug)
+    return Support(*ends)
+
+
+def support_within(sample: Sample, bounds: Support) -> Support | None:
+    """For values with known bounds: each bound that they come near. None when they come near neither."""
+    width = sample.extent.upper - sample.extent.lower
+    ends, is_near_either = [], False
+    for side, bound in zip(Side, bounds):
+        last, abrupt = extreme(sample, side), is_abrupt(sample, side)
+        if abs(bound - last) < (_NEAR_AN_EDGE if abrupt else _NEAR_A_TAIL) * width:
+            end, is_near_either = bound, True
+        elif abrupt:
+            end = hard_edge(sample, side).x
+        else:
+            end = open_end(side).x
+        ends.append(side.pick(min(end, last), max(end, last)))  # rounding may put a value just past its bound
+    return Support(*ends) if is_near_either else None
+
+
+def _snug(sample: Sample, discrete: bool) -> Support:
+    """What `--support sample` means."""
+    return sample.extent if discrete else sample_range(sample)

@@ -25,6 +25,25 @@ class CandidateRecord(TypedDict):
     score: float
 
 
+class PotentialRecord(TypedDict):
+    max_active: int
+    functions: dict[str, str]
+
+
+class OptionsRecord(TypedDict):
+    """What the user decided about a fit, as keyword arguments that repeat it. None left a choice to the data."""
+
+    potential: PotentialRecord | None
+    support: Sequence[float] | str | None
+    discrete: bool | None
+    atoms: list[float] | None
+    scale: str | None
+    max_knots: int | None
+    average: bool
+    prior: str | None
+    constants: dict[str, float]
+
+
 class SelectionRecord(TypedDict, total=False):
     method: str
     active: list[str]
@@ -34,4 +53,4 @@ class SelectionRecord(TypedDict, total=False):
     candidates: int
     skipped: dict[str, str]
     settings: Mapping[str, Any]  # with `options`, the keyword arguments of `select` that repeat the choice
-    options: Mapping[str, Any]
+    options: OptionsRecord
