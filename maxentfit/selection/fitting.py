@@ -7,7 +7,7 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Atom
 from maxentfit.core.errors import InputError
 from maxentfit.core.samples.sample import Sample
-from maxentfit.families.recognise import named
+from maxentfit.families.recognise import with_family
 from maxentfit.selection.atoms import find_atoms, looks_discrete
 from maxentfit.selection.automatic.search import choose_density
 from maxentfit.selection.given import fit_given, is_undefined
@@ -33,7 +33,7 @@ def fit_sample(sample: Sample, options: FitOptions) -> Density:
     if options.functions:
         labelled = Potential.of(options.functions)
         density = with_implicit(density, centre_score(labelled, tuple(labelled.templates), options.constants))
-    return with_data(named(density).with_atoms(atoms), sample)
+    return with_data(with_family(density).with_atoms(atoms), sample)
 
 
 def point_masses(sample: Sample) -> Density:

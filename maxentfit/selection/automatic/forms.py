@@ -15,7 +15,7 @@ from maxentfit.core.expressions.tree import Expression, X, apply
 from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
-from maxentfit.families.estimators import weibull_estimate
+from maxentfit.families.records.lifetimes import weibull_estimate
 from maxentfit.selection.candidate import Candidate, edge_price, parameter_price
 from maxentfit.selection.ends import Side
 from maxentfit.selection.likelihood import Grid, sample_marks
