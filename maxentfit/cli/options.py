@@ -15,22 +15,32 @@ if TYPE_CHECKING:
     from maxentfit.core.parallel import Workers
     from maxentfit.core.samples.sample import Sample
     from maxentfit.io.tables.samples import Request
+    from maxentfit.io.tables.table import Dialect
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 FILE = click.Path(allow_dash=True, readable=False)
+_MOST_SKIPPED_LINES = 1000  # the header must still lie within the first lines, from which the layout is worked out
 
 
 def _stack(*decorators: Decorator) -> Decorator:
-    return lambda function: functools.reduce(lambda inner, decorate: decorate(inner), reversed(decorators), function)
+    """Several decorators as one, as if they were written one above the other."""
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
 
 
 def _bundled(name: str, keys: Sequence[str], build: Callable[..., Any], *options: Decorator) -> Decorator:
-    """Hand several options to the command as one argument."""
+    """Hand several options to the command as the one argument `name`, which `build` makes from their `keys`."""
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(function)
         def wrapper(**arguments: Any) -> Any:
-            arguments[name] = build(**{key: arguments.pop(key) for key in keys if key in arguments})
+            given = {key: arguments.pop(key) for key in keys if key in arguments}
+            arguments[name] = build(**given)
             return function(**arguments)
 
         return _stack(*options)(wrapper)
@@ -39,6 +49,7 @@ def _bundled(name: str, keys: Sequence[str], build: Callable[..., Any], *options
 
 
 def example(*lines: str) -> str:
+    """The end of a command's help. The backspace tells click not to rewrap it."""
     return "\b\nExample:\n" + "\n".join(f"  {line}" for line in lines)
 
 
@@ -58,7 +69,9 @@ def pairs(texts: Iterable[str], flag: str, form: str) -> dict[str, str]:
 def numbers(text: str | None, flag: str) -> list[float] | None:
     from maxentfit.core.expressions.parser import read_number
 
-    return None if text is None else [read_number(part, flag) for part in text.split(",")]
+    if text is None:
+        return None
+    return [read_number(part, flag) for part in text.split(",")]
 
 
 def _output(as_json: bool, output: str | None, plot: str | None = None) -> Output:
@@ -66,22 +79,21 @@ def _output(as_json: bool, output: str | None, plot: str | None = None) -> Outpu
         from maxentfit.report.plots.figures import require_plotting
 
         require_plotting(plot)
-    return Output(as_json, output, plot)
+    return Output(as_json=as_json, path=output, plot=plot)
 
 
 def output_options(plot: str | None = None) -> Decorator:
     """`plot` says what the picture shows, for a command that has one."""
-    return _bundled(
-        "out",
-        ("as_json", "output", "plot"),
-        _output,
+    options: list[Decorator] = [
         click.option("--json", "as_json", is_flag=True, help="Print JSON instead of the report."),
         click.option("-o", "--output", type=FILE, metavar="FILE", help="Write the JSON to this file."),
-        *[click.option("--plot", type=FILE, metavar="FILE", help=f"Draw {plot} (PNG, SVG or PDF).")] * bool(plot),
-    )
+    ]
+    if plot is not None:
+        options.append(click.option("--plot", type=FILE, metavar="FILE", help=f"Draw {plot} (PNG, SVG or PDF)."))
+    return _bundled("out", ("as_json", "output", "plot"), _output, *options)
 
 
-def _dialect(**given: Any) -> Any:
+def _dialect(**given: Any) -> Dialect:
     from maxentfit.io.tables.table import Dialect
 
     return Dialect(**given)
@@ -99,7 +111,7 @@ dialect_options = _bundled(
     ),
     click.option(
         "--skip-lines",
-        type=click.IntRange(0, 1000),
+        type=click.IntRange(0, _MOST_SKIPPED_LINES),
         default=0,
         metavar="N",
         show_default=False,
@@ -144,7 +156,8 @@ def data_options(*rows: str) -> Decorator:
 def _workers(jobs: int = 1, scheduler: str | None = None) -> Workers:
     from maxentfit.core.parallel import Workers
 
-    return Workers(jobs, scheduler, click.get_current_context().with_resource(progress_bar()))
+    progress = click.get_current_context().with_resource(progress_bar())
+    return Workers(jobs=jobs, scheduler=scheduler, progress=progress)
 
 
 worker_options = _bundled(
@@ -154,6 +167,22 @@ worker_options = _bundled(
     click.option("-j", "--jobs", type=int, default=1, metavar="N", help="Run independent work in this many processes."),
     click.option("--scheduler", metavar="ADDRESS", help="Run it on this Dask cluster instead."),
 )
+
+
+def _constants(constants: Sequence[str]) -> dict[str, str] | None:
+    if not constants:
+        return None
+    return pairs(constants, "--constant", "NAME=VALUE")
+
+
+def _atoms(atoms: str | None) -> list[float] | None:
+    """None asks for the atoms to be detected, and an empty list for there to be none."""
+    if atoms == "auto":
+        return None
+    if atoms == "none":
+        return []
+    return numbers(atoms, "--atoms")
+
 
 seed_option = click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="Seed of the random numbers.")
 name_option = click.option("--name", metavar="NAME", help="The model to take, when MODEL is a bundle.")
@@ -178,7 +207,7 @@ support_options = _stack(
     _bundled(
         "constants",
         ("constants",),
-        lambda constants: pairs(constants, "--constant", "NAME=VALUE") or None,
+        _constants,
         click.option(
             "--constant",
             "constants",
@@ -192,7 +221,7 @@ auto_options = _stack(
     _bundled(
         "atoms",
         ("atoms",),
-        lambda atoms: None if atoms in (None, "auto") else [] if atoms == "none" else numbers(atoms, "--atoms"),
+        _atoms,
         click.option("--atoms", metavar="V,V|none", help="Values that are point masses. Detected by default."),
     ),
     click.option("--scale", metavar="x|log|asinh|logit", help="Fit a spline in this scale."),
@@ -226,5 +255,8 @@ def read_sample(paths: Sequence[str], request: Request, workers: Workers | None 
 
     from maxentfit.io.text import display_name
 
-    sample = next(iter(read_samples(paths, request, workers or _workers())[0].values()))
-    return replace(sample, source=display_name(paths[0]) if len(paths) == 1 else None)
+    samples, _ = read_samples(paths, request, workers or _workers())
+    sample = next(iter(samples.values()))
+    if len(paths) > 1:
+        return sample
+    return replace(sample, source=display_name(paths[0]))

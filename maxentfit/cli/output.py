@@ -3,38 +3,49 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from maxentfit.core.document import to_json, write_atomically
 from maxentfit.core.errors import InputError, visible
 
 if TYPE_CHECKING:
+    from rich.progress import Progress as RichProgress
+
     from maxentfit.core.density.model import Density
     from maxentfit.core.distribution import Distribution
     from maxentfit.core.parallel import Progress
     from maxentfit.core.samples.sample import Sample
+    from maxentfit.report.terminal.style import Report
 
-_PROGRESS_AFTER_SECONDS = 0.5
+_Result = TypeVar("_Result")
+_PROGRESS_AFTER_SECONDS = 0.5  # a bar for quicker work would only flicker
 
 
 def write(text: str) -> bool:
     """False once the reader has gone. That is no error, and the exit code still tells of any gate."""
+    encoding = sys.stdout.encoding or "utf-8"
+    printable = text.encode(encoding, "backslashreplace").decode(encoding)
     try:
-        sys.stdout.write(
-            text.encode(sys.stdout.encoding or "utf-8", "backslashreplace").decode(sys.stdout.encoding or "utf-8")
-        )
+        sys.stdout.write(printable)
         sys.stdout.flush()
-    except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if not isinstance(error, BrokenPipeError):
-            raise InputError(f"stdout: cannot write: {error.strerror}.") from None
+    except BrokenPipeError:
+        _discard_stdout()
         return False
+    except OSError as error:
+        _discard_stdout()
+        raise InputError(f"stdout: cannot write: {error.strerror}.") from None
     return True
+
+
+def _discard_stdout() -> None:
+    """Python flushes stdout again at exit, and would print the same failure as a traceback."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def warn(message: str, kind: str = "Note") -> None:
@@ -49,6 +60,8 @@ def warn_all(notes: Iterable[str]) -> None:
 
 @dataclass(frozen=True)
 class Output:
+    """Where a command's result goes: `path` is the file of -o, and `plot` the file of --plot."""
+
     as_json: bool
     path: str | None
     plot: str | None = None
@@ -57,16 +70,31 @@ class Output:
     def prints_json(self) -> bool:
         return self.as_json or self.path == "-"
 
-    def emit(self, result: Any, renderer: str | Callable[[], str], notes: Iterable[str] = (), **options: Any) -> None:
-        """`renderer` names a function of `report.terminal` as "module.function", so that --json never imports rich."""
-        document = to_json(result) if self.prints_json or self.path else ""
-        text = (
-            document if self.prints_json else renderer() if callable(renderer) else _render(renderer, result, options)
-        )
-        if self.path not in (None, "-"):
-            write_atomically(str(self.path), document.encode())
+    def emit_text(self, result: object, make_text: Callable[[], str], notes: Iterable[str] = ()) -> None:
+        """Print the JSON or the text. The text is made first, so that a failure in it leaves the file of -o intact."""
+        text = to_json(result) if self.prints_json else make_text()
+        if self.path is not None and self.path != "-":
+            document = text if self.prints_json else to_json(result)
+            write_atomically(self.path, document.encode())
         write(text)
         warn_all(notes)
+
+    def emit_report(self, result: _Result, show: Callable[[Report, _Result], None], notes: Iterable[str] = ()) -> None:
+        """Print the JSON, or the report that `show` draws."""
+        self.emit_text(result, functools.partial(_render, show, result), notes)
+
+    def emit(self, result: Any, renderer: str | Callable[[], str], notes: Iterable[str] = (), **options: Any) -> None:
+        """`renderer` names a function of `report.terminal` as "module.function"."""
+
+        def show(report: Report, result: Any) -> None:
+            module, function = str(renderer).split(".")
+            found = __import__(f"maxentfit.report.terminal.{module}", fromlist=[function])
+            getattr(found, function)(report, result, **options)
+
+        if callable(renderer):
+            self.emit_text(result, renderer, notes)
+        else:
+            self.emit_report(result, show, notes)
 
     def plot_model(self, model: Distribution, sample: Sample | None = None) -> None:
         if self.plot:
@@ -75,48 +103,66 @@ class Output:
             plot_model(self.plot, model, sample)
 
     def emit_model(self, model: Density, sample: Sample | None = None, steps: bool = False) -> None:
+        def show(report: Report, model: Density) -> None:
+            from maxentfit.report.terminal.models import show_model
+
+            show_model(report, model, steps=steps)
+
         self.plot_model(model, sample)
-        self.emit(model, "models.show_model", model.notes, steps=steps)
+        self.emit_report(model, show, model.notes)
 
 
-def _render(renderer: str, result: Any, options: dict[str, Any]) -> str:
+def _render(show: Callable[[Report, _Result], None], result: _Result) -> str:
     from maxentfit.report.terminal.style import Report
 
-    module, function = renderer.split(".")
     report = Report()
-    getattr(__import__(f"maxentfit.report.terminal.{module}", fromlist=[function]), function)(report, result, **options)
+    show(report, result)
     return str(report).lstrip("\n")
+
+
+class _ProgressBar:
+    """A bar that appears only on a terminal, and only once the work has taken a while."""
+
+    def __init__(self) -> None:
+        self.started = time.monotonic()
+        self.bar: RichProgress | None = None
+
+    def update(self, what: str, done: float, total: float | None) -> None:
+        if not sys.stderr.isatty() or time.monotonic() - self.started < _PROGRESS_AFTER_SECONDS:
+            return
+        if self.bar is None:
+            self.bar = _start_bar(total)
+        self.bar.update(self.bar.task_ids[0], description=visible(what), completed=done, total=total)
+        if done == total:
+            self.stop()
+
+    def stop(self) -> None:
+        if self.bar is not None:
+            self.bar.stop()
+            self.bar = None
+
+
+def _start_bar(total: float | None) -> RichProgress:
+    from rich import progress
+    from rich.console import Console
+
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    )
+    bar.add_task("", total=total)
+    bar.start()
+    return bar
 
 
 @contextlib.contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """A bar that appears only on a terminal, and only once the work has taken a while."""
-    started, state = time.monotonic(), dict[str, Any]()
-
-    def update(what: str, done: float, total: float | None) -> None:
-        if not sys.stderr.isatty() or time.monotonic() - started < _PROGRESS_AFTER_SECONDS:
-            return
-        if not state:
-            from rich import progress
-            from rich.console import Console
-
-            columns = (
-                progress.TextColumn("{task.description}", markup=False),
-                progress.BarColumn(),
-                progress.TaskProgressColumn(),
-            )
-            state["bar"] = progress.Progress(
-                *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-            )
-            state["task"] = state["bar"].add_task("", total=total)
-            state["bar"].start()
-        state["bar"].update(state["task"], description=visible(what), completed=done, total=total)
-        if done == total:
-            state.pop("bar").stop()
-            state.clear()
-
+    bar = _ProgressBar()
     try:
-        yield update
+        yield bar.update
     finally:
-        if state:
-            state["bar"].stop()
+        bar.stop()

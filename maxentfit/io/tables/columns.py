@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, starmap
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,6 +42,28 @@ def read_columns(
         ]
     values = {name: np.concatenate([np.zeros(0), *(part[index] for part in parts)]) for name, index in indexes.items()}
     return values, table.notes + column_notes(columns)
+
+
+class NamedCell(NamedTuple):
+    """A row of a table of names and values. `number` is None unless the cell is a number as its column writes them."""
+
+    line: int
+    name: str
+    cell: str
+    number: float | None
+
+
+def read_named_cells(source: Source, dialect: Dialect, name_column: str, value_column: str) -> Iterator[NamedCell]:
+    """The rows of two columns, leaving out those where both are empty."""
+    table = open_table(source, dialect, [name_column, value_column])
+    names, values = table.find(name_column), table.find(value_column)
+    column = table.number_column(values)
+    for chunk in table.chunks({}, [names, values]):
+        for line, name, cell in zip(chunk.lines, chunk.columns[names], chunk.columns[values]):
+            if is_number(cell) and "%" not in cell:
+                yield NamedCell(line, name.strip(), cell, float(column.convert([cell], [line])[0]))
+            elif name.strip() or cell.strip():
+                yield NamedCell(line, name.strip(), cell, None)
 
 
 def stream_values(path: FilePath, column: str | None, dialect: Dialect, note: Note) -> Generator[float]:
