@@ -10,6 +10,7 @@ import numpy as np
 
 Array = np.ndarray[Any, np.dtype[Any]]
 EPSILON = float(np.finfo(float).eps)
+TINY = 1e-300  # added to a divisor that may be 0; too small to change any other
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
@@ -49,4 +50,6 @@ def triangular_factor(rows: Array) -> Array:
 def distinct(values: Array) -> Array:
     """Sorted distinct values. np.unique would import numpy.ma, which slows start-up."""
     ordered = np.sort(values, axis=None)
-    return ordered[np.append(True, ordered[1:] != ordered[:-1])] if ordered.size else ordered
+    if not ordered.size:
+        return ordered
+    return ordered[np.append(True, ordered[1:] != ordered[:-1])]

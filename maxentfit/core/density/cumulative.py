@@ -8,165 +8,180 @@ from functools import cached_property
 import numpy as np
 
 from maxentfit.core.arrays import Array, gauss_legendre
-from maxentfit.core.density.tabulated import Tabulated
+from maxentfit.core.density.tabulated import Tabulated, quantile_table, tail_table
 from maxentfit.core.expressions.evaluate import Points
 from maxentfit.core.quadrature.mesh import ORDER, Mesh
 
-_LOG_UNDERFLOW = -730.0
+LOG_UNDERFLOW = -730.0  # a mass below this is 0 in floats
+
+# A Gauss rule keeps its relative accuracy over a range of this much in log mass. A steeper panel is cut into parts of
+# a smaller range, so that most need no second cut.
 _LOG_RANGE_OF_PANEL = 12.0
-_TABULATE_FROM = 20_000
-_BLOCK = 2048
+_LOG_RANGE_OF_PART = 8
+_MOST_PARTS = 12
+_MOST_SPLITS = 40
+_MOST_PANELS = 20_000
+
+_TABULATE_FROM = 20_000  # points; for fewer, building a table costs more than it saves
+_BLOCK = 2048  # points whose Gauss rules stay in cache together
+
+_MOST_INVERSION_STEPS = 80  # enough for bisection alone to reach the spacing of floats
+_SETTLED = 1e-8  # the Newton step that follows squares this error
+# Rounding must not move the quantile of a discrete cdf(k) off k. The second is the error of 1 - cdf(k).
+_DISCRETE_SLACK = 1 + 1e-14
+_COMPLEMENT_ROUNDING = 2e-16
+_HALF_INTEGER_SLACK = 1e-9
 
 
 class Cumulative:
     """Whole panels are summed from the nearer end, and one Gauss rule covers the rest of the way to x.
 
-    The integers of a discrete density join in as panels one unit wide.
+    `resolved_mesh`, `points` and `log_masses` are the rule. In `mesh`, the integers of a discrete density have
+    joined the panels, each as one that is a unit wide.
     """
 
     def __init__(self, log_density: Callable[[Points], Array], mesh: Mesh, discrete: bool) -> None:
-        self.log_density, self.discrete = log_density, discrete
+        self.log_density = log_density
+        self.discrete = discrete
         self.resolved_mesh = mesh = self._resolve_tails(mesh)
-        rule = mesh.rule()
-        self.points, self.log_masses = rule.points, log_density(rule.points) + rule.log_weights
-        masses = np.exp(self.log_masses)
-        count = len(mesh) * ORDER
-        panel_masses = masses[:count].reshape(-1, ORDER).sum(axis=1)
+        self.points, log_weights = mesh.rule()
+        self.log_masses = log_density(self.points) + log_weights
+
+        node_masses = np.exp(self.log_masses)
+        masses = mesh.by_panel(node_masses).sum(axis=1)
         self.is_integer = np.zeros(len(mesh), dtype=bool)
         if mesh.integers:
-            at = int(np.searchsorted(mesh.left_edges, mesh.integers[0])) if len(mesh) else 0
-            integers, zeros = rule.points.anchor[count:], np.zeros(len(mesh.integers))
-            old = (mesh.anchor, mesh.side, mesh.start, mesh.stop, mesh.depth, mesh.end)
-            new = (integers, zeros, zeros - 0.5, zeros + 0.5, zeros, zeros)
-            anchor, side, start, stop, depth, end = (np.insert(o, at, n) for o, n in zip(old, new))
-            mesh = Mesh(anchor, side, start, stop, depth, end)
-            panel_masses = np.insert(panel_masses, at, masses[count:])
-            self.is_integer = np.insert(self.is_integer, at, zeros == 0)
-        self.mesh, self.total = mesh, panel_masses.sum()
-        self.masses = panel_masses / self.total
+            of_integers = slice(len(mesh) * ORDER, None)
+            integers = self.points.anchor[of_integers]
+            place = int(np.searchsorted(mesh.left_edges, integers[0]))
+            masses = np.insert(masses, place, node_masses[of_integers])
+            self.is_integer = np.insert(self.is_integer, place, np.ones(len(integers), dtype=bool))
+            mesh = mesh.inserting(place, _unit_panels(integers))
+        self.mesh = mesh
+        self.total = masses.sum()
+        self.masses = masses / self.total
         self.below = np.concatenate([[0], np.cumsum(self.masses)])
         self.above = np.concatenate([np.cumsum(self.masses[::-1])[::-1], [0]])
 
     def _resolve_tails(self, mesh: Mesh) -> Mesh:
         """Split until the density changes moderately within each panel, however little mass it holds."""
-        for _ in range(40 if len(mesh) else 0):
-            rule = mesh.rule()
-            logs = (self.log_density(rule.points) + rule.log_weights)[: len(mesh) * ORDER].reshape(-1, ORDER)
+        for _ in range(_MOST_SPLITS):
+            if not 0 < len(mesh) <= _MOST_PANELS:
+                break
+            points, log_weights = mesh.rule()
+            logs = mesh.by_panel(self.log_density(points) + log_weights)
             top = logs.max(axis=1)
             spread = top - np.where(np.isfinite(logs), logs, np.inf).min(axis=1)
-            steep = (top > _LOG_UNDERFLOW) & (spread > _LOG_RANGE_OF_PANEL)
-            if not steep.any() or len(mesh) > 20_000:
+            steep = (top > LOG_UNDERFLOW) & (spread > _LOG_RANGE_OF_PANEL)
+            if not steep.any():
                 break
-            mesh = mesh.split(np.where(steep, np.minimum(spread / 8 + 1, 12), 1).astype(int))
+            parts = np.minimum(spread / _LOG_RANGE_OF_PART + 1, _MOST_PARTS)
+            mesh = mesh.split(np.where(steep, parts, 1).astype(int))
         return mesh
+
+    def tail(self, x: Array, upper: bool = False) -> Array:
+        """P(X <= x), or P(X > x) if `upper`."""
+        if len(x) < _TABULATE_FROM or self.discrete:
+            return self.exact_tail(x, upper)
+        return self._sf_table(x) if upper else self._cdf_table(x)
+
+    def quantile(self, q: Array) -> Array:
+        if len(q) < _TABULATE_FROM or self.discrete:
+            return self.exact_quantile(q)
+        return self._quantile_table(q)
+
+    def exact_tail(self, x: Array, upper: bool = False) -> Array:
+        if self.discrete:
+            x = np.floor(x) + 0.5
+        panels = self.mesh.panels_holding(x)
+        tail = self._tail_from(panels, self.mesh.coordinate(x, panels), upper)
+        return np.where(np.isnan(x), np.nan, np.minimum(tail, 1.0))
+
+    def exact_quantile(self, q: Array, upper: bool = False) -> Array:
+        """The x with probability q below it, or above it if `upper`."""
+        result = np.full(len(q), np.nan)
+        small, large = q <= 0.5, q > 0.5
+        result[small] = self._invert(q[small], upper)
+        result[large] = self._invert(1 - q[large], not upper)
+        return result
 
     def _log_integrand(self, panels: Array, t: Array) -> Array:
         offset, log_slope = self.mesh.offsets(t, panels)
         anchor = np.repeat(self.mesh.anchor[panels], t.shape[1])
         return self.log_density(Points(anchor, offset.ravel())).reshape(t.shape) + log_slope
 
-    def _tail(self, panels: Array, t: Array, upper: bool) -> Array:
-        start, stop = (t, self.mesh.stop[panels]) if upper else (self.mesh.start[panels], t)
-        width = stop - start
-        part = width * self.masses[panels]
+    def _mass_beyond(self, panels: Array, upper: bool) -> Array:
+        return self.above[panels + 1] if upper else self.below[panels]
+
+    def _tail_from(self, panels: Array, t: Array, upper: bool) -> Array:
+        if upper:
+            start, width = t, self.mesh.stop[panels] - t
+        else:
+            start = self.mesh.start[panels]
+            width = t - start
+        part = width * self.masses[panels]  # right for an integer, and for a width of 0
         nodes, weights = gauss_legendre(ORDER)
         smooth = np.flatnonzero(~self.is_integer[panels] & (width > 0))
         for first in range(0, len(smooth), _BLOCK):
             rows = smooth[first : first + _BLOCK]
             logs = self._log_integrand(panels[rows], start[rows, None] + width[rows, None] * nodes)
             part[rows] = np.exp(logs + np.log(width[rows, None])) @ weights / self.total
-        return (self.above[panels + 1] if upper else self.below[panels]) + part
-
-    def exact_tail(self, x: Array, upper: bool = False) -> Array:
-        x = np.floor(x) + 0.5 if self.discrete else x
-        panels = np.maximum(np.searchsorted(self.mesh.left_edges, x, side="right") - 1, 0)
-        t = self.mesh.coordinate(x, panels)
-        return np.where(np.isnan(x), np.nan, np.minimum(self._tail(panels, t, upper), 1.0))
-
-    def tail(self, x: Array, upper: bool = False) -> Array:
-        """P(X <= x), or P(X > x) if `upper`."""
-        if len(x) < _TABULATE_FROM or self.discrete:
-            return self.exact_tail(x, upper)
-        return (self._sf_table if upper else self._cdf_table)(x)
-
-    def exact_quantile(self, q: Array, upper: bool = False) -> Array:
-        """The x with probability q below it, or above it if `upper`."""
-        result = np.full(len(q), np.nan)
-        small = q <= 0.5
-        result[small] = self._invert(q[small], upper)
-        large = q > 0.5
-        result[large] = self._invert(1 - q[large], not upper)
-        return result
-
-    def quantile(self, q: Array) -> Array:
-        return self.exact_quantile(q) if len(q) < _TABULATE_FROM or self.discrete else self._quantile_table(q)
+        return self._mass_beyond(panels, upper) + part
 
     def _invert(self, q: Array, upper: bool) -> Array:
-        mesh = self.mesh
-        slack = 1 + 1e-14 * self.discrete  # so that the quantile of cdf(k) is k
+        panels = self._panels_reaching(q, upper)
+        x = self.mesh.position(self._coordinates_reaching(q, panels, upper), panels)
+        if not self.discrete:
+            return x
+        return np.where(self.is_integer[panels], self.mesh.anchor[panels], np.ceil(x - 0.5 - _HALF_INTEGER_SLACK))
+
+    def _panels_reaching(self, q: Array, upper: bool) -> Array:
+        """The panel in which the tail reaches each q."""
         if upper:
-            panels = len(mesh) - np.searchsorted(self.above[::-1], q * slack + 2e-16 * (slack > 1), side="right")
+            level = q * _DISCRETE_SLACK + _COMPLEMENT_ROUNDING if self.discrete else q
+            panels = len(self.mesh) - np.searchsorted(self.above[::-1], level, side="right")
         else:
-            panels = np.searchsorted(self.below, q / slack, side="left") - 1
-        panels = np.clip(panels, 0, len(mesh) - 1)
-        way = -1 if upper else 1
-        share = (q - (self.above[panels + 1] if upper else self.below[panels])) / self.masses[panels]
-        share = np.clip(np.nan_to_num(share), 0, 1)
-        left, right = mesh.start[panels], mesh.stop[panels]
-        t = left + (right - left) * (1 - share if upper else share)
+            level = q / _DISCRETE_SLACK if self.discrete else q
+            panels = np.searchsorted(self.below, level, side="left") - 1
+        return np.clip(panels, 0, len(self.mesh) - 1)
+
+    def _coordinates_reaching(self, q: Array, panels: Array, upper: bool) -> Array:
+        """Newton's method on ln(tail), kept inside a bracket, from a guess that the panel's mass is even."""
+        share = np.clip(np.nan_to_num((q - self._mass_beyond(panels, upper)) / self.masses[panels]), 0, 1)
+        left, right = self.mesh.start[panels], self.mesh.stop[panels]
         width = right - left
+        t = left + width * (1 - share if upper else share)
         rows = np.flatnonzero(~self.is_integer[panels] & (q > 0))
-        for _ in range(80):  # Newton's method on ln(tail), kept inside a bracket
+        for _ in range(_MOST_INVERSION_STEPS):
             if not len(rows):
                 break
             here = t[rows]
-            tail = self._tail(panels[rows], here, upper)
+            tail = self._tail_from(panels[rows], here, upper)
             slope = np.exp(self._log_integrand(panels[rows], here[:, None])[:, 0]) / self.total
-            excess = way * np.log(tail / q[rows])
-            left[rows], right[rows] = (
-                np.where(excess < 0, here, left[rows]),
-                np.where(excess > 0, here, right[rows]),
-            )
-            proposed = here - excess * tail / slope
+            log_ratio = np.log(tail / q[rows])
+            overshoot = -log_ratio if upper else log_ratio  # positive when `here` lies right of the answer
+            left[rows] = np.where(overshoot < 0, here, left[rows])
+            right[rows] = np.where(overshoot > 0, here, right[rows])
+            proposed = here - overshoot * tail / slope
             inside = (proposed >= left[rows]) & (proposed <= right[rows])
             t[rows] = np.where(inside, proposed, (left[rows] + right[rows]) / 2)
-            settled = inside & (np.abs(excess) < 1e-8) & (np.abs(proposed - here) < 1e-8 * width[rows])
+            settled = inside & (np.abs(overshoot) < _SETTLED) & (np.abs(proposed - here) < _SETTLED * width[rows])
             rows = rows[~settled & (t[rows] != here)]
-        x = mesh.anchor[panels] + mesh.offsets(t[:, None], panels)[0][:, 0]
-        if self.discrete:
-            return np.where(self.is_integer[panels], mesh.anchor[panels], np.ceil(x - 0.5 - 1e-9))
-        return x
-
-    def _tail_table(self, upper: bool) -> Tabulated:
-        lower, median, top = self.exact_quantile(np.array([1e-5, 0.5, 1 - 1e-5]))
-        quartiles = self.exact_quantile(np.array([0.25, 0.75]))
-        reach = 20 * (quartiles[1] - quartiles[0])
-        lower, top = max(lower, median - reach), min(top, median + reach)
-        return Tabulated(lambda x: self.exact_tail(x, upper), lower, top, lambda tail: 1e-12 * tail, 2048)
+        return t
 
     @cached_property
     def _cdf_table(self) -> Tabulated:
-        return self._tail_table(upper=False)
+        return tail_table(self.exact_tail, self.exact_quantile)
 
     @cached_property
     def _sf_table(self) -> Tabulated:
-        return self._tail_table(upper=True)
+        return tail_table(lambda x: self.exact_tail(x, upper=True), self.exact_quantile)
 
     @cached_property
     def _quantile_table(self) -> Tabulated:
-        """Even cells in q serve the middle, and even cells in ln q each tail, to about 1e-11 in probability."""
+        return quantile_table(self.exact_quantile, lambda q: self.exact_quantile(q, upper=True))
 
-        def tolerance(relative: float) -> Callable[[Array], Array]:
-            return lambda x: relative * np.abs(x[:, 1:] - x[:, :1]) + 4e-16 * np.abs(x)
 
-        def tail_table(upper: bool) -> Tabulated:
-            return Tabulated(lambda logs: self.exact_quantile(np.exp(logs), upper), -14.0, -2.0, tolerance(1e-9), 128)
-
-        lower, upper = tail_table(False), tail_table(True)
-
-        def from_tails(q: Array) -> Array:
-            x, small = np.empty(len(q)), q < 0.5
-            x[small], x[~small] = lower(np.log(q[small])), upper(np.log(1 - q[~small]))
-            return x
-
-        return Tabulated(self.exact_quantile, 0.0, 1.0, tolerance(2e-8), 512, fallback=from_tails)
+def _unit_panels(integers: Array) -> Mesh:
+    zeros = np.zeros(len(integers))
+    return Mesh(anchor=integers, side=zeros, start=zeros - 0.5, stop=zeros + 0.5, depth=zeros, end=zeros)

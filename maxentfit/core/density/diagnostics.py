@@ -9,7 +9,7 @@ class ConstraintRecord(TypedDict):
     target: float | list[float]  # a list holds a lower and an upper bound
     achieved: float
     residual: float  # relative to the function's size
-    spread: float  # the function's standard deviation
+    spread: float  # the function's mean absolute deviation
 
 
 class Diagnostics(TypedDict, total=False):

@@ -11,38 +11,52 @@ import numpy as np
 
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array, quiet
-from maxentfit.core.density.cumulative import Cumulative
+from maxentfit.core.density.cumulative import LOG_UNDERFLOW, Cumulative
 from maxentfit.core.errors import SolveError
 from maxentfit.core.expressions.centring import Centring, power_rows
 from maxentfit.core.expressions.evaluate import Points
 from maxentfit.core.expressions.tree import Expression
+from maxentfit.core.quadrature.ends import leaking_end
 from maxentfit.core.quadrature.first_mesh import FIRST_INTEGERS, plan_first_mesh
-from maxentfit.core.quadrature.integration import Basis, Integral, integrate, leaking_end, summation_error
-from maxentfit.core.quadrature.mesh import ORDER
+from maxentfit.core.quadrature.integer_sums import INTEGER_GROWTH, SUMMATION_TOLERANCE, summation_error
+from maxentfit.core.quadrature.integration import Basis, Integral, integrate
+from maxentfit.core.quadrature.mesh import LINEAR, Heading, OuterPanel
 from maxentfit.core.support import Support
 
-_CANCELLATION = 1e4
+_CANCELLATION = 1e4  # terms of the exponent this large lose four digits, so the powers of x are centred
+_LEAST_VARIANCE = 1e-16  # as a share of E x^2; anything less is rounding
+_FLAT_STEP = 1e-3  # a change in log mass, between integers, at which a sum and its integral agree to seven digits
+# Two distances from a singular point, and the change in log-density between them that counts as a trend.
+_NEAR, _NEARER = 1e-60, 1e-120
+_TREND = 1e-6
+_OVERFLOWING_X = 1e50  # an undefined value this far out is an overflow in a tail, not a singularity
+_LOG_NEGLIGIBLE_TERM = -700
+_SLOWEST_DECAY = 1e-7  # an integrand that falls more slowly than this, in ln(distance), has no finite integral
 
 
 class ExponentialForm:
     """Built from a model file's fields alone, so a loaded model gives the same bits as a fresh one.
 
     `basis`, `multipliers` and `moments` are in a working basis, with powers of x centred where they would cancel.
+    `shift` is the constant that centring moves out of the exponent.
     """
 
     def __init__(self, basis: Basis, multipliers: Array, moments: Array, support: Support, discrete: bool) -> None:
-        self.support, self.discrete, self.shift = support, discrete, 0.0
+        self.support = support
+        self.discrete = discrete
+        self.shift = 0.0
         self.centring = _centring(basis, multipliers, moments, support)
         if self.centring is not None:
             basis = Basis(self.centring.functions(basis.functions), basis.prior)
             multipliers, self.shift = self.centring.centred_multipliers(multipliers)
             moments = self.centring.centred_moments(moments)
-        self.basis, self.multipliers, self.moments = basis, multipliers, moments
-        used = multipliers != 0
-        self._used = (
-            Basis(tuple(g for g, keep in zip(basis.functions, used) if keep), basis.prior),
-            multipliers[used],
-        )
+        self.basis = basis
+        self.multipliers = multipliers
+        self.moments = moments
+        # A function with multiplier 0 is left out of the density, since 0 times an overflow would be NaN.
+        used = np.flatnonzero(multipliers)
+        self._used_basis = Basis(tuple(basis.functions[row] for row in used), basis.prior)
+        self._used_multipliers = multipliers[used]
 
     @cached_property
     def integral(self) -> Integral:
@@ -52,20 +66,22 @@ class ExponentialForm:
         """Integrals of other functions under this density."""
         wider = Basis((*self.basis.functions, *functions), self.basis.prior)
         integral = self._integrate(wider, np.append(self.multipliers, np.zeros(len(functions))))
-        return replace(integral, table=integral.table._replace(values=integral.table.values[len(self.multipliers) :]))
+        values = integral.table.values[len(self.multipliers) :]
+        return replace(integral, table=integral.table._replace(values=values))
 
     @quiet
     def _integrate(self, basis: Basis, multipliers: Array) -> Integral:
-        layout = plan_first_mesh(self.support, self.discrete, basis.expressions, self.moments.tolist())
+        plan = plan_first_mesh(self.support, self.discrete, basis.expressions, self.moments.tolist())
         integers = FIRST_INTEGERS
         while True:
-            integral = integrate(basis, multipliers, basis.trimmed(layout.mesh(integers)))
+            integral = integrate(basis, multipliers, basis.trimmed(plan.mesh(integers)))
             if not integral.resolved or leaking_end(self.basis, self.multipliers, integral.mesh) is not None:
                 raise SolveError("the formula cannot be integrated over its support.")
-            integers *= 8
-            if integers > limits.SUMMED_INTEGERS or (
-                summation_error(basis, multipliers, integral) < 1e-12 and self._hands_over_smoothly(integral)
-            ):
+            is_accurate = summation_error(basis, multipliers, integral) < SUMMATION_TOLERANCE
+            if is_accurate and self._hands_over_smoothly(integral):
+                return integral
+            integers *= INTEGER_GROWTH
+            if integers > limits.SUMMED_INTEGERS:
                 return integral
 
     def _hands_over_smoothly(self, integral: Integral) -> bool:
@@ -73,19 +89,21 @@ class ExponentialForm:
         integers = integral.mesh.integers
         if not integers or not len(integral.mesh):
             return True
-        x = np.array([integers[0], integers[1], integers[-1], integers[-2]], dtype=float)
-        logs = self.basis.at(x).log_masses(self.multipliers) - integral.log_total
-        is_end = (x[::2] == self.support.lower) | (x[::2] == self.support.upper)
-        return bool((is_end | (logs[::2] < -730) | (np.abs(logs[::2] - logs[1::2]) < 1e-3)).all())
+        edges = np.array([integers[0], integers[-1]], dtype=float)
+        at_edges, just_inside = (
+            self.basis.at(x).log_masses(self.multipliers) - integral.log_total
+            for x in (edges, edges + np.array([1, -1]))
+        )
+        is_end = (edges == self.support.lower) | (edges == self.support.upper)
+        return bool((is_end | (at_edges < LOG_UNDERFLOW) | (np.abs(at_edges - just_inside) < _FLAT_STEP)).all())
 
     @property
     def log_normaliser(self) -> float:
         return self.integral.log_total - self.shift
 
     def log_density(self, where: Points | Array) -> Array:
-        basis, multipliers = self._used
-        values, logs = basis.at(where)
-        for multiplier, row in zip(multipliers, values):  # not a matrix product, whose rounding varies with size
+        values, logs = self._used_basis.at(where)
+        for multiplier, row in zip(self._used_multipliers, values):  # a matrix product's rounding varies with its size
             logs -= multiplier * row
         return logs - self.integral.log_total
 
@@ -95,13 +113,19 @@ class ExponentialForm:
         inside = self.support.contains(x) & np.isfinite(x)
         if self.discrete:
             inside &= x == np.floor(x)
-        undefined = np.flatnonzero(np.isnan(logs) & inside)
-        if len(undefined):  # inf - inf: the trend just inside tells which term wins
-            at, way = x[undefined], np.where(x[undefined] == self.support.upper, -1.0, 1.0)
-            near, nearer = (self.log_density(Points(at, way * step)) for step in (1e-60, 1e-120))
-            logs[undefined] = np.where(nearer > near + 1e-6, np.inf, np.where(nearer > near - 1e-6, nearer, -np.inf))
-            logs[undefined[np.abs(at) > 1e50]] = -np.inf
+        undefined = np.isnan(logs) & inside
+        if undefined.any():
+            logs[undefined] = self._limit_at(x[undefined])
         return np.where(inside, logs, np.where(np.isnan(x), np.nan, -np.inf))
+
+    def _limit_at(self, x: Array) -> Array:
+        """Where the exponent is inf - inf, the trend just inside the support tells which term wins."""
+        inwards = np.where(x == self.support.upper, Heading.LEFT, Heading.RIGHT)
+        near = self.log_density(Points(x, inwards * _NEAR))
+        nearer = self.log_density(Points(x, inwards * _NEARER))
+        overflowed = np.abs(x) > _OVERFLOWING_X
+        rising, level = nearer > near + _TREND, nearer > near - _TREND
+        return np.select([overflowed, rising, level], [-np.inf, np.inf, nearer], -np.inf)
 
     @cached_property
     @quiet
@@ -116,24 +140,28 @@ class ExponentialForm:
         log_terms = np.where(cumulative.log_masses > -np.inf, cumulative.log_masses + np.log(np.abs(values)), -np.inf)
         total = float(np.nan_to_num(np.sign(values)) @ np.exp(log_terms))
         mesh = cumulative.resolved_mesh
-        for panel, way in mesh.outermost():
-            if mesh.side[panel] == 0 or log_terms[panel * ORDER : (panel + 1) * ORDER].max() < -700:
-                continue
-            # Beyond the last panel the integrand is a power of the distance, which has a closed form.
-            t = np.array([[mesh.start[panel], mesh.stop[panel]]])[:, ::way]
-            offset, log_slope = mesh.offsets(t, np.array([panel]))
-            points = Points(np.full(2, mesh.anchor[panel]), offset[0])
-            edge = function(points)
-            inner, outer = self.log_density(points) + np.ravel(log_slope) + np.log(np.abs(edge))
-            decay = (inner - outer) / abs(t[0, 1] - t[0, 0])
-            if np.isfinite(outer):
-                total += math.copysign(np.exp(outer) / decay if decay > 1e-7 else math.inf, edge[1])
+        for outer in mesh.outermost():
+            has_died_away = mesh.by_panel(log_terms)[outer.panel].max() < _LOG_NEGLIGIBLE_TERM
+            if mesh.side[outer.panel] != LINEAR and not has_died_away:
+                total += self._beyond(outer, function)
         return total / float(cumulative.total)
+
+    def _beyond(self, outer: OuterPanel, function: Callable[[Points], Array]) -> float:
+        """Beyond the last panel the integrand is a power of the distance, whose integral has a closed form."""
+        mesh = self.cumulative.resolved_mesh
+        edges, log_slopes = mesh.across(outer, 2)
+        values = function(edges)
+        inner, last = self.log_density(edges) + log_slopes + np.log(np.abs(values))
+        if not np.isfinite(last):
+            return 0.0
+        decay = (inner - last) / (mesh.stop[outer.panel] - mesh.start[outer.panel])
+        size = np.exp(last) / decay if decay > _SLOWEST_DECAY else math.inf
+        return math.copysign(size, values[-1])
 
     @cached_property
     def mean_and_variance(self) -> tuple[float, float]:
-        points = self.cumulative.points
-        centre = float(points.x[self.cumulative.log_masses.argmax()])
+        """Both are taken about the heaviest node, so that a large offset costs no digits."""
+        centre = float(self.cumulative.points.x[self.cumulative.log_masses.argmax()])
         shift = self.expect(lambda at: (at.anchor - centre) + at.offset)
         if not math.isfinite(shift):
             return shift, math.inf
@@ -149,7 +177,7 @@ def _centring(basis: Basis, multipliers: Array, moments: Array, support: Support
     if len(rows) < 2 or np.abs(multipliers[rows] * moments[rows]).sum() < _CANCELLATION:
         return None
     mean, square = moments[rows[:2]]
-    variance = max(square - mean * mean, 1e-16 * square)
+    variance = max(square - mean * mean, _LEAST_VARIANCE * square)
     if not variance > 0 or mean * mean < variance:
         return None
     return Centring.around(rows, mean, min(math.sqrt(variance), support.upper - support.lower))

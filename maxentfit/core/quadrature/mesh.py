@@ -2,17 +2,56 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from maxentfit.core.arrays import Array, distinct, gauss_legendre, quiet
 from maxentfit.core.expressions.evaluate import Points
 
-ORDER = 16
-_COLUMNS = ("anchor", "side", "start", "stop", "depth", "end")
+ORDER = 16  # Gauss nodes in a panel
+LINEAR = 0  # the `side` of a panel that is not logarithmic
+NO_END = 0  # the `end` of a panel that approaches none
+_NEARLY_LINEAR = 0.05  # a logarithmic panel this narrow can be made linear at no cost in accuracy
+
+
+class Heading(IntEnum):
+    """A way along the x axis. Its value is the sign of a step that way."""
+
+    LEFT = -1
+    RIGHT = 1
+
+
+class Panel(NamedTuple):
+    """An interval [start, stop] of a coordinate t.
+
+    In a linear panel x = anchor + t. A logarithmic one lies on one `side` of its anchor (a Heading), and there
+    x = anchor + side * exp(side * t). A panel that approaches an open or singular end has that end's number in `end`,
+    negative when the end lies to its left, and `depth` says how far out it is, in units of ln(distance).
+    """
+
+    anchor: float
+    side: float
+    start: float
+    stop: float
+    depth: float = 0
+    end: float = NO_END
+
+
+class OuterPanel(NamedTuple):
+    """The last panel before an open or singular end, and the way in which that end lies."""
+
+    panel: int
+    heading: Heading
+
+    def last_node(self, order: int = ORDER) -> int:
+        """The position, in a rule of this order, of the node nearest to the end."""
+        first = self.panel * order
+        return first + order - 1 if self.heading is Heading.RIGHT else first
 
 
 class QuadratureRule(NamedTuple):
@@ -24,12 +63,7 @@ class QuadratureRule(NamedTuple):
 
 @dataclass(frozen=True)
 class Mesh:
-    """Panels in increasing x, each an interval [start, stop] of a coordinate t.
-
-    Where `side` is 0, x = anchor + t. Where it is +1 or -1, x = anchor + side * exp(side * t).
-    A panel that approaches an open or singular end has that end's number in `end` (negative when the end lies to
-    its left), and `depth` says how far out it is. `integers` is a range that is summed instead of integrated.
-    """
+    """Panels in increasing x, as one array for each field of Panel. `integers` are summed instead of integrated."""
 
     anchor: Array
     side: Array
@@ -39,11 +73,38 @@ class Mesh:
     end: Array
     integers: range = range(0)
 
+    @classmethod
+    def of(cls, panels: Sequence[Panel], integers: range = range(0)) -> Mesh:
+        columns = np.array(panels, dtype=float).reshape(-1, len(Panel._fields)).T
+        return cls(**dict(zip(Panel._fields, columns)), integers=integers)
+
     def __len__(self) -> int:
         return len(self.anchor)
 
+    @property
+    def has_ends(self) -> bool:
+        """Whether any panel approaches an open or singular end."""
+        return bool(self.end.any())
+
     def take(self, chosen: Array) -> Mesh:
-        return replace(self, **{name: getattr(self, name)[chosen] for name in _COLUMNS})
+        return replace(self, **{name: getattr(self, name)[chosen] for name in Panel._fields})
+
+    def within(self, depth: float) -> Mesh:
+        """The window that goes no deeper than this towards any end."""
+        return self.take(self.depth <= depth)
+
+    def inserting(self, positions: Array | int, other: Mesh) -> Mesh:
+        """This mesh with the other's panels put before the given positions."""
+        columns = {name: np.insert(getattr(self, name), positions, getattr(other, name)) for name in Panel._fields}
+        return Mesh(**columns, integers=self.integers)
+
+    def node_depths(self, order: int = ORDER) -> Array:
+        return np.concatenate([np.repeat(self.depth, order), np.zeros(len(self.integers))])
+
+    def by_panel(self, at_nodes: Array, nodes_per_panel: int = ORDER) -> Array:
+        """Values at a rule's nodes (the last axis) as one row a panel, without the integers."""
+        of_panels = at_nodes[..., : len(self) * nodes_per_panel]
+        return of_panels.reshape(*at_nodes.shape[:-1], len(self), nodes_per_panel)
 
     def offsets(self, t: Array, panels: Array | slice = slice(None)) -> tuple[Array, Array | float]:
         """x - anchor and ln(dx/dt), for one row of t a panel."""
@@ -51,25 +112,32 @@ class Mesh:
         if not side.any():
             return t, 0.0
         log_slope = side * t
-        return np.where(side == 0, t, side * np.exp(log_slope)), log_slope
+        return np.where(side == LINEAR, t, side * np.exp(log_slope)), log_slope
+
+    def position(self, t: Array, panels: Array | slice = slice(None)) -> Array:
+        """x, for one t a panel."""
+        offset, _ = self.offsets(t[:, None], panels)
+        return self.anchor[panels] + offset[:, 0]
 
     def coordinate(self, x: Array, panels: Array) -> Array:
+        """t, for one x a panel. An x outside its panel gives the nearer edge."""
         side, offset = self.side[panels], x - self.anchor[panels]
-        t = np.where(side == 0, offset, side * np.log(np.maximum(side * offset, 0)))
+        t = np.where(side == LINEAR, offset, side * np.log(np.maximum(side * offset, 0)))
         return np.clip(t, self.start[panels], self.stop[panels])
 
     @cached_property
     def left_edges(self) -> Array:
-        return np.maximum.accumulate(self.anchor + self.offsets(self.start[:, None])[0][:, 0])
+        return np.maximum.accumulate(self.position(self.start))
+
+    def panels_holding(self, x: Array) -> Array:
+        return np.maximum(np.searchsorted(self.left_edges, x, side="right") - 1, 0)
 
     def rule(self, order: int = ORDER, parts: int = 1) -> QuadratureRule:
         """A Gauss rule on each of `parts` equal parts of every panel."""
         nodes, weights = gauss_legendre(order)
         if parts > 1:
-            nodes, weights = (
-                ((np.arange(parts)[:, None] + nodes) / parts).ravel(),
-                np.tile(weights / parts, parts),
-            )
+            nodes = ((np.arange(parts)[:, None] + nodes) / parts).ravel()
+            weights = np.tile(weights / parts, parts)
         width = (self.stop - self.start)[:, None]
         offset, log_slope = self.offsets(self.start[:, None] + width * nodes)
         anchor, offset = np.repeat(self.anchor, len(nodes)), offset.ravel()
@@ -77,17 +145,20 @@ class Mesh:
         if self.integers:
             zeros = np.zeros(len(self.integers))
             anchor = np.concatenate([anchor, np.arange(len(zeros)) + float(self.integers.start)])
-            offset, log_weights = np.concatenate([offset, zeros]), np.concatenate([log_weights, zeros])
+            offset = np.concatenate([offset, zeros])
+            log_weights = np.concatenate([log_weights, zeros])
         return QuadratureRule(Points(anchor, offset), log_weights)
 
     def split(self, parts: Array) -> Mesh:
         """Divide each panel into its number of equal parts."""
         parent = np.repeat(np.arange(len(self)), parts)
-        index = np.arange(len(parent)) - (np.cumsum(parts) - parts)[parent]
+        first_child = np.cumsum(parts) - parts
+        place_in_parent = np.arange(len(parent)) - first_child[parent]
         mesh = self.take(parent)
-        start = mesh.start + (mesh.stop - mesh.start) * (index / parts[parent])
-        stop = np.where(index + 1 == parts[parent], mesh.stop, np.roll(start, -1))
-        return replace(mesh, start=start, stop=stop)._re_anchored(parts[parent] > 1)
+        start = mesh.start + (mesh.stop - mesh.start) * (place_in_parent / parts[parent])
+        is_last_child = place_in_parent + 1 == parts[parent]
+        stop = np.where(is_last_child, mesh.stop, np.roll(start, -1))
+        return replace(mesh, start=start, stop=stop)._re_anchored(changed=parts[parent] > 1)
 
     @quiet
     def cut_at(self, x: Array) -> Mesh:
@@ -95,45 +166,54 @@ class Mesh:
         x = distinct(x[np.isfinite(x)])
         if not len(self) or not len(x):
             return self
-        panels = np.maximum(np.searchsorted(self.left_edges, x, side="right") - 1, 0)
+        panels = self.panels_holding(x)
         parent = np.concatenate([np.arange(len(self)), panels])
         start = np.concatenate([self.start, self.coordinate(x, panels)])
         order = np.lexsort((start, parent))
         parent, start = parent[order], start[order]
         mesh = self.take(parent)
-        stop = np.where(np.append(parent[1:] != parent[:-1], True), mesh.stop, np.roll(start, -1))
+        is_last_child = np.append(parent[1:] != parent[:-1], True)
+        stop = np.where(is_last_child, mesh.stop, np.roll(start, -1))
         return replace(mesh, start=start, stop=stop).take(stop > start)
 
     def _re_anchored(self, changed: Array) -> Mesh:
         """Make narrow panels linear about their own edge, so that a peak far from any anchor keeps its digits."""
-        narrow = changed & ((self.side == 0) | (self.stop - self.start < 0.05))
-        edges = self.offsets(np.column_stack([self.start, self.stop]))[0]
-        anchor = np.where(narrow, self.anchor + edges[:, 0], self.anchor)
+        narrow = changed & ((self.side == LINEAR) | (self.stop - self.start < _NEARLY_LINEAR))
+        edges, _ = self.offsets(np.column_stack([self.start, self.stop]))
+        left, right = edges.T
+        anchor = np.where(narrow, self.anchor + left, self.anchor)
         shift = self.anchor - anchor
         mesh = replace(
             self,
             anchor=anchor,
-            side=np.where(narrow, 0.0, self.side),
-            start=np.where(narrow, shift + edges[:, 0], self.start),
-            stop=np.where(narrow, shift + edges[:, 1], self.stop),
+            side=np.where(narrow, LINEAR, self.side),
+            start=np.where(narrow, shift + left, self.start),
+            stop=np.where(narrow, shift + right, self.stop),
         )
         return mesh.take(mesh.stop > mesh.start)
 
-    def outermost(self) -> list[tuple[int, int]]:
-        """For each open or singular end: its last panel, and the direction (-1 or +1) in which it lies."""
-        last: dict[int, int] = {}
+    def outermost(self) -> list[OuterPanel]:
+        """The last panel before each open or singular end, in increasing x."""
+        last: dict[float, OuterPanel] = {}
         for panel, end in enumerate(self.end.tolist()):
-            if end > 0 or (end < 0 and end not in last):
-                last[end] = panel
-        return [(panel, 1 if end > 0 else -1) for end, panel in last.items()]
+            if end > 0:
+                last[end] = OuterPanel(panel, Heading.RIGHT)
+            elif end < 0 and end not in last:
+                last[end] = OuterPanel(panel, Heading.LEFT)
+        return list(last.values())
+
+    def across(self, outer: OuterPanel, count: int) -> tuple[Points, Array]:
+        """Evenly spaced points that cross an outer panel towards its end, and ln(dx/dt) at each."""
+        t = np.linspace(self.start[outer.panel], self.stop[outer.panel], count)
+        if outer.heading is Heading.LEFT:
+            t = t[::-1]
+        offset, log_slope = self.offsets(t[None, :], np.array([outer.panel]))
+        return Points(np.full(count, self.anchor[outer.panel]), offset[0]), np.ravel(log_slope)
 
     def with_window(self, window: Mesh, reach: float) -> Mesh:
         """This mesh with its panels up to depth `reach` replaced by `window`, a refinement of them."""
         beyond = self.take(self.depth > reach)
-        # Ends are numbered in increasing x, and each leaves at least one panel inside every window.
-        places = {int(window.end[panel]): panel + (way > 0) for panel, way in window.outermost()}
-        at = np.array([places[int(end)] for end in beyond.end], dtype=int)
-        columns: dict[str, Any] = {
-            name: np.insert(getattr(window, name), at, getattr(beyond, name)) for name in _COLUMNS
-        }
-        return replace(self, **columns)
+        places = {}  # every end leaves at least one panel inside every window
+        for panel, heading in window.outermost():
+            places[window.end[panel]] = panel + 1 if heading is Heading.RIGHT else panel
+        return window.inserting(np.array([places[end] for end in beyond.end], dtype=int), beyond)

@@ -5,29 +5,26 @@ from __future__ import annotations
 import math
 
 from maxentfit.core.errors import InfeasibleError, NoMaximiserError, SolveError
+from maxentfit.core.solver.attempts import attempt
+from maxentfit.core.solver.outcomes import Failure, Fault
 from maxentfit.core.solver.problem import Problem
-from maxentfit.core.solver.refinement import Failure, Fault, attempt
 
-_MOST_TO_NARROW = 16
+_MOST_TO_NARROW = 16  # narrowing a conflict costs one solve for each constraint in it
+_MOST_LISTED = 8  # a longer list would bury the remedy
 
 
 def explain(problem: Problem, failure: Failure, stated: Problem | None = None) -> SolveError:
     """`stated` is the problem as the user wrote it, when `problem` is an equivalent one."""
-    stated = stated or problem
-    everything = list(range(len(problem)))
     if failure.fault is Fault.INFEASIBLE:
-        return conflict(stated, _smallest_conflict(problem) if stated is problem else _shortest_prefix(problem))
-    given = _listing(stated, everything) if everything else "no constraint"
+        if stated is None:
+            return conflict(problem, _smallest_conflict(problem))
+        # Each centred power involves all the lower ones, so only a leading run means the same in both problems.
+        return conflict(stated, _shortest_prefix(problem))
+    given = _listing(problem if stated is None else stated, list(range(len(problem))))
     if failure.fault is Fault.NO_MAXIMISER and failure.end is not None:
-        remedy = (
-            "Give a finite support or a prior, or add a constraint that holds that tail down, such as a mean or"
-            " a higher even moment."
-            if math.isinf(failure.end)
-            else "Move that end of the support inwards, or change the functions that are singular there."
-        )
         return NoMaximiserError(
             f"no density has the greatest entropy on {problem.support} with {given}: there is no maximiser,"
-            f" because mass escapes towards x = {failure.end:g}. {remedy}"
+            f" because mass escapes towards x = {failure.end:g}. {_remedy_for_escape(failure.end)}"
         )
     return SolveError(
         f"no density was found to tolerance on {problem.support} with {given}. These values are at or beyond the"
@@ -44,9 +41,24 @@ def conflict(problem: Problem, rows: list[int], reason: str = "") -> InfeasibleE
     )
 
 
+def _remedy_for_escape(end: float) -> str:
+    if math.isfinite(end):
+        return "Move that end of the support inwards, or change the functions that are singular there."
+    return (
+        "Give a finite support or a prior, or add a constraint that holds that tail down, such as a mean or"
+        " a higher even moment."
+    )
+
+
 def _listing(problem: Problem, rows: list[int]) -> str:
-    parts = [problem.describe(row) for row in rows[:8]] + [f"{len(rows) - 8} more"] * (len(rows) > 8)
-    return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
+    if not rows:
+        return "no constraint"
+    parts = [problem.describe(row) for row in rows[:_MOST_LISTED]]
+    if len(rows) > _MOST_LISTED:
+        parts.append(f"{len(rows) - _MOST_LISTED} more")
+    if len(parts) == 1:
+        return parts[0]
+    return f"{', '.join(parts[:-1])} and {parts[-1]}"
 
 
 def _is_infeasible(problem: Problem, rows: list[int]) -> bool:
@@ -55,6 +67,7 @@ def _is_infeasible(problem: Problem, rows: list[int]) -> bool:
 
 
 def _shortest_prefix(problem: Problem) -> list[int]:
+    """The fewest leading constraints that are infeasible together, by bisection."""
     feasible, infeasible = 0, len(problem)
     while infeasible - feasible > 1:
         middle = (feasible + infeasible) // 2
@@ -70,7 +83,9 @@ def _smallest_conflict(problem: Problem) -> list[int]:
     rows = _shortest_prefix(problem)
     if len(rows) > 1 and _is_infeasible(problem, rows[-1:]):
         return rows[-1:]
-    for row in rows[-2::-1] if len(rows) <= _MOST_TO_NARROW else ():
+    if len(rows) > _MOST_TO_NARROW:
+        return rows
+    for row in reversed(rows[:-1]):  # the last one is needed, since the prefix before it is feasible
         others = [other for other in rows if other != row]
         if others and _is_infeasible(problem, others):
             rows = others

@@ -1,4 +1,7 @@
-"""Newton's method for the dual on one fixed rule: minimise ln sum_i w_i exp(-l . (g(x_i) - m))."""
+"""Newton's method for the dual on one fixed rule: minimise ln sum_i w_i exp(-l . (g(x_i) - m)).
+
+The decrement is the Newton step times the gradient: twice the fall in the dual that the step promises.
+"""
 
 from __future__ import annotations
 
@@ -9,8 +12,29 @@ import numpy as np
 
 from maxentfit.core.arrays import EPSILON, Array, normalise_logs, triangular_factor
 from maxentfit.core.quadrature.integration import BasisValues
+from maxentfit.core.solver.dependence import independent_rows
+from maxentfit.core.solver.problem import binding_targets
 
-_WORST_CONDITION = 1e9
+__all__ = ["NEVER_COLLAPSED", "Descent", "Status", "independent_rows", "minimise_dual", "separation", "step_length"]
+
+NEVER_COLLAPSED = 2.0  # no node holds more than all of the mass
+_GOAL = 1e-24  # a decrement this small puts every moment within 1e-12 standard deviations of its target
+_MOST_ITERATIONS = 300
+_SEPARATED = 1.0  # a margin that no rounding explains
+# Rounding puts a floor under the decrement. It shows as a small value that has failed to halve a few times running.
+_ROUNDING_FLOOR = 1e-11
+_STALE_AT_FLOOR = 3
+# Steps this short, after the decrement has failed to halve this often, are going nowhere.
+_CRAWLING_LENGTH = 1e-9
+_STALE_WHEN_CRAWLING = 30
+_QUADRATIC_FROM = 1e-12  # below this decrement, each step squares the error
+_WORST_CONDITION = 1e9  # beyond it, the whitened basis has drifted too far from orthonormal and is renewed
+
+_MOST_LOG_LIFT = 4  # a first trial step lifts no node above e^4 times the present total
+_ENOUGH_FALL = 100  # when the dual falls without limit, this much of it is proof enough
+_ARMIJO_SHARE = 1e-4  # of the promised fall, which a step must deliver
+_DUAL_ROUNDING = 1e-13
+_MOST_HALVINGS = 40
 
 
 class Status(Enum):
@@ -26,9 +50,10 @@ class Descent(NamedTuple):
     iterations: int
 
 
-def binding_targets(multipliers: Array, lower: Array, upper: Array) -> Array:
-    """A positive multiplier presses a moment down onto its upper bound; a negative one up onto its lower."""
-    return np.where(multipliers > 0, upper, np.where(multipliers < 0, lower, 0.0))
+class _NewtonStep(NamedTuple):
+    direction: Array
+    decrement: float
+    exponent_change: Array  # at each node, for a step of length 1
 
 
 def separation(values: Array, multipliers: Array, lower: Array, upper: Array) -> float:
@@ -44,67 +69,76 @@ def minimise_dual(
     upper: Array,
     start: Array,
     *,
-    collapse_share: float = 2.0,
-    goal: float = 1e-24,
-    most_iterations: int = 300,
+    collapse_share: float = NEVER_COLLAPSED,
+    goal: float = _GOAL,
+    most_iterations: int = _MOST_ITERATIONS,
 ) -> Descent:
     """Bounds (lower < upper) make the dual piecewise smooth; a multiplier that reaches 0 releases its bound."""
-    values, log_weights = table
     bounded = lower < upper
     any_bounds = bool(bounded.any())
+    centred = table.values - np.where(bounded, 0, lower)[:, None]
+    whitened = _Whitened(centred)
     multipliers = start.copy()
-    targets, centred = lower, values - np.where(bounded, 0, lower)[:, None]
-    whitened, best, stale, previous = _Whitened(centred), np.inf, 0, 0.0
+    best, previous, stale = np.inf, 0.0, 0
     for iteration in range(most_iterations):
         exponent = multipliers @ centred
-        log_masses = log_weights - exponent
+        log_masses = table.log_weights - exponent
         probabilities, log_total = normalise_logs(log_masses)
         if not np.isfinite(log_total):
             return Descent(start, Status.STALLED, iteration)
-        if iteration and probabilities.max() > collapse_share:
-            return Descent(multipliers, Status.COLLAPSED, iteration)
-        if iteration and (any_bounds or exponent.min() > 0) and separation(values, multipliers, lower, upper) > 1:
-            return Descent(multipliers, Status.SEPARATED, iteration)
-        residuals = centred @ probabilities
+        if iteration > 0:
+            if probabilities.max() > collapse_share:
+                return Descent(multipliers, Status.COLLAPSED, iteration)
+            may_separate = any_bounds or exponent.min() > 0
+            if may_separate and separation(table.values, multipliers, lower, upper) > _SEPARATED:
+                return Descent(multipliers, Status.SEPARATED, iteration)
+
         if any_bounds:
-            weighted = (centred - residuals[:, None]) * np.sqrt(probabilities)
-            step, targets = _bounded_step(weighted, residuals, multipliers, lower, upper)
-            shift = np.where(bounded, targets, 0)
-            decrement, change = float(step @ (residuals - shift)), step @ centred - step @ shift
+            step = _bounded_step(centred, probabilities, multipliers, lower, upper)
         else:
-            step = whitened.step(probabilities, residuals)
-            decrement, change = float(step @ residuals), step @ centred
+            step = whitened.step(probabilities)
+        decrement = step.decrement
         if not np.isfinite(decrement):
             return Descent(multipliers, Status.STALLED, iteration)
-        # Rounding puts a floor under the decrement; it shows as a small value that has stopped falling.
+
         stale = stale + 1 if decrement > best / 2 else 0
         best = min(best, decrement)
-        if decrement <= goal or (stale >= 3 and decrement < 1e-11):
+        at_floor = decrement < _ROUNDING_FLOOR
+        if decrement <= goal or (at_floor and stale >= _STALE_AT_FLOOR):
             return Descent(multipliers, Status.CONVERGED, iteration)
         # Convergence is quadratic, so the last two decrements foretell the next, and the final step needs no check.
-        if not any_bounds and decrement < 1e-12 and decrement**3 < goal * previous**2:
-            return Descent(multipliers + step, Status.CONVERGED, iteration + 1)
+        if not any_bounds and decrement < _QUADRATIC_FROM and decrement**3 < goal * previous**2:
+            return Descent(multipliers + step.direction, Status.CONVERGED, iteration + 1)
         previous = decrement
-        crossings = np.where(bounded & (multipliers * step < 0), -multipliers / step, np.inf) if any_bounds else None
-        longest = 1.0 if crossings is None else min(1.0, crossings.min())
-        length = step_length(log_masses - log_total, change, decrement, longest)
-        if length == 0 or (length < 1e-9 and stale > 30):
-            return Descent(multipliers, Status.CONVERGED if decrement < 1e-11 else Status.STALLED, iteration)
-        multipliers = multipliers + length * step
-        if crossings is not None:
-            multipliers[crossings <= length] = 0.0
+
+        longest = 1.0
+        if any_bounds:
+            releases = _release_lengths(multipliers, step.direction, bounded)
+            longest = min(longest, releases.min())
+        length = step_length(log_masses - log_total, step.exponent_change, decrement, longest)
+        if length == 0 or (length < _CRAWLING_LENGTH and stale > _STALE_WHEN_CRAWLING):
+            return Descent(multipliers, Status.CONVERGED if at_floor else Status.STALLED, iteration)
+        multipliers = multipliers + length * step.direction
+        if any_bounds:
+            multipliers[releases <= length] = 0.0
     return Descent(multipliers, Status.STALLED, most_iterations)
+
+
+def _release_lengths(multipliers: Array, direction: Array, bounded: Array) -> Array:
+    """The length of step at which each bound's multiplier would reach 0."""
+    return np.where(bounded & (multipliers * direction < 0), -multipliers / direction, np.inf)
 
 
 def step_length(log_probabilities: Array, change: Array, decrement: float, longest: float = 1.0) -> float:
     """Backtrack until the dual falls enough, from a step that lifts no node far above the present total."""
-    steepest = (change / (log_probabilities - 4)).max()
+    steepest = (change / (log_probabilities - _MOST_LOG_LIFT)).max()
     length = longest if steepest * longest <= 1 else 1 / steepest
-    if change.min() * length > 100:  # the dual falls without limit; a little of that is proof enough
-        length = 100 / change.min()
-    for _ in range(40):
+    least_change = change.min()
+    if least_change * length > _ENOUGH_FALL:
+        length = _ENOUGH_FALL / least_change
+    for _ in range(_MOST_HALVINGS):
         fall = -np.log(np.exp(log_probabilities - length * change).sum())
-        if 1e-4 * length * decrement - 1e-13 <= fall < np.inf:
+        if _ARMIJO_SHARE * length * decrement - _DUAL_ROUNDING <= fall < np.inf:
             return float(length)
         length /= 2
     return 0.0
@@ -116,65 +150,57 @@ class _Whitened:
     def __init__(self, centred: Array) -> None:
         self.centred = centred
         self.transform: Array | None = None
+        self.rows = centred
 
-    def step(self, probabilities: Array, residuals: Array) -> Array:
-        if self.transform is not None:
-            gaps = self.transform @ residuals
-            rows = self.rows - gaps[:, None]
-            covariance = (rows * probabilities) @ rows.T
-            try:
-                inverse = np.linalg.inv(covariance)
-                if 0 < covariance.trace() * np.abs(inverse).max(initial=0) < _WORST_CONDITION:
-                    return (inverse @ gaps) @ self.transform
-            except np.linalg.LinAlgError:
-                pass
-        self.transform = _whitening((self.centred - residuals[:, None]) * np.sqrt(probabilities))
-        self.rows: Array = self.transform @ self.centred
-        return (self.transform @ residuals) @ self.transform
+    def step(self, probabilities: Array) -> _NewtonStep:
+        residuals = self.centred @ probabilities
+        direction = self._direction_in_present_basis(probabilities, residuals)
+        if direction is None:
+            self.transform = _whitening((self.centred - residuals[:, None]) * np.sqrt(probabilities))
+            self.rows = self.transform @ self.centred
+            direction = (self.transform @ residuals) @ self.transform
+        return _NewtonStep(direction, float(direction @ residuals), direction @ self.centred)
+
+    def _direction_in_present_basis(self, probabilities: Array, residuals: Array) -> Array | None:
+        if self.transform is None:
+            return None
+        gaps = self.transform @ residuals
+        rows = self.rows - gaps[:, None]
+        covariance = (rows * probabilities) @ rows.T
+        try:
+            inverse = np.linalg.inv(covariance)
+        except np.linalg.LinAlgError:
+            return None
+        if not 0 < covariance.trace() * np.abs(inverse).max(initial=0) < _WORST_CONDITION:
+            return None
+        return (inverse @ gaps) @ self.transform
 
 
 def _whitening(weighted: Array) -> Array:
     """T with T Cov(g) T' = I, by QR. Forming the covariance itself would square its condition number."""
     if not len(weighted):
         return np.zeros((0, 0))
-    ridge = np.diag(4 * EPSILON * (np.sqrt(np.einsum("ij,ij->i", weighted, weighted)) + 1e-150))
+    # A ridge the size of rounding keeps the factor invertible, even for a function that is constant under the mass.
+    norms = np.sqrt(np.einsum("ij,ij->i", weighted, weighted)) + 1e-150
+    ridge = np.diag(4 * EPSILON * norms)
     return np.linalg.inv(triangular_factor(np.concatenate([weighted, ridge], axis=1))).T
 
 
-def _bounded_step(
-    weighted: Array, residuals: Array, multipliers: Array, lower: Array, upper: Array
-) -> tuple[Array, Array]:
-    """The step over the equalities, the binding bounds and the violated ones; and each one's target."""
+def _bounded_step(centred: Array, probabilities: Array, multipliers: Array, lower: Array, upper: Array) -> _NewtonStep:
+    """The step over the equalities, the binding bounds and the violated ones."""
     bounded = lower < upper
-    way = np.where(multipliers != 0, np.sign(multipliers), (residuals > upper) * 1.0 - (residuals < lower))
-    targets = binding_targets(way, lower, upper)
-    gradient = residuals - np.where(bounded, targets, 0)
-    active = ~bounded | (way != 0)
+    means = centred @ probabilities  # of a bounded function; an equality's row already has its target taken off
+    weighted = (centred - means[:, None]) * np.sqrt(probabilities)
+    needed_signs = np.select([means > upper, means < lower], [1.0, -1.0], 0.0)
+    signs = np.where(multipliers != 0, np.sign(multipliers), needed_signs)
+    targets = np.where(bounded, binding_targets(signs, lower, upper), 0)
+    gradient = means - targets
+    active = ~bounded | (signs != 0)
     while True:
-        step = np.zeros_like(multipliers)
+        direction = np.zeros_like(multipliers)
         transform = _whitening(weighted[active])
-        step[active] = (transform @ gradient[active]) @ transform
-        backwards = np.flatnonzero(bounded & (multipliers == 0) & (step * way < 0))
-        if not len(backwards):
-            return step, targets
-        active[backwards[0]] = False
-
-
-def independent_rows(values: Array, probabilities: Array, threshold: float) -> Array:
-    """A mask of the functions that differ from a constant plus the others by `threshold` of their size."""
-    root = np.sqrt(probabilities)
-    sizes = np.sqrt((values * values) @ probabilities) + 1e-300
-    rows = (values - (values @ probabilities)[:, None]) * root / sizes[:, None]
-    kept = np.zeros(len(rows), dtype=bool)
-    if 0 < len(rows) < len(root) and np.abs(triangular_factor(rows).diagonal()).min() > 100 * threshold:
-        return ~kept
-    for _ in range(len(rows)):
-        norms = np.where(kept, 0, np.linalg.norm(rows, axis=1))
-        if norms.max() <= threshold:
-            break
-        chosen = int(np.argmax(norms > max(threshold, 0.1 * norms.max())))  # of near equals, the first given
-        kept[chosen] = True
-        direction = rows[chosen] / norms[chosen]
-        for _ in range(2):  # once leaves rounding behind
-            rows -= np.outer(rows @ direction, direction)
-    return kept
+        direction[active] = (transform @ gradient[active]) @ transform
+        wrong_way = np.flatnonzero(bounded & (multipliers == 0) & (direction * signs < 0))
+        if not len(wrong_way):
+            return _NewtonStep(direction, float(direction @ gradient), direction @ centred - direction @ targets)
+        active[wrong_way[0]] = False

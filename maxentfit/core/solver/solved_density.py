@@ -1,0 +1,56 @@
+"""A solution as the density that callers get, with its diagnostics and notes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from maxentfit.core.arrays import Array
+from maxentfit.core.density.diagnostics import ConstraintRecord, Diagnostics
+from maxentfit.core.density.model import Density
+from maxentfit.core.solver.outcomes import Solution
+from maxentfit.core.solver.problem import Problem
+
+
+def as_density(problem: Problem, solution: Solution) -> Density:
+    integral = solution.integral
+    diagnostics = diagnostics_of(
+        problem, solution, means=integral.means, residuals=solution.residuals(problem), spreads=integral.spreads
+    )
+    return Density(
+        bounds=problem.support,
+        basis=problem.basis,
+        lambda0=integral.log_total,
+        lambdas=solution.multipliers,
+        moments=np.clip(integral.means, problem.lower, problem.upper),
+        discrete=problem.discrete,
+        diagnostics=diagnostics,
+        notes=redundancy_notes(problem, solution),
+    )
+
+
+def diagnostics_of(
+    problem: Problem, solution: Solution, *, means: Array, residuals: Array, spreads: Array
+) -> Diagnostics:
+    rows = np.column_stack([problem.lower, problem.upper, means, residuals, spreads]).tolist()
+    constraints = []
+    for lower, upper, mean, residual, spread in rows:
+        target = lower if lower == upper else [lower, upper]
+        constraints.append(ConstraintRecord(target=target, achieved=mean, residual=residual, spread=spread))
+    return Diagnostics(
+        converged=True,
+        iterations=solution.iterations,
+        max_residual=float(residuals.max(initial=0)),
+        constraints=constraints,
+        redundant=_redundant_names(problem, solution),
+    )
+
+
+def redundancy_notes(problem: Problem, solution: Solution) -> tuple[str, ...]:
+    if not solution.redundant:
+        return ()
+    names = ", ".join(_redundant_names(problem, solution))
+    return (f"Redundant, since the other constraints imply them (multiplier 0, value verified): {names}.",)
+
+
+def _redundant_names(problem: Problem, solution: Solution) -> list[str]:
+    return [str(problem.basis.functions[row]) for row in solution.redundant]
