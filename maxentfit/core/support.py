@@ -24,6 +24,7 @@ class Support(NamedTuple):
         return (x >= self.lower) & (x <= self.upper)
 
     def integers(self) -> Support:
+        """From the least to the greatest integer inside."""
         lower = float(math.ceil(self.lower)) if math.isfinite(self.lower) else self.lower
         upper = float(math.floor(self.upper)) if math.isfinite(self.upper) else self.upper
         if lower > upper:
@@ -37,6 +38,7 @@ class Support(NamedTuple):
         return common
 
     def constants(self) -> dict[str, float]:
+        """The names that expressions use for the ends."""
         return {"a": self.lower, "b": self.upper}
 
     def __str__(self) -> str:

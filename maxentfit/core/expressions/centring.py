@@ -11,13 +11,15 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.core.expressions.parser import parse
-from maxentfit.core.expressions.polynomials import Coefficients, compose, monomial_degree
+from maxentfit.core.expressions.polynomials import Coefficients, compose, moments_of_line, monomial_degree
 from maxentfit.core.expressions.tree import Expression, X, apply
+
+_LOG_SLACK = 1e-9  # so that a scale a rounding error below 1000 counts as 1000
 
 
 def round_to_scale(value: float, scale: float, digits: int = 2) -> float:
     """`value` to the decimal place of the last of `digits` significant digits of `scale`."""
-    return round(float(value), digits - 1 - math.floor(math.log10(scale) + 1e-9)) + 0.0
+    return round(float(value), digits - 1 - math.floor(math.log10(scale) + _LOG_SLACK)) + 0.0
 
 
 def standardised(centre: float, scale: float) -> Expression:
@@ -27,7 +29,9 @@ def standardised(centre: float, scale: float) -> Expression:
 
 def power_rows(functions: Sequence[Expression]) -> list[int]:
     """The positions of x, x^2, ..., up to the first power that is missing."""
-    by_degree = {monomial_degree(function): row for row, function in reversed(list(enumerate(functions)))}
+    by_degree: dict[int, int] = {}
+    for row, function in enumerate(functions):
+        by_degree.setdefault(monomial_degree(function), row)
     rows: list[int] = []
     while len(rows) + 1 in by_degree:
         rows.append(by_degree[len(rows) + 1])
@@ -62,7 +66,8 @@ class Centring:
         return self._multipliers(multipliers, self._x_in_z)
 
     def raw_multipliers(self, multipliers: Array) -> Array:
-        return self._multipliers(multipliers, self._z_in_x)[0]
+        raw, _ = self._multipliers(multipliers, self._z_in_x)
+        return raw
 
     @property
     def _x_in_z(self) -> Coefficients:
@@ -73,13 +78,9 @@ class Centring:
         return [-Fraction(self.centre) / Fraction(self.scale), 1 / Fraction(self.scale)]
 
     def _moments(self, moments: Array, line: Coefficients) -> Array:
-        known = [Fraction(1), *(Fraction(moments[row]) for row in self.rows)]
+        known = [Fraction(moments[row]) for row in self.rows]
         result = np.array(moments, dtype=float)
-        for degree, row in enumerate(self.rows, 1):
-            terms = (
-                math.comb(degree, k) * line[0] ** (degree - k) * line[1] ** k * known[k] for k in range(degree + 1)
-            )
-            result[row] = _as_float(sum(terms, Fraction(0)))
+        result[self.rows] = [_as_float(moment) for moment in moments_of_line(known, line)]
         return result
 
     def _multipliers(self, multipliers: Array, line: Coefficients) -> tuple[Array, float]:

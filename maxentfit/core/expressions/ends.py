@@ -24,6 +24,7 @@ def read_ends(ends: Any, what: str) -> tuple[float, float]:
 
 
 def as_support(ends: Any) -> Support:
+    """None is the whole line."""
     if ends is None:
         return Support()
     support = Support(*read_ends(ends, "support"))

@@ -11,7 +11,8 @@ from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.expressions.functions import OPERATIONS
 from maxentfit.core.expressions.tree import COMPARISONS, Expression, apply
 
-_WORTH_KEEPING = ("ln", "asinh", "exp")
+_WORTH_KEEPING = ("ln", "asinh", "exp")  # costly, and shared by all the functions of a spline
+_SMALL_CHANGE = 0.01  # of a power's base; beyond it, plain subtraction loses only two digits
 
 
 class Points(NamedTuple):
@@ -25,14 +26,24 @@ class Points(NamedTuple):
         return self.anchor + self.offset
 
 
+class _Split(NamedTuple):
+    """A value as what it is at the anchor and the change from there, so that `b - x` and `1 - x^2` do not cancel."""
+
+    base: Any
+    change: Any
+
+
 class _Evaluator:
     def __init__(self, where: Points | Array | Mapping[str, Array]) -> None:
-        self.points = where if isinstance(where, Points) else None
+        self.points: Points | None = None
         self.variables: Mapping[str, Array]
-        if isinstance(where, Mapping):
+        if isinstance(where, Points):
+            self.points = where
+            self.variables = {"x": where.x}
+        elif isinstance(where, Mapping):
             self.variables = where
         else:
-            self.variables = {"x": where.x if isinstance(where, Points) else where}
+            self.variables = {"x": where}
         self.shape = np.shape(next(iter(self.variables.values())))
         self.kept: dict[Expression, Any] = {}
 
@@ -53,24 +64,32 @@ class _Evaluator:
             return self.kept[node]
         return OPERATIONS[op](*map(self.value, node.args))
 
-    def split(self, node: Expression) -> tuple[Any, Any]:
-        """The value at the anchor and the change from there, so that `b - x` and `1 - x^2` do not cancel."""
+    def split(self, node: Expression) -> _Split:
         op, args = node.op, node.args
         if op == "name" and self.points is not None:
-            return self.points
+            return _Split(self.points.anchor, self.points.offset)
         if op in ("+", "-", "neg"):
             bases, changes = zip(*map(self.split, args))
-            return OPERATIONS[op](*bases), OPERATIONS[op](*changes)
+            return _Split(OPERATIONS[op](*bases), OPERATIONS[op](*changes))
         if op == "*" and args[0].is_number:
-            args = args[::-1]
-        if op in ("*", "/", "^") and args[1].is_number:
-            (base, change), constant = self.split(args[0]), args[1].value
-            if op != "^":
-                return OPERATIONS[op](base, constant), OPERATIONS[op](change, constant)
-            near, at_anchor = np.abs(change) < 0.01 * np.abs(base), np.power(base, constant)
-            small = at_anchor * np.expm1(constant * np.log1p(np.divide(change, base)))
-            return np.where(near, at_anchor, 0.0), np.where(near, small, np.power(base + change, constant))
-        return self.value(node), 0.0
+            return _scaled(self.split(args[1]), op, args[0].value)
+        if op in ("*", "/") and args[1].is_number:
+            return _scaled(self.split(args[0]), op, args[1].value)
+        if op == "^" and args[1].is_number:
+            return _raised(self.split(args[0]), args[1].value)
+        return _Split(self.value(node), 0.0)
+
+
+def _scaled(inner: _Split, op: str, constant: float) -> _Split:
+    return _Split(OPERATIONS[op](inner.base, constant), OPERATIONS[op](inner.change, constant))
+
+
+def _raised(inner: _Split, power: float) -> _Split:
+    base, change = inner
+    near = np.abs(change) < _SMALL_CHANGE * np.abs(base)
+    at_anchor = np.power(base, power)
+    small_change = at_anchor * np.expm1(power * np.log1p(np.divide(change, base)))
+    return _Split(np.where(near, at_anchor, 0.0), np.where(near, small_change, np.power(base + change, power)))
 
 
 @quiet
@@ -92,12 +111,17 @@ def logarithm(node: Expression) -> Expression:
     op, args = node.op, node.args
     if op == "exp":
         return args[0]
-    if op in ("*", "/") and any(map(_never_negative, args)):
-        return apply("+" if op == "*" else "-", *map(logarithm, args))
+    if op == "*" and any(map(_never_negative, args)):
+        return apply("+", *map(logarithm, args))
+    if op == "/" and any(map(_never_negative, args)):
+        return apply("-", *map(logarithm, args))
     if op == "sqrt":
         return apply("*", 0.5, logarithm(args[0]))
     if op == "^" and args[1].is_number and args[1].value != 0:
-        return apply("*", args[1], logarithm(apply("abs", args[0]) if args[1].value % 2 == 0 else args[0]))
+        base, power = args
+        if power.value % 2 == 0:
+            base = apply("abs", base)
+        return apply("*", power, logarithm(base))
     if op == "^" and args[0].is_number and args[0].value > 0:
         return apply("*", float(np.log(args[0].value)), args[1])
     return apply("ln", node)

@@ -24,10 +24,13 @@ def hinge(u: Any, left: Any, middle: Any, right: Any) -> Array:
 
 
 def _power(base: Any, exponent: Any) -> Any:
-    if isinstance(exponent, float) and exponent in (2.0, 3.0, 4.0):  # many times faster than pow
-        square = np.multiply(base, base)
-        return square if exponent == 2 else square * (base if exponent == 3 else square)
-    return np.power(base, exponent)
+    """Small whole powers are products, which are many times faster than pow."""
+    if not (isinstance(exponent, float) and exponent in (2.0, 3.0, 4.0)):
+        return np.power(base, exponent)
+    square = np.multiply(base, base)
+    if exponent == 2:
+        return square
+    return square * base if exponent == 3 else square * square
 
 
 def _legendre(degree: float, u: Any) -> Any:
@@ -45,6 +48,8 @@ def _chebyshev(degree: float, u: Any) -> Any:
 
 
 def _special(name: str) -> Callable[[Any], Any]:
+    """A function of scipy.special, which is slow to import and so waits until it is called."""
+
     def function(value: Any) -> Any:
         import scipy.special
 
@@ -54,6 +59,7 @@ def _special(name: str) -> Callable[[Any], Any]:
 
 
 def _comparison(compare: np.ufunc) -> Callable[[Any, Any], Any]:
+    """1 or 0, but undefined where either side is."""
     return lambda left, right: np.where(np.isnan(left) | np.isnan(right), np.nan, compare(left, right))
 
 
@@ -61,24 +67,52 @@ CONSTANTS = {"pi": math.pi, "e": math.e}
 ALIASES = {"log": "ln", "arcsinh": "asinh", "arctan": "atan", "arcsin": "asin", "arccos": "acos", "pow": "^"}
 
 UNARY: dict[str, Callable[..., Any]] = {
-    "ln": np.log, "log2": np.log2, "log10": np.log10, "log1p": np.log1p,
-    "exp": np.exp, "expm1": np.expm1, "sqrt": np.sqrt, "abs": np.abs,
-    "sign": np.sign, "floor": np.floor, "ceil": np.ceil,
-    "sin": np.sin, "cos": np.cos, "tan": np.tan,
-    "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan,
-    "sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh,
-    "asinh": np.arcsinh, "acosh": np.arccosh, "atanh": np.arctanh,
-    "erf": _special("erf"), "lgamma": _special("gammaln"),
-}  # fmt: skip
+    "ln": np.log,
+    "log2": np.log2,
+    "log10": np.log10,
+    "log1p": np.log1p,
+    "exp": np.exp,
+    "expm1": np.expm1,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "sign": np.sign,
+    "floor": np.floor,
+    "ceil": np.ceil,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
+    "tanh": np.tanh,
+    "asinh": np.arcsinh,
+    "acosh": np.arccosh,
+    "atanh": np.arctanh,
+    "erf": _special("erf"),
+    "lgamma": _special("gammaln"),
+}
 
 ARITY = {**dict.fromkeys(UNARY, 1), "min": 2, "max": 2, "legendre": 2, "chebyshev": 2, "hinge": 4}
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
     **UNARY,
-    "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": _power, "neg": np.negative,
-    "<": _comparison(np.less), "<=": _comparison(np.less_equal),
-    ">": _comparison(np.greater), ">=": _comparison(np.greater_equal),
-    "==": _comparison(np.equal), "!=": _comparison(np.not_equal),
-    "min": np.minimum, "max": np.maximum,
-    "legendre": _legendre, "chebyshev": _chebyshev, "hinge": hinge,
-}  # fmt: skip
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": _power,
+    "neg": np.negative,
+    "<": _comparison(np.less),
+    "<=": _comparison(np.less_equal),
+    ">": _comparison(np.greater),
+    ">=": _comparison(np.greater_equal),
+    "==": _comparison(np.equal),
+    "!=": _comparison(np.not_equal),
+    "min": np.minimum,
+    "max": np.maximum,
+    "legendre": _legendre,
+    "chebyshev": _chebyshev,
+    "hinge": hinge,
+}

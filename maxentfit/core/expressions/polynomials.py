@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from fractions import Fraction
+from itertools import zip_longest
 
 from maxentfit.core.expressions.tree import Expression, X
 
 Coefficients = list[Fraction]  # constant term first
-_HIGHEST_DEGREE = 40
+_HIGHEST_DEGREE = 40  # exact fractions grow slow beyond it
 
 
 def monomial_degree(node: Expression) -> int:
@@ -29,29 +31,45 @@ def coefficients(node: Expression) -> Coefficients | None:
         return [Fraction(0), Fraction(1)]
     if node.op not in ("+", "-", "*", "/", "^", "neg"):
         return None
-    left = coefficients(node.args[0])
-    right = left if node.op == "neg" or left is None else coefficients(node.args[1])
-    if left is None or right is None:
-        return None
+    operands = []
+    for arg in node.args:
+        terms = coefficients(arg)
+        if terms is None:
+            return None
+        operands.append(terms)
     if node.op == "neg":
-        return [-term for term in left]
-    if node.op in ("+", "-"):
-        return add(left, right if node.op == "+" else [-term for term in right])
-    if node.op == "*":
-        return multiply(left, right) if len(left) + len(right) <= _HIGHEST_DEGREE + 2 else None
-    if len(right) > 1:
+        return negate(operands[0])
+    return _combine(node.op, *operands)
+
+
+def _combine(op: str, left: Coefficients, right: Coefficients) -> Coefficients | None:
+    if op == "+":
+        return add(left, right)
+    if op == "-":
+        return add(left, negate(right))
+    if op == "*":
+        return multiply(left, right) if degree_of(left) + degree_of(right) <= _HIGHEST_DEGREE else None
+    if degree_of(right) > 0:  # x in a divisor or in an exponent
         return None
-    if node.op == "/":
-        return [term / right[0] for term in left] if right[0] else None
-    power = right[0]
-    if power.denominator != 1 or not 0 <= power * max(len(left) - 1, 1) <= _HIGHEST_DEGREE:
+    constant = right[0]
+    if op == "/":
+        return [term / constant for term in left] if constant else None
+    if constant.denominator != 1 or not 0 <= constant * max(degree_of(left), 1) <= _HIGHEST_DEGREE:
         return None
-    return compose([Fraction(0)] * int(power) + [Fraction(1)], left)
+    monomial = [Fraction(0)] * int(constant) + [Fraction(1)]
+    return compose(monomial, left)
+
+
+def degree_of(terms: Sequence[Fraction]) -> int:
+    return len(terms) - 1
+
+
+def negate(terms: Sequence[Fraction]) -> Coefficients:
+    return [-term for term in terms]
 
 
 def add(left: Sequence[Fraction], right: Sequence[Fraction]) -> Coefficients:
-    longer, shorter = (left, right) if len(left) >= len(right) else (right, left)
-    return [term + shorter[k] if k < len(shorter) else term for k, term in enumerate(longer)]
+    return [first + second for first, second in zip_longest(left, right, fillvalue=Fraction(0))]
 
 
 def multiply(left: Sequence[Fraction], right: Sequence[Fraction]) -> Coefficients:
@@ -67,4 +85,15 @@ def compose(outer: Sequence[Fraction], inner: Sequence[Fraction]) -> Coefficient
     result = [outer[-1]]
     for term in reversed(outer[:-1]):
         result = add(multiply(result, inner), [term])
+    return result
+
+
+def moments_of_line(moments: Sequence[Fraction], line: Sequence[Fraction]) -> list[Fraction]:
+    """E (intercept + slope * X)^k for k = 1, 2, ..., from E X^k for the same k."""
+    intercept, slope = line
+    known = [Fraction(1), *moments]
+    result = []
+    for degree in range(1, len(known)):
+        terms = (math.comb(degree, k) * intercept ** (degree - k) * slope**k * known[k] for k in range(degree + 1))
+        result.append(sum(terms, Fraction(0)))
     return result

@@ -11,7 +11,7 @@ from maxentfit.core.formatting import format_number
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 PRECEDENCE = {**dict.fromkeys(COMPARISONS, 1), "+": 2, "-": 2, "*": 3, "/": 3, "neg": 4, "^": 5}
 NAME_PATTERN = r"[^\W\d][\w.]*"
-_ATOMIC = 6
+_ATOMIC = 6  # numbers, names and calls bind more tightly than any operator
 
 
 class Expression(NamedTuple):
@@ -47,8 +47,10 @@ class Expression(NamedTuple):
         if self.op == "neg":
             return "-" + bracket(self.args[0], level + 1)
         left, right = self.args
-        left_level = level + 1 if self.op == "^" or self.op in COMPARISONS else level
-        right_level = _ATOMIC if _precedence(right) == PRECEDENCE["neg"] else level + 1
+        groups_from_left = self.op != "^" and self.op not in COMPARISONS
+        left_level = level if groups_from_left else level + 1
+        right_is_negative = _precedence(right) == PRECEDENCE["neg"]  # x*(-2) reads better than x*-2
+        right_level = _ATOMIC if right_is_negative else level + 1
         return bracket(left, left_level) + self.op + bracket(right, right_level)
 
 
@@ -64,6 +66,7 @@ X = Expression("name", name="x")
 
 
 def bracket(node: Expression, level: int) -> str:
+    """The node's text, in brackets if it binds less tightly than `level`."""
     return f"({node})" if _precedence(node) < level else str(node)
 
 

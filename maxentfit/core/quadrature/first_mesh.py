@@ -6,7 +6,8 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from maxentfit.core.expressions.analysis import features, roots
+from maxentfit.core.expressions.analysis import features
+from maxentfit.core.expressions.roots import roots
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.quadrature.mesh import Mesh
 from maxentfit.core.quadrature.panels import PanelBuilder

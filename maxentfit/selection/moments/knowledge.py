@@ -13,8 +13,8 @@ from maxentfit.core.errors import InfeasibleError, InputError, require_range
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.expressions.tree import Expression, X, apply
 from maxentfit.core.quadrature.integration import Basis
-from maxentfit.core.solver.problem import Problem
 from maxentfit.core.solver.maximiser import solve_problem
+from maxentfit.core.solver.problem import Problem
 from maxentfit.core.support import Support
 from maxentfit.families.prior import Prior
 from maxentfit.families.recognise import named
