@@ -14,12 +14,14 @@ from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, require_choice, require_range
 from maxentfit.core.parallel import Workers
-from maxentfit.core.samples.edf import STATISTICS
+from maxentfit.core.samples.edf import STATISTICS, chi2_bins
+from maxentfit.core.samples.sample import Sample, as_count
 from maxentfit.families.estimators import estimate
 from maxentfit.families.named import Named
-from maxentfit.inference.goodness import Refit, goodness_of_fit
+from maxentfit.inference.goodness import FitTest, NullPlan, Refit, goodness_of_fit
 from maxentfit.io.models import as_model
 from maxentfit.selection.fitting import fit_sample
+from maxentfit.selection.miller.settings import MethodSettings
 from maxentfit.selection.options import FitOptions
 
 NULLS = ("auto", "specified", "bootstrap")
@@ -51,57 +53,47 @@ def gof(
     require_choice("null", null, NULLS)
     require_choice("statistic", statistic, STATISTICS)
     require_range("--bootstrap", bootstrap, 1, limits.REPLICATES)
-    for flag, limit in (("--fail-below", fail_below), ("--max-ks", max_ks)):
-        require_range(flag, limit or 0, 0, 1)
-    sample = as_sample(values, column, weights, lower, upper, resolution)
+    require_range("--fail-below", fail_below or 0, 0, 1)
+    require_range("--max-ks", max_ks or 0, 0, 1)
+    sample = as_sample(values, column=column, weights=weights, lower=lower, upper=upper, resolution=resolution)
     model = fit_sample(sample, FitOptions()) if density is None else as_model(density)
-    own = isinstance(model, Density) and sample.matches(model.data)
-    refits = null == "bootstrap" or (null == "auto" and (own or reselect))
-    if reselect and not refits:
-        raise InputError("--reselect repeats the fit on each replicate, so it cannot go with --null specified.")
-    refit = (
-        _reselection(model)
-        if reselect
-        else partial(estimate, model.family)
-        if refits and isinstance(model, Named)
-        else None
-    )
-    if refits and refit is None and not isinstance(model, Density):
-        raise InputError("this kind of model cannot be refitted. Use --null specified.")
-    result = goodness_of_fit(
-        sample, model, bootstrap=refits, replicates=bootstrap, seed=seed, refit=refit, workers=workers
-    )
+    own_data = isinstance(model, Density) and sample.matches(model.data)
+    refits = (own_data or reselect) if null == "auto" else null == "bootstrap"
+    plan = NullPlan(refits, bootstrap, seed, _procedure(model, refits, reselect))
+    test = goodness_of_fit(sample, model, plan, workers or Workers())
     conditional = refits and not reselect and isinstance(model, Density) and model.selection is not None
-    result["notes"][:0] = _null_notes(own, refits, conditional) if not result["outside"] else []
-    found, reasons = result["statistics"], []
-    if fail_below is not None and result["replicates"] and 1 / (result["replicates"] + 1) >= fail_below > 0:
-        raise InputError(
-            f"{result['replicates']} replicates can never give a p-value below {fail_below:g}. Raise --bootstrap."
-        )
-    if fail_below is not None and found[statistic]["p_value"] < fail_below:
-        reasons.append(f"the {statistic} p-value {found[statistic]['p_value']:.3g} is below {fail_below:g}")
-    if max_ks is not None and found["ks"]["value"] > max_ks:
-        reasons.append(f"the ks distance {found['ks']['value']:.3g} is above {max_ks:g}")
-    result.update(fitted_to_these_data=own, conditional=conditional, passed=not reasons, reasons=reasons)
+    reasons = _failed_gates(test, statistic, fail_below, max_ks)
+    result = Document(
+        null="bootstrap" if refits else "specified",
+        statistics=_statistics_entry(test, sample),
+        n=as_count(sample.n),
+        dropped=as_count(sample.dropped),
+        outside=as_count(test.outside),
+        resolution=test.resolution,
+        replicates=test.replicates,
+        failed_refits=test.failed_refits,
+        notes=_notes(test, sample, own_data=own_data, refits=refits, conditional=conditional),
+        fitted_to_these_data=own_data,
+        conditional=conditional,
+        passed=not reasons,
+        reasons=reasons,
+    )
     if density is None:
         result["model"] = model
     return result
 
 
-def _null_notes(own: bool, refits: bool, conditional: bool) -> list[str]:
-    notes = []
-    if own and refits:
-        notes.append(
-            "The model was fitted to these data, so the p-values come from a parametric bootstrap that refits each"
-            " replicate."
-        )
-    elif refits:
-        notes.append("The p-values take the model's parameters as estimated from these data, and refit each replicate.")
-    elif own:
-        notes.append("The model was fitted to these data, so p-values that take it as specified are too large.")
-    if conditional:
-        notes.append("The p-values are conditional on the chosen functions; --reselect repeats the selection too.")
-    return notes
+def _procedure(model: Distribution, refits: bool, reselect: bool) -> Refit | None:
+    """The whole fit that each replicate repeats; None where there is no refit, or the multipliers alone are refitted."""
+    if reselect and not refits:
+        raise InputError("--reselect repeats the fit on each replicate, so it cannot go with --null specified.")
+    if reselect:
+        return _reselection(model)
+    if not refits or isinstance(model, Density):
+        return None
+    if isinstance(model, Named):
+        return partial(estimate, model.family)
+    raise InputError("this kind of model cannot be refitted. Use --null specified.")
 
 
 def _reselection(model: Distribution) -> Refit:
@@ -110,7 +102,52 @@ def _reselection(model: Distribution) -> Refit:
         raise InputError("--reselect needs a model whose functions were selected from a sample.")
     try:
         options = fit_options(**selection["options"])
-        settings = {key: value for key, value in selection.get("settings", {}).items() if value is not None}
+        settings = MethodSettings(**selection.get("settings", {}))
     except (TypeError, AttributeError):
         raise InputError("the model's record of its selection is damaged. Fit it again.") from None
     return partial(select_from_sample, name=str(selection.get("method")), options=options, settings=settings)
+
+
+def _failed_gates(test: FitTest, statistic: str, fail_below: float | None, max_ks: float | None) -> list[str]:
+    reasons = []
+    if fail_below is not None:
+        if test.replicates and 0 < fail_below <= 1 / (test.replicates + 1):
+            raise InputError(
+                f"{test.replicates} replicates can never give a p-value below {fail_below:g}. Raise --bootstrap."
+            )
+        if test.p_values[statistic] < fail_below:
+            reasons.append(f"the {statistic} p-value {test.p_values[statistic]:.3g} is below {fail_below:g}")
+    if max_ks is not None and test.values["ks"] > max_ks:
+        reasons.append(f"the ks distance {test.values['ks']:.3g} is above {max_ks:g}")
+    return reasons
+
+
+def _statistics_entry(test: FitTest, sample: Sample) -> dict[str, dict[str, float]]:
+    entry = {name: {"value": test.values[name], "p_value": test.p_values[name]} for name in STATISTICS}
+    entry["ks"].update(d_plus=test.values["d_plus"], d_minus=test.values["d_minus"])
+    entry["chi2"]["bins"] = chi2_bins(sample.n)
+    return entry
+
+
+def _notes(test: FitTest, sample: Sample, *, own_data: bool, refits: bool, conditional: bool) -> list[str]:
+    if test.outside:
+        return [
+            f"{test.outside:g} of {sample.n:g} values are impossible under the model (outside its support), so it is"
+            " rejected."
+        ]
+    notes = []
+    if own_data and refits:
+        notes.append(
+            "The model was fitted to these data, so the p-values come from a parametric bootstrap that refits each"
+            " replicate."
+        )
+    elif refits:
+        notes.append("The p-values take the model's parameters as estimated from these data, and refit each replicate.")
+    elif own_data:
+        notes.append("The model was fitted to these data, so p-values that take it as specified are too large.")
+    if conditional:
+        notes.append("The p-values are conditional on the chosen functions; --reselect repeats the selection too.")
+    if test.failed_refits:
+        wanted = test.replicates + test.failed_refits
+        notes.append(f"{test.failed_refits} of {wanted} refits failed, and are left out of the p-values.")
+    return notes

@@ -2,28 +2,44 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from maxentfit.api.fit import fit_options
 from maxentfit.api.inputs import Data, as_sample, is_path
 from maxentfit.api.solve import moment_settings, overridden
-from maxentfit.core import limits
+from maxentfit.core.density.history import DataRecord
 from maxentfit.core.density.model import Density
-from maxentfit.core.errors import InputError, require_choice, require_range
-from maxentfit.core.samples.edf import STATISTICS
+from maxentfit.core.errors import InputError
 from maxentfit.core.samples.sample import Sample
 from maxentfit.io.config import located
 from maxentfit.io.moment_files import is_moment_file, knowledge_from
 from maxentfit.io.potentials import as_potential
 from maxentfit.io.text import open_source
 from maxentfit.selection.fitting import fit_sample
-from maxentfit.selection.miller.differentiation import SCHEMES
-from maxentfit.selection.miller.methods import APPLIES, METHODS, Method, select_for_moments, select_for_sample
-from maxentfit.selection.miller.pool import Stopping
+from maxentfit.selection.miller.methods import select_for_moments, select_for_sample
+from maxentfit.selection.miller.pool import pool_of_moments
+from maxentfit.selection.miller.settings import MethodSettings, choose_method
 from maxentfit.selection.options import FitOptions
+
+# A file is read once the options are known, so that it can sum the functions as it goes.
+SampleReader = Callable[[FitOptions], Sample]
+
+_DEFAULT_POTENTIAL = "classic"
+_CHOICES_FOR_MOMENTS = ("support", "prior", "constants", "discrete")
+
+
+class GivenMoments(NamedTuple):
+    """The keys of a moment file, and the name to use in messages."""
+
+    content: Mapping[str, Any]
+    name: str
+
+
+class Selected(NamedTuple):
+    model: Density
+    sample: Sample | None
 
 
 def select(
@@ -51,75 +67,87 @@ def select(
 
     `values` is a sample, or moments as `solve` takes them. `options` are those of `fit` that choose the model.
     """
-    settings = {
-        "max_active": max_active, "tolerance": tolerance, "drop_below": drop_below, "differentiation": differentiation,
-        "groups": groups, "statistic": statistic, "keep": keep,
-    }  # fmt: skip
-    if _holds_moments(values):
-        found, name = moment_settings(values)
-        return select_from_moments(
-            found, name, method, {"support": support, "n": n, "potential": potential, **options}, settings
-        )
+
+    def read_sample(_: FitOptions) -> Sample:
+        return as_sample(values, column=column, weights=weights, lower=lower, upper=upper, resolution=resolution)
+
+    settings = MethodSettings(
+        max_active=max_active,
+        tolerance=tolerance,
+        drop_below=drop_below,
+        differentiation=differentiation,
+        groups=groups,
+        statistic=statistic,
+        keep=keep,
+    )
+    evidence = GivenMoments(*moment_settings(values)) if _holds_moments(values) else read_sample
+    choices = {"support": support, "potential": potential, **options}
+    return run_selection(evidence, method, settings, choices, n).model
+
+
+def run_selection(
+    evidence: SampleReader | GivenMoments,
+    method: str,
+    settings: MethodSettings,
+    choices: Mapping[str, Any],
+    n: float | None,
+) -> Selected:
+    """What both the command and `select` do. `choices` are the keyword arguments of `fit` that choose the model."""
+    if isinstance(evidence, GivenMoments):
+        return Selected(_select_from_moments(evidence, method, settings, choices, n), None)
     if n is not None:
         raise InputError("--n applies to a moment file; a sample has its own size.")
-    sample = as_sample(values, column, weights, lower, upper, resolution)
-    return select_from_sample(sample, method, fit_options(None, support, potential=potential, **options), settings)
+    options = fit_options(**choices)
+    sample = evidence(options)
+    return Selected(select_from_sample(sample, method, options, settings), sample)
 
 
 def _holds_moments(values: Data) -> bool:
     if is_path(values):
         with open_source(values) as source:
             return is_moment_file(source)
-    return isinstance(values, Mapping) and (
-        isinstance(values.get("moments"), Mapping)
-        or not any(hasattr(item, "__len__") and len(item) > 2 for item in values.values())
-    )
+    if not isinstance(values, Mapping):
+        return False
+    if isinstance(values.get("moments"), Mapping):
+        return True
+    # A moment is a number or a pair of bounds, so anything longer is a column of a table.
+    return not any(hasattr(item, "__len__") and len(item) > 2 for item in values.values())
 
 
-def _method(name: str, most: int, settings: Mapping[str, Any]) -> Method:
-    require_choice("method", name, METHODS)
-    given = {key: value for key, value in settings.items() if value is not None}
-    for key in (key for key in given if name not in APPLIES[key]):
-        raise InputError(f"--{key.replace('_', '-')} applies to --method {' or '.join(APPLIES[key])}, not {name}.")
-    stopping = Stopping(given.pop("max_active", most), given.pop("tolerance", None), given.pop("drop_below", None))
-    method = Method(name, stopping, **given)
-    require_choice("differentiation scheme", method.differentiation, SCHEMES)
-    require_choice("statistic", method.statistic, STATISTICS)
-    require_range("--max-active", stopping.max_active, 1, limits.FUNCTIONS)
-    require_range("--tolerance", stopping.tolerance or 0, 0, math.inf)
-    require_range("--drop-below", stopping.drop_below or 0, 0, math.inf)
-    require_range("--groups", method.groups, 8, 10_000)
-    require_range("--keep", method.keep, 1, 100)
-    return method
-
-
-def select_from_sample(sample: Sample, name: str, options: FitOptions, settings: Mapping[str, Any]) -> Density:
-    potential = options.potential or as_potential("classic")
-    method = _method(name, potential.max_active, settings)
+def select_from_sample(sample: Sample, name: str, options: FitOptions, settings: MethodSettings) -> Density:
+    potential = options.potential or as_potential(_DEFAULT_POTENTIAL)
+    method = choose_method(name, settings, potential.max_active)
     if name != "auto":
         if options.atoms or options.scale or options.max_knots != FitOptions.max_knots:
             raise InputError("--atoms, --scale and --max-knots apply to --method auto.")
         return select_for_sample(sample, potential, options, method)
-    if settings.get("max_active") is not None:
+    if settings.max_active is not None:
         if options.potential is None:
             raise InputError("--max-active needs a --potential set with --method auto. --max-knots limits a spline.")
-        options = replace(options, potential=replace(potential, max_active=method.stopping.max_active))
+        options = replace(options, potential=replace(potential, max_active=settings.max_active))
     return fit_sample(sample, options)
 
 
-def select_from_moments(
-    found: Mapping[str, Any], file: str, name: str, given: Mapping[str, Any], settings: Mapping[str, Any]
+def _select_from_moments(
+    moments: GivenMoments, name: str, settings: MethodSettings, choices: Mapping[str, Any], n: float | None
 ) -> Density:
-    given = {key: value for key, value in given.items() if value is not None and (key, value) != ("average", True)}
-    chosen = given.pop("potential", None)
-    potential = as_potential(chosen or "classic")
-    method = _method("expected" if name == "auto" else name, potential.max_active, settings)
+    given = {key: value for key, value in choices.items() if value is not None}
+    if given.get("average"):  # the default, which the command always passes
+        del given["average"]
+    chosen_potential = given.pop("potential", None)
+    potential = as_potential(chosen_potential or _DEFAULT_POTENTIAL)
+    method = choose_method("expected" if name == "auto" else name, settings, potential.max_active)
     if method.name != "expected":
         raise InputError(f"--method {name} needs a sample, not moments. Use --method expected.")
-    for key in given.keys() - {"support", "n", "prior", "constants", "discrete"}:
-        raise InputError(f"--{key.replace('_', '-')} applies to a sample, not to moments.")
-    with located(file):
-        known = knowledge_from(overridden(found, given), potential.templates)
-        pool, skipped = known.pool(potential, restrict=chosen is not None)
-        model = select_for_moments(pool, method, skipped)
-    return model if known.n is None else model.annotated(data={"n": known.n, "dropped": 0})
+    for key in given:
+        if key not in _CHOICES_FOR_MOMENTS:
+            raise InputError(f"--{key.replace('_', '-')} applies to a sample, not to moments.")
+    with located(moments.name):
+        known = knowledge_from(overridden(moments.content, {**given, "n": n}), potential.templates)
+        problem = known.problem()
+        names = known.names(problem.support)
+        pool = pool_of_moments(problem, names, potential, n=known.n, restrict=chosen_potential is not None)
+        model = select_for_moments(pool, method)
+    if known.n is None:
+        return model
+    return model.annotated(data=DataRecord(n=known.n, dropped=0))

@@ -8,13 +8,20 @@ from typing import Any
 
 from maxentfit.api.inputs import Data, as_sample
 from maxentfit.core import limits
+from maxentfit.core.arrays import Array
 from maxentfit.core.density.model import Density
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, require_choice, require_range
 from maxentfit.families.maximum_entropy import as_maximum_entropy
 from maxentfit.families.named import Named
-from maxentfit.inference.sensitivity import ERROR_KINDS, Errors, analyse_sensitivity
+from maxentfit.inference.moment_errors import ERROR_KINDS, ErrorModel
+from maxentfit.inference.sensitivity import Band, Sensitivity, SensitivityQuestion, analyse_sensitivity
 from maxentfit.io.models import as_model
+
+_MILLERS_ALPHA = 0.1
+_STANDARD_ERRORS = 1.0
+_MOST_POINTS = 10_000
+_MOST_BAND_VALUES = 100 * limits.REPLICATES  # draws times points, which are all held in memory
 
 
 def sensitivity(
@@ -37,42 +44,92 @@ def sensitivity(
     Kolmogorov's D against that sample.
     `find_alpha` finds the largest alpha that keeps this probability below the threshold.
     """
+    density = _with_moments(model)
+    if errors is None:
+        errors = _default_errors(density, sized=alpha is not None or find_alpha is not None)
+    require_choice("kind of error", errors, ERROR_KINDS)
+    require_range("--draws", draws, 1, limits.REPLICATES)
+    require_range("--points", points, 2, min(_MOST_POINTS, max(2, _MOST_BAND_VALUES // draws)))
+    if alpha is None:
+        alpha = _STANDARD_ERRORS if errors == "sampling" else _MILLERS_ALPHA
+    require_range("--alpha", alpha, 0, math.inf, strict=True)
+    if n is not None:
+        require_range("--n", n, 0, math.inf, strict=True)
+    elif density.data is not None:
+        n = density.data.get("n")
+    thresholds = [float(threshold)] if isinstance(threshold, int | float) else list(threshold)
+    for value in thresholds:
+        require_range("--threshold", value, 0, math.inf, strict=True)
+    if find_alpha is not None:
+        require_range("--find-alpha", find_alpha, 0, 1, strict=True)
+    question = SensitivityQuestion(
+        errors=ErrorModel(errors, alpha, n, only=None if only is None else _position(only, density)),
+        draws=draws,
+        seed=seed,
+        points=points,
+        thresholds=thresholds,
+        sample=None if data is None else as_sample(data),
+        find_alpha=find_alpha,
+    )
+    return _document(density, question, analyse_sensitivity(density, question))
+
+
+def _with_moments(model: Any) -> Density:
     chosen = as_model(model)
     if isinstance(chosen, Named):
         chosen = as_maximum_entropy(chosen)
     if not isinstance(chosen, Density):
         raise InputError("sensitivity needs a model with moments: the output of fit, select or solve.")
-    if errors is None:  # a spline's moments are so closely tied that independent errors are nearly all infeasible
-        errors = "sampling" if chosen.hinges and chosen.data and alpha is None and find_alpha is None else "relative"
-    require_choice("kind of error", errors, ERROR_KINDS)
-    require_range("--draws", draws, 1, limits.REPLICATES)
-    require_range("--points", points, 2, min(10_000, max(2, 100 * limits.REPLICATES // draws)))
-    thresholds = [float(threshold)] if isinstance(threshold, int | float) else list(threshold)
-    alpha = (1.0 if errors == "sampling" else 0.1) if alpha is None else alpha
-    for flag, value in (
-        ("--alpha", alpha),
-        ("--n", 1 if n is None else n),
-        *(("--threshold", value) for value in thresholds),
-    ):
-        require_range(flag, value, 0, math.inf, strict=True)
-    if find_alpha is not None:
-        require_range("--find-alpha", find_alpha, 0, 1, strict=True)
-    if only is not None:
-        require_choice(
-            "function",
-            only := "".join(only.split()),
-            names := ["".join(text.split()) for text in chosen.functions],
-            "--only",
-        )
-    kind = Errors(errors, alpha, n or (chosen.data or {}).get("n"), None if only is None else names.index(only))
-    sample = None if data is None else as_sample(data)
-    return analyse_sensitivity(
-        chosen,
-        kind,
-        draws=draws,
-        seed=seed,
-        thresholds=thresholds,
-        sample=sample,
-        find_alpha=find_alpha,
-        points=points,
+    return chosen
+
+
+def _default_errors(model: Density, sized: bool) -> str:
+    """A spline's moments are so closely tied that independent errors are nearly all infeasible."""
+    if model.hinges and model.data and not sized:
+        return "sampling"
+    return "relative"
+
+
+def _position(function: str, model: Density) -> int:
+    """Where a function stands among the model's, whatever its spacing."""
+    wanted = "".join(function.split())
+    names = ["".join(text.split()) for text in model.functions]
+    require_choice("function", wanted, names, "--only")
+    return names.index(wanted)
+
+
+def _document(model: Density, question: SensitivityQuestion, found: Sensitivity) -> Document:
+    document = Document(
+        functions=model.functions,
+        moments=model.moments,
+        errors=question.errors.kind,
+        alpha=found.alpha,
+        draws=question.draws,
+        jacobian=found.jacobian,
+        one_at_a_time=found.one_at_a_time,
+        most_influential=found.most_influential,
+        bands={"x": found.x, **_band_entries("pdf", found.pdf), **_band_entries("cdf", found.cdf)},
+        infeasible=found.infeasible,
+        divergence=found.divergence,
+        notes=found.notes,
     )
+    if found.ks is not None:
+        document["ks"] = found.ks
+    if question.find_alpha is not None:
+        document["find_alpha"] = {
+            "probability": question.find_alpha,
+            "threshold": found.thresholds[0],
+            "alpha": found.alpha,
+        }
+    return document
+
+
+def _band_entries(curve: str, band: Band) -> dict[str, Array | float]:
+    return {
+        curve: band.nominal,
+        f"{curve}_lower": band.lower,
+        f"{curve}_p05": band.p05,
+        f"{curve}_p95": band.p95,
+        f"{curve}_upper": band.upper,
+        f"{curve}_max_change": band.max_change,
+    }

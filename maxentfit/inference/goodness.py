@@ -3,82 +3,94 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from maxentfit.core.arrays import quiet
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
-from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, MaxentError, SolveError
 from maxentfit.core.parallel import Workers
 from maxentfit.core.samples import edf
 from maxentfit.core.samples.collector import Collector
-from maxentfit.core.samples.sample import Sample, as_count
-from maxentfit.inference.binning import Binning
+from maxentfit.core.samples.sample import Sample
+from maxentfit.core.solver.batch import blocks
+from maxentfit.inference.binning import Binning, grid_origin
 from maxentfit.inference.null_distributions import fixed_model_p_values
 from maxentfit.inference.replicates import MOST_POINTS, point_replicates
 from maxentfit.selection.candidate import fit_basis
 
 Refit = Callable[[Sample], Distribution]
 
-_ROUNDING_MATTERS = 0.02  # the likeliest cell's probability, times sqrt(n)
+_ROUNDING_MATTERS = 0.02  # the likeliest cell's probability, times sqrt(n): the most that rounding moves sqrt(n) D
+_SURVEYED_VALUES = 256  # enough to find the likeliest cell
 _REPLICATES_IN_TASK = 20
+_TIE = 1e-9  # a replicate that equals the data but for rounding counts as at least as extreme
+
+
+@dataclass(frozen=True)
+class NullPlan:
+    """How the statistics' null distribution is found. With `refits`, each replicate is fitted as the data were.
+
+    `procedure` repeats a whole fit on each replicate; without it, a density's multipliers are refitted.
+    """
+
+    refits: bool
+    replicates: int
+    seed: int
+    procedure: Refit | None = None
+
+
+@dataclass(frozen=True)
+class FitTest:
+    """`replicates` counts those behind the p-values, and is 0 when these come from formulas."""
+
+    values: dict[str, float]
+    p_values: dict[str, float]
+    resolution: float
+    outside: float = 0.0
+    replicates: int = 0
+    failed_refits: int = 0
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    """A sample beside a model, with the rounding that the test allows for."""
+
+    sample: Sample
+    model: Distribution
+    resolution: float
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the textbook tests apply: exact values of a continuous model."""
+        return not (self.resolution or self.model.discrete or self.model.atoms or self.sample.censored)
+
+    def binning(self) -> Binning:
+        return Binning(self.sample, self.model, self.resolution)
+
+    def statistics(self) -> dict[str, float]:
+        if self.sample.censored:
+            return _cell_statistics(self.binning(), self.model)
+        return edf.of_sample(self.sample, self.model, self.resolution)
 
 
 @quiet
-def goodness_of_fit(
-    sample: Sample, model: Distribution, *, bootstrap: bool, replicates: int, seed: int,
-    refit: Refit | None = None, workers: Workers | None = None,
-) -> Document:  # fmt: skip
-    """`refit` repeats a whole fitting procedure on each replicate; without it, a density's multipliers are refitted."""
+def goodness_of_fit(sample: Sample, model: Distribution, plan: NullPlan, workers: Workers) -> FitTest:
     sample.require_rows()
     _require_testable(sample)
-    workers, notes = workers or Workers(), []
     resolution = _effective_resolution(sample, model)
+    comparison = _Comparison(sample, model, resolution)
+    values = comparison.statistics()
     outside = count_outside(sample, model, resolution)
-    plain = not (resolution or model.discrete or model.atoms or sample.censored)
-    by_formula = plain and not bootstrap
-    by_points = plain and sample.n <= MOST_POINTS
-    binning = None if by_formula or (by_points and refit is None) else Binning(sample, model, resolution)
-    values = _statistics(sample, model, resolution, binning if sample.censored else None)
-    done = 0
     if outside:
-        p_values = dict.fromkeys(edf.STATISTICS, 0.0)
-        notes.append(
-            f"{outside:g} of {sample.n:g} values are impossible under the model (outside its support), so it is"
-            " rejected."
-        )
-    elif by_formula:
-        p_values = fixed_model_p_values(values, sample, model)
-    else:
-        generator, observed = np.random.default_rng(seed), values
-        if refit is not None:
-            tasks = [(sample, model, resolution, refit, seed, first, min(first + _REPLICATES_IN_TASK, replicates))
-                     for first in range(0, replicates, _REPLICATES_IN_TASK)]  # fmt: skip
-            batches: Iterable[edf.Statistics] = workers.map("Refitting", _one_by_one, tasks)
-        else:
-            tested = _most_likely(sample, model) if bootstrap else model
-            observed = _statistics(sample, tested, resolution, binning) if binning or tested is not model else values
-            if binning is None:
-                assert isinstance(model, Density)
-                batches = point_replicates(model, round(sample.n), replicates, generator)
-            else:
-                batches = (binning.refitted_replicates if bootstrap else binning.fixed_replicates)(
-                    replicates, generator
-                )
-        p_values, done = _p_values(observed, batches, replicates, workers)
-    if bootstrap and 0 < done < replicates:
-        notes.append(f"{replicates - done} of {replicates} refits failed, and are left out of the p-values.")
-    statistics = {name: {"value": values[name], "p_value": p_values[name]} for name in edf.STATISTICS}
-    statistics["ks"].update(d_plus=values["d_plus"], d_minus=values["d_minus"])
-    statistics["chi2"]["bins"] = edf.chi2_bins(sample.n)
-    return Document(
-        null="bootstrap" if bootstrap else "specified", statistics=statistics, n=as_count(sample.n),
-        dropped=as_count(sample.dropped), outside=as_count(outside), resolution=resolution, replicates=done,
-        failed_refits=replicates - done if done else 0, notes=notes,
-    )  # fmt: skip
+        return FitTest(values, dict.fromkeys(edf.STATISTICS, 0.0), resolution, outside)
+    if comparison.is_plain and not plan.refits:
+        return FitTest(values, fixed_model_p_values(values, sample, model), resolution)
+    observed, batches = _simulate(comparison, values, plan, workers)
+    p_values, done = _p_values(observed, batches, plan.replicates, workers)
+    return FitTest(values, p_values, resolution, replicates=done, failed_refits=plan.replicates - done)
 
 
 def _require_testable(sample: Sample) -> None:
@@ -91,37 +103,61 @@ def _require_testable(sample: Sample) -> None:
 
 def _effective_resolution(sample: Sample, model: Distribution) -> float:
     """A detected grid too fine to move the statistics is ignored, which keeps the textbook values."""
-    step = 0.0 if model.discrete or sample.censored else sample.resolution
-    if step and sample.stated_resolution is None:
-        x = sample.reduced(256).values
-        x = x[model.pmf(x) == 0]
-        if (model.cdf(x + step / 2) - model.cdf(x - step / 2)).max(initial=0) * np.sqrt(sample.n) < _ROUNDING_MATTERS:
-            return 0.0
-    return step
+    if model.discrete or sample.censored:
+        return 0.0
+    step = sample.resolution
+    if not step or sample.stated_resolution is not None:
+        return step
+    x = sample.reduced(_SURVEYED_VALUES).values
+    x = x[model.pmf(x) == 0]
+    likeliest = (model.cdf(x + step / 2) - model.cdf(x - step / 2)).max(initial=0)
+    return 0.0 if likeliest * np.sqrt(sample.n) < _ROUNDING_MATTERS else step
 
 
 def count_outside(sample: Sample, model: Distribution, resolution: float = 0.0) -> float:
-    x, (lower, upper) = sample.values, model.bounds
+    """The number of rows that are impossible under the model."""
+    x = sample.values
     if model.discrete:
         possible = model.bounds.contains(x) & (x == np.floor(x))
     else:
-        has_density = not isinstance(model, Density) or model.weight > 0
-        possible = (x + resolution / 2 >= lower) & (x - resolution / 2 <= upper) & has_density | (model.pmf(x) > 0)
+        possible = model.pmf(x) > 0
+        if not isinstance(model, Density) or model.weight > 0:
+            possible |= (x + resolution / 2 >= model.bounds.lower) & (x - resolution / 2 <= model.bounds.upper)
     least, most = model.support()
-    bins = (sample.intervals.upper < least) | (sample.intervals.lower >= most)
-    return float(sample.weights[~possible].sum() + sample.intervals.weights[bins].sum())
+    impossible_bins = (sample.intervals.upper < least) | (sample.intervals.lower >= most)
+    return float(sample.weights[~possible].sum() + sample.intervals.weights[impossible_bins].sum())
 
 
-def _statistics(sample: Sample, model: Distribution, resolution: float, binning: Binning | None) -> dict[str, float]:
-    if binning is None:
-        return edf.of_sample(sample, model, resolution)
+def _cell_statistics(binning: Binning, model: Distribution) -> dict[str, float]:
     found = binning.statistics(binning.observed_counts(), binning.cell_probabilities(model))
     return {name: float(value) for name, value in found.items()}
 
 
+def _simulate(
+    comparison: _Comparison, values: dict[str, float], plan: NullPlan, workers: Workers
+) -> tuple[dict[str, float], Iterable[edf.Statistics]]:
+    """The data's statistics, measured as the replicates' are; and batches of the replicates'."""
+    sample, model = comparison.sample, comparison.model
+    if plan.procedure is not None:
+        tasks = [
+            (comparison, plan.procedure, plan.seed, range(block.start, block.stop))
+            for block in blocks(plan.replicates, _REPLICATES_IN_TASK)
+        ]
+        return values, workers.map("Refitting", _one_by_one, tasks)
+    generator = np.random.default_rng(plan.seed)
+    tested = _most_likely(sample, model) if plan.refits else model
+    if comparison.is_plain and sample.n <= MOST_POINTS:
+        assert isinstance(model, Density)
+        observed = values if tested is model else edf.of_sample(sample, tested)
+        return observed, point_replicates(model, round(sample.n), plan.replicates, generator)
+    binning = comparison.binning()
+    replicates = binning.refitted_replicates if plan.refits else binning.fixed_replicates
+    return _cell_statistics(binning, tested), replicates(plan.replicates, generator)
+
+
 def _most_likely(sample: Sample, model: Distribution) -> Distribution:
     """Replicates are fitted by maximum likelihood, so an averaged spline is refitted that way for the comparison."""
-    if not isinstance(model, Density) or not (model.selection or {}).get("averaged"):
+    if not isinstance(model, Density) or model.selection is None or not model.selection.get("averaged"):
         return model
     rest = sample.without_atoms(model.atoms)
     try:
@@ -133,12 +169,15 @@ def _most_likely(sample: Sample, model: Distribution) -> Distribution:
 def _p_values(
     observed: dict[str, float], batches: Iterable[edf.Statistics], wanted: int, workers: Workers
 ) -> tuple[dict[str, float], int]:
-    exceeded, done = dict.fromkeys(edf.STATISTICS, 0), 0
+    """The p-values, and the number of replicates behind them."""
+    exceeded = dict.fromkeys(edf.STATISTICS, 0)
+    done = 0
     for batch in batches:
         done += len(batch["ks"])
         workers.progress("Simulating", done, wanted)
-        for name in exceeded:
-            exceeded[name] += int((~(batch[name] < observed[name] * (1 - 1e-9) - 1e-9)).sum())
+        for name in edf.STATISTICS:
+            smaller = batch[name] < observed[name] * (1 - _TIE) - _TIE
+            exceeded[name] += int((~smaller).sum())
     if done < wanted / 2:
         raise SolveError(
             f"only {done} of {wanted} replicates could be refitted, too few for a p-value."
@@ -148,32 +187,31 @@ def _p_values(
 
 
 @quiet
-def _one_by_one(
-    sample: Sample, model: Distribution, resolution: float, refit: Refit, seed: int, first: int, last: int
-) -> edf.Statistics:
+def _one_by_one(comparison: _Comparison, procedure: Refit, seed: int, indexes: range) -> edf.Statistics:
     rows = []
-    for replicate in _draw(sample, model, resolution, seed, range(first, last)):
+    for replicate in _draw(comparison, seed, indexes):
         try:
-            fitted = refit(replicate)
+            fitted = procedure(replicate)
         except MaxentError:
             continue
-        rows.append(
-            _statistics(replicate, fitted, resolution, Binning(replicate, fitted, 0) if sample.censored else None)
-        )
+        rows.append(_Comparison(replicate, fitted, comparison.resolution).statistics())
     return {name: np.array([row[name] for row in rows]) for name in edf.STATISTICS}
 
 
-def _draw(sample: Sample, model: Distribution, resolution: float, seed: int, indexes: range) -> Iterator[Sample]:
+def _draw(comparison: _Comparison, seed: int, indexes: range) -> Iterator[Sample]:
     """Samples recorded as the data were. Each has its own seed, so the division into tasks changes nothing."""
-    edges = np.concatenate([[-np.inf], Binning(sample, model, 0).edges, [np.inf]]) if sample.censored else None
+    sample, model, resolution = comparison.sample, comparison.model, comparison.resolution
+    edges = np.concatenate([[-np.inf], comparison.binning().edges, [np.inf]]) if sample.censored else None
     for index in indexes:
-        x, collector = model.rvs(round(sample.n), np.random.default_rng([seed, index])), Collector()
+        x = model.rvs(round(sample.n), np.random.default_rng([seed, index]))
+        collector = Collector()
         if edges is not None:
             cell = edges.searchsorted(x)
             collector.add_intervals(edges[cell - 1], edges[cell])
         elif resolution:
-            origin = sample.values[sample.weights.argmax()]
-            collector.add(np.where(model.pmf(x) > 0, x, origin + resolution * np.round((x - origin) / resolution)))
+            origin = grid_origin(sample)
+            rounded = origin + resolution * np.round((x - origin) / resolution)
+            collector.add(np.where(model.pmf(x) > 0, x, rounded))
         else:
             collector.add(x)
         yield replace(collector.sample(), stated_resolution=sample.stated_resolution)

@@ -12,20 +12,32 @@ from maxentfit.core.errors import InputError, SolveError
 from maxentfit.core.solver.batch import Cells, Neighbourhood
 from maxentfit.core.solver.problem import Problem
 from maxentfit.core.solver.solve import solve_problem
-from maxentfit.inference.intervals import stated_multipliers
+from maxentfit.inference.nearby import stated_multipliers
 
 _FAILURES_IN_A_ROW = 25  # of the slow single solver, after which the draws that the batch failed on are left
+_GAUSS_ORDER = 6  # a band's cells are wide, and its tilts can be large
 
 
 class Perturbed(NamedTuple):
-    """`divergence` is NaN for a draw with no density. `alone` holds the draws that the batch could not reach."""
+    """`divergence` has an entry for every draw, which is NaN where there is no density.
+
+    `tilts` and `log_totals` describe the densities that the batch solver found, and `alone` holds the others.
+    `given_up` counts the draws that were neither solved nor proved infeasible.
+    """
 
     divergence: Array
     tilts: Array
     log_totals: Array
-    batched: Array
-    alone: dict[int, Density]
+    alone: list[Density]
     given_up: int
+
+    @property
+    def feasible_divergences(self) -> Array:
+        return self.divergence[~np.isnan(self.divergence)]
+
+    @property
+    def infeasible(self) -> int:
+        return int(np.isnan(self.divergence).sum())
 
 
 class Perturber:
@@ -34,15 +46,14 @@ class Perturber:
     def __init__(self, model: Density) -> None:
         if not len(model.lambdas):
             raise InputError("this model has no moments, so nothing can be in error.")
-        self.model, self.around = model.with_atoms(()), Neighbourhood(model.form)
-        count, centring = len(model.lambdas), model.form.centring
-        if self.around.size < count:
+        self.model = model.with_atoms(())
+        self.around = Neighbourhood(model.form)
+        if self.around.size < len(model.lambdas):
             raise InputError(
                 "some of this model's functions depend on the others, so their moments cannot vary freely."
                 " Solve again without the redundant ones."
             )
         self.changes = stated_multipliers(model, self.around)
-        self.plain = centring is None
 
     def jacobian(self) -> Array:
         """d lambda / d m = -Cov(g)^-1."""
@@ -50,7 +61,13 @@ class Perturber:
 
     def covariance_root(self) -> Array:
         """R with R R' = Cov(g)."""
-        return self.around.colouring if self.plain else np.linalg.inv(self.changes)
+        if self.model.form.centring is None:
+            return self.around.colouring
+        return np.linalg.inv(self.changes)
+
+    def linear_divergences(self, errors: Array) -> Array:
+        """J for each row of errors, to first order."""
+        return ((errors @ self.changes.T) ** 2).sum(axis=1)
 
     @quiet
     def solve(self, errors: Array) -> Perturbed:
@@ -58,31 +75,44 @@ class Perturber:
         targets = errors @ self.changes.T
         solved = self.around.solve(targets, whole_support=True)
         divergence = np.where(solved.verified, -(solved.tilts * targets).sum(axis=1), np.nan)
-        alone, model, failures, given_up = {}, self.model, 0, 0
+        alone = []
+        failures = given_up = 0
         for row in np.flatnonzero(~solved.verified & ~solved.infeasible).tolist():
             if failures >= _FAILURES_IN_A_ROW:
                 given_up += 1
                 continue
-            failures += 1
             moments = self.around.means + self.around.colouring @ targets[row]
-            try:
-                density = solve_problem(
-                    Problem(model.form.basis, moments, moments, model.bounds, model.discrete), explained=False
-                )
-            except SolveError:
+            density = self._solve_alone(moments)
+            if density is None:
+                failures += 1
                 continue
-            if density.basis == model.form.basis:
-                alone[row], failures = density, 0
-                divergence[row] = -(density.lambdas - model.form.multipliers) @ (moments - self.around.means)
-        return Perturbed(np.maximum(divergence, 0), solved.tilts, solved.log_totals, solved.verified, alone, given_up)
+            failures = 0
+            alone.append(density)
+            divergence[row] = -(density.lambdas - self.model.form.multipliers) @ (moments - self.around.means)
+        return Perturbed(
+            divergence=np.maximum(divergence, 0),
+            tilts=solved.tilts[solved.verified],
+            log_totals=solved.log_totals[solved.verified],
+            alone=alone,
+            given_up=given_up,
+        )
+
+    def _solve_alone(self, moments: Array) -> Density | None:
+        basis = self.model.form.basis
+        problem = Problem(basis, moments, moments, self.model.bounds, self.model.discrete)
+        try:
+            density = solve_problem(problem, explained=False)
+        except SolveError:
+            return None
+        return density if density.basis == basis else None
 
     @quiet
     def pdfs(self, draws: Perturbed, x: Array) -> Array:
         """One row for each draw that has a density: the batched ones, then the others."""
         scores, log_density = self.around.at(x)
-        batched = np.exp(log_density - draws.tilts[draws.batched] @ scores - draws.log_totals[draws.batched, None])
-        return np.vstack([batched, *(density.pdf(x) for density in draws.alone.values())])
+        batched = np.exp(log_density - draws.tilts @ scores - draws.log_totals[:, None])
+        return np.vstack([batched, *(density.pdf(x) for density in draws.alone)])
 
     def cdfs(self, draws: Perturbed, x: Array) -> Array:
-        batched = np.cumsum(Cells(self.around, x, 6).probabilities(draws.tilts[draws.batched]), axis=1)[:, :-1]
-        return np.vstack([np.minimum(batched, 1), *(density.cdf(x) for density in draws.alone.values())])
+        batched = Cells(self.around, x, _GAUSS_ORDER).cdfs(draws.tilts)
+        return np.vstack([np.minimum(batched, 1), *(density.cdf(x) for density in draws.alone)])

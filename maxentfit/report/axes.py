@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +9,38 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.distribution import Distribution
 
+_SQUEEZED = 12  # interquartile ranges across the picture; beyond that the bulk is too narrow to see
+_LEAST_LOG_RATIO = 20  # between the ends; over less, a log axis is nearly linear
+_NEAR_ZERO = 3  # interquartile ranges: an asinh axis magnifies only what lies around 0
+
 
 class Axis(NamedTuple):
     """`name` is linear, log or asinh. `width` is the asinh scale's linear part."""
 
     name: str
-    forward: Callable[[Array], Array]
-    inverse: Callable[[Array], Array]
     width: float = 1.0
+
+    def forward(self, x: Array) -> Array:
+        if self.name == "log":
+            return np.log(x)
+        if self.name == "asinh":
+            return np.arcsinh(x / self.width)
+        return np.asarray(x)
+
+    def inverse(self, u: Array) -> Array:
+        if self.name == "log":
+            return np.exp(u)
+        if self.name == "asinh":
+            return self.width * np.sinh(u)
+        return np.asarray(u)
+
+    def stretch(self, x: Array) -> Array:
+        """The length in x of one unit of the axis."""
+        if self.name == "log":
+            return x
+        if self.name == "asinh":
+            return np.hypot(x, self.width)
+        return np.ones(np.shape(x))
 
     def spaced(self, lower: float, upper: float, count: int) -> Array:
         first, last = self.forward(np.array([lower, upper]))
@@ -25,12 +48,13 @@ class Axis(NamedTuple):
 
 
 def choose_axis(model: Distribution, lower: float, upper: float) -> Axis:
-    """Logarithmic when a tail would squeeze the middle half into a twelfth of the picture."""
+    """Linear, unless a tail would squeeze the middle half of the probability out of sight."""
     first, median, third = model.ppf([0.25, 0.5, 0.75])
-    if not model.discrete and upper - lower > 12 * (third - first) > 0:
-        if lower > 0 and upper > 20 * lower:
-            return Axis("log", np.log, np.exp)
-        width = float(third - first)
-        if abs(median) < 3 * width:
-            return Axis("asinh", lambda x: np.arcsinh(x / width), lambda u: width * np.sinh(u), width)
-    return Axis("linear", np.asarray, np.asarray)
+    spread = float(third - first)
+    if model.discrete or not upper - lower > _SQUEEZED * spread > 0:
+        return Axis("linear")
+    if lower > 0 and upper > _LEAST_LOG_RATIO * lower:
+        return Axis("log")
+    if abs(median) < _NEAR_ZERO * spread:
+        return Axis("asinh", spread)
+    return Axis("linear")

@@ -65,8 +65,9 @@ def command(
     chosen = None if model is None else as_model(model, name)
     sample = options.read_sample(data, replace(request, preferred=fitted_column(chosen)), workers)
     result = gof(sample, chosen, workers=workers, **settings)
-    out.plot_model(chosen or result.model, sample)
-    out.emit(result, "gof.show_gof", result.notes if out.prints_json else ())
+    out.plot_model(result.model if chosen is None else chosen, sample)
+    notes = result.notes if out.prints_json else ()  # the report shows them itself
+    out.emit(result, "gof.show_gof", notes)
     for reason in result.reasons:
         warn(f"{reason}.", "Failed")
-    return int(not result.passed)
+    return 0 if result.passed else 1

@@ -1,19 +1,19 @@
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import fields, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from maxentfit.cli import options
 from maxentfit.cli.output import Output, warn_all
-from maxentfit.core.errors import InputError
 
 if TYPE_CHECKING:
+    from maxentfit.core.samples.sample import Sample
     from maxentfit.io.tables.samples import Request
-
-
-_SETTINGS = ("max_active", "tolerance", "drop_below", "differentiation", "groups", "statistic", "keep")
+    from maxentfit.io.text import Source
+    from maxentfit.selection.options import FitOptions
 
 
 @click.command(
@@ -60,26 +60,27 @@ def command(data: str, method: str, n: float | None, request: Request, out: Outp
     auto is the choice that fit makes. The other three are Miller's methods; they use the classic set unless told
     otherwise, and only expected can work from moments alone.
     """
-    from maxentfit.api.fit import fit_options
-    from maxentfit.api.select import select_from_moments, select_from_sample
+    from maxentfit.api.select import GivenMoments, SampleReader, run_selection
     from maxentfit.io.moment_files import is_moment_file, read_moment_file
-    from maxentfit.io.tables.samples import read_source
     from maxentfit.io.text import open_source
+    from maxentfit.selection.miller.settings import MethodSettings
 
-    settings, sample = {key: choices.pop(key) for key in _SETTINGS}, None
+    settings = MethodSettings(**{setting.name: choices.pop(setting.name) for setting in fields(MethodSettings)})
+    evidence: GivenMoments | SampleReader
     with open_source(data) as source:
         if is_moment_file(source):
-            found = read_moment_file(source, request.dialect)
+            evidence = GivenMoments(read_moment_file(source, request.dialect), source.name)
         else:
-            chosen = fit_options(**choices)
-            request = replace(request, bounded=method == "auto", tracked=chosen.fixed_functions())
-            reading = read_source(source, request)
-            warn_all(reading.notes)
-            sample = replace(next(iter(reading.samples(request).values())), source=source.name)
-    if sample is None:
-        model = select_from_moments(found, source.name, method, {**choices, "n": n}, settings)
-    elif n is not None:
-        raise InputError("--n applies to a moment file; a sample has its own size.")
-    else:
-        model = select_from_sample(sample, method, chosen, settings)
-    out.emit_model(model, sample, steps=True)
+            evidence = partial(_read_sample, source, replace(request, bounded=method == "auto"))
+        selected = run_selection(evidence, method, settings, choices, n)
+    out.emit_model(selected.model, selected.sample, steps=True)
+
+
+def _read_sample(source: Source, request: Request, chosen: FitOptions) -> Sample:
+    from maxentfit.io.tables.samples import read_source
+
+    request = replace(request, tracked=chosen.fixed_functions())
+    reading = read_source(source, request)
+    warn_all(reading.notes)
+    sample = next(iter(reading.samples(request).values()))
+    return replace(sample, source=source.name)

@@ -63,7 +63,9 @@ def command(model: str, name: str | None, data: str | None, request: Request, ou
     from maxentfit.io.models import as_model
 
     chosen = as_model(model, name)
-    sample = None if data is None else options.read_sample([data], replace(request, preferred=fitted_column(chosen)))
+    sample = None
+    if data is not None:
+        sample = options.read_sample([data], replace(request, preferred=fitted_column(chosen)))
     result = sensitivity(chosen, data=sample, **settings)
     if out.plot:
         from maxentfit.report.plots.sensitivity import plot_sensitivity

@@ -11,12 +11,23 @@ from maxentfit.core.distribution import Distribution
 from maxentfit.core.samples.sample import Sample
 
 STATISTICS = ("ks", "kuiper", "cvm", "ad", "watson", "chi2")
-Statistics = dict[str, Array]
+Statistics = dict[str, Array]  # by name, with "d_plus" and "d_minus" too
+
+_LEAST_EXPECTED = 5  # rows in a bin, for the chi-squared limit to hold
+_MOST_BINS = 200
+_NARROW_PIECE = 0.01  # of its distance from 0: on a narrower piece the closed form cancels, and Simpson's rule is exact
+_ROUNDING = 1e-14
+_GAP_BINS = 2048  # a summary this fine moves Kolmogorov's distance by well under 0.001
 
 
 def chi2_bins(n: float) -> int:
-    """Equally likely bins: 2 n^0.4 of them, but at least five expected rows in each."""
-    return max(2, min(math.ceil(2 * n**0.4), int(n // 5), 200))
+    """The number of equally likely bins: 2 n^0.4, but with enough rows expected in each."""
+    return max(2, min(math.ceil(2 * n**0.4), int(n // _LEAST_EXPECTED), _MOST_BINS))
+
+
+def _bin_edges(n: float) -> Array:
+    bins = chi2_bins(n)
+    return np.arange(1, bins) / bins
 
 
 @quiet
@@ -25,13 +36,17 @@ def of_points(cdf: Array) -> Statistics:
     n = cdf.shape[-1]
     middles = (np.arange(n) + 0.5) / n
     gaps = cdf - middles
-    above, below = 0.5 / n - gaps.min(axis=-1), 0.5 / n + gaps.max(axis=-1)
-    cvm = np.einsum("...i,...i", gaps, gaps) + 1 / (12 * n)
-    ad = -n - 2 * (np.log(cdf) @ middles + np.log(1 - cdf) @ middles[::-1])
-    bins = chi2_bins(n)
-    edges = np.arange(1, bins) / bins
-    running = np.array([row.searchsorted(edges) for row in cdf.reshape(-1, n)]).reshape(*cdf.shape[:-1], -1)
-    return _collect(above, below, cvm, ad, gaps.mean(axis=-1), running / n, n)
+    edges = _bin_edges(n)
+    below_edges = np.array([row.searchsorted(edges) for row in cdf.reshape(-1, n)])
+    return _collect(
+        above=0.5 / n - gaps.min(axis=-1),
+        below=0.5 / n + gaps.max(axis=-1),
+        cvm=np.einsum("...i,...i", gaps, gaps) + 1 / (12 * n),
+        ad=-n - 2 * (np.log(cdf) @ middles + np.log(1 - cdf) @ middles[::-1]),
+        mean_gap=gaps.mean(axis=-1),
+        at_edges=below_edges.reshape(*cdf.shape[:-1], -1) / n,
+        n=n,
+    )
 
 
 @quiet
@@ -42,35 +57,53 @@ def of_path(cdf: Array, sf: Array, ecdf: Array, n: float) -> Statistics:
     atom is a slanted piece, as if its rows were spread evenly over it, so that ties alone count for nothing.
     """
     gaps = ecdf - cdf
-    left, right, widths = gaps[..., :-1], gaps[..., 1:], np.diff(cdf)
-    cvm = n * (widths * (left * left + left * right + right * right)).sum(axis=-1) / 3
-    mean_gap = (widths * (left + right)).sum(axis=-1) / 2
+    left, right = gaps[..., :-1], gaps[..., 1:]
+    widths = np.diff(cdf)
+    # Anderson and Darling's weight, 1 / (F (1 - F)), is 1 / F + 1 / (1 - F).
     ad = n * (_square_over(cdf, gaps) + _square_over(sf[..., ::-1], gaps[..., ::-1]))
-    edges = np.arange(1, chi2_bins(n)) / chi2_bins(n)
+    return _collect(
+        above=gaps.max(axis=-1),
+        below=-gaps.min(axis=-1),
+        cvm=n * (widths * (left * left + left * right + right * right)).sum(axis=-1) / 3,
+        ad=ad,
+        mean_gap=(widths * (left + right)).sum(axis=-1) / 2,
+        at_edges=_path_heights(cdf, ecdf, _bin_edges(n)),
+        n=n,
+    )
+
+
+def _path_heights(cdf: Array, ecdf: Array, levels: Array) -> Array:
+    """The sample's CDF where the model's has these levels."""
     cdf, ecdf = np.broadcast_arrays(cdf, ecdf)
-    rows = zip(cdf.reshape(-1, cdf.shape[-1]), ecdf.reshape(-1, cdf.shape[-1]))
-    running = np.array([np.interp(edges, model, sample) for model, sample in rows]).reshape(*cdf.shape[:-1], -1)
-    return _collect(gaps.max(axis=-1), -gaps.min(axis=-1), cvm, ad, mean_gap, running, n)
+    corners = cdf.shape[-1]
+    paths = zip(cdf.reshape(-1, corners), ecdf.reshape(-1, corners))
+    heights = np.array([np.interp(levels, model, sample) for model, sample in paths])
+    return heights.reshape(*cdf.shape[:-1], -1)
 
 
 def _square_over(v: Array, gaps: Array) -> Array:
-    """The integral of gap^2 / v along the path: in closed form, or by Simpson's rule where that would cancel."""
-    start, stop, left, right = v[..., :-1], v[..., 1:], gaps[..., :-1], gaps[..., 1:]
-    start, stop, left, right = np.broadcast_arrays(start, stop, left, right)
+    """The integral of gap^2 / v along the path."""
+    start, stop, left, right = np.broadcast_arrays(v[..., :-1], v[..., 1:], gaps[..., :-1], gaps[..., 1:])
     width = stop - start
     pieces = width / 6 * (left * left / start + 2 * (left + right) ** 2 / (start + stop) + right * right / stop)
-    wide = width > 0.01 * start
-    start, stop, left, right = start[wide], stop[wide], left[wide], right[wide]
-    intercept, rise = left - (right - left) * (start / (stop - start)), right - left
-    logarithm = np.where(np.abs(intercept) < 1e-14, 0, intercept**2 * np.log(stop / start))
-    pieces[wide] = logarithm + 2 * intercept * rise + rise * rise * (stop + start) / (2 * (stop - start))
+    wide = width > _NARROW_PIECE * start
+    pieces[wide] = _closed_form(start[wide], stop[wide], left[wide], right[wide])
     return np.where(width > 0, pieces, 0).sum(axis=-1)
 
 
+def _closed_form(start: Array, stop: Array, left: Array, right: Array) -> Array:
+    """The integral of gap^2 / v from start to stop, where the gap runs straight from left to right."""
+    rise = right - left
+    intercept = left - rise * (start / (stop - start))
+    logarithm = np.where(np.abs(intercept) < _ROUNDING, 0, intercept**2 * np.log(stop / start))
+    return logarithm + 2 * intercept * rise + rise * rise * (stop + start) / (2 * (stop - start))
+
+
 def _collect(
-    above: Array, below: Array, cvm: Array, ad: Array, mean_gap: Array, running: Array, n: float
+    *, above: Array, below: Array, cvm: Array, ad: Array, mean_gap: Array, at_edges: Array, n: float
 ) -> Statistics:
-    shares = np.diff(running, prepend=0, append=1)
+    """`at_edges` is the sample's CDF at the edges of the chi-squared bins."""
+    shares = np.diff(at_edges, prepend=0, append=1)
     bins = shares.shape[-1]
     return {
         "ks": np.maximum(above, below),
@@ -84,42 +117,55 @@ def _collect(
     }
 
 
-def cell_ends(sample: Sample, model: Distribution, resolution: float) -> tuple[Array, Array]:
+def _half_cell(model: Distribution, resolution: float) -> float:
+    return 0.5 if model.discrete else resolution / 2
+
+
+def _cell_ends(sample: Sample, model: Distribution, resolution: float) -> tuple[Array, Array]:
     """The interval that each distinct value stands for. An atom stands for itself alone."""
-    half = 0.5 if model.discrete else resolution / 2
-    halves = np.where(model.pmf(sample.values) > 0, 0.0, half) if model.atoms else half
-    return sample.values - halves, sample.values + halves
+    halves = np.full(len(sample.values), _half_cell(model, resolution))
+    if model.atoms:
+        halves[model.pmf(sample.values) > 0] = 0.0
+    lower, upper = sample.values - halves, sample.values + halves
+    if resolution and not model.discrete:  # values off the grid would make cells overlap
+        middles = (sample.values[:-1] + sample.values[1:]) / 2
+        lower[1:] = np.maximum(lower[1:], middles)
+        upper[:-1] = np.minimum(upper[:-1], middles)
+    return lower, upper
+
+
+def _corners(first: float, cells: Array, last: float) -> Array:
+    return np.concatenate([[first], np.clip(cells.ravel(), 0, 1), [last]])
 
 
 @quiet
 def of_sample(sample: Sample, model: Distribution, resolution: float = 0.0) -> dict[str, float]:
     """The statistics of exact, weighted or rounded values."""
-    lower, upper = cell_ends(sample, model, resolution)
-    if resolution and not model.discrete:  # values off the grid would make cells overlap
-        middles = (sample.values[:-1] + sample.values[1:]) / 2
-        lower[1:], upper[:-1] = np.maximum(lower[1:], middles), np.minimum(upper[:-1], middles)
-    jumps = model.pmf(lower) if model.atoms else 0.0
-    points = np.column_stack([lower, upper])
-    cdf, sf = model.cdf(points), model.sf(points)
-    cdf[:, 0] -= jumps
-    sf[:, 0] += jumps
-    running = np.cumsum(sample.weights) / sample.n
-    ecdf = np.column_stack([np.append(0, running[:-1]), running])
-    path = (
-        np.concatenate([[first], np.clip(values.ravel(), 0, 1), [1 - first]])
-        for values, first in ((cdf, 0), (sf, 1), (ecdf, 0))
+    lower, upper = _cell_ends(sample, model, resolution)
+    ends = np.column_stack([lower, upper])
+    cdf, sf = model.cdf(ends), model.sf(ends)
+    if model.atoms:  # a cell starts just below its atom
+        jumps = model.pmf(lower)
+        cdf[:, 0] -= jumps
+        sf[:, 0] += jumps
+    after = np.cumsum(sample.weights) / sample.n
+    before = np.append(0, after[:-1])
+    after[-1] = 1.0
+    found = of_path(
+        np.maximum.accumulate(_corners(0, cdf, 1)),
+        np.minimum.accumulate(_corners(1, sf, 0)),
+        _corners(0, np.column_stack([before, after]), 1),
+        sample.n,
     )
-    cdf, sf, ecdf = path
-    ecdf[-2] = 1.0
-    found = of_path(np.maximum.accumulate(cdf), np.minimum.accumulate(sf), ecdf, sample.n)
     return {name: float(value) for name, value in found.items()}
 
 
 def cdf_gap(model: Distribution, sample: Sample, resolution: float) -> float:
     """Kolmogorov's distance, with each value standing for the cell that rounds to it."""
-    half = 0.5 if model.discrete else resolution / 2
-    points = sample.reduced(2048)
+    half = _half_cell(model, resolution)
+    points = sample.reduced(_GAP_BINS)
     after = np.cumsum(points.weights) / points.n
+    before = after - points.weights / points.n
     upper = model.cdf(points.values + half)
     lower = model.cdf(points.values - half) if half else upper
-    return float(max(np.abs(after - upper).max(), np.abs(after - points.weights / points.n - lower).max()))
+    return float(max(np.abs(after - upper).max(), np.abs(before - lower).max()))

@@ -1,8 +1,12 @@
-"""Many nearby problems at once: the same functions, other moments, and Newton steps as matrix products."""
+"""Many nearby problems at once: the same functions, other moments, and Newton steps as matrix products.
+
+A density near a base density p is p(x) exp(-tilt . s(x)), normalised. The scores s are the functions less their means,
+whitened under p. A target is a value for the mean of the scores.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +19,31 @@ from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.quadrature.mesh import ORDER, Mesh
 
 TOLERANCE = 1e-7  # in standard deviations of the functions
-_LOG_NEGLIGIBLE = -55.0
-_BLOCK = 40_000  # matrix entries that stay in cache
+_LOG_NEGLIGIBLE = -55.0  # a probability of 1e-24, which no nearby density makes matter
+LOG_UNREACHABLE = 2 * _LOG_NEGLIGIBLE  # nodes with less mass than this are dropped
+_CACHED_ENTRIES = 40_000  # of a matrix that stays in the processor's cache
+_DEPENDENT = 1e-9  # a direction with a smaller spread than this is a dependence among the functions
+_REFINEMENTS = (1, 4)  # parts of each panel: a quick rule first, then a finer one for the rows that it failed
+_STEEP_PANEL_PARTS = 4
+_SEPARATION = 1.0  # a margin in the exponent that rounding cannot explain
+
+_MOST_STEPS = 80
+_DUAL_ROUNDING = 1e-12
+_RIDGE = 1e-13  # keeps a collapsed Hessian invertible
+_SHRINK = 3  # what a step that overshoots is divided by
+_GROWTH = 3  # a step may be this many times the tilt so far, plus as many standard deviations
+_NEARLY_THERE = 1e-5  # the next step squares this error, to well within the tolerance
+_RUNAWAY_DUAL = -200.0  # the dual falls without limit for infeasible targets
+
+
+def blocks(count: int, size: int) -> Iterator[slice]:
+    """Slices of at most `size` that cover `count` rows."""
+    for first in range(0, count, size):
+        yield slice(first, min(first + size, count))
 
 
 class Nodes(NamedTuple):
-    """Whitened functions (one row each) and the base density's log masses."""
+    """The scores (one row each) and the base density's log masses."""
 
     scores: Array
     log_masses: Array
@@ -36,18 +59,17 @@ class Nodes(NamedTuple):
         return masses, (top + np.log(totals))[:, 0]
 
 
-class Solved(NamedTuple):
+class SolvedBatch(NamedTuple):
+    """One row a target. `infeasible` marks those for which the tilt proves that no weights on the nodes will do."""
+
     tilts: Array
     log_totals: Array
     verified: Array
-    infeasible: Array  # proved on the nodes
+    infeasible: Array
 
 
 class Neighbourhood:
-    """Densities p(x) exp(-tilt . s(x)), where s is the functions less their means, whitened under p.
-
-    `extra` functions join in with a base multiplier of 0. The support is cut where p is below 1e-24 in probability.
-    """
+    """The densities near one base density. `extra` functions join in with a base multiplier of 0."""
 
     @quiet
     def __init__(self, form: ExponentialForm, extra: Sequence[Expression] = ()) -> None:
@@ -62,26 +84,32 @@ class Neighbourhood:
         weighted = (table.values - self.means[:, None]) * np.sqrt(probabilities)
         norms = np.linalg.norm(weighted, axis=1) + 1e-300
         left, singular, _ = np.linalg.svd(triangular_factor(weighted / norms[:, None]).T, full_matrices=False)
-        keep = singular > 1e-9
+        keep = singular > _DEPENDENT
         self.whitening = (left[:, keep] / singular[keep]).T / norms
         self.colouring = norms[:, None] * left[:, keep] * singular[keep]
 
     def _within_reach(self, mesh: Mesh) -> Mesh:
-        for final in (False, True) if len(mesh) else ():
-            logs = self._log_masses(mesh)[: len(mesh) * ORDER].reshape(-1, ORDER)
-            alive = np.flatnonzero(logs.max(axis=1) > _LOG_NEGLIGIBLE)
-            if not len(alive):
-                return mesh.take(alive)
-            mesh, logs = mesh.take(np.arange(alive[0], alive[-1] + 1)), logs[alive[0] : alive[-1] + 1]
-            if not final:  # an outer panel may reach far past the mass, where a small tilt would explode
-                mesh = mesh.split(np.where(logs.min(axis=1) < 2 * _LOG_NEGLIGIBLE, 4, 1))
+        """The mesh cut where the base density is negligible."""
+        mesh, logs = self._without_empty_ends(mesh)
+        if not len(mesh):
+            return mesh
+        # An outer panel may reach far past the mass, where a small tilt would explode.
+        mesh = mesh.split(np.where(logs.min(axis=1) < LOG_UNREACHABLE, _STEEP_PANEL_PARTS, 1))
+        mesh, _ = self._without_empty_ends(mesh)
         return mesh
 
-    def _log_masses(self, mesh: Mesh) -> Array:
-        return self.basis.table(mesh).log_masses(self.multipliers) - self.form.integral.log_total
+    def _without_empty_ends(self, mesh: Mesh) -> tuple[Mesh, Array]:
+        """The panels from the first to the last that holds mass; and their nodes' log masses, one row a panel."""
+        log_masses = self.basis.table(mesh).log_masses(self.multipliers) - self.form.integral.log_total
+        logs = log_masses[: len(mesh) * ORDER].reshape(-1, ORDER)
+        kept = np.flatnonzero(logs.max(axis=1) > _LOG_NEGLIGIBLE)
+        if len(kept):
+            kept = np.arange(kept[0], kept[-1] + 1)
+        return mesh.take(kept), logs[kept]
 
     @property
     def size(self) -> int:
+        """The number of independent scores."""
         return len(self.whitening)
 
     def whiten(self, moments: Array) -> Array:
@@ -94,74 +122,104 @@ class Neighbourhood:
         log_masses = table.log_masses(self.multipliers) - self.form.integral.log_total
         return Nodes(self.whitening @ (table.values - self.means[:, None]), log_masses)
 
-    def nodes(self, mesh: Mesh, order: int = ORDER, parts: int = 1, floor: float = -np.inf) -> Nodes:
-        scores, log_masses = self.at(*mesh.rule(order, parts))
+    def nodes(self, mesh: Mesh, parts: int = 1, floor: float = -np.inf) -> Nodes:
+        """The nodes of a mesh's rule whose log mass is above the floor."""
+        scores, log_masses = self.at(*mesh.rule(ORDER, parts))
         alive = log_masses > floor
         return Nodes(scores[:, alive], log_masses[alive])
 
     @quiet
-    def solve(self, targets: Array, *, whole_support: bool = False) -> Solved:
+    def solve(self, targets: Array, *, whole_support: bool = False) -> SolvedBatch:
         """Each answer is verified on a finer rule: of the whole support, if asked."""
         count = len(targets)
-        solved = Solved(targets * -1.0, np.zeros(count), np.zeros(count, dtype=bool), np.zeros(count, dtype=bool))
-        mesh, pending = self.mesh, np.arange(count)
-        for parts in (1, 4):
-            floor = 2 * _LOG_NEGLIGIBLE * parts
-            coarse = self.nodes(mesh, ORDER, parts, floor)
-            fine = (
-                self.nodes(self.whole, ORDER, 2 * parts) if whole_support else self.nodes(mesh, ORDER, 2 * parts, floor)
-            )
-            step = max(1, 4 * _BLOCK // len(coarse.log_masses))
-            for first in range(0, len(pending), step):
-                rows = pending[first : first + step]
-                tilts = _newton(coarse, targets[rows])
-                probabilities, solved.log_totals[rows] = fine.probabilities(tilts)
-                errors = np.abs(probabilities @ fine.scores.T - targets[rows]).max(axis=1, initial=0)
-                solved.tilts[rows], solved.verified[rows] = tilts, errors < TOLERANCE
-                doubtful = rows[~(errors < TOLERANCE)]
-                margins = (solved.tilts[doubtful] @ fine.scores).min(axis=1, initial=np.inf) - (
-                    solved.tilts[doubtful] * targets[doubtful]
-                ).sum(axis=1)
-                solved.infeasible[doubtful] = margins > 1
+        solved = SolvedBatch(
+            tilts=-targets,
+            log_totals=np.zeros(count),
+            verified=np.zeros(count, dtype=bool),
+            infeasible=np.zeros(count, dtype=bool),
+        )
+        mesh = self.mesh
+        pending = np.arange(count)
+        for parts in _REFINEMENTS:
+            floor = LOG_UNREACHABLE * parts
+            coarse = self.nodes(mesh, parts, floor)
+            fine = self.nodes(self.whole, 2 * parts) if whole_support else self.nodes(mesh, 2 * parts, floor)
+            # Newton's rows drop out as they converge, so a block may start at a few times the cache.
+            for block in blocks(len(pending), max(1, 4 * _CACHED_ENTRIES // len(coarse.log_masses))):
+                _solve_rows(coarse, fine, targets, pending[block], solved)
             pending = np.flatnonzero(~solved.verified & ~solved.infeasible)
-            mesh = self.whole if whole_support else mesh
             if not len(pending):
                 break
+            if whole_support:
+                mesh = self.whole
         return solved
 
 
+def _solve_rows(coarse: Nodes, fine: Nodes, targets: Array, rows: Array, solved: SolvedBatch) -> None:
+    """Solve these rows on the coarse nodes, check them on the fine ones, and write the outcome into `solved`."""
+    tilts = _newton(coarse, targets[rows])
+    probabilities, log_totals = fine.probabilities(tilts)
+    errors = np.abs(probabilities @ fine.scores.T - targets[rows]).max(axis=1, initial=0)
+    verified = errors < TOLERANCE
+    solved.tilts[rows] = tilts
+    solved.log_totals[rows] = log_totals
+    solved.verified[rows] = verified
+    doubtful = rows[~verified]
+    least_exponents = (solved.tilts[doubtful] @ fine.scores).min(axis=1, initial=np.inf)
+    at_targets = (solved.tilts[doubtful] * targets[doubtful]).sum(axis=1)
+    solved.infeasible[doubtful] = least_exponents - at_targets > _SEPARATION
+
+
 def _newton(nodes: Nodes, targets: Array) -> Array:
-    """Damped Newton steps for every row together. A row that overshoots has its last step halved."""
+    """Damped Newton steps for every row together. A row that overshoots has its last step shortened."""
     count, size = targets.shape
+    tilts = np.zeros((count, size))
+    if not size:
+        return tilts
     first, second = np.triu_indices(size)
-    features = np.vstack([nodes.scores, nodes.scores[first] * nodes.scores[second]]).T
-    tilts, steps, best = np.zeros((count, size)), -targets.copy(), np.zeros(count)
-    rows = np.arange(count if size else 0)
-    for _ in range(80):
+    scores_and_products = np.vstack([nodes.scores, nodes.scores[first] * nodes.scores[second]]).T
+    steps = -targets  # the Hessian at the base density is the identity
+    best = np.zeros(count)
+    rows = np.arange(count)
+    for _ in range(_MOST_STEPS):
         if not len(rows):
             break
         trial = tilts[rows] + steps[rows]
         probabilities, log_totals = nodes.probabilities(trial)
         dual = log_totals + (trial * targets[rows]).sum(axis=1)
-        better = dual <= best[rows] + 1e-12
-        steps[rows[~better]] /= 3
+        better = dual <= best[rows] + _DUAL_ROUNDING
+        steps[rows[~better]] /= _SHRINK
         moved = rows[better]
-        tilts[moved], best[moved] = trial[better], dual[better]
-        sums = (probabilities @ features)[better]
-        means, hessians = sums[:, :size], np.empty((len(moved), size, size))
-        hessians[:, first, second] = hessians[:, second, first] = sums[:, size:] - means[:, first] * means[:, second]
-        hessians += np.eye(size) * (1e-13 * (1 + (means * means).sum(axis=1)))[:, None, None]
+        tilts[moved] = trial[better]
+        best[moved] = dual[better]
+        means, hessians = _means_and_hessians((probabilities @ scores_and_products)[better], size)
         gaps = means - targets[moved]
-        steps[moved] = np.linalg.solve(hessians, gaps[..., None])[..., 0]
-        length = np.abs(steps[moved]).max(axis=1, keepdims=True)
-        steps[moved] *= np.minimum(1, (3 + 3 * np.abs(tilts[moved]).max(axis=1, keepdims=True)) / length).clip(0, 1)
-        # The next step squares the error, so it can be taken unchecked; verification follows anyway.
-        converged = np.abs(gaps).max(axis=1) < 1e-5
+        steps[moved] = _limited(np.linalg.solve(hessians, gaps[..., None])[..., 0], tilts[moved])
+        # The last step is taken unchecked, since verification follows anyway.
+        converged = np.abs(gaps).max(axis=1) < _NEARLY_THERE
         tilts[moved[converged]] += np.nan_to_num(steps[moved[converged]])
         finished = np.zeros(len(rows), dtype=bool)
-        finished[better] = converged | (dual[better] < -200)
+        finished[better] = converged | (dual[better] < _RUNAWAY_DUAL)
         rows = rows[~finished]
     return tilts
+
+
+def _means_and_hessians(sums: Array, size: int) -> tuple[Array, Array]:
+    """Each row of `sums` holds the means of the scores, then those of their products."""
+    first, second = np.triu_indices(size)
+    means = sums[:, :size]
+    covariances = sums[:, size:] - means[:, first] * means[:, second]
+    hessians = np.empty((len(sums), size, size))
+    hessians[:, first, second] = covariances
+    hessians[:, second, first] = covariances
+    ridges = _RIDGE * (1 + (means * means).sum(axis=1))
+    return means, hessians + np.eye(size) * ridges[:, None, None]
+
+
+def _limited(steps: Array, tilts: Array) -> Array:
+    length = np.abs(steps).max(axis=1, keepdims=True)
+    longest = _GROWTH + _GROWTH * np.abs(tilts).max(axis=1, keepdims=True)
+    return steps * np.minimum(1, longest / length)
 
 
 class Cells:
@@ -173,11 +231,10 @@ class Cells:
         rule = mesh.rule(order)
         scores, log_masses = around.at(*rule)
         # Few nodes serve for the tilt, which is smooth, once each panel has its exact base mass.
-        count = len(mesh) * order
-        exact = np.exp(around.at(*mesh.rule()).log_masses[: len(mesh) * ORDER]).reshape(-1, ORDER).sum(axis=1)
-        rough = np.exp(log_masses[:count]).reshape(-1, order).sum(axis=1)
-        log_masses[:count] += np.repeat(np.log(exact / rough), order)
-        alive = np.flatnonzero(log_masses > 2 * _LOG_NEGLIGIBLE)
+        exact = _panel_masses(around.at(*mesh.rule()).log_masses, len(mesh), ORDER)
+        rough = _panel_masses(log_masses, len(mesh), order)
+        log_masses[: len(mesh) * order] += np.repeat(np.log(exact / rough), order)
+        alive = np.flatnonzero(log_masses > LOG_UNREACHABLE)
         alive = alive[np.argsort(rule.points.x[alive], kind="stable")]
         self.nodes = Nodes(scores[:, alive], log_masses[alive])
         self.cell_of = edges.searchsorted(rule.points.x[alive], side="left")
@@ -194,11 +251,22 @@ class Cells:
         return padded
 
     def probabilities(self, tilts: Array) -> Array:
-        step = max(1, _BLOCK // len(self.cell_of))
-        blocks = (self.nodes.probabilities(tilts[first : first + step])[0] for first in range(0, len(tilts), step))
-        return np.concatenate([np.zeros((0, self.count)), *map(self.totals, blocks)])
+        """One row a tilt, and one column a cell."""
+        found = np.empty((len(tilts), self.count))
+        for block in blocks(len(tilts), max(1, _CACHED_ENTRIES // len(self.cell_of))):
+            masses, _ = self.nodes.probabilities(tilts[block])
+            found[block] = self.totals(masses)
+        return found
+
+    def cdfs(self, tilts: Array) -> Array:
+        """One row a tilt, and one column an edge."""
+        return np.cumsum(self.probabilities(tilts), axis=1)[:, :-1]
 
     def mean_scores(self) -> Array:
         """Each cell's mean scores under the base density, one row a cell."""
         masses = np.exp(self.nodes.log_masses)
         return (self.totals(self.nodes.scores * masses) / (self.totals(masses) + 1e-300)).T
+
+
+def _panel_masses(log_masses: Array, panels: int, order: int) -> Array:
+    return np.exp(log_masses[: panels * order]).reshape(-1, order).sum(axis=1)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -12,25 +11,40 @@ from maxentfit.core.arrays import Array
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import visible
-from maxentfit.core.samples.collector import sample_of
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.samples.turnbull import as_points
+from maxentfit.core.support import Support
 from maxentfit.report.axes import Axis, choose_axis
-from maxentfit.report.plots.figures import DATA_COLOUR, MODEL_COLOUR, SECOND_COLOUR, figure, set_scale
+from maxentfit.report.plots.figures import DATA_COLOUR, MODEL_COLOUR, SECOND_COLOUR, Panel, figure, set_scale
+from maxentfit.report.plots.histograms import draw_histogram
 
 MOST_PANELS = 24
+_CURVE_POINTS = 600
+_MOST_DOTS = 200  # integers; over more than these, a discrete model is drawn as a curve
+_CDF_POINTS = 512
+# The probability left out of the picture on each side: less for a model alone than where data set the range.
+_TAIL_ALONE = 0.001
+_TAIL_BESIDE_DATA = 0.02
+_HEADROOM = 1.1
+_ATOM_HEIGHT = 0.9  # of the panel: an atom has no density, so its line is only a mark
+_NORMAL_95 = 1.96
+_CDF_TITLE = "Sample CDF less the model's"
 
 
 def plot_model(path: str, model: Distribution, sample: Sample | None = None) -> None:
-    """With data: the density over a histogram, the CDF difference, and a Q-Q plot."""
-    with figure(path, 2 if sample is None else 3) as axes:
-        axis, x = draw_density(axes[0], model, sample)
-        if sample is None:
-            axes[1].plot(x, model.cdf(x), color=MODEL_COLOUR, drawstyle="steps-post" if model.discrete else "default")
-            axes[1].set(title="CDF", xlabel="x")
-            set_scale(axes[1], "x", axis.name, axis.width)
-        else:
-            _draw_comparison(axes[1], axes[2], model, as_points(sample, model), axis)
+    """Alone: the density and the CDF. With data: the density over a histogram, the CDF difference, and a Q-Q plot."""
+    if sample is None:
+        with figure(path, 2) as (density, cdf):
+            axis, x = draw_density(density, model, None)
+            cdf.plot(x, model.cdf(x), color=MODEL_COLOUR, drawstyle="steps-post" if model.discrete else "default")
+            cdf.set(title="CDF", xlabel="x")
+            set_scale(cdf, "x", axis.name, axis.width)
+        return
+    with figure(path, 3) as (density, difference, quantiles):
+        axis, _ = draw_density(density, model, sample)
+        points = as_points(sample, model)
+        _draw_cdf_difference(difference, model, points, axis)
+        _draw_quantiles(quantiles, model, points, axis)
 
 
 def plot_many(
@@ -40,26 +54,66 @@ def plot_many(
     titles: Mapping[str, str] | None = None,
 ) -> None:
     names = list(models)[:MOST_PANELS]
-    with figure(path, len(names)) as axes:
-        for panel, name in zip(axes, names):
-            sample = samples.get(name)
-            draw_density(panel, models[name], sample if sample and sample.n else None)
-            panel.set(title=visible((titles or {}).get(name, name)), xlabel="")
+    titles = titles or {}
+    with figure(path, len(names)) as panels:
+        for panel, name in zip(panels, names):
+            has_rows = name in samples and samples[name].n > 0
+            draw_density(panel, models[name], samples[name] if has_rows else None)
+            panel.set(title=visible(titles.get(name, name)), xlabel="")
         if len(models) > MOST_PANELS:
-            axes[0].figure.suptitle(f"The first {MOST_PANELS} of {len(models)}")
+            panels[0].figure.suptitle(f"The first {MOST_PANELS} of {len(models)}")
 
 
 def plot_ranking(path: str, models: Mapping[str, Distribution], sample: Sample) -> None:
-    with figure(path, 2) as (left, right):
-        axis, x = draw_density(left, next(iter(models.values())), sample, curve=False)
-        places, shares = _sample_cdf(as_points(sample, next(iter(models.values()))))
+    best = next(iter(models.values()))
+    with figure(path, 2) as (density, difference):
+        axis, x = draw_density(density, best, sample, curve=False)
+        places, shares = _sample_cdf(as_points(sample, best))
         for name, model in models.items():
-            left.plot(x, _heights(model, x, axis), label=name, marker="." if model.discrete else None)
-            right.plot(places, shares - _middle_cdf(model, places))
-        left.legend()
-        right.axhline(0, color="grey", linewidth=0.5)
-        right.set(title="Sample CDF less the model's", xlabel=left.get_xlabel())
-        set_scale(right, "x", axis.name, axis.width)
+            density.plot(x, _heights(model, x, axis), label=name, marker="." if model.discrete else None)
+            difference.plot(places, shares - _middle_cdf(model, places))
+        density.legend()
+        difference.axhline(0, color="grey", linewidth=0.5)
+        difference.set(title=_CDF_TITLE, xlabel=density.get_xlabel())
+        set_scale(difference, "x", axis.name, axis.width)
+
+
+def draw_density(panel: Panel, model: Distribution, sample: Sample | None, curve: bool = True) -> tuple[Axis, Array]:
+    """Returns the axis, and the places along it at which the curve is drawn."""
+    smooth = model.with_atoms(()) if isinstance(model, Density) and model.weight else model
+    if sample is not None and not sample.is_binned:
+        sample = as_points(sample, model)
+    rest = _rows_beside_atoms(sample, model)
+    shown = _shown_range(smooth, rest)
+    axis = choose_axis(smooth, *shown)
+    tallest = 0.0
+    if sample is not None and rest is not None:
+        tallest = draw_histogram(panel, rest, sample.n, axis, model.discrete)
+    as_dots = model.discrete and shown.upper - shown.lower < _MOST_DOTS
+    x = np.arange(math.floor(shown.lower), shown.upper + 1.0) if as_dots else axis.spaced(*shown, _CURVE_POINTS)
+    heights = _heights(model, x, axis)
+    if curve:
+        panel.plot(x, heights, "o" if as_dots else "-", color=MODEL_COLOUR, markersize=4)
+    _draw_band(panel, model, axis)
+    top = _top(heights, tallest)
+    _draw_atoms(panel, model, axis, shown, top)
+    panel.set(title=_density_title(model, axis), xlabel=_variable_name(sample), ylim=(0, top))
+    set_scale(panel, "x", axis.name, axis.width)
+    return axis, x
+
+
+def _rows_beside_atoms(sample: Sample | None, model: Distribution) -> Sample | None:
+    if sample is None:
+        return None
+    rest = sample.without_atoms(model.atoms)
+    return rest if rest.n else None
+
+
+def _shown_range(smooth: Distribution, rest: Sample | None) -> Support:
+    if rest is None:
+        return Support(*smooth.ppf([_TAIL_ALONE, 1 - _TAIL_ALONE]).tolist())
+    lower, upper = smooth.ppf([_TAIL_BESIDE_DATA, 1 - _TAIL_BESIDE_DATA]).tolist()
+    return Support(min(rest.proxy.extent.lower, lower), max(rest.proxy.extent.upper, upper))
 
 
 def _heights(model: Distribution, x: Array, axis: Axis) -> Array:
@@ -67,95 +121,56 @@ def _heights(model: Distribution, x: Array, axis: Axis) -> Array:
     if model.discrete:
         return np.asarray(model.pdf(np.round(x)))
     density = np.exp(model.smooth_logpdf(x)) if isinstance(model, Density) else model.pdf(x)
-    return np.asarray(density * {"linear": 1.0, "log": x, "asinh": np.hypot(x, axis.width)}[axis.name])
+    return np.asarray(density * axis.stretch(x))
 
 
-def draw_density(panel: Any, model: Distribution, sample: Sample | None, curve: bool = True) -> tuple[Axis, Array]:
-    smooth = model.with_atoms(()) if isinstance(model, Density) and model.weight else model
-    if sample and not sample.is_binned:
-        sample = as_points(sample, model)
-    rest = sample and sample.without_atoms(model.atoms)
-    lower, upper = smooth.ppf([0.001, 0.999]).tolist()
-    if rest and rest.n:
-        lower, upper = (
-            min(rest.proxy.extent.lower, smooth.ppf(0.02)),
-            max(rest.proxy.extent.upper, smooth.ppf(0.98)),
-        )
-    axis = choose_axis(smooth, lower, upper)
-    is_counted = model.discrete and upper - lower < 200
-    x = np.arange(math.floor(lower), upper + 1.0) if is_counted else axis.spaced(lower, upper, 600)
-    tallest = _draw_histogram(panel, rest, sample.n, axis, model.discrete) if sample and rest and rest.n else 0.0
-    heights = _heights(model, x, axis)
-    if curve:
-        panel.plot(x, heights, "o" if is_counted else "-", color=MODEL_COLOUR, markersize=4)
-    bands = model.extras.get("intervals") if isinstance(model, Density) else None
-    if bands:
-        band = bands["density"]
-        stretch = _heights(model, band["x"], axis) / band["pdf"]
-        panel.fill_between(
-            band["x"],
-            band["lower"] * stretch,
-            band["upper"] * stretch,
-            color=MODEL_COLOUR,
-            alpha=0.2,
-            linewidth=0,
-        )
+def _top(heights: Array, tallest_bar: float) -> float:
+    """The top of the panel. A pole of the density is cut off, or it would flatten everything else."""
     finite = heights[np.isfinite(heights)]
-    top = 1.1 * max(tallest, min(finite.max(initial=0), 3 * np.quantile(finite, 0.95) + 2 * tallest)) or 1.0
+    cut_off = 3 * np.quantile(finite, 0.95) + 2 * tallest_bar
+    tallest = max(tallest_bar, min(finite.max(initial=0), cut_off))
+    return _HEADROOM * tallest if tallest > 0 else 1.0
+
+
+def _draw_band(panel: Panel, model: Distribution, axis: Axis) -> None:
+    if not isinstance(model, Density) or not model.extras.get("intervals"):
+        return
+    band = model.extras["intervals"]["density"]
+    x = np.asarray(band["x"])
+    stretch = axis.stretch(x)
+    panel.fill_between(x, band["lower"] * stretch, band["upper"] * stretch, color=MODEL_COLOUR, alpha=0.2, linewidth=0)
+
+
+def _draw_atoms(panel: Panel, model: Distribution, axis: Axis, shown: Support, top: float) -> None:
     for atom in model.atoms:
-        place = max(atom.x, lower) if axis.name == "log" else atom.x
-        panel.vlines(place, 0, 0.9 * top, color=SECOND_COLOUR, linewidth=2)
+        place = max(atom.x, shown.lower) if axis.name == "log" else atom.x
+        panel.vlines(place, 0, _ATOM_HEIGHT * top, color=SECOND_COLOUR, linewidth=2)
         panel.annotate(
             f" P({atom.x:g}) = {atom.p:.2g}",
-            (place, 0.9 * top),
+            (place, _ATOM_HEIGHT * top),
             color=SECOND_COLOUR,
-            horizontalalignment="left" if place < (lower + upper) / 2 else "right",
+            horizontalalignment="left" if place < (shown.lower + shown.upper) / 2 else "right",
             verticalalignment="bottom",
         )
-    unit = "" if axis.name == "linear" else f", per unit of the {axis.name} axis"
-    panel.set(
-        title="Probability" if model.discrete else f"Density{unit}",
-        xlabel=visible((sample and sample.name) or "x"),
-        ylim=(0, top),
-    )
-    set_scale(panel, "x", axis.name, axis.width)
-    return axis, x
 
 
-def _draw_histogram(panel: Any, sample: Sample, total: float, axis: Axis, discrete: bool) -> float:
-    points, step = sample.proxy, 1.0 if discrete else sample.resolution
-    lower, upper = points.extent
-    lower = lower if axis.name != "log" or lower > 0 else float(points.values[points.values > 0].min(initial=1))
-    edges = axis.spaced(
-        lower,
-        upper if upper > lower else lower + 1,
-        int(np.clip(2.5 * sample.n ** (1 / 3), 8, 80)) * (3 if discrete else 1) + 1,
-    )
-    bins = sample.intervals
-    if sample.is_binned:
-        edges = np.unique(
-            np.clip(
-                np.append(bins.lower, bins.upper),
-                max(sample.extent.lower, lower / 2) if axis.name == "log" else sample.extent.lower,
-                sample.extent.upper,
-            )
-        )
-    elif step:  # edges between the possible values, or the bars would alternate
-        cells = np.unique(np.append(np.floor((edges - lower) / step), round((upper - lower) / step) + 1))
-        edges = lower + step * (cells - 0.5)
-        edges[0] = max(edges[0], lower / 2) if axis.name == "log" else edges[0]
-        edges = np.delete(edges, -2) if len(edges) > 3 and np.diff(edges)[-1] < np.diff(edges)[-2] / 2 else edges
-    if sample.is_binned:  # an open bin has no width to draw
-        closed = np.isfinite(bins.upper - bins.lower)
-        points = sample_of((bins.lower + bins.upper)[closed] / 2, bins.weights[closed])
-    heights = np.histogram(points.values, edges, weights=points.weights)[0] / total / np.diff(axis.forward(edges))
-    panel.stairs(heights, edges, fill=True, color=DATA_COLOUR)
-    return float(heights.max())
+def _density_title(model: Distribution, axis: Axis) -> str:
+    if model.discrete:
+        return "Probability"
+    if axis.name == "linear":
+        return "Density"
+    return f"Density, per unit of the {axis.name} axis"
+
+
+def _variable_name(sample: Sample | None) -> str:
+    if sample is None or not sample.name:
+        return "x"
+    return visible(sample.name)
 
 
 def _sample_cdf(sample: Sample) -> tuple[Array, Array]:
-    """Halfway up each step."""
-    points = sample.proxy.reduced(512)
+    """Places, and the sample's CDF halfway up its step at each."""
+    points = sample.proxy.reduced(_CDF_POINTS)
     return points.values, (np.cumsum(points.weights) - points.weights / 2) / points.n
 
 
@@ -163,18 +178,21 @@ def _middle_cdf(model: Distribution, x: Array) -> Array:
     return np.asarray(model.cdf(x) - model.pmf(x) / 2)
 
 
-def _draw_comparison(difference: Any, quantiles: Any, model: Distribution, sample: Sample, axis: Axis) -> None:
+def _draw_cdf_difference(panel: Panel, model: Distribution, sample: Sample, axis: Axis) -> None:
     x, shares = _sample_cdf(sample)
-    label = visible(sample.name or "x")
-    noise = 1.96 * np.sqrt(shares * (1 - shares) / sample.n)
-    difference.fill_between(x, -noise, noise, color=DATA_COLOUR, alpha=0.5, linewidth=0, label="95% sampling noise")
-    difference.plot(x, shares - _middle_cdf(model, x), color=MODEL_COLOUR, linewidth=1)
-    difference.set(title="Sample CDF less the model's", xlabel=label)
-    difference.margins(y=0.15)
-    difference.legend(loc="upper right")
-    expected = model.ppf(shares)
-    quantiles.plot(x, x, color="grey", linewidth=0.7)
-    quantiles.plot(expected, x, ".", color=SECOND_COLOUR, markersize=3)
-    quantiles.set(title="Q-Q plot", xlabel="model", ylabel=label)
-    for panel, which in ((difference, "x"), (quantiles, "x"), (quantiles, "y")):
-        set_scale(panel, which, axis.name, axis.width)
+    noise = _NORMAL_95 * np.sqrt(shares * (1 - shares) / sample.n)
+    panel.fill_between(x, -noise, noise, color=DATA_COLOUR, alpha=0.5, linewidth=0, label="95% sampling noise")
+    panel.plot(x, shares - _middle_cdf(model, x), color=MODEL_COLOUR, linewidth=1)
+    panel.set(title=_CDF_TITLE, xlabel=_variable_name(sample))
+    panel.margins(y=0.15)
+    panel.legend(loc="upper right")
+    set_scale(panel, "x", axis.name, axis.width)
+
+
+def _draw_quantiles(panel: Panel, model: Distribution, sample: Sample, axis: Axis) -> None:
+    x, shares = _sample_cdf(sample)
+    panel.plot(x, x, color="grey", linewidth=0.7)
+    panel.plot(model.ppf(shares), x, ".", color=SECOND_COLOUR, markersize=3)
+    panel.set(title="Q-Q plot", xlabel="model", ylabel=_variable_name(sample))
+    set_scale(panel, "x", axis.name, axis.width)
+    set_scale(panel, "y", axis.name, axis.width)

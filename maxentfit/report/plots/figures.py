@@ -8,20 +8,38 @@ import math
 import os
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from maxentfit.core.document import write_atomically
 from maxentfit.core.errors import InputError, missing_extra
 
-MODEL_COLOUR, DATA_COLOUR, SECOND_COLOUR = "#c0392b", "#9db7cc", "#1f4e79"
+Panel: TypeAlias = Any  # matplotlib's Axes
+
+MODEL_COLOUR = "#c0392b"
+DATA_COLOUR = "#9db7cc"
+SECOND_COLOUR = "#1f4e79"
+
+# Each format, with the metadata to leave out so that the same input gives the same file.
 _FORMATS = {"png": {"Software": None}, "svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
 _STYLE = {
     "text.parse_math": False,  # a column named $a_b$ is text
-    "axes.spines.top": False, "axes.spines.right": False, "axes.titlesize": 10, "font.size": 9,
-    "legend.frameon": False, "svg.fonttype": "none", "svg.hashsalt": "maxentfit",
-}  # fmt: skip
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "font.size": 9,
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "maxentfit",
+}
+# In inches.
+_PANEL_WIDTH = 4.0
+_PANEL_HEIGHT = 3.3
+_LEAST_WIDTH = 6.0
+_DOTS_PER_INCH = 110
+_FIRST_TICK = 0.7  # of an asinh axis's linear part: a tick nearer than this would touch the one at 0
+_DECADES = 30
 
 
 def require_plotting(path: str) -> str:
@@ -37,8 +55,8 @@ def require_plotting(path: str) -> str:
 
 
 @contextlib.contextmanager
-def figure(path: str, panels: int, columns: int = 3) -> Iterator[list[Any]]:
-    """Axes to draw on. The file is written when the block ends."""
+def figure(path: str, panels: int, columns: int = 3) -> Iterator[list[Panel]]:
+    """Panels to draw on. The file is written when the block ends."""
     kind = require_plotting(path)
     try:
         import matplotlib
@@ -49,22 +67,27 @@ def figure(path: str, panels: int, columns: int = 3) -> Iterator[list[Any]]:
     rows = math.ceil(panels / columns)
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        drawing = Figure(figsize=(max(4.0 * columns, 6), 3.3 * rows), layout="constrained")
+        size = (max(_PANEL_WIDTH * columns, _LEAST_WIDTH), _PANEL_HEIGHT * rows)
+        drawing = Figure(figsize=size, layout="constrained")
         yield [drawing.add_subplot(rows, columns, index + 1) for index in range(panels)]
         content = io.BytesIO()
-        drawing.savefig(content, format=kind, dpi=110, metadata=_FORMATS[kind])
+        drawing.savefig(content, format=kind, dpi=_DOTS_PER_INCH, metadata=_FORMATS[kind])
     write_atomically(path, content.getvalue())
 
 
-def set_scale(axes: Any, which: str, name: str, width: float = 1.0) -> None:
-    """Tick labels are plain numbers, since mathematical text is switched off."""
+def set_scale(panel: Panel, which: str, name: str, width: float = 1.0) -> None:
+    """Give the axis "x" or "y" a scale. Tick labels are plain numbers, since mathematical text is switched off."""
     from matplotlib.ticker import FixedLocator, FuncFormatter, NullFormatter
 
-    if name != "linear":
-        getattr(axes, f"set_{which}scale")(name, **({"linear_width": width} if name == "asinh" else {}))
-        axis = getattr(axes, f"{which}axis")
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axis.set_minor_formatter(NullFormatter())
-        if name == "asinh":  # the default ticks crowd around 0
-            steps = 10.0 ** math.ceil(math.log10(0.7 * width)) * 10.0 ** np.arange(30)
-            axis.set_major_locator(FixedLocator([*-steps, 0, *steps]))
+    if name == "linear":
+        return
+    axis, apply_scale = (panel.xaxis, panel.set_xscale) if which == "x" else (panel.yaxis, panel.set_yscale)
+    if name == "asinh":
+        apply_scale(name, linear_width=width)
+        # The default ticks crowd around 0.
+        steps = 10.0 ** math.ceil(math.log10(_FIRST_TICK * width)) * 10.0 ** np.arange(_DECADES)
+        axis.set_major_locator(FixedLocator([*-steps, 0, *steps]))
+    else:
+        apply_scale(name)
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())

@@ -5,47 +5,40 @@ from __future__ import annotations
 import numpy as np
 
 from maxentfit.core.document import Document
-from maxentfit.report.plots.figures import DATA_COLOUR, MODEL_COLOUR, SECOND_COLOUR, figure
+from maxentfit.report.plots.figures import DATA_COLOUR, MODEL_COLOUR, SECOND_COLOUR, Panel, figure
+
+_CURVE_LEVELS = np.linspace(0.01, 0.995, 200)
 
 
 def plot_sensitivity(path: str, result: Document) -> None:
-    bands, key = result.bands, "ks" if "ks" in result else "divergence"
-    with figure(path, 3) as axes:
-        for panel, curve, title in zip(axes, ("pdf", "cdf"), ("Density", "CDF")):
-            for lower, upper, alpha, label in (
-                ("lower", "upper", 0.4, "all draws"),
-                ("p05", "p95", 1, "middle 90%"),
-            ):
-                panel.fill_between(
-                    bands["x"],
-                    bands[f"{curve}_{lower}"],
-                    bands[f"{curve}_{upper}"],
-                    color=DATA_COLOUR,
-                    alpha=alpha,
-                    linewidth=0,
-                    label=label,
-                )
-            panel.plot(bands["x"], bands[curve], color=MODEL_COLOUR, label="model")
-            panel.set(title=f"{title}, alpha = {result.alpha:.3g}", xlabel="x")
-        axes[1].legend()
-        found = result[key]
-        if found["model"] is not None:
-            levels = np.linspace(0.01, 0.995, 200)
-            axes[2].plot(
-                found["model"].ppf(levels),
-                levels * (1 - result.infeasible / result.draws),
-                color=MODEL_COLOUR,
-                label="fitted",
-            )
-        axes[2].plot(
-            *zip(*((row["threshold"], row["probability_below"]) for row in found["statements"])),
-            "o",
-            color=SECOND_COLOUR,
-            label="counted",
-        )
-        axes[2].set(
-            title="Probability below a threshold",
-            xlabel="D against the sample" if key == "ks" else "divergence J",
-            ylim=(0, 1.02),
-        )
-        axes[2].legend(loc="lower right")
+    with figure(path, 3) as (density, cdf, measure):
+        _draw_band(density, result, "pdf", "Density")
+        _draw_band(cdf, result, "cdf", "CDF")
+        cdf.legend()
+        _draw_measure(measure, result)
+
+
+def _draw_band(panel: Panel, result: Document, curve: str, title: str) -> None:
+    bands = result.bands
+    x = bands["x"]
+    style = {"color": DATA_COLOUR, "linewidth": 0}
+    panel.fill_between(x, bands[f"{curve}_lower"], bands[f"{curve}_upper"], alpha=0.4, label="all draws", **style)
+    panel.fill_between(x, bands[f"{curve}_p05"], bands[f"{curve}_p95"], label="middle 90%", **style)
+    panel.plot(x, bands[curve], color=MODEL_COLOUR, label="model")
+    panel.set(title=f"{title}, alpha = {result.alpha:.3g}", xlabel="x")
+
+
+def _draw_measure(panel: Panel, result: Document) -> None:
+    if "ks" in result:
+        distribution, label = result.ks, "D against the sample"
+    else:
+        distribution, label = result.divergence, "divergence J"
+    fitted = distribution["model"]
+    if fitted is not None:
+        feasible_share = 1 - result.infeasible / result.draws
+        panel.plot(fitted.ppf(_CURVE_LEVELS), _CURVE_LEVELS * feasible_share, color=MODEL_COLOUR, label="fitted")
+    thresholds = [statement["threshold"] for statement in distribution["statements"]]
+    probabilities = [statement["probability_below"] for statement in distribution["statements"]]
+    panel.plot(thresholds, probabilities, "o", color=SECOND_COLOUR, label="counted")
+    panel.set(title="Probability below a threshold", xlabel=label, ylim=(0, 1.02))
+    panel.legend(loc="lower right")

@@ -19,23 +19,29 @@ _TEST_NAMES = {
 
 def show_gof(report: Report, result: Document) -> None:
     report.heading(f"Goodness of fit to {result.n:,} values")
-    null = "parametric bootstrap" if result.null == "bootstrap" else "specified model"
-    report.facts(
-        [
-            ("Model", "model" in result and kind_text(result.model)),
-            ("Null", null + (f", {result.replicates:,} replicates" if result.replicates else "")),
-            (
-                "Rounding",
-                result.resolution
-                and f"values stand for cells {result.resolution:.4g} wide; --resolution 0 makes them exact",
-            ),
-            ("Missing", result.dropped and f"{result.dropped:,} dropped"),
-            ("Outside", result.outside and f"{result.outside:,} values"),
-        ]
-    )
+    report.facts(_facts(result))
     rows = [
         [_TEST_NAMES[name], number(found["value"], 5), number(found["p_value"], 3)]
         for name, found in result.statistics.items()
     ]
     report.table(["Test", "Statistic", "p-value"], rows)
     show_notes(report, result.notes)
+
+
+def _facts(result: Document) -> list[tuple[str, str]]:
+    facts = []
+    if "model" in result:
+        facts.append(("Model", kind_text(result.model)))
+    null = "parametric bootstrap" if result.null == "bootstrap" else "specified model"
+    if result.replicates:
+        null += f", {result.replicates:,} replicates"
+    facts.append(("Null", null))
+    if result.resolution:
+        facts.append(
+            ("Rounding", f"values stand for cells {result.resolution:.4g} wide; --resolution 0 makes them exact")
+        )
+    if result.dropped:
+        facts.append(("Missing", f"{result.dropped:,} dropped"))
+    if result.outside:
+        facts.append(("Outside", f"{result.outside:,} values lie outside the model's support"))
+    return facts

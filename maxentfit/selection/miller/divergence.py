@@ -6,39 +6,50 @@ import math
 
 import numpy as np
 
-from maxentfit.core.arrays import Array, gauss_legendre
+from maxentfit.core.arrays import gauss_legendre
+from maxentfit.core.density.model import Density
+from maxentfit.selection.miller.differentiation import SampleDensity
 from maxentfit.selection.miller.pool import Labels, Pool, Stopping
 
-_SMALL_DIVERGENCE = 0.005
+_SMALL_DIVERGENCE = 0.005  # two densities this close differ by about 7% at a typical point
+_GAUSS_ORDER = 6  # the sample's density is straight between its points, so a few nodes serve
 
 
-def select_by_divergence(pool: Pool, x: Array, density: Array, stopping: Stopping) -> Labels:
-    nodes, weights = gauss_legendre(6)
-    widths = np.diff(x)[:, None]
-    points, weights = (x[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
-    observed = np.interp(points, x, density)
+class _DivergenceFromSample:
+    """Jeffreys divergence from the sample's density, over the range of its points."""
 
-    def divergence(labels: Labels) -> float:
-        if (model := pool.solve(labels)) is None:
+    def __init__(self, observed: SampleDensity) -> None:
+        nodes, weights = gauss_legendre(_GAUSS_ORDER)
+        widths = np.diff(observed.x)[:, None]
+        self.points = (observed.x[:-1, None] + widths * nodes).ravel()
+        self.weights = (widths * weights).ravel()
+        self.heights = np.interp(self.points, observed.x, observed.heights)
+
+    def of(self, model: Density | None) -> float:
+        if model is None:
             return math.inf
-        logs = model.logpdf(points)
-        return float(weights @ ((np.exp(logs) - observed) * (logs - np.log(observed))))
+        logs = model.logpdf(self.points)
+        return float(self.weights @ ((np.exp(logs) - self.heights) * (logs - np.log(self.heights))))
 
+
+def select_by_divergence(pool: Pool, observed: SampleDensity, stopping: Stopping) -> Labels:
+    divergence = _DivergenceFromSample(observed)
     tolerance = _SMALL_DIVERGENCE if stopping.tolerance is None else stopping.tolerance
     active: Labels = ()
-    current = divergence(active)
+    current = divergence.of(pool.solve(active))
     pool.record("start", "", active, divergence=current)
     reason = "the divergence is small"
     while current > tolerance:
-        if len(active) >= min(stopping.max_active, len(pool.labels)):
+        if not pool.has_room(active, stopping):
             reason = "no more functions are allowed"
             break
-        after = {label: divergence((*active, label)) for label in pool.labels if label not in active}
-        best = min(after, key=after.__getitem__)
+        after = {label: divergence.of(pool.solve((*active, label))) for label in pool.others(active)}
+        best = min(after, key=lambda label: after[label])
         if after[best] >= current and math.isfinite(current):
             reason = "the divergence would rise"
             break
-        active, current = (*active, best), after[best]
+        active = (*active, best)
+        current = after[best]
         pool.record("add", best, active, divergence=current)
     pool.record("stop", reason, active, divergence=current)
     return pool.delete_redundant(active, stopping.drop_below)

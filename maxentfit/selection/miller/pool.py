@@ -3,34 +3,61 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
+
+import numpy as np
 
 from maxentfit.core.density.model import Density
-from maxentfit.core.errors import SolveError
+from maxentfit.core.errors import InfeasibleError, InputError, SolveError
 from maxentfit.core.solver.problem import Problem
 from maxentfit.core.solver.solve import solve_problem
+from maxentfit.selection.potential import Potential
 
 Labels = tuple[str, ...]
+
+# With exact moments, a function that does nothing costs only the solver's rounding, which is far below this.
+_NEGLIGIBLE_DIVERGENCE = 1e-6
+# Two spellings of one function, such as ln(x) and ln(x - a) where a is 0, must agree to about six digits.
+_SAME_MOMENT_RELATIVE = 1e-6
+_SAME_MOMENT_ABSOLUTE = 1e-9
 
 
 @dataclass(frozen=True)
 class Stopping:
-    """None takes the method's default."""
+    """When to stop adding and deleting functions. None takes the method's default."""
 
     max_active: int
     tolerance: float | None = None
     drop_below: float | None = None
 
 
+class SelectionStep(NamedTuple):
+    """One step of a method. `measures` holds the figures that led to it, which differ from method to method."""
+
+    phase: str
+    change: str
+    active: Labels
+    measures: Mapping[str, float | None]
+
+    def to_dict(self) -> dict[str, object]:
+        return {"phase": self.phase, "change": self.change, "active": list(self.active), **self.measures}
+
+
 @dataclass
 class Pool:
-    """Every potential function with its expected value. `steps` records the selection as it goes."""
+    """Every potential function with its expected value.
+
+    `n` is the size of the sample behind those values, or None if they are exact. `skipped` gives the reason for each
+    function that is left out, and `steps` records the selection as it goes.
+    """
 
     labels: Labels
     problem: Problem
     n: float | None
-    steps: list[dict[str, Any]] = field(default_factory=list)
+    skipped: Mapping[str, str] = field(default_factory=dict)
+    steps: list[SelectionStep] = field(default_factory=list)
     solved: dict[Labels, Density | None] = field(default_factory=dict)
 
     def ordered(self, labels: Labels) -> Labels:
@@ -39,7 +66,14 @@ class Pool:
     def rows(self, labels: Labels) -> list[int]:
         return [self.labels.index(label) for label in labels]
 
+    def others(self, active: Labels) -> Labels:
+        return tuple(label for label in self.labels if label not in active)
+
+    def has_room(self, active: Labels, stopping: Stopping) -> bool:
+        return len(active) < min(stopping.max_active, len(self.labels))
+
     def solve(self, labels: Labels) -> Density | None:
+        """The density that matches these functions' moments, or None if there is none."""
         labels = self.ordered(labels)
         if labels not in self.solved:
             try:
@@ -48,29 +82,79 @@ class Pool:
                 self.solved[labels] = None
         return self.solved[labels]
 
-    def record(self, phase: str, change: str, active: Labels, **measures: Any) -> None:
-        self.steps.append({"phase": phase, "change": change, "active": list(self.ordered(active)), **measures})
-
     def result(self, active: Labels) -> Density:
-        # Solving again lets the solver say why, when there is no density.
-        return self.solve(active) or solve_problem(self.problem.subset(self.rows(self.ordered(active))))
+        density = self.solve(active)
+        if density is not None:
+            return density
+        # Solving again lets the solver say why there is no density.
+        return solve_problem(self.problem.subset(self.rows(self.ordered(active))))
+
+    def record(self, phase: str, change: str, active: Labels, **measures: float | None) -> None:
+        self.steps.append(SelectionStep(phase, change, self.ordered(active), measures))
 
     def delete_redundant(self, active: Labels, drop_below: float | None) -> Labels:
         """Drop, weakest first, each function whose loss moves the density by less than this divergence."""
-        if drop_below is None:  # n J is about chi-squared for a function that does nothing
-            drop_below = 1e-6 if self.n is None else math.log(self.n) / self.n
-        while active and (full := self.solve(active)) is not None:
-            losses = {}
-            for label in active:
-                rest = tuple(other for other in active if other != label)
-                if (smaller := self.solve(rest)) is not None:
-                    losses[label] = jeffreys_divergence(full, smaller)
-            weakest = min(losses, key=losses.__getitem__, default=None)
-            if weakest is None or losses[weakest] >= drop_below:
+        if drop_below is None:
+            drop_below = self._idle_divergence()
+        while active:
+            losses = self._losses(active)
+            if not losses:
                 break
-            active = tuple(label for label in active if label != weakest)
+            weakest = min(losses, key=lambda label: losses[label])
+            if losses[weakest] >= drop_below:
+                break
+            active = without(active, weakest)
             self.record("delete", weakest, active, divergence=losses[weakest])
         return active
+
+    def _idle_divergence(self) -> float:
+        """For a function that does nothing, n J is about chi-squared; ln n is BIC's limit for that."""
+        if self.n is None:
+            return _NEGLIGIBLE_DIVERGENCE
+        return math.log(self.n) / self.n
+
+    def _losses(self, active: Labels) -> dict[str, float]:
+        """How far the density moves without each function, where the others still have a density."""
+        full = self.solve(active)
+        if full is None:
+            return {}
+        losses = {}
+        for label in active:
+            smaller = self.solve(without(active, label))
+            if smaller is not None:
+                losses[label] = jeffreys_divergence(full, smaller)
+        return losses
+
+
+def without(active: Labels, label: str) -> Labels:
+    return tuple(other for other in active if other != label)
+
+
+def pool_of_moments(
+    problem: Problem, names: Mapping[str, float], potential: Potential, *, n: float | None, restrict: bool
+) -> Pool:
+    """Known moments as a pool, under the potential set's labels where they match. `restrict` leaves the others out."""
+    usable, _ = potential.on(problem.support, names, discrete=problem.discrete)
+    label_of = {function: label for label, function in usable.items()}
+    rows: dict[str, int] = {}
+    skipped = {}
+    for row, function in enumerate(problem.basis.functions):
+        label = label_of.get(function, str(function))
+        if label in rows:
+            _require_agreement(problem, rows[label], row)
+        elif restrict and function not in label_of:
+            skipped[label] = "not in the potential set"
+        else:
+            rows[label] = row
+    if not rows:
+        raise InputError("there is no moment to select from. Give moments of the potential functions.")
+    return Pool(tuple(rows), problem.subset(list(rows.values())), n, skipped)
+
+
+def _require_agreement(problem: Problem, first: int, second: int) -> None:
+    values = problem.lower
+    if not np.isclose(values[second], values[first], rtol=_SAME_MOMENT_RELATIVE, atol=_SAME_MOMENT_ABSOLUTE):
+        raise InfeasibleError(f"infeasible: {problem.describe(first)} and {problem.describe(second)} conflict.")
 
 
 def jeffreys_divergence(first: Density, second: Density) -> float:
