@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from maxentfit.api.fit import fit_options
+from maxentfit.api.choices import fit_options
 from maxentfit.api.inputs import Data, as_sample
 from maxentfit.api.select import select_from_sample
 from maxentfit.core import limits
@@ -84,7 +84,7 @@ def gof(
 
 
 def _procedure(model: Distribution, refits: bool, reselect: bool) -> Refit | None:
-    """The whole fit that each replicate repeats; None where there is no refit, or the multipliers alone are refitted."""
+    """The whole fit that each replicate repeats; None where at most the multipliers are refitted."""
     if reselect and not refits:
         raise InputError("--reselect repeats the fit on each replicate, so it cannot go with --null specified.")
     if reselect:

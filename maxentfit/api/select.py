@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from maxentfit.api.fit import fit_options
+from maxentfit.api.choices import fit_options
 from maxentfit.api.inputs import Data, as_sample, is_path
 from maxentfit.api.solve import moment_settings, overridden
 from maxentfit.core.density.history import DataRecord

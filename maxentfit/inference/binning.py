@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maxentfit.core.arrays import Array, distinct
+from maxentfit.core.arrays import TINY, Array, distinct
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.samples import edf
@@ -181,7 +181,7 @@ class _CellRefitter:
         tilts = np.zeros((len(shares), self.around.size))
         for _ in range(_MOST_SCORING_STEPS):
             masses, _ = nodes.probabilities(tilts)
-            probabilities = self.cells.totals(masses) + 1e-300
+            probabilities = self.cells.totals(masses) + TINY
             sums = self.cells.totals(masses[:, None, :] * nodes.scores)
             contrasts = sums / probabilities[:, None, :] - sums.sum(axis=2, keepdims=True)
             information = (contrasts * probabilities[:, None, :]) @ contrasts.transpose(0, 2, 1)

@@ -18,7 +18,7 @@ _ABOUT_ZERO = 0.01  # of the function's standard deviation
 
 @dataclass(frozen=True)
 class ErrorModel:
-    """`n` is the size of the sample behind the moments. `only` is the one moment that varies, if the others are fixed."""
+    """`n` is the size of the sample behind the moments. With `only`, that moment alone varies."""
 
     kind: str
     alpha: float

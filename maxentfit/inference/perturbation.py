@@ -10,8 +10,8 @@ from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, SolveError
 from maxentfit.core.solver.batch import Cells, Neighbourhood
+from maxentfit.core.solver.maximiser import solve_problem
 from maxentfit.core.solver.problem import Problem
-from maxentfit.core.solver.solve import solve_problem
 from maxentfit.inference.nearby import stated_multipliers
 
 _FAILURES_IN_A_ROW = 25  # of the slow single solver, after which the draws that the batch failed on are left

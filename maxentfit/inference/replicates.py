@@ -53,7 +53,7 @@ def _mean_scores(around: Neighbourhood, model: Density, levels: Array) -> Array:
 
 
 def _move_to_refits(levels: Array, rises: Array) -> None:
-    """In place, turn levels of the model into levels of each replicate's refit, whose cell probabilities are `rises`."""
+    """In place, turn levels of the model into levels of each refit, whose cell probabilities are `rises`."""
     intercepts = np.cumsum(rises, axis=1) - rises * np.arange(1, _CDF_CELLS + 1)
     for block in _cached_blocks(levels):
         position = levels[block] * _CDF_CELLS

@@ -35,7 +35,7 @@ _ALPHA_PRECISION = 1e-3  # relative, and finer than the noise of the draws
 
 
 class SingleError(TypedDict):
-    """One moment moved alone: J when it is lower and higher (NaN if infeasible), the worse of those, and its estimate."""
+    """One moment moved alone: J when it is lower and higher (NaN if infeasible), the worse, and J to first order."""
 
     function: str
     error: float

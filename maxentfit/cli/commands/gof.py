@@ -61,13 +61,14 @@ def command(
     from maxentfit.api.gof import gof
     from maxentfit.api.load import fitted_column
     from maxentfit.io.models import as_model
+    from maxentfit.report.terminal.gof import show_gof
 
     chosen = None if model is None else as_model(model, name)
     sample = options.read_sample(data, replace(request, preferred=fitted_column(chosen)), workers)
     result = gof(sample, chosen, workers=workers, **settings)
     out.plot_model(result.model if chosen is None else chosen, sample)
     notes = result.notes if out.prints_json else ()  # the report shows them itself
-    out.emit(result, "gof.show_gof", notes)
+    out.emit_report(result, show_gof, notes)
     for reason in result.reasons:
         warn(f"{reason}.", "Failed")
     return 0 if result.passed else 1

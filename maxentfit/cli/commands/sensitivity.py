@@ -61,6 +61,7 @@ def command(model: str, name: str | None, data: str | None, request: Request, ou
     from maxentfit.api.load import fitted_column
     from maxentfit.api.sensitivity import sensitivity
     from maxentfit.io.models import as_model
+    from maxentfit.report.terminal.sensitivity import show_sensitivity
 
     chosen = as_model(model, name)
     sample = None
@@ -71,4 +72,4 @@ def command(model: str, name: str | None, data: str | None, request: Request, ou
         from maxentfit.report.plots.sensitivity import plot_sensitivity
 
         plot_sensitivity(out.plot, result)
-    out.emit(result, "sensitivity.show_sensitivity", result.notes)
+    out.emit_report(result, show_sensitivity, result.notes)

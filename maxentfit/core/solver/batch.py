@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maxentfit.core.arrays import Array, normalise_logs, quiet, triangular_factor
+from maxentfit.core.arrays import TINY, Array, normalise_logs, quiet, triangular_factor
 from maxentfit.core.density.exponential import ExponentialForm
 from maxentfit.core.expressions.evaluate import Points
 from maxentfit.core.expressions.tree import Expression
@@ -82,7 +82,7 @@ class Neighbourhood:
         probabilities, _ = normalise_logs(table.log_masses(self.multipliers))
         self.means = table.values @ probabilities
         weighted = (table.values - self.means[:, None]) * np.sqrt(probabilities)
-        norms = np.linalg.norm(weighted, axis=1) + 1e-300
+        norms = np.linalg.norm(weighted, axis=1) + TINY
         left, singular, _ = np.linalg.svd(triangular_factor(weighted / norms[:, None]).T, full_matrices=False)
         keep = singular > _DEPENDENT
         self.whitening = (left[:, keep] / singular[keep]).T / norms
@@ -265,7 +265,7 @@ class Cells:
     def mean_scores(self) -> Array:
         """Each cell's mean scores under the base density, one row a cell."""
         masses = np.exp(self.nodes.log_masses)
-        return (self.totals(self.nodes.scores * masses) / (self.totals(masses) + 1e-300)).T
+        return (self.totals(self.nodes.scores * masses) / (self.totals(masses) + TINY)).T
 
 
 def _panel_masses(log_masses: Array, panels: int, order: int) -> Array:

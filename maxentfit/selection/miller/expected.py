@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from maxentfit.core.arrays import TINY
 from maxentfit.core.errors import SolveError
 from maxentfit.selection.miller.pool import Labels, Pool, Stopping
 
@@ -60,7 +61,7 @@ class _MomentErrors:
         except SolveError:  # its tail is too heavy for another of the functions
             return _Mismatch()
         weighted = (integral.table.values - integral.means[:, None]) * np.sqrt(integral.probabilities)
-        spreads = np.linalg.norm(weighted, axis=1) + 1e-300
+        spreads = np.linalg.norm(weighted, axis=1) + TINY
         errors = problem.residuals(integral.means) / spreads
         total = float(errors @ errors)
         # An active function absorbs the part of another's noise that it explains.

@@ -10,9 +10,7 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.solver.problem import Problem
-from maxentfit.core.support import Support
-from maxentfit.families.recognise import named
-from maxentfit.selection.automatic.subsets import centre_score
+from maxentfit.families.recognise import with_family
 from maxentfit.selection.miller.differentiation import sample_density
 from maxentfit.selection.miller.divergence import select_by_divergence
 from maxentfit.selection.miller.expected import select_by_expected_values
@@ -20,9 +18,9 @@ from maxentfit.selection.miller.pool import Labels, Pool
 from maxentfit.selection.miller.regression import select_by_regression
 from maxentfit.selection.miller.settings import Method
 from maxentfit.selection.options import FitOptions
-from maxentfit.selection.potential import Potential
+from maxentfit.selection.potential import Potential, centre_score
 from maxentfit.selection.provenance import with_data, with_implicit
-from maxentfit.selection.supports import natural_end, resolve_support, sample_range
+from maxentfit.selection.supports import bounded_support, resolve_support
 
 
 @quiet
@@ -61,7 +59,7 @@ def _pool_of_sample(sample: Sample, potential: Potential, options: FitOptions) -
     discrete = bool(options.discrete)
     support = resolve_support(sample, options.support, discrete)
     if support is None:
-        support = sample.extent if discrete else _bounded(sample)
+        support = bounded_support(sample, discrete)
     potential.require_known_names(options.constants)
     usable, skipped = potential.on(support, {**sample.constants(support), **options.constants}, sample, discrete)
     if not usable:
@@ -91,14 +89,4 @@ def _described(pool: Pool, active: Labels, method: Method) -> Density:
         skipped=dict(pool.skipped),
         settings=method.describe(),
     )
-    return named(pool.result(active)).annotated(selection=selection)
-
-
-def _bounded(sample: Sample) -> Support:
-    """Miller's methods work on a bounded interval: the sample's range, or a natural end that lies close to it."""
-    width = sample.extent.upper - sample.extent.lower
-    ends = []
-    for side, extreme, edge in zip((-1, 1), sample.extent, sample_range(sample)):
-        natural = natural_end(sample, side)
-        ends.append(natural.x if natural and 0 < abs(natural.x - extreme) < width / 4 else edge)
-    return Support(*ends)
+    return with_family(pool.result(active)).annotated(selection=selection)

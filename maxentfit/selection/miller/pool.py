@@ -11,8 +11,8 @@ import numpy as np
 
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InfeasibleError, InputError, SolveError
+from maxentfit.core.solver.maximiser import solve_problem
 from maxentfit.core.solver.problem import Problem
-from maxentfit.core.solver.solve import solve_problem
 from maxentfit.selection.potential import Potential
 
 Labels = tuple[str, ...]

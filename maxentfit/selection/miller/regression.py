@@ -8,7 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
-from maxentfit.core.arrays import Array
+from maxentfit.core.arrays import TINY, Array
 from maxentfit.core.errors import SolveError
 from maxentfit.core.samples import edf
 from maxentfit.core.samples.sample import Sample
@@ -63,7 +63,7 @@ def _subsets(count: int, size: int, smaller: list[Rows]) -> list[Rows]:
     """`smaller` holds the subsets of the size before, best first."""
     if math.comb(count, size) <= _MOST_SUBSETS:
         return list(combinations(range(count), size))
-    grown = set()
+    grown: set[Rows] = set()
     for rows in smaller[:_GROWN_SUBSETS]:
         grown.update(tuple(sorted((*rows, row))) for row in range(count) if row not in rows)
     return sorted(grown)
@@ -75,7 +75,7 @@ def adjusted_r_squared(regressors: Array, response: Array) -> float:
     response = response - response.mean()
     if not len(centred) or not response.any():
         return 0.0
-    design = (centred / (np.linalg.norm(centred, axis=1, keepdims=True) + 1e-300)).T
+    design = (centred / (np.linalg.norm(centred, axis=1, keepdims=True) + TINY)).T
     residual = response - design @ np.linalg.lstsq(design, response, rcond=_DEPENDENT)[0]
     unexplained = residual @ residual / (response @ response)
     return float(1 - unexplained * (len(response) - 1) / (len(response) - len(centred) - 1))
