@@ -15,9 +15,7 @@ from scipy import stats
 
 import maxentfit
 
-SCIPY_FAMILIES = (
-    "norm", "lognorm", "gamma", "weibull_min", "beta", "t", "logistic", "gumbel_r", "expon", "genextreme",
-)  # fmt: skip
+SCIPY_FAMILIES = ("norm", "lognorm", "gamma", "weibull_min", "beta", "t", "logistic", "gumbel_r", "expon", "genextreme")
 
 LOGSPLINE = """
 suppressMessages(library(logspline))
@@ -75,7 +73,10 @@ def best_scipy_family(train, test):
     fits = []
     for name in SCIPY_FAMILIES:
         family = getattr(stats, name)
-        for fixed in ({}, {"floc": -centre / scale})[: 1 + (train.min() > 0 and family.a == 0)]:
+        choices = [{}]
+        if train.min() > 0 and family.a == 0:  # also with the origin at zero
+            choices.append({"floc": -centre / scale})
+        for fixed in choices:
             try:
                 parameters = family.fit(z, **fixed)
             except (ValueError, RuntimeError):
