@@ -27,6 +27,32 @@ def orders(generator, count, price=1.0, unweighed=0.03):
     }
 
 
+def sales(generator, day):
+    """One day of a shop's sales. Weekends are quiet, and ids count up."""
+    date = np.datetime64("2024-03-04") + day
+    count = generator.poisson(60 if day % 7 >= 5 else 100)
+    items = 1 + generator.poisson(2, count)
+    seconds = np.sort(generator.integers(8 * 3600, 22 * 3600, count))
+    return {
+        "sale_id": [f"S{10000 + 200 * day + row}" for row in range(count)],
+        "sold_at": date + seconds.astype("timedelta64[s]"),
+        "payment": generator.choice(["card", "cash", "voucher"], count, p=[0.6, 0.3, 0.1]),
+        "items": items,
+        "amount": np.round(items * generator.lognormal(2.3, 0.3, count), 2),
+    }
+
+
+def write_sales():
+    generator = np.random.default_rng(12)
+    days = [sales(generator, day) for day in range(21)]
+    write("sales_history.csv", **{name: np.concatenate([day[name] for day in days]) for name in days[0]})
+    write("sales_today.csv", **sales(generator, 21))
+    broken = sales(generator, 22)
+    broken["amount"][[10, 38]] = -999
+    broken["payment"] = np.char.replace(broken["payment"], "cash", "CASH")
+    write("sales_broken.csv", **broken)
+
+
 def main():
     generator = np.random.default_rng(2024)
     missed_cache = generator.random(1000) < 0.3
@@ -46,6 +72,8 @@ def main():
     failed_by = 100 * np.ceil(1000 * generator.weibull(2, 300) / 100).astype(int)
     ends, counts = np.unique(np.minimum(failed_by, 1300), return_counts=True)
     write("lifetimes.csv", after=ends - 100, by=[end if end <= 1200 else "" for end in ends], parts=counts)
+
+    write_sales()
 
 
 if __name__ == "__main__":

@@ -26,6 +26,7 @@ def command(model: str, grid: int | None, name: str | None, out: Output, **asked
     """Values of MODEL: a model file, - for stdin, or a named distribution."""
     from maxentfit.api.eval import eval
     from maxentfit.api.load import distribution
+    from maxentfit.report.terminal.eval import show_values
 
     chosen = distribution(model, name)
     points = {key: ",".join(values) for key, values in asked.items() if values}
@@ -33,4 +34,4 @@ def command(model: str, grid: int | None, name: str | None, out: Output, **asked
         grid = _GRID_BESIDE_PLOT
     result = eval(chosen, grid=grid, **points)
     out.plot_model(chosen)
-    out.emit(result, "eval.show_values")
+    out.emit_report(result, show_values)

@@ -50,6 +50,7 @@ def command(
     """
     from maxentfit.api.choices import fit_options
     from maxentfit.api.fit import IntervalRequest, fit_many, fit_one
+    from maxentfit.report.terminal.models import show_bundle
 
     chosen = fit_options(functions or None, **choices)
     request = replace(request, all_columns=all_columns, by=by, bounded=True, tracked=chosen.fixed_functions())
@@ -61,11 +62,8 @@ def command(
             from maxentfit.report.plots.densities import plot_many
 
             plot_many(out.plot, bundle, samples)
-        out.emit(
-            bundle,
-            "models.show_bundle",
-            [f"{name} is skipped: {reason}." for name, reason in bundle.skipped.items()],
-        )
+        notes = [f"{name} is skipped: {reason}." for name, reason in bundle.skipped.items()]
+        out.emit_report(bundle, show_bundle, notes)
     else:
         sample = options.read_sample(data, request, workers)
         out.emit_model(fit_one(sample, chosen, resampling), sample)

@@ -28,7 +28,8 @@ def command(model: str, count: int, seed: int | None, name: str | None, out: Out
     chosen = distribution(model, name)
     values = sample(chosen, count, seed)
     if out.prints_json or out.path:
-        out.emit({"values": list(map(int, values)) if chosen.discrete else values}, lambda: "")
+        draws = list(map(int, values)) if chosen.discrete else values
+        out.emit_text({"values": draws}, lambda: "")
         return
     for first in range(0, count, _LINES_AT_ONCE):
         if not write("".join(f"{format_number(value)}\n" for value in values[first : first + _LINES_AT_ONCE].tolist())):
