@@ -17,8 +17,9 @@ from maxentfit.core.expressions.centring import Centring, power_rows
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.samples.sample import Sample
+from maxentfit.core.solver.centred_powers import FAR_FROM_ZERO, solve_centred
+from maxentfit.core.solver.maximiser import solve_problem
 from maxentfit.core.solver.problem import Problem
-from maxentfit.core.solver.solve import FAR_FROM_ZERO, solve_centred, solve_problem
 from maxentfit.core.support import Support
 from maxentfit.selection.likelihood import Grid, Trial, sample_marks
 

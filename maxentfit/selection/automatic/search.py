@@ -9,8 +9,8 @@ from maxentfit.core.density.history import SelectionRecord
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import MaxentError, SolveError
 from maxentfit.core.samples.sample import Sample
+from maxentfit.core.solver.maximiser import solve_problem
 from maxentfit.core.solver.problem import Problem
-from maxentfit.core.solver.solve import solve_problem
 from maxentfit.core.support import Support
 from maxentfit.selection.automatic.forms import short_candidates
 from maxentfit.selection.automatic.knots import LEAST_KNOTS, heaping_factor, knot_sites

@@ -16,8 +16,6 @@ from maxentfit.selection.likelihood import Grid, sample_marks
 from maxentfit.selection.potential import Potential, centre_score
 from maxentfit.selection.supports import Ends, subset_supports
 
-__all__ = ["centre_score"]
-
 _BEAM = 6  # sets of each size that are grown further
 _UNNAMED = 2.5  # a handicap in nats, so that a known family wins a near tie
 _ALL_PAIRS_UP_TO = 30  # functions; beyond that there are too many pairs to try
