@@ -8,9 +8,12 @@ from typing import Any
 
 from maxentfit.api.inputs import as_floats
 from maxentfit.core.density.model import Density
+from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError, require_range
 from maxentfit.io.models import as_model
 from maxentfit.studies.busy_period.density import busy_period_density
+
+_MOST_CONSTRAINTS = 40  # far more than floating point can tell apart
 
 
 def busy_period(
@@ -24,12 +27,21 @@ def busy_period(
 ) -> Density:
     """The density of an M/G/1 queue's busy period. Its `extras` hold the moments and, for M/M/1, the accuracy."""
     require_range("--arrival-rate", arrival_rate, 0, math.inf, strict=True)
-    require_range("--moments", 1 if moments is None else moments, 1, 40)
-    require_range("--transforms", 1 if transforms is None else transforms, 1, 40)
-    require_range("--upper", 1 if upper is None else upper, 0, math.inf, strict=True)
-    if (service is None) == (service_moments is None):
+    if moments is not None:
+        require_range("--moments", moments, 1, _MOST_CONSTRAINTS)
+    if transforms is not None:
+        require_range("--transforms", transforms, 1, _MOST_CONSTRAINTS)
+    if upper is not None:
+        require_range("--upper", upper, 0, math.inf, strict=True)
+    known = _service(service, service_moments)
+    return busy_period_density(arrival_rate, known, powers=moments, transforms=transforms, upper=upper)
+
+
+def _service(model: Any, moments: Sequence[float] | None) -> Distribution | list[float]:
+    if (model is None) == (moments is None):
         raise InputError("give the service time once: --service MODEL, or --service-moments S1,S2.")
-    known = as_model(service) if service_moments is None else as_floats(service_moments, "service moments").tolist()
-    if isinstance(known, list):
-        require_range("the number of service moments", len(known), 1, 40)
-    return busy_period_density(arrival_rate, known, moments, transforms, upper)
+    if moments is None:
+        return as_model(model)
+    values = as_floats(moments, "service moments").tolist()
+    require_range("the number of service moments", len(values), 1, _MOST_CONSTRAINTS)
+    return values

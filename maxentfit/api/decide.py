@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,14 @@ from maxentfit.core.errors import InputError, require_choice, require_range
 from maxentfit.io.models import as_model
 from maxentfit.io.tables.columns import stream_values
 from maxentfit.io.tables.table import Dialect
-from maxentfit.studies.decide.sequential import RULES, Judge, StoppingRule
+from maxentfit.studies.decide.judge import RULES, Judge, StoppingRule
+from maxentfit.studies.decide.planning import plan_decision
+from maxentfit.studies.decide.sequential import OnStep, decide_in_sequence
 
 Candidates = Sequence[Any] | Mapping[str, Any]
+
+_FEWEST_RUNS = 20  # with fewer, the 95% point of their lengths is simply the longest
+_LEAST_SHARE = 1e-9  # a discount or a final value of 0 would make waiting worthless
 
 
 def decide(
@@ -32,7 +37,7 @@ def decide(
     threshold: float = 0.95,
     phases: int = 3,
     priors: Sequence[float] | None = None,
-    on_step: Callable[[dict[str, Any]], None] | None = None,
+    on_step: OnStep | None = None,
 ) -> Document:
     """Read observations one at a time, and stop as soon as a candidate wins. `decision` is None if none does.
 
@@ -40,8 +45,15 @@ def decide(
     """
     if max_observations is None and (discount != 1 or phases == 1):
         raise InputError("--discount and --phases 1 need --max-observations. Find a value with --plan.")
-    judge = _judge(candidates, priors, StoppingRule(rule, max_observations, discount, final_value, threshold, phases))
-    return judge.decide(_one_by_one(values), on_step)
+    stopping = StoppingRule(
+        name=rule,
+        horizon=max_observations,
+        discount=discount,
+        final_value=final_value,
+        threshold=threshold,
+        phases=phases,
+    )
+    return decide_in_sequence(_judge(candidates, priors, stopping), _one_by_one(values), on_step)
 
 
 def plan(
@@ -58,10 +70,16 @@ def plan(
     seed: int = 0,
 ) -> Document:
     """By simulation: the N that `decide` needs, the chance of a correct choice, and the mean number of observations."""
-    require_range("--runs", runs, 20, limits.REPLICATES)
-    return _judge(
-        candidates, priors, StoppingRule(rule, max_observations, discount, final_value, threshold, phases)
-    ).plan(runs, seed)
+    require_range("--runs", runs, _FEWEST_RUNS, limits.REPLICATES)
+    stopping = StoppingRule(
+        name=rule,
+        horizon=max_observations,
+        discount=discount,
+        final_value=final_value,
+        threshold=threshold,
+        phases=phases,
+    )
+    return plan_decision(_judge(candidates, priors, stopping), runs, seed)
 
 
 def _one_by_one(values: Any) -> Iterator[float]:
@@ -71,12 +89,7 @@ def _one_by_one(values: Any) -> Iterator[float]:
 
 
 def _judge(candidates: Candidates, priors: Sequence[float] | None, rule: StoppingRule) -> Judge:
-    require_choice("rule", rule.name, RULES)
-    require_range("--max-observations", 1 if rule.horizon is None else rule.horizon, 1, limits.DRAWS)
-    require_range("--discount", rule.discount, 1e-9, 1)
-    require_range("--final-value", rule.final_value, 1e-9, 1)
-    require_range("--threshold", rule.threshold, 0, 1, strict=True)
-    require_range("--phases", rule.phases, 1, 3)
+    _require_valid(rule)
     named = dict(candidates) if isinstance(candidates, Mapping) else {str(source): source for source in candidates}
     if len(named) < len(candidates) or not 2 <= len(named) <= limits.FUNCTIONS:
         raise InputError(f"give 2 to {limits.FUNCTIONS} different candidates, each with --candidate MODEL.")
@@ -84,3 +97,13 @@ def _judge(candidates: Candidates, priors: Sequence[float] | None, rule: Stoppin
     if len(weights) != len(named) or not (weights > 0).all() or not math.isfinite(weights.sum()):
         raise InputError(f"--priors needs {len(named)} positive numbers, one for each candidate in order.")
     return Judge({name: as_model(source) for name, source in named.items()}, weights, rule)
+
+
+def _require_valid(rule: StoppingRule) -> None:
+    require_choice("rule", rule.name, RULES)
+    if rule.horizon is not None:
+        require_range("--max-observations", rule.horizon, 1, limits.DRAWS)
+    require_range("--discount", rule.discount, _LEAST_SHARE, 1)
+    require_range("--final-value", rule.final_value, _LEAST_SHARE, 1)
+    require_range("--threshold", rule.threshold, 0, 1, strict=True)
+    require_range("--phases", rule.phases, 1, 3)

@@ -13,7 +13,9 @@ from maxentfit.core.parallel import Workers
 from maxentfit.io.specs import as_spec
 from maxentfit.studies.calls import CallStore
 from maxentfit.studies.propagate import designs
-from maxentfit.studies.propagate.propagation import propagate_spec
+from maxentfit.studies.propagate.propagation import PropagateOptions, propagate_spec
+
+_FEWEST_CALLS = 3  # the shortest Gauss rule that shows its own error
 
 
 def propagate(
@@ -35,14 +37,15 @@ def propagate(
     arguments and returns a number or a mapping of numbers. `store` keeps its calls in a file.
     """
     require_choice("method", method, designs.METHODS)
-    require_range("--calls", 3 if calls is None else calls, 3, limits.CALLS)
+    if calls is not None:
+        require_range("--calls", calls, _FEWEST_CALLS, limits.CALLS)
     if command is None and (store is not None or fresh):
         raise InputError("--store and --fresh apply to the calls of a --command. Expressions cost nothing to repeat.")
-    parsed, workers = as_spec(spec), workers or Workers()
+    parsed = as_spec(spec)
+    workers = workers or Workers()
+    options = PropagateOptions(method=method, budget=calls, seed=seed, reuse=not fresh)
+    if command is None:
+        return propagate_spec(parsed, None, options, workers)
     unnamed = [name for name, template in parsed.outputs.items() if template is None] or ["y"]
-    kept = (
-        None
-        if command is None
-        else CallStore(as_simulator(command, timeout, batch_size, unnamed), list(parsed.inputs), store, workers)
-    )
-    return propagate_spec(parsed, kept, method=method, budget=calls, seed=seed, reuse=not fresh, workers=workers)
+    simulator = as_simulator(command, timeout, batch_size, unnamed)
+    return propagate_spec(parsed, CallStore(simulator, list(parsed.inputs), store, workers), options, workers)

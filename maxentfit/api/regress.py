@@ -8,6 +8,7 @@ from typing import Any
 from maxentfit.api.inputs import Data, as_floats, is_path, is_table
 from maxentfit.api.simulators import Program, as_simulator
 from maxentfit.core import limits
+from maxentfit.core.arrays import Array
 from maxentfit.core.document import FilePath
 from maxentfit.core.errors import InputError, require_choice, require_range
 from maxentfit.core.expressions.ends import as_support
@@ -16,9 +17,15 @@ from maxentfit.core.parallel import Workers
 from maxentfit.io.tables.columns import read_columns
 from maxentfit.io.tables.table import Dialect
 from maxentfit.studies.calls import CallStore
-from maxentfit.studies.regress import estimators as regression
-from maxentfit.studies.regress.experiments import Equation, fit_metamodel, staged_search
-from maxentfit.studies.regress.metamodel import Metamodel
+from maxentfit.studies.regress.fitting import fit_metamodel
+from maxentfit.studies.regress.metamodel import GOALS, Metamodel
+from maxentfit.studies.regress.runs import METHODS, SPARE_RUNS, Equation
+from maxentfit.studies.regress.search import StagedSearch, search_in_stages
+
+_FEWEST_CLASSES = 5  # the extremes of fewer cover a coefficient under 90% of the time
+_MOST_CLASSES = 999
+_MOST_STAGES = 100
+_LEAST_SHRINK = 0.01
 
 
 def regress(
@@ -48,27 +55,22 @@ def regress(
     `goal` ("max" or "min") adds the optimum. With `command` and `region` in place of `data`, the runs are made
     here, in stages over shrinking regions.
     """
-    require_choice("method", method, regression.METHODS)
-    require_range("--level", level, 0, 1, strict=True)
-    terms, transforms, contrasts = (
-        [texts] if isinstance(texts, str) else list(texts) for texts in (terms, transforms, contrasts)
-    )
+    terms, transforms = _as_list(terms), _as_list(transforms)
     require_range("the number of --term and --transform", len(terms) + len(transforms), 1, limits.FUNCTIONS)
-    if classes < 5 or classes % 2 == 0 or classes > 999:
-        raise InputError(f"--classes must be odd, from 5 to 999, not {classes}.")
     equation = Equation(
-        response,
-        [text for text in terms if text.strip() != "1"],
-        transforms,
-        method,
-        level,
-        classes,
-        contrasts,
+        response=response,
+        terms=[text for text in terms if text.strip() != "1"],  # the intercept is always there
+        transforms=transforms,
+        method=method,
+        level=level,
+        classes=classes,
+        contrasts=_as_list(contrasts),
     )
+    _require_valid_method(equation)
     if command is None:
         if region or store:
             raise InputError("--region and --store apply to the staged search, which needs --command.")
-        model = fit_metamodel(equation, _runs(data, equation), seed)
+        model = fit_metamodel(equation, _table_of_runs(data, equation), seed)
         if goal is not None:
             model["optimum"] = model.optimise(goal)
         return model
@@ -78,23 +80,39 @@ def regress(
             "the staged search makes its own runs: give no DATA, but a --goal and a finite --region NAME=LO,HI for each"
             " input."
         )
-    require_range("--stages", stages, 1, 100)
-    require_range("--runs", runs, len(equation.keys) + 2, limits.CALLS // stages)
-    require_range("--shrink", shrink, 0.01, 1)
-    require_choice("goal", goal, ("max", "min"))
-    kept = CallStore(as_simulator(command, timeout, batch_size, [response]), list(box), store, workers or Workers())
-    return staged_search(equation, box, kept, goal, stages, runs, shrink, seed)
+    search = StagedSearch(region=box, goal=goal, stages=stages, runs=runs, shrink=shrink)
+    _require_valid_search(search, equation)
+    simulator = as_simulator(command, timeout, batch_size, unnamed=[response])
+    return search_in_stages(equation, search, CallStore(simulator, list(box), store, workers or Workers()), seed)
+
+
+def _as_list(texts: Sequence[str]) -> list[str]:
+    return [texts] if isinstance(texts, str) else list(texts)
+
+
+def _require_valid_method(equation: Equation) -> None:
+    require_choice("method", equation.method, METHODS)
+    require_range("--level", equation.level, 0, 1, strict=True)
+    if equation.classes % 2 == 0 or not _FEWEST_CLASSES <= equation.classes <= _MOST_CLASSES:
+        raise InputError(f"--classes must be odd, from {_FEWEST_CLASSES} to {_MOST_CLASSES}, not {equation.classes}.")
+
+
+def _require_valid_search(search: StagedSearch, equation: Equation) -> None:
+    require_range("--stages", search.stages, 1, _MOST_STAGES)
+    require_range("--runs", search.runs, len(equation.keys) + SPARE_RUNS, limits.CALLS // search.stages)
+    require_range("--shrink", search.shrink, _LEAST_SHRINK, 1)
+    require_choice("goal", search.goal, GOALS)
 
 
 def read_runs(
     path: FilePath, response: str, terms: Sequence[str], dialect: Dialect
-) -> tuple[dict[str, Any], list[str]]:
+) -> tuple[dict[str, Array], list[str]]:
     """The columns that the terms use, and the reader's notes. A column named e or pi takes the constant's place."""
     names = Equation(response, terms).input_names(list(CONSTANTS))
     return read_columns(path, [response, *names], dialect, optional=CONSTANTS)
 
 
-def _runs(data: Data, equation: Equation) -> dict[str, Any]:
+def _table_of_runs(data: Data, equation: Equation) -> dict[str, Array]:
     if is_path(data):
         return read_runs(data, equation.response, equation.terms, Dialect())[0]
     if not is_table(data):

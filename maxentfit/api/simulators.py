@@ -11,8 +11,10 @@ from maxentfit.studies.program import Simulator
 
 Program = str | Callable[..., Any]
 
+_TIMEOUT_RANGE = (0.001, 1_000_000)  # seconds; the system's wait overflows not far above it
+
 
 def as_simulator(command: Program, timeout: float, batch_size: int, unnamed: Sequence[str]) -> Simulator:
-    require_range("--timeout", timeout, 0.001, 1_000_000)
+    require_range("--timeout", timeout, *_TIMEOUT_RANGE)
     require_range("--batch-size", batch_size, 1, limits.CALLS)
-    return Simulator(command, timeout, batch_size, unnamed)
+    return Simulator(command, timeout=timeout, batch_size=batch_size, unnamed=unnamed)

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from typing import Any
 
 from maxentfit.core import limits
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.expressions.parser import parse_template
+from maxentfit.core.expressions.tree import Expression
 from maxentfit.families.truncated import Truncated
 from maxentfit.io.config import config_from, located
 from maxentfit.io.models import as_model, beside
 from maxentfit.io.values import as_ends, as_mapping, as_number, settings
-from maxentfit.studies.propagate.propagation import Spec
+from maxentfit.studies.propagate.spec import Spec
 
 
 def as_spec(source: Any) -> Spec:
@@ -22,31 +24,47 @@ def as_spec(source: Any) -> Spec:
         if "command" in as_mapping(document, name):
             raise InputError("a spec never names a program, so that reading one is always safe. Give --command.")
         found = settings(document, ("inputs", "outputs", "constants"), name)
-        inputs = {
-            str(key): _input(value, str(key), os.path.dirname(name))
-            for key, value in as_mapping(found.get("inputs"), "inputs").items()
-        }
-        listed = found.get("outputs")
-        written = dict.fromkeys(map(str, listed)) if isinstance(listed, list) else as_mapping(listed, "outputs")
-        outputs = {str(key): None if text is None else parse_template(text) for key, text in written.items()}
-        constants = {
-            str(key): as_number(value, f"constants: {key}")
-            for key, value in as_mapping(found.get("constants"), "constants").items()
-        }
-        if not 0 < len(inputs) <= limits.FUNCTIONS or len(outputs) > limits.FUNCTIONS:
+        spec = Spec(
+            inputs=_inputs(found.get("inputs"), folder=os.path.dirname(name)),
+            outputs=_outputs(found.get("outputs")),
+            constants=_constants(found.get("constants")),
+        )
+        if not 0 < len(spec.inputs) <= limits.FUNCTIONS or len(spec.outputs) > limits.FUNCTIONS:
             raise InputError(f"a spec needs 1 to {limits.FUNCTIONS} 'inputs', and at most as many 'outputs'.")
-        names = [*inputs, *constants, *outputs]
-        for key in (key for key in names if names.count(key) > 1):
-            raise InputError(f"{shorten(key)} names more than one input, constant or output. Rename one.")
-        return Spec(inputs, outputs, constants)
+        _require_distinct([*spec.inputs, *spec.constants, *spec.outputs])
+        return spec
+
+
+def _inputs(written: Any, folder: str) -> dict[str, Distribution]:
+    return {str(name): _input(value, str(name), folder) for name, value in as_mapping(written, "inputs").items()}
 
 
 def _input(value: Any, name: str, folder: str) -> Distribution:
-    with located(f"inputs: {name}"):
-        found = (
-            settings(value, ("distribution", "support", "name"), f"inputs: {name}")
-            if isinstance(value, dict)
-            else {"distribution": value}
-        )
+    where = f"inputs: {name}"
+    with located(where):
+        if not isinstance(value, dict):
+            return as_model(beside(value, folder))
+        found = settings(value, ("distribution", "support", "name"), where)
         model = as_model(beside(found.get("distribution"), folder), found.get("name"))
-        return Truncated(model, as_ends(found["support"])) if "support" in found else model
+        if "support" in found:
+            return Truncated(model, as_ends(found["support"]))
+        return model
+
+
+def _outputs(written: Any) -> dict[str, Expression | None]:
+    """A list names the simulator's columns; a mapping may also give expressions."""
+    if isinstance(written, list):
+        return dict.fromkeys(map(str, written))
+    texts = as_mapping(written, "outputs")
+    return {str(name): None if text is None else parse_template(text) for name, text in texts.items()}
+
+
+def _constants(written: Any) -> dict[str, float]:
+    values = as_mapping(written, "constants")
+    return {str(name): as_number(value, f"constants: {name}") for name, value in values.items()}
+
+
+def _require_distinct(names: list[str]) -> None:
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
+        raise InputError(f"{shorten(repeated[0])} names more than one input, constant or output. Rename one.")

@@ -1,5 +1,7 @@
 from __future__ import annotations
 
+import contextlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -10,6 +12,7 @@ from maxentfit.core.errors import InputError
 
 if TYPE_CHECKING:
     from maxentfit.io.tables.table import Dialect
+    from maxentfit.studies.decide.sequential import DecisionStep
 
 
 @click.command(
@@ -78,28 +81,42 @@ def command(
 
     Exits 1 if the input ends first.
     """
-    import contextlib
-    import sys
-
-    from maxentfit.api.decide import decide, plan
-    from maxentfit.io.tables.columns import stream_values
-
-    def show_step(step: dict[str, Any]) -> None:
-        warn(f"{step['x']:g}; {step['leader']} leads with {max(step['beliefs']):.3f}", f"Step {step['step']}")
-
     settings["priors"] = options.numbers(priors, "--priors")
     if planning:
         if data is not None:
             warn("--plan simulates its own observations, so DATA is not read.")
-        result = plan(runs=runs, seed=seed, **settings)
-    elif data is None:
+        _plan(out, runs=runs, seed=seed, **settings)
+        return 0
+    if data is None:
         raise InputError("give DATA (- for stdin), or --plan.")
-    else:
-        with contextlib.closing(stream_values(data, column, dialect, warn)) as values:
-            result = decide(values, on_step=show_step if data == "-" and sys.stderr.isatty() else None, **settings)
-    if out.plot:
-        from maxentfit.report.plots.decide import plot_decision, plot_plan
+    return _decide(out, data, column, dialect, **settings)
 
-        (plot_plan if planning else plot_decision)(out.plot, result)
-    out.emit(result, "decide.show_plan" if planning else "decide.show_decision", result.notes)
-    return int(not planning and result.decision is None)
+
+def _plan(out: Output, **settings: Any) -> None:
+    from maxentfit.api.decide import plan
+
+    result = plan(**settings)
+    if out.plot:
+        from maxentfit.report.plots.decide import plot_plan
+
+        plot_plan(out.plot, result)
+    out.emit(result, "decide.show_plan", result.notes)
+
+
+def _decide(out: Output, data: str, column: str | None, dialect: Dialect, **settings: Any) -> int:
+    from maxentfit.api.decide import decide
+    from maxentfit.io.tables.columns import stream_values
+
+    is_watched = data == "-" and sys.stderr.isatty()
+    with contextlib.closing(stream_values(data, column, dialect, warn)) as values:
+        result = decide(values, on_step=_show_step if is_watched else None, **settings)
+    if out.plot:
+        from maxentfit.report.plots.decide import plot_decision
+
+        plot_decision(out.plot, result)
+    out.emit(result, "decide.show_decision", result.notes)
+    return 1 if result.decision is None else 0
+
+
+def _show_step(step: DecisionStep) -> None:
+    warn(f"{step['x']:g}; {step['leader']} leads with {max(step['beliefs']):.3f}", f"Step {step['step']}")

@@ -10,6 +10,9 @@ from maxentfit.core.errors import InputError
 
 if TYPE_CHECKING:
     from maxentfit.io.tables.table import Dialect
+    from maxentfit.studies.regress.metamodel import Metamodel
+
+_FITTING_OPTIONS = ("terms", "transforms", "contrasts", "command")
 
 
 @click.command(
@@ -91,38 +94,47 @@ def command(
     in stages over shrinking regions.
     """
     from maxentfit.api.regress import read_runs, regress
-    from maxentfit.io.metamodels import metamodel_from
-    from maxentfit.io.models import read_document
-    from maxentfit.io.tables.columns import read_columns
     from maxentfit.report.terminal.regress import predictions_csv
 
     runs = None
-    if metamodel is None:
+    if metamodel is not None:
+        if any(settings[name] for name in _FITTING_OPTIONS) or (data and predict):
+            raise InputError("--metamodel is already fitted: give only rows to predict, or a --goal.")
+        model = _saved_metamodel(metamodel, settings["goal"])
+        predict = predict or data
+    else:
         if data is not None:
             runs, notes = read_runs(data, settings["response"], settings["terms"], dialect)
             warn_all(notes)
         model = regress(runs, region=options.pairs(region, "--region", "NAME=LO,HI"), **settings)
-    elif (
-        settings["terms"]
-        or settings["transforms"]
-        or settings["contrasts"]
-        or settings["command"]
-        or (data and predict)
-    ):
-        raise InputError("--metamodel is already fitted: give only rows to predict, or a --goal.")
-    else:
-        model, predict = metamodel_from(*read_document(metamodel)), predict or data
-        if settings["goal"]:
-            model["optimum"] = model.optimise(settings["goal"])
     if predict is not None:
-        rows, notes = read_columns(predict, list(model.inputs), dialect)
-        warn_all(notes)
-        found = model.predict(rows, options.numbers(quantiles, "--quantiles") or ())
-        model.update(predictions=found.predictions, notes=[*model.notes, *found.notes])
+        _add_predictions(model, predict, quantiles, dialect)
     elif as_csv:
         raise InputError("--csv prints predictions. Give --predict DATA.")
     if out.plot:
         from maxentfit.report.plots.regress import plot_metamodel
 
         plot_metamodel(out.plot, model, runs)
-    out.emit(model, (lambda: predictions_csv(model)) if as_csv else "regress.show_metamodel", model.notes)
+    if as_csv:
+        out.emit(model, lambda: predictions_csv(model), model.notes)
+    else:
+        out.emit(model, "regress.show_metamodel", model.notes)
+
+
+def _saved_metamodel(path: str, goal: str | None) -> Metamodel:
+    from maxentfit.io.metamodels import metamodel_from
+    from maxentfit.io.models import read_document
+
+    model = metamodel_from(*read_document(path))
+    if goal:
+        model["optimum"] = model.optimise(goal)
+    return model
+
+
+def _add_predictions(model: Metamodel, path: str, quantiles: str, dialect: Dialect) -> None:
+    from maxentfit.io.tables.columns import read_columns
+
+    rows, notes = read_columns(path, list(model.inputs), dialect)
+    warn_all(notes)
+    found = model.predict(rows, options.numbers(quantiles, "--quantiles") or ())
+    model.update(predictions=found.predictions, notes=[*model.notes, *found.notes])

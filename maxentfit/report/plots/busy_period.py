@@ -2,31 +2,44 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from maxentfit.core.density.model import Density
 from maxentfit.report.plots.densities import draw_density
 from maxentfit.report.plots.figures import DATA_COLOUR, MODEL_COLOUR, figure, set_scale
-from maxentfit.studies.busy_period.density import exact_density
+from maxentfit.studies.busy_period.density import QueueRecord
+from maxentfit.studies.busy_period.exponential_service import exact_density
+
+_CURVE_POINTS = 400
 
 
 def plot_busy_period(path: str, model: Density) -> None:
-    queue, accuracy = model.extras["queue"], model.extras["accuracy"]
     with figure(path, 2) as (left, right):
-        if not accuracy:
-            axis, t = draw_density(left, model, None)
-            right.plot(t, model.sf(t), color=MODEL_COLOUR)
-            right.set(title="Chance of lasting longer", xlabel="time")
-            left.set(xlabel="time")
-            set_scale(right, "x", axis.name, axis.width)
-            return
-        t = np.linspace(0, accuracy["up_to"], 400)
-        exact = exact_density(t, queue["arrival_rate"], 1 / queue["service_moments"][0])
-        left.plot(t, exact, color=DATA_COLOUR, linewidth=4, label="exact")
-        left.plot(t, model.pdf(t), color=MODEL_COLOUR, label="maximum entropy")
-        left.set(title=f"Density at load {queue['load']:.3g}", xlabel="time")
-        left.legend()
-        set_scale(left, "y", "log")
-        right.plot(t, 100 * (model.pdf(t) / exact - 1), color=MODEL_COLOUR)
-        right.axhline(0, color="grey", linewidth=0.5)
-        right.set(title="Error in percent", xlabel="time")
+        if model.extras["accuracy"] is None:
+            _draw_density_and_tail(left, right, model)
+        else:
+            _draw_against_exact(left, right, model)
+
+
+def _draw_density_and_tail(left: Any, right: Any, model: Density) -> None:
+    axis, t = draw_density(left, model, None)
+    left.set(xlabel="time")
+    right.plot(t, model.sf(t), color=MODEL_COLOUR)
+    right.set(title="Chance of lasting longer", xlabel="time")
+    set_scale(right, "x", axis.name, axis.width)
+
+
+def _draw_against_exact(left: Any, right: Any, model: Density) -> None:
+    queue: QueueRecord = model.extras["queue"]
+    t = np.linspace(0, model.extras["accuracy"]["up_to"], _CURVE_POINTS)
+    exact = exact_density(t, queue["arrival_rate"], service_rate=1 / queue["service_moments"][0])
+    left.plot(t, exact, color=DATA_COLOUR, linewidth=4, label="exact")
+    left.plot(t, model.pdf(t), color=MODEL_COLOUR, label="maximum entropy")
+    left.set(title=f"Density at load {queue['load']:.3g}", xlabel="time")
+    left.legend()
+    set_scale(left, "y", "log")
+    right.plot(t, 100 * (model.pdf(t) / exact - 1), color=MODEL_COLOUR)
+    right.axhline(0, color="grey", linewidth=0.5)
+    right.set(title="Error in percent", xlabel="time")

@@ -5,20 +5,23 @@ from __future__ import annotations
 from maxentfit.core.density.model import Density
 from maxentfit.report.terminal.models import show_model
 from maxentfit.report.terminal.style import Report, number
+from maxentfit.studies.busy_period.density import QueueRecord
+from maxentfit.studies.busy_period.exponential_service import AccuracyRecord
 
 
 def show_busy_period(report: Report, model: Density) -> None:
-    queue, accuracy = model.extras["queue"], model.extras["accuracy"]
+    queue: QueueRecord = model.extras["queue"]
+    accuracy: AccuracyRecord | None = model.extras["accuracy"]
     report.heading(f"Busy period at load {queue['load']:.4g}")
-    report.facts(
-        [
-            ("Exact moments", ", ".join(map(number, queue["busy_moments"]))),
-            (
-                "Error",
-                accuracy
-                and f"{accuracy['average_percent']:.3g}% on average, {accuracy['max_percent']:.3g}% at most, against"
-                " the exact M/M/1 density up to its 95% point",
-            ),
-        ]
-    )
+    facts = [("Exact moments", ", ".join(map(number, queue["busy_moments"])))]
+    if accuracy is not None:
+        facts.append(("Error", _error_text(accuracy)))
+    report.facts(facts)
     show_model(report, model)
+
+
+def _error_text(accuracy: AccuracyRecord) -> str:
+    return (
+        f"{accuracy['average_percent']:.3g}% on average and {accuracy['max_percent']:.3g}% at most, against the exact"
+        " M/M/1 density up to its 95% point"
+    )

@@ -5,92 +5,98 @@ from __future__ import annotations
 import csv
 import io
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 from maxentfit.core.document import Document
 from maxentfit.core.errors import visible
 from maxentfit.core.formatting import format_number
 from maxentfit.report.terminal.phrases import span
 from maxentfit.report.terminal.style import Report, number
+from maxentfit.studies.regress.metamodel import OptimumRecord, PredictionRecord
+from maxentfit.studies.regress.search import StageRecord
 
-
-def _side(model: Document, first: str, keys: list[str]) -> str:
-    estimates = [(model.coefficients[key]["estimate"], f"({key})" if set(key) & set("+-<>") else key) for key in keys]
-    return first + "".join(f" {'-' if value < 0 else '+'} {abs(value):.5g}*{key}" for value, key in estimates)
+_LOOSE_OPERATORS = set("+-<>")  # they bind less tightly than the product with a coefficient
+_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def show_metamodel(report: Report, model: Document) -> None:
     intercept = number(model.coefficients["1"]["estimate"], 5)
     report.heading(f"{_side(model, model.response, model.transforms)} = {_side(model, intercept, model.terms)}")
-    report.facts(
-        [
-            ("Runs", f"{model.n:,}" + (f", {model.dropped:,} incomplete dropped" if model.dropped else "")),
-            ("Method", model.method),
-            ("Fit", f"R^2 {model.r_squared:.4f}, residual sd {model.sigma:.4g}"),
-        ]
-    )
-    entries = {**model.coefficients, **{f"contrast {text}": entry for text, entry in model.contrasts.items()}}
+    runs = f"{model.n:,}"
+    if model.dropped:
+        runs += f", after dropping {model.dropped:,} with missing values"
+    fit = f"R^2 {model.r_squared:.4f}, residual sd {model.sigma:.4g}"
+    report.facts([("Runs", runs), ("Method", model.method), ("Fit", fit)])
+    contrasts = {f"contrast {text}": entry for text, entry in model.contrasts.items()}
     report.table(
         ["Coefficient", "Estimate", f"{model.level:.1%} interval"],
-        [[key, entry["estimate"], span(entry["interval"])] for key, entry in entries.items()],
+        [[key, entry["estimate"], span(entry["interval"])] for key, entry in (model.coefficients | contrasts).items()],
     )
     if "stages" in model:
-        rows = [
-            [
-                stage["stage"],
-                ", ".join(f"{name} {span(ends, 4)}" for name, ends in stage["region"].items()),
-                _point(stage["optimum"]["inputs"]),
-                stage["optimum"]["prediction"],
-            ]
-            for stage in model.stages
-        ]
-        report.table(["Stage", "Region", "Optimum", "Predicted"], rows, (1, 2))
-    if best := model.get("optimum"):
-        edge = f" (at the edge in {', '.join(best['at_edge'])})" * bool(best["at_edge"])
-        report.heading(
-            f"{best['goal'].capitalize()}imum: {model.response} = {number(best['prediction'])} at"
-            f" {_point(best['inputs'])}{edge}"
-        )
+        rows = [_stage_row(stage) for stage in model.stages]
+        report.table(["Stage", "Region", "Optimum", "Predicted"], rows, text_columns=(1, 2))
+    if model.get("optimum"):
+        report.heading(_optimum_text(model.response, model.optimum))
     if "predictions" in model:
-        show_predictions(report, model)
+        report.table(_prediction_headers(model), map(_prediction_row, model.predictions), text_columns=())
+
+
+def predictions_csv(model: Document) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_csv_header, _prediction_headers(model)))
+    for prediction in model.predictions:
+        writer.writerow(map(_csv_cell, _prediction_row(prediction)))
+    return text.getvalue()
+
+
+def _side(model: Document, first: str, keys: Sequence[str]) -> str:
+    text = first
+    for key in keys:
+        estimate = model.coefficients[key]["estimate"]
+        sign = "-" if estimate < 0 else "+"
+        factor = f"({key})" if _LOOSE_OPERATORS & set(key) else key
+        text += f" {sign} {abs(estimate):.5g}*{factor}"
+    return text
+
+
+def _stage_row(stage: StageRecord) -> list[str]:
+    region = ", ".join(f"{name} {span(ends, 4)}" for name, ends in stage["region"].items())
+    return [str(stage["stage"]), region, _point(stage["optimum"]["inputs"]), number(stage["optimum"]["prediction"])]
+
+
+def _optimum_text(response: str, optimum: OptimumRecord) -> str:
+    kind = "Maximum" if optimum["goal"] == "max" else "Minimum"
+    text = f"{kind}: {response} = {number(optimum['prediction'])} at {_point(optimum['inputs'])}"
+    if optimum["at_edge"]:
+        text += f" (at the edge of the range of {', '.join(optimum['at_edge'])})"
+    return text
 
 
 def _point(inputs: Mapping[str, float]) -> str:
     return ", ".join(f"{name}={number(value, 5)}" for name, value in inputs.items())
 
 
-def _prediction_rows(result: Document) -> tuple[list[str], list[list[Any]]]:
-    first = result.predictions[0] if result.predictions else {"inputs": {}, "quantiles": {}}
-    headers = [
-        *first["inputs"],
-        result.response,
-        *(f"q{level}" for level in first["quantiles"]),
-        "extrapolation",
-    ]
-    return headers, [
-        [
-            *row["inputs"].values(),
-            row["prediction"],
-            *row["quantiles"].values(),
-            "yes" if row["extrapolation"] else "no",
-        ]
-        for row in result.predictions
-    ]
+def _prediction_headers(model: Document) -> list[str]:
+    if not model.predictions:
+        return [model.response, "extrapolation"]
+    first: PredictionRecord = model.predictions[0]
+    return [*first["inputs"], model.response, *(f"q{level}" for level in first["quantiles"]), "extrapolation"]
 
 
-def show_predictions(report: Report, result: Document) -> None:
-    report.table(*_prediction_rows(result), ())
+def _prediction_row(row: PredictionRecord) -> list[float | str]:
+    extrapolation = "yes" if row["extrapolation"] else "no"
+    return [*row["inputs"].values(), row["prediction"], *row["quantiles"].values(), extrapolation]
 
 
-def predictions_csv(result: Document) -> str:
+def _csv_header(name: str) -> str:
     """A heading that a spreadsheet would run as a formula gets an apostrophe in front."""
-    headers, rows = _prediction_rows(result)
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow("'" * name.lstrip().startswith(("=", "+", "-", "@")) + visible(name) for name in headers)
-    writer.writerows(
-        [cell if isinstance(cell, str) else "" if math.isnan(cell) else format_number(cell) for cell in row]
-        for row in rows
-    )
-    return text.getvalue()
+    if name.lstrip().startswith(_FORMULA_STARTS):
+        return "'" + visible(name)
+    return visible(name)
+
+
+def _csv_cell(cell: float | str) -> str:
+    if isinstance(cell, str):
+        return cell
+    return "" if math.isnan(cell) else format_number(cell)

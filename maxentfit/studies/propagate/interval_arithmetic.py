@@ -7,30 +7,22 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from maxentfit.core.arrays import quiet
+from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.expressions.functions import OPERATIONS
 from maxentfit.core.expressions.tree import COMPARISONS, Expression
 from maxentfit.core.support import Support
 
-_DOMAINS = {
-    "ln": (0, math.inf), "log2": (0, math.inf), "log10": (0, math.inf), "sqrt": (0, math.inf), "log1p": (-1, math.inf),
-    "asin": (-1, 1), "acos": (-1, 1), "atanh": (-1, 1), "acosh": (1, math.inf),
-}  # fmt: skip
-_MONOTONE = (
-    *_DOMAINS,
-    "exp",
-    "expm1",
-    "sign",
-    "floor",
-    "ceil",
-    "atan",
-    "sinh",
-    "tanh",
-    "asinh",
-    "erf",
-    "neg",
-    "hinge",
-)
+_ANYTHING = Support()
+# Functions that are monotone in their first argument, each with its domain.
+_MONOTONE = {
+    **dict.fromkeys(("ln", "log2", "log10", "sqrt"), Support(0, math.inf)),
+    **dict.fromkeys(("asin", "acos", "atanh"), Support(-1, 1)),
+    "log1p": Support(-1, math.inf),
+    "acosh": Support(1, math.inf),
+    **dict.fromkeys(("exp", "expm1", "atan", "sinh", "tanh", "asinh", "erf"), _ANYTHING),
+    **dict.fromkeys(("sign", "floor", "ceil", "neg", "hinge"), _ANYTHING),
+}
+_FIRST_PEAK = {"sin": math.pi / 2, "cos": 0.0}
 
 
 @quiet
@@ -38,39 +30,76 @@ def bounds_of(node: Expression, known: Mapping[str, Support]) -> Support:
     if node.is_number:
         return Support(node.value, node.value)
     if node.op == "name":
-        return known.get(node.name, Support())
-    op, parts = node.op, [bounds_of(arg, known) for arg in node.args]
-    first, last, function = parts[0], parts[-1], OPERATIONS[node.op]
-    if op in COMPARISONS:
+        return known.get(node.name, _ANYTHING)
+    if node.op in COMPARISONS:
         return Support(0.0, 1.0)
-    if op in _MONOTONE:
-        ends = np.clip(first, *_DOMAINS.get(op, Support()))
-        return _spanning(function(ends, *(part.lower for part in parts[1:])))
-    if op in ("abs", "cosh"):
-        return _spanning(function(np.array([*first, np.clip(0, *first)])))
-    if op in ("sin", "cos"):
-        shift = math.pi / 2 * (op == "sin")
-        if not first.upper - first.lower < 2 * math.pi:
-            return Support(-1.0, 1.0)
-        turns = shift + math.pi * (math.ceil((first.lower - shift) / math.pi) + np.arange(2))
-        return _spanning(function(np.clip([*first, *turns], *first)))
-    if op == "/":
-        if last.lower < 0 < last.upper:
-            return Support()
-        op, last = "*", _spanning(1 / np.array([last.lower + 0.0, last.upper or -0.0]))
-    left, right = np.array(first)[:, None], np.array(last)
+    first, *others = (bounds_of(argument, known) for argument in node.args)
+    function = OPERATIONS[node.op]
+    if node.op in _MONOTONE:
+        ends = np.clip(first, *_MONOTONE[node.op])
+        return _spanning(function(ends, *(knot.lower for knot in others)))
+    if node.op in ("abs", "cosh"):
+        return _spanning(function(_ends_and_nearest_to_zero(first)))
+    if node.op in _FIRST_PEAK:
+        return _wave(node.op, first)
+    if len(others) == 1:
+        return _binary(node.op, first, others[0])
+    return _ANYTHING
+
+
+def _binary(op: str, left: Support, right: Support) -> Support:
+    if op == "+":
+        return _spanning(np.add(left, right))
+    if op == "-":
+        return _spanning(np.subtract(left, right[::-1]))
     if op == "*":
-        return _spanning(np.where((left == 0) | (right == 0), 0, left * right))
+        return _product(left, right)
+    if op == "/":
+        return _quotient(left, right)
     if op == "^":
-        whole = last.lower == last.upper and last.lower % 1 == 0
-        if first.lower < 0 < first.upper and whole and last.lower < 0:
-            return Support()
-        bases = np.array([*first, np.clip(0.0, *first)])[:, None]
-        return _spanning(np.power(bases if whole else np.maximum(bases, 0), right))
-    if op in ("+", "-"):
-        return _spanning(function(np.array(first), right if op == "+" else right[::-1]))
-    return _spanning(function(left, right)) if op in ("min", "max") else Support()
+        return _power(left, right)
+    if op in ("min", "max"):
+        return _spanning(OPERATIONS[op](np.array(left), np.array(right)))
+    return _ANYTHING
 
 
-def _spanning(values: np.ndarray) -> Support:
-    return Support() if np.isnan(values).any() else Support(float(values.min()) + 0.0, float(values.max()) + 0.0)
+def _wave(op: str, angle: Support) -> Support:
+    if not angle.upper - angle.lower < 2 * math.pi:
+        return Support(-1.0, 1.0)
+    peak = _FIRST_PEAK[op]
+    next_two_turns = peak + math.pi * (math.ceil((angle.lower - peak) / math.pi) + np.arange(2))
+    return _spanning(OPERATIONS[op](np.clip([*angle, *next_two_turns], *angle)))
+
+
+def _product(left: Support, right: Support) -> Support:
+    rows, columns = np.array(left)[:, None], np.array(right)
+    return _spanning(np.where((rows == 0) | (columns == 0), 0, rows * columns))  # an infinite end is never reached
+
+
+def _quotient(numerator: Support, denominator: Support) -> Support:
+    if denominator.lower < 0 < denominator.upper:
+        return _ANYTHING
+    # The sign of a zero end says from which side it is approached.
+    lower = 0.0 if denominator.lower == 0 else denominator.lower
+    upper = -0.0 if denominator.upper == 0 else denominator.upper
+    return _product(numerator, _spanning(1 / np.array([lower, upper])))
+
+
+def _power(base: Support, exponent: Support) -> Support:
+    is_whole = exponent.lower == exponent.upper and exponent.lower % 1 == 0
+    if is_whole and exponent.lower < 0 and base.lower < 0 < base.upper:
+        return _ANYTHING
+    bases = _ends_and_nearest_to_zero(base)
+    if not is_whole:
+        bases = np.maximum(bases, 0)
+    return _spanning(np.power(bases[:, None], np.array(exponent)))
+
+
+def _ends_and_nearest_to_zero(interval: Support) -> Array:
+    return np.array([*interval, np.clip(0.0, *interval)])
+
+
+def _spanning(values: Array) -> Support:
+    if np.isnan(values).any():
+        return _ANYTHING
+    return Support(float(values.min()) + 0.0, float(values.max()) + 0.0)  # adding 0 turns -0 into 0

@@ -2,181 +2,119 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
 
-import numpy as np
-
-from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.arrays import quiet
 from maxentfit.core.density.bundle import Bundle
-from maxentfit.core.distribution import Distribution
-from maxentfit.core.errors import InputError, require_choice, shorten
-from maxentfit.core.expressions.evaluate import evaluate
-from maxentfit.core.expressions.parser import parse
-from maxentfit.core.expressions.tree import Expression
+from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.parallel import Workers
 from maxentfit.core.support import Support
 from maxentfit.studies.calls import CallStore
-from maxentfit.studies.propagate.designs import MOST_GAUSS_INPUTS, Design, make_design
-from maxentfit.studies.propagate.estimates import Estimate, Estimator
-from maxentfit.studies.propagate.interval_arithmetic import bounds_of
+from maxentfit.studies.propagate.designs import Design, make_design
+from maxentfit.studies.propagate.estimates import OutputEstimate, OutputEstimator
 from maxentfit.studies.propagate.output_fit import fit_output
+from maxentfit.studies.propagate.reuse import reweighting_notes, stored_design
+from maxentfit.studies.propagate.spec import Spec, add_expressions, output_groups
+from maxentfit.studies.propagate.summary import OutputRecord, correlations, describe_output
 
-_THIN = 0.1  # of the design's own effective size
-_LARGE_CDF_ERROR = 0.02
+_LARGE_CDF_ERROR = 0.02  # enough to move a 5% point by about half its probability
 
 
 @dataclass(frozen=True)
-class Spec:
-    """An output without an expression is one that the simulator gives."""
+class PropagateOptions:
+    """`budget` is the most calls allowed. `reuse` allows stored calls to be reweighted for changed inputs."""
 
-    inputs: Mapping[str, Distribution]
-    outputs: Mapping[str, Expression | None]
-    constants: Mapping[str, float] = field(default_factory=dict)
+    method: str = "auto"
+    budget: int | None = None
+    seed: int = 0
+    reuse: bool = True
+
+
+@dataclass
+class _Measurements:
+    """All that the calls have shown, before any formula is fitted."""
+
+    bounds: dict[str, Support]
+    estimates: dict[str, OutputEstimate] = field(default_factory=dict)
+    designs: list[Design] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def none_yet(cls, spec: Spec) -> _Measurements:
+        return cls({name: Support(*model.support()) for name, model in spec.inputs.items()})
 
 
 @quiet
-def propagate_spec(
-    spec: Spec,
-    store: CallStore | None,
-    *,
-    method: str,
-    budget: int | None,
-    seed: int,
-    reuse: bool,
-    workers: Workers,
-) -> Bundle:
-    estimates: dict[str, Estimate] = {}
-    bounds = {name: Support(*model.support()) for name, model in spec.inputs.items()}
-    estimator, notes, designs = Estimator(spec.inputs, seed), list[str](), []
-    groups = [(list(spec.inputs), list(spec.outputs))] if store else _groups(spec, method)
-    for names, wanted in groups:
-        inputs = [spec.inputs[name] for name in names]
-        stored = _stored_design(store, inputs) if store and reuse else None
-        design = stored or make_design(inputs, method, budget and budget // len(groups), seed)
-        columns = dict(zip(names, design.points.T))
-        if store:
-            store.remember_design(design.to_record())
-            simulated = {name: values for name, values in store.outputs(design.points).items() if name not in columns}
-            columns.update(simulated)
-            wanted = list(dict.fromkeys([*simulated, *wanted]))
-        _add_expressions(spec, columns, bounds, wanted)
-        notes += _reweighting_notes(stored, inputs) if stored else []
-        estimates.update(
-            {name: estimator.estimate(design, names, columns[name], bounds.get(name, Support())) for name in wanted}
-        )
-        designs.append(design)
-    if not estimates:
+def propagate_spec(spec: Spec, store: CallStore | None, options: PropagateOptions, workers: Workers) -> Bundle:
+    measured = _measure_expressions(spec, options) if store is None else _measure_program(spec, store, options)
+    if not measured.estimates:
         raise InputError(
             "there is no output. Give 'outputs' in the spec, or a --command that writes a column other than its inputs."
         )
-    inexact = any(estimate.errors["cdf"] > _LARGE_CDF_ERROR for estimate in estimates.values())
-    if inexact and store is None and budget is None and method == "auto" and designs[0].axes is not None:
-        # Expressions cost nothing, so an output that no polynomial follows is worked out again.
-        return propagate_spec(spec, None, method="sobol", budget=None, seed=seed, reuse=False, workers=workers)
-    order = [*(name for name in estimates if name not in spec.outputs), *spec.outputs]
-    tasks = [(*estimates[name].to_fit, bounds.get(name, Support()), estimates[name].exact_moments) for name in order]
-    models = dict(zip(order, workers.map("Fitting outputs", fit_output, tasks)))
+    unlisted = [name for name in measured.estimates if name not in spec.outputs]
+    estimates = {name: measured.estimates[name] for name in (*unlisted, *spec.outputs)}
+    tasks = [(estimate, measured.bounds.get(name, Support())) for name, estimate in estimates.items()]
+    models = dict(zip(estimates, workers.map("Fitting outputs", fit_output, tasks)))
     outputs = {
-        name: estimates[name].describe(models[name], bounds.get(name) if spec.outputs.get(name) else None)
-        for name in order
+        name: describe_output(estimate, models[name], measured.bounds.get(name)) for name, estimate in estimates.items()
     }
-    for name, described in outputs.items():
-        if described["error"]["cdf"] > _LARGE_CDF_ERROR:
-            remedy = (
-                "--method sobol suits an output with kinks or jumps"
-                if any(design.axes for design in designs)
-                else "Raise --calls"
-            )
-            notes.append(f"The CDF of {shorten(name)} is good only to about {described['error']['cdf']:.2g}. {remedy}.")
-    used = sum(len(design.points) for design in designs)
+    methods = list(dict.fromkeys(design.method for design in measured.designs))
+    points = sum(len(design.points) for design in measured.designs)
     extras = {
-        "calls": store.made if store else used,
-        "points": used,
-        "method": "+".join(dict.fromkeys("sobol" if design.axes is None else "gauss" for design in designs)),
+        "calls": points if store is None else store.made,
+        "points": points,
+        "method": "+".join(methods),
         "outputs": outputs,
-        "correlation": _correlation({name: estimates[name] for name in order}),
-        "notes": notes,
+        "correlation": correlations(estimates),
+        "notes": [*measured.notes, *_accuracy_notes(outputs, methods)],
     }
     return Bundle(models, extras)
 
 
-def _groups(spec: Spec, method: str) -> list[tuple[list[str], list[str]]]:
-    """Outputs by the inputs they use. With many inputs, each small group still gets a Gauss rule of its own."""
-    uses: dict[str, set[str]] = {name: {name} for name in spec.inputs}
-    for name, template in spec.outputs.items():
-        if template is None:
-            raise InputError(f"the output {shorten(name)} has no expression. Give one, or a --command that writes it.")
-        uses[name] = set().union(*(uses.get(used, ()) for used in template.names())) or {next(iter(spec.inputs))}
-    needs = [uses[name] for name in spec.outputs]
-    everything = set().union(*needs)
-    if len(everything) <= MOST_GAUSS_INPUTS or method == "sobol" or max(map(len, needs)) > MOST_GAUSS_INPUTS:
-        needs = [everything]
-    widest = {frozenset(need): None for need in needs if not any(need < other for other in needs)}
+def _measure_expressions(spec: Spec, options: PropagateOptions) -> _Measurements:
+    measured = _Measurements.none_yet(spec)
+    estimator = OutputEstimator(spec.inputs, options.seed)
+    groups = output_groups(spec, options.method)
+    for group in groups:
+        budget = None if options.budget is None else options.budget // len(groups)
+        design = make_design([spec.inputs[name] for name in group.inputs], options.method, budget, options.seed)
+        columns = dict(zip(group.inputs, design.points.T))
+        add_expressions(spec, group.outputs, columns, measured.bounds)
+        for name in group.outputs:
+            measured.estimates[name] = estimator.estimate(design, group.inputs, columns[name], measured.bounds[name])
+        measured.designs.append(design)
+    is_inexact = any(estimate.errors.cdf > _LARGE_CDF_ERROR for estimate in measured.estimates.values())
+    is_free_to_choose = options.budget is None and options.method == "auto"
+    if is_inexact and is_free_to_choose and measured.designs[0].method == "gauss":
+        # Expressions cost nothing, so an output that no polynomial follows is worked out again.
+        return _measure_expressions(spec, replace(options, method="sobol"))
+    return measured
+
+
+def _measure_program(spec: Spec, store: CallStore, options: PropagateOptions) -> _Measurements:
+    measured = _Measurements.none_yet(spec)
+    names, inputs = list(spec.inputs), list(spec.inputs.values())
+    stored = stored_design(store, inputs) if options.reuse else None
+    design = stored or make_design(inputs, options.method, options.budget, options.seed)
+    store.remember_design(design.to_record())
+    simulated = {name: values for name, values in store.outputs(design.points).items() if name not in names}
+    columns = {**dict(zip(names, design.points.T)), **simulated}
+    wanted = list(dict.fromkeys([*simulated, *spec.outputs]))
+    add_expressions(spec, wanted, columns, measured.bounds)
+    if stored is not None:
+        measured.notes += reweighting_notes(stored, inputs)
+    estimator = OutputEstimator(spec.inputs, options.seed)
+    for name in wanted:
+        bounds = measured.bounds.get(name, Support())
+        measured.estimates[name] = estimator.estimate(design, names, columns[name], bounds)
+    measured.designs.append(design)
+    return measured
+
+
+def _accuracy_notes(outputs: dict[str, OutputRecord], methods: list[str]) -> list[str]:
+    remedy = "--method sobol suits an output with kinks or jumps" if "gauss" in methods else "Raise --calls"
     return [
-        (
-            [name for name in spec.inputs if name in need],
-            [name for name in spec.outputs if uses[name] <= need],
-        )
-        for need in widest
-        if need
+        f"The CDF of {shorten(name)} is good only to about {output['error']['cdf']:.2g}. {remedy}."
+        for name, output in outputs.items()
+        if output["error"]["cdf"] > _LARGE_CDF_ERROR
     ]
-
-
-def _add_expressions(spec: Spec, columns: dict[str, Array], bounds: dict[str, Support], wanted: Sequence[str]) -> None:
-    """Every output is worked out from the same points, which keeps the dependence through shared inputs."""
-    for name in filter(spec.outputs.__contains__, wanted):
-        if (template := spec.outputs[name]) is None:
-            require_choice("output", name, columns, "the simulator's columns")
-            continue
-        expression = parse(template, spec.constants, list(dict.fromkeys([*columns, *spec.inputs])))
-        values = evaluate(expression, columns)
-        for row in np.flatnonzero(~(np.abs(values) < 1e150))[:1]:
-            at = ", ".join(f"{key} = {columns[key][row]:.6g}" for key in sorted(expression.names()))
-            raise InputError(
-                f"the output {shorten(name)} is undefined or too large at {at}."
-                " Narrow the inputs' supports, or change it."
-            )
-        operand = np.abs(evaluate(expression.args[0], columns)).max() if expression.op in ("+", "-") else 0.0
-        if np.ptp(values) <= 1e-13 * operand:  # a constant, and the rounding left by a cancellation
-            values = np.full(len(values), 0.0 if abs(values[0]) <= 1e-13 * operand else values[0])
-        columns[name], bounds[name] = values, bounds_of(expression, bounds)
-
-
-def _stored_design(store: CallStore, inputs: Sequence[Distribution]) -> Design | None:
-    """A finished design for other distributions on these bounds, unless one was begun for these very ones."""
-    designs = [Design.from_record(record) for record in reversed(store.designs)]
-    if any(design.was_made_for(inputs) for design in designs):
-        return None
-    return next((design for design in designs if design.covers(inputs) and store.holds(design.points)), None)
-
-
-def _reweighting_notes(design: Design, inputs: Sequence[Distribution]) -> list[str]:
-    weights = design.reweighted(inputs)
-    if not weights.sum() > 0:
-        raise InputError(
-            "no stored call lies where the new inputs have any probability. Give --fresh to make new calls."
-        )
-    size, before = weights.sum() ** 2 / (weights @ weights), 1 / (design.weights @ design.weights)
-    notes = [f"The {len(weights)} stored calls were reweighted for the changed inputs; --fresh makes new ones."]
-    if size < _THIN * before or abs(math.log(weights.sum())) > 0.5:
-        notes.append(
-            f"The reweighting is thin: an effective {size:.3g} calls, against {before:.3g} before. Do not rely on it;"
-            " give --fresh."
-        )
-    return notes
-
-
-def _correlation(estimates: Mapping[str, Estimate]) -> dict[str, dict[str, Any]]:
-    def between(first: Estimate, second: Estimate) -> float:
-        if len(first.values) != len(second.values) or first.is_rough != second.is_rough:
-            return math.nan
-        a, b = (estimate.values - estimate.values @ first.weights for estimate in (first, second))
-        return float((a * b) @ first.weights / np.sqrt(((a * a) @ first.weights) * ((b * b) @ first.weights)))
-
-    return {
-        name: {other: between(first, second) for other, second in estimates.items()}
-        for name, first in estimates.items()
-    }

@@ -6,7 +6,9 @@ from scipy import integrate, stats
 
 from benchmarks.simulation import simulated_busy_periods
 from maxentfit import InputError, NoMaximiserError, busy_period, distribution, solve
-from maxentfit.studies.busy_period.density import busy_moments, busy_transform, exact_density
+from maxentfit.studies.busy_period.exponential_service import exact_density
+from maxentfit.studies.busy_period.moments import busy_moments
+from maxentfit.studies.busy_period.transform import busy_transform
 
 EXPONENTIAL = "exponential(scale=1)"
 

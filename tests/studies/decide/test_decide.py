@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from maxentfit import decide, distribution, plan
-from maxentfit.studies.decide.sequential import StoppingRule
+from maxentfit.studies.decide.judge import StoppingRule
 from maxentfit.studies.decide.thresholds import Pair
 
 POISSONS = ["poisson(mean=6)", "poisson(mean=10)"]

@@ -13,7 +13,7 @@ from maxentfit import InputError, distribution, propagate
 from maxentfit.core.expressions.evaluate import evaluate
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.support import Support
-from maxentfit.studies.input_rules import gauss_rule
+from maxentfit.studies.propagate.input_rules import gauss_rule
 from maxentfit.studies.propagate.interval_arithmetic import bounds_of
 
 UNIFORMS = {
@@ -120,8 +120,11 @@ print("y", flush=True)
 for count, row in enumerate(csv.DictReader(sys.stdin)):
     if count == 10 and os.path.exists("fault"):
         fault = open("fault").read()
-        time.sleep(60 * (fault == "hang"))
-        print("nan") if fault == "nan" else sys.exit("out of licences")
+        if fault == "hang":
+            time.sleep(60)
+        if fault == "crash":
+            sys.exit("out of licences")
+        print("nan")
     print(2 * float(row["u"]), flush=True)
 """
 

@@ -5,7 +5,8 @@ from scipy import stats
 import maxentfit
 from benchmarks.simulation import noisy_runs
 from maxentfit import InputError, regress
-from maxentfit.studies.regress.estimators import least_squares, order_statistic_coverage
+from maxentfit.studies.regress.runs import least_squares
+from maxentfit.studies.regress.walsh import order_statistic_coverage
 
 MODEL = {"response": "y", "terms": ["x1", "x2"], "transforms": ["ln(y)"]}
 TRUTH = {"ln(y)": 2, "1": 1, "x1": 3, "x2": -1}

@@ -1,0 +1,54 @@
+"""The fitted left side, y + sum A_j g_j(y), and its inverse."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from maxentfit.core.arrays import Array
+from maxentfit.core.expressions.tree import Expression
+from maxentfit.core.support import Support
+from maxentfit.studies.regress.runs import at_response
+
+_OUTWARD_STEPS = np.geomspace(1e-6, 1e6, 400)  # in widths of the runs' range
+_HALVINGS = 110  # enough to go from a million widths down to the last digit of a response near 0
+
+
+class LeftSide:
+    """`direction` is 1 if it rises with the response and -1 if it falls. It does so throughout `monotone_range`."""
+
+    def __init__(self, functions: Sequence[Expression], coefficients: Array, seen: Support) -> None:
+        self.functions = functions
+        self.coefficients = coefficients
+        at_lower, at_upper = self(np.array(seen))
+        self.direction = float(np.sign(at_upper - at_lower))
+        width = seen.upper - seen.lower
+        self.monotone_range = Support(self._last_monotone(seen.lower, -width), self._last_monotone(seen.upper, width))
+
+    def __call__(self, y: Array) -> Array:
+        return np.tensordot(self.coefficients, at_response(self.functions, y), 1)
+
+    def invert(self, targets: Array) -> Array:
+        """By bisection. NaN where no response gives the value."""
+        low = np.full(targets.shape, self.monotone_range.lower)
+        high = np.full(targets.shape, self.monotone_range.upper)
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            is_past = self.direction * (self(middle) - targets) > 0
+            low = np.where(is_past, low, middle)
+            high = np.where(is_past, middle, high)
+        least, greatest = self.direction * self(np.array(self.monotone_range))
+        reachable = (self.direction * targets >= least) & (self.direction * targets <= greatest)
+        return np.where(reachable, low, np.nan)
+
+    def _last_monotone(self, edge: float, stride: float) -> float:
+        """Walk outwards from an edge of the runs' range, in the direction of `stride`, until the left side turns."""
+        outward = np.sign(stride)
+        y = np.append(edge + stride * _OUTWARD_STEPS, edge)
+        if outward * edge < 0:  # the walk nears 0, where a logarithm ends, so it takes ever smaller steps there
+            y = np.append(y, edge / (1 + _OUTWARD_STEPS**2))
+        y = outward * np.unique(outward * y)
+        holds = outward * self.direction * np.diff(self(y)) > 0
+        last = len(holds) if holds.all() else holds.argmin()
+        return float(y[last])
