@@ -132,7 +132,9 @@ def tabulate_runs(equation: Equation, y: Array, columns: Mapping[str, Array]) ->
     even_grid = np.linspace(y.min(), y.max(), _EVEN_GRID_POINTS)
     grid = np.append(even_grid, np.quantile(y, np.linspace(0, 1, _QUANTILE_GRID_POINTS)))
     width = float(np.ptp(y))
-    return Runs(left=left, slopes=_slopes(functions, y, width), right=right, grid_slopes=_slopes(functions, grid, width))
+    return Runs(
+        left=left, slopes=_slopes(functions, y, width), right=right, grid_slopes=_slopes(functions, grid, width)
+    )
 
 
 def _require_defined(values: Array, texts: Sequence[str], y: Array) -> None:
