@@ -37,10 +37,11 @@ from maxentfit.cli.output import Output
 def command(service_moments: str | None, out: Output, **settings: Any) -> None:
     """Find the density of the busy period of an M/G/1 queue."""
     from maxentfit.api.busy_period import busy_period
+    from maxentfit.report.terminal.busy_period import show_busy_period
 
     model = busy_period(service_moments=options.numbers(service_moments, "--service-moments"), **settings)
     if out.plot:
         from maxentfit.report.plots.busy_period import plot_busy_period
 
         plot_busy_period(out.plot, model)
-    out.emit(model, "busy_period.show_busy_period", model.notes)
+    out.emit_report(model, show_busy_period, model.notes)

@@ -94,18 +94,20 @@ def command(
 
 def _plan(out: Output, **settings: Any) -> None:
     from maxentfit.api.decide import plan
+    from maxentfit.report.terminal.decide import show_plan
 
     result = plan(**settings)
     if out.plot:
         from maxentfit.report.plots.decide import plot_plan
 
         plot_plan(out.plot, result)
-    out.emit(result, "decide.show_plan", result.notes)
+    out.emit_report(result, show_plan, result.notes)
 
 
 def _decide(out: Output, data: str, column: str | None, dialect: Dialect, **settings: Any) -> int:
     from maxentfit.api.decide import decide
     from maxentfit.io.tables.columns import stream_values
+    from maxentfit.report.terminal.decide import show_decision
 
     is_watched = data == "-" and sys.stderr.isatty()
     with contextlib.closing(stream_values(data, column, dialect, warn)) as values:
@@ -114,7 +116,7 @@ def _decide(out: Output, data: str, column: str | None, dialect: Dialect, **sett
         from maxentfit.report.plots.decide import plot_decision
 
         plot_decision(out.plot, result)
-    out.emit(result, "decide.show_decision", result.notes)
+    out.emit_report(result, show_decision, result.notes)
     return 1 if result.decision is None else 0
 
 

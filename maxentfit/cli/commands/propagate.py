@@ -30,10 +30,11 @@ from maxentfit.cli.output import Output
 def command(spec: str, out: Output, **settings: Any) -> None:
     """Find the distribution of each output of the simulation in the YAML file SPEC, from few calls."""
     from maxentfit.api.propagate import propagate
+    from maxentfit.report.terminal.propagate import show_propagation
 
     bundle = propagate(spec, **settings)
     if out.plot:
         from maxentfit.report.plots.densities import plot_many
 
         plot_many(out.plot, bundle, {})
-    out.emit(bundle, "propagate.show_propagation", bundle.notes)
+    out.emit_report(bundle, show_propagation, bundle.notes)

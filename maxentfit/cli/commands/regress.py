@@ -94,7 +94,7 @@ def command(
     in stages over shrinking regions.
     """
     from maxentfit.api.regress import read_runs, regress
-    from maxentfit.report.terminal.regress import predictions_csv
+    from maxentfit.report.terminal.regress import predictions_csv, show_metamodel
 
     runs = None
     if metamodel is not None:
@@ -116,9 +116,9 @@ def command(
 
         plot_metamodel(out.plot, model, runs)
     if as_csv:
-        out.emit(model, lambda: predictions_csv(model), model.notes)
+        out.emit_text(model, lambda: predictions_csv(model), model.notes)
     else:
-        out.emit(model, "regress.show_metamodel", model.notes)
+        out.emit_report(model, show_metamodel, model.notes)
 
 
 def _saved_metamodel(path: str, goal: str | None) -> Metamodel:

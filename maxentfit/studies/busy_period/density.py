@@ -10,15 +10,16 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError, NoMaximiserError
 from maxentfit.core.expressions.parser import parse
+from maxentfit.core.solver.maximiser import solve_problem
 from maxentfit.core.solver.problem import Problem
-from maxentfit.core.solver.solve import solve_problem
 from maxentfit.core.support import Support
-from maxentfit.families.recognise import named
+from maxentfit.families.recognise import with_family
 from maxentfit.studies.busy_period.exponential_service import is_exponential, measure_accuracy
 from maxentfit.studies.busy_period.moments import busy_moments, checked_service_moments
 from maxentfit.studies.busy_period.transform import busy_transform, transform_rates
 
-# An open support is cut at the larger of two lengths. The last ratio of moments marks where the highest gets its weight.
+# An open support is cut at the larger of two lengths.
+# The last ratio of moments marks where the highest one gets its weight.
 _CUT_IN_MEANS = 20
 _CUT_IN_MOMENT_RATIOS = 4
 
@@ -56,7 +57,7 @@ def busy_period_density(
     accuracy = None
     if is_exponential(service):
         accuracy = measure_accuracy(model, arrival_rate, service_rate=1 / queue["service_moments"][0])
-    return named(model).annotated(extras={"queue": queue, "accuracy": accuracy})
+    return with_family(model).annotated(extras={"queue": queue, "accuracy": accuracy})
 
 
 def _queue(arrival_rate: float, service_moments: list[float]) -> QueueRecord:

@@ -17,12 +17,12 @@ from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.samples.collector import sample_of
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
-from maxentfit.families.recognise import named
+from maxentfit.families.recognise import with_family
 from maxentfit.selection.atoms import find_atoms
 from maxentfit.selection.candidate import fit_basis
 from maxentfit.selection.fitting import fit_sample, point_masses
 from maxentfit.selection.options import FitOptions
-from maxentfit.selection.supports import hard_edge, is_abrupt
+from maxentfit.selection.supports import support_within
 from maxentfit.studies.propagate.estimates import OutputEstimate
 from maxentfit.studies.propagate.spec import ROUNDING
 
@@ -52,7 +52,7 @@ def _fit(estimate: OutputEstimate, bounds: Support) -> Density:
     if discrete:
         model = fit_sample(sample, FitOptions(discrete=True, atoms=atoms, average=False))
     else:
-        options = FitOptions(support=_support(rest, bounds), discrete=False, atoms=atoms, average=False)
+        options = FitOptions(support=support_within(rest, bounds), discrete=False, atoms=atoms, average=False)
         model = fit_sample(replace(sample, stated_resolution=0.0), options)
     if has_spread and not atoms:
         return _with_mean_and_variance(model, rest)
@@ -70,19 +70,6 @@ def _tilted(values: Array, weights: Array, mean: float, variance: float) -> Arra
     return weights * factor / (weights @ factor)
 
 
-def _support(sample: Sample, bounds: Support) -> Support | None:
-    """Interval arithmetic's bounds, where the values come near them."""
-    width, ends = sample.extent.upper - sample.extent.lower, []
-    near = [
-        abs(bound - extreme) < (0.02 if is_abrupt(sample, side) else 2) * width
-        for side, bound, extreme in zip((-1, 1), bounds, sample.extent)
-    ]
-    for side, bound, extreme, is_near in zip((-1, 1), bounds, sample.extent, near):
-        end = bound if is_near else hard_edge(sample, side).x if is_abrupt(sample, side) else side * math.inf
-        ends.append(side * max(side * end, side * extreme))
-    return Support(*ends) if any(near) else None
-
-
 def _with_mean_and_variance(model: Density, sample: Sample) -> Density:
     mean_gap = abs(model.mean() - sample.mean) / sample.sd
     sd_gap = abs(model.std() / sample.sd - 1)
@@ -96,4 +83,4 @@ def _with_mean_and_variance(model: Density, sample: Sample) -> Density:
         return model
     selection = SelectionRecord(**(model.selection or {}))
     selection["active"] = matched.functions
-    return named(matched).annotated(selection=selection)
+    return with_family(matched).annotated(selection=selection)

@@ -75,7 +75,7 @@ class Metamodel(Document):
             )
             for row in range(len(values))
         ]
-        unpredicted = np.isnan(values).any(axis=1)
+        unpredicted = np.asarray(np.isnan(values).any(axis=1))
         notes = [
             *_row_notes(outside, "lie outside the runs behind the metamodel: extrapolation"),
             *_row_notes(unpredicted, "have no prediction, because an input is missing or no response matches"),

@@ -15,7 +15,7 @@ from maxentfit.core.expressions.evaluate import evaluate_all
 from maxentfit.core.expressions.functions import CONSTANTS
 from maxentfit.core.expressions.parser import parse, parse_template
 from maxentfit.core.expressions.tree import Expression, number
-from maxentfit.core.solver.newton import independent_rows
+from maxentfit.core.solver.dependence import independent_rows
 
 METHODS = ("likelihood", "least-squares", "median")
 SPARE_RUNS = 2  # beyond the number of coefficients; fewer say nothing about the noise
@@ -151,7 +151,7 @@ def _require_independent(values: Array, texts: Sequence[str], others: str) -> No
     even_weights = np.full(len(values), 1 / len(values))
     independent = independent_rows(values.T, even_weights, _DEPENDENT)
     if not independent.all():
-        text = texts[independent.argmin()]
+        text = texts[int(independent.argmin())]
         raise InputError(f"{shorten(text)} is a linear combination of {others} on these runs. Remove it.")
 
 
