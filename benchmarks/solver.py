@@ -10,7 +10,7 @@ from numpy.polynomial import legendre
 
 import maxentfit
 
-TOLERANCE = 1e-8
+TOLERANCE = 1e-8  # of each moment's size; ten times what the solver promises, to allow for the checking rule
 
 
 def fine_rule(lower, upper):
@@ -61,10 +61,8 @@ def main():
     for kind in ("power", "legendre"):
         results = [outcome(*random_problem(np.random.default_rng(seed), kind)) for seed in range(count)]
         tally = ", ".join(f"{results.count(word)} {word}" for word in ("solved", "failed", "wrong"))
-        print(
-            f"{kind} moments: {tally}. Seeds not solved:"
-            f" {[seed for seed, word in enumerate(results) if word != 'solved']}"
-        )
+        unsolved = [seed for seed, word in enumerate(results) if word != "solved"]
+        print(f"{kind} moments: {tally}. Seeds not solved: {unsolved}")
 
 
 if __name__ == "__main__":

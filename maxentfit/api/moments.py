@@ -5,14 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from maxentfit.api.fit import fit_options
+from maxentfit.api.choices import fit_options
 from maxentfit.api.inputs import Data, as_sample, is_path
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError
 from maxentfit.core.expressions.parser import parse
-from maxentfit.core.expressions.polynomials import coefficients
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.parallel import Progress, no_progress
 from maxentfit.core.samples.sample import Sample
@@ -21,9 +20,19 @@ from maxentfit.io.config import located
 from maxentfit.io.moment_files import is_moment_file, read_moment_file, summary_document, summary_from
 from maxentfit.io.tables.samples import Request, read_source
 from maxentfit.io.text import display_name, open_source
-from maxentfit.selection.moments.summary import Summary, merge_summaries, summarise_sample
+from maxentfit.selection.moments.summary import Summary, central_degree, merge_summaries, summarise_sample
 from maxentfit.selection.options import FitOptions
 from maxentfit.selection.supports import resolve_support
+
+# Values for names that only the data can settle. They keep the functions defined, which is all that is asked of them.
+_STAND_INS = {"mu": 0.0, "sigma": 1.0}
+_STAND_IN_ENDS = {"a": 0.0, "b": math.e}
+
+
+class SummarisedSource(NamedTuple):
+    summary: Summary
+    from_data: bool  # False for an earlier summary, which no plan can change
+    notes: Sequence[str] = ()
 
 
 def moments(
@@ -40,15 +49,16 @@ def moments(
 
     The default is the `classic` set on the whole line. `solve` and `select` take the result.
     """
-    plan = SummaryPlan.of(functions, potential, support, discrete, constants)
+    plan = SummaryPlan.of(functions, potential=potential, support=support, discrete=discrete, constants=constants)
     parts = {}
     for position, source in enumerate(sources, 1):
         if isinstance(source, Mapping) and isinstance(source.get("moments"), Mapping):
-            parts[f"source {position}"] = summary_from(source), False
+            parts[f"source {position}"] = SummarisedSource(summary_from(source), from_data=False)
         elif is_path(source):
-            parts[f"{display_name(source)} ({position})"] = summarise_file(source, plan, Request(column, weights))[:2]
+            parts[f"{display_name(source)} ({position})"] = summarise_file(source, plan, Request(column, weights))
         else:
-            parts[f"source {position}"] = plan.summarise(as_sample(source, column, weights)), True
+            summary = plan.summarise(as_sample(source, column, weights))
+            parts[f"source {position}"] = SummarisedSource(summary, from_data=True)
     return plan.merge(parts)
 
 
@@ -60,35 +70,32 @@ class SummaryPlan:
     is_default: bool
 
     @classmethod
-    def of(cls, functions: Any, potential: Any, support: Any, discrete: bool, constants: Any) -> SummaryPlan:
-        is_default = functions is None and potential is None
-        options = fit_options(
-            functions,
-            support,
-            potential="classic" if is_default else potential,
-            discrete=discrete,
-            constants=constants,
-        )
-        return cls(options, is_default and support is None and not discrete and not constants)
+    def of(cls, functions: Any, *, potential: Any, support: Any, discrete: bool, constants: Any) -> SummaryPlan:
+        names_no_functions = functions is None and potential is None
+        if names_no_functions:
+            potential = "classic"
+        options = fit_options(functions, support, potential=potential, discrete=discrete, constants=constants)
+        return cls(options, is_default=names_no_functions and support is None and not discrete and not constants)
 
     def templates(self, support: Support) -> list[Expression]:
-        options = self.options
-        if options.potential is None:
+        """The functions to average. Those of a potential set that are undefined on the support are left out."""
+        options, potential = self.options, self.options.potential
+        if potential is None:
             return list(dict.fromkeys(options.functions or ()))
-        options.potential.require_known_names(options.constants)
-        names = {**support.constants(), "mu": 0.0, "sigma": 1.0, **options.constants}
-        return [
-            options.potential.templates[label]
-            for label in options.potential.on(support, names, discrete=bool(options.discrete))[0]
-        ]
+        potential.require_known_names(options.constants)
+        names = {**support.constants(), **_STAND_INS, **options.constants}
+        usable, _ = potential.on(support, names, discrete=bool(options.discrete))
+        return [potential.templates[label] for label in usable]
 
-    def tracked(self) -> tuple[list[Expression], int]:
-        """The functions to sum as rows are read, and the highest central moment that the others need."""
+    def streaming(self, request: Request) -> Request:
+        """The request, set to sum the functions and the central moments as rows are read, in bounded memory."""
         options = self.options
-        templates = options.functions or (options.potential.templates.values() if options.potential else ())
-        stand_ins = {"a": 0.0, "b": math.e, "mu": 0.0, "sigma": 1.0, **options.constants}
-        degrees = [len(coefficients(parse(template, stand_ins)) or ()) - 1 for template in templates]
-        return options.fixed_functions(), max([2, *degrees])
+        templates = options.functions or ()
+        if options.potential is not None:
+            templates = list(options.potential.templates.values())
+        names = {**_STAND_IN_ENDS, **_STAND_INS, **options.constants}
+        degree = central_degree(parse(template, names) for template in templates)
+        return replace(request, bounded=True, tracked=options.fixed_functions(), degree=degree)
 
     def summarise(self, sample: Sample) -> Summary:
         sample.require_exact("moments")
@@ -99,22 +106,21 @@ class SummaryPlan:
         support = resolve_support(sample, options.support, discrete) or Support()
         return summarise_sample(sample, self.templates(support), support, discrete, options.constants)
 
-    def merge(self, parts: Mapping[str, tuple[Summary, bool]]) -> Document:
-        """Each part says whether it was summarised here, by this plan."""
+    def merge(self, parts: Mapping[str, SummarisedSource]) -> Document:
         if not parts:
             raise InputError("give at least one sample or moment file.")
-        if not self.is_default and not any(here for _, here in parts.values()):
+        if not self.is_default and not any(part.from_data for part in parts.values()):
             raise InputError("moment files are merged as they are: -f, --potential and --support apply to data only.")
-        return summary_document(merge_summaries({name: summary for name, (summary, _) in parts.items()}))
+        return summary_document(merge_summaries({name: part.summary for name, part in parts.items()}))
 
 
 def summarise_file(
     path: Any, plan: SummaryPlan, request: Request, progress: Progress = no_progress
-) -> tuple[Summary, bool, list[str]]:
+) -> SummarisedSource:
     with open_source(path) as source, located(source.name):
         if is_moment_file(source):
-            return summary_from(read_moment_file(source, request.dialect)), False, []
-        tracked, degree = plan.tracked()
-        request = replace(request, bounded=True, tracked=tracked, degree=degree)
+            return SummarisedSource(summary_from(read_moment_file(source, request.dialect)), from_data=False)
+        request = plan.streaming(request)
         reading = read_source(source, request, progress)
-        return plan.summarise(next(iter(reading.samples(request).values()))), True, reading.notes
+        sample = next(iter(reading.samples(request).values()))
+        return SummarisedSource(plan.summarise(sample), from_data=True, notes=reading.notes)

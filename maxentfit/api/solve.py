@@ -4,15 +4,22 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.io.config import located
-from maxentfit.io.moment_files import knowledge_from, read_moment_file
+from maxentfit.io.moment_files import MomentSettings, knowledge_from, read_moment_file
 from maxentfit.io.tables.table import Dialect
 from maxentfit.io.text import display_name, open_source
 from maxentfit.io.values import as_mapping
+
+_COMBINED_KEYS = ("moments", "cdf", "constants")  # arguments add to a file's entries under these, and replace others
+
+
+class NamedSettings(NamedTuple):
+    settings: MomentSettings
+    name: str  # of their file, for messages; empty when there is none
 
 
 def solve(
@@ -42,28 +49,36 @@ def solve(
     return solve_settings(overridden(found, given), name)
 
 
-def solve_settings(found: Mapping[str, Any], name: str) -> Density:
+def solve_settings(found: MomentSettings, name: str) -> Density:
     with located(name):
         return knowledge_from(found).solve()
 
 
-def moment_settings(moments: Any, dialect: Dialect | None = None) -> tuple[dict[str, Any], str]:
-    """The keys of a moment file, and the name to use in messages."""
+def moment_settings(moments: Any, dialect: Dialect | None = None) -> NamedSettings:
+    """The settings of a moment file, given by its path, as a mapping, or as just the mapping of its moments."""
     if isinstance(moments, str | os.PathLike):
         with open_source(moments) as source:
-            return read_moment_file(source, dialect or Dialect()), display_name(moments)
-    mapping = dict(as_mapping(moments, "moments"))
-    return (mapping if isinstance(mapping.get("moments"), Mapping) else {"moments": mapping}), ""
+            return NamedSettings(read_moment_file(source, dialect or Dialect()), display_name(moments))
+    mapping = as_mapping(moments, "moments")
+    if isinstance(mapping.get("moments"), Mapping):
+        return NamedSettings(mapping, "")
+    return NamedSettings({"moments": mapping}, "")
 
 
-def overridden(found: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+def overridden(found: MomentSettings, given: MomentSettings) -> MomentSettings:
+    """A file's settings with those given beside it. A value of None was not given."""
     merged = dict(found)
     for key, value in given.items():
-        if key in ("moments", "cdf", "constants"):
-            old, new = as_mapping(found.get(key), key), as_mapping(value, key)
-            for text in old.keys() & new.keys() if key != "constants" else ():
-                raise InputError(f"{key}: {shorten(text)} is given both in the file and beside it. Keep one.")
-            merged[key] = {**old, **new}
+        if key in _COMBINED_KEYS:
+            merged[key] = _combined(key, as_mapping(found.get(key), key), as_mapping(value, key))
         elif value is not None:
             merged[key] = value
     return merged
+
+
+def _combined(key: str, in_file: Mapping[Any, Any], beside: Mapping[Any, Any]) -> dict[Any, Any]:
+    """A constant may be overridden. Two values for one constraint are more likely a mistake."""
+    repeated = [text for text in beside if text in in_file]
+    if repeated and key != "constants":
+        raise InputError(f"{key}: {shorten(repeated[0])} is given both in the file and beside it. Keep one.")
+    return {**in_file, **beside}

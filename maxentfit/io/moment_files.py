@@ -12,14 +12,18 @@ from maxentfit.core import limits
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.expressions.parser import parse_template
+from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.samples.sample import as_count
 from maxentfit.io.config import located, parse_config
 from maxentfit.io.models import as_prior, beside, require_format
 from maxentfit.io.tables.table import Dialect
 from maxentfit.io.text import Source, guess_encoding, read_text
 from maxentfit.io.values import as_constants, as_ends, as_flag, as_mapping, as_number, settings
-from maxentfit.selection.moments.knowledge import Bounds, Knowledge
+from maxentfit.selection.moments.knowledge import Bounds, CumulativeValue, Knowledge, Moment
 from maxentfit.selection.moments.summary import MOMENTS_FORMAT, MOMENTS_VERSION, Summary
+
+# A moment file's keys with their values as the user typed them. `knowledge_from` checks and types them.
+MomentSettings = Mapping[str, Any]
 
 _KEYS = (
     "support",
@@ -34,10 +38,16 @@ _KEYS = (
     "dropped",
     "summary",
 )
+# The line that opens a YAML or JSON moment file, and the header of a table of moments.
 _CONFIG_START = re.compile(
     r"""(?im)^(?:\s*["']?(?:moments|cdf|support)["']?\s*:\s*(?:$|[\[{#&])|\s*\{.*"?(?:moments|cdf)"?\s*:\s*\{)"""
 )
 _TABLE_START = re.compile(r"""(?im)^[ "]*(?:function["\s]*[,;\t| ]["\s]*value|value["\s]*[,;\t| ]["\s]*function)\b""")
+_TELLING_CHARACTERS = 20_000  # a moment file shows what it is well within these
+_BINARY_TABLES = (b"PK", b"PAR1")  # the first bytes of xlsx and of Parquet
+_FORMULA_CELL = re.compile(r"[/^]|[a-z]\(|%|^\s*$")  # 1/3, ln(2), 25% or nothing: not for the table's number reader
+_ANY_NUMBER = Bounds(-math.inf, math.inf)
+_ANY_PROBABILITY = Bounds(0, 1)
 
 
 def _opening(source: Source) -> str:
@@ -45,13 +55,13 @@ def _opening(source: Source) -> str:
 
 
 def is_moment_file(source: Source) -> bool:
-    opening = _opening(source)[:20_000]
+    opening = _opening(source)[:_TELLING_CHARACTERS]
     return bool(_CONFIG_START.search(opening) or _TABLE_START.search(opening))
 
 
-def read_moment_file(source: Source, dialect: Dialect) -> dict[str, Any]:
+def read_moment_file(source: Source, dialect: Dialect) -> MomentSettings:
     """The file's settings, with a relative prior's path resolved."""
-    if _TABLE_START.search(_opening(source)) or source.start.startswith((b"PK", b"PAR1")):
+    if _TABLE_START.search(_opening(source)) or source.start.startswith(_BINARY_TABLES):
         return {"moments": _from_table(source, dialect)}
     document = parse_config(read_text(source, limits.CONFIG_BYTES, dialect.encoding), source.name)
     with located(source.name):
@@ -73,86 +83,102 @@ def _from_table(source: Source, dialect: Dialect) -> dict[str, float]:
 
     table = open_table(source, dialect, ["function", "value"])
     function, value = table.find("function"), table.find("value")
-    column, moments = table.number_column(value), dict[str, float]()
+    numbers = table.number_column(value)
+    moments: dict[str, float] = {}
     for chunk in table.chunks({}, [function, value]):
-        for line, text, cell in zip(chunk.lines, chunk.columns[function], chunk.columns[value]):
-            where, text = f"{source.name}, line {line}", text.strip()
+        for line, written, cell in zip(chunk.lines, chunk.columns[function], chunk.columns[value]):
+            where, text = f"{source.name}, line {line}", written.strip()
             if not text and not cell.strip():
                 continue
-            if text in moments or len(moments) >= limits.FUNCTIONS:
-                fault = (
-                    f"{shorten(text)} is repeated"
-                    if text in moments
-                    else f"more than the limit of {limits.FUNCTIONS} functions"
-                )
-                raise InputError(f"{where}: {fault}.")
-            is_formula = re.search(r"[/^]|[a-z]\(|%|^\s*$", cell)
-            moments[text] = (
-                as_number(cell, where) if is_formula else as_number(float(column.convert([cell], [line])[0]), where)
-            )
+            if text in moments:
+                raise InputError(f"{where}: {shorten(text)} is repeated.")
+            if len(moments) >= limits.FUNCTIONS:
+                raise InputError(f"{where}: more than the limit of {limits.FUNCTIONS} functions.")
+            if _FORMULA_CELL.search(cell):
+                moments[text] = as_number(cell, where)
+            else:
+                (converted,) = numbers.convert([cell], [line])
+                moments[text] = as_number(float(converted), where)
     if not moments:
         raise InputError(f"{source.name} has a header but no moments.")
     return moments
 
 
-def as_bounds(value: Any, where: str, widest: Bounds = (-math.inf, math.inf)) -> Bounds:
+def as_bounds(value: Any, where: str, widest: Bounds = _ANY_NUMBER) -> Bounds:
+    """A number, or a pair in which None leaves that side as wide as it can be."""
     if isinstance(value, str) or not hasattr(value, "__len__"):
-        return (as_number(value, where),) * 2
+        exact = as_number(value, where)
+        return Bounds(exact, exact)
     if isinstance(value, Mapping) or len(value) != 2:
         raise InputError(f"{where}: {shorten(value)} is neither a number nor a pair [lower, upper].")
-    lower, upper = (edge if end is None else as_number(end, where, infinite=True) for end, edge in zip(value, widest))
-    if lower == math.inf or upper == -math.inf:
+    lower, upper = value
+    bounds = Bounds(
+        widest.lower if lower is None else as_number(lower, where, infinite=True),
+        widest.upper if upper is None else as_number(upper, where, infinite=True),
+    )
+    if bounds.lower == math.inf or bounds.upper == -math.inf:
         raise InputError(f"{where}: no expected value lies within {shorten(value)}.")
-    return lower, upper
+    return bounds
 
 
-def knowledge_from(found: Mapping[str, Any], labels: Mapping[str, Any] | None = None) -> Knowledge:
+def knowledge_from(found: MomentSettings, labels: Mapping[str, Expression] | None = None) -> Knowledge:
     """`labels` lets a potential set's labels, such as F1, stand for its functions."""
-    moments, cdf = (as_mapping(found.get(key), key) for key in ("moments", "cdf"))
-    if len(moments) + len(cdf) > limits.FUNCTIONS:
-        raise InputError(
-            f"{len(moments) + len(cdf)} constraints are more than the limit of {limits.FUNCTIONS}. Use fewer."
-        )
-    n = None if found.get("n") is None else as_count(as_number(found["n"], "n"))
-    if n is not None and n < 1:
-        raise InputError(f"n must be the size of a sample, at least 1, not {n}.")
+    labels = labels or {}
+    moments, cdf = as_mapping(found.get("moments"), "moments"), as_mapping(found.get("cdf"), "cdf")
+    count = len(moments) + len(cdf)
+    if count > limits.FUNCTIONS:
+        raise InputError(f"{count} constraints are more than the limit of {limits.FUNCTIONS}. Use fewer.")
     return Knowledge(
-        [
-            (parse_template((labels or {}).get(text, text)), as_bounds(value, f"moments: {shorten(text)}"))
+        n=_sample_size(found.get("n")),
+        moments=[
+            Moment(parse_template(labels.get(text, text)), as_bounds(value, f"moments: {shorten(text)}"))
             for text, value in moments.items()
         ],
-        [(as_number(x, "cdf"), as_bounds(value, f"cdf: {x}", (0, 1))) for x, value in cdf.items()],
-        as_ends(found.get("support")),
-        as_prior(found.get("prior")),
-        as_constants(found.get("constants")),
-        as_flag(found.get("discrete", False), "discrete"),
-        n,
+        cdf=[
+            CumulativeValue(as_number(x, "cdf"), as_bounds(value, f"cdf: {x}", _ANY_PROBABILITY))
+            for x, value in cdf.items()
+        ],
+        support=as_ends(found.get("support")),
+        prior=as_prior(found.get("prior")),
+        constants=as_constants(found.get("constants")),
+        discrete=as_flag(found.get("discrete", False), "discrete"),
     )
 
 
-def summary_from(found: Mapping[str, Any]) -> Summary:
+def _sample_size(value: Any) -> float | None:
+    if value is None:
+        return None
+    n = as_count(as_number(value, "n"))
+    if n < 1:
+        raise InputError(f"n must be the size of a sample, at least 1, not {n}.")
+    return n
+
+
+def summary_from(found: MomentSettings) -> Summary:
     known = knowledge_from(found)
-    if known.n is None or known.cdf or known.prior or any(lower != upper for _, (lower, upper) in known.moments):
+    if known.n is None or known.cdf or known.prior or not all(moment.bounds.is_exact for moment in known.moments):
         raise InputError("only sample averages can be merged: the file needs n, and no bounds, cdf or prior.")
     inner = settings(found.get("summary"), ("origin", "central", "from_data"), "summary")
     central, from_data = inner.get("central", []), inner.get("from_data", [])
-    if (
-        not isinstance(central, list)
-        or not isinstance(from_data, list)
-        or len(central) == 1
-        or (from_data and not central)
-    ):
+    if not _is_whole_summary(central, from_data):
         raise InputError("its 'summary' entry is damaged. Summarise the data again.")
     return Summary(
-        {template: lower for template, (lower, _) in known.moments},
-        known.support,
-        known.n,
-        as_number(found.get("dropped", 0), "dropped"),
-        known.discrete,
-        {name: value for name, value in known.constants.items() if name not in from_data},
-        as_number(inner.get("origin", 0), "origin"),
-        [as_number(value, "central") for value in central],
+        moments={moment.function: moment.bounds.lower for moment in known.moments},
+        support=known.support,
+        n=known.n,
+        dropped=as_number(found.get("dropped", 0), "dropped"),
+        discrete=known.discrete,
+        constants={name: value for name, value in known.constants.items() if name not in from_data},
+        origin=as_number(inner.get("origin", 0), "origin"),
+        central=[as_number(value, "central") for value in central],
     )
+
+
+def _is_whole_summary(central: object, from_data: object) -> bool:
+    """mu and sigma come from the first two central moments, so there are none of those or at least two."""
+    if not isinstance(central, list) or not isinstance(from_data, list):
+        return False
+    return len(central) >= 2 or not (central or from_data)
 
 
 def summary_document(summary: Summary) -> Document:
@@ -169,6 +195,6 @@ def summary_document(summary: Summary) -> Document:
         summary={
             "origin": summary.origin,
             "central": list(summary.central),
-            "from_data": [name for name in names if name not in (summary.constants or {})],
+            "from_data": [name for name in names if name not in summary.constants],
         },
     )

@@ -35,14 +35,18 @@ def command(
 
     The default is the classic set on the whole line.
     """
-    from maxentfit.api.moments import SummaryPlan, summarise_file
+    from maxentfit.api.moments import SummarisedSource, SummaryPlan, summarise_file
     from maxentfit.io.tables.samples import map_files
     from maxentfit.io.text import display_name
+    from maxentfit.report.terminal.moments import show_summary
 
-    plan, parts = SummaryPlan.of(functions or None, **choices), {}
+    plan = SummaryPlan.of(functions or None, **choices)
+    parts: dict[str, SummarisedSource] = {}
     results = map_files(summarise_file, sources, workers, plan, request)
-    for position, (summary, here, notes) in enumerate(results):
-        name = display_name(sources[position])
-        parts[name if name not in parts else f"{name} ({position + 1})"] = summary, here
-        warn_all(notes)
-    out.emit(plan.merge(parts), "moments.show_summary")
+    for position, (source, part) in enumerate(zip(sources, results), 1):
+        name = display_name(source)
+        if name in parts:
+            name = f"{name} ({position})"
+        parts[name] = part
+        warn_all(part.notes)
+    out.emit_report(plan.merge(parts), show_summary)

@@ -11,6 +11,9 @@ from maxentfit.core.errors import InputError
 if TYPE_CHECKING:
     from maxentfit.io.tables.table import Dialect
 
+_Written = str | list[str | None]  # an exact value, or bounds with None for an open side
+_LOWER, _UPPER = 0, 1
+
 
 @click.command("solve", epilog=options.example("maxentfit solve --support 0,1 -m 'ln(x)=-0.45' -m 'ln(1-x)=-77/60'"))
 @click.argument("moments", required=False, type=options.FILE)
@@ -51,17 +54,25 @@ def command(
     out.emit_model(solve_settings(overridden(found, flags), name))
 
 
-def _constraints(texts: tuple[str, ...], flag: str, form: str) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for name, value in options.pairs(texts, flag, form).items():
-        bare = name.rstrip("<>").strip()
-        if bare == name:
-            ends: Any = [end.strip() or None for end in value.strip("[]").split(",")] if "," in value else value
-        else:
-            ends = [None, value] if name.endswith("<") else [value, None]
-        if bare in found:
-            if bare == name or not isinstance(found[bare], list) or found[bare][name.endswith("<")] is not None:
-                raise InputError(f"{flag}: {bare} is repeated. Keep one.")
-            ends = [new or old for new, old in zip(ends, found[bare])]
-        found[bare] = ends
+def _constraints(texts: tuple[str, ...], flag: str, form: str) -> dict[str, _Written]:
+    """NAME=VALUE, NAME=LO,HI, NAME<=HI and NAME>=LO as a moment file has them. The last two may share a name."""
+    found: dict[str, _Written] = {}
+    for written, value in options.pairs(texts, flag, form).items():
+        name = written.rstrip("<>").strip()
+        if name == written:
+            if name in found:
+                raise InputError(f"{flag}: {name} is repeated. Keep one.")
+            found[name] = _value_or_pair(value)
+            continue
+        ends = found.setdefault(name, [None, None])
+        side = _UPPER if written.endswith("<") else _LOWER
+        if isinstance(ends, str) or ends[side] is not None:
+            raise InputError(f"{flag}: {name} is repeated. Keep one.")
+        ends[side] = value
     return found
+
+
+def _value_or_pair(value: str) -> _Written:
+    if "," not in value:
+        return value
+    return [end.strip() or None for end in value.strip("[]").split(",")]

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from maxentfit.core.density.model import Density
-from maxentfit.core.errors import InfeasibleError, InputError, require_range
+from maxentfit.core.errors import InfeasibleError, require_range
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.expressions.tree import Expression, X, apply
 from maxentfit.core.quadrature.integration import Basis
@@ -18,82 +19,98 @@ from maxentfit.core.solver.problem import Problem
 from maxentfit.core.support import Support
 from maxentfit.families.prior import Prior
 from maxentfit.families.recognise import named
-from maxentfit.selection.miller.pool import Pool
-from maxentfit.selection.potential import Potential
 
-Bounds = tuple[float, float]
+_SQUARE = apply("^", X, 2)
+_CENTRAL_SQUARE = apply("^", apply("-", X, Expression("name", name="mu")), 2)
+
+
+class Bounds(NamedTuple):
+    """Equal bounds are an exact value."""
+
+    lower: float
+    upper: float
+
+    @property
+    def is_exact(self) -> bool:
+        return self.lower == self.upper
+
+
+class Moment(NamedTuple):
+    """E function(X). The function may still hold names, such as mu."""
+
+    function: Expression
+    bounds: Bounds
+
+
+class CumulativeValue(NamedTuple):
+    """P(X <= x)."""
+
+    x: float
+    bounds: Bounds
 
 
 @dataclass(frozen=True)
 class Knowledge:
-    """Equal bounds are an exact value."""
-
-    moments: Sequence[tuple[Expression, Bounds]] = ()
-    cdf: Sequence[tuple[float, Bounds]] = ()
+    moments: Sequence[Moment] = ()
+    cdf: Sequence[CumulativeValue] = ()
     support: Support = field(default_factory=Support)
     prior: Prior | None = None
     constants: Mapping[str, float] = field(default_factory=dict)
     discrete: bool = False
-    n: float | None = None
+    n: float | None = None  # the size of the sample behind the moments
 
     def problem(self) -> Problem:
-        discrete = self.discrete or bool(self.prior and self.prior.discrete)
-        support = self.support.intersect(self.prior.support) if self.prior else self.support
+        support, discrete = self.support, self.discrete
+        if self.prior is not None:
+            support = support.intersect(self.prior.support)
+            discrete = discrete or self.prior.discrete
         names = self.names(support)
-        rows = [(parse(template, names), bounds) for template, bounds in self.moments]
-        for x, (lower, upper) in self.cdf:
-            for probability in (lower, upper):
-                require_range(f"cdf: the probability at {x:g}", probability, 0, 1)
-            # A probability of 0 or 1 is an end of the support; as a constraint it needs an infinite multiplier.
-            if upper == 0 and x < support.upper:
-                support = Support(max(support.lower, math.floor(x) + 1 if discrete else x), support.upper)
-            elif lower == 1 and x > support.lower:
-                support = Support(support.lower, min(support.upper, x))
+        constraints = [Moment(parse(function, names), bounds) for function, bounds in self.moments]
+        for known in self.cdf:
+            for probability in known.bounds:
+                require_range(f"cdf: the probability at {known.x:g}", probability, 0, 1)
+            narrower = _support_implied_by(known, support, discrete)
+            if narrower is None:
+                constraints.append(Moment(apply("<=", X, known.x), known.bounds))
             else:
-                rows.append((apply("<=", X, x), (lower, upper)))
-        for function, (lower, upper) in rows:
+                support = narrower
+        for function, (lower, upper) in constraints:
             if lower > upper:
                 raise InfeasibleError(
                     f"infeasible: the lower bound {lower:g} on E[{function}] is above the upper, {upper:g}."
                 )
-        prior = self.prior and parse(self.prior.expression, names)
-        lowers, uppers = np.array([bounds for _, bounds in rows], dtype=float).reshape(-1, 2).T
-        basis = Basis(tuple(function for function, _ in rows), prior)
-        return Problem(basis, lowers, uppers, support.integers() if discrete else support, discrete)
+        prior = None if self.prior is None else parse(self.prior.expression, names)
+        return Problem(
+            basis=Basis(tuple(constraint.function for constraint in constraints), prior),
+            lower=np.array([constraint.bounds.lower for constraint in constraints], dtype=float),
+            upper=np.array([constraint.bounds.upper for constraint in constraints], dtype=float),
+            support=support.integers() if discrete else support,
+            discrete=discrete,
+        )
 
     def names(self, support: Support) -> dict[str, float]:
-        """mu and sigma follow from the first two moments when they are not given."""
-        exact = {template: lower for template, (lower, upper) in self.moments if lower == upper}
+        """The values of names in the expressions. mu and sigma follow from the first two moments if not given."""
+        exact = {function: bounds.lower for function, bounds in self.moments if bounds.is_exact}
         derived = {}
         if X in exact:
-            derived["mu"] = mean = exact[X]
-            variance = exact.get(apply("^", X, 2), math.nan) - mean * mean
-            variance = exact.get(apply("^", apply("-", X, Expression("name", name="mu")), 2), variance)
+            mean = derived["mu"] = exact[X]
+            variance = exact.get(_CENTRAL_SQUARE, exact.get(_SQUARE, math.nan) - mean * mean)
             if variance > 0:
                 derived["sigma"] = math.sqrt(variance)
         return {**derived, **support.constants(), **self.constants}
 
     def solve(self) -> Density:
         density = named(solve_problem(self.problem()))
-        return density if self.n is None else density.annotated(data={"n": self.n, "dropped": 0})
+        if self.n is None:
+            return density
+        return density.annotated(data={"n": self.n, "dropped": 0})
 
-    def pool(self, potential: Potential, restrict: bool) -> tuple[Pool, dict[str, str]]:
-        """The moments as a potential set, under its labels where they match. `restrict` leaves the others out."""
-        problem = self.problem()
-        usable, _ = potential.on(problem.support, self.names(problem.support), discrete=problem.discrete)
-        label_of = {function: label for label, function in usable.items()}
-        rows: dict[str, int] = {}
-        skipped = {}
-        for row, function in enumerate(problem.basis.functions):
-            label = label_of.get(function, str(function))
-            if label in rows and not np.isclose(problem.lower[row], problem.lower[rows[label]], rtol=1e-6, atol=1e-9):
-                raise InfeasibleError(
-                    f"infeasible: {problem.describe(rows[label])} and {problem.describe(row)} conflict."
-                )
-            if restrict and function not in label_of:
-                skipped[label] = "not in the potential set"
-            else:
-                rows.setdefault(label, row)
-        if not rows:
-            raise InputError("there is no moment to select from. Give moments of the potential functions.")
-        return Pool(tuple(rows), problem.subset(list(rows.values())), self.n), skipped
+
+def _support_implied_by(known: CumulativeValue, support: Support, discrete: bool) -> Support | None:
+    """A probability of 0 or 1 is an end of the support. As a constraint it would need an infinite multiplier."""
+    if known.bounds.upper == 0 and known.x < support.upper:
+        first_possible = math.floor(known.x) + 1 if discrete else known.x
+        return Support(max(support.lower, first_possible), support.upper)
+    if known.bounds.lower == 1 and known.x > support.lower:
+        return Support(support.lower, min(support.upper, known.x))
+    return None
