@@ -82,9 +82,8 @@ def sample_range(sample: Sample) -> Support:
     return Support(lower, upper)
 
 
-def is_abrupt(sample: Sample, side: Side | int) -> bool:
+def is_abrupt(sample: Sample, side: Side) -> bool:
     """Whether rows are about as dense at this end as over the quarter of the sample next to it."""
-    side = Side(side)
     if has_open_rows(sample, side):
         return False
     quartile = float(sample.quantile(side.pick(0.25, 0.75)))
@@ -97,9 +96,8 @@ def has_open_rows(sample: Sample, side: Side) -> bool:
     return bool(np.isinf(side.pick(sample.intervals.lower, sample.intervals.upper)).any())
 
 
-def natural_end(sample: Sample, side: Side | int) -> End | None:
+def natural_end(sample: Sample, side: Side) -> End | None:
     """An end that the numbers themselves suggest: 0, 1 or 100, or a very round offset."""
-    side = Side(side)
     x = _natural_bound(sample, side)
     if x is None:
         return None
@@ -135,9 +133,8 @@ def _ceiling(sample: Sample) -> float | None:
     return None
 
 
-def hard_edge(sample: Sample, side: Side | int) -> End:
+def hard_edge(sample: Sample, side: Side) -> End:
     """An end just beyond the extreme value, with room for new values."""
-    side = Side(side)
     last = extreme(sample, side)
     if sample.censored and last not in sample.values:  # the end of an interval is a bound already
         return End(last, estimated=True, abrupt=True)

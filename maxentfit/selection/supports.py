@@ -22,8 +22,6 @@ from maxentfit.selection.ends import (
     shifted_ends,
 )
 
-__all__ = ["hard_edge", "is_abrupt", "natural_end", "sample_range"]
-
 _SHORT_TAILED_SPREADS = 4  # a sample whose range is more interquartile ranges than this has a long tail
 _STRETCHES = 2  # further out, a stretched beta is hard to tell from a normal
 _COUNTS_START_BELOW = 1e4  # whole numbers that all lie above this are not counted from zero

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array, distinct, normalise_logs
-from maxentfit.core.expressions.analysis import roots
 from maxentfit.core.expressions.evaluate import evaluate
 from maxentfit.core.expressions.functions import hinge
+from maxentfit.core.expressions.roots import roots
 from maxentfit.core.expressions.tree import apply
 from maxentfit.core.quadrature.integration import Basis, BasisValues
 from maxentfit.core.samples.reduction import gauss_pairs
