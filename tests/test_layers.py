@@ -55,7 +55,7 @@ LIBRARY_HOMES = {
     "rich": {"report", "cli"},
     "matplotlib": {"report"},
     "yaml": {"io"},
-    "pandas": {"io"},
+    "pandas": {"io", "joint"},  # a joint density hands its draws to the user as a data frame
 }
 
 

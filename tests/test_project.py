@@ -78,3 +78,24 @@ def test_an_installed_copy_finds_its_potential_sets(source, tmp_path):
     assert "F3 + F5" in run(
         "-m", "maxentfit", "fit", ROOT / "sample_data" / "yield.csv", "--potential", "classic", **installed
     )
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda path: path.name)
+def test_links_lead_to_pages_and_headings_that_exist(page):
+    broken = []
+    for file, heading in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
+        target = page.parent / (file or page.name)
+        if not target.exists() or (heading and heading not in anchors_of(target)):
+            broken.append(f"{file}#{heading}")
+    assert broken == []
+
+
+def anchors_of(page):
+    headings = re.findall(r"(?m)^#+ (.*)$", page.read_text())
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_the_architecture_page_names_files_that_exist():
+    named = re.findall(r"`([a-z_/]+\.py)`", (ROOT / "docs" / "architecture.md").read_text())
+    assert len(named) > 10
+    assert [name for name in named if not ((ROOT / name).exists() or (ROOT / "maxentfit" / name).exists())] == []

@@ -57,11 +57,29 @@ VALUES = [1.2, 1.9, 2.3, 2.8, 3.1, 3.7, 4.6, 5.2, 6.9, 9.4]
 TABLE = {"x": VALUES, "group": ["a"] * len(VALUES)}
 CANDIDATES = ["poisson(mean=6)", "poisson(mean=8)"]
 FAMILY_SIZES = {
-    "normal": 2, "uniform": 2, "exponential": 2, "laplace": 2, "logistic": 2, "cauchy": 2, "gumbel": 2, "gamma": 3,
-    "weibull": 3, "loglogistic": 3, "pareto": 3, "lognormal": 3, "beta": 4, "student_t": 3, "gev": 3,
-    "inverse_gaussian": 3, "triangular": 3, "poisson": 1, "geometric": 1, "negative_binomial": 2, "binomial": 2,
+    "normal": 2,
+    "uniform": 2,
+    "exponential": 2,
+    "laplace": 2,
+    "logistic": 2,
+    "cauchy": 2,
+    "gumbel": 2,
+    "gamma": 3,
+    "weibull": 3,
+    "loglogistic": 3,
+    "pareto": 3,
+    "lognormal": 3,
+    "beta": 4,
+    "student_t": 3,
+    "gev": 3,
+    "inverse_gaussian": 3,
+    "triangular": 3,
+    "poisson": 1,
+    "geometric": 1,
+    "negative_binomial": 2,
+    "binomial": 2,
     "discrete_uniform": 2,
-}  # fmt: skip
+}
 
 
 def describe_callable(subject, function):
