@@ -1,25 +1,24 @@
-"""Accept lists, arrays, pandas objects and files wherever data is expected."""
+"""Accept lists, arrays, the series and tables of pandas, Polars and Arrow, and files wherever data is expected."""
 
 from __future__ import annotations
 
-import math
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
-import numpy as np
-
-from maxentfit.core import limits
 from maxentfit.core.arrays import Array
 from maxentfit.core.errors import InputError, require_choice, shorten
 from maxentfit.core.parallel import Workers
 from maxentfit.core.samples.collector import Collector
 from maxentfit.core.samples.sample import Sample
-from maxentfit.io.tables.cells import is_missing, is_number
-from maxentfit.io.tables.samples import Request, group_rows, read_files
+from maxentfit.io.tables.frames import FrameTable, frame_columns, is_frame
+from maxentfit.io.tables.observations import NOT_NUMERIC, ColumnRoles, Observations, require_no_fault
+from maxentfit.io.tables.samples import Request, read_files
+from maxentfit.io.tables.table import Dialect
 
 Data: TypeAlias = Any  # numbers in any container, a table of columns, or the path of a file
+_NOT_REAL_KINDS = ("M", "m", "c")  # NumPy's dates, durations and complex numbers
 
 
 def is_path(data: Data) -> bool:
@@ -27,64 +26,36 @@ def is_path(data: Data) -> bool:
 
 
 def is_table(data: Data) -> bool:
-    return isinstance(data, Mapping) or hasattr(data, "columns")
+    return is_frame(data)
 
 
-def _require_table(table: Data) -> None:
-    if not is_table(table):
-        raise InputError("expected a table: a data frame, a dict of columns, or the path of a file.")
+def table_columns(table: Data) -> dict[str, Any]:
+    """The columns of a table in memory, by name."""
+    columns: dict[str, Any] = {}
+    for name, values in frame_columns(table):
+        if name in columns:
+            raise InputError(f"the table has several columns named {shorten(name)}. Rename one.")
+        columns[name] = values
+    return columns
 
 
 def as_floats(values: Any, what: str = "values", infinite: bool = False) -> Array:
-    """None, NaN, pandas' NA and masked entries all become NaN."""
-    if hasattr(values, "mask") and isinstance(values, np.ndarray):
-        values = values.astype(float).filled(np.nan)  # type: ignore[attr-defined]
-    if not hasattr(values, "__len__") or isinstance(values, set | frozenset) or hasattr(values, "mapping"):
-        values = list(values) if isinstance(values, Iterable) else [values]
-    if getattr(getattr(values, "dtype", None), "kind", "") in ("M", "m", "c"):
+    """None, NaN, pandas' NA and masked entries all become NaN. Text is read as it would be in a file."""
+    _require_real(values, what)
+    table = FrameTable([(what, values)], Dialect(), numeric=[0])
+    chunk = table.whole()
+    numbers = table.number_reader(0, infinite).read(chunk.columns[0])
+    require_no_fault(table, chunk, {0: numbers})
+    return numbers.values
+
+
+def _require_real(values: Any, what: str) -> None:
+    if getattr(getattr(values, "dtype", None), "kind", "") in _NOT_REAL_KINDS:
         raise InputError(f"{what} are of type {values.dtype}, not real numbers. Convert them first.")
-    try:
-        array = np.asarray(values, dtype=float)
-    except (TypeError, ValueError, OverflowError):
-        array = np.array([_one_float(value, position, what) for position, value in enumerate(values)])
-    if array.size not in (0, *array.shape, 1):
-        raise InputError(f"{what} must be one column of numbers, not an array of shape {array.shape}.")
-    array = array.ravel()
-    for position in np.flatnonzero((np.abs(array) > limits.MAGNITUDE) & ~(np.isinf(array) & infinite))[:1]:
-        raise InputError(
-            f"{what}[{position}] is {array[position]}, which is not finite or is beyond {limits.MAGNITUDE:g}."
-            " Remove it."
-        )
-    return array
-
-
-def _one_float(value: Any, position: int, what: str) -> float:
-    try:
-        return math.nan if is_missing(str(value)) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(
-            f"{what}[{position}] is {shorten(value)}, which is not a number. Correct or remove it."
-        ) from None
-
-
-def _is_numeric(column: Any) -> bool:
-    kind = getattr(getattr(column, "dtype", None), "kind", "O")
-    if kind not in "OUS":
-        return kind in "fiu"
-    filled = [text for text in map(str, list(column)[:1000]) if not is_missing(text)]
-    return 2 * sum(map(is_number, filled)) >= len(filled)
-
-
-def _column(table: Any, name: Any) -> Any:
-    """`name` may also be the values themselves."""
-    if not (isinstance(name, str) and is_table(table)):
-        return name
-    spelling = {str(key): key for key in table}
-    require_choice("column", name, spelling)
-    return table[spelling[name]]
 
 
 def read_path(path: Any, request: Request) -> tuple[dict[str, Sample], dict[str, str]]:
+    """The samples by name, and the reason for each column that is skipped."""
     reading = read_files([path], request, Workers())
     for note in reading.notes:
         warnings.warn(note, stacklevel=4)
@@ -92,50 +63,37 @@ def read_path(path: Any, request: Request) -> tuple[dict[str, Sample], dict[str,
 
 
 def as_sample(
-    values: Data, column: str | None = None, weights: Any = None, lower: Any = None, upper: Any = None,
+    values: Data,
+    column: str | None = None,
+    weights: Any = None,
+    lower: Any = None,
+    upper: Any = None,
     resolution: float | None = None,
-) -> Sample:  # fmt: skip
+) -> Sample:
     """With a table or a file, `weights`, `lower` and `upper` name its columns."""
     if isinstance(values, Sample):
         return values
     if is_path(values):
-        return next(iter(read_path(values, Request(column, weights, lower, upper, resolution=resolution))[0].values()))
+        request = Request(column=column, weights=weights, lower=lower, upper=upper, resolution=resolution)
+        samples, _ = read_path(values, request)
+        return next(iter(samples.values()))
     if (lower is None) != (upper is None) or (values is None and lower is None):
         raise InputError("give the values, or both lower and upper.")
-    table, collector, name = values, Collector(), column or getattr(values, "name", None)
-    if lower is not None:
-        if not (values is None or is_table(values)):
-            raise InputError("give the values, or lower and upper, not both. An exact value has equal ends.")
-        arrays = [
-            as_floats(_column(table, end), what, infinite=True) for end, what in ((lower, "lower"), (upper, "upper"))
-        ]
-    else:
-        if is_table(table):
-            name = column or _only_numeric(table, weights)
-        arrays = [as_floats(_column(table, name) if is_table(table) else values)]
-    counts = None if weights is None else as_floats(_column(table, weights), "weights")
-    if len({len(array) for array in (*arrays, counts) if array is not None}) > 1:
-        raise InputError("the values, their ends and their weights must be equally long.")
-    for position in [] if counts is None else np.flatnonzero(~(counts >= 0))[:1]:
-        raise InputError(f"weights[{position}] is missing or negative. Every row needs a number from 0 up.")
-    if lower is None:
-        collector.add(arrays[0], counts)
-    else:
-        for position in np.flatnonzero((arrays[0] > arrays[1]) | (arrays[0] == np.inf) | (arrays[1] == -np.inf))[:1]:
-            raise InputError(f"lower[{position}] is not below upper[{position}]. Swap or correct them.")
-        collector.add_intervals(arrays[0], arrays[1], counts)
-    return collector.sample(name if isinstance(name, str) else None, resolution)
 
-
-def _only_numeric(table: Any, *taken: Any) -> str:
-    names = [
-        str(key)
-        for key in table
-        if str(key) not in [name for name in taken if isinstance(name, str)] and _is_numeric(table[key])
-    ]
-    if len(names) != 1:
-        raise InputError(f"the table has {len(names)} numeric columns: {', '.join(names)}. Pick one with column=.")
-    return names[0]
+    if is_table(values):
+        columns = table_columns(values)
+        if lower is None:
+            column = column or _only_numeric(columns, taken=[weights])
+        given = _pick(columns, values=column if lower is None else lower, upper=upper, weights=weights)
+    elif lower is None:
+        column = column or getattr(values, "name", None)
+        given = _pick(None, values=values, weights=weights)
+    elif values is None:
+        given = _pick(None, values=lower, upper=upper, weights=weights)
+    else:
+        raise InputError("give the values, or lower and upper, not both. An exact value has equal ends.")
+    (collector,) = _collect(given).values()
+    return collector.sample(column if isinstance(column, str) and column else None, resolution)
 
 
 def column_samples(
@@ -144,31 +102,75 @@ def column_samples(
     """Every numeric column, or those `among` these names; and the reason for each column that is skipped."""
     if is_path(table):
         return read_path(table, Request(weights=weights, all_columns=among is None, among=among))
-    _require_table(table)
+    columns = table_columns(table)
     samples, skipped = {}, {}
-    for key in table:
-        name, values = str(key), table[key]
-        if (isinstance(weights, str) and name == weights) or (among is not None and name not in among):
+    for name, values in columns.items():
+        if _names(weights, name) or (among is not None and name not in among):
             continue
         if isinstance(values, Sample):
             samples[name] = values
-        elif among is not None or _is_numeric(values):
-            samples[name] = as_sample(table, name, weights)
+        elif among is not None or _is_numeric(name, values):
+            (collector,) = _collect(_pick(columns, values=name, weights=weights)).values()
+            samples[name] = collector.sample(name)
         else:
-            skipped[name] = "not numeric"
+            skipped[name] = NOT_NUMERIC
     return samples, skipped
 
 
-def group_samples(table: Data, by: str, column: str | None = None, weights: str | None = None) -> dict[str, Sample]:
+def group_samples(table: Data, by: str, column: str | None = None, weights: Any = None) -> dict[str, Sample]:
+    """One sample of `column` for each label in the column `by`."""
     if is_path(table):
-        return read_path(table, Request(column, weights, by=by))[0]
-    _require_table(table)
-    if all(isinstance(table[key], Sample) for key in table):
-        return dict(table)
-    column = column or _only_numeric(table, by, weights)
-    labels = ["" if label is None or str(label) in ("nan", "<NA>") else str(label) for label in _column(table, by)]
-    arrays = {name: as_floats(_column(table, name), name) for name in filter(None, (column, weights))}
-    return {
-        label: as_sample({name: array[rows] for name, array in arrays.items()}, column, weights)
-        for label, rows in sorted(group_rows(labels).items())
-    }
+        samples, _ = read_path(table, Request(column=column, weights=weights, by=by))
+        return samples
+    columns = table_columns(table)
+    if all(isinstance(values, Sample) for values in columns.values()):
+        return columns
+    column = column or _only_numeric(columns, taken=[by, weights])
+    collectors = _collect(_pick(columns, values=column, weights=weights, by=by))
+    return {label: collectors[label].sample(column) for label in sorted(collectors)}
+
+
+def _names(argument: Any, name: str) -> bool:
+    """Whether an argument that is a column's name, or its values, is this name."""
+    return isinstance(argument, str) and argument == name
+
+
+def _is_numeric(name: str, values: Any) -> bool:
+    return FrameTable([(name, values)], Dialect()).kind(0) != "text"
+
+
+def _only_numeric(columns: Mapping[str, Any], taken: Sequence[Any]) -> str:
+    free = [name for name in columns if not any(_names(argument, name) for argument in taken)]
+    numeric = [name for name in free if _is_numeric(name, columns[name])]
+    if len(numeric) != 1:
+        raise InputError(f"the table has {len(numeric)} numeric columns: {', '.join(numeric)}. Pick one with column=.")
+    return numeric[0]
+
+
+def _pick(columns: Mapping[str, Any] | None, **arguments: Any) -> dict[str, tuple[str, Any]]:
+    """For each role that is given, a name for messages and the values. An argument is a column's name, or values."""
+    given = {}
+    for role, argument in arguments.items():
+        if columns is not None and isinstance(argument, str):
+            require_choice("column", argument, columns)
+            given[role] = (argument, columns[argument])
+        elif argument is not None:
+            is_lower = role == "values" and arguments.get("upper") is not None
+            given[role] = ("lower" if is_lower else role, argument)
+    return given
+
+
+def _collect(given: Mapping[str, tuple[str, Any]]) -> dict[str, Collector]:
+    """Columns in memory go the way of a file's columns."""
+    index_of = {role: index for index, role in enumerate(given)}
+    _require_real(given["values"][1], "the values")
+    table = FrameTable(list(given.values()), Dialect(), numeric=[index_of[role] for role in given if role != "by"])
+    roles = ColumnRoles(
+        values={"values": index_of["values"]},
+        upper=index_of.get("upper"),
+        weights=index_of.get("weights"),
+        by=index_of.get("by"),
+    )
+    observations = Observations(table, roles, Collector)
+    observations.add(table.whole())
+    return observations.collectors

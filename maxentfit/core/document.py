@@ -23,7 +23,9 @@ def plain(value: Any) -> Any:
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    return plain(value.tolist()) if hasattr(value, "tolist") else value
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    return value
 
 
 def to_json(value: Any) -> str:
@@ -37,20 +39,23 @@ def write_atomically(path: FilePath, content: bytes | Iterable[bytes]) -> None:
         if os.path.exists(path) and not os.path.isfile(path):  # a pipe or device cannot be replaced
             with open(path, "wb") as stream:
                 stream.writelines(pieces)
-            return
-        target = os.path.realpath(path)
-        temporary = os.path.join(os.path.dirname(target), f".maxentfit-{os.urandom(6).hex()}.tmp")
-        try:
-            with open(temporary, "xb") as stream:
-                stream.writelines(pieces)
-            if os.path.exists(target):
-                os.chmod(temporary, os.stat(target).st_mode)
-            os.replace(temporary, target)
-        finally:
-            if os.path.exists(temporary):
-                os.unlink(temporary)
+        else:
+            _replace_file(os.path.realpath(path), pieces)
     except OSError as error:
         raise InputError(f"{path}: cannot write: {error.strerror}. Check the folder and its rights.") from None
+
+
+def _replace_file(target: str, pieces: Iterable[bytes]) -> None:
+    temporary = os.path.join(os.path.dirname(target), f".maxentfit-{os.urandom(6).hex()}.tmp")
+    try:
+        with open(temporary, "xb") as stream:
+            stream.writelines(pieces)
+        if os.path.exists(target):
+            os.chmod(temporary, os.stat(target).st_mode)
+        os.replace(temporary, target)
+    finally:
+        if os.path.exists(temporary):
+            os.unlink(temporary)
 
 
 class Document(dict[str, Any]):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -14,7 +15,8 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 _Result = TypeVar("_Result")
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS = 10  # a scheduler that is up answers at once
+_WORKER_SECONDS = 30  # a worker that was started just now needs a while to register
 
 Progress = Callable[[str, float, float | None], None]  # what, amount done, total
 
@@ -25,6 +27,8 @@ def no_progress(what: str, done: float, total: float | None) -> None:
 
 @dataclass(frozen=True)
 class Workers:
+    """Where independent work runs: in `jobs` local processes, or on the Dask cluster of `scheduler`."""
+
     jobs: int = 1
     scheduler: str | None = None
     progress: Progress = no_progress
@@ -47,11 +51,7 @@ class Workers:
     def pool(self, count: int) -> Iterator[Callable[..., Iterator[Any]]]:
         """A function like `map`, over workers that stay up for about `count` tasks."""
         with self._executor(count) as executor:
-            yield (
-                lambda function, tasks: (
-                    (executor.map if executor else map)(function, *zip(*tasks)) if tasks else iter(())
-                )
-            )
+            yield functools.partial(_run_tasks, executor)
 
     @contextlib.contextmanager
     def _executor(self, count: int) -> Iterator[Executor | None]:
@@ -72,6 +72,14 @@ class Workers:
                 pool.shutdown(cancel_futures=True)
 
 
+def _run_tasks(
+    executor: Executor | None, function: Callable[..., _Result], tasks: Sequence[tuple[Any, ...]]
+) -> Iterator[_Result]:
+    if executor is None or not tasks:
+        return (function(*task) for task in tasks)
+    return executor.map(function, *zip(*tasks))
+
+
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
@@ -84,7 +92,7 @@ def _connect(address: str) -> Any:
             f"no Dask scheduler answers at {shorten(address)} ({error}). Start one with 'dask scheduler'."
         ) from None
     try:
-        client.wait_for_workers(1, timeout=3 * _CONNECT_SECONDS)
+        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
     except OSError:
         client.close()
         raise InputError(f"the Dask scheduler has no worker. Start one with 'dask worker {address}'.") from None

@@ -6,8 +6,9 @@ import contextlib
 import json
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from maxentfit.core import limits
 from maxentfit.core.document import FilePath
@@ -15,6 +16,11 @@ from maxentfit.core.errors import InputError, shorten
 from maxentfit.io.text import open_source, read_text
 
 _TYPED_BY_HAND = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": "", "“": '"', "”": '"', "‘": "'", "’": "'"})
+_IGNORED_LINES = re.compile(r"(?m)^[ \t]*(//|```).*$")  # JSON's unofficial comments, and fences from a paste
+_PLAIN_TAGS = re.compile(r"!|tag:yaml.org,2002:(str|int|float|bool|null|map|seq)")
+_NULL_SPELLINGS = ("", "~", "null", "Null", "NULL")
+_MERGE_KEY = "<<"
+_USUAL_INDENT = 2
 
 
 @contextlib.contextmanager
@@ -23,7 +29,9 @@ def located(where: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise error if str(error).startswith(where) else InputError(f"{where}: {error}") from None
+        if str(error).startswith(where):
+            raise
+        raise InputError(f"{where}: {error}") from None
 
 
 def load_config(path: FilePath) -> tuple[Any, str]:
@@ -34,11 +42,13 @@ def load_config(path: FilePath) -> tuple[Any, str]:
 
 def config_from(source: Any, what: str) -> tuple[Any, str]:
     """A file's content or the mapping itself, with a name for messages."""
-    return load_config(source) if isinstance(source, str | os.PathLike) else (source, what)
+    if isinstance(source, str | os.PathLike):
+        return load_config(source)
+    return source, what
 
 
 def parse_config(text: str, name: str) -> Any:
-    text = re.sub(r"(?m)^[ \t]*(//|```).*$", "", text)  # JSON's unofficial comments, and fences from a paste
+    text = _IGNORED_LINES.sub("", text)
     if text.lstrip().startswith("{"):
         with contextlib.suppress(_NotJsonError):
             return parse_json(text, name)
@@ -46,17 +56,15 @@ def parse_config(text: str, name: str) -> Any:
 
 
 class _NotJsonError(InputError):
-    pass
+    """The text may still be YAML, which also has braces."""
 
 
 def parse_json(text: str, name: str) -> Any:
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         mapping = dict(pairs)
         if len(mapping) < len(pairs):
-            keys = [key for key, _ in pairs]
-            raise InputError(
-                f"{name}: the key {shorten(next(key for key in mapping if keys.count(key) > 1))} is repeated. Keep one."
-            )
+            counts = Counter(key for key, _ in pairs)
+            raise _repeated(next(key for key in counts if counts[key] > 1), name)
         return mapping
 
     try:
@@ -71,17 +79,26 @@ def parse_json(text: str, name: str) -> Any:
         raise
     except ValueError:
         raise InputError(f"{name}: a number has too many digits.") from None
+    _require_shallow(document, name)
+    return document
+
+
+def _require_shallow(document: Any, name: str) -> None:
     level = [document]
     for _ in range(limits.CONFIG_DEPTH + 1):
-        level = [
-            item
-            for node in level
-            if isinstance(node, dict | list)
-            for item in (node.values() if isinstance(node, dict) else node)
-        ]
+        deeper: list[Any] = []
+        for node in level:
+            if isinstance(node, dict):
+                deeper += node.values()
+            elif isinstance(node, list):
+                deeper += node
+        level = deeper
     if level:
         raise _too_deep(name)
-    return document
+
+
+def _repeated(key: str, where: str) -> InputError:
+    return InputError(f"{where}: the key {shorten(key)} is repeated. Keep one.")
 
 
 def _too_deep(where: str) -> InputError:
@@ -91,78 +108,114 @@ def _too_deep(where: str) -> InputError:
 def _parse_yaml(text: str, name: str) -> Any:
     import yaml
 
-    text = text.translate(_TYPED_BY_HAND)
-    indent = min(map(len, re.findall(r"(?m)^ +(?=[^\s#])", text)), default=2)  # YAML forbids tabs; editors insert them
-    text = re.sub(r"(?m)^[ \t]+", lambda match: match[0].expandtabs(indent), text).replace("\t", " ")
+    text = _without_tabs(text.translate(_TYPED_BY_HAND))
     try:
         events = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-        builder = _ConfigBuilder(events, name)
-        documents = [builder.node(next(events), 0) for event in events if isinstance(event, yaml.DocumentStartEvent)]
+        documents = _ConfigBuilder(events, name).documents()
     except yaml.YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        where = name if mark is None else f"{name}, line {mark.line + 1}"
-        if "nesting depth" in str(error):
-            raise _too_deep(where) from None
-        raise InputError(
-            f"{where}: not valid YAML ({getattr(error, 'problem', None) or 'it holds a control character'})."
-            " Check the indentation, and quote text that holds ': ' or starts with a symbol."
-        ) from None
-    documents = [document for document in documents if document is not None]
-    if len(documents) != 1:
-        raise InputError(f"{name} is empty." if not documents else f"{name} holds several YAML documents. Keep one.")
+        raise _yaml_error(error, name) from None
+    if not documents:
+        raise InputError(f"{name} is empty.")
+    if len(documents) > 1:
+        raise InputError(f"{name} holds several YAML documents. Keep one.")
     return documents[0]
+
+
+def _without_tabs(text: str) -> str:
+    """YAML forbids tabs, and editors insert them. One in an indent stands for the file's smallest indent of spaces."""
+    indent = min(map(len, re.findall(r"(?m)^ +(?=[^\s#])", text)), default=_USUAL_INDENT)
+    return re.sub(r"(?m)^[ \t]+", lambda match: match[0].expandtabs(indent), text).replace("\t", " ")
+
+
+def _yaml_error(error: Exception, name: str) -> InputError:
+    mark = getattr(error, "problem_mark", None)
+    where = name if mark is None else f"{name}, line {mark.line + 1}"
+    if "nesting depth" in str(error):
+        return _too_deep(where)
+    problem = getattr(error, "problem", None) or "it holds a control character"
+    return InputError(
+        f"{where}: not valid YAML ({problem})."
+        " Check the indentation, and quote text that holds ': ' or starts with a symbol."
+    )
+
+
+class _Anchored(NamedTuple):
+    value: Any
+    size: int
 
 
 class _ConfigBuilder:
     """Builds from parser events, counting each alias at its full size so that none can explode."""
 
     def __init__(self, events: Iterator[Any], name: str) -> None:
-        self.events, self.name, self.count = events, name, 0
-        self.anchors: dict[str, tuple[Any, int]] = {}
+        self.events, self.name = events, name
+        self.size = 0
+        self.anchors: dict[str, _Anchored] = {}
 
-    def node(self, event: Any, depth: int) -> Any:
-        kind, before = type(event).__name__, self.count
-        where = f"{self.name}, line {event.start_mark.line + 1}"
+    def documents(self) -> list[Any]:
+        """Those that are not empty."""
+        starts = (event for event in self.events if _kind(event) == "DocumentStartEvent")
+        documents = [self._node(next(self.events), depth=0) for _ in starts]
+        return [document for document in documents if document is not None]
+
+    def _node(self, event: Any, depth: int) -> Any:
+        where = self._place(event)
         if depth > limits.CONFIG_DEPTH:
             raise _too_deep(where)
-        if kind == "AliasEvent":
-            if event.anchor not in self.anchors:
-                raise InputError(f"{where}: the alias *{event.anchor} is not defined above. Quote it if it is text.")
-            value, size = self.anchors[event.anchor]
-            self._grow(size, where)
-            return value
-        if event.tag and not re.fullmatch(r"!|tag:yaml.org,2002:(str|int|float|bool|null|map|seq)", event.tag):
+        if _kind(event) == "AliasEvent":
+            return self._aliased(event.anchor, where)
+        if event.tag and not _PLAIN_TAGS.fullmatch(event.tag):
             raise InputError(f"{where}: YAML tags such as {shorten(event.tag)} are not allowed. Remove it.")
+
+        size_before = self.size
         self._grow(1, where)
-        if kind == "ScalarEvent":
-            value = None if not event.style and event.value in ("", "~", "null", "Null", "NULL") else event.value
-        elif kind == "SequenceStartEvent":
-            value = [self.node(item, depth + 1) for item in self._until("SequenceEndEvent")]
+        if _kind(event) == "ScalarEvent":
+            is_null = not event.style and event.value in _NULL_SPELLINGS
+            value = None if is_null else event.value
+        elif _kind(event) == "SequenceStartEvent":
+            value = [self._node(item, depth + 1) for item in self._events_until("SequenceEndEvent")]
         else:
             value = self._mapping(depth)
         if event.anchor:
-            self.anchors[event.anchor] = value, self.count - before
+            self.anchors[event.anchor] = _Anchored(value, self.size - size_before)
         return value
+
+    def _aliased(self, anchor: str, where: str) -> Any:
+        if anchor not in self.anchors:
+            raise InputError(f"{where}: the alias *{anchor} is not defined above. Quote it if it is text.")
+        self._grow(self.anchors[anchor].size, where)
+        return self.anchors[anchor].value
 
     def _mapping(self, depth: int) -> dict[str, Any]:
         mapping: dict[str, Any] = {}
-        for event in self._until("MappingEndEvent"):
-            key, where = self.node(event, depth + 1), f"{self.name}, line {event.start_mark.line + 1}"
+        for event in self._events_until("MappingEndEvent"):
+            key = self._node(event, depth + 1)
             if not isinstance(key, str):
-                raise InputError(f"{where}: a key must be plain text. Put it in quotes.")
+                raise InputError(f"{self._place(event)}: a key must be plain text. Put it in quotes.")
             if key in mapping:
-                raise InputError(f"{where}: the key {shorten(key)} is repeated. Keep one.")
-            mapping[key] = self.node(next(self.events), depth + 1)
-        inherited = mapping.pop("<<") if isinstance(mapping.get("<<"), dict) else {}
-        return {**inherited, **mapping}
+                raise _repeated(key, self._place(event))
+            mapping[key] = self._node(next(self.events), depth + 1)
+        if isinstance(mapping.get(_MERGE_KEY), dict):
+            inherited = mapping.pop(_MERGE_KEY)
+            return {**inherited, **mapping}
+        return mapping
 
-    def _until(self, end: str) -> Iterator[Any]:
-        while type(event := next(self.events)).__name__ != end:
+    def _events_until(self, end: str) -> Iterator[Any]:
+        for event in self.events:
+            if _kind(event) == end:
+                return
             yield event
 
+    def _place(self, event: Any) -> str:
+        return f"{self.name}, line {event.start_mark.line + 1}"
+
     def _grow(self, size: int, where: str) -> None:
-        self.count += size
-        if self.count > limits.CONFIG_NODES:
+        self.size += size
+        if self.size > limits.CONFIG_NODES:
             raise InputError(
                 f"{where}: more than the limit of {limits.CONFIG_NODES:,} values, counting aliases in full."
             )
+
+
+def _kind(event: Any) -> str:
+    return type(event).__name__

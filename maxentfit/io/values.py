@@ -10,18 +10,11 @@ from maxentfit.core.errors import InputError, require_choice, shorten
 from maxentfit.core.expressions.ends import as_support
 from maxentfit.core.expressions.parser import read_number
 from maxentfit.core.support import Support
-from maxentfit.io.tables.cells import read_cell
+from maxentfit.io.tables.cells import COMMA, PERCENT, read_cell
 
-_TRUTH = {
-    "true": True,
-    "yes": True,
-    "on": True,
-    "1": True,
-    "false": False,
-    "no": False,
-    "off": False,
-    "0": False,
-}
+_TRUE_WORDS = ("true", "yes", "on", "1")
+_FALSE_WORDS = ("false", "no", "off", "0")
+_WRITTEN_AS_CELL = re.compile(r"[,%]|\d[ ']\d")  # what a table's cell may hold, and an expression may not
 
 
 def as_mapping(value: Any, where: str) -> Mapping[Any, Any]:
@@ -34,7 +27,8 @@ def as_mapping(value: Any, where: str) -> Mapping[Any, Any]:
 
 def settings(value: Any, valid: Iterable[str], where: str) -> dict[str, Any]:
     """A mapping with known keys, in any letter case, and with - or a space for _."""
-    names, found = list(valid), {}
+    names = list(valid)
+    found = {}
     for key, item in as_mapping(value, where).items():
         name = re.sub(r"[-\s]+", "_", str(key).strip().lower())
         require_choice("key", name, names, where)
@@ -46,14 +40,14 @@ def settings(value: Any, valid: Iterable[str], where: str) -> dict[str, Any]:
 
 def as_number(value: Any, where: str, infinite: bool = False) -> float:
     """Also 0,25 and 25%, but not 1,234, which may mean either of two numbers."""
-    reading = read_cell(value) if isinstance(value, str) and re.search(r"[,%]|\d[ ']\d", value) else None
-    if reading is None:
+    is_cell = isinstance(value, str) and _WRITTEN_AS_CELL.search(value)
+    cell = read_cell(value) if is_cell else None
+    if cell is None:
         return read_number(value, where, infinite=infinite)
-    values = {number for number in reading[:2] if number is not None}
-    if len(values) > 1 and "," in value:
+    if cell.only_mark is None and COMMA in value:
         raise InputError(f"{where}: {shorten(value)} is ambiguous. Write it with a decimal point and no separator.")
-    number = reading.comma if reading.point is None else reading.point
-    return read_number(number, where, infinite=infinite) / (100 if reading.unit == "%" else 1)
+    number = read_number(cell.with_mark(cell.only_mark), where, infinite=infinite)
+    return number / 100 if cell.unit == PERCENT else number
 
 
 def as_whole(value: Any, where: str, least: int = 0) -> int:
@@ -64,9 +58,10 @@ def as_whole(value: Any, where: str, least: int = 0) -> int:
 
 
 def as_flag(value: Any, where: str) -> bool:
-    if str(value).strip().lower() not in _TRUTH:
+    word = str(value).strip().lower()
+    if word not in _TRUE_WORDS + _FALSE_WORDS:
         raise InputError(f"{where} must be true or false, not {shorten(value)}.")
-    return _TRUTH[str(value).strip().lower()]
+    return word in _TRUE_WORDS
 
 
 def as_ends(value: Any, where: str = "support") -> Support:

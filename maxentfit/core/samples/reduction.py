@@ -2,48 +2,72 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from maxentfit.core.arrays import Array, distinct, quiet
 
+POINTS_PER_BIN = 4  # a summary has up to about this many points for each bin asked for, so fewer are left alone
 
-def merge_ties(values: Array, weights: Array | None, is_value: Array | None = None) -> tuple[Array, Array, Array]:
-    """Sorted distinct values, with their weights added up."""
-    if weights is None:
-        values = np.sort(values)
-    else:
-        order = np.argsort(values, kind="stable")
-        values, weights, is_value = (
-            values[order],
-            weights[order],
-            None if is_value is None else is_value[order],
-        )
+
+class WeightedPoints(NamedTuple):
+    """Sorted distinct points. Where `is_value` is False, a point is one of a pair that stands for a narrow bin."""
+
+    values: Array
+    weights: Array
+    is_value: Array
+
+
+def merge_ties(values: Array, weights: Array | None, is_value: Array | None = None) -> WeightedPoints:
+    """Sorted distinct values, with their weights added up. Without weights, each value counts once."""
     if not len(values):
-        return values, np.zeros(0), np.zeros(0, dtype=bool)
-    changes = values[1:] != values[:-1]
-    if weights is None and changes.all():
-        return values + 0.0, np.ones(len(values)), np.ones(len(values), dtype=bool)
-    starts = np.flatnonzero(np.append(True, changes))
-    totals = np.diff(starts, append=len(values)).astype(float) if weights is None else np.add.reduceat(weights, starts)
-    exact = np.ones(len(starts), dtype=bool) if is_value is None else np.logical_and.reduceat(is_value, starts)
-    return values[starts] + 0.0, totals, exact
+        return WeightedPoints(np.zeros(0), np.zeros(0), np.zeros(0, dtype=bool))
+    if weights is None:
+        return _count_ties(values)
+    order = np.argsort(values, kind="stable")
+    values = values[order] + 0.0  # adding 0 turns -0 into 0
+    starts = np.flatnonzero(_starts_run(values))
+    exact = np.ones(len(starts), dtype=bool) if is_value is None else np.logical_and.reduceat(is_value[order], starts)
+    return WeightedPoints(values[starts], np.add.reduceat(weights[order], starts), exact)
 
 
-def summarise(values: Array, weights: Array, is_value: Array, bins: int) -> tuple[Array, Array, Array]:
-    """Bins narrow towards both ends; the extreme values and the often repeated ones stay exactly as they are."""
+def _count_ties(values: Array) -> WeightedPoints:
+    values = np.sort(values) + 0.0
+    starts_run = _starts_run(values)
+    if starts_run.all():
+        return WeightedPoints(values, np.ones(len(values)), starts_run)
+    starts = np.flatnonzero(starts_run)
+    counts = np.diff(starts, append=len(values)).astype(float)
+    return WeightedPoints(values[starts], counts, np.ones(len(starts), dtype=bool))
+
+
+def _starts_run(ordered: Array) -> Array:
+    return np.append(True, ordered[1:] != ordered[:-1])
+
+
+def summarise(points: WeightedPoints, bins: int) -> WeightedPoints:
+    """Two points for each narrow bin. The extreme values and the often repeated ones stay exactly as they are."""
+    starts = _bin_starts(points, bins)
+    nodes, weights = gauss_pairs(points.values, points.weights, starts)
+    holds_one_value = (np.diff(starts, append=len(points.values)) == 1) & points.is_value[starts]
+    keep = weights > 0
+    return merge_ties(nodes[keep], weights[keep], np.repeat(holds_one_value, 2)[keep])
+
+
+def _bin_starts(points: WeightedPoints, bins: int) -> Array:
+    """Bins are narrow both in rank and in width, narrower towards the ends, and never span a wide gap."""
+    values, weights, is_value = points
     count = len(values)
-    ranks = np.geomspace(1, count / 2, bins // 4).astype(int)
-    heavy = np.flatnonzero(is_value & (weights > max(1, weights.sum() / bins)))
-    gaps = np.diff(values)
-    widest = np.argpartition(gaps, -(bins // 16))[-(bins // 16) :] + 1
-    by_width = values.searchsorted(np.linspace(values[0], values[-1], bins // 4, endpoint=False))
-    even = np.linspace(0, count, bins, endpoint=False).astype(int)
-    starts = distinct(np.concatenate([even, ranks, count - ranks, heavy, heavy + 1, widest, by_width]))
-    starts = starts[starts < count]
-    nodes, node_weights = gauss_pairs(values, weights, starts)
-    exact = np.repeat((np.diff(starts, append=count) == 1) & is_value[starts], 2)
-    keep = node_weights > 0
-    return merge_ties(nodes[keep], node_weights[keep], exact[keep])
+    even_in_rank = np.linspace(0, count, bins, endpoint=False).astype(int)
+    even_in_width = values.searchsorted(np.linspace(values[0], values[-1], bins // 4, endpoint=False))
+    from_an_end = np.geomspace(1, count / 2, bins // 4).astype(int)
+    repeated = np.flatnonzero(is_value & (weights > max(1, weights.sum() / bins)))
+    gaps = bins // 16
+    after_wide_gaps = np.argpartition(np.diff(values), -gaps)[-gaps:] + 1
+    cuts = [even_in_rank, even_in_width, from_an_end, count - from_an_end, repeated, repeated + 1, after_wide_gaps]
+    starts = distinct(np.concatenate(cuts))
+    return starts[starts < count]
 
 
 @quiet
@@ -53,13 +77,17 @@ def gauss_pairs(values: Array, weights: Array, starts: Array) -> tuple[Array, Ar
     first, last = values[starts], values[starts + sizes - 1]
     width = np.where(last > first, last - first, 1.0)
     mass = np.add.reduceat(weights, starts)
+
+    # The moments are taken in units of each run's width, so that they can neither overflow nor cancel.
     deviations = (values - np.repeat(first, sizes)) / np.repeat(width, sizes)
     mean = np.add.reduceat(weights * deviations, starts) / mass
     deviations -= np.repeat(mean, sizes)
     squares = weights * deviations * deviations
     variance = np.add.reduceat(squares, starts) / mass
+
+    # The two points are the roots of the run's second orthogonal polynomial: mean + lean, less and plus the reach.
     lean = np.where(variance > 0, np.add.reduceat(squares * deviations, starts) / mass / variance / 2, 0)
     reach = np.sqrt(lean * lean + variance)
-    share = np.where(reach > 0, (1 + lean / reach) / 2, 1)
-    nodes = np.clip(first + width * (mean + lean + np.array([[-1], [1]]) * reach), first, last)
-    return nodes.T.ravel(), (mass * np.array([share, 1 - share])).T.ravel()
+    lower_share = np.where(reach > 0, (1 + lean / reach) / 2, 1)
+    nodes = np.clip(first + width * (mean + lean + np.array([-reach, reach])), first, last)
+    return nodes.T.ravel(), (mass * np.array([lower_share, 1 - lower_share])).T.ravel()

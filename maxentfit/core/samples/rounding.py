@@ -7,7 +7,12 @@ import numpy as np
 from maxentfit.core.arrays import Array
 
 _OFF_GRID = 0.02  # of a step: allows for single-precision and printed values
-_SHARE_ON_GRID = 0.9
+_SHARE_ON_GRID = 0.9  # of the rows: a few may have been recorded more finely
+_SHARES_TRIED = (0.5, _SHARE_ON_GRID, 1.0)  # of the rows, commonest values first: those show the coarsest grid
+_STEPS_IN_LEAST_GAP = (1, 2, 3, 4, 5, 10, 100)  # no two values need be neighbours on the grid
+_FEWEST_GAPS_TO_DIVIDE = 4  # fewer gaps fit some finer step by chance
+_STEPS_IN_GAP = (4, 100, 1e4, 1e6)  # short gaps refine the step first, so that long ones are counted rightly
+_NEARLY_ROUND = 1e-5  # relative: a step this near to a number of three digits is that number
 
 
 def detect_resolution(values: Array, weights: Array) -> float:
@@ -16,27 +21,35 @@ def detect_resolution(values: Array, weights: Array) -> float:
         return 0.0
     order = np.argsort(-weights, kind="stable")
     mode, others = order[0], order[1:]  # the mode may be a point mass, which says nothing about a grid
-    running = np.cumsum(weights[others]) / weights[others].sum()
-    for share in (0.5, _SHARE_ON_GRID, 1.0):
-        step = _common_step(np.sort(values[order[: int(running.searchsorted(share)) + 2]]))
-        if step:
-            position = (values[others] - values[mode]) / step
-            on_grid = np.abs(position - np.round(position)) < _OFF_GRID
-            if weights[others] @ on_grid >= _SHARE_ON_GRID * weights[others].sum():
-                return step
+    total = weights[others].sum()
+    running = np.cumsum(weights[others]) / total
+    for share in _SHARES_TRIED:
+        commonest = order[: int(running.searchsorted(share)) + 2]
+        step = _common_step(np.sort(values[commonest]))
+        if step and weights[others] @ _is_multiple(values[others] - values[mode], step) >= _SHARE_ON_GRID * total:
+            return step
     return 0.0
+
+
+def _is_multiple(distances: Array, step: float) -> Array:
+    steps = distances / step
+    return np.abs(steps - np.round(steps)) < _OFF_GRID
 
 
 def _common_step(values: Array) -> float:
     gaps = np.diff(values)
-    for divisor in (1, 2, 3, 4, 5, 10, 100):
-        step = gaps.min() / divisor
-        for longest in (4, 100, 1e4, 1e6):  # short gaps first, so that long ones are counted rightly
-            usable = gaps[gaps <= longest * step]
-            if len(usable):
-                step = usable.sum() / np.round(usable / step).sum()
-        position = gaps / step
-        if np.abs(position - np.round(position)).max() < _OFF_GRID and (divisor == 1 or len(gaps) > 3):
+    divisors = _STEPS_IN_LEAST_GAP if len(gaps) >= _FEWEST_GAPS_TO_DIVIDE else (1,)
+    for divisor in divisors:
+        step = _refined(gaps.min() / divisor, gaps)
+        if _is_multiple(gaps, step).all():
             short = float(f"{step:.3g}")
-            return short if abs(short / step - 1) < 1e-5 else float(step)
+            return short if abs(short / step - 1) < _NEARLY_ROUND else float(step)
     return 0.0
+
+
+def _refined(step: float, gaps: Array) -> float:
+    for most_steps in _STEPS_IN_GAP:
+        usable = gaps[gaps <= most_steps * step]
+        if len(usable):
+            step = usable.sum() / np.round(usable / step).sum()
+    return step

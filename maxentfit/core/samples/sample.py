@@ -15,11 +15,14 @@ from maxentfit.core.distribution import Atom, Distribution
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.expressions.evaluate import evaluate
 from maxentfit.core.expressions.tree import Expression
-from maxentfit.core.samples.reduction import merge_ties, summarise
+from maxentfit.core.samples.facts import SampleFacts
+from maxentfit.core.samples.reduction import POINTS_PER_BIN, WeightedPoints, merge_ties, summarise
 from maxentfit.core.samples.rounding import detect_resolution
 from maxentfit.core.support import Support
 
-_SIGNATURE = ("min", "max", "mean", "sd")
+_SIGNATURE = ("min", "max", "mean", "sd")  # with n, these tell one sample from another
+_SAME_SIGNATURE = 1e-13  # relative to the largest value: allows for the last bits of each value
+_AT_A_STEP = 1e-12  # relative: a probability this near to a step of the ECDF is at that step
 
 
 class Intervals(NamedTuple):
@@ -31,8 +34,30 @@ class Intervals(NamedTuple):
 
     @quiet
     def probabilities(self, model: Distribution) -> Array:
+        """In the upper half they are differences of the survival function, which keeps a far tail's digits."""
         below = model.cdf(self.lower)
         return np.where(below > 0.5, model.sf(self.lower) - model.sf(self.upper), model.cdf(self.upper) - below)
+
+
+class PowerSums(NamedTuple):
+    """The weighted sums of (x - origin)^k over some rows, from k = 0."""
+
+    origin: float
+    sums: Array
+
+    @classmethod
+    def about(cls, origin: float, values: Array, weights: Array, degree: int) -> PowerSums:
+        deviations = values - origin
+        sums, terms = [], weights
+        for _ in range(degree + 1):
+            sums.append(terms.sum())
+            terms = terms * deviations
+        return cls(origin, np.array(sums))
+
+    def terms_about(self, centre: float, power: int) -> list[float]:
+        """Terms that add up to the sum of (x - centre)^power, by the binomial theorem."""
+        shift = self.origin - centre
+        return [math.comb(power, k) * shift ** (power - k) * self.sums[k] for k in range(power + 1)]
 
 
 @dataclass(frozen=True)
@@ -40,7 +65,7 @@ class Sample:
     """Where `is_value` is False, a point is one of a pair that stands for a narrow bin of rows.
 
     `totals` holds, for such a summary, exact sums of chosen functions over the rows where they are finite.
-    `power_sums` holds, for each chunk that was read, an origin and the sums of (x - origin)^k from k = 0.
+    `power_sums` holds one entry for each chunk that was read. `dropped` counts the missing values.
     """
 
     values: Array
@@ -52,7 +77,7 @@ class Sample:
     name: str | None = None
     stated_resolution: float | None = None
     totals: Mapping[Expression, float] = field(default_factory=dict)
-    power_sums: tuple[tuple[float, Array], ...] = ()
+    power_sums: tuple[PowerSums, ...] = ()
     source: str | None = None
 
     @property
@@ -85,9 +110,12 @@ class Sample:
 
     @cached_property
     def resolution(self) -> float:
+        """The step to which the values were rounded, or 0 if they are exact."""
         if self.stated_resolution is not None:
             return self.stated_resolution
-        return 0.0 if self.is_summary or self.censored else detect_resolution(self.values, self.weights)
+        if self.is_summary or self.censored:
+            return 0.0
+        return detect_resolution(self.values, self.weights)
 
     @cached_property
     def whole_numbers(self) -> bool:
@@ -101,28 +129,28 @@ class Sample:
             return self
         lower, upper, weights = self.intervals
         with np.errstate(invalid="ignore"):
-            points = np.where(np.isinf(lower), upper, np.where(np.isinf(upper), lower, (lower + upper) / 2))
-        values, weights, _ = merge_ties(np.append(self.values, points), np.append(self.weights, weights))
-        return Sample(values, weights, np.ones(len(values), dtype=bool), name=self.name, stated_resolution=0)
+            inside = np.select([np.isinf(lower), np.isinf(upper)], [upper, lower], default=(lower + upper) / 2)
+        points = merge_ties(np.append(self.values, inside), np.append(self.weights, weights))
+        return Sample(points.values, points.weights, points.is_value, name=self.name, stated_resolution=0)
 
     @cached_property
     def extent(self) -> Support:
         """The range of the values and of the intervals' finite ends."""
-        ends = np.concatenate([self.values[:1], self.values[-1:], *self.intervals[:2]])
+        ends = np.concatenate([self.values[:1], self.values[-1:], self.intervals.lower, self.intervals.upper])
         ends = ends[np.isfinite(ends)]
         return Support(float(ends.min()), float(ends.max()))
 
     @cached_property
     def mean(self) -> float:
         values, weights = self.proxy.values, self.proxy.weights
-        middle = values[len(values) // 2]
+        middle = values[len(values) // 2]  # taken out first, so that a large offset costs no digits
         return float(middle + (values - middle) @ weights / self.n)
 
     @cached_property
     def sd(self) -> float:
         """With divisor n, as maximum likelihood has it."""
         deviations = self.proxy.values - self.mean
-        largest = np.abs(deviations).max() or 1.0
+        largest = np.abs(deviations).max() or 1.0  # divided out first, so that the squares cannot overflow
         return float(largest * math.sqrt((deviations / largest) ** 2 @ self.proxy.weights / self.n))
 
     @cached_property
@@ -135,23 +163,20 @@ class Sample:
         """A sample value, or the middle of two where the ECDF is exactly q."""
         values, running = self.proxy.values, np.cumsum(self.proxy.weights)
         target, last = np.asarray(q) * running[-1], len(values) - 1
-        left, right = (values[np.minimum(running.searchsorted(target * f), last)] for f in (1 - 1e-12, 1 + 1e-12))
+        left = values[np.minimum(running.searchsorted(target * (1 - _AT_A_STEP)), last)]
+        right = values[np.minimum(running.searchsorted(target * (1 + _AT_A_STEP)), last)]
         return left + (right - left) / 2
 
     def central_moments(self, degree: int) -> list[float]:
         """E (x - mean)^k for k = 1 to degree, over every row."""
         chunks = self.power_sums
-        if not chunks or len(chunks[0][1]) <= degree:
-            chunks = ((self.mean, power_sums(self.values - self.mean, self.weights, degree)),)
-        return [
-            math.fsum(
-                math.comb(power, k) * (origin - self.mean) ** (power - k) * sums[k]
-                for origin, sums in chunks
-                for k in range(power + 1)
-            )
-            / self.n
-            for power in range(1, degree + 1)
-        ]
+        if not chunks or len(chunks[0].sums) <= degree:
+            chunks = (PowerSums.about(self.mean, self.values, self.weights, degree),)
+        moments = []
+        for power in range(1, degree + 1):
+            terms = [term for chunk in chunks for term in chunk.terms_about(self.mean, power)]
+            moments.append(math.fsum(terms) / self.n)
+        return moments
 
     def constants(self, support: Support) -> dict[str, float]:
         return {**support.constants(), "mu": self.mean, "sigma": self.sd}
@@ -189,9 +214,9 @@ class Sample:
 
     def reduced(self, bins: int) -> Sample:
         """A summary of about this many bins that keeps the averages of smooth functions."""
-        if len(self.values) <= 4 * bins:
+        if len(self.values) <= POINTS_PER_BIN * bins:
             return self
-        values, weights, is_value = summarise(self.values, self.weights, self.is_value, bins)
+        values, weights, is_value = summarise(WeightedPoints(self.values, self.weights, self.is_value), bins)
         return replace(self, values=values, weights=weights, is_value=is_value, stated_resolution=self.resolution)
 
     @quiet
@@ -202,11 +227,12 @@ class Sample:
         return total
 
     def require_rows(self, least: int = 2) -> None:
-        if self.n < least:
-            cause = "no values" if self.n == 0 else f"only {self.n:g} value{'s' * (self.n != 1)}"
-            missing = f" ({self.dropped:g} missing)" if self.dropped else ""
-            hint = " Weights are frequencies: scale them to the number of rows." if self.n % 1 else ""
-            raise InputError(f"{self.label} has {cause}{missing}; at least {least} needed.{hint}")
+        if self.n >= least:
+            return
+        count = {0.0: "no values", 1.0: "only 1 value"}.get(self.n, f"only {self.n:g} values")
+        missing = f" ({self.dropped:g} missing)" if self.dropped else ""
+        hint = " Weights are frequencies: scale them to the number of rows." if self.n % 1 else ""
+        raise InputError(f"{self.label} has {count}{missing}; at least {least} needed.{hint}")
 
     def require_spread(self) -> None:
         self.require_rows()
@@ -224,7 +250,7 @@ class Sample:
                 " Those are supported by fit, rank and select --method auto."
             )
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> SampleFacts:
         """The `data` entry of a model file."""
         return {
             "column": self.name,
@@ -243,21 +269,15 @@ class Sample:
         """Whether `data` describes this sample. Two programs may read a decimal one bit apart, hence the fallback."""
         if not data or not self.n:
             return False
-        mine = self.describe()
-        allowed = 1e-13 * max(map(abs, self.extent))
-        return data.get("fingerprint") == self.fingerprint or (
-            data.get("n") == mine["n"]
-            and all(data.get(key) is not None and abs(data[key] - mine[key]) <= allowed for key in _SIGNATURE)
-        )
-
-
-def power_sums(deviations: Array, weights: Array, degree: int) -> Array:
-    sums, terms = [], weights
-    for _ in range(degree + 1):
-        sums.append(terms.sum())
-        terms = terms * deviations
-    return np.array(sums)
+        if data.get("fingerprint") == self.fingerprint:
+            return True
+        mine: Mapping[str, Any] = self.describe()
+        if data.get("n") != mine["n"] or any(data.get(key) is None for key in _SIGNATURE):
+            return False
+        allowed = _SAME_SIGNATURE * max(map(abs, self.extent))
+        return all(abs(data[key] - mine[key]) <= allowed for key in _SIGNATURE)
 
 
 def as_count(value: float) -> int | float:
+    """A whole count as an int, so that it is written without a decimal point."""
     return int(value) if float(value).is_integer() else float(value)

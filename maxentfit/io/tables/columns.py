@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import io
-import os
 import re
 import sys
 from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, starmap
-from typing import NamedTuple
+from itertools import chain
+from typing import IO, NamedTuple
 
 import numpy as np
 
@@ -17,15 +16,18 @@ from maxentfit.core import limits
 from maxentfit.core.arrays import Array
 from maxentfit.core.document import FilePath
 from maxentfit.core.errors import InputError, shorten
-from maxentfit.io.tables.cells import is_number
-from maxentfit.io.tables.detection import is_comment
+from maxentfit.io.tables.cells import PERCENT, is_number
 from maxentfit.io.tables.formats import open_table
-from maxentfit.io.tables.samples import column_notes, only_numeric_column
+from maxentfit.io.tables.observations import require_no_fault
+from maxentfit.io.tables.raw import TextColumn
+from maxentfit.io.tables.row_table import RowTable
+from maxentfit.io.tables.rows import is_comment, line_too_long
+from maxentfit.io.tables.samples import only_numeric_column
 from maxentfit.io.tables.table import Chunk, Dialect, Table
-from maxentfit.io.text import Source, display_name, open_source, reading_errors
+from maxentfit.io.text import LEGACY_FALLBACK, Source, display_name, is_pipe, is_plain_text, open_source, reading_errors
 
 Note = Callable[[str], None]
-_MOST_HEADING_LINES = 50
+_MOST_HEADING_LINES = 50  # a live pipe that has given this many lines of text is not going to give numbers
 
 
 def read_columns(
@@ -35,13 +37,13 @@ def read_columns(
     with open_source(path) as source:
         table = open_table(source, dialect, names)
         indexes = {name: table.find(name) for name in names if name not in optional or name in table.names}
-        columns = {index: table.number_column(index) for index in indexes.values()}
-        parts = [
-            {index: column.convert(chunk.columns[index], chunk.lines) for index, column in columns.items()}
-            for chunk in table.chunks(columns)
-        ]
-    values = {name: np.concatenate([np.zeros(0), *(part[index] for part in parts)]) for name, index in indexes.items()}
-    return values, table.notes + column_notes(columns)
+        parts = {index: [np.zeros(0)] for index in indexes.values()}
+        for chunk in table.chunks(list(parts)):
+            numbers = {index: table.number_reader(index).read(chunk.columns[index]) for index in parts}
+            require_no_fault(table, chunk, numbers)
+            for index, column in numbers.items():
+                parts[index].append(column.values)
+    return {name: np.concatenate(parts[index]) for name, index in indexes.items()}, table.notes
 
 
 class NamedCell(NamedTuple):
@@ -57,74 +59,87 @@ def read_named_cells(source: Source, dialect: Dialect, name_column: str, value_c
     """The rows of two columns, leaving out those where both are empty."""
     table = open_table(source, dialect, [name_column, value_column])
     names, values = table.find(name_column), table.find(value_column)
-    column = table.number_column(values)
-    for chunk in table.chunks({}, [names, values]):
-        for line, name, cell in zip(chunk.lines, chunk.columns[names], chunk.columns[values]):
-            if is_number(cell) and "%" not in cell:
-                yield NamedCell(line, name.strip(), cell, float(column.convert([cell], [line])[0]))
+    for chunk in table.chunks([names, values]):
+        for line, name, cell in zip(chunk.lines.tolist(), chunk.columns[names].cells(), chunk.columns[values].cells()):
+            if is_number(cell) and PERCENT not in cell:
+                alone = Chunk(np.array([line]), {values: TextColumn([cell])})
+                yield NamedCell(line, name.strip(), cell, next(_numbers(table, alone, values)))
             elif name.strip() or cell.strip():
                 yield NamedCell(line, name.strip(), cell, None)
 
 
+def _numbers(table: Table, chunk: Chunk, index: int) -> Iterator[float]:
+    """A fault is raised only when its row is reached."""
+    numbers = table.number_reader(index).read(chunk.columns[index])
+    yield from numbers.values[: min(numbers.faults, default=None)].tolist()
+    require_no_fault(table, chunk, {index: numbers})
+
+
 def stream_values(path: FilePath, column: str | None, dialect: Dialect, note: Note) -> Generator[float]:
     """One value at a time, NaN where missing. A pipe is read no further than the values that are asked for."""
-    if path != "-" and (os.path.isfile(path) or not os.path.exists(path)):
+    wanted = [] if column is None else [column]
+    if not is_pipe(path):
         with open_source(path) as source:
-            yield from _from_source(source, column, dialect, note)
+            yield from _values(open_table(source, dialect, wanted), column, note)
         return
-    with (
-        reading_errors(path),
-        open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-") as raw,
-    ):
-        start = raw.peek(4)[:4]
-        if b"\0" in start or start[:2] in (b"\x1f\x8b", b"\xff\xfe", b"\xfe\xff", b"PK") or start == b"PAR1":
-            yield from _from_source(Source(path, raw), column, dialect, note)
-        else:
-            lines = (
-                line.decode(dialect.encoding or "utf-8-sig", "maxentfit-legacy")
-                for line in iter(lambda: raw.readline(limits.LINE_LENGTH + 1), b"")
-            )
-            yield from _from_lines(display_name(path), lines, column, dialect, note)
+    with reading_errors(path), _open_pipe(path) as pipe:
+        if not is_plain_text(pipe.peek()):
+            yield from _values(open_table(Source(path, pipe), dialect, wanted), column, note)
+            return
+        lines = _decoded_lines(pipe, dialect.encoding)
+        heading = _heading(display_name(path), lines, split_on_spaces=column is not None)
+        source = Source(path, io.BytesIO("".join(heading).encode()))
+        table = open_table(source, replace(dialect, encoding=None), wanted)
+        yield from _values(table, column, note, enumerate(lines, len(heading) + 1))
+
+
+def _open_pipe(path: FilePath) -> io.BufferedReader:
+    if path != "-":
+        return open(path, "rb")
+    if sys.stdin is None:
+        raise InputError("there is nothing on stdin. Pipe the data in, or name a file.")
+    return open(sys.stdin.fileno(), "rb", closefd=False)
+
+
+def _decoded_lines(pipe: IO[bytes], encoding: str | None) -> Iterator[str]:
+    while line := pipe.readline(limits.LINE_LENGTH + 1):
+        yield line.decode(encoding or "utf-8-sig", LEGACY_FALLBACK)
+
+
+def _heading(file: str, lines: Iterator[str], split_on_spaces: bool) -> list[str]:
+    """The lines up to the first one with a number. They settle the layout, by which each later line is read."""
+    heading: list[str] = []
+    for line in lines:
+        heading.append(line)
+        if line.lstrip().startswith("{") or _holds_number(line, split_on_spaces):
+            break
+        if len(heading) > _MOST_HEADING_LINES:
+            raise InputError(f"{file} has no number in its first lines, only text such as {shorten(line)}.")
+    return heading
+
+
+def _holds_number(line: str, split_on_spaces: bool) -> bool:
+    words = [line, *re.split(r"[,;\t|]", line)]
+    if split_on_spaces:
+        words += line.split()
+    return not is_comment(line) and any(is_number(word.strip('" ')) for word in words)
 
 
 def _values(table: Table, column: str | None, note: Note, later: Iterable[tuple[int, str]] = ()) -> Iterator[float]:
     """The table's values, then those of any later lines."""
-    index = only_numeric_column(table, dict(enumerate(table.kinds()))) if column is None else table.find(column)
-    numbers = table.number_column(index)
-
-    def chunk_of(number: int, line: str) -> Chunk:
-        if len(line) > limits.LINE_LENGTH:
-            raise InputError(
-                f"{table.file}, line {number} is longer than the limit of {limits.LINE_LENGTH:,} characters."
-            )
-        return table.chunk_of(table.rows_of([line], number), [index], last=False)
-
+    index = only_numeric_column(table) if column is None else table.find(column)
     try:
-        for chunk in chain(table.chunks({index: numbers}), starmap(chunk_of, later)):
-            yield from numbers.convert(chunk.columns[index], chunk.lines).tolist()
+        for chunk in chain(table.chunks([index]), _later_chunks(table, later, index)):
+            yield from _numbers(table, chunk, index)
     finally:
-        for text in table.notes + column_notes({index: numbers}):
+        for text in table.notes:
             note(text)
 
 
-def _from_source(source: Source, column: str | None, dialect: Dialect, note: Note) -> Iterator[float]:
-    table = open_table(source, dialect, [column] if column else [])
-    yield from _values(table, column, note)
-
-
-def _from_lines(file: str, lines: Iterator[str], column: str | None, dialect: Dialect, note: Note) -> Iterator[float]:
-    """The lines up to the first one with a number settle the layout, and each later one is read by it."""
-    heading: list[str] = []
-    for line in lines:
-        heading.append(line)
-        words = [line, *re.split(r"[,;\t|]", line)] + line.split() * bool(column)
-        if line.lstrip().startswith("{") or (
-            not is_comment(line) and any(is_number(word.strip('" ')) for word in words)
-        ):
-            break
-        if len(heading) > _MOST_HEADING_LINES:
-            raise InputError(f"{file} has no number in its first lines, only text such as {shorten(line)}.")
-    source = Source("-", io.BytesIO("".join(heading).encode()))
-    source.name = file
-    table = open_table(source, replace(dialect, encoding=None), [column] if column else [])
-    yield from _values(table, column, note, enumerate(lines, len(heading) + 1))
+def _later_chunks(table: Table, lines: Iterable[tuple[int, str]], index: int) -> Iterator[Chunk]:
+    for number, line in lines:
+        if not isinstance(table, RowTable):
+            raise InputError(f"{table.file} cannot be read line by line.")
+        if len(line) > limits.LINE_LENGTH:
+            raise line_too_long(table.file, number)
+        yield from table.chunks_of(table.rows_of([line], number), [index])

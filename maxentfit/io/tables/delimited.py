@@ -1,209 +1,158 @@
-"""CSV and its relatives. Large clean blocks go through pandas; the rest is read cell by cell, to name any fault."""
+"""CSV and its relatives. Blocks of regular lines are split at once; any others are read row by row."""
 
 from __future__ import annotations
 
 import csv
-import io
 import re
-from collections import deque
-from collections.abc import Iterator, Sequence
-from itertools import chain
-from typing import IO, Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import IO
 
 import numpy as np
 
 from maxentfit.core import limits
 from maxentfit.core.errors import InputError, shorten
-from maxentfit.io.tables.cells import NumberColumn, is_number
-from maxentfit.io.tables.detection import ONE_COLUMN, SPACES, Row, find_delimiter, is_comment, split_rows
-from maxentfit.io.tables.table import Chunk, Dialect, Table
+from maxentfit.io.tables.cells import is_number
+from maxentfit.io.tables.detection import find_delimiter
+from maxentfit.io.tables.headings import FOOTER_ROWS
+from maxentfit.io.tables.row_table import RowTable, first_rows, no_rows
+from maxentfit.io.tables.rows import (
+    COMMENT_MARKERS,
+    ONE_COLUMN,
+    SPACES,
+    LineFeed,
+    Row,
+    RowSplitter,
+    is_comment,
+    split_line,
+    split_lines,
+)
+from maxentfit.io.tables.splitting import SplitBlock, split_block
+from maxentfit.io.tables.table import Chunk, Dialect
 
 _HEAD_CHARACTERS = 1 << 18
-_BLOCK_CHARACTERS = 1 << 22
-_WORTH_PANDAS = 3 << 19  # below this, importing pandas takes longer than reading
-_TAIL_LINES = 20
-_PARSERS = 2
-_DELIMITER_NAMES = {
-    "tab": "\t",
-    "\\t": "\t",
-    "space": SPACES,
-    "comma": ",",
-    "semicolon": ";",
-    "none": ONE_COLUMN,
-}
-_FAST_MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None"]
+_MOST_BLOCK_CHARACTERS = 1 << 24
+_FEWEST_DOUBLE_SPACED_LINES = 6  # in fewer, blank lines may fall on every second one by chance
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";", "none": ONE_COLUMN}
+_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\n')  # Excel's first line
+_MARKED_LINE = re.compile(r"\n[^\S\n]*(?:#|//|```)")
 
 
-def text_blocks(stream: IO[str], file: str) -> Iterator[tuple[str, int, bool]]:
-    """Whole lines, with the number of the first, and whether the block is the last."""
-    line, ahead = 1, stream.read(_HEAD_CHARACTERS)
-    while True:
-        block = ahead + stream.readline(limits.LINE_LENGTH + 1)
-        # An odd count of quotes means that a quoted cell runs on; a lone inch mark gives up at the limit.
-        odd, extra = '"' in block and block.count('"') % 2, [""]
-        while odd and sum(map(len, extra)) < 20_000 and (more := stream.readline(limits.LINE_LENGTH + 1)):
-            extra.append(more)
-            odd ^= more.count('"') % 2
-        block += "".join(extra)
-        _require_short_lines(block, file, line)
-        ahead = stream.read(_BLOCK_CHARACTERS)
-        yield (block if ahead else block.rstrip("\x1a\0")), line, not ahead
-        if not ahead:
-            return
-        line += int(np.count_nonzero(np.frombuffer(block.encode(), np.uint8) == 10))  # several times quicker than count
-
-
-def _require_short_lines(block: str, file: str, first_line: int) -> None:
-    start = 0
-    while len(block) - start > limits.LINE_LENGTH:
-        end = block.rfind("\n", start, start + limits.LINE_LENGTH + 1)
-        if end < 0:
-            line = first_line + block.count("\n", 0, start)
-            raise InputError(
-                f"{file}, line {line} is longer than the limit of {limits.LINE_LENGTH:,} characters."
-                " Put one row on each line."
-            )
-        start = end + 1
-
-
-def _lines(block: str) -> list[str]:
-    return io.StringIO(block, newline="\n").readlines()
-
-
-class DelimitedTable(Table):
+class DelimitedTable(RowTable):
     def __init__(self, file: str, stream: IO[str], dialect: Dialect, wanted: Sequence[str]) -> None:
         super().__init__(file, dialect)
         csv.field_size_limit(2 * limits.LINE_LENGTH)
-        self.blocks = text_blocks(stream, file)
-        block, _, self.ended = next(self.blocks)
-        if not block.strip() and self.ended:
-            raise InputError(f"{file} is empty: it has no rows.")
-        lines = _lines(block.lstrip("\ufeff"))
+        self.feed = LineFeed(stream, file)
+        text = self.feed.look_ahead(_HEAD_CHARACTERS)
+        if not text.strip() and self.feed.exhausted:
+            raise no_rows(file)
+        self.feed.take(len(text) - len(text.lstrip("\ufeff")))
+        lines = split_lines(text.lstrip("\ufeff"))
+        self.line_length = len(text) / len(lines)
+
         # Windows line ends written twice leave a blank line after every row.
-        self.double_spaced = len(lines) > 5 and not "".join(lines[1::2]).strip()
-        declared = re.fullmatch(r'"?sep=(.)"?\n', lines[0]) if lines else None
-        if declared:
-            lines[0] = "\n"
-        try:
-            self.delimiter = _named_delimiter(
-                dialect.delimiter or (declared[1] if declared else None)
-            ) or find_delimiter(lines[dialect.skip_lines :], dialect.mark)
-        except csv.Error as error:
-            raise InputError(f"{file} cannot be read as CSV: {error}.") from None
-        self.take_header(self.rows_of(lines, 1), wanted)
+        self.double_spaced = len(lines) >= _FEWEST_DOUBLE_SPACED_LINES and not "".join(lines[1::2]).strip()
+        declared = _DECLARED_DELIMITER.fullmatch(lines[0])
+        self.delimiter = self._choose_delimiter(lines, declared[1] if declared else None)
+        rows = first_rows(self._head_rows(lines))
+        self.take_header(rows[1:] if declared else rows, wanted)
         if not self.has_header and dialect.header is None:
-            self._names_from_comment(lines)
-        self.large = False
+            self._take_names_from_comment(lines)
 
-    def _names_from_comment(self, lines: list[str]) -> None:
+        lines_above = self.head[0].line - 1 if self.head else len(lines)
+        self.feed.take(sum(map(len, lines[:lines_above])))
+
+    def _choose_delimiter(self, lines: list[str], declared: str | None) -> str:
+        given = self.dialect.delimiter or declared
+        if given is None:
+            try:
+                return find_delimiter(lines[self.dialect.skip_lines :], self.dialect.mark)
+            except csv.Error as error:
+                raise InputError(f"{self.file} cannot be read as CSV: {error}.") from None
+        delimiter = _DELIMITER_NAMES.get(given, given)
+        if len(delimiter) != 1 or delimiter in '"\n\r':
+            raise InputError(f"--delimiter must be one character, or tab, space or none; not {shorten(given)}.")
+        return delimiter
+
+    def _head_rows(self, lines: list[str]) -> Iterator[Row]:
+        """The last of these lines may be within a quoted cell that the rest of the file closes."""
+        return self._checked_rows(RowSplitter(lines, self.delimiter), is_complete=self.feed.exhausted)
+
+    def _take_names_from_comment(self, lines: list[str]) -> None:
         """numpy.savetxt writes its header as a comment."""
-        above = lines[self.head[0].line - 2] if self.head and self.head[0].line > 1 else ""
-        if is_comment(above):
-            cells = next(split_rows([above.lstrip("#/ ")], self.delimiter), Row(0, [])).cells
-            if len(cells) == len(self.names) and all(
-                cell and " " not in cell and not is_number(cell) for cell in cells
-            ):
-                self.names = cells
-
-    def rows_of(self, lines: list[str], first_line: int) -> list[Row]:
-        try:
-            rows = list(split_rows(lines, self.delimiter, first_line))
-        except csv.Error as error:
-            raise InputError(f"{self.file}, after line {first_line}: {error}. Look for an unclosed quote.") from None
-        if (
-            rows
-            and rows[-1].cells
-            and rows[-1].cells[-1].endswith("\n")
-            and "".join(lines[rows[-1].line - first_line :]).count('"') % 2
-        ):
-            raise InputError(f"{self.file}, line {rows[-1].line}: a quote is never closed. Close it, or remove it.")
-        return [row for row in rows if row.cells] if self.double_spaced else rows
-
-    def chunks(self, numbers: dict[int, NumberColumn], texts: Sequence[int] = ()) -> Iterator[Chunk]:
-        wanted = [*numbers, *texts]
-        yield self.chunk_of(self.head, wanted, self.ended)
-        for block, line, last, parsed in self._parsed_ahead(numbers, texts):
-            # What a column has shown since the block was handed out may rule the fast reading out.
-            if parsed is not None and parsed[0] == self._common_mark(numbers):
-                yield parsed[1]
-            else:
-                yield self.chunk_of(self.rows_of(_lines(block), line), wanted, last)
-
-    def _pieces(self) -> Iterator[tuple[str, int, bool]]:
-        """The blocks, with the last lines of a large file apart: only the cell-by-cell reader knows a footer."""
-        for block, line, last in self.blocks:
-            self.large |= len(block) > _WORTH_PANDAS
-            if last and self.large and '"' not in block[-4000:] and block.count("\n") > _TAIL_LINES:
-                body = block.rsplit("\n", _TAIL_LINES)[0] + "\n"
-                yield body, line, False
-                block, line = block[len(body) :], line + body.count("\n")
-            yield block, line, last
-
-    def _parsed_ahead(
-        self, numbers: dict[int, NumberColumn], texts: Sequence[int]
-    ) -> Iterator[tuple[str, int, bool, tuple[str, Chunk] | None]]:
-        """pandas parses without Python's lock, so threads parse the next blocks while this one is summarised."""
-        pieces = self._pieces()
-        for piece in pieces:
-            if self.large:
-                break
-            yield *piece, None
-        else:
+        if not self.head or self.head[0].line == 1:
             return
-        from concurrent.futures import ThreadPoolExecutor
+        line_above = lines[self.head[0].line - 2]
+        if not is_comment(line_above):
+            return
+        cells = split_line(line_above.lstrip("#/ "), self.delimiter)
+        if len(cells) == len(self.names) and all(cell and " " not in cell and not is_number(cell) for cell in cells):
+            self.names = cells
 
-        # Once glibc has freed one block this large, it reuses memory instead of mapping it afresh for every chunk.
-        np.empty(30 << 20, np.uint8)
+    def rows_of(self, lines: list[str], first_line: int, later_lines: Iterable[str] = ()) -> Iterator[Row]:
+        return self._checked_rows(RowSplitter(lines, self.delimiter, first_line, later_lines), is_complete=True)
 
-        def parse(block: str, line: int, last: bool, mark: str | None) -> tuple[str, int, bool, Any]:
-            chunk = None if last or mark is None else self._with_pandas(block, line, list(numbers), texts, mark)
-            return block, line, last, chunk and (mark, chunk)
-
-        with ThreadPoolExecutor(_PARSERS) as pool:
-            pending: deque[Any] = deque()
-            for later in chain([piece], pieces):
-                pending.append(pool.submit(parse, *later, self._common_mark(numbers)))
-                if len(pending) > _PARSERS:
-                    yield pending.popleft().result()
-            yield from (future.result() for future in pending)
-
-    def _common_mark(self, numbers: dict[int, NumberColumn]) -> str | None:
-        """The decimal mark with which pandas can read all these columns, if there is one."""
-        marks = {column.mark or column.fallback_mark or "." for column in numbers.values()}
-        plain = not (self.double_spaced or self.delimiter in marks or any(c.unit for c in numbers.values()))
-        return marks.pop() if plain and len(marks) == 1 else None
-
-    def _with_pandas(self, block: str, line: int, numbers: list[int], texts: Sequence[int], mark: str) -> Chunk | None:
-        """None when the block holds anything that pandas would read differently, or that needs a message."""
-        import pandas as pd
-
-        if "#" in block and re.search(r"^\s*#", block, re.MULTILINE):
-            return None
+    def _checked_rows(self, splitter: RowSplitter, is_complete: bool) -> Iterator[Row]:
         try:
-            frame = pd.read_csv(
-                io.BytesIO(block.encode()), sep=r"\s+" if self.delimiter == SPACES else self.delimiter, header=None,
-                decimal=mark, keep_default_na=False, na_values=dict.fromkeys(numbers, _FAST_MISSING),
-                dtype=dict.fromkeys(texts, str), skip_blank_lines=False, skipinitialspace=True, low_memory=False,
-            )  # fmt: skip
-        except ValueError:
+            for row in splitter:
+                if splitter.ran_out and is_complete:
+                    raise self._unclosed_quote(row.line)
+                if row.cells or not self.double_spaced:
+                    yield row
+        except csv.Error as error:
+            if "field limit" in str(error):
+                raise self._unclosed_quote(splitter.row_line) from None
+            raise InputError(f"{self.file}, line {splitter.row_line} cannot be read as CSV: {error}.") from None
+
+    def _unclosed_quote(self, line: int) -> InputError:
+        return InputError(f"{self.file}, line {line}: a quote is never closed. Close it, or remove it.")
+
+    def chunks(self, wanted: Sequence[int]) -> Iterator[Chunk]:
+        """The last lines that have been read are always held back, since they may turn out to be the footer."""
+        block_characters = min(round(self.chunk_rows * self.line_length), _MOST_BLOCK_CHARACTERS)
+        while True:
+            text = self.feed.look_ahead(block_characters)
+            body = self._length_before_last_lines(text)
+            first_line = self.feed.line
+            if body:
+                yield from self._read_block(self.feed.take(body), first_line, wanted)
+            elif self.feed.exhausted:
+                yield from self.chunks_of(self.before_footer(self.rows_of(split_lines(text), first_line)), wanted)
+                return
+            elif len(text) > _MOST_BLOCK_CHARACTERS:
+                yield from self._read_block(self.feed.take(len(text)), first_line, wanted)
+
+    def _length_before_last_lines(self, text: str) -> int:
+        position = len(text.rstrip(f"{self.delimiter} \t\n"))
+        for _ in range(FOOTER_ROWS):
+            position = text.rfind("\n", 0, max(position, 0))
+        return position + 1
+
+    def _read_block(self, text: str, first_line: int, wanted: Sequence[int]) -> Iterator[Chunk]:
+        block = self._split_at_once(text)
+        if block is None:
+            yield from self.chunks_of(self.rows_of(split_lines(text), first_line, self.feed.lines()), wanted)
+        else:
+            yield Chunk(first_line + block.lines, {index: block.column(index) for index in wanted})
+
+    def _split_at_once(self, text: str) -> SplitBlock | None:
+        """None if the block may hold a line that is not a row of data."""
+        if self.double_spaced or _may_hold_comment(text):
             return None
-        if frame.shape[1] != len(self.names) or any(frame[index].dtype.kind not in "fiu" for index in numbers):
+        block = split_block(text, self.delimiter, len(self.names))
+        if block is None or self._may_repeat_header(block):
             return None
-        columns = {index: frame[index].to_numpy(float) for index in numbers}
-        blank_lines = len(self.names) > 1 and ("\n\n" in block or block.startswith("\n"))
-        lines_differ = '"' in block and len(frame) != block.count("\n")
-        if blank_lines or (
-            lines_differ and any(np.nanmax(np.abs(values), initial=0) > limits.MAGNITUDE for values in columns.values())
-        ):
-            return None
-        return Chunk(
-            range(line, line + len(frame)),
-            {**columns, **{index: frame[index].fillna("").tolist() for index in texts}},
-        )
+        return block
+
+    def _may_repeat_header(self, block: SplitBlock) -> bool:
+        heading = self.names[-1].encode()
+        if not self.has_header or heading.isdigit():
+            return False
+        last_cells = block.column(len(self.names) - 1)
+        ends_alike = np.flatnonzero(block.data[last_cells.ends - 1] == heading[-1])
+        return any(map(self.is_last_heading, last_cells.take(ends_alike).distinct().cells))
 
 
-def _named_delimiter(given: str | None) -> str | None:
-    delimiter = _DELIMITER_NAMES.get(given or "", given)
-    if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\n\r'):
-        raise InputError(f"--delimiter must be one character, or tab, space or none; not {shorten(given)}.")
-    return delimiter
+def _may_hold_comment(text: str) -> bool:
+    if not any(marker[0] in text for marker in COMMENT_MARKERS):  # one character is found far sooner than a pattern
+        return False
+    return _MARKED_LINE.search("\n" + text) is not None

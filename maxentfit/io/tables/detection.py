@@ -1,195 +1,89 @@
-"""Work out a table's delimiter, header and kinds of column from its first rows."""
+"""Work out a table's delimiter and the kinds of its columns from its first rows, and match names of columns."""
 
 from __future__ import annotations
 
-import csv
-import re
+import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Container, Iterable, Iterator, Sequence
+from itertools import islice
 
-from maxentfit.io.tables.cells import is_missing, is_number
+from maxentfit.core.samples.blocks import ColumnKind
+from maxentfit.io.tables.cells import COMMA, is_missing, is_number
+from maxentfit.io.tables.rows import ONE_COLUMN, SPACES, Row, RowSplitter, is_comment, split_line
 
-SPACES, ONE_COLUMN = " ", "\x1f"
-_SAMPLED_ROWS = 200
-_TOTALS = re.compile(r"(grand )?(totals?|sum|mean|average|summe|gesamt):?", re.IGNORECASE)
+SAMPLED_ROWS = 200  # enough to see past titles, and few enough to be quick
+MOST_TITLE_ROWS = 20
+TELLING_CELLS = 40  # the filled cells by which a column's kind is judged
 
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-    @property
-    def is_blank(self) -> bool:
-        return not any(cell.strip() for cell in self.cells)
-
-    @property
-    def text(self) -> str:
-        return " ".join(cell.strip() for cell in self.cells if cell.strip())
+_DELIMITERS = ("\t", ";", "|", ",", SPACES)  # those least likely to be part of a value come first
+_SAMPLED_LINES = 5 * SAMPLED_ROWS  # allows for comments and blank lines
+_SHARE_SPLIT = 0.7  # of the rows: a delimiter splits more than this, even if remarks and totals follow the data
+_SHARE_NUMBERS = 0.8  # of the filled lines: a column of bare numbers has more than this, even with stray cells
 
 
-def is_comment(line: str) -> bool:
-    """Spreadsheet errors such as #N/A, and a first column of ids such as #12, are data."""
-    return line.lstrip().startswith(("#", "//", "```")) and not re.match(r"\s*#(N/?A\b|[A-Z/0]+[!?]|\w+[,;\t|])", line)
-
-
-def split_rows(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterator[Row]:
-    """Rows with their line numbers, without comment lines. A quoted cell may span lines."""
-    position, start, between_rows = first_line - 1, first_line, True
-
-    def kept() -> Iterator[str]:
-        nonlocal position, start, between_rows
-        for line in lines:
-            position += 1
-            if between_rows:
-                if line.lstrip()[:1] in ("#", "/", "`") and is_comment(line):
-                    continue
-                start, between_rows = position, False
-            yield line.strip().replace("\t", " ") if delimiter == SPACES else line
-
-    for cells in csv.reader(kept(), delimiter=delimiter, skipinitialspace=True):
-        between_rows = True
-        yield Row(start, cells)
-
-
-def find_delimiter(lines: Sequence[str], decimal: str | None) -> str:
-    lines = [line for line in lines[: 5 * _SAMPLED_ROWS] if line.strip() and not is_comment(line)]
-    numeric = [is_number(line.strip().strip('"')) and line.count('"') in (0, 2) for line in lines]
-    first = numeric.index(True) if True in numeric else len(lines)
-    whole_lines = sum(numeric) > 0.8 * sum(not is_missing(line.strip().strip('"')) for line in lines[first:])
-    for delimiter in ("\t", ";", "|", ",", SPACES):
-        widths = [len(row.cells) for row in split_rows(lines[:_SAMPLED_ROWS], delimiter)]
-        body = widths[min(len(widths) // 3, 20) :]
-        if sum(width > 1 for width in body) <= 0.7 * len(body):
+def find_delimiter(lines: Sequence[str], mark: str | None) -> str:
+    """`mark` is the decimal mark, if the user gave it."""
+    lines = [line for line in lines[:_SAMPLED_LINES] if line.strip() and not is_comment(line)]
+    for delimiter in _DELIMITERS:
+        widths = [len(row.cells) for row in RowSplitter(lines[:SAMPLED_ROWS], delimiter)]
+        body = widths[min(len(widths) // 3, MOST_TITLE_ROWS) :]
+        if sum(width > 1 for width in body) <= _SHARE_SPLIT * len(body):
             continue
-        if delimiter in (",", SPACES) and whole_lines and sum(numeric) > len(lines) / 3:
-            # "1,5" and "1 234" are one number each, unless a header names that many columns.
-            heading = next((line for line in reversed(lines[:first]) if not is_missing(line)), None)
-            if heading is None:
-                named = delimiter == "," and decimal is None and len(set(widths)) == 1
-            else:
-                named = len(next(split_rows([heading], delimiter)).cells) == Counter(body).most_common(1)[0][0]
-            if not named or (decimal == "," and delimiter == ","):
-                return ONE_COLUMN
-        if delimiter != SPACES or _splits_on_spaces(lines):
-            return delimiter
+        if delimiter in (COMMA, SPACES) and _splits_numbers(lines, delimiter, mark, widths, commonest(body)):
+            return ONE_COLUMN
+        if delimiter == SPACES and _are_values_with_units(lines):
+            return ONE_COLUMN
+        return delimiter
     return ONE_COLUMN
 
 
-def _splits_on_spaces(lines: Sequence[str]) -> bool:
-    """Not when the second word is always the same unit, as in "12 kg"."""
-    body = [line.split() for line in lines[len(lines) // 3 : _SAMPLED_ROWS]]
-    return not (body and all(len(words) == 2 for words in body) and len(lines[0].split()) == 1)
+def commonest(widths: Iterable[int]) -> int:
+    return Counter(widths).most_common(1)[0][0]
 
 
-def column_kinds(rows: Sequence[Row], width: int) -> list[str]:
-    """For each column: "number", "text" or "blank", by a majority of its first filled cells."""
-    kinds = []
-    for column in range(width):
-        numbers = filled = 0
-        for row in rows:
-            if column < len(row.cells) and not is_missing(row.cells[column]):
-                filled, numbers = filled + 1, numbers + is_number(row.cells[column])
-                if filled == 40:
-                    break
-        kinds.append("blank" if not filled else "number" if 2 * numbers >= filled else "text")
-    return kinds
+def _splits_numbers(lines: Sequence[str], delimiter: str, mark: str | None, widths: list[int], width: int) -> bool:
+    """Whether lines such as "1,5" and "1 234" are one number each. They are not if a header names `width` columns."""
+    bare = [line.strip().strip('"') for line in lines]
+    is_numeric = [is_number(text) and line.count('"') in (0, 2) for line, text in zip(lines, bare)]
+    if sum(is_numeric) <= len(lines) / 3:
+        return False
+    first = is_numeric.index(True)
+    filled = sum(not is_missing(text) for text in bare[first:])
+    if sum(is_numeric) <= _SHARE_NUMBERS * filled:
+        return False
+    if delimiter == mark:
+        return True
+    headings = [line for line in lines[:first] if not is_missing(line)]
+    if headings:
+        return len(split_line(headings[-1], delimiter)) != width
+    may_be_columns = delimiter == COMMA and mark is None and len(set(widths)) == 1
+    return not may_be_columns
 
 
-def find_header(rows: Sequence[Row], wanted: Sequence[str]) -> tuple[int | None, int]:
-    """The index of the header row, if there is one, and of the first row of data."""
-    filled = [index for index, row in enumerate(rows[:_SAMPLED_ROWS]) if not row.is_blank]
+def _are_values_with_units(lines: Sequence[str]) -> bool:
+    """Whether a heading of one word stands over lines of two, such as "12 kg"."""
+    body = lines[len(lines) // 3 : SAMPLED_ROWS]
+    return bool(body) and len(lines[0].split()) == 1 and all(len(line.split()) == 2 for line in body)
+
+
+def telling_cells(cells: Iterable[str], missing: Container[str] = ()) -> list[str]:
+    """A column's first filled cells."""
+    return list(islice((cell for cell in cells if not is_missing(cell) and cell not in missing), TELLING_CELLS))
+
+
+def kind_of(cells: Iterable[str], missing: Container[str] = ()) -> ColumnKind:
+    """Whether a column is blank, or else whether numbers or text are the majority of its first filled cells."""
+    filled = telling_cells(cells, missing)
     if not filled:
-        return None, 0
-    body = [rows[index] for index in filled[min(len(filled) // 2, 20) :]]
-    width = Counter(len(row.cells) for row in body).most_common(1)[0][0]
-    numeric = [column for column, kind in enumerate(column_kinds(body, width)) if kind == "number"]
-
-    def cells(index: int) -> list[str]:
-        return [cell for column, cell in enumerate(rows[index].cells) if column in numeric and not is_missing(cell)]
-
-    def is_data(index: int) -> bool:
-        return 2 * len(rows[index].cells) > width and bool(cells(index)) and all(map(is_number, cells(index)))
-
-    # A title such as "Sales, 2024" splits like a row of data. A blank line and a header after it give it away.
-    if (
-        len(filled) > 2
-        and filled[1] > filled[0] + 1
-        and cells(filled[1])
-        and not any(map(is_number, rows[filled[1]].cells))
-    ):
-        filled = filled[1:]
-    first = next(filter(is_data, filled), filled[-1] + 1)
-    before = [index for index in filled if index < first]
-    keys = {name_key(name) for name in wanted if not is_number(name)}
-    named = [index for index in before if keys & {name_key(cell) for cell in rows[index].cells}]
-    if named:
-        return named[0], named[0] + 1
-    if not numeric:
-        header = next(index for index in filled if len(rows[index].cells) >= width)
-        return header, header + 1
-    headings = [index for index in before if cells(index) and not any(map(is_number, cells(index)))]
-    headings = headings or [index for index in before if cells(index)][:1]
-    if not headings:
-        start = next(
-            (
-                index
-                for index in filled
-                if 2 * len(rows[index].cells) > width and (index >= first or not _is_title(rows[index]))
-            ),
-            first,
-        )
-        return None, start
-    header = headings[-1]
-    if width > 1 and _is_title(rows[header]) and len(numeric) > 1:
-        return None, header + 1
-    # A short lower-case line is a header, not a title; the text after it is then a stray cell, and is reported.
-    if (
-        header - 1 in headings
-        and all(re.fullmatch(r"[a-z_][\w.]*|\w", cell.strip()) for cell in rows[header - 1].cells if cell)
-        and len(rows[header - 1].cells) == width
-        and not (width > 1 and _is_title(rows[header - 1]))
-    ):
-        header -= 1
-    return header, header + 1
+        return "blank"
+    return "number" if 2 * sum(map(is_number, filled)) >= len(filled) else "text"
 
 
-def _is_title(row: Row) -> bool:
-    return not all(map(is_missing, row.cells[:1])) and not any(cell.strip() for cell in row.cells[1:])
-
-
-def without_footer(rows: list[Row]) -> tuple[list[Row], list[Row]]:
-    """The rows, and the closing ones that are not data: a row of totals, and remarks after a blank row."""
-    end = len(rows)
-    footer: list[Row] = []
-    while end:
-        row = rows[end - 1]
-        remark = (
-            _is_title(row)
-            and not is_number(row.cells[0])
-            and any(
-                earlier.is_blank
-                and all(_is_title(later) and not is_number(later.cells[0]) for later in rows[index + 1 : end])
-                for index, earlier in enumerate(rows[max(end - 6, 0) : end], max(end - 6, 0))
-            )
-        )
-        if row.is_blank and not (len(row.cells) == 1 and row.cells[0] == ""):
-            end -= 1
-        elif remark or (len(row.cells) > 1 and _is_total(row, rows[: end - 1])):
-            footer.insert(0, row)
-            end -= 1
-        else:
-            break
-    return rows[:end], footer
-
-
-def _is_total(row: Row, earlier: Sequence[Row]) -> bool:
-    label = row.cells[0].strip()
-    return bool(_TOTALS.fullmatch(label)) and not any(other.cells[:1] == row.cells[:1] for other in earlier)
+def cells_in(rows: Iterable[Row], column: int) -> Iterator[str]:
+    return (row.cells[column] for row in rows if column < len(row.cells))
 
 
 def name_key(name: str) -> str:
     """Column names match whatever their letter case, padding or Unicode form, and with _ for a space."""
-    import unicodedata
-
-    return " ".join(unicodedata.normalize("NFKC", name).replace("\ufeff", "").replace("_", " ").casefold().split())
+    text = unicodedata.normalize("NFKC", name).replace("\ufeff", "").replace("_", " ")
+    return " ".join(text.casefold().split())

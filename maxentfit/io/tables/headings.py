@@ -1,0 +1,183 @@
+"""Tell a table's data from what people put around it: titles, a header, a row of units, totals and remarks."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from maxentfit.io.tables.cells import is_missing, is_number
+from maxentfit.io.tables.detection import MOST_TITLE_ROWS, SAMPLED_ROWS, cells_in, commonest, kind_of, name_key
+from maxentfit.io.tables.rows import Row
+
+FOOTER_ROWS = 20  # a footer is looked for among this many last rows, not counting blank ones at the very end
+
+_TOTALS = re.compile(r"(grand )?(totals?|sum|mean|average|summe|gesamt):?", re.IGNORECASE)
+_VARIABLE_NAME = re.compile(r"[a-z_][\w.]*|\w")
+_MOST_REMARKS = 5  # more rows of text than this after a blank row are more likely to be data
+_LONGEST_UNIT = 15  # characters
+_ROWS_FOR_UNITS = 20
+_ROWS_FOR_ROW_NAMES = 50
+
+
+class HeaderPlace(NamedTuple):
+    """The index of the header row, if there is one, and of the first row of data."""
+
+    header: int | None
+    data: int
+
+    @classmethod
+    def at(cls, header: int) -> HeaderPlace:
+        return cls(header, header + 1)
+
+
+def find_header(rows: Sequence[Row], wanted: Sequence[str]) -> HeaderPlace:
+    """`wanted` holds names that the header is likely to have."""
+    filled = [index for index, row in enumerate(rows[:SAMPLED_ROWS]) if not row.is_blank]
+    if not filled:
+        return HeaderPlace(None, 0)
+    return _HeaderSearch(rows, filled).place(wanted)
+
+
+class _HeaderSearch:
+    """The later rows show which columns hold numbers. The header is the last row with text in those columns."""
+
+    def __init__(self, rows: Sequence[Row], filled: list[int]) -> None:
+        self.rows = rows
+        body = [rows[index] for index in filled[min(len(filled) // 2, MOST_TITLE_ROWS) :]]
+        self.width = commonest(len(row.cells) for row in body)
+        self.numeric = {column for column in range(self.width) if kind_of(cells_in(body, column)) == "number"}
+        self.filled = filled[1:] if self._starts_with_title(filled) else filled
+
+    def place(self, wanted: Sequence[str]) -> HeaderPlace:
+        first_data = next(filter(self._is_data, self.filled), self.filled[-1] + 1)
+        above = [index for index in self.filled if index < first_data]
+
+        keys = {name_key(name) for name in wanted if not is_number(name)}
+        for index in above:
+            if keys.intersection(map(name_key, self.rows[index].cells)):
+                return HeaderPlace.at(index)
+        if not self.numeric:
+            return HeaderPlace.at(next(index for index in self.filled if len(self.rows[index].cells) >= self.width))
+
+        with_text = [index for index in above if self._in_numeric_columns(index)]
+        if not with_text:
+            return HeaderPlace(None, self._first_row_below_titles(first_data))
+        headings = [index for index in with_text if not any(map(is_number, self._in_numeric_columns(index)))]
+        header = headings[-1] if headings else with_text[0]
+        if len(self.numeric) > 1 and self._is_title(header):
+            return HeaderPlace(None, header + 1)
+        if header - 1 in headings and self._names_variables(header - 1):
+            return HeaderPlace.at(header - 1)
+        return HeaderPlace.at(header)
+
+    def _in_numeric_columns(self, index: int) -> list[str]:
+        cells = self.rows[index].cells
+        return [cell for column, cell in enumerate(cells) if column in self.numeric and not is_missing(cell)]
+
+    def _is_wide_enough(self, index: int) -> bool:
+        return 2 * len(self.rows[index].cells) > self.width
+
+    def _is_data(self, index: int) -> bool:
+        cells = self._in_numeric_columns(index)
+        return self._is_wide_enough(index) and bool(cells) and all(map(is_number, cells))
+
+    def _is_title(self, index: int) -> bool:
+        return self.width > 1 and _has_only_first_cell(self.rows[index])
+
+    def _starts_with_title(self, filled: list[int]) -> bool:
+        """A title such as "Sales, 2024" splits like a row of data. A blank line and a header after it give it away."""
+        if len(filled) < 3 or filled[1] == filled[0] + 1:
+            return False
+        return bool(self._in_numeric_columns(filled[1])) and not any(map(is_number, self.rows[filled[1]].cells))
+
+    def _first_row_below_titles(self, first_data: int) -> int:
+        for index in self.filled:
+            if self._is_wide_enough(index) and (index >= first_data or not _has_only_first_cell(self.rows[index])):
+                return index
+        return first_data
+
+    def _names_variables(self, index: int) -> bool:
+        """Short lower-case words are a header, not a title. Text below them is then a stray cell, and is reported."""
+        cells = self.rows[index].cells
+        if len(cells) != self.width or self._is_title(index):
+            return False
+        return all(_VARIABLE_NAME.fullmatch(cell.strip()) for cell in cells if cell)
+
+
+def _has_only_first_cell(row: Row) -> bool:
+    return row.used_width == 1 and not is_missing(row.cells[0])
+
+
+def starts_with_units(rows: Sequence[Row]) -> bool:
+    """Whether the first row has no number, and has short text above two or more numeric columns."""
+    if len(rows) < 3 or any(map(is_number, rows[0].cells)):
+        return False
+    below = rows[1:_ROWS_FOR_UNITS]
+    units = [
+        cell
+        for column, cell in enumerate(rows[0].cells)
+        if not is_missing(cell) and len(cell) <= _LONGEST_UNIT and kind_of(cells_in(below, column)) == "number"
+    ]
+    return len(units) > 1
+
+
+def column_headings(header: Row | None, rows: Sequence[Row]) -> list[str]:
+    """One heading for each column of these rows of data. It is empty where the header gives none."""
+    widths = [row.used_width for row in rows[:SAMPLED_ROWS] if not row.is_blank]
+    if header is None:
+        if len(set(widths)) == 1:
+            return [""] * widths[0]
+        return [""] * len(rows[0].cells) if rows else []
+
+    headings = [cell.strip() for cell in header.cells[: header.used_width]]
+    if not widths:
+        return headings
+    is_one_short = min(widths) - 1 == len(headings) == len(header.cells)
+    if is_one_short and headings[0] and _have_row_names(rows):
+        return ["", *headings]  # R's write.table leaves the row names without a heading
+    unnamed = min(max(widths), len(header.cells)) - len(headings)
+    return headings + [""] * unnamed
+
+
+def _have_row_names(rows: Sequence[Row]) -> bool:
+    labels = [cell.strip() for cell in cells_in(rows[:_ROWS_FOR_ROW_NAMES], 0)]
+    counts_up = labels == [str(count) for count in range(1, len(labels) + 1)]
+    return counts_up or not any(label[-1:].isdigit() for label in labels)
+
+
+class Ending(NamedTuple):
+    data: list[Row]
+    footer: list[Row]
+
+
+def split_footer(last_rows: list[Row], first_rows: Sequence[Row]) -> Ending:
+    """The last rows of data, and the rows after them that are not blank: totals, and remarks after a blank row."""
+    data = list(last_rows)
+    footer: list[Row] = []
+    while data:
+        row = data[-1]
+        if row.cells == [""]:  # a quoted empty cell: a missing value in a table of one column
+            break
+        if not row.is_blank:
+            if not _ends_with_remark(data) and not _is_total(row, [*first_rows, *data]):
+                break
+            footer.insert(0, row)
+        data.pop()
+    return Ending(data, footer)
+
+
+def _ends_with_remark(rows: Sequence[Row]) -> bool:
+    for row in reversed(rows[-_MOST_REMARKS - 1 :]):
+        if row.is_blank:
+            return True
+        if not _has_only_first_cell(row) or is_number(row.cells[0]):
+            return False
+    return False
+
+
+def _is_total(row: Row, others: Sequence[Row]) -> bool:
+    """A label such as "mean" that also stands in an earlier row is a category, not a total."""
+    if len(row.cells) < 2 or not _TOTALS.fullmatch(row.cells[0].strip()):
+        return False
+    return not any(other.line < row.line and other.cells[:1] == row.cells[:1] for other in others)

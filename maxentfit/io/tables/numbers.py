@@ -1,0 +1,178 @@
+"""The one path by which cells become numbers, whatever their source. A column keeps one decimal mark and one unit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from maxentfit.core import limits
+from maxentfit.core.arrays import Array
+from maxentfit.core.errors import shorten
+from maxentfit.io.tables.cells import COMMA, MISSING, PERCENT, POINT, CellNumber, read_cell
+from maxentfit.io.tables.raw import RawColumn
+
+
+class Fault(NamedTuple):
+    """What is wrong with a cell, and what to do about it. `can_be_missing` if --missing is a remedy too."""
+
+    cause: str
+    remedy: str
+    can_be_missing: bool = False
+
+    def __str__(self) -> str:
+        other_remedy = ", or name it with --missing" if self.can_be_missing else ""
+        return f"{self.cause}. {self.remedy}{other_remedy}"
+
+
+NOT_A_NUMBER = Fault("is not a number", "Correct it", can_be_missing=True)
+_NOT_FINITE = Fault("is not finite", "Remove the row", can_be_missing=True)
+_TOO_LARGE = Fault(f"is beyond the limit of {limits.MAGNITUDE:g}", "Remove the row", can_be_missing=True)
+_MIXED_PERCENTAGES = Fault("mixes percentages with plain numbers in this column", "Use one form")
+
+
+@dataclass
+class ColumnNumbers:
+    """A chunk of a column as floats. A cell that is missing, or has one of the `faults`, is NaN."""
+
+    values: Array
+    faults: dict[int, Fault] = field(default_factory=dict)
+    unit: str = ""  # that of the column so far
+
+    def refuse(self, is_faulty: Array, fault: Fault) -> None:
+        rows = np.flatnonzero(is_faulty)
+        self.values[rows] = np.nan
+        for row in rows.tolist():
+            self.faults.setdefault(row, fault)
+
+
+class _CellValue(NamedTuple):
+    value: float = math.nan
+    is_percent: bool = False
+    fault: Fault | None = None
+
+
+class MissingCells:
+    """The usual spellings of a missing value, and the user's own. Those that are numbers also match by value."""
+
+    def __init__(self, spellings: Sequence[str] = ()) -> None:
+        self.texts = MISSING.union(text.strip().lower() for text in spellings)
+        self.numbers = [number for number in map(read_cell, spellings) if number is not None]
+
+    def __contains__(self, cell: object) -> bool:
+        return str(cell).strip().lower() in self.texts
+
+    def codes(self, mark: str | None) -> list[float]:
+        values = [number.with_mark(number.only_mark or mark) for number in self.numbers]
+        return [value for value in values if value is not None]
+
+
+class NumberReader:
+    """Reads one column, chunk by chunk. Cells are taken in order, so where the chunks end changes nothing.
+
+    `mark` is the decimal mark, if it is known. `other_mark` gives that of the table's other columns, for a cell such as
+    1,234 that is a number with either.
+    """
+
+    def __init__(
+        self, mark: str | None, other_mark: Callable[[], str | None], missing: MissingCells, infinite: bool = False
+    ) -> None:
+        self.mark, self.other_mark, self.missing, self.infinite = mark, other_mark, missing, infinite
+        self.currency = ""
+        self.in_percent: bool | None = None  # None until the first number other than 0
+        self.mark_note: str | None = None
+
+    @property
+    def unit(self) -> str:
+        return PERCENT if self.in_percent else self.currency
+
+    @property
+    def notes(self) -> list[str]:
+        notes = [] if self.mark_note is None else [self.mark_note]
+        if self.in_percent:
+            notes.append("percent signs are dropped: 45% is read as 45")
+        return notes
+
+    def read(self, column: RawColumn) -> ColumnNumbers:
+        numbers = ColumnNumbers(column.plain_numbers(self.mark))
+        is_percent = np.zeros(len(column), dtype=bool)
+        left_over = np.flatnonzero(np.isnan(numbers.values))
+        if len(left_over):
+            codes, cells = column.take(left_over).distinct()
+            read = [self._read_cell(cell) for cell in cells]
+            numbers.values[left_over] = np.array([cell.value for cell in read])[codes]
+            is_percent[left_over] = np.array([cell.is_percent for cell in read])[codes]
+            is_faulty = np.array([cell.fault is not None for cell in read])[codes]
+            for row, code in zip(left_over[is_faulty].tolist(), codes[is_faulty].tolist()):
+                numbers.faults[row] = read[code].fault or NOT_A_NUMBER
+
+        for missing_code in self.missing.codes(self.mark):
+            numbers.values[numbers.values == missing_code] = np.nan
+        self._refuse_extremes(numbers)
+        self._refuse_mixed_percentages(numbers, is_percent)
+        numbers.unit = self.unit
+        return numbers
+
+    def _read_cell(self, cell: str) -> _CellValue:
+        if cell in self.missing:
+            return _CellValue()
+        number = read_cell(cell)
+        if number is None:
+            return _CellValue(fault=NOT_A_NUMBER)
+
+        if number.unit not in ("", PERCENT):
+            self.currency = self.currency or number.unit
+            if number.unit != self.currency:
+                cause = f"is in {number.unit}, but earlier rows are in {self.currency}"
+                return _CellValue(fault=Fault(cause, "Use one unit"))
+
+        if self.mark is None and number.point != number.comma:
+            self.mark = self._mark_from(cell, number)
+            if self.mark is None:
+                return _CellValue(fault=_ambiguity(number))
+        value = number.with_mark(self.mark)
+        if value is None:
+            cause = f"does not use the decimal mark '{self.mark}' of this column"
+            return _CellValue(fault=Fault(cause, "Correct it, or give --decimal"))
+        return _CellValue(value, is_percent=number.unit == PERCENT)
+
+    def _mark_from(self, cell: str, number: CellNumber) -> str | None:
+        """The first cell that needs a mark settles it. Without other evidence 1.234 has a point, and 1,234 has none."""
+        if number.only_mark is not None:
+            return number.only_mark
+        mark = self.other_mark()
+        if mark is None:
+            return None if COMMA in cell else POINT
+        if COMMA in cell or mark == COMMA:
+            self.mark_note = (
+                f"{shorten(cell)} is read with a decimal '{mark}', as in the other columns; --decimal overrides that"
+            )
+        return mark
+
+    def _refuse_extremes(self, numbers: ColumnNumbers) -> None:
+        is_extreme = np.abs(numbers.values) > limits.MAGNITUDE
+        if not is_extreme.any():
+            return
+        is_infinite = np.isinf(numbers.values)
+        numbers.refuse(is_extreme & ~is_infinite, _TOO_LARGE)
+        if not self.infinite:
+            numbers.refuse(is_infinite, _NOT_FINITE)
+
+    def _refuse_mixed_percentages(self, numbers: ColumnNumbers, is_percent: Array) -> None:
+        """0 and an open end mean the same in both forms, so they may stand without a sign among percentages."""
+        if self.in_percent is False and not is_percent.any():
+            return
+        tells_form = np.isfinite(numbers.values) & (is_percent | (numbers.values != 0))
+        if not tells_form.any():
+            return
+        if self.in_percent is None:
+            self.in_percent = bool(is_percent[tells_form.argmax()])
+        numbers.refuse(tells_form & (is_percent != self.in_percent), _MIXED_PERCENTAGES)
+
+
+def _ambiguity(number: CellNumber) -> Fault:
+    readings = f"{number.point:.10g} with --decimal point, or {number.comma:.10g} with --decimal comma"
+    return Fault(f"is ambiguous: {readings}", "Give one of them")

@@ -1,0 +1,144 @@
+"""From a table's chunks to observations: values or intervals, with their weights and groups."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from maxentfit.core import limits
+from maxentfit.core.arrays import Array
+from maxentfit.core.errors import InputError
+from maxentfit.core.samples.collector import Collector
+from maxentfit.io.tables.detection import kind_of
+from maxentfit.io.tables.numbers import ColumnNumbers, Fault
+from maxentfit.io.tables.raw import RawColumn, factorise
+from maxentfit.io.tables.table import Chunk, Table
+
+MISSING_GROUP = "(missing)"
+NOT_NUMERIC = "not numeric"
+_NOT_A_WEIGHT = Fault("is not a weight", "Every row needs a number from 0 up")
+
+
+@dataclass(frozen=True)
+class ColumnRoles:
+    """The index of each column that is read. With `upper`, the one column of `values` holds the lower ends."""
+
+    values: Mapping[str, int]
+    upper: int | None = None
+    weights: int | None = None
+    by: int | None = None
+
+    @property
+    def wanted(self) -> list[int]:
+        others = [index for index in (self.upper, self.weights, self.by) if index is not None]
+        return list(dict.fromkeys([*self.values.values(), *others]))
+
+
+class _Observed(NamedTuple):
+    """Rows of one column. They are exact values unless they have `upper` ends."""
+
+    values: Array
+    upper: Array | None
+    weights: Array | None
+
+    def take(self, rows: Array) -> _Observed:
+        return _Observed(
+            self.values[rows],
+            None if self.upper is None else self.upper[rows],
+            None if self.weights is None else self.weights[rows],
+        )
+
+    def add_to(self, collector: Collector) -> None:
+        if self.upper is None:
+            collector.add(self.values, self.weights)
+        else:
+            collector.add_intervals(self.values, self.upper, self.weights)
+
+
+class Observations:
+    """Gathers a table's rows into one collector for each column of values, or for each group.
+
+    With `skip_text`, a column that was blank in the first rows and then holds text is skipped, not refused.
+    """
+
+    def __init__(
+        self, table: Table, roles: ColumnRoles, new_collector: Callable[[], Collector], skip_text: bool = False
+    ) -> None:
+        self.table, self.roles, self.new_collector = table, roles, new_collector
+        self.values = dict(roles.values)
+        self.collectors = {name: new_collector() for name in self.values} if roles.by is None else {}
+        self.skipped: dict[str, str] = {}
+        self.blank_so_far = [name for name, index in self.values.items() if skip_text and table.kind(index) == "blank"]
+
+    def add(self, chunk: Chunk) -> None:
+        self._skip_late_text(chunk)
+        numbers = self._numbers(chunk)
+        require_no_fault(self.table, chunk, numbers)
+        upper = None if self.roles.upper is None else numbers[self.roles.upper].values
+        weights = None if self.roles.weights is None else numbers[self.roles.weights].values
+        for name, index in self.values.items():
+            observed = _Observed(numbers[index].values, upper, weights)
+            if self.roles.by is None:
+                observed.add_to(self.collectors[name])
+            else:
+                self._add_to_groups(observed, chunk.columns[self.roles.by])
+
+    def _skip_late_text(self, chunk: Chunk) -> None:
+        for name in list(self.blank_so_far):
+            kind = kind_of(chunk.columns[self.values[name]].distinct().cells, self.table.missing)
+            if kind != "blank":
+                self.blank_so_far.remove(name)
+            if kind == "text":
+                del self.values[name], self.collectors[name]
+                self.skipped[name] = NOT_NUMERIC
+
+    def _numbers(self, chunk: Chunk) -> dict[int, ColumnNumbers]:
+        """Every numeric column by its index, with the faults that its role adds."""
+
+        def read(index: int, infinite: bool) -> ColumnNumbers:
+            return self.table.number_reader(index, infinite).read(chunk.columns[index])
+
+        upper, weights = self.roles.upper, self.roles.weights
+        numbers = {index: read(index, infinite=upper is not None) for index in self.values.values()}
+        if upper is not None:
+            (lower,) = self.values.values()
+            numbers[upper] = read(upper, infinite=True)
+            _refuse_disorder(numbers[lower], numbers[upper].values)
+        if weights is not None:
+            numbers[weights] = read(weights, infinite=False)
+            numbers[weights].refuse(~(numbers[weights].values >= 0), _NOT_A_WEIGHT)
+        return numbers
+
+    def _add_to_groups(self, observed: _Observed, labels: RawColumn) -> None:
+        for group, rows in _group_rows(labels).items():
+            if group not in self.collectors:
+                self.collectors[group] = self.new_collector()
+            if len(self.collectors) > limits.GROUPS:
+                raise InputError(f"{self.table.file}: --by gives more than the limit of {limits.GROUPS:,} groups.")
+            observed.take(rows).add_to(self.collectors[group])
+
+
+def require_no_fault(table: Table, chunk: Chunk, numbers: Mapping[int, ColumnNumbers]) -> None:
+    """The fault on the earliest line is raised, so that the error does not depend on where chunks end."""
+    places = [(min(column.faults), index) for index, column in numbers.items() if column.faults]
+    if places:
+        row, index = min(places)
+        raise table.cell_error(int(chunk.lines[row]), index, chunk.columns[index].text(row), numbers[index].faults[row])
+
+
+def _refuse_disorder(lower: ColumnNumbers, upper: Array) -> None:
+    rows = np.flatnonzero((lower.values > upper) | (lower.values == np.inf) | (upper == -np.inf))
+    for row in rows.tolist():
+        lower.faults.setdefault(row, Fault(f"is not below the upper end, {upper[row]:g}", "Swap or correct them"))
+
+
+def _group_rows(labels: RawColumn) -> dict[str, Array]:
+    codes, cells = labels.distinct()
+    group_of_cell, groups = factorise([cell.strip() or MISSING_GROUP for cell in cells])
+    group_of_row = group_of_cell[codes]
+    order = np.argsort(group_of_row, kind="stable")
+    ends = np.cumsum(np.bincount(group_of_row, minlength=len(groups)))
+    return dict(zip(groups, np.split(order, ends[:-1])))

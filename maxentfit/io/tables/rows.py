@@ -1,0 +1,149 @@
+"""From a stream of text to lines, and from lines to rows of cells."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from maxentfit.core import limits
+from maxentfit.core.errors import InputError
+
+SPACES = " "  # as a delimiter: any run of spaces and tabs
+ONE_COLUMN = "\x1f"  # a delimiter that no text holds
+
+COMMENT_MARKERS = ("#", "//", "```")
+_DATA_AFTER_HASH = re.compile(r"\s*#(N/?A\b|[A-Z/0]+[!?]|\w+[,;\t|])")
+_END_OF_FILE_PADDING = "\x1a\0"  # left by old Windows programs, and by some transfers
+_CHARACTERS_FOR_A_LINE = 1 << 16
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    @property
+    def is_blank(self) -> bool:
+        return not any(cell.strip() for cell in self.cells)
+
+    @property
+    def text(self) -> str:
+        return " ".join(cell.strip() for cell in self.cells if cell.strip())
+
+    @property
+    def used_width(self) -> int:
+        """The number of cells, leaving out empty ones at the end."""
+        return max((position for position, cell in enumerate(self.cells, 1) if cell.strip()), default=0)
+
+
+def is_comment(line: str) -> bool:
+    """Spreadsheet errors such as #N/A, and a first column of ids such as #12, are data."""
+    return line.lstrip().startswith(COMMENT_MARKERS) and not _DATA_AFTER_HASH.match(line)
+
+
+def split_lines(text: str) -> list[str]:
+    """Unlike str.splitlines, this breaks at line feeds only."""
+    return io.StringIO(text, newline="\n").readlines()
+
+
+def line_too_long(file: str, line: int) -> InputError:
+    return InputError(
+        f"{file}, line {line} is longer than the limit of {limits.LINE_LENGTH:,} characters. Put one row on each line."
+    )
+
+
+class LineFeed:
+    """Whole lines of a stream, which can be looked at before they are taken. `line` is the number of the next one."""
+
+    def __init__(self, stream: IO[str], file: str) -> None:
+        self.stream, self.file = stream, file
+        self.line = 1
+        self.exhausted = False
+        self._text = ""
+        self._taken = 0
+
+    def look_ahead(self, characters: int) -> str:
+        """Read about this much more, and return all that has not been taken."""
+        self._text, self._taken = self._text[self._taken :], 0
+        if not self.exhausted:
+            self._text += self._read(characters)
+            self._require_short_lines()
+        return self._text
+
+    def take(self, characters: int) -> str:
+        text = self._text[self._taken : self._taken + characters]
+        self._taken += len(text)
+        is_line_end = np.frombuffer(text.encode(), np.uint8) == ord("\n")  # several times quicker than str.count
+        self.line += int(np.count_nonzero(is_line_end))
+        return text
+
+    def lines(self) -> Iterator[str]:
+        """Take lines one by one, only as they are asked for."""
+        while self._taken < len(self._text) or self.look_ahead(_CHARACTERS_FOR_A_LINE):
+            start = self._taken
+            self._taken = self._text.find("\n", start) + 1
+            self.line += 1
+            yield self._text[start : self._taken]
+
+    def _read(self, characters: int) -> str:
+        text = self.stream.read(characters)
+        self.exhausted = len(text) < characters
+        if not self.exhausted and not text.endswith("\n"):
+            text += self.stream.readline(limits.LINE_LENGTH + 1)
+            self.exhausted = not text.endswith("\n")
+        if not self.exhausted:
+            return text
+        text = text.rstrip(_END_OF_FILE_PADDING)
+        return text if not text or text.endswith("\n") else text + "\n"
+
+    def _require_short_lines(self) -> None:
+        start = 0
+        while len(self._text) - start > limits.LINE_LENGTH:
+            end = self._text.rfind("\n", start, start + limits.LINE_LENGTH + 1)
+            if end < 0:
+                raise line_too_long(self.file, self.line + self._text.count("\n", 0, start))
+            start = end + 1
+
+
+class RowSplitter:
+    """The rows of some lines, without the comments. A quoted cell may span lines, and run on into `later_lines`."""
+
+    def __init__(
+        self, lines: Iterable[str], delimiter: str, first_line: int = 1, later_lines: Iterable[str] = ()
+    ) -> None:
+        self.lines, self.later_lines = enumerate(lines, first_line), later_lines
+        self.delimiter = delimiter
+        self.row_line = first_line
+        self.in_row = False
+        self.ran_out = False  # whether the lines ended within a quoted cell
+
+    def __iter__(self) -> Iterator[Row]:
+        lines = self._lines_of_rows()
+        if self.delimiter == SPACES:
+            lines = (line.strip().replace("\t", " ") for line in lines)
+        for cells in csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True):
+            self.in_row = False
+            yield Row(self.row_line, cells)
+
+    def _lines_of_rows(self) -> Iterator[str]:
+        for number, line in self.lines:
+            if not self.in_row:
+                if is_comment(line):
+                    continue
+                self.row_line, self.in_row = number, True
+            yield line
+        later_lines = iter(self.later_lines)
+        while self.in_row:
+            line = next(later_lines, "")
+            if not line:
+                self.ran_out = True
+                return
+            yield line
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    return next(iter(RowSplitter([line], delimiter)), Row(1, [])).cells

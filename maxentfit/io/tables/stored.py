@@ -1,0 +1,118 @@
+"""Values that a format or a library holds with their types, as the cells and columns that the readers take."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from typing import Any
+
+import numpy as np
+
+from maxentfit.core.arrays import Array, quiet
+from maxentfit.io.tables.raw import DateArray, NumberArray, RawColumn, StoredNumber, TextColumn
+
+_INTEGER_TYPE = re.compile(r"u?int[0-9]")
+_FLOAT_TYPE = re.compile(r"float|double|halffloat")
+_DATE_TYPE = re.compile(r"date|timestamp")
+_MISSING_TYPES = ("NoneType", "NAType", "NaTType", "MaskedConstant")
+_LARGEST_EXACT_INTEGER = 2.0**53
+_LARGEST_INTEGER_BITS = 1024  # beyond any float; Python refuses to write far longer integers
+_LARGEST_EXACT_POWER = 22  # of ten, as a float
+_SINGLE_PRECISION_DIGITS = (6, 7, 8, 9)  # six digits always survive single precision, and nine always identify it
+
+
+def cell_of(value: Any) -> str:
+    """One value as a cell: empty if it is missing, and a StoredNumber if it is a number."""
+    if type(value) is str:
+        return value
+    if isinstance(value, float | np.floating):
+        return "" if math.isnan(value) else StoredNumber(value)
+    if isinstance(value, bool | np.bool_ | np.timedelta64 | np.datetime64):
+        return "" if str(value) == "NaT" else str(value)
+    if isinstance(value, int | np.integer):
+        return StoredNumber(value if int(value).bit_length() <= _LARGEST_INTEGER_BITS else math.inf)
+    if type(value).__name__ in _MISSING_TYPES:
+        return ""
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    if type(value).__name__ == "Decimal" and value.is_finite():
+        return StoredNumber(value)
+    if isinstance(value, numbers.Real):
+        return cell_of(float(value))
+    if hasattr(value, "as_py"):  # an Arrow scalar
+        return cell_of(value.as_py())
+    if getattr(value, "ndim", None) == 0:
+        return cell_of(value.item())
+    return str(value)
+
+
+def stored_column(values: Any, flags_are_numbers: bool = False) -> RawColumn:
+    """A list, or an array or series of NumPy, pandas, Polars or Arrow. None of those libraries is imported."""
+    if isinstance(values, np.ndarray) and hasattr(values, "mask"):
+        values = values.tolist()  # with None where it is masked
+    type_name = str(getattr(values, "dtype", getattr(values, "type", ""))).lower()
+    is_whole = _INTEGER_TYPE.match(type_name) is not None
+    if is_whole or _FLOAT_TYPE.match(type_name) or _DATE_TYPE.match(type_name):
+        column = _array_column(np.asarray(values), is_whole)
+        if column is not None:
+            return column
+    return _list_column(_as_list(values), flags_are_numbers)
+
+
+def _array_column(array: Array, is_whole: bool) -> RawColumn | None:
+    """None if the array has lost something, as when integers became floats to make room for a missing value."""
+    if array.dtype.kind == "M":
+        return DateArray(array)
+    if array.dtype.kind in "iu":
+        return NumberArray(array)
+    if array.dtype.kind != "f":
+        return None
+    if is_whole and (np.abs(array) >= _LARGEST_EXACT_INTEGER).any():
+        return None
+    return NumberArray(_as_written(array), is_whole)
+
+
+def _as_list(values: Any) -> list[Any]:
+    if hasattr(values, "to_pylist"):
+        return list(values.to_pylist())
+    if hasattr(values, "to_list"):
+        return list(values.to_list())
+    return list(values)
+
+
+def _list_column(values: list[Any], flags_are_numbers: bool) -> RawColumn:
+    types = set(map(type, values))
+    if flags_are_numbers and types & {bool, np.bool_}:
+        return _list_column([int(value) if isinstance(value, bool | np.bool_) else value for value in values], False)
+    if types <= {str}:
+        return TextColumn(values)
+    if types <= {float, np.float64, type(None)}:
+        return NumberArray(np.array(values, dtype=float))
+    if types <= {int, np.int64} and max(map(abs, values)) < _LARGEST_EXACT_INTEGER:
+        return NumberArray(np.array(values, dtype=np.int64))
+    return TextColumn(list(map(cell_of, values)))
+
+
+@quiet
+def _as_written(array: Array) -> Array:
+    """Narrow floats as the shortest decimals that give them, so that a stored 19.99 is the 19.99 of a text file."""
+    wide = array.astype(float, copy=False)
+    if array.itemsize >= wide.itemsize:
+        return wide
+    rows = np.flatnonzero(np.isfinite(wide) & (wide != 0))
+    if array.dtype == np.float32:
+        for digits in _SINGLE_PRECISION_DIGITS:
+            rounded = _to_significant_digits(wide[rows], digits)
+            gives_it = rounded.astype(np.float32) == array[rows]
+            wide[rows[gives_it]] = rounded[gives_it]
+            rows = rows[~gives_it]
+    wide[rows] = array[rows].astype(str).astype(float)  # right for any number, but ten times slower
+    return wide
+
+
+def _to_significant_digits(values: Array, digits: int) -> Array:
+    """NaN where the power of ten is no exact float, and the result might be a bit off."""
+    decimals = digits - 1 - np.floor(np.log10(np.abs(values)))
+    scale = np.where(np.abs(decimals) <= _LARGEST_EXACT_POWER, 10.0 ** np.abs(decimals), np.nan)
+    return np.where(decimals >= 0, np.round(values * scale) / scale, np.round(values / scale) * scale)
