@@ -18,7 +18,7 @@ _DATE_TYPE = re.compile(r"date|timestamp")
 _MISSING_TYPES = ("NoneType", "NAType", "NaTType", "MaskedConstant")
 _LARGEST_EXACT_INTEGER = 2.0**53
 _LARGEST_INTEGER_BITS = 1024  # beyond any float; Python refuses to write far longer integers
-_LARGEST_EXACT_POWER = 22  # of ten, as a float
+_ORDINARY_SIZES = (1e-13, 1e15)  # within these, rounding to nine digits takes only powers of ten that are exact floats
 _SINGLE_PRECISION_DIGITS = (6, 7, 8, 9)  # six digits always survive single precision, and nine always identify it
 
 
@@ -100,19 +100,21 @@ def _as_written(array: Array) -> Array:
     wide = array.astype(float, copy=False)
     if array.itemsize >= wide.itemsize:
         return wide
-    rows = np.flatnonzero(np.isfinite(wide) & (wide != 0))
+    is_left = np.isfinite(wide) & (wide != 0)
     if array.dtype == np.float32:
+        smallest, largest = _ORDINARY_SIZES
+        rows = np.flatnonzero((np.abs(wide) > smallest) & (np.abs(wide) < largest))
         for digits in _SINGLE_PRECISION_DIGITS:
             rounded = _to_significant_digits(wide[rows], digits)
             gives_it = rounded.astype(np.float32) == array[rows]
             wide[rows[gives_it]] = rounded[gives_it]
+            is_left[rows[gives_it]] = False
             rows = rows[~gives_it]
-    wide[rows] = array[rows].astype(str).astype(float)  # right for any number, but ten times slower
+    wide[is_left] = array[is_left].astype(str).astype(float)  # right for any number, but ten times slower
     return wide
 
 
 def _to_significant_digits(values: Array, digits: int) -> Array:
-    """NaN where the power of ten is no exact float, and the result might be a bit off."""
     decimals = digits - 1 - np.floor(np.log10(np.abs(values)))
-    scale = np.where(np.abs(decimals) <= _LARGEST_EXACT_POWER, 10.0 ** np.abs(decimals), np.nan)
+    scale = 10.0 ** np.abs(decimals)
     return np.where(decimals >= 0, np.round(values * scale) / scale, np.round(values / scale) * scale)
