@@ -17,6 +17,7 @@ from maxentfit.core.samples.reduction import POINTS_PER_BIN, WeightedPoints, mer
 from maxentfit.core.samples.sample import Intervals, PowerSums, Sample
 
 EXACT_VALUES = 100_000  # distinct values that a bounded collector keeps as they are
+_BATCH_ROWS = 1 << 17
 _BINS = 4096  # of a summary: enough to keep the averages of smooth functions to about 1e-8
 
 
@@ -24,21 +25,46 @@ class Collector:
     """With `bounded`, more than EXACT_VALUES distinct values become a summary.
 
     The averages of the `tracked` functions, and the central moments up to `degree`, stay exact even then.
+    Rows are taken in batches of one size, so that not even the last digit depends on the chunks they came in.
     """
 
     def __init__(self, *, bounded: bool = False, tracked: Sequence[Expression] = (), degree: int = 0) -> None:
         self.bounded, self.degree = bounded, degree
         self.power_sums: list[PowerSums] = []
         self.sums: dict[Expression, list[float]] = {function: [] for function in tracked}
+        self.waiting: list[tuple[Array, Array | None]] = []  # values and weights that do not yet fill a batch
+        self.waiting_rows = 0
         self.parts: list[WeightedPoints] = []
         self.intervals = Intervals()
         self.dropped = 0.0
         self.fingerprint = Fingerprint()
         self.overflowed = False  # whether there have been too many distinct values to keep
 
-    @quiet
     def add(self, values: Array, weights: Array | None = None) -> None:
         """NaN is a missing value."""
+        start = 0
+        while start < len(values):
+            rows = slice(start, start + _BATCH_ROWS - self.waiting_rows)
+            self.waiting.append((values[rows], None if weights is None else weights[rows]))
+            self.waiting_rows += len(values[rows])
+            if self.waiting_rows == _BATCH_ROWS:
+                self.flush()
+            start = rows.stop
+
+    def flush(self) -> None:
+        """Take in the rows that are waiting for their batch to fill."""
+        waiting, self.waiting, self.waiting_rows = self.waiting, [], 0
+        if not waiting:
+            return
+        values = np.concatenate([part for part, _ in waiting])
+        if all(weights is None for _, weights in waiting):
+            self._add_batch(values, None)
+        else:
+            all_weights = [np.ones(len(part)) if weights is None else weights for part, weights in waiting]
+            self._add_batch(values, np.concatenate(all_weights))
+
+    @quiet
+    def _add_batch(self, values: Array, weights: Array | None) -> None:
         missing = np.isnan(values)
         if weights is None:
             self.dropped += int(missing.sum())
@@ -68,6 +94,8 @@ class Collector:
         self._keep_intervals(intervals)
 
     def merge(self, other: Collector) -> None:
+        self.flush()
+        other.flush()
         for part in other.parts:
             self._keep(part)
         self._keep_intervals(other.intervals)
@@ -81,6 +109,7 @@ class Collector:
     def sample(self, name: str | None = None, resolution: float | None = None) -> Sample:
         if resolution is not None and not 0 <= resolution < math.inf:
             raise InputError(f"the resolution must be 0 (exact values) or a positive step, not {resolution}.")
+        self.flush()
         points = self._summarised(self._merged())
         is_summary = not points.is_value.all()
         return Sample(

@@ -65,7 +65,7 @@ class Sample:
     """Where `is_value` is False, a point is one of a pair that stands for a narrow bin of rows.
 
     `totals` holds, for such a summary, exact sums of chosen functions over the rows where they are finite.
-    `power_sums` holds one entry for each chunk that was read. `dropped` counts the missing values.
+    `power_sums` holds one entry for each batch of rows. `dropped` counts the missing values.
     """
 
     values: Array

@@ -126,6 +126,8 @@ def read_source(source: Source, request: Request, progress: Progress = no_progre
     for chunk in table.chunks(roles.wanted):
         observations.add(chunk)
         progress(f"Reading {source.name}", source.position(), source.size)
+    for collector in observations.collectors.values():
+        collector.flush()  # here, since this may be a worker
 
     unread = [name for index, name in enumerate(table.names) if index not in roles.wanted]
     skipped = dict.fromkeys(unread, NOT_NUMERIC) if request.all_columns else {}
