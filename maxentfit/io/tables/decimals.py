@@ -20,7 +20,7 @@ _LARGEST_DIGITS = 1e19  # fits in 64 bits
 _LARGEST_POWER = 250  # of ten: beyond it, the parts of an exact product could overflow or underflow
 _MARGIN = 2.0**-98  # relative; the error of the double-length product is below 2^-102
 _SPLITTER = 2.0**27 + 1  # cuts a float into two halves whose products are exact (Veltkamp)
-_ROWS_IN_CACHE = 16384  # the working arrays of this many cells stay in the processor's cache
+_ROWS_IN_CACHE = 32768  # the working arrays of this many cells stay in the processor's cache
 
 
 class _Digits(NamedTuple):
@@ -38,8 +38,10 @@ def read_decimals(data: Array, starts: Array, ends: Array, mark: str | None) -> 
     `data` must hold WIDEST_CELL bytes before the first cell, and one after the last.
     """
     values = np.empty(len(starts))
-    for first in range(0, len(starts), _ROWS_IN_CACHE):
-        rows = slice(first, first + _ROWS_IN_CACHE)
+    slices = max(1, round(len(starts) / _ROWS_IN_CACHE))
+    size = len(starts) // slices + 1
+    for first in range(0, len(starts), size):
+        rows = slice(first, first + size)
         values[rows] = _read_slice(data, starts[rows], ends[rows], mark)
     return values
 

@@ -70,6 +70,12 @@ class Observations:
         self.table, self.roles, self.new_collector = table, roles, new_collector
         self.values = dict(roles.values)
         self.collectors = {name: new_collector() for name in self.values} if roles.by is None else {}
+        has_ends = roles.upper is not None
+        self.readers = {index: table.number_reader(index, infinite=has_ends) for index in self.values.values()}
+        if roles.upper is not None:
+            self.readers[roles.upper] = table.number_reader(roles.upper, infinite=True)
+        if roles.weights is not None:
+            self.readers[roles.weights] = table.number_reader(roles.weights)
         self.skipped: dict[str, str] = {}
         self.blank_so_far = [name for name, index in self.values.items() if skip_text and table.kind(index) == "blank"]
 
@@ -92,23 +98,17 @@ class Observations:
             if kind != "blank":
                 self.blank_so_far.remove(name)
             if kind == "text":
-                del self.values[name], self.collectors[name]
+                del self.readers[self.values[name]], self.values[name], self.collectors[name]
                 self.skipped[name] = NOT_NUMERIC
 
     def _numbers(self, chunk: Chunk) -> dict[int, ColumnNumbers]:
         """Every numeric column by its index, with the faults that its role adds."""
-
-        def read(index: int, infinite: bool) -> ColumnNumbers:
-            return self.table.number_reader(index, infinite).read(chunk.columns[index])
-
+        numbers = {index: reader.read(chunk.columns[index]) for index, reader in self.readers.items()}
         upper, weights = self.roles.upper, self.roles.weights
-        numbers = {index: read(index, infinite=upper is not None) for index in self.values.values()}
         if upper is not None:
             (lower,) = self.values.values()
-            numbers[upper] = read(upper, infinite=True)
             _refuse_disorder(numbers[lower], numbers[upper].values)
         if weights is not None:
-            numbers[weights] = read(weights, infinite=False)
             numbers[weights].refuse(~(numbers[weights].values >= 0), _NOT_A_WEIGHT)
         return numbers
 

@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
-from typing import NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.io.tables.decimals import WIDEST_CELL, read_decimals, windows
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor, Future
 
 _Item = TypeVar("_Item", bound=Hashable)
 _WIDEST_GATHERED = 64  # bytes: longer cells are sliced out one by one, since a matrix of them would be mostly padding
@@ -70,6 +73,7 @@ class ByteColumn(RawColumn):
 
     def __init__(self, data: Array, starts: Array, ends: Array) -> None:
         self.data, self.starts, self.ends = data, starts, ends
+        self._started: dict[str | None, Future[Array]] = {}  # by decimal mark
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -91,7 +95,12 @@ class ByteColumn(RawColumn):
         codes, distinct_spans = factorise(spans)
         return Distinct(codes, list(map(_unquoted, distinct_spans)))
 
+    def start_plain_numbers(self, executor: Executor, mark: str | None) -> None:
+        self._started[mark] = executor.submit(read_decimals, self.data, self.starts, self.ends, mark)
+
     def plain_numbers(self, mark: str | None) -> Array:
+        if mark in self._started:
+            return self._started.pop(mark).result()
         return read_decimals(self.data, self.starts, self.ends, mark)
 
 

@@ -16,6 +16,7 @@ from maxentfit.core.samples.sample import Sample
 from maxentfit.io.tables.detection import name_key
 from maxentfit.io.tables.formats import open_table
 from maxentfit.io.tables.observations import NOT_NUMERIC, ColumnRoles, Observations
+from maxentfit.io.tables.read_ahead import read_ahead
 from maxentfit.io.tables.table import Dialect, Table
 from maxentfit.io.text import Source, display_name, is_pipe, open_source
 
@@ -123,7 +124,7 @@ def read_source(source: Source, request: Request, progress: Progress = no_progre
     table = open_table(source, request.dialect, request.names)
     roles = _roles(table, request)
     observations = Observations(table, roles, request.collector, skip_text=request.all_columns)
-    for chunk in table.chunks(roles.wanted):
+    for chunk in read_ahead(table.chunks(roles.wanted), observations.readers):
         observations.add(chunk)
         progress(f"Reading {source.name}", source.position(), source.size)
     for collector in observations.collectors.values():
