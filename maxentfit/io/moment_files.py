@@ -45,7 +45,6 @@ _CONFIG_START = re.compile(
 _TABLE_START = re.compile(r"""(?im)^[ "]*(?:function["\s]*[,;\t| ]["\s]*value|value["\s]*[,;\t| ]["\s]*function)\b""")
 _TELLING_CHARACTERS = 20_000  # a moment file shows what it is well within these
 _BINARY_TABLES = (b"PK", b"PAR1")  # the first bytes of xlsx and of Parquet
-_FORMULA_CELL = re.compile(r"[/^]|[a-z]\(|%|^\s*$")  # 1/3, ln(2), 25% or nothing: not for the table's number reader
 _ANY_NUMBER = Bounds(-math.inf, math.inf)
 _ANY_PROBABILITY = Bounds(0, 1)
 
@@ -79,26 +78,16 @@ def read_moment_file(source: Source, dialect: Dialect) -> MomentSettings:
 
 
 def _from_table(source: Source, dialect: Dialect) -> dict[str, float]:
-    from maxentfit.io.tables.formats import open_table
+    from maxentfit.io.tables.columns import read_named_cells
 
-    table = open_table(source, dialect, ["function", "value"])
-    function, value = table.find("function"), table.find("value")
-    numbers = table.number_column(value)
     moments: dict[str, float] = {}
-    for chunk in table.chunks({}, [function, value]):
-        for line, written, cell in zip(chunk.lines, chunk.columns[function], chunk.columns[value]):
-            where, text = f"{source.name}, line {line}", written.strip()
-            if not text and not cell.strip():
-                continue
-            if text in moments:
-                raise InputError(f"{where}: {shorten(text)} is repeated.")
-            if len(moments) >= limits.FUNCTIONS:
-                raise InputError(f"{where}: more than the limit of {limits.FUNCTIONS} functions.")
-            if _FORMULA_CELL.search(cell):
-                moments[text] = as_number(cell, where)
-            else:
-                (converted,) = numbers.convert([cell], [line])
-                moments[text] = as_number(float(converted), where)
+    for row in read_named_cells(source, dialect, "function", "value"):
+        where = f"{source.name}, line {row.line}"
+        if row.name in moments:
+            raise InputError(f"{where}: {shorten(row.name)} is repeated.")
+        if len(moments) >= limits.FUNCTIONS:
+            raise InputError(f"{where}: more than the limit of {limits.FUNCTIONS} functions.")
+        moments[row.name] = as_number(row.cell if row.number is None else row.number, where)
     if not moments:
         raise InputError(f"{source.name} has a header but no moments.")
     return moments
