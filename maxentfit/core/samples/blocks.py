@@ -24,7 +24,7 @@ class Labels(NamedTuple):
     names: list[str]
 
 
-class Cells(ABC):
+class ColumnCells(ABC):
     """One column of one block. Any column can be seen as numbers, as labels or as dates, and no view ever raises."""
 
     @property
@@ -71,7 +71,7 @@ class Block:
     """`lines` holds each row's line in its file, or its number from 1 where the format has no lines."""
 
     lines: Array
-    columns: Mapping[str, Cells]
+    columns: Mapping[str, ColumnCells]
 
     def __len__(self) -> int:
         return len(self.lines)

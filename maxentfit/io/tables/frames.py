@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from maxentfit.core.errors import InputError, shorten
-from maxentfit.io.tables.numbers import Fault
+from maxentfit.io.tables.numbers import CellFault
 from maxentfit.io.tables.raw import RawColumn
 from maxentfit.io.tables.rows import Row
 from maxentfit.io.tables.stored import stored_column
@@ -96,6 +96,6 @@ class FrameTable(Table):
     def _chunk(self, wanted: Sequence[int], start: int, stop: int) -> Chunk:
         return Chunk(np.arange(start, stop) + 1, {index: self._column(index, start, stop) for index in wanted})
 
-    def cell_error(self, line: int, index: int, cell: str, fault: Fault) -> InputError:
+    def cell_error(self, line: int, index: int, cell: str, fault: CellFault) -> InputError:
         """A place in memory is named as Python would index it."""
         return InputError(f"{self.names[index]}[{line - 1}] is {shorten(cell)}, which {fault.cause}. {fault.remedy}.")

@@ -16,7 +16,7 @@ from maxentfit.io.tables.cells import COMMA, MISSING, PERCENT, POINT, CellNumber
 from maxentfit.io.tables.raw import RawColumn
 
 
-class Fault(NamedTuple):
+class CellFault(NamedTuple):
     """What is wrong with a cell, and what to do about it. `can_be_missing` if --missing is a remedy too."""
 
     cause: str
@@ -28,10 +28,10 @@ class Fault(NamedTuple):
         return f"{self.cause}. {self.remedy}{other_remedy}"
 
 
-NOT_A_NUMBER = Fault("is not a number", "Correct it", can_be_missing=True)
-_NOT_FINITE = Fault("is not finite", "Remove the row", can_be_missing=True)
-_TOO_LARGE = Fault(f"is beyond the limit of {limits.MAGNITUDE:g}", "Remove the row", can_be_missing=True)
-_MIXED_PERCENTAGES = Fault("mixes percentages with plain numbers in this column", "Use one form")
+NOT_A_NUMBER = CellFault("is not a number", "Correct it", can_be_missing=True)
+_NOT_FINITE = CellFault("is not finite", "Remove the row", can_be_missing=True)
+_TOO_LARGE = CellFault(f"is beyond the limit of {limits.MAGNITUDE:g}", "Remove the row", can_be_missing=True)
+_MIXED_PERCENTAGES = CellFault("mixes percentages with plain numbers in this column", "Use one form")
 
 
 @dataclass
@@ -39,10 +39,10 @@ class ColumnNumbers:
     """A chunk of a column as floats. A cell that is missing, or has one of the `faults`, is NaN."""
 
     values: Array
-    faults: dict[int, Fault] = field(default_factory=dict)
+    faults: dict[int, CellFault] = field(default_factory=dict)
     unit: str = ""  # that of the column so far
 
-    def refuse(self, is_faulty: Array, fault: Fault) -> None:
+    def refuse(self, is_faulty: Array, fault: CellFault) -> None:
         rows = np.flatnonzero(is_faulty)
         self.values[rows] = np.nan
         for row in rows.tolist():
@@ -52,7 +52,7 @@ class ColumnNumbers:
 class _CellValue(NamedTuple):
     value: float = math.nan
     is_percent: bool = False
-    fault: Fault | None = None
+    fault: CellFault | None = None
 
 
 class MissingCells:
@@ -127,7 +127,7 @@ class NumberReader:
             self.currency = self.currency or number.unit
             if number.unit != self.currency:
                 cause = f"is in {number.unit}, but earlier rows are in {self.currency}"
-                return _CellValue(fault=Fault(cause, "Use one unit"))
+                return _CellValue(fault=CellFault(cause, "Use one unit"))
 
         if self.mark is None and number.point != number.comma:
             self.mark = self._mark_from(cell, number)
@@ -136,7 +136,7 @@ class NumberReader:
         value = number.with_mark(self.mark)
         if value is None:
             cause = f"does not use the decimal mark '{self.mark}' of this column"
-            return _CellValue(fault=Fault(cause, "Correct it, or give --decimal"))
+            return _CellValue(fault=CellFault(cause, "Correct it, or give --decimal"))
         return _CellValue(value, is_percent=number.unit == PERCENT)
 
     def _mark_from(self, cell: str, number: CellNumber) -> str | None:
@@ -173,6 +173,6 @@ class NumberReader:
         numbers.refuse(tells_form & (is_percent != self.in_percent), _MIXED_PERCENTAGES)
 
 
-def _ambiguity(number: CellNumber) -> Fault:
+def _ambiguity(number: CellNumber) -> CellFault:
     readings = f"{number.point:.10g} with --decimal point, or {number.comma:.10g} with --decimal comma"
-    return Fault(f"is ambiguous: {readings}", "Give one of them")
+    return CellFault(f"is ambiguous: {readings}", "Give one of them")

@@ -13,13 +13,13 @@ from maxentfit.core.arrays import Array
 from maxentfit.core.errors import InputError
 from maxentfit.core.samples.collector import Collector
 from maxentfit.io.tables.detection import kind_of
-from maxentfit.io.tables.numbers import ColumnNumbers, Fault
+from maxentfit.io.tables.numbers import CellFault, ColumnNumbers
 from maxentfit.io.tables.raw import RawColumn, factorise
 from maxentfit.io.tables.table import Chunk, Table
 
 MISSING_GROUP = "(missing)"
 NOT_NUMERIC = "not numeric"
-_NOT_A_WEIGHT = Fault("is not a weight", "Every row needs a number from 0 up")
+_NOT_A_WEIGHT = CellFault("is not a weight", "Every row needs a number from 0 up")
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,7 @@ def require_no_fault(table: Table, chunk: Chunk, numbers: Mapping[int, ColumnNum
 def _refuse_disorder(lower: ColumnNumbers, upper: Array) -> None:
     rows = np.flatnonzero((lower.values > upper) | (lower.values == np.inf) | (upper == -np.inf))
     for row in rows.tolist():
-        lower.faults.setdefault(row, Fault(f"is not below the upper end, {upper[row]:g}", "Swap or correct them"))
+        lower.faults.setdefault(row, CellFault(f"is not below the upper end, {upper[row]:g}", "Swap or correct them"))
 
 
 def _group_rows(labels: RawColumn) -> dict[str, Array]:

@@ -14,7 +14,7 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.errors import shorten
 from maxentfit.core.parallel import Progress, no_progress
-from maxentfit.core.samples.blocks import MISSING_LABEL, Block, Cells, ColumnKind, Labels, canonical_label
+from maxentfit.core.samples.blocks import MISSING_LABEL, Block, ColumnCells, ColumnKind, Labels, canonical_label
 from maxentfit.io.tables.dates import evident_day_first, is_date, likely_day_first, read_dates
 from maxentfit.io.tables.detection import telling_cells
 from maxentfit.io.tables.formats import open_table
@@ -125,7 +125,7 @@ def _unique_names(table: Table) -> list[str]:
     return list(names)
 
 
-class _ScannedCells(Cells):
+class _ScannedCells(ColumnCells):
     def __init__(self, scan: Scan, index: int, raw: RawColumn) -> None:
         self.scan, self.index, self.raw = scan, index, raw
 
@@ -188,10 +188,10 @@ class _ScannedCells(Cells):
         return str(self._read.faults[row])
 
 
-class _JoinedCells(Cells):
+class _JoinedCells(ColumnCells):
     """One column of several blocks."""
 
-    def __init__(self, parts: Sequence[Cells], starts: Array) -> None:
+    def __init__(self, parts: Sequence[ColumnCells], starts: Array) -> None:
         self.parts, self.starts = parts, starts
 
     @cached_property
@@ -231,7 +231,7 @@ class _JoinedCells(Cells):
         part, place = self._locate(row)
         return part.fault(place)
 
-    def _locate(self, row: int) -> tuple[Cells, int]:
+    def _locate(self, row: int) -> tuple[ColumnCells, int]:
         number = int(self.starts.searchsorted(row, side="right")) - 1
         return self.parts[number], row - int(self.starts[number])
 

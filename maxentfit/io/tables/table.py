@@ -14,7 +14,7 @@ from maxentfit.core.errors import InputError, require_choice, shorten, unknown_n
 from maxentfit.core.samples.blocks import ColumnKind
 from maxentfit.io.tables.cells import COMMA, POINT, decimal_mark
 from maxentfit.io.tables.detection import kind_of, name_key
-from maxentfit.io.tables.numbers import Fault, MissingCells, NumberReader
+from maxentfit.io.tables.numbers import CellFault, MissingCells, NumberReader
 from maxentfit.io.tables.raw import RawColumn
 from maxentfit.io.tables.rows import Row
 
@@ -131,5 +131,5 @@ class Table(ABC):
             return POINT
         return decimal_mark(chain.from_iterable(map(self._written_cells, range(len(self.names)))))
 
-    def cell_error(self, line: int, index: int, cell: str, fault: Fault) -> InputError:
+    def cell_error(self, line: int, index: int, cell: str, fault: CellFault) -> InputError:
         return InputError(f"{self.file}, line {line}, column {shorten(self.names[index])}: {shorten(cell)} {fault}.")
