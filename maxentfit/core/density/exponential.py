@@ -12,6 +12,7 @@ import numpy as np
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.density.cumulative import LOG_UNDERFLOW, Cumulative
+from maxentfit.core.density.tail_index import TailIndices, read_tail_indices
 from maxentfit.core.errors import SolveError
 from maxentfit.core.expressions.centring import Centring, power_rows
 from maxentfit.core.expressions.evaluate import Points
@@ -102,10 +103,13 @@ class ExponentialForm:
         return self.integral.log_total - self.shift
 
     def log_density(self, where: Points | Array) -> Array:
+        return self._log_kernel(where) - self.integral.log_total
+
+    def _log_kernel(self, where: Points | Array) -> Array:
         values, logs = self._used_basis.at(where)
         for multiplier, row in zip(self._used_multipliers, values):  # a matrix product's rounding varies with its size
             logs -= multiplier * row
-        return logs - self.integral.log_total
+        return logs
 
     def log_density_anywhere(self, x: Array) -> Array:
         """-inf outside the support, and the limit at a singular end."""
@@ -166,6 +170,13 @@ class ExponentialForm:
         if not math.isfinite(shift):
             return shift, math.inf
         return centre + shift, self.expect(lambda at: ((at.anchor - centre - shift) + at.offset) ** 2)
+
+    @cached_property
+    def tail_indices(self) -> TailIndices:
+        """From the formula alone, without integrating it."""
+        plan = plan_first_mesh(self.support, self.discrete, self.basis.expressions, self.moments.tolist())
+        reach = max(abs(x) for x in (plan.centre, plan.scale, *plan.breaks))
+        return read_tail_indices(self._log_kernel, self.support, reach)
 
     @cached_property
     def entropy(self) -> float:
