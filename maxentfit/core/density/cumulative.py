@@ -9,7 +9,7 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, gauss_legendre
 from maxentfit.core.density.tabulated import Tabulated, quantile_table, tail_table
-from maxentfit.core.expressions.evaluate import Points
+from maxentfit.core.expressions.points import Points
 from maxentfit.core.quadrature.mesh import ORDER, Mesh
 
 LOG_UNDERFLOW = -730.0  # a mass below this is 0 in floats
@@ -53,10 +53,10 @@ class Cumulative:
         if mesh.integers:
             of_integers = slice(len(mesh) * ORDER, None)
             integers = self.points.anchor[of_integers]
-            place = int(np.searchsorted(mesh.left_edges, integers[0]))
-            masses = np.insert(masses, place, node_masses[of_integers])
-            self.is_integer = np.insert(self.is_integer, place, np.ones(len(integers), dtype=bool))
-            mesh = mesh.inserting(place, _unit_panels(integers))
+            places = np.searchsorted(mesh.left_edges, integers)
+            masses = np.insert(masses, places, node_masses[of_integers])
+            self.is_integer = np.insert(self.is_integer, places, True)
+            mesh = mesh.inserting(places, _unit_panels(integers))
         self.mesh = mesh
         self.total = masses.sum()
         self.masses = masses / self.total
@@ -106,9 +106,8 @@ class Cumulative:
         return result
 
     def _log_integrand(self, panels: Array, t: Array) -> Array:
-        offset, log_slope = self.mesh.offsets(t, panels)
-        anchor = np.repeat(self.mesh.anchor[panels], t.shape[1])
-        return self.log_density(Points(anchor, offset.ravel())).reshape(t.shape) + log_slope
+        points, log_slope = self.mesh.points(t, panels)
+        return self.log_density(points).reshape(t.shape) + log_slope
 
     def _mass_beyond(self, panels: Array, upper: bool) -> Array:
         return self.above[panels + 1] if upper else self.below[panels]

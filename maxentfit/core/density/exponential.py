@@ -9,24 +9,28 @@ from functools import cached_property
 
 import numpy as np
 
-from maxentfit.core import limits
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.density.cumulative import LOG_UNDERFLOW, Cumulative
 from maxentfit.core.density.tail_index import TailIndices, read_tail_indices
 from maxentfit.core.errors import SolveError
 from maxentfit.core.expressions.centring import Centring, power_rows
-from maxentfit.core.expressions.evaluate import Points
+from maxentfit.core.expressions.points import Points
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.quadrature.ends import leaking_end
-from maxentfit.core.quadrature.first_mesh import FIRST_INTEGERS, plan_first_mesh
-from maxentfit.core.quadrature.integer_sums import INTEGER_GROWTH, SUMMATION_TOLERANCE, summation_error
+from maxentfit.core.quadrature.first_mesh import CHEAP, TOO_WIDE, MeshPlan, plan_first_mesh
 from maxentfit.core.quadrature.integration import Basis, Integral, integrate
 from maxentfit.core.quadrature.mesh import LINEAR, Heading, OuterPanel
+from maxentfit.core.quadrature.review import better_plan, open_side
+from maxentfit.core.quadrature.windows import needed_window
 from maxentfit.core.support import Support
 
 _CANCELLATION = 1e4  # terms of the exponent this large lose four digits, so the powers of x are centred
 _LEAST_VARIANCE = 1e-16  # as a share of E x^2; anything less is rounding
 _FLAT_STEP = 1e-3  # a change in log mass, between integers, at which a sum and its integral agree to seven digits
+# For far quantiles, a window is widened to the first of these log probabilities that costs no more than its price.
+_FAR_LEVELS_AND_COSTS = ((LOG_UNDERFLOW, CHEAP), (-100.0, 10 * CHEAP))
+_MOST_PLANS = 30
+_MORE_INTEGERS = 8
 # Two distances from a singular point, and the change in log-density between them that counts as a trend.
 _NEAR, _NEARER = 1e-60, 1e-120
 _TREND = 1e-6
@@ -60,43 +64,70 @@ class ExponentialForm:
         self._used_multipliers = multipliers[used]
 
     @cached_property
+    def plan(self) -> MeshPlan:
+        return self._plan_for(self.basis)
+
+    def _plan_for(self, basis: Basis) -> MeshPlan:
+        return plan_first_mesh(self.support, self.discrete, basis.expressions, self.moments.tolist())
+
+    @cached_property
     def integral(self) -> Integral:
-        return self._integrate(self.basis, self.multipliers)
+        return self._integrate(self.plan, self.basis, self.multipliers)
 
     def integral_of(self, functions: Sequence[Expression]) -> Integral:
         """Integrals of other functions under this density."""
         wider = Basis((*self.basis.functions, *functions), self.basis.prior)
-        integral = self._integrate(wider, np.append(self.multipliers, np.zeros(len(functions))))
+        integral = self._integrate(self._plan_for(wider), wider, np.append(self.multipliers, np.zeros(len(functions))))
         values = integral.table.values[len(self.multipliers) :]
         return replace(integral, table=integral.table._replace(values=values))
 
     @quiet
-    def _integrate(self, basis: Basis, multipliers: Array) -> Integral:
-        plan = plan_first_mesh(self.support, self.discrete, basis.expressions, self.moments.tolist())
-        integers = FIRST_INTEGERS
-        while True:
-            integral = integrate(basis, multipliers, basis.trimmed(plan.mesh(integers)))
-            if not integral.resolved or leaking_end(self.basis, self.multipliers, integral.mesh) is not None:
-                raise SolveError("the formula cannot be integrated over its support.")
-            is_accurate = summation_error(basis, multipliers, integral) < SUMMATION_TOLERANCE
-            if is_accurate and self._hands_over_smoothly(integral):
+    def _integrate(self, plan: MeshPlan, basis: Basis, multipliers: Array) -> Integral:
+        for _ in range(_MOST_PLANS):
+            integral = integrate(basis, multipliers, basis.trimmed(plan.mesh()))
+            if not integral.resolved:
+                break
+            end = leaking_end(self.basis, self.multipliers, integral.mesh)
+            if end is not None:
+                if end in plan.deep_ends:
+                    break
+                plan = plan.deepened([end])
+                continue
+            better = better_plan(plan, basis, multipliers, integral)
+            if better is None:
+                better = self._plan_for_far_tails(plan, basis, multipliers, integral)
+            if better is None:
                 return integral
-            integers *= INTEGER_GROWTH
-            if integers > limits.SUMMED_INTEGERS:
-                return integral
+            if better.cost > 1 and plan.repeating and open_side(better) is None:
+                raise SolveError(TOO_WIDE)
+            if better.cost > 1:
+                break
+            plan = better
+        raise SolveError("the formula cannot be integrated over its support.")
+
+    def _plan_for_far_tails(
+        self, plan: MeshPlan, basis: Basis, multipliers: Array, integral: Integral
+    ) -> MeshPlan | None:
+        """The mass is all accounted for. This asks for more only so that tiny tail probabilities keep their digits."""
+        if plan.repeating:
+            for level, most_cost in _FAR_LEVELS_AND_COSTS:
+                wider = plan.with_window(needed_window(basis, multipliers, integral, plan.window, self.support, level))
+                if wider.window == plan.window:
+                    return None
+                if wider.cost <= most_cost:
+                    return wider
+            return None
+        if self._hands_over_smoothly(integral):
+            return None
+        longer = replace(plan, integers_each_side=plan.integers_each_side * _MORE_INTEGERS)
+        return longer if longer.cost <= 1 else None
 
     def _hands_over_smoothly(self, integral: Integral) -> bool:
-        """Whether far tail sums keep their relative accuracy: where the integers stop, the mass is flat or nil."""
-        integers = integral.mesh.integers
-        if not integers or not len(integral.mesh):
+        """Whether, wherever the summed integers stop, the mass is flat or nil."""
+        if not integral.mesh.integers or not len(integral.mesh):
             return True
-        edges = np.array([integers[0], integers[-1]], dtype=float)
-        at_edges, just_inside = (
-            self.basis.at(x).log_masses(self.multipliers) - integral.log_total
-            for x in (edges, edges + np.array([1, -1]))
-        )
-        is_end = (edges == self.support.lower) | (edges == self.support.upper)
-        return bool((is_end | (at_edges < LOG_UNDERFLOW) | (np.abs(at_edges - just_inside) < _FLAT_STEP)).all())
+        at_edges, just_inside = (self._log_kernel(x) - integral.log_total for x in integral.mesh.handovers())
+        return bool(((at_edges < LOG_UNDERFLOW) | (np.abs(at_edges - just_inside) < _FLAT_STEP)).all())
 
     @property
     def log_normaliser(self) -> float:
@@ -174,8 +205,7 @@ class ExponentialForm:
     @cached_property
     def tail_indices(self) -> TailIndices:
         """From the formula alone, without integrating it."""
-        plan = plan_first_mesh(self.support, self.discrete, self.basis.expressions, self.moments.tolist())
-        reach = max(abs(x) for x in (plan.centre, plan.scale, *plan.breaks))
+        reach = max(abs(x) for x in (self.plan.centre, self.plan.scale, *self.plan.breaks))
         return read_tail_indices(self._log_kernel, self.support, reach)
 
     @cached_property

@@ -9,21 +9,15 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.expressions.functions import OPERATIONS
+from maxentfit.core.expressions.points import LOG_FARTHEST, LOG_NEAREST, Points
 from maxentfit.core.expressions.tree import COMPARISONS, Expression, apply
 
 _WORTH_KEEPING = ("ln", "asinh", "exp")  # costly, and shared by all the functions of a spline
 _SMALL_CHANGE = 0.01  # of a power's base; beyond it, plain subtraction loses only two digits
 
-
-class Points(NamedTuple):
-    """x = anchor + offset. The sum may round to the anchor while x - anchor is still known exactly."""
-
-    anchor: Array
-    offset: Array
-
-    @property
-    def x(self) -> Array:
-        return self.anchor + self.offset
+_LOGARITHMS = ("ln", "log2", "log10", "log1p", "asinh", "acosh", "atanh")
+_PROBE_SHARES = (1.0, 0.85, 0.7)  # of the last log distance that floats hold
+_STRAIGHT = 1e-11  # the most that a logarithm may bend between those probes, to be continued as a line
 
 
 class _Split(NamedTuple):
@@ -80,6 +74,47 @@ class _Evaluator:
         return _Split(self.value(node), 0.0)
 
 
+class _EvaluatorBeyondFloats(_Evaluator):
+    """So near to a point, or so far out, only logarithms and small powers still vary.
+
+    A logarithm is continued as a line in ln |offset|. One that proves not to be a line is undefined there.
+    """
+
+    def __init__(self, points: Points, log_distance: Array) -> None:
+        super().__init__(points)
+        last = np.where(log_distance < 0, LOG_NEAREST, LOG_FARTHEST)
+        self.probes = [Points(points.anchor, np.sign(points.offset) * np.exp(last * share)) for share in _PROBE_SHARES]
+        self.steps_beyond = (log_distance - last) / (last * (_PROBE_SHARES[0] - _PROBE_SHARES[1]))
+
+    def value(self, node: Expression) -> Any:
+        if node.op in _LOGARITHMS and _uses_x_itself(node.args[0]):
+            if node not in self.kept:
+                self.kept[node] = self._continued(node)
+            return self.kept[node]
+        if _is_small_power(node) and _uses_x_itself(node.args[0]):
+            return np.exp(node.args[1].value * self.value(apply("ln", node.args[0])))
+        return super().value(node)
+
+    def split(self, node: Expression) -> _Split:
+        if _is_small_power(node):
+            return _Split(self.value(node), 0.0)
+        return super().split(node)
+
+    def _continued(self, node: Expression) -> Array:
+        outer, middle, inner = (_Evaluator(probe).value(node) for probe in self.probes)
+        is_straight = np.abs(outer - 2 * middle + inner) < _STRAIGHT * (1 + np.abs(outer))
+        return np.where(is_straight, outer + (outer - middle) * self.steps_beyond, np.nan)
+
+
+def _is_small_power(node: Expression) -> bool:
+    return node.op == "^" and node.args[1].is_number and 0 < abs(node.args[1].value) < 0.5
+
+
+def _uses_x_itself(node: Expression) -> bool:
+    """Whether x appears outside every logarithm."""
+    return node.op == "name" or (node.op not in _LOGARITHMS and any(map(_uses_x_itself, node.args)))
+
+
 def _scaled(inner: _Split, op: str, constant: float) -> _Split:
     return _Split(OPERATIONS[op](inner.base, constant), OPERATIONS[op](inner.change, constant))
 
@@ -99,6 +134,11 @@ def evaluate_all(functions: Sequence[Expression], where: Points | Array | Mappin
     values = np.empty((len(functions), *evaluator.shape))
     for row, function in enumerate(functions):
         values[row] = evaluator.value(function)
+    if isinstance(where, Points) and where.log_distance is not None:
+        beyond = where.beyond_floats()
+        evaluator = _EvaluatorBeyondFloats(where.take(beyond), where.log_distance[beyond])
+        for row, function in enumerate(functions):
+            values[row, beyond] = evaluator.value(function)
     return values
 
 

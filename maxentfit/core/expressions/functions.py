@@ -33,6 +33,10 @@ def _power(base: Any, exponent: Any) -> Any:
     return square * base if exponent == 3 else square * square
 
 
+def _round_half_up(u: Any) -> Any:
+    return np.floor(u + 0.5)
+
+
 def _legendre(degree: float, u: Any) -> Any:
     previous, current = np.zeros_like(u), np.ones_like(u)
     for k in range(int(degree)):
@@ -78,6 +82,7 @@ UNARY: dict[str, Callable[..., Any]] = {
     "sign": np.sign,
     "floor": np.floor,
     "ceil": np.ceil,
+    "round": _round_half_up,
     "sin": np.sin,
     "cos": np.cos,
     "tan": np.tan,
@@ -92,9 +97,10 @@ UNARY: dict[str, Callable[..., Any]] = {
     "atanh": np.arctanh,
     "erf": _special("erf"),
     "lgamma": _special("gammaln"),
+    "log_ndtr": _special("log_ndtr"),
 }
 
-ARITY = {**dict.fromkeys(UNARY, 1), "min": 2, "max": 2, "legendre": 2, "chebyshev": 2, "hinge": 4}
+ARITY = {**dict.fromkeys(UNARY, 1), "min": 2, "max": 2, "mod": 2, "legendre": 2, "chebyshev": 2, "hinge": 4}
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
     **UNARY,
@@ -112,6 +118,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "!=": _comparison(np.not_equal),
     "min": np.minimum,
     "max": np.maximum,
+    "mod": np.mod,
     "legendre": _legendre,
     "chebyshev": _chebyshev,
     "hinge": hinge,

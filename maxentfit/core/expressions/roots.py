@@ -28,9 +28,12 @@ _MOST_ROOTS = 64  # each becomes a panel edge, and a periodic function has no en
 _PROBE_DISTANCES = np.geomspace(1e-30, 1e30, 481)
 _MOST_CENTRES = 8
 _EVEN_PROBES = 513
-# Twelve rounds of cutting in 32 narrow a bracket to one float.
-_NARROWING_ROUNDS = 12
-_NARROWING_PARTS = 32
+# Each round cuts a bracket in parts. Few brackets are cheapest in few rounds, and many in few parts.
+_BITS_TO_NARROW = 60
+_MANY_BRACKETS = 100
+_FEW_PARTS, _MANY_PARTS = 2, 32
+_DIP_ROUNDS, _DIP_PARTS = 10, 16
+_DIP_DEPTH = 1e-9  # relative; a shallower dip is rounding
 
 
 @quiet
@@ -68,6 +71,10 @@ def _undo(node: Expression, level: np.float64) -> tuple[Expression, list[np.floa
         return args[0], [level, -level]
     if op == "sqrt":
         return args[0], [level * level]
+    if op in ("min", "max") and any(arg.is_number for arg in args):
+        inner, limit = args if args[1].is_number else args[::-1]
+        is_reached = level <= limit.value if op == "min" else level >= limit.value
+        return inner, [level] if is_reached else []
     if op == "^" and args[1].is_number:
         return args[0], _bases(level, args[1].value)
     if op in ("+", "-", "*", "/") and args[1].is_number:
@@ -92,24 +99,66 @@ def _bases(level: np.float64, power: float) -> list[np.float64]:
 
 
 def _search(node: Expression, level: float, support: Support) -> list[float]:
-    x = _probe_points(node, support)
-    signs = np.sign(evaluate(node, x) - level)
+    return roots_on_grid(node, level, _probe_points(node, support), most=_MOST_ROOTS).tolist()
+
+
+@quiet
+def roots_on_grid(node: Expression, level: float, x: Array, most: int | None = None) -> Array:
+    """The roots among the increasing points x. `most` keeps only so many of each kind, those nearest to 0."""
+    gaps = evaluate(node, x) - level
+    dips = _dips_across(node, level, x, gaps, most)
+    if len(dips):
+        x = distinct(np.concatenate([x, dips]))
+        gaps = evaluate(node, x) - level
+    signs = np.sign(gaps)
     padded = np.pad(signs, 1, constant_values=1)
     isolated_hits = x[(signs == 0) & (padded[:-2] != 0) & (padded[2:] != 0)]
-    crossings = np.flatnonzero(signs[:-1] * signs[1:] < 0)
-    crossings = crossings[np.argsort(np.abs(x[crossings]))[:_MOST_ROOTS]]
-    return [*isolated_hits[:_MOST_ROOTS], *_narrow(node, level, x[crossings], x[crossings + 1])]
+    crossings = _nearest_to_zero(np.flatnonzero(signs[:-1] * signs[1:] < 0), x, most)
+    return np.concatenate([isolated_hits[:most], narrow(node, level, x[crossings], x[crossings + 1])])
 
 
-def _narrow(node: Expression, level: float, left: Array, right: Array) -> Array:
-    """The first float in each bracket that is not on the same side of the level as its left end."""
+def _nearest_to_zero(cells: Array, x: Array, most: int | None) -> Array:
+    return cells[np.argsort(np.abs(x[cells]))[:most]]
+
+
+def _dips_across(node: Expression, level: float, x: Array, gaps: Array, most: int | None) -> Array:
+    """Points where the expression crosses the level and comes back, both between two neighbours of the grid."""
+    before, here, after = gaps[:-2], gaps[1:-1], gaps[2:]
+    same_side = (before * here > 0) & (after * here > 0)
+    rises = np.abs(before) - np.abs(here), np.abs(after) - np.abs(here)
+    is_dip = same_side & (np.minimum(*rises) >= 0) & (np.maximum(*rises) > _DIP_DEPTH * np.abs(here))
+    is_dip &= np.maximum(*rises) < np.inf
+    cells = _nearest_to_zero(np.flatnonzero(is_dip), x, most)
+    if not len(cells):
+        return np.zeros(0)
+    left, right, sides = x[cells], x[cells + 2], np.sign(here[cells])
+    found = []
+    for _ in range(_DIP_ROUNDS):
+        grid = np.linspace(left, right, _DIP_PARTS + 1, axis=1)
+        heights = (evaluate(node, grid) - level) * sides[:, None]
+        dips, lowest = np.arange(len(grid)), np.clip(heights.argmin(axis=1), 1, _DIP_PARTS - 1)
+        height = heights[dips, lowest]
+        found.append(grid[dips, lowest][height < 0])
+        # A dip whose floor is higher than its walls are tall will not reach the level.
+        undecided = (height >= 0) & (height < heights.max(axis=1) - height)
+        left, right = grid[dips, lowest - 1][undecided], grid[dips, lowest + 1][undecided]
+        sides = sides[undecided]
+        if not len(sides):
+            break
+    return np.concatenate(found)
+
+
+def narrow(node: Expression, level: float | Array, left: Array, right: Array) -> Array:
+    """The first float in each bracket that is not on the same side of its level as the left end."""
     if not len(left):
         return right
-    left_signs = np.sign(evaluate(node, left) - level)[:, None]
+    levels = np.broadcast_to(level, left.shape)[:, None]
+    left_signs = np.sign(evaluate(node, left[:, None]) - levels)
     brackets = np.arange(len(left))
-    for _ in range(_NARROWING_ROUNDS):
-        grid = np.linspace(left, right, _NARROWING_PARTS + 1, axis=1)
-        changed = np.sign(evaluate(node, grid) - level) != left_signs
+    parts = _FEW_PARTS if len(left) > _MANY_BRACKETS else _MANY_PARTS
+    for _ in range(math.ceil(_BITS_TO_NARROW / math.log2(parts))):
+        grid = np.linspace(left, right, parts + 1, axis=1)
+        changed = np.sign(evaluate(node, grid) - levels) != left_signs
         first = np.maximum(changed.argmax(axis=1), 1)
         left, right = grid[brackets, first - 1], grid[brackets, first]
     return right

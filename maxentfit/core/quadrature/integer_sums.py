@@ -4,42 +4,50 @@ from __future__ import annotations
 
 import numpy as np
 
-from maxentfit.core.arrays import TINY, Array
+from maxentfit.core.arrays import TINY, Array, gauss_legendre
+from maxentfit.core.expressions.points import Points
 from maxentfit.core.quadrature.integration import Basis, Integral
 from maxentfit.core.quadrature.mesh import ORDER
 
-SUMMATION_TOLERANCE = 1e-12
-INTEGER_GROWTH = 8  # the summed run grows by this factor whenever it proves too short
-_SMOOTH_SPREAD = 2  # integrated mass with a smaller standard deviation changes too fast between integers
+_RUN = 32  # terms added one by one in each panel; fewer than are ever summed beside a step, so a run crosses none
+_NEGLIGIBLE_PANEL = 1e-16
+_LARGEST_EXACT_INTEGER = 2.0**52
 
 
 def summation_error(basis: Basis, multipliers: Array, integral: Integral) -> float:
     """The error of integrating where the mesh has panels, as a share of the mass or of a moment."""
     if not integral.mesh.integers or not len(integral.mesh):
         return 0.0
-    return float(max(_handover_error(basis, multipliers, integral), _mass_too_narrow_to_integrate(integral)))
+    return max(_handover_error(basis, multipliers, integral), _error_of_sampled_runs(basis, multipliers, integral))
+
+
+def _terms(basis: Basis, multipliers: Array, integral: Integral, points: Points | Array) -> Array:
+    """The probability at each point, then one row for each function's share of its size."""
+    table = basis.at(points)
+    masses = np.exp(table.log_masses(multipliers) - integral.log_total)
+    return np.vstack([masses, masses * table.values / (integral.sizes[:, None] + TINY)])
 
 
 def _handover_error(basis: Basis, multipliers: Array, integral: Integral) -> float:
-    """The leading Euler-Maclaurin term, |f'| / 24, where the sum hands over to an integral."""
+    """The leading Euler-Maclaurin term, |f'| / 24, wherever the sum hands over to an integral."""
+    edges, just_inside = integral.mesh.handovers()
+    terms = _terms(basis, multipliers, integral, np.concatenate([edges, just_inside]))
+    slopes = terms[:, : len(edges)] - terms[:, len(edges) :]
+    return float(np.abs(slopes).sum(axis=1).max() / 24)
+
+
+def _error_of_sampled_runs(basis: Basis, multipliers: Array, integral: Integral) -> float:
+    """The witness for a smooth tail: in each panel, a run of terms must add up to the integral over that run."""
     mesh = integral.mesh
-    first, last = mesh.integers[0], mesh.integers[-1]
-    neighbours = []
-    if mesh.left_edges[0] < first:
-        neighbours += [first, first + 1]
-    if mesh.left_edges[-1] > last:
-        neighbours += [last - 1, last]
-    table = basis.at(np.array(neighbours, dtype=float))
-    masses = np.exp(table.log_masses(multipliers) - integral.log_total)
-    terms = np.vstack([masses, masses * table.values / (integral.sizes[:, None] + TINY)])
-    return float(np.abs(terms[:, ::2] - terms[:, 1::2]).max() / 24)
-
-
-def _mass_too_narrow_to_integrate(integral: Integral) -> float:
-    count = len(integral.mesh) * 2 * ORDER
-    x, probabilities = integral.mesh.rule(parts=2).points.x[:count], integral.probabilities[:count]
-    mass = probabilities.sum()
-    mean = probabilities @ x / (mass + TINY)
-    if np.sqrt(probabilities @ (x - mean) ** 2) < _SMOOTH_SPREAD * np.sqrt(mass):
-        return float(mass)
-    return 0.0
+    masses = mesh.by_panel(integral.probabilities, 2 * ORDER).sum(axis=1)
+    middles = np.floor(mesh.position((mesh.start + mesh.stop) / 2))
+    sampled = (masses > _NEGLIGIBLE_PANEL) & (np.abs(middles) < _LARGEST_EXACT_INTEGER)
+    if not sampled.any():
+        return 0.0
+    nodes, weights = gauss_legendre(ORDER)
+    offsets = np.concatenate([np.arange(_RUN), _RUN * nodes - 0.5]) - _RUN // 2
+    points = Points(np.repeat(middles[sampled], len(offsets)), np.tile(offsets, sampled.sum()))
+    terms = _terms(basis, multipliers, integral, points).reshape(-1, sampled.sum(), len(offsets))
+    sums, integrals = terms[..., :_RUN].sum(axis=2), _RUN * terms[..., _RUN:] @ weights
+    run_masses = np.maximum(sums[0], integrals[0]) + TINY
+    return float((np.abs(sums - integrals) / run_masses @ masses[sampled]).max())

@@ -1,28 +1,35 @@
-"""Adaptive integration of prior(x) * exp(-sum of multipliers * functions), checked on a finer rule."""
+"""Adaptive integration of prior(x) * exp(-sum of multipliers * functions), checked on two other rules."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from maxentfit.core.arrays import EPSILON, TINY, Array, normalise_logs
 from maxentfit.core.errors import InputError
-from maxentfit.core.expressions.evaluate import Points, evaluate, evaluate_all, logarithm
+from maxentfit.core.expressions.evaluate import evaluate, evaluate_all, logarithm
+from maxentfit.core.expressions.points import Points
 from maxentfit.core.expressions.tree import Expression
-from maxentfit.core.quadrature.mesh import ORDER, Mesh
+from maxentfit.core.quadrature.mesh import NO_INTEGERS, ORDER, Mesh, QuadratureRule
 
 TOLERANCE = 1e-13  # of each panel's error, as a share of the whole integral
-MOST_PANELS = 4000
+_MOST_NEW_PANELS = 4000
+_MOST_GROWTH = 3  # a mesh that follows many cycles may need each of its panels split
 _MOST_ROUNDS = 80  # of halving, which takes a panel down to the spacing of floats
-_HUGE = 1e150  # its square is still finite
+HUGE = 1e150  # its square is still finite
 _TRUSTED_DEPTH = 0.7  # a function that fails this near the centre is undefined, not merely overflowing
 _FAR_FROM_RESOLVED = 1e7  # a panel this many times over its allowance is cut in four, not in two
 _SHARP_PEAK = 5  # a fall in log mass, from one node to the next, that neither rule can follow
 _NEGLIGIBLE_PEAK = -40  # the log mass below which even a hidden peak would not matter
 _FINE_ORDER = 2 * ORDER
+
+# The witness is a Clenshaw-Curtis rule of this degree. It has fewer digits than the Gauss rules, hence its tolerance.
+_WITNESS_DEGREE = 24
+_WITNESS_TOLERANCE = 1e-10
+_INSIDE_EDGE = 1e-9  # of a panel's width: where its end nodes lie, so that they see their own side of a step
 
 
 class BasisValues(NamedTuple):
@@ -65,6 +72,8 @@ class Basis:
 
     def table(self, mesh: Mesh, order: int = ORDER, parts: int = 1) -> BasisValues:
         """The last table is kept, since several steps of a solve start from the same mesh."""
+        if not len(mesh):  # integers alone have one rule
+            order, parts = ORDER, 1
         kept: _KeptTable | None = self.__dict__.get("_kept")
         if kept is None or kept.mesh is not mesh or (kept.order, kept.parts) != (order, parts):
             kept = _KeptTable(mesh, order, parts, table=self.at(*mesh.rule(order, parts)))
@@ -78,7 +87,7 @@ class Basis:
         """The mesh without the far panels where a function overflows. Refuses a function undefined elsewhere."""
         values, log_weights = self.table(mesh, order)
         prior_usable = log_weights < np.inf
-        usable = np.vstack([np.abs(values) < _HUGE, prior_usable])
+        usable = np.vstack([np.abs(values) < HUGE, prior_usable])
         if usable.all() and log_weights.max() > -np.inf:
             return mesh
         undefined = np.argwhere(~usable & (mesh.node_depths(order) <= _TRUSTED_DEPTH))
@@ -133,43 +142,83 @@ class Integral:
 def integrate(
     basis: Basis, multipliers: Array, mesh: Mesh, tolerance: float = TOLERANCE, coarse: BasisValues | None = None
 ) -> Integral:
-    """Split panels until halving them changes neither the mass nor any moment. `coarse` is the mesh's own table."""
+    """Split panels until halving them changes neither the mass nor any moment. `coarse` is the mesh's own table.
+
+    At the full tolerance, a rule of another family must then agree too.
+    """
+    most_panels = _MOST_NEW_PANELS + _MOST_GROWTH * len(mesh)
     rounds = 0
     while True:
         fine = basis.table(mesh, parts=2)
         log_masses = fine.log_masses(multipliers)
         probabilities, log_total = normalise_logs(log_masses)
-        if not np.isfinite(log_total) or len(mesh) > MOST_PANELS or rounds == _MOST_ROUNDS:
+        if not np.isfinite(log_total) or len(mesh) > most_panels or rounds == _MOST_ROUNDS:
             return Integral(mesh, fine, probabilities, log_total, resolved=False, refined=True)
         integral = Integral(mesh, fine, probabilities, log_total, resolved=True, refined=rounds > 0)
-        excess = _excess_errors(integral, basis.table(mesh) if coarse is None else coarse, multipliers, tolerance)
-        parts = np.where(excess <= 1, 1, np.where(excess < _FAR_FROM_RESOLVED, 2, 4))
-        parts[_hidden_peaks(log_masses[: len(mesh) * _FINE_ORDER] - log_total)] = 4
-        if not (parts > 1).any():
+        if not len(mesh):
             return integral
+        sums = _PanelSums(integral, multipliers)
+        excess = sums.excess_errors(basis.table(mesh) if coarse is None else coarse, ORDER, tolerance)
+        excess[_hidden_peaks(log_masses[: len(mesh) * _FINE_ORDER] - log_total)] = np.inf
+        if tolerance <= TOLERANCE and excess.max() <= 1:
+            witness = basis.at(*witness_rule(mesh))
+            excess = sums.excess_errors(witness, _WITNESS_DEGREE + 1, _WITNESS_TOLERANCE)
+        if excess.max() <= 1:
+            return integral
+        parts = np.where(excess <= 1, 1, np.where(excess < _FAR_FROM_RESOLVED, 2, 4))
         mesh, coarse = mesh.split(parts), None
         rounds += 1
 
 
-def _excess_errors(fine: Integral, coarse: BasisValues, multipliers: Array, tolerance: float) -> Array:
-    """For each panel, the two rules' worst disagreement on the mass or a moment, as a multiple of what is allowed."""
-    means = fine.means[:, None]
-    coarse_probabilities = np.exp(coarse.log_masses(multipliers) - fine.log_total)
-    fine_terms = np.vstack([fine.probabilities, (fine.table.values - means) * fine.probabilities])
-    coarse_terms = np.vstack([coarse_probabilities, (coarse.values - means) * coarse_probabilities])
-    fine_sums = fine.mesh.by_panel(fine_terms, _FINE_ORDER).sum(axis=2)
-    coarse_sums = fine.mesh.by_panel(coarse_terms).sum(axis=2)
+def witness_rule(mesh: Mesh) -> QuadratureRule:
+    """A rule on the panels alone, with nodes at their edges and middles, where no Gauss rule of ours looks.
 
-    rounding_of_exponent = EPSILON * (np.abs(multipliers) @ fine.sizes + abs(fine.log_total))
-    allowed = max(tolerance, rounding_of_exponent) * np.abs(fine_terms).sum(axis=1)
-    allowed[1:] += 4 * EPSILON * fine.sizes  # the rounding of the functions themselves
-    return (np.abs(fine_sums - coarse_sums) / (allowed[:, None] + TINY)).max(axis=0)
+    A step that lies in one of those gaps looks the same to a Gauss rule and to its halves, so they would agree.
+    """
+    panels = replace(mesh, integers=NO_INTEGERS) if mesh.integers else mesh
+    return panels.rule_from(*_clenshaw_curtis())
+
+
+@cache
+def _clenshaw_curtis() -> tuple[Array, Array]:
+    angles = np.pi * np.arange(_WITNESS_DEGREE + 1) / _WITNESS_DEGREE
+    nodes = np.clip((1 - np.cos(angles)) / 2, _INSIDE_EDGE, 1 - _INSIDE_EDGE)
+    # These weights integrate every Legendre polynomial up to the degree exactly.
+    polynomials = np.polynomial.legendre.legvander(2 * nodes - 1, _WITNESS_DEGREE)
+    return nodes, np.linalg.solve(polynomials.T, np.eye(len(nodes))[0])
+
+
+class _PanelSums:
+    """Each panel's share of the mass and of every centred moment on the fine rule, to hold other rules against."""
+
+    def __init__(self, fine: Integral, multipliers: Array) -> None:
+        self.fine = fine
+        self.multipliers = multipliers
+        terms = self._terms(fine.table.values, fine.probabilities)
+        self.sums = fine.mesh.by_panel(terms, _FINE_ORDER).sum(axis=2)
+        self.totals = np.abs(terms).sum(axis=1)
+        self.rounding_of_exponent = EPSILON * (np.abs(multipliers) @ fine.sizes + abs(fine.log_total))
+        self.rounding_of_functions = np.concatenate([[TINY], 4 * EPSILON * fine.sizes + TINY])
+
+    def _terms(self, values: Array, probabilities: Array) -> Array:
+        terms = np.empty((len(values) + 1, len(probabilities)))
+        terms[0] = probabilities
+        np.multiply(values - self.fine.means[:, None], probabilities, out=terms[1:])
+        return terms
+
+    def excess_errors(self, other: BasisValues, nodes_per_panel: int, tolerance: float) -> Array:
+        """For each panel, the worst disagreement on the mass or a moment, as a multiple of what is allowed."""
+        count = len(self.fine.mesh) * nodes_per_panel
+        values = other.values[:, :count]
+        probabilities = np.exp(other.log_weights[:count] - self.multipliers @ values - self.fine.log_total)
+        terms = np.where(probabilities > 0, self._terms(values, probabilities), 0)
+        sums = self.fine.mesh.by_panel(terms, nodes_per_panel).sum(axis=2)
+        allowed = max(tolerance, self.rounding_of_exponent) * self.totals + self.rounding_of_functions
+        return (np.abs(self.sums - sums) / allowed[:, None]).max(axis=0)
 
 
 def _hidden_peaks(log_masses: Array) -> Array:
     """Panels with a local maximum so sharp that real mass could lie between the nodes of both rules."""
-    if not len(log_masses):
-        return np.zeros(0, dtype=int)
     steps = np.diff(log_masses)
     peaks = np.flatnonzero(np.append(True, steps > 0) & np.append(steps <= 0, True))
     steps[_FINE_ORDER - 1 :: _FINE_ORDER] = 0  # a real jump may lie between panels

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from maxentfit.core.arrays import Array, distinct, gauss_legendre, quiet
-from maxentfit.core.expressions.evaluate import Points
+from maxentfit.core.expressions.points import LOG_NEAREST, Points
 
 ORDER = 16  # Gauss nodes in a panel
 LINEAR = 0  # the `side` of a panel that is not logarithmic
@@ -54,6 +55,33 @@ class OuterPanel(NamedTuple):
         return first + order - 1 if self.heading is Heading.RIGHT else first
 
 
+@dataclass(frozen=True)
+class Integers:
+    """Runs of integers, in increasing order and with gaps between them."""
+
+    runs: tuple[range, ...] = ()
+
+    @classmethod
+    def covering(cls, runs: Iterable[range]) -> Integers:
+        merged: list[range] = []
+        for run in sorted(runs, key=lambda run: run.start):
+            if merged and run.start <= merged[-1].stop:
+                merged[-1] = range(merged[-1].start, max(merged[-1].stop, run.stop))
+            else:
+                merged.append(run)
+        return cls(tuple(merged))
+
+    def __len__(self) -> int:
+        return sum(map(len, self.runs))
+
+    @cached_property
+    def values(self) -> Array:
+        return np.concatenate([np.zeros(0), *(np.arange(len(run)) + float(run.start) for run in self.runs)])
+
+
+NO_INTEGERS = Integers()
+
+
 class QuadratureRule(NamedTuple):
     """Nodes with log weights: the panels' nodes in order, then any integers."""
 
@@ -63,7 +91,10 @@ class QuadratureRule(NamedTuple):
 
 @dataclass(frozen=True)
 class Mesh:
-    """Panels in increasing x, as one array for each field of Panel. `integers` are summed instead of integrated."""
+    """Panels in increasing x, as one array for each field of Panel. `integers` are summed instead of integrated.
+
+    A `deep` mesh goes on towards some end where the distance to it has left the range of floats.
+    """
 
     anchor: Array
     side: Array
@@ -71,12 +102,13 @@ class Mesh:
     stop: Array
     depth: Array
     end: Array
-    integers: range = range(0)
+    integers: Integers = NO_INTEGERS
+    deep: bool = False
 
     @classmethod
-    def of(cls, panels: Sequence[Panel], integers: range = range(0)) -> Mesh:
+    def of(cls, panels: Sequence[Panel], integers: Integers = NO_INTEGERS, deep: bool = False) -> Mesh:
         columns = np.array(panels, dtype=float).reshape(-1, len(Panel._fields)).T
-        return cls(**dict(zip(Panel._fields, columns)), integers=integers)
+        return cls(**dict(zip(Panel._fields, columns)), integers=integers, deep=deep)
 
     def __len__(self) -> int:
         return len(self.anchor)
@@ -96,7 +128,7 @@ class Mesh:
     def inserting(self, positions: Array | int, other: Mesh) -> Mesh:
         """This mesh with the other's panels put before the given positions."""
         columns = {name: np.insert(getattr(self, name), positions, getattr(other, name)) for name in Panel._fields}
-        return Mesh(**columns, integers=self.integers)
+        return Mesh(**columns, integers=self.integers, deep=self.deep)
 
     def node_depths(self, order: int = ORDER) -> Array:
         return np.concatenate([np.repeat(self.depth, order), np.zeros(len(self.integers))])
@@ -112,7 +144,31 @@ class Mesh:
         if not side.any():
             return t, 0.0
         log_slope = side * t
-        return np.where(side == LINEAR, t, side * np.exp(log_slope)), log_slope
+        with np.errstate(over="ignore"):  # a deep mesh goes on past the largest float
+            return np.where(side == LINEAR, t, side * np.exp(log_slope)), log_slope
+
+    def points(self, t: Array, panels: Array | slice = slice(None)) -> tuple[Points, Array | float]:
+        """The points, as flat arrays, and ln(dx/dt) in the shape of t, for one row of t a panel."""
+        offset, log_slope = self.offsets(t, panels)
+        anchor = np.repeat(self.anchor[panels], t.shape[1])
+        if not self.deep:
+            return Points(anchor, offset.ravel()), log_slope
+        side = self.side[panels, None]
+        log_distance = side * t
+        offset = np.where((offset == 0) & (side != LINEAR), side * math.ulp(0), offset)
+        return Points(anchor, offset.ravel(), log_distance.ravel()), log_slope
+
+    def handovers(self) -> tuple[Array, Array]:
+        """The summed integers that have a panel beside them, and their neighbours on the other side."""
+        edges, neighbours = [], []
+        for run in self.integers.runs:
+            if self.left_edges[0] < run[0]:
+                edges.append(run[0])
+                neighbours.append(run[0] + 1)
+            if self.left_edges[-1] > run[-1]:
+                edges.append(run[-1])
+                neighbours.append(run[-1] - 1)
+        return np.array(edges, dtype=float), np.array(neighbours, dtype=float)
 
     def position(self, t: Array, panels: Array | slice = slice(None)) -> Array:
         """x, for one t a panel."""
@@ -134,20 +190,19 @@ class Mesh:
 
     def rule(self, order: int = ORDER, parts: int = 1) -> QuadratureRule:
         """A Gauss rule on each of `parts` equal parts of every panel."""
-        nodes, weights = gauss_legendre(order)
-        if parts > 1:
-            nodes = ((np.arange(parts)[:, None] + nodes) / parts).ravel()
-            weights = np.tile(weights / parts, parts)
+        return self.rule_from(*_composite_gauss(order, parts))
+
+    def rule_from(self, nodes: Array, weights: Array) -> QuadratureRule:
+        """The same rule, given on [0, 1], on every panel."""
         width = (self.stop - self.start)[:, None]
-        offset, log_slope = self.offsets(self.start[:, None] + width * nodes)
-        anchor, offset = np.repeat(self.anchor, len(nodes)), offset.ravel()
+        points, log_slope = self.points(self.start[:, None] + width * nodes)
         log_weights = (np.log(width * weights) + log_slope).ravel()
-        if self.integers:
-            zeros = np.zeros(len(self.integers))
-            anchor = np.concatenate([anchor, np.arange(len(zeros)) + float(self.integers.start)])
-            offset = np.concatenate([offset, zeros])
-            log_weights = np.concatenate([log_weights, zeros])
-        return QuadratureRule(Points(anchor, offset), log_weights)
+        if not self.integers:
+            return QuadratureRule(points, log_weights)
+        zeros = np.zeros(len(self.integers))
+        log_distance = None if points.log_distance is None else np.append(points.log_distance, zeros)
+        points = Points(np.append(points.anchor, self.integers.values), np.append(points.offset, zeros), log_distance)
+        return QuadratureRule(points, np.append(log_weights, zeros))
 
     def split(self, parts: Array) -> Mesh:
         """Divide each panel into its number of equal parts."""
@@ -178,7 +233,8 @@ class Mesh:
 
     def _re_anchored(self, changed: Array) -> Mesh:
         """Make narrow panels linear about their own edge, so that a peak far from any anchor keeps its digits."""
-        narrow = changed & ((self.side == LINEAR) | (self.stop - self.start < _NEARLY_LINEAR))
+        within_floats = np.abs(self.start) < -LOG_NEAREST
+        narrow = changed & ((self.side == LINEAR) | (within_floats & (self.stop - self.start < _NEARLY_LINEAR)))
         edges, _ = self.offsets(np.column_stack([self.start, self.stop]))
         left, right = edges.T
         anchor = np.where(narrow, self.anchor + left, self.anchor)
@@ -207,8 +263,8 @@ class Mesh:
         t = np.linspace(self.start[outer.panel], self.stop[outer.panel], count)
         if outer.heading is Heading.LEFT:
             t = t[::-1]
-        offset, log_slope = self.offsets(t[None, :], np.array([outer.panel]))
-        return Points(np.full(count, self.anchor[outer.panel]), offset[0]), np.ravel(log_slope)
+        points, log_slope = self.points(t[None, :], np.array([outer.panel]))
+        return points, np.ravel(log_slope)
 
     def with_window(self, window: Mesh, reach: float) -> Mesh:
         """This mesh with its panels up to depth `reach` replaced by `window`, a refinement of them."""
@@ -217,3 +273,9 @@ class Mesh:
         for panel, heading in window.outermost():
             places[window.end[panel]] = panel + 1 if heading is Heading.RIGHT else panel
         return window.inserting(np.array([places[end] for end in beyond.end], dtype=int), beyond)
+
+
+@cache
+def _composite_gauss(order: int, parts: int) -> tuple[Array, Array]:
+    nodes, weights = gauss_legendre(order)
+    return ((np.arange(parts)[:, None] + nodes) / parts).ravel(), np.tile(weights / parts, parts)

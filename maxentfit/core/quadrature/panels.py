@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import bisect
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,6 +15,10 @@ from maxentfit.core.quadrature.mesh import LINEAR, NO_END, Heading, Panel
 # Panel edges in ln(distance). Their widths grow geometrically, which makes the ends double-exponential.
 _TOWARDS_OPEN_END = (0, 0.7, 1.4, 2.1, 3, 4.5, 7, 11, 18, 30, 50, 80, 130, 230)
 _TOWARDS_SINGULARITY = (0, 2, 5, 9, 15, 25, 45, 80, 140, 240, 420, 1400)
+# At a deep end the edges go on doubling. This far, a power as weak as x^0.0005 has died away.
+_BEYOND_FLOATS = (2800, 5600, 11_000, 22_000, 45_000, 90_000, 180_000)
+_DEEP_OPEN_END = (*_TOWARDS_OPEN_END, 400, 750, 1400, *_BEYOND_FLOATS)
+_DEEP_SINGULARITY = (*_TOWARDS_SINGULARITY[:-1], 750, 1400, *_BEYOND_FLOATS)
 # The steps towards a singularity are about three times as long, so a window's reach covers as many panels of each.
 _SINGULAR_STEPS_PER_DEPTH = 3
 _LOG_SMALLEST, _LOG_LARGEST = -690.0, 690.0  # ln of the distances that floats hold, with a margin
@@ -48,6 +52,7 @@ class PanelBuilder:
         scale: float,
         linear_panels: int,
         enters_singularities: bool,
+        deep_ends: Collection[float],
     ) -> None:
         self.breaks = breaks
         self.singularities = singularities
@@ -56,6 +61,7 @@ class PanelBuilder:
         self.scale = scale
         self.linear_panels = linear_panels
         self.singular_ends = set(singularities) if enters_singularities else set()
+        self.deep_ends = deep_ends
         self.ends_so_far = 0
 
     def cover(self, lower: float, upper: float) -> list[Panel]:
@@ -105,15 +111,17 @@ class PanelBuilder:
         if near == 0:
             near = min(self.scale, length / 2)
             inner = _stepping(hub, heading, [0, near])
-        count = min(_MOST_GRADED_PANELS, math.ceil(math.log(far / near) / _LOG_WIDTH))
+        count = min(_MOST_GRADED_PANELS, math.ceil((math.log(far) - math.log(near)) / _LOG_WIDTH))
         logs = np.linspace(math.log(near), math.log(far), count + 1).tolist()
         outer = _logarithmic(hub, heading, [_Ring(start, stop) for start, stop in pairwise(logs)], NO_END)
         return _in_order(inner, outer, heading)
 
     def _singular_end(self, hub: float, heading: Heading, length: float) -> list[Panel]:
         top = math.log(length)
-        steps: list[float] = [step for step in _TOWARDS_SINGULARITY if top - step > _LOG_SMALLEST] or [0]
-        steps.append(max(top - _LOG_SMALLEST, steps[-1] + 1))
+        steps: list[float] = list(_DEEP_SINGULARITY)
+        if hub not in self.deep_ends:
+            steps = [step for step in _TOWARDS_SINGULARITY if top - step > _LOG_SMALLEST] or [0]
+            steps.append(max(top - _LOG_SMALLEST, steps[-1] + 1))
         rings = [
             _Ring(near=top - deeper, far=top - shallower, depth=deeper / _SINGULAR_STEPS_PER_DEPTH)
             for shallower, deeper in pairwise(steps)
@@ -133,11 +141,10 @@ class PanelBuilder:
         else:
             inner = _stepping(edge, heading, [0, length])
         base = math.log(length)
-        rings = [
-            _Ring(near=base + near, far=base + far, depth=far)
-            for near, far in pairwise(_TOWARDS_OPEN_END)
-            if base + far < _LOG_LARGEST
-        ]
+        steps = list(_DEEP_OPEN_END)
+        if heading * math.inf not in self.deep_ends:
+            steps = [step for step in _TOWARDS_OPEN_END if base + step < _LOG_LARGEST]
+        rings = [_Ring(near=base + near, far=base + far, depth=far) for near, far in pairwise(steps)]
         return _in_order(inner, _logarithmic(edge, heading, rings, self._next_end(heading)), heading)
 
     def _next_end(self, heading: Heading) -> int:

@@ -6,13 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from maxentfit.core import limits
 from maxentfit.core.arrays import EPSILON, Array, quiet
 from maxentfit.core.quadrature.ends import leaking_end
-from maxentfit.core.quadrature.first_mesh import FIRST_INTEGERS
-from maxentfit.core.quadrature.integer_sums import INTEGER_GROWTH, SUMMATION_TOLERANCE, summation_error
+from maxentfit.core.quadrature.first_mesh import MeshPlan
 from maxentfit.core.quadrature.integration import integrate
 from maxentfit.core.quadrature.mesh import Mesh
+from maxentfit.core.quadrature.review import better_plan, open_side, widened
 from maxentfit.core.solver.convergence import converge_on_support
 from maxentfit.core.solver.dependence import independent_rows
 from maxentfit.core.solver.outcomes import MOMENT_TOLERANCE, Failure, Fault, Outcome, Solution
@@ -25,23 +24,53 @@ _DEPENDENCE_THRESHOLDS = (1e-8, 1e-10, 1e-13, 1e-6)
 _DEPENDENCE_DEPTH = 1.4
 # A density whose functions vary by less than this share of their size is a spike made of rounding.
 _NARROWEST_SPREAD = 1e3 * EPSILON
+# A window that gave no answer is widened so many times, and only up to this share of the largest affordable mesh.
+_MOST_BLIND_WIDENINGS = 5
+_MOST_BLIND_COST = 0.1
 
 
 @quiet
 def attempt(problem: Problem, start: Array | None = None) -> Outcome:
     """Solve, or say what kind of failure it was. `start` is a guess at the multipliers."""
+    return _follow_plans(problem, problem.mesh_plan(), start)
+
+
+@quiet
+def attempt_beyond_floats(problem: Problem, start: Array | None = None) -> Solution | None:
+    """For a density that dies away so slowly that part of its mass is nearer to an end, or farther, than floats go."""
     plan = problem.mesh_plan()
-    integers = FIRST_INTEGERS
-    while integers <= limits.SUMMED_INTEGERS:
-        mesh = problem.basis.trimmed(plan.mesh(integers))
-        outcome = _without_dependence(problem, mesh, start)
-        if isinstance(outcome, Failure):
+    if not plan.ends:
+        return None
+    deep = plan.deepened(plan.ends)
+    if problem.basis.trimmed(deep.mesh()).depth.max() <= problem.basis.trimmed(plan.mesh()).depth.max():
+        return None  # a function overflows before any end is followed further
+    outcome = _follow_plans(problem, deep, start)
+    return outcome if isinstance(outcome, Solution) else None
+
+
+def _follow_plans(problem: Problem, plan: MeshPlan, start: Array | None) -> Outcome:
+    """Solve on ever more of the support, until what the mesh leaves out or only approximates is negligible."""
+    blind_widenings = 0
+    while plan.cost <= 1:
+        outcome = _without_dependence(problem, problem.basis.trimmed(plan.mesh()), start)
+        if isinstance(outcome, Solution):
+            better = better_plan(plan, problem.basis, outcome.multipliers, outcome.integral)
+            if better is None:
+                return outcome
+            start = outcome.multipliers
+            if better.cost <= 1 or not plan.repeating:
+                plan = better
+                continue
+            # The window was solved, but its mass presses outwards. On a wider one it may yet settle.
+            end = open_side(better)
+            outcome = Failure(Fault.TOO_WIDE) if end is None else Failure(Fault.NO_MAXIMISER, end=end)
+        if plan.window == plan.support or blind_widenings == _MOST_BLIND_WIDENINGS:
             return outcome
-        if summation_error(problem.basis, outcome.multipliers, outcome.integral) < SUMMATION_TOLERANCE:
+        plan = widened(plan)
+        blind_widenings += 1
+        if plan.cost > _MOST_BLIND_COST:
             return outcome
-        integers *= INTEGER_GROWTH
-        start = outcome.multipliers
-    return Failure(Fault.UNRESOLVED)
+    return Failure(Fault.TOO_WIDE if plan.repeating else Fault.UNRESOLVED)
 
 
 def _without_dependence(problem: Problem, mesh: Mesh, start: Array | None) -> Outcome:
@@ -94,5 +123,5 @@ def _verified(problem: Problem, solution: Solution, kept: list[int]) -> Outcome:
     if residuals.max(initial=0) <= MOMENT_TOLERANCE:
         return solution
     if residuals[kept].max(initial=0) <= MOMENT_TOLERANCE:  # the kept constraints imply other values for the rest
-        return Failure(Fault.INFEASIBLE)
+        return Failure(Fault.SEPARATED)
     return Failure(Fault.UNRESOLVED)

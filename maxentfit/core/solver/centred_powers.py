@@ -14,7 +14,7 @@ from maxentfit.core.errors import SolveError
 from maxentfit.core.expressions.centring import Centring, power_rows
 from maxentfit.core.quadrature.integration import Basis, integrate
 from maxentfit.core.solver.attempts import attempt
-from maxentfit.core.solver.diagnosis import conflict, explain
+from maxentfit.core.solver.diagnosis import conflict, explain, not_found
 from maxentfit.core.solver.outcomes import MOMENT_TOLERANCE, Failure, Solution
 from maxentfit.core.solver.problem import Problem
 from maxentfit.core.solver.solved_density import as_density, diagnostics_of, redundancy_notes
@@ -86,7 +86,7 @@ def _solution_of(stated: Problem, centred: Problem, centring: Centring) -> Solut
     if solution is not None:
         return solution
     if failure is None:
-        raise conflict(stated, centring.rows)
+        raise not_found(stated)
     raise explain(centred, failure, stated)
 
 

@@ -17,6 +17,7 @@ from maxentfit.core.solver.problem import Problem, binding_targets
 # Newton steps on a whole open support jam against the edge of integrability, so they start on windows that reach
 # this deep towards each end (see Mesh.depth).
 _REACHES = (3.0, 4.5, 7.0, 11.0, 30.0, 80.0)
+_DEEP_REACHES = (*_REACHES, 250.0, 1000.0, 4000.0, 15_000.0)
 # In a wider window than this, a failure says more about floats than about the constraints.
 _WIDEST_TELLING_REACH = 4.5
 _WINDOW_TOLERANCE = 1e-8  # a window's answer is only a guess for the whole support
@@ -42,13 +43,13 @@ def converge_on_support(problem: Problem, mesh: Mesh, start: Array | None) -> Ou
 
 def _open_in_stages(problem: Problem, mesh: Mesh) -> Outcome:
     zeros = np.zeros(len(problem))
-    failure, guess, iterations = Failure(Fault.INFEASIBLE), zeros, 0
-    for reach in _REACHES:
+    failure, guess, iterations = Failure(Fault.SEPARATED), zeros, 0
+    for reach in _DEEP_REACHES if mesh.deep else _REACHES:
         windowed = _converge(problem, mesh.within(reach), [guess, zeros], _WINDOW_TOLERANCE)
         if isinstance(windowed, Failure):
             if failure.fault is Fault.NO_MAXIMISER:
                 break  # the window has outgrown what floats can balance
-            if failure.fault is Fault.INFEASIBLE and reach <= _WIDEST_TELLING_REACH:
+            if failure.fault is Fault.SEPARATED and reach <= _WIDEST_TELLING_REACH:
                 failure = windowed
             continue
         guess = windowed.multipliers
@@ -102,7 +103,7 @@ def _converge(problem: Problem, mesh: Mesh, guesses: list[Array], tolerance: flo
             return Solution(multipliers, integral, iterations)
         allowed = np.isfinite(integral.table.log_weights)
         if separation(integral.table.values[:, allowed], multipliers, problem.lower, problem.upper) > _CLEAR_SEPARATION:
-            return Failure(Fault.INFEASIBLE)
+            return Failure(Fault.SEPARATED)
         if descent.status is Status.STALLED:
             stalls += 1
             if stalls > _MOST_STALLS or not integral.refined:

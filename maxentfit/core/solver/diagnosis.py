@@ -5,31 +5,36 @@ from __future__ import annotations
 import math
 
 from maxentfit.core.errors import InfeasibleError, NoMaximiserError, SolveError
-from maxentfit.core.solver.attempts import attempt
+from maxentfit.core.quadrature.first_mesh import TOO_WIDE
+from maxentfit.core.solver.infeasibility import proven_conflict
 from maxentfit.core.solver.outcomes import Failure, Fault
 from maxentfit.core.solver.problem import Problem
 
-_MOST_TO_NARROW = 16  # narrowing a conflict costs one solve for each constraint in it
+_MOST_TO_NARROW = 16  # narrowing a conflict costs one search for each constraint in it
 _MOST_LISTED = 8  # a longer list would bury the remedy
 
 
 def explain(problem: Problem, failure: Failure, stated: Problem | None = None) -> SolveError:
     """`stated` is the problem as the user wrote it, when `problem` is an equivalent one."""
-    if failure.fault is Fault.INFEASIBLE:
-        if stated is None:
-            return conflict(problem, _smallest_conflict(problem))
+    named = problem if stated is None else stated
+    if _is_infeasible(problem, list(range(len(problem)))):
         # Each centred power involves all the lower ones, so only a leading run means the same in both problems.
-        return conflict(stated, _shortest_prefix(problem))
-    given = _listing(problem if stated is None else stated, list(range(len(problem))))
+        return conflict(named, _smallest_conflict(problem) if stated is None else _shortest_prefix(problem))
     if failure.fault is Fault.NO_MAXIMISER and failure.end is not None:
         return NoMaximiserError(
-            f"no density has the greatest entropy on {problem.support} with {given}: there is no maximiser,"
-            f" because mass escapes towards x = {failure.end:g}. {_remedy_for_escape(failure.end)}"
+            f"no density has the greatest entropy on {problem.support} with {_everything(named)}: there is no"
+            f" maximiser, because mass escapes towards x = {failure.end:g}. {_remedy_for_escape(problem, failure.end)}"
         )
+    if failure.fault is Fault.TOO_WIDE:
+        return SolveError(f"no density was found on {problem.support} with {_everything(named)}: {TOO_WIDE}")
+    return not_found(named)
+
+
+def not_found(problem: Problem) -> SolveError:
     return SolveError(
-        f"no density was found to tolerance on {problem.support} with {given}. These values are at or beyond the"
-        " edge of what is possible, or the functions are too nearly dependent. Use fewer constraints, centre"
-        " the functions, or give bounds in place of exact values."
+        f"no density was found to tolerance on {problem.support} with {_everything(problem)}, and none was proved"
+        " impossible. These values are at or near the edge of what is possible, or the functions are too nearly"
+        " dependent. Use fewer constraints, centre the functions, or give bounds in place of exact values."
     )
 
 
@@ -41,13 +46,22 @@ def conflict(problem: Problem, rows: list[int], reason: str = "") -> InfeasibleE
     )
 
 
-def _remedy_for_escape(end: float) -> str:
+def _remedy_for_escape(problem: Problem, end: float) -> str:
     if math.isfinite(end):
         return "Move that end of the support inwards, or change the functions that are singular there."
+    if len(problem) and all(function.op == "<=" for function in problem.basis.functions):
+        return (
+            "Quantiles alone do not hold an open tail down. Add --smooth for a smooth density through them,"
+            " or give a finite support, a prior or a mean."
+        )
     return (
         "Give a finite support or a prior, or add a constraint that holds that tail down, such as a mean or"
         " a higher even moment."
     )
+
+
+def _everything(problem: Problem) -> str:
+    return _listing(problem, list(range(len(problem))))
 
 
 def _listing(problem: Problem, rows: list[int]) -> str:
@@ -62,8 +76,7 @@ def _listing(problem: Problem, rows: list[int]) -> str:
 
 
 def _is_infeasible(problem: Problem, rows: list[int]) -> bool:
-    outcome = attempt(problem.subset(rows))
-    return isinstance(outcome, Failure) and outcome.fault is Fault.INFEASIBLE
+    return proven_conflict(problem.subset(rows))
 
 
 def _shortest_prefix(problem: Problem) -> list[int]:

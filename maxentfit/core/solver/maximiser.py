@@ -12,7 +12,7 @@ from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, SolveError
 from maxentfit.core.expressions.centring import Centring
-from maxentfit.core.solver.attempts import attempt
+from maxentfit.core.solver.attempts import attempt, attempt_beyond_floats
 from maxentfit.core.solver.centred_powers import FAR_FROM_ZERO, centring_of, solve_centred
 from maxentfit.core.solver.diagnosis import explain
 from maxentfit.core.solver.outcomes import Failure, Solution
@@ -45,12 +45,14 @@ def solve_problem(problem: Problem, start: Array | None = None, *, explained: bo
     outcome = attempt(problem, start)
     if isinstance(outcome, Solution):
         return as_density(problem, outcome)
-    if not explained:
-        raise SolveError("no density was found.")
-
-    density = _short_of_singular_end(problem, outcome)
+    density = _short_of_singular_end(problem, outcome) if explained else None
     if density is not None:
         return density
+    solution = attempt_beyond_floats(problem, start)
+    if solution is not None:
+        return as_density(problem, solution)
+    if not explained:
+        raise SolveError("no density was found.")
     if centring is not None:
         return solve_centred(problem, centring, centring.centred_moments(problem.lower))
     raise explain(problem, outcome)

@@ -12,10 +12,7 @@ import numpy as np
 
 from maxentfit.core.arrays import EPSILON, Array, normalise_logs, triangular_factor
 from maxentfit.core.quadrature.integration import BasisValues
-from maxentfit.core.solver.dependence import independent_rows
 from maxentfit.core.solver.problem import binding_targets
-
-__all__ = ["NEVER_COLLAPSED", "Descent", "Status", "independent_rows", "minimise_dual", "separation", "step_length"]
 
 NEVER_COLLAPSED = 2.0  # no node holds more than all of the mass
 _GOAL = 1e-24  # a decrement this small puts every moment within 1e-12 standard deviations of its target
@@ -32,6 +29,8 @@ _WORST_CONDITION = 1e9  # beyond it, the whitened basis has drifted too far from
 
 _MOST_LOG_LIFT = 4  # a first trial step lifts no node above e^4 times the present total
 _ENOUGH_FALL = 100  # when the dual falls without limit, this much of it is proof enough
+# A step may move the mass by this many nats. After a longer one, what it emptied would underflow and never come back.
+_FARTHEST_MOVE = 30
 _ARMIJO_SHARE = 1e-4  # of the promised fall, which a step must deliver
 _DUAL_ROUNDING = 1e-13
 _MOST_HALVINGS = 40
@@ -138,7 +137,8 @@ def step_length(log_probabilities: Array, change: Array, decrement: float, longe
         length = _ENOUGH_FALL / least_change
     for _ in range(_MOST_HALVINGS):
         fall = -np.log(np.exp(log_probabilities - length * change).sum())
-        if _ARMIJO_SHARE * length * decrement - _DUAL_ROUNDING <= fall < np.inf:
+        promised = length * decrement
+        if max(_ARMIJO_SHARE * promised - _DUAL_ROUNDING, promised - _FARTHEST_MOVE) <= fall < np.inf:
             return float(length)
         length /= 2
     return 0.0

@@ -18,9 +18,10 @@ MOMENT_TOLERANCE = 1e-9
 class Fault(IntEnum):
     """From the strongest claim to the weakest. When attempts disagree, only the weakest claim is safe."""
 
-    INFEASIBLE = 1
+    SEPARATED = 1  # no weights on the nodes tried meet the targets, which is no proof for the whole support
     NO_MAXIMISER = 2
     UNRESOLVED = 3
+    TOO_WIDE = 4  # a repeating function cannot be followed as far as the mass goes
 
 
 @dataclass(frozen=True)

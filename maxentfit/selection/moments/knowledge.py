@@ -18,7 +18,7 @@ from maxentfit.core.solver.maximiser import solve_problem
 from maxentfit.core.solver.problem import Problem
 from maxentfit.core.support import Support
 from maxentfit.families.prior import Prior
-from maxentfit.families.recognise import named
+from maxentfit.families.recognise import with_family
 
 _SQUARE = apply("^", X, 2)
 _CENTRAL_SQUARE = apply("^", apply("-", X, Expression("name", name="mu")), 2)
@@ -100,7 +100,7 @@ class Knowledge:
         return {**derived, **support.constants(), **self.constants}
 
     def solve(self) -> Density:
-        density = named(solve_problem(self.problem()))
+        density = with_family(solve_problem(self.problem()))
         if self.n is None:
             return density
         return density.annotated(data={"n": self.n, "dropped": 0})
