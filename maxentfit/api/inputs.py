@@ -5,16 +5,17 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 from maxentfit.core.arrays import Array
 from maxentfit.core.errors import InputError, require_choice, shorten
 from maxentfit.core.parallel import Workers
-from maxentfit.core.samples.collector import Collector
 from maxentfit.core.samples.sample import Sample
 from maxentfit.io.tables.frames import FrameTable, frame_columns, is_frame
 from maxentfit.io.tables.observations import NOT_NUMERIC, ColumnRoles, Observations, require_no_fault
-from maxentfit.io.tables.samples import Request, read_files
+from maxentfit.io.tables.request import Request
+from maxentfit.io.tables.samples import read_files
 from maxentfit.io.tables.table import Dialect
 
 Data: TypeAlias = Any  # numbers in any container, a table of columns, or the path of a file
@@ -69,39 +70,53 @@ def as_sample(
     lower: Any = None,
     upper: Any = None,
     resolution: float | None = None,
+    *,
+    event: Any = None,
+    weight_kind: str | None = None,
 ) -> Sample:
-    """With a table or a file, `weights`, `lower` and `upper` name its columns."""
+    """With a table or a file, `weights`, `lower`, `upper` and `event` name its columns."""
     if isinstance(values, Sample):
         return values
     if is_path(values):
-        request = Request(column=column, weights=weights, lower=lower, upper=upper, resolution=resolution)
+        request = Request(
+            column=column,
+            weights=weights,
+            lower=lower,
+            upper=upper,
+            event=event,
+            weight_kind=weight_kind,
+            resolution=resolution,
+        )
         samples, _ = read_path(values, request)
         return next(iter(samples.values()))
     if (lower is None) != (upper is None) or (values is None and lower is None):
         raise InputError("give the values, or both lower and upper.")
+    if lower is not None and event is not None:
+        raise InputError("give an event flag beside the times, or lower and upper, not both.")
 
     if is_table(values):
         columns = table_columns(values)
         if lower is None:
-            column = column or _only_numeric(columns, taken=[weights])
-        given = _pick(columns, values=column if lower is None else lower, upper=upper, weights=weights)
+            column = column or _only_numeric(columns, taken=[weights, event])
+        given = _pick(columns, values=column if lower is None else lower, upper=upper, event=event, weights=weights)
     elif lower is None:
         column = column or getattr(values, "name", None)
-        given = _pick(None, values=values, weights=weights)
+        given = _pick(None, values=values, event=event, weights=weights)
     elif values is None:
         given = _pick(None, values=lower, upper=upper, weights=weights)
     else:
         raise InputError("give the values, or lower and upper, not both. An exact value has equal ends.")
-    (collector,) = _collect(given).values()
-    return collector.sample(column if isinstance(column, str) and column else None, resolution)
+    (sample,) = _collect(given, weight_kind, resolution).values()
+    return replace(sample, name=column if isinstance(column, str) and column else None)
 
 
 def column_samples(
-    table: Data, among: Sequence[str] | None = None, weights: Any = None
+    table: Data, among: Sequence[str] | None = None, weights: Any = None, *, weight_kind: str | None = None
 ) -> tuple[dict[str, Sample], dict[str, str]]:
     """Every numeric column, or those `among` these names; and the reason for each column that is skipped."""
     if is_path(table):
-        return read_path(table, Request(weights=weights, all_columns=among is None, among=among))
+        request = Request(weights=weights, weight_kind=weight_kind, all_columns=among is None, among=among)
+        return read_path(table, request)
     columns = table_columns(table)
     samples, skipped = {}, {}
     for name, values in columns.items():
@@ -110,24 +125,30 @@ def column_samples(
         if isinstance(values, Sample):
             samples[name] = values
         elif among is not None or _is_numeric(name, values):
-            (collector,) = _collect(_pick(columns, values=name, weights=weights)).values()
-            samples[name] = collector.sample(name)
+            samples.update(_collect(_pick(columns, values=name, weights=weights), weight_kind))
         else:
             skipped[name] = NOT_NUMERIC
     return samples, skipped
 
 
-def group_samples(table: Data, by: str, column: str | None = None, weights: Any = None) -> dict[str, Sample]:
+def group_samples(
+    table: Data,
+    by: str,
+    column: str | None = None,
+    weights: Any = None,
+    *,
+    event: Any = None,
+    weight_kind: str | None = None,
+) -> dict[str, Sample]:
     """One sample of `column` for each label in the column `by`."""
     if is_path(table):
-        samples, _ = read_path(table, Request(column=column, weights=weights, by=by))
+        samples, _ = read_path(table, Request(column, weights, by=by, event=event, weight_kind=weight_kind))
         return samples
     columns = table_columns(table)
     if all(isinstance(values, Sample) for values in columns.values()):
         return columns
-    column = column or _only_numeric(columns, taken=[by, weights])
-    collectors = _collect(_pick(columns, values=column, weights=weights, by=by))
-    return {label: collectors[label].sample(column) for label in sorted(collectors)}
+    column = column or _only_numeric(columns, taken=[by, weights, event])
+    return _collect(_pick(columns, values=column, event=event, weights=weights, by=by), weight_kind)
 
 
 def _names(argument: Any, name: str) -> bool:
@@ -160,17 +181,22 @@ def _pick(columns: Mapping[str, Any] | None, **arguments: Any) -> dict[str, tupl
     return given
 
 
-def _collect(given: Mapping[str, tuple[str, Any]]) -> dict[str, Collector]:
+def _collect(
+    given: Mapping[str, tuple[str, Any]], weight_kind: str | None, resolution: float | None = None
+) -> dict[str, Sample]:
     """Columns in memory go the way of a file's columns."""
+    name, values = given["values"]
+    _require_real(values, "the values")
     index_of = {role: index for index, role in enumerate(given)}
-    _require_real(given["values"][1], "the values")
     table = FrameTable(list(given.values()), Dialect(), numeric=[index_of[role] for role in given if role != "by"])
     roles = ColumnRoles(
-        values={"values": index_of["values"]},
+        values={name: index_of["values"]},
         upper=index_of.get("upper"),
+        event=index_of.get("event"),
         weights=index_of.get("weights"),
         by=index_of.get("by"),
     )
-    observations = Observations(table, roles, Collector)
+    request = Request(weights="weights" if "weights" in given else None, weight_kind=weight_kind, resolution=resolution)
+    observations = Observations(table, roles, request.collector)
     observations.add(table.whole())
-    return observations.collectors
+    return observations.reading().samples(request)

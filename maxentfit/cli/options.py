@@ -14,7 +14,7 @@ from maxentfit.core.errors import InputError, shorten
 if TYPE_CHECKING:
     from maxentfit.core.parallel import Workers
     from maxentfit.core.samples.sample import Sample
-    from maxentfit.io.tables.samples import Request
+    from maxentfit.io.tables.request import Request
     from maxentfit.io.tables.table import Dialect
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -127,10 +127,20 @@ column_option = click.option(
     metavar="NAME",
     help="The column, by name or position. Not needed if only one is numeric.",
 )
-_ROW_OPTIONS = {
-    "weights": click.option("--weights", metavar="COL", help="A column of frequency weights."),
+_ROW_OPTIONS: dict[str, Decorator] = {
+    "weights": _stack(
+        click.option("--weights", metavar="COL", help="A column of weights."),
+        click.option(
+            "--weight-kind",
+            metavar="frequency|sampling",
+            help="Whether weights count rows. By default whole numbers do, and others are sampling weights.",
+        ),
+    ),
     "lower": click.option("--lower", metavar="COL", help="Lower ends of binned or censored rows; empty is open."),
     "upper": click.option("--upper", metavar="COL", help="Their upper ends. Equal ends are an exact value."),
+    "event": click.option(
+        "--event", metavar="COL", help="Beside a column of times: 1 or true if observed, 0 or false if still running."
+    ),
     "resolution": click.option(
         "--resolution",
         type=float,
@@ -141,7 +151,7 @@ _ROW_OPTIONS = {
 
 
 def _request(**given: Any) -> Request:
-    from maxentfit.io.tables.samples import Request
+    from maxentfit.io.tables.request import Request
 
     return Request(**given)
 
@@ -149,7 +159,7 @@ def _request(**given: Any) -> Request:
 def data_options(*rows: str) -> Decorator:
     """--column, these of the options for rows (by default all), and the dialect: as the argument `request`."""
     chosen = [_ROW_OPTIONS[name] for name in rows or _ROW_OPTIONS]
-    request = _bundled("request", ("column", *_ROW_OPTIONS, "dialect"), _request)
+    request = _bundled("request", ("column", *_ROW_OPTIONS, "weight_kind", "dialect"), _request)
     return _stack(column_option, *chosen, dialect_options, request)
 
 

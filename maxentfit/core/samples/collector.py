@@ -12,6 +12,7 @@ from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.errors import InputError
 from maxentfit.core.expressions.evaluate import evaluate
 from maxentfit.core.expressions.tree import Expression
+from maxentfit.core.samples.censoring import Relation, limits_note
 from maxentfit.core.samples.fingerprint import Fingerprint
 from maxentfit.core.samples.reduction import POINTS_PER_BIN, WeightedPoints, merge_ties, summarise
 from maxentfit.core.samples.sample import Intervals, PowerSums, Sample
@@ -36,6 +37,8 @@ class Collector:
         self.waiting_rows = 0
         self.parts: list[WeightedPoints] = []
         self.intervals = Intervals()
+        self.strict_intervals = Intervals()  # from cells such as <5 and >=5, where 5 itself is on the other side
+        self.cells_below = self.cells_above = 0
         self.dropped = 0.0
         self.fingerprint = Fingerprint()
         self.overflowed = False  # whether there have been too many distinct values to keep
@@ -89,16 +92,40 @@ class Collector:
         self.add(np.where(is_missing, np.nan, lower)[is_single], weights[is_single])
 
         rest = ~is_single & (weights > 0)
-        intervals = Intervals(lower[rest], upper[rest], weights[rest])
-        self.fingerprint.add_intervals(*intervals)
-        self._keep_intervals(intervals)
+        self._add_censored(Intervals(lower[rest], upper[rest], weights[rest]), excludes_end=False)
+
+    def add_limits(self, values: Array, relations: Array, weights: Array | None = None) -> None:
+        """Rows whose true values stand in these relations to `values`."""
+        is_exact = (relations == Relation.EQUAL) | np.isnan(values)
+        self.add(values[is_exact], None if weights is None else weights[is_exact])
+
+        if weights is None:
+            weights = np.ones(len(values))
+        is_limit = ~is_exact & (weights > 0)
+        is_below = (relations == Relation.BELOW) | (relations == Relation.AT_MOST)
+        self.cells_below += int(np.count_nonzero(is_limit & is_below))
+        self.cells_above += int(np.count_nonzero(is_limit & ~is_below))
+        lower, upper = np.where(is_below, -np.inf, values), np.where(is_below, values, np.inf)
+        is_strict = (relations == Relation.BELOW) | (relations == Relation.AT_LEAST)
+        for rows, excludes_end in ((is_limit & is_strict, True), (is_limit & ~is_strict, False)):
+            self._add_censored(Intervals(lower[rows], upper[rows], weights[rows]), excludes_end)
+
+    def _add_censored(self, rows: Intervals, excludes_end: bool) -> None:
+        self.fingerprint.add_intervals(*rows)
+        if excludes_end:
+            self.strict_intervals = _joined(self.strict_intervals, rows)
+        else:
+            self.intervals = _joined(self.intervals, rows)
 
     def merge(self, other: Collector) -> None:
         self.flush()
         other.flush()
         for part in other.parts:
             self._keep(part)
-        self._keep_intervals(other.intervals)
+        self.intervals = _joined(self.intervals, other.intervals)
+        self.strict_intervals = _joined(self.strict_intervals, other.strict_intervals)
+        self.cells_below += other.cells_below
+        self.cells_above += other.cells_above
         for function, sums in self.sums.items():
             sums.extend(other.sums[function])
         self.power_sums += other.power_sums
@@ -116,14 +143,22 @@ class Collector:
             values=points.values,
             weights=points.weights,
             is_value=points.is_value,
-            intervals=self.intervals,
+            intervals=self._all_intervals(points),
             dropped=self.dropped,
             fingerprint=str(self.fingerprint),
             name=name,
             stated_resolution=resolution,
             totals={function: math.fsum(sums) for function, sums in self.sums.items() if is_summary},
             power_sums=tuple(self.power_sums),
+            notes=(limits_note(self.cells_below, self.cells_above),) if self.cells_below or self.cells_above else (),
         )
+
+    def _all_intervals(self, points: WeightedPoints) -> Intervals:
+        """An interval holds its upper end and not its lower one. Among whole numbers, <5 must end just short of 5."""
+        lower, upper, weights = self.strict_intervals
+        if len(weights) and (points.values == np.floor(points.values)).all():
+            lower, upper = _short_of_whole(lower), _short_of_whole(upper)
+        return _joined(self.intervals, Intervals(lower, upper, weights))
 
     def _add_to_sums(self, part: WeightedPoints) -> None:
         for function, sums in self.sums.items():
@@ -154,21 +189,26 @@ class Collector:
         if self.bounded and sum(len(kept.values) for kept in self.parts) > EXACT_VALUES:
             self.parts = [self._summarised(self._merged())]
 
-    def _keep_intervals(self, more: Intervals) -> None:
-        if not len(more.weights):
-            return
-        lower, upper, weights = map(np.concatenate, zip(self.intervals, more))
-        order = np.lexsort((upper, lower))
-        lower, upper = lower[order], upper[order]
-        starts = np.flatnonzero(np.append(True, (lower[1:] != lower[:-1]) | (upper[1:] != upper[:-1])))
-        if len(starts) > limits.INTERVALS:
-            raise InputError(
-                f"there are more than the limit of {limits.INTERVALS:,} distinct intervals. Round their ends."
-            )
-        self.intervals = Intervals(lower[starts], upper[starts], np.add.reduceat(weights[order], starts))
+
+def _joined(first: Intervals, second: Intervals) -> Intervals:
+    """The distinct intervals of both, in order, with their weights added up. Those of `first` already are."""
+    if not len(second.weights):
+        return first
+    lower, upper, weights = map(np.concatenate, zip(first, second))
+    order = np.lexsort((upper, lower))
+    lower, upper = lower[order], upper[order]
+    starts = np.flatnonzero(np.append(True, (lower[1:] != lower[:-1]) | (upper[1:] != upper[:-1])))
+    if len(starts) > limits.INTERVALS:
+        raise InputError(f"there are more than the limit of {limits.INTERVALS:,} distinct intervals. Round their ends.")
+    return Intervals(lower[starts], upper[starts], np.add.reduceat(weights[order], starts))
+
+
+def _short_of_whole(ends: Array) -> Array:
+    return np.where(np.isfinite(ends) & (ends == np.floor(ends)), np.nextafter(ends, -np.inf), ends)
 
 
 def sample_of(values: Array, weights: Array | None = None, resolution: float | None = None) -> Sample:
+    """The weights are frequencies, whole or not."""
     collector = Collector()
     collector.add(values, weights)
     return collector.sample(resolution=resolution)

@@ -5,6 +5,14 @@ from __future__ import annotations
 from typing import TypedDict
 
 
+class RecordingFacts(TypedDict, total=False):
+    """Values were written as `origin` plus a multiple of `step`, and to at most `digits` significant digits."""
+
+    step: float
+    origin: float
+    digits: int
+
+
 class SampleFacts(TypedDict, total=False):
     """Every key is optional, since a model solved from moments knows only `n`."""
 
@@ -18,3 +26,8 @@ class SampleFacts(TypedDict, total=False):
     sd: float | None
     resolution: float
     fingerprint: str
+    recording: RecordingFacts | None
+    weight_kind: str  # only for sampling weights, and then `n` is the effective size of these `rows`
+    rows: int
+    unit: str
+    reading_notes: list[str]

@@ -16,6 +16,7 @@ from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.expressions.evaluate import evaluate
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.samples.facts import SampleFacts
+from maxentfit.core.samples.recording import detect_recording
 from maxentfit.core.samples.reduction import POINTS_PER_BIN, WeightedPoints, merge_ties, summarise
 from maxentfit.core.samples.rounding import detect_resolution
 from maxentfit.core.support import Support
@@ -66,6 +67,12 @@ class Sample:
 
     `totals` holds, for such a summary, exact sums of chosen functions over the rows where they are finite.
     `power_sums` holds one entry for each batch of rows. `dropped` counts the missing values.
+
+    Sampling weights are scaled so that `n` is the effective sample size. `sampled_rows` and `row_counts` then hold
+    what the weights no longer tell: how many rows there were, in all and at each value.
+
+    `notes` belong in every result made from the sample. `reading_notes` tell what the reader skipped or assumed, and
+    `unit` is the currency or percent sign that it took off the numbers.
     """
 
     values: Array
@@ -79,6 +86,11 @@ class Sample:
     totals: Mapping[Expression, float] = field(default_factory=dict)
     power_sums: tuple[PowerSums, ...] = ()
     source: str | None = None
+    sampled_rows: int | None = None
+    row_counts: WeightedPoints | None = None
+    notes: tuple[str, ...] = ()
+    reading_notes: tuple[str, ...] = ()
+    unit: str = ""
 
     @property
     def label(self) -> str:
@@ -88,6 +100,15 @@ class Sample:
     @cached_property
     def n(self) -> float:
         return float(self.weights.sum() + self.intervals.weights.sum())
+
+    @property
+    def weight_kind(self) -> str:
+        return "frequency" if self.sampled_rows is None else "sampling"
+
+    @property
+    def rows(self) -> float:
+        """The number of observations. It is more than `n` if they have unequal sampling weights."""
+        return self.n if self.sampled_rows is None else self.sampled_rows
 
     @property
     def censored(self) -> bool:
@@ -103,10 +124,14 @@ class Sample:
     def is_summary(self) -> bool:
         return not self.is_value.all()
 
-    @property
+    @cached_property
     def ties(self) -> Array:
         """How often each point is known to repeat."""
-        return np.where(self.is_value, self.weights, np.minimum(self.weights, 1))
+        if self.row_counts is None or not len(self.row_counts.values):
+            return np.where(self.is_value, self.weights, np.minimum(self.weights, 1))
+        values, counts, is_value = self.row_counts
+        places = np.minimum(values.searchsorted(self.values), len(values) - 1)
+        return np.where(self.is_value & is_value[places] & (values[places] == self.values), counts[places], 1.0)
 
     @cached_property
     def resolution(self) -> float:
@@ -115,7 +140,7 @@ class Sample:
             return self.stated_resolution
         if self.is_summary or self.censored:
             return 0.0
-        return detect_resolution(self.values, self.weights)
+        return detect_resolution(self.values, self.ties)
 
     @cached_property
     def whole_numbers(self) -> bool:
@@ -231,7 +256,11 @@ class Sample:
             return
         count = {0.0: "no values", 1.0: "only 1 value"}.get(self.n, f"only {self.n:g} values")
         missing = f" ({self.dropped:g} missing)" if self.dropped else ""
-        hint = " Weights are frequencies: scale them to the number of rows." if self.n % 1 else ""
+        hint = ""
+        if self.sampled_rows is not None:
+            hint = f" That is the effective size of its {self.sampled_rows:,} row(s), given their sampling weights."
+        elif self.n % 1:
+            hint = " Frequency weights count rows; for other weights give --weight-kind sampling."
         raise InputError(f"{self.label} has {count}{missing}; at least {least} needed.{hint}")
 
     def require_spread(self) -> None:
@@ -252,7 +281,8 @@ class Sample:
 
     def describe(self) -> SampleFacts:
         """The `data` entry of a model file."""
-        return {
+        exact = self.is_value
+        facts: SampleFacts = {
             "column": self.name,
             "n": as_count(self.n),
             "dropped": as_count(self.dropped),
@@ -263,7 +293,15 @@ class Sample:
             "sd": self.sd if self.n else None,
             "resolution": self.resolution,
             "fingerprint": self.fingerprint,
+            "recording": detect_recording(self.values[exact], self.ties[exact], self.resolution),
         }
+        if self.sampled_rows is not None:
+            facts["weight_kind"], facts["rows"] = self.weight_kind, self.sampled_rows
+        if self.unit:
+            facts["unit"] = self.unit
+        if self.reading_notes:
+            facts["reading_notes"] = list(self.reading_notes)
+        return facts
 
     def matches(self, data: Mapping[str, Any] | None) -> bool:
         """Whether `data` describes this sample. Two programs may read a decimal one bit apart, hence the fallback."""

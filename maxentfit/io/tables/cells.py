@@ -9,6 +9,8 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from maxentfit.core.samples.censoring import Relation
+
 POINT, COMMA = ".", ","
 PERCENT = "%"
 
@@ -29,6 +31,13 @@ _CELL = re.compile(
 )
 _IN_BRACKETS = re.compile(r"([^0-9(]*)\((.*)\)")  # an accountant's minus, as in (12) and $(12)
 _INFINITE = re.compile(r"[-+]?(?:inf|infinity|∞)", re.IGNORECASE)
+_RELATIONS = {
+    **dict.fromkeys(("<=", "=<", "≤", "⩽"), Relation.AT_MOST),
+    **dict.fromkeys((">=", "=>", "≥", "⩾"), Relation.AT_LEAST),
+    **dict.fromkeys(("<", "＜"), Relation.BELOW),
+    **dict.fromkeys((">", "＞"), Relation.ABOVE),
+}
+_LIMIT_SIGN = re.compile(rf"\s*({'|'.join(_RELATIONS)})\s*")
 _TYPOGRAPHY = str.maketrans("−–‐’", "---'", "\u200b\ufeff\u200e\u200f")
 
 
@@ -70,6 +79,18 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     return read_cell(cell) is not None
+
+
+def is_number_or_limit(cell: str) -> bool:
+    return is_number(split_limit(cell)[1])
+
+
+def split_limit(cell: str) -> tuple[Relation, str]:
+    """The sign of a cell such as <0.5, and the rest of it."""
+    sign = _LIMIT_SIGN.match(cell)
+    if sign is None:
+        return Relation.EQUAL, cell
+    return _RELATIONS[sign[1]], cell[sign.end() :]
 
 
 def read_cell(cell: str) -> CellNumber | None:
@@ -128,7 +149,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     for cell in cells:
         if POINT not in cell and COMMA not in cell:
             continue
-        number = read_cell(cell)
+        number = read_cell(split_limit(cell)[1])
         if number is not None and number.only_mark is not None:
             votes[number.only_mark] += 1
             if votes.total() > _ENOUGH_VOTES:

@@ -8,7 +8,7 @@ from collections.abc import Container, Iterable, Iterator, Sequence
 from itertools import islice
 
 from maxentfit.core.samples.blocks import ColumnKind
-from maxentfit.io.tables.cells import COMMA, is_missing, is_number
+from maxentfit.io.tables.cells import COMMA, is_missing, is_number, is_number_or_limit, split_limit
 from maxentfit.io.tables.rows import ONE_COLUMN, SPACES, Row, RowSplitter, is_comment, split_line
 
 SAMPLED_ROWS = 200  # enough to see past titles, and few enough to be quick
@@ -24,6 +24,7 @@ _SHARE_NUMBERS = 0.8  # of the filled lines: a column of bare numbers has more t
 def find_delimiter(lines: Sequence[str], mark: str | None) -> str:
     """`mark` is the decimal mark, if the user gave it."""
     lines = [line for line in lines[:_SAMPLED_LINES] if line.strip() and not is_comment(line)]
+    lines = [split_limit(line)[1] for line in lines]  # the space in "< 0.5" is no delimiter
     for delimiter in _DELIMITERS:
         widths = [len(row.cells) for row in RowSplitter(lines[:SAMPLED_ROWS], delimiter)]
         body = widths[min(len(widths) // 3, MOST_TITLE_ROWS) :]
@@ -72,11 +73,15 @@ def telling_cells(cells: Iterable[str], missing: Container[str] = ()) -> list[st
 
 
 def kind_of(cells: Iterable[str], missing: Container[str] = ()) -> ColumnKind:
-    """Whether a column is blank, or else whether numbers or text are the majority of its first filled cells."""
+    """Whether a column is blank, or else whether numbers or text are the majority of its first filled cells.
+
+    Limits such as <0.5 count as numbers only where there is no other text: "<18" beside "18-64" is a label.
+    """
     filled = telling_cells(cells, missing)
     if not filled:
         return "blank"
-    return "number" if 2 * sum(map(is_number, filled)) >= len(filled) else "text"
+    is_numeric = 2 * sum(map(is_number, filled)) >= len(filled) or all(map(is_number_or_limit, filled))
+    return "number" if is_numeric else "text"
 
 
 def cells_in(rows: Iterable[Row], column: int) -> Iterator[str]:

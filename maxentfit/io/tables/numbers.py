@@ -12,7 +12,8 @@ import numpy as np
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array
 from maxentfit.core.errors import shorten
-from maxentfit.io.tables.cells import COMMA, MISSING, PERCENT, POINT, CellNumber, read_cell
+from maxentfit.core.samples.censoring import Relation
+from maxentfit.io.tables.cells import COMMA, MISSING, PERCENT, POINT, CellNumber, read_cell, split_limit
 from maxentfit.io.tables.raw import RawColumn
 
 
@@ -31,6 +32,7 @@ class CellFault(NamedTuple):
 NOT_A_NUMBER = CellFault("is not a number", "Correct it", can_be_missing=True)
 _NOT_FINITE = CellFault("is not finite", "Remove the row", can_be_missing=True)
 _TOO_LARGE = CellFault(f"is beyond the limit of {limits.MAGNITUDE:g}", "Remove the row", can_be_missing=True)
+_A_LIMIT = CellFault("is a limit, and only exact numbers can be used here", "Correct it", can_be_missing=True)
 _MIXED_PERCENTAGES = CellFault("mixes percentages with plain numbers in this column", "Use one form")
 
 
@@ -41,6 +43,7 @@ class ColumnNumbers:
     values: Array
     faults: dict[int, CellFault] = field(default_factory=dict)
     unit: str = ""  # that of the column so far
+    relations: Array | None = None  # a Relation for each row, if any cell is a limit such as <0.5
 
     def refuse(self, is_faulty: Array, fault: CellFault) -> None:
         rows = np.flatnonzero(is_faulty)
@@ -52,6 +55,7 @@ class ColumnNumbers:
 class _CellValue(NamedTuple):
     value: float = math.nan
     is_percent: bool = False
+    relation: Relation = Relation.EQUAL
     fault: CellFault | None = None
 
 
@@ -70,6 +74,13 @@ class MissingCells:
         return [value for value in values if value is not None]
 
 
+class Allowed(NamedTuple):
+    """What a column may hold besides finite numbers: inf, and limits such as <0.5."""
+
+    infinite: bool = False
+    limits: bool = False
+
+
 class NumberReader:
     """Reads one column, chunk by chunk. Cells are taken in order, so where the chunks end changes nothing.
 
@@ -78,9 +89,9 @@ class NumberReader:
     """
 
     def __init__(
-        self, mark: str | None, other_mark: Callable[[], str | None], missing: MissingCells, infinite: bool = False
+        self, mark: str | None, other_mark: Callable[[], str | None], missing: MissingCells, allowed: Allowed
     ) -> None:
-        self.mark, self.other_mark, self.missing, self.infinite = mark, other_mark, missing, infinite
+        self.mark, self.other_mark, self.missing, self.allowed = mark, other_mark, missing, allowed
         self.currency = ""
         self.in_percent: bool | None = None  # None until the first number other than 0
         self.mark_note: str | None = None
@@ -105,12 +116,18 @@ class NumberReader:
             read = [self._read_cell(cell) for cell in cells]
             numbers.values[left_over] = np.array([cell.value for cell in read])[codes]
             is_percent[left_over] = np.array([cell.is_percent for cell in read])[codes]
+            if any(cell.relation != Relation.EQUAL for cell in read):
+                numbers.relations = np.full(len(column), Relation.EQUAL)
+                numbers.relations[left_over] = np.array([cell.relation for cell in read])[codes]
             is_faulty = np.array([cell.fault is not None for cell in read])[codes]
             for row, code in zip(left_over[is_faulty].tolist(), codes[is_faulty].tolist()):
                 numbers.faults[row] = read[code].fault or NOT_A_NUMBER
 
         for missing_code in self.missing.codes(self.mark):
-            numbers.values[numbers.values == missing_code] = np.nan
+            is_code = numbers.values == missing_code
+            if numbers.relations is not None:
+                is_code &= numbers.relations == Relation.EQUAL
+            numbers.values[is_code] = np.nan
         self._refuse_extremes(numbers)
         self._refuse_mixed_percentages(numbers, is_percent)
         numbers.unit = self.unit
@@ -119,9 +136,12 @@ class NumberReader:
     def _read_cell(self, cell: str) -> _CellValue:
         if cell in self.missing:
             return _CellValue()
-        number = read_cell(cell)
+        relation, text = split_limit(cell)
+        number = read_cell(text)
         if number is None:
             return _CellValue(fault=NOT_A_NUMBER)
+        if relation != Relation.EQUAL and not self.allowed.limits:
+            return _CellValue(fault=_A_LIMIT)
 
         if number.unit not in ("", PERCENT):
             self.currency = self.currency or number.unit
@@ -137,7 +157,7 @@ class NumberReader:
         if value is None:
             cause = f"does not use the decimal mark '{self.mark}' of this column"
             return _CellValue(fault=CellFault(cause, "Correct it, or give --decimal"))
-        return _CellValue(value, is_percent=number.unit == PERCENT)
+        return _CellValue(value, is_percent=number.unit == PERCENT, relation=relation)
 
     def _mark_from(self, cell: str, number: CellNumber) -> str | None:
         """The first cell that needs a mark settles it. Without other evidence 1.234 has a point, and 1,234 has none."""
@@ -158,7 +178,7 @@ class NumberReader:
             return
         is_infinite = np.isinf(numbers.values)
         numbers.refuse(is_extreme & ~is_infinite, _TOO_LARGE)
-        if not self.infinite:
+        if not self.allowed.infinite:
             numbers.refuse(is_infinite, _NOT_FINITE)
 
     def _refuse_mixed_percentages(self, numbers: ColumnNumbers, is_percent: Array) -> None:

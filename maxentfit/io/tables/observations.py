@@ -11,15 +11,25 @@ import numpy as np
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array
 from maxentfit.core.errors import InputError
+from maxentfit.core.samples.blocks import canonical_label
 from maxentfit.core.samples.collector import Collector
 from maxentfit.io.tables.detection import kind_of
 from maxentfit.io.tables.numbers import CellFault, ColumnNumbers
 from maxentfit.io.tables.raw import RawColumn, factorise
+from maxentfit.io.tables.reading import ColumnReading, SampleReading
 from maxentfit.io.tables.table import Chunk, Table
 
 MISSING_GROUP = "(missing)"
 NOT_NUMERIC = "not numeric"
-_NOT_A_WEIGHT = CellFault("is not a weight", "Every row needs a number from 0 up")
+_MISSING_WEIGHT = CellFault("is missing", "Every row needs a weight from 0 up")
+_NEGATIVE_WEIGHT = CellFault("is negative", "Every row needs a weight from 0 up")
+_NOT_A_FLAG = CellFault(
+    "is not an event flag", "Write 1 or true where the event was observed, and 0 or false where it is still running"
+)
+_FLAGS = {
+    **dict.fromkeys(("1", "true", "t", "yes", "y"), 1.0),
+    **dict.fromkeys(("0", "false", "f", "no", "n"), 0.0),
+}
 
 
 @dataclass(frozen=True)
@@ -28,34 +38,39 @@ class ColumnRoles:
 
     values: Mapping[str, int]
     upper: int | None = None
+    event: int | None = None
     weights: int | None = None
     by: int | None = None
 
     @property
     def wanted(self) -> list[int]:
-        others = [index for index in (self.upper, self.weights, self.by) if index is not None]
+        others = [index for index in (self.upper, self.event, self.weights, self.by) if index is not None]
         return list(dict.fromkeys([*self.values.values(), *others]))
 
 
 class _Observed(NamedTuple):
-    """Rows of one column. They are exact values unless they have `upper` ends."""
+    """Rows of one column. They are exact values unless they have `upper` ends, or `relations`."""
 
     values: Array
     upper: Array | None
+    relations: Array | None
     weights: Array | None
 
     def take(self, rows: Array) -> _Observed:
         return _Observed(
             self.values[rows],
             None if self.upper is None else self.upper[rows],
+            None if self.relations is None else self.relations[rows],
             None if self.weights is None else self.weights[rows],
         )
 
     def add_to(self, collector: Collector) -> None:
-        if self.upper is None:
-            collector.add(self.values, self.weights)
-        else:
+        if self.upper is not None:
             collector.add_intervals(self.values, self.upper, self.weights)
+        elif self.relations is not None:
+            collector.add_limits(self.values, self.relations, self.weights)
+        else:
+            collector.add(self.values, self.weights)
 
 
 class Observations:
@@ -71,7 +86,11 @@ class Observations:
         self.values = dict(roles.values)
         self.collectors = {name: new_collector() for name in self.values} if roles.by is None else {}
         has_ends = roles.upper is not None
-        self.readers = {index: table.number_reader(index, infinite=has_ends) for index in self.values.values()}
+        may_hold_limits = not has_ends and roles.event is None
+        self.readers = {
+            index: table.number_reader(index, infinite=has_ends, limits=may_hold_limits)
+            for index in self.values.values()
+        }
         if roles.upper is not None:
             self.readers[roles.upper] = table.number_reader(roles.upper, infinite=True)
         if roles.weights is not None:
@@ -83,14 +102,35 @@ class Observations:
         self._skip_late_text(chunk)
         numbers = self._numbers(chunk)
         require_no_fault(self.table, chunk, numbers)
-        upper = None if self.roles.upper is None else numbers[self.roles.upper].values
         weights = None if self.roles.weights is None else numbers[self.roles.weights].values
         for name, index in self.values.items():
-            observed = _Observed(numbers[index].values, upper, weights)
+            observed = _Observed(
+                numbers[index].values, self._upper_ends(numbers, index), numbers[index].relations, weights
+            )
             if self.roles.by is None:
                 observed.add_to(self.collectors[name])
             else:
                 self._add_to_groups(observed, chunk.columns[self.roles.by])
+
+    def reading(self) -> SampleReading:
+        """Everything that has been added."""
+        for collector in self.collectors.values():
+            collector.flush()  # here, since this may be a worker
+        reading = SampleReading(collectors=self.collectors, skipped=self.skipped, notes=self.table.notes)
+        for name, index in self.values.items():
+            notes = [*self.table.layout_notes(), *self.readers[index].notes]
+            reading.columns[name] = ColumnReading(self.readers[index].unit, notes)
+        if self.roles.by is not None:
+            (reading.grouped_column,) = self.values
+        return reading
+
+    def _upper_ends(self, numbers: Mapping[int, ColumnNumbers], index: int) -> Array | None:
+        """A time that is still running is the lower end of an open interval."""
+        if self.roles.event is not None:
+            return np.where(numbers[self.roles.event].values == 1, numbers[index].values, np.inf)
+        if self.roles.upper is not None:
+            return numbers[self.roles.upper].values
+        return None
 
     def _skip_late_text(self, chunk: Chunk) -> None:
         for name in list(self.blank_so_far):
@@ -104,12 +144,16 @@ class Observations:
     def _numbers(self, chunk: Chunk) -> dict[int, ColumnNumbers]:
         """Every numeric column by its index, with the faults that its role adds."""
         numbers = {index: reader.read(chunk.columns[index]) for index, reader in self.readers.items()}
-        upper, weights = self.roles.upper, self.roles.weights
+        upper, event, weights = self.roles.upper, self.roles.event, self.roles.weights
+        if event is not None:
+            (times,) = self.values.values()
+            numbers[event] = _read_flags(chunk.columns[event], is_needed=~np.isnan(numbers[times].values))
         if upper is not None:
             (lower,) = self.values.values()
             _refuse_disorder(numbers[lower], numbers[upper].values)
         if weights is not None:
-            numbers[weights].refuse(~(numbers[weights].values >= 0), _NOT_A_WEIGHT)
+            numbers[weights].refuse(np.isnan(numbers[weights].values), _MISSING_WEIGHT)
+            numbers[weights].refuse(numbers[weights].values < 0, _NEGATIVE_WEIGHT)
         return numbers
 
     def _add_to_groups(self, observed: _Observed, labels: RawColumn) -> None:
@@ -127,6 +171,14 @@ def require_no_fault(table: Table, chunk: Chunk, numbers: Mapping[int, ColumnNum
     if places:
         row, index = min(places)
         raise table.cell_error(int(chunk.lines[row]), index, chunk.columns[index].text(row), numbers[index].faults[row])
+
+
+def _read_flags(column: RawColumn, is_needed: Array) -> ColumnNumbers:
+    codes, cells = column.distinct()
+    words = [canonical_label(cell.replace(",", ".")).lower() for cell in cells]  # 1,0 is 1 with a decimal comma
+    flags = ColumnNumbers(np.array([_FLAGS.get(word, np.nan) for word in words], dtype=float)[codes])
+    flags.refuse(np.isnan(flags.values) & is_needed, _NOT_A_FLAG)
+    return flags
 
 
 def _refuse_disorder(lower: ColumnNumbers, upper: Array) -> None:

@@ -15,6 +15,7 @@ from maxentfit.core.arrays import Array
 from maxentfit.core.errors import shorten
 from maxentfit.core.parallel import Progress, no_progress
 from maxentfit.core.samples.blocks import MISSING_LABEL, Block, ColumnCells, ColumnKind, Labels, canonical_label
+from maxentfit.io.tables.cells import is_number
 from maxentfit.io.tables.dates import evident_day_first, is_date, likely_day_first, read_dates
 from maxentfit.io.tables.detection import telling_cells
 from maxentfit.io.tables.formats import open_table
@@ -73,9 +74,11 @@ class Scan:
     def kind(self, index: int) -> ColumnKind:
         if index not in self._kinds:
             kind = self.table.kind(index)
-            if kind == "text":
-                filled = telling_cells(self.table.head_column(index).cells(), self.table.missing)
-                kind = "date" if 2 * sum(map(is_date, filled)) >= len(filled) else "text"
+            filled = telling_cells(self.table.head_column(index).cells(), self.table.missing)
+            if kind == "number" and 2 * sum(map(is_number, filled)) < len(filled):  # mostly limits, such as <0.5
+                kind = "text"
+            elif kind == "text" and 2 * sum(map(is_date, filled)) >= len(filled):
+                kind = "date"
             self._kinds[index] = kind
         return self._kinds[index]
 

@@ -14,7 +14,7 @@ from maxentfit.core.errors import InputError, require_choice, shorten, unknown_n
 from maxentfit.core.samples.blocks import ColumnKind
 from maxentfit.io.tables.cells import COMMA, POINT, decimal_mark
 from maxentfit.io.tables.detection import kind_of, name_key
-from maxentfit.io.tables.numbers import CellFault, MissingCells, NumberReader
+from maxentfit.io.tables.numbers import Allowed, CellFault, MissingCells, NumberReader
 from maxentfit.io.tables.raw import RawColumn
 from maxentfit.io.tables.rows import Row
 
@@ -115,11 +115,12 @@ class Table(ABC):
                 return index
         raise unknown_name("column", name, self.names, self.file)
 
-    def number_reader(self, index: int, infinite: bool = False) -> NumberReader:
-        """The reader of a column's numbers. With `infinite`, inf is a number like any other."""
+    def number_reader(self, index: int, infinite: bool = False, limits: bool = False) -> NumberReader:
+        """The reader of a column's numbers. It refuses inf unless `infinite`, and cells like <0.5 unless `limits`."""
         if index not in self._readers:
             mark = self.dialect.mark or decimal_mark(self._written_cells(index))
-            self._readers[index] = NumberReader(mark, lambda: self._common_mark, self.missing, infinite)
+            allowed = Allowed(infinite=infinite, limits=limits)
+            self._readers[index] = NumberReader(mark, lambda: self._common_mark, self.missing, allowed)
         return self._readers[index]
 
     def _written_cells(self, index: int) -> Iterator[str]:

@@ -1,0 +1,63 @@
+"""What a command asks of a table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from maxentfit.core.errors import InputError, require_choice
+from maxentfit.core.expressions.tree import Expression
+from maxentfit.core.samples.collector import Collector
+from maxentfit.core.samples.weights import FREQUENCY, WEIGHT_KINDS, WeighingCollector
+from maxentfit.io.tables.table import Dialect
+
+
+@dataclass(frozen=True)
+class Request:
+    """Which columns to read, and how.
+
+    `among` asks for those of these columns that exist. `preferred` is taken if it exists and no column is named.
+    `bounded`, `tracked` and `degree` are passed to each Collector.
+    """
+
+    column: str | None = None
+    weights: str | None = None
+    lower: str | None = None
+    upper: str | None = None
+    by: str | None = None
+    all_columns: bool = False
+    among: Sequence[str] | None = None
+    preferred: str | None = None
+    resolution: float | None = None
+    dialect: Dialect = field(default_factory=Dialect)
+    bounded: bool = False
+    tracked: Sequence[Expression] = ()
+    degree: int = 0
+    event: str | None = None
+    weight_kind: str | None = None
+
+    def __post_init__(self) -> None:
+        if (self.lower is None) != (self.upper is None):
+            raise InputError("--lower and --upper go together. Give both; an empty cell is an open end.")
+        ways_to_choose = [self.column is not None, self.lower is not None, self.all_columns]
+        if ways_to_choose.count(True) > 1:
+            raise InputError("give only one of --column, --all-columns, and --lower with --upper.")
+        if self.all_columns and self.by is not None:
+            raise InputError("give --all-columns or --by, not both.")
+        if self.weight_kind is not None:
+            require_choice("kind of weights", self.weight_kind, WEIGHT_KINDS, "--weight-kind")
+            if self.weights is None:
+                raise InputError("--weight-kind says what the weights mean. Give them too, with --weights.")
+        if self.event is not None and (self.lower is not None or self.all_columns or self.among is not None):
+            raise InputError("--event goes with one column of times. Name that with --column.")
+
+    @property
+    def names(self) -> list[str]:
+        """Every name that the table may have."""
+        roles = [self.column, self.weights, self.lower, self.upper, self.event, self.by, self.preferred]
+        return [name for name in (*roles, *(self.among or ())) if name]
+
+    def collector(self) -> Collector:
+        if self.weights is None or self.weight_kind == FREQUENCY:
+            return Collector(bounded=self.bounded, tracked=self.tracked, degree=self.degree)
+        return WeighingCollector(self.weight_kind, bounded=self.bounded, tracked=self.tracked, degree=self.degree)
