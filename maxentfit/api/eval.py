@@ -8,6 +8,7 @@ import numpy as np
 
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array, distinct
+from maxentfit.core.density.extrapolation import is_extrapolated, observed_range
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, require_range
@@ -30,7 +31,10 @@ def eval(
     quantile: Any = None,
     grid: int | None = None,
 ) -> Document:
-    """Values of a model. `grid` gives `x` and, at those points, each of pdf and cdf that is not asked for otherwise."""
+    """Values of a model. `grid` gives `x` and, at those points, each of pdf and cdf that is not asked for otherwise.
+
+    `extrapolated` says of each value whether it lies beyond the data that the model was fitted to.
+    """
     chosen = as_model(model)
     asked = {"pdf": pdf, "logpdf": logpdf, "cdf": cdf, "sf": sf, "quantile": quantile}
     points = {key: _numbers(values, f"--{key}") for key, values in asked.items() if values is not None}
@@ -38,6 +42,7 @@ def eval(
         raise InputError("say what to evaluate: --pdf, --logpdf, --cdf, --sf or --quantile with values, or --grid N.")
     for level in points.get("quantile", ()):
         require_range("--quantile", level, 0, 1)
+    asked_by_value = list(points)
     document = Document()
     if grid is not None:
         require_range("--grid", grid, 2, limits.GRID_POINTS)
@@ -48,7 +53,23 @@ def eval(
     for key, values in points.items():
         document[key] = methods[key](values)
     document["at"] = points
+
+    places = {key: document[key] if key == "quantile" else values for key, values in points.items()}
+    document["extrapolated"] = {key: is_extrapolated(chosen, x) for key, x in places.items()}
+    document["notes"] = _extrapolation_notes(chosen, [document.extrapolated[key] for key in asked_by_value])
     return document
+
+
+def _extrapolation_notes(model: Distribution, marks: list[Array]) -> list[str]:
+    count = sum(int(marked.sum()) for marked in marks)
+    observed = observed_range(model)
+    if not count or observed is None:
+        return []
+    subject = "1 value is an extrapolation" if count == 1 else f"{count:,} values are extrapolations"
+    return [
+        f"{subject}: the model's data ran from {observed.lower:.12g} to {observed.upper:.12g}, and beyond that only"
+        " the form of its formula decides."
+    ]
 
 
 def _numbers(values: Any, where: str) -> Array:

@@ -96,7 +96,7 @@ def test_exit_codes_and_messages(command, code, message, cli):
 
 
 def test_a_bug_exits_70(cli, monkeypatch):
-    monkeypatch.setattr("maxentfit.api.sample.sample", lambda *arguments: 1 / 0)
+    monkeypatch.setattr("maxentfit.api.sample.draw_in_blocks", lambda *arguments: 1 / 0)
     assert "a bug" in cli("sample", "normal(0, 1)", code=70).err
 
 

@@ -34,4 +34,4 @@ def command(model: str, grid: int | None, name: str | None, out: Output, **asked
         grid = _GRID_BESIDE_PLOT
     result = eval(chosen, grid=grid, **points)
     out.plot_model(chosen)
-    out.emit_report(result, show_values)
+    out.emit_report(result, show_values, result.notes)

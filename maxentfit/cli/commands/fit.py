@@ -63,6 +63,8 @@ def command(
 
             plot_many(out.plot, bundle, samples)
         notes = [f"{name} is skipped: {reason}." for name, reason in bundle.skipped.items()]
+        for name, model in bundle.items():
+            notes += [f"{name}: {note}" for note in model.notes]
         out.emit_report(bundle, show_bundle, notes)
     else:
         sample = options.read_sample(data, request, workers)

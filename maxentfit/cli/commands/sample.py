@@ -3,9 +3,7 @@ from __future__ import annotations
 import click
 
 from maxentfit.cli import options
-from maxentfit.cli.output import Output, write
-
-_LINES_AT_ONCE = 100_000
+from maxentfit.cli.output import Output
 
 
 @click.command("sample", epilog=options.example("maxentfit sample 'lognormal(meanlog=3, sdlog=0.5)' -n 5 --seed 1"))
@@ -21,16 +19,12 @@ _LINES_AT_ONCE = 100_000
 @options.output_options()
 def command(model: str, count: int, seed: int | None, name: str | None, out: Output) -> None:
     """Random draws from MODEL, one to a line."""
+    import random
+
     from maxentfit.api.load import distribution
-    from maxentfit.api.sample import sample
-    from maxentfit.core.formatting import format_number
+    from maxentfit.api.sample import draw_in_blocks
+    from maxentfit.cli.draws import emit_draws
 
     chosen = distribution(model, name)
-    values = sample(chosen, count, seed)
-    if out.prints_json or out.path:
-        draws = list(map(int, values)) if chosen.discrete else values
-        out.emit_text({"values": draws}, lambda: "")
-        return
-    for first in range(0, count, _LINES_AT_ONCE):
-        if not write("".join(f"{format_number(value)}\n" for value in values[first : first + _LINES_AT_ONCE].tolist())):
-            break
+    fixed_seed = random.SystemRandom().getrandbits(128) if seed is None else seed
+    emit_draws(out, lambda: draw_in_blocks(chosen, count, fixed_seed), whole_numbers=chosen.discrete)

@@ -8,6 +8,7 @@ from maxentfit.report.terminal.style import Report, digits_for, number
 
 _PROBABILITY_DIGITS = 10  # what the integrals are good to
 _QUANTILE_DIGITS = 15  # a quantile may lie far from 0, where more digits are needed to place it
+_MARK = "extrapolation"
 
 
 def show_values(report: Report, result: Document) -> None:
@@ -20,14 +21,21 @@ def show_values(report: Report, result: Document) -> None:
         if key in on_grid:
             continue
         digits = _QUANTILE_DIGITS if key == "quantile" else _PROBABILITY_DIGITS
-        for point, value in zip(points, result[key].tolist()):
-            rows.append([key, format_number(point), number(value, digits)])
-    if rows:
-        report.table(["Function", "At", "Value"], rows)
+        for point, value, is_beyond in zip(points, result[key].tolist(), result.extrapolated[key]):
+            rows.append([key, format_number(point), number(value, digits), _MARK if is_beyond else ""])
+    if any(row[-1] for row in rows):
+        report.table(["Function", "At", "Value", ""], rows, text_columns=(0, 3))
+    elif rows:
+        report.table(["Function", "At", "Value"], [row[:-1] for row in rows])
 
 
 def _show_grid(report: Report, result: Document, keys: list[str]) -> None:
     x = result.x.tolist()
     digits = digits_for(x)
     columns = [[number(value, digits) for value in x], *(result[key].tolist() for key in keys)]
-    report.table(["x", *keys], zip(*columns), text_columns=())
+    headers = ["x", *keys]
+    beyond = result.extrapolated[keys[0]]
+    if beyond.any():
+        headers.append("")
+        columns.append([_MARK if is_beyond else "" for is_beyond in beyond])
+    report.table(headers, zip(*columns), text_columns=())

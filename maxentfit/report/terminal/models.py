@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from maxentfit.core.density.bundle import Bundle
+from maxentfit.core.density.extrapolation import is_extrapolated
 from maxentfit.core.density.model import Density
 from maxentfit.report.terminal.select import candidate_text, show_steps
 from maxentfit.report.terminal.sketch import show_sketch
@@ -202,6 +203,9 @@ def _show_quantiles(report: Report, model: Density) -> None:
         rows[f"{intervals['level']:.0%} from"] = [row["interval"][0] for row in intervals["quantiles"]]
         rows["to"] = [row["interval"][1] for row in intervals["quantiles"]]
     cells = {label: [number(value, digits) for value in row] for label, row in rows.items()}
+    beyond = is_extrapolated(model, values)
+    for index in np.flatnonzero(beyond):
+        cells["Quantile"][index] += "*"
 
     levels = [f"{level:.0%}" for level in _LEVELS]
     column_width = 2 + max(len(cell) for row in cells.values() for cell in row)
@@ -209,3 +213,5 @@ def _show_quantiles(report: Report, model: Density) -> None:
         report.table(["", *levels], [[label, *row] for label, row in cells.items()])
     else:
         report.table(["", *cells], zip(levels, *cells.values()))
+    if beyond.any():
+        report.line("* An extrapolation: it lies beyond the data.", "dim")
