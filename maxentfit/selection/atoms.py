@@ -18,12 +18,15 @@ _LEAST_NEIGHBOURS = 3  # values on each side
 # The root of a count has a standard deviation of a half. Where no neighbour repeats, less is needed to stand out.
 _ROOT_EXCESS, _ROOT_EXCESS_OVER_SINGLES = 2.0, 1.2
 _MOST_ATOMS = 8
+_MOST_LONE_SPIKES = 2  # more are heaps
+_LONE_NEIGHBOURHOOD = 1.5  # times its own rows, on each side
+_LONE_EXCESS, _LEAST_LONE_COUNT = 6.0, 20
 _FEW_VALUES = 8  # too few to show the shape of a density
 _ROWS_FOR_EACH_OF_FEW = 10  # with fewer, a small sample of a continuous quantity could have so few values
 _SMALL_WHOLE_NUMBER = 50  # up to here, a step of 1 is a visible part of the range
 # Counts may have a long tail, so they are known by their bulk: this share of the non-zero rows is this small.
 _BULK_SHARE, _SMALL_COUNT = 0.7, 25
-_LARGEST_COUNT = 1e9
+_LARGEST_COUNT = 2.0**63
 
 
 def find_atoms(sample: Sample) -> list[float]:
@@ -34,19 +37,29 @@ def find_atoms(sample: Sample) -> list[float]:
     ties = sample.ties
     if sample.censored or not len(ties):
         return []
-    has_few_values = len(ties) <= _FEW_VALUES and sample.n >= _ROWS_FOR_EACH_OF_FEW * len(ties)
+    has_few_values = len(ties) <= _FEW_VALUES and ties.sum() >= _ROWS_FOR_EACH_OF_FEW * len(ties)
     if has_few_values and sample.stated_resolution is None:
         return list(sample.values.tolist())
-    running = np.concatenate([[0], np.cumsum(sample.weights)])
-    atoms = []
-    for index in np.argsort(-ties, kind="stable")[:_MOST_ATOMS].tolist():
+    rows = np.where(sample.is_value, ties, sample.weights)
+    running = np.concatenate([[0], np.cumsum(rows)])
+    common = np.flatnonzero(ties >= max(_LEAST_COUNT, _LEAST_SHARE * running[-1]))
+    atoms, spikes = [], []
+    for rank, index in enumerate(common[np.argsort(-ties[common], kind="stable")].tolist()):
         count = ties[index]
-        if count < max(_LEAST_COUNT, _LEAST_SHARE * sample.n):
-            break
-        rival = _commonest_neighbour(ties, running, index, _NEIGHBOURHOOD * (sample.n - count))
-        if _stands_out(count, rival):
-            atoms.append(float(sample.values[index]))
-    return sorted(atoms)
+        if count < _EXCESS * _commonest_neighbour(ties, running, index, 0):
+            continue
+        widely = _commonest_neighbour(ties, running, index, _NEIGHBOURHOOD * (running[-1] - count))
+        if rank < _MOST_ATOMS and _stands_out(count, widely):
+            atoms.append(index)
+        else:
+            spikes.append(index)
+    # In a thin tail the wide neighbourhood reaches back into the bulk. A spike there is an atom if it has no like.
+    if len(spikes) <= _MOST_LONE_SPIKES:
+        for index in spikes:
+            nearby = _commonest_neighbour(ties, running, index, _LONE_NEIGHBOURHOOD * ties[index])
+            if ties[index] >= max(_LONE_EXCESS * nearby, _LEAST_LONE_COUNT):
+                atoms.append(index)
+    return sorted(sample.values[atoms].tolist())
 
 
 def _commonest_neighbour(ties: Array, running: Array, index: int, rows: float) -> float:
@@ -66,9 +79,9 @@ def looks_discrete(sample: Sample) -> bool:
     if not sample.whole_numbers or sample.is_summary or sample.stated_resolution is not None:
         return False
     lower, upper = sample.extent
-    if upper - lower < _FEW_VALUES and sample.n >= 2 * len(sample.values):
+    if upper - lower < _FEW_VALUES and sample.ties.sum() >= 2 * len(sample.values):
         return True
-    if sample.weights.max() <= 1 or sample.resolution > 1:
+    if sample.ties.max() <= 1 or sample.resolution > 1:
         return False
     return max(-lower, upper) <= _SMALL_WHOLE_NUMBER or _looks_like_counts(sample)
 

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
+from dataclasses import replace
 from enum import Enum
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from maxentfit.core.distribution import Atom
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 
@@ -21,6 +24,8 @@ _LEAST_TOP_OF_SHARES = 0.3  # values that all lie below this do not suggest a ce
 _RANGE_MARGIN = 1000  # `--support sample` adds at most one part in this many of the range
 _SHIFTED_ORIGINS = 4
 _DIGITS_IN_A_FLOAT = 18
+# Values this near to 0, or to 1, show that the next few may have been rounded onto that end.
+_UNDERFLOWING, _ROUNDING_TO_ONE = 1e-200, 1e-7
 
 _Item = TypeVar("_Item")
 
@@ -167,6 +172,25 @@ def shifted_ends(sample: Sample, side: Side) -> list[End]:
     distances = np.geomspace(min(2 * gap, farthest / 8), farthest, _SHIFTED_ORIGINS).tolist()
     origins = [_round_beyond(sample, side, 0.8 * distance, 1.2 * distance).value for distance in distances]
     return [End(origin, estimated=True) for origin in origins]
+
+
+def off_the_ends(sample: Sample, atoms: Collection[Atom] = ()) -> Sample:
+    """Move a value of exactly 0 or 1 inwards by one float, where it is there only because floats ran out.
+
+    Its neighbours then crowd that end too, as in a beta sample with small shapes, and ln(1 - x) must stay finite.
+    """
+    if len(sample.values) < 2:
+        return sample
+    taken = {atom.x for atom in atoms}
+    values = sample.values.copy()
+    if values[0] == 0 and 0 not in taken and math.ulp(0) < values[1] < _UNDERFLOWING:
+        values[0] = math.ulp(0)
+    below_one = math.nextafter(1, 0)
+    if values[-1] == 1 and 1 not in taken and 1 - _ROUNDING_TO_ONE < values[-2] <= below_one:
+        values[-1] = below_one
+    if np.array_equal(values, sample.values):
+        return sample
+    return replace(sample, values=values, totals={}, stated_resolution=sample.resolution)
 
 
 def _width(sample: Sample) -> float:

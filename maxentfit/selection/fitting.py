@@ -10,7 +10,9 @@ from maxentfit.core.samples.sample import Sample
 from maxentfit.families.recognise import with_family
 from maxentfit.selection.atoms import find_atoms, looks_discrete
 from maxentfit.selection.automatic.search import choose_density
+from maxentfit.selection.ends import off_the_ends
 from maxentfit.selection.given import fit_given, is_undefined
+from maxentfit.selection.maximum import require_shape_shown
 from maxentfit.selection.options import FitOptions
 from maxentfit.selection.potential import Potential, centre_score
 from maxentfit.selection.provenance import with_data, with_implicit
@@ -19,10 +21,12 @@ from maxentfit.selection.supports import resolve_support
 
 @quiet
 def fit_sample(sample: Sample, options: FitOptions) -> Density:
+    if options.functions is None:  # one given function may have a maximum where a free shape has none
+        require_shape_shown(sample)
     sample.require_spread()
     discrete = _is_discrete(sample, options)
-    atoms = _atoms(sample, options, discrete)
-    rest = sample.without_atoms(atoms)
+    atoms = choose_atoms(sample, options, discrete)
+    rest = off_the_ends(sample.without_atoms(atoms))
     if len(rest.proxy.values) < 2:
         return point_masses(sample)
     support = resolve_support(rest, options.support, discrete)
@@ -49,7 +53,7 @@ def _is_discrete(sample: Sample, options: FitOptions) -> bool:
     return options.functions is None and looks_discrete(sample)
 
 
-def _atoms(sample: Sample, options: FitOptions, discrete: bool) -> tuple[Atom, ...]:
+def choose_atoms(sample: Sample, options: FitOptions, discrete: bool) -> tuple[Atom, ...]:
     if options.atoms is not None:
         values = sorted(set(options.atoms))
         _require_possible_atoms(sample, values, discrete)

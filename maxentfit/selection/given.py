@@ -17,7 +17,7 @@ from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
-from maxentfit.selection.candidate import fit_basis
+from maxentfit.selection.maximum import fit_basis
 from maxentfit.selection.supports import closed_support, narrowing_supports
 
 

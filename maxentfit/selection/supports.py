@@ -125,7 +125,9 @@ def spline_supports(sample: Sample, discrete: bool) -> list[Ends]:
             return [Ends(_BELOW, _ABOVE)]
         return [Ends(End(1.0 if least == 1 else 0.0), _ABOVE)]
     lowers, uppers = (_spline_ends(sample, side) for side in Side)
-    return [Ends(lower, upper) for lower, upper in product(lowers, uppers)]
+    # The widest, the one with natural ends, and the tightest: a steep spline all but matches any in between.
+    natural = Ends(*([end for end in ends if not end.estimated][-1] for ends in (lowers, uppers)))
+    return list(dict.fromkeys([Ends(lowers[0], uppers[0]), natural, Ends(lowers[-1], uppers[-1])]))
 
 
 def _spline_ends(sample: Sample, side: Side) -> list[End]:

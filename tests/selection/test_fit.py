@@ -146,7 +146,9 @@ def test_each_choice_can_be_overridden(rng):
     assert not fit(np.round(values), discrete=False).discrete
     plain = fit(values, average=False, scale="x", atoms=[])
     assert plain.mean() == pytest.approx(values.mean(), rel=1e-8)
-    assert integrate.quad(plain.pdf, 0, 60, limit=500, points=[5])[0] == pytest.approx(1, abs=1e-6)
+    assert integrate.quad(plain.pdf, 0, 60, limit=500, points=[4.9, 4.99, 5, 5.01, 5.1])[0] == pytest.approx(
+        1, abs=1e-6
+    )
 
 
 @pytest.mark.parametrize("functions", [None, ["x", "ln(x)"]])

@@ -1,4 +1,4 @@
-"""Short formulas that the default fit tries on each plausible support."""
+"""The short formulas that the default fit tries on a continuous support."""
 
 from __future__ import annotations
 
@@ -9,37 +9,40 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array
-from maxentfit.core.expressions.centring import round_to_scale, standardised
+from maxentfit.core.expressions.centring import round_to_scale
 from maxentfit.core.expressions.parser import parse
-from maxentfit.core.expressions.tree import Expression, X, apply
 from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.families.records.lifetimes import weibull_estimate
-from maxentfit.selection.candidate import Candidate, edge_price, parameter_price
+from maxentfit.selection.automatic import estimates
+from maxentfit.selection.automatic.estimates import Estimate
 from maxentfit.selection.ends import Side
-from maxentfit.selection.likelihood import Grid, sample_marks
-from maxentfit.selection.supports import Ends, count_supports, formula_supports, shifted_supports, stretched_supports
+from maxentfit.selection.supports import Ends
+from maxentfit.selection.tails import fit_pareto_tail, has_long_tail
 
-# Handicaps in nats. They settle near ties for the better-known family, and for the support that assumes less.
-_BOUND, _UNCOMMON, _RARE = 1.0, 1.5, 3.0
+# Handicaps in nats. They settle near ties for the better-known family.
+UNCOMMON, _RARE = 1.5, 3.0
 _POWER_LAW_WITHIN_RANGES = 20  # further from zero, ln(x) is all but straight over the sample
-_SHIFTABLE = ("gamma", "lognormal", "weibull")
-_STUDENT_DF = (1, 1.5, 2, 3, 4, 6, 9, 15)
-_STUDENT_STEPS = 12
-_STUDENT_START, _STUDENT_LEAST = 0.4, 1e-6  # squared scales, in interquartile ranges
-_SMALL_COUNT = 1000  # from here up, x must be centred and the formulas for counts are all but normal
-_LARGEST_FACTORIAL = 1e6  # beyond it lgamma(x+1) and x cancel in floating point
-_MOST_TABLE_WIDTH = 30
-_HIGHEST_DEGREE = 5
-_LEAST_VALUES_FOR_SPIKE = 5  # with fewer, the observed shares are as short
+_TRUNCATION_WITHIN = 4.0  # standard deviations of the mean: an end further off cuts nothing from a normal
+_NORMAL_KURTOSIS = 3.0  # a quartic exponent serves below it, and the symmetric long-tailed families above
+# A sample is plainly lopsided when its outer deciles differ in their distance from the median by more than this
+# share of their distance apart, and by more than so many over the root of n, which allows for chance.
+_LOPSIDED, _LOPSIDED_BY_CHANCE = 0.1, 3.0
+_LOMAX_STRETCHES = np.geomspace(0.1, 1e4, 100)
+_MANY_ROWS = 5000  # they fix a constant inside a formula to more than three digits
 
 
 class Form(NamedTuple):
-    """`implicit` has one score function for each constant inside the functions that was estimated."""
+    """A set of functions.
+
+    `estimate` takes every row as exact. `implicit` has a score function for each constant inside the formula that was
+    estimated too.
+    """
 
     name: str
     functions: Sequence[str]
+    estimate: Estimate | None = None
     handicap: float = 0.0
     prior: str | None = None
     implicit: Sequence[str] = ()
@@ -49,184 +52,199 @@ class Form(NamedTuple):
         return Basis(tuple(parse(function) for function in self.functions), prior)
 
 
-class _FormsOnSupport(NamedTuple):
-    ends: Ends
-    forms: list[Form]
+class ContinuousForms:
+    """The forms for one sample. Those that plainly cannot suit it are left out, to save time."""
 
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+        self.x, self.shares = sample.proxy.values, sample.proxy.weights / sample.n
+        self.centre, self.unit = round_to_scale(sample.mean, sample.sd), round_to_scale(sample.sd, sample.sd)
+        self.z, self.z_text = (self.x - self.centre) / self.unit, f"((x-{self.centre!r})/{self.unit!r})"
+        self.digits = 3 if sample.n < _MANY_ROWS else 5
 
-def short_candidates(sample: Sample, support: Support | None, discrete: bool) -> list[Candidate]:
-    marks = sample_marks(sample)
-    candidates = []
-    for ends, forms in _forms_by_support(sample, support, discrete):
-        finite_ends = [end for end in ends.support if math.isfinite(end)]
-        # One grid serves every form, so it must know all of their singular ends.
-        singular = Basis(tuple(apply("ln", apply("-", X, end)) for end in finite_ends))
-        grid = Grid.over(sample, ends.support, discrete, marks, singular)
-        bound_handicap = _BOUND * len(finite_ends) if support is None else 0.0
-        for form in forms:
-            basis = form.basis()
-            trial = grid.fit(basis)
-            if trial is None:
-                continue
-            free = len(form.functions) + len(form.implicit)
-            price = parameter_price(sample.n) * free + edge_price(sample.n) * ends.estimated
-            candidate = Candidate(
-                description=form.name,
-                basis=basis,
-                support=ends.support,
-                trial=trial,
-                parameters=free + ends.estimated,
-                penalty=price + form.handicap + bound_handicap,
-                implicit=tuple(parse(score) for score in form.implicit),
-            )
-            candidates.append(candidate)
-    return candidates
+    def on(self, ends: Ends) -> list[Form]:
+        if ends.support == Support():
+            return self._on_line()
+        forms = []
+        if any(abs(end - self.sample.mean) < _TRUNCATION_WITHIN * self.sample.sd for end in ends.support):
+            forms.append(self._polynomial("truncated normal", 2, ends.support, UNCOMMON))
+        forms += self._between(ends.support) if ends.support.bounded else self._on_half_line(ends)
+        lower = ends.lower
+        if lower.abrupt and 0 < lower.x < _POWER_LAW_WITHIN_RANGES * (self.sample.extent.upper - lower.x):
+            forms += self._in_logarithms(ends.support)
+        return forms
 
+    def beta(self, support: Support) -> Form:
+        lower, upper = support
+        width = upper - lower
+        logs = [self._mean(np.log(distances / width)) for distances in (self.x - lower, upper - self.x)]
+        estimate = estimates.beta((self.sample.mean - lower) / width, (self.sample.sd / width) ** 2, *logs)
+        functions = [f"ln{_distance(end, side)}" for end, side in zip(support, Side)]
+        return Form("beta", functions, _rescaled(estimate, -math.log(width)))
 
-def _forms_by_support(sample: Sample, support: Support | None, discrete: bool) -> list[_FormsOnSupport]:
-    forms_on = _integer_forms if discrete else _continuous_forms
-    if support is not None:
-        ends = Ends.imposed(support)
-        return [_FormsOnSupport(ends, forms_on(sample, ends))]
-    if discrete:
-        return [_FormsOnSupport(ends, forms_on(sample, ends)) for ends in count_supports(sample)]
-    found = [_FormsOnSupport(ends, forms_on(sample, ends)) for ends in formula_supports(sample)]
-    for ends in shifted_supports(sample):
-        found.append(
-            _FormsOnSupport(ends, [form for form in _half_line_forms(sample, ends) if form.name in _SHIFTABLE])
+    def from_origin(self, ends: Ends, common_only: bool = False) -> list[Form]:
+        """The families that start from the closed end of a half-line."""
+        y, distances = self._from_closed_end(ends)
+        if distances.min() <= 0:  # only an interval may lie on the end
+            return [Form("gamma", [y, f"ln{y}"])]
+        logs = np.log(distances)
+        mean, mean_log = self._mean(distances), self._mean(logs)
+        in_logs = estimates.normal(mean_log, self._mean((logs - mean_log) ** 2))
+        forms = [
+            Form("gamma", [y, f"ln{y}"], estimates.gamma(mean, mean_log)),
+            Form("lognormal", [f"ln{y}", f"ln{y}^2"], _from_logarithm(in_logs, mean_log)),
+            self.weibull(ends, *weibull_estimate(logs, self.shares)),
+        ]
+        if common_only:
+            return forms
+        mean_inverse = self._mean(1 / distances)
+        gaussian = estimates.inverse_gaussian(mean, mean_inverse, mean_log)
+        forms.append(Form("inverse gaussian", [y, f"1/{y}"], gaussian, _RARE, prior=f"{y}^(-1.5)"))
+        of_inverse = estimates.gamma(mean_inverse, -mean_log)
+        if of_inverse is not None:
+            rate, power = of_inverse.multipliers
+            of_inverse = Estimate((2 - power, rate), of_inverse.log_likelihood - 2 * mean_log)
+        forms.append(Form("inverse gamma", [f"ln{y}", f"1/{y}"], of_inverse, _RARE))
+        return forms
+
+    def weibull(self, ends: Ends, shape: float, scale: float) -> Form:
+        y, distances = self._from_closed_end(ends)
+        shape, scale = self._short(shape), self._short(scale)
+        logs = np.log(distances / scale)
+        estimate = estimates.exponential(self._mean(np.exp(shape * logs)))
+        power = f"({y}/{scale!r})^{shape!r}"
+        return Form(
+            name="weibull",
+            functions=[power],
+            estimate=_rescaled(estimate, math.log(shape / scale) + (shape - 1) * self._mean(logs)),
+            handicap=UNCOMMON,
+            prior=f"{y}^{round(shape - 1, 12)!r}",
+            implicit=[f"(1-{power})*ln({y}/{scale!r})"],
         )
-    return found + [_FormsOnSupport(ends, [_beta(ends.support)]) for ends in stretched_supports(sample)]
 
+    def _on_line(self) -> list[Form]:
+        sample, z = self.sample, self.z_text
+        estimate = estimates.normal((sample.mean - self.centre) / self.unit, (sample.sd / self.unit) ** 2)
+        forms = [Form("normal", [z, f"{z}^2"], _rescaled(estimate, -math.log(self.unit)))]
+        low, median, high = sample.quantile(np.array([0.1, 0.5, 0.9])).tolist()
+        squares = ((self.x - sample.mean) / sample.sd) ** 2
+        if sample.censored or self._mean(squares * squares) < _NORMAL_KURTOSIS:
+            forms.append(self._polynomial("quartic", 4, Support(), _RARE))
+            if not sample.censored:
+                return forms
+        if abs(high + low - 2 * median) > (_LOPSIDED + _LOPSIDED_BY_CHANCE / math.sqrt(sample.n)) * (high - low):
+            return forms
+        offset = f"(x-{median!r})"
+        estimate = _rescaled(estimates.exponential(self._mean(np.abs(self.x - median))), -math.log(2))
+        forms.append(Form("laplace", [f"abs{offset}"], estimate, UNCOMMON, implicit=[f"sign{offset}"]))
+        if not sample.censored:  # intervals would bias the constants inside these two
+            forms += [self._student(median), self._logistic(median)]
+        return forms
 
-def _continuous_forms(sample: Sample, ends: Ends) -> list[Form]:
-    if ends.support == Support():
-        return _line_forms(sample)
-    z = standardised(sample.mean, sample.sd)
-    forms = [Form("truncated normal", [f"{z}", f"({z})^2"], _UNCOMMON)]
-    if ends.support.bounded:
-        forms += [Form("uniform", []), _beta(ends.support), Form("truncated exponential", [f"{z}"], _UNCOMMON)]
-    else:
-        side = _closed_side(ends)
-        end = side.pick(*ends)
-        forms.append(Form("exponential", [_distance(end.x, side)]))
-        if not end.estimated:
-            forms += _half_line_forms(sample, ends)
-    lower = ends.lower
-    if lower.abrupt and 0 < lower.x < _POWER_LAW_WITHIN_RANGES * (sample.extent.upper - lower.x):
-        forms.append(Form("power law", ["ln(x)"], _UNCOMMON))
-        forms.append(Form("truncated lognormal", ["ln(x)", "ln(x)^2"], _UNCOMMON))
-    return forms
+    def _student(self, median: float) -> Form:
+        spread = self.sample.spread
+        text, t, width = self._standardised(
+            median, *estimates.student_constants((self.x - median) / spread, self.shares)
+        )
+        estimate = _rescaled(estimates.student(self._mean(np.log1p(t * t))), -math.log(width))
+        bell = f"(1+{text}^2)"
+        return Form("student t", [f"ln{bell}"], estimate, UNCOMMON, implicit=[f"{text}/{bell}", f"1/{bell}"])
 
+    def _logistic(self, median: float) -> Form:
+        spread = self.sample.spread
+        text, t, width = self._standardised(
+            median, *estimates.logistic_constants((self.x - median) / spread, self.shares)
+        )
+        height = -self._mean(np.abs(t) + 2 * np.log1p(np.exp(-np.abs(t)))) - math.log(width)
+        prior = f"exp(-abs{text}-2*log1p(exp(-abs{text})))"
+        scores = [f"tanh({text}/2)", f"{text}*tanh({text}/2)"]
+        return Form("logistic", [], Estimate((), height), UNCOMMON, prior=prior, implicit=scores)
 
-def _closed_side(half_line: Ends) -> Side:
-    return Side.LOWER if math.isfinite(half_line.lower.x) else Side.UPPER
+    def _standardised(self, median: float, location: float, scale: float) -> tuple[str, Array, float]:
+        """A variable's text, values and unit, from its location and scale in interquartile ranges."""
+        spread = self.sample.spread
+        centre, width = round_to_scale(median + spread * location, spread, self.digits), self._short(spread * scale)
+        return f"((x-{centre!r})/{width!r})", (self.x - centre) / width, width
 
+    def _between(self, support: Support) -> list[Form]:
+        uniform = Form("uniform", [], Estimate((), -math.log(support.upper - support.lower)))
+        return [uniform, self.beta(support), self._polynomial("truncated exponential", 1, support, UNCOMMON)]
 
-def _beta(support: Support) -> Form:
-    return Form("beta", [f"ln({_distance(end, side)})" for end, side in zip(support, Side)])
+    def _on_half_line(self, ends: Ends) -> list[Form]:
+        y, distances = self._from_closed_end(ends)
+        forms = [Form("exponential", [y], estimates.exponential(self._mean(distances)))]
+        if not ends.estimated:
+            forms += self.from_origin(ends)
+        falls_from_the_end = math.isinf(ends.upper.x) and ends.lower.abrupt
+        if falls_from_the_end and not self.sample.censored and has_long_tail(self.sample, Side.UPPER):
+            forms.append(self._lomax(y, distances))
+        return forms
+
+    def _lomax(self, y: str, distances: Array) -> Form:
+        width = self._short(fit_pareto_tail(distances, self.shares, stretches=_LOMAX_STRETCHES).width)
+        mean_log = self._mean(np.log1p(distances / width))
+        estimate = _rescaled(_from_logarithm(estimates.exponential(mean_log), mean_log), -math.log(width))
+        stretched = f"(1+{y}/{width!r})"
+        return Form("generalised pareto", [f"ln{stretched}"], estimate, _RARE, implicit=[f"1/{stretched}"])
+
+    def _in_logarithms(self, support: Support) -> list[Form]:
+        """For a support that starts above zero."""
+        logs = np.log(self.x)
+        lower, upper = math.log(support.lower), math.log(support.upper)
+        mean = self._mean(logs)
+        sd = math.sqrt(self._mean((logs - mean) ** 2))
+        z, ends = (logs - mean) / sd, Support((lower - mean) / sd, (upper - mean) / sd)
+        if support.bounded:
+            line = _unstandardised(estimates.polynomial(z, self.shares, 1, ends), mean, sd)
+        else:
+            line = estimates.exponential(mean - lower)
+        parabola = _unstandardised(estimates.polynomial(z, self.shares, 2, ends), mean, sd)
+        return [
+            Form("power law", ["ln(x)"], _from_logarithm(line, mean), UNCOMMON),
+            Form("truncated lognormal", ["ln(x)", "ln(x)^2"], _from_logarithm(parabola, mean), UNCOMMON),
+        ]
+
+    def _polynomial(self, name: str, degree: int, support: Support, handicap: float) -> Form:
+        ends = Support(*((end - self.centre) / self.unit for end in support))
+        estimate = _rescaled(estimates.polynomial(self.z, self.shares, degree, ends), -math.log(self.unit))
+        return Form(name, [f"{self.z_text}^{power}" for power in range(1, degree + 1)], estimate, handicap)
+
+    def _from_closed_end(self, half_line: Ends) -> tuple[str, Array]:
+        """The distance from the closed end: its text, and its value for each row."""
+        side = Side.LOWER if math.isfinite(half_line.lower.x) else Side.UPPER
+        end = side.pick(*half_line).x
+        return _distance(end, side), side.outward * (end - self.x)
+
+    def _mean(self, values: Array) -> float:
+        return float(values @ self.shares)
+
+    def _short(self, value: float) -> float:
+        return round_to_scale(value, value, self.digits)
 
 
 def _distance(end: float, side: Side) -> str:
-    """The distance of x from the end on this side."""
-    return str(parse(side.pick(f"x - {end!r}", f"{end!r} - x")))
+    return side.pick(f"(x-{end!r})", f"({end!r}-x)")
 
 
-def _line_forms(sample: Sample) -> list[Form]:
-    z = standardised(sample.mean, sample.sd)
-    offset = parse(apply("-", X, float(sample.quantile(0.5))))
-    forms = [
-        Form("normal", [f"{z}", f"({z})^2"]),
-        Form("laplace", [f"abs({offset})"], _UNCOMMON, implicit=[f"sign({offset})"]),
-        Form("quartic", [f"({z})^{power}" for power in (1, 2, 3, 4)], _RARE),
-    ]
-    if not sample.censored:
-        forms.append(_student(sample))
-    return forms
+def _rescaled(estimate: Estimate | None, log_slope: float) -> Estimate | None:
+    """For x, when the estimate was for a function of x whose log-derivative has this mean."""
+    if estimate is None:
+        return None
+    return Estimate(estimate.multipliers, estimate.log_likelihood + log_slope)
 
 
-def _student(sample: Sample) -> Form:
-    median, spread = float(sample.quantile(0.5)), sample.spread
-    location, relative_width = _student_shape((sample.values - median) / spread, sample.weights / sample.weights.sum())
-    centre, width = median + spread * location, spread * relative_width
-    t = parse(f"(x - {round_to_scale(centre, spread, 3)!r}) / {round_to_scale(width, width)!r}")
-    return Form("student t", [f"ln(1+({t})^2)"], _UNCOMMON, implicit=[f"({t})/(1+({t})^2)", f"1/(1+({t})^2)"])
+def _from_logarithm(estimate: Estimate | None, mean_log: float) -> Estimate | None:
+    """For y, when the estimate was for ln y. The derivative, 1/y, joins the first function, which is ln y."""
+    if estimate is None:
+        return None
+    first, *others = estimate.multipliers
+    return Estimate((first + 1, *others), estimate.log_likelihood - mean_log)
 
 
-def _student_shape(x: Array, shares: Array) -> tuple[float, float]:
-    """The best location, and scale * sqrt(df), of a Student t: EM steps for each of several df at once."""
-    df = np.array(_STUDENT_DF)[:, None]
-    location, variance = np.zeros_like(df), np.full_like(df, _STUDENT_START)
-    for _ in range(_STUDENT_STEPS):
-        trust = shares * (df + 1) / (df + (x - location) ** 2 / variance)
-        total = trust.sum(axis=1, keepdims=True)
-        location = (trust * x).sum(axis=1, keepdims=True) / total
-        variance = np.maximum((trust * (x - location) ** 2).sum(axis=1, keepdims=True) / total, _STUDENT_LEAST)
-    constant = np.array([[math.lgamma((v + 1) / 2) - math.lgamma(v / 2)] for v in _STUDENT_DF])
-    logs = constant - np.log(df * variance) / 2 - (df + 1) / 2 * np.log1p((x - location) ** 2 / (df * variance))
-    best = int(np.nan_to_num(logs @ shares, nan=-np.inf).argmax())
-    return float(location[best, 0]), math.sqrt((df * variance)[best, 0])
-
-
-def _half_line_forms(sample: Sample, ends: Ends) -> list[Form]:
-    side = _closed_side(ends)
-    origin = side.pick(*ends).x
-    y = _distance(origin, side)
-    gamma = Form("gamma", [y, f"ln({y})"])
-    distances = side.outward * (origin - sample.proxy.values)
-    if distances.min() <= 0:
-        return [gamma]  # possible only when that row is an interval
-    return [
-        gamma,
-        Form("lognormal", [f"ln({y})", f"ln({y})^2"]),
-        _weibull(y, distances, sample.proxy.weights / sample.n),
-        Form("inverse gaussian", [y, f"1/({y})"], _RARE, prior=f"({y})^(-1.5)"),
-        Form("inverse gamma", [f"ln({y})", f"1/({y})"], _RARE),
-    ]
-
-
-def _weibull(y: str, distances: Array, shares: Array) -> Form:
-    shape, scale = (round_to_scale(value, value, 3) for value in weibull_estimate(np.log(distances), shares))
-    ratio = f"({y})/{scale!r}"
-    power = f"({ratio})^{shape!r}"
-    prior = f"({y})^{round(shape - 1, 12)!r}"
-    return Form("weibull", [power], _UNCOMMON, prior=prior, implicit=[f"(1-{power})*ln({ratio})"])
-
-
-def _integer_forms(sample: Sample, ends: Ends) -> list[Form]:
-    z = standardised(sample.mean, sample.sd)
-    lower, upper = ends.support
-    forms = [
-        Form("geometric", ["x" if abs(sample.extent.lower) < _SMALL_COUNT else f"{z}"]),
-        Form("discrete normal", [f"{z}", f"({z})^2"], _UNCOMMON),
-    ]
-    if 0 <= lower < _SMALL_COUNT:
-        forms += _count_forms(sample)
-    if upper - lower < _MOST_TABLE_WIDTH:
-        forms += _table_forms(sample, z, ends.support)
-    if len(sample.values) < _LEAST_VALUES_FOR_SPIKE:
-        return forms
-    spike = f"x=={float(sample.values[sample.weights.argmax()])!r}"
-    spiked = [form._replace(name=f"{form.name} with a spike", functions=[*form.functions, spike]) for form in forms]
-    return forms + spiked
-
-
-def _count_forms(sample: Sample) -> list[Form]:
-    forms = []
-    if sample.extent.upper < _LARGEST_FACTORIAL:
-        forms.append(Form("poisson", ["x"], prior="exp(-lgamma(x+1))"))
-        forms.append(Form("conway-maxwell-poisson", ["x", "lgamma(x+1)"], _UNCOMMON))
-    forms.append(Form("discrete gamma", ["x", "ln(x+1)"], _UNCOMMON))
-    forms.append(Form("discrete lognormal", ["ln(x+1)", "ln(x+1)^2"], _UNCOMMON))
-    forms.append(Form("power law", ["ln(x+1)"], _UNCOMMON))
-    return forms
-
-
-def _table_forms(sample: Sample, z: Expression, support: Support) -> list[Form]:
-    """For a few neighbouring integers, such as ratings."""
-    forms = [Form("discrete uniform", [])]
-    # A polynomial of degree one less than the number of values would be the observed shares again.
-    for degree in range(3, min(len(sample.values) - 2, _HIGHEST_DEGREE) + 1):
-        forms.append(Form(f"degree {degree}", [f"({z})^{power}" for power in range(1, degree + 1)], _UNCOMMON))
-    if len(sample.values) == support.upper - support.lower + 1:
-        forms.append(Form("observed shares", [f"x=={value!r}" for value in sample.values[1:].tolist()]))
-    return forms
+def _unstandardised(estimate: Estimate | None, mean: float, sd: float) -> Estimate | None:
+    """For v, and perhaps v^2, when the estimate was for those powers of (v - mean) / sd."""
+    if estimate is None:
+        return None
+    linear, *rest = estimate.multipliers
+    squares = [multiplier / (sd * sd) for multiplier in rest]
+    return Estimate((linear / sd - 2 * mean * sum(squares), *squares), estimate.log_likelihood - math.log(sd))

@@ -1,4 +1,4 @@
-"""Where a spline's knots may go, and how far ties should be believed."""
+"""Where a spline's knots go, and how far ties should be believed."""
 
 from __future__ import annotations
 
@@ -6,40 +6,90 @@ import math
 
 import numpy as np
 
-from maxentfit.core.arrays import Array, distinct
+from maxentfit.core.arrays import Array
 from maxentfit.core.expressions.centring import round_to_scale
+from maxentfit.core.samples.reduction import merge_ties
 from maxentfit.core.samples.sample import Sample
+from maxentfit.selection.automatic.scales import Scale
 
 LEAST_KNOTS = 3  # those of one hinge
-_ROWS_BETWEEN_KNOTS = 2.5  # times the commonest value there, so that no single value can grow a spike
-_INTERVALS_BETWEEN_KNOTS = 20.0  # an interval cannot grow a spike, but it says less than a value does
-_MOST_SITES = 100  # evenly spaced in rank; a knot gains next to nothing from a finer choice
-_TAIL_SITES = 10  # more on each side, spaced geometrically in rank over the outer four of the even ones
+# The search starts from more knots than the sample can use: so many for each tenfold of rows, less a few.
+_KNOTS_PER_TENFOLD, _FEWER_KNOTS = 20, 6
+_FEWEST_AT_START, _MOST_AT_START = 5, 100
+_BY_DISTANCE = 0.3  # the share of the knots that is spread by distance, so that gaps and long tails get some
+# Two knots have this many times the rows of the commonest value between them, so that no value can grow a spike.
+_ROWS_BETWEEN_KNOTS = 2.5
+_ROWS_BETWEEN_KNOTS_OF_COUNTS = 1.0  # an integer has a probability, and so no spike to grow
+_ROWS_BETWEEN_KNOTS_OF_BINS = 0.6  # nor has an interval, but one knot for each bin is all that they can place
+_LEAST_PLACES_OF_CENSORED = 6  # fewer inspection times or bins show no more shape than a short formula has
+_LEAST_GAP = 1e-12  # between knots, relative to their size: closer ones would be lost in rounding
 _MOST_HEAPING = 3.0
 _LEAST_VALUES_FOR_HEAPING = 10
 _FOURTH_DIFFERENCE_VARIANCE = 70  # times a count: the sum of the squares of 1, 4, 6, 4, 1
 _HEAPING_ALLOWANCE = 0.5  # so that chance alone seldom raises the price
 
 
-def knot_sites(sample: Sample) -> Array:
-    """Places for knots: between values, denser in rank towards the ends, with several rows between each two."""
-    points = sample.proxy
-    running = np.cumsum(points.weights)
-    count = int(min(_MOST_SITES, 3 * math.sqrt(points.n) + 10))
-    tail = np.geomspace(1 / points.n, 4 / count, _TAIL_SITES)
-    levels = np.concatenate([np.linspace(0, 1, count + 1), tail, 1 - tail])
-    cuts = distinct(np.clip(running.searchsorted(levels * points.n), 0, len(running) - 2))
-    needed = _ROWS_BETWEEN_KNOTS * points.ties
-    if sample.censored:
-        needed = np.full(len(running), _INTERVALS_BETWEEN_KNOTS)
-        exact = points.values.searchsorted(sample.values)
-        needed[exact] = np.maximum(needed[exact], _ROWS_BETWEEN_KNOTS * sample.ties)
-    kept = [int(cuts[0])]
-    for cut in cuts[1:].tolist():
-        if running[cut] - running[kept[-1]] >= needed[kept[-1] + 1 : cut + 1].max():
-            kept.append(cut)
-    index = np.array(kept)
-    return (points.values[index] + points.values[index + 1]) / 2
+class KnotPlan:
+    """The rows that show where the density is, from which knots are placed in any scale."""
+
+    def __init__(self, sample: Sample, discrete: bool) -> None:
+        self.x, weights, self.needed = _located_rows(sample, discrete)
+        self.rows_below = np.cumsum(weights) - weights / 2
+        ranks = (self.rows_below - self.rows_below[0]) / (self.rows_below[-1] - self.rows_below[0])
+        # Half of the knots that go by rank are spread evenly, and half crowd towards the ends.
+        self.levels = (ranks + np.arccos(1 - 2 * ranks) / np.pi) / 2
+        count = _KNOTS_PER_TENFOLD * math.log10(weights.sum()) - _FEWER_KNOTS
+        self.count = int(min(max(count, _FEWEST_AT_START), _MOST_AT_START))
+        if sample.censored and len(self.x) < _LEAST_PLACES_OF_CENSORED:
+            self.count = 0
+
+    def knots(self, scale: Scale) -> Array:
+        """From the first row to the last, in u."""
+        u = scale.forward(self.x)
+        positions = (1 - _BY_DISTANCE) * self.levels + _BY_DISTANCE * (u - u[0]) / (u[-1] - u[0])
+        knots = np.interp(np.arange(self.count) / (self.count - 1), positions, u)
+        knots = knots[np.append(True, knots[1:] - knots[:-1] > _LEAST_GAP * np.abs(knots[1:]))]
+        return self._thinned(knots, u) if self.needed.any() else knots
+
+    def rough_log_density(self, scale: Scale, knots: Array) -> Array:
+        """From the rows between each knot's neighbours, up to a constant."""
+        edges = np.concatenate([knots[:1], knots, knots[-1:]])
+        rows = np.interp(edges, scale.forward(self.x), self.rows_below)
+        return np.log((rows[2:] - rows[:-2]) / (edges[2:] - edges[:-2]))
+
+    def _thinned(self, knots: Array, u: Array) -> Array:
+        rows = np.interp(knots, u, self.rows_below).tolist()
+        nearest = np.rint(np.interp(knots, u, np.arange(len(u)))).astype(int).tolist()
+
+        def are_apart(first: int, second: int) -> bool:
+            return bool(rows[second] - rows[first] >= self.needed[nearest[first] : nearest[second] + 1].max())
+
+        kept, last = [0], len(knots) - 1
+        for knot in range(1, last):
+            if are_apart(kept[-1], knot):
+                kept.append(knot)
+        if len(kept) > 1 and not are_apart(kept[-1], last):
+            kept.pop()
+        return knots[[*kept, last]]
+
+
+def _located_rows(sample: Sample, discrete: bool) -> tuple[Array, Array, Array]:
+    """Places in increasing x, the rows at each, and the rows that two knots around it need between them."""
+    factor = _ROWS_BETWEEN_KNOTS_OF_COUNTS if discrete else _ROWS_BETWEEN_KNOTS
+    # In the units of the weights, which differ from rows when they are sampling weights.
+    needed = np.where(sample.ties > 1, factor * sample.weights, 0.0)
+    if not sample.censored:
+        return sample.values, sample.weights, needed
+    lower, upper, weights = sample.intervals
+    closed = np.isfinite(lower) & np.isfinite(upper)
+    middles = (lower[closed] + upper[closed]) / 2
+    x, weights, _ = merge_ties(np.append(sample.values, middles), np.append(sample.weights, weights[closed]))
+    if len(x) < LEAST_KNOTS:  # an open interval says little of where its row is, so it serves only as a last resort
+        x, weights = sample.proxy.values, sample.proxy.weights
+    everywhere = np.where(weights > 1, _ROWS_BETWEEN_KNOTS_OF_BINS * weights, 0.0)
+    exact = x.searchsorted(sample.values)
+    everywhere[exact] = np.maximum(everywhere[exact], needed)
+    return x, weights, everywhere
 
 
 def heaping_factor(sample: Sample) -> float:
@@ -51,15 +101,12 @@ def heaping_factor(sample: Sample) -> float:
     if sample.censored or len(ties) < _LEAST_VALUES_FOR_HEAPING:
         return 1.0
     roughness = np.diff(ties, 4)  # a smooth density leaves only noise in fourth differences
-    excess = roughness @ roughness / (_FOURTH_DIFFERENCE_VARIANCE * sample.n)
+    excess = roughness @ roughness / (_FOURTH_DIFFERENCE_VARIANCE * ties.sum())
     return float(np.clip(excess - _HEAPING_ALLOWANCE, 1, _MOST_HEAPING))
 
 
-def short_numbers(sites: Array) -> Array:
-    """Each site rounded to a small part of the gap beside it, to keep the formula short."""
-    sites = distinct(sites[np.isfinite(sites)])
-    if len(sites) < 2:
-        return sites
-    gaps = np.diff(sites)
+def short_numbers(knots: Array) -> Array:
+    """Each knot rounded to a small part of the gap beside it, to keep the formula short."""
+    gaps = np.diff(knots)
     nearest = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))
-    return distinct(np.array([round_to_scale(site, gap) for site, gap in zip(sites.tolist(), nearest.tolist())]))
+    return np.array([round_to_scale(knot, gap) for knot, gap in zip(knots.tolist(), nearest.tolist())])

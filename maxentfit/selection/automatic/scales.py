@@ -3,77 +3,154 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
 
-from maxentfit.core.errors import InputError
-from maxentfit.core.expressions.centring import standardised
-from maxentfit.core.expressions.parser import parse
-from maxentfit.core.expressions.tree import Expression
+from maxentfit.core.arrays import Array
+from maxentfit.core.expressions.centring import round_to_scale
 from maxentfit.core.samples.sample import Sample
-from maxentfit.core.support import Support
-from maxentfit.selection.ends import Side, natural_end
-from maxentfit.selection.supports import Ends, spline_supports
+from maxentfit.selection.ends import Side, has_open_rows, natural_end
+from maxentfit.selection.supports import Ends
 
 SCALES = ("x", "log", "asinh", "logit")
 _GUESSED_CEILING = 2.0  # a handicap, in nats
 # A spike is a tenth of the rows that lie this many times closer together than the range, and than the quartiles.
 _SPIKE_TO_RANGE, _SPIKE_TO_SPREAD = 300, 30
 _LEAST_ROWS_FOR_SPIKE = 30  # so that a tenth is at least three rows
+_ROOM_FOR_OPEN_ROWS = 2.0  # in u, before a taper starts: censored rows may lie far beyond their bounds
+_FIFTIETHS = np.linspace(0, 1, 51)
+
+
+class Scale(NamedTuple):
+    """A rising function u(x): as an expression for the model, and as plain NumPy for the search."""
+
+    name: str
+    text: str
+    inverse_slope: str | None  # dx/du up to a constant factor, which divides the model's prior; None if constant
+    forward: Callable[[Array], Array]
+    inverse: Callable[[Array], Array]
+    log_slope: Callable[[Array], Array]  # ln du/dx at x
+    stretched: tuple[Side, ...] = ()  # the sides on which a straight line in u is a power of x far out
 
 
 class Frame(NamedTuple):
-    """A scale u(x) on a support. `jacobian` is proportional to du/dx, and becomes the model's prior."""
+    """A scale on a support.
 
-    scale: str
-    u: Expression
-    jacobian: Expression | None
+    A taper turns a power tail into an exponential one beyond the data. It is the factor exp(-exp(u - start)) in the
+    prior, or its mirror image on the lower side. Among the data it is all but 1, and the spline makes up the rest.
+    """
+
+    scale: Scale
     ends: Ends
-    handicap: float = 0.0
+    tapers: dict[Side, float]  # where each starts, in u
+    handicap: float
+
+    def log_taper(self, u: Array) -> Array:
+        logs = np.zeros(len(u))
+        for side, start in self.tapers.items():
+            logs -= np.exp(side.outward * (u - start))
+        return logs
+
+    def prior(self) -> str | None:
+        if self.scale.inverse_slope is None:
+            return None
+        u = self.scale.text
+        terms = [side.pick(f"-exp({start!r}-{u})", f"-exp({u}-{start!r})") for side, start in self.tapers.items()]
+        taper = f"exp({''.join(terms)})" if terms else "1"
+        return f"{taper}/{self.scale.inverse_slope}"
 
 
-def spline_frames(sample: Sample, support: Support | None, discrete: bool, scale: str | None) -> list[Frame]:
-    imposed = support is not None
-    proposed = spline_supports(sample, discrete) if support is None else [Ends.imposed(support)]
-    frames = [frame for ends in proposed for frame in _frames_on(sample, ends, discrete, imposed)]
-    if scale is not None:
-        frames = [frame for frame in frames if frame.scale == scale]
-    if not frames:
-        need = "a finite lower end" if scale == "log" else "two finite ends"
-        raise InputError(
-            f"--scale {scale} needs {need}, with every value strictly inside. Give --support, or another scale."
-        )
-    return frames
-
-
-def _frames_on(sample: Sample, ends: Ends, discrete: bool, imposed: bool) -> list[Frame]:
-    ceiling = ends.upper
+def frames_on(sample: Sample, ends: Ends, discrete: bool, imposed: bool, heavy: Collection[Side]) -> list[Frame]:
+    """`imposed` says that the user gave the support, and `heavy` on which sides the sample asks for a power tail."""
     # A ceiling that the rows do not press against is a guess, which a new value may prove wrong.
-    is_guess = 0 < ceiling.x < math.inf and not ceiling.abrupt
+    is_guess = 0 < ends.upper.x < math.inf and not ends.upper.abrupt
     handicap = _GUESSED_CEILING if is_guess else 0.0
-    z = standardised(float(sample.quantile(0.5)), sample.spread)
-    frames = [Frame("x", z, None, ends, handicap)]
+    median = float(sample.quantile(0.5))
+    scales = [_even(median, sample.spread)]
     if imposed or not ends.support.bounded:
-        for inner in [z, *_about_a_spike(sample)]:
-            frames.append(Frame("asinh", parse(f"asinh({inner})"), parse(f"1/sqrt(1+({inner})^2)"), ends))
+        scales.append(_asinh(median, sample.spread))
+        scales += _about_a_spike(sample)
     origin = _log_origin(sample, ends, discrete, imposed)
-    if origin is None:
-        return frames
-    above = parse(f"x - {origin!r}")
-    if not is_guess:
-        frames.append(Frame("log", parse(f"ln({above})"), parse(f"1/({above})"), ends))
-    if sample.proxy.extent.upper < ceiling.x < math.inf and not discrete and not ceiling.estimated:
-        below = parse(f"{ceiling.x!r} - x")
-        logit, jacobian = parse(f"ln(({above})/({below}))"), parse(f"1/abs({above})/abs({below})")
-        frames.append(Frame("logit", logit, jacobian, ends, handicap))
-    return frames
+    if origin is not None and not is_guess:
+        scales.append(_log(origin))
+    has_ceiling = sample.proxy.extent.upper < ends.upper.x < math.inf and not ends.upper.estimated
+    if origin is not None and has_ceiling and not discrete:
+        scales.append(_logit(origin, ends.upper.x))
+    return [Frame(scale, ends, _tapers(sample, scale, ends, heavy), handicap) for scale in scales]
+
+
+def _tapers(sample: Sample, scale: Scale, ends: Ends, heavy: Collection[Side]) -> dict[Side, float]:
+    """Every power tail that the sample does not ask for is tapered from the sample's extreme on."""
+    sides = [side for side in scale.stretched if math.isinf(side.pick(*ends).x) and side not in heavy]
+    if not sides:
+        return {}
+    first, last = scale.forward(np.array(sample.extent)).tolist()
+    if scale.name == "asinh":  # within a spread of the centre, u is not yet a logarithm
+        first, last = min(first, -1.0), max(last, 1.0)
+    starts = {side: side.pick(first, last) for side in sides}
+    for side in sides:
+        if has_open_rows(sample, side):
+            starts[side] += side.outward * _ROOM_FOR_OPEN_ROWS
+    return {side: round(start, 1) for side, start in starts.items()}
+
+
+def _even(centre: float, spread: float) -> Scale:
+    centre, spread = round_to_scale(centre, spread), round_to_scale(spread, spread)
+    return Scale(
+        name="x",
+        text=f"((x-{centre!r})/{spread!r})",
+        inverse_slope=None,
+        forward=lambda x: (x - centre) / spread,
+        inverse=lambda u: centre + spread * u,
+        log_slope=lambda x: np.full(len(x), -math.log(spread)),
+    )
+
+
+def _asinh(centre: float, spread: float) -> Scale:
+    even = _even(centre, spread)
+    return Scale(
+        name="asinh",
+        text=f"asinh{even.text}",
+        inverse_slope=f"sqrt(1+{even.text}^2)",
+        forward=lambda x: np.arcsinh(even.forward(x)),
+        inverse=lambda u: even.inverse(np.sinh(u)),
+        log_slope=lambda x: even.log_slope(x) - np.log(np.hypot(1, even.forward(x))),
+        stretched=(Side.LOWER, Side.UPPER),
+    )
+
+
+def _log(origin: float) -> Scale:
+    return Scale(
+        name="log",
+        text=f"ln(x-{origin!r})",
+        inverse_slope=f"(x-{origin!r})",
+        forward=lambda x: np.log(x - origin),
+        inverse=lambda u: origin + np.exp(u),
+        log_slope=lambda x: -np.log(x - origin),
+        stretched=(Side.UPPER,),
+    )
+
+
+def _logit(origin: float, ceiling: float) -> Scale:
+    width = ceiling - origin
+    return Scale(
+        name="logit",
+        text=f"ln((x-{origin!r})/({ceiling!r}-x))",
+        inverse_slope=f"abs(x-{origin!r})/abs({ceiling!r}-x)",
+        forward=lambda x: np.log(x - origin) - np.log(ceiling - x),
+        inverse=lambda u: origin + width / (1 + np.exp(-u)),
+        log_slope=lambda x: math.log(width) - np.log(x - origin) - np.log(ceiling - x),
+    )
 
 
 def _log_origin(sample: Sample, ends: Ends, discrete: bool, imposed: bool) -> float | None:
     """The point from which a logarithmic scale measures, when there is one below every value."""
     if discrete:
         origin = ends.lower.x - 1
+    elif math.isinf(ends.lower.x):
+        return None
     else:
         natural = natural_end(sample, Side.LOWER)
         if natural is None and not imposed:
@@ -82,17 +159,13 @@ def _log_origin(sample: Sample, ends: Ends, discrete: bool, imposed: bool) -> fl
     return origin if -math.inf < origin < sample.proxy.extent.lower else None
 
 
-def _about_a_spike(sample: Sample) -> list[Expression]:
-    """A variable centred on a cluster far narrower than the rest, which no spline in an even scale could follow."""
-    fiftieths = sample.quantile(np.linspace(0, 1, 51))
+def _about_a_spike(sample: Sample) -> list[Scale]:
+    """A scale centred on a cluster far narrower than the rest, which no spline in an even scale could follow."""
+    fiftieths = sample.quantile(_FIFTIETHS)
     tenths = fiftieths[5:] - fiftieths[:-5]
     first = int(tenths.argmin())
-    width = tenths[first]
+    width = float(tenths[first])
     if sample.n < _LEAST_ROWS_FOR_SPIKE or first == 0:  # a logarithmic scale serves a spike at the lower end
         return []
-    if (
-        0 < _SPIKE_TO_RANGE * width < sample.extent.upper - sample.extent.lower
-        and _SPIKE_TO_SPREAD * width < sample.spread
-    ):
-        return [standardised(fiftieths[first + 2], width)]
-    return []
+    widest = min((sample.extent.upper - sample.extent.lower) / _SPIKE_TO_RANGE, sample.spread / _SPIKE_TO_SPREAD)
+    return [_asinh(float(fiftieths[first + 2]), width)] if 0 < width < widest else []

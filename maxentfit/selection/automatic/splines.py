@@ -1,284 +1,227 @@
-"""Natural cubic splines as information functions, with knots added and deleted stepwise."""
+"""Spline candidates: smoothed on many knots, averaged with their rivals, then written with few."""
 
 from __future__ import annotations
 
-from itertools import pairwise
-from typing import NamedTuple
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from maxentfit.core.arrays import Array, distinct, normalise_logs
-from maxentfit.core.expressions.evaluate import evaluate
+from maxentfit.core.arrays import Array, normalise_logs
+from maxentfit.core.density.model import Density
+from maxentfit.core.errors import InputError, SolveError
 from maxentfit.core.expressions.functions import hinge
-from maxentfit.core.expressions.roots import roots
+from maxentfit.core.expressions.parser import parse
 from maxentfit.core.expressions.tree import apply
 from maxentfit.core.quadrature.integration import Basis, BasisValues
-from maxentfit.core.samples.reduction import gauss_pairs
 from maxentfit.core.samples.sample import Sample
-from maxentfit.selection.automatic.knots import LEAST_KNOTS, short_numbers
-from maxentfit.selection.automatic.scales import Frame
-from maxentfit.selection.candidate import Blend, Candidate, edge_price, parameter_price
-from maxentfit.selection.likelihood import Grid, Trial, sample_marks
+from maxentfit.core.solver.maximiser import solve_problem
+from maxentfit.core.solver.problem import Problem
+from maxentfit.core.support import Support
+from maxentfit.selection.automatic.bsplines import BSplines
+from maxentfit.selection.automatic.knots import LEAST_KNOTS, KnotPlan, heaping_factor, short_numbers
+from maxentfit.selection.automatic.nodes import nodes_for
+from maxentfit.selection.automatic.scales import Frame, frames_on
+from maxentfit.selection.automatic.shortening import Target, needed_knots
+from maxentfit.selection.automatic.smoothing import smooth
+from maxentfit.selection.candidate import Candidate, edge_price, parameter_price
+from maxentfit.selection.ends import Side
+from maxentfit.selection.likelihood import Likelihood
+from maxentfit.selection.maximum import fit_basis
+from maxentfit.selection.options import FitOptions
+from maxentfit.selection.provenance import with_implicit
+from maxentfit.selection.supports import Ends, spline_supports
 
-_FIRST_KNOT_LEVELS = (0.02, 0.5, 0.98)
-_SPREAD_OUT_KNOTS = 9  # a second start, where three knots are too few to make any progress from
-_PATIENCE = 3  # knots added past the best count before deleting starts
-_UNDERSHOOT = 2  # knots deleted past the best count
-_ROUNDS = 3  # later rounds move a knot or two
-_ONE_ROUND_FROM = 1e6  # rows: so large a sample has many knots, and gains nothing from moving them
-_SITES_TRIED, _MOST_TRIES = 2, 5  # for each new knot; more only while every fit fails
-_NEIGHBOURING_SITES = 3  # on each side of a site that was tried: they would give much the same fit
-_DEPENDENT = 1e-11  # the share of a hinge's variance below which the others already span it
-_GOAL = 1e-4  # nats over the whole sample
-_TENT_SLOPE = 4.0  # over the central 96% of the sample, about as a normal density falls
-_MARKS, _MOST_MARKS_IN_A_GAP = 16, 20
-_KNOT_DISCOUNT = 0.75  # of BIC's price, which aims at a true model; a spline only aims to predict
 # A short formula wins unless a spline is clearly better: by this many nats, plus so many a row up to a cap.
-_HANDICAP, _HANDICAP_PER_ROW, _MOST_HANDICAP = 3.0, 0.004, 10.0
-_TEMPERATURE = 4.0  # nats: how much worse a spline may score and still count in the average
-_CLOSE_ENOUGH = 0.3  # nats over the whole sample, between the average and the formula that stands for it
-_MOST_KNOTS_FOR_AVERAGE = 3  # beyond the winner's, to keep the formula short
+_HANDICAP, _HANDICAP_PER_ROW, _MOST_HANDICAP = 0.5, 0.008, 10.0
+_HANDICAP_ON_INTEGERS = 4.0  # more, since counts often do follow a family, and a spline can chase each one of them
+_EDGE_SURCHARGE = 3.0  # nats: a spline can fall steeply at an edge without ruling out what lies beyond it
+_TEMPERATURE = 3.0  # nats: a rival that scores so much worse has 1/e of the weight in the average
+_LEAST_WEIGHT = 0.01  # of the leader's, for a rival to be worth evaluating
+_MOST_FORMULAS_AVERAGED = 2
+# What shortening may lose, in nats over the whole sample: this much, and so much for each effective parameter.
+_ALLOWANCE, _ALLOWANCE_PER_PARAMETER = 0.15, 0.04
+_UNSMOOTHED_ALLOWANCES = (3, 12, 50)  # times that, tried in turn: maximum likelihood needs rows between its knots
+_ROWS_IN_A_GAP = 0.01  # the least weight of a node among the knots, so that a short spline stays low in a gap
+_FIRST_FALL = 0.5  # from the second knot to the outer one at the start, so that both tails die away
 
 
-class _Spline(NamedTuple):
-    knots: tuple[int, ...]  # positions among the sites
-    values: Array
-    trial: Trial
-
-
-def spline_candidate(
-    sample: Sample, frame: Frame, sites: Array, discrete: bool, most_knots: int, heaping: float
-) -> Candidate | None:
-    search = _Search(sample, frame, sites, discrete, heaping, most_knots)
-    if len(search.sites) < LEAST_KNOTS or not search.usable:
-        return None
-    best = search.run()
-    if best is None:
-        return None
-    free = len(best.knots) - 1
-    # Heaping does not raise the price of the first two multipliers, which any short formula has too.
-    penalty = search.price * (free - 2 + 2 / heaping) + edge_price(sample.n) * frame.ends.estimated + frame.handicap
-    penalty += _small_sample_penalty(sample.n, free + 1) + min(_HANDICAP + _HANDICAP_PER_ROW * sample.n, _MOST_HANDICAP)
-    return Candidate(
-        description=f"spline, {len(best.knots)} knots",
-        basis=search.basis(best),
-        support=frame.ends.support,
-        trial=best.trial._replace(log_likelihood=best.trial.log_likelihood + search.log_jacobian),
-        parameters=free + frame.ends.estimated,
-        penalty=penalty,
-        scale=frame.scale,
-        averaged=lambda: search.average(best),
-    )
-
-
-class _Search:
-    """The splines of one frame, all on one grid."""
+class SplineSearch:
+    """Splines in every scale that suits the sample. `rivals` are the other candidates, to be averaged with."""
 
     def __init__(
-        self, sample: Sample, frame: Frame, sites: Array, discrete: bool, heaping: float, most_knots: int
+        self, sample: Sample, summary: Sample, options: FitOptions, discrete: bool, rivals: Sequence[Candidate]
     ) -> None:
-        self.frame, self.n, self.most_knots = frame, sample.n, most_knots
-        self.price = _KNOT_DISCOUNT * parameter_price(sample.n) * heaping
-        self.sites = short_numbers(evaluate(frame.u, sites))
-        scale = Basis((frame.u,), frame.jacobian)
-        marks = np.concatenate([sites, sample_marks(sample, _MARKS), _even_in_scale(frame, self.sites)])
-        self.grid = Grid.over(sample, frame.ends.support, discrete, marks, scale)
-        (self.nodes,), self.log_weights = scale.at(self.grid.points, self.grid.log_weights)
-        (data,), log_jacobians = scale.at(sample.values)
-        self.log_jacobian = float(log_jacobians @ sample.weights / sample.n)
-        self.usable = bool(np.isfinite(self.log_jacobian + data.sum() + self.nodes.sum()))
-        self._aim_at(*self._summarised(data, sample.weights / sample.n))
-        levels = evaluate(frame.u, sample.quantile(np.array(_FIRST_KNOT_LEVELS)))
-        self.first_knots = tuple(np.clip(self.sites.searchsorted(levels), 0, len(self.sites) - 1).tolist())
-        self.spread = float(np.ptp(levels)) or 1.0
+        self.sample = summary
+        self.options = options
+        self.discrete = discrete
+        self.formulas = sorted(rivals, key=lambda rival: rival.score)[:_MOST_FORMULAS_AVERAGED]
+        self.plan = KnotPlan(summary, discrete)
+        self.heaping = 1.0 if discrete else heaping_factor(sample)
+        self.handicap = min(_HANDICAP + _HANDICAP_PER_ROW * sample.n, _MOST_HANDICAP)
+        if discrete:
+            self.handicap += _HANDICAP_ON_INTEGERS
+        self.found: list[Candidate] = []
 
-    def _summarised(self, data: Array, shares: Array) -> tuple[Array, Array]:
-        """Between two sites every spline is one cubic, so two points a cell carry all that the data can say."""
-        if not len(data):
-            return data, shares
-        starts = distinct(np.append(0, data.searchsorted(self.sites)))
-        return gauss_pairs(data, shares, starts[starts < len(data)])
+    def run(self, support: Support | None, heavy: Sequence[Side]) -> list[Candidate]:
+        """Every scale on the widest support; then, on the narrower ones, the best of those and any new scale."""
+        imposed = support is not None
+        proposed = spline_supports(self.sample, self.discrete) if support is None else [Ends.imposed(support)]
+        tried: set[str] = set()
+        for ends in proposed:
+            leader = min(self.found, key=lambda candidate: candidate.score, default=None)
+            frames = self._suitable(frames_on(self.sample, ends, self.discrete, imposed, heavy), heavy)
+            names = {frame.scale.name for frame in frames}
+            if leader is not None and leader.scale in names:
+                names = (names - tried) | {leader.scale}
+            tried |= names
+            for frame in frames:
+                if frame.scale.name in names:
+                    self._try(frame)
+        if self.options.scale is not None and not tried:
+            need = "a finite lower end" if self.options.scale == "log" else "two finite ends"
+            raise InputError(
+                f"--scale {self.options.scale} needs {need}, with every value strictly inside."
+                " Give --support, or another scale."
+            )
+        return self.found
 
-    def _aim_at(self, points: Array, shares: Array) -> None:
-        """Make these weighted points the data that splines are fitted to."""
-        self.everywhere, self.shares = np.append(self.nodes, points), shares
-        self.blocks: dict[tuple[int | None, ...], Array] = {}
-        self.fitted: dict[tuple[int, ...], _Spline | None] = {}
+    def _suitable(self, frames: list[Frame], heavy: Sequence[Side]) -> list[Frame]:
+        if self.options.scale is not None:
+            return [frame for frame in frames if frame.scale.name == self.options.scale]
+        open_and_heavy = {side for side in heavy if math.isinf(side.pick(*frames[0].ends).x)}
+        return [frame for frame in frames if open_and_heavy <= set(frame.scale.stretched)]
 
-    def basis(self, spline: _Spline) -> Basis:
-        knots = self.sites[list(spline.knots)].tolist()
-        hinges = [apply("hinge", self.frame.u, *three) for three in zip(knots, knots[1:], knots[2:])]
-        return Basis((self.frame.u, *hinges), self.frame.jacobian)
+    def _try(self, frame: Frame) -> None:
+        if not self.plan.count:
+            return
+        knots = self.plan.knots(frame.scale)
+        if len(knots) < LEAST_KNOTS or not np.isfinite(knots).all():
+            return
+        candidate = _Spline(self, frame, knots).candidate()
+        if candidate is not None:
+            self.found.append(candidate)
 
-    def run(self) -> _Spline | None:
-        best = self._start()
-        if best is None:
+    def weighted_rivals(self, chosen: Candidate) -> list[tuple[float, Candidate]]:
+        """The candidates that make up the average, each with the logarithm of its weight."""
+        losses = [(spline.score / 2 - self.handicap, spline) for spline in self.found]
+        losses += [(formula.score / 2, formula) for formula in self.formulas]
+        weighted = [((chosen.score / 2 - self.handicap - loss) / _TEMPERATURE, rival) for loss, rival in losses]
+        # A better score than the chosen spline's is that of a model which was passed over, or failed verification.
+        return [(min(log, 0.0), rival) for log, rival in weighted if abs(log) < -math.log(_LEAST_WEIGHT)]
+
+
+class _Spline:
+    """The spline of one frame."""
+
+    def __init__(self, search: SplineSearch, frame: Frame, knots: Array) -> None:
+        self.search = search
+        self.frame = frame
+        self.splines = BSplines(knots)
+        self.nodes = nodes_for(search.sample, frame, knots, search.discrete)
+        self.values = self.splines.at(self.nodes.u)
+
+    def candidate(self) -> Candidate | None:
+        search, sample, scale = self.search, self.search.sample, self.frame.scale
+        u = scale.forward(sample.values)
+        sums = self.splines.sums(u, sample.weights / sample.n)
+        log_prior = float((scale.log_slope(sample.values) + self.frame.log_taper(u)) @ sample.weights)
+        likelihood = Likelihood(BasisValues(self.values, self.nodes.log_weights), sums, self.nodes.censoring)
+        smoothed = smooth(self.splines, likelihood, self._start(), sample.n / search.heaping)
+        if smoothed is None or not math.isfinite(log_prior):
             return None
-        for _ in range(_ROUNDS if self.n < _ONE_ROUND_FROM else 1):
-            winner = self._add_then_delete(best)
-            if winner is best:
-                break
-            best = winner
-        return best
+        trial, parameters = smoothed
+        estimated = self.frame.ends.estimated
+        # Two parameters are priced as a short formula's are. The rest aim only to predict, so they are priced by AIC.
+        penalty = 2 * parameter_price(sample.n) + search.heaping * (parameters - 2)
+        penalty += (edge_price(sample.n) + _EDGE_SURCHARGE) * estimated + self.frame.handicap + search.handicap
 
-    def _start(self) -> _Spline | None:
-        last = len(self.sites) - 1
-        knots = self.first_knots if len(set(self.first_knots)) == LEAST_KNOTS else (0, last // 2, last)
-        smallest = self._fit(knots, None)
-        if self.most_knots == LEAST_KNOTS or (smallest is not None and self._add(smallest) is not None):
-            return smallest
-        spread_out = distinct(np.linspace(0, last, min(self.most_knots, _SPREAD_OUT_KNOTS)).round().astype(int))
-        starts = [smallest, self._fit(tuple(spread_out.tolist()), None)]
-        return min((start for start in starts if start is not None), key=self._loss, default=None)
+        def log_kernel(x: Array) -> Array:
+            u = scale.forward(x)
+            return scale.log_slope(x) + self.frame.log_taper(u) - self.splines.spline(trial.multipliers, u)
 
-    def _add_then_delete(self, start: _Spline) -> _Spline:
-        """The best spline met while knots are added past the best count, and then deleted past it."""
-        best, current, since_best = start, start, 0
-        while len(current.knots) < self.most_knots and since_best < _PATIENCE:
-            larger = self._add(current)
-            if larger is None:
-                break
-            current, since_best = larger, since_best + 1
-            if self._loss(current) < self._loss(best):
-                best, since_best = current, 0
-        while len(current.knots) > max(LEAST_KNOTS, len(best.knots) - _UNDERSHOOT):
-            smaller = self._delete(current)
-            if smaller is None:
-                break
-            current = smaller
-            best = min(best, current, key=self._loss)
-        return best
-
-    def average(self, best: _Spline) -> Blend | None:
-        """Average the log-densities of the splines tried, then add knots to the best until it matches that.
-
-        Which knots win is partly chance, so the average predicts better than the winner does.
-        """
-        tried = [spline for spline in self.fitted.values() if spline is not None]
-        shares, _ = normalise_logs(-np.array([self._loss(spline) for spline in tried]) / _TEMPERATURE)
-        exponent = sum(share * (spline.trial.multipliers @ spline.values) for share, spline in zip(shares, tried))
-        target, log_total = normalise_logs(self.log_weights - exponent)
-        perfect = -float(target @ exponent) - log_total
-        self._aim_at(self.nodes, target)
-        spline = self._fit(best.knots, best)
-        if spline is None:
-            return None
-        most_knots = min(self.most_knots, len(best.knots) + _MOST_KNOTS_FOR_AVERAGE)
-        while len(spline.knots) < most_knots and self.n * (perfect - spline.trial.log_likelihood) > _CLOSE_ENOUGH:
-            larger = self._add(spline)
-            if larger is None:
-                break
-            spline = larger
-        return Blend(self.basis(spline), spline.trial)
-
-    def _loss(self, spline: _Spline) -> float:
-        count = len(spline.knots)
-        return self.price * count + _small_sample_penalty(self.n, count) - self.n * spline.trial.log_likelihood
-
-    def _split(self, rows: Array) -> tuple[Array, Array]:
-        """Functions evaluated everywhere, as their values at the nodes and their means over the data."""
-        return rows[:, : len(self.nodes)], rows[:, len(self.nodes) :] @ self.shares
-
-    def _fit(self, knots: tuple[int, ...], parent: _Spline | None) -> _Spline | None:
-        if knots in self.fitted:
-            return self.fitted[knots]
-        t = self.sites[list(knots), None]
-        values, means = self._split(np.vstack([self.everywhere, hinge(self.everywhere, t[:-2], t[1:-1], t[2:])]))
-        table, trial = BasisValues(values, self.log_weights), None
-        if parent is not None:
-            trial = self.grid.maximise(table, means, _project(values, parent), _GOAL / self.n)
-        if trial is None:  # a tent: the slope goes from -s to +s, so both tails fall
-            hinges = len(knots) - 2
-            tent = np.append(-_TENT_SLOPE, np.full(hinges, 2 * _TENT_SLOPE / hinges)) / self.spread
-            trial = self.grid.maximise(table, means, tent, _GOAL / self.n)
-        self.fitted[knots] = None if trial is None else _Spline(knots, values, trial)
-        return self.fitted[knots]
-
-    def _add(self, spline: _Spline) -> _Spline | None:
-        """Try the sites with the greatest score statistics, and keep the better."""
-        free = [site for site in range(len(self.sites)) if site not in spline.knots]
-        if not free:
-            return None
-        order = np.argsort(-self._score_statistics(spline))
-        found: list[_Spline] = []
-        for attempt in range(_MOST_TRIES):
-            if not len(order) or (found and attempt >= _SITES_TRIED):
-                break
-            larger = self._fit(tuple(sorted((*spline.knots, free[order[0]]))), spline)
-            if larger is not None:
-                found.append(larger)
-            order = order[np.abs(order - order[0]) > _NEIGHBOURING_SITES]
-        return min(found, key=self._loss, default=None)
-
-    def _score_statistics(self, spline: _Spline) -> Array:
-        """For each free site, Rao's estimate of what a knot there would gain. It needs no refit."""
-        knots, probabilities = spline.knots, spline.trial.probabilities
-        inner = [(left, None, right) for left, right in pairwise(knots)]
-        gaps = [(None, *knots[:2]), *inner, (*knots[-2:], None)]
-        rows, means = self._split(np.vstack([self._block(gap) for gap in gaps]))
-        model_means = rows @ probabilities
-        centred = rows - model_means[:, None]
-        score, _ = self.grid.data_gap(centred, probabilities, means - self.grid.exact_share * model_means)
-        current = spline.values - (spline.values @ probabilities)[:, None]
-        weighted = current * probabilities
-        cross = weighted @ centred.T
-        variance = (centred * centred) @ probabilities
-        unexplained = variance - np.einsum("ij,ij->j", cross, np.linalg.solve(weighted @ current.T, cross))
-        return np.nan_to_num(np.where(unexplained > _DEPENDENT * variance, score * score / unexplained, 0))
-
-    def _block(self, gap: tuple[int | None, ...]) -> Array:
-        """The hinge that each free site in a gap would add. None marks its place among the three knots."""
-        if gap not in self.blocks:
-            left, middle, right = gap
-            if left is None:
-                free = self.sites[:middle]
-            elif middle is None:
-                free = self.sites[left + 1 : right]
+        def solve(whole: Sample) -> Density:
+            own = np.log(trial.probabilities)
+            allowance = _ALLOWANCE + _ALLOWANCE_PER_PARAMETER * parameters
+            if search.options.average:
+                density = self._matching(self._averaged(candidate, own), allowance)
             else:
-                free = self.sites[middle + 1 :]
-            knots = [free[:, None] if site is None else self.sites[site] for site in gap]
-            self.blocks[gap] = hinge(self.everywhere, *knots)
-        return self.blocks[gap]
+                density = self._most_likely(whole, own, allowance)
+            return with_implicit(density, [])
 
-    def _delete(self, spline: _Spline) -> _Spline | None:
-        """Drop the knot at which the third derivative's jump has the least Wald statistic."""
-        t, count = self.sites[list(spline.knots)], len(spline.knots)
-        curvature = np.zeros((count, count - 1))
-        curvature[1:-1, 1:] = np.diag(1 / (t[2:] - t[:-2]))
-        jumps = np.diff(np.diff(curvature, axis=0) / np.diff(t)[:, None], axis=0, prepend=0, append=0)
-        variances = np.einsum("ij,ji->i", jumps, np.linalg.lstsq(spline.trial.information, jumps.T, rcond=1e-15)[0])
-        statistics = (jumps @ spline.trial.multipliers) ** 2 / np.abs(variances)
-        for weakest in np.argsort(statistics)[:_SITES_TRIED]:
-            smaller = self._fit(spline.knots[:weakest] + spline.knots[weakest + 1 :], spline)
-            if smaller is not None:
-                return smaller
-        return None
+        candidate = Candidate(
+            description="spline",
+            support=self.frame.ends.support,
+            parameters=round(parameters) + estimated,
+            log_likelihood=sample.n * trial.log_likelihood + log_prior,
+            penalty=penalty,
+            solve=solve,
+            log_kernel=log_kernel,
+            scale=scale.name,
+            is_spline=True,
+        )
+        return candidate
 
+    def _start(self) -> Array:
+        """Multipliers near a histogram's."""
+        knots = self.splines.knots
+        heights = self.search.plan.rough_log_density(self.frame.scale, knots) - self.frame.log_taper(knots)
+        heights[0] = min(heights[0], heights[1] - _FIRST_FALL)
+        heights[-1] = min(heights[-1], heights[-2] - _FIRST_FALL)
+        return np.asarray(heights.max() - heights)
 
-def _even_in_scale(frame: Frame, sites: Array) -> list[float]:
-    """More panel edges where a curved scale stretches the gap between two sites."""
-    marks: list[float] = []
-    if frame.jacobian is None:
-        return marks
-    for left, right in pairwise(sites.tolist()):
-        if right - left > 1:
-            count = min(int(right - left), _MOST_MARKS_IN_A_GAP)
-            for level in np.linspace(left, right, count + 2)[1:-1]:
-                marks += roots(frame.u, level, frame.ends.support)
-    return marks
+    def _averaged(self, chosen: Candidate, own: Array) -> Array:
+        """The log-probability of each node under a mixture of this spline and its rivals.
 
+        Which scale wins is partly chance, so the mixture predicts better than the winner does.
+        """
+        scale, u = self.frame.scale, self.nodes.u
+        x = scale.inverse(u)
+        log_widths = self.nodes.log_weights - self.frame.log_taper(u) - scale.log_slope(x)
+        mixture = own
+        for log_weight, rival in self.search.weighted_rivals(chosen):
+            if rival is chosen:
+                continue
+            logs = rival.log_kernel(x) + log_widths
+            # Next to an end x may round to it, where nothing is defined and there is no mass to speak of.
+            logs = np.where(rival.support.contains(x) & (logs < np.inf), logs, -np.inf)
+            _, log_total = normalise_logs(logs)
+            if math.isfinite(log_total):
+                mixture = np.logaddexp(mixture, log_weight + logs - log_total)
+        return mixture - normalise_logs(mixture)[1]
 
-def _small_sample_penalty(n: float, knots: int) -> float:
-    """As in the corrected AIC: it matters only when the knots are a good part of the rows."""
-    return knots * (knots - LEAST_KNOTS) / max(n - knots - 1, 1)
+    def _matching(self, log_probabilities: Array, allowance: float) -> Density:
+        """The short spline that has the moments of these nodes."""
+        basis, knots, start = self._shortened(log_probabilities, allowance)
+        u = self.nodes.u
+        values = np.vstack([u, hinge(u, knots[:-2, None], knots[1:-1, None], knots[2:, None])])
+        moments = values @ np.exp(log_probabilities)
+        problem = Problem(basis, moments, moments, self.frame.ends.support, self.search.discrete)
+        return solve_problem(problem, start, explained=False)
 
+    def _most_likely(self, sample: Sample, log_probabilities: Array, allowance: float) -> Density:
+        for factor in _UNSMOOTHED_ALLOWANCES:
+            basis, _, start = self._shortened(log_probabilities, factor * allowance)
+            try:
+                return fit_basis(sample, basis, self.frame.ends.support, self.search.discrete, start)
+            except SolveError:
+                continue
+        raise SolveError("the spline's likelihood has no maximum.")
 
-def _project(values: Array, parent: _Spline) -> Array:
-    """The multipliers of `values` whose exponent is nearest to the parent's."""
-    probabilities = parent.trial.probabilities
-    centred = values - (values @ probabilities)[:, None]
-    weighted = centred * probabilities
-    try:
-        return np.linalg.solve(weighted @ centred.T, weighted @ (parent.trial.multipliers @ parent.values))
-    except np.linalg.LinAlgError:
-        return np.full(len(values), np.nan)
+    def _shortened(self, log_probabilities: Array, allowance: float) -> tuple[Basis, Array, Array]:
+        """The functions of a short spline that follows these nodes, its knots, and a start for its multipliers."""
+        u, fine = self.nodes.u, self.splines.knots
+        rows = self.search.sample.n / self.search.heaping * np.exp(log_probabilities)
+        rows += _ROWS_IN_A_GAP * ((u > fine[0]) & (u < fine[-1]))
+        heights = self.nodes.log_weights - log_probabilities
+        usable = np.isfinite(heights)
+        target = Target(u, np.where(usable, heights, 0.0), np.where(usable, rows, 0.0))
+        try:
+            kept = needed_knots(self.splines, self.values, target, allowance, self.search.options.max_knots)
+            short = BSplines(short_numbers(kept))
+            start = short.hinge_multipliers(target.fitted(short.at(u)))
+        except np.linalg.LinAlgError:
+            raise SolveError("the spline could not be shortened.") from None
+        scale, prior, knots = parse(self.frame.scale.text), self.frame.prior(), short.knots.tolist()
+        hinges = [apply("hinge", scale, *three) for three in zip(knots, knots[1:], knots[2:])]
+        return Basis((scale, *hinges), None if prior is None else parse(prior)), short.knots, start

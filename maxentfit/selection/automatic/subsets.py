@@ -6,14 +6,17 @@ import math
 from collections.abc import Mapping
 from itertools import combinations
 
+from maxentfit.core.density.model import Density
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.families.recognise import match_family
 from maxentfit.selection.candidate import Candidate, parameter_price
-from maxentfit.selection.likelihood import Grid, sample_marks
+from maxentfit.selection.grid import Grid, sample_marks
+from maxentfit.selection.maximum import fit_basis
 from maxentfit.selection.potential import Potential, centre_score
+from maxentfit.selection.provenance import with_implicit
 from maxentfit.selection.supports import Ends, subset_supports
 
 _BEAM = 6  # sets of each size that are grown further
@@ -66,9 +69,9 @@ class _SubsetSearch:
         for size in range(min(self.potential.max_active, len(self.usable)) + 1):
             scored = [candidate for candidate in map(self._scored, sets) if candidate is not None]
             candidates += scored
-            ranked = sorted(scored, key=lambda candidate: candidate.score(self.n))
+            ranked = sorted(scored, key=lambda candidate: candidate.score)
             if ranked:
-                leading = ranked[0].score(self.n)
+                leading = ranked[0].score
                 if size > _ALWAYS_GROW_TO and leading > best + 2 * parameter_price(self.n):
                     break
                 best = min(best, leading)
@@ -84,15 +87,20 @@ class _SubsetSearch:
         penalty = parameter_price(self.n) * parameters
         if match_family(basis, trial.multipliers, self.ends.support, self.discrete) is None:
             penalty += _UNNAMED
+
+        def solve(sample: Sample) -> Density:
+            density = fit_basis(sample, basis, self.ends.support, self.discrete, trial.multipliers)
+            return with_implicit(density, centre_score(self.potential, labels, self.constants))
+
         return Candidate(
             description=" + ".join(labels) or "no function",
-            basis=basis,
             support=self.ends.support,
-            trial=trial,
             parameters=parameters,
+            log_likelihood=self.n * trial.log_likelihood,
             penalty=penalty,
+            solve=solve,
+            log_kernel=lambda x: basis.at(x).log_masses(trial.multipliers),
             labels=labels,
-            implicit=centre_score(self.potential, labels, self.constants),
         )
 
     def _larger_sets(self, size: int, ranked: list[Candidate]) -> list[_Labels]:
