@@ -49,10 +49,13 @@ def fit(
     level: float = 0.95,
     bootstrap: int = 999,
     seed: int = 0,
+    event: Any = None,
+    weight_kind: str | None = None,
 ) -> Density:
     """Fit a density to a sample: with the given functions, with some of a potential set, or choosing everything.
 
     Missing values are dropped and counted. `lower` and `upper` give binned or censored rows in place of `values`.
+    `event` flags the values that were observed; the others are times at which a unit was still running.
     """
     options = fit_options(
         functions,
@@ -66,13 +69,15 @@ def fit(
         prior=prior,
         constants=constants,
     )
-    sample = as_sample(values, column, weights, lower, upper, resolution)
+    sample = as_sample(values, column, weights, lower, upper, resolution, event=event, weight_kind=weight_kind)
     return fit_one(sample, options, IntervalRequest(level, bootstrap, seed) if intervals else None)
 
 
-def fit_columns(table: Data, *, weights: Any = None, workers: Workers | None = None, **options: Any) -> Bundle:
+def fit_columns(
+    table: Data, *, weights: Any = None, weight_kind: str | None = None, workers: Workers | None = None, **options: Any
+) -> Bundle:
     """One model for each numeric column. `options` are those of `fit` that choose the model."""
-    samples, skipped = column_samples(table, weights=weights)
+    samples, skipped = column_samples(table, weights=weights, weight_kind=weight_kind)
     return fit_many(samples, fit_options(**options), workers or Workers(), skipped)
 
 
@@ -82,11 +87,14 @@ def fit_groups(
     column: str | None = None,
     *,
     weights: str | None = None,
+    event: str | None = None,
+    weight_kind: str | None = None,
     workers: Workers | None = None,
     **options: Any,
 ) -> Bundle:
     """One model of `column` for each value of the column `by`."""
-    return fit_many(group_samples(table, by, column, weights), fit_options(**options), workers or Workers(), {}, by)
+    samples = group_samples(table, by, column, weights, event=event, weight_kind=weight_kind)
+    return fit_many(samples, fit_options(**options), workers or Workers(), {}, by)
 
 
 def fit_one(sample: Sample, options: FitOptions, intervals: IntervalRequest | None = None) -> Density:

@@ -31,3 +31,17 @@ def test_the_file_and_stdout_get_the_same_unseeded_draws(cli, tmp_path):
 
 def test_too_many_draws_print_nothing(cli):
     assert cli("sample", "normal(0, 1)", "-n", 10**10, "--json", code=2).out == ""
+
+
+def test_rounded_draws_look_like_the_data(cli, write, rng):
+    prices = np.round(rng.lognormal(0, 1, 600), 2) * (rng.random(600) < 0.8)
+    cli("fit", write(price=prices), "-o", "model.json")
+    plain = np.array(cli("sample", "model.json", "-n", 2000, "--seed", 1).out.split(), dtype=float)
+    lines = cli("sample", "model.json", "-n", 2000, "--seed", 1, "--rounded").out.split()
+    assert max(len(line.partition(".")[2]) for line in lines) == 2
+    assert np.abs(np.array(lines, dtype=float) - plain).max() <= 0.01
+    assert lines.count("0") == (plain == 0).sum()
+
+
+def test_rounding_needs_data_to_copy(cli):
+    assert "fitted to a sample" in cli("sample", "normal(0, 1)", "--rounded", code=2).err

@@ -15,9 +15,10 @@ from maxentfit.cli.output import Output
     metavar="N",
     help="Seed of the random numbers. Without it, every run differs.",
 )
+@click.option("--rounded", is_flag=True, help="Record the draws as the data were, such as in whole numbers or cents.")
 @options.name_option
 @options.output_options()
-def command(model: str, count: int, seed: int | None, name: str | None, out: Output) -> None:
+def command(model: str, count: int, seed: int | None, rounded: bool, name: str | None, out: Output) -> None:
     """Random draws from MODEL, one to a line."""
     import random
 
@@ -27,4 +28,4 @@ def command(model: str, count: int, seed: int | None, name: str | None, out: Out
 
     chosen = distribution(model, name)
     fixed_seed = random.SystemRandom().getrandbits(128) if seed is None else seed
-    emit_draws(out, lambda: draw_in_blocks(chosen, count, fixed_seed), whole_numbers=chosen.discrete)
+    emit_draws(out, lambda: draw_in_blocks(chosen, count, fixed_seed, rounded), whole_numbers=chosen.discrete)

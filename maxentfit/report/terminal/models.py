@@ -108,16 +108,18 @@ def _data_text(model: Density) -> str | None:
     data = model.data
     if not data or "n" not in data:
         return None
-    size = f"{data['n']:,} values"
+    size = f"{data.get('rows', data['n']):,} values"
     column = data.get("column")
     # A column without a header is named by its position, and bare numbers are column 1.
     if column and column != "1" and not data.get("censored"):
         size += f" in column {column}" if column.isdigit() else f" of {column}"
     parts = [size]
+    if data.get("weight_kind") == "sampling":
+        parts.append(f"with sampling weights that make them worth {data['n']:,.0f}")
     if data.get("dropped"):
-        parts.append(f"{data['dropped']:,} missing values dropped")
+        parts.append(f"{number(data['dropped'])} missing and left out")
     if data.get("censored"):
-        parts.append(f"{data['censored']:,} binned or censored")
+        parts.append(f"{data['censored']:,.0f} binned or censored")
     if data.get("resolution"):
         parts.append(f"rounded to {data['resolution']:.4g}")
     return ", ".join(parts)
