@@ -1,32 +1,40 @@
-"""Standard errors of the multipliers, and bootstrap intervals for quantiles and the density."""
+"""Intervals for a fitted model's quantiles, mean and density, and standard errors of its multipliers."""
 
 from __future__ import annotations
 
-from typing import TypedDict
+import math
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from maxentfit.core.arrays import Array, distinct, quiet
+from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.density.model import Density
-from maxentfit.core.errors import InputError, SolveError
+from maxentfit.core.errors import InputError
 from maxentfit.core.samples.sample import Sample
-from maxentfit.core.solver.batch import LOG_UNREACHABLE, Cells, Neighbourhood, blocks
+from maxentfit.core.solver.batch import Neighbourhood, blocks
+from maxentfit.core.support import Support
 from maxentfit.inference.nearby import grid_points, neighbourhood, stated_multipliers
+from maxentfit.inference.plausible import PlausibleModels, marks_around
+from maxentfit.inference.spacings import Spacings
+from maxentfit.selection.ends import Side, natural_end, sample_range
 from maxentfit.selection.likelihood import Grid
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+_LEVELS = np.array(QUANTILES)
 _BAND_POINTS = 50
-_RESAMPLED_BINS = 512  # a summary this fine keeps the averages of smooth functions
-_BLOCK = 256  # replicates handled together, to bound the memory
+_BLOCK = 2048  # draws handled together, to bound the memory
 _GAUSS_ORDER = 16
 _LOG_NO_MASS = -300  # a score may have overflowed at a node with less mass than this
-# Levels of the model's CDF between which each replicate's CDF is all but straight.
-_TAIL_LEVELS = np.geomspace(1e-7, 0.02, 60)
-_LEVELS = np.concatenate([_TAIL_LEVELS, np.linspace(0.02, 0.98, 300), 1 - _TAIL_LEVELS])
+_WITNESS_LEVEL = 0.99  # of the rows' own intervals, when they are held against those of given functions
 
 
 class QuantileInterval(TypedDict):
     p: float
+    estimate: float
+    interval: list[float]
+
+
+class MeanInterval(TypedDict):
     estimate: float
     interval: list[float]
 
@@ -39,70 +47,152 @@ class DensityBand(TypedDict):
 
 
 class IntervalsRecord(TypedDict):
-    """The `intervals` of a model."""
+    """The `intervals` of a model. An end that the data do not bound is infinite."""
 
     level: float
     method: str
+    allows_for_choice: bool
     replicates: int
     failed_refits: int
     standard_errors: Array
     quantiles: list[QuantileInterval]
+    mean: MeanInterval
     density: DensityBand
+    notes: list[str]
+
+
+class _Limits(NamedTuple):
+    """The ends of the intervals of the QUANTILES, and last of the mean."""
+
+    lower: Array
+    upper: Array
 
 
 @quiet
 def estimate_intervals(model: Density, sample: Sample, level: float, replicates: int, seed: int) -> IntervalsRecord:
-    """Rows are resampled, so the intervals hold even where the model is not the truth. The functions stay fixed."""
+    """Given functions are taken as true. Where the data chose the functions or an end, no family is assumed."""
     if not model.weight:
         raise InputError("--intervals needs a model with a density, and this one has point masses only.")
     generator = np.random.default_rng(seed)
     around = neighbourhood(model)
     rest = sample.without_atoms(model.atoms)
+    known = _known_support(model, rest)
+    chosen = model.selection is not None or known != model.bounds
+    x = grid_points(model, _BAND_POINTS)
+    plausible = PlausibleModels(model, around, sample, marks_around(x), reshaped=chosen)
+    limits, band = _likelihood_limits(plausible, plausible.draw(replicates, generator), x, level)
+    notes = []
     if sample.censored:
-        tilts = _normal_tilts(around, rest, replicates, generator)
+        method = "likelihood, with the shape left free" if chosen else "likelihood"
+    elif chosen:
+        method = "order statistics"
+        limits = _order_limits(model, sample, known, level, replicates, generator)
     else:
-        tilts = _resampled_tilts(around, rest, replicates, generator)
-    n = round(sample.n)
-    shares = generator.multinomial(n, [*(atom.p for atom in model.atoms), model.weight], len(tilts)) / n
-    limits = [(1 - level) / 2, (1 + level) / 2]
-    ends = np.quantile(_quantiles(model, around, tilts, shares), limits, axis=0, method="inverted_cdf")
+        method = "likelihood"
+        witness = _order_limits(model, sample, known, max(level, _WITNESS_LEVEL), replicates, generator)
+        notes = _disagreements(limits, witness)
+    estimates = np.append(model.ppf(_LEVELS), model.mean())
+    ends = np.column_stack([np.fmin(limits.lower, estimates), np.fmax(limits.upper, estimates)]).tolist()
     return IntervalsRecord(
         level=level,
-        method="normal approximation" if sample.censored else "bootstrap",
-        replicates=len(tilts),
-        failed_refits=replicates - len(tilts),
+        method=method,
+        allows_for_choice=chosen,
+        replicates=replicates,
+        failed_refits=0,
         standard_errors=_standard_errors(model, around, rest),
         quantiles=[
-            QuantileInterval(p=p, estimate=float(model.ppf(p)), interval=interval)
-            for p, interval in zip(QUANTILES, ends.T.tolist())
+            QuantileInterval(p=p, estimate=estimate, interval=interval)
+            for p, estimate, interval in zip(QUANTILES, estimates.tolist(), ends)
         ],
-        density=_density_band(model, around, tilts, shares, limits),
+        mean=MeanInterval(estimate=model.mean(), interval=ends[-1]),
+        density=band,
+        notes=notes + _unbounded(ends),
     )
 
 
-def _resampled_tilts(around: Neighbourhood, sample: Sample, count: int, generator: np.random.Generator) -> Array:
-    """The refits of resampled rows, less those that failed."""
-    points = sample.reduced(_RESAMPLED_BINS)
-    scores = around.at(points.values).scores
-    shares = points.weights / points.n
-    n = round(sample.n)
-    sums = [generator.multinomial(n, shares, block.stop - block.start) @ scores.T for block in blocks(count, _BLOCK)]
-    solved = around.solve(np.concatenate(sums) / n - scores @ shares)
-    refitted = solved.verified.sum()
-    if refitted < count / 2:
-        raise SolveError(f"only {refitted} of {count} resamples could be refitted. Use fewer functions, or more data.")
-    return solved.tilts[solved.verified]
+def _known_support(model: Density, rest: Sample) -> Support:
+    """The model's support, opened at each end that was only taken from the sample."""
+    if model.selection is not None:
+        given = model.selection.get("options", {}).get("support")
+        if given is not None and not isinstance(given, str):
+            return model.bounds
+    snug = rest.extent if model.discrete else sample_range(rest)
+    ends = []
+    for side, end, snug_end in zip(Side, model.bounds, snug):
+        natural = natural_end(rest, side)
+        is_natural = natural is not None and natural.x == end
+        # With given functions, an end that is not the sample's own came from the user or from a singularity.
+        is_given = model.selection is None and (end != snug_end or model.discrete)
+        ends.append(end if is_natural or is_given else side.outward * math.inf)
+    return Support(*ends)
 
 
-def _normal_tilts(around: Neighbourhood, sample: Sample, count: int, generator: np.random.Generator) -> Array:
-    if not around.size:
-        return np.zeros((count, 0))
-    covariance = _tilt_covariance(around, sample)
-    return generator.multivariate_normal(np.zeros(around.size), covariance, count, check_valid="ignore")
+def _outer_draws(least: Array, most: Array, level: float) -> tuple[Array, Array]:
+    """The draws, along the first axis, that leave at most (1 - level) / 2 of a new draw's chance on each side."""
+    rank = max(math.floor((1 - level) / 2 * (len(least) + 1) + 1e-9), 1)
+    return np.sort(least, axis=0)[rank - 1], np.sort(most, axis=0)[-rank]
 
 
-def _tilt_covariance(around: Neighbourhood, sample: Sample) -> Array:
-    """The inverse of the information, of which censoring loses a part."""
+def _likelihood_limits(
+    plausible: PlausibleModels, tilts: Array, x: Array, level: float
+) -> tuple[_Limits, DensityBand]:
+    levels, means, ratios = [], [], []
+    for block in blocks(len(tilts), _BLOCK):
+        probabilities = plausible.family.probabilities(tilts[block])
+        levels.append(plausible.quantile_levels(probabilities, _LEVELS))
+        means.append(plausible.means(probabilities))
+        ratios.append(plausible.density_ratios(probabilities, x))
+    model = plausible.model
+    lower, upper = _outer_draws(np.vstack(levels), np.vstack(levels), level)
+    least_mean, most_mean = _outer_draws(*np.hstack(means), level)
+    limits = _Limits(np.append(model.ppf(lower), least_mean), np.append(model.ppf(upper), most_mean))
+    pdf = np.exp(model.smooth_logpdf(x))
+    least, most = _outer_draws(np.vstack(ratios), np.vstack(ratios), level)
+    return limits, DensityBand(x=x, pdf=pdf, lower=pdf * np.minimum(least, 1), upper=pdf * np.maximum(most, 1))
+
+
+def _order_limits(
+    model: Density, sample: Sample, known: Support, level: float, count: int, generator: np.random.Generator
+) -> _Limits:
+    atoms = np.array([atom.x for atom in model.atoms])
+    bounds = Support(min([known.lower, *atoms]), max([known.upper, *atoms]))
+    if model.discrete:
+        spacings = Spacings(sample, 1.0, atoms, Support(bounds.lower - 0.5, bounds.upper + 0.5))
+    else:
+        spacings = Spacings(sample, sample.resolution, atoms, bounds)
+    draws = [spacings.draw(_LEVELS, block.stop - block.start, generator) for block in blocks(count, _BLOCK)]
+    least = np.vstack([np.column_stack([draw.quantiles, draw.least_means]) for draw in draws])
+    most = np.vstack([np.column_stack([draw.quantiles, draw.most_means]) for draw in draws])
+    lower, upper = _outer_draws(least, most, level)
+    if model.discrete:
+        lower[:-1], upper[:-1] = np.round(lower[:-1]), np.round(upper[:-1])
+    return _Limits(np.clip(lower, *bounds), np.clip(upper, *bounds))
+
+
+def _listed(marked: Array) -> str:
+    names = [f"the {p:g} quantile" for p in QUANTILES] + ["the mean"]
+    return ", ".join(name for name, is_marked in zip(names, marked) if is_marked)
+
+
+def _disagreements(limits: _Limits, witness: _Limits) -> list[str]:
+    apart = (limits.upper < witness.lower) | (limits.lower > witness.upper)
+    if not apart.any():
+        return []
+    return [
+        f"The intervals take the given functions as true, but the rows themselves contradict them for {_listed(apart)}."
+        " Test the model with 'maxentfit gof', or leave out -f."
+    ]
+
+
+def _unbounded(ends: list[list[float]]) -> list[str]:
+    is_open = np.isinf(ends).any(axis=1)
+    if not is_open.any():
+        return []
+    return [f"The data do not bound {_listed(is_open)} on both sides: a tail may be too heavy, or too little seen."]
+
+
+def _standard_errors(model: Density, around: Neighbourhood, sample: Sample) -> Array:
+    """From the information, of which censoring loses a part."""
     information = np.eye(around.size)
     if sample.censored:
         grid = Grid(sample, around.whole, _GAUSS_ORDER)
@@ -111,32 +201,5 @@ def _tilt_covariance(around: Neighbourhood, sample: Sample) -> Array:
         _, lost = grid.data_gap(scores, np.exp(log_masses), np.zeros(around.size))
         assert lost is not None
         information -= lost
-    return np.linalg.inv(information) / sample.n
-
-
-def _standard_errors(model: Density, around: Neighbourhood, sample: Sample) -> Array:
     changes = stated_multipliers(model, around).reshape(around.size, len(model.lambdas))
-    return np.sqrt(np.einsum("ij,ik,kj->j", changes, _tilt_covariance(around, sample), changes))
-
-
-def _density_band(
-    model: Density, around: Neighbourhood, tilts: Array, shares: Array, limits: list[float]
-) -> DensityBand:
-    x = grid_points(model, _BAND_POINTS)
-    at_x = around.at(x)
-    nodes = around.nodes(around.mesh, floor=LOG_UNREACHABLE)
-    log_totals = np.concatenate([nodes.probabilities(tilts[block])[1] for block in blocks(len(tilts), _BLOCK)])
-    heights = np.exp(at_x.log_masses - tilts @ at_x.scores - log_totals[:, None]) * shares[:, -1:]
-    lower, upper = np.quantile(heights, limits, axis=0)
-    return DensityBand(x=x, pdf=np.exp(model.smooth_logpdf(x)), lower=lower, upper=upper)
-
-
-def _quantiles(model: Density, around: Neighbourhood, tilts: Array, shares: Array) -> Array:
-    """One row a replicate. Each row of `shares` holds the atoms' probabilities, and last that of the rest."""
-    places = np.array([atom.x for atom in model.atoms])
-    x = distinct(np.concatenate([model.with_atoms(()).ppf(_LEVELS), places, np.nextafter(places, -np.inf)]))
-    cdfs = Cells(around, x).cdfs(tilts) * shares[:, -1:]
-    cdfs += shares[:, :-1] @ (x >= places[:, None])
-    if model.discrete:
-        return np.array([x[np.minimum(cdf.searchsorted(QUANTILES), len(x) - 1)] for cdf in cdfs])
-    return np.array([np.interp(QUANTILES, cdf, x) for cdf in cdfs])
+    return np.sqrt(np.einsum("ij,ik,kj->j", changes, np.linalg.inv(information) / sample.n, changes))

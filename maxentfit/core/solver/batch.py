@@ -237,7 +237,8 @@ class Cells:
         alive = np.flatnonzero(log_masses > LOG_UNREACHABLE)
         alive = alive[np.argsort(rule.points.x[alive], kind="stable")]
         self.nodes = Nodes(scores[:, alive], log_masses[alive])
-        self.cell_of = edges.searchsorted(rule.points.x[alive], side="left")
+        self.x = rule.points.x[alive]
+        self.cell_of = edges.searchsorted(self.x, side="left")
         self.count = len(edges) + 1
         self.occupied, self.starts = np.unique(self.cell_of, return_index=True)
 
@@ -262,10 +263,14 @@ class Cells:
         """One row a tilt, and one column an edge."""
         return np.cumsum(self.probabilities(tilts), axis=1)[:, :-1]
 
-    def mean_scores(self) -> Array:
-        """Each cell's mean scores under the base density, one row a cell."""
+    def averages(self, values: Array) -> Array:
+        """Each cell's mean, under the base density, of values at the nodes along the last axis."""
         masses = np.exp(self.nodes.log_masses)
-        return (self.totals(self.nodes.scores * masses) / (self.totals(masses) + TINY)).T
+        return self.totals(values * masses) / (self.totals(masses) + TINY)
+
+    def mean_scores(self) -> Array:
+        """One row a cell."""
+        return self.averages(self.nodes.scores).T
 
 
 def _panel_masses(log_masses: Array, panels: int, order: int) -> Array:

@@ -1,0 +1,121 @@
+"""How often the 95% intervals of `fit --intervals` hold the truth, and how wide they are.
+
+python benchmarks/intervals.py [--runs N] [--size N] [--fits given,default] [--truths a,b] [--censored]
+
+Each cell gives the percentage of intervals that hold the truth, then their median width in interquartile ranges of
+the truth. `given` fits the true functions, and `default` chooses them. With --censored, each row is still running at
+a random time with a chance of one in three or so.
+"""
+
+import argparse
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+import maxentfit
+
+LEVELS = (0.01, 0.5, 0.99)
+
+
+class Truth(NamedTuple):
+    """`given` holds the arguments of `fit` that describe its family; None where no few functions do."""
+
+    distribution: Any
+    given: dict | None = None
+
+
+class Tabulated:
+    """A density on a fine grid, for truths that SciPy does not have."""
+
+    def __init__(self, density, lower, upper):
+        self.x = np.linspace(lower, upper, 200_001)
+        self.masses = density(self.x) / density(self.x).sum()
+        self.levels = np.cumsum(self.masses)
+
+    def ppf(self, levels):
+        return np.interp(levels, self.levels, self.x)
+
+    def mean(self):
+        return self.x @ self.masses
+
+
+def two_normals(share, mean, sd):
+    return Tabulated(lambda x: (1 - share) * stats.norm.pdf(x) + share * stats.norm.pdf(x, mean, sd), -8, mean + 8)
+
+
+POSITIVE = (0, np.inf)
+TRUTHS = {
+    "normal": Truth(stats.norm(10, 2), {"functions": ["x", "x^2"]}),
+    "exponential": Truth(stats.expon(), {"functions": ["x"], "support": POSITIVE}),
+    "gamma": Truth(stats.gamma(3), {"functions": ["x", "ln(x)"]}),
+    "weibull": Truth(stats.weibull_min(1.5)),
+    "logistic": Truth(stats.logistic()),
+    "lognormal": Truth(stats.lognorm(1), {"functions": ["ln(x)", "ln(x)^2"]}),
+    "student t": Truth(stats.t(4), {"functions": ["ln(1+x^2/4)"]}),
+    "pareto": Truth(stats.pareto(2.5), {"functions": ["ln(x)"], "support": (1, np.inf)}),
+    "beta": Truth(stats.beta(4, 2), {"functions": ["ln(x)", "ln(1-x)"], "support": (0, 1)}),
+    "uniform": Truth(stats.uniform(3.3, 4)),
+    "double well": Truth(
+        Tabulated(lambda x: np.exp(0.3 * x + 2 * x**2 - x**4), -4, 4), {"functions": ["x", "x^2", "x^3", "x^4"]}
+    ),
+    "two modes": Truth(two_normals(0.4, 5, 0.7)),
+    "far cluster": Truth(two_normals(0.08, 20, 1)),
+    "poisson": Truth(stats.poisson(6), {"functions": ["x"], "prior": "poisson(mean=1)"}),
+    "geometric": Truth(stats.geom(0.2, loc=-1), {"functions": ["x"], "support": POSITIVE, "discrete": True}),
+}
+
+
+def draw(truth, size, censored, generator):
+    """The arguments of `fit` that hold the rows."""
+    values = truth.ppf(generator.random(size))
+    if not censored:
+        return {"values": values}
+    stops = truth.ppf(np.sqrt(generator.random(size)))
+    return {"lower": np.minimum(values, stops), "upper": np.where(values <= stops, values, np.inf)}
+
+
+def intervals(rows, choices, seed):
+    """One row for each quantile, and a last for the mean."""
+    found = maxentfit.fit(**rows, **choices, intervals=True, seed=seed).extras["intervals"]
+    by_level = {row["p"]: row["interval"] for row in found["quantiles"]}
+    return [*(by_level[level] for level in LEVELS), found["mean"]["interval"]]
+
+
+def summary(name, choices, arguments):
+    truth = TRUTHS[name].distribution
+    generator = np.random.default_rng([arguments.seed, list(TRUTHS).index(name)])
+    found = []
+    for run in range(arguments.runs):
+        rows = draw(truth, arguments.size, arguments.censored, generator)
+        try:
+            found.append(intervals(rows, choices, run))
+        except maxentfit.SolveError:  # a clear failure is no interval, and is counted apart
+            continue
+    lower, upper = np.array(found).transpose(2, 0, 1)
+    true = np.append(truth.ppf(LEVELS), truth.mean())
+    covered = ((lower <= true) & (true <= upper)).mean(axis=0)
+    widths = np.median(upper - lower, axis=0) / np.ptp(truth.ppf([0.25, 0.75]))
+    cells = "".join(f"{100 * share:8.1f} {width:6.2f}" for share, width in zip(covered, widths))
+    return f"{cells}{np.isinf(upper - lower).any(axis=1).mean():11.1%}{arguments.runs - len(found):8}"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=400)
+    parser.add_argument("--size", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--fits", default="given,default")
+    parser.add_argument("--truths", default=",".join(TRUTHS))
+    parser.add_argument("--censored", action="store_true")
+    arguments = parser.parse_args()
+    print(f"{'':22}" + "".join(f"{name:>15}" for name in (*LEVELS, "mean")) + "  unbounded  failed")
+    for kind in arguments.fits.split(","):
+        for name in arguments.truths.split(","):
+            choices = TRUTHS[name].given if kind == "given" else {}
+            if choices is not None:
+                print(f"{kind:8}{name:14}{summary(name, choices, arguments)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,175 @@
+"""Models that the likelihood leaves plausible, drawn at random: the source of intervals for given functions.
+
+Each draw goes from the maximum in a random direction, until the log-likelihood has fallen as far as a normal draw's
+would. So the draws follow the likelihood's skew, which is what a tail's interval depends on.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from maxentfit.core.arrays import TINY, Array, distinct
+from maxentfit.core.density.model import Density
+from maxentfit.core.errors import SolveError
+from maxentfit.core.samples.sample import Sample
+from maxentfit.core.solver.batch import Cells, Neighbourhood, blocks
+from maxentfit.inference.cell_counts import CellCounts, Runs, count_in_cells, running_sums
+from maxentfit.inference.cell_family import CellFamily, atom_shares, family_of_density
+
+# The cells' edges, as levels of the model's CDF: so close that a draw is all but proportional to it within a cell.
+_TAIL_LEVELS = np.append(np.geomspace(1e-12, 1e-5, 15)[:-1], np.geomspace(1e-5, 0.02, 22)[:-1])
+_LEVELS = np.concatenate([_TAIL_LEVELS, np.linspace(0.02, 0.98, 65), 1 - _TAIL_LEVELS])
+_GAUSS_ORDER = 3
+_BLOCK = 256  # draws handled together, to keep the arrays in the processor's cache
+
+_MOST_TRIES = 25
+_CLOSE_ENOUGH = 0.005  # in the root of the deviance, as a share
+_MOST_STRETCH = 2.0  # in one try
+# Levels that bound the outermost band of a tail, and the band inside it. A tail that falls has less in the outermost.
+_OUTER_BAND, _INNER_BAND = 1e-9, 1e-6
+_VISIBLE_MASS = 1e-4
+# A draw's mean is taken for infinite when the tail beyond this level gives this share of its mean distance.
+_FAR_LEVEL, _FAR_SHARE = 1e-11, 0.1
+_SHAPE_PRIOR_SD = 0.35  # of each added direction's tilt: enough to turn an exponential into a Weibull of shape 0.7
+
+
+class MeanDraws(NamedTuple):
+    """Each draw's mean lies between these. They differ where a tail is too heavy for the mean to be pinned down."""
+
+    least: Array
+    most: Array
+
+
+class PlausibleModels:
+    """With `reshaped`, the draws may also leave the model's family: both tails and the middle can bend.
+
+    `marks` are further edges for the cells.
+    """
+
+    def __init__(self, model: Density, around: Neighbourhood, sample: Sample, marks: Array, *, reshaped: bool) -> None:
+        self.model = model
+        self.reshaped = reshaped
+        self.counted = count_in_cells(sample, model, np.append(model.with_atoms(()).ppf(_LEVELS), marks))
+        self.edges = self.counted.edges
+        self.cells = Cells(around, self.edges, _GAUSS_ORDER)
+        family = family_of_density(model, self.edges, self.cells)
+        self.base = family.base
+        self.below = np.cumsum(self.base)
+        self.above = np.cumsum(self.base[::-1])[::-1]
+        self.family = self._with_shapes(family) if reshaped else family
+
+    def _with_shapes(self, family: CellFamily) -> CellFamily:
+        """For each tail, the scores of a gamma's and a Weibull's shape; and two waves across the middle."""
+        middle = self.below - self.base / 2
+        shapes = [np.cos(2 * np.pi * middle), np.cos(3 * np.pi * middle)]
+        for beyond in (self.below, self.above):
+            hazard = np.maximum(-np.log(beyond - self.base / 2), self.base / 2)
+            shapes += [np.log(hazard), hazard * np.log(hazard)]
+        centred = np.array(shapes) - (np.array(shapes) @ self.base)[:, None]
+        scaled = centred / (np.sqrt(centred**2 @ self.base)[:, None] + TINY)
+        precisions = np.append(family.precisions, np.full(len(scaled), _SHAPE_PRIOR_SD**-2))
+        return CellFamily(self.base, np.vstack([family.scores, scaled]), precisions)
+
+    def draw(self, count: int, generator: np.random.Generator) -> Array:
+        """The tilts of `count` plausible models."""
+        if not self.family.size:
+            return np.zeros((count, 0))
+        runs, counts = _occupied(self.counted)
+        maximum = self.family.maximise(runs, counts)
+        if not maximum.converged[0]:
+            raise SolveError("the likelihood has no clear maximum, so there are no intervals. Use fewer functions.")
+        peak = maximum.tilts[0]
+        curvatures, directions = np.linalg.eigh(maximum.information[0])
+        root = directions / np.sqrt(curvatures)
+        # Opposite draws come in pairs, which steadies the ends of an interval.
+        normals = generator.standard_normal(((count + 1) // 2, self.family.size))
+        normals = np.vstack([normals, -normals])[:count] @ self._widening(peak, root, runs, counts)
+        steps = normals @ root.T
+        distances = np.linalg.norm(normals, axis=1)
+        for block in blocks(count, _BLOCK):
+            steps[block] *= self._stretches(peak, steps[block], distances[block], runs, counts)[:, None]
+        # Without added shapes the model itself is the maximum, and the cells' maximum is only its approximation.
+        return peak + steps if self.reshaped else steps
+
+    def _widening(self, peak: Array, root: Array, runs: Runs, counts: Array) -> Array:
+        """Where the rows' scores vary more than the model expects, as under wrong functions, the draws do too."""
+        scores = root.T @ self.family.row_scores(self.family.probabilities(peak[None]), runs)[0]
+        variances, directions = np.linalg.eigh((scores * counts) @ scores.T)
+        return (directions * np.sqrt(np.maximum(variances, 1))) @ directions.T
+
+    def _stretches(self, peak: Array, steps: Array, distances: Array, runs: Runs, counts: Array) -> Array:
+        """The multiple of each step at which the root of the deviance reaches its distance."""
+        top = self._heights(peak[None], runs, counts)
+        stretches, short, long = np.ones(len(steps)), np.zeros(len(steps)), np.full(len(steps), np.inf)
+        rows = np.arange(len(steps))
+        for _ in range(_MOST_TRIES):
+            here = stretches[rows]
+            falls = top - self._heights(peak + here[:, None] * steps[rows], runs, counts)
+            reached = np.sqrt(2 * np.maximum(falls, 0)) / distances[rows]
+            short[rows] = np.where(reached < 1, here, short[rows])
+            long[rows] = np.where(reached < 1, long[rows], here)
+            # The root of the deviance is nearly in proportion to the stretch. Where it is not, bisect.
+            proposed = here * np.minimum(1 / reached, _MOST_STRETCH)
+            inside = (proposed > short[rows]) & (proposed <= long[rows]) & (reached < _MOST_STRETCH)
+            stretches[rows] = np.where(inside, proposed, (short[rows] + long[rows]) / 2)
+            at_a_wall = short[rows] > (1 - _CLOSE_ENOUGH) * long[rows]
+            stretches[rows[at_a_wall]] = short[rows[at_a_wall]]
+            rows = rows[~at_a_wall & ~(np.abs(reached - 1) < _CLOSE_ENOUGH)]
+            if not len(rows):
+                break
+        return stretches
+
+    def _heights(self, tilts: Array, runs: Runs, counts: Array) -> Array:
+        """The log-likelihoods; minus infinity where a tail turns up, since such a tilt is no density."""
+        probabilities = self.family.probabilities(tilts)
+        heights = self.family.log_likelihoods(tilts, probabilities, runs, counts)
+        for beyond, end in zip((self.below, self.above), self.model.bounds):
+            if np.isinf(end):
+                outer = probabilities @ (beyond <= _OUTER_BAND)
+                inner = probabilities @ (beyond <= _INNER_BAND) - outer
+                heights[outer > np.maximum(inner, _VISIBLE_MASS)] = -np.inf
+        return heights
+
+    def quantile_levels(self, probabilities: Array, levels: Array) -> Array:
+        """For each draw and each level: the model's CDF at the draw's quantile. 0 or 1 where it is out of reach."""
+        own = np.append(0, self.below)
+        found = np.array([np.interp(levels, cdf, own) for cdf in running_sums(probabilities)])
+        found[found < _OUTER_BAND] = 0.0
+        found[found > 1 - _OUTER_BAND] = 1.0
+        return found
+
+    def means(self, probabilities: Array) -> MeanDraws:
+        centre = self.model.median()
+        at_atoms = atom_shares(self.model, self.edges, self.base)
+        offsets = self.cells.averages(self.cells.x - centre) * (1 - at_atoms.sum(axis=0))
+        offsets += np.array([atom.x - centre for atom in self.model.atoms]) @ at_atoms
+        far_below = (self.below <= _FAR_LEVEL) & np.isinf(self.model.bounds.lower)
+        far_above = (self.above <= _FAR_LEVEL) & np.isinf(self.model.bounds.upper)
+        near = ~far_below & ~far_above
+        means = centre + probabilities[:, near] @ offsets[near]
+        distance = probabilities @ np.abs(offsets)
+        pull_down = probabilities[:, far_below] @ offsets[far_below]
+        pull_up = probabilities[:, far_above] @ offsets[far_above]
+        return MeanDraws(
+            least=np.where(-pull_down > _FAR_SHARE * distance, -np.inf, means + pull_down),
+            most=np.where(pull_up > _FAR_SHARE * distance, np.inf, means + pull_up),
+        )
+
+    def density_ratios(self, probabilities: Array, x: Array) -> Array:
+        """Each draw's density over the model's, in the cell of each x."""
+        cell = self.edges.searchsorted(x)
+        return probabilities[:, cell] / self.base[cell]
+
+
+def marks_around(x: Array) -> Array:
+    """Edges that give each of these increasing places a narrow cell of its own."""
+    margins = np.diff(x) / 8
+    return distinct(np.append(x[:-1] + margins, x[1:] - margins))
+
+
+def _occupied(counted: CellCounts) -> tuple[Runs, Array]:
+    """The runs that hold rows, and their counts as one row."""
+    runs, held = counted.runs, counted.counts > 0
+    return Runs(runs.first[held], runs.stop[held], runs.upper[held], runs.cells), counted.counts[None, held]
