@@ -1,4 +1,4 @@
-"""Replicates as counts in cells, for samples that are rounded, discrete, binned or very large."""
+"""Replicates as counts in cells, for samples that are rounded, discrete or very large."""
 
 from __future__ import annotations
 
@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maxentfit.core.arrays import TINY, Array, distinct
+from maxentfit.core.arrays import Array
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.samples import edf
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.solver.batch import Cells, blocks
+from maxentfit.inference.cell_counts import cell_probabilities, edges_around, row_weights, running_sums
 from maxentfit.inference.nearby import neighbourhood
 
 _QUANTILE_CELLS = 300  # so many that the statistics of the cells are those of the values
@@ -28,14 +29,22 @@ _STATISTICS_BLOCK = 32
 _MANY_CELLS = 200
 _SINGLE_VALUE_WIDTH = 1.5  # in steps: a narrower cell holds one rounded value
 _AT_THE_END = 1e-9  # in steps: a function may be singular at a rounded value this near the support's end
-_MOST_SCORING_STEPS = 50
-_RIDGE = 1e-9  # keeps the information invertible when there are fewer bins than functions
-_LONGEST_STEP = 0.5  # in standard deviations of the scores
-_CONVERGED = 1e-6
+
+
+def tested_levels(n: int, cells: int) -> Array:
+    """Levels of the model's CDF that make this many even cells, and more towards both ends."""
+    tail = np.geomspace(_ROWS_BEYOND_CELLS / max(n, cells), 1 / cells, _TAIL_CELLS)
+    return np.concatenate([tail, np.arange(1, cells) / cells, 1 - tail])
+
+
+def cell_statistics(counts: Array, probabilities: Array, n: float) -> edf.Statistics:
+    totals = running_sums(counts)
+    sf = running_sums(probabilities[..., ::-1])[..., ::-1]
+    return edf.of_path(running_sums(probabilities), sf, totals / totals[..., -1:], n)
 
 
 class Binning:
-    """Cells that hold any kind of sample: rounded, discrete, binned, with atoms, or very large.
+    """Cells that hold any sample of values: rounded, discrete, with atoms, or very large.
 
     The data and the replicates are counted in the same cells, so their statistics can be compared.
     """
@@ -45,46 +54,34 @@ class Binning:
         self.model = model
         self.n = max(round(sample.n), 1)
         self.step = 1.0 if model.discrete else resolution
-        self.edges = self._edges()
-        self.probabilities = self.cell_probabilities(model)
+        self.edges = edges_around(model.ppf(tested_levels(self.n, _QUANTILE_CELLS)), sample, model, resolution)
+        self.probabilities = cell_probabilities(model, self.edges)
 
-    def _edges(self) -> Array:
-        if self.sample.censored:
-            ends = np.append(self.sample.intervals.lower, self.sample.intervals.upper)
-            return distinct(ends[np.isfinite(ends)])
-        outermost = _ROWS_BEYOND_CELLS / max(self.n, _QUANTILE_CELLS)
-        tail = np.geomspace(outermost, 1 / _QUANTILE_CELLS, _TAIL_CELLS)
-        levels = np.concatenate([tail, np.arange(1, _QUANTILE_CELLS) / _QUANTILE_CELLS, 1 - tail])
-        atoms = np.array([atom.x for atom in self.model.atoms])
-        x = np.concatenate([self.model.ppf(levels), atoms])
-        x = x[np.isfinite(x)]
-        if not self.step:
-            return distinct(np.concatenate([x, np.nextafter(atoms, -np.inf)]))
-        origin = 0.0 if self.model.discrete else grid_origin(self.sample)
-        points = np.round((x - origin) / self.step)
-        return origin + self.step * distinct(np.concatenate([points - 0.5, points + 0.5]))
-
-    def cell_probabilities(self, model: Distribution) -> Array:
-        """Each is taken from the nearer tail, so that a far cell does not cancel to zero."""
-        cdf = np.concatenate([[0], model.cdf(self.edges), [1]])
-        sf = np.concatenate([[1], model.sf(self.edges), [0]])
-        probabilities = np.maximum(np.where(cdf[1:] < 0.5, np.diff(cdf), -np.diff(sf)), 0)
-        return probabilities / probabilities.sum()
-
-    def observed_counts(self) -> Array:
-        places = np.append(self.sample.values, self.sample.intervals.upper)
-        weights = np.append(self.sample.weights, self.sample.intervals.weights)
-        return np.bincount(self.edges.searchsorted(places), weights, len(self.edges) + 1)
-
-    def statistics(self, counts: Array, probabilities: Array) -> edf.Statistics:
-        totals = _running(counts)
-        sf = _running(probabilities[..., ::-1])[..., ::-1]
-        return edf.of_path(_running(probabilities), sf, totals / totals[..., -1:], self.n)
+    def observed(self, model: Distribution) -> dict[str, float]:
+        """The data's statistics against this model."""
+        counts = np.bincount(self.edges.searchsorted(self.sample.values), self.sample.weights, len(self.edges) + 1)
+        found = cell_statistics(counts, cell_probabilities(model, self.edges), self.n)
+        return {name: float(value) for name, value in found.items()}
 
     def fixed_replicates(self, count: int, generator: np.random.Generator) -> Iterator[edf.Statistics]:
+        cells = np.arange(len(self.probabilities))
         for block in blocks(count, _FIXED_BLOCK):
-            counts = generator.multinomial(self.n, self.probabilities, block.stop - block.start)
-            yield self.statistics(counts, self.probabilities)
+            counts = self._draw(self.probabilities, cells, block.stop - block.start, generator)
+            yield cell_statistics(counts, self.probabilities, self.n)
+
+    def _draw(self, shares: Array, cells: Array, count: int, generator: np.random.Generator) -> Array:
+        """Counts that add up to n, for shares that lie in these cells."""
+        units = row_weights(self.sample)
+        if (units == 1).all():
+            return generator.multinomial(self.n, shares, count)
+        # With sampling weights, a cell's rows weigh what the data's do at the same place in their order.
+        levels = running_sums(self.probabilities)
+        own_levels = running_sums(self.sample.weights) / self.sample.n
+        squares = np.interp(levels, own_levels, running_sums(self.sample.weights * units) / self.sample.n)
+        cell_units = np.clip(np.nan_to_num(np.diff(squares) / np.diff(levels)), units.min(), units.max())[cells]
+        rows = self.n * shares / cell_units
+        weights = generator.multinomial(max(round(rows.sum()), 1), rows / rows.sum(), count) * cell_units
+        return weights * (self.n / weights.sum(axis=1, keepdims=True))
 
     def refitted_replicates(self, count: int, generator: np.random.Generator) -> Iterator[edf.Statistics]:
         """A refit gives each atom its share of the replicate's rows, and fits the density to the other rows."""
@@ -93,9 +90,10 @@ class Binning:
         atoms = np.array([atom.p for atom in self.model.atoms])
         smooth = self._smooth_probabilities(self.model, atoms @ atom_cells)
         shares = np.append(smooth, atoms)
+        cells = np.append(np.arange(len(smooth)), atom_cells.argmax(axis=1))
         refitter = _CellRefitter(self, self.model) if self.model.weight else None
         for block in blocks(count, _REFIT_BLOCK):
-            drawn = generator.multinomial(self.n, shares / shares.sum(), block.stop - block.start)
+            drawn = self._draw(shares / shares.sum(), cells, block.stop - block.start, generator)
             counts = drawn[:, : len(smooth)]
             at_atoms = drawn[:, len(smooth) :] @ atom_cells
             expected = at_atoms
@@ -104,7 +102,7 @@ class Binning:
                 counts, at_atoms = counts[refits.usable], at_atoms[refits.usable]
                 expected = refits.probabilities * counts.sum(axis=1, keepdims=True) + at_atoms
             for rows in blocks(len(counts), _STATISTICS_BLOCK):
-                yield self.statistics(counts[rows] + at_atoms[rows], expected[rows] / self.n)
+                yield cell_statistics(counts[rows] + at_atoms[rows], expected[rows] / self.n, self.n)
 
     def _atom_cells(self) -> Array:
         """One row an atom, with a 1 in the column of its cell."""
@@ -121,17 +119,6 @@ class Binning:
         return smooth
 
 
-def grid_origin(sample: Sample) -> float:
-    """A value that surely lies on the grid to which the sample was rounded: the commonest."""
-    return float(sample.values[sample.weights.argmax()])
-
-
-def _running(shares: Array) -> Array:
-    """Cumulative sums along the last axis, from 0."""
-    zeros = np.zeros((*shares.shape[:-1], 1))
-    return np.concatenate([zeros, np.cumsum(shares, axis=-1)], axis=-1)
-
-
 class _CellRefits(NamedTuple):
     """A mask of the replicates that could be refitted, and the cell probabilities of those."""
 
@@ -140,21 +127,15 @@ class _CellRefits(NamedTuple):
 
 
 class _CellRefitter:
-    """Refits counts in cells as the data were fitted: bins by their likelihood, and other cells by their moments."""
+    """Refits counts in cells by their moments, as the data were fitted."""
 
     def __init__(self, binning: Binning, model: Density) -> None:
         self.around = neighbourhood(model)
-        self.binned = binning.sample.censored
-        self.cells = Cells(self.around, binning.edges, self._gauss_order(binning))
+        gauss_order = 2 if len(binning.edges) > _MANY_CELLS else 4  # the wider the cells, the more nodes each needs
+        self.cells = Cells(self.around, binning.edges, gauss_order)
         self.scores = self.cells.mean_scores()
-        if binning.step and not model.discrete and not self.binned:
+        if binning.step and not model.discrete:
             self._score_rounded_values(binning, model)
-
-    def _gauss_order(self, binning: Binning) -> int:
-        """The wider the cells, the more nodes each needs."""
-        if self.binned:
-            return 8
-        return 2 if len(binning.edges) > _MANY_CELLS else 4
 
     def _score_rounded_values(self, binning: Binning, model: Density) -> None:
         """The data were fitted at their rounded values, so the replicates are too."""
@@ -168,28 +149,5 @@ class _CellRefitter:
 
     def refit(self, counts: Array) -> _CellRefits:
         shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-        if self.binned:
-            tilts, usable = self._binned_tilts(shares)
-        else:
-            solved = self.around.solve(shares @ self.scores)
-            tilts, usable = solved.tilts, solved.verified
-        return _CellRefits(usable, self.cells.probabilities(tilts[usable]))
-
-    def _binned_tilts(self, shares: Array) -> tuple[Array, Array]:
-        """Fisher scoring of the multinomial likelihood. Returns the tilts, and a mask of those that converged."""
-        nodes = self.cells.nodes
-        tilts = np.zeros((len(shares), self.around.size))
-        for _ in range(_MOST_SCORING_STEPS):
-            masses, _ = nodes.probabilities(tilts)
-            probabilities = self.cells.totals(masses) + TINY
-            sums = self.cells.totals(masses[:, None, :] * nodes.scores)
-            contrasts = sums / probabilities[:, None, :] - sums.sum(axis=2, keepdims=True)
-            information = (contrasts * probabilities[:, None, :]) @ contrasts.transpose(0, 2, 1)
-            gaps = contrasts @ shares[..., None]
-            steps = -np.linalg.solve(information + _RIDGE * np.eye(self.around.size), gaps)[..., 0]
-            lengths = np.abs(steps).max(axis=1, keepdims=True, initial=0)
-            tilts += steps / np.maximum(1, lengths / _LONGEST_STEP)
-            converged = np.abs(gaps[..., 0]).max(axis=1, initial=0) < _CONVERGED
-            if converged.all():
-                break
-        return tilts, converged
+        solved = self.around.solve(shares @ self.scores)
+        return _CellRefits(solved.verified, self.cells.probabilities(solved.tilts[solved.verified]))

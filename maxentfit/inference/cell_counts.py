@@ -58,6 +58,11 @@ class CellCounts(NamedTuple):
     units: int
 
 
+def row_weights(sample: Sample) -> Array:
+    """The weight of one row at each value. It is 1, unless the weights are sampling weights."""
+    return np.where(sample.is_value, sample.weights / sample.ties, 1.0)
+
+
 def running_sums(terms: Array) -> Array:
     """Cumulative sums along the last axis, from 0."""
     zeros = np.zeros((*terms.shape[:-1], 1))
@@ -75,6 +80,14 @@ def cell_probabilities(model: Distribution, edges: Array) -> Array:
 def grid_origin(sample: Sample) -> float:
     """A value that surely lies on the grid to which the sample was rounded: the commonest."""
     return float(sample.values[sample.ties.argmax()])
+
+
+def rounded_like(x: Array, sample: Sample, model: Distribution, step: float) -> Array:
+    """Draws from the model, on the sample's grid. An atom stays as it is."""
+    if not step:
+        return x
+    origin = grid_origin(sample)
+    return np.where(model.pmf(x) > 0, x, origin + step * np.round((x - origin) / step))
 
 
 def edges_around(x: Array, sample: Sample, model: Distribution, step: float) -> Array:
@@ -100,10 +113,11 @@ def count_in_cells(sample: Sample, model: Distribution, x: Array, step: float = 
     if sample.censored:
         least, most = model.cdf(np.array(sample.extent))
         x = np.append(x, model.ppf(np.linspace(least, most, _OBSERVED_CELLS + 1)[1:-1]))
+        x = _onto_near_ends(x, sample, model)
     value_edges = edges_around(x, sample, model, step)
     edges = _between_masses(distinct(np.append(value_edges, ends)), model)
     if not len(sample.values):
-        unit_edges = ends
+        unit_edges = _finite_ends(sample)[0]
     elif step or model.discrete:
         unit_edges = value_edges
     else:
@@ -120,17 +134,31 @@ def count_in_cells(sample: Sample, model: Distribution, x: Array, step: float = 
     return CellCounts(edges, runs, counts, units)
 
 
-def _common_ends(sample: Sample) -> Array:
-    """The finite ends of the intervals; of many, an even spread by weight, which takes in every common one."""
+def _finite_ends(sample: Sample) -> tuple[Array, Array]:
+    """The distinct finite ends of the intervals, and the rows that end at each."""
     lower, upper, weights = sample.intervals
-    ends, weights = np.append(lower, upper), np.tile(weights, 2)
+    ends, end_of_row = np.unique(np.append(lower, upper), return_inverse=True)
     finite = np.isfinite(ends)
-    ends, weights = ends[finite], weights[finite]
-    if len(distinct(ends)) <= _MOST_ENDS:
-        return distinct(ends)
-    order = np.argsort(ends, kind="stable")
-    running = np.cumsum(weights[order])
-    return distinct(ends[order][running.searchsorted(np.linspace(0, running[-1], _MOST_ENDS))])
+    return ends[finite], np.bincount(end_of_row, np.tile(weights, 2), len(ends))[finite]
+
+
+def _common_ends(sample: Sample) -> Array:
+    """Of many ends, an even spread by weight, which takes in every common one."""
+    ends, weights = _finite_ends(sample)
+    if len(ends) <= _MOST_ENDS:
+        return ends
+    running = np.cumsum(weights)
+    return distinct(ends[running.searchsorted(np.linspace(0, running[-1], _MOST_ENDS))])
+
+
+def _onto_near_ends(x: Array, sample: Sample, model: Distribution) -> Array:
+    """Each edge moves to an interval's end if one is near, so that narrow bins fall whole into the cells."""
+    ends = _finite_ends(sample)[0]
+    x = distinct(x)
+    levels, end_levels = model.cdf(x), model.cdf(ends)
+    nearest = np.rint(np.interp(levels, end_levels, np.arange(len(ends)))).astype(int)
+    is_near = np.abs(end_levels[nearest] - levels) < np.gradient(levels) if len(x) > 1 else False
+    return np.where(is_near, ends[nearest], x)
 
 
 def _between_masses(edges: Array, model: Distribution) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,15 +10,20 @@ import numpy as np
 from maxentfit.core.arrays import quiet
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
-from maxentfit.core.errors import InputError, MaxentError, SolveError
+from maxentfit.core.errors import MaxentError, SolveError
 from maxentfit.core.parallel import Workers
 from maxentfit.core.samples import edf
-from maxentfit.core.samples.collector import Collector
+from maxentfit.core.samples.collector import sample_of
+from maxentfit.core.samples.rounding import detect_resolution
 from maxentfit.core.samples.sample import Sample
-from maxentfit.core.solver.batch import blocks
-from maxentfit.inference.binning import Binning, grid_origin
+from maxentfit.core.solver.batch import Cells, blocks
+from maxentfit.inference.binning import Binning
+from maxentfit.inference.cell_counts import rounded_like
+from maxentfit.inference.cell_family import CellFamily, family_of_density, family_through
+from maxentfit.inference.censoring import CensoredCells
+from maxentfit.inference.nearby import neighbourhood
 from maxentfit.inference.null_distributions import fixed_model_p_values
-from maxentfit.inference.replicates import MOST_POINTS, point_replicates
+from maxentfit.inference.replicates import PointReplicates
 from maxentfit.selection.candidate import fit_basis
 
 Refit = Callable[[Sample], Distribution]
@@ -26,6 +31,7 @@ Refit = Callable[[Sample], Distribution]
 _ROUNDING_MATTERS = 0.02  # the likeliest cell's probability, times sqrt(n): the most that rounding moves sqrt(n) D
 _SURVEYED_VALUES = 256  # enough to find the likeliest cell
 _REPLICATES_IN_TASK = 20
+_GAUSS_ORDER = 3
 _TIE = 1e-9  # a replicate that equals the data but for rounding counts as at least as extreme
 
 
@@ -33,13 +39,16 @@ _TIE = 1e-9  # a replicate that equals the data but for rounding counts as at le
 class NullPlan:
     """How the statistics' null distribution is found. With `refits`, each replicate is fitted as the data were.
 
-    `procedure` repeats a whole fit on each replicate; without it, a density's multipliers are refitted.
+    `procedure` repeats a whole fit on each replicate; without it, a density's multipliers are refitted. `nudged`
+    holds members of a named family, each with one parameter moved a little, with which censored replicates are
+    refitted all at once.
     """
 
     refits: bool
     replicates: int
     seed: int
     procedure: Refit | None = None
+    nudged: Sequence[Distribution] | None = None
 
 
 @dataclass(frozen=True)
@@ -67,47 +76,45 @@ class _Comparison:
         """Whether the textbook tests apply: exact values of a continuous model."""
         return not (self.resolution or self.model.discrete or self.model.atoms or self.sample.censored)
 
-    def binning(self) -> Binning:
-        return Binning(self.sample, self.model, self.resolution)
-
     def statistics(self) -> dict[str, float]:
         if self.sample.censored:
-            return _cell_statistics(self.binning(), self.model)
+            return CensoredCells(self.sample, self.model, self.resolution).observed()
         return edf.of_sample(self.sample, self.model, self.resolution)
 
 
 @quiet
 def goodness_of_fit(sample: Sample, model: Distribution, plan: NullPlan, workers: Workers) -> FitTest:
     sample.require_rows()
-    _require_testable(sample)
     resolution = _effective_resolution(sample, model)
     comparison = _Comparison(sample, model, resolution)
     values = comparison.statistics()
     outside = count_outside(sample, model, resolution)
     if outside:
         return FitTest(values, dict.fromkeys(edf.STATISTICS, 0.0), resolution, outside)
-    if comparison.is_plain and not plan.refits:
+    if not plan.refits and _has_formulas(comparison):
         return FitTest(values, fixed_model_p_values(values, sample, model), resolution)
     observed, batches = _simulate(comparison, values, plan, workers)
     p_values, done = _p_values(observed, batches, plan.replicates, workers)
     return FitTest(values, p_values, resolution, replicates=done, failed_refits=plan.replicates - done)
 
 
-def _require_testable(sample: Sample) -> None:
-    if sample.censored and not sample.is_binned:
-        raise InputError(
-            "gof supports bins that do not overlap, but not censored rows or bins mixed with exact values: their"
-            " statistics would depend on how the censoring arose. Compare models with 'maxentfit rank' instead."
-        )
+def _has_formulas(comparison: _Comparison) -> bool:
+    """Sampling weights are simulated where that is quick; in a large sample their effective size serves."""
+    points = PointReplicates(comparison.sample)
+    return comparison.is_plain and (points.weights is None or not points.is_affordable)
 
 
 def _effective_resolution(sample: Sample, model: Distribution) -> float:
     """A detected grid too fine to move the statistics is ignored, which keeps the textbook values."""
-    if model.discrete or sample.censored:
+    if model.discrete or not len(sample.values):
         return 0.0
+    if sample.stated_resolution is not None:
+        return sample.stated_resolution
     step = sample.resolution
-    if not step or sample.stated_resolution is not None:
-        return step
+    if sample.censored and not sample.is_summary:  # the exact values among such rows may be rounded too
+        step = detect_resolution(sample.values, sample.ties)
+    if not step:
+        return 0.0
     x = sample.reduced(_SURVEYED_VALUES).values
     x = x[model.pmf(x) == 0]
     likeliest = (model.cdf(x + step / 2) - model.cdf(x - step / 2)).max(initial=0)
@@ -128,31 +135,42 @@ def count_outside(sample: Sample, model: Distribution, resolution: float = 0.0) 
     return float(sample.weights[~possible].sum() + sample.intervals.weights[impossible_bins].sum())
 
 
-def _cell_statistics(binning: Binning, model: Distribution) -> dict[str, float]:
-    found = binning.statistics(binning.observed_counts(), binning.cell_probabilities(model))
-    return {name: float(value) for name, value in found.items()}
-
-
 def _simulate(
     comparison: _Comparison, values: dict[str, float], plan: NullPlan, workers: Workers
 ) -> tuple[dict[str, float], Iterable[edf.Statistics]]:
     """The data's statistics, measured as the replicates' are; and batches of the replicates'."""
     sample, model = comparison.sample, comparison.model
+    generator = np.random.default_rng(plan.seed)
+    if sample.censored and (plan.procedure is None or plan.nudged is not None):
+        cells = CensoredCells(sample, model, comparison.resolution)
+        family = _cell_family(cells, plan) if plan.refits else None
+        return cells.observed(family), cells.replicates(family, plan.replicates, generator)
     if plan.procedure is not None:
         tasks = [
             (comparison, plan.procedure, plan.seed, range(block.start, block.stop))
             for block in blocks(plan.replicates, _REPLICATES_IN_TASK)
         ]
         return values, workers.map("Refitting", _one_by_one, tasks)
-    generator = np.random.default_rng(plan.seed)
     tested = _most_likely(sample, model) if plan.refits else model
-    if comparison.is_plain and sample.n <= MOST_POINTS:
-        assert isinstance(model, Density)
-        observed = values if tested is model else edf.of_sample(sample, tested)
-        return observed, point_replicates(model, round(sample.n), plan.replicates, generator)
-    binning = comparison.binning()
-    replicates = binning.refitted_replicates if plan.refits else binning.fixed_replicates
-    return _cell_statistics(binning, tested), replicates(plan.replicates, generator)
+    points = PointReplicates(sample)
+    if not comparison.is_plain or not points.is_affordable:
+        binning = Binning(sample, model, comparison.resolution)
+        replicates = binning.refitted_replicates if plan.refits else binning.fixed_replicates
+        return binning.observed(tested), replicates(plan.replicates, generator)
+    if not plan.refits:
+        return values, points.fixed(plan.replicates, generator)
+    assert isinstance(model, Density)
+    observed = values if tested is model else edf.of_sample(sample, tested)
+    return observed, points.refitted(model, plan.replicates, generator)
+
+
+def _cell_family(cells: CensoredCells, plan: NullPlan) -> CellFamily:
+    model = cells.model
+    if plan.nudged is not None:
+        return family_through(model, plan.nudged, cells.edges)
+    assert isinstance(model, Density)
+    nodes = Cells(neighbourhood(model), cells.edges, _GAUSS_ORDER) if model.weight else None
+    return family_of_density(model, cells.edges, nodes)
 
 
 def _most_likely(sample: Sample, model: Distribution) -> Distribution:
@@ -201,17 +219,14 @@ def _one_by_one(comparison: _Comparison, procedure: Refit, seed: int, indexes: r
 def _draw(comparison: _Comparison, seed: int, indexes: range) -> Iterator[Sample]:
     """Samples recorded as the data were. Each has its own seed, so the division into tasks changes nothing."""
     sample, model, resolution = comparison.sample, comparison.model, comparison.resolution
-    edges = np.concatenate([[-np.inf], comparison.binning().edges, [np.inf]]) if sample.censored else None
+    cells = CensoredCells(sample, model, resolution) if sample.censored else None
+    points = PointReplicates(sample)
     for index in indexes:
-        x = model.rvs(round(sample.n), np.random.default_rng([seed, index]))
-        collector = Collector()
-        if edges is not None:
-            cell = edges.searchsorted(x)
-            collector.add_intervals(edges[cell - 1], edges[cell])
-        elif resolution:
-            origin = grid_origin(sample)
-            rounded = origin + resolution * np.round((x - origin) / resolution)
-            collector.add(np.where(model.pmf(x) > 0, x, rounded))
+        generator = np.random.default_rng([seed, index])
+        if cells is not None:
+            yield cells.draw_sample(generator)
+        elif comparison.is_plain and points.weights is not None and points.is_affordable:
+            yield replace(sample, values=model.ppf(points.draw_levels(1, generator)[0]), totals={}, power_sums=())
         else:
-            collector.add(x)
-        yield replace(collector.sample(), stated_resolution=sample.stated_resolution)
+            x = rounded_like(model.rvs(round(sample.n), generator), sample, model, resolution)
+            yield sample_of(x, resolution=sample.stated_resolution)

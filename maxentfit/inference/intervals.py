@@ -133,9 +133,7 @@ def _outer_draws(least: Array, most: Array, level: float) -> tuple[Array, Array]
     return np.sort(least, axis=0)[rank - 1], np.sort(most, axis=0)[-rank]
 
 
-def _likelihood_limits(
-    plausible: PlausibleModels, tilts: Array, x: Array, level: float
-) -> tuple[_Limits, DensityBand]:
+def _likelihood_limits(plausible: PlausibleModels, tilts: Array, x: Array, level: float) -> tuple[_Limits, DensityBand]:
     levels, means, ratios = [], [], []
     for block in blocks(len(tilts), _BLOCK):
         probabilities = plausible.family.probabilities(tilts[block])

@@ -15,7 +15,7 @@ import numpy as np
 from maxentfit.core.arrays import Array, distinct, normalise_logs
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
-from maxentfit.inference.cell_counts import running_sums
+from maxentfit.inference.cell_counts import row_weights, running_sums
 
 # In a larger sample the rows between these marks are drawn together: a few hundred evenly, and more towards each end.
 _EVEN_MARKS = 400
@@ -32,11 +32,6 @@ _SCALES = np.geomspace(1e-2, 1e2, 46)  # times the median gap, scaled to the las
 # A gap between two modes says nothing of the tail, so each gap may be a stray one, of this much greater scale.
 _STRAY_CHANCE = 0.02
 _STRAY_SCALE = 10.0
-
-
-def row_weights(sample: Sample) -> Array:
-    """The weight of one row at each value. It is 1, unless the weights are sampling weights."""
-    return np.where(sample.is_value, sample.weights / sample.ties, 1.0)
 
 
 class SpacingDraws(NamedTuple):
@@ -130,9 +125,7 @@ class Spacings:
         areas = running_sums(np.diff(self.ranks) * (offsets[:-1] + offsets[1:]) / 2)
         return np.concatenate([[0], np.diff(areas[marks]) / np.diff(self.ranks[marks]), offsets[-1:]])
 
-    def _tail(
-        self, outward: Array, ranks: Array, room: float, count: int, generator: np.random.Generator
-    ) -> _Tail:
+    def _tail(self, outward: Array, ranks: Array, room: float, count: int, generator: np.random.Generator) -> _Tail:
         """`outward` falls from 0 at the outermost row as `ranks` rise.
 
         The j-th gap from the end, times j, is exponential with a mean of scale / j^shape.

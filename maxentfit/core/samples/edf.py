@@ -72,6 +72,27 @@ def of_path(cdf: Array, sf: Array, ecdf: Array, n: float) -> Statistics:
     )
 
 
+@quiet
+def of_weighted_points(cdf: Array, weights: Array) -> Statistics:
+    """The same for observations with unequal weights, which add up to the effective size."""
+    n = float(weights.sum())
+    shares = weights / n
+    after = np.cumsum(shares)
+    middles = after - shares / 2
+    gaps = cdf - middles
+    edges = _bin_edges(n)
+    below_edges = np.array([row.searchsorted(edges) for row in cdf.reshape(-1, len(weights))])
+    return _collect(
+        above=(shares / 2 - gaps).max(axis=-1),
+        below=(shares / 2 + gaps).max(axis=-1),
+        cvm=n * (gaps**2 @ shares + (shares**3).sum() / 12),
+        ad=-n - 2 * (np.log(cdf) @ (weights * middles) + np.log(1 - cdf) @ (weights * (1 - middles))),
+        mean_gap=gaps @ shares,
+        at_edges=np.append(0, after)[below_edges].reshape(*cdf.shape[:-1], -1),
+        n=n,
+    )
+
+
 def _path_heights(cdf: Array, ecdf: Array, levels: Array) -> Array:
     """The sample's CDF where the model's has these levels."""
     cdf, ecdf = np.broadcast_arrays(cdf, ecdf)
