@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from maxentfit.api.choices import fit_options
 from maxentfit.api.inputs import Data, as_sample, is_path
-from maxentfit.api.solve import moment_settings, overridden
+from maxentfit.api.rounded_moments import rounding_variants
+from maxentfit.api.solve import NamedSettings, moment_settings, overridden
 from maxentfit.core.density.history import DataRecord
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError
@@ -18,7 +19,7 @@ from maxentfit.io.moment_files import is_moment_file, knowledge_from
 from maxentfit.io.potentials import as_potential
 from maxentfit.io.text import open_source
 from maxentfit.selection.fitting import fit_sample
-from maxentfit.selection.miller.methods import select_for_moments, select_for_sample
+from maxentfit.selection.miller.methods import select_for_both, select_for_moments, select_for_sample
 from maxentfit.selection.miller.pool import pool_of_moments
 from maxentfit.selection.miller.settings import MethodSettings, choose_method
 from maxentfit.selection.options import FitOptions
@@ -30,11 +31,11 @@ _DEFAULT_POTENTIAL = "classic"
 _CHOICES_FOR_MOMENTS = ("support", "prior", "constants", "discrete")
 
 
-class GivenMoments(NamedTuple):
-    """The keys of a moment file, and the name to use in messages."""
+class Evidence(NamedTuple):
+    """A sample, moments, or both."""
 
-    content: Mapping[str, Any]
-    name: str
+    read_sample: SampleReader | None
+    moments: NamedSettings | None
 
 
 class Selected(NamedTuple):
@@ -46,6 +47,7 @@ def select(
     values: Data = None,
     method: str = "auto",
     *,
+    moments: Any = None,
     potential: Any = None,
     support: Any = None,
     max_active: int | None = None,
@@ -65,7 +67,8 @@ def select(
 ) -> Density:
     """Choose the functions by `auto`, `regression`, `divergence` or `expected`. The steps are in `.selection`.
 
-    `values` is a sample, or moments as `solve` takes them. `options` are those of `fit` that choose the model.
+    `values` is a sample, or moments as `solve` takes them. Beside a sample, `moments` gives known moments: the
+    sample then guides the choice, and the model matches those. `options` are those of `fit` that choose the model.
     """
 
     def read_sample(_: FitOptions) -> Sample:
@@ -80,25 +83,32 @@ def select(
         statistic=statistic,
         keep=keep,
     )
-    evidence = GivenMoments(*moment_settings(values)) if _holds_moments(values) else read_sample
+    if _holds_moments(values):
+        if moments is not None:
+            raise InputError("moments are given twice. Beside moments=, the first argument must be a sample.")
+        evidence = Evidence(None, moment_settings(values))
+    else:
+        has_sample = moments is None or values is not None or lower is not None
+        evidence = Evidence(read_sample if has_sample else None, None if moments is None else moment_settings(moments))
     choices = {"support": support, "potential": potential, **options}
     return run_selection(evidence, method, settings, choices, n).model
 
 
 def run_selection(
-    evidence: SampleReader | GivenMoments,
+    evidence: Evidence,
     method: str,
     settings: MethodSettings,
     choices: Mapping[str, Any],
     n: float | None,
 ) -> Selected:
     """What both the command and `select` do. `choices` are the keyword arguments of `fit` that choose the model."""
-    if isinstance(evidence, GivenMoments):
-        return Selected(_select_from_moments(evidence, method, settings, choices, n), None)
+    if evidence.moments is not None:
+        return _select_with_moments(evidence, method, settings, choices, n)
+    assert evidence.read_sample is not None
     if n is not None:
         raise InputError("--n applies to a moment file; a sample has its own size.")
     options = fit_options(**choices)
-    sample = evidence(options)
+    sample = evidence.read_sample(options)
     return Selected(select_from_sample(sample, method, options, settings), sample)
 
 
@@ -128,26 +138,35 @@ def select_from_sample(sample: Sample, name: str, options: FitOptions, settings:
     return fit_sample(sample, options)
 
 
-def _select_from_moments(
-    moments: GivenMoments, name: str, settings: MethodSettings, choices: Mapping[str, Any], n: float | None
-) -> Density:
+def _select_with_moments(
+    evidence: Evidence, name: str, settings: MethodSettings, choices: Mapping[str, Any], n: float | None
+) -> Selected:
+    assert evidence.moments is not None
     given = {key: value for key, value in choices.items() if value is not None}
     if given.get("average"):  # the default, which the command always passes
         del given["average"]
     chosen_potential = given.pop("potential", None)
     potential = as_potential(chosen_potential or _DEFAULT_POTENTIAL)
     method = choose_method("expected" if name == "auto" else name, settings, potential.max_active)
-    if method.name != "expected":
-        raise InputError(f"--method {name} needs a sample, not moments. Use --method expected.")
+    if method.name != "expected" and evidence.read_sample is None:
+        raise InputError(f"--method {name} needs a sample. Give one beside the moments, or use --method expected.")
     for key in given:
         if key not in _CHOICES_FOR_MOMENTS:
-            raise InputError(f"--{key.replace('_', '-')} applies to a sample, not to moments.")
-    with located(moments.name):
-        known = knowledge_from(overridden(moments.content, {**given, "n": n}), potential.templates)
+            raise InputError(f"--{key.replace('_', '-')} applies to a sample alone, not to moments.")
+    sample = None if evidence.read_sample is None else evidence.read_sample(FitOptions())
+    with located(evidence.moments.name):
+        known = knowledge_from(overridden(evidence.moments.settings, {**given, "n": n}), potential.templates)
         problem = known.problem()
-        names = known.names(problem.support)
-        pool = pool_of_moments(problem, names, potential, n=known.n, restrict=chosen_potential is not None)
-        model = select_for_moments(pool, method)
-    if known.n is None:
-        return model
-    return model.annotated(data=DataRecord(n=known.n, dropped=0))
+        pool = pool_of_moments(
+            problem,
+            known.names(problem.support),
+            potential,
+            n=known.n,
+            restrict=chosen_potential is not None,
+            variants=rounding_variants(known),
+        )
+        model = select_for_moments(pool, method) if sample is None else select_for_both(sample, pool, method)
+    # The model was not fitted to the sample, so it keeps no record of it, and gof takes the model as specified.
+    if known.n is not None:
+        model = model.annotated(data=DataRecord(n=known.n, dropped=0))
+    return Selected(model, sample)

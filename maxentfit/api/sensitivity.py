@@ -38,7 +38,7 @@ def sensitivity(
     points: int = 50,
     seed: int = 0,
 ) -> Document:
-    """The effect of errors in a model's moments: the Jacobian, bands, and the distribution of the divergence.
+    """The effect of errors in a model's moments: on its multipliers, its density and its CDF, and as a divergence.
 
     `alpha` is 0.1 by default, or 1 standard error for sampling errors. With `data`, thresholds apply to
     Kolmogorov's D against that sample.
@@ -107,6 +107,7 @@ def _document(model: Density, question: SensitivityQuestion, found: Sensitivity)
         draws=question.draws,
         jacobian=found.jacobian,
         one_at_a_time=found.one_at_a_time,
+        multipliers=found.multipliers,
         most_influential=found.most_influential,
         bands={"x": found.x, **_band_entries("pdf", found.pdf), **_band_entries("cdf", found.cdf)},
         infeasible=found.infeasible,

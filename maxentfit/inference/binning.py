@@ -59,9 +59,22 @@ class Binning:
 
     def observed(self, model: Distribution) -> dict[str, float]:
         """The data's statistics against this model."""
-        counts = np.bincount(self.edges.searchsorted(self.sample.values), self.sample.weights, len(self.edges) + 1)
-        found = cell_statistics(counts, cell_probabilities(model, self.edges), self.n)
+        found = cell_statistics(self._counts(self.sample), cell_probabilities(model, self.edges), self.n)
         return {name: float(value) for name, value in found.items()}
+
+    def observed_refit(self) -> dict[str, float] | None:
+        """The data's statistics once they are refitted as a replicate is; None if that fails."""
+        assert isinstance(self.model, Density)
+        counts = self._counts(self.sample)
+        smooth = self._counts(self.sample.without_atoms(self.model.atoms))
+        refits = _CellRefitter(self, self.model).refit(smooth[None])
+        if not refits.usable[0]:
+            return None
+        expected = refits.probabilities[0] * smooth.sum() + np.maximum(counts - smooth, 0)
+        return {name: float(value) for name, value in cell_statistics(counts, expected / self.sample.n, self.n).items()}
+
+    def _counts(self, sample: Sample) -> Array:
+        return np.bincount(self.edges.searchsorted(sample.values), sample.weights, len(self.edges) + 1)
 
     def fixed_replicates(self, count: int, generator: np.random.Generator) -> Iterator[edf.Statistics]:
         cells = np.arange(len(self.probabilities))

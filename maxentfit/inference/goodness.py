@@ -155,12 +155,17 @@ def _simulate(
     points = PointReplicates(sample)
     if not comparison.is_plain or not points.is_affordable:
         binning = Binning(sample, model, comparison.resolution)
-        replicates = binning.refitted_replicates if plan.refits else binning.fixed_replicates
-        return binning.observed(tested), replicates(plan.replicates, generator)
+        if not plan.refits:
+            return binning.observed(model), binning.fixed_replicates(plan.replicates, generator)
+        frees_constants = isinstance(model, Density) and model.diagnostics.get("implicit")
+        observed = binning.observed_refit() if frees_constants else None
+        return observed or binning.observed(tested), binning.refitted_replicates(plan.replicates, generator)
     if not plan.refits:
         return values, points.fixed(plan.replicates, generator)
     assert isinstance(model, Density)
     observed = values if tested is model else edf.of_sample(sample, tested)
+    if model.diagnostics.get("implicit"):  # a replicate's refit frees these constants, so the data's must too
+        observed = points.observed_refit(sample, model) or observed
     return observed, points.refitted(model, plan.replicates, generator)
 
 

@@ -142,7 +142,8 @@ def _likelihood_limits(plausible: PlausibleModels, tilts: Array, x: Array, level
         ratios.append(plausible.density_ratios(probabilities, x))
     model = plausible.model
     lower, upper = _outer_draws(np.vstack(levels), np.vstack(levels), level)
-    least_mean, most_mean = _outer_draws(*np.hstack(means), level)
+    least_means, most_means = np.hstack(means)
+    least_mean, most_mean = _outer_draws(least_means, most_means, level)
     limits = _Limits(np.append(model.ppf(lower), least_mean), np.append(model.ppf(upper), most_mean))
     pdf = np.exp(model.smooth_logpdf(x))
     least, most = _outer_draws(np.vstack(ratios), np.vstack(ratios), level)
@@ -183,7 +184,7 @@ def _disagreements(limits: _Limits, witness: _Limits) -> list[str]:
 
 
 def _unbounded(ends: list[list[float]]) -> list[str]:
-    is_open = np.isinf(ends).any(axis=1)
+    is_open = np.array([math.isinf(lower) or math.isinf(upper) for lower, upper in ends])
     if not is_open.any():
         return []
     return [f"The data do not bound {_listed(is_open)} on both sides: a tail may be too heavy, or too little seen."]

@@ -106,6 +106,17 @@ class Perturber:
             return None
         return density if density.basis == basis else None
 
+    def multiplier_changes(self, draws: Perturbed) -> Array:
+        """One row for each draw that has a density: the change in lambda0, then in each of the other multipliers."""
+        tilts, log_totals = [draws.tilts], [draws.log_totals]
+        form = self.model.form
+        for density in draws.alone:
+            change = density.lambdas - form.multipliers
+            tilts.append(change @ self.around.colouring)
+            log_totals.append(density.lambda0 - form.integral.log_total + change @ self.around.means)
+        changes = np.vstack(tilts) @ self.changes
+        return np.column_stack([np.hstack(log_totals) - changes @ self.model.moments, changes])
+
     @quiet
     def pdfs(self, draws: Perturbed, x: Array) -> Array:
         """One row for each draw that has a density: the batched ones, then the others."""

@@ -32,7 +32,8 @@ class PointReplicates:
     """
 
     def __init__(self, sample: Sample) -> None:
-        self.weights = None if (row_weights(sample) == 1).all() else sample.weights
+        are_counts = (row_weights(sample) == 1).all() and not (sample.weights % 1).any()
+        self.weights = None if are_counts else sample.weights
         self.size = round(sample.n) if self.weights is None else len(self.weights)
         self.is_affordable = self.size <= _MOST_POINTS and not sample.is_summary
 
@@ -51,7 +52,7 @@ class PointReplicates:
 
     def refitted(self, model: Density, count: int, generator: np.random.Generator) -> Iterator[edf.Statistics]:
         around = neighbourhood(model)
-        cells = Cells(around, model.ppf(np.arange(1, _CDF_CELLS) / _CDF_CELLS))
+        cells = _even_cells(around, model)
         for batch in self._batches(count):
             levels = self.draw_levels(batch.stop - batch.start, generator)
             solved = around.solve(self._mean_scores(around, model, levels))
@@ -60,6 +61,17 @@ class PointReplicates:
             if len(levels):
                 _move_to_refits(levels, cells.probabilities(solved.tilts[solved.verified]))
                 yield self._statistics(levels)
+
+    def observed_refit(self, sample: Sample, model: Density) -> dict[str, float] | None:
+        """The data's statistics once they are refitted as a replicate is; None if that fails."""
+        values = sample.values if self.weights is not None else np.repeat(sample.values, sample.weights.astype(int))
+        around = neighbourhood(model)
+        solved = around.solve(around.whiten(sample.expect(around.basis.functions)[None]))
+        if not solved.verified[0]:
+            return None
+        levels = np.minimum(model.cdf(values), _GREATEST_LEVEL)[None]
+        _move_to_refits(levels, _even_cells(around, model).probabilities(solved.tilts))
+        return {name: float(found[0]) for name, found in self._statistics(levels).items()}
 
     def _batches(self, count: int) -> Iterator[slice]:
         return blocks(count, max(1, _VALUES_IN_MEMORY // self.size))
@@ -79,6 +91,10 @@ class PointReplicates:
             values = evaluate_all(around.basis.functions, x[block])
             means.append(np.average(values, axis=2, weights=self.weights).T)
         return around.whiten(np.concatenate(means))
+
+
+def _even_cells(around: Neighbourhood, model: Density) -> Cells:
+    return Cells(around, model.ppf(np.arange(1, _CDF_CELLS) / _CDF_CELLS))
 
 
 def _weighted_levels(weights: Array, count: int, generator: np.random.Generator) -> Array:

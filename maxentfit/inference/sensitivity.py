@@ -60,6 +60,18 @@ class MeasureDistribution(ProbabilityStatement):
     model: Density | None
 
 
+class MultiplierRange(TypedDict):
+    """A multiplier of the model, with its extremes and middle 90% over the draws. lambda0 is that of the function 1."""
+
+    function: str
+    value: float
+    lower: float
+    p05: float
+    p95: float
+    upper: float
+    max_change: float
+
+
 class Band(NamedTuple):
     """A curve of the model, with its extremes over the draws, as Miller has them, and their middle 90%."""
 
@@ -97,6 +109,7 @@ class Sensitivity:
     thresholds: Sequence[float]
     jacobian: Array
     one_at_a_time: list[SingleError]
+    multipliers: list[MultiplierRange]
     x: Array
     pdf: Band
     cdf: Band
@@ -156,6 +169,7 @@ def analyse_sensitivity(model: Density, question: SensitivityQuestion) -> Sensit
         thresholds=thresholds,
         jacobian=perturber.jacobian(),
         one_at_a_time=_one_at_a_time(perturber, alpha * unit.sizes),
+        multipliers=_multiplier_ranges(model, perturber.multiplier_changes(perturbed)),
         x=x,
         pdf=Band.over(np.exp(model.smooth_logpdf(x)), perturber.pdfs(perturbed, x) * model.weight),
         cdf=Band.over(model.cdf(x), perturber.cdfs(perturbed, x) * model.weight + at_atoms),
@@ -220,6 +234,29 @@ def _one_at_a_time(perturber: Perturber, errors: Array) -> list[SingleError]:
     ]
 
 
+def _multiplier_ranges(model: Density, changes: Array) -> list[MultiplierRange]:
+    values = np.append(model.lambda0, model.lambdas)
+    band = Band.over(values, values + changes)
+    return [
+        MultiplierRange(
+            function=function,
+            value=values[column],
+            lower=band.lower[column],
+            p05=band.p05[column],
+            p95=band.p95[column],
+            upper=band.upper[column],
+            max_change=np.abs(changes[:, column]).max(),
+        )
+        for column, function in enumerate(["1", *model.functions])
+    ]
+
+
+def _quantile(values: Array, draws: int, level: float) -> float:
+    """Among all the draws. Those with no density come last, and a quantile that falls among them is infinite."""
+    position = level * (draws - 1)
+    return float(np.interp(position, np.arange(len(values)), np.sort(values), right=math.inf))
+
+
 def _distribution(values: Array, draws: int, thresholds: Sequence[float]) -> MeasureDistribution:
     """`values` holds the measure of each draw that has a density."""
     fitted = _fitted_density(values)
@@ -235,7 +272,7 @@ def _distribution(values: Array, draws: int, thresholds: Sequence[float]) -> Mea
         **statements[0],
         "statements": statements,
         "mean": values.mean(),
-        "quantiles": dict(zip(map(str, _STATED_LEVELS), np.quantile(values, _STATED_LEVELS))),
+        "quantiles": {str(level): _quantile(values, draws, level) for level in _STATED_LEVELS},
         "model": fitted,
     }
 
@@ -259,7 +296,8 @@ def _notes(perturbed: Perturbed, unmoved: list[str]) -> list[str]:
     if perturbed.infeasible:
         notes.append(
             f"{perturbed.infeasible} of {len(perturbed.divergence)} draws have no density."
-            " They count as above every threshold."
+            " They count as above every threshold, in the probabilities and the quantiles."
+            " The mean, the bands and the multipliers' ranges cover the other draws only."
         )
     if perturbed.given_up:
         notes.append(

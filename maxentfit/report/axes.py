@@ -11,6 +11,7 @@ from maxentfit.core.distribution import Distribution
 
 _SQUEEZED = 12  # interquartile ranges across the picture; beyond that the bulk is too narrow to see
 _LEAST_LOG_RATIO = 20  # between the ends; over less, a log axis is nearly linear
+_MOST_LINEAR_INTEGERS = 200  # up to this many, each can have its own dot
 _NEAR_ZERO = 3  # interquartile ranges: an asinh axis magnifies only what lies around 0
 
 
@@ -50,8 +51,18 @@ class Axis(NamedTuple):
 def choose_axis(model: Distribution, lower: float, upper: float) -> Axis:
     """Linear, unless a tail would squeeze the middle half of the probability out of sight."""
     first, median, third = model.ppf([0.25, 0.5, 0.75])
+    if not model.discrete:
+        return axis_between(lower, upper, np.array([first, median, third]))
+    if upper - lower < _MOST_LINEAR_INTEGERS:
+        return Axis("linear")
+    # The cell of 0 or 1 reaches too near zero for a log axis.
+    return axis_between(min(lower, 0.0), upper, np.array([first, median, max(third, first + 1)]))
+
+
+def axis_between(lower: float, upper: float, quartiles: Array) -> Axis:
+    first, median, third = quartiles
     spread = float(third - first)
-    if model.discrete or not upper - lower > _SQUEEZED * spread > 0:
+    if not upper - lower > _SQUEEZED * spread > 0:
         return Axis("linear")
     if lower > 0 and upper > _LEAST_LOG_RATIO * lower:
         return Axis("log")

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from contextlib import ExitStack
 from dataclasses import fields, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -8,8 +9,10 @@ import click
 
 from maxentfit.cli import options
 from maxentfit.cli.output import Output, warn_all
+from maxentfit.core.errors import InputError
 
 if TYPE_CHECKING:
+    from maxentfit.api.select import Evidence
     from maxentfit.core.samples.sample import Sample
     from maxentfit.io.tables.samples import Request
     from maxentfit.io.text import Source
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
     epilog=options.example("maxentfit select sample_data/yield.csv --method divergence --support 0,1"),
 )
 @click.argument("data", type=options.FILE, metavar="DATA|MOMENTS")
+@click.argument("moments", type=options.FILE, required=False)
 @click.option("--method", default="auto", metavar="NAME", help="auto, regression, divergence or expected.")
 @options.potential_option
 @click.option(
@@ -53,27 +57,53 @@ if TYPE_CHECKING:
 @options.size_option
 @options.auto_options
 @options.data_options()
-@options.output_options("the density, the CDF difference and a Q-Q plot")
-def command(data: str, method: str, n: float | None, request: Request, out: Output, **choices: Any) -> None:
+@options.output_options("the density beside the sample's, the CDF difference and a Q-Q plot")
+def command(
+    data: str, moments: str | None, method: str, n: float | None, request: Request, out: Output, **choices: Any
+) -> None:
     """Choose the active set of functions for a sample or a moment file, and show every step.
 
     auto is the choice that fit makes. The other three are Miller's methods; they use the classic set unless told
-    otherwise, and only expected can work from moments alone.
+    otherwise, and only expected can work from moments alone. Given both DATA and MOMENTS, the sample guides the
+    choice, and the model matches the known moments.
     """
-    from maxentfit.api.select import GivenMoments, SampleReader, run_selection
-    from maxentfit.io.moment_files import is_moment_file, read_moment_file
+    from maxentfit.api.select import run_selection
     from maxentfit.io.text import open_source
     from maxentfit.selection.miller.settings import MethodSettings
 
+    if data == moments:
+        raise InputError("DATA and MOMENTS are the same file. Give a sample, and beside it a moment file.")
     settings = MethodSettings(**{setting.name: choices.pop(setting.name) for setting in fields(MethodSettings)})
-    evidence: GivenMoments | SampleReader
-    with open_source(data) as source:
-        if is_moment_file(source):
-            evidence = GivenMoments(read_moment_file(source, request.dialect), source.name)
-        else:
-            evidence = partial(_read_sample, source, replace(request, bounded=method == "auto"))
+    with ExitStack() as stack:
+        sources = [stack.enter_context(open_source(path)) for path in (data, moments) if path is not None]
+        evidence = _evidence(sources, replace(request, bounded=method == "auto"))
         selected = run_selection(evidence, method, settings, choices, n)
-    out.emit_model(selected.model, selected.sample, steps=True)
+    if out.plot:
+        from maxentfit.report.plots.densities import plot_selection
+
+        plot_selection(out.plot, selected.model, selected.sample)
+    replace(out, plot=None).emit_model(selected.model, selected.sample, steps=True)
+
+
+def _evidence(sources: list[Source], request: Request) -> Evidence:
+    """Each file is told by its content, so the two may come in either order."""
+    from maxentfit.api.select import Evidence
+    from maxentfit.api.solve import NamedSettings
+    from maxentfit.io.moment_files import is_moment_file, read_moment_file
+
+    moment_files = [source for source in sources if is_moment_file(source)]
+    tables = [source for source in sources if not is_moment_file(source)]
+    if len(tables) > 1:
+        raise InputError(
+            f"{tables[1].name} is not a moment file: it needs 'moments:', or the columns function and value."
+            " select takes one sample, and at most one moment file."
+        )
+    if len(moment_files) > 1:
+        raise InputError("both files hold moments. Give a sample beside one, or merge them with 'maxentfit moments'.")
+    moments = None
+    if moment_files:
+        moments = NamedSettings(read_moment_file(moment_files[0], request.dialect), moment_files[0].name)
+    return Evidence(partial(_read_sample, tables[0], request) if tables else None, moments)
 
 
 def _read_sample(source: Source, request: Request, chosen: FitOptions) -> Sample:

@@ -10,41 +10,78 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
-from maxentfit.core.errors import visible
+from maxentfit.core.errors import InputError, visible
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.samples.turnbull import as_points
 from maxentfit.core.support import Support
 from maxentfit.report.axes import Axis, choose_axis
-from maxentfit.report.plots.figures import DATA_COLOUR, MODEL_COLOUR, SECOND_COLOUR, Panel, figure, set_scale
+from maxentfit.report.plots.comparisons import (
+    CDF_TITLE,
+    draw_cdf_difference,
+    draw_quantiles,
+    sample_cdf,
+    variable_name,
+)
+from maxentfit.report.plots.figures import MODEL_COLOUR, SECOND_COLOUR, Panel, figure, legend_above, set_scale
 from maxentfit.report.plots.histograms import draw_histogram
+from maxentfit.selection.miller.differentiation import SampleDensity, sample_density
+from maxentfit.selection.miller.settings import Method
 
 MOST_PANELS = 24
 _CURVE_POINTS = 600
 _MOST_DOTS = 200  # integers; over more than these, a discrete model is drawn as a curve
-_CDF_POINTS = 512
 # The probability left out of the picture on each side: less for a model alone than where data set the range.
 _TAIL_ALONE = 0.001
 _TAIL_BESIDE_DATA = 0.02
-_HEADROOM = 1.1
-_ATOM_HEIGHT = 0.9  # of the panel: an atom has no density, so its line is only a mark
-_NORMAL_95 = 1.96
-_CDF_TITLE = "Sample CDF less the model's"
+_HEADROOM = 1.05
+_ATOM_MARKERS = "os^Dv*PX"
+_VISIBLE_EXTRAPOLATION = 0.02  # of the curve's length: a shorter piece would not be worth a line in the legend
 
 
 def plot_model(path: str, model: Distribution, sample: Sample | None = None) -> None:
     """Alone: the density and the CDF. With data: the density over a histogram, the CDF difference, and a Q-Q plot."""
     if sample is None:
-        with figure(path, 2) as (density, cdf):
-            axis, x = draw_density(density, model, None)
-            cdf.plot(x, model.cdf(x), color=MODEL_COLOUR, drawstyle="steps-post" if model.discrete else "default")
-            cdf.set(title="CDF", xlabel="x")
-            set_scale(cdf, "x", axis.name, axis.width)
-        return
+        _plot_alone(path, model)
+    else:
+        _plot_with_data(path, model, sample, None)
+
+
+def plot_selection(path: str, model: Density, sample: Sample | None) -> None:
+    """The model's picture, with the sample's density as Miller's methods see it: the slope of its grouped CDF."""
+    if sample is None:
+        _plot_alone(path, model)
+    else:
+        _plot_with_data(path, model, sample, _differentiated(model, sample))
+
+
+def _differentiated(model: Density, sample: Sample) -> SampleDensity | None:
+    if model.discrete or sample.censored or not model.weight:
+        return None
+    settings = {} if model.selection is None else model.selection.get("settings", {})
+    scheme = settings.get("differentiation", Method.differentiation)
+    try:
+        x, heights = sample_density(sample.without_atoms(model.atoms), scheme, settings.get("groups", Method.groups))
+    except InputError:  # too few different values to have a slope
+        return None
+    return SampleDensity(x, heights * model.weight)
+
+
+def _plot_alone(path: str, model: Distribution) -> None:
+    with figure(path, 2) as (density, cdf):
+        axis, x = draw_density(density, model, None)
+        places = [atom.x for atom in model.atoms if axis.name != "log" or atom.x > 0]
+        x = np.sort(np.concatenate([x, places, np.nextafter(places, -np.inf)]))
+        cdf.plot(x, model.cdf(x), color=MODEL_COLOUR, drawstyle="steps-post" if model.discrete else "default")
+        cdf.set(title="CDF", xlabel="x")
+        set_scale(cdf, "x", axis.name, axis.width)
+
+
+def _plot_with_data(path: str, model: Distribution, sample: Sample, slopes: SampleDensity | None) -> None:
     with figure(path, 3) as (density, difference, quantiles):
-        axis, _ = draw_density(density, model, sample)
-        points = as_points(sample, model)
-        _draw_cdf_difference(difference, model, points, axis)
-        _draw_quantiles(quantiles, model, points, axis)
+        axis, _ = draw_density(density, model, sample, slopes=slopes)
+        cdf = sample_cdf(sample, model)
+        draw_cdf_difference(difference, model, sample, cdf, axis)
+        draw_quantiles(quantiles, model, sample, cdf, axis)
 
 
 def plot_many(
@@ -58,8 +95,9 @@ def plot_many(
     with figure(path, len(names)) as panels:
         for panel, name in zip(panels, names):
             has_rows = name in samples and samples[name].n > 0
-            draw_density(panel, models[name], samples[name] if has_rows else None)
-            panel.set(title=visible(titles.get(name, name)), xlabel="")
+            axis, _ = draw_density(panel, models[name], samples[name] if has_rows else None)
+            scale = "" if axis.name == "linear" else f"{axis.name} axis"
+            panel.set(title=visible(titles.get(name, name)), xlabel=scale)
         if len(models) > MOST_PANELS:
             panels[0].figure.suptitle(f"The first {MOST_PANELS} of {len(models)}")
 
@@ -68,22 +106,25 @@ def plot_ranking(path: str, models: Mapping[str, Distribution], sample: Sample) 
     best = next(iter(models.values()))
     with figure(path, 2) as (density, difference):
         axis, x = draw_density(density, best, sample, curve=False)
-        places, shares = _sample_cdf(as_points(sample, best))
+        cdf = sample_cdf(sample, best)
         for name, model in models.items():
-            density.plot(x, _heights(model, x, axis), label=name, marker="." if model.discrete else None)
-            difference.plot(places, shares - _middle_cdf(model, places))
-        density.legend()
+            density.plot(x, _heights(model, x, axis), marker="." if model.discrete else None)
+            difference.plot(cdf.x, cdf.less(model), label=name)
         difference.axhline(0, color="grey", linewidth=0.5)
-        difference.set(title=_CDF_TITLE, xlabel=density.get_xlabel())
+        difference.set(title=CDF_TITLE, xlabel=variable_name(sample))
         set_scale(difference, "x", axis.name, axis.width)
+        legend_above(difference)
 
 
-def draw_density(panel: Panel, model: Distribution, sample: Sample | None, curve: bool = True) -> tuple[Axis, Array]:
+def draw_density(
+    panel: Panel, model: Distribution, sample: Sample | None, curve: bool = True, slopes: SampleDensity | None = None
+) -> tuple[Axis, Array]:
     """Returns the axis, and the places along it at which the curve is drawn."""
-    smooth = model.with_atoms(()) if isinstance(model, Density) and model.weight else model
-    if sample is not None and not sample.is_binned:
-        sample = as_points(sample, model)
-    rest = _rows_beside_atoms(sample, model)
+    if isinstance(model, Density) and not model.weight:
+        return _draw_point_masses(panel, model, sample)
+    smooth = model.with_atoms(()) if isinstance(model, Density) else model
+    seen = _range_seen(model)
+    rest = _rows_to_draw(sample, model)
     shown = _shown_range(smooth, rest)
     axis = choose_axis(smooth, *shown)
     tallest = 0.0
@@ -93,19 +134,53 @@ def draw_density(panel: Panel, model: Distribution, sample: Sample | None, curve
     x = np.arange(math.floor(shown.lower), shown.upper + 1.0) if as_dots else axis.spaced(*shown, _CURVE_POINTS)
     heights = _heights(model, x, axis)
     if curve:
-        panel.plot(x, heights, "o" if as_dots else "-", color=MODEL_COLOUR, markersize=4)
-    _draw_band(panel, model, axis)
-    top = _top(heights, tallest)
+        _draw_curve(panel, x, heights, seen.contains(x), as_dots)
+    top = max(_top(heights, tallest), _draw_band(panel, model, axis, limit=2 * _top(heights, tallest)))
+    if slopes is not None:
+        dots = slopes.heights * axis.stretch(slopes.x)
+        panel.plot(slopes.x, dots, ".", color=SECOND_COLOUR, markersize=4, label="slope of the sample's CDF")
+        top = max(top, min(_HEADROOM * dots.max(), 2 * top))
     _draw_atoms(panel, model, axis, shown, top)
-    panel.set(title=_density_title(model, axis), xlabel=_variable_name(sample), ylim=(0, top))
+    panel.set(title=_density_title(model, axis), xlabel=variable_name(sample), ylim=(0, _HEADROOM * top))
     set_scale(panel, "x", axis.name, axis.width)
+    legend_above(panel)
     return axis, x
 
 
-def _rows_beside_atoms(sample: Sample | None, model: Distribution) -> Sample | None:
+def _draw_point_masses(panel: Panel, model: Density, sample: Sample | None) -> tuple[Axis, Array]:
+    """With no density beside them, the atoms can have their probabilities as heights."""
+    x, probabilities = np.array(model.atoms).T
+    panel.vlines(x, 0, probabilities, color=MODEL_COLOUR, linewidth=1)
+    panel.plot(x, probabilities, "o", color=MODEL_COLOUR, markersize=4)
+    if sample is not None and len(sample.values):
+        shares = sample.weights / sample.n
+        panel.plot(sample.values, shares, "_", color=SECOND_COLOUR, markersize=12, label="share of the rows")
+    panel.set(title="Probability", xlabel=variable_name(sample))
+    panel.set_ylim(bottom=0)
+    legend_above(panel)
+    margin = (np.ptp(x) or 1.0) / 20
+    return Axis("linear"), np.linspace(x[0] - margin, x[-1] + margin, _CURVE_POINTS)
+
+
+def _range_seen(model: Distribution) -> Support:
+    """The range of the data that the model was fitted to; all of the line if there were none."""
+    if not isinstance(model, Density) or model.data is None:
+        return Support()
+    least, most = model.data.get("min"), model.data.get("max")
+    if least is None or most is None:
+        return Support()
+    return Support(least, most)
+
+
+def _rows_to_draw(sample: Sample | None, model: Distribution) -> Sample | None:
+    """The rows beside the atoms. Censored rows are drawn only where they say something."""
     if sample is None:
         return None
-    rest = sample.without_atoms(model.atoms)
+    rows = sample
+    if sample.censored and not sample.is_binned:
+        rows = as_points(sample, model)
+        rows = rows.without(rows.values[~sample.extent.contains(rows.values)].tolist())
+    rest = rows.without_atoms(model.atoms)
     return rest if rest.n else None
 
 
@@ -119,80 +194,53 @@ def _shown_range(smooth: Distribution, rest: Sample | None) -> Support:
 def _heights(model: Distribution, x: Array, axis: Axis) -> Array:
     """Per unit of the axis, so that areas are probabilities on every scale."""
     if model.discrete:
-        return np.asarray(model.pdf(np.round(x)))
+        return np.asarray(model.pdf(np.round(x)) * axis.stretch(x))
     density = np.exp(model.smooth_logpdf(x)) if isinstance(model, Density) else model.pdf(x)
     return np.asarray(density * axis.stretch(x))
 
 
+def _draw_curve(panel: Panel, x: Array, heights: Array, is_seen: Array, as_dots: bool) -> None:
+    """Beyond the data the curve is dashed, or its dots are hollow."""
+    if (~is_seen).mean() < _VISIBLE_EXTRAPOLATION:
+        is_seen = np.ones(len(x), dtype=bool)
+    style = {"color": MODEL_COLOUR, "markersize": 4}
+    panel.plot(x, np.where(is_seen, heights, np.nan), "o" if as_dots else "-", **style)
+    if not is_seen.all():
+        beyond = np.where(is_seen, np.nan, heights)
+        panel.plot(x, beyond, "o" if as_dots else "--", fillstyle="none", label="beyond the data", **style)
+
+
 def _top(heights: Array, tallest_bar: float) -> float:
-    """The top of the panel. A pole of the density is cut off, or it would flatten everything else."""
+    """The greatest height to show. A pole of the density is cut off, or it would flatten everything else."""
     finite = heights[np.isfinite(heights)]
     cut_off = 3 * np.quantile(finite, 0.95) + 2 * tallest_bar
     tallest = max(tallest_bar, min(finite.max(initial=0), cut_off))
-    return _HEADROOM * tallest if tallest > 0 else 1.0
+    return tallest if tallest > 0 else 1.0
 
 
-def _draw_band(panel: Panel, model: Distribution, axis: Axis) -> None:
-    if not isinstance(model, Density) or not model.extras.get("intervals"):
-        return
-    band = model.extras["intervals"]["density"]
-    x = np.asarray(band["x"])
-    stretch = axis.stretch(x)
-    panel.fill_between(x, band["lower"] * stretch, band["upper"] * stretch, color=MODEL_COLOUR, alpha=0.2, linewidth=0)
+def _draw_band(panel: Panel, model: Distribution, axis: Axis, limit: float) -> float:
+    """Returns the height that the band needs, up to the limit."""
+    intervals = model.extras.get("intervals") if isinstance(model, Density) else None
+    if not intervals or not intervals.get("density"):
+        return 0.0
+    # In a loaded model, an infinite end has become None.
+    x, lower, upper = (np.array(intervals["density"][key], dtype=float) for key in ("x", "lower", "upper"))
+    lower, upper = lower * axis.stretch(x), upper * axis.stretch(x)
+    label = f"{100 * intervals['level']:g}% interval"
+    panel.fill_between(x, lower, upper, color=MODEL_COLOUR, alpha=0.2, linewidth=0, label=label)
+    return min(float(np.nan_to_num(upper).max()), limit)
 
 
 def _draw_atoms(panel: Panel, model: Distribution, axis: Axis, shown: Support, top: float) -> None:
-    for atom in model.atoms:
-        place = max(atom.x, shown.lower) if axis.name == "log" else atom.x
-        panel.vlines(place, 0, _ATOM_HEIGHT * top, color=SECOND_COLOUR, linewidth=2)
-        panel.annotate(
-            f" P({atom.x:g}) = {atom.p:.2g}",
-            (place, _ATOM_HEIGHT * top),
-            color=SECOND_COLOUR,
-            horizontalalignment="left" if place < (shown.lower + shown.upper) / 2 else "right",
-            verticalalignment="bottom",
-        )
+    """An atom has no density, so its line is only a mark. The legend gives its probability."""
+    for index, atom in enumerate(model.atoms):
+        place = shown.lower if axis.name == "log" and atom.x <= 0 else atom.x
+        marker = _ATOM_MARKERS[index % len(_ATOM_MARKERS)]
+        label = f"P({atom.x:g}) = {atom.p:.2g}" if index < len(_ATOM_MARKERS) else None
+        panel.vlines(place, 0, top, color=SECOND_COLOUR, linewidth=1.5)
+        panel.plot(place, top, marker, color=SECOND_COLOUR, markersize=5, label=label)
 
 
 def _density_title(model: Distribution, axis: Axis) -> str:
-    if model.discrete:
-        return "Probability"
-    if axis.name == "linear":
-        return "Density"
-    return f"Density, per unit of the {axis.name} axis"
-
-
-def _variable_name(sample: Sample | None) -> str:
-    if sample is None or not sample.name:
-        return "x"
-    return visible(sample.name)
-
-
-def _sample_cdf(sample: Sample) -> tuple[Array, Array]:
-    """Places, and the sample's CDF halfway up its step at each."""
-    points = sample.proxy.reduced(_CDF_POINTS)
-    return points.values, (np.cumsum(points.weights) - points.weights / 2) / points.n
-
-
-def _middle_cdf(model: Distribution, x: Array) -> Array:
-    return np.asarray(model.cdf(x) - model.pmf(x) / 2)
-
-
-def _draw_cdf_difference(panel: Panel, model: Distribution, sample: Sample, axis: Axis) -> None:
-    x, shares = _sample_cdf(sample)
-    noise = _NORMAL_95 * np.sqrt(shares * (1 - shares) / sample.n)
-    panel.fill_between(x, -noise, noise, color=DATA_COLOUR, alpha=0.5, linewidth=0, label="95% sampling noise")
-    panel.plot(x, shares - _middle_cdf(model, x), color=MODEL_COLOUR, linewidth=1)
-    panel.set(title=_CDF_TITLE, xlabel=_variable_name(sample))
-    panel.margins(y=0.15)
-    panel.legend(loc="upper right")
-    set_scale(panel, "x", axis.name, axis.width)
-
-
-def _draw_quantiles(panel: Panel, model: Distribution, sample: Sample, axis: Axis) -> None:
-    x, shares = _sample_cdf(sample)
-    panel.plot(x, x, color="grey", linewidth=0.7)
-    panel.plot(model.ppf(shares), x, ".", color=SECOND_COLOUR, markersize=3)
-    panel.set(title="Q-Q plot", xlabel="model", ylabel=_variable_name(sample))
-    set_scale(panel, "x", axis.name, axis.width)
-    set_scale(panel, "y", axis.name, axis.width)
+    what = "Probability" if model.discrete else "Density"
+    return what if axis.name == "linear" else f"{what}, per unit of the {axis.name} axis"

@@ -5,16 +5,29 @@ from __future__ import annotations
 import numpy as np
 
 from maxentfit.core.document import Document
-from maxentfit.report.plots.figures import DATA_COLOUR, MODEL_COLOUR, SECOND_COLOUR, Panel, figure
+from maxentfit.report.axes import axis_between
+from maxentfit.report.plots.figures import (
+    DATA_COLOUR,
+    MODEL_COLOUR,
+    SECOND_COLOUR,
+    Panel,
+    figure,
+    legend_above,
+    set_scale,
+)
 
 _CURVE_LEVELS = np.linspace(0.01, 0.995, 200)
+_PROBABILITY_TICKS = np.linspace(0, 1, 6)
+_MOST_ABOVE_USUAL = 2.5
+_FAR_THRESHOLDS = 50  # a curve that runs this many times further than the thresholds would hide them on a linear axis
 
 
 def plot_sensitivity(path: str, result: Document) -> None:
     with figure(path, 3) as (density, cdf, measure):
         _draw_band(density, result, "pdf", "Density")
         _draw_band(cdf, result, "cdf", "CDF")
-        cdf.legend()
+        cdf.set_yticks(_PROBABILITY_TICKS)
+        legend_above(cdf)
         _draw_measure(measure, result)
 
 
@@ -26,6 +39,11 @@ def _draw_band(panel: Panel, result: Document, curve: str, title: str) -> None:
     panel.fill_between(x, bands[f"{curve}_p05"], bands[f"{curve}_p95"], label="middle 90%", **style)
     panel.plot(x, bands[curve], color=MODEL_COLOUR, label="model")
     panel.set(title=f"{title}, alpha = {result.alpha:.3g}", xlabel="x")
+    axis = axis_between(x[0], x[-1], np.interp([0.25, 0.5, 0.75], bands["cdf"], x))
+    set_scale(panel, "x", axis.name, axis.width)
+    if curve == "pdf":  # one narrow draw would flatten all the others
+        usual = np.nanmax(np.where(np.isfinite(bands["pdf_p95"]), bands["pdf_p95"], np.nan))
+        panel.set_ylim(0, min(panel.get_ylim()[1], _MOST_ABOVE_USUAL * usual))
 
 
 def _draw_measure(panel: Panel, result: Document) -> None:
@@ -40,5 +58,7 @@ def _draw_measure(panel: Panel, result: Document) -> None:
     thresholds = [statement["threshold"] for statement in distribution["statements"]]
     probabilities = [statement["probability_below"] for statement in distribution["statements"]]
     panel.plot(thresholds, probabilities, "o", color=SECOND_COLOUR, label="counted")
-    panel.set(title="Probability below a threshold", xlabel=label, ylim=(0, 1.02))
-    panel.legend(loc="lower right")
+    panel.set(title="Probability below a threshold", xlabel=label, ylim=(0, 1.02), yticks=_PROBABILITY_TICKS)
+    if panel.get_xlim()[1] > _FAR_THRESHOLDS * min(thresholds):
+        set_scale(panel, "x", "log")
+    legend_above(panel)

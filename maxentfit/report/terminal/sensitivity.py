@@ -18,6 +18,7 @@ def show_sensitivity(report: Report, result: Document) -> None:
     report.heading(f"Sensitivity to {result.errors} errors, alpha = {result.alpha:.4g}")
     report.facts(_facts(result))
     _show_one_at_a_time(report, result)
+    _show_multipliers(report, result)
     if len(result.functions) <= _WIDEST_JACOBIAN:
         _show_jacobian(report, result)
     _show_bands(report, result)
@@ -49,7 +50,13 @@ def _statements(symbol: str, distribution: MeasureDistribution) -> list[tuple[st
         if statement["fitted_probability_below"]:
             text += f" (fitted density: {statement['fitted_probability_below']:.3f})"
         facts.append((f"P({symbol} < {statement['threshold']:.4g})", text))
+    quantiles = [f"{float(level):.0%}: {_quantile_text(value)}" for level, value in distribution["quantiles"].items()]
+    facts.append((f"Quantiles of {symbol}", ", ".join(quantiles)))
     return facts
+
+
+def _quantile_text(quantile: float) -> str:
+    return "infeasible" if math.isinf(quantile) else number(quantile, 3)
 
 
 def _divergence_text(divergence: float) -> str:
@@ -62,6 +69,16 @@ def _show_one_at_a_time(report: Report, result: Document) -> None:
         lower, higher = _divergence_text(row["down"]), _divergence_text(row["up"])
         rows.append([row["function"], float(moment), number(row["error"], 3), lower, higher])
     report.table(["One at a time", "Moment", "Error", "J if lower", "J if higher"], rows)
+
+
+def _show_multipliers(report: Report, result: Document) -> None:
+    keys = ("lower", "p05", "value", "p95", "upper")
+    rows = []
+    for row in result.multipliers:
+        values = [float(row[key]) for key in keys]
+        name = "lambda0" if row["function"] == "1" else row["function"]
+        rows.append([name, *(number(value, digits_for(values) - 2) for value in values)])
+    report.table(["Multiplier", "Least", "5%", "Model", "95%", "Most"], rows)
 
 
 def _show_jacobian(report: Report, result: Document) -> None:

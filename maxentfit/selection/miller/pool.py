@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -50,13 +50,15 @@ class Pool:
     """Every potential function with its expected value.
 
     `n` is the size of the sample behind those values, or None if they are exact. `skipped` gives the reason for each
-    function that is left out, and `steps` records the selection as it goes.
+    function that is left out. `variants` holds the problem again for each typed number that was rounded, with that
+    number moved by as much. `steps` records the selection as it goes.
     """
 
     labels: Labels
     problem: Problem
     n: float | None
     skipped: Mapping[str, str] = field(default_factory=dict)
+    variants: Sequence[Problem] = ()
     steps: list[SelectionStep] = field(default_factory=list)
     solved: dict[Labels, Density | None] = field(default_factory=dict)
 
@@ -82,6 +84,13 @@ class Pool:
                 self.solved[labels] = None
         return self.solved[labels]
 
+    def cross_entropy(self, labels: Labels) -> float:
+        """For sample averages, this is minus the log-likelihood of a row, up to a constant."""
+        density = self.solve(labels)
+        if density is None:
+            return math.inf
+        return float(density.form.integral.log_total + density.form.multipliers @ density.form.integral.means)
+
     def result(self, active: Labels) -> Density:
         density = self.solve(active)
         if density is not None:
@@ -92,8 +101,13 @@ class Pool:
     def record(self, phase: str, change: str, active: Labels, **measures: float | None) -> None:
         self.steps.append(SelectionStep(phase, change, self.ordered(active), measures))
 
-    def delete_redundant(self, active: Labels, drop_below: float | None) -> Labels:
-        """Drop, weakest first, each function whose loss moves the density by less than this divergence."""
+    def delete_redundant(
+        self, active: Labels, drop_below: float | None, while_true: Callable[[Labels], bool] | None = None
+    ) -> Labels:
+        """Drop, weakest first, each function whose loss moves the density by less than this divergence.
+
+        With `while_true`, the functions that are left must pass that test too.
+        """
         if drop_below is None:
             drop_below = self._idle_divergence()
         while active:
@@ -102,6 +116,8 @@ class Pool:
                 break
             weakest = min(losses, key=lambda label: losses[label])
             if losses[weakest] >= drop_below:
+                break
+            if while_true is not None and not while_true(without(active, weakest)):
                 break
             active = without(active, weakest)
             self.record("delete", weakest, active, divergence=losses[weakest])
@@ -131,7 +147,13 @@ def without(active: Labels, label: str) -> Labels:
 
 
 def pool_of_moments(
-    problem: Problem, names: Mapping[str, float], potential: Potential, *, n: float | None, restrict: bool
+    problem: Problem,
+    names: Mapping[str, float],
+    potential: Potential,
+    *,
+    n: float | None,
+    restrict: bool,
+    variants: Sequence[Problem],
 ) -> Pool:
     """Known moments as a pool, under the potential set's labels where they match. `restrict` leaves the others out."""
     usable, _ = potential.on(problem.support, names, discrete=problem.discrete)
@@ -148,7 +170,8 @@ def pool_of_moments(
             rows[label] = row
     if not rows:
         raise InputError("there is no moment to select from. Give moments of the potential functions.")
-    return Pool(tuple(rows), problem.subset(list(rows.values())), n, skipped)
+    kept = list(rows.values())
+    return Pool(tuple(rows), problem.subset(kept), n, skipped, [variant.subset(kept) for variant in variants])
 
 
 def _require_agreement(problem: Problem, first: int, second: int) -> None:

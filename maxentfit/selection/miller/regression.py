@@ -50,7 +50,9 @@ def _best_of_each_size(
     """The `keep` subsets of each size that best explain the log-density, each with its adjusted R squared."""
     values, log_prior = pool.problem.basis.at(observed.x)
     response = np.log(observed.heights) - log_prior
-    largest = min(max_active, len(pool.labels), len(observed.x) - _SPARE_POINTS)
+    defined = np.isfinite(values).all(axis=0) & np.isfinite(response)  # a value may lie on a singular end
+    values, response = values[:, defined], response[defined]
+    largest = min(max_active, len(pool.labels), len(response) - _SPARE_POINTS)
     ranked: list[Rows] = [()]
     for size in range(largest + 1):
         fits = {rows: adjusted_r_squared(values[list(rows)], response) for rows in _subsets(len(values), size, ranked)}

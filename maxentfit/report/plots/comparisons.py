@@ -1,0 +1,64 @@
+"""A sample's CDF and quantiles beside a model's."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from maxentfit.core.arrays import Array
+from maxentfit.core.distribution import Distribution
+from maxentfit.core.errors import visible
+from maxentfit.core.samples.sample import Sample
+from maxentfit.core.samples.turnbull import as_points
+from maxentfit.report.axes import Axis
+from maxentfit.report.plots.figures import DATA_COLOUR, MODEL_COLOUR, SECOND_COLOUR, Panel, legend_above, set_scale
+
+CDF_TITLE = "Sample CDF less the model's"
+_CDF_POINTS = 512
+_NORMAL_95 = 1.96
+
+
+class SampleCdf(NamedTuple):
+    """Places, and the sample's CDF halfway up its step at each."""
+
+    x: Array
+    shares: Array
+
+    def less(self, model: Distribution) -> Array:
+        return np.asarray(self.shares - (model.cdf(self.x) - model.pmf(self.x) / 2))
+
+
+def sample_cdf(sample: Sample, model: Distribution) -> SampleCdf:
+    """Censored rows give Turnbull's estimate, only as far as they reach: further out it would echo the model."""
+    points = as_points(sample, model).reduced(_CDF_POINTS)
+    shares = (np.cumsum(points.weights) - points.weights / 2) / points.n
+    seen = sample.extent.contains(points.values)
+    return SampleCdf(points.values[seen], shares[seen])
+
+
+def variable_name(sample: Sample | None) -> str:
+    """A column with no heading is named by its position, which would read as a stray number."""
+    if sample is None or not sample.name or sample.name.isdigit():
+        return "x"
+    return visible(sample.name)
+
+
+def draw_cdf_difference(panel: Panel, model: Distribution, sample: Sample, cdf: SampleCdf, axis: Axis) -> None:
+    panel.plot(cdf.x, cdf.less(model), color=MODEL_COLOUR, linewidth=1)
+    if sample.is_binned or not sample.censored:  # censoring adds noise that this band would leave out
+        noise = _NORMAL_95 * np.sqrt(cdf.shares * (1 - cdf.shares) / sample.n)
+        panel.fill_between(cdf.x, -noise, noise, color=DATA_COLOUR, alpha=0.5, linewidth=0, label="95% sampling noise")
+    else:
+        panel.axhline(0, color="grey", linewidth=0.5)
+    panel.set(title=CDF_TITLE, xlabel=variable_name(sample))
+    set_scale(panel, "x", axis.name, axis.width)
+    legend_above(panel)
+
+
+def draw_quantiles(panel: Panel, model: Distribution, sample: Sample, cdf: SampleCdf, axis: Axis) -> None:
+    panel.plot(cdf.x, cdf.x, color="grey", linewidth=0.7)
+    panel.plot(model.ppf(cdf.shares), cdf.x, ".", color=SECOND_COLOUR, markersize=3)
+    panel.set(title="Q-Q plot", xlabel="model", ylabel=variable_name(sample))
+    set_scale(panel, "x", axis.name, axis.width)
+    set_scale(panel, "y", axis.name, axis.width)
