@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 from maxentfit.api.choices import fit_options
 from maxentfit.api.inputs import Data, as_sample, is_path
-from maxentfit.api.rounded_moments import rounding_variants
 from maxentfit.api.solve import NamedSettings, moment_settings, overridden
 from maxentfit.core.density.history import DataRecord
 from maxentfit.core.density.model import Density
@@ -22,6 +21,7 @@ from maxentfit.selection.fitting import fit_sample
 from maxentfit.selection.miller.methods import select_for_both, select_for_moments, select_for_sample
 from maxentfit.selection.miller.pool import pool_of_moments
 from maxentfit.selection.miller.settings import MethodSettings, choose_method
+from maxentfit.selection.moments.rounded import rounding_variants
 from maxentfit.selection.options import FitOptions
 
 # A file is read once the options are known, so that it can sum the functions as it goes.

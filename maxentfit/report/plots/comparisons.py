@@ -29,11 +29,13 @@ class SampleCdf(NamedTuple):
         return np.asarray(self.shares - (model.cdf(self.x) - model.pmf(self.x) / 2))
 
 
-def sample_cdf(sample: Sample, model: Distribution) -> SampleCdf:
+def sample_cdf(sample: Sample, model: Distribution, axis: Axis) -> SampleCdf:
     """Censored rows give Turnbull's estimate, only as far as they reach: further out it would echo the model."""
     points = as_points(sample, model).reduced(_CDF_POINTS)
     shares = (np.cumsum(points.weights) - points.weights / 2) / points.n
     seen = sample.extent.contains(points.values)
+    if axis.name == "log":
+        seen &= points.values > 0
     return SampleCdf(points.values[seen], shares[seen])
 
 

@@ -33,6 +33,7 @@ _MOST_DOTS = 200  # integers; over more than these, a discrete model is drawn as
 # The probability left out of the picture on each side: less for a model alone than where data set the range.
 _TAIL_ALONE = 0.001
 _TAIL_BESIDE_DATA = 0.02
+_MOST_BEYOND_DATA = 2  # ranges of the data
 _HEADROOM = 1.05
 _ATOM_MARKERS = "os^Dv*PX"
 _VISIBLE_EXTRAPOLATION = 0.02  # of the curve's length: a shorter piece would not be worth a line in the legend
@@ -79,7 +80,7 @@ def _plot_alone(path: str, model: Distribution) -> None:
 def _plot_with_data(path: str, model: Distribution, sample: Sample, slopes: SampleDensity | None) -> None:
     with figure(path, 3) as (density, difference, quantiles):
         axis, _ = draw_density(density, model, sample, slopes=slopes)
-        cdf = sample_cdf(sample, model)
+        cdf = sample_cdf(sample, model, axis)
         draw_cdf_difference(difference, model, sample, cdf, axis)
         draw_quantiles(quantiles, model, sample, cdf, axis)
 
@@ -106,7 +107,7 @@ def plot_ranking(path: str, models: Mapping[str, Distribution], sample: Sample) 
     best = next(iter(models.values()))
     with figure(path, 2) as (density, difference):
         axis, x = draw_density(density, best, sample, curve=False)
-        cdf = sample_cdf(sample, best)
+        cdf = sample_cdf(sample, best, axis)
         for name, model in models.items():
             density.plot(x, _heights(model, x, axis), marker="." if model.discrete else None)
             difference.plot(cdf.x, cdf.less(model), label=name)
@@ -132,10 +133,12 @@ def draw_density(
         tallest = draw_histogram(panel, rest, sample.n, axis, model.discrete)
     as_dots = model.discrete and shown.upper - shown.lower < _MOST_DOTS
     x = np.arange(math.floor(shown.lower), shown.upper + 1.0) if as_dots else axis.spaced(*shown, _CURVE_POINTS)
+    if model.discrete:
+        x = np.unique(np.round(x))
     heights = _heights(model, x, axis)
     if curve:
         _draw_curve(panel, x, heights, seen.contains(x), as_dots)
-    top = max(_top(heights, tallest), _draw_band(panel, model, axis, limit=2 * _top(heights, tallest)))
+    top = max(_top(heights, tallest), _draw_band(panel, model, axis, shown, limit=2 * _top(heights, tallest)))
     if slopes is not None:
         dots = slopes.heights * axis.stretch(slopes.x)
         panel.plot(slopes.x, dots, ".", color=SECOND_COLOUR, markersize=4, label="slope of the sample's CDF")
@@ -188,13 +191,17 @@ def _shown_range(smooth: Distribution, rest: Sample | None) -> Support:
     if rest is None:
         return Support(*smooth.ppf([_TAIL_ALONE, 1 - _TAIL_ALONE]).tolist())
     lower, upper = smooth.ppf([_TAIL_BESIDE_DATA, 1 - _TAIL_BESIDE_DATA]).tolist()
-    return Support(min(rest.proxy.extent.lower, lower), max(rest.proxy.extent.upper, upper))
+    least, most = rest.proxy.extent
+    if most > least:  # far past censored rows, the model's tail would squeeze them out of sight
+        reach = _MOST_BEYOND_DATA * (most - least)
+        lower, upper = max(lower, least - reach), min(upper, most + reach)
+    return Support(min(least, lower), max(most, upper))
 
 
 def _heights(model: Distribution, x: Array, axis: Axis) -> Array:
     """Per unit of the axis, so that areas are probabilities on every scale."""
     if model.discrete:
-        return np.asarray(model.pdf(np.round(x)) * axis.stretch(x))
+        return np.asarray(model.pdf(x) * axis.stretch(x))
     density = np.exp(model.smooth_logpdf(x)) if isinstance(model, Density) else model.pdf(x)
     return np.asarray(density * axis.stretch(x))
 
@@ -218,7 +225,7 @@ def _top(heights: Array, tallest_bar: float) -> float:
     return tallest if tallest > 0 else 1.0
 
 
-def _draw_band(panel: Panel, model: Distribution, axis: Axis, limit: float) -> float:
+def _draw_band(panel: Panel, model: Distribution, axis: Axis, shown: Support, limit: float) -> float:
     """Returns the height that the band needs, up to the limit."""
     intervals = model.extras.get("intervals") if isinstance(model, Density) else None
     if not intervals or not intervals.get("density"):
@@ -227,7 +234,8 @@ def _draw_band(panel: Panel, model: Distribution, axis: Axis, limit: float) -> f
     x, lower, upper = (np.array(intervals["density"][key], dtype=float) for key in ("x", "lower", "upper"))
     lower, upper = lower * axis.stretch(x), upper * axis.stretch(x)
     label = f"{100 * intervals['level']:g}% interval"
-    panel.fill_between(x, lower, upper, color=MODEL_COLOUR, alpha=0.2, linewidth=0, label=label)
+    inside = shown.contains(x)
+    panel.fill_between(x[inside], lower[inside], upper[inside], color=MODEL_COLOUR, alpha=0.2, linewidth=0, label=label)
     return min(float(np.nan_to_num(upper).max()), limit)
 
 

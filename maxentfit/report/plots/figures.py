@@ -121,7 +121,8 @@ def _fit_labels(panel: Panel, widening: float) -> None:
     panel.title.set_text(_wrapped(panel.get_title(), round(_TITLE_WIDTH * widening)))
     panel.xaxis.label.set_text(_wrapped(panel.get_xlabel(), round(_TITLE_WIDTH * widening)))
     panel.yaxis.label.set_text(_wrapped(panel.get_ylabel(), _SIDE_WIDTH))
-    if panel.xaxis.have_units():  # each category or date has its place
+    has_named_ticks = panel.get_xscale() == "linear" and not panel.xaxis.isDefault_majloc
+    if has_named_ticks or panel.xaxis.have_units():
         return
     left, right = sorted(panel.get_xlim())
     ticks = [tick for tick in panel.get_xticks() if left <= tick <= right]
@@ -131,9 +132,8 @@ def _fit_labels(panel: Panel, widening: float) -> None:
     scale = panel.xaxis.get_transform()
     closest = np.diff(scale.transform(ticks)).min() / np.ptp(scale.transform([left, right]))
     stride = math.ceil((longest + 1) / (closest * _TICKS_WIDTH * widening))
-    if stride > 1:
-        anchor = ticks.index(0) if 0 in ticks else 0
-        panel.set_xticks(ticks[anchor % stride :: stride])
+    anchor = ticks.index(0) if 0 in ticks else 0
+    panel.set_xticks(ticks[anchor % stride :: stride])  # fixed even if all stay, or the layout would add more
 
 
 def set_scale(panel: Panel, which: str, name: str, width: float = 1.0) -> None:
@@ -155,3 +155,4 @@ def set_scale(panel: Panel, which: str, name: str, width: float = 1.0) -> None:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
+    panel.autoscale_view()  # the margins were measured on the linear scale
