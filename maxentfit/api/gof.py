@@ -43,6 +43,8 @@ def gof(
     lower: Any = None,
     upper: Any = None,
     resolution: float | None = None,
+    event: Any = None,
+    weight_kind: str | None = None,
     workers: Workers | None = None,
 ) -> Document:
     """Six tests of a model against a sample. Without a model, the sample is fitted first.
@@ -55,7 +57,16 @@ def gof(
     require_range("--bootstrap", bootstrap, 1, limits.REPLICATES)
     require_range("--fail-below", fail_below or 0, 0, 1)
     require_range("--max-ks", max_ks or 0, 0, 1)
-    sample = as_sample(values, column=column, weights=weights, lower=lower, upper=upper, resolution=resolution)
+    sample = as_sample(
+        values,
+        column=column,
+        weights=weights,
+        lower=lower,
+        upper=upper,
+        resolution=resolution,
+        event=event,
+        weight_kind=weight_kind,
+    )
     model = fit_sample(sample, FitOptions()) if density is None else as_model(density)
     own_data = isinstance(model, Density) and sample.matches(model.data)
     refits = (own_data or reselect) if null == "auto" else null == "bootstrap"
@@ -67,12 +78,15 @@ def gof(
         null="bootstrap" if refits else "specified",
         statistics=_statistics_entry(test, sample),
         n=as_count(sample.n),
+        rows=as_count(sample.rows),
+        weight_kind=sample.weight_kind,
+        censored=as_count(sample.intervals.weights.sum()),
         dropped=as_count(sample.dropped),
         outside=as_count(test.outside),
         resolution=test.resolution,
         replicates=test.replicates,
         failed_refits=test.failed_refits,
-        notes=_notes(test, sample, own_data=own_data, refits=refits, conditional=conditional),
+        notes=[*sample.notes, *_notes(test, sample, own_data=own_data, refits=refits, conditional=conditional)],
         fitted_to_these_data=own_data,
         conditional=conditional,
         passed=not reasons,
@@ -147,6 +161,11 @@ def _notes(test: FitTest, sample: Sample, *, own_data: bool, refits: bool, condi
         notes.append("The model was fitted to these data, so p-values that take it as specified are too large.")
     if conditional:
         notes.append("The p-values are conditional on the chosen functions; --reselect repeats the selection too.")
+    if sample.censored and not sample.is_binned:
+        notes.append(
+            "Censored rows test the model only where they were observed, and are taken to have been censored"
+            " independently of their values."
+        )
     if test.failed_refits:
         wanted = test.replicates + test.failed_refits
         notes.append(f"{test.failed_refits} of {wanted} refits failed, and are left out of the p-values.")

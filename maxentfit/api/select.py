@@ -63,6 +63,8 @@ def select(
     lower: Any = None,
     upper: Any = None,
     resolution: float | None = None,
+    event: Any = None,
+    weight_kind: str | None = None,
     **options: Any,
 ) -> Density:
     """Choose the functions by `auto`, `regression`, `divergence` or `expected`. The steps are in `.selection`.
@@ -72,7 +74,16 @@ def select(
     """
 
     def read_sample(_: FitOptions) -> Sample:
-        return as_sample(values, column=column, weights=weights, lower=lower, upper=upper, resolution=resolution)
+        return as_sample(
+            values,
+            column=column,
+            weights=weights,
+            lower=lower,
+            upper=upper,
+            resolution=resolution,
+            event=event,
+            weight_kind=weight_kind,
+        )
 
     settings = MethodSettings(
         max_active=max_active,

@@ -13,7 +13,13 @@ from maxentfit.core.distribution import Distribution
 from maxentfit.core.samples import edf
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.solver.batch import Cells, blocks
-from maxentfit.inference.cell_counts import cell_probabilities, edges_around, row_weights, running_sums
+from maxentfit.inference.cell_counts import (
+    cell_probabilities,
+    edges_around,
+    has_unequal_weights,
+    row_weights,
+    running_sums,
+)
 from maxentfit.inference.nearby import neighbourhood
 
 _QUANTILE_CELLS = 300  # so many that the statistics of the cells are those of the values
@@ -84,9 +90,9 @@ class Binning:
 
     def _draw(self, shares: Array, cells: Array, count: int, generator: np.random.Generator) -> Array:
         """Counts that add up to n, for shares that lie in these cells."""
-        units = row_weights(self.sample)
-        if (units == 1).all():
+        if not has_unequal_weights(self.sample):
             return generator.multinomial(self.n, shares, count)
+        units = row_weights(self.sample)
         # With sampling weights, a cell's rows weigh what the data's do at the same place in their order.
         levels = running_sums(self.probabilities)
         own_levels = running_sums(self.sample.weights) / self.sample.n

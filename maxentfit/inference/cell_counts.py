@@ -12,10 +12,11 @@ from maxentfit.core.samples.sample import Sample
 
 _MOST_ENDS = 100  # of intervals that become edges; any other end moves to the nearest edge
 _OBSERVED_CELLS = 50  # across the range of censored rows, which may be a small part of the model's
+_SAME_WEIGHT = 1e-9
 _LEAST_TAIL = 1e-14  # an edge with less probability beyond it would leave a cell that rounding can empty
 
 
-class Runs(NamedTuple):
+class CellRuns(NamedTuple):
     """Run i covers the cells from first[i] up to, but not including, stop[i]. `upper` marks those past the median."""
 
     first: Array
@@ -53,7 +54,7 @@ class CellCounts(NamedTuple):
     """
 
     edges: Array
-    runs: Runs
+    runs: CellRuns
     counts: Array
     units: int
 
@@ -61,6 +62,11 @@ class CellCounts(NamedTuple):
 def row_weights(sample: Sample) -> Array:
     """The weight of one row at each value. It is 1, unless the weights are sampling weights."""
     return np.where(sample.is_value, sample.weights / sample.ties, 1.0)
+
+
+def has_unequal_weights(sample: Sample) -> bool:
+    """Sampling weights that are all alike are scaled to 1, but for rounding."""
+    return not np.allclose(row_weights(sample), 1, rtol=_SAME_WEIGHT, atol=0)
 
 
 def running_sums(terms: Array) -> Array:
@@ -129,7 +135,7 @@ def count_in_cells(sample: Sample, model: Distribution, x: Array, step: float = 
     first, stop, censored_counts = _censored_runs(sample, model, edges)
     first = np.append(boundaries[:-1], first)
     stop = np.append(boundaries[1:], stop)
-    runs = Runs(first, stop, upper=first > edges.searchsorted(model.median()), cells=cells)
+    runs = CellRuns(first, stop, upper=first > edges.searchsorted(model.median()), cells=cells)
     counts = np.append(np.bincount(unit_of_value, sample.weights, units), censored_counts)
     return CellCounts(edges, runs, counts, units)
 

@@ -11,7 +11,7 @@ from maxentfit.core.arrays import TINY, Array
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.solver.batch import Cells, Nodes
-from maxentfit.inference.cell_counts import Runs, cell_probabilities
+from maxentfit.inference.cell_counts import CellRuns, cell_probabilities
 
 _DEPENDENT = 1e-4  # the cells cannot tell a score from the others when less than this share of it is its own
 _MOST_STEPS = 40
@@ -57,17 +57,17 @@ class CellFamily(NamedTuple):
         probabilities, _ = Nodes(self.scores, np.log(self.base)).probabilities(tilts)
         return probabilities
 
-    def log_likelihoods(self, tilts: Array, probabilities: Array, runs: Runs, counts: Array) -> Array:
+    def log_likelihoods(self, tilts: Array, probabilities: Array, runs: CellRuns, counts: Array) -> Array:
         """With the log of the prior. `probabilities` are those of the tilts."""
         logs = np.log(np.maximum(runs.sums(probabilities), TINY))
         return (counts * logs).sum(axis=1) - tilts**2 @ self.precisions / 2
 
-    def row_scores(self, probabilities: Array, runs: Runs) -> Array:
+    def row_scores(self, probabilities: Array, runs: CellRuns) -> Array:
         """The mean scores within each run less the overall ones; by replicate, direction and run."""
         within = runs.sums(probabilities[:, None, :] * self.scores) / (runs.sums(probabilities)[:, None, :] + TINY)
         return within - (probabilities @ self.scores.T)[..., None]
 
-    def maximise(self, runs: Runs, counts: Array) -> CellMaximum:
+    def maximise(self, runs: CellRuns, counts: Array) -> CellMaximum:
         """Damped Newton steps for every row of counts together."""
         count = len(counts)
         tilts, steps = np.zeros((2, count, self.size))
@@ -93,7 +93,7 @@ class CellFamily(NamedTuple):
                 break
         return CellMaximum(tilts, information, converged)
 
-    def _derivatives(self, tilts: Array, probabilities: Array, runs: Runs, counts: Array) -> tuple[Array, Array]:
+    def _derivatives(self, tilts: Array, probabilities: Array, runs: CellRuns, counts: Array) -> tuple[Array, Array]:
         """The slopes of the log-likelihood, and the information, made positive where censoring has bent it."""
         n = counts.sum(axis=1)
         row_scores = self.row_scores(probabilities, runs)
@@ -108,7 +108,7 @@ class CellFamily(NamedTuple):
         return slopes, (directions * curvatures[:, None, :]) @ directions.transpose(0, 2, 1)
 
 
-def expected_rows(probabilities: Array, runs: Runs, counts: Array) -> Array:
+def expected_rows(probabilities: Array, runs: CellRuns, counts: Array) -> Array:
     """The rows in each cell, with those of each run shared out in proportion to the probabilities."""
     return probabilities * runs.cover(counts / np.maximum(runs.sums(probabilities), TINY))
 

@@ -15,7 +15,7 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.errors import SolveError
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.solver.batch import Cells, Neighbourhood, blocks
-from maxentfit.inference.cell_counts import CellCounts, Runs, count_in_cells, running_sums
+from maxentfit.inference.cell_counts import CellCounts, CellRuns, count_in_cells, running_sums
 from maxentfit.inference.cell_family import CellFamily, atom_shares, family_of_density
 
 # The cells' edges, as levels of the model's CDF: so close that a draw is all but proportional to it within a cell.
@@ -93,13 +93,13 @@ class PlausibleModels:
         # Without added shapes the model itself is the maximum, and the cells' maximum is only its approximation.
         return peak + steps if self.reshaped else steps
 
-    def _widening(self, peak: Array, root: Array, runs: Runs, counts: Array) -> Array:
+    def _widening(self, peak: Array, root: Array, runs: CellRuns, counts: Array) -> Array:
         """Where the rows' scores vary more than the model expects, as under wrong functions, the draws do too."""
         scores = root.T @ self.family.row_scores(self.family.probabilities(peak[None]), runs)[0]
         variances, directions = np.linalg.eigh((scores * counts) @ scores.T)
         return (directions * np.sqrt(np.maximum(variances, 1))) @ directions.T
 
-    def _stretches(self, peak: Array, steps: Array, distances: Array, runs: Runs, counts: Array) -> Array:
+    def _stretches(self, peak: Array, steps: Array, distances: Array, runs: CellRuns, counts: Array) -> Array:
         """The multiple of each step at which the root of the deviance reaches its distance."""
         top = self._heights(peak[None], runs, counts)
         stretches, short, long = np.ones(len(steps)), np.zeros(len(steps)), np.full(len(steps), np.inf)
@@ -121,7 +121,7 @@ class PlausibleModels:
                 break
         return stretches
 
-    def _heights(self, tilts: Array, runs: Runs, counts: Array) -> Array:
+    def _heights(self, tilts: Array, runs: CellRuns, counts: Array) -> Array:
         """The log-likelihoods; minus infinity where a tail turns up, since such a tilt is no density."""
         probabilities = self.family.probabilities(tilts)
         heights = self.family.log_likelihoods(tilts, probabilities, runs, counts)
@@ -169,7 +169,7 @@ def marks_around(x: Array) -> Array:
     return distinct(np.append(x[:-1] + margins, x[1:] - margins))
 
 
-def _occupied(counted: CellCounts) -> tuple[Runs, Array]:
+def _occupied(counted: CellCounts) -> tuple[CellRuns, Array]:
     """The runs that hold rows, and their counts as one row."""
     runs, held = counted.runs, counted.counts > 0
-    return Runs(runs.first[held], runs.stop[held], runs.upper[held], runs.cells), counted.counts[None, held]
+    return CellRuns(runs.first[held], runs.stop[held], runs.upper[held], runs.cells), counted.counts[None, held]

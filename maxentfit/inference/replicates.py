@@ -12,7 +12,7 @@ from maxentfit.core.expressions.evaluate import evaluate_all
 from maxentfit.core.samples import edf
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.solver.batch import Cells, Neighbourhood, blocks
-from maxentfit.inference.cell_counts import row_weights
+from maxentfit.inference.cell_counts import has_unequal_weights
 from maxentfit.inference.nearby import neighbourhood
 
 _MOST_POINTS = 5000  # larger samples are simulated as counts in cells, whose cost does not grow with n
@@ -32,7 +32,7 @@ class PointReplicates:
     """
 
     def __init__(self, sample: Sample) -> None:
-        are_counts = (row_weights(sample) == 1).all() and not (sample.weights % 1).any()
+        are_counts = not has_unequal_weights(sample) and np.allclose(sample.weights, np.rint(sample.weights))
         self.weights = None if are_counts else sample.weights
         self.size = round(sample.n) if self.weights is None else len(self.weights)
         self.is_affordable = self.size <= _MOST_POINTS and not sample.is_summary
@@ -64,7 +64,9 @@ class PointReplicates:
 
     def observed_refit(self, sample: Sample, model: Density) -> dict[str, float] | None:
         """The data's statistics once they are refitted as a replicate is; None if that fails."""
-        values = sample.values if self.weights is not None else np.repeat(sample.values, sample.weights.astype(int))
+        values = (
+            sample.values if self.weights is not None else np.repeat(sample.values, np.rint(sample.weights).astype(int))
+        )
         around = neighbourhood(model)
         solved = around.solve(around.whiten(sample.expect(around.basis.functions)[None]))
         if not solved.verified[0]:

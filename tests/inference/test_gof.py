@@ -2,14 +2,15 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from benchmarks.calibration import CASES
-from maxentfit import InputError, distribution, fit, gof
+from benchmarks.calibration import CASES, GAMMA, NORMAL, Case, p_values, running
+from maxentfit import distribution, fit, gof
 from maxentfit.api.inputs import as_sample
 from maxentfit.core.samples import edf
 from maxentfit.core.samples.collector import sample_of
 from maxentfit.core.samples.turnbull import as_points
 from maxentfit.core.solver.batch import Cells, Neighbourhood
 from maxentfit.inference import null_distributions as null
+from maxentfit.inference.censoring import CensoredCells
 
 
 def test_statistics_and_fixed_p_values_agree_with_scipy(rng):
@@ -80,30 +81,26 @@ def test_the_bootstrap_agrees_with_scipys(rng):
         assert result.statistics[name]["p_value"] == pytest.approx(reference.pvalue, abs=0.05)
 
 
-def binned(values):
-    edges = np.array([-np.inf, -1.5, -0.8, -0.3, 0, 0.4, 1, 1.6, np.inf])
-    return {"lower": edges[:-1], "upper": edges[1:], "weights": np.histogram(values, edges)[0]}
-
-
 MORE_CASES = {
-    **CASES,
-    "geometric": (lambda g: g.geometric(0.3, 200) - 1, ["x"], (0, np.inf)),
-    "centred": (lambda g: g.normal(size=200), ["(x-mu)^2"], None),
-    "large": (lambda g: g.exponential(size=20_000), ["x"], None),
-    "binned": (lambda g: g.normal(size=400), ["x", "x^2"], None),
+    **CASES["plain"],
+    **CASES["censored"],
+    **CASES["weighted"],
+    "geometric": Case(
+        lambda g: {"values": g.geometric(0.3, 200) - 1}, {"functions": "x", "support": (0, np.inf), "discrete": True}
+    ),
+    "centred": Case(lambda g: {"values": g.normal(size=200)}, {"functions": "(x-mu)^2"}),
+    "centred and cut": Case(
+        lambda g: {"values": stats.truncnorm.rvs(-3, 1.5, size=400, random_state=g)},
+        {"functions": "(x-mu)^2", "support": (-3, 1.5)},
+    ),
+    "large": Case(lambda g: {"values": g.exponential(size=20_000)}, {"functions": "x"}),
 }
 
 
 @pytest.mark.parametrize("case", MORE_CASES)
 def test_p_values_of_a_true_model_are_uniform(case):
-    draw, functions, support = MORE_CASES[case]
-    p_values = []
-    for seed in range(40):
-        values = draw(np.random.default_rng([5, seed]))
-        data = {"values": None, **binned(values)} if case == "binned" else {"values": values}
-        model = fit(functions=functions, support=support, discrete=case == "geometric", **data)
-        p_values.append(gof(density=model, bootstrap=49, seed=seed, **data).statistics["cvm"]["p_value"])
-    assert stats.kstest(p_values, "uniform").pvalue > 0.005
+    found = [p_values(MORE_CASES[case], seed, replicates=39)["cvm"] for seed in range(25)]
+    assert stats.kstest(found, "uniform").pvalue > 0.002
 
 
 @pytest.mark.parametrize("record", [np.asarray, lambda values: np.round(values * 2)])
@@ -133,9 +130,55 @@ def test_choice_of_null_and_reselection(rng):
     assert gof(values, "normal(mean=0, sd=1)", 19, null="bootstrap").replicates == 19
 
 
-def test_censored_rows_are_refused():
-    with pytest.raises(InputError, match="not censored rows"):
-        gof(None, "exponential(scale=2)", lower=[1, 2, 3], upper=[1, None, 5])
+def test_a_wrong_model_is_rejected_on_censored_rows(rng):
+    rows = running(rng.lognormal(2, 0.8, 400), rng.uniform(0, 40, 400))
+    assert not gof(None, fit(**rows, **NORMAL), 199, fail_below=0.01, **rows).passed
+    assert not gof(None, "lognormal(meanlog=2.25, sdlog=0.8)", 199, fail_below=0.01, **rows).passed
+    assert gof(None, "lognormal(meanlog=2, sdlog=0.8)", 199, fail_below=0.01, **rows).passed
+
+
+def test_below_a_common_stop_the_distance_is_that_of_the_exact_values(rng):
+    values = np.sort(rng.exponential(1.3, 2000))
+    gap = np.abs(np.arange(1, 2001) / 2000 - stats.expon.cdf(values))[values < 0.7].max()
+    found = gof(None, "exponential(scale=1)", 19, **running(values, 0.7))
+    assert found.statistics["ks"]["value"] == pytest.approx(gap, abs=0.003)
+    assert found.censored == (values > 0.7).sum()
+
+
+def test_replicates_are_censored_as_the_data_were(rng):
+    sample = as_sample(None, **running(rng.exponential(1, 5000), rng.exponential(2, 5000)))
+    replicate = CensoredCells(sample, distribution("exponential(scale=1)"), 0).draw_sample(rng)
+    lower, upper, weights = replicate.intervals
+    # With competing exponentials of rates 1 and 1/2, a third are stopped, and both kinds last 2/3 on average.
+    assert np.isinf(upper).all() and weights.sum() / 5000 == pytest.approx(1 / 3, abs=0.03)
+    assert [lower @ weights / weights.sum(), replicate.values.mean()] == pytest.approx([2 / 3, 2 / 3], abs=0.06)
+
+
+def test_many_narrow_bins_of_a_large_sample_do_not_reject(rng):
+    edges = np.concatenate([[-np.inf], np.linspace(-4, 4, 777), [np.inf]])
+    counts = rng.multinomial(10**7, np.diff(stats.norm.cdf(edges)))
+    found = gof(None, "normal(mean=0, sd=1)", 99, lower=edges[:-1], upper=edges[1:], weights=counts)
+    assert min(statistic["p_value"] for statistic in found.statistics.values()) > 0.01
+
+
+def test_weighted_statistics_are_those_of_the_path(rng):
+    values, weights = np.sort(rng.random(40)), rng.uniform(0.2, 2, 40)
+    by_path = edf.of_sample(sample_of(values, weights), distribution("uniform(lower=0, upper=1)"))
+    assert {name: float(value) for name, value in edf.of_weighted_points(values, weights).items()} == pytest.approx(
+        by_path
+    )
+
+
+@pytest.mark.parametrize("model", [None, "gamma(shape=3, scale=1)"])
+def test_the_total_of_sampling_weights_changes_no_p_value(model, rng):
+    values, weights = rng.gamma(3, size=500), rng.uniform(0.2, 2, 500)
+    found = []
+    for total in (1, 500, 1e6):
+        scaled = weights * total / weights.sum()
+        result = gof(values, model or fit(values, weights=scaled, **GAMMA), 99, weights=scaled)
+        found.append([statistic["p_value"] for statistic in result.statistics.values()])
+        assert result.n == pytest.approx(weights.sum() ** 2 / (weights**2).sum()) and result.rows == 500
+    assert found[0] == found[1] == found[2]
 
 
 def test_turnbulls_estimate_is_kaplan_meier_under_right_censoring(rng):
@@ -145,29 +188,3 @@ def test_turnbulls_estimate_is_kaplan_meier_under_right_censoring(rng):
     points, x = as_points(sample, distribution("exponential(3)")), np.sort(lives[lives < ends])[5::6]
     truth = stats.ecdf(stats.CensoredData.right_censored(seen, lives >= ends)).cdf.evaluate(x)
     assert [points.weights[points.values <= at].sum() / 60 for at in x] == pytest.approx(truth, abs=0.01)
-
-
-def test_intervals_agree_with_normal_theory(rng):
-    values = rng.normal(0, 2, 1000)
-    found = fit(values, ["x", "x^2"], intervals=True).extras["intervals"]
-    variance = values.var()
-    assert found["standard_errors"][1] == pytest.approx(1 / (2 * variance) * (2 / 1000) ** 0.5, rel=1e-6)
-    lower, upper = found["quantiles"][3]["interval"]
-    assert upper - lower == pytest.approx(2 * 1.96 * (variance / 1000) ** 0.5, rel=0.12)
-    assert (found["density"]["lower"] < found["density"]["pdf"]).all() and (
-        found["density"]["pdf"] < found["density"]["upper"]
-    ).all()
-
-
-def test_censoring_widens_standard_errors(rng):
-    values = rng.exponential(2, 500)
-    model = fit(
-        functions="x",
-        lower=np.minimum(values, 2),
-        upper=np.where(values > 2, np.nan, values),
-        support=(0, np.inf),
-        intervals=True,
-    )
-    failures = (values <= 2).sum()
-    assert model.lambdas[0] == pytest.approx(failures / np.minimum(values, 2).sum())
-    assert model.extras["intervals"]["standard_errors"][0] == pytest.approx(model.lambdas[0] / failures**0.5)

@@ -59,3 +59,30 @@ def test_distance_from_a_sample(rng):
     values = rng.beta(4, 2, 300)
     found = sensitivity("beta(alpha=4, beta=2)", 1e-7, 10, data=values).ks
     assert found["mean"] == pytest.approx(stats.kstest(values, stats.beta(4, 2).cdf).statistic, abs=1e-5)
+
+
+def normal_draws(alpha, count):
+    """The means and variances that `sensitivity` draws around E x = 10 and E x^2 = 104."""
+    mean, square = (np.array([10, 104]) * (1 + alpha * np.random.default_rng(0).uniform(-1, 1, (count, 2)))).T
+    return mean, square - mean**2
+
+
+def test_quantiles_count_the_infeasible_draws():
+    result = sensitivity(solve({"x": 10, "x^2": 104}), 0.1, 300)
+    mean, variance = normal_draws(0.1, 300)
+    divergence = (variance / 4 + 4 / variance - 2 + (mean - 10) ** 2 * (1 / 4 + 1 / variance)) / 2
+    assert result.infeasible == (variance <= 0).sum() > 100
+    quantiles = result.to_dict()["divergence"]["quantiles"]
+    assert quantiles["0.5"] == pytest.approx(np.median(np.where(variance > 0, divergence, np.inf)), rel=1e-5)
+    assert quantiles["0.9"] is None
+
+
+def test_the_ranges_of_the_multipliers_against_the_closed_form():
+    result = sensitivity(solve({"x": 10, "x^2": 104}), 0.013, 200)
+    mean, variance = normal_draws(0.013, 200)
+    closed = [mean**2 / variance / 2 + np.log(2 * np.pi * variance) / 2, -mean / variance, 0.5 / variance]
+    assert [row["function"] for row in result.multipliers] == ["1", "x", "x^2"]
+    for row, drawn in zip(result.multipliers, closed):
+        found = [row[key] for key in ("lower", "p05", "p95", "upper")]
+        assert found == pytest.approx(np.quantile(drawn, [0, 0.05, 0.95, 1]), rel=1e-5)
+        assert row["max_change"] == pytest.approx(np.abs(drawn - row["value"]).max(), rel=1e-5)

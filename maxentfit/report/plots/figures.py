@@ -125,7 +125,7 @@ def _fit_labels(panel: Panel, widening: float) -> None:
     if has_named_ticks or panel.xaxis.have_units():
         return
     left, right = sorted(panel.get_xlim())
-    ticks = [tick for tick in panel.get_xticks() if left <= tick <= right]
+    ticks = sorted(tick for tick in panel.get_xticks() if left <= tick <= right)
     if len(ticks) < 2:
         return
     longest = max(map(len, panel.xaxis.get_major_formatter().format_ticks(ticks)))

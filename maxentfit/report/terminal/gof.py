@@ -18,7 +18,7 @@ _TEST_NAMES = {
 
 
 def show_gof(report: Report, result: Document) -> None:
-    report.heading(f"Goodness of fit to {result.n:,} values")
+    report.heading(f"Goodness of fit to {result.rows:,} values")
     report.facts(_facts(result))
     rows = [
         [_TEST_NAMES[name], number(found["value"], 5), number(found["p_value"], 3)]
@@ -36,6 +36,10 @@ def _facts(result: Document) -> list[tuple[str, str]]:
     if result.replicates:
         null += f", {result.replicates:,} replicates"
     facts.append(("Null", null))
+    if result.weight_kind == "sampling":
+        facts.append(("Weights", f"sampling weights, as informative as {result.n:,.0f} equal rows"))
+    if result.censored:
+        facts.append(("Censored", f"{result.censored / result.n:.0%} of the rows are known only to lie in an interval"))
     if result.resolution:
         facts.append(
             ("Rounding", f"values stand for cells {result.resolution:.4g} wide; --resolution 0 makes them exact")

@@ -12,14 +12,14 @@ _SURELY_ROUNDED = 4  # a number with fewer digits, such as 0.45 or 3, may be exa
 _FEWEST_ROUNDED = 3  # numbers that all have fewer digits were stipulated, not measured
 
 
-class _Digits(NamedTuple):
+class _TypedDigits(NamedTuple):
     significant: int
     last_place: int  # the power of ten of the last one
 
 
-def _digits(value: float) -> _Digits:
+def _digits(value: float) -> _TypedDigits:
     _, digits, exponent = Decimal(repr(float(value))).normalize().as_tuple()
-    return _Digits(len(digits), int(exponent))
+    return _TypedDigits(len(digits), int(exponent))
 
 
 def rounding_errors(values: Sequence[float]) -> list[float]:

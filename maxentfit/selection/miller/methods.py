@@ -66,7 +66,7 @@ def select_for_both(sample: Sample, pool: Pool, method: Method) -> Density:
         density = select_for_moments(pool, method)
     else:
         density = _select_for_density(pool, sample, method)
-    return density.annotated(*_disagreement(sample, pool, density))
+    return density.annotated(*sample.notes, *_disagreement(sample, pool, density))
 
 
 def _require_usable(sample: Sample, method: Method, discrete: bool) -> None:

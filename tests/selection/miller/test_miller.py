@@ -5,6 +5,7 @@ from scipy import integrate, stats
 import maxentfit
 from maxentfit import InputError, select, solve
 from maxentfit.selection.miller.differentiation import SCHEMES, differentiate
+from maxentfit.selection.miller.digits import rounding_errors
 from maxentfit.selection.miller.pool import jeffreys_divergence
 from maxentfit.selection.miller.regression import adjusted_r_squared
 
@@ -53,6 +54,78 @@ TABLE_VIII_II = [
 def test_exact_moments_select_the_true_functions(pdf, a, b, active):
     model = select(classic_moments(pdf, a, b), "expected")
     assert model.selection["active"] == active and not model.notes
+
+
+def typed(known, spelling):
+    def rounded(values):
+        return {name: float(spelling.format(value)) for name, value in values.items()}
+
+    ends = [float(spelling.format(end)) for end in known["support"]]
+    return {"support": ends, "constants": rounded(known["constants"]), "moments": rounded(known["moments"])}
+
+
+@pytest.mark.parametrize(("pdf", "a", "b", "active"), TABLE_VIII_II[::2] + TABLE_VIII_II[3:4])
+@pytest.mark.parametrize("spelling", ["{:.5g}", "{:.4f}"])
+def test_typed_moments_select_the_same_functions(pdf, a, b, active, spelling):
+    model = select(typed(classic_moments(pdf, a, b), spelling), "expected")
+    assert model.selection["active"] == active and not model.notes
+
+
+def test_the_digits_given_set_the_tolerance():
+    exact = select({"x": 0.5, "x^2": 0.33333333333333}, support=(0, 1)).selection
+    assert (exact["active"], exact["steps"][-1]["change"]) == ([], "every moment is reproduced")
+    rounded = select({"x": 0.5, "x^2": 0.333}, support=(0, 1)).selection
+    assert rounded["active"] == [] and "digits given" in rounded["steps"][-1]["change"]
+    assert select({"x": 0.5, "x^2": 0.33300001}, support=(0, 1)).selection["active"] != []
+
+
+@pytest.mark.parametrize(
+    ("values", "errors"),
+    [
+        ([1.2833, -0.45, 120.57], [5e-5, 5e-5, 5e-3]),
+        ([12.34567, 0.00012, 0.0], [5e-6, 5e-6, 5e-6]),
+        ([0.5, 0.25, 104.0], [5e-3, 5e-3, 0.5]),
+        ([0.5, 3.0], [0, 0]),
+        ([1 / 3, 0.45], [0, 0]),
+    ],
+)
+def test_rounding_is_read_from_the_digits(values, errors):
+    assert rounding_errors(values) == pytest.approx(errors)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_sample_averages_give_a_model_that_fits_and_a_reason(seed):
+    values = np.random.default_rng(seed).beta(4, 2, 500)
+    model = select(values, "expected", support=(0, 1))
+    assert model.selection["steps"][-1]["change"] == "every error is within sampling noise"
+    best = stats.beta(*stats.beta.fit(values, floc=0, fscale=1))
+    assert model.logpdf(values).sum() > best.logpdf(values).sum() - 0.01
+
+
+@pytest.mark.parametrize("method", ["auto", "regression", "divergence"])
+def test_a_sample_guides_the_choice_and_exact_moments_set_the_multipliers(method, rng):
+    truth = stats.gamma(1.5, scale=2)
+    values, known = truth.rvs(500, rng).clip(max=16), classic_moments(truth.pdf, 0, 17)
+    model = select(values, method, moments=known, max_active=3)
+    x = np.linspace(0.1, 16, 30)
+    assert model.cdf(x) == pytest.approx(truth.cdf(x) / truth.cdf(17), abs=0.01) and not model.notes
+    assert set(np.round(model.moments, 8)) <= set(np.round(list(known["moments"].values()), 8))
+    assert maxentfit.gof(values, model).null == "specified"
+
+
+def test_the_command_takes_both_files_in_either_order_and_plots_the_slopes(cli, tmp_path):
+    files = ["sample_data/yield.csv", "sample_data/beta_moments.yaml"]
+    first = cli("select", *files, "--method", "divergence", "--json", "--plot", "plot.svg").json
+    assert first["lambdas"] == pytest.approx([-3, -1])
+    assert cli("select", *files[::-1], "--method", "divergence", "--json").json == first
+    assert "slope of the sample" in (tmp_path / "plot.svg").read_text()
+    assert "not a moment file" in cli("select", files[0], "sample_data/latency.csv", code=2).err
+    assert "outside the support" in cli("select", "sample_data/latency.csv", files[1], code=2).err
+
+
+def test_a_sample_that_contradicts_the_moments_is_reported(rng):
+    model = select(rng.beta(2, 2, 300), "divergence", moments={"ln(x)": -0.45, "ln(1-x)": -77 / 60}, support=(0, 1))
+    assert "more than chance" in model.notes[0]
 
 
 def test_a_poor_potential_set_is_reported():
