@@ -24,7 +24,7 @@ from maxentfit.inference.censoring import CensoredCells
 from maxentfit.inference.nearby import neighbourhood
 from maxentfit.inference.null_distributions import fixed_model_p_values
 from maxentfit.inference.replicates import PointReplicates
-from maxentfit.selection.candidate import fit_basis
+from maxentfit.selection.maximum import fit_basis
 
 Refit = Callable[[Sample], Distribution]
 

@@ -17,7 +17,7 @@ from maxentfit.inference.nearby import grid_points, neighbourhood, stated_multip
 from maxentfit.inference.plausible import PlausibleModels, marks_around
 from maxentfit.inference.spacings import Spacings
 from maxentfit.selection.ends import Side, natural_end, sample_range
-from maxentfit.selection.likelihood import Grid
+from maxentfit.selection.grid import Grid
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _LEVELS = np.array(QUANTILES)
@@ -197,8 +197,8 @@ def _standard_errors(model: Density, around: Neighbourhood, sample: Sample) -> A
         grid = Grid(sample, around.whole, _GAUSS_ORDER)
         scores, log_masses = around.at(grid.points, grid.log_weights)
         scores = np.where(log_masses > _LOG_NO_MASS, scores, 0)
-        _, lost = grid.data_gap(scores, np.exp(log_masses), np.zeros(around.size))
-        assert lost is not None
+        assert grid.censoring is not None
+        _, lost = grid.censoring.gap_and_loss(scores, np.exp(log_masses))
         information -= lost
     changes = stated_multipliers(model, around).reshape(around.size, len(model.lambdas))
     return np.sqrt(np.einsum("ij,ik,kj->j", changes, np.linalg.inv(information) / sample.n, changes))

@@ -33,6 +33,7 @@ _VISIBLE_MASS = 1e-4
 # A draw's mean is taken for infinite when the tail beyond this level gives this share of its mean distance.
 _FAR_LEVEL, _FAR_SHARE = 1e-11, 0.1
 _SHAPE_PRIOR_SD = 0.35  # of each added direction's tilt: enough to turn an exponential into a Weibull of shape 0.7
+_OWN_PRIOR_SD = 3.0  # so wide that it matters only where a smoothed spline's plain likelihood has no maximum
 
 
 class MeanDraws(NamedTuple):
@@ -69,7 +70,7 @@ class PlausibleModels:
             shapes += [np.log(hazard), hazard * np.log(hazard)]
         centred = np.array(shapes) - (np.array(shapes) @ self.base)[:, None]
         scaled = centred / (np.sqrt(centred**2 @ self.base)[:, None] + TINY)
-        precisions = np.append(family.precisions, np.full(len(scaled), _SHAPE_PRIOR_SD**-2))
+        precisions = np.repeat([_OWN_PRIOR_SD**-2, _SHAPE_PRIOR_SD**-2], [family.size, len(scaled)])
         return CellFamily(self.base, np.vstack([family.scores, scaled]), precisions)
 
     def draw(self, count: int, generator: np.random.Generator) -> Array:
