@@ -105,7 +105,7 @@ def test_sample_averages_give_a_model_that_fits_and_a_reason(seed):
 @pytest.mark.parametrize("method", ["auto", "regression", "divergence"])
 def test_a_sample_guides_the_choice_and_exact_moments_set_the_multipliers(method, rng):
     truth = stats.gamma(1.5, scale=2)
-    values, known = truth.rvs(500, rng).clip(max=16), classic_moments(truth.pdf, 0, 17)
+    values, known = truth.ppf((np.arange(500) + rng.random(500)) / 501), classic_moments(truth.pdf, 0, 17)
     model = select(values, method, moments=known, max_active=3)
     x = np.linspace(0.1, 16, 30)
     assert model.cdf(x) == pytest.approx(truth.cdf(x) / truth.cdf(17), abs=0.01) and not model.notes
