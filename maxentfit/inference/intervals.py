@@ -25,6 +25,8 @@ _BAND_POINTS = 50
 _BLOCK = 2048  # draws handled together, to bound the memory
 _GAUSS_ORDER = 16
 _LOG_NO_MASS = -300  # a score may have overflowed at a node with less mass than this
+# Whole numbers that stop at so common a value, as ratings do, have their true end there.
+_CROWD, _CROWD_SHARE = 5, 0.05
 _WITNESS_LEVEL = 0.99  # of the rows' own intervals, when they are held against those of given functions
 
 
@@ -123,7 +125,9 @@ def _known_support(model: Density, rest: Sample) -> Support:
         is_natural = natural is not None and natural.x == end
         # With given functions, an end that is not the sample's own came from the user or from a singularity.
         is_given = model.selection is None and (end != snug_end or model.discrete)
-        ends.append(end if is_natural or is_given else side.outward * math.inf)
+        is_crowded = rest.weights[rest.values == end].sum() >= max(_CROWD, _CROWD_SHARE * rest.n)
+        is_known = is_natural or is_given or (model.discrete and is_crowded)
+        ends.append(end if is_known else side.outward * math.inf)
     return Support(*ends)
 
 

@@ -24,6 +24,7 @@ _LEVELS = np.concatenate([_TAIL_LEVELS, np.linspace(0.02, 0.98, 65), 1 - _TAIL_L
 _GAUSS_ORDER = 3
 _BLOCK = 256  # draws handled together, to keep the arrays in the processor's cache
 
+_MOST_WIDENING = 3.0  # scores that vary more than this come from outliers, for which no interval can make up
 _MOST_TRIES = 25
 _CLOSE_ENOUGH = 0.005  # in the root of the deviance, as a share
 _MOST_STRETCH = 2.0  # in one try
@@ -98,7 +99,7 @@ class PlausibleModels:
         """Where the rows' scores vary more than the model expects, as under wrong functions, the draws do too."""
         scores = root.T @ self.family.row_scores(self.family.probabilities(peak[None]), runs)[0]
         variances, directions = np.linalg.eigh((scores * counts) @ scores.T)
-        return (directions * np.sqrt(np.maximum(variances, 1))) @ directions.T
+        return (directions * np.sqrt(np.clip(variances, 1, _MOST_WIDENING**2))) @ directions.T
 
     def _stretches(self, peak: Array, steps: Array, distances: Array, runs: CellRuns, counts: Array) -> Array:
         """The multiple of each step at which the root of the deviance reaches its distance."""

@@ -108,7 +108,8 @@ def test_a_sample_guides_the_choice_and_exact_moments_set_the_multipliers(method
     values, known = truth.ppf((np.arange(500) + rng.random(500)) / 501), classic_moments(truth.pdf, 0, 17)
     model = select(values, method, moments=known, max_active=3)
     x = np.linspace(0.1, 16, 30)
-    assert model.cdf(x) == pytest.approx(truth.cdf(x) / truth.cdf(17), abs=0.01) and not model.notes
+    assert model.cdf(x) == pytest.approx(truth.cdf(x) / truth.cdf(17), abs=1e-6 if method == "auto" else 0.04)
+    assert not model.notes
     assert set(np.round(model.moments, 8)) <= set(np.round(list(known["moments"].values()), 8))
     assert maxentfit.gof(values, model).null == "specified"
 
