@@ -10,9 +10,14 @@ import numpy as np
 from maxentfit.core.samples import edf
 from maxentfit.core.samples.collector import sample_of
 from maxentfit.families.catalogue import FAMILIES
-from maxentfit.families.estimators import RUMULY_FAMILIES, estimate
+from maxentfit.families.named import Named
 
+RUMULY_FAMILIES = ("uniform", "normal", "exponential", "laplace")
 STATISTICS = ("ks", "kuiper", "cvm", "ad")
+
+
+def unbiased(family, sample):
+    return Named(family, family.estimation.unbiased(sample))
 
 
 def accuracy(truth, size, runs):
@@ -20,7 +25,7 @@ def accuracy(truth, size, runs):
     generator, right = np.random.default_rng([RUMULY_FAMILIES.index(truth), size]), np.zeros(len(STATISTICS))
     for _ in range(runs):
         sample = sample_of(getattr(generator, truth)(size=size))
-        found = [edf.of_sample(sample, estimate(FAMILIES[name], sample, "unbiased")) for name in RUMULY_FAMILIES]
+        found = [edf.of_sample(sample, unbiased(FAMILIES[name], sample)) for name in RUMULY_FAMILIES]
         right += [RUMULY_FAMILIES[np.argmin([row[key] for row in found])] == truth for key in STATISTICS]
     return dict(zip(STATISTICS, right / runs))
 

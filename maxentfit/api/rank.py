@@ -6,12 +6,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from maxentfit.api.inputs import Data, as_sample
-from maxentfit.core.document import Document
+from maxentfit.core.document import Document, FilePath
 from maxentfit.core.errors import require_choice
 from maxentfit.core.samples.sample import Sample, as_count
-from maxentfit.families.catalogue import find_family
-from maxentfit.families.records.family import Family
-from maxentfit.inference.ranking import CRITERIA, MAXENT, RankedModel, Ranking, rank_families
+from maxentfit.families.catalogue import FAMILIES
+from maxentfit.families.spelling import FamilySpec, parse_spec, split_arguments
+from maxentfit.inference.ranking import CRITERIA, MAXENT, RankedModel, Ranking, rank_families, winning_model
+
+_EVERY_FAMILY = "all"
 
 
 def rank(
@@ -24,23 +26,39 @@ def rank(
     weights: Any = None,
     lower: Any = None,
     upper: Any = None,
+    resolution: float | None = None,
+    event: Any = None,
+    weight_kind: str | None = None,
+    save: FilePath | None = None,
 ) -> Document:
-    """Fit named families, and rank them beside the maximum-entropy fit. Lower values of `by` are better."""
-    sample = as_sample(values, column, weights, lower, upper)
-    return ranking_document(rank_sample(sample, families, by, estimator), by, estimator)
+    """Fit named families, and rank them beside the maximum-entropy fit. Lower values of `by` are better.
+
+    `families` are spelt as for `fit`, such as "gamma(shape=3)" or "weibull(loc=free)". `save` writes the winner to a
+    model file. Each row's `spec` is the spelling with which `fit` repeats it.
+    """
+    sample = as_sample(values, column, weights, lower, upper, resolution, event=event, weight_kind=weight_kind)
+    ranking = rank_sample(sample, families, by, estimator)
+    if save is not None:
+        winning_model(ranking).save(save)
+    return ranking_document(ranking, by, estimator)
 
 
 def rank_sample(sample: Sample, families: Sequence[str] | str | None, by: str, estimator: str) -> Ranking:
     require_choice("criterion", by, CRITERIA, "--by")
     require_choice("estimator", estimator, ("mle", "unbiased"))
-    return rank_families(sample, None if families is None else _chosen_families(families), by, estimator)
+    return rank_families(sample, None if families is None else _chosen_specs(families), by, estimator)
 
 
-def _chosen_families(families: Sequence[str] | str) -> list[Family]:
-    """Each family once. The maximum-entropy fit is always ranked, so its name may be given too."""
-    names = families.split(",") if isinstance(families, str) else families
-    found = [find_family(name) for name in names if name.strip().lower() != MAXENT]
-    return list(dict.fromkeys(found))
+def _chosen_specs(families: Sequence[str] | str) -> list[FamilySpec]:
+    """Each once. The maximum-entropy fit is always ranked, so its name may be given too."""
+    specs = []
+    for text in split_arguments(families) if isinstance(families, str) else families:
+        word = str(text).strip().lower()
+        if word == _EVERY_FAMILY:
+            specs += [FamilySpec(name) for name, family in FAMILIES.items() if family.estimation]
+        elif word != MAXENT:
+            specs.append(parse_spec(text))
+    return list({str(spec): spec for spec in specs}.values())
 
 
 def ranking_document(ranking: Ranking, by: str, estimator: str) -> Document:
@@ -48,7 +66,7 @@ def ranking_document(ranking: Ranking, by: str, estimator: str) -> Document:
         ranking=[_row(entry) for entry in ranking.models],
         by=by,
         estimator=estimator,
-        not_applicable=[{"name": name, "reason": reason} for name, reason in ranking.left_out.items()],
+        not_applicable=[entry._asdict() for entry in ranking.left_out],
         none_fits=ranking.none_fits,
         n=as_count(ranking.sample.n),
         dropped=as_count(ranking.sample.dropped),
@@ -64,6 +82,8 @@ def _row(entry: RankedModel) -> dict[str, Any]:
         "loglik": entry.loglik,
         **entry.criteria,
     }
+    if entry.likeliest is not None:
+        row["spec"] = str(entry.likeliest.spec)
     if entry.description is not None:
         row["description"] = entry.description
     return row

@@ -4,27 +4,62 @@ from __future__ import annotations
 
 import re
 
-from maxentfit.core.errors import unknown_name
-from maxentfit.families.records import bounded, counts, elementary, extremes, heavy_tailed, inverse, lifetimes
-from maxentfit.families.records.family import Family
+from maxentfit.core.errors import InputError, shorten, unknown_name
+from maxentfit.families.records import (
+    bounded,
+    counts,
+    elementary,
+    extremes,
+    heavy_tailed,
+    inverse,
+    lifetimes,
+    magnitudes,
+    skewed,
+)
+from maxentfit.families.records.family import Family, Ranked
 
 # The recogniser takes the first record that matches, so a special case comes before the family that contains it.
-RECORDS = tuple(
-    family
-    for kin in (elementary, lifetimes, bounded, heavy_tailed, extremes, inverse, counts)
+FAMILIES = {
+    family.name: family
+    for kin in (elementary, lifetimes, bounded, heavy_tailed, extremes, inverse, magnitudes, skewed, counts)
     for family in kin.RECORDS
-)
-FAMILIES = {family.name: family for family in RECORDS if family.scipy_name}
+}
+RANKED = tuple(name for name, family in FAMILIES.items() if family.ranked is not Ranked.ON_REQUEST)
+
+# Distributions of SciPy that have no record, because each is a special case of a family that has one.
+_SPECIAL_CASES = {
+    "arcsine": "beta(alpha=0.5, beta=0.5)",
+    "bernoulli": "binomial(n=1, p=P)",
+    "chi": "nakagami(shape=DF/2, scale=sqrt(DF))",
+    "erlang": "gamma(shape=A, scale=SCALE)",
+    "gibrat": "lognormal(meanlog=0, sdlog=1)",
+    "halfcauchy": "cauchy(loc=0, scale=SCALE, from=0)",
+    "levy": "inverse_gamma(shape=0.5, scale=SCALE/2)",
+    "lomax": "generalised_pareto(shape=1/C, scale=SCALE/C)",
+    "planck": "geometric(p=1-exp(-LAMBDA))",
+    "powerlaw": "beta(alpha=A, beta=1)",
+    "reciprocal": "loguniform(lower=A, upper=B)",
+    "truncexpon": "exponential(scale=SCALE, to=UPPER)",
+    "truncnorm": "normal(mean=MEAN, sd=SD, from=LOWER, to=UPPER)",
+    "truncpareto": "pareto(shape=B, scale=SCALE, to=UPPER)",
+    "truncweibullmin": "weibull(shape=C, scale=SCALE, from=LOWER, to=UPPER)",
+    "weibullmax": "gev(shape=-1/C, loc=LOC-SCALE, scale=SCALE/C)",
+    "zipfian": "zeta(shape=A, to=N)",
+}
 
 
-def _key(name: str) -> str:
-    return re.sub(r"[-_\s']", "", name.lower())
+def name_key(name: str) -> str:
+    """Case, spaces, hyphens, underscores and American spelling do not matter."""
+    return re.sub(r"[-_\s']", "", name.lower()).replace("ized", "ised")
 
 
 def find_family(name: str) -> Family:
-    """Case, spaces, hyphens and underscores do not matter."""
-    key = _key(name)
+    """By our name for it, by an alias, or by SciPy's."""
+    key = name_key(name)
     for family in FAMILIES.values():
-        if key in map(_key, (family.name, family.scipy_name, *family.aliases)):
+        known = filter(None, (family.name, family.counterpart.name, *family.aliases))
+        if key in map(name_key, known):
             return family
+    if key in _SPECIAL_CASES:
+        raise InputError(f"SciPy's {shorten(name)} is written {_SPECIAL_CASES[key]} here.")
     raise unknown_name("family", name, FAMILIES)

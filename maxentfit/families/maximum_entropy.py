@@ -2,25 +2,48 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
+from maxentfit.core.arrays import EPSILON, TINY, Array, quiet
+from maxentfit.core.density.diagnostics import ConstraintRecord, Diagnostics
+from maxentfit.core.density.exponential import ExponentialForm
 from maxentfit.core.density.model import Density
-from maxentfit.core.errors import InputError
+from maxentfit.core.errors import InputError, SolveError
+from maxentfit.core.expressions.evaluate import evaluate_all
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.quadrature.integration import Basis
+from maxentfit.core.solver.maximiser import solve_problem
 from maxentfit.core.solver.problem import Problem
-from maxentfit.core.solver.solve import solve_problem
-from maxentfit.families.catalogue import FAMILIES
-from maxentfit.families.named import Named
+from maxentfit.core.support import Support
+from maxentfit.families.formulas import member_expression
+from maxentfit.families.named import Named, truncate
 
 _LANDMARK_LEVELS = (0.01, 0.5, 0.99)  # steps at these quantiles show the integration where the mass is
+WITNESS_LEVELS = np.array([0.02, 0.2, 0.5, 0.8, 0.98])
+_AGREEMENT = 1e-5  # between the CDF of a formula and the one that it should have
+_MOST_ROUNDING = 1e-5  # in the log-density
+
+
+class ExpectedShape(NamedTuple):
+    """What a formula is meant to be: its support, and its CDF at a few places."""
+
+    name: str
+    support: Support
+    discrete: bool
+    places: Array
+    levels: Array
 
 
 def as_maximum_entropy(model: Named) -> Density:
-    if not model.family.functions:
-        defined = ", ".join(name for name, family in FAMILIES.items() if family.functions)
-        raise InputError(f"{model.family.name} is not defined by moments. Give a model file, or one of: {defined}.")
-    functions = [parse(text, model.all_parameters) for text in model.family.functions]
+    """With the functions whose means usually define the family."""
+    family = model.family
+    if not family.formula.terms:
+        raise InputError(f"{family.name} is not defined by moments. Give a model file, or another family.")
+    if not family.usual_functions:
+        return as_density(model, Support())
+    functions = [member_expression(text, model.all_parameters) for text in family.usual_functions]
     steps = [parse(f"x<={mark!r}") for mark in model.ppf(_LANDMARK_LEVELS).tolist()]
     # With the distribution as the prior and no constraint binding, the solver integrates the functions under it.
     basis = Basis((*steps, *functions), model.kernel())
@@ -28,3 +51,68 @@ def as_maximum_entropy(model: Named) -> Density:
     integrated = solve_problem(Problem(basis, -unbounded, unbounded, model.bounds, model.discrete))
     moments = integrated.moments[len(steps) :]
     return solve_problem(Problem.matching(functions, moments, model.bounds, model.discrete))
+
+
+def is_within_precision(member: Named, typical: float) -> bool:
+    """Whether the terms of its formula, which may cancel, leave enough digits near a typical value."""
+    functions, multipliers, _ = member.formula()
+    terms = multipliers * evaluate_all(functions, np.array([typical]))[:, 0]
+    return bool(EPSILON * np.abs(terms[np.isfinite(terms)]).sum() < _MOST_ROUNDING)
+
+
+def as_density(member: Named, cut: Support) -> Density:
+    """With the functions and multipliers of its record, and checked against SciPy's CDF."""
+    truth = truncate(member, cut)
+    functions, multipliers, prior = member.formula()
+    places = truth.ppf(WITNESS_LEVELS)
+    expected = ExpectedShape(str(truth), truth.bounds, truth.discrete, places, truth.cdf(places))
+    try:
+        return verified_density(Basis(functions, prior), multipliers, expected)
+    except SolveError:
+        # A steep function, such as a Weibull's of shape 2,000, overflows just beyond the mass. The support then
+        # stops where the probability left out is too small for a float.
+        lower, upper = float(truth.ppf(TINY)), float(truth.isf(TINY))
+        if not lower < places[0] <= places[-1] < upper:
+            raise
+        return verified_density(Basis(functions, prior), multipliers, expected._replace(support=Support(lower, upper)))
+
+
+@quiet
+def verified_density(basis: Basis, multipliers: Array, expected: ExpectedShape) -> Density:
+    """The model with this formula, once its CDF is seen to be the expected one."""
+    name, support, discrete, places, levels = expected
+    # Moments tell the integration where the mass is, so rough ones are needed before exact ones can be had.
+    rough = np.nan_to_num(evaluate_all(basis.functions, places)).mean(axis=1)
+    try:
+        moments = ExponentialForm(basis, multipliers, rough, support, discrete).integral.means
+        form = ExponentialForm(basis, multipliers, moments, support, discrete)
+        integral = form.integral
+    except (InputError, SolveError):
+        raise SolveError(f"{name} is too extreme to be integrated as a model file.") from None
+    residuals = np.abs(integral.means - moments) / np.maximum(integral.sizes, TINY)
+    constraints = [
+        ConstraintRecord(target=target, achieved=achieved, residual=residual, spread=spread)
+        for target, achieved, residual, spread in np.column_stack(
+            [moments, integral.means, residuals, integral.spreads]
+        ).tolist()
+    ]
+    density = Density(
+        bounds=support,
+        basis=basis,
+        lambda0=form.log_normaliser,
+        lambdas=multipliers,
+        moments=moments,
+        discrete=discrete,
+        diagnostics=Diagnostics(
+            converged=True,
+            iterations=0,
+            max_residual=float(residuals.max(initial=0)),
+            constraints=constraints,
+            redundant=[],
+        ),
+    )
+    density.__dict__["form"] = form
+    gap = np.abs(density.cdf(places) - levels).max()
+    if not gap < _AGREEMENT + EPSILON * np.abs(multipliers * moments).sum():
+        raise SolveError(f"the formula of {name} misses its CDF by {gap:.1g}, so it cannot serve as a model file.")
+    return density

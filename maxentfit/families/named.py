@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maxentfit.core import limits
 from maxentfit.core.arrays import quiet
-from maxentfit.core.distribution import Distribution
-from maxentfit.core.errors import InputError, require_choice, shorten
-from maxentfit.core.expressions.parser import parse, read_number
+from maxentfit.core.density.family_record import FamilyRecord
+from maxentfit.core.density.model import Density
+from maxentfit.core.distribution import Atom, Distribution
+from maxentfit.core.errors import InputError
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.formatting import format_number
 from maxentfit.core.support import Support
-from maxentfit.families.catalogue import find_family
-from maxentfit.families.records.family import Family, Parameters
-
-CALL_PATTERN = re.compile(r"\s*([A-Za-z][\w\- ]*?)\s*\((.*)\)\s*", re.DOTALL)
+from maxentfit.families.formulas import MemberFormula, member_formula
+from maxentfit.families.records.bounded import CONSTANT
+from maxentfit.families.records.family import Edge, Family, Parameters
+from maxentfit.families.spelling import CALL_PATTERN as CALL_PATTERN
+from maxentfit.families.spelling import parse_member, require_domains
+from maxentfit.families.truncated import Truncated
 
 
 class Named(Distribution):
@@ -30,18 +31,29 @@ class Named(Distribution):
     def __init__(self, family: Family, parameters: Mapping[str, float]) -> None:
         self.family, self.discrete = family, family.discrete
         self.parameters = {name: float(value) for name, value in parameters.items()}
+        require_domains(family, self.parameters, str(self), ends_allowed=True)
         self._scipy = family.scipy
-        try:
-            self._arguments = family.arguments(**self.all_parameters)
-            with np.errstate(all="ignore"):
-                self.bounds = Support(*map(float, self._scipy.support(*self._arguments)))
-        except (ZeroDivisionError, OverflowError):
-            self.bounds = Support(math.nan, math.nan)
-        if not self.bounds.lower <= self.bounds.upper:
-            raise InputError(
-                f"{self} has parameters out of range. Scales and shapes must be positive, probabilities between"
-                " 0 and 1, and lower ends below upper ends."
+        with np.errstate(all="ignore"):
+            self._arguments = family.scipy_arguments(
+                {name: np.float64(value) for name, value in self.all_parameters.items()}
             )
+            self.bounds = Support(*map(float, self._scipy.support(*self._arguments)))
+        if not (self.bounds.lower <= self.bounds.upper and all(map(math.isfinite, self._arguments))):
+            require_domains(family, self.parameters, str(self), ends_allowed=False)
+            raise InputError(
+                f"{self} has parameters out of range. Its ends must be in order, with any mode between them, and its"
+                " scale must be within the range of floating point."
+            )
+        self.bounds = self._exact_ends(self.bounds)
+
+    def _exact_ends(self, rounded: Support) -> Support:
+        """SciPy finds an upper end by adding a width to the lower, which may round to just below it."""
+        if self.family.counterpart.support is not None:
+            return self.family.counterpart.support(**self.all_parameters)
+        for parameter in self.family.parameters:
+            if parameter.edge is Edge.UPPER:
+                return Support(rounded.lower, self.all_parameters[parameter.name])
+        return rounded
 
     @property
     def all_parameters(self) -> Parameters:
@@ -80,64 +92,33 @@ class Named(Distribution):
     def entropy(self) -> float:
         return float(self._call("entropy"))
 
+    def formula(self) -> MemberFormula:
+        return member_formula(self.family, self.all_parameters, self.bounds)
+
     def kernel(self) -> Expression:
         """The density up to a constant, within its support."""
-        family = self.family
-        if family.at_zero_shape is not None and self.parameters["shape"] == 0:
-            family = family.at_zero_shape
-        return parse(family.kernel, self.all_parameters)
+        return self.formula().kernel()
 
     def __repr__(self) -> str:
         listing = ", ".join(f"{name}={format_number(value)}" for name, value in self.parameters.items())
         return f"{self.family.name}({listing})"
 
 
-def parse_named(text: str) -> Named:
-    """Parameters are given by name or in the documented order; `rate` stands for 1 / scale."""
-    call = CALL_PATTERN.fullmatch(text) if len(text) <= limits.EXPRESSION_LENGTH else None
-    family = find_family(text.partition("(")[0])
-    if call is None and "(" in text:
-        raise InputError(f"{shorten(text)} is not a distribution. Write, say, normal(mean=10, sd=2).")
-    parameters = _read_parameters(family, call[2], shorten(text)) if call else {}
-    absent = [name for name in family.names if name not in parameters and name not in family.defaults]
-    if absent:
-        raise InputError(
-            f"{shorten(text)} needs a value for {' and '.join(absent)}, as in {family.name}({absent[0]}=2)."
-        )
-    return Named(family, parameters)
+def parse_named(text: str) -> Distribution:
+    """The distribution that a MODEL names."""
+    family, parameters, cut = parse_member(text)
+    member = constant(parameters["value"]) if family is CONSTANT else Named(family, parameters)
+    return truncate(member, cut)
 
 
-def _read_parameters(family: Family, listing: str, where: str) -> Parameters:
-    parameters: Parameters = {}
-    for position, argument in enumerate(split_arguments(listing)):
-        name, _, written = (part.strip() for part in argument.rpartition("="))
-        if not name:
-            if position >= len(family.names):
-                raise InputError(f"{where} has too many parameters. It takes {', '.join(family.names)}.")
-            name = family.names[position]
-        value = read_number(written, f"{where}: {name}")
-        if name == "rate" and family.takes_rate:
-            name = "scale"
-            value = 1 / value if value else -1.0
-        require_choice("parameter", name, family.names, where)
-        if name in parameters:
-            raise InputError(f"{where} gives {name} twice. Remove one.")
-        parameters[name] = value
-    return parameters
+def truncate(member: Distribution, cut: Support) -> Distribution:
+    """The member itself, where the cut takes nothing from it."""
+    lower, upper = member.support()
+    if cut.lower <= lower and upper <= cut.upper:
+        return member
+    return Truncated(member, cut)
 
 
-def split_arguments(text: str) -> list[str]:
-    """Split at the commas that are outside all brackets."""
-    if not text.strip():
-        return []
-    parts, depth = [""], 0
-    for character in text:
-        if character == "(":
-            depth += 1
-        elif character == ")":
-            depth -= 1
-        if character == "," and depth == 0:
-            parts.append("")
-        else:
-            parts[-1] += character
-    return parts
+def constant(value: float) -> Density:
+    record = FamilyRecord(name=CONSTANT.name, parameters={"value": value})
+    return Density.of_atoms((Atom(value, 1.0),)).annotated(family=record)

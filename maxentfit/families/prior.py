@@ -11,6 +11,7 @@ from maxentfit.core.expressions.parser import parse
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.support import Support
 from maxentfit.families.named import Named
+from maxentfit.families.truncated import Truncated
 
 
 class Prior(NamedTuple):
@@ -23,6 +24,8 @@ def prior_from(model: object) -> Prior:
     """A constant factor is absorbed by lambda0, so a named prior needs only its kernel."""
     if isinstance(model, Named):
         return Prior(model.kernel(), model.bounds, model.discrete)
+    if isinstance(model, Truncated):
+        return prior_from(model.parent)._replace(support=model.bounds)
     if not isinstance(model, Density) or model.atoms or math.isinf(model.lambda0):
         raise InputError("a prior must be an expression, a named distribution, or a model without atoms.")
     return Prior(parse(model.formula()), model.bounds, model.discrete)

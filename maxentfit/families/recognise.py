@@ -11,7 +11,7 @@ from maxentfit.core.density.family_record import FamilyRecord
 from maxentfit.core.density.model import Density
 from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.support import Support
-from maxentfit.families.catalogue import RECORDS
+from maxentfit.families.catalogue import FAMILIES
 from maxentfit.families.records.family import Family, Recognised
 from maxentfit.families.records.terms import standard_terms
 
@@ -63,7 +63,7 @@ def match_family(
         terms = standard_terms(parts, support)
         if terms is None:
             return None
-        for family in RECORDS:
+        for family in FAMILIES.values():
             if family.recognise is None or family.discrete != discrete:
                 continue
             found = family.recognise(terms)

@@ -6,6 +6,7 @@ from scipy import stats
 
 from benchmarks.rumuly import accuracy
 from maxentfit import InputError, fit, rank
+from maxentfit.families.catalogue import RANKED
 
 PUBLIC = Path(__file__).parents[3] / "shared" / "data"
 needs_public_data = pytest.mark.skipif(not PUBLIC.exists(), reason="the fitdistrplus data are not beside the checkout")
@@ -22,7 +23,7 @@ def test_the_true_family_leads_and_others_say_why_not(rng):
     assert top["name"] == "logistic" and not result.none_fits
     assert top["loglik"] == pytest.approx(stats.logistic.logpdf(values, *stats.logistic.fit(values)).sum())
     assert top["bic"] - top["aic"] == pytest.approx(2 * np.log(3000) - 4)
-    assert "above 0" in reasons["gamma"] and len(result.ranking) + len(reasons) == 20
+    assert "above 0" in reasons["gamma"] and len(result.ranking) + len(reasons) == len(RANKED) + 1
 
 
 def test_parameters_beyond_floating_point_are_a_reason_not_a_crash():

@@ -11,4 +11,10 @@ class _NamedParameters(TypedDict):
 
 
 class FamilyRecord(_NamedParameters, total=False):
+    """All but `truncated` are there only when the family was fitted by name."""
+
     truncated: bool
+    spec: str  # the spelling that repeats the fit
+    fixed: list[str]
+    standard_errors: dict[str, float | None]  # of the estimated parameters; None for a whole number
+    cell_width: float  # each value stood for the cell of this width that rounds to it

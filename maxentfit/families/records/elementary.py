@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from maxentfit.core.samples.sample import Sample
 from maxentfit.families.records.family import (
+    CLOSED_LOWER,
+    CLOSED_ORIGIN,
+    CLOSED_UPPER,
     LOC,
-    LOWER,
     SCALE,
-    UPPER,
+    Counterpart,
     Domain,
     Estimation,
     Family,
+    Formula,
     Parameter,
     Parameters,
+    Ranked,
     Recognised,
     from_origin,
-    in_z,
-    location_scale,
 )
-from maxentfit.families.records.starts import average, margin
+from maxentfit.families.records.shared import (
+    average,
+)
 from maxentfit.families.records.terms import StandardTerms
 
 
@@ -42,21 +44,17 @@ NORMAL = Family(
     name="normal",
     aliases=("gaussian",),
     parameters=(Parameter("mean", Domain.LOCATION, 0), Parameter("sd", Domain.POSITIVE, 1)),
-    scipy_name="norm",
-    arguments=lambda mean, sd: (mean, sd),
-    kernel="exp(-((x-mean)/sd)^2/2)",
-    functions=("x", "x^2"),
-    estimator=Estimation(_estimate_normal, is_exact=True, unbiased=_estimate_normal),
+    formula=Formula({"(x-mean)/sd": "0", "((x-mean)/sd)^2": "1/2"}, lambda0="ln(sd)+ln(2*pi)/2"),
+    usual_functions=("x", "x^2"),
+    counterpart=Counterpart("norm", from_scipy=lambda loc, scale: {"mean": loc, "sd": scale}),
+    estimation=Estimation(_estimate_normal, is_exact=True, unbiased=_estimate_normal),
+    ranked=Ranked.ALWAYS,
     recognise=_recognise_normal,
 )
 
 
-def _estimate_uniform(sample: Sample) -> Parameters:
-    return {"lower": sample.extent.lower, "upper": math.nextafter(sample.extent.upper, math.inf)}
-
-
-def _widen_uniform(start: Parameters, sample: Sample) -> Parameters:
-    return {"lower": sample.extent.lower - margin(sample), "upper": sample.extent.upper + margin(sample)}
+def estimate_ends(sample: Sample) -> Parameters:
+    return {"lower": sample.extent.lower, "upper": sample.extent.upper}
 
 
 def _unbiased_uniform(sample: Sample) -> Parameters:
@@ -74,27 +72,18 @@ def recognise_flat(terms: StandardTerms) -> Recognised | None:
 
 UNIFORM = Family(
     name="uniform",
-    parameters=(LOWER, UPPER),
-    scipy_name="uniform",
-    arguments=lambda lower, upper: (lower, upper - lower),
-    kernel="1",
-    estimator=Estimation(_estimate_uniform, is_exact=True, widen=_widen_uniform, unbiased=_unbiased_uniform),
+    aliases=("unif",),
+    parameters=(CLOSED_LOWER._replace(default=0), CLOSED_UPPER._replace(default=1)),
+    formula=Formula({}, lambda0="ln(upper-lower)"),
+    counterpart=Counterpart(
+        "uniform",
+        to_scipy=lambda lower, upper: (lower, upper - lower),
+        from_scipy=lambda loc, scale: {"lower": loc, "upper": loc + scale},
+    ),
+    estimation=Estimation(estimate_ends, is_exact=True, unbiased=_unbiased_uniform),
+    ranked=Ranked.ALWAYS,
     recognise=recognise_flat,
 )
-
-
-def _estimate_exponential(sample: Sample) -> Parameters:
-    """The origin is 0 unless moving it to the least value is worth a parameter by BIC."""
-    least = sample.extent.lower
-    if least >= 0 and -sample.n * math.log1p(-least / sample.mean) < math.log(sample.n) / 2:
-        return {"scale": sample.mean}
-    return {"scale": sample.mean - least, "loc": least}
-
-
-def _widen_exponential(start: Parameters, sample: Sample) -> Parameters:
-    if "loc" not in start:
-        return start
-    return {**start, "loc": sample.extent.lower - margin(sample)}
 
 
 def _unbiased_exponential(sample: Sample) -> Parameters:
@@ -113,15 +102,13 @@ def _recognise_exponential(terms: StandardTerms) -> Recognised | None:
 EXPONENTIAL = Family(
     name="exponential",
     aliases=("exp",),
-    parameters=(SCALE, LOC),
+    parameters=(SCALE, CLOSED_ORIGIN),
     takes_rate=True,
-    scipy_name="expon",
-    arguments=location_scale,
-    kernel="exp(-(x-loc)/scale)",
-    functions=("x",),
-    estimator=Estimation(
-        _estimate_exponential, is_exact=True, widen=_widen_exponential, unbiased=_unbiased_exponential
-    ),
+    formula=Formula({"x-loc": "1/scale"}, lambda0="ln(scale)"),
+    usual_functions=("x",),
+    counterpart=Counterpart("expon"),
+    estimation=Estimation(lambda sample: {"scale": sample.mean}, is_exact=True, unbiased=_unbiased_exponential),
+    ranked=Ranked.ALWAYS,
     recognise=_recognise_exponential,
 )
 
@@ -141,11 +128,10 @@ LAPLACE = Family(
     name="laplace",
     aliases=("double_exponential",),
     parameters=(LOC, SCALE),
-    scipy_name="laplace",
-    arguments=location_scale,
-    kernel=in_z("exp(-abs(Z))"),
-    functions=("abs(x-loc)",),
-    estimator=Estimation(_estimate_laplace, is_exact=True, unbiased=_estimate_laplace),
+    formula=Formula({"abs(x-loc)": "1/scale"}, lambda0="ln(2*scale)"),
+    counterpart=Counterpart("laplace"),
+    estimation=Estimation(_estimate_laplace, is_exact=True, has_kinks=True, unbiased=_estimate_laplace),
+    ranked=Ranked.ALWAYS,
     recognise=_recognise_laplace,
 )
 

@@ -1,68 +1,148 @@
-"""Families for maxima and for values above a threshold."""
+"""Families for maxima, for minima and for values above a threshold."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
+from maxentfit.core.arrays import Array
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.families.records.family import (
+    CLOSED_ORIGIN,
     LOC,
+    ORIGIN,
     SCALE,
     SHAPE,
+    Counterpart,
     Domain,
+    Edge,
     Estimation,
     Family,
+    Formula,
     Parameter,
     Parameters,
+    Ranked,
     Recognised,
-    in_z,
-    location_scale,
-    shape_scale,
 )
-from maxentfit.families.records.starts import average, unless_positive
+from maxentfit.families.records.lifetimes import weibull_estimate
+from maxentfit.families.records.shared import (
+    STEEP_POWER,
+    average,
+    power_terms,
+)
 from maxentfit.families.records.terms import CLOSE, StandardTerms
 
-_SCALE_PER_SD = 0.78  # sqrt(6) / pi
-_EULER = 0.5772
-_MOST_SCALES_BELOW = 10  # the left tail falls so fast that a value further out would have no likelihood at all
+# Below a shape of -1 the density is infinite at its upper end, and so the likelihood has no bound.
+_TAIL_SHAPE = Parameter("shape", Domain.REAL, searched=Support(-1, math.inf))
+_GEV_SHAPES = (-0.3, 0.0, 0.3, 1.0)
+# Trial values of shape / scale, times the greatest value. It cannot be -1 or less.
+_PARETO_RATIOS = np.concatenate([-1 + np.geomspace(1e-3, 0.9, 12), np.geomspace(0.1, 1e8, 28)])
 
 
-def _start_gumbel(sample: Sample) -> Parameters:
-    scale = max(_SCALE_PER_SD * sample.sd, (sample.mean - sample.extent.lower) / _MOST_SCALES_BELOW)
-    return {"loc": sample.mean - _EULER * scale, "scale": scale}
+def _estimate_gumbel_min(values: Array, sample: Sample) -> Parameters:
+    """The exponential of such a value is a Weibull."""
+    centre = average(sample, values)
+    shape, scale = weibull_estimate((values - centre) / sample.sd, sample.weights / sample.n)
+    return {"loc": centre + sample.sd * math.log(scale), "scale": sample.sd / shape}
+
+
+def _estimate_gumbel(sample: Sample) -> Parameters:
+    mirrored = _estimate_gumbel_min(-sample.values, sample)
+    return {"loc": -mirrored["loc"], "scale": mirrored["scale"]}
 
 
 GUMBEL = Family(
     name="gumbel",
+    aliases=("gumbel_max",),
     parameters=(LOC, SCALE),
-    scipy_name="gumbel_r",
-    arguments=location_scale,
-    kernel=in_z("exp(-Z-exp(min(-Z, 300)))"),
-    estimator=Estimation(_start_gumbel),
+    formula=Formula({"Z": "1", "exp(-Z)": "1"}, lambda0="ln(scale)"),
+    counterpart=Counterpart("gumbel_r"),
+    estimation=Estimation(_estimate_gumbel, is_exact=True),
+    ranked=Ranked.ALWAYS,
 )
+
+GUMBEL_MIN = Family(
+    name="gumbel_min",
+    aliases=("smallest_extreme_value",),
+    parameters=(LOC, SCALE),
+    formula=Formula({"Z": "-1", "exp(Z)": "1"}, lambda0="ln(scale)"),
+    counterpart=Counterpart("gumbel_l"),
+    estimation=Estimation(lambda sample: _estimate_gumbel_min(sample.values, sample), is_exact=True),
+    ranked=Ranked.ALWAYS,
+)
+
+
+def _start_gev(sample: Sample) -> Parameters:
+    """The best of a few shapes, each with the sample's median and quartiles, and wide enough to hold every value."""
+    least, most = sample.extent
+    median = float(sample.quantile(0.5))
+    starts = []
+    for shape in _GEV_SHAPES:
+        reduced = -np.log(-np.log([0.25, 0.5, 0.75]))
+        lower, middle, upper = np.expm1(shape * reduced) / shape if shape else reduced
+        reach = max(shape * (median - least), shape * (median - most)) / (1 + shape * middle)
+        scale = max(sample.spread / (upper - lower), 1.1 * reach)
+        starts.append({"shape": shape, "loc": median - scale * middle, "scale": scale})
+    return max(starts, key=lambda start: _gev_loglik(sample, **start))
+
+
+def _gev_loglik(sample: Sample, shape: float, loc: float, scale: float) -> float:
+    z = (sample.values - loc) / scale
+    reduced = np.log1p(shape * z) / shape if shape else z
+    return -average(sample, (1 + shape) * reduced + np.exp(-reduced)) - math.log(scale)
+
+
+def _gev_terms(member: Parameters) -> Mapping[str, str]:
+    """Written from the end of the support, near which 1 + shape * Z would lose its digits."""
+    if member["shape"] == 0:
+        return GUMBEL.formula.terms
+    if abs(member["shape"]) < 1 / STEEP_POWER:  # the end is far from the mass
+        return GEV.formula.terms
+    distance = "((x-a)/(scale/shape))" if member["shape"] > 0 else "((b-x)/(-scale/shape))"
+    return {f"ln({distance})": "1+1/shape", f"{distance}^(-1/shape)": "1"}
+
 
 GEV = Family(
     name="gev",
-    # Below a shape of -1 the likelihood is unbounded.
-    parameters=(Parameter("shape", Domain.REAL, lowest=-1), LOC, SCALE),
-    scipy_name="genextreme",
-    arguments=lambda shape, loc, scale: (-shape, loc, scale),
-    kernel="exp(-(1+1/shape)*ln(1+shape*(x-loc)/scale)-min((1+shape*(x-loc)/scale)^(-1/shape), 1e100))",
-    at_zero_shape=GUMBEL,
-    estimator=Estimation(lambda sample: {"shape": 0.0, **_start_gumbel(sample)}),
+    aliases=("generalised_extreme_value",),
+    parameters=(_TAIL_SHAPE, LOC, SCALE),
+    formula=Formula(
+        {"log1p(shape*Z)/shape": "1+shape", "exp(-log1p(shape*Z)/shape)": "1"}, lambda0="ln(scale)", divisor="shape"
+    ),
+    member_terms=_gev_terms,
+    counterpart=Counterpart(
+        "genextreme",
+        to_scipy=lambda shape, loc, scale: (-shape, loc, scale),
+        from_scipy=lambda c, loc, scale: {"shape": -c, "loc": loc, "scale": scale},
+    ),
+    estimation=Estimation(_start_gev),
+    ranked=Ranked.ALWAYS,
+)
+
+
+def _estimate_frechet(sample: Sample) -> Parameters:
+    """The reciprocal of such a value is a Weibull."""
+    shape, scale = weibull_estimate(-np.log(sample.values), sample.weights / sample.n)
+    return {"shape": shape, "scale": 1 / scale}
+
+
+FRECHET = Family(
+    name="frechet",
+    aliases=("fréchet", "inverse_weibull"),
+    parameters=(SHAPE._replace(limit="gumbel"), SCALE, ORIGIN),
+    formula=Formula({"ln(Z)": "1+shape", "Z^(-shape)": "1"}, lambda0="ln(scale/shape)"),
+    member_terms=lambda member: power_terms(member, sign="-"),
+    counterpart=Counterpart("invweibull"),
+    estimation=Estimation(_estimate_frechet, is_exact=True),
 )
 
 
 def _estimate_pareto(sample: Sample) -> Parameters:
     least = sample.values[0]
     return {"shape": 1 / average(sample, np.log(sample.values / least)), "scale": least}
-
-
-def _widen_pareto(start: Parameters, sample: Sample) -> Parameters:
-    return {**start, "scale": start["scale"] / 2}
 
 
 def _recognise_pareto(terms: StandardTerms) -> Recognised | None:
@@ -75,13 +155,42 @@ def _recognise_pareto(terms: StandardTerms) -> Recognised | None:
 
 PARETO = Family(
     name="pareto",
-    parameters=(SHAPE, SCALE, LOC),
-    scipy_name="pareto",
-    arguments=shape_scale,
-    kernel=in_z("Z^(-shape-1)"),
-    functions=("ln(x-loc)",),
-    estimator=Estimation(_estimate_pareto, is_exact=True, objection=unless_positive, widen=_widen_pareto),
+    parameters=(SHAPE._replace(limit="exponential"), SCALE._replace(edge=Edge.LOWER_FROM_ORIGIN, closed=True), ORIGIN),
+    formula=Formula({"ln(Z)": "1+shape"}, lambda0="ln(scale/shape)"),
+    usual_functions=("ln(x-loc)",),
+    counterpart=Counterpart("pareto"),
+    estimation=Estimation(_estimate_pareto, is_exact=True),
+    ranked=Ranked.ALWAYS,
     recognise=_recognise_pareto,
 )
 
-RECORDS = (GUMBEL, GEV, PARETO)
+
+def _start_generalised_pareto(sample: Sample) -> Parameters:
+    """For a given ratio of shape to scale the best shape has a closed form, so the ratio alone is scanned."""
+    ratios = _PARETO_RATIOS / sample.extent.upper
+    shapes = np.log1p(ratios[:, None] * sample.values) @ sample.weights / sample.n
+    logliks = np.where(shapes > -1, -np.log(shapes / ratios) - shapes, -np.inf)
+    best = logliks.argmax()
+    return {"shape": shapes[best], "scale": shapes[best] / ratios[best]}
+
+
+def _generalised_pareto_terms(member: Parameters) -> Mapping[str, str]:
+    if member["shape"] == 0:
+        return {"Z": "1"}
+    if abs(member["shape"]) < 1 / STEEP_POWER:
+        return GENERALISED_PARETO.formula.terms
+    return {"log1p(shape*Z)" if member["shape"] > 0 else "ln((b-x)/(b-a))": "1+1/shape"}
+
+
+GENERALISED_PARETO = Family(
+    name="generalised_pareto",
+    aliases=("gpd",),
+    parameters=(_TAIL_SHAPE, SCALE, CLOSED_ORIGIN),
+    formula=Formula({"log1p(shape*Z)/shape": "1+shape"}, lambda0="ln(scale)", divisor="shape"),
+    member_terms=_generalised_pareto_terms,
+    counterpart=Counterpart("genpareto"),
+    estimation=Estimation(_start_generalised_pareto),
+    ranked=Ranked.ALWAYS,
+)
+
+RECORDS = (GUMBEL, GUMBEL_MIN, GEV, FRECHET, PARETO, GENERALISED_PARETO)

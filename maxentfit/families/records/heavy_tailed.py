@@ -1,37 +1,60 @@
-"""Families whose tails are heavier than the normal's: logistic, log-logistic, Student's t and Cauchy."""
+"""Families whose tails are heavier than the normal's: logistic, log-logistic, Burr, Student's t and Cauchy."""
 
 from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from maxentfit.core.samples.sample import Sample
+from maxentfit.core.support import Support
 from maxentfit.families.records.family import (
     LOC,
+    ORIGIN,
     SCALE,
     SHAPE,
+    Counterpart,
     Domain,
     Estimation,
     Family,
+    Formula,
     Parameter,
     Parameters,
+    Ranked,
     Recognised,
-    in_z,
-    location_scale,
-    shape_scale,
 )
-from maxentfit.families.records.starts import from_quartiles, log_mean_and_sd, unless_positive
+from maxentfit.families.records.shared import (
+    from_quartiles,
+    log_mean_and_sd,
+)
 from maxentfit.families.records.terms import CLOSE, StandardTerms
 
 _LOGISTIC_SD = 1.8  # pi / sqrt(3), at scale 1
-_NORMAL_DF = 1e6  # a t with more degrees of freedom cannot be told from a normal
+_NORMAL_DF = 1e5  # a t with more degrees of freedom cannot be told from a normal
+_BURR_LIMIT = 1e5  # the same for the Burr's two limits
+
+
+def _recognise_logistic(terms: StandardTerms) -> Recognised | None:
+    if not terms.has("absolute", "softplus"):
+        return None
+    softplus = terms.terms["softplus"]
+    is_logistic = (
+        softplus.root == terms.terms["absolute"].root
+        and math.isclose(terms.factor("softplus"), -2, rel_tol=CLOSE)
+        and math.isclose(terms.factor("absolute"), -softplus.constant, rel_tol=CLOSE)
+    )
+    return Recognised({"loc": softplus.root, "scale": 1 / softplus.constant}) if is_logistic else None
+
 
 LOGISTIC = Family(
     name="logistic",
+    aliases=("logis",),
     parameters=(LOC, SCALE),
-    scipy_name="logistic",
-    arguments=location_scale,
-    kernel=in_z("exp(-abs(Z))/(1+exp(-abs(Z)))^2"),
-    estimator=Estimation(lambda sample: from_quartiles(sample, quartile_gap=2.2)),
+    formula=Formula({"abs(Z)": "1", "log1p(exp(-abs(Z)))": "2"}, lambda0="ln(scale)"),
+    counterpart=Counterpart("logistic"),
+    estimation=Estimation(lambda sample: from_quartiles(sample, quartile_gap=2.2)),
+    ranked=Ranked.ALWAYS,
+    recognise=_recognise_logistic,
 )
 
 
@@ -40,14 +63,51 @@ def _start_loglogistic(sample: Sample) -> Parameters:
     return {"shape": _LOGISTIC_SD / sd, "scale": sample.quantile(0.5)}
 
 
+def _log_one_plus_power(exponent: str) -> str:
+    """ln(1 + Z^exponent), written so that it does not overflow."""
+    return f"{exponent}*max(ln(Z), 0)+log1p(exp(-{exponent}*abs(ln(Z))))"
+
+
 LOGLOGISTIC = Family(
     name="loglogistic",
-    parameters=(SHAPE, SCALE, LOC),
-    scipy_name="fisk",
-    arguments=shape_scale,
-    kernel=in_z("exp(-abs(shape*ln(Z)))/(1+exp(-abs(shape*ln(Z))))^2/Z"),
-    estimator=Estimation(_start_loglogistic, objection=unless_positive),
+    aliases=("llogis",),
+    parameters=(SHAPE._replace(limit="logistic"), SCALE, ORIGIN),
+    formula=Formula({"ln(Z)": "1-shape", _log_one_plus_power("shape"): "2"}, lambda0="ln(scale/shape)"),
+    counterpart=Counterpart("fisk"),
+    estimation=Estimation(_start_loglogistic),
+    ranked=Ranked.ALSO_SHIFTED,
 )
+
+
+def _start_burr(sample: Sample) -> Parameters:
+    loglogistic = _start_loglogistic(sample)
+    return {"c": loglogistic["shape"], "k": 1.0, "scale": loglogistic["scale"]}
+
+
+# Burr's type XII, which is the usual one. SciPy's `burr` is type III.
+BURR = Family(
+    name="burr",
+    aliases=("burr_xii", "singh_maddala"),
+    parameters=(
+        Parameter("c", Domain.POSITIVE, searched=Support(0, _BURR_LIMIT), limit="pareto"),
+        Parameter("k", Domain.POSITIVE, searched=Support(0, _BURR_LIMIT), limit="weibull"),
+        SCALE,
+        ORIGIN,
+    ),
+    formula=Formula({"ln(Z)": "1-c", _log_one_plus_power("c"): "k+1"}, lambda0="ln(scale/(c*k))"),
+    counterpart=Counterpart("burr12"),
+    estimation=Estimation(_start_burr),
+    ranked=Ranked.ALWAYS,
+)
+
+
+def _at_each_quartile(sample: Sample) -> list[Parameters]:
+    """With a small scale, a heavy-tailed likelihood has a peak at each cluster of values."""
+    return [{"loc": float(place), "scale": sample.spread / 10} for place in sample.quantile(np.array([0.25, 0.75]))]
+
+
+def _other_students(sample: Sample) -> list[Parameters]:
+    return [{**start, "df": 1.0} for start in _at_each_quartile(sample)]
 
 
 def _degrees_of_freedom(terms: StandardTerms) -> float | None:
@@ -67,12 +127,13 @@ def _recognise_student(terms: StandardTerms) -> Recognised | None:
 STUDENT_T = Family(
     name="student_t",
     aliases=("student", "students_t"),
-    parameters=(Parameter("df", Domain.POSITIVE, highest=_NORMAL_DF), LOC, SCALE),
-    scipy_name="t",
-    arguments=lambda df, loc, scale: (df, loc, scale),
-    kernel="(1+((x-loc)/scale)^2/df)^(-(df+1)/2)",
-    functions=("ln(1+((x-loc)/scale)^2/df)",),
-    estimator=Estimation(lambda sample: {"df": 4.0, **from_quartiles(sample, quartile_gap=1.5)}),
+    parameters=(Parameter("df", Domain.POSITIVE, searched=Support(0, _NORMAL_DF), limit="normal"), LOC, SCALE),
+    formula=Formula({"ln(1+Z^2/df)": "(df+1)/2"}, lambda0="lgamma(df/2)-lgamma((df+1)/2)+ln(df*pi)/2+ln(scale)"),
+    counterpart=Counterpart("t"),
+    estimation=Estimation(
+        lambda sample: {"df": 4.0, **from_quartiles(sample, quartile_gap=1.5)}, other_starts=_other_students
+    ),
+    ranked=Ranked.ALWAYS,
     recognise=_recognise_student,
 )
 
@@ -87,13 +148,13 @@ def _recognise_cauchy(terms: StandardTerms) -> Recognised | None:
 
 CAUCHY = Family(
     name="cauchy",
+    aliases=("lorentz",),
     parameters=(LOC, SCALE),
-    scipy_name="cauchy",
-    arguments=location_scale,
-    kernel=in_z("1/(1+Z^2)"),
-    functions=("ln(1+((x-loc)/scale)^2)",),
-    estimator=Estimation(lambda sample: from_quartiles(sample, quartile_gap=2)),
+    formula=Formula({"ln(1+Z^2)": "1"}, lambda0="ln(pi*scale)"),
+    counterpart=Counterpart("cauchy"),
+    estimation=Estimation(lambda sample: from_quartiles(sample, quartile_gap=2), other_starts=_at_each_quartile),
+    ranked=Ranked.ALWAYS,
     recognise=_recognise_cauchy,
 )
 
-RECORDS = (LOGISTIC, LOGLOGISTIC, STUDENT_T, CAUCHY)
+RECORDS = (LOGISTIC, LOGLOGISTIC, BURR, STUDENT_T, CAUCHY)

@@ -4,22 +4,29 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
+from maxentfit.core.arrays import Array
 from maxentfit.core.samples.sample import Sample
 from maxentfit.families.records.family import (
-    LOC,
+    ORIGIN,
     SCALE,
     SHAPE,
+    Counterpart,
     Domain,
     Estimation,
     Family,
+    Formula,
     Parameter,
     Parameters,
+    Ranked,
     Recognised,
     from_origin,
-    in_z,
-    shape_scale,
 )
-from maxentfit.families.records.starts import average, unless_positive
+from maxentfit.families.records.shared import (
+    average,
+    gamma_estimate,
+)
 from maxentfit.families.records.terms import ROUGHLY_CLOSE, StandardTerms
 
 
@@ -49,26 +56,61 @@ def _recognise_inverse_gaussian(terms: StandardTerms) -> Recognised | None:
     return from_origin(terms.origin, mean=math.sqrt(power / terms.factor("linear")), shape=-2 * power)
 
 
+def _inverse_gaussian_log_density(x: Array, mean: Array, shape: Array, loc: Array) -> Array:
+    y = x - loc
+    return np.log(shape / (2 * math.pi)) / 2 - 1.5 * np.log(y) - shape * (y / mean - 1) ** 2 / (2 * y)
+
+
 INVERSE_GAUSSIAN = Family(
     name="inverse_gaussian",
     aliases=("wald",),
-    parameters=(Parameter("mean", Domain.POSITIVE), SHAPE, LOC),
-    scipy_name="invgauss",
-    arguments=lambda mean, shape, loc: (mean / shape, loc, shape),
-    kernel="(x-loc)^(-1.5)*exp(-shape*(x-loc)/(2*mean^2)-shape/(2*(x-loc)))",
-    functions=("x", "ln(x-loc)", "1/(x-loc)"),
-    estimator=Estimation(_estimate_inverse_gaussian, is_exact=True, objection=unless_positive),
+    parameters=(Parameter("mean", Domain.POSITIVE), SHAPE._replace(limit="normal"), ORIGIN),
+    formula=Formula(
+        {"x-loc": "shape/(2*mean^2)", "1/(x-loc)": "shape/2"},
+        prior="(x-loc)^(-1.5)",
+        log_density=_inverse_gaussian_log_density,
+    ),
+    usual_functions=("x", "ln(x-loc)", "1/(x-loc)"),
+    counterpart=Counterpart(
+        "invgauss",
+        to_scipy=lambda mean, shape, loc: (mean / shape, loc, shape),
+        from_scipy=lambda mu, loc, scale: {"mean": mu * scale, "shape": scale, "loc": loc},
+    ),
+    estimation=Estimation(_estimate_inverse_gaussian, is_exact=True),
+    ranked=Ranked.ALWAYS,
     recognise=_recognise_inverse_gaussian,
 )
 
+
+def _start_generalised(sample: Sample) -> Parameters:
+    start = _estimate_inverse_gaussian(sample)
+    return {"p": -0.5, "a": start["shape"] / start["mean"] ** 2, "b": start["shape"]}
+
+
+def _generalised_log_density(x: Array, p: Array, a: Array, b: Array, loc: Array) -> Array:
+    from scipy.special import kve
+
+    y, root = x - loc, np.sqrt(a * b)
+    return (p - 1) * np.log(y) - (a * y + b / y) / 2 + (p * np.log(a / b) / 2 - np.log(2 * kve(p, root)) + root)
+
+
 GENERALISED_INVERSE_GAUSSIAN = Family(
     name="generalised_inverse_gaussian",
-    parameters=(Parameter("p", Domain.REAL), Parameter("a", Domain.POSITIVE), Parameter("b", Domain.POSITIVE), LOC),
-    scipy_name="geninvgauss",
-    arguments=lambda p, a, b, loc: (p, (a * b) ** 0.5, loc, (b / a) ** 0.5),
-    kernel="(x-loc)^(p-1)*exp(-(a*(x-loc)+b/(x-loc))/2)",
+    parameters=(Parameter("p", Domain.REAL), Parameter("a", Domain.POSITIVE), Parameter("b", Domain.POSITIVE), ORIGIN),
+    formula=Formula({"ln(x-loc)": "1-p", "x-loc": "a/2", "1/(x-loc)": "b/2"}, log_density=_generalised_log_density),
+    counterpart=Counterpart(
+        "geninvgauss",
+        to_scipy=lambda p, a, b, loc: (p, np.sqrt(a * b), loc, np.sqrt(b / a)),
+        from_scipy=lambda p, b, loc, scale: {"p": p, "a": b / scale, "b": b * scale, "loc": loc},
+    ),
+    estimation=Estimation(_start_generalised),
     recognise=_recognise_generalised,
 )
+
+
+def _estimate_inverse_gamma(sample: Sample) -> Parameters:
+    shape, mean = gamma_estimate(sample, 1 / sample.values)
+    return {"shape": shape, "scale": shape / mean}
 
 
 def _recognise_inverse_gamma(terms: StandardTerms) -> Recognised | None:
@@ -79,10 +121,11 @@ def _recognise_inverse_gamma(terms: StandardTerms) -> Recognised | None:
 
 INVERSE_GAMMA = Family(
     name="inverse_gamma",
-    parameters=(SHAPE, SCALE, LOC),
-    scipy_name="invgamma",
-    arguments=shape_scale,
-    kernel=in_z("Z^(-shape-1)*exp(-1/Z)"),
+    parameters=(SHAPE._replace(limit="normal"), SCALE, ORIGIN),
+    formula=Formula({"ln(Z)": "1+shape", "1/Z": "1"}, lambda0="lgamma(shape)+ln(scale)"),
+    counterpart=Counterpart("invgamma"),
+    estimation=Estimation(_estimate_inverse_gamma, is_exact=True),
+    ranked=Ranked.ALWAYS,
     recognise=_recognise_inverse_gamma,
 )
 

@@ -8,42 +8,44 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.core.samples.sample import Sample
+from maxentfit.core.support import Support
 from maxentfit.families.records.family import (
-    LOC,
+    ORIGIN,
     SCALE,
     SHAPE,
+    Counterpart,
     Domain,
     Estimation,
     Family,
+    Formula,
     Parameter,
     Parameters,
+    Ranked,
     Recognised,
     from_origin,
-    in_z,
-    shape_scale,
 )
-from maxentfit.families.records.starts import average, log_mean_and_sd, unless_positive
+from maxentfit.families.records.shared import (
+    gamma_constant,
+    gamma_estimate,
+    log_mean_and_sd,
+    power_terms,
+)
 from maxentfit.families.records.terms import ROUGHLY_CLOSE, StandardTerms
 
-_GAMMA_STEPS = 6  # Newton's method starts within 1.5% and doubles its digits at each step
-_NEARLY_NORMAL_SHAPE = 1e5  # beyond this the first approximation is exact, and Newton's step is rounding noise
 _WEIBULL_STEPS = 50
 _WEIBULL_TOLERANCE = 1e-12
 _WEIBULL_LOG_SD = 1.28  # pi / sqrt(6): the standard deviation of ln(x) at shape 1
+_NEARLY_LOGNORMAL = 200  # at a greater shape, the generalised gamma's scale leaves the range of floats
 
 
 def _estimate_gamma(sample: Sample) -> Parameters:
-    from scipy.special import digamma, polygamma
+    shape, mean = gamma_estimate(sample, sample.values)
+    return {"shape": shape, "scale": mean / shape}
 
-    # ln(mean) - mean of ln(x), summed so that it does not cancel when the values are nearly equal.
-    relative = sample.values / sample.mean - 1
-    logs = np.where(relative > -0.5, np.log1p(relative), np.log(sample.values / sample.mean))
-    gap = average(sample, relative - logs)
-    shape = (3 - gap + math.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap) if gap > 0 else math.inf
-    if shape < _NEARLY_NORMAL_SHAPE:
-        for _ in range(_GAMMA_STEPS):
-            shape -= (math.log(shape) - digamma(shape) - gap) / (1 / shape - polygamma(1, shape))
-    return {"shape": shape, "scale": sample.mean / shape}
+
+def _gamma_log_density(x: Array, shape: Array, scale: Array, loc: Array) -> Array:
+    ratio = (x - loc) / (shape * scale)
+    return (shape - 1) * np.log(ratio) - shape * (ratio - 1) + (gamma_constant(shape) - np.log(shape * scale))
 
 
 def _recognise_gamma(terms: StandardTerms) -> Recognised | None:
@@ -54,13 +56,13 @@ def _recognise_gamma(terms: StandardTerms) -> Recognised | None:
 
 GAMMA = Family(
     name="gamma",
-    parameters=(SHAPE, SCALE, LOC),
+    parameters=(SHAPE._replace(limit="normal"), SCALE, ORIGIN),
     takes_rate=True,
-    scipy_name="gamma",
-    arguments=shape_scale,
-    kernel=in_z("Z^(shape-1)*exp(-Z)"),
-    functions=("x", "ln(x-loc)"),
-    estimator=Estimation(_estimate_gamma, is_exact=True, objection=unless_positive),
+    formula=Formula({"x-loc": "1/scale", "ln(x-loc)": "1-shape"}, log_density=_gamma_log_density),
+    usual_functions=("x", "ln(x-loc)"),
+    counterpart=Counterpart("gamma"),
+    estimation=Estimation(_estimate_gamma, is_exact=True),
+    ranked=Ranked.ALSO_SHIFTED,
     recognise=_recognise_gamma,
 )
 
@@ -79,12 +81,19 @@ def _recognise_lognormal(terms: StandardTerms) -> Recognised | None:
 
 LOGNORMAL = Family(
     name="lognormal",
-    parameters=(Parameter("meanlog", Domain.REAL, 0), Parameter("sdlog", Domain.POSITIVE, 1), LOC),
-    scipy_name="lognorm",
-    arguments=lambda meanlog, sdlog, loc: (sdlog, loc, math.exp(meanlog)),
-    kernel="exp(-((ln(x-loc)-meanlog)/sdlog)^2/2)/(x-loc)",
-    functions=("ln(x-loc)", "ln(x-loc)^2"),
-    estimator=Estimation(_estimate_lognormal, is_exact=True, objection=unless_positive),
+    aliases=("lnorm",),
+    parameters=(Parameter("meanlog", Domain.REAL, 0), Parameter("sdlog", Domain.POSITIVE, 1), ORIGIN),
+    formula=Formula(
+        {"ln(x-loc)-meanlog": "1", "(ln(x-loc)-meanlog)^2": "1/(2*sdlog^2)"}, lambda0="meanlog+ln(sdlog)+ln(2*pi)/2"
+    ),
+    usual_functions=("ln(x-loc)", "ln(x-loc)^2"),
+    counterpart=Counterpart(
+        "lognorm",
+        to_scipy=lambda meanlog, sdlog, loc: (sdlog, loc, np.exp(meanlog)),
+        from_scipy=lambda s, loc, scale: {"meanlog": math.log(scale), "sdlog": s, "loc": loc},
+    ),
+    estimation=Estimation(_estimate_lognormal, is_exact=True),
+    ranked=Ranked.ALSO_SHIFTED,
     recognise=_recognise_lognormal,
 )
 
@@ -131,21 +140,33 @@ def _recognise_weibull(terms: StandardTerms) -> Recognised | None:
 
 WEIBULL = Family(
     name="weibull",
-    parameters=(SHAPE, SCALE, LOC),
-    scipy_name="weibull_min",
-    arguments=shape_scale,
-    kernel=in_z("Z^(shape-1)*exp(-Z^shape)"),
-    functions=("ln(x-loc)", "((x-loc)/scale)^shape"),
-    estimator=Estimation(_estimate_weibull, is_exact=True, objection=unless_positive),
+    parameters=(SHAPE._replace(limit="gumbel_min"), SCALE, ORIGIN),
+    formula=Formula({"ln(Z)": "1-shape", "Z^shape": "1"}, lambda0="ln(scale/shape)"),
+    member_terms=lambda member: power_terms(member, sign=""),
+    usual_functions=("ln(x-loc)", "Z^shape"),
+    counterpart=Counterpart("weibull_min"),
+    estimation=Estimation(_estimate_weibull, is_exact=True),
+    ranked=Ranked.ALSO_SHIFTED,
     recognise=_recognise_weibull,
 )
 
+
+def _start_generalised_gamma(sample: Sample) -> Parameters:
+    weibull = _estimate_weibull(sample)
+    return {"shape": 1.0, "power": weibull["shape"], "scale": weibull["scale"]}
+
+
 GENERALISED_GAMMA = Family(
     name="generalised_gamma",
-    parameters=(SHAPE, Parameter("power", Domain.POSITIVE), SCALE, LOC),
-    scipy_name="gengamma",
-    arguments=lambda shape, power, scale, loc: (shape, power, loc, scale),
-    kernel=in_z("Z^(shape*power-1)*exp(-Z^power)"),
+    parameters=(
+        SHAPE._replace(searched=Support(0, _NEARLY_LOGNORMAL), limit="lognormal"),
+        Parameter("power", Domain.POSITIVE),
+        SCALE._replace(searched=Support(1e-250, 1e250)),
+        ORIGIN,
+    ),
+    formula=Formula({"ln(Z)": "1-shape*power", "Z^power": "1"}, lambda0="lgamma(shape)+ln(scale/power)"),
+    counterpart=Counterpart("gengamma"),
+    estimation=Estimation(_start_generalised_gamma),
     recognise=_recognise_generalised_gamma,
 )
 

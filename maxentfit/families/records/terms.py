@@ -22,7 +22,7 @@ class StandardTerm(NamedTuple):
 
     polynomial: x^constant        log: ln(y)                  reflected_log: ln(-y)       log_square: ln(y)^2
     power: y^constant             absolute: abs(y)            bell: ln(y^2 + constant)    cap: ln(1 - x^constant)
-    factorial: ln(x!)             other: any other `expression`
+    factorial: ln(x!)             softplus: ln(1 + exp(-constant * abs(y)))           other: any other `expression`
     """
 
     kind: str
@@ -170,6 +170,8 @@ def _logarithm(inner: Expression) -> TermSum | None:
     if line is not None:
         kind = "log" if line.slope > 0 else "reflected_log"
         return {StandardTerm(kind, line.root): Fraction(1), _ONE: Fraction(math.log(abs(line.slope)))}
+    if inner.op == "+" and any(part.op == "exp" for part in inner.args):
+        return _softplus(inner)
     polynomial = coefficients(inner)
     if polynomial is None or len(polynomial) < 3 or not polynomial[-1]:
         return None
@@ -180,6 +182,17 @@ def _logarithm(inner: Expression) -> TermSum | None:
     if polynomial[0] == 1 and polynomial[-1] == -1 and not any(polynomial[1:-1]):
         return {StandardTerm("cap", constant=len(polynomial) - 1): Fraction(1)}
     return None
+
+
+def _softplus(inner: Expression) -> TermSum | None:
+    one, exponential = sorted(inner.args, key=lambda part: part.op == "exp")
+    exponent = _expand(exponential.args[0])
+    if not (one.is_number and one.value == 1 and len(exponent) == 1):
+        return None
+    ((term, slope),) = exponent.items()
+    if term.kind != "absolute" or slope > 0:
+        return None
+    return {StandardTerm("softplus", term.root, float(-slope)): Fraction(1)}
 
 
 def _power(base: Expression, exponent: float) -> TermSum | None:

@@ -28,7 +28,7 @@ def show_ranking(report: Report, result: Document) -> None:
 
 def _cells(row: Mapping[str, Any], shown: list[str]) -> list[str]:
     scores = [f"{row[key]:.1f}" if key in _LIKELIHOOD_CRITERIA else number(row[key], 3) for key in shown]
-    return [row["name"], row.get("description") or parameters(row["parameters"], 4), *scores]
+    return [row.get("spec", row["name"]), row.get("description") or parameters(row["parameters"], 4), *scores]
 
 
 def _show_left_out(report: Report, result: Document) -> None:

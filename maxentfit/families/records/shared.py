@@ -1,0 +1,66 @@
+"""Pieces that several records share."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from maxentfit.core.arrays import Array
+from maxentfit.core.samples.sample import Sample
+from maxentfit.families.records.family import Parameters
+
+STEEP_POWER = 100  # a higher power magnifies the rounding of its base too much
+_GAMMA_STEPS = 4  # Newton's method starts within 1.5% and doubles its digits at each step
+_NEARLY_NORMAL_SHAPE = 1e5  # beyond this the first approximation is exact, and Newton's step is rounding noise
+_STIRLING_FROM = 100  # two terms of Stirling's series are then good to 1e-13
+
+
+def power_terms(member: Parameters, sign: str) -> dict[str, str]:
+    """The terms of a Weibull, or with a minus sign those of a Frechet."""
+    if member["shape"] < STEEP_POWER:
+        return {"ln(Z)": f"1-{sign}shape", f"Z^({sign}shape)": "1"}
+    logarithm = "log1p((x-loc-scale)/scale)"
+    return {logarithm: f"1-{sign}shape", f"exp({sign}shape*{logarithm})": "1"}
+
+
+def average(sample: Sample, values: Array) -> float:
+    return float(values @ sample.weights / sample.n)
+
+
+def skewness(sample: Sample) -> float:
+    return average(sample, ((sample.values - sample.mean) / sample.sd) ** 3)
+
+
+def log_mean_and_sd(sample: Sample) -> tuple[float, float]:
+    logs = np.log(sample.values)
+    mean = average(sample, logs)
+    return mean, math.sqrt(average(sample, (logs - mean) ** 2))
+
+
+def from_quartiles(sample: Sample, quartile_gap: float) -> Parameters:
+    """`quartile_gap` is the interquartile range of the family at scale 1."""
+    return {"loc": float(sample.quantile(0.5)), "scale": sample.spread / quartile_gap}
+
+
+def gamma_estimate(sample: Sample, values: Array) -> tuple[float, float]:
+    """The shape and the mean of the likeliest gamma for these values, which have the sample's weights."""
+    from scipy.special import digamma, zeta
+
+    # ln(mean) - mean of ln(x), summed so that it does not cancel when the values are nearly equal.
+    mean = average(sample, values)
+    ratios = values / mean
+    gap = average(sample, (ratios - 1) - np.log(ratios))
+    shape = (3 - gap + math.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
+    if shape < _NEARLY_NORMAL_SHAPE:
+        for _ in range(_GAMMA_STEPS):
+            shape -= (math.log(shape) - digamma(shape) - gap) / (1 / shape - zeta(2, shape))
+    return shape, mean
+
+
+def gamma_constant(shape: Array) -> Array:
+    """shape * ln(shape) - shape - ln(Gamma(shape)), without the cancellation that a large shape brings."""
+    from scipy.special import gammaln
+
+    series = np.log(shape / (2 * math.pi)) / 2 - 1 / (12 * shape) + 1 / (360 * shape**3)
+    return np.where(shape > _STIRLING_FROM, series, shape * np.log(shape) - shape - gammaln(shape))

@@ -1,0 +1,297 @@
+"""The maximum of a family's likelihood, or the finding that there is none."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.errors import InputError, NoMaximiserError
+from maxentfit.core.samples.sample import Sample
+from maxentfit.core.support import Support
+from maxentfit.families.records.family import Domain, Edge, Parameter, Parameters
+from maxentfit.families.spelling import FamilySpec
+from maxentfit.selection.named import starts
+from maxentfit.selection.named.ascent import Summit, climb, highest, measure_frame, scan, start_at
+from maxentfit.selection.named.coordinates import Coordinates
+from maxentfit.selection.named.likelihood import FamilyLikelihood, one_member
+from maxentfit.selection.named.rows import OutsideSupportError, condensed, innermost_ends, require_possible
+from maxentfit.selection.named.witness import Finding, witnessed_climb
+
+_SEARCH_BINS = 96  # a summary this fine puts the search within a step of the full sample's maximum
+_LEAST_LOG_MASS = -200.0  # a truncated family with less than this inside its cut is sliding away from the data
+_FARTHEST_WHOLE = 100  # times the greatest value; a binomial of more trials can hardly be told from a Poisson
+_WHOLE_FALL = 1e-6  # in nats; a likelihood that falls by less at twice the distance is level
+_KINKS_TRIED = 400
+_KINK_ROUNDS = 5
+_SAME_HEIGHT = 1e-4  # in nats
+
+
+class NoLikelihoodMaximumError(NoMaximiserError):
+    """The likelihood has no maximum. `reason` says so in a few words, and `nearest` is the best member found."""
+
+    def __init__(self, message: str, reason: str = "", nearest: Parameters | None = None) -> None:
+        super().__init__(message)
+        self.reason, self.nearest = reason, nearest
+
+
+@dataclass(frozen=True)
+class LikelihoodSurface:
+    """A likelihood as a function of coordinates."""
+
+    likelihood: FamilyLikelihood
+    coordinates: Coordinates
+
+    @classmethod
+    def around(cls, spec: FamilySpec, sample: Sample, start: Parameters) -> LikelihoodSurface:
+        return cls(FamilyLikelihood(spec.family, sample, spec.cut), Coordinates(spec, sample, start))
+
+    def __call__(self, points: Array) -> Array:
+        return self.likelihood(self.coordinates.members(points))
+
+    @property
+    def has_kinks(self) -> bool:
+        return starts.estimation_of(self.coordinates.spec).has_kinks
+
+    def start_at(self, values: Parameters) -> Summit:
+        point = self.coordinates.point(values)
+        return start_at(self, point, np.eye(len(point)) / math.sqrt(self.likelihood.sample.n))
+
+    def climb(self, start: Summit) -> Summit:
+        return climb(self, start, self.coordinates.box, self.has_kinks)
+
+    def measured(self, summit: Summit) -> Summit:
+        return summit._replace(frame=measure_frame(self, summit, self.has_kinks))
+
+
+@dataclass(frozen=True)
+class LikelihoodPeak:
+    """`parameters` holds every one of the family's. In `spec`, those that are whole numbers have become fixed."""
+
+    spec: FamilySpec
+    parameters: Parameters
+    loglik: float
+    notes: tuple[str, ...] = ()
+
+
+@quiet
+def find_peak(spec: FamilySpec, sample: Sample) -> LikelihoodPeak:
+    """The maximum-likelihood estimate, once it is shown to be a finite, interior maximum."""
+    if spec.family.estimation is None:
+        raise InputError(f"{spec.name} has no estimator. It can be given as a MODEL, but not fitted.")
+    require_possible(spec, sample)
+    _require_both_sides(spec, sample)
+    for name in spec.estimated:
+        if spec.family.parameter(name).domain is Domain.WHOLE:
+            return _peak_over_whole_number(spec, sample, spec.family.parameter(name))
+    likelihood = FamilyLikelihood(spec.family, sample, spec.cut)
+    if spec.estimated and not starts.has_closed_form(spec, sample):
+        return _searched_peak(spec, likelihood)
+    values = starts.estimate_with_gap(spec, sample, 0.0) if spec.estimated else spec.known
+    if values is None:
+        raise beyond_floats(spec, sample)
+    loglik = likelihood.of(values)
+    if not math.isfinite(loglik):
+        raise beyond_floats(spec, sample) if spec.estimated else _impossible(spec, sample)
+    return LikelihoodPeak(spec, values, loglik)
+
+
+def _require_both_sides(spec: FamilySpec, sample: Sample) -> None:
+    least, most = innermost_ends(sample)
+    if spec.estimated and (math.isinf(least) or math.isinf(most)):
+        bound = "lower" if math.isinf(least) else "upper"
+        raise _no_maximum(spec, sample, f"every row is only a {bound} bound", "It needs some observed values", None)
+
+
+def _searched_peak(spec: FamilySpec, likelihood: FamilyLikelihood) -> LikelihoodPeak:
+    sample = likelihood.sample
+    has_kinks = starts.estimation_of(spec).has_kinks
+    summary = sample if has_kinks else condensed(sample, _SEARCH_BINS)
+    quick = likelihood if summary is sample else FamilyLikelihood(spec.family, summary, spec.cut)
+    first_estimates = starts.first_estimates(spec, quick)
+    if not first_estimates:
+        raise beyond_floats(spec, sample)
+    coordinates = Coordinates(spec, sample, first_estimates[0])
+    surface = LikelihoodSurface(quick, coordinates)
+    finding = _best_finding(surface, first_estimates)
+    if finding is None:
+        raise _impossible(spec, sample)
+    if finding.escape is None and summary is not sample:
+        surface = LikelihoodSurface(likelihood, coordinates)
+        summit = surface.climb(_possible_start(surface, start_at(surface, finding.summit.point, finding.summit.frame)))
+        finding = Finding(summit, coordinates.box.escape(summit.point))
+    values = coordinates.values(finding.summit.point)
+    if finding.escape is None and likelihood.log_masses_within_cut(one_member(values))[0] < _LEAST_LOG_MASS:
+        cause = "it keeps rising as the family slides out of the support"
+        raise _no_maximum(spec, sample, cause, "Fix a parameter, or choose another family", values)
+    if finding.escape is not None:
+        raise _runaway(spec, coordinates, finding, finding.escape)
+    if not math.isfinite(finding.summit.height):
+        raise _impossible(spec, sample)
+    return LikelihoodPeak(spec, values, finding.summit.height, _spike_notes(spec, likelihood, finding.summit.height))
+
+
+def _best_finding(surface: LikelihoodSurface, first_estimates: Sequence[Parameters]) -> Finding | None:
+    """The highest, except that a peak is preferred to the spike where an end of the support touches a value."""
+    coordinates = surface.coordinates
+    findings: list[Finding] = []
+    for values in first_estimates:
+        start = _possible_start(surface, surface.start_at(values))
+        if not math.isfinite(start.height):
+            continue
+        summit = _climb_among_kinks(surface, start) if surface.has_kinks else surface.climb(start)
+        if any(abs(summit.height - finding.summit.height) < _SAME_HEIGHT for finding in findings):
+            continue
+        if _must_have_a_peak(surface):
+            findings.append(Finding(summit, coordinates.box.escape(summit.point)))
+        else:
+            findings.append(witnessed_climb(surface, summit, coordinates.box, surface.has_kinks))
+    others = [finding for finding in findings if not _is_spike(coordinates, finding)]
+    return max(others or findings, key=lambda finding: finding.summit.height, default=None)
+
+
+def _must_have_a_peak(surface: LikelihoodSurface) -> bool:
+    """The families with kinks have one on any exact values, though it may be flat between two of them."""
+    return surface.has_kinks and not len(surface.likelihood.weights)
+
+
+def _possible_start(surface: LikelihoodSurface, start: Summit) -> Summit:
+    """A first estimate takes no account of fixed parameters, so with those it may be far off or impossible."""
+    coordinates = surface.coordinates
+    spec = coordinates.spec
+    if not math.isfinite(start.height):
+        start = scan(surface, start, coordinates.box, list(range(len(start.point))))
+    if not all(spec.family.parameter(name).held for name in spec.fixed):
+        columns = [column for column, parameter in enumerate(coordinates.parameters) if parameter.edge is None]
+        start = scan(surface, start, coordinates.box, columns)
+    return start
+
+
+def _climb_among_kinks(surface: LikelihoodSurface, start: Summit) -> Summit:
+    """The likelihood may have a peak wherever a location meets a value, so those places are tried between climbs."""
+    coordinates = surface.coordinates
+    places = condensed(coordinates.sample.proxy, _KINKS_TRIED // 4).values
+    summit = surface.climb(start)
+    for column, parameter in enumerate(coordinates.parameters):
+        if parameter.domain is not Domain.LOCATION or parameter.edge is not None:
+            continue
+        for _ in range(_KINK_ROUNDS):
+            points = np.tile(summit.point, (len(places), 1))
+            points[:, column] = [coordinates.mappings[column].coordinate(place) for place in places]
+            higher = highest(surface, summit, points)
+            if higher.height < summit.height + _SAME_HEIGHT:
+                break
+            summit = surface.climb(higher)
+    return summit
+
+
+def _is_spike(coordinates: Coordinates, finding: Finding) -> bool:
+    if finding.escape is None:
+        return False
+    edges = starts.free_open_edges(coordinates.spec)
+    return any(way < 0 and parameter in edges for way, parameter in zip(finding.escape, coordinates.parameters))
+
+
+def _spike_notes(spec: FamilySpec, likelihood: FamilyLikelihood, height: float) -> tuple[str, ...]:
+    edges = starts.free_open_edges(spec)
+    touching = starts.touching_estimate(spec, likelihood.sample) if edges else None
+    if touching is None or not likelihood.of(touching) > height:
+        return ()
+    return (
+        f"The likelihood has no overall maximum, because it grows without bound as {edges[0].name} touches the data."
+        " The estimate is its peak away from that spike.",
+    )
+
+
+def _peak_over_whole_number(spec: FamilySpec, sample: Sample, parameter: Parameter) -> LikelihoodPeak:
+    """Such a parameter is an end of the support. Its steps outwards are doubled, and then bisected."""
+    least, most = innermost_ends(sample)
+    if parameter.edge is Edge.UPPER:
+        edge, way = math.floor(most) + 1 if most in sample.intervals.lower else math.floor(most), 1
+    else:
+        edge, way = math.floor(least), -1
+
+    @functools.cache
+    def peak_at(steps: int) -> LikelihoodPeak:
+        return find_peak(replace(spec, fixed={**spec.fixed, parameter.name: float(edge + way * steps)}), sample)
+
+    def is_rising(steps: int) -> bool:
+        return peak_at(steps + 1).loglik > peak_at(steps).loglik
+
+    rising, falling = -1, 0
+    farthest = _FARTHEST_WHOLE * (abs(edge) + 1)
+    while falling < farthest and is_rising(falling):
+        rising, falling = falling, 2 * falling + 1
+    while falling - rising > 1:
+        middle = (rising + falling) // 2
+        rising, falling = (middle, falling) if is_rising(middle) else (rising, middle)
+    best = peak_at(falling)
+    if not peak_at(2 * falling + 1).loglik < best.loglik - _WHOLE_FALL:
+        cause = f"it keeps rising as {parameter.name} grows{_towards(parameter.limit)}"
+        remedy = f"Fix {parameter.name}, as in '{spec.name}({parameter.name}=VALUE)'"
+        raise _no_maximum(spec, sample, cause, remedy, best.parameters)
+    return best
+
+
+def _towards(limit: str | None) -> str:
+    return "" if limit is None else f", where the family becomes the {limit}"
+
+
+def _runaway(spec: FamilySpec, coordinates: Coordinates, finding: Finding, escape: Array) -> NoLikelihoodMaximumError:
+    values = coordinates.values(finding.summit.point)
+    sizes = np.abs(escape)
+    moving = [column for column in np.argsort(-sizes, kind="stable") if sizes[column] > sizes.max() / 4]
+    # A parameter that leads to a known limit explains the most.
+    column = next((index for index in moving if coordinates.parameters[index].limit), moving[0])
+    parameter, way = coordinates.parameters[column], escape[column]
+    if finding.is_level:
+        cause = f"it is level along {parameter.name}, which these rows do not determine"
+    else:
+        cause = f"it keeps rising as {parameter.name} {_movement(spec, parameter, values[parameter.name], way)}"
+    remedy = f"Fix {parameter.name}, as in '{spec.name}({parameter.name}=VALUE)', or choose another family"
+    return _no_maximum(spec, coordinates.sample, cause, remedy, values)
+
+
+def _movement(spec: FamilySpec, parameter: Parameter, value: float, way: float) -> str:
+    if parameter.edge is not None:
+        if way < 0 and not parameter.closed:
+            return "closes in on the data"
+        limits = [item.limit for item in spec.family.parameters if item.limit and item.name in spec.estimated]
+        return "moves away from the data" + _towards(limits[0] if len(limits) == 1 else None)
+    if parameter.limit is not None and (way > 0 or value < 0):
+        return "grows" + _towards(parameter.limit)
+    searched = parameter.searched if parameter.domain is Domain.REAL else Support()
+    if way > 0:
+        return f"rises to {searched.upper:g}" if math.isfinite(searched.upper) else "grows"
+    return f"falls to {searched.lower:g}" if math.isfinite(searched.lower) else "falls"
+
+
+def _no_maximum(
+    spec: FamilySpec, sample: Sample, cause: str, remedy: str, nearest: Parameters | None
+) -> NoLikelihoodMaximumError:
+    return NoLikelihoodMaximumError(
+        f"the likelihood of {spec} has no maximum on {sample.label}: {cause}. {remedy}.",
+        f"its likelihood has no maximum: {cause}",
+        nearest,
+    )
+
+
+def beyond_floats(spec: FamilySpec, sample: Sample) -> OutsideSupportError:
+    reason = "its parameters are beyond the range of floating point"
+    return OutsideSupportError(
+        f"{spec} cannot be fitted to {sample.label}: {reason}. If the values are far from 0, fix or free the origin,"
+        " loc; otherwise choose another family.",
+        reason,
+    )
+
+
+def _impossible(spec: FamilySpec, sample: Sample) -> OutsideSupportError:
+    return OutsideSupportError(
+        f"{sample.label} is outside the support of {spec}: no member gives every row a probability. Fix fewer"
+        " parameters, or choose another family.",
+        "no member gives every row a probability",
+    )
