@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maxentfit.core.arrays import Array, distinct, quiet
+from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError, require_range
@@ -21,20 +21,14 @@ from maxentfit.selection.named.ascent import SearchBox, Summit
 from maxentfit.selection.named.likelihood import Members
 from maxentfit.selection.named.maximum import LikelihoodSurface
 from maxentfit.selection.named.profile import ConfidenceRegion, ProfileEnd, Quantity, columns_on_edge
+from maxentfit.selection.named.rows import fixed_support
 from maxentfit.selection.named.stored import has_likelihood, read_likelihood
 
 _WHOLE_SHARE = 1 - 1e-12
 _SHARE_REACH = 25.0  # in its logit
 _LEAST_ROWS_BEYOND = 5  # with fewer, counting rows cannot bound a quantile
-_BAND_LEVELS = 1 / (1 + np.exp(-np.linspace(-6, 6, 50)))
+_BODY_POINTS = 500
 _AT_THE_BOX = 1e-2
-
-
-class DensityBand(NamedTuple):
-    x: Array
-    pdf: Array
-    lower: Array
-    upper: Array
 
 
 class ReturnLevel(NamedTuple):
@@ -58,6 +52,7 @@ class LikelihoodIntervals:
         self.spec, self.estimates, rows = read_likelihood(model)
         self.n = float((model.data or {}).get("n") or rows.n)
         self.share = min(rows.n / self.n, 1.0)
+        self.threshold = fixed_support(self.spec).lower if model.family is None else -math.inf
         self.size = len(self.spec.estimated)
         self.surface = LikelihoodSurface.around(self.spec, rows, self.estimates)
         start = self.surface.start_at(self.estimates)
@@ -77,7 +72,7 @@ class LikelihoodIntervals:
     def upper_quantile(self, tail: float) -> Support | None:
         """For the value that is passed with this probability."""
         model, estimate = self.model, float(self.model.isf(tail))
-        threshold = self.estimates["loc"] if model.family is None else -math.inf
+        threshold = self.threshold
         counted = counted_interval(model, self.n, tail, self.level)
         if estimate <= threshold or any(atom.x == estimate for atom in model.atoms):
             return counted
@@ -109,9 +104,8 @@ class LikelihoodIntervals:
         noise = _normal_point(self.level) * math.sqrt((1 - self.share) * rest_variance / self.n)
         return Support(estimate - math.hypot(estimate - lower, noise), estimate + math.hypot(upper - estimate, noise))
 
-    def density_band(self) -> DensityBand:
+    def density_limits(self, x: Array) -> tuple[Array, Array]:
         """From the standard error of the log-density at each point."""
-        x = distinct(self.model.with_atoms(()).ppf(_BAND_LEVELS))
         pdf = np.exp(self.model.smooth_logpdf(x))
 
         def logs(points: Array) -> Array:
@@ -120,7 +114,7 @@ class LikelihoodIntervals:
             return log_densities(self.spec.family, x, members) + constants[:, None]
 
         reach = _normal_point(self.level) * np.nan_to_num(self.region.standard_errors(logs))
-        return DensityBand(x, pdf, pdf * np.exp(-reach), pdf * np.exp(reach))
+        return pdf * np.exp(-reach), pdf * np.exp(reach)
 
     def _with_share(self, summit: Summit, box: SearchBox) -> tuple[Summit, SearchBox]:
         point = np.append(summit.point, math.log(self.share / (1 - self.share)))
@@ -182,8 +176,8 @@ class LikelihoodIntervals:
         body = 1 - self.share - masses.sum()
         if self.model.family is None:
             smooth = self.model.with_atoms(())
-            levels = (np.arange(len(_BAND_LEVELS) * 20) + 0.5) / (len(_BAND_LEVELS) * 20)
-            x = np.append(x, smooth.ppf(levels * smooth.cdf(self.estimates["loc"])))
+            levels = (np.arange(_BODY_POINTS) + 0.5) / _BODY_POINTS
+            x = np.append(x, smooth.ppf(levels * smooth.cdf(self.threshold)))
             masses = np.append(masses, np.full(len(levels), body / len(levels)))
         mean = float(np.average(x, weights=masses))
         return mean, float(np.average((x - mean) ** 2, weights=masses))

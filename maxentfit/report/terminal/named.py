@@ -1,0 +1,46 @@
+"""The parts of a model's report that come from a named family's fit, or from a Pareto tail."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from maxentfit.core.density.model import Density
+from maxentfit.report.terminal.style import Report, digits_for, number, parameters
+
+
+def tail_text(model: Density) -> str | None:
+    tail = model.extras.get("tail")
+    if not tail:
+        return None
+    how = "chosen" if tail["chosen"] else "given"
+    return (
+        f"generalised_pareto({parameters(tail['parameters'])}) above the {how} threshold"
+        f" {number(tail['threshold'], 8)}, with {tail['exceedances']:,.0f} rows"
+        f" and {100 * tail['share']:.3g}% of the probability"
+    )
+
+
+def show_parameters(report: Report, model: Density) -> None:
+    """Nothing, for a model that has no estimated parameters by name."""
+    fitted = model.extras.get("tail") or model.family or {}
+    errors = fitted.get("standard_errors")
+    if not errors:
+        return
+    intervals = model.extras.get("intervals") or {}
+    headers = ["Parameter", "Estimate", "Std. error"]
+    if intervals.get("parameters"):
+        headers += [f"{100 * intervals['level']:g}% from", "to"]
+    rows = [
+        _row(name, value, errors, intervals.get("parameters") or {}) for name, value in fitted["parameters"].items()
+    ]
+    report.table(headers, rows)
+
+
+def _row(
+    name: str, value: float, errors: Mapping[str, float | None], intervals: Mapping[str, list[float]]
+) -> list[str]:
+    digits = digits_for([value, value + (errors.get(name) or 0)])
+    row = [name, number(value, digits), number(errors[name], 3) if name in errors else "fixed"]
+    if name in intervals:
+        return row + [number(end, digits - 1) for end in intervals[name]]
+    return [*row, "", ""] if intervals else row
