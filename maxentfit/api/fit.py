@@ -106,10 +106,10 @@ def fit_one(sample: Sample, options: FitOptions, intervals: IntervalRequest | No
     require_range("--level", intervals.level, 0, 1, strict=True)
     require_range("--bootstrap", intervals.replicates, _FEWEST_REPLICATES, limits.REPLICATES)
     model = fit_sample(sample, options)
-    estimated = None
-    if model.weight:
-        estimated = estimate_intervals(model, sample, intervals.level, intervals.replicates, intervals.seed)
-    return model.annotated(extras={"intervals": estimated})
+    if not model.weight:
+        return model.annotated(extras={**model.extras, "intervals": None})
+    estimated = estimate_intervals(model, sample, intervals.level, intervals.replicates, intervals.seed)
+    return model.annotated(*estimated["notes"], extras={**model.extras, "intervals": estimated})
 
 
 def fit_many(

@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 @options.auto_options
 @click.option("--all-columns", is_flag=True, help="Fit every numeric column, into a bundle.")
 @click.option("--by", metavar="COL", help="Fit each group of this column, into a bundle.")
-@click.option("--intervals", is_flag=True, help="Add standard errors, and intervals for quantiles and the density.")
+@click.option(
+    "--intervals", is_flag=True, help="Add standard errors, and intervals for the mean, quantiles and the density."
+)
 @options.level_option
 @options.bootstrap_option
 @options.seed_option

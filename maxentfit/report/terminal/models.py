@@ -9,6 +9,7 @@ import numpy as np
 from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.density.extrapolation import is_extrapolated
 from maxentfit.core.density.model import Density
+from maxentfit.report.terminal.phrases import span
 from maxentfit.report.terminal.select import candidate_text, show_steps
 from maxentfit.report.terminal.sketch import show_sketch
 from maxentfit.report.terminal.style import ALL_DIGITS, USUAL_DIGITS, Report, digits_for, number, parameters
@@ -32,6 +33,7 @@ def show_model(report: Report, model: Density, steps: bool = False) -> None:
             ("Data", _data_text(model)),
             ("Chosen", _choice_text(model)),
             ("Moments", _moments_text(model)),
+            ("Intervals", _intervals_text(model)),
             ("Verified", _verified_text(model)),
             ("Misfit", _misfit_text(model)),
         ]
@@ -153,6 +155,15 @@ def _moments_text(model: Density) -> str:
     return f"mean {mean_text}, sd {number(sd)}, entropy {number(model.entropy())} nats"
 
 
+def _intervals_text(model: Density) -> str | None:
+    intervals = model.extras.get("intervals")
+    if not intervals or "mean" not in intervals:
+        return None
+    ends = intervals["mean"]["interval"]
+    mean = f"the mean is in {span(ends, digits_for(ends) - 1)}"
+    return f"with {100 * intervals['level']:g}% confidence, {mean}. Method: {intervals['method']}"
+
+
 def _verified_text(model: Density) -> str | None:
     if not model.weight:
         return None
@@ -202,7 +213,7 @@ def _show_quantiles(report: Report, model: Density) -> None:
     rows = {"Quantile": values}
     intervals = model.extras.get("intervals")
     if intervals:
-        rows[f"{intervals['level']:.0%} from"] = [row["interval"][0] for row in intervals["quantiles"]]
+        rows[f"{100 * intervals['level']:g}% from"] = [row["interval"][0] for row in intervals["quantiles"]]
         rows["to"] = [row["interval"][1] for row in intervals["quantiles"]]
     cells = {label: [number(value, digits) for value in row] for label, row in rows.items()}
     beyond = is_extrapolated(model, values)
