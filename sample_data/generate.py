@@ -53,6 +53,28 @@ def write_sales():
     write("sales_broken.csv", **broken)
 
 
+def write_floods():
+    """Yearly peak flows from a generalised extreme value distribution of shape 0.12."""
+    levels = np.random.default_rng(13).random(60)
+    peaks = 300 + 90 * ((-np.log(levels)) ** -0.12 - 1) / 0.12
+    write("floods.csv", year=np.arange(1961, 2021), peak_flow=np.round(peaks, 1))
+
+
+def write_bearings():
+    """Weibull lifetimes, some of them still running when their test ended."""
+    generator = np.random.default_rng(14)
+    lifetimes = 4000 * generator.weibull(1.6, 80)
+    test_ends = generator.uniform(2500, 6000, 80)
+    hours = np.round(np.minimum(lifetimes, test_ends)).astype(int)
+    write("bearings.csv", hours=hours, failed=(lifetimes <= test_ends).astype(int))
+
+
+def write_lead():
+    """Lognormal concentrations, with a detection limit of 0.5."""
+    concentrations = np.round(np.random.default_rng(15).lognormal(0, 1, 200), 2)
+    write("lead.csv", lead_ug_l=["<0.5" if value < 0.5 else value for value in concentrations])
+
+
 def main():
     generator = np.random.default_rng(2024)
     missed_cache = generator.random(1000) < 0.3
@@ -74,6 +96,9 @@ def main():
     write("lifetimes.csv", after=ends - 100, by=[end if end <= 1200 else "" for end in ends], parts=counts)
 
     write_sales()
+    write_floods()
+    write_bearings()
+    write_lead()
 
 
 if __name__ == "__main__":
