@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from maxentfit.core import limits
-from maxentfit.core.errors import InputError, require_choice, require_range
+from maxentfit.core.errors import InputError, require_choice, require_range, shorten
 from maxentfit.core.expressions.parser import parse, parse_template, read_number
 from maxentfit.core.support import Support
 from maxentfit.io.models import as_prior
@@ -14,6 +14,51 @@ from maxentfit.io.potentials import as_potential
 from maxentfit.io.values import as_constants, as_ends
 from maxentfit.selection.automatic.scales import SCALES
 from maxentfit.selection.options import MOST_KNOTS, FitOptions
+
+if TYPE_CHECKING:
+    from maxentfit.families.spelling import FamilySpec
+
+
+class ModelChoice(NamedTuple):
+    """A named family; or else the fit that `options` describe, with a Pareto tail if `tail_above` is given."""
+
+    options: FitOptions
+    family: FamilySpec | None = None
+    tail_above: float | Literal["auto"] | None = None
+
+
+def model_choice(*, family: str | None = None, tail_above: float | str | None = None, **arguments: Any) -> ModelChoice:
+    """`arguments` are those of `fit_options`."""
+    options = fit_options(**arguments)
+    if family is None:
+        return ModelChoice(options, tail_above=_as_threshold(tail_above))
+
+    from maxentfit.families.spelling import parse_spec
+
+    is_given = {
+        "-f": options.functions is not None,
+        "--potential": options.potential is not None,
+        "--scale": options.scale is not None,
+        "--max-knots": arguments.get("max_knots") is not None,
+        "--no-average": not options.average,
+        "--constant": bool(options.constants),
+        "--tail-above": tail_above is not None,
+    }
+    clashing = [flag for flag, given in is_given.items() if given]
+    if clashing:
+        raise InputError(f"--family settles the whole formula, so it cannot go with {clashing[0]}. Leave one out.")
+    if not isinstance(family, str):
+        raise InputError(f"--family is {shorten(family)}. Give text such as 'gamma' or 'weibull(loc=free)'.")
+    return ModelChoice(options, family=parse_spec(family))
+
+
+def _as_threshold(tail_above: float | str | None) -> float | Literal["auto"] | None:
+    if tail_above is None:
+        return None
+    if isinstance(tail_above, str) and tail_above.strip().isalpha():
+        require_choice("threshold", tail_above.strip().lower(), ("auto",), "--tail-above U")
+        return "auto"
+    return read_number(tail_above, "--tail-above")
 
 
 def fit_options(
@@ -70,7 +115,7 @@ def fit_options(
 
 def _require_default_fit_choices(scale: str | None, max_knots: int | None, prior: Any) -> None:
     if prior is not None:
-        raise InputError("a --prior needs -f or --potential, because the default fit chooses its own.")
+        raise InputError("a --prior needs -f or --potential, because any other fit chooses its own.")
     if scale is not None:
         require_choice("scale", scale, SCALES)
     if max_knots is not None:

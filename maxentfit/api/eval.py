@@ -19,6 +19,7 @@ from maxentfit.io.models import as_model
 _GRID_TAIL = 0.001
 # It runs on to a finite end that lies within this share of its width, since the shape there is worth seeing.
 _NEAR_END = 0.25
+_GIVE_PLACES = ("quantile", "return_level")  # their results are values of x; the others take values of x
 
 
 def eval(
@@ -30,18 +31,24 @@ def eval(
     sf: Any = None,
     quantile: Any = None,
     grid: int | None = None,
+    return_period: Any = None,
+    level: float = 0.95,
 ) -> Document:
     """Values of a model. `grid` gives `x` and, at those points, each of pdf and cdf that is not asked for otherwise.
 
+    `return_period` gives the `return_level` that is passed once in so many observations, with an interval at `level`.
     `extrapolated` says of each value whether it lies beyond the data that the model was fitted to.
     """
     chosen = as_model(model)
     asked = {"pdf": pdf, "logpdf": logpdf, "cdf": cdf, "sf": sf, "quantile": quantile}
     points = {key: _numbers(values, f"--{key}") for key, values in asked.items() if values is not None}
-    if not points and grid is None:
-        raise InputError("say what to evaluate: --pdf, --logpdf, --cdf, --sf or --quantile with values, or --grid N.")
-    for level in points.get("quantile", ()):
-        require_range("--quantile", level, 0, 1)
+    if not points and grid is None and return_period is None:
+        raise InputError(
+            "say what to evaluate: --pdf, --logpdf, --cdf, --sf, --quantile or --return-period with values, "
+            "or --grid N."
+        )
+    for probability in points.get("quantile", ()):
+        require_range("--quantile", probability, 0, 1)
     asked_by_value = list(points)
     document = Document()
     if grid is not None:
@@ -52,12 +59,30 @@ def eval(
     methods = {"pdf": chosen.pdf, "logpdf": chosen.logpdf, "cdf": chosen.cdf, "sf": chosen.sf, "quantile": chosen.ppf}
     for key, values in points.items():
         document[key] = methods[key](values)
+    notes = []
+    if return_period is not None:
+        points["return_level"] = _numbers(return_period, "--return-period")
+        asked_by_value.append("return_level")
+        notes = _add_return_levels(document, chosen, points["return_level"], level)
     document["at"] = points
 
-    places = {key: document[key] if key == "quantile" else values for key, values in points.items()}
+    places = {key: document[key] if key in _GIVE_PLACES else values for key, values in points.items()}
     document["extrapolated"] = {key: is_extrapolated(chosen, x) for key, x in places.items()}
-    document["notes"] = _extrapolation_notes(chosen, [document.extrapolated[key] for key in asked_by_value])
+    document["notes"] = _extrapolation_notes(chosen, [document.extrapolated[key] for key in asked_by_value]) + notes
     return document
+
+
+def _add_return_levels(document: Document, model: Distribution, periods: Array, level: float) -> list[str]:
+    """Returns the notes on them."""
+    from maxentfit.selection.named.intervals import return_levels
+
+    found = return_levels(model, periods.tolist(), level)
+    document["return_level"] = np.array([entry.value for entry in found])
+    document["return_level_interval"] = [entry.interval for entry in found]
+    document["level"] = level
+    if observed_range(model) is None or all(entry.interval is not None for entry in found):
+        return []
+    return ["The data alone cannot bound every return level. A fit with --tail-above or --family gives intervals."]
 
 
 def _extrapolation_notes(model: Distribution, marks: list[Array]) -> list[str]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from maxentfit.api.choices import fit_options
+from maxentfit.api.choices import ModelChoice, model_choice
 from maxentfit.api.inputs import Data, as_sample, column_samples, group_samples
 from maxentfit.core import limits
 from maxentfit.core.density.bundle import Bundle
@@ -14,7 +14,6 @@ from maxentfit.core.errors import InputError, MaxentError, require_range, shorte
 from maxentfit.core.parallel import Workers
 from maxentfit.core.samples.sample import Sample
 from maxentfit.selection.fitting import fit_sample, point_masses
-from maxentfit.selection.options import FitOptions
 
 _FEWEST_REPLICATES = 19  # the fewest that can mark the ends of a 90% interval
 
@@ -51,15 +50,22 @@ def fit(
     seed: int = 0,
     event: Any = None,
     weight_kind: str | None = None,
+    family: str | None = None,
+    tail_above: float | str | None = None,
 ) -> Density:
     """Fit a density to a sample: with the given functions, with some of a potential set, or choosing everything.
+
+    `family` fits a named family instead, such as "gamma(shape=3)". `tail_above` gives the fit a generalised Pareto
+    tail beyond that value, or beyond one that it chooses for "auto".
 
     Missing values are dropped and counted. `lower` and `upper` give binned or censored rows in place of `values`.
     `event` flags the values that were observed; the others are times at which a unit was still running.
     """
-    options = fit_options(
-        functions,
-        support,
+    choice = model_choice(
+        family=family,
+        tail_above=tail_above,
+        functions=functions,
+        support=support,
         potential=potential,
         discrete=discrete,
         atoms=atoms,
@@ -70,7 +76,7 @@ def fit(
         constants=constants,
     )
     sample = as_sample(values, column, weights, lower, upper, resolution, event=event, weight_kind=weight_kind)
-    return fit_one(sample, options, IntervalRequest(level, bootstrap, seed) if intervals else None)
+    return fit_one(sample, choice, IntervalRequest(level, bootstrap, seed) if intervals else None)
 
 
 def fit_columns(
@@ -78,7 +84,7 @@ def fit_columns(
 ) -> Bundle:
     """One model for each numeric column. `options` are those of `fit` that choose the model."""
     samples, skipped = column_samples(table, weights=weights, weight_kind=weight_kind)
-    return fit_many(samples, fit_options(**options), workers or Workers(), skipped)
+    return fit_many(samples, model_choice(**options), workers or Workers(), skipped)
 
 
 def fit_groups(
@@ -94,27 +100,47 @@ def fit_groups(
 ) -> Bundle:
     """One model of `column` for each value of the column `by`."""
     samples = group_samples(table, by, column, weights, event=event, weight_kind=weight_kind)
-    return fit_many(samples, fit_options(**options), workers or Workers(), {}, by)
+    return fit_many(samples, model_choice(**options), workers or Workers(), {}, by)
 
 
-def fit_one(sample: Sample, options: FitOptions, intervals: IntervalRequest | None = None) -> Density:
+def fit_one(sample: Sample, choice: ModelChoice, intervals: IntervalRequest | None = None) -> Density:
     if intervals is None:
-        return fit_sample(sample, options)
-
-    from maxentfit.inference.intervals import estimate_intervals
-
+        return _fit_choice(sample, choice)
     require_range("--level", intervals.level, 0, 1, strict=True)
     require_range("--bootstrap", intervals.replicates, _FEWEST_REPLICATES, limits.REPLICATES)
-    model = fit_sample(sample, options)
+    return _with_intervals(_fit_choice(sample, choice), sample, intervals)
+
+
+def _fit_choice(sample: Sample, choice: ModelChoice) -> Density:
+    if choice.family is not None:
+        from maxentfit.selection.named.fit import fit_family
+
+        return fit_family(sample, choice.family, choice.options)
+    if choice.tail_above is not None:
+        from maxentfit.selection.named.tail import fit_tail
+
+        threshold = None if choice.tail_above == "auto" else choice.tail_above
+        return fit_tail(sample, threshold, choice.options)
+    return fit_sample(sample, choice.options)
+
+
+def _with_intervals(model: Density, sample: Sample, request: IntervalRequest) -> Density:
+    from maxentfit.inference.intervals import estimate_intervals
+    from maxentfit.inference.profile_intervals import profile_intervals
+    from maxentfit.selection.named.stored import has_likelihood
+
     if not model.weight:
-        return model.annotated(extras={**model.extras, "intervals": None})
-    estimated = estimate_intervals(model, sample, intervals.level, intervals.replicates, intervals.seed)
+        note = "The model has only point masses, so there are no intervals to give."
+        return model.annotated(note, extras={**model.extras, "intervals": None})
+    if has_likelihood(model):
+        return model.annotated(extras={**model.extras, "intervals": profile_intervals(model, request.level)})
+    estimated = estimate_intervals(model, sample, request.level, request.replicates, request.seed)
     return model.annotated(*estimated["notes"], extras={**model.extras, "intervals": estimated})
 
 
 def fit_many(
     samples: Mapping[str, Sample],
-    options: FitOptions,
+    choice: ModelChoice,
     workers: Workers,
     skipped: Mapping[str, str],
     by: str | None = None,
@@ -127,17 +153,17 @@ def fit_many(
         raise InputError("there is no numeric value to fit: every column is text or blank, or there are no rows.")
 
     kind = "group" if by else "column"
-    tasks = [(f"{kind} {shorten(name)}", sample, options, intervals) for name, sample in usable.items()]
+    tasks = [(f"{kind} {shorten(name)}", sample, choice, intervals) for name, sample in usable.items()]
     models = dict(zip(usable, workers.map("Fitting", _fit_member, tasks)))
     column = next(iter(usable.values())).name if by else None
     return Bundle(models, {"by": by, "column": column, "skipped": {**skipped, **blank}})
 
 
-def _fit_member(label: str, sample: Sample, options: FitOptions, intervals: IntervalRequest | None) -> Density:
+def _fit_member(label: str, sample: Sample, choice: ModelChoice, intervals: IntervalRequest | None) -> Density:
     """A constant is kept as a point mass, which `check` can test."""
     try:
         if len(sample.values) == 1 and not sample.censored:
             return point_masses(sample)
-        return fit_one(sample, options, intervals)
+        return fit_one(sample, choice, intervals)
     except MaxentError as error:
         raise type(error)(f"{label}: {error}") from None

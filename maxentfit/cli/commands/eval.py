@@ -19,10 +19,14 @@ def _values(name: str, what: str) -> options.Decorator:
 @_values("cdf", "The probability at or below these values.")
 @_values("sf", "The probability above these values.")
 @_values("quantile", "The values with these probabilities at or below them.")
+@_values("return-period", "The return levels: the values that are passed once in so many observations.")
+@options.level_option
 @click.option("--grid", type=int, metavar="N", help="The density and CDF at N even points.")
 @options.name_option
 @options.output_options("the density and the CDF")
-def command(model: str, grid: int | None, name: str | None, out: Output, **asked: tuple[str, ...]) -> None:
+def command(
+    model: str, grid: int | None, level: float, name: str | None, out: Output, **asked: tuple[str, ...]
+) -> None:
     """Values of MODEL: a model file, - for stdin, or a named distribution."""
     from maxentfit.api.eval import eval
     from maxentfit.api.load import distribution
@@ -32,6 +36,6 @@ def command(model: str, grid: int | None, name: str | None, out: Output, **asked
     points = {key: ",".join(values) for key, values in asked.items() if values}
     if out.plot and not points and grid is None:
         grid = _GRID_BESIDE_PLOT
-    result = eval(chosen, grid=grid, **points)
+    result = eval(chosen, grid=grid, level=level, **points)
     out.plot_model(chosen)
     out.emit_report(result, show_values, result.notes)

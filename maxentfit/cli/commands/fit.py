@@ -17,6 +17,12 @@ if TYPE_CHECKING:
 @click.argument("data", nargs=-1, required=True, type=options.FILE)
 @options.function_option
 @options.potential_option
+@click.option(
+    "--family",
+    metavar="NAME",
+    help="Fit this named family, such as gamma, 'gamma(shape=3)' or 'weibull(loc=free)'. --support truncates it.",
+)
+@click.option("--tail-above", metavar="U|auto", help="Beyond this value, fit a generalised Pareto tail.")
 @options.support_options
 @options.prior_option
 @options.auto_options
@@ -47,15 +53,15 @@ def command(
 ) -> None:
     """Fit a density to DATA: a table, bare numbers, or - for stdin. Several files are taken together.
 
-    With -f the functions are yours, and with --potential some of that set are chosen by BIC. Otherwise the
-    support, scale and functions are all chosen from the data.
+    With -f the functions are yours, and with --potential some of that set are chosen by BIC. --family fits
+    a named distribution. Otherwise the support, scale and functions are all chosen from the data.
     """
-    from maxentfit.api.choices import fit_options
+    from maxentfit.api.choices import model_choice
     from maxentfit.api.fit import IntervalRequest, fit_many, fit_one
-    from maxentfit.report.terminal.models import show_bundle
+    from maxentfit.report.terminal.models import show_bundle, show_model
 
-    chosen = fit_options(functions or None, **choices)
-    request = replace(request, all_columns=all_columns, by=by, bounded=True, tracked=chosen.fixed_functions())
+    chosen = model_choice(functions=functions or None, **choices)
+    request = replace(request, all_columns=all_columns, by=by, bounded=True, tracked=chosen.options.fixed_functions())
     resampling = IntervalRequest(level, bootstrap, seed) if intervals else None
     if all_columns or by is not None:
         samples, skipped = options.read_samples(data, request, workers)
@@ -70,4 +76,11 @@ def command(
         out.emit_report(bundle, show_bundle, notes)
     else:
         sample = options.read_sample(data, request, workers)
-        out.emit_model(fit_one(sample, chosen, resampling), sample)
+        model = fit_one(sample, chosen, resampling)
+        if out.plot and "tail" in model.extras:
+            from maxentfit.report.plots.tail import plot_tail
+
+            plot_tail(out.plot, model, sample)
+        else:
+            out.plot_model(model, sample)
+        out.emit_report(model, show_model, model.notes)

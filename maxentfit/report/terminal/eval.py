@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from maxentfit.core.document import Document
 from maxentfit.core.formatting import format_number
+from maxentfit.report.terminal.phrases import span
 from maxentfit.report.terminal.style import Report, digits_for, number
 
 _PROBABILITY_DIGITS = 10  # what the integrals are good to
@@ -18,7 +19,7 @@ def show_values(report: Report, result: Document) -> None:
 
     rows = []
     for key, points in result.at.items():
-        if key in on_grid:
+        if key in on_grid or key == "return_level":
             continue
         digits = _QUANTILE_DIGITS if key == "quantile" else _PROBABILITY_DIGITS
         for point, value, is_beyond in zip(points, result[key].tolist(), result.extrapolated[key]):
@@ -27,6 +28,20 @@ def show_values(report: Report, result: Document) -> None:
         report.table(["Function", "At", "Value", ""], rows, text_columns=(0, 3))
     elif rows:
         report.table(["Function", "At", "Value"], [row[:-1] for row in rows])
+    if "return_level" in result:
+        _show_return_levels(report, result)
+
+
+def _show_return_levels(report: Report, result: Document) -> None:
+    values = result.return_level.tolist()
+    digits = digits_for(values)
+    rows = []
+    for index, period in enumerate(result.at["return_level"]):
+        interval = span(result.return_level_interval[index], digits - 1)
+        mark = _MARK if result.extrapolated["return_level"][index] else ""
+        rows.append([format_number(period), number(values[index], digits), interval, mark])
+    headers = ["Return period", "Return level", f"{100 * result.level:g}% interval", ""]
+    report.table(headers, rows, text_columns=(3,))
 
 
 def _show_grid(report: Report, result: Document, keys: list[str]) -> None:

@@ -9,6 +9,8 @@ import numpy as np
 from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.density.extrapolation import is_extrapolated
 from maxentfit.core.density.model import Density
+from maxentfit.core.formatting import format_number
+from maxentfit.report.terminal.named import show_parameters, tail_text
 from maxentfit.report.terminal.phrases import span
 from maxentfit.report.terminal.select import candidate_text, show_steps
 from maxentfit.report.terminal.sketch import show_sketch
@@ -28,6 +30,7 @@ def show_model(report: Report, model: Density, steps: bool = False) -> None:
     report.facts(
         [
             ("Family", family_text(model)),
+            ("Tail", tail_text(model)),
             ("Support", _support_text(model)),
             ("Atoms", _atoms_text(model, digits=4)),
             ("Data", _data_text(model)),
@@ -40,7 +43,10 @@ def show_model(report: Report, model: Density, steps: bool = False) -> None:
     )
     if steps and model.selection:
         show_steps(report, model.selection)
-    _show_constraints(report, model)
+    if _is_named_fit(model):
+        show_parameters(report, model)
+    else:
+        _show_constraints(report, model)
     _show_quantiles(report, model)
     if model.weight:
         show_sketch(report, model)
@@ -63,8 +69,17 @@ def show_bundle(report: Report, bundle: Bundle) -> None:
 def family_text(model: Density) -> str | None:
     if not model.family:
         return None
-    text = f"{model.family['name']}({parameters(model.family['parameters'])})"
-    return f"truncated {text}" if model.family.get("truncated") else text
+    values = dict(model.family["parameters"])
+    if not model.family.get("truncated"):
+        return f"{model.family['name']}({parameters(values)})"
+    ends = zip(("from", "to"), model.bounds)
+    cuts = [f"{name}={format_number(end)}" for name, end in ends if math.isfinite(end)]
+    return f"truncated {model.family['name']}({', '.join([parameters(values), *cuts])})"
+
+
+def _is_named_fit(model: Density) -> bool:
+    """Its parameters were estimated by name, and say more than its multipliers do."""
+    return "tail" in model.extras or "spec" in (model.family or {})
 
 
 def kind_text(model: Density) -> str:
@@ -74,8 +89,10 @@ def kind_text(model: Density) -> str:
         parts.append(family_text(model))
     elif model.selection and model.selection.get("chosen"):
         parts.append(model.selection["chosen"]["model"])
-    else:
+    elif "tail" not in model.extras:
         parts.append(", ".join(model.functions))
+    if "tail" in model.extras:
+        parts.append(f"a Pareto tail above {number(model.extras['tail']['threshold'])}")
     parts.append(_atoms_text(model, digits=3))
     return "; ".join(part for part in parts if part)
 
@@ -83,6 +100,8 @@ def kind_text(model: Density) -> str:
 def _formula_text(model: Density) -> str:
     if not model.weight:
         return "Point masses only"
+    if "tail" in model.extras:
+        return "The usual fit with a generalised Pareto tail; --json gives the whole formula"
     size_of_terms = float(np.abs(model.lambdas * model.moments).sum()) + 1
     digits = _FORMULA_DIGITS + math.ceil(math.log10(size_of_terms))
     formula = model.formula(min(ALL_DIGITS, max(USUAL_DIGITS, digits)))
@@ -167,6 +186,8 @@ def _intervals_text(model: Density) -> str | None:
 def _verified_text(model: Density) -> str | None:
     if not model.weight:
         return None
+    if _is_named_fit(model):
+        return "the estimates are at a maximum of the likelihood"
     return f"every expected value below is met to a relative error of {model.diagnostics['max_residual']:.0e}"
 
 
