@@ -43,9 +43,8 @@ class Cumulative:
     def __init__(self, log_density: Callable[[Points], Array], mesh: Mesh, discrete: bool) -> None:
         self.log_density = log_density
         self.discrete = discrete
-        self.resolved_mesh = mesh = self._resolve_tails(mesh)
-        self.points, log_weights = mesh.rule()
-        self.log_masses = log_density(self.points) + log_weights
+        mesh, self.points, self.log_masses = self._resolve_tails(mesh)
+        self.resolved_mesh = mesh
 
         node_masses = np.exp(self.log_masses)
         masses = mesh.by_panel(node_masses).sum(axis=1)
@@ -63,21 +62,24 @@ class Cumulative:
         self.below = np.concatenate([[0], np.cumsum(self.masses)])
         self.above = np.concatenate([np.cumsum(self.masses[::-1])[::-1], [0]])
 
-    def _resolve_tails(self, mesh: Mesh) -> Mesh:
-        """Split until the density changes moderately within each panel, however little mass it holds."""
-        for _ in range(_MOST_SPLITS):
-            if not 0 < len(mesh) <= _MOST_PANELS:
-                break
+    def _resolve_tails(self, mesh: Mesh) -> tuple[Mesh, Points, Array]:
+        """Split until the density changes moderately within each panel, however little mass it holds.
+
+        Returns the mesh, with its nodes and their log masses.
+        """
+        splits = 0
+        while True:
             points, log_weights = mesh.rule()
-            logs = mesh.by_panel(self.log_density(points) + log_weights)
+            log_masses = self.log_density(points) + log_weights
+            logs = mesh.by_panel(log_masses)
             top = logs.max(axis=1)
             spread = top - np.where(np.isfinite(logs), logs, np.inf).min(axis=1)
             steep = (top > LOG_UNDERFLOW) & (spread > _LOG_RANGE_OF_PANEL)
-            if not steep.any():
-                break
+            if not steep.any() or len(mesh) > _MOST_PANELS or splits == _MOST_SPLITS:
+                return mesh, points, log_masses
             parts = np.minimum(spread / _LOG_RANGE_OF_PART + 1, _MOST_PARTS)
             mesh = mesh.split(np.where(steep, parts, 1).astype(int))
-        return mesh
+            splits += 1
 
     def tail(self, x: Array, upper: bool = False) -> Array:
         """P(X <= x), or P(X > x) if `upper`."""

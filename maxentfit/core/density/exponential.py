@@ -11,15 +11,17 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.density.cumulative import LOG_UNDERFLOW, Cumulative
+from maxentfit.core.density.expectations import SignedLogs, sum_with_remainders
 from maxentfit.core.density.tail_index import TailIndices, read_tail_indices
 from maxentfit.core.errors import SolveError
 from maxentfit.core.expressions.centring import Centring, power_rows
+from maxentfit.core.expressions.hinge_sum import HingeSum, is_spline
 from maxentfit.core.expressions.points import Points
-from maxentfit.core.expressions.tree import Expression
+from maxentfit.core.expressions.tree import Expression, apply, number, sum_of
 from maxentfit.core.quadrature.ends import leaking_end
 from maxentfit.core.quadrature.first_mesh import CHEAP, TOO_WIDE, MeshPlan, plan_first_mesh
 from maxentfit.core.quadrature.integration import Basis, Integral, integrate
-from maxentfit.core.quadrature.mesh import LINEAR, Heading, OuterPanel
+from maxentfit.core.quadrature.mesh import Heading
 from maxentfit.core.quadrature.review import better_plan, open_side
 from maxentfit.core.quadrature.windows import needed_window
 from maxentfit.core.support import Support
@@ -35,8 +37,6 @@ _MORE_INTEGERS = 8
 _NEAR, _NEARER = 1e-60, 1e-120
 _TREND = 1e-6
 _OVERFLOWING_X = 1e50  # an undefined value this far out is an overflow in a tail, not a singularity
-_LOG_NEGLIGIBLE_TERM = -700
-_SLOWEST_DECAY = 1e-7  # an integrand that falls more slowly than this, in ln(distance), has no finite integral
 
 
 class ExponentialForm:
@@ -62,6 +62,11 @@ class ExponentialForm:
         used = np.flatnonzero(multipliers)
         self._used_basis = Basis(tuple(basis.functions[row] for row in used), basis.prior)
         self._used_multipliers = multipliers[used]
+        self._hinge_sum = None
+        if is_spline(self._used_basis.functions):
+            u, *hinges = self._used_basis.functions
+            self._hinge_sum = HingeSum(hinges, self._used_multipliers[1:])
+            self._used_basis = Basis((u,), basis.prior)
 
     @cached_property
     def plan(self) -> MeshPlan:
@@ -126,20 +131,29 @@ class ExponentialForm:
         """Whether, wherever the summed integers stop, the mass is flat or nil."""
         if not integral.mesh.integers or not len(integral.mesh):
             return True
-        at_edges, just_inside = (self._log_kernel(x) - integral.log_total for x in integral.mesh.handovers())
+        at_edges, just_inside = (self._log_kernel_at(x) - integral.log_total for x in integral.mesh.handovers())
         return bool(((at_edges < LOG_UNDERFLOW) | (np.abs(at_edges - just_inside) < _FLAT_STEP)).all())
 
     @property
     def log_normaliser(self) -> float:
         return self.integral.log_total - self.shift
 
-    def log_density(self, where: Points | Array) -> Array:
-        return self._log_kernel(where) - self.integral.log_total
+    @cached_property
+    def log_kernel(self) -> Expression:
+        """The log-density, but for the constant `integral.log_total`."""
+        pairs = zip(self.multipliers, self.basis.functions)
+        terms = [apply("*", -multiplier, function) for multiplier, function in pairs if multiplier]
+        return sum_of([*terms, self.basis.log_prior or number(0)])
 
-    def _log_kernel(self, where: Points | Array) -> Array:
+    def log_density(self, where: Points | Array) -> Array:
+        return self._log_kernel_at(where) - self.integral.log_total
+
+    def _log_kernel_at(self, where: Points | Array) -> Array:
         values, logs = self._used_basis.at(where)
         for multiplier, row in zip(self._used_multipliers, values):  # a matrix product's rounding varies with its size
             logs -= multiplier * row
+        if self._hinge_sum is not None:
+            logs -= self._hinge_sum(values[0])
         return logs
 
     def log_density_anywhere(self, x: Array) -> Array:
@@ -169,29 +183,16 @@ class ExponentialForm:
 
     @quiet
     def expect(self, function: Callable[[Points], Array]) -> float:
-        """E function(X): infinite or NaN when a tail is too heavy for it."""
+        """E function(X), for a function as smooth as the density. Infinite or NaN when a tail is too heavy for it."""
         cumulative = self.cumulative
-        values = function(cumulative.points)
-        log_terms = np.where(cumulative.log_masses > -np.inf, cumulative.log_masses + np.log(np.abs(values)), -np.inf)
-        total = float(np.nan_to_num(np.sign(values)) @ np.exp(log_terms))
-        mesh = cumulative.resolved_mesh
-        for outer in mesh.outermost():
-            has_died_away = mesh.by_panel(log_terms)[outer.panel].max() < _LOG_NEGLIGIBLE_TERM
-            if mesh.side[outer.panel] != LINEAR and not has_died_away:
-                total += self._beyond(outer, function)
+        total = sum_with_remainders(
+            self,
+            lambda points: SignedLogs.of(function(points)),
+            cumulative.resolved_mesh,
+            cumulative.points,
+            cumulative.log_masses,
+        )
         return total / float(cumulative.total)
-
-    def _beyond(self, outer: OuterPanel, function: Callable[[Points], Array]) -> float:
-        """Beyond the last panel the integrand is a power of the distance, whose integral has a closed form."""
-        mesh = self.cumulative.resolved_mesh
-        edges, log_slopes = mesh.across(outer, 2)
-        values = function(edges)
-        inner, last = self.log_density(edges) + log_slopes + np.log(np.abs(values))
-        if not np.isfinite(last):
-            return 0.0
-        decay = (inner - last) / (mesh.stop[outer.panel] - mesh.start[outer.panel])
-        size = np.exp(last) / decay if decay > _SLOWEST_DECAY else math.inf
-        return math.copysign(size, values[-1])
 
     @cached_property
     def mean_and_variance(self) -> tuple[float, float]:
@@ -206,7 +207,7 @@ class ExponentialForm:
     def tail_indices(self) -> TailIndices:
         """From the formula alone, without integrating it."""
         reach = max(abs(x) for x in (self.plan.centre, self.plan.scale, *self.plan.breaks))
-        return read_tail_indices(self._log_kernel, self.support, reach)
+        return read_tail_indices(self._log_kernel_at, self.support, reach)
 
     @cached_property
     def entropy(self) -> float:

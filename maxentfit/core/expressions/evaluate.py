@@ -52,6 +52,11 @@ class _Evaluator:
                 return np.add(*self.split(node))
             if op in COMPARISONS:
                 return OPERATIONS[op](self.value(apply("-", *node.args)), 0.0)
+        if op == "hinge":  # all the hinges of a spline share one argument
+            u, left, middle, right = node.args
+            if u not in self.kept:
+                self.kept[u] = self.value(u)
+            return OPERATIONS[op](self.kept[u], left.value, middle.value, right.value)
         if op in _WORTH_KEEPING:
             if node not in self.kept:
                 self.kept[node] = OPERATIONS[op](self.value(node.args[0]))

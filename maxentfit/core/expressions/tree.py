@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from maxentfit.core.formatting import format_number
@@ -60,6 +60,14 @@ def number(value: float) -> Expression:
 
 def apply(op: str, *args: Expression | float) -> Expression:
     return Expression(op, tuple(arg if isinstance(arg, Expression) else number(arg) for arg in args))
+
+
+def sum_of(terms: Sequence[Expression]) -> Expression:
+    """Added in pairs, so that the tree stays shallow."""
+    if len(terms) == 1:
+        return terms[0]
+    half = len(terms) // 2
+    return apply("+", sum_of(terms[:half]), sum_of(terms[half:]))
 
 
 X = Expression("name", name="x")

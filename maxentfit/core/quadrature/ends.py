@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from itertools import compress
+
 import numpy as np
 
-from maxentfit.core.arrays import TINY, Array, normalise_logs
+from maxentfit.core.arrays import TINY, Array
 from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.quadrature.mesh import Mesh, OuterPanel
 
@@ -21,21 +23,35 @@ def leaking_end(basis: Basis, multipliers: Array, mesh: Mesh) -> float | None:
     outermost = mesh.outermost()
     if not outermost:
         return None
+    leaks = _leaks(basis, multipliers[None, :], mesh)[0]
+    if not leaks.any():
+        return None
+    log_masses = basis.table(mesh).log_masses(multipliers)
+    _, place = max((log_masses[outer.last_node()], _place_of_end(mesh, outer)) for outer in compress(outermost, leaks))
+    return place
+
+
+def dies_away(basis: Basis, multipliers: Array, mesh: Mesh) -> Array:
+    """For each row of multipliers, whether no end leaks."""
+    if not mesh.has_ends:
+        return np.ones(len(multipliers), dtype=bool)
+    return np.logical_not(_leaks(basis, multipliers, mesh).any(axis=1))
+
+
+def _leaks(basis: Basis, multipliers: Array, mesh: Mesh) -> Array:
+    """One row for each row of multipliers, and one column for each end."""
     table = basis.table(mesh)
     log_masses = table.log_masses(multipliers)
-    probabilities, _ = normalise_logs(log_masses)
-    sizes = np.abs(table.values) @ probabilities + TINY
-    leaks = []
-    for outer in outermost:
-        node = outer.last_node()
-        share = probabilities[node] * (1 + (np.abs(table.values[:, node]) / sizes).max(initial=0))
-        rising = log_masses[node] > log_masses[node - outer.heading]
-        if not share < _NEGLIGIBLE_END or rising or _bends_upwards(basis, multipliers, mesh, outer):
-            leaks.append((log_masses[node], _place_of_end(mesh, outer)))
-    if not leaks:
-        return None
-    _, place = max(leaks)
-    return place
+    probabilities = np.exp(log_masses - log_masses.max(axis=1, keepdims=True))
+    probabilities /= probabilities.sum(axis=1, keepdims=True)
+    sizes = probabilities @ np.abs(table.values).T + TINY
+    outermost = mesh.outermost()
+    nodes = np.array([outer.last_node() for outer in outermost])
+    neighbours = nodes - [outer.heading for outer in outermost]
+    relative_sizes = (np.abs(table.values[:, nodes]) / sizes[:, :, None]).max(axis=1, initial=0)
+    has_mass = ~(probabilities[:, nodes] * (1 + relative_sizes) < _NEGLIGIBLE_END)
+    rising = log_masses[:, nodes] > log_masses[:, neighbours]
+    return has_mass | rising | _bends_upwards(basis, multipliers, mesh)
 
 
 def _place_of_end(mesh: Mesh, outer: OuterPanel) -> float:
@@ -47,9 +63,10 @@ def _place_of_end(mesh: Mesh, outer: OuterPanel) -> float:
     return float(anchor)
 
 
-def _bends_upwards(basis: Basis, multipliers: Array, mesh: Mesh, outer: OuterPanel) -> bool:
+def _bends_upwards(basis: Basis, multipliers: Array, mesh: Mesh) -> Array:
     """Whether the log-log slope rises steadily, so that the density turns up beyond the range of floats."""
-    heights = basis.at(*mesh.across(outer, 4)).log_masses(multipliers)
-    inner_bend, outer_bend = np.diff(heights, 2)
-    least = _LEAST_BEND * (1 + np.abs(heights).max() / _ROUNDING_FROM)
-    return bool(outer_bend > least and outer_bend > _LASTING_BEND * inner_bend)
+    heights = basis.at(*mesh.across(mesh.outermost(), 4)).log_masses(multipliers).reshape(len(multipliers), -1, 4)
+    bends = heights[..., 2:] - 2 * heights[..., 1:-1] + heights[..., :-2]
+    inner_bend, outer_bend = bends[..., 0], bends[..., 1]
+    least = _LEAST_BEND * (1 + np.abs(heights).max(axis=2) / _ROUNDING_FROM)
+    return (outer_bend > least) & (outer_bend > _LASTING_BEND * inner_bend)

@@ -258,12 +258,13 @@ class Mesh:
                 last[end] = OuterPanel(panel, Heading.LEFT)
         return list(last.values())
 
-    def across(self, outer: OuterPanel, count: int) -> tuple[Points, Array]:
-        """Evenly spaced points that cross an outer panel towards its end, and ln(dx/dt) at each."""
-        t = np.linspace(self.start[outer.panel], self.stop[outer.panel], count)
-        if outer.heading is Heading.LEFT:
-            t = t[::-1]
-        points, log_slope = self.points(t[None, :], np.array([outer.panel]))
+    def across(self, outers: Sequence[OuterPanel], count: int) -> tuple[Points, Array]:
+        """For each outer panel in turn, evenly spaced points that cross it towards its end; and ln(dx/dt) at each."""
+        panels = np.array([outer.panel for outer in outers])
+        shares = np.arange(count) / (count - 1)
+        shares = np.array([shares if outer.heading is Heading.RIGHT else shares[::-1] for outer in outers])
+        t = self.start[panels, None] * (1 - shares) + self.stop[panels, None] * shares
+        points, log_slope = self.points(t, panels)
         return points, np.ravel(log_slope)
 
     def with_window(self, window: Mesh, reach: float) -> Mesh:

@@ -94,7 +94,7 @@ class Survey:
     def stays_positive_beyond(self, weights: Array, constant: float) -> bool:
         """Whether the combination is still positive, and no longer falling, where the survey has to stop."""
         for outer in self.mesh.outermost():
-            points, _ = self.mesh.across(outer, 3)
+            points, _ = self.mesh.across([outer], 3)
             if _is_falling(weights @ _usable(self._values(points)) + constant):
                 return False
         for x, end in zip(self.outside, self.plan.support):
