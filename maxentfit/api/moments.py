@@ -9,30 +9,46 @@ from typing import Any, NamedTuple
 
 from maxentfit.api.choices import fit_options
 from maxentfit.api.inputs import Data, as_sample, is_path
+from maxentfit.core import limits
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError
 from maxentfit.core.expressions.parser import parse
-from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.parallel import Progress, no_progress
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
-from maxentfit.io.config import located
-from maxentfit.io.moment_files import is_moment_file, read_moment_file, summary_document, summary_from
+from maxentfit.io.config import located, parse_json
+from maxentfit.io.model_formulas import as_formula, is_model_file, names_model
+from maxentfit.io.models import as_model
+from maxentfit.io.moment_files import exact_document, is_moment_file, read_moment_file, summary_document, summary_from
 from maxentfit.io.tables.samples import Request, read_source
-from maxentfit.io.text import display_name, open_source
-from maxentfit.selection.moments.summary import Summary, central_degree, merge_summaries, summarise_sample
+from maxentfit.io.text import display_name, open_source, read_text
+from maxentfit.selection.moments.exact import exact_moments
+from maxentfit.selection.moments.summary import (
+    STAND_INS,
+    Summary,
+    central_degree,
+    merge_summaries,
+    summarise_sample,
+    templates_on,
+)
 from maxentfit.selection.options import FitOptions
 from maxentfit.selection.supports import resolve_support
 
-# Values for names that only the data can settle. They keep the functions defined, which is all that is asked of them.
-_STAND_INS = {"mu": 0.0, "sigma": 1.0}
-_STAND_IN_ENDS = {"a": 0.0, "b": math.e}
+_STAND_IN_ENDS = {"a": 0.0, "b": math.e}  # like STAND_INS, for a support that is not known yet
 
 
 class SummarisedSource(NamedTuple):
     summary: Summary
     from_data: bool  # False for an earlier summary, which no plan can change
     notes: Sequence[str] = ()
+
+
+class ModelSource(NamedTuple):
+    model: Any  # whatever `as_model` takes
+    notes: Sequence[str] = ()
+
+
+SourceOfMoments = SummarisedSource | ModelSource
 
 
 def moments(
@@ -44,22 +60,26 @@ def moments(
     constants: Mapping[str, float] | None = None,
     column: str | None = None,
     weights: Any = None,
+    name: str | None = None,
 ) -> Document:
     """A moment file for all the sources together. Each is a sample, or an earlier result of this function.
 
-    The default is the `classic` set on the whole line. `solve` and `select` take the result.
+    One model in their place gives its exact moments; `name` picks it from a bundle, and `support` truncates it.
+    The default is the `classic` set, on the whole line or the model's support. `solve` and `select` take the result.
     """
     plan = SummaryPlan.of(functions, potential=potential, support=support, discrete=discrete, constants=constants)
-    parts = {}
+    parts: dict[str, SourceOfMoments] = {}
     for position, source in enumerate(sources, 1):
-        if isinstance(source, Mapping) and isinstance(source.get("moments"), Mapping):
+        if names_model(source):
+            parts[f"source {position}"] = ModelSource(source)
+        elif isinstance(source, Mapping) and isinstance(source.get("moments"), Mapping):
             parts[f"source {position}"] = SummarisedSource(summary_from(source), from_data=False)
         elif is_path(source):
             parts[f"{display_name(source)} ({position})"] = summarise_file(source, plan, Request(column, weights))
         else:
             summary = plan.summarise(as_sample(source, column, weights))
             parts[f"source {position}"] = SummarisedSource(summary, from_data=True)
-    return plan.merge(parts)
+    return plan.document(parts, name)
 
 
 @dataclass(frozen=True)
@@ -77,23 +97,13 @@ class SummaryPlan:
         options = fit_options(functions, support, potential=potential, discrete=discrete, constants=constants)
         return cls(options, is_default=names_no_functions and support is None and not discrete and not constants)
 
-    def templates(self, support: Support) -> list[Expression]:
-        """The functions to average. Those of a potential set that are undefined on the support are left out."""
-        options, potential = self.options, self.options.potential
-        if potential is None:
-            return list(dict.fromkeys(options.functions or ()))
-        potential.require_known_names(options.constants)
-        names = {**support.constants(), **_STAND_INS, **options.constants}
-        usable, _ = potential.on(support, names, discrete=bool(options.discrete))
-        return [potential.templates[label] for label in usable]
-
     def streaming(self, request: Request) -> Request:
         """The request, set to sum the functions and the central moments as rows are read, in bounded memory."""
         options = self.options
         templates = options.functions or ()
         if options.potential is not None:
             templates = list(options.potential.templates.values())
-        names = {**_STAND_IN_ENDS, **_STAND_INS, **options.constants}
+        names = {**_STAND_IN_ENDS, **STAND_INS, **options.constants}
         degree = central_degree(parse(template, names) for template in templates)
         return replace(request, bounded=True, tracked=options.fixed_functions(), degree=degree)
 
@@ -104,9 +114,19 @@ class SummaryPlan:
         if isinstance(options.support, str):
             sample.require_spread()
         support = resolve_support(sample, options.support, discrete) or Support()
-        return summarise_sample(sample, self.templates(support), support, discrete, options.constants)
+        return summarise_sample(sample, templates_on(support, options, discrete), support, discrete, options.constants)
 
-    def merge(self, parts: Mapping[str, SummarisedSource]) -> Document:
+    def document(self, parts: Mapping[str, SourceOfMoments], model_name: str | None) -> Document:
+        models = [part for part in parts.values() if isinstance(part, ModelSource)]
+        if not models:
+            if model_name is not None:
+                raise InputError("--name picks a model from a bundle, and no bundle is given.")
+            return self._merge({name: part for name, part in parts.items() if isinstance(part, SummarisedSource)})
+        if len(parts) > 1:
+            raise InputError("a model has exact moments and no size, so it cannot be merged. Give it alone.")
+        return exact_document(exact_moments(as_formula(as_model(models[0].model, model_name)), self.options))
+
+    def _merge(self, parts: Mapping[str, SummarisedSource]) -> Document:
         if not parts:
             raise InputError("give at least one sample or moment file.")
         if not self.is_default and not any(part.from_data for part in parts.values()):
@@ -114,10 +134,10 @@ class SummaryPlan:
         return summary_document(merge_summaries({name: part.summary for name, part in parts.items()}))
 
 
-def summarise_file(
-    path: Any, plan: SummaryPlan, request: Request, progress: Progress = no_progress
-) -> SummarisedSource:
+def summarise_file(path: Any, plan: SummaryPlan, request: Request, progress: Progress = no_progress) -> SourceOfMoments:
     with open_source(path) as source, located(source.name):
+        if is_model_file(source):
+            return ModelSource(parse_json(read_text(source, limits.MODEL_BYTES), source.name))
         if is_moment_file(source):
             return SummarisedSource(summary_from(read_moment_file(source, request.dialect)), from_data=False)
         request = plan.streaming(request)

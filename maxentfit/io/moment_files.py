@@ -14,11 +14,13 @@ from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.expressions.parser import parse_template
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.samples.sample import as_count
+from maxentfit.core.support import Support
 from maxentfit.io.config import located, parse_config
 from maxentfit.io.models import as_prior, beside, require_format
 from maxentfit.io.tables.table import Dialect
 from maxentfit.io.text import Source, guess_encoding, read_text
 from maxentfit.io.values import as_constants, as_ends, as_flag, as_mapping, as_number, settings
+from maxentfit.selection.moments.exact import ExactMoments
 from maxentfit.selection.moments.knowledge import Bounds, CumulativeValue, Knowledge, Moment
 from maxentfit.selection.moments.summary import MOMENTS_FORMAT, MOMENTS_VERSION, Summary
 
@@ -32,11 +34,13 @@ _KEYS = (
     "prior",
     "constants",
     "discrete",
+    "smooth",
     "n",
     "format",
     "version",
     "dropped",
     "summary",
+    "notes",
 )
 # The line that opens a YAML or JSON moment file, and the header of a table of moments.
 _CONFIG_START = re.compile(
@@ -131,6 +135,7 @@ def knowledge_from(found: MomentSettings, labels: Mapping[str, Expression] | Non
         prior=as_prior(found.get("prior")),
         constants=as_constants(found.get("constants")),
         discrete=as_flag(found.get("discrete", False), "discrete"),
+        smooth=as_flag(found.get("smooth", False), "smooth"),
     )
 
 
@@ -175,7 +180,7 @@ def summary_document(summary: Summary) -> Document:
     return Document(
         format=MOMENTS_FORMAT,
         version=MOMENTS_VERSION,
-        support=[end if math.isfinite(end) else None for end in summary.support],
+        support=_written_ends(summary.support),
         discrete=summary.discrete,
         n=as_count(summary.n),
         dropped=as_count(summary.dropped),
@@ -187,3 +192,23 @@ def summary_document(summary: Summary) -> Document:
             "from_data": [name for name in names if name not in summary.constants],
         },
     )
+
+
+def exact_document(exact: ExactMoments) -> Document:
+    """The same keys as a summary has, with no size and so nothing to merge."""
+    return Document(
+        format=MOMENTS_FORMAT,
+        version=MOMENTS_VERSION,
+        support=_written_ends(exact.support),
+        discrete=exact.discrete,
+        n=None,
+        dropped=0,
+        constants=dict(exact.constants),
+        moments={str(template): value for template, value in exact.moments.items()},
+        summary=None,
+        notes=list(exact.notes),
+    )
+
+
+def _written_ends(support: Support) -> list[float | None]:
+    return [end if math.isfinite(end) else None for end in support]

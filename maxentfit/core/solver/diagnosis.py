@@ -17,9 +17,9 @@ _MOST_LISTED = 8  # a longer list would bury the remedy
 def explain(problem: Problem, failure: Failure, stated: Problem | None = None) -> SolveError:
     """`stated` is the problem as the user wrote it, when `problem` is an equivalent one."""
     named = problem if stated is None else stated
-    if _is_infeasible(problem, list(range(len(problem)))):
-        # Each centred power involves all the lower ones, so only a leading run means the same in both problems.
-        return conflict(named, _smallest_conflict(problem) if stated is None else _shortest_prefix(problem))
+    infeasible = proven_infeasible(problem, stated)
+    if infeasible is not None:
+        return infeasible
     if failure.fault is Fault.NO_MAXIMISER and failure.end is not None:
         return NoMaximiserError(
             f"no density has the greatest entropy on {problem.support} with {_everything(named)}: there is no"
@@ -28,6 +28,15 @@ def explain(problem: Problem, failure: Failure, stated: Problem | None = None) -
     if failure.fault is Fault.TOO_WIDE:
         return SolveError(f"no density was found on {problem.support} with {_everything(named)}: {TOO_WIDE}")
     return not_found(named)
+
+
+def proven_infeasible(problem: Problem, stated: Problem | None = None) -> InfeasibleError | None:
+    if not proven_conflict(problem):
+        return None
+    if stated is None:
+        return conflict(problem, _smallest_conflict(problem))
+    # Each centred power involves all the lower ones, so only a leading run means the same in both problems.
+    return conflict(stated, _shortest_prefix(problem))
 
 
 def not_found(problem: Problem) -> SolveError:

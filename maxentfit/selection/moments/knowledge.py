@@ -16,9 +16,10 @@ from maxentfit.core.expressions.tree import Expression, X, apply
 from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.solver.maximiser import solve_problem
 from maxentfit.core.solver.problem import Problem
+from maxentfit.core.solver.smoothing import solve_smoothly
 from maxentfit.core.support import Support
 from maxentfit.families.prior import Prior
-from maxentfit.families.recognise import with_family
+from maxentfit.families.recognise import recognise
 
 _SQUARE = apply("^", X, 2)
 _CENTRAL_SQUARE = apply("^", apply("-", X, Expression("name", name="mu")), 2)
@@ -58,6 +59,7 @@ class Knowledge:
     constants: Mapping[str, float] = field(default_factory=dict)
     discrete: bool = False
     n: float | None = None  # the size of the sample behind the moments
+    smooth: bool = False  # a smooth density through the quantiles, in place of the one of greatest entropy
 
     def problem(self) -> Problem:
         support, discrete = self.support, self.discrete
@@ -100,10 +102,16 @@ class Knowledge:
         return {**derived, **support.constants(), **self.constants}
 
     def solve(self) -> Density:
-        density = with_family(solve_problem(self.problem()))
-        if self.n is None:
-            return density
-        return density.annotated(data={"n": self.n, "dropped": 0})
+        problem = self.problem()
+        return described(solve_smoothly(problem) if self.smooth else solve_problem(problem), self.n)
+
+
+def described(density: Density, n: float | None) -> Density:
+    """With its family, if it has one, and the size of the sample behind it."""
+    family = recognise(density)
+    if family is None and n is None:
+        return density
+    return density.annotated(family=family, data=None if n is None else {"n": n, "dropped": 0})
 
 
 def _support_implied_by(known: CumulativeValue, support: Support, discrete: bool) -> Support | None:

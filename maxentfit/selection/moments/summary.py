@@ -14,11 +14,14 @@ from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.selection.given import require_defined
+from maxentfit.selection.options import FitOptions
 from maxentfit.selection.supports import require_inside
 
 MOMENTS_FORMAT = "maxentfit.moments"
 MOMENTS_VERSION = 1
 _FROM_DATA = frozenset({"mu", "sigma"})
+# Values for names that only the data can settle. They keep the functions defined, which is all that is asked of them.
+STAND_INS = {"mu": 0.0, "sigma": 1.0}
 _LEAST_DEGREE = 2  # the mean and the variance are always kept
 _MOST_LISTED = 5
 
@@ -72,6 +75,16 @@ class Summary:
         """E (x - origin)^k, exactly, for the same k as `central`."""
         shift = Fraction(self.origin) - Fraction(origin)
         return moments_of_line([Fraction(moment) for moment in self.central], [shift, Fraction(1)])
+
+
+def templates_on(support: Support, options: FitOptions, discrete: bool) -> list[Expression]:
+    """The functions to average. Those of a potential set that are undefined on the support are left out."""
+    potential = options.potential
+    if potential is None:
+        return list(dict.fromkeys(options.functions or ()))
+    potential.require_known_names(options.constants)
+    usable, _ = potential.on(support, {**support.constants(), **STAND_INS, **options.constants}, discrete=discrete)
+    return [potential.templates[label] for label in usable]
 
 
 def central_degree(functions: Iterable[Expression]) -> int:

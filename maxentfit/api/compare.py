@@ -1,0 +1,37 @@
+"""compare: how far apart two models are."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from maxentfit.core.density.model import Density
+from maxentfit.core.document import Document
+from maxentfit.core.errors import InputError
+from maxentfit.inference.comparison import compare_densities
+from maxentfit.io.model_formulas import as_formula
+from maxentfit.io.models import as_model
+
+
+def compare(first: Any, second: Any, *, first_name: str | None = None, second_name: str | None = None) -> Document:
+    """Divergences and distances between any two models. The names pick models from bundles.
+
+    `kl` is the Kullback-Leibler divergence with the expectation under the first model, in nats, and `reverse_kl` has
+    it under the second; `jeffreys` is their sum. `ks` is the greatest gap between the CDFs, found at `ks_at`, and
+    `wasserstein` is the area between them. An infinite value is `inf` here and null in JSON, and `notes` say why.
+    """
+    found = compare_densities(*model_pair(first, second, first_name, second_name))
+    return Document(
+        kl=found.kl,
+        reverse_kl=found.reverse_kl,
+        jeffreys=found.jeffreys,
+        ks=found.ks,
+        ks_at=found.ks_at,
+        wasserstein=found.wasserstein,
+        notes=found.notes,
+    )
+
+
+def model_pair(first: Any, second: Any, first_name: str | None, second_name: str | None) -> tuple[Density, Density]:
+    if isinstance(first, str) and isinstance(second, str) and first == second == "-":
+        raise InputError("stdin can be read only once. Give - once.")
+    return as_formula(as_model(first, first_name)), as_formula(as_model(second, second_name))
