@@ -6,8 +6,9 @@ import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.density.model import Density
-from maxentfit.core.errors import InputError, shorten
+from maxentfit.core.errors import InfeasibleError, InputError, SolveError, shorten
 from maxentfit.io.config import located
 from maxentfit.io.moment_files import MomentSettings, knowledge_from, read_moment_file
 from maxentfit.io.tables.table import Dialect
@@ -31,11 +32,13 @@ def solve(
     constants: Mapping[str, float] | None = None,
     discrete: bool | None = None,
     n: float | None = None,
+    smooth: bool | None = None,
 ) -> Density:
     """The density of greatest entropy, or least cross-entropy from `prior`, that meets the constraints.
 
     `moments` maps expressions to expected values, or to (lower, upper) bounds. It may also be a moment file,
     by path or as `maxentfit.moments` returns it; the other arguments then add to it or override it.
+    With `smooth`, the answer is instead a smooth density that passes exactly through the quantiles in `cdf`.
     """
     found, name = moment_settings(moments)
     given = {
@@ -45,8 +48,60 @@ def solve(
         "constants": constants,
         "discrete": discrete,
         "n": n,
+        "smooth": smooth,
     }
     return solve_settings(overridden(found, given), name)
+
+
+def solve_each(
+    table: Any,
+    support: Any = None,
+    *,
+    moments: Mapping[str, Any] | None = None,
+    cdf: Mapping[float, Any] | None = None,
+    prior: Any = None,
+    constants: Mapping[str, float] | None = None,
+    discrete: bool | None = None,
+    n: float | None = None,
+    smooth: bool | None = None,
+) -> Bundle:
+    """Solve one problem for each row of a table whose headers are functions. Each answer is verified, as by `solve`.
+
+    `table` is a file, a data frame or a mapping of columns. A column that is not a function names the models, which
+    are otherwise numbered from "1". The other arguments apply to every row. A row that has no answer is listed, with
+    the reason, in the bundle's `skipped`; only when no row has one is an error raised.
+    """
+    common = {
+        "support": support,
+        "moments": moments,
+        "cdf": cdf,
+        "prior": prior,
+        "constants": constants,
+        "discrete": discrete,
+        "n": n,
+        "smooth": smooth,
+    }
+    return solve_table(table, Dialect(), overridden({}, common))
+
+
+def solve_table(table: Any, dialect: Dialect, common: MomentSettings) -> Bundle:
+    from maxentfit.io.moment_tables import read_moment_rows
+    from maxentfit.selection.moments.rows import solve_rows
+
+    rows = read_moment_rows(table, dialect)
+    outcomes = solve_rows(rows, knowledge_from(common))
+    models, skipped = {}, {}
+    for name, place, outcome in zip(rows.names, rows.places, outcomes):
+        if isinstance(outcome, Density):
+            models[name] = outcome
+        else:
+            skipped[name] = f"{place}: {outcome}"
+    if not models:
+        all_infeasible = all(isinstance(outcome, InfeasibleError) for outcome in outcomes)
+        kind = InfeasibleError if all_infeasible else SolveError
+        raise kind(f"no row has an answer. The first is at {skipped[rows.names[0]]}")
+    notes = [*rows.notes, *(f"Row {shorten(name)} has no model; {reason}" for name, reason in skipped.items())]
+    return Bundle(models, {"skipped": skipped, "notes": notes})
 
 
 def solve_settings(found: MomentSettings, name: str) -> Density:

@@ -26,6 +26,12 @@ _LOWER, _UPPER = 0, 1
     help="An expected value. Bounds: EXPR=LO,HI or EXPR<=HI or EXPR>=LO. Repeatable.",
 )
 @click.option("--cdf", multiple=True, metavar="X=P", help="A known cumulative value, such as a median. Repeatable.")
+@click.option(
+    "--smooth", is_flag=True, default=None, help="A smooth density through the --cdf values, in place of a staircase."
+)
+@click.option(
+    "--each", is_flag=True, help="MOMENTS is a table, with functions as headers: solve every row, into a bundle."
+)
 @options.support_options
 @options.prior_option
 @options.size_option
@@ -35,23 +41,35 @@ def command(
     moments: str | None,
     given: tuple[str, ...],
     cdf: tuple[str, ...],
+    each: bool,
     dialect: Dialect,
     out: Output,
     **flags: Any,
 ) -> None:
     """Find the density of greatest entropy that has the moments in the file MOMENTS, or those given by flags.
 
-    Flags add to the file, and override its support.
+    Flags add to the file, and override its support. With --each they apply to every row.
     """
-    from maxentfit.api.solve import moment_settings, overridden, solve_settings
+    from maxentfit.api.solve import moment_settings, overridden, solve_settings, solve_table
+    from maxentfit.report.terminal.moments import show_solved_rows
 
     if not (moments or given or cdf or flags["support"] or flags["prior"]):
         raise InputError(
             "give a moment file, or --support with -m EXPR=VALUE or --cdf X=P. See 'maxentfit solve --help'."
         )
-    found, name = moment_settings(moments, dialect)
     flags.update(moments=_constraints(given, "-m", "EXPR=VALUE"), cdf=_constraints(cdf, "--cdf", "X=P"))
-    out.emit_model(solve_settings(overridden(found, flags), name))
+    if not each:
+        found, name = moment_settings(moments, dialect)
+        out.emit_model(solve_settings(overridden(found, flags), name))
+        return
+    if moments is None:
+        raise InputError("--each needs a table, with functions as headers and one problem in each row.")
+    bundle = solve_table(moments, dialect, overridden({}, flags))
+    if out.plot:
+        from maxentfit.report.plots.densities import plot_many
+
+        plot_many(out.plot, bundle, samples={})
+    out.emit_report(bundle, show_solved_rows, bundle.notes)
 
 
 def _constraints(texts: tuple[str, ...], flag: str, form: str) -> dict[str, _Written]:

@@ -28,6 +28,36 @@ def as_density(problem: Problem, solution: Solution) -> Density:
     )
 
 
+def matched_density(
+    template: Problem,
+    *,
+    targets: Array,
+    multipliers: Array,
+    log_total: float,
+    means: Array,
+    residuals: Array,
+    spreads: Array,
+    iterations: int,
+) -> Density:
+    """For a problem of equalities alone, none of them redundant, whose integrals were made in a batch."""
+    relative = residuals.tolist()
+    constraints = [
+        ConstraintRecord(target=target, achieved=mean, residual=residual, spread=spread)
+        for target, mean, residual, spread in zip(targets.tolist(), means.tolist(), relative, spreads.tolist())
+    ]
+    return Density(
+        bounds=template.support,
+        basis=template.basis,
+        lambda0=log_total,
+        lambdas=multipliers,
+        moments=targets,
+        discrete=template.discrete,
+        diagnostics=Diagnostics(
+            converged=True, iterations=iterations, max_residual=max(relative), constraints=constraints, redundant=[]
+        ),
+    )
+
+
 def diagnostics_of(
     problem: Problem, solution: Solution, *, means: Array, residuals: Array, spreads: Array
 ) -> Diagnostics:

@@ -1,0 +1,176 @@
+"""Many problems that differ only in their targets, solved together and each verified.
+
+One problem, the pilot, is solved in the ordinary way. The others then take Newton steps on its mesh all at once, as
+matrix products. A row is accepted only when it passes the same witnesses as a single solve. Any other row is solved
+alone, and may be the pilot of a further batch.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from maxentfit.core.arrays import EPSILON, TINY, Array, quiet
+from maxentfit.core.density.model import Density
+from maxentfit.core.errors import SolveError
+from maxentfit.core.quadrature.ends import dies_away
+from maxentfit.core.quadrature.integration import BasisValues, witness_rule
+from maxentfit.core.quadrature.mesh import ORDER, Mesh
+from maxentfit.core.solver.maximiser import solve_problem
+from maxentfit.core.solver.newton_rows import RowNewton, row_probabilities
+from maxentfit.core.solver.outcomes import MOMENT_TOLERANCE
+from maxentfit.core.solver.problem import Problem
+from maxentfit.core.solver.solved_density import matched_density
+
+_FEWEST_ROWS = 4  # a batch costs about as much as this many single solves
+_MOST_FUNCTIONS = 24  # the batched Hessians grow as the square of their number
+_MOST_NODES = 20_000
+_REFINEMENTS = 3  # of the pilot's mesh, for rows that are sharper than the pilot
+_LOG_NEGLIGIBLE = -80.0  # Newton steps ignore the panels of an open end where the pilot has less mass
+_CENTRAL = (0.1, 0.9)  # rows outside these quantiles may be wild, and are left out of the first pilot
+_MOST_ROUNDING = 1e-9  # in the exponent; beyond it, a single solve has the better formula and says so
+_MOST_IN_ONE_NODE = 0.2  # more than this is a peak too sharp for the mesh to vouch for
+_UNSUMMED = 1e-14  # the share of a discrete density that may lie beyond the summed integers
+_BLOCK = 50_000  # matrix entries that stay in cache
+
+RowOutcome = Density | SolveError
+
+
+class _Checked(NamedTuple):
+    """For each row, what the fine rule finds and whether the row is accepted."""
+
+    accepted: Array
+    log_totals: Array
+    means: Array
+    residuals: Array
+    spreads: Array
+
+
+@quiet
+def solve_many(template: Problem, targets: Array) -> list[RowOutcome]:
+    """Each row of `targets` holds the expected values of the template's functions."""
+    outcomes: dict[int, RowOutcome] = {}
+    if len(targets) >= _FEWEST_ROWS:
+        outcomes.update(_batch(template, _solve_alone(template, _typical(targets)), targets, np.arange(len(targets))))
+    # After a batch that did not pay, twice as many rows are solved alone before the next is tried.
+    patience = waited = 0
+    for row in range(len(targets)):
+        if row in outcomes:
+            continue
+        outcomes[row] = _solve_alone(template, targets[row], explained=True)
+        waited += 1
+        if waited > patience and len(targets) - len(outcomes) >= _FEWEST_ROWS:
+            pending = np.array([other for other in range(row, len(targets)) if other not in outcomes])
+            solved = _batch(template, outcomes[row], targets, pending)
+            outcomes.update(solved)
+            patience, waited = (0 if len(solved) >= _FEWEST_ROWS else 2 * patience + 1), 0
+    return [outcomes[row] for row in range(len(targets))]
+
+
+def _typical(targets: Array) -> Array:
+    """The moments of a mixture of the rows, which has mass wherever any of them has."""
+    ordered = np.sort(targets, axis=0)
+    lowest, highest = (ordered[int(share * (len(targets) - 1))] for share in _CENTRAL)
+    central = ((targets >= lowest) & (targets <= highest)).all(axis=1)
+    return targets[central].mean(axis=0) if central.any() else targets[0]
+
+
+def _solve_alone(template: Problem, targets: Array, explained: bool = False) -> RowOutcome:
+    try:
+        return solve_problem(replace(template, lower=targets, upper=targets), explained=explained)
+    except SolveError as error:
+        return error
+
+
+def _can_pilot(template: Problem, pilot: Density) -> bool:
+    if pilot.basis != template.basis or pilot.bounds != template.support or pilot.diagnostics["redundant"]:
+        return False
+    plan = pilot.form.plan
+    return 0 < len(template) <= _MOST_FUNCTIONS and plan.window == plan.support
+
+
+def _batch(template: Problem, pilot: RowOutcome, targets: Array, rows: Array) -> dict[int, RowOutcome]:
+    if not isinstance(pilot, Density) or not _can_pilot(template, pilot):
+        return {}
+    mesh = pilot.form.integral.mesh
+    if mesh.has_ends:
+        mesh = pilot.form.cumulative.resolved_mesh
+    solved: dict[int, RowOutcome] = {}
+    multipliers = np.tile(pilot.lambdas, (len(rows), 1))
+    for _ in range(_REFINEMENTS + 1):
+        if len(mesh) * ORDER + len(mesh.integers) > _MOST_NODES:
+            break
+        descent = RowNewton(_near_mass(template, mesh, pilot), pilot.lambdas).minimise(targets[rows], multipliers)
+        rows, multipliers = rows[descent.converged], descent.multipliers[descent.converged]
+        if not len(rows):
+            break
+        checked = _Witnesses(template, mesh).check(multipliers, targets[rows])
+        iterations = descent.iterations[descent.converged].tolist()
+        for place in np.flatnonzero(checked.accepted).tolist():
+            solved[int(rows[place])] = matched_density(
+                template,
+                targets=targets[rows[place]],
+                multipliers=multipliers[place],
+                log_total=float(checked.log_totals[place]),
+                means=checked.means[place],
+                residuals=checked.residuals[place],
+                spreads=checked.spreads[place],
+                iterations=iterations[place],
+            )
+        rows, multipliers = rows[~checked.accepted], multipliers[~checked.accepted]
+        if not len(rows) or not len(mesh):
+            break
+        mesh = mesh.split(np.full(len(mesh), 2))
+    return solved
+
+
+def _near_mass(template: Problem, mesh: Mesh, pilot: Density) -> BasisValues:
+    """Far out towards an end, any step would explode. The witnesses look there afterwards."""
+    table = template.basis.table(mesh)
+    keep = np.isfinite(table.log_weights)
+    if mesh.has_ends:
+        keep &= table.log_masses(pilot.lambdas) - pilot.lambda0 > _LOG_NEGLIGIBLE
+    return BasisValues(table.values[:, keep], table.log_weights[keep])
+
+
+class _Witnesses:
+    """The rules that Newton did not see: Gauss with twice the nodes, and one of another family."""
+
+    def __init__(self, template: Problem, mesh: Mesh) -> None:
+        self.template = template
+        self.mesh = mesh
+        self.fine = template.basis.table(mesh, parts=2)
+        self.other = self.fine if template.discrete else template.basis.at(*witness_rule(mesh))
+
+    def check(self, multipliers: Array, targets: Array) -> _Checked:
+        step = max(1, _BLOCK // len(self.fine.log_weights))
+        blocks = [
+            self._check_block(multipliers[first : first + step], targets[first : first + step])
+            for first in range(0, len(targets), step)
+        ]
+        return _Checked(*map(np.concatenate, zip(*blocks)))
+
+    def _check_block(self, multipliers: Array, targets: Array) -> _Checked:
+        values = self.fine.values
+        probabilities, log_totals = row_probabilities(self.fine, multipliers)
+        means, sizes = probabilities @ values.T, probabilities @ np.abs(values).T + TINY
+        residuals = np.abs(means - targets) / sizes
+        accepted = residuals.max(axis=1) <= MOMENT_TOLERANCE / 10
+        accepted &= EPSILON * (np.abs(multipliers) * sizes).sum(axis=1) < _MOST_ROUNDING
+        accepted &= dies_away(self.template.basis, multipliers, self.mesh)
+        if self.template.discrete:
+            on_panels = slice(len(self.mesh) * 2 * ORDER)
+            unsummed = probabilities[:, on_panels] @ np.abs(values[:, on_panels]).T / sizes
+            accepted &= (unsummed.max(axis=1) < _UNSUMMED) & (probabilities[:, on_panels].sum(axis=1) < _UNSUMMED)
+        else:
+            other_probabilities, other_log_totals = row_probabilities(self.other, multipliers)
+            other_residuals = np.abs(other_probabilities @ self.other.values.T - targets) / sizes
+            accepted &= other_residuals.max(axis=1) <= MOMENT_TOLERANCE
+            accepted &= np.abs(other_log_totals - log_totals) <= MOMENT_TOLERANCE
+            accepted &= probabilities.max(axis=1) < _MOST_IN_ONE_NODE
+        spreads = np.empty_like(means)
+        for column, row in enumerate(values):
+            spreads[:, column] = np.einsum("ij,ij->i", np.abs(row - means[:, column, None]), probabilities)
+        return _Checked(accepted, log_totals, means, residuals, spreads)

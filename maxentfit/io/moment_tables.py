@@ -1,0 +1,103 @@
+"""Tables with functions as headers, and the moments of one problem in each row."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from maxentfit.core import limits
+from maxentfit.core.arrays import Array
+from maxentfit.core.errors import InputError, shorten
+from maxentfit.core.expressions.parser import parse_template
+from maxentfit.core.samples.blocks import ColumnCells
+from maxentfit.core.samples.sample import as_count
+from maxentfit.io.tables.scan import WholeTable, read_whole
+from maxentfit.io.tables.table import Dialect
+from maxentfit.io.values import as_number
+from maxentfit.selection.moments.rows import MomentRows
+
+_SIZE_COLUMN = "n"
+
+
+def read_moment_rows(data: Any, dialect: Dialect) -> MomentRows:
+    """Besides the functions there may be a column `n` of sample sizes, and one other column that names the rows."""
+    table = read_whole(data, dialect)
+    columns = dict(table.block.columns)
+    if not len(table.block):
+        raise InputError(f"{table.file} has no rows of moments.")
+    if len(table.block) > limits.GROUPS:
+        raise InputError(f"{table.file} has more than the limit of {limits.GROUPS:,} rows. Split it.")
+    places = [f"line {line}" for line in table.block.lines.tolist()]
+    sizes = _sizes(table, columns.pop(_SIZE_COLUMN, None), places)
+    headers = [name for name in columns if _is_function(name, table.kinds[name])]
+    if not headers:
+        raise InputError(f"{table.file} has no function of x in its header. Write, say, x,x^2 or ln(x) there.")
+    values = np.column_stack([_numbers(table, name, columns[name], places) for name in headers])
+    return MomentRows(
+        functions=[parse_template(name) for name in headers],
+        values=values,
+        names=_row_names(table, [name for name in columns if name not in headers], places),
+        places=places,
+        sizes=sizes,
+        notes=table.notes,
+    )
+
+
+def _is_function(header: str, kind: str) -> bool:
+    """A header over numbers that has brackets or operators is meant as a function, so its faults are reported."""
+    try:
+        return "x" in parse_template(header).names()
+    except InputError:
+        if kind == "number" and any(symbol in header for symbol in "()^*"):
+            raise
+        return False
+
+
+def _numbers(table: WholeTable, name: str, cells: ColumnCells, places: list[str]) -> Array:
+    """As in a moment file, 1/3 and 25% are numbers too."""
+    numbers = cells.numbers.copy()
+    rows = np.flatnonzero(~cells.missing) if cells.unit == "%" else cells.strays
+    for row in rows.tolist():
+        numbers[row] = as_number(cells.text(row), f"{table.file}, {places[row]}, column {shorten(name)}")
+    return numbers
+
+
+def _sizes(table: WholeTable, cells: ColumnCells | None, places: list[str]) -> list[float | None]:
+    if cells is None:
+        return [None] * len(places)
+    sizes: list[float | None] = []
+    for size, place in zip(_numbers(table, _SIZE_COLUMN, cells, places).tolist(), places):
+        if size < 1:
+            raise InputError(f"{table.file}, {place}: n must be the size of a sample, at least 1, not {size:g}.")
+        sizes.append(None if np.isnan(size) else as_count(size))
+    return sizes
+
+
+def _row_names(table: WholeTable, others: Collection[str], places: list[str]) -> list[str]:
+    """Without a column of names, the rows are numbered from 1."""
+    if not others:
+        return [str(number) for number in range(1, len(places) + 1)]
+    if len(others) > 1:
+        raise InputError(
+            f"{table.file}: the columns {', '.join(map(shorten, others))} are not functions of x, and only one such"
+            " column can name the rows. Correct or remove the others."
+        )
+    (column,) = others
+    cells = table.block.columns[column]
+    numbers = cells.numbers[~np.isnan(cells.numbers)]
+    if len(numbers) == len(places) and (numbers % 1).any():
+        raise InputError(
+            f"{table.file}: the column {shorten(column)} holds fractions, but its header is not a function of x."
+            " Write the function there, such as x for the mean, or remove the column."
+        )
+    labels = cells.labels
+    first_seen: dict[str, str] = {}
+    for row, place in enumerate(places):
+        name = cells.text(row).strip() if cells.missing[row] else labels.names[labels.codes[row]]
+        if not name or name in first_seen:
+            fault = f"repeats the name {shorten(name)} of {first_seen[name]}" if name else "has no name"
+            raise InputError(f"{table.file}, {place} {fault}, in the column {shorten(column)}. Name each row once.")
+        first_seen[name] = place
+    return list(first_seen)

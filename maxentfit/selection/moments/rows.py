@@ -1,0 +1,84 @@
+"""A table of moments, one problem a row."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from maxentfit.core.arrays import Array
+from maxentfit.core.density.model import Density
+from maxentfit.core.errors import SolveError
+from maxentfit.core.expressions.tree import Expression
+from maxentfit.core.solver.many import RowOutcome, solve_many
+from maxentfit.selection.moments.knowledge import Bounds, Knowledge, Moment, described
+
+_FROM_EACH_ROW = frozenset({"mu", "sigma"})
+
+
+@dataclass(frozen=True)
+class MomentRows:
+    """`values` has one column a function, with NaN where a row does not state that moment."""
+
+    functions: Sequence[Expression]
+    values: Array
+    names: Sequence[str]
+    places: Sequence[str]  # where each row is, for messages
+    sizes: Sequence[float | None]  # of the samples behind the rows
+    notes: Sequence[str] = ()
+
+
+def solve_rows(table: MomentRows, common: Knowledge) -> list[RowOutcome]:
+    """`common` holds what the rows share: the support, a prior, and any further constraints."""
+    by_stated_functions = defaultdict(list)
+    for row, stated in enumerate(~np.isnan(table.values)):
+        by_stated_functions[stated.tobytes()].append(row)
+    outcomes: dict[int, RowOutcome] = {}
+    for rows in by_stated_functions.values():
+        outcomes.update(zip(rows, _solve_alike(table, rows, common)))
+    return [outcomes[row] for row in range(len(table.values))]
+
+
+def _knowledge_of(table: MomentRows, row: int, common: Knowledge) -> Knowledge:
+    stated = [
+        Moment(function, Bounds(value, value))
+        for function, value in zip(table.functions, table.values[row].tolist())
+        if not np.isnan(value)
+    ]
+    return replace(common, moments=[*stated, *common.moments], n=table.sizes[row] or common.n)
+
+
+def _solve_alike(table: MomentRows, rows: list[int], common: Knowledge) -> list[RowOutcome]:
+    """Rows that state the same functions."""
+    if np.isnan(table.values[rows[0]]).all():
+        return [SolveError("the row states no moment.") for _ in rows]
+    first = _knowledge_of(table, rows[0], common)
+    if not _differ_only_in_targets(first):
+        return [_solve_one(_knowledge_of(table, row, common)) for row in rows]
+    template = first.problem()
+    stated = ~np.isnan(table.values[rows[0]])
+    targets = np.tile(template.lower, (len(rows), 1))
+    targets[:, : stated.sum()] = table.values[rows][:, stated]
+    outcomes = solve_many(template, targets)
+    for place, (row, outcome) in enumerate(zip(rows, outcomes)):
+        if isinstance(outcome, Density):
+            outcomes[place] = described(outcome, table.sizes[row] or common.n)
+    return outcomes
+
+
+def _differ_only_in_targets(known: Knowledge) -> bool:
+    functions = [moment.function for moment in known.moments]
+    if known.prior is not None:
+        functions.append(known.prior.expression)
+    from_rows = _FROM_EACH_ROW - set(known.constants)
+    exact = all(bounds.is_exact for _, bounds in (*known.moments, *known.cdf))
+    return exact and not known.smooth and not any(function.names() & from_rows for function in functions)
+
+
+def _solve_one(known: Knowledge) -> RowOutcome:
+    try:
+        return known.solve()
+    except SolveError as error:
+        return error
