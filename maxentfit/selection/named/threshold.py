@@ -24,7 +24,7 @@ _SCAN_BINS = 96
 _LARGEST_SHARE = 0.5  # of the rows; below the median it is no longer a tail
 # At most this times n^(2/3) rows are in a chosen tail. The Pareto form is only a limit, so its share must shrink as
 # the sample grows, and this is the rate that balances bias and noise for the common heavy tails.
-_TAIL_ROWS = 2.0
+_TAIL_ROWS = 1.4
 _INCONSISTENT = 6.0  # a deviance that two estimated parameters pass by chance once in twenty times
 _ABRUPT = -0.99
 
