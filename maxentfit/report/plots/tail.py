@@ -57,7 +57,7 @@ def _draw_stability(shapes: Panel, quantiles: Panel, tail: TailRecord, n: float)
     shapes.errorbar(thresholds, estimates, reach, fmt="o-", color=SECOND_COLOUR, ecolor=DATA_COLOUR, markersize=3)
     shapes.set(title="Shape by threshold, with 95% intervals", ylabel="shape")
     quantiles.plot(thresholds, [fit["far_quantile"] for fit in fits], "o-", color=SECOND_COLOUR, markersize=3)
-    quantiles.set(title=f"The value passed once in {n:,.0f}, by threshold")
+    quantiles.set(title=f"Value passed once in {n:,.0f}", ylabel="return level")
     for panel in (shapes, quantiles):
         panel.axvline(tail["threshold"], color="grey", linestyle="--", linewidth=0.8, label="threshold used")
         panel.set(xlabel="threshold")

@@ -20,6 +20,16 @@ def tail_text(model: Density) -> str | None:
     )
 
 
+def tail_verified_text(model: Density) -> str | None:
+    """None for a flat tail, whose note says that its likelihood has no maximum."""
+    shape = model.extras["tail"]["parameters"]["shape"]
+    if shape == -1:
+        return None
+    if shape < 0:
+        return "the tail's estimates are at a maximum of the likelihood, with a penalty on a negative shape"
+    return "the tail's estimates are at a maximum of the likelihood"
+
+
 def show_parameters(report: Report, model: Density) -> None:
     """Nothing, for a model that has no estimated parameters by name."""
     fitted = model.extras.get("tail") or model.family or {}

@@ -49,12 +49,12 @@ class LikelihoodIntervals:
     def __init__(self, model: Density, level: float) -> None:
         require_range("--level", level, 0, 1, strict=True)
         self.model, self.level = model, level
-        self.spec, self.estimates, rows = read_likelihood(model)
+        self.spec, self.estimates, rows, shape_penalty = read_likelihood(model)
         self.n = float((model.data or {}).get("n") or rows.n)
         self.share = min(rows.n / self.n, 1.0)
         self.threshold = fixed_support(self.spec).lower if model.family is None else -math.inf
         self.size = len(self.spec.estimated)
-        self.surface = LikelihoodSurface.around(self.spec, rows, self.estimates)
+        self.surface = LikelihoodSurface.around(self.spec, rows, self.estimates, shape_penalty)
         start = self.surface.start_at(self.estimates)
         if not math.isfinite(start.height):
             raise InputError("the model's likelihood does not match its parameters. Fit the model again.")

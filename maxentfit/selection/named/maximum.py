@@ -41,17 +41,28 @@ class NoLikelihoodMaximumError(NoMaximiserError):
 
 @dataclass(frozen=True)
 class LikelihoodSurface:
-    """A likelihood as a function of coordinates."""
+    """A likelihood as a function of coordinates.
+
+    With a `shape_penalty` c, a negative shape s adds c ln(1 - s^2) to the log-likelihood. Only a Pareto tail has one.
+    """
 
     likelihood: FamilyLikelihood
     coordinates: Coordinates
+    shape_penalty: float = 0.0
 
     @classmethod
-    def around(cls, spec: FamilySpec, sample: Sample, start: Parameters) -> LikelihoodSurface:
-        return cls(FamilyLikelihood(spec.family, sample, spec.cut), Coordinates(spec, sample, start))
+    def around(
+        cls, spec: FamilySpec, sample: Sample, start: Parameters, shape_penalty: float = 0.0
+    ) -> LikelihoodSurface:
+        return cls(FamilyLikelihood(spec.family, sample, spec.cut), Coordinates(spec, sample, start), shape_penalty)
 
     def __call__(self, points: Array) -> Array:
-        return self.likelihood(self.coordinates.members(points))
+        members = self.coordinates.members(points)
+        heights = self.likelihood(members)
+        if not self.shape_penalty:
+            return heights
+        shortness = np.clip(members["shape"][:, 0], -1, 0)
+        return np.asarray(heights + self.shape_penalty * np.log1p(-(shortness**2)))
 
     @property
     def has_kinks(self) -> bool:
@@ -70,16 +81,20 @@ class LikelihoodSurface:
 
 @dataclass(frozen=True)
 class LikelihoodPeak:
-    """`parameters` holds every one of the family's. In `spec`, those that are whole numbers have become fixed."""
+    """`parameters` holds every one of the family's. In `spec`, those that are whole numbers have become fixed.
+
+    `loglik` is the plain log-likelihood there, without any penalty.
+    """
 
     spec: FamilySpec
     parameters: Parameters
     loglik: float
     notes: tuple[str, ...] = ()
+    shape_penalty: float = 0.0
 
 
 @quiet
-def find_peak(spec: FamilySpec, sample: Sample) -> LikelihoodPeak:
+def find_peak(spec: FamilySpec, sample: Sample, shape_penalty: float = 0.0) -> LikelihoodPeak:
     """The maximum-likelihood estimate, once it is shown to be a finite, interior maximum."""
     if spec.family.estimation is None:
         raise InputError(f"{spec.name} has no estimator. It can be given as a MODEL, but not fitted.")
@@ -90,7 +105,7 @@ def find_peak(spec: FamilySpec, sample: Sample) -> LikelihoodPeak:
             return _peak_over_whole_number(spec, sample, spec.family.parameter(name))
     likelihood = FamilyLikelihood(spec.family, sample, spec.cut)
     if spec.estimated and not starts.has_closed_form(spec, sample):
-        return _searched_peak(spec, likelihood)
+        return _searched_peak(spec, likelihood, shape_penalty)
     values = starts.estimate_with_gap(spec, sample, 0.0) if spec.estimated else spec.known
     if values is None:
         raise beyond_floats(spec, sample)
@@ -107,7 +122,7 @@ def _require_both_sides(spec: FamilySpec, sample: Sample) -> None:
         raise _no_maximum(spec, sample, f"every row is only a {bound} bound", "It needs some observed values", None)
 
 
-def _searched_peak(spec: FamilySpec, likelihood: FamilyLikelihood) -> LikelihoodPeak:
+def _searched_peak(spec: FamilySpec, likelihood: FamilyLikelihood, shape_penalty: float) -> LikelihoodPeak:
     sample = likelihood.sample
     has_kinks = starts.estimation_of(spec).has_kinks
     summary = sample if has_kinks else condensed(sample, _SEARCH_BINS)
@@ -116,12 +131,12 @@ def _searched_peak(spec: FamilySpec, likelihood: FamilyLikelihood) -> Likelihood
     if not first_estimates:
         raise beyond_floats(spec, sample)
     coordinates = Coordinates(spec, sample, first_estimates[0])
-    surface = LikelihoodSurface(quick, coordinates)
+    surface = LikelihoodSurface(quick, coordinates, shape_penalty)
     finding = _best_finding(surface, first_estimates)
     if finding is None:
         raise _impossible(spec, sample)
     if finding.escape is None and summary is not sample:
-        surface = LikelihoodSurface(likelihood, coordinates)
+        surface = LikelihoodSurface(likelihood, coordinates, shape_penalty)
         summit = surface.climb(_possible_start(surface, start_at(surface, finding.summit.point, finding.summit.frame)))
         finding = Finding(summit, coordinates.box.escape(summit.point))
     values = coordinates.values(finding.summit.point)
@@ -132,7 +147,8 @@ def _searched_peak(spec: FamilySpec, likelihood: FamilyLikelihood) -> Likelihood
         raise _runaway(spec, coordinates, finding, finding.escape)
     if not math.isfinite(finding.summit.height):
         raise _impossible(spec, sample)
-    return LikelihoodPeak(spec, values, finding.summit.height, _spike_notes(spec, likelihood, finding.summit.height))
+    loglik = likelihood.of(values) if shape_penalty else finding.summit.height
+    return LikelihoodPeak(spec, values, loglik, _spike_notes(spec, likelihood, loglik), shape_penalty)
 
 
 def _best_finding(surface: LikelihoodSurface, first_estimates: Sequence[Parameters]) -> Finding | None:

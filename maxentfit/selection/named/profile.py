@@ -38,7 +38,8 @@ def standard_errors(peak: LikelihoodPeak, rows: Sample) -> dict[str, float]:
     """From the observed information. For an end of the support that lies on a value, it is the expected gap."""
     if not peak.spec.estimated:
         return {}
-    surface = LikelihoodSurface.around(peak.spec, condensed(rows, _CURVATURE_BINS), peak.parameters)
+    summary = condensed(rows, _CURVATURE_BINS)
+    surface = LikelihoodSurface.around(peak.spec, summary, peak.parameters, peak.shape_penalty)
     coordinates = surface.coordinates
     summit = surface.measured(surface.start_at(peak.parameters))
     near = coordinates.members(summit.point + _SLOPE_STEP * np.vstack([summit.frame.T, -summit.frame.T]))

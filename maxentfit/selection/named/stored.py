@@ -27,6 +27,7 @@ class StoredLikelihood(NamedTuple):
     spec: FamilySpec
     parameters: Parameters
     rows: Sample
+    shape_penalty: float
 
 
 def stored_likelihood(peak: LikelihoodPeak, rows: Sample) -> dict[str, Any]:
@@ -37,6 +38,7 @@ def stored_likelihood(peak: LikelihoodPeak, rows: Sample) -> dict[str, Any]:
             "version": _VERSION,
             "spec": str(peak.spec),
             "parameters": peak.parameters,
+            "shape_penalty": peak.shape_penalty,
             "values": summary.values,
             "weights": None if (summary.weights == 1).all() else summary.weights,
             "intervals": summary.intervals._asdict() if summary.censored else None,
@@ -74,9 +76,11 @@ def _read(stored: Mapping[str, Any]) -> StoredLikelihood:
     if stored["intervals"] is not None:
         lower, upper, counts = (stored["intervals"][key] for key in Intervals._fields)
         intervals = Intervals(_numbers(lower, -math.inf), _numbers(upper, math.inf), _numbers(counts, math.nan))
+    shape_penalty = float(stored["shape_penalty"])
     all_weights = np.append(weights, intervals.weights)
     is_sound = (
         spec.family.estimation is not None
+        and (shape_penalty == 0 or (0 < shape_penalty < math.inf and "shape" in parameters))
         and len(values) == len(weights)
         and len(set(map(len, intervals))) == 1
         and np.isfinite(values).all()
@@ -87,7 +91,7 @@ def _read(stored: Mapping[str, Any]) -> StoredLikelihood:
     )
     if not is_sound:
         raise ValueError
-    return StoredLikelihood(spec, parameters, rows_of(values, weights, intervals))
+    return StoredLikelihood(spec, parameters, rows_of(values, weights, intervals), shape_penalty)
 
 
 def _numbers(items: list[Any], missing: float) -> Array:

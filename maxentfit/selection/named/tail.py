@@ -196,7 +196,10 @@ def _tail_notes(tail: TailFit, end: float, stated_end: float) -> list[str]:
             f" limit, a flat tail that ends at {end:.6g}."
         )
     elif end < stated_end:
-        notes.append(f"The tail's shape is negative, so the model gives no probability beyond {end:.6g}.")
+        notes.append(
+            f"The tail's shape is negative, so the model gives no probability beyond {end:.6g}. That end is uncertain,"
+            " and a penalty draws the shape towards 0. 'eval --return-period' gives far values with intervals."
+        )
     if tail.rows.n < _FEW_EXCEEDANCES:
         notes.append(f"Only {tail.rows.n:g} rows lie above the threshold, so the tail is very uncertain.")
     return notes

@@ -27,6 +27,9 @@ _LARGEST_SHARE = 0.5  # of the rows; below the median it is no longer a tail
 _TAIL_ROWS = 1.4
 _INCONSISTENT = 6.0  # a deviance that two estimated parameters pass by chance once in twenty times
 _ABRUPT = -0.99
+# On few rows the likeliest shape is too negative, and ends the tail just beyond the largest value. Near 0 this penalty
+# is a normal prior with a standard deviation of 1/4, which a few hundred rows outweigh. Positive shapes pay nothing.
+_SHAPE_PENALTY = 8.0
 
 
 class TailFit(NamedTuple):
@@ -62,7 +65,7 @@ def fit_above(rows: Sample, threshold: float, upper: float = math.inf) -> TailFi
     """`upper` truncates the tail."""
     spec = FamilySpec("generalised_pareto", {"loc": threshold}, cut=Support(upper=upper))
     try:
-        peak = find_peak(spec, rows)
+        peak = find_peak(spec, rows, _SHAPE_PENALTY)
     except NoLikelihoodMaximumError as error:
         if error.nearest is None or error.nearest["shape"] > _ABRUPT:
             raise
