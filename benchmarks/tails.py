@@ -23,9 +23,7 @@ TRUTHS = {
     "Gamma, shape 3": stats.gamma(3),
     "Normal": stats.norm(),
     "Beta(2, 5)": stats.beta(2, 5),
-    "Normal, with 5% three times as wide": stats.Mixture(
-        [stats.Normal(), stats.Normal(sigma=3)], weights=[0.95, 0.05]
-    ),
+    "Normal, with 5% three times as wide": stats.Mixture([stats.Normal(), stats.Normal(sigma=3)], weights=[0.95, 0.05]),
 }
 METHODS = {
     "tail": lambda values, level: maxentfit.fit(values, tail_above="auto").ppf(level),

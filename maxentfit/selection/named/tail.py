@@ -68,17 +68,30 @@ class TailRecord(TypedDict):
 
 
 class _Side(NamedTuple):
-    """One side of the threshold: its indicator, x held to it, and points far into the other side."""
+    """One side of the threshold, with points far into the other side."""
 
-    indicator: Expression
-    held_x: Expression
+    threshold: float
+    is_above: bool
     probes: Array
+
+    @property
+    def indicator(self) -> Expression:
+        return apply(">" if self.is_above else "<=", X, self.threshold)
 
     def confine(self, function: Expression) -> Expression:
         """The function on this side, and 0 on the other. Where it has no value there, x is held back first."""
         if not (np.abs(evaluate(function, self.probes)) < _SAFE_SIZE).all():
-            function = _substituted(function, self.held_x)
+            function = self._held(function)
         return apply("*", self.indicator, function)
+
+    def _held(self, node: Expression) -> Expression:
+        """A distance such as x - 1e9 is held as a whole, because the evaluator keeps its digits and not those of x."""
+        is_distance = node.op in ("+", "-") and X in node.args and any(argument.is_number for argument in node.args)
+        if node != X and not is_distance:
+            return node._replace(args=tuple(map(self._held, node.args)))
+        rises = node.op != "-" or node.args[0] == X
+        at_threshold = float(evaluate(node, np.array([self.threshold]))[0])
+        return apply("max" if rises == self.is_above else "min", node, at_threshold)
 
 
 @quiet
@@ -150,8 +163,8 @@ def _splice(body: Density, tail: TailFit, share: float) -> Density:
     threshold, scale = tail.threshold, tail.parameters["scale"]
     member = Named(tail.peak.spec.family, tail.peak.parameters)
     beyond = truncate(member, tail.peak.spec.cut)
-    below = _Side(apply("<=", X, threshold), apply("min", X, threshold), threshold + scale * _PROBE_DISTANCES)
-    above = _Side(apply(">", X, threshold), apply("max", X, threshold), threshold - scale * _PROBE_DISTANCES)
+    below = _Side(threshold, False, threshold + scale * _PROBE_DISTANCES)
+    above = _Side(threshold, True, threshold - scale * _PROBE_DISTANCES)
     body_mass = float(body.cdf(threshold))
     if not body_mass > 0:
         raise InputError(f"--tail-above {threshold:.12g}: the usual fit has no probability below it. Raise it.")
@@ -180,12 +193,6 @@ def _scale_scores(tail: TailFit) -> Sequence[Expression]:
         return []
     # Towards a finite end the true score has no variance, and Z is near enough to it.
     return [member_expression("Z/(1+shape*Z)" if tail.parameters["shape"] > 0 else "Z", tail.parameters)]
-
-
-def _substituted(node: Expression, x: Expression) -> Expression:
-    if node == X:
-        return x
-    return node._replace(args=tuple(_substituted(argument, x) for argument in node.args))
 
 
 def _tail_notes(tail: TailFit, end: float, stated_end: float) -> list[str]:
