@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
     from maxentfit.api.busy_period import busy_period
     from maxentfit.api.check import check
+    from maxentfit.api.compare import compare
     from maxentfit.api.decide import decide, plan
     from maxentfit.api.eval import eval
     from maxentfit.api.fit import fit, fit_columns, fit_groups
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from maxentfit.api.sample import sample
     from maxentfit.api.select import select
     from maxentfit.api.sensitivity import sensitivity
-    from maxentfit.api.solve import solve
+    from maxentfit.api.solve import solve, solve_each
     from maxentfit.core.density.bundle import Bundle
     from maxentfit.core.density.model import Density
     from maxentfit.core.document import Document
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "api.busy_period": ("busy_period",),
     "api.check": ("check",),
+    "api.compare": ("compare",),
     "api.decide": ("decide", "plan"),
     "api.eval": ("eval",),
     "api.fit": ("fit", "fit_columns", "fit_groups"),
@@ -47,7 +49,7 @@ _HOMES = {
     "api.sample": ("sample",),
     "api.select": ("select",),
     "api.sensitivity": ("sensitivity",),
-    "api.solve": ("solve",),
+    "api.solve": ("solve", "solve_each"),
     "core.density.bundle": ("Bundle",),
     "core.density.model": ("Density",),
     "core.document": ("Document",),
@@ -69,6 +71,7 @@ __all__ = [
     "Workers",
     "busy_period",
     "check",
+    "compare",
     "decide",
     "distribution",
     "eval",
@@ -86,6 +89,7 @@ __all__ = [
     "select",
     "sensitivity",
     "solve",
+    "solve_each",
 ]
 
 

@@ -25,6 +25,9 @@ COMMANDS = {
         "gof": "Test the fit, with valid p-values.",
         "rank": "Rank named families beside the maximum-entropy fit.",
         "sensitivity": "The effect of errors in the moments.",
+        "compare": "How far apart two models are.",
+    },
+    "Gate data": {
         "check": "Gate new data against a baseline.",
     },
     "Simulations and experiments": {
