@@ -75,6 +75,15 @@ def write_lead():
     write("lead.csv", lead_ug_l=["<0.5" if value < 0.5 else value for value in concentrations])
 
 
+def write_survey():
+    """Incomes from two strata. The richer one was sampled more densely, so its rows have smaller weights."""
+    generator = np.random.default_rng(16)
+    is_richer = generator.permutation(400) < 100
+    incomes = generator.lognormal(np.where(is_richer, 11.4, 10.4), 0.5)
+    weights = np.where(is_richer, 70, 310) * generator.uniform(0.8, 1.2, 400)
+    write("survey.csv", income=np.round(incomes, -2).astype(int), weight=np.round(weights, 2))
+
+
 def main():
     generator = np.random.default_rng(2024)
     missed_cache = generator.random(1000) < 0.3
@@ -99,6 +108,7 @@ def main():
     write_floods()
     write_bearings()
     write_lead()
+    write_survey()
 
 
 if __name__ == "__main__":

@@ -38,6 +38,7 @@ ROOMS = [
     "studies.regress",
     "studies.decide",
     "studies.busy_period",
+    "io.containers",
     "io.text",
     "io.tables",
     "io",
