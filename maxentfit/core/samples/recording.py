@@ -53,8 +53,8 @@ def _is_whole(values: Array) -> Array:
 def _origin(value: float, step: float) -> float:
     """The point of the grid through `value` that is nearest to 0, without the noise of the subtraction."""
     offset = value - step * round(value / step)
-    decimals = _MOST_DIGITS - 1 - int(_leading_places(np.array(max(abs(value), step))))
-    return round(offset, decimals) + 0.0
+    reliable_decimals = _MOST_DIGITS - 1 - int(_leading_places(np.array(max(abs(value), step))))
+    return round(offset, min(_decimals(step) + 1, reliable_decimals)) + 0.0  # one more decimal holds a midpoint
 
 
 def recording_of(data: SampleFacts | None) -> RecordingFacts | None:
