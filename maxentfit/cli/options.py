@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from maxentfit.cli.output import Output, progress_bar, warn_all
+from maxentfit.cli.output import Output, progress_bar, warn_all, warnings_as_notes
+from maxentfit.core.document import require_stdout
 from maxentfit.core.errors import InputError, shorten
 
 if TYPE_CHECKING:
@@ -75,6 +76,8 @@ def numbers(text: str | None, flag: str) -> list[float] | None:
 
 
 def _output(as_json: bool, output: str | None, plot: str | None = None) -> Output:
+    require_stdout()
+    click.get_current_context().with_resource(warnings_as_notes())
     if plot is not None:
         from maxentfit.report.plots.figures import require_plotting
 

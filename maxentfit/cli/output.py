@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import os
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from maxentfit.core.document import to_json, write_atomically
-from maxentfit.core.errors import InputError, visible
+from maxentfit.core.document import discard_stdout, is_stdout, require_stdout, to_json, write_atomically, writing_error
+from maxentfit.core.errors import visible
 
 if TYPE_CHECKING:
     from rich.progress import Progress as RichProgress
@@ -29,26 +29,24 @@ _PROGRESS_AFTER_SECONDS = 0.5  # a bar for quicker work would only flicker
 
 def write(text: str) -> bool:
     """False once the reader has gone. That is no error, and the exit code still tells of any gate."""
+    require_stdout()
     encoding = sys.stdout.encoding or "utf-8"
     printable = text.encode(encoding, "backslashreplace").decode(encoding)
     try:
         sys.stdout.write(printable)
         sys.stdout.flush()
     except BrokenPipeError:
-        _discard_stdout()
+        discard_stdout()
         return False
     except OSError as error:
-        _discard_stdout()
-        raise InputError(f"stdout: cannot write: {error.strerror}.") from None
+        discard_stdout()
+        raise writing_error("stdout", error) from None
     return True
 
 
-def _discard_stdout() -> None:
-    """Python flushes stdout again at exit, and would print the same failure as a traceback."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
 def warn(message: str, kind: str = "Note") -> None:
+    if sys.stderr is None:  # it is closed, and print would fall back on stdout
+        return
     with contextlib.suppress(OSError):
         print(f"{kind}: {visible(message)}", file=sys.stderr)
 
@@ -56,6 +54,22 @@ def warn(message: str, kind: str = "Note") -> None:
 def warn_all(notes: Iterable[str]) -> None:
     for note in notes:
         warn(note)
+
+
+@contextlib.contextmanager
+def warnings_as_notes() -> Iterator[None]:
+    """What the Python API would give as a UserWarning is a note on the command line."""
+    with warnings.catch_warnings():
+        show_as_usual = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+            if category is UserWarning:
+                warn(str(message))
+            else:
+                show_as_usual(message, category, *place, **more)
+
+        warnings.showwarning = show
+        yield
 
 
 @dataclass(frozen=True)
@@ -68,12 +82,12 @@ class Output:
 
     @property
     def prints_json(self) -> bool:
-        return self.as_json or self.path == "-"
+        return self.as_json or (self.path is not None and is_stdout(self.path))
 
     def emit_text(self, result: object, make_text: Callable[[], str], notes: Iterable[str] = ()) -> None:
         """Print the JSON or the text. The text is made first, so that a failure in it leaves the file of -o intact."""
         text = to_json(result) if self.prints_json else make_text()
-        if self.path is not None and self.path != "-":
+        if self.path is not None and not is_stdout(self.path):
             document = text if self.prints_json else to_json(result)
             write_atomically(self.path, document.encode())
         write(text)
@@ -128,7 +142,7 @@ class _ProgressBar:
         self.bar: RichProgress | None = None
 
     def update(self, what: str, done: float, total: float | None) -> None:
-        if not sys.stderr.isatty() or time.monotonic() - self.started < _PROGRESS_AFTER_SECONDS:
+        if sys.stderr is None or not sys.stderr.isatty() or time.monotonic() - self.started < _PROGRESS_AFTER_SECONDS:
             return
         if self.bar is None:
             self.bar = _start_bar(total)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from maxentfit.core import limits
-from maxentfit.core.errors import InputError, missing_extra, require_range, shorten
+from maxentfit.core.errors import InputError, MaxentError, missing_extra, require_range, shorten
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 _Result = TypeVar("_Result")
 _CONNECT_SECONDS = 10  # a scheduler that is up answers at once
 _WORKER_SECONDS = 30  # a worker that was started just now needs a while to register
+_LOST_WORKER_ERRORS = ("BrokenProcessPool", "KilledWorker")  # by name, so that neither library need be imported
 
 Progress = Callable[[str, float, float | None], None]  # what, amount done, total
 
@@ -50,7 +52,7 @@ class Workers:
     @contextlib.contextmanager
     def pool(self, count: int) -> Iterator[Callable[..., Iterator[Any]]]:
         """A function like `map`, over workers that stay up for about `count` tasks."""
-        with self._executor(count) as executor:
+        with _lost_workers_named(), self._executor(count) as executor:
             yield functools.partial(_run_tasks, executor)
 
     @contextlib.contextmanager
@@ -65,11 +67,38 @@ class Workers:
             from concurrent.futures import ProcessPoolExecutor
 
             # Not fork: the parent may hold threads, such as a progress bar's.
-            pool = ProcessPoolExecutor(min(self.jobs, count), multiprocessing.get_context("spawn"))
+            pool = ProcessPoolExecutor(min(self.jobs, count), multiprocessing.get_context("spawn"), _exit_with_parent)
             try:
                 yield pool
             finally:
                 pool.shutdown(cancel_futures=True)
+
+
+@contextlib.contextmanager
+def _lost_workers_named() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if type(error).__name__ not in _LOST_WORKER_ERRORS:
+            raise
+        raise MaxentError(
+            "a worker process was killed before it had finished, most often for lack of memory."
+            " Run it again, with fewer --jobs if need be."
+        ) from None
+
+
+def _exit_with_parent() -> None:
+    """A worker would otherwise wait for ever when its parent is killed."""
+    import multiprocessing
+    import threading
+
+    def wait_then_exit() -> None:
+        parent = multiprocessing.parent_process()
+        if parent is not None:
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=wait_then_exit, daemon=True).start()
 
 
 def _run_tasks(

@@ -6,9 +6,10 @@ import contextlib
 import json
 import os
 import re
+import warnings
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from maxentfit.core import limits
 from maxentfit.core.document import FilePath
@@ -20,7 +21,8 @@ _IGNORED_LINES = re.compile(r"(?m)^[ \t]*(//|```).*$")  # JSON's unofficial comm
 _PLAIN_TAGS = re.compile(r"!|tag:yaml.org,2002:(str|int|float|bool|null|map|seq)")
 _NULL_SPELLINGS = ("", "~", "null", "Null", "NULL")
 _MERGE_KEY = "<<"
-_USUAL_INDENT = 2
+_TAB_IN_INDENT = re.compile(r"(?m)^ *\t[ \t]*[^\s#]")
+_TAB_WIDTHS = (2, 4, 8)
 
 
 @contextlib.contextmanager
@@ -106,9 +108,38 @@ def _too_deep(where: str) -> InputError:
 
 
 def _parse_yaml(text: str, name: str) -> Any:
+    text = text.translate(_TYPED_BY_HAND)
+    tab = _TAB_IN_INDENT.search(text)
+    if tab is None:
+        return _parse_yaml_without_tabs(text.replace("\t", " "), name)
+    line = 1 + text.count("\n", 0, tab.start())
+    return _parse_yaml_with_tabs(text, name, f"{name}, line {line}")
+
+
+def _parse_yaml_with_tabs(text: str, name: str, where: str) -> Any:
+    """YAML forbids tabs, and editors insert them. They are read only if every likely width gives the same content."""
+    own_indent = min(map(len, re.findall(r"(?m)^ +(?=[^\s#])", text)), default=_TAB_WIDTHS[0])
+    readings, errors = [], []
+    for width in (own_indent, *_TAB_WIDTHS):
+        try:
+            readings.append(_parse_yaml_without_tabs(_expand_tabs(text, width), name))
+        except InputError as error:
+            errors.append(error)
+    if not readings:
+        raise InputError(f"{errors[0]} There is also a tab in the indentation at {where}; YAML needs spaces.")
+    if any(reading != readings[0] for reading in readings):
+        raise InputError(f"{where}: a tab in the indentation leaves its depth unclear. Indent with spaces.")
+    warnings.warn(f"{where}: YAML forbids a tab in the indentation. It is read here, but use spaces.", stacklevel=1)
+    return readings[0]
+
+
+def _expand_tabs(text: str, width: int) -> str:
+    return re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(width), text).replace("\t", " ")
+
+
+def _parse_yaml_without_tabs(text: str, name: str) -> Any:
     import yaml
 
-    text = _without_tabs(text.translate(_TYPED_BY_HAND))
     try:
         events = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
         documents = _ConfigBuilder(events, name).documents()
@@ -119,12 +150,6 @@ def _parse_yaml(text: str, name: str) -> Any:
     if len(documents) > 1:
         raise InputError(f"{name} holds several YAML documents. Keep one.")
     return documents[0]
-
-
-def _without_tabs(text: str) -> str:
-    """YAML forbids tabs, and editors insert them. One in an indent stands for the file's smallest indent of spaces."""
-    indent = min(map(len, re.findall(r"(?m)^ +(?=[^\s#])", text)), default=_USUAL_INDENT)
-    return re.sub(r"(?m)^[ \t]+", lambda match: match[0].expandtabs(indent), text).replace("\t", " ")
 
 
 def _yaml_error(error: Exception, name: str) -> InputError:
@@ -195,10 +220,7 @@ class _ConfigBuilder:
             if key in mapping:
                 raise _repeated(key, self._place(event))
             mapping[key] = self._node(next(self.events), depth + 1)
-        if isinstance(mapping.get(_MERGE_KEY), dict):
-            inherited = mapping.pop(_MERGE_KEY)
-            return {**inherited, **mapping}
-        return mapping
+        return _with_merged_keys(mapping)
 
     def _events_until(self, end: str) -> Iterator[Any]:
         for event in self.events:
@@ -215,6 +237,20 @@ class _ConfigBuilder:
             raise InputError(
                 f"{where}: more than the limit of {limits.CONFIG_NODES:,} values, counting aliases in full."
             )
+
+
+def _with_merged_keys(mapping: dict[str, Any]) -> dict[str, Any]:
+    """The key << brings in one mapping or a list of them. The mapping's own keys win, and then the earlier ones."""
+    merged = mapping.get(_MERGE_KEY)
+    sources = merged if isinstance(merged, list) else [merged]
+    if not all(isinstance(source, dict) for source in sources):
+        return mapping
+    inherited: dict[str, Any] = {}
+    for source in sources:
+        for key, value in cast(dict[str, Any], source).items():
+            inherited.setdefault(key, value)
+    del mapping[_MERGE_KEY]
+    return {**inherited, **mapping}
 
 
 def _kind(event: Any) -> str:

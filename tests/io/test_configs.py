@@ -178,3 +178,16 @@ def test_any_edit_of_a_saved_file_gives_a_result_or_our_own_error(name, route, j
     parent[key] = junk
     with contextlib.suppress(MaxentError):
         assert (metamodel_from if name == "metamodel" else saved_from)(document, name).to_dict()["version"] == 1
+
+
+def test_yaml_merges_a_list_of_mappings():
+    text = "a: &a {p: 1, q: 1}\nb: &b {q: 2, r: 2}\nc:\n  <<: [*a, *b]\n  p: 3\n"
+    assert parse_config(text, "rules")["c"] == {"p": "3", "q": "1", "r": "2"}
+
+
+def test_a_tab_in_yaml_indentation_is_named(cli, write):
+    clear = cli("solve", write("support: [0, .inf]\nmoments:\n\tx: 2\n", "m.yaml"), "--json")
+    assert clear.json["mean"] == pytest.approx(2)
+    assert clear.err.startswith("Note: ") and "line 3: YAML forbids a tab" in clear.err
+    with pytest.raises(InputError, match="line 3: a tab in the indentation.*Indent with spaces"):
+        parse_config("columns:\n  fare:\n\tmax: 3\n", "rules")
