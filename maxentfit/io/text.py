@@ -7,9 +7,10 @@ import contextlib
 import importlib
 import io
 import os
+import re
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
 from maxentfit.core.document import FilePath
@@ -17,9 +18,22 @@ from maxentfit.core.errors import InputError, MaxentError, shorten
 
 LEGACY_FALLBACK = "maxentfit-legacy"  # the name of a handler of decoding errors
 
-_COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh9": "bz2", b"\xfd7zXZ": "lzma"}  # the module that opens each
-_BINARY_TABLES = (b"PK\x03\x04", b"PAR1")
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+ZIP, PARQUET = b"PK\x03\x04", b"PAR1"  # their first bytes; an xlsx file is a zip archive
+
+_COMPRESSIONS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY|\x17rE)", "lzma": rb"\xfd7zXZ"}  # by their modules
+_MOST_WRAPPINGS = 3  # compressions and archives, one inside the other
+_SAVE_IT = "Save it as CSV, JSON Lines, xlsx or Parquet."
+_FOREIGN_FORMATS = {
+    b"SQLite format 3\0": "an SQLite database. Pipe a query in: sqlite3 -csv -header FILE QUERY | maxentfit ... -",
+    b"\xd0\xcf\x11\xe0": f"an old Excel file, or one with a password. {_SAVE_IT}",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Pipe it in: zstd -dc FILE | maxentfit ... -",
+    b"7z\xbc\xaf\x27\x1c": "a 7-Zip archive. Unpack it first.",
+    b"ARROW1\0": f"an Arrow or Feather file. {_SAVE_IT}",
+    b"\x93NUMPY": "a NumPy array. Write it with numpy.savetxt, or pass it to maxentfit in Python.",
+    b"\x89HDF": f"an HDF5 file. {_SAVE_IT}",
+    b"%PDF-": f"a PDF document. {_SAVE_IT}",
+}
+_DAMAGE_ERRORS = ("LZMAError", "BadZipFile")  # by name, so that their modules are not imported for every file
 _BYTE_ORDER_MARKS = {  # UTF-32 comes first, since its mark starts like that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -61,27 +75,40 @@ class _PipeCopy(os.PathLike[str]):
 
 
 def is_pipe(path: FilePath) -> bool:
-    """Whether the path is stdin, or anything else that exists and is no plain file."""
+    """Whether the path is stdin, or anything else that exists and is no plain file or folder."""
     if path == "-" or isinstance(path, _PipeCopy):
         return True
-    return os.path.exists(path) and not os.path.isfile(path)
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
 
 
 class Source:
     """Decompressed bytes. The first ones, `start`, can be looked at before they are read.
 
-    `size` is that of the file on disk, or None for a pipe.
+    `size` is that of the file on disk, or None for a pipe. For a folder, `parts` lists its Parquet files.
     """
 
-    def __init__(self, path: FilePath, raw: IO[bytes]) -> None:
-        self.name, self.raw = display_name(path), raw
-        self.size = None if is_pipe(path) else os.path.getsize(path)
-        self.is_compressed = False
+    def __init__(self, path: FilePath, raw: IO[bytes], parts: Sequence[str] = ()) -> None:
+        self.name, self.raw, self.parts = display_name(path), raw, parts
+        self.size = None if parts or is_pipe(path) else os.path.getsize(path)
+        self._seekable = None if self.size is None else raw
         self._read_start(raw)
-        for magic, module in _COMPRESSIONS.items():
-            if self.start.startswith(magic):
-                self.is_compressed = True
-                self._read_start(importlib.import_module(module).open(self.stream))
+        for _ in range(_MOST_WRAPPINGS):
+            content = self._unwrapped()
+            if content is None:
+                break
+            self._seekable = None
+            self._read_start(content)
+
+    def _unwrapped(self) -> IO[bytes] | None:
+        for module, magic in _COMPRESSIONS.items():
+            if re.match(magic, self.start):
+                content: IO[bytes] = importlib.import_module(module).open(self.stream)
+                return content
+        if self.start.startswith(ZIP):
+            from maxentfit.io.containers import zipped_file
+
+            return zipped_file(self.name, self.seekable())
+        return None
 
     def _read_start(self, stream: IO[bytes]) -> None:
         self.start = stream.read(_START_BYTES)
@@ -93,13 +120,18 @@ class Source:
 
     def seekable(self) -> IO[bytes]:
         """For formats that keep their index at the end. A pipe or a compressed file is read into memory."""
-        if self.size is None or self.is_compressed:
-            return io.BytesIO(self.stream.read())
-        self.raw.seek(0)
-        return self.raw
+        if self._seekable is None:
+            self._seekable = io.BytesIO(self.stream.read())
+        self._seekable.seek(0)
+        return self._seekable
 
     def text(self, encoding: str | None = None) -> IO[str]:
+        for magic, description in _FOREIGN_FORMATS.items():
+            if self.start.startswith(magic):
+                raise InputError(f"{self.name} is {description}")
         chosen = encoding or guess_encoding(self.start)
+        if self.start.startswith((ZIP, PARQUET)):
+            raise InputError(f"{self.name} is a table in a binary format, and text is needed here.")
         if encoding is None and chosen == _DEFAULT_ENCODING:
             self._require_text()
         try:
@@ -109,8 +141,7 @@ class Source:
 
     def _require_text(self) -> None:
         if self.start.rstrip(b"\0").count(0) > _ZEROS_IN_BINARY * len(self.start):
-            kind = "an old Excel file" if self.start.startswith(_OLD_EXCEL) else "not text"
-            raise InputError(f"{self.name} is {kind}. Save it as CSV, JSON Lines, xlsx or Parquet.")
+            raise InputError(f"{self.name} is not text. {_SAVE_IT}")
 
 
 def guess_encoding(start: bytes) -> str:
@@ -124,7 +155,9 @@ def guess_encoding(start: bytes) -> str:
 
 def is_plain_text(start: bytes) -> bool:
     """Whether bytes that start so can be decoded one line at a time."""
-    return b"\0" not in start[:4] and not start.startswith((*_COMPRESSIONS, *_BINARY_TABLES, *_BYTE_ORDER_MARKS))
+    if any(re.match(magic, start) for magic in _COMPRESSIONS.values()):
+        return False
+    return b"\0" not in start[:4] and not start.startswith((ZIP, PARQUET, *_FOREIGN_FORMATS, *_BYTE_ORDER_MARKS))
 
 
 class _Prefixed(io.RawIOBase):
@@ -157,8 +190,7 @@ def reading_errors(path: FilePath) -> Iterator[None]:
     except UnicodeError as error:
         raise InputError(f"{name}: cannot be decoded ({error}). Give its --encoding, or save it as UTF-8.") from None
     except Exception as error:
-        is_from_lzma = type(error).__name__ == "LZMAError"  # by name, so that lzma is not imported for every file
-        if not isinstance(error, OSError | EOFError | zlib.error) and not is_from_lzma:
+        if not isinstance(error, OSError | EOFError | zlib.error) and type(error).__name__ not in _DAMAGE_ERRORS:
             raise
         reason = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
         raise InputError(f"{name}: cannot be read: {reason}.") from None
@@ -191,8 +223,14 @@ def _open_bytes(path: FilePath) -> Iterator[IO[bytes]]:
 
 @contextlib.contextmanager
 def open_source(path: FilePath) -> Iterator[Source]:
-    with reading_errors(path), _open_bytes(path) as raw:
-        yield Source(path, raw)
+    with reading_errors(path):
+        if not is_pipe(path) and os.path.isdir(path):
+            from maxentfit.io.containers import parquet_parts
+
+            yield Source(path, io.BytesIO(PARQUET), parquet_parts(os.fspath(path), PARQUET))
+        else:
+            with _open_bytes(path) as raw:
+                yield Source(path, raw)
 
 
 @contextlib.contextmanager

@@ -53,6 +53,18 @@ _DIGITS = {POINT: _digits_pattern(POINT, ", '"), COMMA: _digits_pattern(COMMA, "
 _TO_PYTHON = {POINT: str.maketrans("", "", ", '"), COMMA: str.maketrans(",", ".", ". '")}
 
 
+class StoredNumber(str):
+    """The text of a number that its format holds as a number, so that no decimal mark applies to it."""
+
+
+class StoredPercentage(str):
+    """A stored number as a spreadsheet shows it, such as 45.5% for 0.455. No decimal mark applies to it either."""
+
+
+class PendingFormula(str):
+    """A spreadsheet's formula that has no stored value."""
+
+
 class CellNumber(NamedTuple):
     """A cell's value if the decimal mark is a point, and if it is a comma; None where it is then no number."""
 
@@ -81,8 +93,9 @@ def is_number(cell: str) -> bool:
     return read_cell(cell) is not None
 
 
-def is_number_or_limit(cell: str) -> bool:
-    return is_number(split_limit(cell)[1])
+def looks_numeric(cell: str) -> bool:
+    """Whether a cell belongs in a column of numbers, even if it cannot be used as one."""
+    return isinstance(cell, PendingFormula) or is_number(split_limit(cell)[1])
 
 
 def split_limit(cell: str) -> tuple[Relation, str]:
@@ -95,6 +108,8 @@ def split_limit(cell: str) -> tuple[Relation, str]:
 
 def read_cell(cell: str) -> CellNumber | None:
     """The one definition of what text is a number. None if this is not."""
+    if isinstance(cell, StoredPercentage):
+        return CellNumber(float(cell[:-1]), float(cell[:-1]), PERCENT)
     text = _plain_text(cell)
     if text is None:
         return None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import json
 import re
 import sys
 from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Sequence
@@ -16,12 +17,15 @@ from maxentfit.core import limits
 from maxentfit.core.arrays import Array
 from maxentfit.core.document import FilePath
 from maxentfit.core.errors import InputError, shorten
-from maxentfit.io.tables.cells import PERCENT, is_number
-from maxentfit.io.tables.formats import open_table
+from maxentfit.io.tables.cells import PERCENT, is_number, looks_numeric
+from maxentfit.io.tables.comments import is_comment
+from maxentfit.io.tables.formats import open_table, starts_like_json
+from maxentfit.io.tables.json_table import holds_columns, is_whole_json
 from maxentfit.io.tables.observations import require_no_fault
+from maxentfit.io.tables.one_line import listed_numbers
 from maxentfit.io.tables.raw import TextColumn
 from maxentfit.io.tables.row_table import RowTable
-from maxentfit.io.tables.rows import is_comment, line_too_long
+from maxentfit.io.tables.rows import line_too_long
 from maxentfit.io.tables.samples import only_numeric_column
 from maxentfit.io.tables.table import Chunk, Dialect, Table
 from maxentfit.io.text import LEGACY_FALLBACK, Source, display_name, is_pipe, is_plain_text, open_source, reading_errors
@@ -87,7 +91,7 @@ def stream_values(path: FilePath, column: str | None, dialect: Dialect, note: No
             yield from _values(open_table(Source(path, pipe), dialect, wanted), column, note)
             return
         lines = _decoded_lines(pipe, dialect.encoding)
-        heading = _heading(display_name(path), lines, split_on_spaces=column is not None)
+        heading = _heading(display_name(path), lines, column_is_named=column is not None)
         source = Source(path, io.BytesIO("".join(heading).encode()))
         table = open_table(source, replace(dialect, encoding=None), wanted)
         yield from _values(table, column, note, enumerate(lines, len(heading) + 1))
@@ -102,27 +106,43 @@ def _open_pipe(path: FilePath) -> io.BufferedReader:
 
 
 def _decoded_lines(pipe: IO[bytes], encoding: str | None) -> Iterator[str]:
-    while line := pipe.readline(limits.LINE_LENGTH + 1):
+    while line := pipe.readline(limits.MODEL_BYTES):
         yield line.decode(encoding or "utf-8-sig", LEGACY_FALLBACK)
 
 
-def _heading(file: str, lines: Iterator[str], split_on_spaces: bool) -> list[str]:
+def _heading(file: str, lines: Iterator[str], column_is_named: bool) -> list[str]:
     """The lines up to the first one with a number. They settle the layout, by which each later line is read."""
     heading: list[str] = []
     for line in lines:
         heading.append(line)
-        if line.lstrip().startswith("{") or _holds_number(line, split_on_spaces):
-            break
+        if line.lstrip().startswith(("{", "[")) or _holds_number(line, column_is_named):
+            return heading + _lines_that_settle(line, lines, column_is_named)
         if len(heading) > _MOST_HEADING_LINES:
             raise InputError(f"{file} has no number in its first lines, only text such as {shorten(line)}.")
     return heading
 
 
-def _holds_number(line: str, split_on_spaces: bool) -> bool:
+def _lines_that_settle(line: str, lines: Iterator[str], column_is_named: bool) -> list[str]:
+    """A first line that may be a whole table needs the next one to tell; a JSON document needs all of them."""
+    if line.strip() in ("{", "[") or starts_like_json(line):
+        if not is_whole_json(line):
+            return list(lines)
+        item = json.loads(line)
+        may_be_whole = isinstance(item, list) or holds_columns(item)
+    else:
+        may_be_whole = not column_is_named and listed_numbers(line, None) is not None
+    taken = []
+    while may_be_whole and (later := next(lines, "")):
+        taken.append(later)
+        may_be_whole = not later.strip()
+    return taken
+
+
+def _holds_number(line: str, column_is_named: bool) -> bool:
     words = [line, *re.split(r"[,;\t|]", line)]
-    if split_on_spaces:
+    if column_is_named:
         words += line.split()
-    return not is_comment(line) and any(is_number(word.strip('" ')) for word in words)
+    return not is_comment(line) and any(looks_numeric(word.strip('" ')) for word in words)
 
 
 def _values(table: Table, column: str | None, note: Note, later: Iterable[tuple[int, str]] = ()) -> Iterator[float]:

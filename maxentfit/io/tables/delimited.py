@@ -5,24 +5,24 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import IO
+from itertools import islice
 
 import numpy as np
 
 from maxentfit.core import limits
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.io.tables.cells import is_number
-from maxentfit.io.tables.detection import find_delimiter
+from maxentfit.io.tables.comments import MARKERS, CommentRule, is_marked
+from maxentfit.io.tables.detection import SAMPLED_ROWS, TELLING_CELLS, find_delimiter
 from maxentfit.io.tables.headings import FOOTER_ROWS
 from maxentfit.io.tables.row_table import RowTable, first_rows, no_rows
 from maxentfit.io.tables.rows import (
-    COMMENT_MARKERS,
     ONE_COLUMN,
     SPACES,
     LineFeed,
     Row,
     RowSplitter,
-    is_comment,
+    quotes_are_sound,
     split_line,
     split_lines,
 )
@@ -31,17 +31,17 @@ from maxentfit.io.tables.table import Chunk, Dialect
 
 _HEAD_CHARACTERS = 1 << 18
 _MOST_BLOCK_CHARACTERS = 1 << 24
+_RULE_LINES = 2000  # more than --skip-lines can skip
 _FEWEST_DOUBLE_SPACED_LINES = 6  # in fewer, blank lines may fall on every second one by chance
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";", "none": ONE_COLUMN}
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\n')  # Excel's first line
-_MARKED_LINE = re.compile(r"\n[^\S\n]*(?:#|//|```)")
 
 
 class DelimitedTable(RowTable):
-    def __init__(self, file: str, stream: IO[str], dialect: Dialect, wanted: Sequence[str]) -> None:
+    def __init__(self, file: str, feed: LineFeed, dialect: Dialect, wanted: Sequence[str]) -> None:
         super().__init__(file, dialect)
         csv.field_size_limit(2 * limits.LINE_LENGTH)
-        self.feed = LineFeed(stream, file)
+        self.feed = feed
         text = self.feed.look_ahead(_HEAD_CHARACTERS)
         if not text.strip() and self.feed.exhausted:
             raise no_rows(file)
@@ -53,6 +53,7 @@ class DelimitedTable(RowTable):
         self.double_spaced = len(lines) >= _FEWEST_DOUBLE_SPACED_LINES and not "".join(lines[1::2]).strip()
         declared = _DECLARED_DELIMITER.fullmatch(lines[0])
         self.delimiter = self._choose_delimiter(lines, declared[1] if declared else None)
+        self.comments = self._comment_rule(lines)
         rows = first_rows(self._head_rows(lines))
         self.take_header(rows[1:] if declared else rows, wanted)
         if not self.has_header and dialect.header is None:
@@ -73,35 +74,73 @@ class DelimitedTable(RowTable):
             raise InputError(f"--delimiter must be one character, or tab, space or none; not {shorten(given)}.")
         return delimiter
 
+    def _comment_rule(self, lines: list[str]) -> CommentRule:
+        """The rule is shown the first marked lines and the first others, however many comments come first."""
+        numbered = [
+            (number, line) for number, line in enumerate(lines[:_RULE_LINES], 1) if number > self.dialect.skip_lines
+        ]
+        marked = islice((item for item in numbered if is_marked(item[1])), SAMPLED_ROWS)
+        others = islice((item for item in numbered if item[1].strip() and not is_marked(item[1])), TELLING_CELLS)
+        cells_by_line = {number: self._cells(line) for number, line in sorted([*marked, *others])}
+        return CommentRule(cells_by_line, split_on_spaces=self.delimiter == SPACES)
+
+    def _cells(self, line: str) -> list[str]:
+        try:
+            return split_line(line, self.delimiter)
+        except csv.Error:
+            return [line]
+
+    def _is_comment(self, number: int, line: str) -> bool:
+        if not is_marked(line):
+            return False
+        return number <= self.dialect.skip_lines or self.comments.skips(number, self._cells(line.lstrip()))
+
+    def _splitter(self, lines: list[str], first_line: int, later_lines: Iterable[str]) -> RowSplitter:
+        return RowSplitter(lines, self.delimiter, first_line, later_lines, self._is_comment)
+
+    def layout_notes(self) -> list[str]:
+        return [*super().layout_notes(), *self.comments.notes()]
+
     def _head_rows(self, lines: list[str]) -> Iterator[Row]:
         """The last of these lines may be within a quoted cell that the rest of the file closes."""
-        return self._checked_rows(RowSplitter(lines, self.delimiter), is_complete=self.feed.exhausted)
+        return self._checked_rows(self._splitter(lines, 1, ()), is_complete=self.feed.exhausted)
 
     def _take_names_from_comment(self, lines: list[str]) -> None:
         """numpy.savetxt writes its header as a comment."""
         if not self.head or self.head[0].line == 1:
             return
         line_above = lines[self.head[0].line - 2]
-        if not is_comment(line_above):
+        if not is_marked(line_above):
             return
-        cells = split_line(line_above.lstrip("#/ "), self.delimiter)
-        if len(cells) == len(self.names) and all(cell and " " not in cell and not is_number(cell) for cell in cells):
-            self.names = cells
+        for heading in (line_above.lstrip("#/ "), line_above):  # or # is itself the first name
+            cells = [cell.strip() for cell in self._cells(heading)]
+            is_prose = ", " in heading or (len(cells) == 1 and " " in cells[0])
+            has_names = all(cell and not is_number(cell) for cell in cells)
+            if len(cells) == len(self.names) and has_names and (not is_prose or " " not in "".join(cells)):
+                self.names = cells
+                self.comments.skipped.count -= 1
+                return
 
     def rows_of(self, lines: list[str], first_line: int, later_lines: Iterable[str] = ()) -> Iterator[Row]:
-        return self._checked_rows(RowSplitter(lines, self.delimiter, first_line, later_lines), is_complete=True)
+        return self._checked_rows(self._splitter(lines, first_line, later_lines), is_complete=True)
 
     def _checked_rows(self, splitter: RowSplitter, is_complete: bool) -> Iterator[Row]:
         try:
             for row in splitter:
                 if splitter.ran_out and is_complete:
                     raise self._unclosed_quote(row.line)
+                if len(splitter.row_text) > 1 and not splitter.ran_out:
+                    self._require_sound_quotes(splitter)
                 if row.cells or not self.double_spaced:
                     yield row
         except csv.Error as error:
             if "field limit" in str(error):
                 raise self._unclosed_quote(splitter.row_line) from None
             raise InputError(f"{self.file}, line {splitter.row_line} cannot be read as CSV: {error}.") from None
+
+    def _require_sound_quotes(self, splitter: RowSplitter) -> None:
+        if not quotes_are_sound(splitter.row_text, self.delimiter):
+            raise self._unclosed_quote(splitter.row_line)
 
     def _unclosed_quote(self, line: int) -> InputError:
         return InputError(f"{self.file}, line {line}: a quote is never closed. Close it, or remove it.")
@@ -136,7 +175,7 @@ class DelimitedTable(RowTable):
 
     def _split_at_once(self, text: str) -> SplitBlock | None:
         """None if the block may hold a line that is not a row of data."""
-        if self.double_spaced or _may_hold_comment(text):
+        if self.double_spaced or self._may_hold_comment(text):
             return None
         block = split_block(text, self.delimiter, len(self.names))
         if block is None or self._may_repeat_header(block):
@@ -151,8 +190,9 @@ class DelimitedTable(RowTable):
         ends_alike = np.flatnonzero(block.data[last_cells.ends - 1] == heading[-1])
         return any(map(self.is_last_heading, last_cells.take(ends_alike).distinct().cells))
 
-
-def _may_hold_comment(text: str) -> bool:
-    if not any(marker[0] in text for marker in COMMENT_MARKERS):  # one character is found far sooner than a pattern
-        return False
-    return _MARKED_LINE.search("\n" + text) is not None
+    def _may_hold_comment(self, text: str) -> bool:
+        """A first cell such as #1001 is always data, and need not slow the block."""
+        if not any(marker[0] in text for marker in MARKERS):  # one character is found far sooner than a pattern
+            return False
+        not_an_id = "" if self.delimiter == SPACES else rf"(?!#\w+{re.escape(self.delimiter)})"
+        return re.search(rf"\n[^\S\n]*{not_an_id}(?:#|//|```)", "\n" + text) is not None

@@ -8,8 +8,9 @@ from collections.abc import Container, Iterable, Iterator, Sequence
 from itertools import islice
 
 from maxentfit.core.samples.blocks import ColumnKind
-from maxentfit.io.tables.cells import COMMA, is_missing, is_number, is_number_or_limit, split_limit
-from maxentfit.io.tables.rows import ONE_COLUMN, SPACES, Row, RowSplitter, is_comment, split_line
+from maxentfit.io.tables.cells import COMMA, is_missing, is_number, looks_numeric, split_limit
+from maxentfit.io.tables.comments import is_comment
+from maxentfit.io.tables.rows import ONE_COLUMN, SPACES, Row, RowSplitter, split_line
 
 SAMPLED_ROWS = 200  # enough to see past titles, and few enough to be quick
 MOST_TITLE_ROWS = 20
@@ -23,7 +24,8 @@ _SHARE_NUMBERS = 0.8  # of the filled lines: a column of bare numbers has more t
 
 def find_delimiter(lines: Sequence[str], mark: str | None) -> str:
     """`mark` is the decimal mark, if the user gave it."""
-    lines = [line for line in lines[:_SAMPLED_LINES] if line.strip() and not is_comment(line)]
+    filled = [line for line in lines[:_SAMPLED_LINES] if line.strip()]
+    lines = [line for line in filled if not is_comment(line)] or filled
     lines = [split_limit(line)[1] for line in lines]  # the space in "< 0.5" is no delimiter
     for delimiter in _DELIMITERS:
         widths = [len(row.cells) for row in RowSplitter(lines[:SAMPLED_ROWS], delimiter)]
@@ -80,7 +82,7 @@ def kind_of(cells: Iterable[str], missing: Container[str] = ()) -> ColumnKind:
     filled = telling_cells(cells, missing)
     if not filled:
         return "blank"
-    is_numeric = 2 * sum(map(is_number, filled)) >= len(filled) or all(map(is_number_or_limit, filled))
+    is_numeric = 2 * sum(map(is_number, filled)) >= len(filled) or all(map(looks_numeric, filled))
     return "number" if is_numeric else "text"
 
 

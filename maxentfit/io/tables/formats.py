@@ -4,38 +4,55 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from typing import IO
 
+from maxentfit.core import limits
 from maxentfit.core.errors import InputError
+from maxentfit.io.tables.comments import is_marked
 from maxentfit.io.tables.delimited import DelimitedTable
-from maxentfit.io.tables.rows import is_comment
+from maxentfit.io.tables.one_line import OneLineTable, listed_numbers
+from maxentfit.io.tables.rows import LineFeed
 from maxentfit.io.tables.table import Dialect, Table
-from maxentfit.io.text import Source, guess_encoding
+from maxentfit.io.text import PARQUET, ZIP, Source, guess_encoding
 
 _OPENING_BYTES = 4096
-_JSON_OPENING = re.compile(r'\{"|\[[-{0-9]')
+_JSON_OPENING = re.compile(r'\{"|\[+(?:[-{0-9"]|null|NaN|\]$)')
 
 
 def open_table(source: Source, dialect: Dialect, wanted: Sequence[str] = ()) -> Table:
     """`wanted` holds the column names that the caller will ask for, which help to find the header."""
-    if source.start.startswith(b"PAR1"):
-        from maxentfit.io.tables.parquet import ParquetTable
-
-        return ParquetTable(source, dialect)
-    if source.start.startswith(b"PK\x03\x04"):
+    if source.start.startswith(ZIP):
         from maxentfit.io.tables.xlsx import SheetTable
 
         return SheetTable(source, dialect, wanted)
+    if source.start.startswith(PARQUET):
+        from maxentfit.io.tables.parquet import ParquetTable
+
+        return ParquetTable(source, dialect)
     if dialect.sheet is not None:
         raise InputError(f"{source.name} is not an xlsx file, so --sheet does not apply.")
-    opening = _opening(source)
-    if _JSON_OPENING.match(opening):
+    opening = source.start[:_OPENING_BYTES].decode(guess_encoding(source.start), "ignore")
+    if starts_like_json(opening):
         from maxentfit.io.tables.json_table import JsonTable
 
-        return JsonTable(source.name, source.text(dialect.encoding), dialect, is_array=opening.startswith("["))
-    return DelimitedTable(source.name, source.text(dialect.encoding), dialect, wanted)
+        return JsonTable(source.name, source.text(dialect.encoding), dialect)
+    return _text_table(source.name, source.text(dialect.encoding), dialect, wanted)
 
 
-def _opening(source: Source) -> str:
-    """The first text, without comments and white space."""
-    text = source.start[:_OPENING_BYTES].decode(guess_encoding(source.start), "ignore").lstrip("\ufeff")
-    return "".join(line.strip() for line in text.splitlines() if not is_comment(line)).replace(" ", "")
+def starts_like_json(text: str) -> bool:
+    content = "".join(line for line in text.lstrip("\ufeff").splitlines() if not is_marked(line))
+    return _JSON_OPENING.match("".join(content.split())) is not None
+
+
+def _text_table(file: str, stream: IO[str], dialect: Dialect, wanted: Sequence[str]) -> Table:
+    """A lone line of numbers is one column, unless the user has said something about columns."""
+    start = ""
+    if not wanted and dialect.header is None and not dialect.skip_lines:
+        start = stream.readline(limits.MODEL_BYTES)
+        cells = listed_numbers(start, dialect.mark) if len(start) < limits.MODEL_BYTES else None
+        if cells is not None:
+            rest = stream.read(_OPENING_BYTES)
+            if len(rest) < _OPENING_BYTES and not rest.strip():
+                return OneLineTable(file, cells, dialect)
+            start += rest
+    return DelimitedTable(file, LineFeed(stream, file, start), dialect, wanted)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from maxentfit.io.tables.cells import is_missing, is_number, is_number_or_limit
+from maxentfit.io.tables.cells import is_missing, is_number, looks_numeric
 from maxentfit.io.tables.detection import MOST_TITLE_ROWS, SAMPLED_ROWS, cells_in, commonest, kind_of, name_key
 from maxentfit.io.tables.rows import Row
 
@@ -63,7 +63,7 @@ class _HeaderSearch:
         with_text = [index for index in above if self._in_numeric_columns(index)]
         if not with_text:
             return HeaderPlace(None, self._first_row_below_titles(first_data))
-        headings = [index for index in with_text if not any(map(is_number, self._in_numeric_columns(index)))]
+        headings = [index for index in with_text if not any(map(looks_numeric, self._in_numeric_columns(index)))]
         header = headings[-1] if headings else with_text[0]
         if len(self.numeric) > 1 and self._is_title(header):
             return HeaderPlace(None, header + 1)
@@ -80,7 +80,7 @@ class _HeaderSearch:
 
     def _is_data(self, index: int) -> bool:
         cells = self._in_numeric_columns(index)
-        return self._is_wide_enough(index) and bool(cells) and all(map(is_number_or_limit, cells))
+        return self._is_wide_enough(index) and bool(cells) and all(map(looks_numeric, cells))
 
     def _is_title(self, index: int) -> bool:
         return self.width > 1 and _has_only_first_cell(self.rows[index])
@@ -111,7 +111,7 @@ def _has_only_first_cell(row: Row) -> bool:
 
 def starts_with_units(rows: Sequence[Row]) -> bool:
     """Whether the first row has no number, and has short text above two or more numeric columns."""
-    if len(rows) < 3 or any(map(is_number_or_limit, rows[0].cells)):
+    if len(rows) < 3 or any(map(looks_numeric, rows[0].cells)):
         return False
     below = rows[1:_ROWS_FOR_UNITS]
     units = [
@@ -171,7 +171,7 @@ def _ends_with_remark(rows: Sequence[Row]) -> bool:
     for row in reversed(rows[-_MOST_REMARKS - 1 :]):
         if row.is_blank:
             return True
-        if not _has_only_first_cell(row) or is_number_or_limit(row.cells[0]):
+        if not _has_only_first_cell(row) or looks_numeric(row.cells[0]):
             return False
     return False
 

@@ -1,43 +1,45 @@
-"""JSON Lines, and JSON arrays."""
+"""JSON Lines, and JSON documents that hold records, rows, columns or bare numbers."""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
 from typing import IO, Any, NamedTuple
 
 from maxentfit.core import limits
 from maxentfit.core.errors import InputError, shorten
+from maxentfit.io.tables.cells import looks_numeric
+from maxentfit.io.tables.comments import is_marked
 from maxentfit.io.tables.row_table import RowTable, no_rows
-from maxentfit.io.tables.rows import LineFeed, Row, is_comment
+from maxentfit.io.tables.rows import LineFeed, Row, split_lines
 from maxentfit.io.tables.stored import cell_of
 from maxentfit.io.tables.table import HEAD_ROWS, Chunk, Dialect
 
-_OWN_FORMAT = '"format": "maxentfit.'
-_OWN_FORMAT_WITHIN = 100  # characters: our files name their format first
+_OWN_FORMAT = "maxentfit."
 
 
 class _JsonRecord(NamedTuple):
+    """`line` is the record's number from 1 in a document, whose lines mean nothing."""
+
     line: int
-    values: dict[str, Any]
-
-
-def _record(line: int, item: Any) -> _JsonRecord:
-    return _JsonRecord(line, item if isinstance(item, dict) else {"1": item})
+    item: Any
 
 
 class JsonTable(RowTable):
-    """The columns are the keys of the first records."""
+    """The columns are the keys of the first records, or the positions within them."""
 
     has_header = False
     stores_numbers = True
 
-    def __init__(self, file: str, stream: IO[str], dialect: Dialect, is_array: bool) -> None:
+    def __init__(self, file: str, stream: IO[str], dialect: Dialect) -> None:
         super().__init__(file, dialect)
-        records = self._array_records(stream) if is_array else self._line_records(stream)
+        records = self._records_in(stream)
         first = list(islice(records, HEAD_ROWS))
-        self.names = list(dict.fromkeys(key for record in first for key in record.values))
+        self.headings: list[str] = []  # of the positions in records that are lists
+        if first and dialect.header is not False and _is_header(first[0].item):
+            self.headings = first.pop(0).item
+        self.names = list(dict.fromkeys(chain(self.headings, *(self._by_name(record.item) for record in first))))
         if not self.names:
             raise no_rows(file)
         self.known_keys = set(self.names)
@@ -48,13 +50,72 @@ class JsonTable(RowTable):
         return self.chunks_of(chain(self.head, self.rest), wanted)
 
     def rows_of(self, lines: list[str], first_line: int) -> Iterator[Row]:
-        return map(self._row, self._records(lines, first_line))
+        return map(self._row, self._line_records(lines, first_line))
+
+    def _by_name(self, item: Any) -> dict[str, Any]:
+        if isinstance(item, dict):
+            return item
+        values = item if isinstance(item, list) else [item]
+        positions = map(str, range(len(self.headings) + 1, len(values) + 1))
+        return dict(zip(chain(self.headings, positions), values))
 
     def _row(self, record: _JsonRecord) -> Row:
-        for key in sorted(record.values.keys() - self.known_keys):
+        values = self._by_name(record.item)
+        for key in sorted(values.keys() - self.known_keys):
             self.known_keys.add(key)
             self.note(f"the key {shorten(key)} first appears on line {record.line}, too late to be a column")
-        return Row(record.line, [cell_of(record.values.get(name)) for name in self.names])
+        return Row(record.line, [cell_of(values.get(name)) for name in self.names])
+
+    def _records_in(self, stream: IO[str]) -> Iterator[_JsonRecord]:
+        """JSON Lines has a whole value on its first line, and more lines after it."""
+        start = _read_through_content(stream).lstrip("\ufeff")
+        if not is_whole_json(_without_comments(start)):
+            return self._document_records(start + stream.read(limits.MODEL_BYTES))
+        more = _read_through_content(stream)
+        if not _without_comments(more).strip():
+            return self._document_records(start)
+        return self._line_records(LineFeed(stream, self.file, start + more).lines(), 1)
+
+    def _line_records(self, lines: Iterable[str], first_line: int) -> Iterator[_JsonRecord]:
+        for line, text in enumerate(lines, first_line):
+            if text.strip() and not is_marked(text):
+                yield _JsonRecord(line, self._decode(text.rstrip("\n"), line))
+
+    def _document_records(self, text: str) -> Iterator[_JsonRecord]:
+        if len(text) > limits.MODEL_BYTES:
+            raise InputError(
+                f"{self.file}: a JSON document is limited to {limits.MODEL_BYTES:,} characters. Use JSON Lines."
+            )
+        document = self._decode(_without_comments(text), 1)
+        items = self._items_of_object(document) if isinstance(document, dict) else document
+        if len(items) == 1 and isinstance(items[0], list) and not _is_header(items[0]):  # as in [[1, 2, 3]]
+            items = items[0]
+        first_row = 0 if items and _is_header(items[0]) else 1
+        return (_JsonRecord(row, item) for row, item in enumerate(items, first_row))
+
+    def _items_of_object(self, document: dict[str, Any]) -> list[Any]:
+        """The shapes that pandas, Polars, R and web services write."""
+        if str(document.get("format")).startswith(_OWN_FORMAT):
+            raise InputError(f"{self.file} is a file that maxentfit wrote, not a table of data.")
+        if not holds_columns(document):
+            return [document]
+        if _is_header(document.get("columns")) and isinstance(document.get("data"), list):
+            return [document["columns"], *document["data"]]
+        lists = {key: value for key, value in document.items() if isinstance(value, list)}
+        if not lists:  # each column maps the labels of the rows to its values
+            labels = dict.fromkeys(chain.from_iterable(document.values()))
+            return [{key: column.get(label) for key, column in document.items()} for label in labels]
+
+        nested = [key for key, value in lists.items() if value and isinstance(value[0], dict | list)]
+        read = nested if len(nested) == 1 else list(lists)
+        left_out = [key for key in document if key not in read]
+        if left_out:
+            self.note(f"{len(left_out)} key(s) that are no columns, from {shorten(left_out[0])}, are left out")
+        if len(nested) == 1:
+            return list(lists[nested[0]])
+        if len(set(map(len, lists.values()))) > 1:
+            self.note("its lists differ in length; the absent values count as missing")
+        return [dict(zip(lists, values)) for values in zip_longest(*lists.values())]
 
     def _decode(self, text: str, line: int) -> Any:
         try:
@@ -63,23 +124,43 @@ class JsonTable(RowTable):
             line, reason = line + error.lineno - 1, error.msg
         except (ValueError, RecursionError):
             reason = "too deep or too long"
-        raise InputError(f"{self.file}, line {line}: not valid JSON ({reason}). Put one whole object on each line.")
+        raise InputError(
+            f"{self.file}, line {line}: not valid JSON ({reason}). Give one whole document, or one object on each line."
+        )
 
-    def _line_records(self, stream: IO[str]) -> Iterator[_JsonRecord]:
-        feed = LineFeed(stream, self.file)
-        if _OWN_FORMAT in feed.look_ahead(_OWN_FORMAT_WITHIN)[:_OWN_FORMAT_WITHIN]:
-            raise InputError(f"{self.file} is a file that maxentfit wrote, not a table of data.")
-        return self._records(feed.lines(), 1)
 
-    def _records(self, lines: Iterable[str], first_line: int) -> Iterator[_JsonRecord]:
-        for line, text in enumerate(lines, first_line):
-            if text.strip() and not is_comment(text):
-                yield _record(line, self._decode(text.rstrip("\n"), line))
+def holds_columns(document: dict[str, Any]) -> bool:
+    """Whether an object is a whole table, and not one record that may have a list of tags or a nested object."""
+    values = document.values()
+    if any(isinstance(value, list) and not all(isinstance(item, str) for item in value) for value in values):
+        return True
+    return bool(values) and ({type(value) for value in values} in ({list}, {dict}))
 
-    def _array_records(self, stream: IO[str]) -> Iterator[_JsonRecord]:
-        text = stream.read(limits.MODEL_BYTES + 1)
-        if len(text) > limits.MODEL_BYTES:
-            raise InputError(
-                f"{self.file}: a JSON array is limited to {limits.MODEL_BYTES:,} characters. Use JSON Lines."
-            )
-        return (_record(row, item) for row, item in enumerate(self._decode(text, 1), 1))
+
+def is_whole_json(text: str) -> bool:
+    try:
+        json.loads(text)
+    except (ValueError, RecursionError):
+        return False
+    return True
+
+
+def _is_header(item: Any) -> bool:
+    if not isinstance(item, list) or not all(isinstance(cell, str) for cell in item):
+        return False
+    return len(set(item)) == len(item) > 0 and not any(map(looks_numeric, item))
+
+
+def _read_through_content(stream: IO[str]) -> str:
+    """The next line that is neither blank nor a comment, with those before it."""
+    lines = []
+    while line := stream.readline(limits.MODEL_BYTES + 1):
+        lines.append(line)
+        if line.strip() and not is_marked(line):
+            break
+    return "".join(lines)
+
+
+def _without_comments(text: str) -> str:
+    """The lines keep their numbers."""
+    return "".join("\n" if is_marked(line) else line for line in split_lines(text.rstrip("\x1a\0")))

@@ -13,7 +13,7 @@ from maxentfit.core import limits
 from maxentfit.core.arrays import Array
 from maxentfit.core.errors import shorten
 from maxentfit.core.samples.censoring import Relation
-from maxentfit.io.tables.cells import COMMA, MISSING, PERCENT, POINT, CellNumber, read_cell, split_limit
+from maxentfit.io.tables.cells import COMMA, MISSING, PERCENT, POINT, CellNumber, PendingFormula, read_cell, split_limit
 from maxentfit.io.tables.raw import RawColumn
 
 
@@ -32,6 +32,9 @@ class CellFault(NamedTuple):
 NOT_A_NUMBER = CellFault("is not a number", "Correct it", can_be_missing=True)
 _NOT_FINITE = CellFault("is not finite", "Remove the row", can_be_missing=True)
 _TOO_LARGE = CellFault(f"is beyond the limit of {limits.MAGNITUDE:g}", "Remove the row", can_be_missing=True)
+_NOT_CALCULATED = CellFault(
+    "is a formula with no stored value", "Open the workbook in a spreadsheet, recalculate it and save it"
+)
 _A_LIMIT = CellFault("is a limit, and only exact numbers can be used here", "Correct it", can_be_missing=True)
 _MIXED_PERCENTAGES = CellFault("mixes percentages with plain numbers in this column", "Use one form")
 
@@ -139,7 +142,7 @@ class NumberReader:
         relation, text = split_limit(cell)
         number = read_cell(text)
         if number is None:
-            return _CellValue(fault=NOT_A_NUMBER)
+            return _CellValue(fault=_NOT_CALCULATED if isinstance(cell, PendingFormula) else NOT_A_NUMBER)
         if relation != Relation.EQUAL and not self.allowed.limits:
             return _CellValue(fault=_A_LIMIT)
 

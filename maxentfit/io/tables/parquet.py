@@ -1,12 +1,15 @@
-"""Parquet files, read one batch of rows at a time."""
+"""A Parquet file, or a folder of Parquet parts, read one batch of rows at a time."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Sequence
+from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 
-from maxentfit.core.errors import missing_extra
+from maxentfit.core.errors import InputError, missing_extra, shorten
 from maxentfit.io.tables.raw import RawColumn, TextColumn
 from maxentfit.io.tables.rows import Row
 from maxentfit.io.tables.stored import stored_column
@@ -14,38 +17,81 @@ from maxentfit.io.tables.table import HEAD_ROWS, Chunk, Dialect, Table
 from maxentfit.io.text import Source, library_errors
 
 _PANDAS_INDEX = "__index_level_"
+_MISSING_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
-class ParquetTable(Table):
-    stores_numbers = True
+class _ParquetPart:
+    """One file. Folders above it that are named like year=2024 give it columns that hold one value."""
 
-    def __init__(self, source: Source, dialect: Dialect) -> None:
-        super().__init__(source.name, dialect)
+    def __init__(self, name: str, content: Any, folders: Sequence[str] = ()) -> None:
         try:
             import pyarrow.parquet
         except ImportError:
             raise missing_extra("Reading Parquet", "pyarrow", "parquet") from None
-        with library_errors(self.file, "Parquet"):
-            self.parquet = pyarrow.parquet.ParquetFile(source.seekable())
-            self.names = [name for name in self.parquet.schema_arrow.names if not name.startswith(_PANDAS_INDEX)]
-            self.first_batch = next(self.parquet.iter_batches(HEAD_ROWS, columns=self.names), None)
+        self.name = name
+        with library_errors(name, "Parquet"):
+            self.parquet = pyarrow.parquet.ParquetFile(content)
+            self.stored = [name for name in self.parquet.schema_arrow.names if not name.startswith(_PANDAS_INDEX)]
+        self.constants = {}
+        for folder in folders:
+            key, equals, value = folder.partition("=")
+            if equals and unquote(key) not in self.stored:
+                self.constants[unquote(key)] = "" if value == _MISSING_PARTITION else unquote(value)
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.stored, *self.constants]
+
+    def batches(self, names: Sequence[str], rows: int) -> Iterator[tuple[int, dict[str, RawColumn]]]:
+        """The number of rows in each batch, and its columns by name."""
+        stored = [name for name in dict.fromkeys(names) if name in self.stored]
+        with library_errors(self.name, "Parquet"):
+            for batch in self.parquet.iter_batches(rows, columns=stored):
+                columns = {name: stored_column(batch.column(name)) for name in stored}
+                for name, value in self.constants.items():
+                    columns[name] = TextColumn([value] * len(batch))
+                yield len(batch), columns
+
+
+class ParquetTable(Table):
+    """The rows are numbered from 1, on through all the parts."""
+
+    stores_numbers = True
+
+    def __init__(self, source: Source, dialect: Dialect) -> None:
+        super().__init__(source.name, dialect)
+        self.part_paths = source.parts
+        self.first_part = self._open(source.parts[0]) if source.parts else _ParquetPart(self.file, source.seekable())
+        self.names = self.first_part.names
+        first_batches = (batch for part in self._parts() for batch in part.batches(self.names, HEAD_ROWS))
+        self.head_length, self.head = next(first_batches, (0, {}))
+
+    def _open(self, path: str) -> _ParquetPart:
+        folders = os.path.relpath(path, self.file).split(os.sep)[:-1]
+        return _ParquetPart(path, path, folders)
+
+    def _parts(self) -> Iterator[_ParquetPart]:
+        yield self.first_part
+        for part in map(self._open, self.part_paths[1:]):
+            unmatched = set(part.names) ^ set(self.names)
+            if unmatched:
+                listing = ", ".join(map(shorten, sorted(unmatched)))
+                raise InputError(
+                    f"{self.first_part.name} and {part.name} have different columns ({listing}). Read them apart."
+                )
+            yield part
 
     def head_column(self, index: int) -> RawColumn:
-        if self.first_batch is None:
-            return TextColumn([])
-        with library_errors(self.file, "Parquet"):
-            return stored_column(self.first_batch.column(index))
+        return self.head[self.names[index]] if self.head_length else TextColumn([])
 
     def first_row(self) -> Row | None:
-        if self.first_batch is None:
+        if not self.head_length:
             return None
-        return Row(1, [self.head_column(index).text(0) for index in range(len(self.names))])
+        return Row(1, [self.head[name].text(0) for name in self.names])
 
     def chunks(self, wanted: Sequence[int]) -> Iterator[Chunk]:
         line = 1
-        names = list(dict.fromkeys(self.names[index] for index in wanted))
-        with library_errors(self.file, "Parquet"):
-            for batch in self.parquet.iter_batches(self.chunk_rows, columns=names):
-                columns = {index: stored_column(batch.column(self.names[index])) for index in wanted}
-                yield Chunk(np.arange(line, line + len(batch)), columns)
-                line += len(batch)
+        for part in self._parts():
+            for rows, columns in part.batches([self.names[index] for index in wanted], self.chunk_rows):
+                yield Chunk(np.arange(line, line + rows), {index: columns[self.names[index]] for index in wanted})
+                line += rows

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.io.tables.cells import StoredNumber
 from maxentfit.io.tables.decimals import WIDEST_CELL, read_decimals, windows
 
 if TYPE_CHECKING:
@@ -19,10 +20,6 @@ _Item = TypeVar("_Item", bound=Hashable)
 _WIDEST_GATHERED = 64  # bytes: longer cells are sliced out one by one, since a matrix of them would be mostly padding
 _PADDING = b"\n" * max(_WIDEST_GATHERED, WIDEST_CELL)
 _FEWEST_FOR_SHORTCUT = 40  # cells: fewer are read one by one sooner than the shortcut is set up
-
-
-class StoredNumber(str):
-    """The text of a number that its format holds as a number, so that no decimal mark applies to it."""
 
 
 class Distinct(NamedTuple):

@@ -67,7 +67,7 @@ class RowTable(Table):
         headings = column_headings(None if header is None else rows[header], self.head)
         self.names = [heading or str(position) for position, heading in enumerate(headings, 1)]
         if not self.names:
-            raise no_rows(self.file)
+            raise self.error(str(no_rows(self.file)))
 
     def _header_place(self, rows: list[Row], wanted: Sequence[str]) -> HeaderPlace:
         if self.dialect.header is None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import IO, NamedTuple
 
 import numpy as np
@@ -16,8 +16,6 @@ from maxentfit.core.errors import InputError
 SPACES = " "  # as a delimiter: any run of spaces and tabs
 ONE_COLUMN = "\x1f"  # a delimiter that no text holds
 
-COMMENT_MARKERS = ("#", "//", "```")
-_DATA_AFTER_HASH = re.compile(r"\s*#(N/?A\b|[A-Z/0]+[!?]|\w+[,;\t|])")
 _END_OF_FILE_PADDING = "\x1a\0"  # left by old Windows programs, and by some transfers
 _CHARACTERS_FOR_A_LINE = 1 << 16
 
@@ -40,11 +38,6 @@ class Row(NamedTuple):
         return max((position for position, cell in enumerate(self.cells, 1) if cell.strip()), default=0)
 
 
-def is_comment(line: str) -> bool:
-    """Spreadsheet errors such as #N/A, and a first column of ids such as #12, are data."""
-    return line.lstrip().startswith(COMMENT_MARKERS) and not _DATA_AFTER_HASH.match(line)
-
-
 def split_lines(text: str) -> list[str]:
     """Unlike str.splitlines, this breaks at line feeds only."""
     return io.StringIO(text, newline="\n").readlines()
@@ -57,10 +50,13 @@ def line_too_long(file: str, line: int) -> InputError:
 
 
 class LineFeed:
-    """Whole lines of a stream, which can be looked at before they are taken. `line` is the number of the next one."""
+    """Whole lines of a stream, which can be looked at before they are taken. `line` is the number of the next one.
 
-    def __init__(self, stream: IO[str], file: str) -> None:
-        self.stream, self.file = stream, file
+    `start` is any text that has already been read from the stream.
+    """
+
+    def __init__(self, stream: IO[str], file: str, start: str = "") -> None:
+        self.stream, self.file, self._start = stream, file, start
         self.line = 1
         self.exhausted = False
         self._text = ""
@@ -92,6 +88,7 @@ class LineFeed:
     def _read(self, characters: int) -> str:
         text = self.stream.read(characters)
         self.exhausted = len(text) < characters
+        text, self._start = self._start + text, ""
         if not self.exhausted and not text.endswith("\n"):
             text += self.stream.readline(limits.LINE_LENGTH + 1)
             self.exhausted = not text.endswith("\n")
@@ -110,14 +107,23 @@ class LineFeed:
 
 
 class RowSplitter:
-    """The rows of some lines, without the comments. A quoted cell may span lines, and run on into `later_lines`."""
+    """The rows of some lines. A quoted cell may span lines, and run on into `later_lines`.
+
+    `is_comment` is given the number and the text of each line that would start a row.
+    """
 
     def __init__(
-        self, lines: Iterable[str], delimiter: str, first_line: int = 1, later_lines: Iterable[str] = ()
+        self,
+        lines: Iterable[str],
+        delimiter: str,
+        first_line: int = 1,
+        later_lines: Iterable[str] = (),
+        is_comment: Callable[[int, str], bool] | None = None,
     ) -> None:
         self.lines, self.later_lines = enumerate(lines, first_line), later_lines
-        self.delimiter = delimiter
+        self.delimiter, self.is_comment = delimiter, is_comment
         self.row_line = first_line
+        self.row_text: list[str] = []  # the lines of the latest row
         self.in_row = False
         self.ran_out = False  # whether the lines ended within a quoted cell
 
@@ -132,9 +138,10 @@ class RowSplitter:
     def _lines_of_rows(self) -> Iterator[str]:
         for number, line in self.lines:
             if not self.in_row:
-                if is_comment(line):
+                if self.is_comment is not None and self.is_comment(number, line):
                     continue
-                self.row_line, self.in_row = number, True
+                self.row_line, self.row_text, self.in_row = number, [], True
+            self.row_text.append(line)
             yield line
         later_lines = iter(self.later_lines)
         while self.in_row:
@@ -142,7 +149,25 @@ class RowSplitter:
             if not line:
                 self.ran_out = True
                 return
+            self.row_text.append(line)
             yield line
+
+
+def quotes_are_sound(lines: list[str], delimiter: str) -> bool:
+    """Whether every quote that closes a cell ends it too. If not, a stray quote has swallowed some lines."""
+    try:
+        list(
+            csv.reader(
+                map(_without_spaces_after_quotes, lines), delimiter=delimiter, skipinitialspace=True, strict=True
+            )
+        )
+    except csv.Error:
+        return False
+    return True
+
+
+def _without_spaces_after_quotes(line: str) -> str:
+    return re.sub(r'" +(?=[,;|\t\n])', '"', line)
 
 
 def split_line(line: str, delimiter: str) -> list[str]:

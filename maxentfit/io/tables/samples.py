@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any, TypeVar
 
-from maxentfit.core.document import FilePath
+from maxentfit.core.document import FilePath, own_descriptor
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.parallel import Progress, Workers, no_progress
 from maxentfit.io.tables.formats import open_table
@@ -24,12 +24,14 @@ _MOST_LISTED = 40  # names in one message
 def map_files(
     read: Callable[..., _Result], paths: Sequence[FilePath], workers: Workers, *arguments: Any
 ) -> Iterator[_Result]:
-    """`read(path, *arguments, progress)` for each file, where the work runs. Only this process can read a pipe."""
+    """`read(path, *arguments, progress)` for each file, where the work runs. Others cannot read our pipes."""
     if list(paths).count("-") > 1:
         raise InputError("stdin can be read only once. Give - once.")
-    if workers.runs_here(len(paths)) or any(map(is_pipe, paths)):
+    if workers.runs_here(len(paths)) or any(is_pipe(path) or own_descriptor(path) is not None for path in paths):
         return (read(path, *arguments, workers.progress) for path in paths)
-    return workers.map("Reading files", read, [(os.path.abspath(path), *arguments, no_progress) for path in paths])
+    if workers.scheduler is not None:  # its workers may run in another folder
+        paths = [os.path.abspath(path) for path in paths]
+    return workers.map("Reading files", read, [(path, *arguments, no_progress) for path in paths])
 
 
 def read_files(paths: Sequence[FilePath], request: Request, workers: Workers) -> SampleReading:
@@ -85,6 +87,8 @@ def _value_columns(table: Table, request: Request, taken: Collection[int | None]
         return {request.preferred: table.find(request.preferred)}
     if request.all_columns:
         names = [name for index, name in enumerate(table.names) if index not in taken and table.kind(index) != "text"]
+        if not names and table.advice:
+            raise table.error(f"{table.file} has no numeric column.")
         return {name: table.find(name) for name in names}
     index = only_numeric_column(table, taken)
     return {table.names[index]: index}
@@ -103,11 +107,11 @@ def only_numeric_column(table: Table, taken: Collection[int | None] = ()) -> int
         listing = ", ".join(table.names[index] for index in numeric[:_MOST_LISTED])
         may_be_one_number = len(numeric) == 2 and not table.has_header and not table.stores_numbers
         hint = " If these are numbers such as 1,5, give --decimal comma." if may_be_one_number else ""
-        raise InputError(f"{table.file} has several numeric columns: {listing}. Pick one with --column.{hint}")
+        raise table.error(f"{table.file} has several numeric columns: {listing}. Pick one with --column.{hint}")
 
     if list(kinds.values()) == ["blank"] and len(table.head_column(next(iter(kinds)))):
         return next(iter(kinds))
     row = table.first_row()
     if row is None:
-        raise InputError(f"{table.file} has a header but no rows of data.")
-    raise InputError(f"{table.file} has no numeric column, only text such as {shorten(row.text)} on line {row.line}.")
+        raise table.error(f"{table.file} has a header but no rows of data.")
+    raise table.error(f"{table.file} has no numeric column, only text such as {shorten(row.text)} on line {row.line}.")

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
-from maxentfit.io.tables.raw import DateArray, NumberArray, RawColumn, StoredNumber, TextColumn
+from maxentfit.io.tables.cells import StoredNumber
+from maxentfit.io.tables.raw import DateArray, NumberArray, RawColumn, TextColumn
 
 _INTEGER_TYPE = re.compile(r"u?int[0-9]")
 _FLOAT_TYPE = re.compile(r"float|double|halffloat")

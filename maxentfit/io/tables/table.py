@@ -55,6 +55,7 @@ class Table(ABC):
     names: list[str]
     has_header = True
     stores_numbers = False  # whether the format tells numbers from text
+    advice = ""  # follows any error that may mean that the wrong part of the file is being read
 
     def __init__(self, file: str, dialect: Dialect) -> None:
         self.file, self.dialect = file, dialect
@@ -113,7 +114,10 @@ class Table(ABC):
         for index in range(len(self.names)):
             if name.lstrip("0") == str(index + 1):
                 return index
-        raise unknown_name("column", name, self.names, self.file)
+        raise self.error(str(unknown_name("column", name, self.names, self.file)))
+
+    def error(self, message: str) -> InputError:
+        return InputError(message + self.advice)
 
     def number_reader(self, index: int, infinite: bool = False, limits: bool = False) -> NumberReader:
         """The reader of a column's numbers. It refuses inf unless `infinite`, and cells like <0.5 unless `limits`."""
