@@ -87,7 +87,7 @@ def _value_columns(table: Table, request: Request, taken: Collection[int | None]
         return {request.preferred: table.find(request.preferred)}
     if request.all_columns:
         names = [name for index, name in enumerate(table.names) if index not in taken and table.kind(index) != "text"]
-        if not names and table.advice:
+        if table.advice and (not names or table.first_row() is None):
             raise table.error(f"{table.file} has no numeric column.")
         return {name: table.find(name) for name in names}
     index = only_numeric_column(table, taken)
