@@ -1,0 +1,1 @@
+"""One factor of the chain rule: the distribution of a column, given the columns before it."""

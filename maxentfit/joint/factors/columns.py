@@ -1,0 +1,253 @@
+"""A column on its own: the values that have a probability, the density between them, and its normal scores."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+
+from maxentfit.core.arrays import Array, distinct, quiet
+from maxentfit.core.density.history import DataRecord
+from maxentfit.core.density.model import Density
+from maxentfit.core.samples.sample import Sample
+from maxentfit.core.support import Support
+from maxentfit.joint.factors.polygons import Polygons, segment_masses
+
+CATEGORY, INTEGER, CONTINUOUS = "category", "integer", "continuous"
+UNSEEN = -1.0  # the code of a label that the data did not hold
+
+_FIRST_SCORES = np.arange(-12, 13) * 0.4  # out to a tail probability of 1e-6
+_MOST_KNOTS = 70  # with those of three frames, this keeps a conditional density within the limit of 200 functions
+_REFINEMENTS = 12
+_SEGMENT_ERROR = 1e-5  # mass times squared error in the log-density: about ten times the divergence that it adds
+_SCORE_MARGIN = 0.3  # how far beyond the rows' own scores a dependence is still followed
+WIDEST_INTEGERS = 100  # a wider range of whole numbers is modelled as rounded measurements
+_MOST_INTEGERS = 195
+_MOST_DECIMALS = 10
+_MOST_STEPS = 1e13  # a grid finer than this, beside the values, is only that of floating point
+_SHARE_ON_GRID = 0.98
+_LEAST_PROBABILITY = 1e-200
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A column's density between its point masses, as a polygon, with the normal score of every knot.
+
+    The normal score of x is the standard normal quantile at the level P(X <= x). `reach` holds the lowest and
+    highest scores that the data bear on.
+    """
+
+    knots: Array
+    heights: Array
+    scores: Array
+    reach: tuple[float, float]
+
+    def score(self, x: Array) -> Array:
+        return np.clip(np.interp(x, self.knots, self.scores), *self.reach)
+
+    def value(self, scores: Array) -> Array:
+        return np.interp(np.clip(scores, *self.reach), self.scores, self.knots)
+
+    def log_density(self, x: Array) -> Array:
+        return extended_line(x, self.knots, self.heights)
+
+
+@dataclass(frozen=True)
+class Column:
+    """`points` are the values with a probability of their own, which is in `shares`.
+
+    They are the codes of a category's `labels`, the integers of a count, or the point masses beside a `curve`.
+    """
+
+    name: str
+    kind: str
+    points: Array
+    shares: Array
+    seen: Support
+    bounds: Support
+    missing: int
+    labels: tuple[str, ...] = ()
+    curve: Curve | None = None
+    resolution: float = 0.0
+    centre: float = 0.0
+    spread: float = 1.0
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.kind != CATEGORY
+
+    @property
+    def support(self) -> Support:
+        """The bounds, widened to hold any point mass beyond them."""
+        ends = [*self.bounds, *self.points.tolist()]
+        return Support(min(ends), max(ends))
+
+    @property
+    def facts(self) -> DataRecord:
+        """What an ordinary model of this column records of the data, so that it can round and mark extrapolation."""
+        facts = DataRecord(column=self.name, min=self.seen.lower, max=self.seen.upper, resolution=self.resolution)
+        facts["recording"] = {"step": self.resolution, "origin": 0.0} if self.resolution else None
+        return facts
+
+    @cached_property
+    def state_shares(self) -> Array:
+        """A state is a point or, last, the curve."""
+        return self.shares if self.curve is None else np.append(self.shares, 1 - self.shares.sum())
+
+    def state(self, values: Array) -> Array:
+        """The position of each value among the points; len(points) for any other value."""
+        if not len(self.points):
+            return np.zeros(len(values), dtype=int)
+        nearest = np.minimum(self.points.searchsorted(values), len(self.points) - 1)
+        return np.where(self.points[nearest] == values, nearest, len(self.points))
+
+    def on_grid(self, values: Array) -> Array:
+        """The nearest multiples of the resolution, each the same float that its decimals would be read as."""
+        if not self.resolution:
+            return values
+        return (
+            np.round(np.round(values / self.resolution) * self.resolution, _decimals(np.array([self.resolution]))) + 0.0
+        )
+
+    def score(self, values: Array) -> Array:
+        if self.curve is not None:
+            return self.curve.score(values)
+        return np.interp(np.clip(values, *self.seen), self.points, self._point_scores)
+
+    @cached_property
+    def _point_scores(self) -> Array:
+        half = self.shares / 2
+        return normal_scores(np.cumsum(self.shares) - half, np.cumsum(self.shares[::-1])[::-1] - half)
+
+
+def category_column(name: str, codes: Array, labels: tuple[str, ...]) -> Column:
+    """`codes` index the labels, and are NaN where the cell is missing."""
+    filled = codes[~np.isnan(codes)].astype(int)
+    ends = Support(0.0, len(labels) - 1.0)
+    return Column(
+        name=name,
+        kind=CATEGORY,
+        points=np.arange(len(labels), dtype=float),
+        shares=np.bincount(filled, minlength=len(labels)) / len(filled),
+        seen=ends,
+        bounds=ends,
+        missing=len(codes) - len(filled),
+        labels=labels,
+    )
+
+
+def numeric_column(sample: Sample, density: Density) -> Column:
+    """The column that `density`, a fit to `sample`, describes."""
+    seen = sample.extent
+    curve = None
+    points, shares = np.array(density.atoms, dtype=float).reshape(-1, 2).T
+    bounds = density.bounds
+    if density.discrete and density.weight:
+        points = _integers(seen, density.bounds)
+        shares = np.maximum(density.pdf(points), _LEAST_PROBABILITY)
+        shares, bounds = shares / shares.sum(), Support(float(points[0]), float(points[-1]))
+    elif density.weight:
+        curve = _curve(density.with_atoms(()), sample.without_atoms(density.atoms))
+    return Column(
+        name=str(sample.name),
+        kind=INTEGER if sample.whole_numbers else CONTINUOUS,
+        points=points,
+        shares=shares,
+        seen=seen,
+        bounds=bounds,
+        missing=int(sample.dropped),
+        curve=curve,
+        resolution=recording_step(sample),
+        centre=float(sample.quantile(0.5)),
+        spread=sample.sd or 1.0,
+    )
+
+
+def recording_step(sample: Sample) -> float:
+    """The step to which values were written down, such as 0.01 or 5, whether or not any repeats. 0 if none shows."""
+    decimals = _decimals(sample.values)
+    if decimals > _MOST_DECIMALS or np.abs(sample.values).max() * 10**decimals > _MOST_STEPS:
+        return 0.0
+    finest = 10.0**-decimals
+    coarser = round(round(sample.resolution / finest) * finest, decimals)
+    if coarser > finest:
+        steps = sample.values / coarser
+        if sample.weights @ (np.abs(steps - np.round(steps)) < 1e-6) >= _SHARE_ON_GRID * sample.n:
+            return coarser
+    return finest
+
+
+def _decimals(values: Array) -> int:
+    """One more than _MOST_DECIMALS if they need more. Sums of decimals are allowed their rounding error."""
+    slack = 4e-16 * np.abs(values)
+    enough = (count for count in range(_MOST_DECIMALS + 1) if (np.abs(np.round(values, count) - values) <= slack).all())
+    return next(enough, _MOST_DECIMALS + 1)
+
+
+def _integers(seen: Support, bounds: Support) -> Array:
+    """The integers seen, with as many more on the open sides as a model file has room for."""
+    open_sides = int(bounds.lower < seen.lower) + int(bounds.upper > seen.upper)
+    room = (_MOST_INTEGERS - (seen.upper - seen.lower + 1)) // max(open_sides, 1)
+    margin = min(room, 10 + 4 * (seen.upper - seen.lower))
+    return np.arange(max(seen.lower - margin, bounds.lower), min(seen.upper + margin, bounds.upper) + 1)
+
+
+@quiet
+def _curve(density: Density, sample: Sample) -> Curve:
+    levels = np.array([NormalDist().cdf(score) for score in _FIRST_SCORES])
+    knots = distinct(np.concatenate([density.ppf(levels), sample.extent]))
+    heights = density.logpdf(knots)
+    usable = np.isfinite(knots) & np.isfinite(heights)
+    knots, heights = _refined(density, knots[usable], heights[usable])
+    polygon = Polygons.with_tails(knots[None, :], heights[None, :], *density.bounds)
+    scores = normal_scores(polygon.below[0, 1:-1], polygon.above[0, 1:-1])
+    least, most = np.interp(sample.extent, knots, scores)
+    # A hard edge puts the score of the outermost row at infinity, which says nothing about the rows' dependence.
+    furthest = -NormalDist().inv_cdf(0.1 / (sample.n + 1))
+    reach = (max(float(least) - _SCORE_MARGIN, -furthest), min(float(most) + _SCORE_MARGIN, furthest))
+    return Curve(knots, polygon.heights[0, 1:-1], scores, reach)
+
+
+def _refined(density: Density, knots: Array, heights: Array) -> tuple[Array, Array]:
+    """Halve the segments where the polygon strays from the density, the worst first."""
+    for _ in range(_REFINEMENTS):
+        left, right = knots[:-1], knots[1:]
+        geometric = (left * right > 0) & (np.maximum(left / right, right / left) > 4)
+        middles = np.where(
+            geometric, np.sign(left) * np.sqrt(np.abs(left)) * np.sqrt(np.abs(right)), left / 2 + right / 2
+        )
+        exact = density.logpdf(middles)
+        drawn = segment_masses(right - left, heights[:-1], heights[1:])
+        halves = segment_masses(middles - left, heights[:-1], exact) + segment_masses(
+            right - middles, exact, heights[1:]
+        )
+        errors = np.maximum(drawn, halves) * np.minimum((exact - np.interp(middles, knots, heights)) ** 2, 1)
+        errors = np.where(np.isfinite(exact) & (left < middles) & (middles < right), errors, 0)
+        worst = np.argsort(-errors)[: (_MOST_KNOTS - len(knots)) // 2]
+        worst = np.sort(worst[errors[worst] > _SEGMENT_ERROR])
+        if not len(worst):
+            break
+        knots, heights = np.insert(knots, worst + 1, middles[worst]), np.insert(heights, worst + 1, exact[worst])
+    return knots, heights
+
+
+def normal_scores(below: Array, above: Array) -> Array:
+    """Standard normal quantiles, each taken from its smaller tail."""
+    tails = np.clip(np.minimum(below, above), _LEAST_PROBABILITY, 0.5)
+    sizes = -np.array([NormalDist().inv_cdf(tail) for tail in tails.tolist()])
+    return np.where(below < above, -sizes, sizes)
+
+
+def log_normal_density(scores: Array) -> Array:
+    return -0.5 * (scores * scores + math.log(2 * math.pi))
+
+
+def extended_line(x: Array, knots: Array, heights: Array) -> Array:
+    """A polygon's height at x. Beyond the knots it falls as its outermost segments do, and it never rises."""
+    gentlest = 1 / (knots[-1] - knots[0])
+    left = max((heights[1] - heights[0]) / (knots[1] - knots[0]), gentlest)
+    right = max((heights[-2] - heights[-1]) / (knots[-1] - knots[-2]), gentlest)
+    return np.interp(x, knots, heights) - left * np.maximum(knots[0] - x, 0) - right * np.maximum(x - knots[-1], 0)

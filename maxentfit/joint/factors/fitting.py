@@ -1,0 +1,132 @@
+"""Fit one factor: choose the parents that may matter, try each description, and mix those that predict best."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from maxentfit.core.arrays import Array, quiet
+from maxentfit.joint.factors.branches import Branches, fit_branches, refit_branches
+from maxentfit.joint.factors.columns import Column
+from maxentfit.joint.factors.factor import Factor, row_bounds
+from maxentfit.joint.factors.features import Design, Parents, Term
+from maxentfit.joint.factors.frame_fitting import fit_frames
+from maxentfit.joint.factors.frames import FORMS, Frame
+from maxentfit.joint.factors.screening import candidate_terms, screen
+from maxentfit.joint.factors.tilt import Tilt, fit_tilt, orthonormal
+
+_FEWEST_ROWS = 12  # with fewer, nothing can be learnt about a dependence
+_MOST_PARTS = 3  # frames and branches together: each adds knots to every row's polygon
+_LEAST_WEIGHT = 0.1
+_STACKING_STEPS = 30
+_LEAST_GAIN = 2.0  # nats over all the rows; a smaller gain over the column's own density is taken for chance
+_STATE_ROUNDS = 3  # the choice of a state can depend on the parents far more than a first estimate shows
+_STATE_WAVES = 6
+
+
+@quiet
+def fit_factor(bare: Factor, rows: Parents, candidates: Sequence[int], like: Factor | None = None) -> Factor:
+    """Add to `bare`, which holds a column and its limits, the dependence on the `candidates`.
+
+    The rows must be in random order. With `like`, a fit to most of the same rows, only its choices are refitted.
+    """
+    column = rows.columns[bare.column]
+    rows = rows.take(np.flatnonzero(~rows.blanks[bare.column]))
+    if not candidates or len(rows) < _FEWEST_ROWS:
+        return bare
+    states = column.state(rows.values[bare.column])
+    factor = bare
+    if len(column.state_shares) > 1:
+        factor = replace(factor, tilt=_fit_states(column, states, rows, candidates, like))
+    on_curve = np.flatnonzero(states == len(column.points))
+    if column.curve is not None and len(on_curve) >= _FEWEST_ROWS:
+        factor = _with_curve(factor, rows.take(on_curve), candidates, like)
+    return factor
+
+
+def _fit_states(
+    column: Column, states: Array, rows: Parents, candidates: Sequence[int], like: Factor | None
+) -> Tilt | None:
+    basis, priors = _state_functions(column)
+    if not len(priors) or (like is not None and like.tilt is None):
+        return None
+    observed = basis[states]
+    if like is None or like.tilt is None:
+        leading = np.argsort(-priors, kind="stable")[:_STATE_WAVES]
+        terms = candidate_terms(rows, *screen(rows, candidates, observed[:, leading]))
+    else:
+        terms = list(like.tilt.predictor.terms)
+    # The integers beyond the range seen share one row of the basis, so the fit can take them as one state.
+    is_new = np.append(True, (basis[1:] != basis[:-1]).any(axis=1))
+    base = np.add.reduceat(column.state_shares, np.flatnonzero(is_new))
+    fitted = fit_tilt(Design(terms, rows), observed, base, basis[is_new], priors, _STATE_ROUNDS)
+    return None if fitted is None else Tilt(fitted.tilt.predictor, basis)
+
+
+def _state_functions(column: Column) -> tuple[Array, Array]:
+    """The functions g(k) of the states, and their relative prior variances."""
+    shares = column.state_shares
+    if not column.is_numeric or column.curve is not None:
+        return np.diag(shares**-0.5), shares
+    values, scores = np.clip(column.points, *column.seen), column.score(column.points)
+    ranks = (1 + np.tanh(scores)) / 2
+    waves = np.cos(np.pi * ranks[:, None] * np.arange(1, _STATE_WAVES + 1))
+    functions = [(values - column.centre) / column.spread, scores * scores, scores, values == column.seen.lower]
+    basis = orthonormal(np.column_stack([*functions, waves]), shares)
+    return basis, 1 / np.arange(1, basis.shape[1] + 1) ** 2
+
+
+def _with_curve(factor: Factor, rows: Parents, candidates: Sequence[int], like: Factor | None) -> Factor:
+    column = rows.columns[factor.column]
+    assert column.curve is not None
+    values = _unrounded(factor, rows)
+    terms: list[Term]
+    if like is None:
+        main, others = screen(rows, candidates, column.curve.score(values)[:, None])
+        terms, forms = candidate_terms(rows, main, others), set(FORMS)
+        branches = fit_branches(column, values, rows, tuple(j for j in main if rows.columns[j].is_numeric))
+    else:
+        used = [term for frame in like.frames for predictor in frame.predictors for term in predictor.terms]
+        terms, forms = list({id(term): term for term in used}.values()), {frame.form for frame in like.frames}
+        branches = None if like.branches is None else refit_branches(like.branches, column, values, rows)
+    fitted: list[tuple[Frame | Branches, Array]] = list(fit_frames(column, values, Design(terms, rows), forms))
+    if branches is not None:
+        fitted.append(branches)
+    if not fitted:
+        return factor
+
+    held_out = np.array([logs for _, logs in fitted])
+    weights = _stacked(held_out)
+    chosen = [index for index in np.argsort(-weights, kind="stable")[:_MOST_PARTS] if weights[index] > _LEAST_WEIGHT]
+    weights = _stacked(held_out[chosen])
+    top = held_out[chosen].max(axis=0)
+    mixed = top + np.log(weights @ np.exp(held_out[chosen] - top))
+    alone = column.curve.log_density(values).sum()
+    if not mixed.sum() - alone > _LEAST_GAIN:
+        return factor
+    parts = [replace(fitted[index][0], weight=float(weight)) for index, weight in zip(chosen, weights)]
+    return replace(
+        factor,
+        frames=tuple(part for part in parts if isinstance(part, Frame)),
+        branches=next((part for part in parts if isinstance(part, Branches)), None),
+    )
+
+
+def _unrounded(factor: Factor, rows: Parents) -> Array:
+    """Spread each rounded value evenly over the values that it stands for, so that ties grow no spikes."""
+    values, step = rows.values[factor.column], rows.columns[factor.column].resolution
+    lower, upper = row_bounds(factor, rows)
+    least, most = np.maximum(values - step / 2, lower), np.minimum(values + step / 2, upper)
+    noise = np.random.default_rng(factor.column).random(len(values))
+    return np.where(least < most, least + (most - least) * noise, values)
+
+
+def _stacked(logs: Array) -> Array:
+    """The weights of the mixture that gives the greatest likelihood, by EM. `logs` has one row a part."""
+    densities = np.exp(logs - logs.max(axis=0))
+    weights = np.full(len(logs), 1 / len(logs))
+    for _ in range(_STACKING_STEPS):
+        weights = weights * (densities @ (1 / (weights @ densities))) / logs.shape[1]
+    return weights
