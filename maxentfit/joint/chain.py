@@ -1,0 +1,157 @@
+"""The chain rule: a row's density is the product of each column's, given the columns before it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from maxentfit.core.arrays import Array, quiet
+from maxentfit.joint.factors.branches import log_sum
+from maxentfit.joint.factors.columns import Column
+from maxentfit.joint.factors.factor import ROWS_AT_ONCE, Factor, PlacedFactor
+from maxentfit.joint.factors.features import Parents
+from maxentfit.joint.relations import Relation
+
+Link = Factor | Relation
+
+# Missing cells are integrated out over this many cells in all for each row, but within these numbers of copies.
+_CELLS_PER_ROW, _FEWEST_COPIES, _MOST_COPIES = 512, 8, 128
+
+
+class CellScores(NamedTuple):
+    """Each row's log-density, and each cell's two-sided tail probability given the cells before it.
+
+    `tails` has one row for each column. It is NaN for a missing cell, and for a derived one that is as it should be.
+    """
+
+    logpdf: Array
+    tails: Array
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Cells are held as an array with one row for each column, with codes for labels and NaN where missing."""
+
+    columns: tuple[Column, ...]
+    links: tuple[Link, ...]
+
+    @cached_property
+    def ancestors(self) -> dict[int, set[int]]:
+        found: dict[int, set[int]] = {}
+        for link in self.links:
+            found[link.column] = set(link.parents).union(*(found[parent] for parent in link.parents))
+        return found
+
+    def link(self, index: int) -> Link:
+        return next(link for link in self.links if link.column == index)
+
+    def leading_to(self, indexes: Collection[int]) -> Chain:
+        """The links of these columns and of their ancestors."""
+        needed = set(indexes).union(*(self.ancestors[index] for index in indexes))
+        return Chain(self.columns, tuple(link for link in self.links if link.column in needed))
+
+    def known_rows(self, cells: Array | Sequence[Array]) -> Parents:
+        return Parents(self.columns, list(cells), [np.zeros(len(cells[0]), dtype=bool)] * len(self.columns))
+
+    @quiet
+    def draw(self, levels: Array, rounded: bool, given: Mapping[int, float] | None = None) -> tuple[Array, Array]:
+        """The cells at these quantile levels, each given those before it, and the log-density of any `given` cells."""
+        given = given or {}
+        cells, logs = np.full(levels.shape, np.nan), np.zeros(levels.shape[1])
+        for start in range(0, levels.shape[1], ROWS_AT_ONCE):
+            block = slice(start, start + ROWS_AT_ONCE)
+            rows = self.known_rows(cells[:, block])
+            for link in self.links:
+                if link.column in given:
+                    values = np.full(len(rows), given[link.column])
+                    logs[block] += _logpdf(link, rows, values)
+                else:
+                    values = _drawn(link, rows, levels[link.column, block], rounded)
+                cells[link.column, block] = values
+                rows.put(link.column, values)
+        return cells, logs
+
+    @quiet
+    def score(self, cells: Array) -> CellScores:
+        """Exact for a complete row. Missing cells that others depend on are integrated out numerically."""
+        blanks = np.isnan(cells)
+        is_uncertain = np.array([blanks[sorted(self.ancestors[index])].any(axis=0) for index in range(len(cells))])
+        needs_copies = (is_uncertain & ~blanks).any(axis=0)
+        many = int(np.clip(_CELLS_PER_ROW // len(cells), _FEWEST_COPIES, _MOST_COPIES))
+        logs, tails = np.zeros(cells.shape[1]), np.full(cells.shape, np.nan)
+        for copies, rows in ((1, np.flatnonzero(~needs_copies)), (many, np.flatnonzero(needs_copies))):
+            for start in range(0, len(rows), ROWS_AT_ONCE // copies):
+                block = rows[start : start + ROWS_AT_ONCE // copies]
+                logs[block], tails[:, block] = self._score_copies(cells[:, block], copies)
+        # So few copies cannot show that a cell is rarer than this.
+        return CellScores(logs, np.where(is_uncertain & np.isfinite(logs), np.maximum(tails, 1 / many), tails))
+
+    def _score_copies(self, cells: Array, copies: int) -> tuple[Array, Array]:
+        """Fill the missing cells of each copy of a row at evenly spread levels, and average over the copies."""
+        count = cells.shape[1]
+        midpoints = np.tile((np.arange(copies) + 0.5) / copies, (len(cells), 1))
+        levels = np.tile(np.random.default_rng(0).permuted(midpoints, axis=1), count)
+        rows = self.known_rows(np.repeat(cells, copies, axis=1))
+        blanks = np.isnan(rows.values)
+        logs, tails = np.zeros(count * copies), np.full(cells.shape, np.nan)
+        for link in self.links:
+            values, is_blank = rows.values[link.column], blanks[link.column]
+            if isinstance(link, Relation):
+                can_be_checked = ~blanks[[link.column, *link.parents]].any(axis=0)
+                is_broken = can_be_checked & ~link.holds(rows, values)
+                logs[is_broken] = -np.inf
+                tails[link.column, is_broken[::copies]] = 0
+                rows.put(link.column, np.where(is_blank, link.at(rows), values))
+                continue
+            placed = PlacedFactor(link, rows)
+            if is_blank.any():
+                values = np.where(is_blank, placed.ppf(levels[link.column]), values)
+                rows.put(link.column, values)
+            own = np.where(is_blank, 0, placed.logpdf(values))
+            shares = _shares_of_copies(logs.reshape(count, copies))
+            below, at, above = ((shares * part.reshape(count, copies)).sum(axis=1) for part in placed.tails(values))
+            tail = two_sided_tail(self.columns[link.column], below, at, above)
+            tail[np.isneginf(own.reshape(count, copies)).all(axis=1)] = 0
+            tails[link.column] = np.where(is_blank[::copies], np.nan, tail)
+            logs += own
+        logs = logs.reshape(count, copies)
+        return np.where(np.isneginf(logs).all(axis=1), -np.inf, log_sum(logs.T) - np.log(copies)), tails
+
+
+def two_sided_tail(column: Column, below: Array, at: Array, above: Array) -> Array:
+    """The chance of a value as far out on either side, or of a label as unlikely."""
+    tail = 2 * (np.minimum(below, above) + at) if column.is_numeric else below + at
+    return np.asarray(np.minimum(tail, 1.0))
+
+
+@quiet
+def combined_tail(tails: Array) -> Array:
+    """Fisher's combination of each row's tail probabilities, which are independent under the model."""
+    counts = np.count_nonzero(~np.isnan(tails), axis=0)
+    surprise = np.clip(-np.nansum(np.log(tails), axis=0), 1e-300, 1e300)
+    orders = np.arange(len(tails))[:, None]
+    log_factorials = np.cumsum(np.log(np.maximum(orders, 1)))[:, None]
+    terms = np.where(orders < counts, np.exp(orders * np.log(surprise) - log_factorials - surprise), 0)
+    return np.where(counts > 0, np.minimum(terms.sum(axis=0), 1), np.nan)
+
+
+def _shares_of_copies(logs: Array) -> Array:
+    weights = np.nan_to_num(np.exp(logs - logs.max(axis=1, keepdims=True)), nan=1.0)
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
+def _logpdf(link: Link, rows: Parents, values: Array) -> Array:
+    if isinstance(link, Relation):
+        return np.where(link.holds(rows, values), 0.0, -np.inf)
+    return PlacedFactor(link, rows).logpdf(values)
+
+
+def _drawn(link: Link, rows: Parents, levels: Array, rounded: bool) -> Array:
+    if isinstance(link, Relation):
+        return link.rounded(rows) if rounded else link.at(rows)
+    placed = PlacedFactor(link, rows)
+    return placed.rounded(placed.ppf(levels)) if rounded else placed.ppf(levels)

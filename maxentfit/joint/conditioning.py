@@ -1,0 +1,43 @@
+"""Draws from a joint density with some columns fixed, by rejection."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from maxentfit.core.arrays import Array
+from maxentfit.core.errors import InputError
+from maxentfit.joint.base import DRAWS_AT_ONCE
+from maxentfit.joint.chain import Chain
+
+_HEADROOM = math.log(1.5)  # above the greatest density that the trial draws gave to the fixed cells
+_LEAST_ACCEPTANCE = 0.002
+
+
+def conditioned_draws(
+    chain: Chain, fixed: Mapping[int, float], count: int, generator: Any, rounded: bool
+) -> Iterator[Array]:
+    """Draw the other cells, and keep each row with a chance in proportion to the density that it gives the fixed ones.
+
+    Where the fixed cells come first in the chain, every row gives the same density, and all are kept.
+    """
+    shape = (len(chain.columns), DRAWS_AT_ONCE)
+    leading = chain.leading_to(fixed)
+    _, trial = leading.draw(generator.random(shape), rounded, fixed)
+    ceiling = float(trial.max())
+    if not math.isfinite(ceiling) or np.exp(trial - ceiling).mean() < _LEAST_ACCEPTANCE:
+        raise InputError(
+            "the --given values are impossible under the joint model, or too rare to draw rows from."
+            " For one column given the others, fit it with --column and --given."
+        )
+    if trial.min() < ceiling and any(chain.columns[index].curve is not None for index in fixed):
+        ceiling += _HEADROOM
+    while count > 0:
+        levels = np.maximum(generator.random(shape), 2.0**-54)
+        _, logs = leading.draw(levels, rounded, fixed)
+        kept = np.flatnonzero(generator.random(DRAWS_AT_ONCE) < np.exp(logs - ceiling))[:count]
+        count -= len(kept)
+        yield chain.draw(levels[:, kept], rounded, fixed)[0]

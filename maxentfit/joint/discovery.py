@@ -1,0 +1,220 @@
+"""Find what held in every row: columns that are functions of others, and columns that never pass one another."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from maxentfit.core.arrays import Array, distinct, quiet
+from maxentfit.joint.factors.factor import Limit
+from maxentfit.joint.factors.features import Parents
+from maxentfit.joint.relations import PRODUCT, STEPS, SUM, Relation
+
+_SPARE_ROWS = 8  # beyond the number of coefficients, before an exact fit means anything
+_SEARCH_ROWS = 1000
+_MOST_MISFIT = 0.01  # of the column's spread; rounding coarser than this leaves a density worth fitting
+_CLEAR_TERM = 5.0  # standard errors
+_MOST_STEPS = 500
+_ROWS_PER_KEY = 4
+_CHANCE_BREAKS = 30  # how often unrelated columns would break a rule, for it to count as one
+
+
+@quiet
+def find_relation(rows: Parents, target: int, sources: Sequence[int]) -> Relation | None:
+    """How the target follows from some of the sources, if it does. The rows must be in random order."""
+    for source in sources:
+        steps = _steps(rows, target, source)
+        if steps is not None:
+            return _formula(rows, target, [source]) or steps
+    return _formula(rows, target, sources)
+
+
+@quiet
+def find_relations(rows: Parents) -> list[Relation]:
+    """No column is derived, even by way of others, from itself."""
+    columns = rows.columns
+    varied = [index for index, column in enumerate(columns) if column.seen.lower < column.seen.upper]
+    found: dict[int, Relation] = {}
+    for position, target in enumerate(varied):
+        relation = _formula(rows, target, [index for index in varied[:position] if index not in found])
+        if relation is not None:
+            relation = _as_a_total(rows, relation, {index for other in found.values() for index in other.parents})
+            found[relation.column] = relation
+    for target in reversed(varied):
+        sources = [index for index in varied if index != target and index not in found]
+        lookups = (_steps(rows, target, source) for source in sources if target not in found)
+        relation = next((lookup for lookup in lookups if lookup is not None), None)
+        if relation is not None:
+            found[target] = relation
+    return list(found.values())
+
+
+def _as_a_total(rows: Parents, relation: Relation, needed: Collection[int]) -> Relation:
+    """Derive a total from its parts, wherever it stands in the table. A part found by difference could be negative."""
+    rising = [index for index, factor in zip(relation.parents, relation.coefficients) if factor > 0]
+    if len(rising) != 1 or len(relation.parents) == 1 or rising[0] in needed:
+        return relation
+    parts = sorted({relation.column, *relation.parents} - set(rising))
+    return _formula(rows, rising[0], parts) or relation
+
+
+def _formula(rows: Parents, target: int, sources: Sequence[int]) -> Relation | None:
+    numeric = [index for index in sources if rows.columns[index].is_numeric]
+    if not rows.columns[target].is_numeric or not numeric:
+        return None
+    candidates = (
+        _verified(rows, candidate) for kind in (SUM, PRODUCT) for candidate in _proposals(rows, target, numeric, kind)
+    )
+    return next((relation for relation in candidates if relation is not None), None)
+
+
+def _proposals(rows: Parents, target: int, sources: list[int], kind: str) -> Iterator[Relation]:
+    """The least-squares formula, if it is close, with as few digits as possible first."""
+    cells = np.array([rows.values[index][:_SEARCH_ROWS] for index in (target, *sources)])
+    if kind == PRODUCT:
+        cells = np.log(np.abs(cells))
+    used = _with_complete_rows(cells)
+    line = _close_line(cells[used])
+    if line is None:
+        return
+    used = used[np.append(True, line != 0)]
+    line = _close_line(cells[used]) if len(used) > 1 else None
+    if line is None:
+        return
+    parents = tuple(sources[position - 1] for position in used[1:])
+    if kind == PRODUCT:
+        slopes = [tuple((np.round(2 * line) / 2).tolist())]
+    else:
+        slopes = [tuple(float(f"{slope:.{digits}g}") for slope in line) for digits in (2, 4, 8, 17)]
+    for coefficients in slopes:
+        bare = Relation(target, kind, parents, float(kind == PRODUCT), coefficients)
+        yield bare
+        values, computed = rows.values[target], bare.at(rows)
+        known = np.isfinite(values + computed)
+        values, computed = values[known], computed[known]
+        if len(values):
+            constant = np.mean(values - computed) if kind == SUM else values @ computed / (computed @ computed)
+            yield from (replace(bare, constant=float(f"{constant:.{digits}g}")) for digits in (3, 6, 17))
+
+
+def _with_complete_rows(cells: Array) -> Array:
+    """The target, which is first, and as many sources as leave enough rows with no gap."""
+    gaps = ~np.isfinite(cells)
+    used = [0]
+    complete = ~gaps[0]
+    for position in 1 + np.argsort(gaps[1:].sum(axis=1), kind="stable"):
+        if np.count_nonzero(complete & ~gaps[position]) >= 2 * len(used) + _SPARE_ROWS:
+            complete &= ~gaps[position]
+            used.append(int(position))
+    return np.sort(used)
+
+
+def _close_line(cells: Array) -> Array | None:
+    """The slopes of the first row's regression on the others, if it is close. Those that could be chance are 0."""
+    cells = cells[:, np.isfinite(cells).all(axis=0)]
+    if len(cells) < 2:
+        return None
+    centred = cells - cells.mean(axis=1, keepdims=True)
+    sizes = np.sqrt(np.einsum("ij,ij->i", centred, centred))
+    if not sizes[0] > 0:
+        return None
+    unit = centred / np.maximum(sizes, 1e-300)[:, None]
+    gram = unit[1:] @ unit[1:].T + 1e-15 * len(cells) * np.eye(len(cells) - 1)
+    slopes = np.linalg.solve(gram, unit[1:] @ unit[0])
+    if np.linalg.norm(unit[0] - slopes @ unit[1:]) > 3 * _MOST_MISFIT:
+        return None
+    slopes = np.linalg.lstsq(unit[1:].T, unit[0])[0]
+    misfit = max(float(np.linalg.norm(unit[0] - slopes @ unit[1:])), 1e-13)
+    errors = misfit * np.sqrt(np.abs(np.linalg.inv(gram).diagonal()) / cells.shape[1])
+    return np.where(np.abs(slopes) > _CLEAR_TERM * errors, slopes * sizes[0] / sizes[1:], 0)
+
+
+def _verified(rows: Parents, relation: Relation) -> Relation | None:
+    """The relation, with the tolerance that it needs, if it holds in every row to within the cells' rounding."""
+    column, values = rows.columns[relation.column], rows.values[relation.column]
+    known = ~np.any([rows.blanks[index] for index in (relation.column, *relation.parents)], axis=0)
+    if 0 in relation.coefficients or not known.any():
+        return None
+    rounding = column.resolution / 2
+    if relation.kind == SUM:
+        steps = [rows.columns[index].resolution for index in relation.parents]
+        rounding += float(np.abs(relation.coefficients) @ steps) / 2
+    misfit = math.sqrt(np.mean((values - relation.at(rows))[known] ** 2))
+    tolerances = [0.0, rounding] if misfit < _MOST_MISFIT * column.spread else [0.0]
+    tried = (replace(relation, tolerance=tolerance) for tolerance in tolerances)
+    return next((candidate for candidate in tried if candidate.holds(rows, values)[known].all()), None)
+
+
+def _steps(rows: Parents, target: int, source: int) -> Relation | None:
+    """A lookup by the source's value, or classes cut from its range."""
+    column, keys_repeat = rows.columns[target], rows.columns[source].curve is None
+    if column.curve is not None and not keys_repeat:
+        return None
+    known = ~(rows.blanks[target] | rows.blanks[source])
+    for count in (_SEARCH_ROWS // 5, len(rows)):  # a few rows refute nearly every pair
+        keys, values = (rows.values[index][:count][known[:count]] for index in (source, target))
+        order = np.argsort(keys, kind="stable")
+        changes = np.flatnonzero(np.diff(values[order]))
+        before, after = keys[order[changes]], keys[order[changes + 1]]
+        is_lookup = keys_repeat and len(keys) >= _ROWS_PER_KEY * len(distinct(keys))
+        if (before == after).any() or not (keys_repeat or len(changes) < len(distinct(values))):
+            return None
+    is_cut = rows.columns[source].is_numeric and len(changes) < len(distinct(values)) <= len(keys) / _ROWS_PER_KEY
+    by_chance = np.count_nonzero(np.diff(values))
+    if not (is_lookup or is_cut) or len(changes) > _MOST_STEPS or by_chance - len(changes) < _CHANCE_BREAKS:
+        return None
+    table = values[order[np.append(0, changes + 1)]]
+    return Relation(target, STEPS, (source,), edges=before / 2 + after / 2, table=table)
+
+
+@quiet
+def find_limits(rows: Parents, order: Sequence[int], relations: Sequence[Relation]) -> dict[int, list[Limit]]:
+    """For each column in `order` that is not derived, the bounds that the columns before it set."""
+    derived = {relation.column for relation in relations}
+    limits: dict[int, list[Limit]] = {index: [] for index in order if index not in derived}
+    for earlier, later in combinations([index for index in order if rows.columns[index].is_numeric], 2):
+        limit = None if later in derived else order_limit(rows, later, earlier)
+        if limit is not None:
+            limits[later].append(limit)
+    for relation in relations:
+        if relation.kind == SUM:
+            for index, limit in _room_for_the_rest(rows, relation, order):
+                if index in limits:
+                    limits[index].append(limit)
+    return limits
+
+
+def order_limit(rows: Parents, target: int, other: int) -> Limit | None:
+    """The limit if the target is never above the other column, or never below it, although their ranges overlap."""
+    values, others = rows.values[target], rows.values[other]
+    for is_upper, sign in ((False, 1), (True, -1)):
+        gaps = sign * (values - others)
+        if (gaps < 0).any() or np.count_nonzero(gaps >= 0) < _CHANCE_BREAKS:
+            continue
+        if np.count_nonzero(sign * (values[1:] - others[:-1]) < 0) >= _CHANCE_BREAKS:
+            half_step = min(rows.columns[target].resolution / 2, float(np.nanmin(gaps)))  # so that ties stay out too
+            return Limit(is_upper, sign * half_step, (other,), (1.0,))
+    return None
+
+
+def _room_for_the_rest(rows: Parents, relation: Relation, order: Sequence[int]) -> Iterator[tuple[int, Limit]]:
+    """Limits on the terms of a sum that keep it on the side of zero where it always was, such as the last share."""
+    seen = rows.columns[relation.column].seen
+    if seen.lower < 0 < seen.upper:
+        return
+    sign = 1 if seen.lower >= 0 else -1
+    terms = sorted(zip(relation.parents, relation.coefficients), key=lambda term: order.index(term[0]))
+    for position, (index, factor) in enumerate(terms):
+        # Whatever the later terms turn out to be, they can add no more than this.
+        most = sum(
+            max(sign * later * end for end in rows.columns[other].support) for other, later in terms[position + 1 :]
+        )
+        least = sum(min(sign * later * end for end in rows.columns[other].support) for other, later in terms)
+        if position and math.isfinite(most) and sign * relation.constant + least < 0:
+            constant = -(relation.constant + sign * most) / factor
+            parents, factors = zip(*terms[:position])
+            yield index, Limit(sign * factor < 0, constant, parents, tuple(-other / factor for other in factors))

@@ -1,0 +1,202 @@
+"""Fit a joint density to a table, or the density of one column given others."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.errors import InputError, shorten
+from maxentfit.core.parallel import Workers
+from maxentfit.core.support import Support
+from maxentfit.joint.chain import Chain, Link
+from maxentfit.joint.conditional import ConditionalDensity
+from maxentfit.joint.discovery import find_limits, find_relation, find_relations, order_limit
+from maxentfit.joint.evidence import Fold, Trial, evidence_notes, folds, input_effects, judge, summed, trial
+from maxentfit.joint.factors.columns import Column
+from maxentfit.joint.factors.factor import Factor, placed_blocks
+from maxentfit.joint.factors.features import Parents
+from maxentfit.joint.factors.fitting import fit_factor
+from maxentfit.joint.model import JointDensity
+from maxentfit.joint.records import BlankPatterns, HeldOutColumn, TableFacts
+from maxentfit.joint.relations import Relation
+from maxentfit.joint.tables import TableColumn, constant_notes, learn_column
+from maxentfit.selection.options import FitOptions
+
+FEWEST_ROWS = 15
+_FEW_ROWS_PER_COLUMN = 15
+_JOINT_HELD_OUT, _CONDITIONAL_HELD_OUT = 150, 2000  # the rows wanted for the evidence
+_SETTLED_ROWS = 1000  # with so many, the choices made without the held-out rows serve for all the rows
+_OFTEN_MISSING = 0.1
+_MOST_PATTERNS = 1000
+_NATURAL_ENDS = (-math.inf, 0, 1, 100, math.inf)
+
+
+class TableRows(NamedTuple):
+    """The columns to fit, with their rows in random order, and what reading them showed."""
+
+    columns: Sequence[TableColumn]
+    facts: TableFacts
+    notes: Sequence[str]
+
+
+@quiet
+def learn_joint(table: TableRows, workers: Workers) -> JointDensity:
+    notes = [*table.notes, *_size_notes(table)]
+    tasks = [(column, FitOptions()) for column in table.columns]
+    columns = tuple(workers.map("Fitting the columns", learn_column, tasks))
+    rows = Parents(columns, [column.cells for column in table.columns])
+    relations = {relation.column: relation for relation in find_relations(rows)}
+    order = _chain_order(rows, relations)
+    limits = find_limits(rows, order, list(relations.values()))
+    notes += constant_notes(columns)
+    notes += [f"{relation.describe(columns)}, so it is computed and has no density." for relation in relations.values()]
+
+    used = folds(len(rows), _JOINT_HELD_OUT)
+    links: list[Link] = []
+    judged: list[HeldOutColumn] = []
+    for position, index in enumerate(order):
+        if index in relations:
+            links.append(relations[index])
+        else:
+            candidates = sorted(other for other in order[:position] if _varies(columns[other]))
+            factor, trials = _fit_and_try(Factor(index, tuple(limits[index])), rows, candidates, used)
+            links.append(factor)
+            evidence = judge(trials) if _varies(columns[index]) else None
+            if evidence is not None:
+                judged.append(evidence)
+                notes += evidence_notes(evidence, [columns[other].name for other in factor.parents])
+        _fill_blanks(links[-1], rows)
+        workers.progress("Fitting the dependence", position + 1, len(order))
+    chain = Chain(columns, tuple(links))
+    return JointDensity(chain, _blank_patterns(rows), table.facts, summed(judged, used), tuple(notes))
+
+
+@quiet
+def learn_conditional(table: TableRows, options: FitOptions, workers: Workers) -> ConditionalDensity:
+    """The last column is predicted from the others. `options` shape its own density."""
+    notes = [*table.notes, *_size_notes(table)]
+    tasks = [(column, FitOptions()) for column in table.columns[:-1]]
+    columns = (*workers.map("Fitting the inputs", learn_column, tasks), _learn_target(table.columns[-1], options))
+    rows = Parents(columns, [column.cells for column in table.columns])
+    target, name = len(columns) - 1, columns[-1].name
+
+    notes += constant_notes(columns[:-1])
+    candidates: list[int] = []
+    for index in (index for index in range(target) if _varies(columns[index])):
+        relation = find_relation(rows, index, candidates)
+        if relation is not None:
+            notes.append(f"{relation.describe(columns)}, so their effects cannot be told apart.")
+        candidates.append(index)
+    relation = find_relation(rows, target, candidates)
+    if relation is not None:
+        raise InputError(
+            f"{shorten(name)} is an exact function of its inputs, so it has no density given them:"
+            f" {relation.describe(columns)}. Leave one of those inputs out."
+        )
+
+    orders = (order_limit(rows, target, index) for index in candidates if columns[index].is_numeric)
+    bare = Factor(target, tuple(limit for limit in orders if limit is not None))
+    used = folds(len(rows), _CONDITIONAL_HELD_OUT)
+    factor, trials = _fit_and_try(bare, rows, candidates, used, settled=math.inf)
+    evidence = judge(trials)
+    assert evidence is not None
+    notes += evidence_notes(evidence, [columns[index].name for index in factor.parents])
+    effects = input_effects(trials, range(target))
+    return ConditionalDensity(columns, factor, effects, table.facts, summed([evidence], used), tuple(notes))
+
+
+def _size_notes(table: TableRows) -> list[str]:
+    count = table.facts.used
+    if count < FEWEST_ROWS:
+        raise InputError(f"there are only {count} usable rows, and several variables need at least {FEWEST_ROWS}.")
+    if count < _FEW_ROWS_PER_COLUMN * len(table.columns):
+        return [f"{count} rows are few for {len(table.columns)} columns, so only strong relations can be found."]
+    return []
+
+
+def _learn_target(column: TableColumn, options: FitOptions) -> Column:
+    """An end that was estimated from the rows reflects the range of the inputs, so it is not kept as a bound."""
+    if column.labels is not None:
+        raise InputError(
+            f"column {shorten(column.name)} is a category, so it has no density. Fit it with --joint, and use --given"
+            " when you draw from that model."
+        )
+    learnt = learn_column(column, options)
+    if not _varies(learnt):
+        raise InputError(f"column {shorten(column.name)} is constant, so it has no density. Pick another column.")
+    lower, upper = learnt.bounds
+    if learnt.curve is None or options.support is not None or (lower in _NATURAL_ENDS and upper in _NATURAL_ENDS):
+        return learnt
+    if lower not in _NATURAL_ENDS:
+        lower = 0.0 if lower > 0 else -math.inf
+    if upper not in _NATURAL_ENDS:
+        upper = 0.0 if upper < 0 else math.inf
+    return learn_column(column, replace(options, support=Support(lower, upper)))
+
+
+def _varies(column: Column) -> bool:
+    return column.seen.lower < column.seen.upper
+
+
+def _chain_order(rows: Parents, relations: dict[int, Relation]) -> list[int]:
+    """Labels and counts come first, and then the columns least like a normal one, whose own fits say the most.
+
+    Columns that are often missing go last, so that few depend on them. A derived column follows its last parent.
+    """
+
+    def precedence(index: int) -> tuple[bool, bool, bool, float]:
+        column, cells = rows.columns[index], rows.values[index]
+        oddness = -float(len(column.points))
+        if column.curve is not None:
+            smooth = cells[(column.state(cells) == len(column.points)) & ~np.isnan(cells)]
+            oddness = float(column.curve.log_density(smooth).mean() + np.log(smooth.std()))
+        return column.missing > _OFTEN_MISSING * len(rows), column.is_numeric, column.curve is not None, -oddness
+
+    waiting = [*relations, *sorted(set(range(len(rows.columns))) - set(relations), key=precedence)]
+    order: list[int] = []
+    while waiting:
+        ready = next(
+            index for index in waiting if index not in relations or set(relations[index].parents) <= set(order)
+        )
+        order.append(ready)
+        waiting.remove(ready)
+    return order
+
+
+def _fit_and_try(
+    bare: Factor, rows: Parents, candidates: Sequence[int], used: Sequence[Fold], settled: float = _SETTLED_ROWS
+) -> tuple[Factor, list[Trial]]:
+    """The factor from all the rows, and one from each fold's training rows with the rows that it has not seen."""
+    for index in candidates:
+        rows.score(index)  # worked out once, for every subset of the rows
+    trials = [trial(fit_factor(bare, rows.take(fold.training), candidates), rows, fold) for fold in used]
+    is_settled = np.count_nonzero(~rows.blanks[bare.column][used[0].training]) > settled
+    return fit_factor(bare, rows, candidates, like=trials[0].factor if is_settled else None), trials
+
+
+def _fill_blanks(link: Link, rows: Parents) -> None:
+    """The later columns see a missing number as its median given the earlier ones, and a flag that it was missing."""
+    missing = np.flatnonzero(rows.blanks[link.column])
+    if not len(missing) or not rows.columns[link.column].is_numeric:
+        return
+    cells = rows.values[link.column].copy()
+    if isinstance(link, Relation):
+        cells[missing] = link.at(rows.take(missing))
+    else:
+        for block, placed in placed_blocks(link, rows.take(missing)):
+            cells[missing[block]] = placed.ppf(np.full(len(placed.rows), 0.5))
+    rows.put(link.column, cells)
+
+
+def _blank_patterns(rows: Parents) -> BlankPatterns:
+    """The patterns of the first rows stand for all, since the rows are in random order."""
+    blanks: Array = np.array(rows.blanks).T
+    incomplete = blanks[blanks.any(axis=1)]
+    patterns, counts = np.unique(incomplete[:_MOST_PATTERNS], axis=0, return_counts=True)
+    shares = counts / max(counts.sum(), 1) * len(incomplete) / len(blanks)
+    return BlankPatterns(tuple(tuple(np.flatnonzero(pattern).tolist()) for pattern in patterns), shares)

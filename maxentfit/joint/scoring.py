@@ -1,0 +1,75 @@
+"""The scores of rows under each kind of model: their log-density, and how far out they lie."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.distribution import Distribution
+from maxentfit.core.formatting import format_number
+from maxentfit.joint.cells import is_outside
+from maxentfit.joint.chain import combined_tail, two_sided_tail
+from maxentfit.joint.conditional import ConditionalDensity
+from maxentfit.joint.factors.columns import Column
+from maxentfit.joint.model import JointDensity
+from maxentfit.joint.moments.solved import MomentDensity
+
+Scores = dict[str, Array]  # the columns of the output, by their headings
+_REFERENCE_DRAWS = 5000
+
+
+def joint_scores(model: JointDensity, cells: Array) -> Scores:
+    logs, tails = model.chain.score(cells)
+    oddest = np.array(model.names, dtype=object)[np.nan_to_num(tails, nan=2.0).argmin(axis=0)]
+    is_empty = np.isnan(cells).all(axis=0)
+    oddest[is_empty] = None
+    return {
+        "logpdf": np.where(is_empty, np.nan, logs),
+        "tail_probability": combined_tail(tails),
+        "oddest_column": oddest,
+        "outside": _any_outside(model.columns, cells),
+    }
+
+
+@quiet
+def conditional_scores(model: ConditionalDensity, cells: Array, levels: Sequence[float]) -> Scores:
+    """`cells` holds the inputs, and may go on to the column that they predict."""
+    scores = {}
+    if len(cells) == len(model.columns):
+        found = np.empty((3, cells.shape[1]))
+        for block, placed in model.placed(cells):
+            logs, (below, at, above) = placed.logpdf(cells[-1, block]), placed.tails(cells[-1, block])
+            tail = np.where(np.isneginf(logs), 0, two_sided_tail(placed.column, below, at, above))
+            found[:, block] = logs, np.minimum(below + at, 1), tail
+        scores = dict(zip(("logpdf", "cdf", "tail_probability"), np.where(np.isnan(cells[-1]), np.nan, found)))
+    if levels:
+        scores.update(zip((f"q{format_number(level)}" for level in levels), model.quantiles_of_cells(cells, levels).T))
+    return {**scores, "outside": _any_outside(model.columns[:-1], cells)}
+
+
+def solved_scores(model: MomentDensity, points: Array) -> Scores:
+    """The tail probability is the share of the model's own draws that have a density no greater."""
+    logs = model.logpdf_of_cells(points)
+    shares = (_drawn_logs(model).searchsorted(logs, side="right") + 1) / (_REFERENCE_DRAWS + 1)
+    return {"logpdf": logs, "tail_probability": np.select([np.isnan(logs), np.isneginf(logs)], [np.nan, 0.0], shares)}
+
+
+@functools.lru_cache(maxsize=1)
+def _drawn_logs(model: MomentDensity) -> Array:
+    return np.sort(model.logpdf(model.at_levels(model.uniform_levels(_REFERENCE_DRAWS, np.random.default_rng(0)))))
+
+
+def density_scores(model: Distribution, values: Array) -> Scores:
+    below, above = model.cdf(values), model.sf(values) + model.pmf(values)
+    return {
+        "logpdf": model.logpdf(values),
+        "cdf": below,
+        "tail_probability": np.minimum(2 * np.minimum(below, above), 1),
+    }
+
+
+def _any_outside(columns: Sequence[Column], cells: Array) -> Array:
+    return np.asarray(np.any([is_outside(column, values) for column, values in zip(columns, cells)], axis=0))
