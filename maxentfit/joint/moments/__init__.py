@@ -1,0 +1,1 @@
+"""The joint maximum-entropy density of up to three variables, from their moments."""
