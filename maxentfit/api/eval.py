@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from maxentfit.api.load import distribution
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array, distinct
 from maxentfit.core.density.extrapolation import is_extrapolated, observed_range
@@ -13,7 +15,9 @@ from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, require_range
 from maxentfit.core.expressions.parser import read_number
-from maxentfit.io.models import as_model
+
+if TYPE_CHECKING:
+    from maxentfit.api.rows import RowRequest
 
 # Over an open support, a grid leaves out this much probability at each end.
 _GRID_TAIL = 0.001
@@ -33,14 +37,57 @@ def eval(
     grid: int | None = None,
     return_period: Any = None,
     level: float = 0.95,
+    name: str | None = None,
+    given: Mapping[str, Any] | None = None,
+    rows: Any = None,
+    oddest: int | None = None,
+    column: str | None = None,
 ) -> Document:
     """Values of a model. `grid` gives `x` and, at those points, each of pdf and cdf that is not asked for otherwise.
 
     `return_period` gives the `return_level` that is passed once in so many observations, with an interval at `level`.
     `extrapolated` says of each value whether it lies beyond the data that the model was fitted to.
+
+    `given` holds the inputs of a conditional model, and `name` picks from a bundle or a joint model. With `rows`, a
+    table or a file, each row is scored instead, or only the `oddest` few.
     """
-    chosen = as_model(model)
     asked = {"pdf": pdf, "logpdf": logpdf, "cdf": cdf, "sf": sf, "quantile": quantile}
+    if rows is not None:
+        from maxentfit.api.rows import eval_rows
+
+        wanted = {**asked, "grid": grid, "return_period": return_period}
+        return eval_rows(model, rows, row_request(wanted, name, given, oddest, column))
+    if oddest is not None or column is not None:
+        raise InputError("--oddest and --column choose among the rows of a table. Give it with --rows DATA.")
+    chosen = distribution(model, name, given=given)
+    document = _values(chosen, asked, grid, return_period, level)
+    if given:
+        add_notes_on_inputs(document, chosen)
+    return document
+
+
+def row_request(
+    wanted: Mapping[str, Any], name: str | None, given: Mapping[str, Any] | None, oddest: int | None, column: str | None
+) -> RowRequest:
+    """`wanted` holds the other arguments of `eval`, of which only the quantiles can go with rows."""
+    from maxentfit.api.rows import RowRequest
+
+    for key, value in wanted.items():
+        if value is not None and key != "quantile":
+            flag = key.replace("_", "-")
+            raise InputError(f"--rows takes its values from the table, so --{flag} cannot go with it. Leave one out.")
+    levels = [] if wanted.get("quantile") is None else _numbers(wanted["quantile"], "--quantile").tolist()
+    return RowRequest(levels, oddest, column, name, given)
+
+
+def add_notes_on_inputs(document: Document, density: Distribution) -> None:
+    """The notes of a density at given inputs name those that lie outside the range seen."""
+    document["notes"] = [*getattr(density, "notes", ()), *document.notes]
+
+
+def _values(
+    chosen: Distribution, asked: Mapping[str, Any], grid: int | None, return_period: Any, level: float
+) -> Document:
     points = {key: _numbers(values, f"--{key}") for key, values in asked.items() if values is not None}
     if not points and grid is None and return_period is None:
         raise InputError(

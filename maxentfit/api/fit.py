@@ -52,7 +52,9 @@ def fit(
     weight_kind: str | None = None,
     family: str | None = None,
     tail_above: float | str | None = None,
-) -> Density:
+    given: Sequence[str] | str | None = None,
+    categorical: Sequence[str] | str | None = None,
+) -> Any:
     """Fit a density to a sample: with the given functions, with some of a potential set, or choosing everything.
 
     `family` fits a named family instead, such as "gamma(shape=3)". `tail_above` gives the fit a generalised Pareto
@@ -60,6 +62,9 @@ def fit(
 
     Missing values are dropped and counted. `lower` and `upper` give binned or censored rows in place of `values`.
     `event` flags the values that were observed; the others are times at which a unit was still running.
+
+    The result is a `Density`. With `given`, which names other columns of a table, it is a `ConditionalDensity` of
+    `column` for any values of those. `categorical` names those of them whose numbers are only labels.
     """
     choice = model_choice(
         family=family,
@@ -75,6 +80,15 @@ def fit(
         prior=prior,
         constants=constants,
     )
+    if given is not None:
+        from maxentfit.api.joint import fit_conditional, refuse_beside
+
+        rows = {"weights": weights, "lower": lower, "upper": upper, "event": event, "resolution": resolution}
+        formula = {"functions": functions, "potential": potential, "family": family, "tail_above": tail_above}
+        refuse_beside("--given", {**rows, **formula, "intervals": intervals})
+        return fit_conditional(values, column, given, choice.options, categorical)
+    if categorical is not None:
+        raise InputError("--categorical is for a fit of several variables. Add --given or --joint, or leave it out.")
     sample = as_sample(values, column, weights, lower, upper, resolution, event=event, weight_kind=weight_kind)
     return fit_one(sample, choice, IntervalRequest(level, bootstrap, seed) if intervals else None)
 

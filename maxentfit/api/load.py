@@ -2,27 +2,41 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import FilePath
-from maxentfit.io.models import as_model, read_document, saved_from
+from maxentfit.core.errors import InputError
+from maxentfit.io.models import as_model, read_document
+from maxentfit.io.several import any_from, read_any
+from maxentfit.joint.saving import Saved
 
 
 def load(path: FilePath) -> Any:
-    """The `Density`, `Bundle` or `Metamodel` in a saved file."""
+    """The model in a saved file: a `Density`, `Bundle` or `Metamodel`, or a density of several variables."""
     document, name = read_document(path)
     if document.get("format") != "maxentfit.metamodel":
-        return saved_from(document, name)
+        return any_from(document, name)
     from maxentfit.io.metamodels import metamodel_from
 
     return metamodel_from(document, name)
 
 
-def distribution(model: Any, name: str | None = None) -> Distribution:
-    """A model from text such as "gamma(shape=3, scale=4)", from a file, or by `name` from a bundle."""
-    return as_model(model, name)
+def distribution(model: Any, name: str | None = None, *, given: Mapping[str, Any] | None = None) -> Distribution:
+    """A model from text such as "gamma(shape=3, scale=4)", from a file, or by `name` from a bundle.
+
+    `name` also takes a column from a joint model. `given` fixes its other columns, or a conditional model's inputs.
+    """
+    found = read_any(model)
+    if isinstance(found, Saved):
+        from maxentfit.api.several import one_variable
+
+        return one_variable(found, name, given or {})
+    if given:
+        raise InputError("--given needs a model from 'fit --given' or 'fit --joint', and this one has one variable.")
+    return as_model(found, name)
 
 
 def fitted_column(model: Distribution | None) -> str | None:

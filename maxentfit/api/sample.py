@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from maxentfit.api.load import distribution
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array
 from maxentfit.core.density.extrapolation import observed_range
@@ -14,20 +15,54 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError, require_range
 from maxentfit.core.samples.recording import record_like
-from maxentfit.io.models import as_model
+from maxentfit.io.several import read_any
+from maxentfit.joint.saving import Saved
+
+if TYPE_CHECKING:
+    from maxentfit.joint.base import Joint
 
 _DRAWS_IN_BLOCK = 200_000  # enough to use a density's quick tables, and few enough to keep memory small
 
 
-def sample(model: Any, n: int = 1, seed: int | None = None, *, rounded: bool = False) -> Array:
-    """Random draws. Without a seed they differ from run to run. `rounded` records them as the model's data were."""
-    blocks = draw_in_blocks(as_model(model), n, seed, rounded)
+def sample(
+    model: Any,
+    n: int = 1,
+    seed: int | None = None,
+    *,
+    rounded: bool | None = None,
+    name: str | None = None,
+    given: Mapping[str, Any] | None = None,
+    blanks: bool = False,
+) -> Any:
+    """Random draws, as an array. Without a seed they differ from run to run. `rounded` records them as the data were.
+
+    A joint model gives a data frame instead, as its `rvs` does. `name` and `given` are those of `distribution`.
+    """
+    source = source_of_draws(model, name, given, blanks)
+    if not isinstance(source, Distribution):
+        return source.rvs(n, seed, given=given, rounded=rounded is not False, blanks=blanks)
+    blocks = draw_in_blocks(source, n, seed, bool(rounded))
     draws = np.empty(n)
     filled = 0
     for block in blocks:
         draws[filled : filled + len(block)] = block
         filled += len(block)
     return draws
+
+
+def source_of_draws(
+    model: Any, name: str | None, given: Mapping[str, Any] | None, blanks: bool
+) -> Distribution | Joint:
+    """A whole joint model, unless one of its columns is named. Anything else must come down to one variable."""
+    found = read_any(model)
+    if isinstance(found, Saved) and name is None:
+        from maxentfit.joint.base import Joint
+
+        if isinstance(found, Joint):
+            return found
+    if blanks:
+        raise InputError("--blanks leaves cells of a joint model's rows empty, and these draws are single values.")
+    return distribution(found, name, given=given)
 
 
 def draw_in_blocks(model: Distribution, n: int, seed: int | None, rounded: bool = False) -> Iterator[Array]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,10 +14,8 @@ from maxentfit.joint.chain import combined_tail, two_sided_tail
 from maxentfit.joint.conditional import ConditionalDensity
 from maxentfit.joint.factors.columns import Column
 from maxentfit.joint.model import JointDensity
-from maxentfit.joint.moments.solved import MomentDensity
 
 Scores = dict[str, Array]  # the columns of the output, by their headings
-_REFERENCE_DRAWS = 5000
 
 
 def joint_scores(model: JointDensity, cells: Array) -> Scores:
@@ -48,18 +45,6 @@ def conditional_scores(model: ConditionalDensity, cells: Array, levels: Sequence
     if levels:
         scores.update(zip((f"q{format_number(level)}" for level in levels), model.quantiles_of_cells(cells, levels).T))
     return {**scores, "outside": _any_outside(model.columns[:-1], cells)}
-
-
-def solved_scores(model: MomentDensity, points: Array) -> Scores:
-    """The tail probability is the share of the model's own draws that have a density no greater."""
-    logs = model.logpdf_of_cells(points)
-    shares = (_drawn_logs(model).searchsorted(logs, side="right") + 1) / (_REFERENCE_DRAWS + 1)
-    return {"logpdf": logs, "tail_probability": np.select([np.isnan(logs), np.isneginf(logs)], [np.nan, 0.0], shares)}
-
-
-@functools.lru_cache(maxsize=1)
-def _drawn_logs(model: MomentDensity) -> Array:
-    return np.sort(model.logpdf(model.at_levels(model.uniform_levels(_REFERENCE_DRAWS, np.random.default_rng(0)))))
 
 
 def density_scores(model: Distribution, values: Array) -> Scores:

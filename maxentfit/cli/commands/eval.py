@@ -1,9 +1,15 @@
 from __future__ import annotations
 
+from typing import TYPE_CHECKING, Any
+
 import click
 
 from maxentfit.cli import options
 from maxentfit.cli.output import Output
+from maxentfit.cli.several import given_option, name_option, run_eval_rows
+
+if TYPE_CHECKING:
+    from maxentfit.io.tables.table import Dialect
 
 _GRID_BESIDE_PLOT = 11  # when only a picture is asked for, a short table goes with it
 
@@ -22,20 +28,45 @@ def _values(name: str, what: str) -> options.Decorator:
 @_values("return-period", "The return levels: the values that are passed once in so many observations.")
 @options.level_option
 @click.option("--grid", type=int, metavar="N", help="The density and CDF at N even points.")
-@options.name_option
+@name_option
+@given_option
+@click.option("--rows", type=options.FILE, metavar="DATA", help="Score each row of this table, as CSV.")
+@click.option("--oddest", type=int, metavar="N", help="With --rows, list only the N least likely rows.")
+@click.option("-c", "--column", metavar="NAME", help="With --rows, the column for a model of one variable.")
+@options.dialect_options
 @options.output_options("the density and the CDF")
 def command(
-    model: str, grid: int | None, level: float, name: str | None, out: Output, **asked: tuple[str, ...]
+    model: str,
+    grid: int | None,
+    level: float,
+    name: str | None,
+    given: dict[str, str],
+    rows: str | None,
+    oddest: int | None,
+    column: str | None,
+    dialect: Dialect,
+    out: Output,
+    **asked: tuple[str, ...],
 ) -> None:
-    """Values of MODEL: a model file, - for stdin, or a named distribution."""
-    from maxentfit.api.eval import eval
+    """Values of MODEL: a model file, - for stdin, or a named distribution.
+
+    A model from 'fit --given' needs --given or --rows. For one from 'fit --joint', --name picks a column.
+    """
+    from maxentfit.api.eval import add_notes_on_inputs, eval, row_request
     from maxentfit.api.load import distribution
     from maxentfit.report.terminal.eval import show_values
 
-    chosen = distribution(model, name)
-    points = {key: ",".join(values) for key, values in asked.items() if values}
+    points: dict[str, Any] = {key: ",".join(values) for key, values in asked.items() if values}
+    if rows is not None:
+        request = row_request({**points, "grid": grid, "plot": out.plot}, name, given, oddest, column)
+        run_eval_rows(model, rows, request, dialect, out)
+        return
+
+    chosen = distribution(model, name, given=given)
     if out.plot and not points and grid is None:
         grid = _GRID_BESIDE_PLOT
-    result = eval(chosen, grid=grid, level=level, **points)
+    result = eval(chosen, grid=grid, level=level, oddest=oddest, column=column, **points)
+    if given:
+        add_notes_on_inputs(result, chosen)
     out.plot_model(chosen)
     out.emit_report(result, show_values, result.notes)

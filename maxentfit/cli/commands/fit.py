@@ -29,6 +29,15 @@ if TYPE_CHECKING:
 @click.option("--all-columns", is_flag=True, help="Fit every numeric column, into a bundle.")
 @click.option("--by", metavar="COL", help="Fit each group of this column, into a bundle.")
 @click.option(
+    "--joint",
+    is_flag=False,
+    flag_value="",
+    metavar="[A,B,C]",
+    help="Fit one density to these columns together, or to all that are not ids, dates or free text.",
+)
+@click.option("--given", metavar="A,B", help="Fit the density of --column for any values of these other columns.")
+@click.option("--categorical", metavar="A,B", help="With --joint or --given, columns whose numbers are only labels.")
+@click.option(
     "--intervals", is_flag=True, help="Add standard errors, and intervals for the mean, quantiles and the density."
 )
 @options.level_option
@@ -42,6 +51,9 @@ def command(
     functions: tuple[str, ...],
     all_columns: bool,
     by: str | None,
+    joint: str | None,
+    given: str | None,
+    categorical: str | None,
     intervals: bool,
     level: float,
     bootstrap: int,
@@ -56,6 +68,13 @@ def command(
     With -f the functions are yours, and with --potential some of that set are chosen by BIC. --family fits
     a named distribution. Otherwise the support, scale and functions are all chosen from the data.
     """
+    if joint is not None or given is not None or categorical is not None:
+        from maxentfit.cli.several import Several, run_fit
+
+        others = {"functions": functions or None, "all_columns": all_columns, "by": by, "intervals": intervals}
+        run_fit(data, Several(joint, given, categorical), others, choices, request, workers, out)
+        return
+
     from maxentfit.api.choices import model_choice
     from maxentfit.api.fit import IntervalRequest, fit_many, fit_one
     from maxentfit.report.terminal.models import show_bundle, show_model

@@ -3,7 +3,8 @@ from __future__ import annotations
 import click
 
 from maxentfit.cli import options
-from maxentfit.cli.output import Output
+from maxentfit.cli.output import Output, warn_all
+from maxentfit.cli.several import emit_rows, given_option, name_option
 
 
 @click.command("sample", epilog=options.example("maxentfit sample 'lognormal(meanlog=3, sdlog=0.5)' -n 5 --seed 1"))
@@ -15,17 +16,44 @@ from maxentfit.cli.output import Output
     metavar="N",
     help="Seed of the random numbers. Without it, every run differs.",
 )
-@click.option("--rounded", is_flag=True, help="Record the draws as the data were, such as in whole numbers or cents.")
-@options.name_option
+@click.option(
+    "--rounded/--no-rounded",
+    default=None,
+    help="Record the draws as the data were, such as in whole numbers or cents. A joint model's rows are by default.",
+)
+@click.option("--blanks", is_flag=True, help="Leave cells of a joint model's rows empty as often as the data did.")
+@name_option
+@given_option
 @options.output_options()
-def command(model: str, count: int, seed: int | None, rounded: bool, name: str | None, out: Output) -> None:
-    """Random draws from MODEL, one to a line."""
+def command(
+    model: str,
+    count: int,
+    seed: int | None,
+    rounded: bool | None,
+    blanks: bool,
+    name: str | None,
+    given: dict[str, str],
+    out: Output,
+) -> None:
+    """Random draws from MODEL, one to a line.
+
+    A joint model's draws are CSV rows. -o writes them as CSV too, if the file's name ends in .csv.
+    """
     import random
 
-    from maxentfit.api.load import distribution
-    from maxentfit.api.sample import draw_in_blocks
+    from maxentfit.api.sample import draw_in_blocks, source_of_draws
     from maxentfit.cli.draws import emit_draws
+    from maxentfit.core.distribution import Distribution
 
-    chosen = distribution(model, name)
+    source = source_of_draws(model, name, given, blanks)
     fixed_seed = random.SystemRandom().getrandbits(128) if seed is None else seed
-    emit_draws(out, lambda: draw_in_blocks(chosen, count, fixed_seed, rounded), whole_numbers=chosen.discrete)
+    if isinstance(source, Distribution):
+        emit_draws(out, lambda: draw_in_blocks(source, count, fixed_seed, bool(rounded)), source.discrete)
+        if given:
+            warn_all(getattr(source, "notes", ()))
+    else:
+        from maxentfit.joint.base import DrawOptions
+
+        wanted = DrawOptions(given, rounded is not False, blanks)
+        emit_rows(out, source.names, lambda: source.random_blocks(count, fixed_seed, wanted))
+        warn_all(source.notes_on(given))

@@ -1,0 +1,101 @@
+"""fit_joint, and the parts of fit and solve that concern several variables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from maxentfit.api.inputs import Data
+from maxentfit.core import limits
+from maxentfit.core.errors import InputError, shorten
+from maxentfit.core.expressions.parser import parse
+from maxentfit.core.parallel import Workers
+from maxentfit.io.config import located
+from maxentfit.io.joint_tables import TableChoice, read_rows
+from maxentfit.io.moment_files import as_bounds
+from maxentfit.io.tables.table import Dialect
+from maxentfit.io.values import as_constants, as_mapping
+from maxentfit.joint.conditional import ConditionalDensity
+from maxentfit.joint.learning import learn_conditional, learn_joint
+from maxentfit.joint.model import JointDensity
+from maxentfit.joint.moments.regions import Region, region_ends
+from maxentfit.joint.moments.solved import MomentDensity
+from maxentfit.joint.moments.solving import JointProblem, solve_joint
+from maxentfit.selection.options import FitOptions
+
+Names = Sequence[str] | str | None  # a list, or one text with commas
+
+_JOINT_SETTINGS = ("moments", "variables", "constants")
+
+
+def fit_joint(
+    table: Data, columns: Names = None, *, categorical: Names = None, workers: Workers | None = None
+) -> JointDensity:
+    """One density for these columns of a table or a file. By default, for all that are not ids, dates or free text.
+
+    `categorical` names columns whose numbers are only labels.
+    """
+    rows = read_rows([_as_table(table)], joint_choice(columns, categorical), Dialect())
+    return learn_joint(rows, workers or Workers())
+
+
+def fit_conditional(
+    table: Data, column: str | None, given: Names, options: FitOptions, categorical: Names = None
+) -> ConditionalDensity:
+    """`fit` with `given`. The options shape the column's own density."""
+    rows = read_rows([_as_table(table)], conditional_choice(column, given, categorical), Dialect())
+    return learn_conditional(rows, options, Workers())
+
+
+def joint_choice(columns: Names, categorical: Names) -> TableChoice:
+    return TableChoice(as_names(columns) or None, as_names(categorical))
+
+
+def refuse_beside(flag: str, others: Mapping[str, Any]) -> None:
+    """`others` holds the arguments that serve only a fit of one variable. None and False were not given."""
+    for key, value in others.items():
+        if value is not None and value is not False:
+            other = "-f" if key == "functions" else f"--{key.replace('_', '-')}"
+            raise InputError(f"{other} is for a fit of one variable, so it cannot go with {flag}. Leave one out.")
+
+
+def conditional_choice(column: str | None, given: Names, categorical: Names) -> TableChoice:
+    if column is None or not as_names(given):
+        raise InputError("a conditional density needs both the --column to predict and the columns that are --given.")
+    return TableChoice([*as_names(given), str(column)], as_names(categorical), has_target=True)
+
+
+def as_names(names: Names) -> list[str]:
+    """A name with a comma in it can be put in double quotes."""
+    import csv
+
+    if not isinstance(names, str):
+        return [] if names is None else [str(name) for name in names]
+    return [name.strip() for name in next(csv.reader([names], skipinitialspace=True), []) if name.strip()]
+
+
+def _as_table(table: Data) -> Data:
+    """The columns of a plain array are called x1, x2 and so on."""
+    if isinstance(table, np.ndarray) and table.ndim == 2:
+        return {f"x{position}": values for position, values in enumerate(table.T, 1)}
+    return table
+
+
+def solve_variables(settings: Mapping[str, Any], name: str = "") -> MomentDensity:
+    """`settings` has the keys of a moment file, with `variables` in place of the support. `name` is the file's."""
+    with located(name):
+        for key, value in settings.items():
+            if key not in _JOINT_SETTINGS and value is not None and value != {}:
+                raise InputError(
+                    f"{shorten(key)} cannot be combined with variables. Give each one's ends, and moments."
+                )
+        constants = as_constants(settings.get("constants"))
+        ends = region_ends(as_mapping(settings.get("variables"), "variables"), constants)
+        moments = as_mapping(settings.get("moments"), "moments")
+        if len(moments) > limits.FUNCTIONS:
+            raise InputError(f"{len(moments)} moments are more than the limit of {limits.FUNCTIONS}. Use fewer.")
+        functions = tuple(parse(text, constants, list(ends)) for text in moments)
+        bounds = np.array([as_bounds(value, f"moments: {text}") for text, value in moments.items()]).reshape(-1, 2)
+        return solve_joint(JointProblem(Region(ends, functions), bounds[:, 0], bounds[:, 1]))

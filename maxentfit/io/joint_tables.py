@@ -1,0 +1,141 @@
+"""Read a table for a model of several variables: a bounded random sample of its rows, in random order."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from maxentfit.core.arrays import Array
+from maxentfit.core.errors import InputError, shorten
+from maxentfit.core.parallel import Progress, no_progress
+from maxentfit.core.samples.blocks import Block
+from maxentfit.io.tables.scan import Scan, open_scan
+from maxentfit.io.tables.table import Dialect
+from maxentfit.joint.learning import TableRows
+from maxentfit.joint.records import TableFacts
+from maxentfit.joint.tables import TableColumn, unsuited, unusable
+
+MOST_ROWS = 50_000  # more would change no fit visibly
+MOST_COLUMNS = 500
+_LONGEST_LABEL = 1000  # characters; free text is cut here, so that it cannot fill the memory before it is left out
+
+
+class TableChoice(NamedTuple):
+    """`names` is None for every usable column. Rows that lack the `target`, which is the last name, are dropped."""
+
+    names: Sequence[str] | None = None
+    categorical: Collection[str] = ()
+    has_target: bool = False
+
+
+def read_rows(
+    sources: Sequence[Any], choice: TableChoice, dialect: Dialect, progress: Progress = no_progress
+) -> TableRows:
+    """Several sources are taken together, with the columns and types of the first."""
+    reservoir, notes, dropped = _Reservoir(), [], 0
+    is_label: dict[str, bool] = {}
+    left_out: dict[str, str] = {}
+    for source in sources:
+        with open_scan(source, dialect, choice.names or (), progress) as scan:
+            if not is_label:
+                is_label, left_out = _chosen_columns(scan, choice)
+            for block in scan.blocks(list(is_label)):
+                cells = [_cells(scan, block, scan.find(name), wants_labels) for name, wants_labels in is_label.items()]
+                blanks = [block.columns[scan.find(name)].missing for name in is_label]
+                is_kept = ~blanks[-1] if choice.has_target else ~np.all(blanks, axis=0)
+                dropped += int(np.count_nonzero(~is_kept))
+                reservoir.add([values[is_kept] for values in cells])
+            notes += [f"{scan.file}: {note}." for note in scan.notes]
+    if not reservoir.count:
+        raise InputError("the table has no rows with values to fit.")
+
+    columns = []
+    for name, values in zip(is_label, reservoir.rows()):
+        column = _coded(name, values) if is_label[name] else TableColumn(name, values)
+        reason = unsuited(column) if choice.names is None and name not in choice.categorical else unusable(column)
+        if reason is None:
+            columns.append(column)
+        elif choice.names is None:
+            left_out[name] = reason
+        else:
+            raise InputError(f"column {shorten(name)} cannot be fitted: {reason}. Leave it out.")
+    notes += [f"{name} is left out: {reason}." for name, reason in left_out.items()]
+    if len(columns) < 2:
+        found = "".join(f" {name} is left out: {reason}." for name, reason in left_out.items())
+        raise InputError(f"a joint density needs at least two usable columns, and there are {len(columns)}.{found}")
+    if dropped:
+        lack = f"no {columns[-1].name}" if choice.has_target else "no value at all"
+        notes.append(f"Rows that have {lack} are left out: {dropped:,}.")
+    used = len(columns[0].cells)
+    if used < reservoir.count:
+        notes.append(f"The fit uses {used:,} of the {reservoir.count:,} rows, chosen at random.")
+    return TableRows(columns, TableFacts(reservoir.count, used, left_out), notes)
+
+
+def _chosen_columns(scan: Scan, choice: TableChoice) -> tuple[dict[str, bool], dict[str, str]]:
+    """For each column to read, whether it holds labels; and the reason for each that is not read."""
+    names = scan.names if choice.names is None else [scan.find(name) for name in choice.names]
+    repeated = [name for position, name in enumerate(names) if name in names[:position]]
+    if repeated:
+        raise InputError(f"column {shorten(repeated[0])} is named twice. Name each column once.")
+    if len(names) > MOST_COLUMNS:
+        raise InputError(f"{len(names)} columns are more than the limit of {MOST_COLUMNS}. Name those that you need.")
+    kinds, categorical = scan.kinds(), {scan.find(name) for name in choice.categorical}
+    dates = [name for name in names if kinds[name] == "date" and name not in categorical]
+    if dates and choice.names is not None:
+        raise InputError(
+            f"column {shorten(dates[0])} holds dates. Derive a number from it, such as the hour, or name it in"
+            " --categorical."
+        )
+    if len(dates) == len(names):
+        raise InputError("the table has no usable column: it is empty, or holds only dates.")
+    is_label = {name: kinds[name] == "text" or name in categorical for name in names if name not in dates}
+    return is_label, dict.fromkeys(dates, "it is a date")
+
+
+def _cells(scan: Scan, block: Block, name: str, wants_labels: bool) -> Array:
+    if not wants_labels:
+        return numbers_of(scan, block, name)
+    codes, labels = block.columns[name].labels
+    return np.asarray(np.array([*(label[:_LONGEST_LABEL] for label in labels), None], dtype=object)[codes])
+
+
+def numbers_of(scan: Scan, block: Block, name: str) -> Array:
+    """NaN where a cell is missing. A cell that is neither missing nor a number is refused."""
+    cells = block.columns[name]
+    if len(cells.strays):
+        row = int(cells.strays[0])
+        place = f"{scan.file}, line {block.lines[row]}"
+        raise InputError(f"{place}: {shorten(cells.text(row))} in column {shorten(name)} {cells.fault(row)}")
+    return cells.numbers
+
+
+def _coded(name: str, values: Array) -> TableColumn:
+    labels = sorted(set(values.tolist()) - {None})
+    codes: Mapping[str | None, float] = {None: np.nan, **{label: float(code) for code, label in enumerate(labels)}}
+    return TableColumn(name, np.array([codes[value] for value in values.tolist()]), tuple(labels))
+
+
+class _Reservoir:
+    """Keeps the rows with the least random keys. Keys follow the rows' order, so block sizes do not matter."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._generator = np.random.default_rng(0)
+        self._parts: list[list[Array]] = []
+
+    def add(self, columns: list[Array]) -> None:
+        self.count += len(columns[0])
+        self._parts.append([self._generator.random(len(columns[0])), *columns])
+        if sum(len(part[0]) for part in self._parts) > 2 * MOST_ROWS:
+            self._settle()
+
+    def rows(self) -> list[Array]:
+        self._settle()
+        return self._parts[0][1:]
+
+    def _settle(self) -> None:
+        kept = np.argsort(np.concatenate([part[0] for part in self._parts]), kind="stable")[:MOST_ROWS]
+        self._parts = [[np.concatenate(pieces)[kept] for pieces in zip(*self._parts)]]
