@@ -29,7 +29,7 @@ from maxentfit.joint.moments.cubature import Spread
 from maxentfit.joint.moments.regions import Region, region_ends
 from maxentfit.joint.moments.solved import MomentDensity
 from maxentfit.joint.records import BlankPatterns, HeldOut, InputEffect, TableFacts
-from maxentfit.joint.relations import Relation
+from maxentfit.joint.relations import ExactRelation
 from maxentfit.joint.saving import CONDITIONAL_FORMAT, JOINT_FORMAT, JOINT_VERSION, document_checksum
 
 _REMAKE = "It is damaged or was edited; make it again"
@@ -65,7 +65,7 @@ def _fitted(document: Mapping[str, Any]) -> Joint:
     columns = _read(document["columns"], tuple[Column, ...])
     factors, relations = (
         _read(document["factors"], tuple[Factor, ...]),
-        _read(document["relations"], tuple[Relation, ...]),
+        _read(document["relations"], tuple[ExactRelation, ...]),
     )
     by_name: dict[str, Link] = {columns[link.column].name: link for link in (*factors, *relations)}
     chain = Chain(columns, tuple(by_name[name] for name in document["order"]))

@@ -14,9 +14,9 @@ from maxentfit.joint.factors.branches import log_sum
 from maxentfit.joint.factors.columns import Column
 from maxentfit.joint.factors.factor import ROWS_AT_ONCE, Factor, PlacedFactor
 from maxentfit.joint.factors.features import Parents
-from maxentfit.joint.relations import Relation
+from maxentfit.joint.relations import ExactRelation
 
-Link = Factor | Relation
+Link = Factor | ExactRelation
 
 # Missing cells are integrated out over this many cells in all for each row, but within these numbers of copies.
 _CELLS_PER_ROW, _FEWEST_COPIES, _MOST_COPIES = 512, 8, 128
@@ -100,7 +100,7 @@ class Chain:
         logs, tails = np.zeros(count * copies), np.full(cells.shape, np.nan)
         for link in self.links:
             values, is_blank = rows.values[link.column], blanks[link.column]
-            if isinstance(link, Relation):
+            if isinstance(link, ExactRelation):
                 can_be_checked = ~blanks[[link.column, *link.parents]].any(axis=0)
                 is_broken = can_be_checked & ~link.holds(rows, values)
                 logs[is_broken] = -np.inf
@@ -145,13 +145,13 @@ def _shares_of_copies(logs: Array) -> Array:
 
 
 def _logpdf(link: Link, rows: Parents, values: Array) -> Array:
-    if isinstance(link, Relation):
+    if isinstance(link, ExactRelation):
         return np.where(link.holds(rows, values), 0.0, -np.inf)
     return PlacedFactor(link, rows).logpdf(values)
 
 
 def _drawn(link: Link, rows: Parents, levels: Array, rounded: bool) -> Array:
-    if isinstance(link, Relation):
+    if isinstance(link, ExactRelation):
         return link.rounded(rows) if rounded else link.at(rows)
     placed = PlacedFactor(link, rows)
     return placed.rounded(placed.ppf(levels)) if rounded else placed.ppf(levels)

@@ -12,7 +12,7 @@ import numpy as np
 from maxentfit.core.arrays import Array, distinct, quiet
 from maxentfit.joint.factors.factor import Limit
 from maxentfit.joint.factors.features import Parents
-from maxentfit.joint.relations import PRODUCT, STEPS, SUM, Relation
+from maxentfit.joint.relations import PRODUCT, STEPS, SUM, ExactRelation
 
 _SPARE_ROWS = 8  # beyond the number of coefficients, before an exact fit means anything
 _SEARCH_ROWS = 1000
@@ -24,7 +24,7 @@ _CHANCE_BREAKS = 30  # how often unrelated columns would break a rule, for it to
 
 
 @quiet
-def find_relation(rows: Parents, target: int, sources: Sequence[int]) -> Relation | None:
+def find_relation(rows: Parents, target: int, sources: Sequence[int]) -> ExactRelation | None:
     """How the target follows from some of the sources, if it does. The rows must be in random order."""
     for source in sources:
         steps = _steps(rows, target, source)
@@ -34,11 +34,11 @@ def find_relation(rows: Parents, target: int, sources: Sequence[int]) -> Relatio
 
 
 @quiet
-def find_relations(rows: Parents) -> list[Relation]:
+def find_relations(rows: Parents) -> list[ExactRelation]:
     """No column is derived, even by way of others, from itself."""
     columns = rows.columns
     varied = [index for index, column in enumerate(columns) if column.seen.lower < column.seen.upper]
-    found: dict[int, Relation] = {}
+    found: dict[int, ExactRelation] = {}
     for position, target in enumerate(varied):
         relation = _formula(rows, target, [index for index in varied[:position] if index not in found])
         if relation is not None:
@@ -53,7 +53,7 @@ def find_relations(rows: Parents) -> list[Relation]:
     return list(found.values())
 
 
-def _as_a_total(rows: Parents, relation: Relation, needed: Collection[int]) -> Relation:
+def _as_a_total(rows: Parents, relation: ExactRelation, needed: Collection[int]) -> ExactRelation:
     """Derive a total from its parts, wherever it stands in the table. A part found by difference could be negative."""
     rising = [index for index, factor in zip(relation.parents, relation.coefficients) if factor > 0]
     if len(rising) != 1 or len(relation.parents) == 1 or rising[0] in needed:
@@ -62,7 +62,7 @@ def _as_a_total(rows: Parents, relation: Relation, needed: Collection[int]) -> R
     return _formula(rows, rising[0], parts) or relation
 
 
-def _formula(rows: Parents, target: int, sources: Sequence[int]) -> Relation | None:
+def _formula(rows: Parents, target: int, sources: Sequence[int]) -> ExactRelation | None:
     numeric = [index for index in sources if rows.columns[index].is_numeric]
     if not rows.columns[target].is_numeric or not numeric:
         return None
@@ -72,7 +72,7 @@ def _formula(rows: Parents, target: int, sources: Sequence[int]) -> Relation | N
     return next((relation for relation in candidates if relation is not None), None)
 
 
-def _proposals(rows: Parents, target: int, sources: list[int], kind: str) -> Iterator[Relation]:
+def _proposals(rows: Parents, target: int, sources: list[int], kind: str) -> Iterator[ExactRelation]:
     """The least-squares formula, if it is close, with as few digits as possible first."""
     cells = np.array([rows.values[index][:_SEARCH_ROWS] for index in (target, *sources)])
     if kind == PRODUCT:
@@ -91,7 +91,7 @@ def _proposals(rows: Parents, target: int, sources: list[int], kind: str) -> Ite
     else:
         slopes = [tuple(float(f"{slope:.{digits}g}") for slope in line) for digits in (2, 4, 8, 17)]
     for coefficients in slopes:
-        bare = Relation(target, kind, parents, float(kind == PRODUCT), coefficients)
+        bare = ExactRelation(target, kind, parents, float(kind == PRODUCT), coefficients)
         yield bare
         values, computed = rows.values[target], bare.at(rows)
         known = np.isfinite(values + computed)
@@ -133,7 +133,7 @@ def _close_line(cells: Array) -> Array | None:
     return np.where(np.abs(slopes) > _CLEAR_TERM * errors, slopes * sizes[0] / sizes[1:], 0)
 
 
-def _verified(rows: Parents, relation: Relation) -> Relation | None:
+def _verified(rows: Parents, relation: ExactRelation) -> ExactRelation | None:
     """The relation, with the tolerance that it needs, if it holds in every row to within the cells' rounding."""
     column, values = rows.columns[relation.column], rows.values[relation.column]
     known = ~np.any([rows.blanks[index] for index in (relation.column, *relation.parents)], axis=0)
@@ -149,7 +149,7 @@ def _verified(rows: Parents, relation: Relation) -> Relation | None:
     return next((candidate for candidate in tried if candidate.holds(rows, values)[known].all()), None)
 
 
-def _steps(rows: Parents, target: int, source: int) -> Relation | None:
+def _steps(rows: Parents, target: int, source: int) -> ExactRelation | None:
     """A lookup by the source's value, or classes cut from its range."""
     column, keys_repeat = rows.columns[target], rows.columns[source].curve is None
     if column.curve is not None and not keys_repeat:
@@ -168,11 +168,11 @@ def _steps(rows: Parents, target: int, source: int) -> Relation | None:
     if not (is_lookup or is_cut) or len(changes) > _MOST_STEPS or by_chance - len(changes) < _CHANCE_BREAKS:
         return None
     table = values[order[np.append(0, changes + 1)]]
-    return Relation(target, STEPS, (source,), edges=before / 2 + after / 2, table=table)
+    return ExactRelation(target, STEPS, (source,), edges=before / 2 + after / 2, table=table)
 
 
 @quiet
-def find_limits(rows: Parents, order: Sequence[int], relations: Sequence[Relation]) -> dict[int, list[Limit]]:
+def find_limits(rows: Parents, order: Sequence[int], relations: Sequence[ExactRelation]) -> dict[int, list[Limit]]:
     """For each column in `order` that is not derived, the bounds that the columns before it set."""
     derived = {relation.column for relation in relations}
     limits: dict[int, list[Limit]] = {index: [] for index in order if index not in derived}
@@ -201,7 +201,7 @@ def order_limit(rows: Parents, target: int, other: int) -> Limit | None:
     return None
 
 
-def _room_for_the_rest(rows: Parents, relation: Relation, order: Sequence[int]) -> Iterator[tuple[int, Limit]]:
+def _room_for_the_rest(rows: Parents, relation: ExactRelation, order: Sequence[int]) -> Iterator[tuple[int, Limit]]:
     """Limits on the terms of a sum that keep it on the side of zero where it always was, such as the last share."""
     seen = rows.columns[relation.column].seen
     if seen.lower < 0 < seen.upper:

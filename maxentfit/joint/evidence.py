@@ -28,7 +28,7 @@ class Fold(NamedTuple):
     held_out: Array
 
 
-class Trial(NamedTuple):
+class FoldFit(NamedTuple):
     """A factor that was fitted without these rows, all of which hold its column."""
 
     factor: Factor
@@ -44,12 +44,12 @@ def folds(count: int, wanted: int) -> list[Fold]:
     ]
 
 
-def trial(factor: Factor, rows: Parents, fold: Fold) -> Trial:
-    return Trial(factor, rows.take(fold.held_out[~rows.blanks[factor.column][fold.held_out]]))
+def trial(factor: Factor, rows: Parents, fold: Fold) -> FoldFit:
+    return FoldFit(factor, rows.take(fold.held_out[~rows.blanks[factor.column][fold.held_out]]))
 
 
 @quiet
-def judge(trials: Sequence[Trial]) -> HeldOutColumn | None:
+def judge(trials: Sequence[FoldFit]) -> HeldOutColumn | None:
     """None when no held-out row holds the column."""
     if not sum(len(one.rows) for one in trials):
         return None
@@ -96,7 +96,7 @@ def summed(columns: Sequence[HeldOutColumn], used: Sequence[Fold]) -> HeldOut:
 
 
 @quiet
-def input_effects(trials: Sequence[Trial], inputs: Sequence[int]) -> tuple[InputEffect, ...]:
+def input_effects(trials: Sequence[FoldFit], inputs: Sequence[int]) -> tuple[InputEffect, ...]:
     """Shuffle each input in turn among the held-out rows, and see how much worse they are predicted."""
     intact = [_logpdf(factor, rows) for factor, rows in trials]
     effects = []
@@ -109,7 +109,7 @@ def input_effects(trials: Sequence[Trial], inputs: Sequence[int]) -> tuple[Input
     return tuple(effects)
 
 
-def _shuffled_logpdf(one: Trial, index: int, intact: Array) -> Array:
+def _shuffled_logpdf(one: FoldFit, index: int, intact: Array) -> Array:
     if index not in one.factor.parents:
         return intact
     rows = one.rows.take(slice(None))

@@ -16,14 +16,14 @@ from maxentfit.core.support import Support
 from maxentfit.joint.chain import Chain, Link
 from maxentfit.joint.conditional import ConditionalDensity
 from maxentfit.joint.discovery import find_limits, find_relation, find_relations, order_limit
-from maxentfit.joint.evidence import Fold, Trial, evidence_notes, folds, input_effects, judge, summed, trial
+from maxentfit.joint.evidence import Fold, FoldFit, evidence_notes, folds, input_effects, judge, summed, trial
 from maxentfit.joint.factors.columns import Column
 from maxentfit.joint.factors.factor import Factor, placed_blocks
 from maxentfit.joint.factors.features import Parents
 from maxentfit.joint.factors.fitting import fit_factor
 from maxentfit.joint.model import JointDensity
 from maxentfit.joint.records import BlankPatterns, HeldOutColumn, TableFacts
-from maxentfit.joint.relations import Relation
+from maxentfit.joint.relations import ExactRelation
 from maxentfit.joint.tables import TableColumn, constant_notes, learn_column
 from maxentfit.selection.options import FitOptions
 
@@ -143,7 +143,7 @@ def _varies(column: Column) -> bool:
     return column.seen.lower < column.seen.upper
 
 
-def _chain_order(rows: Parents, relations: dict[int, Relation]) -> list[int]:
+def _chain_order(rows: Parents, relations: dict[int, ExactRelation]) -> list[int]:
     """Labels and counts come first, and then the columns least like a normal one, whose own fits say the most.
 
     Columns that are often missing go last, so that few depend on them. A derived column follows its last parent.
@@ -170,7 +170,7 @@ def _chain_order(rows: Parents, relations: dict[int, Relation]) -> list[int]:
 
 def _fit_and_try(
     bare: Factor, rows: Parents, candidates: Sequence[int], used: Sequence[Fold], settled: float = _SETTLED_ROWS
-) -> tuple[Factor, list[Trial]]:
+) -> tuple[Factor, list[FoldFit]]:
     """The factor from all the rows, and one from each fold's training rows with the rows that it has not seen."""
     for index in candidates:
         rows.score(index)  # worked out once, for every subset of the rows
@@ -185,7 +185,7 @@ def _fill_blanks(link: Link, rows: Parents) -> None:
     if not len(missing) or not rows.columns[link.column].is_numeric:
         return
     cells = rows.values[link.column].copy()
-    if isinstance(link, Relation):
+    if isinstance(link, ExactRelation):
         cells[missing] = link.at(rows.take(missing))
     else:
         for block, placed in placed_blocks(link, rows.take(missing)):

@@ -19,7 +19,7 @@ from maxentfit.joint.conditioning import conditioned_draws
 from maxentfit.joint.factors.columns import INTEGER, Column
 from maxentfit.joint.marginals import marginal_of
 from maxentfit.joint.records import BlankPatterns, HeldOut, TableFacts
-from maxentfit.joint.relations import Relation
+from maxentfit.joint.relations import ExactRelation
 from maxentfit.joint.saving import JOINT_FORMAT
 
 
@@ -52,7 +52,7 @@ class JointDensity(Joint):
         index = self.position(name)
         if not self.columns[index].is_numeric:
             raise InputError(f"{shorten(name)} is a category, so it has labels and no bounds.")
-        return Support() if isinstance(self.chain.link(index), Relation) else self.columns[index].support
+        return Support() if isinstance(self.chain.link(index), ExactRelation) else self.columns[index].support
 
     def logpdf(self, rows: Any) -> Array:
         """One value for each row. A row with missing cells gets the density of those that it has."""
@@ -105,8 +105,8 @@ class JointDensity(Joint):
             "held_out": self.held_out,
             "notes": self.notes,
             "columns": self.columns,
-            "factors": [link for link in links if not isinstance(link, Relation)],
-            "relations": [link for link in links if isinstance(link, Relation)],
+            "factors": [link for link in links if not isinstance(link, ExactRelation)],
+            "relations": [link for link in links if isinstance(link, ExactRelation)],
             "blank_patterns": self.blank_patterns,
         }
 

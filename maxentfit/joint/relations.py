@@ -18,7 +18,7 @@ FLOAT_ERROR = 1e-12  # relative to the sizes of the terms
 
 
 @dataclass(frozen=True)
-class Relation:
+class ExactRelation:
     """How a column follows from its parents, to within `tolerance`.
 
     A sum is constant + the sum of coefficients * parents. A product is constant * the product of

@@ -16,7 +16,7 @@ from maxentfit.core.distribution import Atom
 from maxentfit.core.support import Support
 from maxentfit.joint.factors.branches import Branches, PlacedBranches, log_sum
 from maxentfit.joint.factors.features import Parents, Predictor
-from maxentfit.joint.factors.frames import Frame, PlacedFrame
+from maxentfit.joint.factors.frames import PlacedFrame, ResidualFrame
 from maxentfit.joint.factors.polygons import Polygons
 from maxentfit.joint.factors.ramps import ramp_density
 from maxentfit.joint.factors.tilt import Tilt
@@ -54,7 +54,7 @@ class Factor:
     column: int
     limits: tuple[Limit, ...] = ()
     tilt: Tilt | None = None
-    frames: tuple[Frame, ...] = ()
+    frames: tuple[ResidualFrame, ...] = ()
     branches: Branches | None = None
 
     @property

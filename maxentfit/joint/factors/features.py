@@ -126,7 +126,7 @@ class Predictor(NamedTuple):
         return np.asarray(feature_matrix(self.terms, rows, extrapolate) @ self.coefficients)
 
 
-class Design:
+class FeatureSet:
     """The centred features of the training rows. `groups` gives the term of each feature."""
 
     def __init__(self, terms: Sequence[Term], rows: Parents) -> None:

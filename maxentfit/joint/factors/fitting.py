@@ -11,9 +11,9 @@ from maxentfit.core.arrays import Array, quiet
 from maxentfit.joint.factors.branches import Branches, fit_branches, refit_branches
 from maxentfit.joint.factors.columns import Column
 from maxentfit.joint.factors.factor import Factor, row_bounds
-from maxentfit.joint.factors.features import Design, Parents, Term
+from maxentfit.joint.factors.features import FeatureSet, Parents, Term
 from maxentfit.joint.factors.frame_fitting import fit_frames
-from maxentfit.joint.factors.frames import FORMS, Frame
+from maxentfit.joint.factors.frames import FORMS, ResidualFrame
 from maxentfit.joint.factors.screening import candidate_terms, screen
 from maxentfit.joint.factors.tilt import Tilt, fit_tilt, orthonormal
 
@@ -61,7 +61,7 @@ def _fit_states(
     # The integers beyond the range seen share one row of the basis, so the fit can take them as one state.
     is_new = np.append(True, (basis[1:] != basis[:-1]).any(axis=1))
     base = np.add.reduceat(column.state_shares, np.flatnonzero(is_new))
-    fitted = fit_tilt(Design(terms, rows), observed, base, basis[is_new], priors, _STATE_ROUNDS)
+    fitted = fit_tilt(FeatureSet(terms, rows), observed, base, basis[is_new], priors, _STATE_ROUNDS)
     return None if fitted is None else Tilt(fitted.tilt.predictor, basis)
 
 
@@ -91,7 +91,9 @@ def _with_curve(factor: Factor, rows: Parents, candidates: Sequence[int], like: 
         used = [term for frame in like.frames for predictor in frame.predictors for term in predictor.terms]
         terms, forms = list({id(term): term for term in used}.values()), {frame.form for frame in like.frames}
         branches = None if like.branches is None else refit_branches(like.branches, column, values, rows)
-    fitted: list[tuple[Frame | Branches, Array]] = list(fit_frames(column, values, Design(terms, rows), forms))
+    fitted: list[tuple[ResidualFrame | Branches, Array]] = list(
+        fit_frames(column, values, FeatureSet(terms, rows), forms)
+    )
     if branches is not None:
         fitted.append(branches)
     if not fitted:
@@ -109,7 +111,7 @@ def _with_curve(factor: Factor, rows: Parents, candidates: Sequence[int], like: 
     parts = [replace(fitted[index][0], weight=float(weight)) for index, weight in zip(chosen, weights)]
     return replace(
         factor,
-        frames=tuple(part for part in parts if isinstance(part, Frame)),
+        frames=tuple(part for part in parts if isinstance(part, ResidualFrame)),
         branches=next((part for part in parts if isinstance(part, Branches)), None),
     )
 

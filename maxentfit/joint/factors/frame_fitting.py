@@ -10,8 +10,8 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.joint.factors.columns import Column
-from maxentfit.joint.factors.features import VALUE, Design, Predictor
-from maxentfit.joint.factors.frames import FIXED, IN_SCORES, IN_UNITS, RIDGE, Frame, on_scale
+from maxentfit.joint.factors.features import VALUE, FeatureSet, Predictor
+from maxentfit.joint.factors.frames import FIXED, IN_SCORES, IN_UNITS, RIDGE, ResidualFrame, on_scale
 from maxentfit.joint.factors.ridge import regress
 from maxentfit.joint.factors.shape import fit_shape, shares_of_knots
 from maxentfit.joint.factors.tilt import fit_tilt, orthonormal
@@ -32,7 +32,7 @@ _RIDGE_ROWS_PER_COEFFICIENT = 20  # with fewer, some line passes near a quarter 
 
 
 class FittedFrame(NamedTuple):
-    frame: Frame
+    frame: ResidualFrame
     held_out: Array
 
 
@@ -53,7 +53,7 @@ class _Placement(NamedTuple):
         return float((self.log_slopes - surprise).mean())
 
 
-def fit_frames(column: Column, values: Array, design: Design, forms: Collection[str]) -> list[FittedFrame]:
+def fit_frames(column: Column, values: Array, design: FeatureSet, forms: Collection[str]) -> list[FittedFrame]:
     """A frame of each of these forms, except those that are plainly far behind."""
     placements = [_regressed(column, values, design, form) for form in (IN_SCORES, IN_UNITS) if form in forms]
     if FIXED in forms:
@@ -69,7 +69,7 @@ def fit_frames(column: Column, values: Array, design: Design, forms: Collection[
     return [_shaped(placement, design) for placement in placements]
 
 
-def _regressed(column: Column, values: Array, design: Design, form: str) -> _Placement:
+def _regressed(column: Column, values: Array, design: FeatureSet, form: str) -> _Placement:
     """Fit the location, then the spread, then both again with the weights that the first pair implies."""
     target, log_slope = on_scale(column, form, values)
     least = math.log(_LEAST_SPREAD)
@@ -96,7 +96,7 @@ def _scoring_step(errors: Array, log_spreads: Array) -> Array:
     return np.asarray(log_spreads + score * (_STUDENT_FREEDOM + 3) / (2 * _STUDENT_FREEDOM))
 
 
-def _along_a_ridge(column: Column, values: Array, design: Design) -> _Placement | None:
+def _along_a_ridge(column: Column, values: Array, design: FeatureSet) -> _Placement | None:
     """Reweight the rows towards those nearest the line, until it settles on any that they follow closely."""
     is_value = np.array([term.kind == VALUE for term in design.terms], dtype=bool)[design.groups]
     matrix = np.column_stack([np.ones(len(values)), design.matrix[:, is_value]])
@@ -127,7 +127,7 @@ def _along_a_ridge(column: Column, values: Array, design: Design) -> _Placement 
     )
 
 
-def _shaped(placement: _Placement, design: Design) -> FittedFrame:
+def _shaped(placement: _Placement, design: FeatureSet) -> FittedFrame:
     residuals = placement.residuals
     shape = fit_shape(residuals)
     held_out = np.interp(residuals, shape.knots, shape.heights) + placement.log_slopes - shape.freedom / len(residuals)
@@ -136,7 +136,7 @@ def _shaped(placement: _Placement, design: Design) -> FittedFrame:
     basis = orthonormal(np.cos(np.pi * ranks[:, None] * np.arange(1, _TILT_WAVES + 1)), shape.masses)
     observed = shares_of_knots(residuals, shape.knots) @ basis
     tilted = fit_tilt(design, observed, shape.masses, basis, priors=1 / np.arange(1, basis.shape[1] + 1), rounds=1)
-    frame = Frame(
+    frame = ResidualFrame(
         form=placement.form,
         weight=1.0,
         location=placement.location,

@@ -24,7 +24,7 @@ _FORMS_IN_UNITS = (IN_UNITS, RIDGE)
 
 
 @dataclass(frozen=True)
-class Frame:
+class ResidualFrame:
     """The residual is (t - location) / exp(log_spread), where t is the column on the scale of this `form`.
 
     Its log-density is a polygon, with `heights` at `knots` before any `tilt`. `weight` is the frame's share of the
@@ -49,7 +49,7 @@ class Frame:
 class PlacedFrame:
     """A frame at the parents of some rows."""
 
-    def __init__(self, frame: Frame, column: Column, rows: Parents) -> None:
+    def __init__(self, frame: ResidualFrame, column: Column, rows: Parents) -> None:
         self.frame, self.column = frame, column
         self.location = frame.location.at(rows, extrapolate=frame.form in _FORMS_IN_UNITS)[:, None]
         self.log_spread = np.clip(frame.log_spread.at(rows), *frame.spread_limits)[:, None]

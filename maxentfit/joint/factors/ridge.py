@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array
-from maxentfit.joint.factors.features import Design, Predictor
+from maxentfit.joint.factors.features import FeatureSet, Predictor
 
 _UPDATES = 6
 _FIRST_PENALTY = 0.01  # of a feature's sum of squares, so that every group starts with most of its freedom
@@ -72,7 +72,9 @@ def shrink(
     return Shrunk(coefficients, penalties, kept, inverse)
 
 
-def regress(design: Design, response: Array, weights: Array | None = None, start: Array | None = None) -> Regression:
+def regress(
+    design: FeatureSet, response: Array, weights: Array | None = None, start: Array | None = None
+) -> Regression:
     """`start` holds the penalties of a like regression. The groups that it dropped are not tried again."""
     count = len(response)
     tried = np.arange(len(design.groups)) if start is None else np.flatnonzero(np.isfinite(start[design.groups]))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array
-from maxentfit.joint.factors.features import Design, Parents, Predictor
+from maxentfit.joint.factors.features import FeatureSet, Parents, Predictor
 
 _PRIOR_SIZES = np.geomspace(0.03, 3e5, 22)  # the leading multiplier's prior variance, over its sampling variance
 _LEAST_EVIDENCE = 1.5  # nats in favour of a tilt
@@ -53,7 +53,9 @@ def orthonormal(functions: Array, base: Array) -> Array:
     return np.array(kept).T[:, 1:]
 
 
-def fit_tilt(design: Design, values: Array, base: Array, basis: Array, priors: Array, rounds: int) -> FittedTilt | None:
+def fit_tilt(
+    design: FeatureSet, values: Array, base: Array, basis: Array, priors: Array, rounds: int
+) -> FittedTilt | None:
     """None when the features say nothing about the state.
 
     `basis` holds the functions g at the states, with unit variance under `base`, and `values` holds them at the
@@ -99,7 +101,7 @@ def fit_tilt(design: Design, values: Array, base: Array, basis: Array, priors: A
     return FittedTilt(Tilt(predictor, basis), gains)
 
 
-def _leading_features(design: Design, residuals: Array, priors: Array) -> tuple[Array, Array]:
+def _leading_features(design: FeatureSet, residuals: Array, priors: Array) -> tuple[Array, Array]:
     """Orthonormal combinations of the features whose groups pass a score test, and their relative prior variances."""
     groups, gram = design.groups, design.gram
     if not len(groups):

@@ -38,7 +38,7 @@ class Spread(NamedTuple):
         return Spread(self.mean[positions], self.covariance[np.ix_(positions, positions)])
 
 
-class Nodes(NamedTuple):
+class NodeSet(NamedTuple):
     """Values of the first few variables. `planes` holds each cut's value, which is exact however small it is.
 
     `distances` is the furthest that any variable lies from its centre, in standard deviations, and `origins` is
@@ -52,11 +52,11 @@ class Nodes(NamedTuple):
     origins: Array
 
     @classmethod
-    def root(cls) -> Nodes:
+    def root(cls) -> NodeSet:
         return cls((), {}, np.zeros(1), np.zeros(1), np.zeros(1, dtype=int))
 
-    def take(self, chosen: Array | slice) -> Nodes:
-        return Nodes(
+    def take(self, chosen: Array | slice) -> NodeSet:
+        return NodeSet(
             tuple(values[chosen] for values in self.variables),
             {plane: values[chosen] for plane, values in self.planes.items()},
             self.log_weights[chosen],
@@ -64,7 +64,7 @@ class Nodes(NamedTuple):
             self.origins[chosen],
         )
 
-    def restarted(self) -> Nodes:
+    def restarted(self) -> NodeSet:
         count = len(self.origins)
         return self._replace(log_weights=np.zeros(count), origins=np.arange(count))
 
@@ -119,9 +119,9 @@ class Cubature:
             found.append((np.append(mean[level] - slopes @ mean[:level], slopes), float(root[level, level])))
         return found
 
-    def blocks(self, start: Nodes | None = None) -> Iterator[tuple[Nodes, Array]]:
+    def blocks(self, start: NodeSet | None = None) -> Iterator[tuple[NodeSet, Array]]:
         """The nodes of all the variables that follow `start`, a block at a time, with the functions' values."""
-        nodes = Nodes.root() if start is None else start
+        nodes = NodeSet.root() if start is None else start
         if len(nodes.variables) == len(self.region.ends):
             yield self._evaluated(nodes)
             return
@@ -130,7 +130,7 @@ class Cubature:
             yield from self.blocks(self.extended(nodes.take(slice(first, first + size))))
 
     @quiet
-    def _evaluated(self, nodes: Nodes) -> tuple[Nodes, Array]:
+    def _evaluated(self, nodes: NodeSet) -> tuple[NodeSet, Array]:
         named = {str(plane): values for plane, values in nodes.planes.items()}
         values = evaluate_all(self.region.exact_functions, {**dict(zip(self.region.names, nodes.variables)), **named})
         is_usable = np.abs(values) < _HUGE
@@ -149,7 +149,7 @@ class Cubature:
         return nodes.take(kept), values[:, kept]
 
     @quiet
-    def extended(self, nodes: Nodes) -> Nodes:
+    def extended(self, nodes: NodeSet) -> NodeSet:
         """Add the next variable. The new nodes of each old one stand together, in increasing order."""
         level = len(nodes.variables)
         planes = [cut.plane for cut in self.region.cuts[level]]
@@ -171,7 +171,7 @@ class Cubature:
         distances = np.abs(x - centre) / deviation
         kept = np.isfinite(log_slopes) & (distances <= self.reach)
         old = nodes.take(np.broadcast_to(owners[:, None], kept.shape)[kept])
-        return Nodes(
+        return NodeSet(
             variables=(*old.variables, x[kept]),
             planes={**old.planes, **{plane: value[kept] for plane, value in values.items()}},
             log_weights=old.log_weights + (log_slopes + self.rule.log_weights)[kept],
@@ -179,7 +179,7 @@ class Cubature:
             origins=old.origins,
         )
 
-    def _pieces(self, nodes: Nodes, level: int) -> tuple[Array, Array, Array, Array, Array]:
+    def _pieces(self, nodes: NodeSet, level: int) -> tuple[Array, Array, Array, Array, Array]:
         """Each piece's node and its two cuts, then where each cut lies, and offsets[i, j]: cut j less cut i.
 
         The last two cuts are minus and plus infinity.

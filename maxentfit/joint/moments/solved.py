@@ -18,7 +18,7 @@ from maxentfit.core.support import Support
 from maxentfit.joint.base import DRAWS_AT_ONCE, DrawOptions, Joint
 from maxentfit.joint.cells import as_numbers, named_columns
 from maxentfit.joint.factors.polygons import Polygons
-from maxentfit.joint.moments.cubature import Cubature, Nodes, Spread, line_rule
+from maxentfit.joint.moments.cubature import Cubature, NodeSet, Spread, line_rule
 from maxentfit.joint.moments.regions import Region
 from maxentfit.joint.saving import JOINT_FORMAT
 
@@ -75,7 +75,7 @@ class MomentDensity(Joint):
         """The levels are met to about 1e-4, since each conditional CDF is integrated numerically."""
         levels = self.checked_levels(levels)
         drawing, inner = (self._cubature(self.names, step) for step in (_DRAWING_STEP, _INNER_STEP))
-        line = drawing.extended(Nodes.root())
+        line = drawing.extended(NodeSet.root())
         first = _between(
             line, _log_masses(self._cubature(self.names, _INNER_STEP / 2), line, self.lambdas), levels[:, 0]
         )
@@ -101,7 +101,7 @@ class MomentDensity(Joint):
         _refuse_given(given)
         self.position(name)
         cubature = self._cubature([name, *(other for other in self.names if other != name)], _FINE_STEP / 2)
-        line = cubature.extended(Nodes.root())
+        line = cubature.extended(NodeSet.root())
         log_masses = (
             _log_masses(self._cubature(cubature.region.names, _FINE_STEP * 1.5), line, self.lambdas) - self.lambda0
         )
@@ -148,7 +148,7 @@ def _refuse_given(given: Mapping[str, Any] | None) -> None:
         raise InputError("--given needs a model that was fitted to a table. Put the values into this one's formula.")
 
 
-def _log_masses(cubature: Cubature, nodes: Nodes, multipliers: Array) -> Array:
+def _log_masses(cubature: Cubature, nodes: NodeSet, multipliers: Array) -> Array:
     """The mass at each node, up to lambda0, with the later variables integrated out."""
     logs = np.full(len(nodes.origins), -np.inf)
     for inner, values in cubature.blocks(nodes.restarted()):
@@ -162,7 +162,7 @@ def _log_masses(cubature: Cubature, nodes: Nodes, multipliers: Array) -> Array:
     return np.asarray(logs + nodes.log_weights)
 
 
-def _between(lines: Nodes, log_masses: Array, levels: Array) -> Nodes:
+def _between(lines: NodeSet, log_masses: Array, levels: Array) -> NodeSet:
     """The point at each level of its line of nodes. One line may serve every level."""
     starts = np.flatnonzero(np.diff(lines.origins, prepend=-1))
     counts = np.diff(starts, append=len(lines.origins))

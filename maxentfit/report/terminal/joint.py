@@ -8,7 +8,7 @@ from maxentfit.joint.factors.columns import Column
 from maxentfit.joint.model import JointDensity
 from maxentfit.joint.moments.solved import MomentDensity
 from maxentfit.joint.records import HeldOutColumn, TableFacts
-from maxentfit.joint.relations import Relation
+from maxentfit.joint.relations import ExactRelation
 from maxentfit.report.terminal.phrases import span
 from maxentfit.report.terminal.style import Report, number
 
@@ -95,7 +95,7 @@ def _beyond(gain: float) -> str:
 
 
 def _kind(column: Column, link: Link) -> str:
-    if isinstance(link, Relation):
+    if isinstance(link, ExactRelation):
         return "derived"
     return "constant" if column.seen.lower == column.seen.upper else column.kind
 
