@@ -20,7 +20,7 @@ from maxentfit.selection.named.ascent import Summit, climb, highest, measure_fra
 from maxentfit.selection.named.coordinates import Coordinates
 from maxentfit.selection.named.likelihood import FamilyLikelihood, one_member
 from maxentfit.selection.named.rows import OutsideSupportError, condensed, innermost_ends, require_possible
-from maxentfit.selection.named.witness import Finding, witnessed_climb
+from maxentfit.selection.named.witness import Ascent, witnessed_climb
 
 _SEARCH_BINS = 96  # a summary this fine puts the search within a step of the full sample's maximum
 _LEAST_LOG_MASS = -200.0  # a truncated family with less than this inside its cut is sliding away from the data
@@ -132,42 +132,42 @@ def _searched_peak(spec: FamilySpec, likelihood: FamilyLikelihood, shape_penalty
         raise beyond_floats(spec, sample)
     coordinates = Coordinates(spec, sample, first_estimates[0])
     surface = LikelihoodSurface(quick, coordinates, shape_penalty)
-    finding = _best_finding(surface, first_estimates)
-    if finding is None:
+    ascent = _best_ascent(surface, first_estimates)
+    if ascent is None:
         raise _impossible(spec, sample)
-    if finding.escape is None and summary is not sample:
+    if ascent.escape is None and summary is not sample:
         surface = LikelihoodSurface(likelihood, coordinates, shape_penalty)
-        summit = surface.climb(_possible_start(surface, start_at(surface, finding.summit.point, finding.summit.frame)))
-        finding = Finding(summit, coordinates.box.escape(summit.point))
-    values = coordinates.values(finding.summit.point)
-    if finding.escape is None and likelihood.log_masses_within_cut(one_member(values))[0] < _LEAST_LOG_MASS:
+        summit = surface.climb(_possible_start(surface, start_at(surface, ascent.summit.point, ascent.summit.frame)))
+        ascent = Ascent(summit, coordinates.box.escape(summit.point))
+    values = coordinates.values(ascent.summit.point)
+    if ascent.escape is None and likelihood.log_masses_within_cut(one_member(values))[0] < _LEAST_LOG_MASS:
         cause = "it keeps rising as the family slides out of the support"
         raise _no_maximum(spec, sample, cause, "Fix a parameter, or choose another family", values)
-    if finding.escape is not None:
-        raise _runaway(spec, coordinates, finding, finding.escape)
-    if not math.isfinite(finding.summit.height):
+    if ascent.escape is not None:
+        raise _runaway(spec, coordinates, ascent, ascent.escape)
+    if not math.isfinite(ascent.summit.height):
         raise _impossible(spec, sample)
-    loglik = likelihood.of(values) if shape_penalty else finding.summit.height
+    loglik = likelihood.of(values) if shape_penalty else ascent.summit.height
     return LikelihoodPeak(spec, values, loglik, _spike_notes(spec, likelihood, loglik), shape_penalty)
 
 
-def _best_finding(surface: LikelihoodSurface, first_estimates: Sequence[Parameters]) -> Finding | None:
+def _best_ascent(surface: LikelihoodSurface, first_estimates: Sequence[Parameters]) -> Ascent | None:
     """The highest, except that a peak is preferred to the spike where an end of the support touches a value."""
     coordinates = surface.coordinates
-    findings: list[Finding] = []
+    ascents: list[Ascent] = []
     for values in first_estimates:
         start = _possible_start(surface, surface.start_at(values))
         if not math.isfinite(start.height):
             continue
         summit = _climb_among_kinks(surface, start) if surface.has_kinks else surface.climb(start)
-        if any(abs(summit.height - finding.summit.height) < _SAME_HEIGHT for finding in findings):
+        if any(abs(summit.height - ascent.summit.height) < _SAME_HEIGHT for ascent in ascents):
             continue
         if _must_have_a_peak(surface):
-            findings.append(Finding(summit, coordinates.box.escape(summit.point)))
+            ascents.append(Ascent(summit, coordinates.box.escape(summit.point)))
         else:
-            findings.append(witnessed_climb(surface, summit, coordinates.box, surface.has_kinks))
-    others = [finding for finding in findings if not _is_spike(coordinates, finding)]
-    return max(others or findings, key=lambda finding: finding.summit.height, default=None)
+            ascents.append(witnessed_climb(surface, summit, coordinates.box, surface.has_kinks))
+    others = [ascent for ascent in ascents if not _is_spike(coordinates, ascent)]
+    return max(others or ascents, key=lambda ascent: ascent.summit.height, default=None)
 
 
 def _must_have_a_peak(surface: LikelihoodSurface) -> bool:
@@ -205,11 +205,11 @@ def _climb_among_kinks(surface: LikelihoodSurface, start: Summit) -> Summit:
     return summit
 
 
-def _is_spike(coordinates: Coordinates, finding: Finding) -> bool:
-    if finding.escape is None:
+def _is_spike(coordinates: Coordinates, ascent: Ascent) -> bool:
+    if ascent.escape is None:
         return False
     edges = starts.free_open_edges(coordinates.spec)
-    return any(way < 0 and parameter in edges for way, parameter in zip(finding.escape, coordinates.parameters))
+    return any(way < 0 and parameter in edges for way, parameter in zip(ascent.escape, coordinates.parameters))
 
 
 def _spike_notes(spec: FamilySpec, likelihood: FamilyLikelihood, height: float) -> tuple[str, ...]:
@@ -257,14 +257,14 @@ def _towards(limit: str | None) -> str:
     return "" if limit is None else f", where the family becomes the {limit}"
 
 
-def _runaway(spec: FamilySpec, coordinates: Coordinates, finding: Finding, escape: Array) -> NoLikelihoodMaximumError:
-    values = coordinates.values(finding.summit.point)
+def _runaway(spec: FamilySpec, coordinates: Coordinates, ascent: Ascent, escape: Array) -> NoLikelihoodMaximumError:
+    values = coordinates.values(ascent.summit.point)
     sizes = np.abs(escape)
     moving = [column for column in np.argsort(-sizes, kind="stable") if sizes[column] > sizes.max() / 4]
     # A parameter that leads to a known limit explains the most.
     column = next((index for index in moving if coordinates.parameters[index].limit), moving[0])
     parameter, way = coordinates.parameters[column], escape[column]
-    if finding.is_level:
+    if ascent.is_level:
         cause = f"it is level along {parameter.name}, which these rows do not determine"
     else:
         cause = f"it keeps rising as {parameter.name} {_movement(spec, parameter, values[parameter.name], way)}"

@@ -22,8 +22,8 @@ _RESTARTS = 12
 _STEP_BACK, _FRESH_FRAME = 0.5, 0.3  # in coordinates
 
 
-class Finding(NamedTuple):
-    """`escape` is a direction in which the likelihood does not fall, or None at a true peak.
+class Ascent(NamedTuple):
+    """Where a climb ended. `escape` is a direction in which the likelihood does not fall, or None at a true peak.
 
     `is_level` says that it does not fall the opposite way either.
     """
@@ -33,7 +33,7 @@ class Finding(NamedTuple):
     is_level: bool = False
 
 
-def witnessed_climb(objective: Objective, start: Summit, box: SearchBox, has_kinks: bool) -> Finding:
+def witnessed_climb(objective: Objective, start: Summit, box: SearchBox, has_kinks: bool) -> Ascent:
     """Climb, and climb again from any higher ground that the witness sees."""
     summit, has_turned_back = start, False
     for _ in range(_RESTARTS):
@@ -43,28 +43,28 @@ def witnessed_climb(objective: Objective, start: Summit, box: SearchBox, has_kin
             # A poor start can run into the box by a way that is not the ridge, so the ridge is sought once.
             inside = summit if has_turned_back else _step_back(objective, summit, escape, box, has_kinks)
             if not inside.height > summit.height:
-                return Finding(summit, escape)
+                return Ascent(summit, escape)
             summit, has_turned_back = inside, True
             continue
-        finding = _look_around(objective, summit, box, has_kinks)
-        if finding.summit is summit:
-            return finding
-        summit = finding.summit
-    return Finding(summit, summit.point - start.point)
+        ascent = _look_around(objective, summit, box, has_kinks)
+        if ascent.summit is summit:
+            return ascent
+        summit = ascent.summit
+    return Ascent(summit, summit.point - start.point)
 
 
-def _look_around(objective: Objective, summit: Summit, box: SearchBox, has_kinks: bool) -> Finding:
-    """The finding is at another summit when there is a higher one."""
+def _look_around(objective: Objective, summit: Summit, box: SearchBox, has_kinks: bool) -> Ascent:
+    """The ascent ends at another summit when there is a higher one."""
     steps = np.vstack([summit.frame.T, -summit.frame.T])
     if not len(steps):
-        return Finding(summit)
+        return Ascent(summit)
     probes = summit.point + steps
     falls = summit.height - objective(probes)
     higher = (falls < -_NOTICEABLE) & box.contains(probes)
     if higher.any():
-        return Finding(highest(objective, summit, probes[higher]))
+        return Ascent(highest(objective, summit, probes[higher]))
     if ((falls > _ROUND_FALL[0]) & (falls < _ROUND_FALL[1])).all():
-        return Finding(summit)
+        return Ascent(summit)
     size = len(summit.point)
     # A curved ridge runs along the longest axis, and a plateau along any that hardly falls.
     longest = int((summit.frame**2).sum(axis=0).argmax())
@@ -72,11 +72,11 @@ def _look_around(objective: Objective, summit: Summit, box: SearchBox, has_kinks
         sides = [_profile(objective, summit, axis, way, box, has_kinks) for way in (1, -1)]
         best = max(sides, key=lambda side: side.height)
         if best.height > summit.height + _NOTICEABLE and box.contains(best.point):
-            return Finding(best)
+            return Ascent(best)
         if best.height > summit.height - _NOTICEABLE:
             is_level = min(side.height for side in sides) > summit.height - _NOTICEABLE
-            return Finding(summit, best.point - summit.point, is_level)
-    return Finding(summit)
+            return Ascent(summit, best.point - summit.point, is_level)
+    return Ascent(summit)
 
 
 def _profile(objective: Objective, summit: Summit, axis: int, way: int, box: SearchBox, has_kinks: bool) -> Summit:
