@@ -84,6 +84,27 @@ def write_survey():
     write("survey.csv", income=np.round(incomes, -2).astype(int), weight=np.round(weights, 2))
 
 
+def write_requests():
+    """Web requests whose latency, retries and time in the queue all grow with the load."""
+    generator = np.random.default_rng(17)
+    rows = 1500
+    endpoint = generator.choice(3, rows, p=[0.55, 0.3, 0.15])
+    load = np.round(generator.beta(2, 3, rows), 2)
+    payload = np.round(generator.lognormal(2.5 + 0.6 * endpoint, 0.6), 1)
+    median_latency = (20 + 10 * endpoint + 0.2 * payload) / (1.05 - load)
+    has_queued = generator.random(rows) < load
+    write(
+        "requests.csv",
+        request_id=[f"R{1000 + row}" for row in range(rows)],
+        endpoint=np.array(["search", "cart", "checkout"])[endpoint],
+        load=load,
+        payload_kb=["" if generator.random() < 0.03 else size for size in payload],
+        retries=generator.poisson(0.1 + 2 * load**3),
+        latency_ms=np.round(generator.lognormal(np.log(median_latency), 0.15 + 0.4 * load), 1),
+        queue_ms=np.round(has_queued * generator.exponential(30 * load), 1),
+    )
+
+
 def main():
     generator = np.random.default_rng(2024)
     missed_cache = generator.random(1000) < 0.3
@@ -109,6 +130,7 @@ def main():
     write_bearings()
     write_lead()
     write_survey()
+    write_requests()
 
 
 if __name__ == "__main__":
