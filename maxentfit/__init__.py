@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from maxentfit.api.eval import eval
     from maxentfit.api.fit import fit, fit_columns, fit_groups
     from maxentfit.api.gof import gof
+    from maxentfit.api.joint import fit_joint
     from maxentfit.api.load import distribution, load
     from maxentfit.api.moments import moments
     from maxentfit.api.propagate import propagate
@@ -30,6 +31,9 @@ if TYPE_CHECKING:
     from maxentfit.core.document import Document
     from maxentfit.core.errors import InfeasibleError, InputError, MaxentError, NoMaximiserError, SolveError
     from maxentfit.core.parallel import Workers
+    from maxentfit.joint.conditional import ConditionalDensity
+    from maxentfit.joint.model import JointDensity
+    from maxentfit.joint.moments.solved import MomentDensity
     from maxentfit.studies.regress.metamodel import Metamodel
 
 # Each name is imported on first use, so that a command pays only for what it needs.
@@ -41,6 +45,7 @@ _HOMES = {
     "api.eval": ("eval",),
     "api.fit": ("fit", "fit_columns", "fit_groups"),
     "api.gof": ("gof",),
+    "api.joint": ("fit_joint",),
     "api.load": ("distribution", "load"),
     "api.moments": ("moments",),
     "api.propagate": ("propagate",),
@@ -55,17 +60,23 @@ _HOMES = {
     "core.document": ("Document",),
     "core.errors": ("InfeasibleError", "InputError", "MaxentError", "NoMaximiserError", "SolveError"),
     "core.parallel": ("Workers",),
+    "joint.conditional": ("ConditionalDensity",),
+    "joint.model": ("JointDensity",),
+    "joint.moments.solved": ("MomentDensity",),
     "studies.regress.metamodel": ("Metamodel",),
 }
 
 __all__ = [
     "Bundle",
+    "ConditionalDensity",
     "Density",
     "Document",
     "InfeasibleError",
     "InputError",
+    "JointDensity",
     "MaxentError",
     "Metamodel",
+    "MomentDensity",
     "NoMaximiserError",
     "SolveError",
     "Workers",
@@ -78,6 +89,7 @@ __all__ = [
     "fit",
     "fit_columns",
     "fit_groups",
+    "fit_joint",
     "gof",
     "load",
     "moments",

@@ -93,21 +93,31 @@ def main(arguments: list[str] | None = None) -> int:
             return 0
         return int(stop.code or 0)
     except Exception as error:
-        from maxentfit.cli.output import warn
-        from maxentfit.core.errors import MaxentError
+        return _report_error(error)
 
-        if isinstance(error, MaxentError):
-            warn(str(error), "Error")
-            return error.exit_code
-        if os.environ.get("MAXENTFIT_DEBUG"):
-            import traceback
 
-            traceback.print_exc()
-        warn(
-            f"a bug in maxentfit ({type(error).__name__}: {error}). Please report it; MAXENTFIT_DEBUG=1 shows where.",
-            "Error",
-        )
-        return BUG
+def _report_error(error: Exception) -> int:
+    """Say what went wrong, and return the exit code."""
+    from maxentfit.cli.failures import system_failure
+    from maxentfit.cli.output import warn
+    from maxentfit.core.errors import MaxentError
+
+    if isinstance(error, MaxentError):
+        warn(str(error), "Error")
+        return error.exit_code
+    cause = system_failure(error)
+    if cause is not None:
+        warn(cause, "Error")
+        return BAD_USAGE
+    if os.environ.get("MAXENTFIT_DEBUG"):
+        import traceback
+
+        traceback.print_exception(error)
+    warn(
+        f"a bug in maxentfit ({type(error).__name__}: {error}). Please report it; MAXENTFIT_DEBUG=1 shows where.",
+        "Error",
+    )
+    return BUG
 
 
 def run() -> None:

@@ -10,7 +10,7 @@ from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.density.extrapolation import is_extrapolated
 from maxentfit.core.density.model import Density
 from maxentfit.core.formatting import format_number
-from maxentfit.report.terminal.named import show_parameters, tail_text
+from maxentfit.report.terminal.named import show_parameters, tail_text, tail_verified_text
 from maxentfit.report.terminal.phrases import span
 from maxentfit.report.terminal.select import candidate_text, show_steps
 from maxentfit.report.terminal.sketch import show_sketch
@@ -29,7 +29,7 @@ def show_model(report: Report, model: Density, steps: bool = False) -> None:
     report.heading(_formula_text(model))
     report.facts(
         [
-            ("Family", family_text(model)),
+            ("Family", None if _is_named_fit(model) else family_text(model)),
             ("Tail", tail_text(model)),
             ("Support", _support_text(model)),
             ("Atoms", _atoms_text(model, digits=4)),
@@ -82,6 +82,11 @@ def _is_named_fit(model: Density) -> bool:
     return "tail" in model.extras or "spec" in (model.family or {})
 
 
+def _has_estimates(model: Density) -> bool:
+    """False for a family whose parameters were all fixed."""
+    return model.family is not None and bool(model.family.get("standard_errors"))
+
+
 def kind_text(model: Density) -> str:
     """A model in a few words, for one cell of a table."""
     parts = []
@@ -102,6 +107,8 @@ def _formula_text(model: Density) -> str:
         return "Point masses only"
     if "tail" in model.extras:
         return "The usual fit with a generalised Pareto tail; --json gives the whole formula"
+    if _is_named_fit(model):
+        return f"{family_text(model)}, {'fitted by maximum likelihood' if _has_estimates(model) else 'as given'}"
     size_of_terms = float(np.abs(model.lambdas * model.moments).sum()) + 1
     digits = _FORMULA_DIGITS + math.ceil(math.log10(size_of_terms))
     formula = model.formula(min(ALL_DIGITS, max(USUAL_DIGITS, digits)))
@@ -186,8 +193,10 @@ def _intervals_text(model: Density) -> str | None:
 def _verified_text(model: Density) -> str | None:
     if not model.weight:
         return None
+    if "tail" in model.extras:
+        return tail_verified_text(model)
     if _is_named_fit(model):
-        return "the estimates are at a maximum of the likelihood"
+        return "the estimates are at a maximum of the likelihood" if _has_estimates(model) else None
     return f"every expected value below is met to a relative error of {model.diagnostics['max_residual']:.0e}"
 
 
