@@ -1,1 +1,1 @@
-"""The data-quality gate."""
+"""The data-quality gate: its rules, its findings, and the rows that a finding blames."""

@@ -1,15 +1,27 @@
-"""What the user allows: the limits of each column, and the chance of a false alarm."""
+"""What the user decides: roles, limits and requirements of their own."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, get_args
+
+from maxentfit.core.expressions.tree import Expression
+
+Role = Literal[
+    "measurement", "category", "flag", "constant", "code", "id", "date", "date part", "text", "empty", "ignored"
+]
+ROLES: tuple[Role, ...] = get_args(Role)
 
 
 @dataclass(frozen=True)
 class Limits:
-    """The sizes of change that matter. `min`, `max` and `max_missing` are hard limits, with no allowance for noise."""
+    """The rules of one column.
+
+    The five sizes of change apply as they stand to a fitted model. A baseline learns its own, and uses only those that
+    are named in `given`. `min`, `max`, `max_missing`, `allowed` and `unique` make no allowance for noise.
+    """
 
     max_shift: float = 0.1
     max_out_of_range: float = 0.01
@@ -19,17 +31,42 @@ class Limits:
     min: float = -math.inf
     max: float = math.inf
     max_missing: float = 1.0
+    allowed: frozenset[str] | None = None
+    unique: bool = False
+    role: Role | None = None
+    tolerance: float = 1.0  # multiplies every limit that a baseline has learned
+    skip: frozenset[str] = frozenset()  # kinds of finding to leave out
+    warn: frozenset[str] = frozenset()  # kinds of finding that only warn
     ignore: bool = False
     optional: bool = False
+    given: frozenset[str] = frozenset()
+
+
+class Requirement(NamedTuple):
+    """A comparison that every row must meet, such as `total >= fare + tip`."""
+
+    text: str
+    expression: Expression
 
 
 @dataclass(frozen=True)
 class Rules:
-    """`alpha` bounds the chance of a false alarm over the whole table."""
+    """`alpha` bounds the chance that sampling noise alone raises an alarm anywhere in the table."""
 
     alpha: float = 0.02
     defaults: Limits = field(default_factory=Limits)
     columns: Mapping[str, Limits] = field(default_factory=dict)
+    min_rows: int | None = None
+    max_rows: int | None = None
+    max_duplicates: float | None = None
+    require: Sequence[Requirement] = ()
+    notes: Sequence[str] = ()
+
+    @property
+    def named_columns(self) -> list[str]:
+        """The columns that a rule needs read, whether or not the baseline has them."""
+        named = [name for name, limits in self.columns.items() if not limits.ignore]
+        return named + [name for rule in self.require for name in sorted(rule.expression.names())]
 
     def limits(self, name: str) -> Limits:
         return self.columns.get(name, self.defaults)

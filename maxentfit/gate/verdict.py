@@ -1,47 +1,197 @@
-"""What a check concludes, for each column and for the table."""
+"""What a check concludes: its findings, and from them the outcome of each column and of the table."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple, get_args
 
 from maxentfit.core.document import Document
+from maxentfit.gate.blame import Blame
+from maxentfit.gate.pictures import ColumnPicture, Track
+from maxentfit.gate.rules import Rules
+
+Level = Literal["fail", "warn"]
+LEVELS: tuple[Level, ...] = get_args(Level)
+# Within a level, reports list findings in this order: what is surely broken comes before what has merely moved.
+Kind = Literal[
+    "schema",
+    "type",
+    "rows",
+    "duplicates",
+    "swap",
+    "rule",
+    "units",
+    "sentinel",
+    "range",
+    "sign",
+    "missing",
+    "id",
+    "date",
+    "category",
+    "order",
+    "relation",
+    "atom",
+    "precision",
+    "text",
+    "rate",
+    "shift",
+    "tail",
+]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+
+
+class Place(NamedTuple):
+    file: str
+    line: int
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`columns` is empty for the table as a whole. `places` holds the first few of the rows that `blame` selects."""
+
+    level: Level
+    kind: Kind
+    columns: tuple[str, ...]
+    message: str
+    blame: Blame | None = None
+    within: str | None = None  # the group or past batch that the blame is confined to
+    places: tuple[Place, ...] = ()
+
+    @property
+    def fails(self) -> bool:
+        return self.level == "fail"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "level": self.level,
+            "kind": self.kind,
+            "columns": list(self.columns),
+            "message": self.message,
+            "rows": [place.line for place in self.places],
+            "files": [place.file for place in self.places],
+        }
 
 
 @dataclass(frozen=True)
 class ColumnOutcome:
-    """`skipped` says why a column was not tested. `measures` holds the figures behind the reasons, by JSON key."""
+    """`skipped` says why a column was not checked in full. `measures` holds its figures, by JSON key."""
 
-    reasons: Sequence[str] = ()
+    role: str | None = None
     skipped: str | None = None
     measures: Mapping[str, float] = field(default_factory=dict)
-
-    @property
-    def passed(self) -> bool:
-        return not self.reasons
-
-    def to_dict(self) -> dict[str, Any]:
-        entry: dict[str, Any] = {"passed": self.passed, "reasons": list(self.reasons)}
-        if self.skipped is not None:
-            entry["skipped"] = self.skipped
-        return {**entry, **self.measures}
 
 
 @dataclass(frozen=True)
 class Verdict:
-    columns: Mapping[str, ColumnOutcome]
-    alpha: float
-    notes: Sequence[str] = ()
+    """The result for one batch. `strangers` are the batch's columns or groups that the baseline does not have."""
 
-    @property
-    def failed_columns(self) -> list[str]:
-        return [name for name, outcome in self.columns.items() if not outcome.passed]
+    columns: Mapping[str, ColumnOutcome]
+    findings: Sequence[Finding]
+    alpha: float
+    rows: float = 0
+    strangers: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    files: Sequence[str] = ()
+    pictures: Mapping[str, ColumnPicture] = field(default_factory=dict)
+    row_counts: Track | None = None
 
     @property
     def passed(self) -> bool:
-        return not self.failed_columns
+        return not any(finding.fails for finding in self.findings)
+
+    @property
+    def unchecked(self) -> dict[str, str]:
+        """Why each of these columns was not checked, or not in full."""
+        reasons = {name: column.skipped for name, column in self.columns.items() if column.skipped is not None}
+        return {**reasons, **dict.fromkeys(self.strangers, "not in the baseline")}
+
+    def about(self, name: str) -> list[Finding]:
+        return [finding for finding in self.findings if name in finding.columns]
+
+    def level_of(self, name: str) -> Level | None:
+        return worst_level(self.about(name))
+
+    def strictly(self) -> Verdict:
+        """The same verdict, with every warning made a failure."""
+        return replace(self, findings=[replace(finding, level="fail") for finding in self.findings])
 
     def to_dict(self) -> Document:
-        columns = {name: outcome.to_dict() for name, outcome in self.columns.items()}
-        return Document(passed=self.passed, columns=columns, alpha=self.alpha, notes=list(self.notes))
+        return Document(
+            passed=self.passed,
+            columns={name: self._column_entry(name) for name in self.columns},
+            alpha=self.alpha,
+            notes=list(self.notes),
+            rows=self.rows,
+            unchecked=list(self.unchecked),
+            findings=[finding.to_dict() for finding in self.findings],
+        )
+
+    def _column_entry(self, name: str) -> dict[str, Any]:
+        column = self.columns[name]
+        reasons = [finding.message for finding in self.about(name) if finding.fails]
+        entry: dict[str, Any] = {"passed": not reasons, "reasons": reasons}
+        if column.role is not None:
+            entry["role"] = column.role
+        if column.skipped is not None:
+            entry["skipped"] = column.skipped
+        return {**entry, **column.measures}
+
+
+@dataclass(frozen=True)
+class FileVerdicts:
+    """The results of files that were each checked on their own."""
+
+    by_file: Mapping[str, Verdict]
+
+    @property
+    def passed(self) -> bool:
+        return all(verdict.passed for verdict in self.by_file.values())
+
+    @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(note for verdict in self.by_file.values() for note in verdict.notes))
+
+    def to_dict(self) -> Document:
+        """The keys of one verdict, over all the files, and each file's own verdict under `files`."""
+        documents = {file: verdict.to_dict() for file, verdict in self.by_file.items()}
+        columns: dict[str, dict[str, Any]] = {}
+        findings = []
+        for file, document in documents.items():
+            findings += [{**finding, "file": file} for finding in document["findings"]]
+            for name, entry in document["columns"].items():
+                merged = columns.setdefault(name, {"passed": True, "reasons": []})
+                merged["passed"] = merged["passed"] and entry["passed"]
+                merged["reasons"] += [f"{file}: {reason}" for reason in entry["reasons"]]
+        verdicts = list(self.by_file.values())
+        return Document(
+            passed=self.passed,
+            columns=columns,
+            alpha=verdicts[0].alpha,
+            notes=self.notes,
+            rows=sum(verdict.rows for verdict in verdicts),
+            unchecked=list(dict.fromkeys(name for verdict in verdicts for name in verdict.unchecked)),
+            findings=sorted(findings, key=lambda finding: finding["level"] != "fail"),
+            files=documents,
+        )
+
+
+def worst_level(findings: Iterable[Finding]) -> Level | None:
+    return min((finding.level for finding in findings), key=LEVELS.index, default=None)
+
+
+def worst_first(findings: Iterable[Finding]) -> list[Finding]:
+    return sorted(findings, key=lambda finding: (not finding.fails, KINDS.index(finding.kind)))
+
+
+def as_ruled(findings: Iterable[Finding], rules: Rules) -> list[Finding]:
+    """Leave out the kinds that the rules skip, and lower those that they let only warn."""
+    kept = []
+    for finding in findings:
+        limits = [rules.limits(name) for name in finding.columns] or [rules.defaults]
+        if any(finding.kind in entry.skip for entry in limits):
+            continue
+        if any(finding.kind in entry.warn for entry in limits):
+            finding = replace(finding, level="warn")
+        kept.append(finding)
+    return kept

@@ -2,23 +2,60 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from maxentfit.cli import options
+from maxentfit.cli import check_outputs, options
 from maxentfit.cli.output import Output
+from maxentfit.core.errors import InputError
 
 if TYPE_CHECKING:
+    from maxentfit.api.check import Gate
     from maxentfit.core.parallel import Workers
-    from maxentfit.io.tables.samples import Request
+    from maxentfit.gate.verdict import FileVerdicts, Verdict
+    from maxentfit.io.batches import TableSource
+    from maxentfit.io.tables.request import Request
+
+_OUTPUT_FLAGS = ("--junit", "--report", "--bad-rows")
+
+
+class CheckCommand(click.Command):
+    """Removes old reports before anything can fail, a misspelt flag included, and again if the run fails part way."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if not ctx.resilient_parsing and not {"-h", "--help"} & set(args):
+            ctx.meta["check_files"] = _outputs_and_others(args)
+            check_outputs.remove_stale(*ctx.meta["check_files"])
+        return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BaseException:
+            check_outputs.remove_stale(*ctx.meta.get("check_files", ((), ())))
+            raise
+
+
+def _outputs_and_others(args: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The values of the output flags, and every other word, which may name an input."""
+    words = [word for arg in args for word in (arg.split("=", 1) if arg.startswith("--") else [arg])]
+    outputs, others = [], []
+    for before, word in zip(["", *words], words):
+        if before in _OUTPUT_FLAGS:
+            outputs.append(word)
+        else:
+            others.append(word)
+    return outputs, others
 
 
 @click.command(
     "check",
+    cls=CheckCommand,
     epilog=options.example(
-        "maxentfit fit sample_data/orders.csv --all-columns -o baseline.json",
-        "maxentfit check sample_data/orders_next.csv --baseline baseline.json",
+        "maxentfit baseline sample_data/sales_history.csv --batch-by sold_at:day -o baseline.json",
+        "maxentfit check sample_data/sales_today.csv --baseline baseline.json --report report.html",
     ),
 )
 @click.argument("data", nargs=-1, required=True, type=options.FILE)
@@ -26,11 +63,22 @@ if TYPE_CHECKING:
     "--baseline",
     required=True,
     type=options.FILE,
-    metavar="BUNDLE|MODEL",
+    metavar="BASELINE|BUNDLE|MODEL",
     help="What the data should look like.",
 )
-@click.option("--rules", type=options.FILE, metavar="YAML", help="Limits, for all columns or for each.")
+@click.option("--rules", type=options.FILE, metavar="YAML", help="Roles, limits and requirements of your own.")
+@click.option("--each", is_flag=True, help="Check each file on its own. By default the files are one batch.")
+@click.option("--strict", is_flag=True, help="Fail on warnings too.")
 @click.option("--junit", type=options.FILE, metavar="FILE", help="Also write the result as JUnit XML.")
+@click.option(
+    "--report",
+    "reports",
+    multiple=True,
+    type=options.FILE,
+    metavar="FILE.html|FILE.md",
+    help="Also write a self-contained page, or Markdown. Repeatable.",
+)
+@click.option("--bad-rows", type=options.FILE, metavar="FILE", help="Write the rows that failures blame, as CSV.")
 @options.data_options("weights", "resolution")
 @options.worker_options
 @options.output_options("each column's new data against its baseline")
@@ -38,31 +86,81 @@ def command(
     data: tuple[str, ...],
     baseline: str,
     rules: str | None,
+    each: bool,
+    strict: bool,
     junit: str | None,
+    reports: tuple[str, ...],
+    bad_rows: str | None,
     request: Request,
     workers: Workers,
     out: Output,
 ) -> int:
-    """Test DATA against a baseline, and exit 1 on a change that is both large and beyond sampling noise.
+    """Test DATA against a baseline. Broken data fails, with exit 1; data that has only drifted warns.
 
-    It looks for a shifted distribution, values out of range, more missing values, changed point masses and
-    absent columns.
+    A baseline from `maxentfit baseline` covers the whole table: its columns, rows, duplicates, missing values,
+    categories, ids, dates, text, measurements and their relations. A bundle or a model covers its own columns.
     """
-    from maxentfit.api.check import baseline_request, check_against, models_by_name
+    from maxentfit.api.check import CheckOptions, load_any_baseline, make_gate, run_gate
     from maxentfit.core.document import write_atomically
-    from maxentfit.io.models import as_baseline
+    from maxentfit.io.batches import open_sources
+    from maxentfit.report.terminal.check import show_check
 
-    known = as_baseline(baseline)
-    samples, _ = options.read_samples(data, baseline_request(known, request), workers)
-    verdict = check_against(samples, known, rules)
-    if out.plot:
-        from maxentfit.report.plots.densities import plot_many
-
-        titles = {name: f"{name}: {'pass' if column.passed else 'FAIL'}" for name, column in verdict.columns.items()}
-        plot_many(out.plot, models_by_name(known, samples), samples, titles)
+    outputs = [path for path in (junit, *reports, bad_rows) if path is not None]
+    _require_usable(outputs, [*data, baseline, *filter(None, [rules])], out, each)
+    pages = [path for path in reports if check_outputs.is_html(path)]
+    chosen = CheckOptions(
+        rules=rules,
+        each=each,
+        strict=strict,
+        column=request.column,
+        weights=request.weights,
+        resolution=request.resolution,
+        dialect=request.dialect,
+        pictured=bool(pages or out.plot),
+    )
+    known = load_any_baseline(baseline)
+    with open_sources(data, request.dialect) as sources:
+        gate = make_gate(known, sources, chosen)
+        result = run_gate(gate, sources, chosen, workers)
+        if out.plot:
+            _plot(out.plot, result, gate, sources.tables, workers)
+        if bad_rows:
+            write_atomically(bad_rows, check_outputs.bad_rows_bytes(result, gate, sources.tables))
     if junit:
         from maxentfit.report.junit import junit_xml
 
-        write_atomically(junit, junit_xml(verdict))
-    out.emit(verdict, "check.show_check", verdict.notes)
-    return 0 if verdict.passed else 1
+        write_atomically(junit, junit_xml(result))
+    for path in reports:
+        write_atomically(path, check_outputs.report_bytes(path, result))
+    if "-" in outputs:
+        out.emit_text(result, lambda: "", result.notes)
+    else:
+        out.emit_report(result, show_check, result.notes)
+    return 0 if result.passed else 1
+
+
+def _require_usable(outputs: Sequence[str], inputs: Sequence[str], out: Output, each: bool) -> None:
+    if list(inputs).count("-") > 1:
+        raise InputError("stdin can be read only once. Give - once.")
+    if list(outputs).count("-") > (0 if out.prints_json else 1):
+        raise InputError("only one result can go to stdout. Give the others a file name.")
+    if each and out.plot:
+        raise InputError("--plot draws one batch, so it does not go with --each. Use --report FILE.html.")
+    check_outputs.require_apart([*outputs, *filter(None, [out.path])], inputs)
+
+
+def _plot(
+    path: str, result: Verdict | FileVerdicts, gate: Gate, tables: Sequence[TableSource], workers: Workers
+) -> None:
+    from maxentfit.api.check import read_together
+    from maxentfit.api.check_models import ModelGate
+    from maxentfit.gate.verdict import Verdict
+    from maxentfit.report.plots.check import plot_check
+    from maxentfit.report.plots.densities import plot_many
+
+    assert isinstance(result, Verdict)
+    if not isinstance(gate, ModelGate):
+        plot_check(path, result)
+        return
+    titles = {name: f"{name}: {'FAIL' if result.level_of(name) == 'fail' else 'pass'}" for name in result.columns}
+    plot_many(path, gate.models, gate.samples_of(read_together(gate, tables, workers)), titles)

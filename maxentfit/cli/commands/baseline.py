@@ -1,0 +1,60 @@
+"""baseline: learn a table, and how much its batches vary."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import click
+
+from maxentfit.cli import options
+from maxentfit.cli.output import Output
+
+if TYPE_CHECKING:
+    from maxentfit.core.parallel import Workers
+    from maxentfit.io.tables.table import Dialect
+
+
+@click.command(
+    "baseline",
+    epilog=options.example("maxentfit baseline sample_data/sales_history.csv --batch-by sold_at:day -o baseline.json"),
+)
+@click.argument("data", nargs=-1, required=True, type=options.FILE)
+@click.option(
+    "--batch-by",
+    metavar="COL[:PERIOD]",
+    help="Cut the rows into batches by this column's values, or by the hour, day, week, month, quarter or year.",
+)
+@click.option("--batch-per-file", is_flag=True, help="Each file is a batch. This is the default for a folder.")
+@click.option("--ignore", multiple=True, metavar="COL", help="Leave this column out. Repeatable.")
+@click.option("--update", type=options.FILE, metavar="BASELINE", help="Add DATA to this baseline. Save it with -o.")
+@click.option("--rules", type=options.FILE, metavar="YAML", help="Roles for columns, in place of the learned ones.")
+@options.dialect_options
+@options.worker_options
+@options.output_options()
+def command(
+    data: tuple[str, ...],
+    batch_by: str | None,
+    batch_per_file: bool,
+    ignore: tuple[str, ...],
+    update: str | None,
+    rules: str | None,
+    dialect: Dialect,
+    workers: Workers,
+    out: Output,
+) -> None:
+    """Learn each column's role from past DATA, and how much everything varies from batch to batch.
+
+    DATA is one or more files, or a folder. The report gives the roles, and how often `check` would have failed on
+    this history. The baseline holds no ids and no free text.
+    """
+    from maxentfit.api.baseline import BaselineOptions, learn_baseline
+    from maxentfit.report.terminal.baseline import show_baseline
+
+    chosen = BaselineOptions(
+        batch_by=batch_by, batch_per_file=batch_per_file, ignore=ignore, update=update, rules=rules, dialect=dialect
+    )
+    baseline = learn_baseline(data, chosen, workers)
+    notes = list(baseline.notes)
+    if out.path is None and not out.as_json:
+        notes.append(f"The baseline was not saved. Add -o {update or 'baseline.json'} to keep it.")
+    out.emit_report(baseline, show_baseline, notes)

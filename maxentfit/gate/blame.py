@@ -1,0 +1,197 @@
+"""The rows that a finding blames, as tests that can be run over the data again."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.expressions.evaluate import evaluate
+from maxentfit.core.expressions.tree import Expression
+from maxentfit.core.samples.blocks import Block, ColumnCells
+from maxentfit.gate.traits import BITS, cell_forms
+from maxentfit.gate.values import MISSING_KEY, DateUnit, block_keys, cell_keys, days_of
+
+Selector = Callable[[Block], Array]
+# Sums of prices differ from their total in the last bits, which is no violation of `total == a + b`.
+_ROUNDING = 1e-9
+
+
+class Blame(ABC):
+    @abstractmethod
+    def selector(self) -> Selector:
+        """A function that is given each block in turn, and says which of its rows are to blame."""
+
+
+@dataclass(frozen=True)
+class CellBlame(Blame):
+    """A blame that looks at one column, one cell at a time."""
+
+    column: str
+
+    def selector(self) -> Selector:
+        return lambda block: self.select(block.columns[self.column])
+
+    @abstractmethod
+    def select(self, cells: ColumnCells) -> Array: ...
+
+
+@dataclass(frozen=True)
+class EmptyCells(CellBlame):
+    def select(self, cells: ColumnCells) -> Array:
+        return cells.missing
+
+
+@dataclass(frozen=True)
+class WrongType(CellBlame):
+    """Filled cells that are no number, or no date where a unit is given."""
+
+    unit: DateUnit | None = None
+
+    def select(self, cells: ColumnCells) -> Array:
+        return ~cells.missing & np.isnan(_values(cells, self.unit))
+
+
+@dataclass(frozen=True)
+class Outside(CellBlame):
+    least: float = -math.inf
+    most: float = math.inf
+    unit: DateUnit | None = None
+
+    def select(self, cells: ColumnCells) -> Array:
+        values = _values(cells, self.unit)
+        return (values < self.least) | (values > self.most)
+
+
+@dataclass(frozen=True)
+class EqualTo(CellBlame):
+    value: float
+
+    def select(self, cells: ColumnCells) -> Array:
+        return cells.numbers == self.value
+
+
+@dataclass(frozen=True)
+class Fractions(CellBlame):
+    def select(self, cells: ColumnCells) -> Array:
+        return cells.numbers % 1 > 0
+
+
+@dataclass(frozen=True)
+class LabelledAs(CellBlame):
+    """Filled cells that hold one of the labels; or, with `among` false, none of them."""
+
+    labels: frozenset[str]
+    among: bool = True
+
+    def select(self, cells: ColumnCells) -> Array:
+        codes, names = cells.labels
+        listed = np.array([*(name in self.labels for name in names), False])[codes]
+        # A number is the same label however it is written.
+        listed |= np.isin(cells.numbers, self._numbers())
+        return ~cells.missing & (listed == self.among)
+
+    def _numbers(self) -> list[float]:
+        return [number for number in map(label_number, self.labels) if number is not None]
+
+
+@dataclass(frozen=True)
+class WithTrait(CellBlame):
+    trait: str
+    present: bool = True
+
+    def select(self, cells: ColumnCells) -> Array:
+        bits, _ = cell_forms(cells)
+        return ~cells.missing & ((bits & BITS[self.trait] > 0) == self.present)
+
+
+@dataclass(frozen=True)
+class LengthOutside(CellBlame):
+    shortest: float = 0
+    longest: float = math.inf
+
+    def select(self, cells: ColumnCells) -> Array:
+        _, lengths = cell_forms(cells)
+        return ~cells.missing & ((lengths < self.shortest) | (lengths > self.longest))
+
+
+@dataclass(frozen=True)
+class OutOfOrder(Blame):
+    """Rows where `first` is above `second`."""
+
+    first: str
+    second: str
+    unit: DateUnit | None = None
+
+    def selector(self) -> Selector:
+        def select(block: Block) -> Array:
+            return _values(block.columns[self.first], self.unit) > _values(block.columns[self.second], self.unit)
+
+        return select
+
+
+@dataclass(frozen=True)
+class Violations(Blame):
+    """Rows where a comparison is false. Dates count as days, and a row that lacks one of the values is not judged."""
+
+    comparison: Expression
+
+    def selector(self) -> Selector:
+        return self._select
+
+    @quiet
+    def _select(self, block: Block) -> Array:
+        variables = {name: _numbers_or_days(block.columns[name]) for name in self.comparison.names()}
+        complete = np.all([~np.isnan(values) for values in variables.values()], axis=0)
+        holds = evaluate(self.comparison, variables) == 1
+        if self.comparison.op in ("==", "<=", ">="):
+            left, right = (evaluate(side, variables) for side in self.comparison.args)
+            holds |= np.isclose(left, right, rtol=_ROUNDING, atol=0)
+        return complete & ~holds
+
+
+@dataclass(frozen=True, eq=False)
+class Repeats(Blame):
+    """Every copy but the first, of the rows or values whose keys are known to repeat. `keys` is sorted."""
+
+    columns: tuple[str, ...]
+    keys: Array
+    whole_rows: bool
+
+    def selector(self) -> Selector:
+        seen = np.zeros(len(self.keys), dtype=bool)
+
+        def select(block: Block) -> Array:
+            keys = block_keys(block, self.columns) if self.whole_rows else cell_keys(block.columns[self.columns[0]])
+            places = np.minimum(self.keys.searchsorted(keys), len(self.keys) - 1)
+            rows = np.flatnonzero((self.keys[places] == keys) & (keys != MISSING_KEY))
+            distinct, first = np.unique(places[rows], return_index=True)
+            blamed = np.zeros(len(block), dtype=bool)
+            blamed[rows] = True
+            blamed[rows[first[~seen[distinct]]]] = False
+            seen[distinct] = True
+            return blamed
+
+        return select
+
+
+def label_number(label: str) -> float | None:
+    try:
+        number = float(label)
+    except ValueError:
+        return None
+    return number if math.isfinite(number) else None
+
+
+def _values(cells: ColumnCells, unit: DateUnit | None) -> Array:
+    return cells.numbers if unit is None else days_of(cells, unit)
+
+
+def _numbers_or_days(cells: ColumnCells) -> Array:
+    if not len(cells.strays):
+        return cells.numbers
+    return np.where(np.isnan(cells.numbers), days_of(cells), cells.numbers)

@@ -1,0 +1,1 @@
+"""Hold a batch against the history, and say what moved."""

@@ -1,0 +1,244 @@
+"""How far a figure may lie from its history: the band that past batches have kept to, with their trend and cycles."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from maxentfit.core.arrays import Array
+from maxentfit.gate.values import DAYS_A_YEAR
+
+# A freak lies this many times as far out as the next batch. The second term is for the wider gaps among few batches.
+_FREAK_GAP = 2.5
+_FREAK_GAP_FEW = 10
+# At most one batch in this many is a freak, so that a weekly peak never is.
+_BATCHES_A_FREAK = 8
+# A short history has seldom seen its own extremes. Variation beyond noise grows by this, over the batches less one.
+_SHORT_HISTORY = 3
+# The largest of a few departures is about this many standard errors when there is only noise.
+_NOISE_REACH = 1.5
+# A trend or a cycle is believed if it cuts the typical error, with each batch left out in turn, to this share.
+_WORTHWHILE = 0.75
+_FEWEST_FOR_TREND = 5
+# A figure wanders if its departures, or the rows within a batch, are correlated at least this much with the next.
+_WANDERING = 0.4
+# Past the history a wandering figure gets more room, up to this many times as much.
+_MOST_GROWTH = 2.0
+_FURTHEST_AHEAD = 3  # in lengths of the history
+_FULL_LEVERAGE = 0.99
+
+
+class UsualBand(NamedTuple):
+    """A figure is expected from `low` to `high`, and past batches have strayed from that by `margin`."""
+
+    low: float
+    high: float
+    margin: float
+    usual: float
+    # Values seen on other days of the week, or a cycle earlier, which may be a holiday or a yearly peak.
+    familiar: tuple[float, float] | None = None
+
+    def nearest(self, value: float) -> float:
+        return min(max(value, self.low), self.high)
+
+    def is_familiar(self, value: float) -> bool:
+        return self.familiar is not None and self.familiar[0] <= value <= self.familiar[1]
+
+
+class _Pattern(NamedTuple):
+    """A linear model of a figure over time. `columns` has a row for each past batch, and last for the new one."""
+
+    columns: Array
+    trend: bool = False
+    weekly: bool = False
+    yearly: bool = False
+
+
+class _PatternFit(NamedTuple):
+    pattern: _Pattern
+    coefficients: Array
+    errors: Array  # of each batch that is no freak, when it is left out
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """When the past batches came, and the new one: in days if `dated`, or else simply counted."""
+
+    times: Array
+    now: float
+    dated: bool
+
+    @cached_property
+    def step(self) -> float:
+        """The usual time between batches. The latest ones tell, since the earlier ones may have been thinned."""
+        steps = np.diff(np.sort(self.times))[-20:]
+        return float(np.median(steps)) if len(steps) and np.median(steps) > 0 else 1.0
+
+    @cached_property
+    def length(self) -> float:
+        return float(np.ptp(self.times)) + self.step
+
+    @cached_property
+    def ahead(self) -> float:
+        """How far the new batch lies outside the history, in lengths of the history."""
+        gap = max(self.now - self.times.max(), self.times.min() - self.now, 0)
+        return min(float(gap) / self.length, _FURTHEST_AHEAD)
+
+    @property
+    def is_daily(self) -> bool:
+        return self.dated and 0.5 < self.step < 1.5
+
+    @cached_property
+    def patterns(self) -> list[_Pattern]:
+        """From the simplest."""
+        times = np.append(self.times, self.now)
+        elapsed = np.clip((times - self.times.mean()) / self.length, -_FURTHEST_AHEAD, _FURTHEST_AHEAD)
+        ones = np.ones_like(times)
+        patterns = [_Pattern(np.column_stack([ones, elapsed]), trend=True)]
+        weekdays = np.floor(times) % 7
+        if self.is_daily and weekdays[-1] in weekdays[:-1]:
+            days = weekdays[:, None] == np.unique(weekdays)
+            patterns.append(_Pattern(days.astype(float), weekly=True))
+            patterns.append(_Pattern(np.column_stack([days, elapsed]), trend=True, weekly=True))
+        if self.dated and self.length > 0.9 * DAYS_A_YEAR and self.step < DAYS_A_YEAR / 3:
+            angles = 2 * np.pi * times / DAYS_A_YEAR
+            waves = [ones, np.sin(angles), np.cos(angles)]
+            patterns.append(_Pattern(np.column_stack(waves), yearly=True))
+            patterns.append(_Pattern(np.column_stack([*waves, elapsed]), trend=True, yearly=True))
+        return patterns
+
+    @cached_property
+    def same_phase(self) -> Array:
+        """Which past batches came whole weeks or whole years before the new one."""
+        gaps = np.abs(self.now - self.times)
+        if not self.dated or self.step > DAYS_A_YEAR / 3:
+            return np.zeros(len(gaps), dtype=bool)
+        period = 7 if self.is_daily and self.length < 2 * 7 else DAYS_A_YEAR
+        return (gaps > period / 2) & (np.abs(gaps - period * np.rint(gaps / period)) <= 0.6 * self.step)
+
+    @cached_property
+    def _inverses(self) -> dict[tuple[int, bytes], Array]:
+        return {}
+
+    def fit(self, pattern: _Pattern, values: Array, used: Array) -> _PatternFit | None:
+        """Least squares. The pseudo-inverse is kept, since hundreds of figures share it."""
+        columns = pattern.columns[:-1][used]
+        if len(columns) < max(_FEWEST_FOR_TREND, 2 * columns.shape[1] - 1):
+            return None
+        key = (id(pattern), used.tobytes())
+        if key not in self._inverses:
+            self._inverses[key] = np.linalg.pinv(columns)
+        inverse = self._inverses[key]
+        leverage = np.einsum("ij,ji->i", columns, inverse)
+        coefficients = inverse @ values[used]
+        # A batch that alone fixes a coefficient, such as the only Sunday, cannot be left out.
+        free = leverage < _FULL_LEVERAGE
+        errors = np.where(free, values[used] - columns @ coefficients, 0) / np.where(free, 1 - leverage, 1)
+        return _PatternFit(pattern, coefficients, errors)
+
+
+def count_freaks(sizes: Array, least: float = 0) -> int:
+    """How many of these departures, which are sorted from the largest, stand far apart from all the rest."""
+    count = len(sizes)
+    if count < 3:
+        return 0
+    gap = _FREAK_GAP + _FREAK_GAP_FEW / (count - 1)
+    for freaks in range(max(1, count // _BATCHES_A_FREAK), 0, -1):
+        if sizes[freaks - 1] > max(gap * sizes[freaks], least):
+            return freaks
+    return 0
+
+
+def without_freaks(departures: Array, least: float = 0) -> Array:
+    """Which departures to keep. One no larger than `least` is never a freak."""
+    sizes = np.abs(departures)
+    order = np.argsort(-sizes, kind="stable")
+    kept = np.ones(len(sizes), dtype=bool)
+    kept[order[: count_freaks(sizes[order], least)]] = False
+    return kept
+
+
+def median(values: Array) -> float:
+    """NumPy's takes many times as long on a short array, and a check takes hundreds."""
+    ordered = np.sort(values[~np.isnan(values)])
+    if not len(ordered):
+        return math.nan
+    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+
+
+def band_of(values: Array, timeline: Timeline, noise: float, floor: float, persistence: float = 0) -> UsualBand:
+    """`values` has NaN for the batches that lack the figure, but not for all. `noise` is its standard error in one."""
+    known = ~np.isnan(values)
+    usual = median(values)
+    kept = known.copy()
+    kept[known] = without_freaks(values[known] - usual, floor)
+    count = int(kept.sum())
+    errors = (values[kept] - usual) * count / max(count - 1, 1)
+    band = UsualBand(usual, usual, 0, usual)
+    fit = _best_fit(values, known, timeline, errors, floor)
+    if fit is not None:
+        band, errors = _expected_by(fit, values[kept]), fit.errors
+    reach = float(np.abs(errors).max())
+    beyond_noise = math.sqrt(max(reach**2 - (_NOISE_REACH * noise) ** 2, 0))
+    widening = _SHORT_HISTORY / max(count - 1, 1)
+    if _wanders(fit, errors, persistence):
+        widening += min(math.sqrt(1 + 2 * timeline.ahead), _MOST_GROWTH) - 1
+    band = band._replace(margin=reach + widening * beyond_noise)
+    peaks = values[known & ~kept & timeline.same_phase]
+    if len(peaks):
+        seen = np.append(usual + 1.5 * (peaks - usual), band.familiar or usual)
+        band = band._replace(familiar=(float(seen.min()), float(seen.max())))
+    return band
+
+
+def _best_fit(values: Array, known: Array, timeline: Timeline, errors: Array, floor: float) -> _PatternFit | None:
+    if np.ptp(errors) < floor / 4:
+        return None  # no pattern in so little could matter
+    best, best_error = None, float(np.abs(errors).mean())
+    for pattern in timeline.patterns:
+        fit = timeline.fit(pattern, values, known)
+        if fit is not None:
+            fit = _refit_without_freaks(fit, values, known, timeline, floor)
+        if fit is not None and np.abs(fit.errors).mean() < _WORTHWHILE * best_error:
+            best, best_error = fit, float(np.abs(fit.errors).mean())
+    return best
+
+
+def _refit_without_freaks(
+    fit: _PatternFit, values: Array, known: Array, timeline: Timeline, floor: float
+) -> _PatternFit | None:
+    """A freak drags the fit towards itself, so the worst batch is judged by a fit that has not seen it."""
+    rest = known.copy()
+    rest[np.flatnonzero(known)[np.abs(fit.errors).argmax()]] = False
+    refit = timeline.fit(fit.pattern, values, rest)
+    if refit is None:
+        return fit
+    kept = known.copy()
+    kept[known] = without_freaks((values - fit.pattern.columns[:-1] @ refit.coefficients)[known], floor)
+    return fit if kept.sum() == known.sum() else timeline.fit(fit.pattern, values, kept)
+
+
+def _expected_by(fit: _PatternFit, seen: Array) -> UsualBand:
+    """A trend may go on, stop or turn back, so the band runs from where it began to where it would lead."""
+    new = fit.pattern.columns[-1]
+    expected = [float(new @ fit.coefficients)]
+    usual = expected[0]
+    if fit.pattern.trend:
+        elapsed = fit.pattern.columns[:-1, -1]
+        slope = fit.coefficients[-1]
+        usual = float(expected[0] + slope * (np.clip(new[-1], elapsed.min(), elapsed.max()) - new[-1]))
+        expected += [float(expected[0] + slope * (time - new[-1])) for time in (elapsed.min(), elapsed.max())]
+    familiar = (float(seen.min()), float(seen.max())) if fit.pattern.weekly else None
+    return UsualBand(min(expected), max(expected), 0, usual, familiar)
+
+
+def _wanders(fit: _PatternFit | None, errors: Array, persistence: float) -> bool:
+    if fit is not None and fit.pattern.trend:
+        return True
+    if fit is not None and fit.pattern.yearly:
+        return False
+    return persistence > 2 * _WANDERING or bool(errors[1:] @ errors[:-1] > _WANDERING * (errors @ errors))

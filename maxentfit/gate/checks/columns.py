@@ -1,0 +1,103 @@
+"""Which checks each role gets, and which finding speaks for a column when several describe one fault."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+
+from maxentfit.gate.checks import atoms, dates, distribution, extremes, forms, labels, presence
+from maxentfit.gate.checks.case import ColumnCase
+from maxentfit.gate.history.measuring import FEWEST_VALUES
+from maxentfit.gate.history.specs import LABELLED_ROLES
+from maxentfit.gate.verdict import Finding
+from maxentfit.gate.wording import counted
+
+Check = Callable[[ColumnCase], Iterable[Finding]]
+
+
+def check_column(case: ColumnCase, expects_progress: bool) -> list[Finding]:
+    """`expects_progress` is false for a batch that is known to be an old one."""
+    findings = _ruled(case, presence.check_type, presence.check_missing)
+    if case.spec.role == "empty" and case.filled:
+        return [
+            case.finding("warn", "missing", f"the column has always been empty, and now has {counted(case.filled)}")
+        ]
+    if case.profile.presence.strays >= case.filled / 2:
+        return findings
+    role = case.spec.role
+    if role == "measurement":
+        return findings + _check_measurement(case)
+    if role in LABELLED_ROLES:
+        return findings + _first_failure(case, labels.check_labels, labels.check_spelling)
+    if role == "id":
+        checks = (presence.check_variety, forms.check_form, forms.check_uniqueness, labels.check_spelling)
+        return findings + _first_failure(case, *checks)
+    if role == "code":
+        return findings + _first_failure(case, presence.check_variety, forms.check_form, labels.check_spelling)
+    if role == "text":
+        return findings + _first_failure(case, presence.check_variety, forms.check_form)
+    if role == "date":
+        progress = [dates.check_progress] if expects_progress else []
+        return findings + _first_failure(
+            case, dates.check_date_format, dates.check_far_dates, *progress, presence.check_variety
+        )
+    return findings + _ruled(case, dates.check_date_part)
+
+
+def why_not_in_full(case: ColumnCase) -> str | None:
+    if case.spec.role == "empty":
+        return "the history has no values to compare with"
+    if not case.filled:
+        return "it has no values"
+    if case.profile.presence.strays >= case.filled / 2:
+        return "its values are not of the usual type"
+    if case.filled < FEWEST_VALUES:
+        return f"too few rows ({case.filled}) to test its distribution; single values were checked"
+    if case.spec.role == "measurement" and math.isnan(case.typical.level) and case.profile.measures.body:
+        return "the history has too few values to test its distribution; single values were checked"
+    return None
+
+
+def _check_measurement(case: ColumnCase) -> list[Finding]:
+    stuck = _ruled(case, atoms.check_stuck)
+    if stuck:
+        return stuck
+    body = _ruled(case, distribution.check_body)
+    if any(finding.kind == "units" for finding in body):
+        return body
+    # Single bad values come first: they have lines, and they may be all that has moved the body.
+    singles = _ruled(case, extremes.check_extremes)
+    sentinels = [finding for finding in singles if finding.kind == "sentinel"]
+    heaps = [] if sentinels else _worst(_ruled(case, atoms.check_heaps))
+    if _any_fails(heaps) and not _any_fails(body):
+        return heaps
+    if _any_fails(singles):
+        return singles
+    summaries = [*heaps, *body, *_ruled(case, atoms.check_precision, atoms.check_fallen_atoms)]
+    if not _any_fails(summaries):
+        summaries = [*body, *summaries]
+    return singles + _worst(summaries)
+
+
+def _ruled(case: ColumnCase, *checks: Check) -> list[Finding]:
+    """A kind that the rules skip must not hide the findings that it would have spoken for."""
+    return [finding for check in checks for finding in check(case) if finding.kind not in case.limits.skip]
+
+
+def _first_failure(case: ColumnCase, *checks: Check) -> list[Finding]:
+    """The findings of the first check that fails, or else every warning."""
+    warnings = []
+    for check in checks:
+        findings = _ruled(case, check)
+        if _any_fails(findings):
+            return findings
+        warnings += findings
+    return warnings
+
+
+def _any_fails(findings: Iterable[Finding]) -> bool:
+    return any(finding.fails for finding in findings)
+
+
+def _worst(findings: list[Finding]) -> list[Finding]:
+    return sorted(findings, key=lambda finding: not finding.fails)[:1]

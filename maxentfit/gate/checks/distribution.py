@@ -1,0 +1,181 @@
+"""Checks of a measurement's body: its level, its spread, both tails and the shape of its density."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from maxentfit.core.arrays import Array
+from maxentfit.gate.checks.case import ColumnCase
+from maxentfit.gate.checks.causes import explain
+from maxentfit.gate.checks.grading import Departure, Floors, Tally, chance_of_none, usual_share
+from maxentfit.gate.history.profiles import QUANTILE_LEVELS, Measures
+from maxentfit.gate.history.specs import TamingScale
+from maxentfit.gate.verdict import Finding
+from maxentfit.gate.wording import counted, describe_change, describe_movement, percent
+
+# In standard deviations on the column's own scale.
+LEVEL_FLOORS = Floors(0.25, 0.5)
+_TAIL_FLOORS = Floors(0.5, 1.0)
+# On a logarithmic scale a change of 40% matters, however wide the values are.
+_LOGARITHMIC_FLOORS = Floors(math.log(1.2), math.log(1.4))
+_SPREAD_FLOORS = Floors(math.log(1.35), math.log(1.75))
+# In Kolmogorov's distance, once level and spread are matched.
+_SHAPE_FLOORS = Floors(0.12, 0.2)
+# Standard errors times root n: of a spread's logarithm, of a tail's mean (in lengths of the tail), and of a distance.
+_SPREAD_NOISE = 1.0
+_TAIL_NOISE = 2.0
+_SHAPE_NOISE = 0.45
+# Quantiles cannot show the shape of values so heavily tied. The point masses do.
+_MOST_TIED = 0.15
+_RARE_ENOUGH_TO_FAIL = 1e-6
+
+
+def check_body(case: ColumnCase) -> Iterator[Finding]:
+    """At most one finding, for the worst of the ways in which the body has moved."""
+    old, new = case.typical, case.profile.measures
+    if math.isnan(new.level) or math.isnan(old.level):
+        return
+    if "max_shift" in case.limits.given:
+        yield from _check_given_shift(case)
+        return
+    findings = [*_level_and_spread(case), *_lost_sign(case), *_tails(case), *_shape(case)]
+    yield from sorted(findings, key=lambda finding: not finding.fails)[:1]
+
+
+def distance_between(old: Array, new: Array) -> float:
+    """Kolmogorov's distance between two sets of quantiles, as far as they show it."""
+    at_new = np.interp(new, old, QUANTILE_LEVELS)
+    at_old = np.interp(old, new, QUANTILE_LEVELS)
+    return float(max(np.abs(at_new - QUANTILE_LEVELS).max(), np.abs(at_old - QUANTILE_LEVELS).max()))
+
+
+def level_spread(case: ColumnCase) -> float:
+    """The yardstick for levels. A body of one value has no spread, and then a tenth of the scale serves."""
+    return case.typical.spread or 0.1
+
+
+def _departure(case: ColumnCase, old: Array, value: float, floors: Floors, noise: float) -> Departure | None:
+    """`noise` is the figure's standard error in a batch of one independent value."""
+    return case.yardstick.of_value(
+        old,
+        value,
+        floors,
+        noise=noise * math.sqrt(case.dependence / case.profile.measures.body),
+        old_noise=noise * math.sqrt(case.dependence / max(case.typical.body, 1)),
+        persistence=case.typical.persistence,
+    )
+
+
+def _level_and_spread(case: ColumnCase) -> Iterator[Finding]:
+    old, new = case.typical, case.profile.measures
+    spread = level_spread(case)
+    floors = LEVEL_FLOORS.times(spread)
+    if case.spec.scale.centre == 0 and old.least >= 0:
+        floors = Floors(*np.minimum(floors, _LOGARITHMIC_FLOORS))
+    level = _departure(case, case.history(lambda old: old.measures.level), new.level, floors, spread)
+    # A little is added, so that a spread of zero has a logarithm.
+    spreads = np.log(case.history(lambda old: old.measures.spread) + spread / 20)
+    width = _departure(case, spreads, math.log(new.spread + spread / 20), _SPREAD_FLOORS, _spread_noise(old))
+    departures = [departure for departure in (level, width) if departure is not None]
+    if not departures:
+        return
+    fails = any(departure.level == "fail" for departure in departures)
+    expected = _expected_quantiles(case, level)
+    what = describe_movement(expected, new.quantiles, QUANTILE_LEVELS)
+    if level is not None and abs(new.q50 - old.q50) < abs(new.mean - old.mean) / 2:
+        what = f"{describe_change('mean', old.mean, new.mean)}; {what}"
+    if case.spec.set_aside:
+        what = f"among the values other than {' and '.join(f'{value:g}' for value in case.spec.set_aside)}, {what}"
+    cause = explain(expected, new.quantiles)
+    is_units = cause is not None and cause.is_units
+    # New decimals alone, or a move just past the history alone, would only warn. Together they are a conversion.
+    fails = fails or (is_units and new.decimals > np.nanmax([*case.history(lambda old: old.measures.decimals), -99]))
+    kind = "units" if is_units and fails else "shift"
+    yield case.finding(
+        "fail" if fails else "warn",
+        "units" if kind == "units" else "shift",
+        what,
+        cause.text if cause and fails else None,
+    )
+
+
+def _spread_noise(old: Measures) -> float:
+    """A spread that rests on a long tail is less certain. A normal tail's mean lies two spreads out."""
+    tail = max(old.lower_tail, old.upper_tail) / old.spread if old.spread else 2
+    return _SPREAD_NOISE * max(tail / 2, 1) ** 2 * 0.8
+
+
+def _expected_quantiles(case: ColumnCase, level: Departure | None) -> Array:
+    """The typical batch's, moved to where the trend or the season puts the level."""
+    old, scale = case.typical, case.spec.scale
+    if level is None:
+        return old.quantiles
+    return (
+        scale.restore(scale.tame(old.quantiles) + level.usual - old.level)
+        if level.usual != old.level
+        else old.quantiles
+    )
+
+
+def _lost_sign(case: ColumnCase) -> Iterator[Finding]:
+    negatives = case.history(lambda old: old.measures.negatives)
+    new = Tally(case.profile.measures.negatives, case.filled)
+    if new.hits or not case.yardstick.has_history or not np.nanmin(negatives) > 0:
+        return
+    if chance_of_none(negatives, case.old_filled, new.total / case.dependence) < _RARE_ENOUGH_TO_FAIL:
+        share = usual_share(negatives, case.old_filled)
+        what = f"no value is negative, where about {counted(round(share * new.total))} ({percent(share)}) would be"
+        yield case.finding("fail", "sign", what, "signs that were dropped, or negative values filtered out")
+
+
+def _tails(case: ColumnCase) -> Iterator[Finding]:
+    old, new, scale = case.typical, case.profile.measures, case.spec.scale
+    spread = level_spread(case)
+    for side, field, sign in (("lowest", "lower_tail", -1), ("highest", "upper_tail", 1)):
+        history = np.array([getattr(profile.measures, field) for profile in case.old_profiles])
+        noise = _TAIL_NOISE * max(getattr(old, field), spread)
+        departure = _departure(case, history, getattr(new, field), _TAIL_FLOORS.times(spread), noise)
+        if departure is not None:
+            before, now = scale.restore(
+                np.array([old.level + sign * departure.usual, new.level + sign * departure.value])
+            )
+            what = describe_change(f"the {side} 5% of the values are", before, now) + " on average"
+            cause = "some rows in other units, or from another source" if departure.rose else "a filter on this column"
+            yield case.finding(departure.level, "tail", what, cause if departure.level == "fail" else None)
+
+
+def _standardised(measures: Measures, scale: TamingScale) -> Array:
+    return (scale.tame(measures.quantiles) - measures.level) / (measures.spread or 1)
+
+
+def _shape(case: ColumnCase) -> Iterator[Finding]:
+    old, new, scale = case.typical, case.profile.measures, case.spec.scale
+    body = case.digest.numbers.bins.without(case.spec.set_aside)
+    if body.counts.max() > _MOST_TIED * body.total or not (np.diff(old.quantiles) > 0).all():
+        return
+    usual = _standardised(old, scale)
+    distance = distance_between(usual, _standardised(new, scale))
+    if distance <= _SHAPE_FLOORS.warn * case.limits.tolerance:
+        return
+    history = np.array([distance_between(usual, _standardised(past.measures, scale)) for past in case.old_profiles])
+    departure = _departure(case, history, distance, _SHAPE_FLOORS, _SHAPE_NOISE)
+    if departure is not None and departure.rose:
+        movement = describe_movement(old.quantiles, new.quantiles, QUANTILE_LEVELS)
+        what = f"the density has another shape (distance {distance:.2f}, usually {departure.usual:.2f}): {movement}"
+        yield case.finding(
+            departure.level, "shift", what, "a mixture of two sources" if departure.level == "fail" else None
+        )
+
+
+def _check_given_shift(case: ColumnCase) -> Iterator[Finding]:
+    old, new = case.typical, case.profile.measures
+    distance = distance_between(old.quantiles, new.quantiles)
+    old_count = float(np.nansum(case.history(lambda old: old.measures.body)))
+    noise = case.yardstick.sureness / 2 * math.sqrt(1 / new.body + 1 / old_count)
+    allowed = max(case.limits.max_shift, noise)
+    if distance > allowed:
+        movement = describe_movement(old.quantiles, new.quantiles, QUANTILE_LEVELS)
+        yield case.finding("fail", "shift", f"{movement} (distance {distance:.2f}, and max_shift allows {allowed:.2f})")

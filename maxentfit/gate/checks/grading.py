@@ -1,0 +1,201 @@
+"""Grade a change. To count, it must be beyond the history's variation, beyond noise, and of a size that matters."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from maxentfit.core.arrays import Array
+from maxentfit.gate.checks.bands import Timeline, UsualBand, band_of, median, without_freaks
+from maxentfit.gate.verdict import Level
+
+# A change warns at this multiple of the history's largest, and fails at this one.
+WARN_MULTIPLE = 1.25
+FAIL_MULTIPLE = 2.25
+# A failure needs this many more standard errors than a warning.
+_SURER_TO_FAIL = 1.2
+# One or two batches show nothing of how batches vary, so only a change this much above the usual floor fails.
+_FLOOR_WITHOUT_HISTORY = 1.4
+_FEWEST_BATCHES = 3
+
+
+class Floors(NamedTuple):
+    """The smallest changes that are worth a warning and a failure."""
+
+    warn: float
+    fail: float
+
+    def times(self, factor: float) -> Floors:
+        return Floors(self.warn * factor, self.fail * factor)
+
+
+class ShareFloors(NamedTuple):
+    """A share's change matters if it is as wide as `gap`; or if it is `ratio`-fold, and as wide as `least`."""
+
+    gap: Floors
+    ratio: Floors
+    least: Floors
+
+
+class Tally(NamedTuple):
+    hits: float
+    total: float
+
+    @property
+    def share(self) -> float:
+        return self.hits / self.total
+
+
+class Departure(NamedTuple):
+    level: Level
+    usual: float
+    value: float
+
+    @property
+    def rose(self) -> bool:
+        return self.value > self.usual
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """`sureness` is the number of standard errors from which a change warns."""
+
+    timeline: Timeline
+    sureness: float
+    tolerance: float = 1.0
+
+    @property
+    def has_history(self) -> bool:
+        return len(self.timeline.times) >= _FEWEST_BATCHES
+
+    def of_value(
+        self,
+        history: Array,
+        value: float,
+        floors: Floors,
+        noise: float = 0,
+        old_noise: float = 0,
+        persistence: float = 0,
+    ) -> Departure | None:
+        """`noise` and `old_noise` are the standard errors of the figure in the new batch and in a past one."""
+        count = int((~np.isnan(history)).sum())
+        if not count or math.isnan(value):
+            return None
+        floors = self._floors(floors)
+        error = math.hypot(noise, old_noise / math.sqrt(count))
+        if max(np.nanmax(history) - value, value - np.nanmin(history)) <= max(floors.warn, self.sureness * error):
+            return None
+        band = band_of(history, self.timeline, old_noise, floors.warn, persistence)
+        change = abs(value - band.nearest(value))
+        errors = change / error if error else math.inf
+        level = self._level(band, value, errors, warns=change > floors.warn, fails=change > floors.fail)
+        return None if level is None else Departure(level, band.usual, value)
+
+    def of_share(
+        self, counts: Array, totals: Array, new: Tally, floors: ShareFloors, dependence: float = 1
+    ) -> Departure | None:
+        """`dependence` is the number of rows that tell as much as one independent row."""
+        known = ~np.isnan(counts) & (totals > 0)
+        if not known.any() or not new.total > 0 or math.isnan(new.hits):
+            return None
+        shares = np.divide(counts, totals, out=np.full(len(counts), np.nan), where=known)
+        furthest = shares[np.nanargmax(np.abs(shares - new.share))]
+        if not self._matters(furthest, new.share, floors, "warn"):
+            return None
+        old_total = float(totals[known].sum())
+        pooled = float(counts[known].sum()) / old_total
+        old_noise = math.sqrt(dependence * pooled * (1 - pooled) * known.sum() / old_total)
+        band = band_of(shares, self.timeline, old_noise, floors.least.warn)
+        expected = min(max(band.nearest(new.share), 0), 1)
+        if band.low == band.high and not band.familiar:
+            # The median of rare counts is 0, though their rate is not.
+            expected = _nearer(new.share, expected, _pooled_share(counts[known], totals[known], floors.least.warn))
+        errors = share_evidence(new, Tally(expected * old_total, old_total)) / math.sqrt(dependence)
+        level = self._level(
+            band,
+            new.share,
+            errors,
+            warns=self._matters(expected, new.share, floors, "warn"),
+            fails=self._matters(expected, new.share, floors, "fail"),
+        )
+        return None if level is None else Departure(level, expected, new.share)
+
+    def is_sure(self, errors: float, level: Level) -> bool:
+        return errors > self.sureness + (_SURER_TO_FAIL if level == "fail" else 0)
+
+    def _floors(self, floors: Floors) -> Floors:
+        floors = floors.times(self.tolerance)
+        return floors if self.has_history else Floors(floors.warn, floors.fail * _FLOOR_WITHOUT_HISTORY)
+
+    def _matters(self, old: float, new: float, floors: ShareFloors, level: Level) -> bool:
+        gap = abs(new - old)
+        if gap > getattr(self._floors(floors.gap), level):
+            return True
+        if min(old, new) > 0.5:
+            old, new = 1 - old, 1 - new
+        ratio = getattr(floors.ratio, level) ** self.tolerance
+        return gap > getattr(self._floors(floors.least), level) and max(old, new) >= ratio * min(old, new)
+
+    def _level(self, band: UsualBand, value: float, errors: float, warns: bool, fails: bool) -> Level | None:
+        change = abs(value - band.nearest(value))
+        margin = band.margin * self.tolerance
+        if fails and change > FAIL_MULTIPLE * margin and self.is_sure(errors, "fail") and not band.is_familiar(value):
+            return "fail"
+        if warns and change > WARN_MULTIPLE * margin and self.is_sure(errors, "warn"):
+            return "warn"
+        return None
+
+
+def share_evidence(new: Tally, old: Tally) -> float:
+    """How many standard errors two shares differ by. The likelihood ratio gives this, and holds for rare counts too."""
+    pooled = (new.hits + old.hits) / (new.total + old.total)
+    deviance = 0.0
+    for tally in (new, old):
+        for seen, share in ((tally.hits, pooled), (tally.total - tally.hits, 1 - pooled)):
+            if seen > 0 and share > 0:
+                deviance += 2 * seen * math.log(seen / (share * tally.total))
+    return math.sqrt(max(deviance, 0))
+
+
+def usual_share(counts: Array, totals: Array) -> float:
+    """The share over the batches that are no freaks; NaN if there are none."""
+    known = ~np.isnan(counts) & (totals > 0)
+    return _pooled_share(counts[known], totals[known], 0) if known.any() else math.nan
+
+
+def chance_of_none(counts: Array, totals: Array, total: float) -> float:
+    """The chance that a batch of `total` rows has none of something, given how its share has varied.
+
+    Counts are taken as negative binomial: Poisson, with a rate that itself varies from batch to batch.
+    """
+    known = ~np.isnan(counts) & (totals > 0)
+    counts, totals = counts[known], totals[known]
+    shares = counts / totals
+    kept = without_freaks(shares - median(shares))
+    counts, totals, shares = counts[kept], totals[kept], shares[kept]
+    if not counts.sum():
+        return 1.0
+    share = counts.sum() / totals.sum()
+    # The rate's squared coefficient of variation: that of its estimate, and what batches show beyond noise.
+    variation = 1 / counts.sum()
+    if len(shares) > 1:
+        beyond_noise = shares.var(ddof=1) - share * (1 - share) * np.mean(1 / totals)
+        variation += max(beyond_noise, 0) / share**2 * (1 + _FEWEST_BATCHES / (len(shares) - 1))
+    expected = -total * math.log1p(-min(share, 0.999))
+    by_model = math.exp(-math.log1p(variation * expected) / variation)
+    # Whatever the model says, it has happened as often as this in batches that were large enough to show it.
+    large = totals >= total / 2
+    return max(by_model, float(np.mean(counts[large] == 0)) if large.any() else 0)
+
+
+def _pooled_share(counts: Array, totals: Array, floor: float) -> float:
+    shares = counts / totals
+    kept = without_freaks(shares - median(shares), floor)
+    return float(counts[kept].sum() / totals[kept].sum())
+
+
+def _nearer(value: float, first: float, second: float) -> float:
+    return first if abs(first - value) <= abs(second - value) else second

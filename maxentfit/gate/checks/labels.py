@@ -1,0 +1,222 @@
+"""Checks of categories, flags and constants: new labels, vanished ones, and their shares."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from maxentfit.core.arrays import Array
+from maxentfit.gate.blame import LabelledAs, label_number
+from maxentfit.gate.checks.case import ColumnCase
+from maxentfit.gate.checks.grading import Departure, Floors, ShareFloors, Tally, chance_of_none, usual_share
+from maxentfit.gate.digests.columns import MOST_LABELS
+from maxentfit.gate.history.sentinels import is_placeholder
+from maxentfit.gate.verdict import Finding, Level
+from maxentfit.gate.wording import counted, how_many, listed, percent, rate_change
+
+# A flag's rare side is usually the point of the column, so a ratio fails it however small the rate.
+FLAG_FLOORS = ShareFloors(gap=Floors(0.1, 0.25), ratio=Floors(2, 3), least=Floors(0, 0))
+_SHARE_FLOORS = ShareFloors(gap=Floors(0.1, 0.25), ratio=Floors(3, 8), least=Floors(0.02, 0.1))
+# New labels are how a business grows. They fail only when they take over.
+_NEW_FLOORS = ShareFloors(gap=Floors(0.05, 0.3), ratio=Floors(3, 1e9), least=Floors(0.01, 1))
+# In so short a list of labels, each one matters however rare it is.
+_SHORT_LIST = 12
+# In a longer list, small labels come and go. A vanished one warns and fails from these shares.
+_VANISHED_SHARE = Floors(0.01, 0.02)
+_VANISHED_CHANCE = Floors(1e-3, 1e-4)
+# A label may be absent by chance this often, and still be taken as renamed when a new one has its share.
+_RENAMED_CHANCE = 0.05
+_RENAMED_RATIO = 3
+_PLACEHOLDER_SHARE = 0.01
+_PADDED_SHARE = 0.02
+
+
+def check_labels(case: ColumnCase) -> Iterator[Finding]:
+    labels = case.digest.labels()
+    if labels is None:
+        what = f"there are over {MOST_LABELS:,} different labels, where the history has {len(case.spec.labels):,}"
+        blame = LabelledAs(case.name, frozenset(_known(case)), among=False)
+        yield case.finding("fail", "category", what, "the column now holds something else", blame)
+        return
+    known = _known(case)
+    new = Counter({label: count for label, count in sorted(labels.items()) if label not in known})
+    if case.limits.allowed is not None:
+        new = Counter()  # the rule has its own finding
+    if case.spec.role == "constant":
+        yield from _changed_constant(case, new)
+        return
+    # Each explanation makes those after it beside the point.
+    for findings in (_respelt(case, new, known), _impossible(case, new), _vanished(case, labels, new)):
+        found = list(findings)
+        if found:
+            yield from found
+            return
+    yield from _new_labels(case, new)
+    yield from _shares(case)
+
+
+def check_spelling(case: ColumnCase) -> Iterator[Finding]:
+    """Spaces and leading zeros mean nothing to this reader, but they break the joins of others."""
+    presence = case.profile.presence
+    padded = case.history(lambda old: old.presence.padded)
+    if not case.spec.numeric and presence.padded > _PADDED_SHARE and np.nanmedian([*padded, 0]) == 0:
+        what = f"{percent(presence.padded)} of the first cells have spaces around them, which the history's have not"
+        yield case.finding("fail", "text", what, "an export with fixed widths")
+    zero_led = case.history(lambda old: old.presence.zero_led)
+    looked_at = np.minimum(case.old_filled, case.digest.spelt_out)
+    if not presence.zero_led and chance_of_none(zero_led * looked_at, looked_at, case.digest.spelt_out) < 1e-4:
+        what = f"no value has a leading zero, where {percent(usual_share(zero_led * looked_at, looked_at))} usually do"
+        yield case.finding("fail", "text", what, "the codes were read as numbers somewhere")
+
+
+def _known(case: ColumnCase) -> set[str]:
+    seen = np.nansum(case.old_counts, axis=1) > 0 if case.spec.labels else []
+    return {label for label, was_seen in zip(case.spec.labels, seen) if was_seen} | set(case.spec.rare_labels)
+
+
+def _by_count(labels: Counter[str]) -> list[str]:
+    return [label for label, _ in labels.most_common()]
+
+
+def _blame(case: ColumnCase, labels: Counter[str]) -> LabelledAs:
+    return LabelledAs(case.name, frozenset(labels))
+
+
+def _changed_constant(case: ColumnCase, new: Counter[str]) -> Iterator[Finding]:
+    if not new:
+        return
+    what = (
+        f"{how_many(new.total(), case.filled)} {listed(_by_count(new))}; it has always been {listed(case.spec.labels)}"
+    )
+    # A column of zeros may count something that had not yet happened, such as snow.
+    is_settled = case.yardstick.has_history and case.spec.labels not in (("0",), ("false",))
+    fails = any(map(is_placeholder, new)) or (is_settled and new.total() == case.filled)
+    yield case.finding("fail" if fails else "warn", "category", what, blame=_blame(case, new))
+
+
+def _plain_spelling(label: str) -> str:
+    if label_number(label) is not None:
+        return label
+    # Signs are kept, since A+ is not A-. Garbled text loses the same letters as its original does.
+    return re.sub(r"[\s_.'\"]|(?<=\w)-(?=\w)|[^\x00-\x7f]", "", label.casefold()) or label
+
+
+def _respelt(case: ColumnCase, new: Counter[str], known: set[str]) -> Iterator[Finding]:
+    originals = {_plain_spelling(label): label for label in sorted(known)}
+    if len(originals) < 0.9 * len(known):
+        return  # here the spelling tells labels apart
+    respelt = Counter({label: count for label, count in new.items() if _plain_spelling(label) in originals})
+    if respelt:
+        first = _by_count(respelt)[0]
+        what = (
+            f"{how_many(respelt.total(), case.filled)} spelt in a new way:"
+            f" {listed([first])} for {listed([originals[_plain_spelling(first)]])}"
+        )
+        level: Level = "fail" if respelt.total() > max(1, _PLACEHOLDER_SHARE * case.filled) else "warn"
+        cause = "a change of letter case, punctuation or encoding upstream"
+        yield case.finding(level, "category", what, cause, _blame(case, respelt))
+
+
+def _impossible(case: ColumnCase, new: Counter[str]) -> Iterator[Finding]:
+    placeholders = Counter({label: count for label, count in new.items() if is_placeholder(label)})
+    is_code = any(label_number(label) is not None for label in placeholders)
+    if is_code or placeholders.total() > max(1, _PLACEHOLDER_SHARE * case.filled):
+        what = f"{how_many(placeholders.total(), case.filled)} {listed(_by_count(placeholders))}, which is new"
+        yield case.finding("fail", "sentinel", what, "a placeholder for missing values", _blame(case, placeholders))
+    elif new and _is_yes_or_no(case) and (not case.spec.numeric or new.total() > _PLACEHOLDER_SHARE * case.filled):
+        what = f"{how_many(new.total(), case.filled)} {listed(_by_count(new))}, in a flag of {listed(case.spec.labels)}"
+        yield case.finding("fail", "category", what, "the flag is now coded in another way", _blame(case, new))
+
+
+def _is_yes_or_no(case: ColumnCase) -> bool:
+    pairs = ({"0", "1"}, {"true", "false"}, {"yes", "no"}, {"y", "n"}, {"t", "f"})
+    return {label.casefold() for label in case.spec.labels} in pairs
+
+
+def _vanished(case: ColumnCase, labels: Counter[str], new: Counter[str]) -> Iterator[Finding]:
+    absent = [index for index, label in enumerate(case.spec.labels) if label not in labels]
+    shares = {index: usual_share(case.old_counts[index], case.old_filled) for index in absent}
+    chances = {index: chance_of_none(case.old_counts[index], case.old_filled, case.filled) for index in absent}
+    suspects = sorted((index for index in absent if chances[index] < _RENAMED_CHANCE), key=lambda index: -shares[index])
+    lost_share = sum(shares[index] for index in suspects)
+    names = [case.spec.labels[index] for index in suspects]
+    new_share = new.total() / case.filled
+    has_its_share = lost_share / _RENAMED_RATIO < new_share < lost_share * _RENAMED_RATIO
+    if new.total() > 2 and has_its_share and _is_surprising(case, new):
+        what = (
+            f"{listed(names)} (usually {percent(lost_share)}) no longer occurs, and"
+            f" {listed(_by_count(new))} ({percent(new_share)}) is new"
+        )
+        yield case.finding("fail", "category", what, "a renamed label", _blame(case, new))
+        return
+    least = Floors(0, 0) if len(case.spec.labels) <= _SHORT_LIST else _VANISHED_SHARE
+    levels: tuple[Level, ...] = ("fail", "warn")
+    for level in levels:
+        gone = [
+            index
+            for index in suspects
+            if chances[index] < getattr(_VANISHED_CHANCE, level) and shares[index] >= getattr(least, level)
+        ]
+        if gone:
+            share = sum(shares[index] for index in gone)
+            what = (
+                f"{listed([case.spec.labels[index] for index in gone])} no longer occurs: the usual rate of"
+                f" {percent(share)} would give about {counted(round(share * case.filled), 'row')}"
+            )
+            cause = "a default filled in" if len(labels) == 1 else "a filter, a source that is down, or merged labels"
+            yield case.finding(level, "category", what, cause)
+            return
+
+
+def _old_novelty(case: ColumnCase) -> Array:
+    """For each past batch, the cells whose label no other batch has."""
+    novelty = case.history(lambda old: old.presence.unlisted)
+    if len(case.batches) > 1 and case.spec.labels:
+        counts = np.nan_to_num(case.old_counts)
+        novelty = novelty + counts[(counts > 0).sum(axis=1) == 1].sum(axis=0)
+    return novelty
+
+
+def _novelty_departure(case: ColumnCase, new: Counter[str]) -> Departure | None:
+    departure = case.yardstick.of_share(
+        _old_novelty(case), case.old_filled, Tally(new.total(), case.filled), _NEW_FLOORS
+    )
+    return departure if departure is not None and departure.rose else None
+
+
+def _is_surprising(case: ColumnCase, new: Counter[str]) -> bool:
+    return usual_share(_old_novelty(case), case.old_filled) == 0 or _novelty_departure(case, new) is not None
+
+
+def _new_labels(case: ColumnCase, new: Counter[str]) -> Iterator[Finding]:
+    if not new:
+        return
+    departure = _novelty_departure(case, new)
+    if departure is None and not (len(case.spec.labels) <= _SHORT_LIST and _is_surprising(case, new)):
+        return
+    what = f"{how_many(new.total(), case.filled)} labelled {listed(_by_count(new))}, which the history does not have"
+    yield case.finding(departure.level if departure else "warn", "category", what, blame=_blame(case, new))
+
+
+def _shares(case: ColumnCase) -> Iterator[Finding]:
+    is_flag = case.spec.role == "flag"
+    floors = FLAG_FLOORS if is_flag else _SHARE_FLOORS
+    moved = {}
+    for label, old, count in zip(case.spec.labels, case.old_counts, case.profile.counts):
+        departure = case.yardstick.of_share(old, case.old_filled, Tally(count, case.filled), floors)
+        if departure is not None and np.nansum(old) > 0:
+            moved[label] = departure
+    if not moved:
+        return
+    level: Level = "fail" if any(departure.level == "fail" for departure in moved.values()) else "warn"
+    if is_flag:
+        label = min(moved, key=lambda label: moved[label].usual)
+        what = f"the rate of {listed([label])} is {rate_change(moved[label].usual, moved[label].value)}"
+        yield case.finding(level, "rate", what)
+        return
+    largest = sorted(moved, key=lambda label: -abs(moved[label].value - moved[label].usual))[:3]
+    changes = [f"{listed([label])} {rate_change(moved[label].usual, moved[label].value)}" for label in largest]
+    yield case.finding(level, "rate", f"the mix of labels changed: {'; '.join(changes)}")

@@ -1,0 +1,101 @@
+"""Checks of every column: its type, its missing cells, and one value in place of many."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from maxentfit.core.errors import shorten
+from maxentfit.gate.blame import EmptyCells, WrongType
+from maxentfit.gate.checks.bands import median
+from maxentfit.gate.checks.case import ColumnCase
+from maxentfit.gate.checks.grading import Floors, ShareFloors, Tally, chance_of_none, share_evidence, usual_share
+from maxentfit.gate.verdict import Finding
+from maxentfit.gate.wording import figure, how_many, percent, rate_change
+
+MISSING_FLOORS = ShareFloors(gap=Floors(0.04, 0.08), ratio=Floors(5, 10), least=Floors(0.01, 0.03))
+_STRAY_FLOORS = ShareFloors(gap=Floors(0.02, 0.05), ratio=Floors(3, 5), least=Floors(0.001, 0.01))
+_TOP_FLOORS = Floors(0.2, 0.4)
+# Fewer missing cells are good news, unless so many fewer that something must have filled them in.
+_FALL_WORTH_A_WARNING = 0.2
+_RARE_ENOUGH_TO_FAIL = 1e-3
+
+
+def check_type(case: ColumnCase) -> Iterator[Finding]:
+    """One stray cell fails a column that has not been having them, since it stops a strict reader."""
+    strays = case.profile.presence.strays
+    if not strays:
+        return
+    old = case.history(lambda old: old.presence.strays)
+    level = "fail"
+    if usual_share(old, case.old_filled) > 0:
+        departure = case.yardstick.of_share(old, case.old_filled, Tally(strays, case.filled), _STRAY_FLOORS)
+        if departure is None or not departure.rose:
+            return
+        level = departure.level
+    is_date = case.spec.role == "date"
+    example = case.digest.first_undated if is_date else case.digest.first_text
+    if example is None:
+        example = figure(case.digest.numbers.bins.lows[0])
+    what = f"{how_many(strays, case.filled)} not {'a date' if is_date else 'a number'}, such as {shorten(example, 40)}"
+    if strays > case.filled / 2:
+        cause = "the column's type or format changed, or the columns have moved"
+    else:
+        cause = "an error message or a new spelling of missing in the cells"
+    blame = WrongType(case.name, case.spec.unit if is_date else None)
+    yield case.finding("fail" if level == "fail" else "warn", "type", what, cause, blame)
+
+
+def check_missing(case: ColumnCase) -> Iterator[Finding]:
+    old = case.history(lambda old: old.presence.missing)
+    new = Tally(case.digest.missing, case.rows)
+    usual = usual_share(old, case.old_rows)
+    blame = EmptyCells(case.name)
+    if math.isnan(usual) or case.limits.given & {"max_missing", "max_missing_increase"}:
+        yield from _check_given_increase(case, new, usual)
+        return
+    if not case.filled and chance_of_none(case.old_filled, case.old_rows, case.rows) < _RARE_ENOUGH_TO_FAIL:
+        what = f"{how_many(case.rows, case.rows)} missing, where {percent(usual)} usually are"
+        yield case.finding("fail", "missing", what, "the source no longer fills the column, or a join failed", blame)
+        return
+    departure = case.yardstick.of_share(old, case.old_rows, new, MISSING_FLOORS)
+    if departure is None:
+        return
+    what = f"missing values {rate_change(departure.usual, new.share)}"
+    if departure.rose:
+        yield case.finding(departure.level, "missing", what, "a failed join, or a source that is partly down", blame)
+    elif departure.usual - new.share > _FALL_WORTH_A_WARNING:
+        yield case.finding("warn", "missing", what, "empty cells are now filled with a default")
+
+
+def _check_given_increase(case: ColumnCase, new: Tally, usual: float) -> Iterator[Finding]:
+    if "max_missing_increase" not in case.limits.given or not usual < 1:
+        return
+    total = float(case.old_rows.sum())
+    is_sure = case.yardstick.is_sure(share_evidence(new, Tally(usual * total, total)), "warn")
+    if (new.share - usual) / (1 - usual) > case.limits.max_missing_increase and is_sure:
+        what = f"missing values {rate_change(usual, new.share)}, more than max_missing_increase allows"
+        yield case.finding("fail", "missing", what, blame=EmptyCells(case.name))
+
+
+def check_variety(case: ColumnCase) -> Iterator[Finding]:
+    """For columns whose values are not counted one by one: ids, codes, dates and text."""
+    old = case.history(lambda old: old.presence.top)
+    top = case.profile.presence.top
+    noise = 0.5 / math.sqrt(max(case.filled, 1))
+    old_noise = 0.5 / math.sqrt(max(np.nan_to_num(median(case.old_filled)), 1))
+    departure = case.yardstick.of_value(old, top, _TOP_FLOORS, noise, old_noise)
+    if departure is None or not departure.rose:
+        return
+    what = (
+        f"{percent(top)} of the cells hold one and the same value, where {percent(max(departure.usual, 0))} usually do"
+    )
+    if case.spec.role == "date":
+        # A short batch of a table that is dated by the day is all one date, and is none the worse for it.
+        level = departure.level if case.yardstick.has_history else "warn"
+        yield case.finding(level, "date", what, "a default date, or times that were cut off")
+    else:
+        kind = "id" if case.spec.role == "id" else "text"
+        yield case.finding(departure.level, "id" if kind == "id" else "text", what, "a default value filled in")

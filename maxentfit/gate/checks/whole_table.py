@@ -1,0 +1,109 @@
+"""Checks of the table as a whole: how many rows it has, and how many of them are copies."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from maxentfit.core.arrays import Array
+from maxentfit.gate.blame import Repeats
+from maxentfit.gate.checks.bands import median
+from maxentfit.gate.checks.grading import Floors, ShareFloors, Tally, Yardstick, usual_share
+from maxentfit.gate.digests.batch import BatchDigest
+from maxentfit.gate.history.profiles import BatchProfile
+from maxentfit.gate.verdict import Finding
+from maxentfit.gate.wording import counted, how_many, percent, with_cause
+
+_ROW_FLOORS = Floors(math.log(1.3), math.log(1.75))
+_DUPLICATE_FLOORS = ShareFloors(gap=Floors(0.1, 0.2), ratio=Floors(3, 5), least=Floors(0.002, 0.01))
+# A lone table may hold any number of batches, so only a batch of this share of its rows, or a handful of them, fails.
+_SLIVER = 0.01
+_HANDFUL = 10
+_UNLIKE_SIZE = 3
+# Were copies a matter of chance, so many different rows would not all have the same number of them.
+_FEWEST_FOR_EVEN_COPIES = 10
+
+
+def is_sliver(rows: float, usual: float) -> bool:
+    """Whether a batch is too small to be one, beside a table that is not known to be a batch itself."""
+    return (rows < _HANDFUL and usual >= _HANDFUL * max(rows, _HANDFUL / 2)) or rows < min(_SLIVER * usual, 30)
+
+
+def too_few_rows(rows: float, usual: float) -> Finding:
+    what = f"there {'is' if rows == 1 else 'are'} only {counted(rows, 'row')}, where about {usual:,.0f} are usual"
+    if not rows:
+        what = f"there are no rows, where about {usual:,.0f} are usual"
+    return Finding("fail", "rows", (), with_cause(what, "an export that was cut short, or a filter"))
+
+
+def check_row_count(
+    rows: int, batches: Sequence[BatchProfile], yardstick: Yardstick, by_period: bool
+) -> Iterator[Finding]:
+    counts = np.array([batch.rows for batch in batches], dtype=float)
+    usual = median(counts)
+    if not rows or is_sliver(rows, float(np.quantile(counts, 0.25))):
+        yield too_few_rows(rows, usual)
+        return
+    if len(counts) == 1:
+        if max(rows / usual, usual / rows) > _UNLIKE_SIZE * yardstick.tolerance:
+            yield Finding(
+                "warn", "rows", (), f"there are {counted(rows, 'row')}, and the history's one batch has {usual:,.0f}"
+            )
+        return
+    if by_period:
+        counts = _without_partial_ends(counts)
+    # Where rows arrive at random, their count has a Poisson error at least.
+    spread = float(np.nanstd(np.log(counts)))
+    noise = min(1 / math.sqrt(usual), 2 * spread)
+    departure = yardstick.of_value(np.log(counts), math.log(rows), _ROW_FLOORS, noise, noise)
+    if departure is None:
+        return
+    expected = math.exp(departure.usual)
+    what = f"there are {counted(rows, 'row')}, where about {expected:,.0f} are usual"
+    cause = (
+        "several batches in one, or a join that multiplies rows"
+        if departure.rose
+        else "an export that was cut short, or a filter"
+    )
+    yield Finding(departure.level, "rows", (), with_cause(what, cause if departure.level == "fail" else None))
+
+
+def _without_partial_ends(counts: Array) -> Array:
+    """A history that is cut by the calendar seldom begins or ends with a whole period."""
+    counts = counts.copy()
+    if len(counts) > 3:
+        for end in (0, -1):
+            if counts[end] < 0.9 * counts[1:-1].min():
+                counts[end] = np.nan
+    return counts
+
+
+def duplicate_rows(digest: BatchDigest) -> Repeats:
+    return Repeats(digest.row_names, digest.repeats.repeated_keys(), whole_rows=True)
+
+
+def check_duplicates(digest: BatchDigest, batches: Sequence[BatchProfile], yardstick: Yardstick) -> Iterator[Finding]:
+    duplicates = digest.repeats.repeats
+    if not duplicates:
+        return
+    old = np.array([batch.duplicates for batch in batches], dtype=float)
+    old_rows = np.array([batch.rows for batch in batches], dtype=float)
+    usual = usual_share(old, old_rows)
+    what = f"{how_many(duplicates, digest.rows, 'row')} a copy of an earlier row, where {percent(usual)} usually are"
+    copies = digest.repeats.counts
+    times = int(np.gcd.reduce(copies))
+    if times > 1 and len(copies) >= _FEWEST_FOR_EVEN_COPIES and duplicates / digest.rows > usual + 0.01:
+        cause = f"every row was loaded {'twice' if times == 2 else f'{times} times'}"
+        yield Finding("fail", "duplicates", (), with_cause(what, cause), duplicate_rows(digest))
+        return
+    # Rows also coincide by chance, and the more so the more of them there are.
+    growth = max(1, (digest.rows - duplicates) / median(old_rows - old))
+    if usual > _DUPLICATE_FLOORS.least.fail:
+        growth = max(1, digest.rows / median(old_rows))
+    new = Tally(duplicates / growth, digest.rows)
+    departure = yardstick.of_share(old, old_rows, new, _DUPLICATE_FLOORS)
+    if departure is not None and departure.rose:
+        cause = "rows loaded twice, or a join that multiplies rows"
+        yield Finding(departure.level, "duplicates", (), with_cause(what, cause), duplicate_rows(digest))

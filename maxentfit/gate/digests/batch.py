@@ -1,0 +1,114 @@
+"""The summary of one batch. Summaries of its parts merge, so files can be read apart and in any process."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from maxentfit.core.arrays import Array
+from maxentfit.core.samples.blocks import Block
+from maxentfit.gate.blame import Blame
+from maxentfit.gate.digests.columns import ColumnArrays, ColumnDigest
+from maxentfit.gate.digests.repeats import RepeatCounter
+from maxentfit.gate.digests.row_sample import RowSample, SampledRows
+from maxentfit.gate.values import row_keys
+
+# Many batches are held at once while a baseline is learned, so each gets little room: quantiles are then good to
+# about 0.1% in probability, and correlations to about 0.02.
+SMALL_CAPACITY = 2048
+# A row's position is its number in its file, with the file's number in the bits above these.
+_ROW_BITS = 40
+
+
+@dataclass(frozen=True)
+class DigestPlan:
+    """What to summarise. `tallied` are tests whose rows are counted exactly, as they pass.
+
+    Two rows are copies if they agree in `row_names`, which is by default every column.
+    """
+
+    names: Sequence[str]
+    dated: Collection[str] = ()
+    tallied: Sequence[Blame] = ()
+    capacity: int = SMALL_CAPACITY
+    distinct_rows: float = SMALL_CAPACITY
+    distinct_values: Mapping[str, float] = field(default_factory=dict)
+    row_names: Sequence[str] | None = None
+
+
+class BlockArrays:
+    """One block, made ready to be shared out among batches."""
+
+    def __init__(self, block: Block, plan: DigestPlan, file_number: int, rows_before: int) -> None:
+        self.columns = {name: ColumnArrays(block.columns[name], name in plan.dated) for name in plan.names}
+        self.keys = row_keys(((name, self.columns[name].keys) for name in plan.row_names or plan.names), len(block))
+        self.tallies = {blame: blame.selector()(block) for blame in plan.tallied}
+        first = (file_number << _ROW_BITS) + rows_before
+        shape = (len(plan.names), len(block))
+        by_name = [self.columns[name] for name in sorted(plan.names)]  # files may order their columns differently
+        self.rows = SampledRows(
+            positions=np.arange(first, first + len(block), dtype=np.uint64),
+            values=np.array([column.values for column in by_name]).reshape(shape),
+            keys=np.array([column.keys for column in by_name], np.uint64).reshape(shape),
+        )
+
+
+class BatchDigest:
+    def __init__(self, plan: DigestPlan) -> None:
+        self.rows = 0
+        self.columns = {
+            name: ColumnDigest(plan.capacity, plan.distinct_values.get(name, SMALL_CAPACITY)) for name in plan.names
+        }
+        self.row_names = tuple(plan.row_names or plan.names)
+        self.repeats = RepeatCounter(plan.distinct_rows)
+        self.tallies: dict[Blame, int] = dict.fromkeys(plan.tallied, 0)
+        self._sample = RowSample(plan.capacity)
+        self._places = {name: place for place, name in enumerate(sorted(plan.names))}
+        self._key_sum = 0
+
+    @property
+    def fingerprint(self) -> str:
+        """The same for the same rows, in any order and any format."""
+        return f"{self._key_sum % 2**48:012x}"
+
+    def add(self, arrays: BlockArrays, rows: Array) -> None:
+        self.rows += len(rows)
+        for name, column in self.columns.items():
+            column.add(arrays.columns[name], rows)
+        self.repeats.add(arrays.keys[rows])
+        for blame, selected in arrays.tallies.items():
+            self.tallies[blame] += int(selected[rows].sum())
+        self._sample.add(arrays.rows.take(rows))
+        self._key_sum += int(arrays.keys[rows].sum())
+
+    def merge(self, other: BatchDigest) -> None:
+        """Both must have the same columns."""
+        self.rows += other.rows
+        for name, column in self.columns.items():
+            column.merge(other.columns[name])
+        self.repeats.merge(other.repeats)
+        for blame, count in other.tallies.items():
+            self.tallies[blame] += count
+        self._sample.merge(other._sample)
+        self._key_sum += other._key_sum
+
+    def sampled_values(self, name: str) -> Array:
+        """The sampled rows' numbers, or days for dates, with NaN for any other cell."""
+        return self._sample.rows.values[self._places[name]]
+
+    def sampled_keys(self, name: str) -> Array:
+        return self._sample.rows.keys[self._places[name]]
+
+
+def pooled_labels(columns: Sequence[ColumnDigest]) -> Counter[str] | None:
+    """The label counts of one column over several batches, or None if any batch has too many."""
+    total: Counter[str] = Counter()
+    for column in columns:
+        labels = column.labels()
+        if labels is None:
+            return None
+        total.update(labels)
+    return total

@@ -1,0 +1,122 @@
+"""The numbers of a column in bounded space: exact while they are few, and in narrow bins after that."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from maxentfit.core.arrays import Array
+
+# Bins are merged by leaving out low bits of their floats. With this many gone, a bin spans a factor of 2^16.
+_MOST_BITS_DROPPED = 56
+# These stay exact however many values there are: each end's outermost values, and every value with this share.
+_EXACT_AT_EACH_END = 50
+_SHARE_KEPT_EXACT = 0.002
+
+
+class Bins(NamedTuple):
+    """In rising order. A bin whose two ends are equal holds one exact value."""
+
+    lows: Array
+    highs: Array
+    counts: Array
+
+    @property
+    def total(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def middles(self) -> Array:
+        return self.lows + (self.highs - self.lows) / 2
+
+    @property
+    def exact(self) -> Bins:
+        return self.where(self.lows == self.highs)
+
+    def where(self, chosen: Array) -> Bins:
+        return Bins(self.lows[chosen], self.highs[chosen], self.counts[chosen])
+
+    def without(self, values: tuple[float, ...]) -> Bins:
+        return self.where(~((self.lows == self.highs) & np.isin(self.lows, values)))
+
+    def count_of(self, value: float) -> int:
+        return int(self.counts[(self.lows == value) & (self.highs == value)].sum())
+
+    def count_outside(self, least: float, most: float) -> int:
+        middles = self.middles
+        return int(self.counts[(middles < least) | (middles > most)].sum())
+
+    def quantiles(self, levels: Array) -> Array:
+        """Interpolated between the middles of the ties, so that whole numbers do not make them jump."""
+        return np.interp(levels * self.total, np.cumsum(self.counts) - self.counts / 2, self.middles)
+
+
+class Histogram:
+    def __init__(self, capacity: int) -> None:
+        self.capacity = capacity
+        self._bins = Bins(np.zeros(0), np.zeros(0), np.zeros(0, np.int64))
+        self._bits_dropped = 0
+        self._waiting: list[Array] = []
+        self._waiting_count = 0
+
+    def add(self, values: Array) -> None:
+        """NaNs are left out."""
+        values = values[~np.isnan(values)] + 0.0
+        if len(values):
+            self._waiting.append(values)
+            self._waiting_count += len(values)
+        if self._waiting_count > self.capacity:
+            self._settle()
+
+    def merge(self, other: Histogram) -> None:
+        self._settle()
+        self._bits_dropped = max(self._bits_dropped, other._bits_dropped)
+        self._absorb(other.bins)
+
+    @property
+    def bins(self) -> Bins:
+        self._settle()
+        return self._bins
+
+    def _settle(self) -> None:
+        if self._waiting:
+            values, counts = np.unique(np.concatenate(self._waiting), return_counts=True)
+            self._waiting, self._waiting_count = [], 0
+            self._absorb(Bins(values, values, counts))
+
+    def _absorb(self, more: Bins) -> None:
+        bins = joined([self._bins, more])
+        if len(bins.counts) > self.capacity:
+            bins = self._coarsened(bins)
+        self._bins = bins
+
+    def _coarsened(self, bins: Bins) -> Bins:
+        kept = (bins.lows == bins.highs) & (bins.counts >= max(2, _SHARE_KEPT_EXACT * bins.total))
+        kept[:_EXACT_AT_EACH_END] = kept[-_EXACT_AT_EACH_END:] = True
+        rest = bins.where(~kept)
+        floats = rest.middles.view(np.uint64)
+        while True:
+            cells = floats >> np.uint64(self._bits_dropped)
+            starts = np.flatnonzero(np.append(True, cells[1:] != cells[:-1]))
+            if len(starts) + kept.sum() <= self.capacity or self._bits_dropped >= _MOST_BITS_DROPPED:
+                return joined([bins.where(kept), _grouped(rest, starts)])
+            self._bits_dropped += 1
+
+
+def joined(parts: list[Bins]) -> Bins:
+    """The parts in one order, with equal bins added up."""
+    bins = Bins(*(np.concatenate(arrays) for arrays in zip(*parts)))
+    if not len(bins.counts):
+        return bins
+    bins = bins.where(np.argsort(bins.middles, kind="stable"))
+    differs = (bins.lows[1:] != bins.lows[:-1]) | (bins.highs[1:] != bins.highs[:-1])
+    return _grouped(bins, np.flatnonzero(np.append(True, differs)))
+
+
+def _grouped(bins: Bins, starts: Array) -> Bins:
+    return Bins(
+        lows=np.minimum.reduceat(bins.lows, starts),
+        highs=np.maximum.reduceat(bins.highs, starts),
+        counts=np.add.reduceat(bins.counts, starts),
+    )

@@ -1,0 +1,1 @@
+"""The baseline: each column's role, and a few figures for each past batch."""

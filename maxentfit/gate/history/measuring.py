@@ -1,0 +1,202 @@
+"""From a batch's digest to its profile. Figures are rounded here, so that a saved baseline equals the one in memory."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from maxentfit.core.arrays import Array
+from maxentfit.gate.digests.batch import BatchDigest
+from maxentfit.gate.digests.columns import ColumnDigest
+from maxentfit.gate.digests.histogram import Bins
+from maxentfit.gate.history.pairs import measure_pair, ranks
+from maxentfit.gate.history.profiles import (
+    QUANTILE_LEVELS,
+    BatchProfile,
+    ColumnProfile,
+    DateSpan,
+    Measures,
+    Presence,
+    WrittenForm,
+)
+from maxentfit.gate.history.sentinels import is_sentinel
+from maxentfit.gate.history.specs import LABELLED_ROLES, WRITTEN_ROLES, ColumnPair, ColumnSpec
+from maxentfit.gate.traits import TRAITS
+from maxentfit.gate.values import MISSING_KEY, numbers_as_days
+
+# A level and a spread from fewer values than this say nothing.
+FEWEST_VALUES = 5
+TAIL_SHARE = 0.05
+# A value that needs more decimal places than this was not rounded at all.
+UNROUNDED = 9
+# Most values need the column's last decimal place, but on a grid of halves only half of them do.
+_DECIMALS_QUANTILE = 0.7
+_DIGITS = 4
+
+
+def profile_batch(
+    name: str, digest: BatchDigest, specs: Mapping[str, ColumnSpec], pairs: Sequence[ColumnPair]
+) -> BatchProfile:
+    columns = {
+        column: profile_column(digest, column, spec)
+        for column, spec in specs.items()
+        if column in digest.columns and spec.role != "ignored"
+    }
+    return BatchProfile(
+        name=name,
+        rows=digest.rows,
+        duplicates=digest.repeats.repeats,
+        fingerprint=digest.fingerprint,
+        columns=columns,
+        pairs=tuple(measure_pair(digest, pair, specs) for pair in pairs),
+    )
+
+
+def profile_column(digest: BatchDigest, name: str, spec: ColumnSpec) -> ColumnProfile:
+    column = digest.columns[name]
+    presence = Presence(
+        missing=column.missing,
+        strays=_count_strays(column, spec),
+        repeats=column.repeats.repeats,
+        top=_top_share(digest.sampled_keys(name)),
+        padded=round(column.padded / max(column.spelt_out, 1), 3),
+        zero_led=round(column.zero_led / max(column.spelt_out, 1), 3),
+    )
+    if spec.role == "measurement":
+        counts = tuple(column.numbers.bins.count_of(atom) for atom in spec.atoms)
+        return ColumnProfile(presence, measures=_measures(column, digest.sampled_values(name), spec), counts=counts)
+    if spec.role in LABELLED_ROLES:
+        labels = column.labels() or Counter()
+        counts = tuple(labels.get(label, 0) for label in spec.labels)
+        listed = sum(counts) + sum(labels.get(label, 0) for label in spec.rare_labels)
+        return ColumnProfile(presence._replace(unlisted=column.filled - listed), counts=counts)
+    if spec.role == "date":
+        return ColumnProfile(presence, form=_form(column), dates=_span(dates_in(column, spec)))
+    if spec.role in WRITTEN_ROLES:
+        return ColumnProfile(presence, form=_form(column))
+    return ColumnProfile(presence)
+
+
+def dates_in(column: ColumnDigest, spec: ColumnSpec) -> Bins:
+    """A date column's dates, in days."""
+    if spec.unit == "text":
+        return column.days.bins
+    numbers = column.numbers.bins
+    days = numbers_as_days(numbers.middles, spec.unit)
+    return Bins(days, days, numbers.counts).where(~np.isnan(days))
+
+
+def without_codes(bins: Bins, spec: ColumnSpec) -> Bins:
+    """A sentinel that the history always holds is no part of the column's range."""
+    return bins.without(tuple(filter(is_sentinel, spec.set_aside)))
+
+
+def decimal_places(values: Array) -> Array:
+    """The last decimal place that each nonzero value needs: 2 for 1.25, and -2 for 300."""
+    values = np.abs(values[values != 0])
+    places = np.full(len(values), UNROUNDED)
+    for place in range(UNROUNDED - 1, -UNROUNDED, -1):
+        scaled = values * 10.0**place
+        places[np.abs(scaled - np.rint(scaled)) <= 1e-14 * scaled] = place
+    return places
+
+
+def significant(value: float, digits: int = _DIGITS) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def _count_strays(column: ColumnDigest, spec: ColumnSpec) -> int:
+    if spec.role == "date":
+        return column.filled - dates_in(column, spec).total
+    return column.text_count if spec.numeric else 0
+
+
+def _top_share(keys: Array) -> float:
+    _, counts = np.unique(keys[keys != MISSING_KEY], return_counts=True)
+    if counts.sum() < 2:
+        return math.nan
+    return round(float((counts.max() - 1) / (counts.sum() - 1)), 3)
+
+
+def _form(column: ColumnDigest) -> WrittenForm:
+    if not column.filled:
+        return WrittenForm()
+    longest = max(column.lengths)
+    return WrittenForm(
+        shortest=min(column.lengths),
+        mean_length=significant(sum(length * count for length, count in column.lengths.items()) / column.filled),
+        longest=longest,
+        at_longest=column.lengths[longest],
+        **{trait: column.traits[trait] for trait in TRAITS},
+    )
+
+
+def _span(days: Bins) -> DateSpan:
+    if not days.total:
+        return DateSpan()
+    middle = days.middles[np.cumsum(days.counts).searchsorted(days.total / 2)]
+    return DateSpan(*(round(float(day), 5) for day in (days.lows[0], middle, days.highs[-1])))
+
+
+def _measures(column: ColumnDigest, in_order: Array, spec: ColumnSpec) -> Measures:
+    bins = without_codes(column.numbers.bins, spec)
+    if not bins.total:
+        return Measures()
+    inner = min(1, len(bins.counts) - 1)
+    measures = Measures(
+        least=float(bins.lows[0]),
+        next_least=float(bins.lows[inner]),
+        next_most=float(bins.highs[-1 - inner]),
+        most=float(bins.highs[-1]),
+        negatives=bins.count_outside(0, math.inf),
+        fractions=column.fractions,
+        heap=int(bins.exact.without(spec.atoms).counts.max(initial=1)) - 1,
+        body=0,
+    )
+    body = bins.without(spec.set_aside)
+    if not body.total:
+        return measures
+    in_order = in_order[~np.isnan(in_order) & ~np.isin(in_order, spec.set_aside)]
+    # A thousandth of the scale's width is finer than any limit.
+    places = _DIGITS - 1 - math.floor(math.log10(spec.scale.width))
+    quantiles = [round(value, places) for value in body.quantiles(QUANTILE_LEVELS).tolist()]
+    measures = measures._replace(
+        body=body.total,
+        mean=round(float(body.middles @ body.counts / body.total), places),
+        **dict(zip(Measures._fields[-len(quantiles) :], quantiles)),
+    )
+    if body.total < FEWEST_VALUES:
+        return measures
+    tamed = spec.scale.tame(body.middles)
+    level = float(tamed @ body.counts / body.total)
+    return measures._replace(
+        decimals=_usual_decimals(in_order),
+        persistence=persistence_of(in_order),
+        level=round(level, _DIGITS),
+        spread=significant(math.sqrt((tamed - level) ** 2 @ body.counts / (body.total - 1))),
+        lower_tail=round(level - _mean_of_first(tamed, body.counts), _DIGITS - 1),
+        upper_tail=round(_mean_of_first(tamed[::-1], body.counts[::-1]) - level, _DIGITS - 1),
+    )
+
+
+def _mean_of_first(values: Array, counts: Array) -> float:
+    wanted = max(1, TAIL_SHARE * counts.sum())
+    taken = np.diff(np.minimum(np.cumsum(counts), wanted), prepend=0)
+    return float(values @ taken / wanted)
+
+
+def _usual_decimals(values: Array) -> float:
+    places = np.sort(decimal_places(values))
+    return int(places[int(_DECIMALS_QUANTILE * (len(places) - 1))]) if len(places) else math.nan
+
+
+def persistence_of(in_order: Array) -> float:
+    """The lag-one rank correlation. Rows that were merely sorted by this column count as independent."""
+    steps = np.diff(in_order)
+    if len(in_order) < FEWEST_VALUES or (steps >= 0).all() or (steps <= 0).all():
+        return 0
+    ranked = ranks(in_order)
+    return round(max(0.0, float(1 - np.mean(np.diff(ranked) ** 2) / (2 * ranked.var()))), 3)

@@ -1,0 +1,76 @@
+"""What a baseline has decided about each column and each related pair, so that all batches are measured alike."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, get_args
+
+import numpy as np
+
+from maxentfit.core.arrays import Array
+from maxentfit.gate.history.profiles import ColumnProfile, Facet
+from maxentfit.gate.rules import Role
+from maxentfit.gate.values import DateUnit
+
+LABELLED_ROLES: tuple[Role, ...] = ("category", "flag", "constant")
+WRITTEN_ROLES: tuple[Role, ...] = ("id", "code", "text", "date")
+
+
+class TamingScale(NamedTuple):
+    """asinh((x - centre) / width): straight near the centre, and logarithmic far from it."""
+
+    centre: float = 0.0
+    width: float = 1.0
+
+    def tame(self, values: Array) -> Array:
+        return np.arcsinh((values - self.centre) / self.width)
+
+    def restore(self, tamed: Array) -> Array:
+        return self.centre + self.width * np.sinh(tamed)
+
+
+@dataclass(frozen=True)
+class ColumnSpec:
+    role: Role
+    numeric: bool = False
+    optional: bool = False  # some past batches lack the column
+    labels: tuple[str, ...] = ()  # counted in every batch
+    rare_labels: tuple[str, ...] = ()  # known, but not counted
+    atoms: tuple[float, ...] = ()  # point masses, counted in every batch
+    set_aside: tuple[float, ...] = ()  # the atoms that are left out of the body
+    scale: TamingScale = TamingScale()  # noqa: RUF009
+    unit: DateUnit = "text"
+    day_first: bool | None = None  # for dates such as 03/04/2024
+    valid: tuple[float, float] | None = None  # the range of a date part, such as 1 to 12
+
+    @property
+    def tracked(self) -> int:
+        return len(self.labels) + len(self.atoms)
+
+    def facets(self) -> list[str]:
+        """The parts of a ColumnProfile that this role uses."""
+        if self.role == "ignored":
+            return []
+        names = ["presence"]
+        if self.role == "measurement":
+            names.append("measures")
+        if self.role == "date":
+            names.append("dates")
+        if self.role in WRITTEN_ROLES:
+            names.append("form")
+        return names
+
+    def used(self, profile: ColumnProfile) -> list[Facet]:
+        return [getattr(profile, name) for name in self.facets()]
+
+
+PairKind = Literal["association", "order"]
+PAIR_KINDS: tuple[PairKind, ...] = get_args(PairKind)
+
+
+class ColumnPair(NamedTuple):
+    """For an order, `first` is never above `second`."""
+
+    kind: PairKind
+    first: str
+    second: str

@@ -1,0 +1,67 @@
+"""The words that every report of `check` shares."""
+
+from __future__ import annotations
+
+from itertools import groupby
+
+from maxentfit.gate.verdict import FileVerdicts, Finding, Verdict
+from maxentfit.gate.wording import counted
+
+WHOLE_TABLE = "(whole table)"
+_LINES_SHOWN = 8
+_FILES_NAMED = 3
+
+
+def verdicts_in(result: Verdict | FileVerdicts) -> list[Verdict]:
+    """Those that failed first."""
+    if isinstance(result, Verdict):
+        return [result]
+    return sorted(result.by_file.values(), key=lambda verdict: (verdict.passed, not verdict.findings))
+
+
+def headline(result: Verdict | FileVerdicts) -> str:
+    if isinstance(result, FileVerdicts):
+        failed = sum(1 for verdict in result.by_file.values() if not verdict.passed)
+        files = counted(len(result.by_file), "file")
+        return f"FAILED: {failed} of {files}" if failed else f"Passed: {files}"
+    failures = sum(1 for finding in result.findings if finding.fails)
+    counts = {"failure": failures, "warning": len(result.findings) - failures}
+    found = " and ".join(counted(count, noun) for noun, count in counts.items() if count) or "no findings"
+    return (
+        f"{'Passed' if result.passed else 'FAILED'}: {found} in {counted(result.rows, 'row')} of {batch_name(result)}"
+    )
+
+
+def batch_name(verdict: Verdict) -> str:
+    return ", ".join(verdict.files) if len(verdict.files) <= _FILES_NAMED else counted(len(verdict.files), "file")
+
+
+def subject(finding: Finding) -> str:
+    return ", ".join(finding.columns) or WHOLE_TABLE
+
+
+def sentence(finding: Finding) -> str:
+    return f"{finding.message[:1].upper()}{finding.message[1:]}."
+
+
+def lines_text(finding: Finding, with_files: bool = False) -> str:
+    """Such as "12, 40, ..."; empty if the finding blames no rows."""
+    parts = []
+    for file, places in groupby(finding.places[:_LINES_SHOWN], key=lambda place: place.file):
+        lines = ", ".join(str(place.line) for place in places)
+        parts.append(f"{lines} of {file}" if with_files else lines)
+    has_more = len(finding.places) > _LINES_SHOWN
+    return "; ".join(parts) + (", ..." if has_more else "")
+
+
+def with_lines(finding: Finding, verdict: Verdict) -> str:
+    """The finding's sentence, and then its lines."""
+    if not finding.places:
+        return sentence(finding)
+    noun = "Line" if len(finding.places) == 1 else "Lines"
+    return f"{sentence(finding)} {noun} {lines_text(finding, len(verdict.files) > 1)}".removesuffix(".") + "."
+
+
+def column_result(verdict: Verdict, name: str) -> str:
+    """One of fail, warn, unchecked and pass."""
+    return verdict.level_of(name) or ("unchecked" if name in verdict.unchecked else "pass")

@@ -1,0 +1,130 @@
+"""The small charts of the HTML page, as inline SVG. The page's style sheet colours them."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections.abc import Iterator, Sequence
+
+from maxentfit.core.errors import visible
+from maxentfit.gate.pictures import ShareBars, Track
+from maxentfit.gate.wording import percent
+
+_WIDTH, _HEIGHT = 420, 150
+_TOP, _BOTTOM, _RIGHT = 10, 22, 12
+_CHARACTER_WIDTH = 6.4  # of the labels, at their size in the style sheet
+_LONGEST_LABEL = 24
+_BAR_ROW = 24
+
+
+def escape(text: object) -> str:
+    return html.escape(visible(text))
+
+
+def bars_figure(bars: ShareBars) -> str:
+    if not bars.labels:
+        return ""
+    if bars.ordered:
+        return _figure(bars.title, _HEIGHT, _upright_bars(bars))
+    return _figure(bars.title, _BAR_ROW * len(bars.labels) + 4, _lying_bars(bars))
+
+
+def track_figure(track: Track) -> str:
+    figures = [value for value in (*track.values, *track.lows, *track.highs) if math.isfinite(value)]
+    if not figures:
+        return ""
+    return _figure(track.title, _HEIGHT, _track(track, min(figures), max(figures)))
+
+
+def _figure(title: str, height: float, shapes: Iterator[str]) -> str:
+    svg = f'<svg viewBox="0 0 {_WIDTH} {height}" role="img" aria-label="{escape(title)}">{"".join(shapes)}</svg>'
+    return f"<figure><figcaption>{escape(title)}</figcaption>{svg}</figure>"
+
+
+def _label(text: str, x: float, y: float, anchor: str = "middle") -> str:
+    short = text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
+    return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{escape(short)}</text>'
+
+
+def _box(style: str, x: float, y: float, width: float, height: float, tip: str) -> str:
+    place = f'x="{x:.1f}" y="{y:.1f}" width="{max(width, 0):.1f}" height="{max(height, 0):.1f}"'
+    return f'<rect class="{style}" {place}><title>{escape(tip)}</title></rect>'
+
+
+def _rule(y: float, left: float) -> str:
+    return f'<line class="rule" x1="{left:.1f}" x2="{_WIDTH - _RIGHT}" y1="{y:.1f}" y2="{y:.1f}"/>'
+
+
+def _tip(bars: ShareBars, index: int) -> str:
+    return f"{bars.labels[index]}: {percent(bars.old[index])} in the baseline, {percent(bars.new[index])} in this batch"
+
+
+def _upright_bars(bars: ShareBars) -> Iterator[str]:
+    left, floor = 40, _HEIGHT - _BOTTOM
+    tallest = max(*bars.old, *bars.new, 1e-9)
+    slot = (_WIDTH - left - _RIGHT) / len(bars.labels)
+    for share, y in ((0, floor), (tallest, _TOP)):
+        yield _rule(y, left) + _label(f"{100 * share:.0f}%", left - 5, y + 4, "end")
+    label_every = math.ceil((max(map(len, bars.labels)) + 2) * _CHARACTER_WIDTH / slot)
+    for index, label in enumerate(bars.labels):
+        x = left + slot * index
+        for style, share, offset in (("old", bars.old[index], 0.1), ("new", bars.new[index], 0.5)):
+            height = (floor - _TOP) * share / tallest
+            yield _box(style, x + slot * offset, floor - height, slot * 0.4, height, _tip(bars, index))
+        centre, half_width = x + slot / 2, len(label) * _CHARACTER_WIDTH / 2
+        if index % label_every == 0 and half_width <= centre <= _WIDTH - half_width:
+            yield _label(label, centre, _HEIGHT - 6)
+
+
+def _lying_bars(bars: ShareBars) -> Iterator[str]:
+    left = min(max(map(len, bars.labels)), _LONGEST_LABEL) * _CHARACTER_WIDTH + 14
+    room = _WIDTH - left - 110
+    longest = max(*bars.old, *bars.new, 1e-9)
+    for index, label in enumerate(bars.labels):
+        y, old, new = _BAR_ROW * index + 3, bars.old[index], bars.new[index]
+        yield _label(label, left - 6, y + 13, "end")
+        yield _box("old", left, y, room * old / longest, 9, _tip(bars, index))
+        yield _box("new", left, y + 9, room * new / longest, 9, _tip(bars, index))
+        yield _label(f"{percent(old)} → {percent(new)}", left + room * max(old, new) / longest + 6, y + 13, "start")
+
+
+def _ticks(least: float, most: float) -> list[str]:
+    """With as few digits as tell them apart."""
+    for digits in range(3, 16):
+        texts = [f"{float(f'{value:.{digits}g}'):,.15g}" for value in (least, most)]
+        if texts[0] != texts[1] or least == most:
+            break
+    return texts
+
+
+def _track(track: Track, least: float, most: float) -> Iterator[str]:
+    ticks = _ticks(least, most)
+    left, floor = max(40, max(map(len, ticks)) * _CHARACTER_WIDTH + 10), _HEIGHT - _BOTTOM
+    count = len(track.values)
+    # The new batch stands a little apart from the history.
+    step = (_WIDTH - left - _RIGHT - 30) / max(count - 1, 1)
+    xs = [left + 6 + step * index for index in range(count - 1)] + [_WIDTH - _RIGHT - 6]
+
+    def height_of(value: float) -> float:
+        return floor - (floor - _TOP) * (value - least) / (most - least) if most > least else floor
+
+    for text, value in dict(zip(ticks, (least, most))).items():
+        yield _rule(height_of(value), left) + _label(text, left - 5, height_of(value) + 4, "end")
+    for index, (name, value) in enumerate(zip(track.batches, track.values)):
+        if not math.isfinite(value):
+            continue
+        is_new = index == count - 1
+        style, tip = "new" if is_new else "old", f"{name}: {value:,.6g}"
+        if track.lows:
+            width = 6 if is_new else min(max(step * 0.6, 1), 6)
+            top, bottom = height_of(track.highs[index]), height_of(track.lows[index])
+            yield _box(f"{style} faint", xs[index] - width / 2, top, width, bottom - top, tip)
+        radius = 4 if is_new else min(max(step / 3, 1.2), 2.6)
+        place = f'cx="{xs[index]:.1f}" cy="{height_of(value):.1f}" r="{radius:.1f}"'
+        yield f'<circle class="{style} dot" {place}><title>{escape(tip)}</title></circle>'
+    yield from _batch_labels(track.batches, left)
+
+
+def _batch_labels(batches: Sequence[str], left: float) -> Iterator[str]:
+    yield _label(batches[0], left, _HEIGHT - 6, "start")
+    yield _label(batches[-1], _WIDTH - _RIGHT, _HEIGHT - 6, "end")

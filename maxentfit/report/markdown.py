@@ -1,0 +1,55 @@
+"""The result of `check` as Markdown, for a pull request or a job summary."""
+
+from __future__ import annotations
+
+import html
+import re
+from collections.abc import Iterator
+
+from maxentfit.core.errors import visible
+from maxentfit.gate.verdict import FileVerdicts, Verdict
+from maxentfit.report.findings import column_result, headline, lines_text, sentence, subject, verdicts_in
+
+# Whatever could begin markup, a link, a formula or an emoji. An underscore inside a word cannot.
+_MARKUP = re.compile(r"[\\`*\[\]|~$#!]|(?<![^\W_])_|_(?![^\W_])|:(?=//|[\w+-]+:)|(?<=www)\.")
+# GitHub reads a mention even when it is escaped. A word joiner, which has no width, stops that.
+_MENTION = re.compile(r"@(?=\w)")
+# A comment on a pull request holds 65,536 characters.
+_MOST_FINDINGS = 50
+_MOST_NAMES = 100
+
+
+def markdown_report(result: Verdict | FileVerdicts) -> bytes:
+    paragraphs = [f"## maxentfit check\n\n**{_text(headline(result))}**"]
+    for verdict in verdicts_in(result):
+        if isinstance(result, FileVerdicts):
+            paragraphs.append(f"### {_text(headline(verdict))}")
+        paragraphs += _paragraphs(verdict)
+    paragraphs += [f"Note: {_text(note)}" for note in result.notes]
+    return ("\n\n".join(paragraphs) + "\n").encode()
+
+
+def _text(text: str) -> str:
+    escaped = html.escape(_MARKUP.sub(r"\\\g<0>", visible(text)), quote=False)
+    return _MENTION.sub("@&#8288;", escaped)
+
+
+def _paragraphs(verdict: Verdict) -> Iterator[str]:
+    if verdict.findings:
+        rows = ["| Result | Column | Finding | Lines |", "|---|---|---|---|"]
+        for finding in verdict.findings[:_MOST_FINDINGS]:
+            cells = (subject(finding), sentence(finding), lines_text(finding, len(verdict.files) > 1))
+            rows.append(f"| {'**FAIL**' if finding.fails else 'warn'} | {' | '.join(map(_text, cells))} |")
+        yield "\n".join(rows)
+    if len(verdict.findings) > _MOST_FINDINGS:
+        yield f"The JSON and the HTML page have {len(verdict.findings) - _MOST_FINDINGS:,} more findings."
+    passed = [name for name in verdict.columns if column_result(verdict, name) == "pass"]
+    if passed:
+        yield f"Passed: {_names(passed)}."
+    if verdict.unchecked:
+        yield f"Not checked in full: {_names([f'{name} ({reason})' for name, reason in verdict.unchecked.items()])}."
+
+
+def _names(names: list[str]) -> str:
+    more = f", and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
+    return _text(", ".join(names[:_MOST_NAMES])) + more

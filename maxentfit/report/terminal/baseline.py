@@ -1,0 +1,92 @@
+"""The report of baseline."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from maxentfit.gate.checks.bands import median
+from maxentfit.gate.history.learning import moves_on
+from maxentfit.gate.history.record import Baseline
+from maxentfit.gate.history.specs import LABELLED_ROLES
+from maxentfit.gate.values import day_text
+from maxentfit.gate.wording import counted, listed, percent
+from maxentfit.report.terminal.check import finding_row
+from maxentfit.report.terminal.style import Report, digits_for, number
+
+_MOST_FAILURES = 10
+_MOST_PAIRS = 12
+
+
+def show_baseline(report: Report, baseline: Baseline) -> None:
+    batches = baseline.batches
+    sizes = [batch.rows for batch in batches]
+    if len(batches) == 1:
+        report.heading(f"Baseline of one batch, with {counted(sizes[0], 'row')}")
+    else:
+        size = f"{min(sizes):,} to {max(sizes):,}" if min(sizes) < max(sizes) else f"{sizes[0]:,}"
+        report.heading(
+            f"Baseline of {len(batches)} batches of {size} rows, from {batches[0].name} to {batches[-1].name}"
+        )
+    rows = [[name, role, _missing(baseline, name), _usual(baseline, name)] for name, role in baseline.roles.items()]
+    report.table(["Column", "Role", "Missing", "Usual values"], rows, text_columns=(0, 1, 3))
+    if baseline.pairs:
+        report.line()
+        report.facts(
+            [("Related", _pairs(baseline, "association", " ~ ")), ("In order", _pairs(baseline, "order", " <= "))]
+        )
+    _show_replay(report, baseline)
+
+
+def _show_replay(report: Report, baseline: Baseline) -> None:
+    if not baseline.replay:
+        report.heading("A single batch cannot be replayed: its limits rest on sampling noise and practical floors.")
+        return
+    failed, warned = len(baseline.replayed_at("fail")), len(baseline.replayed_at("warn"))
+    report.heading(
+        f"Replayed against the others, {failed} of {len(baseline.replay)} past batches would have failed"
+        f" ({percent(failed / len(baseline.replay))}), and {warned} more would have warned."
+    )
+    failures = [
+        (batch, finding) for batch, findings in baseline.replay.items() for finding in findings if finding.fails
+    ]
+    if failures:
+        rows = [[batch, *finding_row(finding)[1:]] for batch, finding in failures[:_MOST_FAILURES]]
+        report.table(["Batch", "Column", "Failure", "Lines"], rows, text_columns=range(4))
+    if len(failures) > _MOST_FAILURES:
+        report.line(f"The JSON lists {counted(len(failures) - _MOST_FAILURES, 'more failure')} under replay.")
+
+
+def _pairs(baseline: Baseline, kind: str, joint: str) -> str:
+    pairs = [f"{pair.first}{joint}{pair.second}" for pair in baseline.pairs if pair.kind == kind]
+    more = f", and {len(pairs) - _MOST_PAIRS} more" if len(pairs) > _MOST_PAIRS else ""
+    return ", ".join(pairs[:_MOST_PAIRS]) + more
+
+
+def _missing(baseline: Baseline, name: str) -> str:
+    share = median(np.array([batch.column(name).presence.missing / batch.rows for batch in baseline.batches]))
+    return "" if math.isnan(share) else percent(share)
+
+
+def _usual(baseline: Baseline, name: str) -> str:
+    spec = baseline.columns[name]
+    profiles = [batch.column(name) for batch in baseline.batches]
+    if spec.role == "measurement":
+        low, high = (median(np.array([getattr(old.measures, end) for old in profiles])) for end in ("q05", "q95"))
+        digits = digits_for([low, high]) - 2 if low < high else 4
+        ranges = [] if math.isnan(low) else [f"{number(low, digits)} to {number(high, digits)}"]
+        return ", or ".join([*map(number, spec.set_aside), *ranges])
+    if spec.role in LABELLED_ROLES:
+        return listed([*spec.labels, *spec.rare_labels])
+    if spec.role == "date":
+        earliest, _, latest = np.array([old.dates for old in profiles]).T
+        if np.isnan(earliest).all():
+            return ""
+        span = f"{day_text(math.floor(np.nanmin(earliest)))} to {day_text(math.floor(np.nanmax(latest)))}"
+        return f"{span}, moving on" if moves_on(name, baseline.batches) else span
+    length = median(np.array([old.form.mean_length for old in profiles]))
+    if math.isnan(length):
+        return ""
+    is_unique = median(np.array([old.presence.repeats for old in profiles])) == 0
+    return f"about {counted(round(length), 'character')}" + (", unique" if is_unique and spec.role == "id" else "")
