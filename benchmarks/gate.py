@@ -1,63 +1,127 @@
-"""False alarms and catches of `check`, on random halves of every CSV file under a folder.
+"""Replay dated tables in time order: learn from the early batches, then check the later ones, with faults and without.
 
-python benchmarks/gate.py FOLDER [--splits N]
+python benchmarks/gate.py FOLDER [--learn SHARE] [--faulted N] [--simulated] [--peer evidently|pandera]
+
+FOLDER holds dated/flights.csv.gz, dated/airport-weather.csv.gz, tables/seattle-weather.csv and tables/taxis.csv.
+A peer must be installed, and is scored in place of maxentfit. benchmarks/gate_scale.py measures time and memory.
 """
 
 import argparse
 from collections import Counter, defaultdict
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-
-import maxentfit
-
-FEWEST_ROWS = 150
-
-
-def changes(column, generator):
-    spread = column.quantile(0.75) - column.quantile(0.25)
-    found = {
-        "units x 1000": column * 1000,
-        "units x 2.54": column * 2.54,
-        "20% newly missing": column.mask(generator.random(len(column)) < 0.2),
-    }
-    return {**found, "shift of one IQR": column + spread} if spread > 0 else found
+from gate_faults import faults
+from gate_peers import PEERS
+from gate_tables import public_tables, simulated_tables
 
 
-def trials(table, seed):
-    """Each change, the column that it was made to, and whether the gate raised an alarm."""
-    generator = np.random.default_rng(seed)
-    shuffled = table.iloc[generator.permutation(len(table))]
-    old, new = shuffled[: len(table) // 2], shuffled[len(table) // 2 :]
-    baseline = maxentfit.fit_columns(old)
-    yield "no change", "", not maxentfit.check(new, baseline).passed
-    if len(old) < FEWEST_ROWS:
-        return
-    for name in baseline:
-        for change, column in changes(new[name], generator).items():
-            result = maxentfit.check(new.assign(**{name: column}), baseline)
-            yield change, name, not result.columns[name]["passed"]
+@dataclass
+class Score:
+    untouched: int = 0
+    failed: int = 0
+    warned: int = 0
+    tried: Counter = field(default_factory=Counter)
+    caught: Counter = field(default_factory=Counter)
+
+    def add(self, other):
+        self.untouched += other.untouched
+        self.failed += other.failed
+        self.warned += other.warned
+        self.tried += other.tried
+        self.caught += other.caught
+
+    def __str__(self):
+        tried, caught = self.tried.total(), self.caught.total()
+        return (
+            f"untouched: {self.failed} of {self.untouched} fail ({self.failed / self.untouched:.1%}),"
+            f" {self.warned} warn ({self.warned / self.untouched:.1%});"
+            f" faults: {caught} of {tried} caught ({caught / max(tried, 1):.1%})"
+        )
+
+
+def own_gate(past):
+    import maxentfit
+
+    baseline = maxentfit.baseline(past, batch_per_file=True)
+    return lambda batch: maxentfit.check(batch, baseline).findings
+
+
+def peer_gate(peer, past):
+    """A peer's alarm is a failure that is taken to blame the right column."""
+    fails = PEERS[peer](pd.concat(past, ignore_index=True))
+    return lambda batch: [{"level": "fail", "columns": None, "message": "", "rows": []}] if fails(batch) else []
+
+
+def is_caught(fault, findings, already):
+    """A new failure must name a column of the fault; for a fault of whole rows, it must name none."""
+    for finding in findings:
+        if finding["level"] != "fail":
+            continue
+        if finding["columns"] is None:
+            return True
+        is_right = set(finding["columns"]) & set(fault.columns) if fault.columns else not finding["columns"]
+        if is_right and finding not in already:
+            return True
+    return False
+
+
+def spread(names, count):
+    """This many of the names, evenly spaced."""
+    return [names[index] for index in np.unique(np.linspace(0, len(names) - 1, min(count, len(names))).astype(int))]
+
+
+def replay(history, arguments, missed):
+    names = list(history.batches)
+    learned = round(arguments.learn * len(names))
+    past = [history.batches[name] for name in names[:learned]]
+    findings_in = own_gate(past) if arguments.peer is None else peer_gate(arguments.peer, past)
+    checked = spread(names[learned:], arguments.untouched)
+    faulted = spread(checked, arguments.faulted)
+    generator, score = np.random.default_rng(arguments.seed), Score()
+    for name in checked:
+        findings = findings_in(history.batches[name])
+        levels = {finding["level"] for finding in findings}
+        score.untouched += 1
+        if "fail" in levels:
+            score.failed += 1
+        elif levels:
+            score.warned += 1
+        for finding in findings if arguments.peer is None else ():
+            if finding["level"] == "fail" or arguments.verbose:
+                print(f"  {name} {finding['level']} {', '.join(finding['columns'])}: {finding['message']}")
+        for fault in faults(history, history.batches[name], generator) if name in faulted else ():
+            score.tried[fault.kind] += 1
+            if is_caught(fault, findings_in(fault.batch), findings):
+                score.caught[fault.kind] += 1
+            else:
+                missed[fault.kind][f"{history.name}: {'/'.join(fault.columns)}"] += 1
+    return score
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--splits", type=int, default=10)
+    parser.add_argument("--learn", type=float, default=0.5, help="the share of the batches to learn from")
+    parser.add_argument("--untouched", type=int, default=1000, help="the most later batches of a table to check")
+    parser.add_argument("--faulted", type=int, default=10, help="how many of those also get each fault")
+    parser.add_argument("--simulated", action="store_true", help="use the simulated tables instead")
+    parser.add_argument("--only", default="", help="use only the tables whose names hold this")
+    parser.add_argument("--peer", choices=PEERS)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--verbose", action="store_true", help="print warnings too")
     arguments = parser.parse_args()
-    tried, raised, wrong = Counter(), Counter(), defaultdict(Counter)
-    for path in sorted(arguments.folder.rglob("*.csv")):
-        table = pd.read_csv(path).select_dtypes("number")
-        for seed in range(arguments.splits):
-            for change, name, alarm in trials(table, seed):
-                tried[change] += 1
-                if alarm:
-                    raised[change] += 1
-                if alarm != (change != "no change"):
-                    wrong[change][f"{path.stem} {name}".strip()] += 1
-    for change, count in tried.items():
-        rate = raised[change] / count
-        print(f"{change:18} alarms in {raised[change]} of {count} ({rate:.1%}). Wrong for: {dict(wrong[change])}")
+    total, missed = Score(), defaultdict(Counter)
+    for history in simulated_tables(arguments.seed) if arguments.simulated else public_tables(arguments.folder):
+        if arguments.only in history.name:
+            score = replay(history, arguments, missed)
+            print(f"{history.name:28} {score}", flush=True)
+            total.add(score)
+    print(f"{'all':28} {total}")
+    for kind, where in missed.items():
+        print(f"  {kind}: {total.caught[kind]} of {total.tried[kind]}. Missed in {dict(where)}")
 
 
 if __name__ == "__main__":
