@@ -9,6 +9,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from typing import Any
 
+    from maxentfit.api.baseline import baseline
     from maxentfit.api.busy_period import busy_period
     from maxentfit.api.check import check
     from maxentfit.api.compare import compare
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from maxentfit.core.document import Document
     from maxentfit.core.errors import InfeasibleError, InputError, MaxentError, NoMaximiserError, SolveError
     from maxentfit.core.parallel import Workers
+    from maxentfit.gate.history.record import Baseline
     from maxentfit.joint.conditional import ConditionalDensity
     from maxentfit.joint.model import JointDensity
     from maxentfit.joint.moments.solved import MomentDensity
@@ -38,6 +40,7 @@ if TYPE_CHECKING:
 
 # Each name is imported on first use, so that a command pays only for what it needs.
 _HOMES = {
+    "api.baseline": ("baseline",),
     "api.busy_period": ("busy_period",),
     "api.check": ("check",),
     "api.compare": ("compare",),
@@ -60,6 +63,7 @@ _HOMES = {
     "core.document": ("Document",),
     "core.errors": ("InfeasibleError", "InputError", "MaxentError", "NoMaximiserError", "SolveError"),
     "core.parallel": ("Workers",),
+    "gate.history.record": ("Baseline",),
     "joint.conditional": ("ConditionalDensity",),
     "joint.model": ("JointDensity",),
     "joint.moments.solved": ("MomentDensity",),
@@ -67,6 +71,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Baseline",
     "Bundle",
     "ConditionalDensity",
     "Density",
@@ -80,6 +85,7 @@ __all__ = [
     "NoMaximiserError",
     "SolveError",
     "Workers",
+    "baseline",
     "busy_period",
     "check",
     "compare",

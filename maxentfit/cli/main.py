@@ -28,6 +28,7 @@ COMMANDS = {
         "compare": "How far apart two models are.",
     },
     "Gate data": {
+        "baseline": "Learn a table from its past batches.",
         "check": "Gate new data against a baseline.",
     },
     "Simulations and experiments": {
