@@ -23,6 +23,7 @@ OUTCOMES = ("solved", "not found", "called infeasible", "wrong")
 TOLERANCE = 1e-8  # of the mass, of each moment's size, and of cumulative probabilities
 SAME_DENSITY = 1e-5  # in total variation; nearly dependent functions let it move further than the moments do
 LEVELS = np.array([0.001, 0.05, 0.3, 0.5, 0.8, 0.99, 0.9999])
+PROGRESS_EVERY = 1000
 RELOADED_SHARE = 10  # one answer in so many is checked after a trip through its JSON
 
 
@@ -70,6 +71,8 @@ def outcome(seed):
         return case.kind, "called infeasible", str(error)
     except maxentfit.SolveError as error:
         return case.kind, "not found", str(error)
+    except Exception as error:  # one crash must not lose the tally of a long run
+        return case.kind, "wrong", f"{error!r} for {case.arguments}"
     excessive = {name: f"{error:.2g} times the limit" for name, error in errors.items() if not error <= 1}
     if excessive:
         return case.kind, "wrong", f"{excessive} for {case.arguments}"
@@ -91,6 +94,9 @@ def main():
             unsolved.append(seed)
             if arguments.verbose:
                 print(f"seed {seed}, {kind}, {result}: {detail}", flush=True)
+        done = seed - arguments.first + 1
+        if done % PROGRESS_EVERY == 0:
+            print(f"{done} tried, {tally['all', 'solved']} solved", file=sys.stderr, flush=True)
     print(f"{'support':14}", *(f"{name:>18}" for name in OUTCOMES))
     for kind in (*SUPPORTS, "all"):
         print(f"{kind:14}", *(f"{tally[kind, name]:18}" for name in OUTCOMES))
