@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.density.model import Density
-from maxentfit.core.errors import InfeasibleError, InputError, SolveError, shorten
+from maxentfit.core.errors import InfeasibleError, InputError, MaxentError, SolveError, shorten
 from maxentfit.io.config import located
 from maxentfit.io.moment_files import MomentSettings, knowledge_from, read_moment_file
 from maxentfit.io.tables.table import Dialect
 from maxentfit.io.text import display_name, open_source
 from maxentfit.io.values import as_mapping
+
+if TYPE_CHECKING:
+    from maxentfit.joint.moments.solved import MomentDensity
 
 _COMBINED_KEYS = ("moments", "cdf", "constants")  # arguments add to a file's entries under these, and replace others
 
@@ -33,12 +36,14 @@ def solve(
     discrete: bool | None = None,
     n: float | None = None,
     smooth: bool | None = None,
-) -> Density:
+    variables: Mapping[str, Any] | None = None,
+) -> Density | MomentDensity:
     """The density of greatest entropy, or least cross-entropy from `prior`, that meets the constraints.
 
     `moments` maps expressions to expected values, or to (lower, upper) bounds. It may also be a moment file,
     by path or as `maxentfit.moments` returns it; the other arguments then add to it or override it.
     With `smooth`, the answer is instead a smooth density that passes exactly through the quantiles in `cdf`.
+    `variables` maps up to three names to their ends, in place of `support`; the answer is then their joint density.
     """
     found, name = moment_settings(moments)
     given = {
@@ -49,8 +54,14 @@ def solve(
         "discrete": discrete,
         "n": n,
         "smooth": smooth,
+        "variables": variables,
     }
-    return solve_settings(overridden(found, given), name)
+    merged = overridden(found, given)
+    if merged.get("variables"):
+        from maxentfit.api.joint import solve_variables
+
+        return solve_variables(merged, name)
+    return solve_settings(merged, name)
 
 
 def solve_each(
@@ -97,11 +108,16 @@ def solve_table(table: Any, dialect: Dialect, common: MomentSettings) -> Bundle:
         else:
             skipped[name] = f"{place}: {outcome}"
     if not models:
-        all_infeasible = all(isinstance(outcome, InfeasibleError) for outcome in outcomes)
-        kind = InfeasibleError if all_infeasible else SolveError
-        raise kind(f"no row has an answer. The first is at {skipped[rows.names[0]]}")
+        raise _shared_kind(outcomes)(f"no row has an answer. The first is at {skipped[rows.names[0]]}")
     notes = [*rows.notes, *(f"Row {shorten(name)} has no model; {reason}" for name, reason in skipped.items())]
     return Bundle(models, {"skipped": skipped, "notes": notes})
+
+
+def _shared_kind(failures: Sequence[object]) -> type[MaxentError]:
+    for kind in (InputError, InfeasibleError):
+        if all(isinstance(failure, kind) for failure in failures):
+            return kind
+    return SolveError
 
 
 def solve_settings(found: MomentSettings, name: str) -> Density:

@@ -35,6 +35,7 @@ _KEYS = (
     "constants",
     "discrete",
     "smooth",
+    "variables",
     "n",
     "format",
     "version",
@@ -116,6 +117,8 @@ def as_bounds(value: Any, where: str, widest: Bounds = _ANY_NUMBER) -> Bounds:
 
 def knowledge_from(found: MomentSettings, labels: Mapping[str, Expression] | None = None) -> Knowledge:
     """`labels` lets a potential set's labels, such as F1, stand for its functions."""
+    if found.get("variables"):
+        raise InputError("moments of several variables serve only a single solve. Leave out the variables here.")
     labels = labels or {}
     moments, cdf = as_mapping(found.get("moments"), "moments"), as_mapping(found.get("cdf"), "cdf")
     count = len(moments) + len(cdf)

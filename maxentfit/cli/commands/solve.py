@@ -9,6 +9,7 @@ from maxentfit.cli.output import Output
 from maxentfit.core.errors import InputError
 
 if TYPE_CHECKING:
+    from maxentfit.io.moment_files import MomentSettings
     from maxentfit.io.tables.table import Dialect
 
 _Written = str | list[str | None]  # an exact value, or bounds with None for an open side
@@ -32,6 +33,13 @@ _LOWER, _UPPER = 0, 1
 @click.option(
     "--each", is_flag=True, help="MOMENTS is a table, with functions as headers: solve every row, into a bundle."
 )
+@click.option(
+    "--variable",
+    "variables",
+    multiple=True,
+    metavar="NAME=A,B",
+    help="A variable of a joint density, with its ends, which may be linear in the others: y=0,1-x. Up to three.",
+)
 @options.support_options
 @options.prior_option
 @options.size_option
@@ -41,6 +49,7 @@ def command(
     moments: str | None,
     given: tuple[str, ...],
     cdf: tuple[str, ...],
+    variables: tuple[str, ...],
     each: bool,
     dialect: Dialect,
     out: Output,
@@ -50,21 +59,41 @@ def command(
 
     Flags add to the file, and override its support. With --each they apply to every row.
     """
-    from maxentfit.api.solve import moment_settings, overridden, solve_settings, solve_table
-    from maxentfit.report.terminal.moments import show_solved_rows
-
-    if not (moments or given or cdf or flags["support"] or flags["prior"]):
+    if not (moments or given or cdf or variables or flags["support"] or flags["prior"]):
         raise InputError(
             "give a moment file, or --support with -m EXPR=VALUE or --cdf X=P. See 'maxentfit solve --help'."
         )
-    flags.update(moments=_constraints(given, "-m", "EXPR=VALUE"), cdf=_constraints(cdf, "--cdf", "X=P"))
-    if not each:
-        found, name = moment_settings(moments, dialect)
-        out.emit_model(solve_settings(overridden(found, flags), name))
-        return
-    if moments is None:
+    flags.update(
+        moments=_constraints(given, "-m", "EXPR=VALUE"),
+        cdf=_constraints(cdf, "--cdf", "X=P"),
+        variables=options.pairs(variables, "--variable", "NAME=A,B") or None,
+    )
+    if each:
+        _solve_each(moments, dialect, flags, out)
+    else:
+        _solve_one(moments, dialect, flags, out)
+
+
+def _solve_one(file: str | None, dialect: Dialect, flags: MomentSettings, out: Output) -> None:
+    from maxentfit.api.solve import moment_settings, overridden, solve_settings
+
+    found, name = moment_settings(file, dialect)
+    merged = overridden(found, flags)
+    if merged.get("variables"):
+        from maxentfit.cli.several import run_solve
+
+        run_solve(merged, name, out)
+    else:
+        out.emit_model(solve_settings(merged, name))
+
+
+def _solve_each(table: str | None, dialect: Dialect, flags: MomentSettings, out: Output) -> None:
+    from maxentfit.api.solve import overridden, solve_table
+    from maxentfit.report.terminal.moments import show_solved_rows
+
+    if table is None:
         raise InputError("--each needs a table, with functions as headers and one problem in each row.")
-    bundle = solve_table(moments, dialect, overridden({}, flags))
+    bundle = solve_table(table, dialect, overridden({}, flags))
     if out.plot:
         from maxentfit.report.plots.densities import plot_many
 

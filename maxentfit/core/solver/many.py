@@ -14,7 +14,7 @@ import numpy as np
 
 from maxentfit.core.arrays import EPSILON, TINY, Array, quiet
 from maxentfit.core.density.model import Density
-from maxentfit.core.errors import SolveError
+from maxentfit.core.errors import InputError, SolveError
 from maxentfit.core.quadrature.ends import dies_away
 from maxentfit.core.quadrature.integration import BasisValues, witness_rule
 from maxentfit.core.quadrature.mesh import ORDER, Mesh
@@ -35,7 +35,7 @@ _MOST_IN_ONE_NODE = 0.2  # more than this is a peak too sharp for the mesh to vo
 _UNSUMMED = 1e-14  # the share of a discrete density that may lie beyond the summed integers
 _BLOCK = 50_000  # matrix entries that stay in cache
 
-RowOutcome = Density | SolveError
+RowOutcome = Density | SolveError | InputError
 
 
 class _Checked(NamedTuple):

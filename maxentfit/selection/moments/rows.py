@@ -10,7 +10,7 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.core.density.model import Density
-from maxentfit.core.errors import SolveError
+from maxentfit.core.errors import InputError, SolveError
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.solver.many import RowOutcome, solve_many
 from maxentfit.selection.moments.knowledge import Bounds, Knowledge, Moment, described
@@ -78,7 +78,8 @@ def _differ_only_in_targets(known: Knowledge) -> bool:
 
 
 def _solve_one(known: Knowledge) -> RowOutcome:
+    """A row can be bad input on its own, as when its moments give no sigma."""
     try:
         return known.solve()
-    except SolveError as error:
+    except (InputError, SolveError) as error:
         return error
