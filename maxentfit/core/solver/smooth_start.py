@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ _DISTANT_END = 1e3  # an end this many spans of the quantiles away does not shap
 _SHAPES = (0.02, 1e6)  # of a gamma or a beta. Beyond them its formula is extreme, and a normal shape serves better
 _EXACT = 1e-9  # a misfit this small, in normal scores, is rounding
 _PRICE_OF_LONG_TAILS = 0.05  # in normal scores: they are assumed only where the quantiles clearly ask for them
+_WIDE_LOGNORMAL = 1.5  # with this sd of ln x, the sd of x is three times its mean, and the tail counts as long
 _LEAST_LEVEL = 1e-300
 
 
@@ -48,11 +49,22 @@ class SmoothStart(NamedTuple):
     as_family: tuple[Basis, Array] | None = None  # the same density in its usual functions, where those differ
 
 
-def smooth_start(quantiles: Quantiles, support: Support, prior: Expression | None) -> SmoothStart:
+def smooth_starts(quantiles: Quantiles, support: Support, prior: Expression | None) -> Iterator[SmoothStart]:
+    """The nearest shape first. The others serve when it cannot be bent far enough."""
     ends = _near_ends(quantiles, support)
-    scale = _scale(quantiles, ends)
     if prior is not None:
-        return SmoothStart("the prior", Basis((scale,), prior), np.zeros(1), misfit=math.inf)
+        yield SmoothStart("the prior", Basis((_scale(quantiles, ends),), prior), np.zeros(1), misfit=math.inf)
+        return
+    if len(quantiles.x) == 1 and ends == Support():
+        raise InputError("--smooth needs two quantiles on the whole line, since one gives no scale. Add another.")
+    yield from _shapes_between(ends, quantiles)
+    if len(quantiles.x) > 1 and ends != Support():
+        for start in _shapes_between(Support(), quantiles):
+            yield start._replace(name=f"{start.name} cut to the support")
+
+
+def _shapes_between(ends: Support, quantiles: Quantiles) -> list[SmoothStart]:
+    scale = _scale(quantiles, ends)
     starts = []
     if len(quantiles.x) > 1:
         starts.append(_normal_shape(scale, quantiles, ends))
@@ -62,9 +74,7 @@ def smooth_start(quantiles: Quantiles, support: Support, prior: Expression | Non
         starts.append(_gamma(scale, quantiles, ends))
     elif len(quantiles.x) > 2:
         starts.append(_long_tailed(quantiles))
-    if not starts:
-        raise InputError("--smooth needs two quantiles on the whole line, since one gives no scale. Add another.")
-    return min(starts, key=lambda start: max(start.misfit, _EXACT))
+    return sorted(starts, key=lambda start: max(start.misfit, _EXACT))
 
 
 def _near_ends(quantiles: Quantiles, support: Support) -> Support:
@@ -104,7 +114,9 @@ def _normal_shape(scale: Expression, quantiles: Quantiles, ends: Support) -> Smo
     if len(distances) == 2:
         return _normal_in(scale, quantiles, "a logit-normal density", apply("^", apply("*", *distances), -1))
     if distances:
-        return _normal_in(scale, quantiles, "a lognormal density", apply("^", distances[0], -1))
+        start = _normal_in(scale, quantiles, "a lognormal density", apply("^", distances[0], -1))
+        is_wide = _spread(scale, quantiles) > _WIDE_LOGNORMAL
+        return start._replace(misfit=start.misfit + _PRICE_OF_LONG_TAILS) if is_wide else start
     return _normal_in(scale, quantiles, "a normal density", None)
 
 
@@ -173,8 +185,12 @@ def _beta(scale: Expression, quantiles: Quantiles, ends: Support) -> SmoothStart
 
 def _log_shape(scale: Expression, quantiles: Quantiles) -> float:
     """The log of a gamma variable has a variance of about 1 / shape."""
-    spread = np.ptp(evaluate(scale, quantiles.x)) / np.ptp(quantiles.scores)
-    return float(np.clip(-2 * np.log(spread), *np.log(_SHAPES)))
+    return float(np.clip(-2 * np.log(_spread(scale, quantiles)), *np.log(_SHAPES)))
+
+
+def _spread(scale: Expression, quantiles: Quantiles) -> float:
+    """The standard deviation on that scale, if it were normal there."""
+    return float(np.ptp(evaluate(scale, quantiles.x)) / np.ptp(quantiles.scores))
 
 
 def _fit(levels: Callable[[Array], Array], quantiles: Quantiles, guess: list[float]) -> tuple[Array, float]:

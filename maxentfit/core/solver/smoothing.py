@@ -6,6 +6,7 @@ from a familiar shape, and its logarithm is bent by a cubic spline, as gently as
 
 from __future__ import annotations
 
+from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple, TypedDict
 
@@ -23,7 +24,7 @@ from maxentfit.core.quadrature.integration import Basis, Integral
 from maxentfit.core.solver.diagnosis import proven_infeasible
 from maxentfit.core.solver.outcomes import MOMENT_TOLERANCE, Solution
 from maxentfit.core.solver.problem import Problem
-from maxentfit.core.solver.smooth_start import Quantiles, SmoothStart, smooth_start
+from maxentfit.core.solver.smooth_start import Quantiles, SmoothStart, smooth_starts
 from maxentfit.core.solver.solved_density import as_density
 from maxentfit.core.support import Support
 
@@ -34,6 +35,10 @@ _LONGEST_STEP = 2.0  # the standard deviation of the change in log-density
 _OUTER_KNOTS = 3  # beyond each outermost quantile, so that a stated moment can shape the tails
 _KNOT_GROWTH = 3  # the most by which a gap between knots exceeds its neighbour
 _EASE_OF_SHIFT = 1e3  # a straight line in the exponent bends nothing, so it is all but free
+_NOT_FOUND = (
+    "no smooth density was found that meets all of these constraints. Leave out --smooth or some of the moments, or"
+    " drop a quantile that lies very close to another."
+)
 
 
 class MetConstraint(TypedDict):
@@ -52,12 +57,14 @@ class _Errors(NamedTuple):
 
 @quiet
 def solve_smoothly(problem: Problem) -> Density:
-    try:
-        quantiles = _quantiles_of(problem)
-        start = smooth_start(quantiles, _continuous_support(problem), problem.basis.prior)
-        return _verified(problem, start, _Bending(problem, quantiles, start).solve())
-    except SolveError as failure:
-        raise proven_infeasible(problem) or failure from None
+    infeasible = proven_infeasible(problem)
+    if infeasible is not None:
+        raise infeasible
+    quantiles = _quantiles_of(problem)
+    for start in smooth_starts(quantiles, _continuous_support(problem), problem.basis.prior):
+        with suppress(SolveError):
+            return _verified(problem, start, _Bending(problem, quantiles, start).solve())
+    raise SolveError(_NOT_FOUND)
 
 
 def _is_cumulative(function: Expression) -> bool:
@@ -97,8 +104,9 @@ def _knots(scale: Expression, quantiles: Quantiles) -> list[float]:
     knots = sorted(evaluate(scale, quantiles.x).tolist())
     outer_gap = (knots[-1] - knots[0]) / np.ptp(quantiles.scores) if len(knots) > 1 else 1.0
     most = limits.FUNCTIONS - 2 * _OUTER_KNOTS
-    if 2 * len(knots) < most:
-        knots = sorted(knots + [(left + right) / 2 for left, right in pairwise(knots)])
+    between = [(left + right) / 2 for left, right in pairwise(knots)]
+    # With no room for both, the knots between are kept: a spline with knots only at the quantiles would oscillate.
+    knots = sorted(knots + between) if 2 * len(knots) < most else [knots[0], *between, knots[-1]]
     beyond = outer_gap * np.arange(1, _OUTER_KNOTS + 1)
     knots = sorted([*(knots[0] - beyond), *knots, *(knots[-1] + beyond)])
     while len(knots) < most:
@@ -229,10 +237,7 @@ def _verified(problem: Problem, start: SmoothStart, form: ExponentialForm) -> De
         if _is_cumulative(function):
             achieved[row] = density.cdf(function.args[1].value)
     if not (np.abs(problem.residuals(achieved)) <= MOMENT_TOLERANCE * integral.sizes).all():
-        raise SolveError(
-            "no smooth density was found that meets all of these constraints. Leave out --smooth or some of the"
-            " moments, or drop a quantile that lies very close to another."
-        )
+        raise SolveError(_NOT_FOUND)
     met = [
         MetConstraint(function=str(function), target=lower if lower == upper else [lower, upper], achieved=value)
         for function, lower, upper, value in zip(
