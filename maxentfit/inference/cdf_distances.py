@@ -25,7 +25,7 @@ _ZOOM_ROUNDS, _ZOOM_POINTS, _PEAKS = 8, 17, 20
 
 class CdfDistances(NamedTuple):
     greatest: float
-    place: float
+    place: float | None  # None when the CDFs are the same
     area: float
 
 
@@ -61,7 +61,9 @@ def cdf_distances(first: Density, second: Density) -> CdfDistances:
     remainders = sum(_area_beyond(gap, outermost[-3:]) for outermost in octaves)
     area = remainders if math.isinf(remainders) else remainders + _area(gap, edges, tolerance)
     greatest, place = _greatest(gap, edges)
-    return CdfDistances(greatest, place, area)
+    if first.discrete and second.discrete:  # the gap is the same all the way to the next integer
+        place = float(np.floor(place))
+    return CdfDistances(greatest, place if greatest else None, area)
 
 
 def _edges(model: Density) -> Array:

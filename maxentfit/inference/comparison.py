@@ -25,7 +25,7 @@ class Comparison(NamedTuple):
     kl: float
     reverse_kl: float
     ks: float
-    ks_at: float
+    ks_at: float | None
     wasserstein: float
     notes: list[str]
 

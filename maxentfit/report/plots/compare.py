@@ -18,7 +18,7 @@ _TALLEST = 0.98  # a density that is infinite at an end is cut off at this quant
 _HEADROOM = 1.3
 
 
-def plot_comparison(path: str, models: Sequence[Density], labels: Sequence[str], widest_gap_at: float) -> None:
+def plot_comparison(path: str, models: Sequence[Density], labels: Sequence[str], widest_gap_at: float | None) -> None:
     ends = np.array([model.ppf(_SHOWN_LEVELS) for model in models])
     lower, upper = float(ends.min()), float(ends.max())
     if lower == upper:
@@ -31,7 +31,7 @@ def plot_comparison(path: str, models: Sequence[Density], labels: Sequence[str],
         for model, label, colour in zip(models, labels, (MODEL_COLOUR, SECOND_COLOUR)):
             tops.append(_draw_density(densities, model, x, axis.stretch(x), colour))
             cdfs.plot(x, model.cdf(x), color=colour, label=visible(label), drawstyle="steps-post")
-        if lower <= widest_gap_at <= upper:
+        if widest_gap_at is not None and lower <= widest_gap_at <= upper:
             heights = [float(model.cdf(widest_gap_at)) for model in models]
             cdfs.plot([widest_gap_at] * 2, heights, color="black", linestyle=":")
         unit = "" if axis.name == "linear" else f", for each unit of the {axis.name} axis"
