@@ -16,7 +16,6 @@ import pandas as pd
 from scipy import stats
 
 import maxentfit
-from maxentfit.api.joint import fit_joint
 
 MOST_ROWS = 2000
 CLOSE = 0.03  # nats a row
@@ -84,7 +83,7 @@ CONDITIONAL_PEERS = {"linear": linear_model, "ngboost": ngboost, "ngboost_stoppe
 
 
 def our_joint(train, test):
-    return {"maxentfit": floored_mean(fit_joint(train).logpdf(test), train, test, slice(None))}
+    return {"maxentfit": floored_mean(maxentfit.fit_joint(train).logpdf(test), train, test, slice(None))}
 
 
 def our_conditional(train, test):

@@ -15,13 +15,17 @@ from maxentfit.joint.saving import Saved
 
 
 def load(path: FilePath) -> Any:
-    """The model in a saved file: a `Density`, `Bundle` or `Metamodel`, or a density of several variables."""
+    """What a saved file holds: a `Density`, `Bundle`, `Baseline` or `Metamodel`, or a density of several variables."""
     document, name = read_document(path)
-    if document.get("format") != "maxentfit.metamodel":
-        return any_from(document, name)
-    from maxentfit.io.metamodels import metamodel_from
+    if document.get("format") == "maxentfit.baseline":
+        from maxentfit.io.baselines import baseline_from
 
-    return metamodel_from(document, name)
+        return baseline_from(document, name)
+    if document.get("format") == "maxentfit.metamodel":
+        from maxentfit.io.metamodels import metamodel_from
+
+        return metamodel_from(document, name)
+    return any_from(document, name)
 
 
 def distribution(model: Any, name: str | None = None, *, given: Mapping[str, Any] | None = None) -> Distribution:
