@@ -252,7 +252,7 @@ def _show_quantiles(report: Report, model: Density) -> None:
 
     levels = [f"{level:.0%}" for level in _LEVELS]
     column_width = 2 + max(len(cell) for row in cells.values() for cell in row)
-    if report.console.width >= _LABEL_WIDTH + len(levels) * column_width:
+    if report.width >= _LABEL_WIDTH + len(levels) * column_width:
         report.table(["", *levels], [[label, *row] for label, row in cells.items()])
     else:
         report.table(["", *cells], zip(levels, *cells.values()))

@@ -21,14 +21,14 @@ _UNSEEN = 0.05  # of a step: a lower bar is left blank, so that gaps between mod
 
 def show_sketch(report: Report, model: Density) -> None:
     smooth = model.with_atoms(())
-    width = max(min(report.console.width - 2, _MOST_WIDTH), _LEAST_WIDTH)
+    width = max(min(report.width - 2, _MOST_WIDTH), _LEAST_WIDTH)
     lower, upper = smooth.ppf([_HIDDEN_TAIL, 1 - _HIDDEN_TAIL]).tolist()
     axis = choose_axis(smooth, lower, upper)
     heights = _heights(smooth, axis, lower, upper, width)
     if not heights.max() > 0:
         return
 
-    bars = _ASCII_BARS if report.console.options.ascii_only else _BARS
+    bars = _ASCII_BARS if report.is_ascii else _BARS
     steps = np.ceil(heights / heights.max() * _STEPS_IN_ROW * _ROWS - _UNSEEN)
     report.line()
     for row in reversed(range(_ROWS)):

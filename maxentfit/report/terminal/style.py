@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import math
 import os
+import shutil
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from maxentfit.core.errors import visible
+from maxentfit.report.terminal.plain import plain_facts, plain_table
 
 # rich is imported where it is used, so that a command can name its report and still start quickly with --json.
 if TYPE_CHECKING:
+    from rich.console import Console
+    from rich.table import Table
     from rich.text import Text
 
 _PIPED_WIDTH = 140
@@ -55,24 +60,29 @@ class Report:
     """Collects output as a string, so that nothing is printed unless everything succeeded."""
 
     def __init__(self) -> None:
-        from rich.console import Console
-
-        width = None if sys.stdout.isatty() or "COLUMNS" in os.environ else _PIPED_WIDTH
-        styled = sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
-        self.console = Console(
-            width=width, color_system="auto" if styled else None, highlight=False, markup=False, emoji=False
-        )
+        self.is_terminal = sys.stdout.isatty()
+        self.is_ascii = not (sys.stdout.encoding or "utf-8").lower().startswith("utf")
+        has_width = self.is_terminal or "COLUMNS" in os.environ
+        self.width = shutil.get_terminal_size().columns if has_width else _PIPED_WIDTH
         self.pieces: list[str] = []
 
-    def add(self, renderable: Any, **options: Any) -> None:
-        with self.console.capture() as captured:
-            self.console.print(renderable, **options)
-        self.pieces.append(captured.get())
+    @cached_property
+    def console(self) -> Console:
+        from rich.console import Console
+
+        is_styled = self.is_terminal and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+        return Console(
+            width=self.width, color_system="auto" if is_styled else None, highlight=False, markup=False, emoji=False
+        )
 
     def line(self, text: str = "", style: str = "") -> None:
+        if not self.is_terminal:
+            self._add_lines([visible(text)])
+            return
+
         from rich.text import Text
 
-        self.add(Text(visible(text), style), soft_wrap=not self.console.is_terminal)
+        self._add_rich(Text(visible(text), style))
 
     def heading(self, text: str) -> None:
         if self.pieces:
@@ -80,37 +90,63 @@ class Report:
         self.line(text, "bold")
 
     def facts(self, rows: Iterable[tuple[str, Any]]) -> None:
-        from rich.table import Table
-        from rich.text import Text
-
-        grid = Table.grid(padding=(0, 2))
-        grid.add_column(style="dim", no_wrap=True)
-        grid.add_column(overflow="fold")
-        for label, value in rows:
-            if value:
-                grid.add_row(Text(label), Text(visible(value)))
-        self.add(grid)
+        """Labels beside their values. A label with no value is left out."""
+        shown = [(label, visible(value)) for label, value in rows if value]
+        lines = None if self.is_terminal else plain_facts(shown, self.width)
+        if lines is None:
+            self._add_rich(_rich_facts(shown))
+        else:
+            self._add_lines(lines)
 
     def table(self, headers: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: Sequence[int] = (0,)) -> None:
-        from rich import box
-        from rich.table import Table
-        from rich.text import Text
-
+        """A cell is a number, text, or rich's `Text` for a style. Columns of numbers are set to the right."""
         self.line()
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-        for index, header in enumerate(headers):
-            table.add_column(
-                Text(visible(header)), justify="left" if index in text_columns else "right", overflow="fold"
-            )
-        for row in rows:
-            table.add_row(*(cell if isinstance(cell, Text) else Text(visible(number(cell))) for cell in row))
-        self.add(table)
+        titles = [visible(header) for header in headers]
+        cells = [[_cell(value) for value in row] for row in rows]
+        needs_rich = self.is_terminal or self.is_ascii
+        lines = None if needs_rich else plain_table(titles, cells, text_columns, self.width)
+        if lines is None:
+            self._add_rich(_rich_table(titles, cells, text_columns))
+        else:
+            self._add_lines(lines)
+
+    def _add_lines(self, lines: Iterable[str]) -> None:
+        self.pieces.extend(line + "\n" for line in lines)
+
+    def _add_rich(self, renderable: Text | Table) -> None:
+        with self.console.capture() as captured:
+            self.console.print(renderable)
+        self.pieces.append(captured.get())
 
     def __str__(self) -> str:
         return "".join(line.rstrip() + "\n" for line in "".join(self.pieces).splitlines())
 
 
-def verdict(passed: bool) -> Text:
+def _cell(value: Any) -> Any:
+    has_style = hasattr(value, "__rich_console__")
+    return value if has_style else visible(number(value))
+
+
+def _rich_facts(rows: Sequence[tuple[str, str]]) -> Table:
+    from rich.table import Table
     from rich.text import Text
 
-    return Text("pass", "green") if passed else Text("FAIL", "bold red")
+    grid = Table.grid(padding=(0, 2))
+    grid.add_column(style="dim", no_wrap=True)
+    grid.add_column(overflow="fold")
+    for label, value in rows:
+        grid.add_row(Text(label), Text(value))
+    return grid
+
+
+def _rich_table(headers: Sequence[str], rows: Sequence[Sequence[str | Text]], text_columns: Sequence[int]) -> Table:
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, header in enumerate(headers):
+        table.add_column(Text(header), justify="left" if index in text_columns else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(cell) if isinstance(cell, str) else cell for cell in row))
+    return table
