@@ -1,9 +1,13 @@
 """How often gof rejects, at 0.05, a true model that was fitted to its own sample.
 
-python benchmarks/calibration.py [--runs N] [--default-fit] [--cases plain|censored|weighted|family]
+python benchmarks/calibration.py [--runs N] [--default-fit] [--cases plain|censored|weighted|family|tail]
+
+After the cases of each group comes a line that pools them. Any number of replicates that is one short of a multiple
+of 20 gives a test at exactly 0.05; more replicates add power, and do not change the level.
 """
 
 import argparse
+import zlib
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -112,6 +116,14 @@ CASES = {
         "fixed shape, stopped": Case(stopped_at_random, {"family": "gamma(shape=3)"}),
         "lognormal, limits": Case(below_two_limits, {"family": "lognormal"}),
         "gamma, random weights": Case(randomly_weighted, {"family": "gamma"}),
+        "normal, rounded survey": Case(surveyed_and_rounded, {"family": "normal"}),
+        "fixed shape": Case(lambda g: {"values": g.gamma(3, 4, SIZE)}, {"family": "gamma(shape=3)"}),
+    },
+    "tail": {
+        "pareto, given functions": Case(
+            lambda g: {"values": g.pareto(3, SIZE)},
+            {"functions": ["ln(1+x)"], "support": (0, np.inf), "tail_above": 0.5},
+        ),
     },
 }
 
@@ -124,6 +136,11 @@ def p_values(case, seed, replicates=REPLICATES, default_fit=False):
     return {name: found["p_value"] for name, found in statistics.items()}
 
 
+def show_rates(name, runs):
+    rates = "  ".join(f"{key} {np.mean([run[key] <= 0.05 for run in runs]):.1%}" for key in runs[0])
+    print(f"{name:24} {rates}", flush=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000)
@@ -132,10 +149,13 @@ def main():
     parser.add_argument("--default-fit", action="store_true", help="choose the functions, instead of giving them")
     arguments = parser.parse_args()
     for group in arguments.cases:
+        pooled = []
         for name, case in CASES[group].items():
-            runs = [p_values(case, seed, arguments.replicates, arguments.default_fit) for seed in range(arguments.runs)]
-            rates = "  ".join(f"{key} {np.mean([run[key] <= 0.05 for run in runs]):.1%}" for key in runs[0])
-            print(f"{name:24} {rates}", flush=True)
+            seeds = zlib.crc32(name.encode()) + np.arange(arguments.runs)  # so that the pooled cases are independent
+            runs = [p_values(case, seed, arguments.replicates, arguments.default_fit) for seed in seeds.tolist()]
+            show_rates(name, runs)
+            pooled += runs
+        show_rates(f"all {group}", pooled)
 
 
 if __name__ == "__main__":

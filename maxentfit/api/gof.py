@@ -16,12 +16,13 @@ from maxentfit.core.errors import InputError, require_choice, require_range
 from maxentfit.core.parallel import Workers
 from maxentfit.core.samples.edf import STATISTICS, chi2_bins
 from maxentfit.core.samples.sample import Sample, as_count
-from maxentfit.families.estimators import estimate
-from maxentfit.families.named import Named
+from maxentfit.inference.family_neighbours import family_neighbours
 from maxentfit.inference.goodness import FitTest, NullPlan, Refit, goodness_of_fit
 from maxentfit.io.models import as_model
 from maxentfit.selection.fitting import fit_sample
 from maxentfit.selection.miller.settings import MethodSettings
+from maxentfit.selection.named.refit import FamilyRefit, refitter
+from maxentfit.selection.named.tail import TAIL_KEY
 from maxentfit.selection.options import FitOptions
 
 NULLS = ("auto", "specified", "bootstrap")
@@ -70,9 +71,11 @@ def gof(
     model = fit_sample(sample, FitOptions()) if density is None else as_model(density)
     own_data = isinstance(model, Density) and sample.matches(model.data)
     refits = (own_data or reselect) if null == "auto" else null == "bootstrap"
-    plan = NullPlan(refits, bootstrap, seed, _procedure(model, refits, reselect))
+    procedure = _procedure(model, refits, reselect)
+    neighbours = family_neighbours(procedure, sample) if own_data and isinstance(procedure, FamilyRefit) else None
+    plan = NullPlan(refits, bootstrap, seed, procedure, neighbours)
     test = goodness_of_fit(sample, model, plan, workers or Workers())
-    conditional = refits and not reselect and isinstance(model, Density) and model.selection is not None
+    condition = _condition(model) if refits and not reselect else None
     reasons = _failed_gates(test, statistic, fail_below, max_ks)
     result = Document(
         null="bootstrap" if refits else "specified",
@@ -86,9 +89,9 @@ def gof(
         resolution=test.resolution,
         replicates=test.replicates,
         failed_refits=test.failed_refits,
-        notes=[*sample.notes, *_notes(test, sample, own_data=own_data, refits=refits, conditional=conditional)],
+        notes=[*sample.notes, *_notes(test, sample, own_data=own_data, refits=refits, condition=condition)],
         fitted_to_these_data=own_data,
-        conditional=conditional,
+        conditional=condition is not None,
         passed=not reasons,
         reasons=reasons,
     )
@@ -103,11 +106,23 @@ def _procedure(model: Distribution, refits: bool, reselect: bool) -> Refit | Non
         raise InputError("--reselect repeats the fit on each replicate, so it cannot go with --null specified.")
     if reselect:
         return _reselection(model)
-    if not refits or isinstance(model, Density):
+    if not refits:
         return None
-    if isinstance(model, Named):
-        return partial(estimate, model.family)
-    raise InputError("this kind of model cannot be refitted. Use --null specified.")
+    family_refit = refitter(model)
+    if family_refit is None and not isinstance(model, Density):
+        raise InputError("this kind of model cannot be refitted. Use --null specified.")
+    return family_refit
+
+
+def _condition(model: Distribution) -> str | None:
+    """A note on any choice that was made from the data, and that a refit does not repeat."""
+    if not isinstance(model, Density):
+        return None
+    if TAIL_KEY in model.extras:
+        return "The p-values are conditional on the tail's threshold, and on the functions below it."
+    if model.selection is not None:
+        return "The p-values are conditional on the chosen functions; --reselect repeats the selection too."
+    return None
 
 
 def _reselection(model: Distribution) -> Refit:
@@ -143,7 +158,7 @@ def _statistics_entry(test: FitTest, sample: Sample) -> dict[str, dict[str, floa
     return entry
 
 
-def _notes(test: FitTest, sample: Sample, *, own_data: bool, refits: bool, conditional: bool) -> list[str]:
+def _notes(test: FitTest, sample: Sample, *, own_data: bool, refits: bool, condition: str | None) -> list[str]:
     if test.outside:
         return [
             f"{test.outside:g} of {sample.n:g} values are impossible under the model (outside its support), so it is"
@@ -159,8 +174,8 @@ def _notes(test: FitTest, sample: Sample, *, own_data: bool, refits: bool, condi
         notes.append("The p-values take the model's parameters as estimated from these data, and refit each replicate.")
     elif own_data:
         notes.append("The model was fitted to these data, so p-values that take it as specified are too large.")
-    if conditional:
-        notes.append("The p-values are conditional on the chosen functions; --reselect repeats the selection too.")
+    if condition is not None:
+        notes.append(condition)
     if sample.censored and not sample.is_binned:
         notes.append(
             "Censored rows test the model only where they were observed, and are taken to have been censored"

@@ -49,6 +49,26 @@ def cell_statistics(counts: Array, probabilities: Array, n: float) -> edf.Statis
     return edf.of_path(running_sums(probabilities), sf, totals / totals[..., -1:], n)
 
 
+def cell_row_weights(sample: Sample, probabilities: Array) -> Array:
+    """What a row weighs in each of these consecutive cells: as much as the data's at the same place in their order."""
+    if sample.censored or not has_unequal_weights(sample):
+        return np.ones(len(probabilities))
+    units = row_weights(sample)
+    levels = running_sums(probabilities)
+    own_levels = running_sums(sample.weights) / sample.n
+    squares = np.interp(levels, own_levels, running_sums(sample.weights * units) / sample.n)
+    return np.clip(np.nan_to_num(np.diff(squares) / np.diff(levels)), units.min(), units.max())
+
+
+def draw_counts(n: int, shares: Array, weights: Array, count: int, generator: np.random.Generator) -> Array:
+    """For each replicate, the weight in each cell, which adds up to n. A row in a cell has that cell's weight."""
+    if (weights == 1).all():
+        return generator.multinomial(n, shares, count).astype(float)
+    rows = n * shares / weights
+    totals = generator.multinomial(max(round(rows.sum()), 1), rows / rows.sum(), count) * weights
+    return totals * (n / totals.sum(axis=1, keepdims=True))
+
+
 class Binning:
     """Cells that hold any sample of values: rounded, discrete, with atoms, or very large.
 
@@ -83,24 +103,10 @@ class Binning:
         return np.bincount(self.edges.searchsorted(sample.values), sample.weights, len(self.edges) + 1)
 
     def fixed_replicates(self, count: int, generator: np.random.Generator) -> Iterator[edf.Statistics]:
-        cells = np.arange(len(self.probabilities))
+        weights = cell_row_weights(self.sample, self.probabilities)
         for block in blocks(count, _FIXED_BLOCK):
-            counts = self._draw(self.probabilities, cells, block.stop - block.start, generator)
+            counts = draw_counts(self.n, self.probabilities, weights, block.stop - block.start, generator)
             yield cell_statistics(counts, self.probabilities, self.n)
-
-    def _draw(self, shares: Array, cells: Array, count: int, generator: np.random.Generator) -> Array:
-        """Counts that add up to n, for shares that lie in these cells."""
-        if not has_unequal_weights(self.sample):
-            return generator.multinomial(self.n, shares, count)
-        units = row_weights(self.sample)
-        # With sampling weights, a cell's rows weigh what the data's do at the same place in their order.
-        levels = running_sums(self.probabilities)
-        own_levels = running_sums(self.sample.weights) / self.sample.n
-        squares = np.interp(levels, own_levels, running_sums(self.sample.weights * units) / self.sample.n)
-        cell_units = np.clip(np.nan_to_num(np.diff(squares) / np.diff(levels)), units.min(), units.max())[cells]
-        rows = self.n * shares / cell_units
-        weights = generator.multinomial(max(round(rows.sum()), 1), rows / rows.sum(), count) * cell_units
-        return weights * (self.n / weights.sum(axis=1, keepdims=True))
 
     def refitted_replicates(self, count: int, generator: np.random.Generator) -> Iterator[edf.Statistics]:
         """A refit gives each atom its share of the replicate's rows, and fits the density to the other rows."""
@@ -110,9 +116,10 @@ class Binning:
         smooth = self._smooth_probabilities(self.model, atoms @ atom_cells)
         shares = np.append(smooth, atoms)
         cells = np.append(np.arange(len(smooth)), atom_cells.argmax(axis=1))
+        weights = cell_row_weights(self.sample, self.probabilities)[cells]
         refitter = _CellRefitter(self, self.model) if self.model.weight else None
         for block in blocks(count, _REFIT_BLOCK):
-            drawn = self._draw(shares / shares.sum(), cells, block.stop - block.start, generator)
+            drawn = draw_counts(self.n, shares / shares.sum(), weights, block.stop - block.start, generator)
             counts = drawn[:, : len(smooth)]
             at_atoms = drawn[:, len(smooth) :] @ atom_cells
             expected = at_atoms

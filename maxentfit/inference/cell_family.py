@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -130,10 +129,3 @@ def family_of_density(model: Density, edges: Array, cells: Cells | None) -> Cell
         return CellFamily.spanning(base, at_atoms)
     smooth_scores = cells.mean_scores().T * (1 - at_atoms.sum(axis=0))
     return CellFamily.spanning(base, np.vstack([smooth_scores, at_atoms]))
-
-
-def family_through(model: Distribution, nudged: Sequence[Distribution], edges: Array) -> CellFamily:
-    """To first order, the family whose members include these, each with one parameter moved a little."""
-    base = cell_probabilities(model, edges)
-    changes = [cell_probabilities(member, edges) / base - 1 for member in nudged]
-    return CellFamily.spanning(base, np.vstack([*changes, atom_shares(model, edges, base)]))

@@ -19,7 +19,7 @@ from maxentfit.core.samples import edf
 from maxentfit.core.samples.collector import Collector
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.solver.batch import blocks
-from maxentfit.inference.binning import cell_statistics, tested_levels
+from maxentfit.inference.binning import cell_row_weights, cell_statistics, draw_counts, tested_levels
 from maxentfit.inference.cell_counts import cell_probabilities, count_in_cells, rounded_like, running_sums
 from maxentfit.inference.cell_family import CellFamily, expected_rows
 
@@ -31,7 +31,7 @@ _UNCOVERED = 1e-9
 
 
 class CensoredCells:
-    """`resolution` is the step to which the exact values among the rows were rounded."""
+    """`resolution` is the step to which the exact values among the rows were rounded. All the rows may be exact."""
 
     def __init__(self, sample: Sample, model: Distribution, resolution: float) -> None:
         self.sample = sample
@@ -60,8 +60,9 @@ class CensoredCells:
         self, family: CellFamily | None, count: int, generator: np.random.Generator
     ) -> Iterator[edf.Statistics]:
         """Each is refitted in the family, if there is one."""
+        weights = cell_row_weights(self.sample, self.record_chances)
         for block in blocks(count, _BLOCK):
-            counts = generator.multinomial(self.n, self.record_chances, block.stop - block.start).astype(float)
+            counts = draw_counts(self.n, self.record_chances, weights, block.stop - block.start, generator)
             if family is None:
                 yield self._statistics(counts, np.tile(self.base, (len(counts), 1)))
                 continue

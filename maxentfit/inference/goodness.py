@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,8 +19,9 @@ from maxentfit.core.samples.sample import Sample
 from maxentfit.core.solver.batch import Cells, blocks
 from maxentfit.inference.binning import Binning
 from maxentfit.inference.cell_counts import rounded_like
-from maxentfit.inference.cell_family import CellFamily, family_of_density, family_through
+from maxentfit.inference.cell_family import CellFamily, family_of_density
 from maxentfit.inference.censoring import CensoredCells
+from maxentfit.inference.family_neighbours import FamilyNeighbours
 from maxentfit.inference.nearby import neighbourhood
 from maxentfit.inference.null_distributions import fixed_model_p_values
 from maxentfit.inference.replicates import PointReplicates
@@ -39,16 +40,15 @@ _TIE = 1e-9  # a replicate that equals the data but for rounding counts as at le
 class NullPlan:
     """How the statistics' null distribution is found. With `refits`, each replicate is fitted as the data were.
 
-    `procedure` repeats a whole fit on each replicate; without it, a density's multipliers are refitted. `nudged`
-    holds members of a named family, each with one parameter moved a little, with which censored replicates are
-    refitted all at once.
+    `procedure` repeats a whole fit on each replicate; without it, a density's multipliers are refitted. A named
+    family's `neighbours` stand in for its procedure where the replicates are counts in cells.
     """
 
     refits: bool
     replicates: int
     seed: int
     procedure: Refit | None = None
-    nudged: Sequence[Distribution] | None = None
+    neighbours: FamilyNeighbours | None = None
 
 
 @dataclass(frozen=True)
@@ -65,11 +65,12 @@ class FitTest:
 
 @dataclass(frozen=True)
 class _Comparison:
-    """A sample beside a model, with the rounding that the test allows for."""
+    """A sample beside a model, with the rounding that the test allows for. `is_refitted` by a whole procedure."""
 
     sample: Sample
     model: Distribution
     resolution: float
+    is_refitted: bool
 
     @property
     def is_plain(self) -> bool:
@@ -79,14 +80,24 @@ class _Comparison:
     def statistics(self) -> dict[str, float]:
         if self.sample.censored:
             return CensoredCells(self.sample, self.model, self.resolution).observed()
-        return edf.of_sample(self.sample, self.model, self.resolution)
+        return edf.of_sample(self._tested_rows(), self.model, self.resolution)
+
+    def _tested_rows(self) -> Sample:
+        """A fit may put an end of the support on a value. It would make every A^2 infinite, so it is left out."""
+        if not self.is_refitted or self.resolution or self.model.discrete:
+            return self.sample
+        ends = self.sample.values[[0, -1]]
+        on_an_end = (ends == np.array(self.model.bounds)) & (self.model.pmf(ends) == 0)
+        if len(self.sample.values) <= on_an_end.sum():
+            return self.sample
+        return self.sample.without(ends[on_an_end].tolist())
 
 
 @quiet
 def goodness_of_fit(sample: Sample, model: Distribution, plan: NullPlan, workers: Workers) -> FitTest:
     sample.require_rows()
     resolution = _effective_resolution(sample, model)
-    comparison = _Comparison(sample, model, resolution)
+    comparison = _Comparison(sample, model, resolution, is_refitted=plan.procedure is not None)
     values = comparison.statistics()
     outside = count_outside(sample, model, resolution)
     if outside:
@@ -141,7 +152,9 @@ def _simulate(
     """The data's statistics, measured as the replicates' are; and batches of the replicates'."""
     sample, model = comparison.sample, comparison.model
     generator = np.random.default_rng(plan.seed)
-    if sample.censored and (plan.procedure is None or plan.nudged is not None):
+    points = PointReplicates(sample)
+    needs_cells = not comparison.is_plain or not points.is_affordable
+    if (sample.censored and plan.procedure is None) or (needs_cells and plan.neighbours is not None):
         cells = CensoredCells(sample, model, comparison.resolution)
         family = _cell_family(cells, plan) if plan.refits else None
         return cells.observed(family), cells.replicates(family, plan.replicates, generator)
@@ -152,8 +165,7 @@ def _simulate(
         ]
         return values, workers.map("Refitting", _one_by_one, tasks)
     tested = _most_likely(sample, model) if plan.refits else model
-    points = PointReplicates(sample)
-    if not comparison.is_plain or not points.is_affordable:
+    if needs_cells:
         binning = Binning(sample, model, comparison.resolution)
         if not plan.refits:
             return binning.observed(model), binning.fixed_replicates(plan.replicates, generator)
@@ -171,8 +183,8 @@ def _simulate(
 
 def _cell_family(cells: CensoredCells, plan: NullPlan) -> CellFamily:
     model = cells.model
-    if plan.nudged is not None:
-        return family_through(model, plan.nudged, cells.edges)
+    if plan.neighbours is not None:
+        return plan.neighbours.cell_family(model, cells.edges)
     assert isinstance(model, Density)
     nodes = Cells(neighbourhood(model), cells.edges, _GAUSS_ORDER) if model.weight else None
     return family_of_density(model, cells.edges, nodes)
@@ -217,7 +229,7 @@ def _one_by_one(comparison: _Comparison, procedure: Refit, seed: int, indexes: r
             fitted = procedure(replicate)
         except MaxentError:
             continue
-        rows.append(_Comparison(replicate, fitted, comparison.resolution).statistics())
+        rows.append(replace(comparison, sample=replicate, model=fitted).statistics())
     return {name: np.array([row[name] for row in rows]) for name in edf.STATISTICS}
 
 

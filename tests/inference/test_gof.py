@@ -11,6 +11,8 @@ from maxentfit.core.samples.turnbull import as_points
 from maxentfit.core.solver.batch import Cells, Neighbourhood
 from maxentfit.inference import null_distributions as null
 from maxentfit.inference.censoring import CensoredCells
+from maxentfit.inference.family_neighbours import family_neighbours
+from maxentfit.selection.named.refit import refitter
 
 
 def test_statistics_and_fixed_p_values_agree_with_scipy(rng):
@@ -85,6 +87,8 @@ MORE_CASES = {
     **CASES["plain"],
     **CASES["censored"],
     **CASES["weighted"],
+    "weibull, stopped": CASES["family"]["weibull, stopped"],
+    "normal, rounded survey": CASES["family"]["normal, rounded survey"],
     "geometric": Case(
         lambda g: {"values": g.geometric(0.3, 200) - 1}, {"functions": "x", "support": (0, np.inf), "discrete": True}
     ),
@@ -107,6 +111,48 @@ def test_p_values_of_a_true_model_are_uniform(case):
 def test_a_wrong_model_is_rejected(record, rng):
     values = record(rng.gamma(4, size=400)) + 60
     assert not gof(values, fit(values, ["x", "x^2"]), 199, fail_below=0.01).passed
+
+
+@pytest.mark.parametrize(
+    ("family", "reference", "known"),
+    [("weibull", stats.weibull_min, {"loc": 0}), ("normal(mean=2)", stats.norm, {"loc": 2})],
+)
+def test_a_familys_bootstrap_agrees_with_scipys(family, reference, known, rng):
+    values = 2.2 * rng.weibull(3, 80)
+    found = gof(values, fit(values, family=family), 199).statistics["ad"]
+    expected = stats.goodness_of_fit(reference, values, known_params=known, n_mc_samples=199, rng=0)
+    assert found["value"] == pytest.approx(expected.statistic, rel=1e-3)
+    assert found["p_value"] == pytest.approx(expected.pvalue, abs=0.12)
+
+
+@pytest.mark.parametrize("record", [lambda x: {"values": x}, lambda x: {"values": None, **running(x, 20.0)}])
+def test_a_fixed_parameter_stays_fixed_in_the_refits(record, rng):
+    rows = record(rng.gamma(3, 4, 400))
+    assert not gof(**rows, density=fit(**rows, family="gamma(shape=1.8)"), bootstrap=39, fail_below=0.03).passed
+    assert gof(**rows, density=fit(**rows, family="gamma"), bootstrap=39, fail_below=0.03).passed
+
+
+def test_a_familys_first_order_refit_is_its_full_refit(rng):
+    rows = running(rng.weibull(1.5, 2000), 1.2)
+    model, other = fit(**rows, family="weibull"), running(rng.weibull(1.5, 2000), 1.2)
+    cells = CensoredCells(as_sample(None, **other), model, 0)
+    family = family_neighbours(refitter(model), cells.sample).cell_family(model, cells.edges)
+    cdf = np.cumsum(family.probabilities(family.maximise(cells.runs, cells.counts).tilts)[0])[:-1]
+    assert cdf == pytest.approx(fit(**other, family="weibull").cdf(cells.edges), abs=1e-3)
+
+
+@pytest.mark.parametrize("family", ["uniform", "exponential(loc=free)", "pareto"])
+def test_an_end_fitted_to_a_value_does_not_blind_anderson_darling(family, rng):
+    values = 1 + rng.beta(3, 3, 200)
+    result = gof(values, fit(values, family=family), 39, fail_below=0.03)
+    assert not result.passed and np.isfinite(result.statistics["ad"]["value"])
+
+
+def test_a_tail_model_is_refitted_and_a_wrong_body_is_rejected(rng):
+    values = rng.lognormal(0, 1.3, 600)
+    right = gof(values, fit(values, ["ln(x)", "ln(x)^2"], tail_above=3), 99, fail_below=0.02)
+    assert right.passed and right.conditional and right.null == "bootstrap" and not right.failed_refits
+    assert not gof(values, fit(values, ["x^2"], (0, np.inf), tail_above=3), 99, fail_below=0.02).passed
 
 
 def test_ties_alone_do_not_reject(rng):
