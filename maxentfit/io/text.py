@@ -41,6 +41,7 @@ _BYTE_ORDER_MARKS = {  # UTF-32 comes first, since its mark starts like that of 
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _DEFAULT_ENCODING = "utf-8-sig"
+_FOREIGN_WORD = re.compile("[\udc80-\udcff]{3}|(?:[\udc80-\udcff].?){4}")  # Western words have no such run of accents
 _START_BYTES = 1 << 16
 _BUFFER_BYTES = 1 << 20
 _PIPE_BYTES_IN_MEMORY = 1 << 25  # a copy of a longer pipe goes to a temporary file, which has no name
@@ -151,6 +152,14 @@ def guess_encoding(start: bytes) -> str:
     if start.count(0) > _ZEROS_IN_UTF16 * len(start):
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     return _DEFAULT_ENCODING
+
+
+def seems_garbled(start: bytes) -> bool:
+    """Whether text that starts so is in a code page other than the one that we fall back on."""
+    if guess_encoding(start) != _DEFAULT_ENCODING:
+        return False
+    text = start.decode(errors="surrogateescape")
+    return _FOREIGN_WORD.search(text) is not None
 
 
 def is_plain_text(start: bytes) -> bool:

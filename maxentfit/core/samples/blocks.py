@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -79,7 +80,7 @@ class Block:
 
 def canonical_label(text: str) -> str:
     """One spelling for what formats write differently: 3.0 and 3, TRUE and true, a date and its midnight."""
-    text = text.strip()
+    text = unicodedata.normalize("NFC", text.strip())  # é has two encodings
     if text.endswith("0"):
         match = _WHOLE_WITH_DECIMALS.fullmatch(text) or _DATE_AT_MIDNIGHT.fullmatch(text)
         return match[1] if match else text

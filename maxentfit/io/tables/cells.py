@@ -158,6 +158,16 @@ def _value(sign: str, digits: str, exponent: str, mark: str) -> float | None:
     return float(f"{sign}{digits.translate(_TO_PYTHON[mark])}e{exponent}")
 
 
+def mixes_hundreds_with_points(cells: Iterable[str]) -> bool:
+    """Whether a whole number tops every number with a point, as 950 tops 1.020 where points separate thousands."""
+    whole, pointed = [], []
+    for cell in cells:
+        number = read_cell(cell)
+        if number is not None and number.point is not None:
+            (pointed if POINT in cell else whole).append(abs(number.point))
+    return bool(whole and pointed) and max(pointed) < max(whole) < 1000
+
+
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark that most of the telling cells use. None when no cell tells, as 12 and 1,234 do not."""
     votes: Counter[str] = Counter()

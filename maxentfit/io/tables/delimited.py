@@ -98,6 +98,10 @@ class DelimitedTable(RowTable):
     def _splitter(self, lines: list[str], first_line: int, later_lines: Iterable[str]) -> RowSplitter:
         return RowSplitter(lines, self.delimiter, first_line, later_lines, self._is_comment)
 
+    def points_may_group(self, index: int) -> bool:
+        """Spreadsheets write semicolons where the comma is the decimal mark."""
+        return self.delimiter == ";" or super().points_may_group(index)
+
     def layout_notes(self) -> list[str]:
         return [*super().layout_notes(), *self.comments.notes()]
 

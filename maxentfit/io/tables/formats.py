@@ -13,7 +13,7 @@ from maxentfit.io.tables.delimited import DelimitedTable
 from maxentfit.io.tables.one_line import OneLineTable, listed_numbers
 from maxentfit.io.tables.rows import LineFeed
 from maxentfit.io.tables.table import Dialect, Table
-from maxentfit.io.text import PARQUET, ZIP, Source, guess_encoding
+from maxentfit.io.text import PARQUET, ZIP, Source, guess_encoding, seems_garbled
 
 _OPENING_BYTES = 4096
 _JSON_OPENING = re.compile(r'\{"|\[+(?:[-{0-9"]|null|NaN|\]$)')
@@ -31,12 +31,19 @@ def open_table(source: Source, dialect: Dialect, wanted: Sequence[str] = ()) -> 
         return ParquetTable(source, dialect)
     if dialect.sheet is not None:
         raise InputError(f"{source.name} is not an xlsx file, so --sheet does not apply.")
+    table = _decoded_table(source, dialect, wanted)
+    if dialect.encoding is None and seems_garbled(source.start):
+        table.note("it is not UTF-8, and Windows-1252 seems to garble its text. Give its --encoding, such as cp1251")
+    return table
+
+
+def _decoded_table(source: Source, dialect: Dialect, wanted: Sequence[str]) -> Table:
     opening = source.start[:_OPENING_BYTES].decode(guess_encoding(source.start), "ignore")
     if starts_like_json(opening):
         from maxentfit.io.tables.json_table import JsonTable
 
         return JsonTable(source.name, source.text(dialect.encoding), dialect)
-    return _text_table(source.name, source.text(dialect.encoding), dialect, wanted)
+    return _delimited_table(source.name, source.text(dialect.encoding), dialect, wanted)
 
 
 def starts_like_json(text: str) -> bool:
@@ -44,7 +51,7 @@ def starts_like_json(text: str) -> bool:
     return _JSON_OPENING.match("".join(content.split())) is not None
 
 
-def _text_table(file: str, stream: IO[str], dialect: Dialect, wanted: Sequence[str]) -> Table:
+def _delimited_table(file: str, stream: IO[str], dialect: Dialect, wanted: Sequence[str]) -> Table:
     """A lone line of numbers is one column, unless the user has said something about columns."""
     start = ""
     if not wanted and dialect.header is None and not dialect.skip_lines:

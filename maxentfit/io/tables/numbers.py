@@ -84,17 +84,21 @@ class Allowed(NamedTuple):
     limits: bool = False
 
 
+class MarkEvidence(NamedTuple):
+    """What a table says about a cell such as 1,234, which is a number with either mark. Each is asked only then."""
+
+    other_columns: Callable[[], str | None]
+    points_may_group: Callable[[], bool]
+
+
 class NumberReader:
     """Reads one column, chunk by chunk. Cells are taken in order, so where the chunks end changes nothing.
 
-    `mark` is the decimal mark, if it is known. `other_mark` gives that of the table's other columns, for a cell such as
-    1,234 that is a number with either.
+    `mark` is the decimal mark, if it is known.
     """
 
-    def __init__(
-        self, mark: str | None, other_mark: Callable[[], str | None], missing: MissingCells, allowed: Allowed
-    ) -> None:
-        self.mark, self.other_mark, self.missing, self.allowed = mark, other_mark, missing, allowed
+    def __init__(self, mark: str | None, evidence: MarkEvidence, missing: MissingCells, allowed: Allowed) -> None:
+        self.mark, self.evidence, self.missing, self.allowed = mark, evidence, missing, allowed
         self.currency = ""
         self.in_percent: bool | None = None  # None until the first number other than 0
         self.mark_note: str | None = None
@@ -166,9 +170,15 @@ class NumberReader:
         """The first cell that needs a mark settles it. Without other evidence 1.234 has a point, and 1,234 has none."""
         if number.only_mark is not None:
             return number.only_mark
-        mark = self.other_mark()
+        mark = self.evidence.other_columns()
+        if mark is None and COMMA in cell:
+            return None
         if mark is None:
-            return None if COMMA in cell else POINT
+            if self.evidence.points_may_group():
+                self.mark_note = (
+                    f"{shorten(cell)} is read with a decimal point. If it separates thousands, give --decimal comma"
+                )
+            return POINT
         if COMMA in cell or mark == COMMA:
             self.mark_note = (
                 f"{shorten(cell)} is read with a decimal '{mark}', as in the other columns; --decimal overrides that"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -187,9 +188,13 @@ def _refuse_disorder(lower: ColumnNumbers, upper: Array) -> None:
         lower.faults.setdefault(row, CellFault(f"is not below the upper end, {upper[row]:g}", "Swap or correct them"))
 
 
+def _group_name(cell: str) -> str:
+    return unicodedata.normalize("NFC", cell.strip()) or MISSING_GROUP  # é has two encodings
+
+
 def _group_rows(labels: RawColumn) -> dict[str, Array]:
     codes, cells = labels.distinct()
-    group_of_cell, groups = factorise([cell.strip() or MISSING_GROUP for cell in cells])
+    group_of_cell, groups = factorise([_group_name(cell) for cell in cells])
     group_of_row = group_of_cell[codes]
     order = np.argsort(group_of_row, kind="stable")
     ends = np.cumsum(np.bincount(group_of_row, minlength=len(groups)))

@@ -36,8 +36,13 @@ class SampleReading:
 
     def samples(self, request: Request) -> dict[str, Sample]:
         settle_kind(list(self.collectors.values()))
-        names = list(self.collectors) if self.grouped_column is None else sorted(self.collectors)
-        return {name: self._sample(name, request.resolution) for name in names}
+        if self.grouped_column is None:
+            return {name: self._sample(name, request.resolution) for name in self.collectors}
+        groups = {name: self._sample(name, request.resolution) for name in sorted(self.collectors)}
+        for name, other in _look_alikes(list(groups)).items():
+            note = f"The group {shorten(other)} is spelt nearly alike but kept apart. If it is the same, respell it."
+            groups[name] = replace(groups[name], notes=(*groups[name].notes, note))
+        return groups
 
     def _sample(self, name: str, resolution: float | None) -> Sample:
         column = name if self.grouped_column is None else self.grouped_column
@@ -76,3 +81,12 @@ class SampleReading:
             listing = ", ".join(map(shorten, sorted(unmatched)))
             raise InputError(f"{files} have different columns ({listing}). Give --column.")
         return {name: name if name in self.columns else spelling[name_key(name)] for name in other.columns}
+
+
+def _look_alikes(labels: list[str]) -> dict[str, str]:
+    """For each label, another that differs from it only in case, spacing, width or a closing full stop."""
+    by_key: dict[str, list[str]] = {}
+    for label in labels:
+        by_key.setdefault(name_key(label).rstrip("."), []).append(label)
+    alike = [spellings for spellings in by_key.values() if len(spellings) > 1]
+    return {label: spellings[index - 1] for spellings in alike for index, label in enumerate(spellings)}

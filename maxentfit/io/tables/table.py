@@ -12,9 +12,9 @@ from typing import NamedTuple
 from maxentfit.core.arrays import Array
 from maxentfit.core.errors import InputError, require_choice, shorten, unknown_name
 from maxentfit.core.samples.blocks import ColumnKind
-from maxentfit.io.tables.cells import COMMA, POINT, decimal_mark
+from maxentfit.io.tables.cells import COMMA, POINT, decimal_mark, mixes_hundreds_with_points
 from maxentfit.io.tables.detection import kind_of, name_key
-from maxentfit.io.tables.numbers import Allowed, CellFault, MissingCells, NumberReader
+from maxentfit.io.tables.numbers import Allowed, CellFault, MarkEvidence, MissingCells, NumberReader
 from maxentfit.io.tables.raw import RawColumn
 from maxentfit.io.tables.rows import Row
 
@@ -124,8 +124,13 @@ class Table(ABC):
         if index not in self._readers:
             mark = self.dialect.mark or decimal_mark(self._written_cells(index))
             allowed = Allowed(infinite=infinite, limits=limits)
-            self._readers[index] = NumberReader(mark, lambda: self._common_mark, self.missing, allowed)
+            evidence = MarkEvidence(lambda: self._common_mark, lambda: self.points_may_group(index))
+            self._readers[index] = NumberReader(mark, evidence, self.missing, allowed)
         return self._readers[index]
+
+    def points_may_group(self, index: int) -> bool:
+        """Whether there is a sign that a column's points, which all have three digits after them, mark thousands."""
+        return mixes_hundreds_with_points(self._written_cells(index))
 
     def _written_cells(self, index: int) -> Iterator[str]:
         return (cell for cell in self.head_column(index).written_cells() if cell not in self.missing)

@@ -202,9 +202,9 @@ def test_a_live_pipe_takes_the_same_shapes():
 
 
 def test_a_long_line_of_numbers_is_read_like_a_short_one(read):
-    cells = [f"{value}.5" for value in range(200_000)]
-    assert len(read(" ".join(cells))[0]) == len(read(json.dumps({"x": cells}))[0]) == 200_000
-    with pytest.raises(InputError, match="value 200001: 'oops'"):
+    cells = [f"{value}.5" for value in range(10**12, 10**12 + 70_000)]  # beyond the limit on a row's length
+    assert len(read(" ".join(cells))[0]) == 70_000
+    with pytest.raises(InputError, match="value 70001: 'oops'"):
         read(" ".join([*cells, "oops"]))
     with pytest.raises(InputError, match="several numeric columns"):
         read("1 2 3\n4 5 6\n")
@@ -244,3 +244,37 @@ def test_what_cannot_be_read_is_named(read, tmp_path):
 def test_files_in_different_units_are_not_mixed(cli, write):
     files = write("x\n$1\n$2\n", "a.csv"), write("x\n€3\n€5\n", "b.csv")
     assert "in $ and in €" in cli("fit", *files, code=2).err
+
+
+@pytest.mark.parametrize(
+    ("content", "is_doubted"),
+    [
+        ("k;x\na;3.877\nb;1.675\n", True),
+        ("x\n950\n1.675\n", True),
+        ("k,x\na,3.877\nb,1.675\n", False),
+        ("k;x\na;0.877\nb;1.675\n", False),
+        ("x\n2\n3.877\n1.675\n", False),
+    ],
+)
+def test_points_that_may_separate_thousands_get_a_note(content, is_doubted, read):
+    values, notes = read(content)
+    assert 1.675 in values and ("give --decimal comma" in notes) == is_doubted
+    assert read(content, dialect=Dialect(decimal="point"))[1] == ""
+
+
+@pytest.mark.parametrize(
+    ("label", "encoding"),
+    [("Москва", "cp1251"), ("北京市", "gbk"), ("スタート", "cp932"), ("Größe à Zürich", "cp1252"), ("Москва", "utf-8")],
+)
+def test_text_that_seems_garbled_gets_a_note(label, encoding, read):
+    content = ("k,x\n" + "".join(f"{label},{value}\n" for value in VALUES)).encode(encoding)
+    values, notes = read(content)
+    assert values == VALUES and ("--encoding" in notes) == (encoding not in ("cp1252", "utf-8"))
+    assert read(content, dialect=Dialect(encoding=encoding)) == (VALUES, "")
+
+
+def test_groups_that_look_the_same_are_one_and_those_that_nearly_do_get_a_note(cli, write):
+    labels = ["caf\u00e9", "cafe\u0301", "north", "north", "North.", "North."]
+    models = cli("fit", write(k=labels, x=np.arange(6) + 0.5), "--by", "k", "-f", "x", "--json").json["models"]
+    assert {name: model["data"]["n"] for name, model in models.items()} == {"café": 2, "north": 2, "North.": 2}
+    assert "'North.' is spelt nearly alike" in str(models["north"]) and "alike" not in str(models["café"])
