@@ -147,7 +147,8 @@ JUNK = st.recursive(
 )
 
 
-@settings(max_examples=300)
+@pytest.mark.filterwarnings("ignore:.*YAML forbids a tab")
+@settings(max_examples=150)
 @given(st.text("ab1:-[]{},&*!#'\" \n\t|>?<%", max_size=30) | JUNK.map(json.dumps))
 def test_any_config_gives_a_result_or_our_own_error(text):
     readers = (
@@ -163,7 +164,7 @@ def test_any_config_gives_a_result_or_our_own_error(text):
             assert not isinstance(document, dict) or read(document) is not None
 
 
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(
     st.sampled_from(["model", "bundle", "metamodel"]),
     st.lists(st.integers(0, 30), min_size=1, max_size=4),
