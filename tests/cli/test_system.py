@@ -1,5 +1,6 @@
 """Descriptors, full disks, closed streams and lost workers."""
 
+import contextlib
 import errno
 import json
 import os
@@ -76,6 +77,31 @@ def test_a_write_that_fails_midway_leaves_the_old_file(write):
 def test_a_killed_worker_is_named():
     with pytest.raises(MaxentError, match="worker process was killed"):
         list(Workers(2).map("Stopping", signal.raise_signal, [(signal.SIGKILL,)] * 2))
+
+
+def test_workers_do_not_outlive_a_killed_parent(pytestconfig):
+    script = (
+        "import time; from maxentfit import Workers\n"
+        "for _ in Workers(2).map('Waiting', time.sleep, [(0,), (600,), (600,)]): print('started', flush=True)"
+    )
+    options = {"cwd": pytestconfig.rootpath, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, "-c", script], start_new_session=True, **options) as parent:
+        try:
+            assert parent.stdout.readline() == b"started\n"
+            parent.kill()
+            assert parent.communicate(timeout=60)[0] == b""  # the pipe ends only when no worker holds it
+        except BaseException:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(parent.pid, signal.SIGKILL)
+            raise
+
+
+def test_memory_that_runs_out_is_no_bug(cli, write, monkeypatch):
+    def exhaust(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("maxentfit.io.tables.samples.open_table", exhaust)
+    assert "not enough memory" in cli("fit", write(x=[1.5, 2.5]), code=2).err
 
 
 def test_only_the_systems_failures_are_blamed_on_it():
