@@ -29,6 +29,7 @@ _CELL = re.compile(
     r"(?:[eEdD](?P<exponent>[-+]?[0-9]+))?"
     rf" ?(?P<after>{_CURRENCY}|%)?(?P<trailing>-)?"
 )
+_USUAL_NUMBER = re.compile(r"-?[0-9]{1,30}(\.(?![0-9]{3}$)[0-9]{1,30})?")  # three decimals may be thousands instead
 _IN_BRACKETS = re.compile(r"([^0-9(]*)\((.*)\)")  # an accountant's minus, as in (12) and $(12)
 _INFINITE = re.compile(r"[-+]?(?:inf|infinity|∞)", re.IGNORECASE)
 _RELATIONS = {
@@ -110,6 +111,8 @@ def read_cell(cell: str) -> CellNumber | None:
     """The one definition of what text is a number. None if this is not."""
     if isinstance(cell, StoredPercentage):
         return CellNumber(float(cell[:-1]), float(cell[:-1]), PERCENT)
+    if usual := _USUAL_NUMBER.fullmatch(cell):  # only a shortcut
+        return CellNumber(float(cell), None if usual[1] else float(cell))
     text = _plain_text(cell)
     if text is None:
         return None

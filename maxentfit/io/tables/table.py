@@ -61,6 +61,7 @@ class Table(ABC):
         self.file, self.dialect = file, dialect
         self.missing = MissingCells(dialect.missing)
         self._readers: dict[int, NumberReader] = {}
+        self._kinds: dict[int, ColumnKind] = {}
         self._notes: list[str] = []
 
     @abstractmethod
@@ -94,7 +95,9 @@ class Table(ABC):
         return notes
 
     def kind(self, index: int) -> ColumnKind:
-        return kind_of(self.head_column(index).cells(), self.missing)
+        if index not in self._kinds:
+            self._kinds[index] = kind_of(self.head_column(index).cells(), self.missing)
+        return self._kinds[index]
 
     def matches(self, name: str) -> list[int]:
         exact = [index for index, known in enumerate(self.names) if known == name]

@@ -103,3 +103,8 @@ def test_iso_dates_are_read_alike_one_by_one_and_together():
     valid = ["2024-02-29", "1999-12-31T23:59:59.25", "2024-01-02 03:04", "5 Jan 2024", "no"]
     for cells in (valid, [*valid, "2023-02-29", "2024-01-01 24:00"]):
         assert read_dates(cells, True).tolist() == [read_date(cell, True) for cell in cells]
+
+
+@given(st.from_regex(r"-?[0-9]{1,5}(\.[0-9]{1,5})?", fullmatch=True))
+def test_the_shortcut_for_a_usual_cell_agrees_with_the_full_rule(cell):
+    assert read_cell(cell) == read_cell(f" {cell}")
