@@ -276,7 +276,7 @@ class Sample:
         if self.censored:
             raise InputError(
                 f"{job} needs exact values, and {self.label} has binned or censored rows."
-                " Those are supported by fit, gof, rank and select --method auto."
+                " Those are supported by fit, gof, rank --by bic and select --method auto."
             )
 
     def describe(self) -> SampleFacts:
