@@ -80,7 +80,7 @@ READERS = {  # of saved files, by their format
         ["gof", ORDERS, "-c", "amount", "--model", FILE, "--bootstrap", "19", "--null", "specified"],
     ],
     "maxentfit.bundle": [["eval", FILE, "--name", "amount", "--grid", "3"], ["check", ORDERS, "--baseline", FILE]],
-    "maxentfit.metamodel": [["regress", FILE], ["regress", FILE, "--goal", "max"]],
+    "maxentfit.metamodel": [["regress", "--metamodel", FILE], ["regress", "--metamodel", FILE, "--goal", "max"]],
     "maxentfit.baseline": [["check", str(SAMPLES / "sales_today.csv"), "--baseline", FILE]],
     "maxentfit.joint": [["sample", FILE, "-n", "3", "--seed", "0"]],
 }

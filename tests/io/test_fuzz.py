@@ -3,7 +3,7 @@
 import pytest
 from hypothesis import given, settings
 
-from benchmarks.fuzz_files import CONFIGS, FIXTURES, Case, configs, run, saved_files, tables
+from benchmarks.fuzz_files import CONFIGS, FIXTURES, READERS, Case, configs, run, saved_files, tables
 from maxentfit.cli.main import BUG
 
 KINDS = {
@@ -29,3 +29,10 @@ def test_no_file_is_a_bug(kind, tmp_path):
 def test_the_configs_are_sound_before_they_are_edited(tmp_path):
     for text, arguments in CONFIGS.items():
         assert run(Case(arguments, text.encode()), tmp_path)[0] == 0
+
+
+@pytest.mark.parametrize("name", ["model", "bundle", "metamodel"])
+def test_the_saved_files_are_sound_before_they_are_edited(name, tmp_path):
+    content = (FIXTURES / "v1" / f"{name}.json").read_bytes()
+    for arguments in READERS[f"maxentfit.{name}"]:
+        assert run(Case(arguments, content), tmp_path)[0] == 0
