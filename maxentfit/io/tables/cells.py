@@ -163,7 +163,8 @@ def _value(sign: str, digits: str, exponent: str, mark: str) -> float | None:
 
 def mixes_hundreds_with_points(cells: Iterable[str]) -> bool:
     """Whether a whole number tops every number with a point, as 950 tops 1.020 where points separate thousands."""
-    whole, pointed = [], []
+    whole: list[float] = []
+    pointed: list[float] = []
     for cell in cells:
         number = read_cell(cell)
         if number is not None and number.point is not None:
