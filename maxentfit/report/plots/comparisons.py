@@ -33,10 +33,18 @@ def sample_cdf(sample: Sample, model: Distribution, axis: Axis) -> SampleCdf:
     """Censored rows give Turnbull's estimate, only as far as they reach: further out it would echo the model."""
     points = as_points(sample, model).reduced(_CDF_POINTS)
     shares = (np.cumsum(points.weights) - points.weights / 2) / points.n
-    seen = sample.extent.contains(points.values)
+    seen = within_sight(sample, points.values)
     if axis.name == "log":
         seen &= points.values > 0
     return SampleCdf(points.values[seen], shares[seen])
+
+
+def within_sight(sample: Sample, x: Array) -> Array:
+    """Inside the rows' range. Turnbull's estimate heaps open intervals on an outermost value, so that is left out."""
+    least, most = sample.extent
+    is_heap_below = (x == least) & np.isinf(sample.intervals.lower).any()
+    is_heap_above = (x == most) & np.isinf(sample.intervals.upper).any()
+    return np.asarray(sample.extent.contains(x) & ~is_heap_below & ~is_heap_above)
 
 
 def variable_name(sample: Sample | None) -> str:

@@ -21,6 +21,7 @@ from maxentfit.report.plots.comparisons import (
     draw_quantiles,
     sample_cdf,
     variable_name,
+    within_sight,
 )
 from maxentfit.report.plots.figures import MODEL_COLOUR, SECOND_COLOUR, Panel, figure, legend_above, set_scale
 from maxentfit.report.plots.histograms import draw_histogram
@@ -109,7 +110,9 @@ def plot_ranking(path: str, models: Mapping[str, Distribution], sample: Sample) 
         axis, x = draw_density(density, best, sample, curve=False)
         cdf = sample_cdf(sample, best, axis)
         for name, model in models.items():
-            density.plot(x, _heights(model, x, axis), marker="." if model.discrete else None)
+            heights = _heights(model, x, axis)
+            density.plot(x, heights, marker="." if model.discrete else None)
+            density.set_ylim(top=max(density.get_ylim()[1], _HEADROOM * _top(heights, 0.0)))
             difference.plot(cdf.x, cdf.less(model), label=name)
         difference.axhline(0, color="grey", linewidth=0.5)
         difference.set(title=CDF_TITLE, xlabel=variable_name(sample))
@@ -182,7 +185,7 @@ def _rows_to_draw(sample: Sample | None, model: Distribution) -> Sample | None:
     rows = sample
     if sample.censored and not sample.is_binned:
         rows = as_points(sample, model)
-        rows = rows.without(rows.values[~sample.extent.contains(rows.values)].tolist())
+        rows = rows.without(rows.values[~within_sight(sample, rows.values)].tolist())
     rest = rows.without_atoms(model.atoms)
     return rest if rest.n else None
 

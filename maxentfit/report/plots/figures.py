@@ -46,6 +46,7 @@ _FEW_DECADES = 300  # as a ratio: a log axis shorter than this needs ticks betwe
 _TITLE_WIDTH = 42
 _SIDE_WIDTH = 36
 _TICKS_WIDTH = 48
+_TICK_GAP = 2
 _LEGEND_WIDTH = 52
 _LEGEND_KEY_WIDTH = 7
 _MOST_LINES = 2
@@ -131,7 +132,7 @@ def _fit_labels(panel: Panel, widening: float) -> None:
     longest = max(map(len, panel.xaxis.get_major_formatter().format_ticks(ticks)))
     scale = panel.xaxis.get_transform()
     closest = np.diff(scale.transform(ticks)).min() / np.ptp(scale.transform([left, right]))
-    stride = math.ceil((longest + 1) / (closest * _TICKS_WIDTH * widening))
+    stride = math.ceil((longest + _TICK_GAP) / (closest * _TICKS_WIDTH * widening))
     anchor = ticks.index(0) if 0 in ticks else 0
     panel.set_xticks(ticks[anchor % stride :: stride])  # fixed even if all stay, or the layout would add more
 

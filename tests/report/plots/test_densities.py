@@ -45,3 +45,12 @@ def test_beyond_censored_rows_the_curve_is_dashed_and_there_are_no_bars(tmp_path
     assert np.isfinite(heights[x > 20]).all() and np.isnan(heights[(x > 1) & (x < 20)]).all()
     bars = panel.patches[0].get_data()
     assert bars.edges[-1] <= 20 and bars.values @ np.diff(bars.edges) == pytest.approx((lives < 20).mean(), abs=0.005)
+
+
+def test_non_detects_are_not_heaped_on_a_value_at_their_limit(tmp_path, rng):
+    values = np.append(rng.exponential(1, 400), 0.5)
+    rows = {"lower": np.where(values < 0.5, -np.inf, values), "upper": np.maximum(values, 0.5)}
+    with figure(str(tmp_path / "plot.png"), 1) as (panel,):
+        draw_density(panel, maxentfit.distribution("exponential(scale=1)"), as_sample(None, **rows))
+    bars = panel.patches[0].get_data()
+    assert bars.values @ np.diff(bars.edges) == pytest.approx((values > 0.5).mean(), abs=0.005)
