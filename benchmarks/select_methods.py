@@ -1,9 +1,10 @@
 """How well each method of `select` predicts new values: the default fit beside Miller's three.
 
-python benchmarks/select_methods.py [--runs N] [--size N]
+python benchmarks/select_methods.py [--runs N] [--size N] [--acceptance N]
 
 The figure is the mean log-density of new values less the truth's, in nats, so 0 is perfect. A value that a model
-calls impossible is floored, as in the held-out benchmark.
+calls impossible is floored, as in the held-out benchmark. --acceptance instead counts how often gof accepts what
+`expected` selects from N samples of beta(4, 2).
 """
 
 import argparse
@@ -34,11 +35,24 @@ def shortfalls(truth, size, generator):
     return np.array(scores) - truth.logpdf(new).mean()
 
 
+def show_acceptance(runs, size):
+    accepted = 0
+    for run in range(runs):
+        values = np.random.default_rng(run).beta(4, 2, size)
+        model = maxentfit.select(values, "expected", support=(0, 1))
+        accepted += maxentfit.gof(values, model, 99, seed=run).statistics["ad"]["p_value"] > 0.05
+    print(f"gof accepts {accepted} of {runs} at 0.05")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=10)
     parser.add_argument("--size", type=int, default=500)
+    parser.add_argument("--acceptance", type=int)
     arguments = parser.parse_args()
+    if arguments.acceptance:
+        show_acceptance(arguments.acceptance, arguments.size)
+        return
     print(f"{'':12}" + "".join(f"{method:>12}" for method in METHODS) + "   auto is best")
     for name, truth in TRUTHS.items():
         runs = np.array(
