@@ -24,8 +24,12 @@ def busy_period(
     moments: int | None = None,
     transforms: int | None = None,
     upper: float | None = None,
+    name: str | None = None,
 ) -> Density:
-    """The density of an M/G/1 queue's busy period. Its `extras` hold the moments and, for M/M/1, the accuracy."""
+    """The density of an M/G/1 queue's busy period. Its `extras` hold the exact moments and its checks.
+
+    `name` picks the service time from a bundle.
+    """
     require_range("--arrival-rate", arrival_rate, 0, math.inf, strict=True)
     if moments is not None:
         require_range("--moments", moments, 1, _MOST_CONSTRAINTS)
@@ -33,15 +37,17 @@ def busy_period(
         require_range("--transforms", transforms, 1, _MOST_CONSTRAINTS)
     if upper is not None:
         require_range("--upper", upper, 0, math.inf, strict=True)
-    known = _service(service, service_moments)
+    known = _service(service, name, service_moments)
     return busy_period_density(arrival_rate, known, powers=moments, transforms=transforms, upper=upper)
 
 
-def _service(model: Any, moments: Sequence[float] | None) -> Distribution | list[float]:
+def _service(model: Any, name: str | None, moments: Sequence[float] | None) -> Distribution | list[float]:
     if (model is None) == (moments is None):
         raise InputError("give the service time once: --service MODEL, or --service-moments S1,S2.")
     if moments is None:
-        return as_model(model)
+        return as_model(model, name)
+    if name is not None:
+        raise InputError("--name picks a model from the bundle of --service, and none was given.")
     values = as_floats(moments, "service moments").tolist()
     require_range("the number of service moments", len(values), 1, _MOST_CONSTRAINTS)
     return values

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from maxentfit.api.simulators import Program, as_simulator
@@ -10,10 +11,12 @@ from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.document import FilePath
 from maxentfit.core.errors import InputError, require_choice, require_range
 from maxentfit.core.parallel import Workers
+from maxentfit.io.potentials import as_potential
 from maxentfit.io.specs import as_spec
 from maxentfit.studies.calls import CallStore
-from maxentfit.studies.propagate import designs
-from maxentfit.studies.propagate.propagation import PropagateOptions, propagate_spec
+from maxentfit.studies.propagate.calling import METHODS, CallOptions
+from maxentfit.studies.propagate.propagation import propagate_spec
+from maxentfit.studies.propagate.short_set import ShortSetOptions
 
 _FEWEST_CALLS = 3  # the shortest Gauss rule that shows its own error
 
@@ -30,22 +33,38 @@ def propagate(
     batch_size: int = 64,
     seed: int = 0,
     workers: Workers | None = None,
+    potential: Any = None,
+    max_active: int | None = None,
 ) -> Bundle:
     """The distribution of each output of a spec (a mapping or a YAML file), within a budget of `calls`.
 
     `command` is a shell command that reads and writes CSV, or a callable that takes one run's inputs as keyword
     arguments and returns a number or a mapping of numbers. `store` keeps its calls in a file.
+
+    Each output also gets a short formula, of at most `max_active` functions selected from `potential`. If either is
+    given, that formula is the output's model.
     """
-    require_choice("method", method, designs.METHODS)
+    require_choice("method", method, METHODS)
     if calls is not None:
         require_range("--calls", calls, _FEWEST_CALLS, limits.CALLS)
     if command is None and (store is not None or fresh):
         raise InputError("--store and --fresh apply to the calls of a --command. Expressions cost nothing to repeat.")
     parsed = as_spec(spec)
     workers = workers or Workers()
-    options = PropagateOptions(method=method, budget=calls, seed=seed, reuse=not fresh)
+    options = CallOptions(method=method, budget=calls, seed=seed, reuse=not fresh)
+    short_sets = _short_set_options(potential, max_active)
     if command is None:
-        return propagate_spec(parsed, None, options, workers)
+        return propagate_spec(parsed, None, options, short_sets, workers)
     unnamed = [name for name, template in parsed.outputs.items() if template is None] or ["y"]
-    simulator = as_simulator(command, timeout, batch_size, unnamed)
-    return propagate_spec(parsed, CallStore(simulator, list(parsed.inputs), store, workers), options, workers)
+    simulator = as_simulator(command, timeout, batch_size, unnamed, parsed.inputs.labels)
+    kept = CallStore(simulator, parsed.inputs.names, store, workers)
+    return propagate_spec(parsed, kept, options, short_sets, workers)
+
+
+def _short_set_options(source: Any, max_active: int | None) -> ShortSetOptions:
+    potential = as_potential("classic" if source is None else source)
+    potential.require_known_names({})  # before any costly call
+    if max_active is not None:
+        require_range("--max-active", max_active, 1, limits.FUNCTIONS)
+        potential = replace(potential, max_active=max_active)
+    return ShortSetOptions(potential, as_model=source is not None or max_active is not None)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from maxentfit.core import limits
@@ -14,7 +14,13 @@ Program = str | Callable[..., Any]
 _TIMEOUT_RANGE = (0.001, 1_000_000)  # seconds; the system's wait overflows not far above it
 
 
-def as_simulator(command: Program, timeout: float, batch_size: int, unnamed: Sequence[str]) -> Simulator:
+def as_simulator(
+    command: Program,
+    timeout: float,
+    batch_size: int,
+    unnamed: Sequence[str],
+    labels: Mapping[str, Sequence[str]] | None = None,
+) -> Simulator:
     require_range("--timeout", timeout, *_TIMEOUT_RANGE)
     require_range("--batch-size", batch_size, 1, limits.CALLS)
-    return Simulator(command, timeout=timeout, batch_size=batch_size, unnamed=unnamed)
+    return Simulator(command, timeout=timeout, batch_size=batch_size, unnamed=unnamed, labels=labels or {})

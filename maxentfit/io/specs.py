@@ -15,6 +15,7 @@ from maxentfit.families.truncated import Truncated
 from maxentfit.io.config import config_from, located
 from maxentfit.io.models import as_model, beside
 from maxentfit.io.values import as_ends, as_mapping, as_number, settings
+from maxentfit.studies.propagate.inputs import InputSpace
 from maxentfit.studies.propagate.spec import Spec
 
 
@@ -25,13 +26,13 @@ def as_spec(source: Any) -> Spec:
             raise InputError("a spec never names a program, so that reading one is always safe. Give --command.")
         found = settings(document, ("inputs", "outputs", "constants"), name)
         spec = Spec(
-            inputs=_inputs(found.get("inputs"), folder=os.path.dirname(name)),
+            inputs=InputSpace(_inputs(found.get("inputs"), folder=os.path.dirname(name))),
             outputs=_outputs(found.get("outputs")),
             constants=_constants(found.get("constants")),
         )
-        if not 0 < len(spec.inputs) <= limits.FUNCTIONS or len(spec.outputs) > limits.FUNCTIONS:
+        if not 0 < len(spec.inputs.names) <= limits.FUNCTIONS or len(spec.outputs) > limits.FUNCTIONS:
             raise InputError(f"a spec needs 1 to {limits.FUNCTIONS} 'inputs', and at most as many 'outputs'.")
-        _require_distinct([*spec.inputs, *spec.constants, *spec.outputs])
+        _require_distinct([*spec.inputs.names, *spec.constants, *spec.outputs])
         return spec
 
 

@@ -6,7 +6,7 @@ import csv
 import io
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from maxentfit.core.arrays import Array
@@ -30,13 +30,15 @@ class Answers(NamedTuple):
 class Simulator:
     """A callable gets one run's inputs as keyword arguments, and returns a number or a mapping of numbers.
 
-    `unnamed` gives the names for outputs that come without any.
+    `unnamed` gives the names for outputs that come without any. `labels` lists the values of each categorical input;
+    in a point, such an input is a position in its list.
     """
 
     program: str | Callable[..., Any]
     timeout: float = 3600.0
     batch_size: int = 64
     unnamed: Sequence[str] = ("y",)
+    labels: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     @property
     def identity(self) -> str:
@@ -44,15 +46,26 @@ class Simulator:
             return self.program
         return getattr(self.program, "__qualname__", "callable")
 
+    @property
+    def is_named(self) -> bool:
+        """Whether `identity` picks out one program. Every lambda has the same name, and a callable object has none."""
+        return hasattr(self.program, "__qualname__") and not self.identity.endswith("<lambda>")
+
     def __call__(self, names: Sequence[str], points: Array) -> Answers:
         if isinstance(self.program, str):
             return self._run_command(self.program, names, points)
         return self._call_function(self.program, names, points)
 
+    def _inputs(self, names: Sequence[str], point: Sequence[float]) -> dict[str, float | str]:
+        inputs: dict[str, float | str] = dict(zip(names, point))
+        for name, labels in self.labels.items():
+            inputs[name] = labels[int(inputs[name])]
+        return inputs
+
     def _call_function(self, function: Callable[..., Any], names: Sequence[str], points: Array) -> Answers:
         rows: list[Outputs] = []
         for point in points.tolist():
-            inputs = dict(zip(names, point))
+            inputs = self._inputs(names, point)
             try:
                 result = function(**inputs)
                 values = result if isinstance(result, Mapping) else {self.unnamed[0]: result}
@@ -63,7 +76,9 @@ class Simulator:
 
     def _run_command(self, command: str, names: Sequence[str], points: Array) -> Answers:
         table = io.StringIO()
-        csv.writer(table, lineterminator="\n").writerows([names, *points.tolist()])
+        writer = csv.writer(table, lineterminator="\n")
+        writer.writerow(names)
+        writer.writerows(self._inputs(names, point).values() for point in points.tolist())
         finished = run_shell(command, table.getvalue().encode(), self.timeout)
         fault = self._failure(finished, len(points))
         text = finished.output.decode("utf-8-sig", "replace")

@@ -12,11 +12,10 @@ from maxentfit.core.arrays import Array
 _HALF_STEP = 2.0**-31
 
 
-def sobol_levels(dimension: int, count: int, seed: int, scrambles: int = 1) -> Array:
-    """At most `count` points in the unit cube, as equal independent scrambles whose spread shows the error."""
+def sobol_levels(dimension: int, count: int, seed: int, stream: int = 0) -> Array:
+    """The first points of a scrambled sequence, so a larger count keeps them. Each stream is scrambled on its own."""
     from scipy.stats import qmc
 
-    power = int(math.log2(max(count // scrambles, 1)))
-    generators = np.random.default_rng(seed).spawn(scrambles)
-    parts = [qmc.Sobol(dimension, rng=generator).random_base2(power) for generator in generators]
-    return np.vstack(parts) + _HALF_STEP
+    generator = np.random.default_rng(seed).spawn(stream + 1)[stream]
+    power = math.ceil(math.log2(max(count, 1)))
+    return qmc.Sobol(dimension, rng=generator).random_base2(power)[:count] + _HALF_STEP

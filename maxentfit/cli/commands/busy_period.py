@@ -19,13 +19,14 @@ from maxentfit.cli.output import Output
     metavar="MODEL",
     help="The service time: a named distribution or a model file.",
 )
+@click.option("--name", metavar="NAME", help="The model to take, if --service is a bundle.")
 @click.option("--service-moments", metavar="S1,S2", help="Or its moments E S, E S^2, ...")
 @click.option("--moments", type=int, metavar="K", help="Fit K power moments, in place of the transform constraints.")
 @click.option(
     "--transforms",
     type=int,
     metavar="K",
-    help="Number of transform constraints: 4 for exponential service, a few more for others.",
+    help="Fit the mean and K transform values alone. By default they are chosen, and the tail is given its exact form.",
 )
 @click.option(
     "--upper",

@@ -14,16 +14,24 @@ from maxentfit.cli.output import Output
     "--calls",
     type=int,
     metavar="N",
-    help="The budget: by default 512 up to three inputs, 1296 for four, 4096 for Sobol.",
+    help="The most calls to make, checks included. By default, up to 1,568 if smooth, and 5,408 if not.",
 )
 @click.option(
     "--method",
     default="auto",
     metavar="NAME",
-    help="gauss or sobol. auto is gauss up to four light-tailed inputs.",
+    help="gauss or sobol. auto tries gauss for up to four light-tailed inputs, and turns to sobol if its check fails.",
 )
 @options.program_options
-@click.option("--fresh", is_flag=True, help="Make new calls for changed inputs, instead of reweighting stored ones.")
+@click.option(
+    "--fresh", is_flag=True, help="Make the calls that these inputs ask for, instead of making do with stored ones."
+)
+@click.option(
+    "--potential",
+    metavar="NAME|FILE",
+    help="Make each model a short formula, selected from this set of functions, such as classic.",
+)
+@click.option("--max-active", type=int, metavar="K", help="Make each model a formula of at most this many functions.")
 @options.seed_option
 @options.worker_options
 @options.output_options("each output's density")

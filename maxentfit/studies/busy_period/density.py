@@ -6,6 +6,8 @@ import math
 from collections.abc import Sequence
 from typing import TypedDict
 
+import numpy as np
+
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError, NoMaximiserError
@@ -15,13 +17,18 @@ from maxentfit.core.solver.problem import Problem
 from maxentfit.core.support import Support
 from maxentfit.families.recognise import with_family
 from maxentfit.studies.busy_period.exponential_service import is_exponential, measure_accuracy
-from maxentfit.studies.busy_period.moments import busy_moments, checked_service_moments
-from maxentfit.studies.busy_period.transform import busy_transform, transform_rates
+from maxentfit.studies.busy_period.moments import REPORTED_MOMENTS, busy_moments, checked_service_moments
+from maxentfit.studies.busy_period.search import TransformSearch
+from maxentfit.studies.busy_period.short_periods import short_periods
+from maxentfit.studies.busy_period.tail import decay_rate
+from maxentfit.studies.busy_period.transform import FASTEST_RATE, SLOWEST_RATE, busy_transform, rounded_rates
+from maxentfit.studies.busy_period.witness import BusyPeriodWitness, Testimony
 
 # An open support is cut at the larger of two lengths.
 # The last ratio of moments marks where the highest one gets its weight.
 _CUT_IN_MEANS = 20
 _CUT_IN_MOMENT_RATIOS = 4
+_SMOOTHED_WORTH_A_NOTE = 1e-4
 
 
 class QueueRecord(TypedDict):
@@ -39,25 +46,78 @@ def busy_period_density(
     transforms: int | None,
     upper: float | None,
 ) -> Density:
-    """With that many power moments; or, for a known service distribution, with its mean and transform values."""
+    """With that many power moments, or transform values; or by default, with whatever satisfies the witness."""
     queue = _queue(arrival_rate, checked_service_moments(service, needed=powers or 1))
     moments = queue["busy_moments"]
     shortest = service.support()[0] if isinstance(service, Distribution) else 0.0
     support = Support(shortest, upper or math.inf)
     if support.upper <= moments[0]:
         raise InputError(f"--upper must be above the mean busy period, {moments[0]:.6g}.")
-    if powers is None and isinstance(service, Distribution):
+    witness = _witness(queue, service)
+    remedy = "Leave out --moments, --transforms and --upper for a closer model."
+    if not isinstance(service, Distribution):
+        model = _from_power_moments(moments[:powers], support)
+        remedy = "Leave out --moments, or give the distribution with --service."
+    elif powers is not None:
+        model = _from_power_moments(moments[:powers], support)
+    elif transforms is not None:
         model = _from_transform(queue, service, transforms, support)
     else:
-        model = _from_power_moments(moments[:powers], support)
-    if isinstance(service, Distribution) and (service.discrete or service.atoms):
-        model = model.annotated(
-            "This service time has point masses, and so has the busy period. The density smooths them."
+        search = TransformSearch(
+            arrival_rate=arrival_rate,
+            service=service,
+            witness=witness,
+            upper=support.upper,
+            needs_shape_rates=not is_exponential(service),
         )
+        model = search.best_model()
+        if upper is None:
+            remedy = "No closer model was found. The moments under `queue` are exact."
+    testimony = witness.examine(model)
     accuracy = None
     if is_exponential(service):
         accuracy = measure_accuracy(model, arrival_rate, service_rate=1 / queue["service_moments"][0])
-    return with_family(model).annotated(extras={"queue": queue, "accuracy": accuracy})
+    notes = _notes(model, service, witness, testimony, remedy)
+    return with_family(model).annotated(
+        *notes, extras={"queue": queue, "accuracy": accuracy, "witness": testimony.record}
+    )
+
+
+def _witness(queue: QueueRecord, service: Distribution | Sequence[float]) -> BusyPeriodWitness:
+    moments = queue["busy_moments"]
+    if not isinstance(service, Distribution):
+        return BusyPeriodWitness(moments)
+    if len(moments) < REPORTED_MOMENTS:
+        moments = [*moments, math.inf]
+    arrival_rate = queue["arrival_rate"]
+    return BusyPeriodWitness(moments, decay_rate(arrival_rate, service), short_periods(arrival_rate, service))
+
+
+def _notes(
+    model: Density,
+    service: Distribution | Sequence[float],
+    witness: BusyPeriodWitness,
+    testimony: Testimony,
+    remedy: str,
+) -> list[str]:
+    notes = []
+    if testimony.disagreements:
+        faults = "; ".join(disagreement.text for disagreement in testimony.disagreements)
+        notes.append(f"This model departs from the exact busy period: {faults}. {remedy}")
+    if len(witness.moments) == 2 and math.isinf(witness.moments[1]):
+        notes.append("The service time has no finite variance, and so the busy period has none.")
+    if not isinstance(service, Distribution):
+        notes.append("Moments alone do not fix the shape or the tail. Give the distribution with --service for those.")
+    elif _is_all_point_masses(service) and model.weight > _SMOOTHED_WORTH_A_NOTE:
+        notes.append(
+            f"The busy period is made of point masses. From {model.bounds.lower:.6g} on, where a probability of"
+            f" {model.weight:.2g} lies, the density smooths them."
+        )
+    return notes
+
+
+def _is_all_point_masses(service: Distribution) -> bool:
+    return service.discrete or math.isclose(sum(atom.p for atom in service.atoms), 1)
 
 
 def _queue(arrival_rate: float, service_moments: list[float]) -> QueueRecord:
@@ -73,9 +133,9 @@ def _queue(arrival_rate: float, service_moments: list[float]) -> QueueRecord:
     return QueueRecord(arrival_rate=arrival_rate, load=load, service_moments=service_moments, busy_moments=moments)
 
 
-def _from_transform(queue: QueueRecord, service: Distribution, count: int | None, support: Support) -> Density:
+def _from_transform(queue: QueueRecord, service: Distribution, count: int, support: Support) -> Density:
     mean = queue["busy_moments"][0]
-    rates = transform_rates(service, mean, count, is_exponential(service))
+    rates = rounded_rates(np.geomspace(SLOWEST_RATE / mean, FASTEST_RATE / service.mean(), count)).tolist()
     functions = [parse("x"), *(parse(f"exp(-{rate!r}*x)") for rate in rates)]
     targets = [mean, *busy_transform(queue["arrival_rate"], service, rates)]
     return solve_problem(Problem.matching(functions, targets, support))

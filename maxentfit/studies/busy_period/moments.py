@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from maxentfit.core.arrays import quiet
+from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError
-from maxentfit.families.discretise import fine_rule
+from maxentfit.studies.busy_period.point_masses import service_points
 
-_REPORTED_MOMENTS = 4
+REPORTED_MOMENTS = 4
 # The fine rule ends where 1e-60 of the probability is left. A moment with a share of its sum near there is infinite.
 _FAR_TAIL_WEIGHT = 1e-55
 _FAR_TAIL_SHARE = 1e-4
@@ -60,7 +60,7 @@ def _moments_of_distribution(service: Distribution, needed: int) -> list[float]:
             "a service time cannot be negative, and this distribution allows it. Use one on [0, inf):"
             " fit with --support 0,inf."
         )
-    moments = _finite_moments(service, max(needed, _REPORTED_MOMENTS))
+    moments = _finite_moments(service, max(needed, REPORTED_MOMENTS))
     if len(moments) < needed:
         raise InputError(
             f"the service time's moment of order {len(moments) + 1} is infinite, so the busy period's is too."
@@ -72,15 +72,20 @@ def _moments_of_distribution(service: Distribution, needed: int) -> list[float]:
 @quiet
 def _finite_moments(service: Distribution, count: int) -> list[float]:
     """E S^k up to `count`, stopping at the first that the tail makes infinite."""
-    x, weights = fine_rule(service)
+    x, weights = service_points(service)
     moments = []
     for order in range(1, count + 1):
         terms = x**order * weights
-        total = float(terms.sum())
-        if not math.isfinite(total) or terms[weights < _FAR_TAIL_WEIGHT].sum() > _FAR_TAIL_SHARE * total:
+        if not is_finite_sum(terms, weights):
             break
-        moments.append(service.mean() if order == 1 else total)
+        moments.append(service.mean() if order == 1 else float(terms.sum()))
     return moments
+
+
+def is_finite_sum(terms: Array, weights: Array) -> bool:
+    """Whether an expectation, with these terms at points of these probabilities, has settled before the points end."""
+    total = float(terms.sum())
+    return math.isfinite(total) and terms[weights < _FAR_TAIL_WEIGHT].sum() <= _FAR_TAIL_SHARE * total
 
 
 def _could_be_moments(moments: list[float]) -> bool:

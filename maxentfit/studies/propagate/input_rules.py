@@ -70,8 +70,3 @@ def tensor_points(axes: Sequence[InputRule]) -> Array:
 def tensor_weights(axes: Sequence[InputRule]) -> Array:
     grids = np.meshgrid(*(axis.weights for axis in axes), indexing="ij")
     return np.prod(grids, axis=0).ravel()
-
-
-def at_levels(models: Sequence[Distribution], levels: Array) -> Array:
-    """The inputs' values at these cumulative probabilities, one row a point."""
-    return np.column_stack([model.ppf(column) for model, column in zip(models, levels.T)])

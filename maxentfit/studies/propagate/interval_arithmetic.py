@@ -19,8 +19,8 @@ _MONOTONE = {
     **dict.fromkeys(("asin", "acos", "atanh"), Support(-1, 1)),
     "log1p": Support(-1, math.inf),
     "acosh": Support(1, math.inf),
-    **dict.fromkeys(("exp", "expm1", "atan", "sinh", "tanh", "asinh", "erf"), _ANYTHING),
-    **dict.fromkeys(("sign", "floor", "ceil", "neg", "hinge"), _ANYTHING),
+    **dict.fromkeys(("exp", "expm1", "atan", "sinh", "tanh", "asinh", "erf", "log_ndtr"), _ANYTHING),
+    **dict.fromkeys(("sign", "floor", "ceil", "round", "neg", "hinge"), _ANYTHING),
 }
 _FIRST_PEAK = {"sin": math.pi / 2, "cos": 0.0}
 
@@ -58,6 +58,8 @@ def _binary(op: str, left: Support, right: Support) -> Support:
         return _quotient(left, right)
     if op == "^":
         return _power(left, right)
+    if op == "mod":
+        return Support(min(right.lower, 0.0), max(right.upper, 0.0))
     if op in ("min", "max"):
         return _spanning(OPERATIONS[op](np.array(left), np.array(right)))
     return _ANYTHING

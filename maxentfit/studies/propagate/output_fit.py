@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from maxentfit.core.arrays import Array
+from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.density.history import SelectionRecord
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import MaxentError
@@ -19,68 +20,123 @@ from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.families.recognise import with_family
 from maxentfit.selection.atoms import find_atoms
-from maxentfit.selection.candidate import fit_basis
 from maxentfit.selection.fitting import fit_sample, point_masses
+from maxentfit.selection.maximum import fit_basis
 from maxentfit.selection.options import FitOptions
 from maxentfit.selection.supports import support_within
 from maxentfit.studies.propagate.estimates import OutputEstimate
-from maxentfit.studies.propagate.spec import ROUNDING
+from maxentfit.studies.propagate.short_set import ShortSetOptions, ShortSetRecord, describe_short_set
+from maxentfit.studies.propagate.simulation import ROUNDING
 
 _SAME_MOMENT = 1e-5  # of the sd: below the digits that the report shows
+_MOST_WORTH_OF_SHORT_SET = 1e5  # a function must move the CDF by about 0.002 to earn its place
 
 
-def fit_output(estimate: OutputEstimate, bounds: Support) -> Density:
-    """The model is given the estimate's mean and variance, which are known better than its points show them."""
-    return _fit(estimate, bounds).annotated(data=None)  # the points are not a sample of data
+class OutputModels(NamedTuple):
+    model: Density
+    selected: ShortSetRecord | None
 
 
-def _fit(estimate: OutputEstimate, bounds: Support) -> Density:
-    values, weights = estimate.points.values, estimate.points.weights
+class _Prepared(NamedTuple):
+    """An output as the fit sees it. `rest` is the sample without its point masses."""
+
+    sample: Sample
+    rest: Sample
+    options: FitOptions
+
+
+@quiet
+def fit_output(estimate: OutputEstimate, bounds: Support, short_sets: ShortSetOptions) -> OutputModels:
+    values = estimate.points.values
     if np.ptp(values) <= ROUNDING * np.abs(values).max():
         constant = float(f"{values[0]:.13g}")
-        return point_masses(sample_of(np.full(2, constant)))
-    has_spread = estimate.variance > 0
-    if has_spread:
-        weights = _tilted(values, weights, estimate.mean, estimate.variance)
+        return OutputModels(_plain(point_masses(sample_of(np.full(2, constant))), estimate), selected=None)
+    prepared = _prepare(estimate, bounds)
+    if len(prepared.rest.values) < 2:
+        return OutputModels(_plain(point_masses(prepared.sample), estimate), selected=None)
+    if short_sets.as_model:
+        short = _plain(_fit_short_set(prepared, short_sets), estimate)
+        return OutputModels(short, describe_short_set(short, estimate))
+    model = fit_sample(prepared.sample, prepared.options)
+    if not estimate.has_heavy_tail:  # a variance that does not exist must not be forced on the model
+        model = _with_mean_and_variance(model, prepared.rest)
+    try:
+        selected = describe_short_set(_plain(_fit_short_set(prepared, short_sets), estimate), estimate)
+    except MaxentError:
+        selected = None
+    return OutputModels(_plain(model, estimate), selected)
+
+
+def _plain(model: Density, estimate: OutputEstimate) -> Density:
+    """The points are not a sample of data, so the fit's record and notes on one give way to the estimate's."""
+    return replace(model, data=None, notes=estimate.warnings)
+
+
+def _prepare(estimate: OutputEstimate, bounds: Support) -> _Prepared:
+    values = estimate.points.values
+    weights = _tilted(values, estimate.points.weights, estimate.mean, estimate.variance)
     sample = sample_of(values, weights * (estimate.worth / weights.sum()))
-    discrete = sample.whole_numbers and len(sample.values) < len(values) / 2
+    if sample.whole_numbers and len(sample.values) < len(values) / 2:
+        return _Prepared(
+            sample, sample, FitOptions(support=_whole_support(sample, bounds), discrete=True, atoms=[], average=False)
+        )
     # Weights are not ties: only a value that many of the calls share is a point mass.
-    atoms = [] if discrete else [x for x in find_atoms(sample_of(values)) if x in sample.values]
-    rest = replace(sample.without(atoms), stated_resolution=0.0)
-    if len(rest.values) < 2:
-        return point_masses(sample)
-    if discrete:
-        model = fit_sample(sample, FitOptions(discrete=True, atoms=atoms, average=False))
-    else:
-        options = FitOptions(support=support_within(rest, bounds), discrete=False, atoms=atoms, average=False)
-        model = fit_sample(replace(sample, stated_resolution=0.0), options)
-    if has_spread and not atoms:
-        return _with_mean_and_variance(model, rest)
-    return model
+    atoms = [x for x in find_atoms(sample_of(values)) if x in sample.values]
+    sample = replace(sample, stated_resolution=0.0)
+    rest = sample.without(atoms)
+    support = support_within(rest, bounds) if len(rest.values) > 1 else None
+    return _Prepared(sample, rest, FitOptions(support=support, discrete=False, atoms=atoms, average=False))
+
+
+def _whole_support(sample: Sample, bounds: Support) -> Support | None:
+    """A flag has its two values alone. A count keeps to its bounds, if it has reached them."""
+    if sample.extent.upper - sample.extent.lower == 1 or sample.extent == bounds:
+        return sample.extent
+    return None
 
 
 def _tilted(values: Array, weights: Array, mean: float, variance: float) -> Array:
     """Weights times a quadratic, all but 1, that gives the values exactly this mean and variance."""
+    if not variance > 0:
+        return weights
     z = (values - mean) / math.sqrt(variance)
-    powers = z ** np.arange(3)[:, None]
+    powers = np.array([np.ones(len(z)), z, z * z])
     standard_moments = np.array([1.0, 0.0, 1.0])
-    factor = np.linalg.lstsq((powers * weights) @ powers.T, standard_moments)[0] @ powers
+    shortfall = standard_moments - powers @ weights
+    factor = 1 + np.linalg.lstsq((powers * weights) @ powers.T, shortfall)[0] @ powers
     if not factor.min() > 0:
         return weights
     return weights * factor / (weights @ factor)
 
 
-def _with_mean_and_variance(model: Density, sample: Sample) -> Density:
-    mean_gap = abs(model.mean() - sample.mean) / sample.sd
-    sd_gap = abs(model.std() / sample.sd - 1)
+def _fit_short_set(prepared: _Prepared, short_sets: ShortSetOptions) -> Density:
+    sample = prepared.sample
+    if sample.n > _MOST_WORTH_OF_SHORT_SET:
+        sample = replace(sample, weights=sample.weights * (_MOST_WORTH_OF_SHORT_SET / sample.n), power_sums=())
+    return fit_sample(sample, replace(prepared.options, potential=short_sets.potential))
+
+
+def _with_mean_and_variance(model: Density, rest: Sample) -> Density:
+    """Two more functions give the model these moments. A tail that cannot carry them is cut where the points end."""
+    mean, variance = model.form.mean_and_variance
+    mean_gap = abs(mean - rest.mean) / rest.sd
+    sd_gap = abs(math.sqrt(variance) / rest.sd - 1)
     if mean_gap < _SAME_MOMENT and sd_gap < _SAME_MOMENT:
         return model
-    z = standardised(sample.mean, sample.sd)
-    functions = tuple(dict.fromkeys([*model.basis.functions, z, apply("^", z, 2)]))
-    try:
-        matched = fit_basis(sample, Basis(functions, model.prior), model.bounds, model.discrete)
-    except MaxentError:
-        return model
-    selection = SelectionRecord(**(model.selection or {}))
-    selection["active"] = matched.functions
-    return with_family(matched).annotated(selection=selection)
+    z = standardised(rest.mean, rest.sd)
+    basis = Basis(tuple(dict.fromkeys([*model.basis.functions, z, apply("^", z, 2)])), model.prior)
+    for support in dict.fromkeys([model.bounds, _closed(model.bounds, rest, model.discrete)]):
+        try:
+            matched = fit_basis(rest, basis, support, model.discrete)
+        except MaxentError:
+            continue
+        selection = SelectionRecord(**(model.selection or {}))
+        selection["active"] = matched.functions
+        return with_family(matched).with_atoms(model.atoms).annotated(selection=selection)
+    return model
+
+
+def _closed(support: Support, sample: Sample, discrete: bool) -> Support:
+    lower, upper = sample.extent
+    closed = Support(max(support.lower, lower - sample.sd), min(support.upper, upper + sample.sd))
+    return closed.integers() if discrete else closed

@@ -2,119 +2,144 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
 
 from maxentfit.core.arrays import quiet
 from maxentfit.core.density.bundle import Bundle
-from maxentfit.core.errors import InputError, shorten
+from maxentfit.core.errors import InputError
 from maxentfit.core.parallel import Workers
 from maxentfit.core.support import Support
 from maxentfit.studies.calls import CallStore
-from maxentfit.studies.propagate.designs import Design, make_design
-from maxentfit.studies.propagate.estimates import OutputEstimate, OutputEstimator
+from maxentfit.studies.propagate.calling import Caller, CallOptions
+from maxentfit.studies.propagate.designs import is_exhaustive
+from maxentfit.studies.propagate.estimates import LARGE_CDF_ERROR, OutputEstimate, Source
+from maxentfit.studies.propagate.evidence import Evidence
 from maxentfit.studies.propagate.output_fit import fit_output
-from maxentfit.studies.propagate.reuse import reweighting_notes, stored_design
-from maxentfit.studies.propagate.spec import Spec, add_expressions, output_groups
-from maxentfit.studies.propagate.summary import OutputRecord, correlations, describe_output
+from maxentfit.studies.propagate.short_set import ShortSetOptions
+from maxentfit.studies.propagate.simulation import Observed, Simulation
+from maxentfit.studies.propagate.spec import OutputGroup, Spec, output_groups
+from maxentfit.studies.propagate.summary import Paired, accuracy_notes, correlations, describe_output
 
-_LARGE_CDF_ERROR = 0.02  # enough to move a 5% point by about half its probability
-
-
-@dataclass(frozen=True)
-class PropagateOptions:
-    """`budget` is the most calls allowed. `reuse` allows stored calls to be reweighted for changed inputs."""
-
-    method: str = "auto"
-    budget: int | None = None
-    seed: int = 0
-    reuse: bool = True
-
-
-@dataclass
-class _Measurements:
-    """All that the calls have shown, before any formula is fitted."""
-
-    bounds: dict[str, Support]
-    estimates: dict[str, OutputEstimate] = field(default_factory=dict)
-    designs: list[Design] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-    @classmethod
-    def none_yet(cls, spec: Spec) -> _Measurements:
-        return cls({name: Support(*model.support()) for name, model in spec.inputs.items()})
+_NO_OUTPUT = (
+    "there is no output. Give 'outputs' in the spec, or a --command that writes a column other than its inputs."
+)
 
 
 @quiet
-def propagate_spec(spec: Spec, store: CallStore | None, options: PropagateOptions, workers: Workers) -> Bundle:
-    measured = _measure_expressions(spec, options) if store is None else _measure_program(spec, store, options)
-    if not measured.estimates:
-        raise InputError(
-            "there is no output. Give 'outputs' in the spec, or a --command that writes a column other than its inputs."
-        )
-    unlisted = [name for name in measured.estimates if name not in spec.outputs]
-    estimates = {name: measured.estimates[name] for name in (*unlisted, *spec.outputs)}
-    tasks = [(estimate, measured.bounds.get(name, Support())) for name, estimate in estimates.items()]
-    models = dict(zip(estimates, workers.map("Fitting outputs", fit_output, tasks)))
-    outputs = {
-        name: describe_output(estimate, models[name], measured.bounds.get(name)) for name, estimate in estimates.items()
-    }
-    methods = list(dict.fromkeys(design.method for design in measured.designs))
-    points = sum(len(design.points) for design in measured.designs)
+def propagate_spec(
+    spec: Spec, store: CallStore | None, options: CallOptions, short_sets: ShortSetOptions, workers: Workers
+) -> Bundle:
+    simulation = Simulation(spec, store)
+    caller, gathered = _gather(simulation, options)
+    found: dict[str, OutputEstimate] = {}
+    paired: dict[str, Paired] = {}
+    for evidence in gathered:
+        group_estimates = evidence.estimates(keep_to_rule=options.method == "gauss")
+        found |= group_estimates
+        paired |= _paired(evidence, group_estimates, caller.is_free)
+    if not found:
+        raise InputError(_NO_OUTPUT)
+    unlisted = [name for name in found if name not in spec.outputs]
+    estimates = {name: found[name] for name in (*unlisted, *spec.outputs)}
+
+    tasks = [(estimate, simulation.bounds.get(name, Support()), short_sets) for name, estimate in estimates.items()]
+    fitted = dict(zip(estimates, workers.map("Fitting outputs", fit_output, tasks)))
+    outputs = {name: describe_output(estimates[name], fitted[name], simulation.bounds.get(name)) for name in estimates}
+
+    notes = [*(store.notes if store is not None else ()), *caller.notes, *_witness_notes(gathered, caller)]
+    for name, estimate in estimates.items():
+        notes += accuracy_notes(name, estimate, outputs[name], _remedy(estimate, caller, short_sets))
+    points = _points_used(gathered, estimates, caller.is_free)
     extras = {
         "calls": points if store is None else store.made,
         "points": points,
-        "method": "+".join(methods),
+        "witness_points": _count([seen for evidence in gathered if evidence.rule for seen in evidence.witnesses]),
+        "method": "+".join(sorted({_method(estimate) for estimate in estimates.values()})),
         "outputs": outputs,
-        "correlation": correlations(estimates),
-        "notes": [*measured.notes, *_accuracy_notes(outputs, methods)],
+        "correlation": correlations({name: paired[name] for name in estimates}),
+        "notes": notes,
     }
-    return Bundle(models, extras)
+    return Bundle({name: models.model for name, models in fitted.items()}, extras)
 
 
-def _measure_expressions(spec: Spec, options: PropagateOptions) -> _Measurements:
-    measured = _Measurements.none_yet(spec)
-    estimator = OutputEstimator(spec.inputs, options.seed)
-    groups = output_groups(spec, options.method)
-    for group in groups:
-        budget = None if options.budget is None else options.budget // len(groups)
-        design = make_design([spec.inputs[name] for name in group.inputs], options.method, budget, options.seed)
-        columns = dict(zip(group.inputs, design.points.T))
-        add_expressions(spec, group.outputs, columns, measured.bounds)
-        for name in group.outputs:
-            measured.estimates[name] = estimator.estimate(design, group.inputs, columns[name], measured.bounds[name])
-        measured.designs.append(design)
-    is_inexact = any(estimate.errors.cdf > _LARGE_CDF_ERROR for estimate in measured.estimates.values())
-    is_free_to_choose = options.budget is None and options.method == "auto"
-    if is_inexact and is_free_to_choose and measured.designs[0].method == "gauss":
-        # Expressions cost nothing, so an output that no polynomial follows is worked out again.
-        return _measure_expressions(spec, replace(options, method="sobol"))
-    return measured
+def _gather(simulation: Simulation, options: CallOptions) -> tuple[Caller, list[Evidence]]:
+    spec, store = simulation.spec, simulation.store
+    groups = output_groups(spec, options.method) if store is None else [OutputGroup(spec.inputs, list(spec.outputs))]
+    if not groups:
+        raise InputError(_NO_OUTPUT)
+    used = spec.inputs.only(frozenset(name for group in groups for name in group.inputs.names))
+    caller = Caller(simulation, used, options)
+    share = None if options.budget is None else options.budget // len(groups)
+    gathered = [caller.gather(group, share) for group in groups]
+    if store is not None:
+        store.finish()
+    return caller, gathered
 
 
-def _measure_program(spec: Spec, store: CallStore, options: PropagateOptions) -> _Measurements:
-    measured = _Measurements.none_yet(spec)
-    names, inputs = list(spec.inputs), list(spec.inputs.values())
-    stored = stored_design(store, inputs) if options.reuse else None
-    design = stored or make_design(inputs, options.method, options.budget, options.seed)
-    store.remember_design(design.to_record())
-    simulated = {name: values for name, values in store.outputs(design.points).items() if name not in names}
-    columns = {**dict(zip(names, design.points.T)), **simulated}
-    wanted = list(dict.fromkeys([*simulated, *spec.outputs]))
-    add_expressions(spec, wanted, columns, measured.bounds)
-    if stored is not None:
-        measured.notes += reweighting_notes(stored, inputs)
-    estimator = OutputEstimator(spec.inputs, options.seed)
-    for name in wanted:
-        bounds = measured.bounds.get(name, Support())
-        measured.estimates[name] = estimator.estimate(design, names, columns[name], bounds)
-    measured.designs.append(design)
-    return measured
+def _paired(evidence: Evidence, estimates: Mapping[str, OutputEstimate], is_free: bool) -> dict[str, Paired]:
+    """The group's outputs at one set of points: one that the other groups share, if possible."""
+    inputs = evidence.group.inputs.names
+    are_polynomials = all(
+        estimate.source is Source.POLYNOMIAL or not estimate.variance for estimate in estimates.values()
+    )
+    if evidence.scatter is not None and is_free:
+        return {name: Paired(("free scatter",), evidence.scatter.of(name)) for name in estimates}
+    if are_polynomials:
+        return {name: Paired((estimate.source.name,), estimate.points) for name, estimate in estimates.items()}
+    if evidence.scatter is not None:
+        return {name: Paired(("scatter", *inputs), evidence.scatter.of(name)) for name in estimates}
+    assert evidence.rule is not None
+    return {name: Paired(("rule", *inputs), evidence.rule.observed.of(name)) for name in estimates}
 
 
-def _accuracy_notes(outputs: dict[str, OutputRecord], methods: list[str]) -> list[str]:
-    remedy = "--method sobol suits an output with kinks or jumps" if "gauss" in methods else "Raise --calls"
-    return [
-        f"The CDF of {shorten(name)} is good only to about {output['error']['cdf']:.2g}. {remedy}."
-        for name, output in outputs.items()
-        if output["error"]["cdf"] > _LARGE_CDF_ERROR
-    ]
+def _method(estimate: OutputEstimate) -> str:
+    return "sobol" if estimate.source is Source.SCATTER else "gauss"
+
+
+def _points_used(gathered: Sequence[Evidence], estimates: Mapping[str, OutputEstimate], is_free: bool) -> int:
+    """Every call counts. Expressions that cost nothing count only where an answer rests on them."""
+    used = []
+    for evidence in gathered:
+        methods = {_method(estimates[name]) for name in evidence.outputs}
+        if evidence.rule is not None and ("gauss" in methods or not is_free):
+            used.append(evidence.rule.observed)
+        if "sobol" in methods or not is_free:
+            used += evidence.witnesses
+    return _count(used)
+
+
+def _count(observed: Sequence[Observed]) -> int:
+    """Groups can share a set of points."""
+    return sum({id(calls): calls.called for calls in observed}.values())
+
+
+def _witness_notes(gathered: Sequence[Evidence], caller: Caller) -> list[str]:
+    notes = []
+    for evidence in gathered:
+        if evidence.scatter is None and not is_exhaustive(evidence.group.inputs):
+            remedy = "Give --fresh, with calls to spare" if caller.made_no_call_by_choice else "Raise --calls"
+            notes.append(
+                "No call was made away from the rule's own points, so a jump between or beyond them would go unseen."
+                f" {remedy}, to check the answer."
+            )
+        failed = [observed for observed in evidence.witnesses if observed.fault is not None]
+        if failed:
+            lost = max(observed.lost for observed in failed)
+            share = f", which hold a probability of about {lost:.1g}," if lost else ""
+            notes.append(
+                f"Some extreme inputs{share} were left out, because {failed[0].fault}. If they cannot occur, give the"
+                " inputs a support."
+            )
+    return list(dict.fromkeys(notes))
+
+
+def _remedy(estimate: OutputEstimate, caller: Caller, short_sets: ShortSetOptions) -> str:
+    if short_sets.as_model and estimate.errors.cdf <= LARGE_CDF_ERROR:
+        return "Raise --max-active, or leave out --potential"
+    if caller.made_no_call_by_choice:
+        return "Give --fresh to make new calls"
+    if caller.options.method == "gauss":
+        return "--method sobol suits an output with kinks or jumps"
+    if caller.is_free:
+        return "Give --method sobol, with a million --calls or more"
+    return "Raise --calls"

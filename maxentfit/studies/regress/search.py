@@ -57,7 +57,8 @@ def search_in_stages(equation: Equation, search: StagedSearch, store: CallStore,
         width = (upper - lower) * search.shrink
         lower = np.clip(centre - width / 2, lowest, highest - width)
         upper = lower + width
-    model.update(optimum=optimum, stages=history, calls=store.made)
+    store.finish()
+    model.update(optimum=optimum, stages=history, calls=store.made, notes=[*store.notes, *model.notes])
     return model
 
 

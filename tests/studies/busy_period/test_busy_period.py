@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+import maxentfit
 from benchmarks.simulation import simulated_busy_periods
-from maxentfit import InputError, NoMaximiserError, busy_period, distribution, solve
+from maxentfit import InputError, NoMaximiserError, busy_period, distribution, fit, solve
 from maxentfit.studies.busy_period.exponential_service import exact_density
 from maxentfit.studies.busy_period.moments import busy_moments
+from maxentfit.studies.busy_period.short_periods import short_periods
+from maxentfit.studies.busy_period.tail import decay_rate
 from maxentfit.studies.busy_period.transform import busy_transform
 
 EXPONENTIAL = "exponential(scale=1)"
@@ -43,7 +46,8 @@ def test_shores_one_moment_errors():
 
 def test_transform_constraints_cut_the_error():
     assert [average_error(load, moments=1) for load in (0.5, 0.8)] == pytest.approx([43, 113], abs=0.6)
-    assert [average_error(load) for load in (0.5, 0.8)] == pytest.approx([0.3, 2], rel=0.05)
+    assert [average_error(load, transforms=4) for load in (0.5, 0.8)] == pytest.approx([0.3, 2], rel=0.05)
+    assert average_error(0.5) < 0.2 and average_error(0.8) < 0.5
 
 
 def test_two_power_moments_need_a_finite_bound():
@@ -66,6 +70,67 @@ def test_agrees_with_a_simulated_queue(service, truth, rng):
     lengths = simulated_busy_periods(0.5, lambda size: truth.rvs(size, rng), 50_000, rng)
     model = busy_period(0.5, service)
     assert stats.kstest(lengths, model.cdf).statistic < 0.02 and model.extras["accuracy"] is None
+
+
+def borel_tail(load, count):
+    """With a constant service time, the number served has Borel's distribution."""
+    n = np.arange(1, count + 1)
+    return 1 - (stats.poisson.pmf(n - 1, load * n) / n).sum()
+
+
+def test_the_witnesses_match_closed_forms():
+    assert decay_rate(0.5, distribution(EXPONENTIAL)) == pytest.approx((1 - math.sqrt(0.5)) ** 2)
+    assert decay_rate(0.5, distribution("uniform(0.9999, 1.0001)")) == pytest.approx(0.5 - 1 - math.log(0.5))
+    assert decay_rate(0.1, distribution("lognormal(0, 1)")) == 0
+    exact = short_periods(0.7, distribution(EXPONENTIAL))
+    truth = [integrate.quad(lambda t: exact_density(np.array(t), 0.7, 1), 0, end)[0] for end in exact.times[::500]]
+    assert exact.cdf[::500] == pytest.approx(truth, abs=1e-3)
+
+
+@pytest.mark.parametrize(("load", "unit"), [(0.5, 1.0), (0.9, 0.37)])
+def test_a_constant_service_time_from_a_bundle(load, unit, cli, write):
+    table = write(service=np.full(20, unit), other=np.arange(20.0))
+    cli("fit", table, "--all-columns", "-o", "bundle.json")
+    model = busy_period(load / unit, maxentfit.load("bundle.json")["service"])
+    assert model.std() == pytest.approx(unit * math.sqrt(load / (1 - load) ** 3), rel=1e-3)
+    assert model.pmf(unit) == pytest.approx(math.exp(-load))
+    counts = np.array([1, 12, 20, 40])
+    assert model.sf((counts + 0.5) * unit) == pytest.approx([borel_tail(load, n) for n in counts], rel=1e-3)
+    found = cli("busy-period", "--arrival-rate", load / unit, "--service", "bundle.json", "--name", "service", "--json")
+    assert found.json["variance"] == pytest.approx(model.var())
+
+
+def test_a_service_time_that_hardly_varies():
+    model = busy_period(0.5, "uniform(0.99, 1.01)")
+    assert model.std() == pytest.approx(2, rel=0.005) and not model.notes
+    assert model.sf([1.5, 2.5, 12.5, 20.5]) == pytest.approx([borel_tail(0.5, n) for n in (1, 2, 12, 20)], rel=0.02)
+
+
+def test_the_far_tail_under_a_heavy_load():
+    model = busy_period(0.95, EXPONENTIAL)
+    assert model.std() == pytest.approx(124.9, rel=0.003) and model.extras["witness"]["agrees"]
+    for level in (0.1, 1e-2, 1e-3, 1e-4):
+        start = model.isf(level)
+        truth = integrate.quad(lambda t: exact_density(np.array(t), 0.95, 1), start, 1e5, limit=200)[0]
+        assert truth == pytest.approx(level, rel=0.05)
+
+
+def test_services_of_no_length_and_other_point_masses(rng):
+    service = fit(np.append(rng.gamma(3, 0.5, 700), [0.0] * 200 + [1.0] * 100), ["x", "ln(x)"], atoms=[0, 1])
+    model = busy_period(0.5, service)
+    lengths = simulated_busy_periods(0.5, lambda size: service.rvs(size, rng), 30_000, rng)
+    assert model.pmf([0, 1, 2]) == pytest.approx([np.mean(lengths == t) for t in (0, 1, 2)], abs=0.006)
+    assert model.cdf([0.5, 3.5, 20]) == pytest.approx([np.mean(lengths <= t) for t in (0.5, 3.5, 20)], abs=0.01)
+
+
+@pytest.mark.parametrize("options", [{"moments": 1}, {"transforms": 2}, {"upper": 30}])
+def test_a_poor_model_that_was_asked_for_is_called_poor(options):
+    model = busy_period(0.8, EXPONENTIAL, **options)
+    assert not model.to_dict()["witness"]["agrees"] and "should be 15" in model.notes[-1]
+
+
+def test_an_infinite_variance_is_named():
+    assert "no finite variance" in busy_period(0.2, "pareto(1.5, 1)").notes[-1]
 
 
 @pytest.mark.parametrize(

@@ -98,7 +98,7 @@ def test_the_error_estimate_covers_the_error(inputs, output, truth, method):
 def test_a_kink_under_a_gauss_rule_is_owned_up_to():
     bundle = propagate({"inputs": {"A": "normal(0, 1)"}, "outputs": {"y": "abs(A)"}}, method="gauss")
     x = np.linspace(0, 3, 100)
-    assert np.abs(bundle["y"].cdf(x) - stats.halfnorm.cdf(x)).max() < 2 * bundle.outputs["y"]["error"]["cdf"]
+    assert np.abs(bundle["y"].cdf(x) - stats.halfnorm.cdf(x)).max() < bundle.outputs["y"]["error"]["cdf"]
     assert "--method sobol" in bundle.notes[0]
 
 
@@ -106,12 +106,13 @@ def test_changed_inputs_need_no_new_calls(tmp_path):
     def run(text):
         return propagate({"inputs": {"u": text}}, lambda u: {"y": math.exp(u)}, store=tmp_path / "calls.jsonl")
 
-    assert run("uniform(0, 1)").calls == 24
+    first = run("uniform(0, 1)").calls
+    assert 24 < first < 200
     changed = run("beta(2, 3)")
     assert changed.calls == 0 and not any("thin" in note for note in changed.notes)
     assert changed["y"].cdf(1.5) == pytest.approx(stats.beta(2, 3).cdf(math.log(1.5)), abs=1e-3)
     assert any("thin" in note for note in run("beta(3000, 3000)").notes)
-    assert run("uniform(0, 2)").calls == 24
+    assert run("uniform(0, 2)").calls == first
 
 
 PROGRAM = """
@@ -150,7 +151,7 @@ def test_a_failing_program_loses_no_finished_call(fault, message, cli, write, tm
     with open(tmp_path / "calls.jsonl", "a") as store:
         store.write('{"in": [0.1')
     resumed = cli(*arguments).json
-    assert resumed["calls"] == 14 and resumed["models"]["y"]["mean"] == pytest.approx(1, abs=1e-4)
+    assert resumed["calls"] == resumed["points"] - 10 and resumed["models"]["y"]["mean"] == pytest.approx(1, abs=1e-4)
 
 
 def test_a_spec_cannot_name_a_program():

@@ -1,0 +1,62 @@
+"""The exact CDF of short busy periods, by Takács's formula on a fine grid. It owes nothing to the transform."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from maxentfit.core.arrays import Array
+from maxentfit.core.distribution import Distribution
+from maxentfit.studies.busy_period.point_masses import service_points
+
+_REACH = 24.5  # mean service times; by then the services have blurred together. The half ends it between two sums
+_CELLS = 1 << 14
+_BLUR = 4  # cells, by which rounding the services to the grid can move a time
+_COMPARED_EVERY = 4  # cells
+_SPARE_SERVICES = 8  # standard deviations of the number of arrivals, and as many again
+
+
+@dataclass(frozen=True)
+class ShortPeriods:
+    """The CDF at `times` lies between `least` and `most`, and is about `cdf`."""
+
+    mean_service: float
+    times: Array
+    cdf: Array
+    least: Array
+    most: Array
+
+    def gaps(self, cdf: Array) -> Array:
+        """How far another CDF, given at the same times, is from this one."""
+        return np.maximum(np.maximum(self.least - cdf, cdf - self.most), 0)
+
+
+def short_periods(arrival_rate: float, service: Distribution) -> ShortPeriods:
+    cell = _REACH * service.mean() / _CELLS
+    arrivals = arrival_rate * cell * np.arange(_CELLS)
+    after_n = _on_grid(service, cell)
+    spectrum = np.fft.rfft(after_n, 2 * _CELLS)
+    factor = np.exp(-arrivals)
+    masses = np.zeros(_CELLS)
+    for n in range(1, math.ceil(arrivals[-1] + _SPARE_SERVICES * (math.sqrt(arrivals[-1]) + 1))):
+        masses += factor * after_n
+        after_n = np.fft.irfft(np.fft.rfft(after_n, 2 * _CELLS) * spectrum)[:_CELLS]
+        factor = factor * arrivals / (n + 1)
+    cdf = np.cumsum(np.maximum(masses, 0))
+    rows = np.arange(_BLUR, _CELLS - _BLUR, _COMPARED_EVERY)
+    least = np.where(rows > _BLUR, cdf[rows - _BLUR], 0)  # the first cell holds all that is nearer to 0
+    return ShortPeriods(
+        mean_service=service.mean(), times=(rows + 0.5) * cell, cdf=cdf[rows], least=least, most=cdf[rows + _BLUR]
+    )
+
+
+def _on_grid(service: Distribution, cell: float) -> Array:
+    """Each value is shared between the two nearest cells, which keeps its mean. Longer services do not matter."""
+    x, weights = service_points(service)
+    inside = x < cell * (_CELLS - 1)
+    below, share_above = np.divmod(x[inside] / cell, 1)
+    cells = below.astype(int)
+    lower_part = np.bincount(cells, weights[inside] * (1 - share_above), _CELLS)
+    return lower_part + np.bincount(cells + 1, weights[inside] * share_above, _CELLS)

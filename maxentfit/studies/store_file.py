@@ -1,0 +1,121 @@
+"""The file behind `--store`: JSON Lines, only ever appended to, so that an interrupted write loses one line at most."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypedDict
+
+from maxentfit.core.document import FilePath
+from maxentfit.core.errors import InputError, shorten
+from maxentfit.studies.fingerprint import Fingerprint
+from maxentfit.studies.program import Outputs, Simulator
+
+CALLS_FORMAT = "maxentfit.calls"
+CALLS_VERSION = 2  # version 1 had no fingerprint, no mark of a finished run, and no weights in a design
+
+_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, RecursionError)  # what reading a bad line raises
+
+Point = tuple[float, ...]
+
+
+class _DesignKeysOfVersion1(TypedDict):
+    axes: list[list[list[float]]] | None
+    points: list[list[float]] | None
+    log_density: list[float]
+    signature: list[list[float]]
+
+
+class DesignRecord(_DesignKeysOfVersion1, total=False):
+    """A set of points as the store holds it: each input's nodes and weights, or else the points and theirs."""
+
+    weights: list[float] | None
+
+
+@dataclass
+class StoreContents:
+    calls: dict[Point, Outputs] = field(default_factory=dict)
+    designs: list[DesignRecord] = field(default_factory=list)
+    fingerprint: Fingerprint | None = None  # of the callable that made the calls
+    ended_well: bool = False  # whether the last run that made calls came to its end
+
+
+class StoreFile:
+    """Without a path, nothing is written."""
+
+    def __init__(self, path: FilePath | None, simulator: Simulator, names: Sequence[str]) -> None:
+        self.path = path
+        self.subject: dict[str, object] = {"simulator": simulator.identity, "inputs": list(names)}
+        if simulator.labels:
+            self.subject["labels"] = {name: list(labels) for name, labels in simulator.labels.items()}
+
+    def open(self) -> StoreContents:
+        """Read the file, or begin it."""
+        contents = StoreContents()
+        if self.path is None or not os.path.exists(self.path) or not os.path.getsize(self.path):
+            self.append([{"format": CALLS_FORMAT, "version": CALLS_VERSION, **self.subject}])
+            return contents
+        try:
+            with open(self.path, "rb") as stream:
+                written = stream.read()
+            *lines, unfinished = written.split(b"\n")
+            if not lines:
+                raise self._damaged(1)
+            for number, line in enumerate(lines, 1):
+                self._read_line(number, line, contents)
+            if unfinished:  # a write that was interrupted
+                os.truncate(self.path, len(written) - len(unfinished))
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot be read: {error.strerror}.") from None
+        return contents
+
+    def append(self, records: Sequence[Mapping[str, object]]) -> None:
+        if self.path is None:
+            return
+        try:
+            with open(self.path, "a", encoding="utf-8") as stream:
+                stream.write("".join(json.dumps(record) + "\n" for record in records))
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot write: {error.strerror}.") from None
+
+    def _read_line(self, number: int, line: bytes, contents: StoreContents) -> None:
+        try:
+            record = json.loads(line)
+            if number == 1:
+                self._require_heading(record)
+            elif "design" in record:
+                contents.designs.append(record["design"])
+            elif "fingerprint" in record:
+                contents.fingerprint = dict(record["fingerprint"])
+            elif "finished" in record:
+                contents.ended_well = True
+            else:
+                point = tuple(map(float, record["in"]))
+                contents.calls[point] = {name: float(value) for name, value in record["out"].items()}
+                contents.ended_well = False
+        except InputError:
+            raise
+        except _DAMAGE:
+            raise self._damaged(number) from None
+
+    def _require_heading(self, found: Mapping[str, Any]) -> None:
+        if found["format"] != CALLS_FORMAT:
+            raise self._damaged(1)
+        if not 1 <= found["version"] <= CALLS_VERSION:
+            raise InputError(
+                f"{self.path} is a store of version {shorten(found['version'])}, and this maxentfit reads up to"
+                f" {CALLS_VERSION}. Upgrade, or name another --store."
+            )
+        for key in ("simulator", "inputs", "labels"):
+            if found.get(key) != self.subject.get(key):
+                raise InputError(
+                    f"{self.path} holds calls with {key} {shorten(found.get(key))}, not"
+                    f" {shorten(self.subject.get(key))}. Name another --store."
+                )
+
+    def _damaged(self, line: int) -> InputError:
+        return InputError(
+            f"{self.path}, line {line}: this is not a store of calls, or it is damaged. Name another --store."
+        )
