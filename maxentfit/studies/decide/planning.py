@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import NamedTuple, TypedDict
 
@@ -10,10 +11,13 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.document import Document
 from maxentfit.studies.decide.judge import Judge, StoppingRule
+from maxentfit.studies.decide.likelihoods import RatioSampler
 
 _LONGEST_PLAN = 20_000  # observations; identical candidates would otherwise run for ever
 _SHARE_FINISHED = 0.95  # of a candidate's runs, within its need
 _UNDECIDED = -1
+_FIRST_BLOCK = 8  # steps
+_BLOCK_CELLS = 1 << 18  # candidates times steps times runs; a larger block no longer fits the processor's cache
 
 
 class CandidatePlan(TypedDict):
@@ -22,6 +26,14 @@ class CandidatePlan(TypedDict):
     need: int
     probability_correct: float
     mean_observations: float
+
+
+class _Effort(NamedTuple):
+    """A simulation ends after `longest` observations, or once `enough` of its runs have stopped."""
+
+    runs: int
+    longest: int
+    enough: int
 
 
 class _SimulatedRuns(NamedTuple):
@@ -37,7 +49,7 @@ def plan_decision(judge: Judge, runs: int, seed: int) -> Document:
     limited = judge.with_rule(replace(judge.rule, horizon=horizon))
     plans = []
     for truth, need in enumerate(needs):
-        simulated = _simulate(limited, truth, runs, horizon, generator)
+        simulated = _simulate(limited, truth, _Effort(runs, horizon, enough=runs), generator)
         plans.append(
             CandidatePlan(
                 need=need,
@@ -62,24 +74,46 @@ def plan_decision(judge: Judge, runs: int, seed: int) -> Document:
 
 def _needs(judge: Judge, runs: int, generator: np.random.Generator) -> list[int]:
     plain = judge.with_rule(StoppingRule("posterior", threshold=judge.rule.target_belief))
+    enough = math.ceil(_SHARE_FINISHED * (runs - 1)) + 1
     needs = []
     for truth in range(len(judge.models)):
-        lengths = _simulate(plain, truth, runs, _LONGEST_PLAN, generator).lengths
-        needs.append(int(np.quantile(lengths, _SHARE_FINISHED, method="higher")))
+        lengths = _simulate(plain, truth, _Effort(runs, _LONGEST_PLAN, enough), generator).lengths
+        needs.append(int(np.sort(lengths)[enough - 1]))
     return needs
 
 
-def _simulate(judge: Judge, truth: int, runs: int, longest: int, generator: np.random.Generator) -> _SimulatedRuns:
-    decisions = np.full(runs, _UNDECIDED)
-    lengths = np.full(runs, longest)
-    live = np.arange(runs)
-    log_beliefs = np.tile(judge.log_priors, (runs, 1))
-    for step in range(1, longest + 1):
-        log_beliefs = judge.update(log_beliefs, judge.models[truth].rvs(len(live), generator)).log_beliefs
-        verdict = judge.verdicts(log_beliefs, step)
-        decisions[live[verdict.stop]] = verdict.leader[verdict.stop]
-        lengths[live[verdict.stop]] = step
-        log_beliefs, live = log_beliefs[~verdict.stop], live[~verdict.stop]
-        if not len(live):
-            break
+def _simulate(judge: Judge, truth: int, effort: _Effort, generator: np.random.Generator) -> _SimulatedRuns:
+    """A block of steps at a time, for all the runs that have not stopped."""
+    sampler = RatioSampler(judge.models, truth, judge.quantiles[truth])
+    decisions = np.full(effort.runs, _UNDECIDED)
+    lengths = np.full(effort.runs, effort.longest)
+    live = np.arange(effort.runs)
+    log_beliefs = np.repeat(judge.log_priors[:, None], effort.runs, axis=1)
+    done = 0
+    while done < effort.longest and effort.runs - len(live) < effort.enough:
+        count = min(_block_length(done, log_beliefs.size), effort.longest - done)
+        paths = sampler.draw(count * len(live), generator).reshape(-1, count, len(live))
+        paths[:, 0] += log_beliefs
+        _accumulate(paths)
+        stops = judge.first_stops(paths, steps=done + 1 + np.arange(count))
+        ended = np.flatnonzero(stops < count)
+        decisions[live[ended]] = paths[:, stops[ended], ended].argmax(axis=0)
+        lengths[live[ended]] = done + 1 + stops[ended]
+        log_beliefs, live = paths[:, -1, stops == count], live[stops == count]
+        done += count
     return _SimulatedRuns(decisions, lengths)
+
+
+def _block_length(done: int, beliefs: int) -> int:
+    """Steps after a run's end are wasted, so blocks grow only as the runs prove long."""
+    return max(min(max(done, _FIRST_BLOCK), _BLOCK_CELLS // beliefs), 1)
+
+
+def _accumulate(paths: Array) -> None:
+    """Running sums over the steps, in place. With many runs, NumPy's cumsum is several times slower than this loop."""
+    _, steps, runs = paths.shape
+    if runs < steps:
+        paths.cumsum(axis=1, out=paths)
+        return
+    for step in range(1, steps):
+        paths[:, step] += paths[:, step - 1]

@@ -8,8 +8,10 @@ from typing import TypedDict
 
 import numpy as np
 
+from maxentfit.core.arrays import Array
 from maxentfit.core.document import Document
 from maxentfit.studies.decide.judge import Judge
+from maxentfit.studies.decide.misfit import IMPLAUSIBLE, best_p_value
 
 
 class DecisionStep(TypedDict):
@@ -27,7 +29,7 @@ OnStep = Callable[[DecisionStep], None]
 
 def decide_in_sequence(judge: Judge, values: Iterable[float], on_step: OnStep | None) -> Document:
     """Takes no value beyond the one that settles it."""
-    log_beliefs = judge.log_priors[None, :]
+    log_beliefs = judge.log_priors
     steps: list[DecisionStep] = []
     impossible: list[float] = []
     dropped = 0
@@ -36,40 +38,59 @@ def decide_in_sequence(judge: Judge, values: Iterable[float], on_step: OnStep | 
         if math.isnan(x):
             dropped += 1
             continue
-        log_beliefs, ruled_out = judge.update(log_beliefs, np.array([x]))
-        if ruled_out[0]:
+        updated = judge.update(log_beliefs, x)
+        if updated is None:
             impossible.append(x)
             continue
+        log_beliefs = updated
         count = len(steps) + 1
-        verdict = judge.verdicts(log_beliefs, count)
+        verdict = judge.verdict(log_beliefs, count)
         step = DecisionStep(
             step=count,
             x=x,
-            beliefs=np.exp(log_beliefs[0]).tolist(),
-            leader=judge.names[verdict.leader[0]],
-            pair_belief=float(verdict.pair_belief[0]),
-            d_star=float(verdict.d_star[0]),
+            beliefs=np.exp(log_beliefs).tolist(),
+            leader=judge.names[verdict.leader],
+            pair_belief=verdict.pair_belief,
+            d_star=verdict.d_star,
             threshold=judge.rule.threshold_at(count),
         )
         steps.append(step)
         if on_step is not None:
             on_step(step)
-        if verdict.stop[0]:
+        if verdict.stop:
             decision = step["leader"]
-        if verdict.stop[0] or count == judge.rule.horizon:
+        if verdict.stop or count == judge.rule.horizon:
             break
+    p_value = _fit_p_value(judge, log_beliefs, steps)
     return Document(
         decision=decision,
         observations=len(steps),
-        beliefs=dict(zip(judge.names, np.exp(log_beliefs[0]).tolist())),
+        beliefs=dict(zip(judge.names, np.exp(log_beliefs).tolist())),
         reason=_reason(decided=decision is not None, at_limit=len(steps) == judge.rule.horizon),
         rule=judge.rule.name,
         max_observations=judge.rule.horizon,
         dropped=dropped,
         impossible=impossible,
         steps=steps,
-        notes=_impossible_notes(impossible),
+        fit_p_value=p_value,
+        notes=[*_impossible_notes(impossible), *_misfit_notes(p_value)],
     )
+
+
+def _fit_p_value(judge: Judge, log_beliefs: Array, steps: list[DecisionStep]) -> float | None:
+    if not steps:
+        return None
+    remaining = [model for model, log_belief in zip(judge.models, log_beliefs) if log_belief > -math.inf]
+    return best_p_value(remaining, np.array([step["x"] for step in steps]))
+
+
+def _misfit_notes(p_value: float | None) -> list[str]:
+    if p_value is None or p_value >= IMPLAUSIBLE:
+        return []
+    return [
+        f"No candidate fits these observations (for the best, p is at most {p_value:.1g}). The beliefs say only which"
+        " is the least wrong. Check the column and its units, or add a candidate."
+    ]
 
 
 def _reason(decided: bool, at_limit: bool) -> str:
