@@ -18,6 +18,7 @@ from maxentfit.studies.regress.metamodel import (
     CoefficientRecord,
     Metamodel,
 )
+from maxentfit.studies.regress.residuals import residual_notes
 from maxentfit.studies.regress.runs import CoefficientFit, Equation, Runs, tabulate_runs
 from maxentfit.studies.regress.walsh import by_least_squares, by_medians
 
@@ -65,7 +66,10 @@ def fit_metamodel(equation: Equation, table: Mapping[str, Array], seed: int) -> 
         whitening=whitening.tolist(),
         max_leverage=float(((runs.right @ whitening) ** 2).sum(axis=1).max()),
         unconstrained=unconstrained,
-        notes=_notes(equation, fit, relative_noise=residuals.std() / left_side.std()),
+        notes=[
+            *_notes(equation, fit, relative_noise=residuals.std() / left_side.std()),
+            *residual_notes(residuals, left_side, columns),
+        ],
     )
 
 
@@ -114,7 +118,10 @@ def _notes(equation: Equation, fit: CoefficientFit, relative_noise: float) -> li
             " --method likelihood is free of that."
         )
     if fit.unconstrained is not None:
-        notes.append("The left side was not monotone, so the transforms' coefficients were shrunk until it is.")
+        notes.append(
+            "The left side was not monotone, so the transforms' coefficients were shrunk until it is, and the right"
+            " side was fitted again. The intervals reach from the first estimates to these."
+        )
     if not np.isfinite(fit.interval(np.ones(len(equation.keys)))).all():
         notes.append(
             "The runs cannot tell whether the plain response belongs on the left, so the intervals are unbounded."

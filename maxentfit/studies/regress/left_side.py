@@ -30,7 +30,7 @@ class LeftSide:
         return np.tensordot(self.coefficients, at_response(self.functions, y), 1)
 
     def invert(self, targets: Array) -> Array:
-        """By bisection. NaN where no response gives the value."""
+        """By bisection. A value that no response gives leads to the nearer end of the monotone range."""
         low = np.full(targets.shape, self.monotone_range.lower)
         high = np.full(targets.shape, self.monotone_range.upper)
         for _ in range(_HALVINGS):
@@ -38,9 +38,11 @@ class LeftSide:
             is_past = self.direction * (self(middle) - targets) > 0
             low = np.where(is_past, low, middle)
             high = np.where(is_past, middle, high)
+        return np.where(np.isnan(targets), np.nan, low)
+
+    def reaches(self, targets: Array) -> Array:
         least, greatest = self.direction * self(np.array(self.monotone_range))
-        reachable = (self.direction * targets >= least) & (self.direction * targets <= greatest)
-        return np.where(reachable, low, np.nan)
+        return (self.direction * targets >= least) & (self.direction * targets <= greatest)
 
     def _last_monotone(self, edge: float, stride: float) -> float:
         """Walk outwards from an edge of the runs' range, in the direction of `stride`, until the left side turns."""

@@ -64,8 +64,10 @@ class Metamodel(Document):
         columns = {name: np.atleast_1d(np.asarray(rows[name], dtype=float)) for name in self["inputs"]}
         right = self._right_side(columns)
         noise = np.append(0, self._noise_quantiles(quantiles))  # the prediction itself comes first
-        values = self._left_side.invert(right.value[:, None] + np.sqrt(1 + right.leverage)[:, None] * noise)
+        targets = right.value[:, None] + np.sqrt(1 + right.leverage)[:, None] * noise
+        values, reached = self._left_side.invert(targets), self._left_side.reaches(targets)
         outside = self._is_extrapolation(columns, right.leverage)
+        values[outside & ~reached[:, 0]] = np.nan
         predictions = [
             PredictionRecord(
                 inputs={name: float(column[row]) for name, column in columns.items()},
@@ -79,6 +81,8 @@ class Metamodel(Document):
         notes = [
             *_row_notes(outside, "lie outside the runs behind the metamodel: extrapolation"),
             *_row_notes(unpredicted, "have no prediction, because an input is missing or no response matches"),
+            *_row_notes(~unpredicted & ~reached.all(axis=1), "have a value held where the left side turns back"),
+            *self._far_quantile_notes(quantiles),
         ]
         return Document(response=self["response"], predictions=predictions, notes=notes)
 
@@ -129,6 +133,15 @@ class Metamodel(Document):
         if self["residual_quantiles"] is None:
             return self["sigma"] * student.ppf(levels, self["degrees_of_freedom"])
         return np.interp(levels, RESIDUAL_LEVELS, self["residual_quantiles"])
+
+    def _far_quantile_notes(self, quantiles: Sequence[float]) -> list[str]:
+        least, most = RESIDUAL_LEVELS[[0, -1]]
+        if self["residual_quantiles"] is None or all(least <= level <= most for level in quantiles):
+            return []
+        return [
+            f"This method knows the noise only from its {least:g} to its {most:g} quantile, and gives those for any"
+            " beyond. Use --method likelihood for far quantiles."
+        ]
 
     def _is_extrapolation(self, columns: Mapping[str, Array], leverage: Array) -> Array:
         outside = leverage > self["max_leverage"] * _LEVERAGE_MARGIN

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from maxentfit.core.arrays import Array
-from maxentfit.studies.regress.runs import CoefficientFit, Runs
+from maxentfit.studies.regress.runs import CoefficientFit, Runs, least_squares
 
 _LEAST_SLOPE = 1e-3  # that the left side keeps after shrinking; at 0 its inverse would be infinitely steep
 
@@ -15,19 +15,14 @@ def is_monotone(runs: Runs, coefficients: Array) -> bool:
     return bool(added.min() > -1 or added.max() < -1)
 
 
-def shrunk_to_monotone(runs: Runs, coefficients: Array) -> Array:
-    """The transforms' coefficients, scaled towards 0 until the left side is monotone."""
-    if is_monotone(runs, coefficients):
-        return coefficients
-    count = runs.transforms
-    steepest_fall = -_added_slopes(runs, coefficients).min()
-    return np.append(coefficients[:count] * (1 - _LEAST_SLOPE) / steepest_fall, coefficients[count:])
-
-
 def made_monotone(runs: Runs, fit: CoefficientFit) -> CoefficientFit:
+    """Scale the transforms' coefficients towards 0 until the left side is monotone, and fit the right side to that."""
     if is_monotone(runs, fit.coefficients):
         return fit
-    return fit._replace(coefficients=shrunk_to_monotone(runs, fit.coefficients), unconstrained=fit.coefficients)
+    steepest_fall = -_added_slopes(runs, fit.coefficients).min()
+    held = fit.coefficients[: runs.transforms] * (1 - _LEAST_SLOPE) / steepest_fall
+    refitted = least_squares(runs.right, runs.left @ np.append(1.0, held))
+    return fit.moved_to(np.append(held, refitted))._replace(unconstrained=fit.coefficients)
 
 
 def _added_slopes(runs: Runs, coefficients: Array) -> Array:

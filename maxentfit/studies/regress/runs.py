@@ -87,6 +87,17 @@ class CoefficientFit(NamedTuple):
     level: float
     unconstrained: Array | None = None
 
+    def moved_to(self, coefficients: Array) -> CoefficientFit:
+        """Each interval is stretched to hold the same interval around the new estimate."""
+
+        def interval(contrast: Array) -> tuple[float, float]:
+            lower, upper = self.interval(contrast)
+            shift = float(contrast @ (coefficients - self.coefficients))
+            estimate = float(contrast @ coefficients)
+            return min(lower, lower + shift, estimate), max(upper, upper + shift, estimate)
+
+        return self._replace(coefficients=coefficients, interval=interval)
+
 
 def least_squares(design: Array, response: Array) -> Array:
     """The columns are scaled first, so that their units do not decide the rank."""

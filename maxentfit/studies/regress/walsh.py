@@ -9,7 +9,7 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.errors import InputError
 from maxentfit.studies.regress.likelihood import by_likelihood
-from maxentfit.studies.regress.monotone import made_monotone, shrunk_to_monotone
+from maxentfit.studies.regress.monotone import made_monotone
 from maxentfit.studies.regress.runs import CoefficientFit, Runs, least_squares
 
 _RESAMPLES = 400  # ten beyond each end of a 95% interval
@@ -17,7 +17,7 @@ _WORST_CONDITION = 1e12  # a group's solution then keeps only about four digits
 
 
 def by_least_squares(runs: Runs, level: float, generator: np.random.Generator) -> CoefficientFit:
-    """Intervals come from resampling the runs."""
+    """Intervals come from resampling the runs. No resample is held monotone, or all might lie on the one limit."""
     if not runs.transforms:
         return by_likelihood(runs, level)
     n = len(runs.left)
@@ -25,7 +25,7 @@ def by_least_squares(runs: Runs, level: float, generator: np.random.Generator) -
     resampled = np.empty((_RESAMPLES, len(estimate)))
     for row in range(_RESAMPLES):
         resample = runs.take(generator.integers(n, size=n))
-        resampled[row] = shrunk_to_monotone(runs, _eliminate_then_fit(resample))
+        resampled[row] = _eliminate_then_fit(resample)
 
     def interval(contrast: Array) -> tuple[float, float]:
         lower, upper = np.quantile(resampled @ contrast, [(1 - level) / 2, (1 + level) / 2])
@@ -63,7 +63,15 @@ def by_medians(runs: Runs, level: float, classes: int, generator: np.random.Gene
         return float(ordered[rank - 1]), float(ordered[-rank])
 
     coverage = order_statistic_coverage(classes, rank, classes + 1 - rank)
-    return made_monotone(runs, CoefficientFit(np.median(averages, axis=0), interval, coverage))
+    fit = made_monotone(runs, CoefficientFit(np.median(averages, axis=0), interval, coverage))
+    return _centred(runs, fit)
+
+
+def _centred(runs: Runs, fit: CoefficientFit) -> CoefficientFit:
+    """Medians taken one coefficient at a time need not fit together. The intercept makes the median residual 0."""
+    coefficients = fit.coefficients.copy()
+    coefficients[runs.transforms] += np.median(runs.response - runs.equations @ coefficients)
+    return fit.moved_to(coefficients)
 
 
 def _group_solutions(runs: Runs, generator: np.random.Generator) -> Array:

@@ -35,6 +35,52 @@ def test_noise_free_runs_are_solved_exactly(method, rng):
     assert estimates(regress(runs, **MODEL, method=method)) == pytest.approx(TRUTH, abs=1e-7)
 
 
+@pytest.mark.parametrize("method", ["least-squares", "median"])
+def test_a_coefficient_held_at_the_monotone_limit(method, rng):
+    runs = noisy_runs(rng, 300)
+    models = [regress(runs, **MODEL, method=method, seed=seed) for seed in range(2)]
+    assert any(model.unconstrained for model in models)
+    for model in models:
+        for entry in model.coefficients.values():
+            lower, upper = entry["interval"]
+            assert lower <= entry["estimate"] <= upper and upper - lower > 0.01
+        rows = model.predict(noisy_runs(rng, 300) | {"x1": rng.uniform(0.1, 1.9, 300)}).predictions
+        rows = [row for row in rows if not row["extrapolation"]]
+        lower, middle, upper = np.array([list(row["quantiles"].values()) for row in rows]).T
+        assert (lower <= middle).all() and (middle <= upper).all()
+        assert np.median(np.abs([row["prediction"] for row in rows] - middle) / (upper - lower + 1e-9)) < 0.05
+
+
+def test_far_quantiles_of_walshs_methods_are_owned_up_to(rng):
+    model = regress(noisy_runs(rng, 200), "y", ["x1", "x2"], method="median")
+    assert "far quantiles" in model.predict({"x1": [1], "x2": [1]}, quantiles=[0.9999]).notes[0]
+
+
+@pytest.mark.parametrize(
+    "sd", [lambda x: 0.05 + 1.95 * x, lambda x: 0.001 * 40**-x, lambda x: 0.05 + 8 * (x - 0.5) ** 2, lambda x: x > 0.6]
+)
+def test_noise_that_changes_is_reported(sd, rng):
+    x, other = rng.random((2, 150))
+    runs = {"x": x, "other": other, "y": 1 + 2 * x + other + sd(x) * rng.normal(size=150)}
+    notes = regress(runs, "y", ["x", "other"]).notes
+    assert any("noise is not constant" in note for note in notes)
+
+
+def test_a_missing_term_is_reported(rng):
+    x = rng.uniform(-1, 1, 100)
+    runs = {"x": x, "y": x + x**2 + rng.normal(0, 0.1, 100)}
+    assert "still follow 'x'" in regress(runs, "y", ["x"]).notes[0]
+    assert regress(runs, "y", ["x", "x^2"]).notes == []
+
+
+def test_even_noise_is_seldom_doubted(rng):
+    def notes(count):
+        x, level = rng.random(count), rng.integers(3, size=count)
+        return regress({"x": x, "level": level, "y": x + level + rng.standard_t(4, count)}, "y", ["x", "level"]).notes
+
+    assert sum(bool(notes(count)) for count in [20, 60, 300] * 30) <= 3
+
+
 def test_intervals_cover():
     models = [
         regress(noisy_runs(np.random.default_rng([2, seed]), 300), **MODEL, contrasts=["x1 + `x2`"])
