@@ -57,13 +57,26 @@ def run_shell(command: str, given: bytes, timeout: float) -> Finished:
     with _killed_at_the_end(process):
         output, errors = _PipeReader(process.stdout), _PipeReader(process.stderr)
         threading.Thread(target=_feed, args=(process.stdin, given), daemon=True).start()
-        try:
-            status = process.wait(timeout)
-        except subprocess.TimeoutExpired:
-            status = None
+        ended = _ends_within(process, timeout)
         output.wait_until_quiet()
     errors.wait_until_quiet()
-    return Finished(status, b"".join(output.chunks), b"".join(errors.chunks))
+    return Finished(process.returncode if ended else None, b"".join(output.chunks), b"".join(errors.chunks))
+
+
+def _ends_within(process: subprocess.Popen[bytes], timeout: float) -> bool:
+    waiter = threading.Thread(target=_await_exit, args=(process,), daemon=True)
+    waiter.start()
+    waiter.join(timeout)
+    return not waiter.is_alive()
+
+
+def _await_exit(process: subprocess.Popen[bytes]) -> None:
+    """The status is left uncollected, so that no other process can be given this id before its group is killed."""
+    if not hasattr(os, "waitid"):
+        process.wait()
+        return
+    with contextlib.suppress(ChildProcessError):  # it was killed and collected after the timeout
+        os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOWAIT)
 
 
 def _feed(pipe: IO[bytes], given: bytes) -> None:
@@ -81,7 +94,7 @@ def _killed_at_the_end(process: subprocess.Popen[bytes]) -> Iterator[None]:
     try:
         if os.name == "posix":
             guard = subprocess.Popen(
-                ["/bin/sh", "-c", _GUARD_SCRIPT, str(process.pid)],
+                ["/bin/sh", "-c", _GUARD_SCRIPT, str(_group_of(process))],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
@@ -100,6 +113,13 @@ def _kill_group(process: subprocess.Popen[bytes]) -> None:
     """The whole group, since the shell's children would otherwise live on."""
     with contextlib.suppress(ProcessLookupError, PermissionError):
         if os.name == "posix":
-            os.killpg(process.pid, signal.SIGKILL)
+            os.killpg(_group_of(process), signal.SIGKILL)
         else:
             process.kill()
+
+
+def _group_of(process: subprocess.Popen[bytes]) -> int:
+    """A new session's group has its leader's id. As a target, 0 would mean our own group, and 1 every process."""
+    if process.pid <= 1 or process.pid == os.getpgrp():
+        raise RuntimeError(f"process group {process.pid} was not made for the command")
+    return process.pid
