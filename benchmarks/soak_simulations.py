@@ -210,10 +210,11 @@ def random_problem(seed):
 
 
 def run(problem, is_opaque):
+    """The short formulas beside the models are not scored, so they are left out."""
     spec = {"inputs": {name: source.text for name, source in problem.inputs.items()}}
     if is_opaque:
-        return maxentfit.propagate(spec, problem.call, **problem.options)
-    return maxentfit.propagate({**spec, "outputs": {"y": problem.expression()}}, **problem.options)
+        return maxentfit.propagate(spec, problem.call, max_active=0, **problem.options)
+    return maxentfit.propagate({**spec, "outputs": {"y": problem.expression()}}, max_active=0, **problem.options)
 
 
 def errors_over_stated(problem, bundle):

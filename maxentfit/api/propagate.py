@@ -19,6 +19,7 @@ from maxentfit.studies.propagate.propagation import propagate_spec
 from maxentfit.studies.propagate.short_set import ShortSetOptions
 
 _FEWEST_CALLS = 3  # the shortest Gauss rule that shows its own error
+_USUAL_ACTIVE = 4  # functions; enough for two modes, and still short enough to read
 
 
 def propagate(
@@ -42,7 +43,7 @@ def propagate(
     arguments and returns a number or a mapping of numbers. `store` keeps its calls in a file.
 
     Each output also gets a short formula, of at most `max_active` functions selected from `potential`. If either is
-    given, that formula is the output's model.
+    given, that formula is the output's model. `max_active=0` leaves it out, which saves time.
     """
     require_choice("method", method, METHODS)
     if calls is not None:
@@ -65,6 +66,8 @@ def _short_set_options(source: Any, max_active: int | None) -> ShortSetOptions:
     potential = as_potential("classic" if source is None else source)
     potential.require_known_names({})  # before any costly call
     if max_active is not None:
-        require_range("--max-active", max_active, 1, limits.FUNCTIONS)
-        potential = replace(potential, max_active=max_active)
-    return ShortSetOptions(potential, as_model=source is not None or max_active is not None)
+        require_range("--max-active", max_active, 0 if source is None else 1, limits.FUNCTIONS)
+        return ShortSetOptions(replace(potential, max_active=max_active), as_model=max_active > 0)
+    if source is None:
+        return ShortSetOptions(replace(potential, max_active=_USUAL_ACTIVE))
+    return ShortSetOptions(potential, as_model=True)

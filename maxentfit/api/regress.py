@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from maxentfit.api.inputs import Data, as_floats, is_path, is_table
+from maxentfit.api.inputs import Data, as_floats, is_path, is_table, table_columns
 from maxentfit.api.simulators import Program, as_simulator
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array
@@ -117,10 +117,11 @@ def _table_of_runs(data: Data, equation: Equation) -> dict[str, Array]:
         return read_runs(data, equation.response, equation.terms, Dialect())[0]
     if not is_table(data):
         raise InputError("regress needs a table of runs, or a --command to make them.")
-    names = [equation.response, *equation.input_names(list(data))]
+    given = table_columns(data)
+    names = [equation.response, *equation.input_names(list(given))]
     for name in names:
-        require_choice("column", name, list(map(str, data)))
-    columns = {name: as_floats(data[name], name) for name in names}
+        require_choice("column", name, given)
+    columns = {name: as_floats(given[name], name) for name in names}
     if len(set(map(len, columns.values()))) > 1:
         raise InputError("the columns of the runs must be equally long.")
     return columns

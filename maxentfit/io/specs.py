@@ -15,7 +15,7 @@ from maxentfit.families.truncated import Truncated
 from maxentfit.io.config import config_from, located
 from maxentfit.io.models import as_model, beside
 from maxentfit.io.values import as_ends, as_mapping, as_number, settings
-from maxentfit.studies.propagate.inputs import InputSpace
+from maxentfit.studies.propagate.inputs import DependentInputs, InputSpace
 from maxentfit.studies.propagate.spec import Spec
 
 
@@ -24,19 +24,31 @@ def as_spec(source: Any) -> Spec:
     with located(name):
         if "command" in as_mapping(document, name):
             raise InputError("a spec never names a program, so that reading one is always safe. Give --command.")
-        found = settings(document, ("inputs", "outputs", "constants"), name)
+        found = settings(document, ("inputs", "joint", "outputs", "constants"), name)
+        folder = os.path.dirname(name)
         spec = Spec(
-            inputs=InputSpace(_inputs(found.get("inputs"), folder=os.path.dirname(name))),
+            inputs=InputSpace(_inputs(found.get("inputs"), folder), _joint(found.get("joint"), folder)),
             outputs=_outputs(found.get("outputs")),
             constants=_constants(found.get("constants")),
         )
         if not 0 < len(spec.inputs.names) <= limits.FUNCTIONS or len(spec.outputs) > limits.FUNCTIONS:
             raise InputError(f"a spec needs 1 to {limits.FUNCTIONS} 'inputs', and at most as many 'outputs'.")
-        _require_distinct([*spec.inputs.names, *spec.constants, *spec.outputs])
+        _require_distinct([*spec.inputs.names, *spec.inputs.indicators, *spec.constants, *spec.outputs])
         return spec
 
 
+def _joint(source: Any, folder: str) -> DependentInputs | None:
+    if source is None:
+        return None
+    from maxentfit.io.joint_files import as_joint
+
+    with located("joint"):
+        return as_joint(beside(source, folder))
+
+
 def _inputs(written: Any, folder: str) -> dict[str, Distribution]:
+    if isinstance(written, str):
+        raise InputError("'inputs' gives a model for each name. For dependent inputs, write 'joint: FILE'.")
     return {str(name): _input(value, str(name), folder) for name, value in as_mapping(written, "inputs").items()}
 
 

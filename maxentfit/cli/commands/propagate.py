@@ -31,7 +31,12 @@ from maxentfit.cli.output import Output
     metavar="NAME|FILE",
     help="Make each model a short formula, selected from this set of functions, such as classic.",
 )
-@click.option("--max-active", type=int, metavar="K", help="Make each model a formula of at most this many functions.")
+@click.option(
+    "--max-active",
+    type=int,
+    metavar="K",
+    help="Make each model a formula of at most this many functions. 0 leaves out the short formulas.",
+)
 @options.seed_option
 @options.worker_options
 @options.output_options("each output's density")

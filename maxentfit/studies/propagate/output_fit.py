@@ -29,6 +29,7 @@ from maxentfit.studies.propagate.short_set import ShortSetOptions, ShortSetRecor
 from maxentfit.studies.propagate.simulation import ROUNDING
 
 _SAME_MOMENT = 1e-5  # of the sd: below the digits that the report shows
+_SUMMARY_BINS = 1024  # each keeps its mean and variance, so the fit is the same, from far fewer points
 _MOST_WORTH_OF_SHORT_SET = 1e5  # a function must move the CDF by about 0.002 to earn its place
 
 
@@ -60,11 +61,17 @@ def fit_output(estimate: OutputEstimate, bounds: Support, short_sets: ShortSetOp
     model = fit_sample(prepared.sample, prepared.options)
     if not estimate.has_heavy_tail:  # a variance that does not exist must not be forced on the model
         model = _with_mean_and_variance(model, prepared.rest)
+    return OutputModels(_plain(model, estimate), _short_set_beside(prepared, estimate, short_sets))
+
+
+def _short_set_beside(prepared: _Prepared, estimate: OutputEstimate, options: ShortSetOptions) -> ShortSetRecord | None:
+    """None if it is not wanted, or if no set of the functions has a density."""
+    if not options.potential.max_active:
+        return None
     try:
-        selected = describe_short_set(_plain(_fit_short_set(prepared, short_sets), estimate), estimate)
+        return describe_short_set(_plain(_fit_short_set(prepared, options), estimate), estimate)
     except MaxentError:
-        selected = None
-    return OutputModels(_plain(model, estimate), selected)
+        return None
 
 
 def _plain(model: Density, estimate: OutputEstimate) -> Density:
@@ -83,6 +90,9 @@ def _prepare(estimate: OutputEstimate, bounds: Support) -> _Prepared:
     # Weights are not ties: only a value that many of the calls share is a point mass.
     atoms = [x for x in find_atoms(sample_of(values)) if x in sample.values]
     sample = replace(sample, stated_resolution=0.0)
+    summary = sample.reduced(_SUMMARY_BINS)
+    if np.isin(atoms, summary.values[summary.is_value]).all():
+        sample = summary
     rest = sample.without(atoms)
     support = support_within(rest, bounds) if len(rest.values) > 1 else None
     return _Prepared(sample, rest, FitOptions(support=support, discrete=False, atoms=atoms, average=False))

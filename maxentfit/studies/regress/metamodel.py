@@ -58,7 +58,7 @@ class Metamodel(Document):
     def predict(self, rows: Any, quantiles: Sequence[float] = (0.05, 0.5, 0.95)) -> Document:
         """`rows` maps each input to its values, as a dict or a data frame does."""
         for name in self["inputs"]:
-            require_choice("column", name, list(rows), "the rows to predict")
+            require_choice("column", name, _column_names(rows), "the rows to predict")
         if not all(0 < level < 1 for level in quantiles):
             raise InputError("quantiles must lie strictly between 0 and 1.")
         columns = {name: np.atleast_1d(np.asarray(rows[name], dtype=float)) for name in self["inputs"]}
@@ -148,6 +148,13 @@ class Metamodel(Document):
         for name, (lower, upper) in self["inputs"].items():
             outside |= (columns[name] < lower) | (columns[name] > upper)
         return outside
+
+
+def _column_names(rows: Any) -> list[str]:
+    """Arrow lists them as `column_names`, and pandas and Polars as `columns`."""
+    if isinstance(rows, Mapping):
+        return list(rows)
+    return list(rows.column_names if hasattr(rows, "column_names") else getattr(rows, "columns", rows))
 
 
 def _row_notes(affected: Array, fault: str) -> list[str]:

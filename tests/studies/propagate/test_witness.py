@@ -16,11 +16,11 @@ SIX_NORMALS = dict.fromkeys("ABCDEF", "normal(mean=0, sd=1)")
 
 
 def expression(inputs, text, **options):
-    return propagate({"inputs": inputs, "outputs": {"y": text}}, **options)
+    return propagate({"inputs": inputs, "outputs": {"y": text}}, **{"max_active": 0, **options})
 
 
 def program(inputs, function, **options):
-    return propagate({"inputs": inputs}, function, **options)
+    return propagate({"inputs": inputs}, function, max_active=0, **options)
 
 
 def rare_jump(A, B, C):
@@ -72,7 +72,7 @@ def test_no_hits_give_an_upper_bound(run):
 
 def test_an_uncrossed_threshold_reaches_later_outputs_and_an_impossible_one_is_ignored():
     outputs = {"trip": "A > 1 - 1e-12*5", "loss": "B + 1e6*trip", "safe": "B + (A > 1) + floor(A) + sign(B)"}
-    bundle = propagate({"inputs": UNIFORMS, "outputs": outputs}, calls=512)
+    bundle = propagate({"inputs": UNIFORMS, "outputs": outputs}, calls=512, max_active=0)
     assert bundle.outputs["loss"]["error"]["mean"] > 1000 and bundle.outputs["safe"]["error"]["mean"] < 1e-9
     assert not any("safe" in note for note in bundle.notes)
 

@@ -108,6 +108,13 @@ def test_a_column_named_e_is_not_the_constant(write, rng):
     assert estimates(regress(write(e=e, x=x, y=2 * e * x), "y", ["e*x"]))["e*x"] == pytest.approx(2)
 
 
+@pytest.mark.parametrize(("library", "maker"), [("pandas", "DataFrame"), ("polars", "DataFrame"), ("pyarrow", "table")])
+def test_frames_are_fitted_and_predicted(library, maker, rng):
+    runs = noisy_runs(rng, 30)
+    frame, expected = getattr(pytest.importorskip(library), maker)(runs), regress(runs, **MODEL)
+    assert regress(frame, **MODEL).predict(frame) == expected.predict(runs)
+
+
 def test_order_statistic_coverage():
     assert order_statistic_coverage(9, 2, 8) == pytest.approx(stats.binom(9, 0.5).cdf(7) - stats.binom(9, 0.5).cdf(1))
 
