@@ -8,7 +8,7 @@ import numpy as np
 
 from maxentfit.core.density.model import Density
 from maxentfit.report.plots.densities import draw_density
-from maxentfit.report.plots.figures import DATA_COLOUR, MODEL_COLOUR, figure, set_scale
+from maxentfit.report.plots.figures import DATA_COLOUR, MODEL_COLOUR, figure, legend_above, set_scale
 from maxentfit.studies.busy_period.density import QueueRecord
 from maxentfit.studies.busy_period.exponential_service import exact_density
 
@@ -38,8 +38,8 @@ def _draw_against_exact(left: Any, right: Any, model: Density) -> None:
     left.plot(t, exact, color=DATA_COLOUR, linewidth=4, label="exact")
     left.plot(t, model.pdf(t), color=MODEL_COLOUR, label="maximum entropy")
     left.set(title=f"Density at load {queue['load']:.3g}", xlabel="time")
-    left.legend()
     set_scale(left, "y", "log")
+    legend_above(left)
     right.plot(t, 100 * (model.pdf(t) / exact - 1), color=MODEL_COLOUR)
     right.axhline(0, color="grey", linewidth=0.5)
     right.set(title="Error in percent", xlabel="time")

@@ -54,8 +54,8 @@ def _projection_to_lower_degree(axis: InputRule) -> Array:
 def _lagrange_basis(nodes: Array, x: Array) -> Array:
     """One row for each x, and one column for the polynomial that is 1 at that node and 0 at the others."""
     scale = np.ptp(nodes) / 4 or 1.0  # on an interval of length 4, the products neither overflow nor vanish
-    differences = (x[:, None] - nodes) / scale
+    differences = (x - nodes[:, None]) / scale  # a row for each node, since NumPy is slow along short rows
     products = ((nodes[:, None] - nodes) / scale + np.eye(len(nodes))).prod(axis=1)
-    between_nodes = differences.prod(axis=1, keepdims=True) / differences / products
-    on_node = differences == 0
-    return np.where(on_node.any(axis=1, keepdims=True), on_node, between_nodes)
+    basis = differences.prod(axis=0) / differences / products[:, None]
+    basis[differences == 0] = 1
+    return basis.T
