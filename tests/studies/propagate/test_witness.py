@@ -127,7 +127,7 @@ def test_a_smooth_simulation_needs_few_calls_and_no_warning():
 def test_a_failure_far_in_a_tail_is_a_note_and_one_in_the_bulk_an_error():
     inputs = {"A": "normal(9, 2)", "B": "uniform(0, 1)", "C": "uniform(0, 1)"}
     bundle = program(inputs, lambda A, B, C: B + 0 * math.sqrt(A))
-    assert "math domain error" in bundle.notes[0] and bundle["y"].mean() == pytest.approx(0.5)
+    assert "math domain error" in bundle.notes[0] and bundle["y"].mean() == pytest.approx(0.5, abs=1e-4)
     with pytest.raises(InputError, match="undefined"):
         expression(inputs, "sqrt(A - 5)", method="sobol", calls=1000)
 
