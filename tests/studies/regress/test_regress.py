@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -130,6 +132,13 @@ def test_a_saved_metamodel_predicts_and_warns(rng, tmp_path):
         True,
     ] and "extrapolation" in result.notes[0]
     assert model.optimise("max")["inputs"] == pytest.approx({"x1": 2, "x2": 0}, abs=0.01)
+
+
+@pytest.mark.parametrize("key", ["r_squared", "contrasts", "level", "notes", "stages", "whitening"])
+def test_an_edited_metamodel_is_refused(key, rng, write):
+    edited = regress(noisy_runs(rng, 30), **MODEL).to_dict() | {key: "x"}
+    with pytest.raises(InputError, match=f"{key} is damaged"):
+        maxentfit.load(write(json.dumps(edited), "model.json"))
 
 
 def test_the_staged_search_closes_in(rng):
