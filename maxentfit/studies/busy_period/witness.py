@@ -27,7 +27,7 @@ _FAR = np.array([1e4, 2e4])  # in lengths of the exact decay; nothing but the de
 _TAIL_MATTERS = 1e-5  # the least probability, outside the point masses, for which the decay is checked
 
 
-class Comparison(TypedDict):
+class ExactAndModel(TypedDict):
     exact: float
     model: float
 
@@ -36,10 +36,10 @@ class WitnessRecord(TypedDict):
     """None marks what is not known exactly. An infinite value is null in JSON too."""
 
     agrees: bool
-    mean: Comparison
-    sd: Comparison | None
-    third_moment: Comparison | None
-    decay_rate: Comparison | None
+    mean: ExactAndModel
+    sd: ExactAndModel | None
+    third_moment: ExactAndModel | None
+    decay_rate: ExactAndModel | None
     cdf_gap: float | None
 
 
@@ -66,7 +66,7 @@ class BusyPeriodWitness:
     def examine(self, model: Density) -> Testimony:
         record = WitnessRecord(
             agrees=True,
-            mean=Comparison(exact=self.moments[0], model=model.mean()),
+            mean=ExactAndModel(exact=self.moments[0], model=model.mean()),
             sd=self._sd(model),
             third_moment=self._third_moment(model),
             decay_rate=self._decay_rate(model),
@@ -86,12 +86,12 @@ class BusyPeriodWitness:
     def _third_moment_tolerance(self) -> float:
         return _HEAVY_THIRD_MOMENT_TOLERANCE if self.decay == 0 else _THIRD_MOMENT_TOLERANCE
 
-    def _sd(self, model: Density) -> Comparison | None:
+    def _sd(self, model: Density) -> ExactAndModel | None:
         if len(self.moments) < 2:
             return None
-        return Comparison(exact=math.sqrt(max(self.moments[1] - self.moments[0] ** 2, 0)), model=model.std())
+        return ExactAndModel(exact=math.sqrt(max(self.moments[1] - self.moments[0] ** 2, 0)), model=model.std())
 
-    def _third_moment(self, model: Density) -> Comparison | None:
+    def _third_moment(self, model: Density) -> ExactAndModel | None:
         if len(self.moments) < 3 or math.isinf(self.moments[2]):
             return None
         total = sum(atom.p * atom.x**3 for atom in model.atoms)
@@ -100,17 +100,17 @@ class BusyPeriodWitness:
                 total += model.weight * float(model.form.integral_of([parse("x^3")]).means[0])
             except SolveError:
                 total = math.inf
-        return Comparison(exact=self.moments[2], model=total)
+        return ExactAndModel(exact=self.moments[2], model=total)
 
-    def _decay_rate(self, model: Density) -> Comparison | None:
+    def _decay_rate(self, model: Density) -> ExactAndModel | None:
         if not self.decay or model.weight < _TAIL_MATTERS or model.bounds.bounded:
             return None
         times = model.bounds.lower + _FAR / self.decay
         nearer, farther = model.smooth_logpdf(times)
-        return Comparison(exact=self.decay, model=float((nearer - farther) / (times[1] - times[0])))
+        return ExactAndModel(exact=self.decay, model=float((nearer - farther) / (times[1] - times[0])))
 
 
-def _difference(what: str, values: Comparison | None, tolerance: float) -> Disagreement:
+def _difference(what: str, values: ExactAndModel | None, tolerance: float) -> Disagreement:
     if values is None or values["model"] == values["exact"]:
         return Disagreement(0.0, "")
     size = float(np.abs(np.log(np.divide(values["model"], values["exact"])))) / tolerance

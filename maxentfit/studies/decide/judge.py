@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.distribution import Distribution
-from maxentfit.studies.decide.likelihoods import Quantiles, log_likelihoods
+from maxentfit.studies.decide.likelihoods import CandidateQuantiles, log_likelihoods
 from maxentfit.studies.decide.thresholds import Pair, logit
 
 RULES = ("em", "posterior")
@@ -46,7 +46,7 @@ class StoppingRule:
         return self.threshold if self.name == "posterior" else self.final_value
 
 
-class Verdict(NamedTuple):
+class StepVerdict(NamedTuple):
     """For one run at one step. `d_star` is NaN if the rule did not need it."""
 
     stop: bool
@@ -69,7 +69,7 @@ class Judge:
     def __init__(self, candidates: Mapping[str, Distribution], priors: Array, rule: StoppingRule) -> None:
         self.names = list(candidates)
         self.models = list(candidates.values())
-        self.quantiles = [Quantiles(model) for model in self.models]
+        self.quantiles = [CandidateQuantiles(model) for model in self.models]
         self.rule = rule
         self.log_priors = np.log(priors / priors.sum())
         self._pairs: dict[tuple[int, int], Pair] = {}
@@ -86,7 +86,7 @@ class Judge:
             return None
         return updated - np.logaddexp.reduce(updated)
 
-    def verdict(self, log_beliefs: Array, step: int) -> Verdict:
+    def verdict(self, log_beliefs: Array, step: int) -> StepVerdict:
         screening = self._screen(log_beliefs[:, None, None], np.array([step]))
         leader, runner_up = _top_two(log_beliefs).tolist()
         pair_belief = _pair_belief(screening.lead[0])
@@ -94,7 +94,7 @@ class Judge:
         if screening.in_doubt.item():
             d_star = self._pair(leader, runner_up).best(pair_belief, self.rule.waiting([step])).d_star.item()
         stop = screening.stop.item() or pair_belief.item() >= d_star
-        return Verdict(stop=stop, leader=leader, pair_belief=pair_belief.item(), d_star=d_star)
+        return StepVerdict(stop=stop, leader=leader, pair_belief=pair_belief.item(), d_star=d_star)
 
     def first_stops(self, paths: Array, steps: Array) -> Array:
         """For each run, the position in `steps` of the first verdict to stop; or their number, if there is none.

@@ -23,7 +23,7 @@ def log_likelihoods(candidates: Sequence[Distribution], x: Array) -> Array:
     return np.where(np.isnan(logs), -np.inf, np.minimum(logs, _LARGEST_LOG_DENSITY))
 
 
-class Quantiles:
+class CandidateQuantiles:
     """A candidate's quantiles. A count's are read from its CDF, which is far quicker than a search for each."""
 
     def __init__(self, model: Distribution) -> None:
@@ -59,7 +59,7 @@ class RatioSampler:
     """
 
     @quiet
-    def __init__(self, candidates: Sequence[Distribution], truth: int, quantiles: Quantiles) -> None:
+    def __init__(self, candidates: Sequence[Distribution], truth: int, quantiles: CandidateQuantiles) -> None:
         self.candidates = candidates
         self.truth = truth
         self.quantiles = quantiles

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
-from maxentfit.studies.decide.likelihoods import Quantiles, log_likelihoods
+from maxentfit.studies.decide.likelihoods import CandidateQuantiles, log_likelihoods
 
 _CERTAIN = 200.0  # a log-ratio that settles the matter
 _FLAT = 1e-9  # neighbouring log-ratios this close are one value, with a step in the CDF
@@ -61,7 +61,7 @@ class Pair:
     The leader's pair belief y after that observation has logit(y) = logit(G) + ratio, so one table serves every G.
     """
 
-    def __init__(self, leader: Quantiles, runner_up: Quantiles) -> None:
+    def __init__(self, leader: CandidateQuantiles, runner_up: CandidateQuantiles) -> None:
         self.under_leader = _ratio_cdf(leader, runner_up, source=leader)
         self.under_runner_up = _ratio_cdf(leader, runner_up, source=runner_up)
 
@@ -131,6 +131,6 @@ def logit(p: Array | float) -> Array:
 
 
 @quiet
-def _ratio_cdf(leader: Quantiles, runner_up: Quantiles, source: Quantiles) -> _RatioCdf:
+def _ratio_cdf(leader: CandidateQuantiles, runner_up: CandidateQuantiles, source: CandidateQuantiles) -> _RatioCdf:
     first, second = log_likelihoods([leader.model, runner_up.model], source.edges)
     return _RatioCdf(np.nan_to_num(first - second))

@@ -15,7 +15,7 @@ from maxentfit.studies.propagate.designs import (
     gauss_design,
     is_exhaustive,
 )
-from maxentfit.studies.propagate.evidence import FEWEST_SCATTERED, Evidence, RuleCalls
+from maxentfit.studies.propagate.evidence import FEWEST_SCATTERED, CallEvidence, RuleCalls
 from maxentfit.studies.propagate.inputs import InputSpace
 from maxentfit.studies.propagate.scatter import DENSE_POINTS, Scatterer, ScatterSize
 from maxentfit.studies.propagate.simulation import Observed, Simulation
@@ -65,8 +65,8 @@ class Caller:
         """Whether there are only expressions, and no limit on how often they are worked out."""
         return self.simulation.store is None and self.options.budget is None
 
-    def gather(self, group: OutputGroup, budget: int | None) -> Evidence:
-        evidence = Evidence(self.simulation, group, dense_points=lambda: self._dense_points(group))
+    def gather(self, group: OutputGroup, budget: int | None) -> CallEvidence:
+        evidence = CallEvidence(self.simulation, group, dense_points=lambda: self._dense_points(group))
         reused = self.shelf.reweighted() if self.shelf is not None and self.options.reuse else None
         if reused is not None:
             return self._from_store(evidence, reused)
@@ -105,7 +105,7 @@ class Caller:
             )
         return self._scatter(group, _USUAL_SCATTER if budget is None else budget, _WIDE_SHARE)
 
-    def _add_witness(self, evidence: Evidence, spare: int | None) -> None:
+    def _add_witness(self, evidence: CallEvidence, spare: int | None) -> None:
         if self.is_free:
             evidence.scatter = self._free_scatter
             return
@@ -123,7 +123,7 @@ class Caller:
         if can_grow and self.options.method == "auto" and evidence.calls_for_more():
             evidence.scatter = self._observe(group, self._scatter(group, most, _WIDE_SHARE))
 
-    def _from_store(self, evidence: Evidence, reused: Reused) -> Evidence:
+    def _from_store(self, evidence: CallEvidence, reused: Reused) -> CallEvidence:
         inputs, outputs = evidence.group
         if reused.rule is not None and reused.rule.axes is not None:
             evidence.rule = RuleCalls(reused.rule.axes, self.simulation.observe(inputs, reused.rule, outputs))

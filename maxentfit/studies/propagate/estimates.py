@@ -15,7 +15,7 @@ LARGE_CDF_ERROR = 0.02  # enough to move a 5% point by about half its probabilit
 _LEAST_WORTH = 8  # the default fit needs a few rows
 
 
-class Source(Enum):
+class EstimateSource(Enum):
     POLYNOMIAL = "the polynomial through the calls of a Gauss rule"
     NODES = "the calls of a Gauss rule, as they are"
     SCATTER = "calls at scattered points"
@@ -37,7 +37,7 @@ class StatedErrors:
 class OutputEstimate:
     """`worth` is the size of a random sample as precise as `points`; it decides how much detail the model keeps."""
 
-    source: Source
+    source: EstimateSource
     points: WeightedValues
     worth: float
     mean: float
@@ -47,7 +47,7 @@ class OutputEstimate:
     warnings: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, source: Source, points: WeightedValues, worth: float, errors: StatedErrors) -> OutputEstimate:
+    def of(cls, source: EstimateSource, points: WeightedValues, worth: float, errors: StatedErrors) -> OutputEstimate:
         return cls(
             source=source,
             points=points,
@@ -63,7 +63,9 @@ class OutputEstimate:
     def cdf_error_of(self, model: Distribution) -> float:
         """The error of the calls and the model's misfit. For scattered calls, the misfit repeats their noise."""
         misfit = self.points.distance_to(model)
-        total = math.hypot(self.errors.cdf, misfit) if self.source is Source.SCATTER else self.errors.cdf + misfit
+        total = (
+            math.hypot(self.errors.cdf, misfit) if self.source is EstimateSource.SCATTER else self.errors.cdf + misfit
+        )
         return min(total, 1.0)
 
     def looseness(self, sd: float) -> float:

@@ -13,7 +13,13 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.support import Support
 from maxentfit.studies.propagate.designs import Design, is_exhaustive
-from maxentfit.studies.propagate.estimates import LARGE_CDF_ERROR, MOST_WORTH, OutputEstimate, Source, StatedErrors
+from maxentfit.studies.propagate.estimates import (
+    LARGE_CDF_ERROR,
+    MOST_WORTH,
+    EstimateSource,
+    OutputEstimate,
+    StatedErrors,
+)
 from maxentfit.studies.propagate.input_rules import InputRule, gauss_rule
 from maxentfit.studies.propagate.polynomial import PolynomialOutput
 from maxentfit.studies.propagate.sampling import from_scatter, unseen_probability
@@ -35,7 +41,7 @@ class RuleCalls(NamedTuple):
     observed: Observed
 
 
-class Evidence:
+class CallEvidence:
     """`scatter` and `corners` are the witness of `rule`. The scatter also gives an estimate of its own."""
 
     def __init__(self, simulation: Simulation, group: OutputGroup, dense_points: Callable[[], Array]) -> None:
@@ -85,9 +91,11 @@ class Evidence:
         assert self.rule is not None
         calls = self.rule.observed.of(name)
         if is_exhaustive(self.group.inputs):
-            return OutputEstimate.of(Source.NODES, calls, MOST_WORTH, StatedErrors())
+            return OutputEstimate.of(EstimateSource.NODES, calls, MOST_WORTH, StatedErrors())
         if self._is_constant(name):
-            estimate = OutputEstimate.of(Source.NODES, calls, MOST_WORTH, StatedErrors(cdf=unseen_probability(calls)))
+            estimate = OutputEstimate.of(
+                EstimateSource.NODES, calls, MOST_WORTH, StatedErrors(cdf=unseen_probability(calls))
+            )
         else:
             estimate = self._polynomial(name).estimate(None, self._bounds(name))
         event = self._events_unseen_by_rule.get(name)
@@ -103,10 +111,10 @@ class Evidence:
             return self._sampled(name, scatter)
         if self._is_constant(name):
             errors = StatedErrors(cdf=unseen_probability(scatter.of(name)))
-            return OutputEstimate.of(Source.NODES, self.rule.observed.of(name), MOST_WORTH, errors)
+            return OutputEstimate.of(EstimateSource.NODES, self.rule.observed.of(name), MOST_WORTH, errors)
         from_rule = self._polynomial(name).estimate(self._residuals(name), self._bounds(name))
         sd = math.sqrt(max(from_rule.variance, scatter.of(name).variance))
-        if from_rule.source is Source.NODES:  # the nodes may have missed what the witness saw
+        if from_rule.source is EstimateSource.NODES:  # the nodes may have missed what the witness saw
             from_rule = _at_least_as_far_as(from_rule, scatter.of(name))
         if keep_to_rule or len(scatter.weights) < FEWEST_SCATTERED or from_rule.looseness(sd) < _TIGHT_ENOUGH:
             return from_rule

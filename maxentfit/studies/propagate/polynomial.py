@@ -12,7 +12,7 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.support import Support
 from maxentfit.studies.propagate.designs import Design
-from maxentfit.studies.propagate.estimates import MOST_WORTH, OutputEstimate, Source, StatedErrors
+from maxentfit.studies.propagate.estimates import MOST_WORTH, EstimateSource, OutputEstimate, StatedErrors
 from maxentfit.studies.propagate.input_rules import InputRule
 from maxentfit.studies.propagate.surrogate import Surrogate
 from maxentfit.studies.propagate.weighted import WeightedValues
@@ -68,9 +68,9 @@ class PolynomialOutput:
         tallest_step = max(axis.weights.max() for axis in self.axes)  # in the staircase CDF of the calls themselves
         if cdf_error > tallest_step / 2 or self._has_flat_part(gap):  # no polynomial follows this output
             errors = replace(errors, cdf=tallest_step)
-            return OutputEstimate.of(Source.NODES, self.calls, self.calls.effective_size, errors)
+            return OutputEstimate.of(EstimateSource.NODES, self.calls, self.calls.effective_size, errors)
         return OutputEstimate(
-            source=Source.POLYNOMIAL,
+            source=EstimateSource.POLYNOMIAL,
             points=WeightedValues.even(_possible_values(self._dense.values, self.calls.values, bounds)),
             worth=min(MOST_WORTH, 1 / errors.cdf**2),
             mean=self.at_nodes.mean,

@@ -12,8 +12,8 @@ from maxentfit.core.support import Support
 from maxentfit.studies.calls import CallStore
 from maxentfit.studies.propagate.calling import Caller, CallOptions
 from maxentfit.studies.propagate.designs import is_exhaustive
-from maxentfit.studies.propagate.estimates import LARGE_CDF_ERROR, OutputEstimate, Source
-from maxentfit.studies.propagate.evidence import Evidence
+from maxentfit.studies.propagate.estimates import LARGE_CDF_ERROR, EstimateSource, OutputEstimate
+from maxentfit.studies.propagate.evidence import CallEvidence
 from maxentfit.studies.propagate.output_fit import fit_output
 from maxentfit.studies.propagate.short_set import ShortSetOptions
 from maxentfit.studies.propagate.simulation import Observed, Simulation
@@ -62,7 +62,7 @@ def propagate_spec(
     return Bundle({name: models.model for name, models in fitted.items()}, extras)
 
 
-def _gather(simulation: Simulation, options: CallOptions) -> tuple[Caller, list[Evidence]]:
+def _gather(simulation: Simulation, options: CallOptions) -> tuple[Caller, list[CallEvidence]]:
     spec, store = simulation.spec, simulation.store
     groups = output_groups(spec, options.method) if store is None else [OutputGroup(spec.inputs, list(spec.outputs))]
     if not groups:
@@ -76,11 +76,11 @@ def _gather(simulation: Simulation, options: CallOptions) -> tuple[Caller, list[
     return caller, gathered
 
 
-def _paired(evidence: Evidence, estimates: Mapping[str, OutputEstimate], is_free: bool) -> dict[str, Paired]:
+def _paired(evidence: CallEvidence, estimates: Mapping[str, OutputEstimate], is_free: bool) -> dict[str, Paired]:
     """The group's outputs at one set of points: one that the other groups share, if possible."""
     inputs = evidence.group.inputs.names
     are_polynomials = all(
-        estimate.source is Source.POLYNOMIAL or not estimate.variance for estimate in estimates.values()
+        estimate.source is EstimateSource.POLYNOMIAL or not estimate.variance for estimate in estimates.values()
     )
     if evidence.scatter is not None and is_free:
         return {name: Paired(("free scatter",), evidence.scatter.of(name)) for name in estimates}
@@ -93,10 +93,10 @@ def _paired(evidence: Evidence, estimates: Mapping[str, OutputEstimate], is_free
 
 
 def _method(estimate: OutputEstimate) -> str:
-    return "sobol" if estimate.source is Source.SCATTER else "gauss"
+    return "sobol" if estimate.source is EstimateSource.SCATTER else "gauss"
 
 
-def _points_used(gathered: Sequence[Evidence], estimates: Mapping[str, OutputEstimate], is_free: bool) -> int:
+def _points_used(gathered: Sequence[CallEvidence], estimates: Mapping[str, OutputEstimate], is_free: bool) -> int:
     """Every call counts. Expressions that cost nothing count only where an answer rests on them."""
     used = []
     for evidence in gathered:
@@ -113,7 +113,7 @@ def _count(observed: Sequence[Observed]) -> int:
     return sum({id(calls): calls.called for calls in observed}.values())
 
 
-def _witness_notes(gathered: Sequence[Evidence], caller: Caller) -> list[str]:
+def _witness_notes(gathered: Sequence[CallEvidence], caller: Caller) -> list[str]:
     notes = []
     for evidence in gathered:
         if evidence.scatter is None and not is_exhaustive(evidence.group.inputs):

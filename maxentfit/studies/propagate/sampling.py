@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from maxentfit.studies.propagate.estimates import OutputEstimate, Source, StatedErrors
+from maxentfit.studies.propagate.estimates import EstimateSource, OutputEstimate, StatedErrors
 from maxentfit.studies.propagate.scatter import BLOCKS
 from maxentfit.studies.propagate.weighted import WeightedValues
 
@@ -34,7 +34,7 @@ def from_scatter(calls: WeightedValues) -> OutputEstimate:
     worth = _MOST_SOBOL_GAIN * size
     if spread.cdf > 0:
         worth = float(np.clip(1 / (2 * spread.cdf) ** 2, size, worth))  # a random CDF's sd is 1 / (2 sqrt n) at most
-    return OutputEstimate.of(Source.SCATTER, calls, worth, errors)
+    return OutputEstimate.of(EstimateSource.SCATTER, calls, worth, errors)
 
 
 def _spread_of_blocks(calls: WeightedValues) -> StatedErrors:

@@ -34,7 +34,7 @@ class _Indices(NamedTuple):
     far: float
 
 
-class _Tail:
+class _OutputTail:
     """Distances from the median, the largest first."""
 
     def __init__(self, calls: WeightedValues) -> None:
@@ -66,7 +66,7 @@ class _Tail:
 
 
 def with_tail_checked(name: str, estimate: OutputEstimate, an_input_has_no_variance: bool) -> OutputEstimate:
-    tail = _Tail(estimate.points)
+    tail = _OutputTail(estimate.points)
     indices = tail.indices()
     if indices is None:
         if not an_input_has_no_variance:

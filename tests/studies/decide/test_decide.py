@@ -8,14 +8,14 @@ from scipy import stats
 
 from maxentfit import decide, distribution, plan
 from maxentfit.studies.decide.judge import Judge, StoppingRule
-from maxentfit.studies.decide.likelihoods import Quantiles, RatioSampler
+from maxentfit.studies.decide.likelihoods import CandidateQuantiles, RatioSampler
 from maxentfit.studies.decide.thresholds import Pair
 
 POISSONS = ["poisson(mean=6)", "poisson(mean=10)"]
 
 
 def pair_of(leader, runner_up):
-    return Pair(Quantiles(distribution(leader)), Quantiles(distribution(runner_up)))
+    return Pair(CandidateQuantiles(distribution(leader)), CandidateQuantiles(distribution(runner_up)))
 
 
 def test_the_published_threshold():
@@ -94,7 +94,7 @@ def test_a_block_of_steps_stops_where_single_steps_do(rule, rng):
 
 def test_drawn_ratios_have_the_exact_distribution(rng):
     models = [distribution(name) for name in ["normal(0, 1)", "normal(0.5, 1)", "uniform(-3.9, 3.9)"]]
-    ratios = RatioSampler(models, 0, Quantiles(models[0])).draw(1_000_000, rng)
+    ratios = RatioSampler(models, 0, CandidateQuantiles(models[0])).draw(1_000_000, rng)
     assert stats.kstest(ratios[1], stats.norm(-0.125, 0.5).cdf).statistic < 0.002
     assert np.isneginf(ratios[2]).mean() == pytest.approx(2 * stats.norm.sf(3.9), rel=0.35)  # rarer than one cell
 
