@@ -65,7 +65,11 @@ class Named(Distribution):
 
     @quiet
     def _call(self, method: str, *x: ArrayLike) -> Any:
-        return getattr(self._scipy, method)(*x, *self._arguments)
+        points = [np.asarray(item, dtype=float) for item in x]
+        try:
+            return getattr(self._scipy, method)(*points, *self._arguments)
+        except (ValueError, ArithmeticError, RuntimeError):  # from SciPy's root finders and special functions
+            raise InputError(f"{self} is too extreme for its {method} to be computed. Check its parameters.") from None
 
     def logpdf(self, x: ArrayLike) -> Any:
         logs = self._call("logpmf" if self.discrete else "logpdf", x)

@@ -22,7 +22,7 @@ from maxentfit.families.spelling import FamilySpec
 from maxentfit.selection.atoms import find_atoms, looks_discrete
 from maxentfit.selection.fitting import choose_atoms, fit_sample
 from maxentfit.selection.named.fit import FamilyFit, estimate_family, family_model
-from maxentfit.selection.named.maximum import NoLikelihoodMaximumError
+from maxentfit.selection.named.refusals import NoLikelihoodMaximumError
 from maxentfit.selection.named.rows import OutsideSupportError, as_cells, cell_width, truncated_to
 from maxentfit.selection.options import FitOptions
 from maxentfit.selection.provenance import with_data

@@ -20,8 +20,9 @@ from maxentfit.families.records.bounded import CONSTANT
 from maxentfit.families.spelling import FamilySpec
 from maxentfit.selection.atoms import find_atoms
 from maxentfit.selection.fitting import choose_atoms
-from maxentfit.selection.named.maximum import LikelihoodPeak, beyond_floats, find_peak
+from maxentfit.selection.named.maximum import LikelihoodPeak, find_peak
 from maxentfit.selection.named.profile import standard_errors
+from maxentfit.selection.named.refusals import beyond_floats
 from maxentfit.selection.named.rows import OutsideSupportError, as_cells, cell_width, truncated_to
 from maxentfit.selection.named.stored import LIKELIHOOD_KEY, stored_likelihood
 from maxentfit.selection.options import FitOptions

@@ -10,16 +10,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
-from maxentfit.core.errors import InputError, NoMaximiserError
+from maxentfit.core.errors import InputError
 from maxentfit.core.samples.sample import Sample
-from maxentfit.core.support import Support
 from maxentfit.families.records.family import Domain, Edge, Parameter, Parameters
 from maxentfit.families.spelling import FamilySpec
 from maxentfit.selection.named import starts
 from maxentfit.selection.named.ascent import Summit, climb, highest, measure_frame, scan, start_at
 from maxentfit.selection.named.coordinates import Coordinates
 from maxentfit.selection.named.likelihood import FamilyLikelihood, one_member
-from maxentfit.selection.named.rows import OutsideSupportError, condensed, innermost_ends, require_possible
+from maxentfit.selection.named.refusals import (
+    beyond_floats,
+    impossible,
+    no_maximum,
+    require_informative,
+    require_not_collapsed,
+    runaway,
+    towards,
+)
+from maxentfit.selection.named.rows import condensed, innermost_ends, require_possible
 from maxentfit.selection.named.witness import Ascent, witnessed_climb
 
 _SEARCH_BINS = 96  # a summary this fine puts the search within a step of the full sample's maximum
@@ -29,14 +37,6 @@ _WHOLE_FALL = 1e-6  # in nats; a likelihood that falls by less at twice the dist
 _KINKS_TRIED = 400
 _KINK_ROUNDS = 5
 _SAME_HEIGHT = 1e-4  # in nats
-
-
-class NoLikelihoodMaximumError(NoMaximiserError):
-    """The likelihood has no maximum. `reason` says so in a few words, and `nearest` is the best member found."""
-
-    def __init__(self, message: str, reason: str = "", nearest: Parameters | None = None) -> None:
-        super().__init__(message)
-        self.reason, self.nearest = reason, nearest
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ def find_peak(spec: FamilySpec, sample: Sample, shape_penalty: float = 0.0) -> L
     if spec.family.estimation is None:
         raise InputError(f"{spec.name} has no estimator. It can be given as a MODEL, but not fitted.")
     require_possible(spec, sample)
-    _require_both_sides(spec, sample)
+    require_informative(spec, sample)
     for name in spec.estimated:
         if spec.family.parameter(name).domain is Domain.WHOLE:
             return _peak_over_whole_number(spec, sample, spec.family.parameter(name))
@@ -111,15 +111,8 @@ def find_peak(spec: FamilySpec, sample: Sample, shape_penalty: float = 0.0) -> L
         raise beyond_floats(spec, sample)
     loglik = likelihood.of(values)
     if not math.isfinite(loglik):
-        raise beyond_floats(spec, sample) if spec.estimated else _impossible(spec, sample)
+        raise beyond_floats(spec, sample) if spec.estimated else impossible(spec, sample)
     return LikelihoodPeak(spec, values, loglik)
-
-
-def _require_both_sides(spec: FamilySpec, sample: Sample) -> None:
-    least, most = innermost_ends(sample)
-    if spec.estimated and (math.isinf(least) or math.isinf(most)):
-        bound = "lower" if math.isinf(least) else "upper"
-        raise _no_maximum(spec, sample, f"every row is only a {bound} bound", "It needs some observed values", None)
 
 
 def _searched_peak(spec: FamilySpec, likelihood: FamilyLikelihood, shape_penalty: float) -> LikelihoodPeak:
@@ -134,7 +127,7 @@ def _searched_peak(spec: FamilySpec, likelihood: FamilyLikelihood, shape_penalty
     surface = LikelihoodSurface(quick, coordinates, shape_penalty)
     ascent = _best_ascent(surface, first_estimates)
     if ascent is None:
-        raise _impossible(spec, sample)
+        raise impossible(spec, sample)
     if ascent.escape is None and summary is not sample:
         surface = LikelihoodSurface(likelihood, coordinates, shape_penalty)
         summit = surface.climb(_possible_start(surface, start_at(surface, ascent.summit.point, ascent.summit.frame)))
@@ -142,12 +135,13 @@ def _searched_peak(spec: FamilySpec, likelihood: FamilyLikelihood, shape_penalty
     values = coordinates.values(ascent.summit.point)
     if ascent.escape is None and likelihood.log_masses_within_cut(one_member(values))[0] < _LEAST_LOG_MASS:
         cause = "it keeps rising as the family slides out of the support"
-        raise _no_maximum(spec, sample, cause, "Fix a parameter, or choose another family", values)
+        raise no_maximum(spec, sample, cause, "Fix a parameter, or choose another family", values)
     if ascent.escape is not None:
-        raise _runaway(spec, coordinates, ascent, ascent.escape)
+        raise runaway(spec, coordinates, ascent, ascent.escape)
     if not math.isfinite(ascent.summit.height):
-        raise _impossible(spec, sample)
+        raise impossible(spec, sample)
     loglik = likelihood.of(values) if shape_penalty else ascent.summit.height
+    require_not_collapsed(spec, sample, values, loglik)
     return LikelihoodPeak(spec, values, loglik, _spike_notes(spec, likelihood, loglik), shape_penalty)
 
 
@@ -247,67 +241,7 @@ def _peak_over_whole_number(spec: FamilySpec, sample: Sample, parameter: Paramet
         rising, falling = (middle, falling) if is_rising(middle) else (rising, middle)
     best = peak_at(falling)
     if not peak_at(2 * falling + 1).loglik < best.loglik - _WHOLE_FALL:
-        cause = f"it keeps rising as {parameter.name} grows{_towards(parameter.limit)}"
+        cause = f"it keeps rising as {parameter.name} grows{towards(parameter.limit)}"
         remedy = f"Fix {parameter.name}, as in '{spec.name}({parameter.name}=VALUE)'"
-        raise _no_maximum(spec, sample, cause, remedy, best.parameters)
+        raise no_maximum(spec, sample, cause, remedy, best.parameters)
     return best
-
-
-def _towards(limit: str | None) -> str:
-    return "" if limit is None else f", where the family becomes the {limit}"
-
-
-def _runaway(spec: FamilySpec, coordinates: Coordinates, ascent: Ascent, escape: Array) -> NoLikelihoodMaximumError:
-    values = coordinates.values(ascent.summit.point)
-    sizes = np.abs(escape)
-    moving = [column for column in np.argsort(-sizes, kind="stable") if sizes[column] > sizes.max() / 4]
-    # A parameter that leads to a known limit explains the most.
-    column = next((index for index in moving if coordinates.parameters[index].limit), moving[0])
-    parameter, way = coordinates.parameters[column], escape[column]
-    if ascent.is_level:
-        cause = f"it is level along {parameter.name}, which these rows do not determine"
-    else:
-        cause = f"it keeps rising as {parameter.name} {_movement(spec, parameter, values[parameter.name], way)}"
-    remedy = f"Fix {parameter.name}, as in '{spec.name}({parameter.name}=VALUE)', or choose another family"
-    return _no_maximum(spec, coordinates.sample, cause, remedy, values)
-
-
-def _movement(spec: FamilySpec, parameter: Parameter, value: float, way: float) -> str:
-    if parameter.edge is not None:
-        if way < 0 and not parameter.closed:
-            return "closes in on the data"
-        limits = [item.limit for item in spec.family.parameters if item.limit and item.name in spec.estimated]
-        return "moves away from the data" + _towards(limits[0] if len(limits) == 1 else None)
-    if parameter.limit is not None and (way > 0 or value < 0):
-        return "grows" + _towards(parameter.limit)
-    searched = parameter.searched if parameter.domain is Domain.REAL else Support()
-    if way > 0:
-        return f"rises to {searched.upper:g}" if math.isfinite(searched.upper) else "grows"
-    return f"falls to {searched.lower:g}" if math.isfinite(searched.lower) else "falls"
-
-
-def _no_maximum(
-    spec: FamilySpec, sample: Sample, cause: str, remedy: str, nearest: Parameters | None
-) -> NoLikelihoodMaximumError:
-    return NoLikelihoodMaximumError(
-        f"the likelihood of {spec} has no maximum on {sample.label}: {cause}. {remedy}.",
-        f"its likelihood has no maximum: {cause}",
-        nearest,
-    )
-
-
-def beyond_floats(spec: FamilySpec, sample: Sample) -> OutsideSupportError:
-    reason = "its parameters are beyond the range of floating point"
-    return OutsideSupportError(
-        f"{spec} cannot be fitted to {sample.label}: {reason}. If the values are far from 0, fix or free the origin,"
-        " loc; otherwise choose another family.",
-        reason,
-    )
-
-
-def _impossible(spec: FamilySpec, sample: Sample) -> OutsideSupportError:
-    return OutsideSupportError(
-        f"{sample.label} is outside the support of {spec}: no member gives every row a probability. Fix fewer"
-        " parameters, or choose another family.",
-        "no member gives every row a probability",
-    )

@@ -17,7 +17,8 @@ from maxentfit.families.records.family import Parameters
 from maxentfit.families.spelling import FamilySpec, parse_spec
 from maxentfit.families.truncated import Truncated
 from maxentfit.selection.fitting import choose_atoms
-from maxentfit.selection.named.maximum import LikelihoodSurface, NoLikelihoodMaximumError, find_peak
+from maxentfit.selection.named.maximum import LikelihoodSurface, find_peak
+from maxentfit.selection.named.refusals import NoLikelihoodMaximumError
 from maxentfit.selection.named.rows import as_cells, condensed, truncated_to
 from maxentfit.selection.named.starts import has_closed_form
 from maxentfit.selection.named.stored import has_likelihood, read_likelihood
@@ -57,9 +58,7 @@ class FamilyRefit:
         try:
             return find_peak(spec, rows).parameters
         except NoLikelihoodMaximumError as error:
-            if error.nearest is None:
-                raise
-            return error.nearest
+            return error.nearest or self.parameters
 
 
 def refitter(model: Distribution) -> FamilyRefit | None:

@@ -14,7 +14,8 @@ from maxentfit.core.support import Support
 from maxentfit.families.records.family import Parameters
 from maxentfit.families.spelling import FamilySpec
 from maxentfit.selection.named.likelihood import FamilyLikelihood
-from maxentfit.selection.named.maximum import LikelihoodPeak, NoLikelihoodMaximumError, find_peak
+from maxentfit.selection.named.maximum import LikelihoodPeak, find_peak
+from maxentfit.selection.named.refusals import NoLikelihoodMaximumError
 from maxentfit.selection.named.rows import condensed, rows_of
 
 LEAST_EXCEEDANCES = 10  # two parameters cannot be told from fewer
