@@ -26,15 +26,24 @@ from maxentfit.families.named import parse_named
 from maxentfit.families.prior import Prior, prior_from
 from maxentfit.families.spelling import CALL_PATTERN
 from maxentfit.io.config import located, parse_json
+from maxentfit.io.model_details import REMAKE, require_sound_details
 from maxentfit.io.text import open_source, read_text
+from maxentfit.joint.saving import CONDITIONAL_FORMAT, JOINT_FORMAT
 
 _DERIVED = ("format", "version", "mean", "variance", "entropy", "checksum")
 _DEFINING = ("support", "functions", "lambda0", "lambdas", "moments")
 _DESCRIPTIVE = ("discrete", "prior", "atoms", "family", "diagnostics", "data", "selection", "notes")
-_DATA_NUMBERS = ("n", "dropped", "censored", "min", "max", "mean", "sd", "resolution", "loglik", "misfit")
 _ATOM_ROUNDING = 1e-9  # how far from 1 the probabilities of a model with only atoms may add up
 _TYPED_DIGITS = 1e-3  # a model written by hand is taken to have three or four right digits
-_REMAKE = "It is damaged or was edited; make it again"
+_OF_SEVERAL_VARIABLES = {
+    JOINT_FORMAT: (
+        "it is a joint model of several columns, which cannot be used here. 'eval' and 'sample' take one, and so does"
+        " 'propagate' under the key joint."
+    ),
+    CONDITIONAL_FORMAT: (
+        "it is a conditional model, which cannot be used here. 'eval' and 'sample' take one, with --given."
+    ),
+}
 
 
 def read_document(path: FilePath) -> tuple[dict[str, Any], str]:
@@ -49,10 +58,12 @@ def read_document(path: FilePath) -> tuple[dict[str, Any], str]:
 def require_format(document: Any, expected: str, newest: int) -> None:
     found = document.get("format") if isinstance(document, Mapping) else None
     if found != expected:
+        if isinstance(found, str) and found in _OF_SEVERAL_VARIABLES:
+            raise InputError(_OF_SEVERAL_VARIABLES[found])
         raise InputError(f"expected a {expected} file, but its format is {shorten(found)}.")
     version = document.get("version")
     if type(version) is not int or version < 1:
-        raise InputError(f"its version, {shorten(version)}, is not a format version. {_REMAKE}.")
+        raise InputError(f"its version, {shorten(version)}, is not a format version. {REMAKE}.")
     if version > newest:
         raise InputError(
             f"it has format version {version}, and this maxentfit reads up to version {newest}. Upgrade maxentfit."
@@ -84,7 +95,7 @@ def saved_from(document: Mapping[str, Any], name: str) -> Density | Bundle:
 def _typed(document: Mapping[str, Any], key: str, kind: Any) -> Any:
     if not isinstance(document.get(key), kind):
         fault = "wrong" if key in document else "absent"
-        raise InputError(f"the key {key!r} is {fault}. {_REMAKE}.")
+        raise InputError(f"the key {key!r} is {fault}. {REMAKE}.")
     return document.get(key)
 
 
@@ -95,13 +106,11 @@ def density_from(document: Mapping[str, Any]) -> Density:
     lambdas = _typed(document, "lambdas", list)
     moments = _typed(document, "moments", list)
     if not len(functions) == len(lambdas) == len(moments) <= limits.FUNCTIONS:
-        raise InputError(f"its functions, lambdas and moments differ in number, or are too many. {_REMAKE}.")
+        raise InputError(f"its functions, lambdas and moments differ in number, or are too many. {REMAKE}.")
     atoms = tuple(_atom(entry) for entry in _typed(document, "atoms", list | None) or ())
     only_atoms = bool(atoms) and "lambda0" in document and document["lambda0"] is None
     prior = _typed(document, "prior", str | None)
-    data = _typed(document, "data", dict | None)
-    for key in _DATA_NUMBERS:
-        _typed(data or {}, key, int | float | None)
+    require_sound_details(document)
 
     if only_atoms:
         bounds = Support(atoms[0].x, atoms[-1].x)
@@ -117,10 +126,10 @@ def density_from(document: Mapping[str, Any]) -> Density:
         moments=np.array([read_number(value, "moments") for value in moments]),
         discrete=bool(_typed(document, "discrete", bool | None)),
         atoms=atoms,
-        family=_typed(document, "family", dict | None),
-        diagnostics=_typed(document, "diagnostics", dict | None) or Diagnostics(),
-        data=data,
-        selection=_typed(document, "selection", dict | None),
+        family=document.get("family"),
+        diagnostics=document.get("diagnostics") or Diagnostics(),
+        data=document.get("data"),
+        selection=document.get("selection"),
         notes=tuple(map(str, _typed(document, "notes", list | None) or ())),
         extras={key: value for key, value in document.items() if key not in (*_DERIVED, *_DEFINING, *_DESCRIPTIVE)},
     )
@@ -135,7 +144,7 @@ def density_from(document: Mapping[str, Any]) -> Density:
 
 def _atom(entry: Any) -> Atom:
     if not isinstance(entry, dict):
-        raise InputError(f"an atom must have the keys x and p. {_REMAKE}.")
+        raise InputError(f"an atom must have the keys x and p. {REMAKE}.")
     return Atom(read_number(entry.get("x"), "atoms: x"), read_number(entry.get("p"), "atoms: p"))
 
 
@@ -144,7 +153,7 @@ def _require_possible_atoms(atoms: tuple[Atom, ...], only_atoms: bool) -> None:
     total_is_possible = abs(total - 1) <= _ATOM_ROUNDING if only_atoms else total < 1
     places = [atom.x for atom in atoms]
     if not total_is_possible or any(atom.p <= 0 for atom in atoms) or places != sorted(set(places)):
-        raise InputError(f"its atoms are out of order, or their probabilities are impossible. {_REMAKE}.")
+        raise InputError(f"its atoms are out of order, or their probabilities are impossible. {REMAKE}.")
 
 
 def _require_checksum(document: Mapping[str, Any]) -> None:
@@ -153,7 +162,7 @@ def _require_checksum(document: Mapping[str, Any]) -> None:
     except (TypeError, ValueError):
         intact = False
     if not intact:
-        raise InputError(f"its checksum does not match its formula. {_REMAKE}.")
+        raise InputError(f"its checksum does not match its formula. {REMAKE}.")
 
 
 def _require_consistent_formula(density: Density) -> None:
@@ -163,9 +172,11 @@ def _require_consistent_formula(density: Density) -> None:
         mass_error = abs(form.log_normaliser - density.lambda0 - math.log(density.weight))
         misses_moment = np.abs(form.integral.means - form.moments) > _TYPED_DIGITS * form.integral.sizes
     except SolveError as error:
-        raise InputError(f"{error} {_REMAKE}.") from None
+        raise InputError(f"{error} {REMAKE}.") from None
+    except OverflowError:
+        raise InputError(f"its moments are too large to be those of its formula. {REMAKE}.") from None
     if not mass_error < _TYPED_DIGITS or misses_moment.any():
-        raise InputError(f"its formula does not integrate to 1, or does not have its moments. {_REMAKE}.")
+        raise InputError(f"its formula does not integrate to 1, or does not have its moments. {REMAKE}.")
 
 
 def as_baseline(source: Any) -> Distribution | Bundle:
