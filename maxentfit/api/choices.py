@@ -9,14 +9,14 @@ from maxentfit.core import limits
 from maxentfit.core.errors import InputError, require_choice, require_range, shorten
 from maxentfit.core.expressions.parser import parse, parse_template, read_number
 from maxentfit.core.support import Support
-from maxentfit.io.models import as_prior
-from maxentfit.io.potentials import as_potential
 from maxentfit.io.values import as_constants, as_ends
 from maxentfit.selection.automatic.scales import SCALES
 from maxentfit.selection.options import MOST_KNOTS, FitOptions
 
 if TYPE_CHECKING:
+    from maxentfit.families.prior import Prior
     from maxentfit.families.spelling import FamilySpec
+    from maxentfit.selection.potential import Potential
 
 
 class ModelChoice(NamedTuple):
@@ -88,7 +88,7 @@ def fit_options(
         )
 
     names = as_constants(constants)
-    given_prior = as_prior(prior)
+    given_prior = _read_prior(prior)
     ends = _as_support_choice(support)
     prior_expression = None
     if given_prior is not None:
@@ -101,7 +101,7 @@ def fit_options(
 
     return FitOptions(
         functions=None if functions is None else [parse_template(text) for text in functions],
-        potential=None if potential is None else as_potential(potential),
+        potential=_read_potential(potential),
         support=ends,
         discrete=discrete,
         atoms=None if atoms is None else [read_number(value, "--atoms") for value in atoms],
@@ -111,6 +111,23 @@ def fit_options(
         prior=prior_expression,
         constants=names,
     )
+
+
+def _read_prior(source: Any) -> Prior | None:
+    """The reader is imported only when it is needed, since it would slow the start of every default fit."""
+    if source is None:
+        return None
+    from maxentfit.io.models import as_prior
+
+    return as_prior(source)
+
+
+def _read_potential(source: Any) -> Potential | None:
+    if source is None:
+        return None
+    from maxentfit.io.potentials import as_potential
+
+    return as_potential(source)
 
 
 def _require_default_fit_choices(scale: str | None, max_knots: int | None, prior: Any) -> None:

@@ -18,7 +18,7 @@ def show_ranking(report: Report, result: Document) -> None:
     if result.dropped:
         heading += f" ({result.dropped:,} missing dropped)"
     report.heading(heading)
-    shown = ["loglik", "bic", "aic", "ks", "cvm", "ad"] if report.console.width >= _WIDE else ["loglik", "bic", "ks"]
+    shown = ["loglik", "bic", "aic", "ks", "cvm", "ad"] if report.width >= _WIDE else ["loglik", "bic", "ks"]
     if result.by not in shown:
         shown.append(result.by)
     report.table(["Family", "Parameters", *shown], [_cells(row, shown) for row in result.ranking], (0, 1))
