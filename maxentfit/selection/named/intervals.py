@@ -64,7 +64,7 @@ class LikelihoodIntervals:
         box = self.surface.coordinates.box
         if self.share < _WHOLE_SHARE:
             summit, box = self._with_share(summit, box)
-        self.region = ConfidenceRegion(self._loglik, summit, box, on_edge, level)
+        self.region = ConfidenceRegion(self._loglik, summit, box, on_edge, level, rows.n)
 
     def parameters(self) -> dict[str, Support]:
         return {name: self._parameter(column, name) for column, name in enumerate(self.spec.estimated)}

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
-from maxentfit.core.errors import InputError
+from maxentfit.core.errors import InputError, NoMaximiserError
 from maxentfit.core.samples.sample import Sample
 from maxentfit.families.records.family import Domain, Edge, Parameter, Parameters
 from maxentfit.families.spelling import FamilySpec
@@ -37,6 +37,9 @@ _WHOLE_FALL = 1e-6  # in nats; a likelihood that falls by less at twice the dist
 _KINKS_TRIED = 400
 _KINK_ROUNDS = 5
 _SAME_HEIGHT = 1e-4  # in nats
+_POORLY_DETERMINED = 0.5  # a standard error, in coordinates; a smaller one is of a real peak and not of a ridge
+_FAR_END = 1.0  # the log of the gap between an end of the support and the data, in units of their spread
+_RIDGE_STEP = 1.5  # in coordinates
 
 
 @dataclass(frozen=True)
@@ -128,6 +131,9 @@ def _searched_peak(spec: FamilySpec, likelihood: FamilyLikelihood, shape_penalty
     ascent = _best_ascent(surface, first_estimates)
     if ascent is None:
         raise impossible(spec, sample)
+    for column, parameter in enumerate(coordinates.parameters):
+        if parameter.limit is not None or parameter in starts.free_open_edges(spec):
+            ascent = _follow_ridge(surface, ascent, column)
     if ascent.escape is None and summary is not sample:
         surface = LikelihoodSurface(likelihood, coordinates, shape_penalty)
         summit = surface.climb(_possible_start(surface, start_at(surface, ascent.summit.point, ascent.summit.frame)))
@@ -162,6 +168,39 @@ def _best_ascent(surface: LikelihoodSurface, first_estimates: Sequence[Parameter
             ascents.append(witnessed_climb(surface, summit, coordinates.box, surface.has_kinks))
     others = [ascent for ascent in ascents if not _is_spike(coordinates, ascent)]
     return max(others or ascents, key=lambda ascent: ascent.summit.height, default=None)
+
+
+def _follow_ridge(surface: LikelihoodSurface, ascent: Ascent, column: int) -> Ascent:
+    """Step this parameter towards the family's limit, with the others fitted afresh, while the likelihood rises.
+
+    A ridge that leads to a limit can be so narrow and curved that a climb, and its witness, both stop on it.
+    """
+    coordinates, summit = surface.coordinates, ascent.summit
+    spec, parameter, box = coordinates.spec, coordinates.parameters[column], coordinates.box
+    is_far_end = parameter.edge is not None and summit.point[column] > _FAR_END
+    is_doubtful = is_far_end or np.linalg.norm(summit.frame[column]) > _POORLY_DETERMINED
+    if ascent.escape is not None or not is_doubtful:
+        return ascent
+    outwards = np.eye(len(summit.point))[column]
+    if parameter.domain is Domain.REAL and summit.point[column] < 0:
+        outwards = -outwards
+    freed = tuple(name for name in spec.freed if name != parameter.name)
+    while box.escape(summit.point) is None:
+        farther = coordinates.values(np.clip(summit.point + _RIDGE_STEP * outwards, *box))[parameter.name]
+        held = replace(spec, fixed={**spec.fixed, parameter.name: farther}, freed=freed)
+        try:
+            peak = find_peak(held, surface.likelihood.sample)
+        except (InputError, NoMaximiserError):
+            break
+        if not peak.loglik > summit.height:
+            break
+        summit = Summit(coordinates.point(peak.parameters), peak.loglik, summit.frame)
+    if summit is ascent.summit:
+        return ascent
+    if box.escape(summit.point) is not None:
+        return Ascent(summit, outwards)
+    summit = surface.climb(summit)
+    return Ascent(summit, box.escape(summit.point))
 
 
 def _must_have_a_peak(surface: LikelihoodSurface) -> bool:

@@ -75,8 +75,11 @@ class ConfidenceRegion:
     Moves are measured from the summit along its frame, so the region is nearly a ball.
     """
 
-    def __init__(self, objective: Objective, summit: Summit, box: SearchBox, on_edge: list[int], level: float) -> None:
-        self.objective, self.summit, self.box, self.on_edge, self.level = objective, summit, box, on_edge, level
+    def __init__(
+        self, objective: Objective, summit: Summit, box: SearchBox, on_edge: list[int], level: float, rows: float
+    ) -> None:
+        self.objective, self.summit, self.box, self.on_edge = objective, summit, box, on_edge
+        self.level, self.rows = level, rows
         self.size = len(summit.point)
         self.offsets = _SLOPE_STEP * np.vstack([np.zeros(self.size), np.eye(self.size), -np.eye(self.size)])
 
@@ -117,10 +120,14 @@ class ConfidenceRegion:
         return regular, 2 * float(np.linalg.norm(quantity(aside) - quantity(self.summit.point[None, :])))
 
     def _radius(self, share_from_edges: float) -> float:
-        """The deviance is chi-squared with one degree of freedom, but with two for an end that lies on a value."""
+        """The deviance is chi-squared with one degree of freedom, but with two for an end that lies on a value.
+
+        On few rows it runs larger. The factor for that is Bartlett's, as it is for a normal regression.
+        """
         from scipy.special import chdtri
 
-        return math.sqrt(chdtri(1 + share_from_edges**2, 1 - self.level))
+        bartlett = 1 + (1 - share_from_edges**2) * (self.size + 0.5) / self.rows
+        return math.sqrt(bartlett * chdtri(1 + share_from_edges**2, 1 - self.level))
 
     def _points(self, moves: Array) -> Array:
         return self.summit.point + moves @ self.summit.frame.T

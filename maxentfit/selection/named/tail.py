@@ -9,9 +9,9 @@ from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.arrays import TINY, Array, quiet
 from maxentfit.core.density.model import Density
-from maxentfit.core.errors import InputError
+from maxentfit.core.errors import InputError, SolveError
 from maxentfit.core.expressions.evaluate import evaluate
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.expressions.tree import Expression, X, apply
@@ -182,7 +182,13 @@ def _splice(body: Density, tail: TailFit, share: float) -> Density:
         places=np.append(body.ppf(WITNESS_LEVELS * body_mass), beyond.ppf(WITNESS_LEVELS)),
         levels=np.append((1 - share) * WITNESS_LEVELS, 1 - share + share * WITNESS_LEVELS),
     )
-    spliced = verified_density(Basis(tuple(map(parse, functions)), prior), multipliers, expected)
+    basis = Basis(tuple(map(parse, functions)), prior)
+    try:
+        spliced = verified_density(basis, multipliers, expected)
+    except SolveError:
+        # With a shape just below 0 the end is far beyond any probability that a float holds, so stop short of it.
+        reach = Support(body.bounds.lower, float(beyond.isf(TINY)))
+        spliced = verified_density(basis, multipliers, expected._replace(support=reach))
     scores = [below.confine(parse(text)) for text in body.diagnostics.get("implicit", ())]
     return with_implicit(spliced, [*scores, *map(above.confine, _scale_scores(tail))])
 
