@@ -4,7 +4,8 @@ python benchmarks/intervals.py [--runs N] [--size N] [--fits given,default] [--t
 
 Each cell gives the percentage of intervals that hold the truth, then their median width in interquartile ranges of
 the truth. `given` fits the true functions, and `default` chooses them. With --censored, each row is still running at
-a random time with a chance of one in three or so.
+a random time with a chance of one in three or so. The last line of each kind pools the truths, so that even
+--runs 20 gives a rough figure in under a minute.
 """
 
 import argparse
@@ -82,7 +83,8 @@ def intervals(rows, choices, seed):
     return [*(by_level[level] for level in LEVELS), found["mean"]["interval"]]
 
 
-def summary(name, choices, arguments):
+def show_coverage(kind, name, choices, arguments):
+    """Prints one line, and returns the share of intervals that hold each true value."""
     truth = TRUTHS[name].distribution
     generator = np.random.default_rng([arguments.seed, list(TRUTHS).index(name)])
     found = []
@@ -97,7 +99,9 @@ def summary(name, choices, arguments):
     covered = ((lower <= true) & (true <= upper)).mean(axis=0)
     widths = np.median(upper - lower, axis=0) / np.ptp(truth.ppf([0.25, 0.75]))
     cells = "".join(f"{100 * share:8.1f} {width:6.2f}" for share, width in zip(covered, widths))
-    return f"{cells}{np.isinf(upper - lower).any(axis=1).mean():11.1%}{arguments.runs - len(found):8}"
+    unbounded = np.isinf(upper - lower).any(axis=1).mean()
+    print(f"{kind:8}{name:14}{cells}{unbounded:11.1%}{arguments.runs - len(found):8}", flush=True)
+    return covered
 
 
 def main():
@@ -111,10 +115,12 @@ def main():
     arguments = parser.parse_args()
     print(f"{'':22}" + "".join(f"{name:>15}" for name in (*LEVELS, "mean")) + "  unbounded  failed")
     for kind in arguments.fits.split(","):
+        shares = []
         for name in arguments.truths.split(","):
             choices = TRUTHS[name].given if kind == "given" else {}
             if choices is not None:
-                print(f"{kind:8}{name:14}{summary(name, choices, arguments)}", flush=True)
+                shares.append(show_coverage(kind, name, choices, arguments))
+        print(f"{kind:8}{'all':14}" + "".join(f"{100 * share:8.1f}{'':7}" for share in np.mean(shares, axis=0)))
 
 
 if __name__ == "__main__":
