@@ -37,9 +37,22 @@ def normalise_logs(log_values: Array) -> tuple[Array, float]:
 
 @functools.cache
 def gauss_legendre(order: int) -> tuple[Array, Array]:
-    """Nodes and weights on [0, 1]."""
-    nodes, weights = np.polynomial.legendre.leggauss(order)
-    return (nodes + 1) / 2, weights / 2
+    """Nodes and weights on [0, 1], by Golub and Welsch. Importing numpy.polynomial would slow start-up."""
+    k = np.arange(1, order)
+    nodes = np.linalg.eigvalsh(np.diag(k / np.sqrt(4 * k * k - 1), -1))
+    values, slopes = _legendre_and_slope(order, nodes)
+    nodes -= values / slopes  # one Newton step gives the last digits
+    nodes = (nodes - nodes[::-1]) / 2
+    _, slopes = _legendre_and_slope(order, nodes)
+    weights = 1 / ((1 - nodes * nodes) * slopes * slopes)
+    return (nodes + 1) / 2, weights / weights.sum()
+
+
+def _legendre_and_slope(degree: int, x: Array) -> tuple[Array, Array]:
+    previous, current = np.ones_like(x), x
+    for k in range(1, degree):
+        previous, current = current, ((2 * k + 1) * x * current - k * previous) / (k + 1)
+    return current, degree * (x * current - previous) / (x * x - 1)
 
 
 def triangular_factor(rows: Array) -> Array:

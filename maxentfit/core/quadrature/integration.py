@@ -183,9 +183,12 @@ def witness_rule(mesh: Mesh) -> QuadratureRule:
 def _clenshaw_curtis() -> tuple[Array, Array]:
     angles = np.pi * np.arange(_WITNESS_DEGREE + 1) / _WITNESS_DEGREE
     nodes = np.clip((1 - np.cos(angles)) / 2, _INSIDE_EDGE, 1 - _INSIDE_EDGE)
-    # These weights integrate every Legendre polynomial up to the degree exactly.
-    polynomials = np.polynomial.legendre.legvander(2 * nodes - 1, _WITNESS_DEGREE)
-    return nodes, np.linalg.solve(polynomials.T, np.eye(len(nodes))[0])
+    # These weights integrate every Chebyshev polynomial up to the degree exactly.
+    degrees = np.arange(_WITNESS_DEGREE + 1)
+    polynomials = np.cos(np.outer(degrees, np.arccos(2 * nodes - 1)))
+    integrals = np.zeros(len(degrees))
+    integrals[::2] = 1 / (1 - degrees[::2] ** 2)
+    return nodes, np.linalg.solve(polynomials, integrals)
 
 
 class _PanelSums:
