@@ -1,12 +1,10 @@
-import contextlib
 import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy import interpolate, special
 
+from benchmarks import fuzz_expressions
 from maxentfit import InputError
 from maxentfit.core.expressions.analysis import features
 from maxentfit.core.expressions.evaluate import Points, evaluate
@@ -83,24 +81,6 @@ def test_numbers():
     assert [read_number(text, "") for text in ("1e-3", "1/4", "−2", "ln(1)")] == [0.001, 0.25, -2, 0]
 
 
-TREES = st.recursive(
-    st.sampled_from(["x", "2", "0.1", "1e-7", "(-3)"]),
-    lambda inner: (
-        st.builds("({}{}{})".format, inner, st.sampled_from(["+", "-", "*", "/", "^", "<="]), inner)
-        | st.builds("{}({})".format, st.sampled_from(["-", "exp", "abs"]), inner)
-    ),
-)
-
-
-@given(TREES)
-def test_printed_text_parses_to_the_same_tree(text):
-    with contextlib.suppress(InputError):
-        tree = parse(text)
-        assert parse(str(tree)) == tree
-
-
-@settings(max_examples=400)
-@given(st.text() | st.text("x0129.e+-*/^()<=>, lnabsmi`"))
-def test_any_text_gives_values_or_our_own_error(text):
-    with contextlib.suppress(InputError):
-        assert evaluate(parse(text), X).shape == X.shape
+@pytest.mark.parametrize("fuzzed", fuzz_expressions.PROPERTIES, ids=lambda fuzzed: fuzzed.check.__name__)
+def test_a_short_fuzz(fuzzed):
+    fuzzed.run(examples=200)
