@@ -73,7 +73,7 @@ def test_solve_flags(cli):
         ("solve -m x=1 -m x=2", 2, "repeated"),
         ("fti", 2, "Did you mean 'fit'"),
         ("fit nowhere.csv", 2, "no such file"),
-        ("fit sample_data", 2, "cannot be read"),
+        ("fit sample_data", 2, "is a folder"),
         ("fit sample_data/orders.csv -c amont", 2, "Did you mean 'amount'"),
         ("fit sample_data/yield.csv --suport 0,1", 2, "--support"),
         ("fit sample_data/yield.csv -o nowhere/m.json", 2, "cannot write"),

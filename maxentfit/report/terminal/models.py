@@ -10,6 +10,7 @@ from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.density.extrapolation import is_extrapolated
 from maxentfit.core.density.model import Density
 from maxentfit.core.formatting import format_number
+from maxentfit.core.support import Support
 from maxentfit.report.terminal.named import show_parameters, tail_text, tail_verified_text
 from maxentfit.report.terminal.phrases import span
 from maxentfit.report.terminal.select import candidate_text, show_steps
@@ -125,7 +126,11 @@ def _formula_text(model: Density) -> str:
 def _support_text(model: Density) -> str | None:
     if not model.weight:
         return None
-    return f"integers in {model.bounds}" if model.discrete else str(model.bounds)
+    bounds = model.bounds
+    if _is_named_fit(model):  # its ends may be estimates, whose last digits mean nothing
+        digits = digits_for(model.ppf(_BUNDLE_LEVELS).tolist())
+        bounds = Support(*(float(number(end, digits)) for end in bounds))
+    return f"integers in {bounds}" if model.discrete else str(bounds)
 
 
 def _atoms_text(model: Density, digits: int) -> str:
