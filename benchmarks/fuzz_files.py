@@ -82,8 +82,16 @@ READERS = {  # of saved files, by their format
     "maxentfit.bundle": [["eval", FILE, "--name", "amount", "--grid", "3"], ["check", ORDERS, "--baseline", FILE]],
     "maxentfit.metamodel": [["regress", "--metamodel", FILE], ["regress", "--metamodel", FILE, "--goal", "max"]],
     "maxentfit.baseline": [["check", str(SAMPLES / "sales_today.csv"), "--baseline", FILE]],
-    "maxentfit.joint": [["sample", FILE, "-n", "3", "--seed", "0"]],
+    "maxentfit.joint": [["sample", FILE, "-n", "3", "--seed", "0"], ["eval", FILE, "--rows", ORDERS]],
+    "maxentfit.conditional": [["eval", FILE, "--rows", ORDERS], ["sample", FILE, "--given", "items=2,region=north"]],
 }
+WRITERS = [  # of the saved files that have no fixture
+    ["baseline", str(SAMPLES / "sales_history.csv"), "--batch-by", "sold_at:day"],
+    ["fit", ORDERS, "--joint"],
+    ["fit", ORDERS, "-c", "amount", "--given", "items,region"],
+    ["fit", ORDERS, "-c", "amount", "--family", "gamma", "--intervals"],
+    ["fit", ORDERS, "-c", "amount", "--tail-above", "60"],
+]
 SUMMARY_READERS = [["solve", FILE], ["moments", FILE, FILE]]
 MOMENTS = """
 support: [0, .inf]
@@ -195,7 +203,20 @@ def configs(draw):
     return Case(CONFIGS[text], yaml.safe_dump(document, sort_keys=False).encode())
 
 
-KINDS = {"tables": tables(), "saved": saved_files(sorted(FIXTURES.rglob("*.json"))), "configs": configs()}
+def newly_saved_files(folder):
+    paths = [Path(folder) / f"{number}.json" for number in range(len(WRITERS))]
+    for arguments, path in zip(WRITERS, paths):
+        code, errors = run(Case([*arguments, "-o", str(path)], b""), folder)
+        assert code == 0, errors
+    return saved_files(paths)
+
+
+KINDS = {  # each makes its cases, given a scratch folder
+    "tables": lambda folder: tables(),
+    "released": lambda folder: saved_files(sorted((FIXTURES / "v1").glob("*.json"))),
+    "saved": newly_saved_files,
+    "configs": lambda folder: configs(),
+}
 
 
 def run(case, folder):
@@ -217,7 +238,7 @@ def fuzz(kind, examples, folder):
     codes, faults = Counter(), {}
 
     @settings(max_examples=examples, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
-    @given(KINDS[kind])
+    @given(KINDS[kind](folder))
     def try_case(case):
         signal.setitimer(signal.ITIMER_VIRTUAL, LONGEST_SECONDS)
         code, errors = run(case, folder)
