@@ -142,7 +142,9 @@ class Document(dict[str, Any]):
     """
 
     def __bool__(self) -> bool:
-        if self.get("passed") is None:
+        # json.dump writes {} for any mapping that is false, so it alone is told whether there are keys.
+        asked_by_encoder = sys._getframe(1).f_globals.get("__name__", "").endswith("json.encoder")
+        if asked_by_encoder or self.get("passed") is None:
             return len(self) > 0
         return bool(self["passed"])
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import io
 import json
 import os
 import shlex
@@ -13,7 +14,7 @@ import pytest
 
 from maxentfit import Document, MaxentError, Workers
 from maxentfit.cli.failures import system_failure
-from maxentfit.core.document import write_atomically
+from maxentfit.core.document import to_json, write_atomically
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="these use /dev/full and /dev/fd")
 MAXENTFIT = f"{shlex.quote(sys.executable)} -m maxentfit"
@@ -114,3 +115,14 @@ def test_only_the_systems_failures_are_blamed_on_it():
 def test_a_verdict_that_failed_is_false():
     assert [bool(Document(passed=passed)) for passed in (True, False, None)] == [True, False, True]
     assert Document(n=1) and not Document()
+
+
+def test_a_verdict_that_failed_is_written_whole():
+    class Result:
+        def to_dict(self):
+            return Document(passed=False)
+
+    stream = io.StringIO()
+    json.dump(Document(passed=False), stream)
+    for text in (stream.getvalue(), json.dumps(Document(passed=False), indent=2), to_json(Result())):
+        assert json.loads(text) == {"passed": False}
