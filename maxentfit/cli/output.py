@@ -97,19 +97,6 @@ class Output:
         """Print the JSON, or the report that `show` draws."""
         self.emit_text(result, functools.partial(_render, show, result), notes)
 
-    def emit(self, result: Any, renderer: str | Callable[[], str], notes: Iterable[str] = (), **options: Any) -> None:
-        """`renderer` names a function of `report.terminal` as "module.function"."""
-
-        def show(report: Report, result: Any) -> None:
-            module, function = str(renderer).split(".")
-            found = __import__(f"maxentfit.report.terminal.{module}", fromlist=[function])
-            getattr(found, function)(report, result, **options)
-
-        if callable(renderer):
-            self.emit_text(result, renderer, notes)
-        else:
-            self.emit_report(result, show, notes)
-
     def plot_model(self, model: Distribution, sample: Sample | None = None) -> None:
         if self.plot:
             from maxentfit.report.plots.densities import plot_model
