@@ -202,3 +202,21 @@ def test_prices_give_one_model_as_csv_and_in_single_precision(rows, cli, write, 
     pyarrow.parquet.write_table(pa.table({"price": prices.astype(np.float32)}), tmp_path / "prices.parquet")
     models = [cli("fit", path, "-f", "x", "--json").out for path in (write(price=prices), "prices.parquet")]
     assert models[0] == models[1]
+
+
+def test_prices_give_one_verdict_as_csv_and_in_single_precision(cli, write, tmp_path, rng):
+    old, new = np.round(rng.uniform(1, 90, (2, 500)), 2)
+    cli("baseline", write(name="old.csv", price=old), "-o", "baseline.json")
+    pyarrow.parquet.write_table(pa.table({"price": new.astype(np.float32)}), tmp_path / "new.parquet")
+    as_text, as_stored = (
+        cli("check", path, "--baseline", "baseline.json", "--json").json for path in (write(price=new), "new.parquet")
+    )
+    assert (as_text["columns"], as_text["findings"]) == (as_stored["columns"], as_stored["findings"])
+
+
+def test_a_percentage_in_a_rule_means_what_it_does_in_the_cells(cli, write):
+    data = write(share=[f"{10 + row * 0.37:.2f}%" for row in range(100)])  # up to 46.63%
+    cli("baseline", data, "-o", "baseline.json")
+    for bound, code in (("50%", 0), ("45%", 1)):
+        rules = write(f"columns:\n  share: {{max: {bound}}}\n", "rules.yaml")
+        cli("check", data, "--baseline", "baseline.json", "--rules", rules, code=code)
