@@ -1,10 +1,14 @@
 """Descriptors, full disks, closed streams and lost workers."""
 
+import ast
 import contextlib
+import copy
 import errno
 import io
 import json
 import os
+import pickle
+import pprint
 import shlex
 import signal
 import subprocess
@@ -14,7 +18,7 @@ import pytest
 
 from maxentfit import Document, MaxentError, Workers
 from maxentfit.cli.failures import system_failure
-from maxentfit.core.document import to_json, write_atomically
+from maxentfit.core.document import plain, to_json, write_atomically
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="these use /dev/full and /dev/fd")
 MAXENTFIT = f"{shlex.quote(sys.executable)} -m maxentfit"
@@ -126,3 +130,11 @@ def test_a_verdict_that_failed_is_written_whole():
     json.dump(Document(passed=False), stream)
     for text in (stream.getvalue(), json.dumps(Document(passed=False), indent=2), to_json(Result())):
         assert json.loads(text) == {"passed": False}
+    assert type(plain(Result())) is dict
+
+
+def test_a_verdict_that_failed_is_copied_whole():
+    verdict = Document(passed=False, reasons=["shift"] * 30)
+    for twin in (copy.deepcopy(verdict), pickle.loads(pickle.dumps(verdict))):
+        assert twin == verdict and len(twin) == 2 and not twin
+    assert ast.literal_eval(pprint.pformat(verdict)) == verdict
