@@ -13,6 +13,7 @@ from maxentfit.selection.automatic.scales import Frame
 from maxentfit.selection.likelihood import Censoring
 
 _ORDER = 3  # nodes a panel; the log-density changes little between two of so many knots
+_PRECISE_ORDER = 12
 _TAIL_LEVELS = np.linspace(0, 1, 8)  # tail panels grow geometrically, from a part of the last gap between knots
 _REACH = 10  # times the range of the knots
 _REACH_WITH_OPEN_ROWS = 100  # most of the mass may then lie beyond the data
@@ -41,6 +42,14 @@ def nodes_for(sample: Sample, frame: Frame, knots: Array, discrete: bool) -> Sca
     edges = distinct(np.append(edges, cuts[np.isfinite(cuts)]))
     nodes = _on_panels(frame, edges, _ORDER if len(edges) < _MANY_PANELS else 2)
     return nodes._replace(censoring=Censoring(nodes.u, floors, ceilings, sample.intervals.weights / sample.n))
+
+
+def precise_nodes(frame: Frame, knots: Array) -> ScaleNodes:
+    """For a short spline: enough nodes to give its moments to about twelve digits."""
+    lower, upper = frame.scale.forward(np.array(frame.ends.support)).tolist()
+    edges = _panel_edges(frame, knots, lower, upper, _REACH)
+    halves = np.append(np.column_stack([edges[:-1], (edges[:-1] + edges[1:]) / 2]), edges[-1])
+    return _on_panels(frame, halves, _PRECISE_ORDER)
 
 
 def _panel_edges(frame: Frame, knots: Array, lower: float, upper: float, reach: float) -> Array:

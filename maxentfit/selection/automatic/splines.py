@@ -10,15 +10,11 @@ import numpy as np
 from maxentfit.core.arrays import Array, normalise_logs
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, SolveError
-from maxentfit.core.expressions.functions import hinge
-from maxentfit.core.expressions.parser import parse
-from maxentfit.core.expressions.tree import apply
-from maxentfit.core.quadrature.integration import Basis, BasisValues
+from maxentfit.core.quadrature.integration import BasisValues
 from maxentfit.core.samples.sample import Sample
-from maxentfit.core.solver.maximiser import solve_problem
-from maxentfit.core.solver.problem import Problem
 from maxentfit.core.support import Support
 from maxentfit.selection.automatic.bsplines import BSplines
+from maxentfit.selection.automatic.finishing import matching_spline, spline_basis
 from maxentfit.selection.automatic.knots import LEAST_KNOTS, KnotPlan, heaping_factor, short_numbers
 from maxentfit.selection.automatic.nodes import nodes_for
 from maxentfit.selection.automatic.scales import Frame, frames_on
@@ -192,24 +188,21 @@ class _Spline:
 
     def _matching(self, log_probabilities: Array, allowance: float) -> Density:
         """The short spline that has the moments of these nodes."""
-        basis, knots, start = self._shortened(log_probabilities, allowance)
-        u = self.nodes.u
-        values = np.vstack([u, hinge(u, knots[:-2, None], knots[1:-1, None], knots[2:, None])])
-        moments = values @ np.exp(log_probabilities)
-        problem = Problem(basis, moments, moments, self.frame.ends.support, self.search.discrete)
-        return solve_problem(problem, start, explained=False)
+        knots, start = self._shortened(log_probabilities, allowance)
+        return matching_spline(self.frame, knots, start, self.nodes, np.exp(log_probabilities), self.search.discrete)
 
     def _most_likely(self, sample: Sample, log_probabilities: Array, allowance: float) -> Density:
         for factor in _UNSMOOTHED_ALLOWANCES:
-            basis, _, start = self._shortened(log_probabilities, factor * allowance)
+            knots, start = self._shortened(log_probabilities, factor * allowance)
+            basis = spline_basis(self.frame, knots)
             try:
                 return fit_basis(sample, basis, self.frame.ends.support, self.search.discrete, start)
             except SolveError:
                 continue
         raise SolveError("the spline's likelihood has no maximum.")
 
-    def _shortened(self, log_probabilities: Array, allowance: float) -> tuple[Basis, Array, Array]:
-        """The functions of a short spline that follows these nodes, its knots, and a start for its multipliers."""
+    def _shortened(self, log_probabilities: Array, allowance: float) -> tuple[Array, Array]:
+        """The knots of a short spline that follows these nodes, and a start for its multipliers."""
         u, fine = self.nodes.u, self.splines.knots
         rows = self.search.sample.n / self.search.heaping * np.exp(log_probabilities)
         rows += _ROWS_IN_A_GAP * ((u > fine[0]) & (u < fine[-1]))
@@ -222,6 +215,4 @@ class _Spline:
             start = short.hinge_multipliers(target.fitted(short.at(u)))
         except np.linalg.LinAlgError:
             raise SolveError("the spline could not be shortened.") from None
-        scale, prior, knots = parse(self.frame.scale.text), self.frame.prior(), short.knots.tolist()
-        hinges = [apply("hinge", scale, *three) for three in zip(knots, knots[1:], knots[2:])]
-        return Basis((scale, *hinges), None if prior is None else parse(prior)), short.knots, start
+        return short.knots, start
