@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -141,9 +141,3 @@ class Likelihood:
                 return trial
             trial = self.climb(trial, step, gain)
         return None
-
-
-def Grid(*arguments: Any) -> Any:
-    from maxentfit.selection import grid
-
-    return grid.Grid(*arguments)

@@ -11,11 +11,12 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.expressions.centring import round_to_scale
 from maxentfit.core.samples.sample import Sample
-from maxentfit.selection.ends import Side, has_open_rows, natural_end
+from maxentfit.selection.ends import End, Side, has_open_rows, natural_end
 from maxentfit.selection.supports import Ends
 
 SCALES = ("x", "log", "asinh", "logit")
-_GUESSED_CEILING = 2.0  # a handicap, in nats
+_GUESSED_CEILING = 5.0  # a handicap, in nats
+_NEAR_CEILING, _LEAST_PRESSING = 0.05, 15  # a share of the ceiling, and the rows within it that show it to be one
 # A spike is a tenth of the rows that lie this many times closer together than the range, and than the quartiles.
 _SPIKE_TO_RANGE, _SPIKE_TO_SPREAD = 300, 30
 _LEAST_ROWS_FOR_SPIKE = 30  # so that a tenth is at least three rows
@@ -63,9 +64,11 @@ class Frame(NamedTuple):
 
 
 def frames_on(sample: Sample, ends: Ends, discrete: bool, imposed: bool, heavy: Collection[Side]) -> list[Frame]:
-    """`imposed` says that the user gave the support, and `heavy` on which sides the sample asks for a power tail."""
-    # A ceiling that the rows do not press against is a guess, which a new value may prove wrong.
-    is_guess = 0 < ends.upper.x < math.inf and not ends.upper.abrupt
+    """The scales that can follow the most shapes come first.
+
+    `imposed` says that the user gave the support, and `heavy` on which sides the sample asks for a power tail.
+    """
+    is_guess = not imposed and _is_guessed_ceiling(sample, ends.upper)
     handicap = _GUESSED_CEILING if is_guess else 0.0
     median = float(sample.quantile(0.5))
     scales = [_even(median, sample.spread)]
@@ -78,7 +81,16 @@ def frames_on(sample: Sample, ends: Ends, discrete: bool, imposed: bool, heavy: 
     has_ceiling = sample.proxy.extent.upper < ends.upper.x < math.inf and not ends.upper.estimated
     if origin is not None and has_ceiling and not discrete:
         scales.append(_logit(origin, ends.upper.x))
-    return [Frame(scale, ends, _tapers(sample, scale, ends, heavy), handicap) for scale in scales]
+    return [Frame(scale, ends, _tapers(sample, scale, ends, heavy), handicap) for scale in reversed(scales)]
+
+
+def _is_guessed_ceiling(sample: Sample, end: End) -> bool:
+    """A ceiling that few rows press against is a guess, which a new value may prove wrong."""
+    if end.estimated or not 0 < end.x < math.inf:
+        return False
+    points = sample.proxy
+    pressing = points.weights[points.values > (1 - _NEAR_CEILING) * end.x].sum()
+    return not end.abrupt or pressing < _LEAST_PRESSING
 
 
 def _tapers(sample: Sample, scale: Scale, ends: Ends, heavy: Collection[Side]) -> dict[Side, float]:

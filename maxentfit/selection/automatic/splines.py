@@ -19,7 +19,7 @@ from maxentfit.selection.automatic.knots import LEAST_KNOTS, KnotPlan, heaping_f
 from maxentfit.selection.automatic.nodes import nodes_for
 from maxentfit.selection.automatic.scales import Frame, frames_on
 from maxentfit.selection.automatic.shortening import Target, needed_knots
-from maxentfit.selection.automatic.smoothing import smooth
+from maxentfit.selection.automatic.smoothing import Smoothed, smooth
 from maxentfit.selection.candidate import Candidate, edge_price, parameter_price
 from maxentfit.selection.ends import Side
 from maxentfit.selection.likelihood import Likelihood
@@ -32,11 +32,12 @@ from maxentfit.selection.supports import Ends, spline_supports
 _HANDICAP, _HANDICAP_PER_ROW, _MOST_HANDICAP = 0.5, 0.008, 10.0
 _HANDICAP_ON_INTEGERS = 4.0  # more, since counts often do follow a family, and a spline can chase each one of them
 _EDGE_SURCHARGE = 3.0  # nats: a spline can fall steeply at an edge without ruling out what lies beyond it
-_TEMPERATURE = 3.0  # nats: a rival that scores so much worse has 1/e of the weight in the average
-_LEAST_WEIGHT = 0.01  # of the leader's, for a rival to be worth evaluating
+_TEMPERATURE = 8.0  # nats: a rival that scores so much worse has 1/e of the weight in the average
+_LEAST_WEIGHT = 0.05  # of the leader's, for a rival to be worth evaluating
 _MOST_FORMULAS_AVERAGED = 2
+_OUTCLASSED = 4.0  # nats behind a short formula: a change of scale would not make them up
 # What shortening may lose, in nats over the whole sample: this much, and so much for each effective parameter.
-_ALLOWANCE, _ALLOWANCE_PER_PARAMETER = 0.15, 0.04
+_ALLOWANCE, _ALLOWANCE_PER_PARAMETER = 0.08, 0.015
 _UNSMOOTHED_ALLOWANCES = (3, 12, 50)  # times that, tried in turn: maximum likelihood needs rows between its knots
 _ROWS_IN_A_GAP = 0.01  # the least weight of a node among the knots, so that a short spline stays low in a gap
 _FIRST_FALL = 0.5  # from the second knot to the outer one at the start, so that both tails die away
@@ -58,6 +59,7 @@ class SplineSearch:
         if discrete:
             self.handicap += _HANDICAP_ON_INTEGERS
         self.found: list[Candidate] = []
+        self.first: Smoothed | None = None
 
     def run(self, support: Support | None, heavy: Sequence[Side]) -> list[Candidate]:
         """Every scale on the widest support; then, on the narrower ones, the best of those and any new scale."""
@@ -74,6 +76,8 @@ class SplineSearch:
             for frame in frames:
                 if frame.scale.name in names:
                     self._try(frame)
+                    if self._is_outclassed():
+                        break
         if self.options.scale is not None and not tried:
             need = "a finite lower end" if self.options.scale == "log" else "two finite ends"
             raise InputError(
@@ -81,6 +85,11 @@ class SplineSearch:
                 " Give --support, or another scale."
             )
         return self.found
+
+    def _is_outclassed(self) -> bool:
+        if not self.found or not self.formulas:
+            return False
+        return min(spline.score for spline in self.found) > self.formulas[0].score + 2 * _OUTCLASSED
 
     def _suitable(self, frames: list[Frame], heavy: Sequence[Side]) -> list[Frame]:
         if self.options.scale is not None:
@@ -123,10 +132,11 @@ class _Spline:
         sums = self.splines.sums(u, sample.weights / sample.n)
         log_prior = float((scale.log_slope(sample.values) + self.frame.log_taper(u)) @ sample.weights)
         likelihood = Likelihood(BasisValues(self.values, self.nodes.log_weights), sums, self.nodes.censoring)
-        smoothed = smooth(self.splines, likelihood, self._start(), sample.n / search.heaping)
+        smoothed = smooth(self.splines, likelihood, self._start(), sample.n / search.heaping, search.first)
         if smoothed is None or not math.isfinite(log_prior):
             return None
-        trial, parameters = smoothed
+        trial, parameters, _ = smoothed
+        search.first = search.first or smoothed
         estimated = self.frame.ends.estimated
         # Two parameters are priced as a short formula's are. The rest aim only to predict, so they are priced by AIC.
         penalty = 2 * parameter_price(sample.n) + search.heaping * (parameters - 2)
