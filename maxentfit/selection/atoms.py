@@ -26,6 +26,7 @@ _ROWS_FOR_EACH_OF_FEW = 10  # with fewer, a small sample of a continuous quantit
 _SMALL_WHOLE_NUMBER = 50  # up to here, a step of 1 is a visible part of the range
 # Counts may have a long tail, so they are known by their bulk: this share of the non-zero rows is this small.
 _BULK_SHARE, _SMALL_COUNT = 0.7, 25
+_SHARE_OF_ONES = 0.1  # or else this share of them are exactly 1, as under a very heavy power law
 _LARGEST_COUNT = 2.0**63
 
 
@@ -88,6 +89,8 @@ def looks_discrete(sample: Sample) -> bool:
 
 def _looks_like_counts(sample: Sample) -> bool:
     lower, upper = sample.extent
-    if lower < 0 or upper >= _LARGEST_COUNT:
+    if lower < 0 or upper > _LARGEST_COUNT:
         return False
-    return float(sample.without([0.0]).quantile(_BULK_SHARE)) <= _SMALL_COUNT
+    positive = sample.without([0.0])
+    starts_with_ones = positive.values[0] == 1 and positive.weights[0] >= _SHARE_OF_ONES * positive.n
+    return bool(starts_with_ones or positive.quantile(_BULK_SHARE) <= _SMALL_COUNT)

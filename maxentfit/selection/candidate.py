@@ -47,6 +47,14 @@ class Candidate(NamedTuple):
         }
 
 
+def placed_rows(sample: Sample) -> float:
+    """The rows that BIC counts: a unit that is still running says little about any parameter."""
+    if not sample.censored:
+        return sample.n
+    _, upper, weights = sample.intervals
+    return sample.n - float(weights[upper == math.inf].sum())
+
+
 def parameter_price(n: float) -> float:
     """BIC's price of one parameter, in nats."""
     return math.log(max(n, _LEAST_PRICED_ROWS)) / 2

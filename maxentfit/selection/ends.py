@@ -21,11 +21,13 @@ _ABRUPT_GAPS = 2  # times the mean gap in the quarter of the sample next to the 
 _ZERO_WITHIN_RANGES = 20  # values further from zero than this many of their ranges say nothing about it
 _ROUND_OFFSET_RANGES = 1000  # a multiple of so large a unit, such as 1e9, is hardly near the values by chance
 _LEAST_TOP_OF_SHARES = 0.3  # values that all lie below this do not suggest a ceiling of 1
+_LEAST_CROWD = 15  # rows: fewer may stop just short of 100 by chance
 _RANGE_MARGIN = 1000  # `--support sample` adds at most one part in this many of the range
 _SHIFTED_ORIGINS = 4
 _DIGITS_IN_A_FLOAT = 18
-# Values this near to 0, or to 1, show that the next few may have been rounded onto that end.
-_UNDERFLOWING, _ROUNDING_TO_ONE = 1e-200, 1e-7
+CEILINGS = (1.0, 100.0)  # of shares and of percentages
+# Values this near to 0, or relatively to a ceiling, show that the next few may have been rounded onto that end.
+_UNDERFLOWING, _ROUNDING_TO_CEILING = 1e-200, 1e-7
 
 _Item = TypeVar("_Item")
 
@@ -131,11 +133,16 @@ def _ceiling(sample: Sample) -> float | None:
         return None
     if _LEAST_TOP_OF_SHARES < most <= 1:
         return 1.0
-    # Percentages all but touch 100, or span most of the scale; and more than an outlier or two lie high on it.
-    fills_the_scale = most > 99 or (most > 90 and least < 25)
-    if most <= 100 and fills_the_scale and sample.quantile(0.95) > 60:
-        return 100.0
-    return None
+    return 100.0 if most <= 100 and _looks_like_percentages(sample) else None
+
+
+def _looks_like_percentages(sample: Sample) -> bool:
+    """They touch 100, crowd it, or span most of the scale; and more than an outlier or two lie high on it."""
+    least, most = sample.extent
+    points = sample.proxy
+    crowd_the_top = most > 99 and points.weights[points.values > 95].sum() >= _LEAST_CROWD
+    fill_the_scale = most > 100 * (1 - _ROUNDING_TO_CEILING) or crowd_the_top or (most > 90 and least < 25)
+    return bool(fill_the_scale and sample.quantile(0.95) > 60)
 
 
 def hard_edge(sample: Sample, side: Side) -> End:
@@ -175,7 +182,7 @@ def shifted_ends(sample: Sample, side: Side) -> list[End]:
 
 
 def off_the_ends(sample: Sample, atoms: Collection[Atom] = ()) -> Sample:
-    """Move a value of exactly 0 or 1 inwards by one float, where it is there only because floats ran out.
+    """Move a value of exactly 0, 1 or 100 inwards by one float, where it is there only because floats ran out.
 
     Its neighbours then crowd that end too, as in a beta sample with small shapes, and ln(1 - x) must stay finite.
     """
@@ -185,9 +192,9 @@ def off_the_ends(sample: Sample, atoms: Collection[Atom] = ()) -> Sample:
     values = sample.values.copy()
     if values[0] == 0 and 0 not in taken and math.ulp(0) < values[1] < _UNDERFLOWING:
         values[0] = math.ulp(0)
-    below_one = math.nextafter(1, 0)
-    if values[-1] == 1 and 1 not in taken and 1 - _ROUNDING_TO_ONE < values[-2] <= below_one:
-        values[-1] = below_one
+    top = float(values[-1])
+    if top in CEILINGS and top not in taken and top * (1 - _ROUNDING_TO_CEILING) < values[-2]:
+        values[-1] = math.nextafter(top, 0)
     if np.array_equal(values, sample.values):
         return sample
     return replace(sample, values=values, totals={}, stated_resolution=sample.resolution)

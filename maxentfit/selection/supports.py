@@ -6,15 +6,18 @@ from collections.abc import Collection
 from itertools import product
 from typing import NamedTuple
 
+from maxentfit.core.distribution import Atom
 from maxentfit.core.errors import InputError
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.selection.ends import (
+    CEILINGS,
     End,
     Side,
     closed_ends,
     extreme,
     hard_edge,
+    has_open_rows,
     is_abrupt,
     natural_end,
     open_end,
@@ -64,6 +67,14 @@ def resolve_support(sample: Sample, support: Support | str | None, discrete: boo
     return support
 
 
+def support_under_atom(sample: Sample, atoms: Collection[Atom]) -> Support | None:
+    """Values that pile up at exactly 1 or 100, and never pass it, are shares or percentages."""
+    least, most = sample.extent
+    if least >= 0 and most in CEILINGS and any(atom.x == most for atom in atoms):
+        return Support(0.0, most)
+    return None
+
+
 def require_inside(sample: Sample, support: Support, discrete: bool = False) -> None:
     outside = ~support.contains(sample.values)
     lower, upper, weights = sample.intervals
@@ -84,6 +95,8 @@ def require_inside(sample: Sample, support: Support, discrete: bool = False) -> 
 def formula_supports(sample: Sample) -> list[Ends]:
     """For short formulas: each end open, natural, or at a hard edge."""
     lowers = [_BELOW, *closed_ends(sample, Side.LOWER)]
+    if has_open_rows(sample, Side.UPPER) and any(end.x == 0 and not end.estimated for end in lowers):
+        lowers.remove(_BELOW)  # these are lifetimes, or the like, and none is negative
     uppers = [_ABOVE, *closed_ends(sample, Side.UPPER)]
     return [Ends(lower, upper) for lower, upper in product(lowers, uppers)]
 

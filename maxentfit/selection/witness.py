@@ -29,6 +29,7 @@ _CHECKED_LEVELS = np.linspace(0, 1, 41)
 # does by chance once in 1,500 samples.
 _POOR_FIT, _NOISE = 0.05, 2.0
 _MASS_BEYOND = 0.1  # with less of the mass beyond the data, a cliff there matters little
+_UNSEEN_MASS = 0.25  # with this much beyond the data, even the mean is mostly an extrapolation
 
 
 def tail_handicap(density: Density, sample: Sample, is_heavy: bool) -> float:
@@ -47,7 +48,8 @@ def witness_notes(density: Density, sample: Sample) -> list[str]:
     if not density.weight or not sample.sd:
         return []
     if sample.censored:
-        notes = [_infinite_moments(density), _cliff(density, sample), _against_turnbull(density, sample)]
+        notes = [_infinite_moments(density), _against_turnbull(density, sample)]
+        notes.append(_cliff(density, sample) or _mostly_unseen(density, sample))
     else:
         notes = [_infinite_moments(density), _spread(density, sample), _mean(density, sample)]
         notes += [_tail_counts(density, sample, side) for side in Side]
@@ -155,6 +157,17 @@ def _against_turnbull(density: Density, sample: Sample) -> str | None:
 
 def _rows_up_to(sample: Sample, places: Array) -> Array:
     return np.asarray(np.append(0, np.cumsum(sample.weights))[sample.values.searchsorted(places, side="right")])
+
+
+def _mostly_unseen(density: Density, sample: Sample) -> str | None:
+    last = sample.extent.upper
+    share = float(density.sf(last)) if has_open_rows(sample, Side.UPPER) else 0.0
+    if share < _UNSEEN_MASS:
+        return None
+    return (
+        f"The model puts {share:.0%} of its mass beyond the last observation, {last:.6g}. Its mean and upper quantiles"
+        " rest on the formula there, which the data cannot check; 'maxentfit rank' shows which families fit as well."
+    )
 
 
 def _cliff(density: Density, sample: Sample) -> str | None:

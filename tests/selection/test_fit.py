@@ -41,6 +41,17 @@ def test_families_are_named(family):
     assert names.count(family) >= 6
 
 
+@pytest.mark.parametrize(
+    "draw", [lambda g: g.normal(3, 2, 400), lambda g: g.gamma(2, 3, 400), lambda g: g.beta(2, 5, 400)]
+)
+def test_a_named_default_fit_is_the_solvers_maximum(draw, rng):
+    values = draw(rng)
+    model = fit(values)
+    solved = fit(values, model.functions, model.bounds)
+    assert model.lambdas == pytest.approx(solved.lambdas, rel=1e-7, abs=1e-9)
+    assert integrate.quad(model.pdf, *model.bounds)[0] == pytest.approx(1, abs=1e-7)
+
+
 @pytest.mark.parametrize("options", [{}, {"potential": "classic"}, {"functions": ["x", "ln(x)"]}])
 def test_units_do_not_matter(options, rng):
     values, x = rng.gamma(3, 2, 800), np.array([1.0, 5, 12])
@@ -95,6 +106,8 @@ def test_outliers_are_kept_without_spoiling_the_bulk(outlier, rng):
     model = fit(np.append(rng.normal(10, 1, 500), outlier))
     assert model.data["n"] == 501 and np.isfinite(model.logpdf([outlier, 15])).all()
     assert model.cdf([9, 11]) == pytest.approx([0.16, 0.84], abs=0.05)
+    assert model.ppf([0.01, 0.99]) == pytest.approx([7.67, 12.33], abs=0.7)
+    assert model.std() < 2.5 * model.data["sd"]
 
 
 @pytest.mark.parametrize(
@@ -213,6 +226,7 @@ def test_containers_and_missing_values(rng):
         ([1, 2, 3], {"support": (0, 2)}, "outside the support"),
         ([1, 2.5], {"discrete": True}, "not whole"),
         ([1, 2], {"weights": [1, -1]}, "negative"),
+        ([1, 2, 4, 9], {"max_knots": 2, "scale": "x"}, "at least 3 knots"),
         ([1, 2], {"potential": "clasic"}, "'classic'"),
         ([1, 2], {"potential": ["ln(xx)"]}, "unknown name"),
     ],

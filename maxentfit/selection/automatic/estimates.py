@@ -31,6 +31,7 @@ _LOGISTIC_SCALE_INFORMATION = (3 + math.pi**2) / 9
 class Estimate(NamedTuple):
     multipliers: tuple[float, ...]
     log_likelihood: float  # for one row
+    is_exact: bool = True  # false for one found by a rough integral
 
 
 def normal(mean: float, variance: float) -> Estimate | None:
@@ -118,7 +119,7 @@ def polynomial(z: Array, shares: Array, degree: int, support: Support) -> Estima
     trial = Likelihood(table, _powers(z, degree) @ shares).maximise(start, _POLYNOMIAL_GOAL)
     if trial is None or (trial.multipliers[-1] <= 0 and not support.bounded):
         return None
-    return Estimate(tuple(trial.multipliers.tolist()), trial.log_likelihood)
+    return Estimate(tuple(trial.multipliers.tolist()), trial.log_likelihood, is_exact=False)
 
 
 def student_constants(v: Array, shares: Array) -> tuple[float, float]:

@@ -6,17 +6,15 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, normalise_logs
 from maxentfit.core.density.model import Density
-from maxentfit.core.errors import SolveError
 from maxentfit.core.expressions.functions import hinge
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.expressions.tree import apply
 from maxentfit.core.quadrature.integration import Basis, BasisValues
 from maxentfit.core.solver.maximiser import solve_problem
-from maxentfit.core.solver.outcomes import MOMENT_TOLERANCE, Solution
 from maxentfit.core.solver.problem import Problem
-from maxentfit.core.solver.solved_density import as_density
 from maxentfit.selection.automatic.nodes import ScaleNodes, precise_nodes
 from maxentfit.selection.automatic.scales import Frame
+from maxentfit.selection.automatic.verification import verified_as_it_is
 from maxentfit.selection.likelihood import Likelihood
 
 _GOAL = 1e-7  # nats a row: the moments to match are those of a smoothed estimate, so nearly is as good as exactly
@@ -38,32 +36,20 @@ def matching_spline(
     trial = Likelihood(table, moments).maximise(start, _GOAL)
     if trial is not None:
         start = trial.multipliers
-        density = None if discrete else _verified_as_it_is(frame, basis, knots, start)
+        density = None if discrete else _with_multipliers(frame, basis, knots, start)
         if density is not None:
             return density
     return solve_problem(Problem(basis, moments, moments, support, discrete), start, explained=False)
 
 
-def _verified_as_it_is(frame: Frame, basis: Basis, knots: Array, multipliers: Array) -> Density | None:
-    """The density with these very multipliers, if two unrelated rules agree on its moments.
-
-    One rule is drawn in the spline's scale, and the other is the density's own. That spares the solver's second pass.
-    """
+def _with_multipliers(frame: Frame, basis: Basis, knots: Array, multipliers: Array) -> Density | None:
+    """Two unrelated rules must agree on the moments: one drawn in the spline's scale, and the density's own."""
     table = _table(knots, precise_nodes(frame, knots))
     probabilities, _ = normalise_logs(table.log_masses(multipliers))
     moments = table.values @ probabilities
     if not np.isfinite(moments).all():
         return None
-    problem = Problem(basis, moments, moments, frame.ends.support)
-    unscaled = Density(bounds=problem.support, basis=basis, lambda0=0.0, lambdas=multipliers, moments=moments)
-    try:
-        solution = Solution(multipliers, unscaled.form.integral, iterations=0)
-    except SolveError:
-        return None
-    if not solution.residuals(problem).max() <= MOMENT_TOLERANCE:
-        return None
-    solved = as_density(problem, solution)
-    return unscaled.annotated(lambda0=solved.lambda0, diagnostics=solved.diagnostics)
+    return verified_as_it_is(basis, frame.ends.support, multipliers, moments)
 
 
 def _table(knots: Array, nodes: ScaleNodes) -> BasisValues:

@@ -17,12 +17,13 @@ from maxentfit.core.support import Support
 from maxentfit.families.records.lifetimes import weibull_estimate
 from maxentfit.selection.automatic import estimates
 from maxentfit.selection.automatic.estimates import Estimate
-from maxentfit.selection.ends import Side
+from maxentfit.selection.ends import Side, has_open_rows
 from maxentfit.selection.supports import Ends
 from maxentfit.selection.tails import fit_pareto_tail, has_long_tail
 
 # Handicaps in nats. They settle near ties for the better-known family.
 UNCOMMON, _RARE = 1.5, 3.0
+_LIKE_A_LOGNORMAL = 2.0  # any less, and an inverse Gaussian would take the name of many a narrow lognormal
 _POWER_LAW_WITHIN_RANGES = 20  # further from zero, ln(x) is all but straight over the sample
 _TRUNCATION_WITHIN = 4.0  # standard deviations of the mean: an end further off cuts nothing from a normal
 _NORMAL_KURTOSIS = 3.0  # a quartic exponent serves below it, and the symmetric long-tailed families above
@@ -99,7 +100,7 @@ class ContinuousForms:
             return forms
         mean_inverse = self._mean(1 / distances)
         gaussian = estimates.inverse_gaussian(mean, mean_inverse, mean_log)
-        forms.append(Form("inverse gaussian", [y, f"1/{y}"], gaussian, _RARE, prior=f"{y}^(-1.5)"))
+        forms.append(Form("inverse gaussian", [y, f"1/{y}"], gaussian, _LIKE_A_LOGNORMAL, prior=f"{y}^(-1.5)"))
         of_inverse = estimates.gamma(mean_inverse, -mean_log)
         if of_inverse is not None:
             rate, power = of_inverse.multipliers
@@ -117,7 +118,7 @@ class ContinuousForms:
             name="weibull",
             functions=[power],
             estimate=_rescaled(estimate, math.log(shape / scale) + (shape - 1) * self._mean(logs)),
-            handicap=UNCOMMON,
+            handicap=0.0 if has_open_rows(self.sample, Side.UPPER) else UNCOMMON,  # it is the usual law of lifetimes
             prior=f"{y}^{round(shape - 1, 12)!r}",
             implicit=[f"(1-{power})*ln({y}/{scale!r})"],
         )
@@ -230,7 +231,7 @@ def _rescaled(estimate: Estimate | None, log_slope: float) -> Estimate | None:
     """For x, when the estimate was for a function of x whose log-derivative has this mean."""
     if estimate is None:
         return None
-    return Estimate(estimate.multipliers, estimate.log_likelihood + log_slope)
+    return estimate._replace(log_likelihood=estimate.log_likelihood + log_slope)
 
 
 def _from_logarithm(estimate: Estimate | None, mean_log: float) -> Estimate | None:
@@ -238,7 +239,7 @@ def _from_logarithm(estimate: Estimate | None, mean_log: float) -> Estimate | No
     if estimate is None:
         return None
     first, *others = estimate.multipliers
-    return Estimate((first + 1, *others), estimate.log_likelihood - mean_log)
+    return Estimate((first + 1, *others), estimate.log_likelihood - mean_log, estimate.is_exact)
 
 
 def _unstandardised(estimate: Estimate | None, mean: float, sd: float) -> Estimate | None:
@@ -247,4 +248,5 @@ def _unstandardised(estimate: Estimate | None, mean: float, sd: float) -> Estima
         return None
     linear, *rest = estimate.multipliers
     squares = [multiplier / (sd * sd) for multiplier in rest]
-    return Estimate((linear / sd - 2 * mean * sum(squares), *squares), estimate.log_likelihood - math.log(sd))
+    multipliers = (linear / sd - 2 * mean * sum(squares), *squares)
+    return Estimate(multipliers, estimate.log_likelihood - math.log(sd), estimate.is_exact)

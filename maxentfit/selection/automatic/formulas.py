@@ -17,7 +17,8 @@ from maxentfit.core.support import Support
 from maxentfit.selection.automatic.count_forms import integer_forms
 from maxentfit.selection.automatic.estimates import Estimate
 from maxentfit.selection.automatic.forms import ContinuousForms, Form
-from maxentfit.selection.candidate import Candidate, edge_price, parameter_price
+from maxentfit.selection.automatic.verification import verified_as_it_is
+from maxentfit.selection.candidate import Candidate, edge_price, parameter_price, placed_rows
 from maxentfit.selection.grid import Grid, sample_marks
 from maxentfit.selection.maximum import fit_basis
 from maxentfit.selection.provenance import with_implicit
@@ -35,7 +36,7 @@ def formula_candidates(sample: Sample, support: Support | None, discrete: bool) 
         marks = sample_marks(sample)
         proposed = [(ends, _estimated_on_grid(sample, ends, forms, discrete, marks)) for ends, forms in proposed]
     return [
-        _candidate(sample.n, form, form.estimate, ends, discrete, imposed=support is not None)
+        _candidate(sample, form, form.estimate, ends, discrete, imposed=support is not None)
         for ends, forms in proposed
         for form in forms
         if form.estimate is not None and math.isfinite(form.estimate.log_likelihood)
@@ -67,7 +68,7 @@ def _estimated_on_grid(sample: Sample, ends: Ends, forms: list[Form], discrete: 
         trial = grid.fit(form.basis())
         if trial is None:
             return form._replace(estimate=None)
-        return form._replace(estimate=Estimate(tuple(trial.multipliers.tolist()), trial.log_likelihood))
+        return form._replace(estimate=Estimate(tuple(trial.multipliers.tolist()), trial.log_likelihood, is_exact=False))
 
     def weibull_with(shape: float) -> Form:
         scale = max(abs(x - end) for x in sample.extent for end in ends.support if math.isfinite(end))
@@ -101,22 +102,28 @@ def _best_shape(form_with: Callable[[float], Form]) -> Form:
     return best
 
 
-def _candidate(n: float, form: Form, estimate: Estimate, ends: Ends, discrete: bool, imposed: bool) -> Candidate:
+def _candidate(sample: Sample, form: Form, estimate: Estimate, ends: Ends, discrete: bool, imposed: bool) -> Candidate:
     support = ends.support
     free = len(form.functions) + len(form.implicit)
-    penalty = parameter_price(n) * free + edge_price(n) * ends.estimated + form.handicap
+    rows = placed_rows(sample)
+    penalty = parameter_price(rows) * free + edge_price(rows) * ends.estimated + form.handicap
     if not imposed:
         penalty += _BOUND * sum(map(math.isfinite, support))
 
-    def solve(sample: Sample) -> Density:
-        density = fit_basis(sample, form.basis(), support, discrete, np.array(estimate.multipliers))
+    def solve(whole: Sample) -> Density:
+        basis, multipliers = form.basis(), np.array(estimate.multipliers)
+        density = None
+        if estimate.is_exact and whole is sample:
+            density = verified_as_it_is(basis, support, multipliers, sample.expect(basis.functions))
+        if density is None:
+            density = fit_basis(whole, basis, support, discrete, multipliers)
         return with_implicit(density, [parse(score) for score in form.implicit])
 
     return Candidate(
         description=form.name,
         support=support,
         parameters=free + ends.estimated,
-        log_likelihood=n * estimate.log_likelihood,
+        log_likelihood=sample.n * estimate.log_likelihood,
         penalty=penalty,
         solve=solve,
         log_kernel=lambda x: form.basis().at(x).log_masses(np.array(estimate.multipliers)),

@@ -11,12 +11,11 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.expressions.centring import round_to_scale
 from maxentfit.core.samples.sample import Sample
-from maxentfit.selection.ends import End, Side, has_open_rows, natural_end
+from maxentfit.selection.ends import Side, has_open_rows, natural_end
 from maxentfit.selection.supports import Ends
 
 SCALES = ("x", "log", "asinh", "logit")
-_GUESSED_CEILING = 5.0  # a handicap, in nats
-_NEAR_CEILING, _LEAST_PRESSING = 0.05, 15  # a share of the ceiling, and the rows within it that show it to be one
+_NEEDLESS_CEILING = 2.0  # a handicap, in nats
 # A spike is a tenth of the rows that lie this many times closer together than the range, and than the quartiles.
 _SPIKE_TO_RANGE, _SPIKE_TO_SPREAD = 300, 30
 _LEAST_ROWS_FOR_SPIKE = 30  # so that a tenth is at least three rows
@@ -68,29 +67,21 @@ def frames_on(sample: Sample, ends: Ends, discrete: bool, imposed: bool, heavy: 
 
     `imposed` says that the user gave the support, and `heavy` on which sides the sample asks for a power tail.
     """
-    is_guess = not imposed and _is_guessed_ceiling(sample, ends.upper)
-    handicap = _GUESSED_CEILING if is_guess else 0.0
+    # A spline needs no ceiling that the rows do not press against, and a new value may pass it.
+    is_needless = 0 < ends.upper.x < math.inf and not ends.upper.abrupt
+    handicap = _NEEDLESS_CEILING if is_needless else 0.0
     median = float(sample.quantile(0.5))
     scales = [_even(median, sample.spread)]
     if imposed or not ends.support.bounded:
         scales.append(_asinh(median, sample.spread))
         scales += _about_a_spike(sample)
     origin = _log_origin(sample, ends, discrete, imposed)
-    if origin is not None and not is_guess:
+    if origin is not None and not is_needless:
         scales.append(_log(origin))
     has_ceiling = sample.proxy.extent.upper < ends.upper.x < math.inf and not ends.upper.estimated
     if origin is not None and has_ceiling and not discrete:
         scales.append(_logit(origin, ends.upper.x))
     return [Frame(scale, ends, _tapers(sample, scale, ends, heavy), handicap) for scale in reversed(scales)]
-
-
-def _is_guessed_ceiling(sample: Sample, end: End) -> bool:
-    """A ceiling that few rows press against is a guess, which a new value may prove wrong."""
-    if end.estimated or not 0 < end.x < math.inf:
-        return False
-    points = sample.proxy
-    pressing = points.weights[points.values > (1 - _NEAR_CEILING) * end.x].sum()
-    return not end.abrupt or pressing < _LEAST_PRESSING
 
 
 def _tapers(sample: Sample, scale: Scale, ends: Ends, heavy: Collection[Side]) -> dict[Side, float]:

@@ -22,6 +22,7 @@ _SPAN_POWER = -0.2
 _NEIGHBOURS = 1.5  # knots over which the influence of one bend on another's variance falls by e
 _POOLING = 0.3  # the weight, in parameters, of the whole spline's smoothness in each local estimate
 _FIRST_VARIANCE = 0.01  # of the variance that a typical bend would have with no prior
+_LOOSER = 4.0  # later scales start this much less smooth than the first, so that their average hedges that choice too
 _LEAST_FREEDOM = 1e-9
 _LEAST_STEPS, _USUAL_STEPS, _MOST_STEPS = 4, 9, 60
 _STEPS_SAVED = 5  # by starting from the variances of another scale
@@ -75,7 +76,7 @@ def _first_variances(unheld: Array, like: Smoothed | None) -> Array:
         return np.full(count, _FIRST_VARIANCE * np.sort(unheld)[count // 2])
     # Knots are placed mostly by rank, so the same share of the way along them is about the same place in any scale.
     places = np.arange(count) * ((len(like.looseness) - 1) / max(count - 1, 1))
-    return np.asarray(unheld * np.interp(places, np.arange(len(like.looseness)), like.looseness))
+    return np.asarray(_LOOSER * unheld * np.interp(places, np.arange(len(like.looseness)), like.looseness))
 
 
 def _local_variances(squares: Array, freedom: Array, variances: Array) -> Array:

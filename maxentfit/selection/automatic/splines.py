@@ -20,7 +20,7 @@ from maxentfit.selection.automatic.nodes import nodes_for
 from maxentfit.selection.automatic.scales import Frame, frames_on
 from maxentfit.selection.automatic.shortening import Target, needed_knots
 from maxentfit.selection.automatic.smoothing import Smoothed, smooth
-from maxentfit.selection.candidate import Candidate, edge_price, parameter_price
+from maxentfit.selection.candidate import Candidate, edge_price, parameter_price, placed_rows
 from maxentfit.selection.ends import Side
 from maxentfit.selection.likelihood import Likelihood
 from maxentfit.selection.maximum import fit_basis
@@ -139,8 +139,9 @@ class _Spline:
         search.first = search.first or smoothed
         estimated = self.frame.ends.estimated
         # Two parameters are priced as a short formula's are. The rest aim only to predict, so they are priced by AIC.
-        penalty = 2 * parameter_price(sample.n) + search.heaping * (parameters - 2)
-        penalty += (edge_price(sample.n) + _EDGE_SURCHARGE) * estimated + self.frame.handicap + search.handicap
+        rows = placed_rows(sample)
+        penalty = 2 * parameter_price(rows) + search.heaping * (parameters - 2)
+        penalty += (edge_price(rows) + _EDGE_SURCHARGE) * estimated + self.frame.handicap + search.handicap
 
         def log_kernel(x: Array) -> Array:
             u = scale.forward(x)
