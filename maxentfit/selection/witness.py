@@ -118,7 +118,8 @@ def _tail_counts(density: Density, sample: Sample, side: Side) -> str | None:
     # Rows tied at a threshold may be a heap, so they count as one against a tail that is too light.
     untied = seen - np.append(sample.weights[inward][places] * (1 - 1 / np.maximum(sample.ties[inward][places], 1)), 0)
     for threshold, rows, fewest, expected in zip([*values[places], values[0]], seen, untied, sample.n * shares):
-        if not _counts_disagree(min(max(expected, fewest), rows), expected):
+        is_on_the_end = threshold == side.pick(*density.bounds) and not half  # where no density has any mass
+        if is_on_the_end or not _counts_disagree(min(max(expected, fewest), rows), expected):
             continue
         weight = "heavy" if expected > rows else "light"
         where = side.pick("at or below", "at or above") if rows else side.pick("below", "above")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from maxentfit.core.expressions.centring import round_to_scale
 from maxentfit.core.samples.reduction import merge_ties
 from maxentfit.core.samples.sample import Sample
 from maxentfit.selection.automatic.scales import Scale
+from maxentfit.selection.ends import Side
 
 LEAST_KNOTS = 3  # those of one hinge
 # The search starts from more knots than the sample can use: so many for each tenfold of rows, less a few.
@@ -43,13 +45,21 @@ class KnotPlan:
         if sample.censored and len(self.x) < _LEAST_PLACES_OF_CENSORED:
             self.count = 0
 
-    def knots(self, scale: Scale) -> Array:
-        """From the first row to the last, in u."""
+    def knots(self, scale: Scale, power_tails: Collection[Side]) -> Array:
+        """In u, from the first row to the last, or to where a power tail starts."""
         u = scale.forward(self.x)
         positions = (1 - _BY_DISTANCE) * self.levels + _BY_DISTANCE * (u - u[0]) / (u[-1] - u[0])
         knots = np.interp(np.arange(self.count) / (self.count - 1), positions, u)
+        for side in power_tails:
+            knots = side.pick(np.maximum, np.minimum)(knots, self._start_of_tail(u, side))
         knots = knots[np.append(True, knots[1:] - knots[:-1] > _LEAST_GAP * np.abs(knots[1:]))]
         return self._thinned(knots, u) if self.needed.any() else knots
+
+    def _start_of_tail(self, u: Array, side: Side) -> float:
+        """A power is the slope beyond the last knot. With no rows there, the last few alone would set it."""
+        total = self.rows_below[-1]
+        rows = math.sqrt(total)
+        return float(np.interp(side.pick(rows, total - rows), self.rows_below, u))
 
     def rough_log_density(self, scale: Scale, knots: Array) -> Array:
         """From the rows between each knot's neighbours, up to a constant."""

@@ -47,6 +47,12 @@ class Frame(NamedTuple):
     tapers: dict[Side, float]  # where each starts, in u
     handicap: float
 
+    @property
+    def power_tails(self) -> list[Side]:
+        return [
+            side for side in self.scale.stretched if math.isinf(side.pick(*self.ends).x) and side not in self.tapers
+        ]
+
     def log_taper(self, u: Array) -> Array:
         logs = np.zeros(len(u))
         for side, start in self.tapers.items():

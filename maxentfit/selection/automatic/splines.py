@@ -16,7 +16,7 @@ from maxentfit.core.support import Support
 from maxentfit.selection.automatic.bsplines import BSplines
 from maxentfit.selection.automatic.finishing import matching_spline, spline_basis
 from maxentfit.selection.automatic.knots import LEAST_KNOTS, KnotPlan, heaping_factor, short_numbers
-from maxentfit.selection.automatic.nodes import nodes_for
+from maxentfit.selection.automatic.nodes import nodes_for, precise_nodes
 from maxentfit.selection.automatic.scales import Frame, frames_on
 from maxentfit.selection.automatic.shortening import Target, needed_knots
 from maxentfit.selection.automatic.smoothing import Smoothed, smooth
@@ -40,6 +40,7 @@ _OUTCLASSED = 4.0  # nats behind a short formula: a change of scale would not ma
 _ALLOWANCE, _ALLOWANCE_PER_PARAMETER = 0.08, 0.015
 _UNSMOOTHED_ALLOWANCES = (3, 12, 50)  # times that, tried in turn: maximum likelihood needs rows between its knots
 _ROWS_IN_A_GAP = 0.01  # the least weight of a node among the knots, so that a short spline stays low in a gap
+_WIDE_SWING = 8.0  # in log-density, from one knot to the next
 _FIRST_FALL = 0.5  # from the second knot to the outer one at the start, so that both tails die away
 
 
@@ -100,7 +101,7 @@ class SplineSearch:
     def _try(self, frame: Frame) -> None:
         if not self.plan.count:
             return
-        knots = self.plan.knots(frame.scale)
+        knots = self.plan.knots(frame.scale, frame.power_tails)
         if len(knots) < LEAST_KNOTS or not np.isfinite(knots).all():
             return
         candidate = _Spline(self, frame, knots).candidate()
@@ -160,7 +161,7 @@ class _Spline:
             description="spline",
             support=self.frame.ends.support,
             parameters=round(parameters) + estimated,
-            log_likelihood=sample.n * trial.log_likelihood + log_prior,
+            log_likelihood=sample.n * (trial.log_likelihood - self._log_mass_missed(trial.multipliers)) + log_prior,
             penalty=penalty,
             solve=solve,
             log_kernel=log_kernel,
@@ -168,6 +169,15 @@ class _Spline:
             is_spline=True,
         )
         return candidate
+
+    def _log_mass_missed(self, heights: Array) -> float:
+        """A spline that swings widely can hide mass between the nodes, which flatters its likelihood."""
+        if self.search.discrete or np.abs(heights[1:] - heights[:-1]).max() < _WIDE_SWING:
+            return 0.0
+        precise = precise_nodes(self.frame, self.splines.knots)
+        _, whole = normalise_logs(precise.log_weights - self.splines.spline(heights, precise.u))
+        _, seen = normalise_logs(self.nodes.log_weights - heights @ self.values)
+        return max(whole - seen, 0.0)
 
     def _start(self) -> Array:
         """Multipliers near a histogram's."""
