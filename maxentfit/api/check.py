@@ -57,7 +57,8 @@ def check(
 
         tables, options = as_model_tables(data, known, options)
     with open_sources(tables, options.dialect) as sources:
-        return run_gate(make_gate(known, sources, options), sources, options, workers or Workers()).to_dict()
+        result = run_gate(make_gate(known, sources, options), sources, options, workers or Workers())
+    return Document(result.to_dict())
 
 
 @dataclass(frozen=True)

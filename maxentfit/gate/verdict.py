@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, get_args
 
-from maxentfit.core.document import Document
 from maxentfit.gate.blame import Blame
 from maxentfit.gate.pictures import ColumnPicture, Track
 from maxentfit.gate.rules import Rules
@@ -116,16 +115,16 @@ class Verdict:
         """The same verdict, with every warning made a failure."""
         return replace(self, findings=[replace(finding, level="fail") for finding in self.findings])
 
-    def to_dict(self) -> Document:
-        return Document(
-            passed=self.passed,
-            columns={name: self._column_entry(name) for name in self.columns},
-            alpha=self.alpha,
-            notes=list(self.notes),
-            rows=self.rows,
-            unchecked=list(self.unchecked),
-            findings=[finding.to_dict() for finding in self.findings],
-        )
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "passed": self.passed,
+            "columns": {name: self._column_entry(name) for name in self.columns},
+            "alpha": self.alpha,
+            "notes": list(self.notes),
+            "rows": self.rows,
+            "unchecked": list(self.unchecked),
+            "findings": [finding.to_dict() for finding in self.findings],
+        }
 
     def _column_entry(self, name: str) -> dict[str, Any]:
         column = self.columns[name]
@@ -152,7 +151,7 @@ class FileVerdicts:
     def notes(self) -> list[str]:
         return list(dict.fromkeys(note for verdict in self.by_file.values() for note in verdict.notes))
 
-    def to_dict(self) -> Document:
+    def to_dict(self) -> dict[str, Any]:
         """The keys of one verdict, over all the files, and each file's own verdict under `files`."""
         documents = {file: verdict.to_dict() for file, verdict in self.by_file.items()}
         columns: dict[str, dict[str, Any]] = {}
@@ -164,16 +163,16 @@ class FileVerdicts:
                 merged["passed"] = merged["passed"] and entry["passed"]
                 merged["reasons"] += [f"{file}: {reason}" for reason in entry["reasons"]]
         verdicts = list(self.by_file.values())
-        return Document(
-            passed=self.passed,
-            columns=columns,
-            alpha=verdicts[0].alpha,
-            notes=self.notes,
-            rows=sum(verdict.rows for verdict in verdicts),
-            unchecked=list(dict.fromkeys(name for verdict in verdicts for name in verdict.unchecked)),
-            findings=sorted(findings, key=lambda finding: finding["level"] != "fail"),
-            files=documents,
-        )
+        return {
+            "passed": self.passed,
+            "columns": columns,
+            "alpha": verdicts[0].alpha,
+            "notes": self.notes,
+            "rows": sum(verdict.rows for verdict in verdicts),
+            "unchecked": list(dict.fromkeys(name for verdict in verdicts for name in verdict.unchecked)),
+            "findings": sorted(findings, key=lambda finding: finding["level"] != "fail"),
+            "files": documents,
+        }
 
 
 def worst_level(findings: Iterable[Finding]) -> Level | None:
