@@ -41,6 +41,11 @@ class Limits:
     optional: bool = False
     given: frozenset[str] = frozenset()
 
+    @property
+    def rules_missing(self) -> bool:
+        """Whether the user's limit on missing values replaces the learned one."""
+        return bool(self.given & {"max_missing", "max_missing_increase"})
+
 
 class Requirement(NamedTuple):
     """A comparison that every row must meet, such as `total >= fare + tip`."""

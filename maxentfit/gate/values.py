@@ -15,6 +15,7 @@ DateUnit = Literal["text", "year", "yyyymm", "yyyymmdd", "seconds", "millisecond
 DATE_UNITS: tuple[DateUnit, ...] = get_args(DateUnit)
 SECONDS_A_DAY = 86_400
 DAYS_A_YEAR = 365.25
+FIRST_MONDAY = 4  # 1970 began on a Thursday
 MISSING_KEY = np.uint64(0)
 # From here up a float cannot tell whole numbers apart, so long ids are keyed by their digits.
 _LARGEST_EXACT = 2.0**53

@@ -129,8 +129,6 @@ def _requirement(text: Any, columns: Collection[str]) -> Requirement:
             raise InputError(f"{shorten(text)} must compare columns, as 'total >= fare + tip' does.")
         if expression.op not in COMPARISONS:
             expression = parse(f"({text}) > 0", variables=list(columns))  # a sum is "or", and a product is "and"
-        elif any(side.op in COMPARISONS for side in expression.args) and not str(text).lstrip().startswith("("):
-            raise InputError(f"{shorten(text)} chains two comparisons. Write each as a rule of its own.")
     return Requirement(str(text), expression)
 
 

@@ -24,20 +24,29 @@ from maxentfit.gate.history.measuring import UNROUNDED, decimal_places
 from maxentfit.gate.verdict import Finding, Level
 from maxentfit.gate.wording import counted, figure, how_many, percent, rate_change
 
-_ATOM_FLOORS = ShareFloors(gap=Floors(0.08, 0.16), ratio=Floors(3, 4), least=Floors(0.01, 0.025))
+_ATOM_FLOORS = ShareFloors(gap=Floors(0.1, 0.16), ratio=Floors(3, 4), least=Floors(0.01, 0.025))
 _FRACTION_FLOORS = ShareFloors(gap=Floors(0.3, 0.6), ratio=Floors(10, 20), least=Floors(0.002, 0.01))
-_RARE_ENOUGH_TO_FAIL = 1e-5
+_RARE_ENOUGH_TO_FAIL = 1e-4
+# However slowly a column moves, this many of its rows count as one when it does not move at all.
+_MOST_DEPENDENCE = 3
 # So many equal values, outside all that the history has, are no coincidence.
 _FEWEST_IN_HEAP = 3
-# A cap leaves a heap at the end of the values: at least this share of them, and this many times the values next to it.
-_CAP_SHARE = 0.03
-_CAP_SPIKE = 3
-_CAP_NEIGHBOURS = 4
+# A spike is this many times as common as the values next to it, of which this many count on each side.
+_SPIKE = 3
+_NEIGHBOURS = 4
+# A cap leaves a spike of this share and count at the end of the values, where some or most past batches went further.
+_CAP_SHARE = 0.045
+_FEWEST_AT_CAP = 5
+_SOMETIMES = 0.25
+_USUALLY = 0.8
+# Beside new decimals, the loss of the usual values is a conversion if chance would give it less often than this.
+_OFF_GRID_CHANCE = 0.02
 # Most values need the column's last decimal place, so this many different ones do not all lack it by chance.
 _DISTINCT_FOR_ROUNDING = 4
 _VALUES_FOR_ROUNDING = 15
 # Rounding to a step that is this share of the values' width loses something.
 _STEP_THAT_MATTERS = Floors(0.001, 0.02)
+_FILLED_IN = "missing values filled in with it"
 
 
 def check_stuck(case: ColumnCase) -> Iterator[Finding]:
@@ -50,7 +59,8 @@ def check_stuck(case: ColumnCase) -> Iterator[Finding]:
         others = case.old_filled - case.old_counts[case.spec.atoms.index(value)]
     else:
         others = case.old_filled - 1 - case.history(lambda old: old.measures.heap)
-    if chance_of_none(others, case.old_filled, (bins.total - 1) / min(case.dependence, 3)) < 10 * _RARE_ENOUGH_TO_FAIL:
+    independent = (bins.total - 1) / min(case.dependence, _MOST_DEPENDENCE)
+    if chance_of_none(others, case.old_filled, independent) < _RARE_ENOUGH_TO_FAIL:
         share = usual_share(others, case.old_filled)
         what = f"{how_many(bins.total, bins.total)} exactly {figure(value)}, where {percent(share)} usually differ"
         yield case.finding("fail", "atom", what, "a default filled in, or a sensor that is stuck")
@@ -58,7 +68,7 @@ def check_stuck(case: ColumnCase) -> Iterator[Finding]:
 
 def check_heaps(case: ColumnCase) -> Iterator[Finding]:
     """Values that have become common, or that one value has replaced."""
-    yield from _cap(case)
+    yield from _at_the_ends(case)
     yield from _new_heap(case)
     yield from (finding for finding in _tracked_atoms(case) if finding.blame is not None)
 
@@ -67,10 +77,15 @@ def check_fallen_atoms(case: ColumnCase) -> Iterator[Finding]:
     yield from (finding for finding in _tracked_atoms(case) if finding.blame is None)
 
 
+def _tie_dependence(case: ColumnCase) -> float:
+    """Rows that follow from each other are near each other, but far less often equal."""
+    return max(case.clustering, math.sqrt(case.dependence))
+
+
 def _atom_departure(case: ColumnCase, old: np.ndarray, count: float) -> Departure | None:
     new = Tally(count, case.filled)
     if "max_atom_change" not in case.limits.given:
-        return case.yardstick.of_share(old, case.old_filled, new, _ATOM_FLOORS, math.sqrt(case.dependence))
+        return case.yardstick.of_share(old, case.old_filled, new, _ATOM_FLOORS, _tie_dependence(case))
     usual, total = usual_share(old, case.old_filled), float(np.nansum(case.old_filled))
     is_sure = case.yardstick.is_sure(share_evidence(new, Tally(usual * total, total)), "warn")
     is_large = abs(new.share - usual) > case.limits.max_atom_change
@@ -83,12 +98,14 @@ def _tracked_atoms(case: ColumnCase) -> Iterator[Finding]:
         if departure is None:
             continue
         what = f"the share of values that are exactly {figure(atom)} is {rate_change(departure.usual, departure.value)}"
+        is_structural = atom in case.spec.set_aside or atom == 0 or "max_atom_change" in case.limits.given
         if departure.rose:
-            cause = "missing values filled in with it" if departure.level == "fail" else None
-            yield case.finding(departure.level, "atom", what, cause, EqualTo(case.name, atom))
+            # A value that was filled in rises alone. One that rises with its neighbours is part of a drift.
+            fails = departure.level == "fail" and (is_structural or _is_spike(case, atom))
+            cause = _FILLED_IN if fails else None
+            yield case.finding("fail" if fails else "warn", "atom", what, cause, EqualTo(case.name, atom))
         else:
             # A common price or level gives way to another in the ordinary course of things. A flood of zeros does not.
-            is_structural = atom in case.spec.set_aside or atom == 0 or "max_atom_change" in case.limits.given
             yield case.finding(departure.level if is_structural else "warn", "atom", what)
 
 
@@ -100,53 +117,59 @@ def _new_heap(case: ColumnCase) -> Iterator[Finding]:
     departure = _atom_departure(case, case.history(lambda old: old.measures.heap), count - 1)
     if departure is None or not departure.rose:
         return
-    level = departure.level
-    if count < _CAP_SPIKE * _commonest_beside(case, value):
-        level = "warn"  # the whole column has moved or been rounded, and other checks speak of that
+    # Without a spike the whole column has moved or been rounded, and other checks speak of that.
+    fails = departure.level == "fail" and _is_spike(case, value)
     what = f"{how_many(count, case.filled)} exactly {figure(value)}, a new point mass"
-    yield case.finding(level, "atom", what, "missing values filled in with it", EqualTo(case.name, value))
+    yield case.finding(
+        "fail" if fails else "warn", "atom", what, _FILLED_IN if fails else None, EqualTo(case.name, value)
+    )
 
 
-def _commonest_beside(case: ColumnCase, value: float) -> float:
-    """The usual count of the few values on either side."""
+def _is_spike(case: ColumnCase, value: float) -> bool:
     bins = case.digest.numbers.bins
-    place = int(bins.middles.searchsorted(value))
-    around = bins.where(np.arange(max(place - _CAP_NEIGHBOURS, 0), min(place + _CAP_NEIGHBOURS + 1, len(bins.counts))))
-    around = around.without((value,))
-    return float(np.where(around.lows == around.highs, around.counts, 1).mean()) if around.total else 0
+    neighbours = bins.counts_around(value, _NEIGHBOURS)
+    return not len(neighbours) or bool(bins.count_of(value) >= _SPIKE * neighbours.mean())
 
 
-def _cap(case: ColumnCase) -> Iterator[Finding]:
-    bins = case.digest.numbers.bins
-    measures = case.profile.measures
+def _at_the_ends(case: ColumnCase) -> Iterator[Finding]:
+    """A spike at either end of the values is a cap, or zeros in place of missing values."""
+    bins, measures = case.digest.numbers.bins, case.profile.measures
     if math.isnan(measures.least) or math.isnan(case.typical.least):
         return
     least, most = usual_range(case)
-    old_mosts = case.history(lambda old: old.measures.most)
-    old_leasts = case.history(lambda old: old.measures.least)
+    history = f"the history runs from {figure(least)} to {figure(most)}"
     ends = (
-        (measures.most, "higher", np.mean(old_mosts[~np.isnan(old_mosts)] > measures.most)),
-        (measures.least, "lower", np.mean(old_leasts[~np.isnan(old_leasts)] < measures.least)),
+        (measures.most, "higher", case.history(lambda old: old.measures.most) - measures.most),
+        (measures.least, "lower", measures.least - case.history(lambda old: old.measures.least)),
     )
-    for value, beyond, share_that_went_further in ends:
+    for value, beyond, overshoots in ends:
         count = bins.count_of(value)
-        if count < _FEWEST_IN_HEAP or count < _CAP_SPIKE * _commonest_beside(case, value):
+        if count < _FEWEST_IN_HEAP or not _is_spike(case, value):
             continue
-        subject = f"{how_many(count, case.filled)} exactly {figure(value)}"
+        subject, blame = f"{how_many(count, case.filled)} exactly {figure(value)}", EqualTo(case.name, value)
         if value == 0 and least > 0 and measures.next_least > least / 2:
-            what = f"{subject}, where the history runs from {figure(least)} to {figure(most)}"
-            yield case.finding("fail", "atom", what, "missing values filled in with it", EqualTo(case.name, value))
-        elif share_that_went_further > 0.8 and count >= max(_CAP_SHARE * case.filled, 5) and _is_unusual(case, value):
-            what = f"{subject}, and none is {beyond}; the history runs from {figure(least)} to {figure(most)}"
-            yield case.finding("fail", "atom", what, "values cut off at a limit", EqualTo(case.name, value))
+            yield case.finding("fail", "atom", f"{subject}; {history}", _FILLED_IN, blame)
+        elif _is_cap(case, value, float(np.mean(overshoots[~np.isnan(overshoots)] > 0))):
+            what = f"{subject}, and none is {beyond}; {history}"
+            yield case.finding("fail", "atom", what, "values cut off at a limit", blame)
 
 
-def _is_unusual(case: ColumnCase, value: float) -> bool:
-    """Whether a value is commoner than it has been in any past batch."""
-    if value not in case.spec.atoms:
+def _is_cap(case: ColumnCase, value: float, went_further: float) -> bool:
+    """`went_further` is the share of past batches with values beyond this one. A flat fare may top a quiet day."""
+    new = Tally(case.digest.numbers.bins.count_of(value), case.filled)
+    is_common = max(_CAP_SHARE * case.filled, _FEWEST_AT_CAP) <= new.hits < case.filled
+    if not is_common or value in case.spec.set_aside or went_further < _SOMETIMES:
+        return False
+    if value in case.spec.atoms:
+        counts = case.old_counts[case.spec.atoms.index(value)]
+    elif went_further > _USUALLY and case.typical.q05 < value < case.typical.q95:
         return True
-    old = case.old_counts[case.spec.atoms.index(value)] / np.maximum(case.old_filled, 1)
-    return bool(case.digest.numbers.bins.count_of(value) / case.filled > 1.5 * np.nanmax([*old, 0]))
+    else:
+        counts = case.history(lambda old: old.measures.heap)
+    old = Tally(float(np.nansum(counts)), float(np.nansum(case.old_filled)))
+    is_record = new.share > np.nanmax([*(counts / case.old_filled), 0])
+    errors = share_evidence(new, old) / math.sqrt(min(_tie_dependence(case), _MOST_DEPENDENCE))
+    return bool(is_record) and case.yardstick.is_sure(errors, "warn")
 
 
 def check_precision(case: ColumnCase) -> Iterator[Finding]:
@@ -167,7 +190,22 @@ def check_precision(case: ColumnCase) -> Iterator[Finding]:
     usual = int(np.quantile(old, 0.9, method="lower"))
     if case.profile.measures.decimals > max(usual, 0) + 1 and median(old) < UNROUNDED:
         what = f"values now have {_places(case.profile.measures.decimals)}, where they have had {_places(usual)}"
-        yield case.finding("warn", "precision", what, "a conversion or a calculation upstream")
+        if _has_left_its_grid(case):
+            yield case.finding(
+                "fail", "units", f"{what}, and none of the common values occurs", "a conversion of units"
+            )
+        else:
+            yield case.finding("warn", "precision", what, "a conversion or a calculation upstream")
+
+
+def _has_left_its_grid(case: ColumnCase) -> bool:
+    """Zero is the same in any units, so it is left out."""
+    nonzero = np.array(case.spec.atoms) != 0
+    if not nonzero.any() or np.array(case.profile.counts)[nonzero].any():
+        return False
+    old_others = case.old_filled - case.old_counts[~nonzero].sum(axis=0)
+    others = case.filled - case.digest.numbers.bins.count_of(0)
+    return chance_of_none(case.old_counts[nonzero].sum(axis=0), old_others, others) < _OFF_GRID_CHANCE
 
 
 def _coarser(case: ColumnCase, usual: int) -> Iterator[Finding]:

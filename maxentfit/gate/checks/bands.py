@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array
-from maxentfit.gate.values import DAYS_A_YEAR
+from maxentfit.gate.values import DAYS_A_YEAR, FIRST_MONDAY
 
 # A freak lies this many times as far out as the next batch. The second term is for the wider gaps among few batches.
 _FREAK_GAP = 2.5
 _FREAK_GAP_FEW = 10
 # At most one batch in this many is a freak, so that a weekly peak never is.
-_BATCHES_A_FREAK = 8
+BATCHES_A_FREAK = 8
 # A short history has seldom seen its own extremes. Variation beyond noise grows by this, over the batches less one.
 _SHORT_HISTORY = 3
 # The largest of a few departures is about this many standard errors when there is only noise.
@@ -30,6 +30,19 @@ _WANDERING = 0.4
 _MOST_GROWTH = 2.0
 _FURTHEST_AHEAD = 3  # in lengths of the history
 _FULL_LEVERAGE = 0.99
+_WORKING_DAYS = 5
+# Until each weekday has come twice, one that differs cannot be told from a freak.
+_TOO_SHORT_FOR_WEEKDAYS = 14
+# Batches within this share of a step are at the same point of the year. It is over a half, as months are uneven.
+_SAME_STEP = 0.6
+# Seasons can be fitted from this share of a year, in batches no longer than these days.
+_MOST_OF_A_YEAR = 0.9
+_LONGEST_SEASON = DAYS_A_YEAR / 3
+# A peak that comes round again may be this many times as high as it was.
+_PEAK_GROWTH = 1.5
+# A pattern is not looked for in a figure that varies by less than this share of its floor.
+_TOO_STILL = 0.25
+_STEPS_MEASURED = 20
 
 
 class UsualBand(NamedTuple):
@@ -75,7 +88,7 @@ class Timeline:
     @cached_property
     def step(self) -> float:
         """The usual time between batches. The latest ones tell, since the earlier ones may have been thinned."""
-        steps = np.diff(np.sort(self.times))[-20:]
+        steps = np.diff(np.sort(self.times))[-_STEPS_MEASURED:]
         return float(np.median(steps)) if len(steps) and np.median(steps) > 0 else 1.0
 
     @cached_property
@@ -83,14 +96,37 @@ class Timeline:
         return float(np.ptp(self.times)) + self.step
 
     @cached_property
+    def gap(self) -> float:
+        """How far the new batch lies outside the history."""
+        return float(max(self.now - self.times.max(), self.times.min() - self.now, 0))
+
+    @property
     def ahead(self) -> float:
-        """How far the new batch lies outside the history, in lengths of the history."""
-        gap = max(self.now - self.times.max(), self.times.min() - self.now, 0)
-        return min(float(gap) / self.length, _FURTHEST_AHEAD)
+        """The gap, in lengths of the history."""
+        return min(self.gap / self.length, _FURTHEST_AHEAD)
+
+    @property
+    def years_ahead(self) -> float:
+        return self.gap / DAYS_A_YEAR if self.dated else 0
 
     @property
     def is_daily(self) -> bool:
         return self.dated and 0.5 < self.step < 1.5
+
+    @property
+    def has_seasons(self) -> bool:
+        """Whether the history spans about a year, in steps short enough to show its seasons."""
+        return self.dated and self.length > _MOST_OF_A_YEAR * DAYS_A_YEAR and self.step < _LONGEST_SEASON
+
+    @property
+    def is_first_weekend(self) -> bool:
+        """Whether the new batch is a Saturday or a Sunday, and the history has only working days."""
+        return self.is_daily and bool(self._at_weekend[-1]) and not self._at_weekend[:-1].any()
+
+    @cached_property
+    def _at_weekend(self) -> Array:
+        days = np.floor(np.append(self.times, self.now))
+        return (days - FIRST_MONDAY) % 7 >= _WORKING_DAYS
 
     @cached_property
     def patterns(self) -> list[_Pattern]:
@@ -100,11 +136,13 @@ class Timeline:
         ones = np.ones_like(times)
         patterns = [_Pattern(np.column_stack([ones, elapsed]), trend=True)]
         weekdays = np.floor(times) % 7
+        if self.is_daily and self._at_weekend[:-1].any():
+            patterns.append(_Pattern(np.column_stack([ones, self._at_weekend]), weekly=True))
         if self.is_daily and weekdays[-1] in weekdays[:-1]:
             days = weekdays[:, None] == np.unique(weekdays)
             patterns.append(_Pattern(days.astype(float), weekly=True))
             patterns.append(_Pattern(np.column_stack([days, elapsed]), trend=True, weekly=True))
-        if self.dated and self.length > 0.9 * DAYS_A_YEAR and self.step < DAYS_A_YEAR / 3:
+        if self.has_seasons:
             angles = 2 * np.pi * times / DAYS_A_YEAR
             waves = [ones, np.sin(angles), np.cos(angles)]
             patterns.append(_Pattern(np.column_stack(waves), yearly=True))
@@ -113,12 +151,14 @@ class Timeline:
 
     @cached_property
     def same_phase(self) -> Array:
-        """Which past batches came whole weeks or whole years before the new one."""
+        """Which past batches came whole years before the new one; in a history of days, which had its kind of day."""
         gaps = np.abs(self.now - self.times)
-        if not self.dated or self.step > DAYS_A_YEAR / 3:
+        if not self.dated or self.step > _LONGEST_SEASON:
             return np.zeros(len(gaps), dtype=bool)
-        period = 7 if self.is_daily and self.length < 2 * 7 else DAYS_A_YEAR
-        return (gaps > period / 2) & (np.abs(gaps - period * np.rint(gaps / period)) <= 0.6 * self.step)
+        if self.is_daily and self.length < _TOO_SHORT_FOR_WEEKDAYS:
+            return (np.rint(gaps) % 7 == 0) | (self._at_weekend[:-1] & self._at_weekend[-1])
+        years = np.rint(gaps / DAYS_A_YEAR)
+        return (years > 0) & (np.abs(gaps - years * DAYS_A_YEAR) <= _SAME_STEP * self.step)
 
     @cached_property
     def _inverses(self) -> dict[tuple[int, bytes], Array]:
@@ -147,7 +187,7 @@ def count_freaks(sizes: Array, least: float = 0) -> int:
     if count < 3:
         return 0
     gap = _FREAK_GAP + _FREAK_GAP_FEW / (count - 1)
-    for freaks in range(max(1, count // _BATCHES_A_FREAK), 0, -1):
+    for freaks in range(max(1, count // BATCHES_A_FREAK), 0, -1):
         if sizes[freaks - 1] > max(gap * sizes[freaks], least):
             return freaks
     return 0
@@ -190,14 +230,14 @@ def band_of(values: Array, timeline: Timeline, noise: float, floor: float, persi
     band = band._replace(margin=reach + widening * beyond_noise)
     peaks = values[known & ~kept & timeline.same_phase]
     if len(peaks):
-        seen = np.append(usual + 1.5 * (peaks - usual), band.familiar or usual)
+        seen = np.append(usual + _PEAK_GROWTH * (peaks - usual), band.familiar or usual)
         band = band._replace(familiar=(float(seen.min()), float(seen.max())))
     return band
 
 
 def _best_fit(values: Array, known: Array, timeline: Timeline, errors: Array, floor: float) -> _PatternFit | None:
-    if np.ptp(errors) < floor / 4:
-        return None  # no pattern in so little could matter
+    if np.ptp(errors) < _TOO_STILL * floor:
+        return None
     best, best_error = None, float(np.abs(errors).mean())
     for pattern in timeline.patterns:
         fit = timeline.fit(pattern, values, known)

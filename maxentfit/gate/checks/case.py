@@ -11,6 +11,7 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.gate.blame import Blame
 from maxentfit.gate.checks.bands import median
+from maxentfit.gate.checks.clustering import tracked_counts
 from maxentfit.gate.checks.grading import Yardstick
 from maxentfit.gate.digests.columns import ColumnDigest
 from maxentfit.gate.history.profiles import BatchProfile, ColumnProfile, Measures
@@ -21,6 +22,8 @@ from maxentfit.gate.wording import with_cause
 
 # Rows so strongly tied to their neighbours that more would make a batch worth less than one row.
 _MOST_PERSISTENCE = 0.998
+# A few batches may by chance differ this many times less than batches do.
+_SPREAD_UNDERSTATED = 3
 
 
 def dependence_from(persistence: float) -> float:
@@ -38,6 +41,7 @@ class ColumnCase:
     yardstick: Yardstick
     digest: ColumnDigest
     profile: ColumnProfile
+    clustering: float
 
     @property
     def filled(self) -> int:
@@ -61,25 +65,31 @@ class ColumnCase:
 
     @cached_property
     def old_counts(self) -> Array:
-        """One row for each label or point mass that is tracked."""
-        unknown = (np.nan,) * self.spec.tracked
-        return np.array([old.counts or unknown for old in self.old_profiles], dtype=float).T
+        return tracked_counts(self.name, self.spec, self.batches)
 
     @cached_property
     def typical(self) -> Measures:
         """The median of each figure over the past batches."""
         return Measures(*map(median, np.array([old.measures for old in self.old_profiles], dtype=float).T))
 
+    @property
+    def is_logarithmic(self) -> bool:
+        """Whether the column's scale makes equal steps of equal ratios."""
+        return self.spec.scale.centre == 0 and self.typical.least >= 0
+
     @cached_property
     def dependence(self) -> float:
-        """How many rows tell as much as one independent row."""
+        """How many rows tell as much as one independent row, as they come in clusters or follow from each other."""
+        return max(self.clustering, self._serial_dependence())
+
+    def _serial_dependence(self) -> float:
         claimed = dependence_from(np.nan_to_num(self.typical.persistence))
         levels = self.history(lambda old: old.measures.level)
         levels = levels[~np.isnan(levels)]
         if len(levels) < 3 or not self.typical.spread > 0:
             return claimed
         # Rows in a fixed order, such as a timetable's, look dependent, yet their batches hardly differ.
-        shown = (3 * levels.std() / self.typical.spread) ** 2 * self.typical.body
+        shown = (_SPREAD_UNDERSTATED * levels.std() / self.typical.spread) ** 2 * self.typical.body
         return float(max(1, min(claimed, shown)))
 
     def history(self, figure: Callable[[ColumnProfile], float]) -> Array:

@@ -14,10 +14,10 @@ from maxentfit.gate.checks.grading import Departure, Floors, Tally, chance_of_no
 from maxentfit.gate.history.profiles import QUANTILE_LEVELS, Measures
 from maxentfit.gate.history.specs import TamingScale
 from maxentfit.gate.verdict import Finding
-from maxentfit.gate.wording import counted, describe_change, describe_movement, percent
+from maxentfit.gate.wording import counted, describe_change, describe_movement, figure, percent
 
 # In standard deviations on the column's own scale.
-LEVEL_FLOORS = Floors(0.25, 0.5)
+LEVEL_FLOORS = Floors(0.3, 0.7)
 _TAIL_FLOORS = Floors(0.5, 1.0)
 # On a logarithmic scale a change of 40% matters, however wide the values are.
 _LOGARITHMIC_FLOORS = Floors(math.log(1.2), math.log(1.4))
@@ -25,12 +25,18 @@ _SPREAD_FLOORS = Floors(math.log(1.35), math.log(1.75))
 # In Kolmogorov's distance, once level and spread are matched.
 _SHAPE_FLOORS = Floors(0.12, 0.2)
 # Standard errors times root n: of a spread's logarithm, of a tail's mean (in lengths of the tail), and of a distance.
-_SPREAD_NOISE = 1.0
+_SPREAD_NOISE = 0.8
 _TAIL_NOISE = 2.0
 _SHAPE_NOISE = 0.45
 # Quantiles cannot show the shape of values so heavily tied. The point masses do.
 _MOST_TIED = 0.15
 _RARE_ENOUGH_TO_FAIL = 1e-6
+# In the column's own scale. A body of one value has no spread, and then this serves.
+_SPREAD_OF_ONE_VALUE = 0.1
+# This share of the usual spread is added to each, so that a spread of zero has a logarithm.
+_SPREAD_PADDING = 0.05
+# The mean of a normal distribution's outer twentieth lies this many standard deviations out.
+_NORMAL_TAIL = 2
 
 
 def check_body(case: ColumnCase) -> Iterator[Finding]:
@@ -41,7 +47,7 @@ def check_body(case: ColumnCase) -> Iterator[Finding]:
     if "max_shift" in case.limits.given:
         yield from _check_given_shift(case)
         return
-    findings = [*_level_and_spread(case), *_lost_sign(case), *_tails(case), *_shape(case)]
+    findings = [*_lost_sign(case), *_level_and_spread(case), *_tails(case), *_shape(case)]
     yield from sorted(findings, key=lambda finding: not finding.fails)[:1]
 
 
@@ -53,8 +59,8 @@ def distance_between(old: Array, new: Array) -> float:
 
 
 def level_spread(case: ColumnCase) -> float:
-    """The yardstick for levels. A body of one value has no spread, and then a tenth of the scale serves."""
-    return case.typical.spread or 0.1
+    """The unit in which changes of level are measured."""
+    return case.typical.spread or _SPREAD_OF_ONE_VALUE
 
 
 def _departure(case: ColumnCase, old: Array, value: float, floors: Floors, noise: float) -> Departure | None:
@@ -71,53 +77,68 @@ def _departure(case: ColumnCase, old: Array, value: float, floors: Floors, noise
 
 def _level_and_spread(case: ColumnCase) -> Iterator[Finding]:
     old, new = case.typical, case.profile.measures
-    spread = level_spread(case)
-    floors = LEVEL_FLOORS.times(spread)
-    if case.spec.scale.centre == 0 and old.least >= 0:
-        floors = Floors(*np.minimum(floors, _LOGARITHMIC_FLOORS))
-    level = _departure(case, case.history(lambda old: old.measures.level), new.level, floors, spread)
-    # A little is added, so that a spread of zero has a logarithm.
-    spreads = np.log(case.history(lambda old: old.measures.spread) + spread / 20)
-    width = _departure(case, spreads, math.log(new.spread + spread / 20), _SPREAD_FLOORS, _spread_noise(old))
-    departures = [departure for departure in (level, width) if departure is not None]
+    level = _level_departure(case)
+    departures = [departure for departure in (level, _spread_departure(case)) if departure is not None]
     if not departures:
         return
-    fails = any(departure.level == "fail" for departure in departures)
-    expected = _expected_quantiles(case, level)
+    expected = old.quantiles if level is None else _moved_to(level.usual, case)
     what = describe_movement(expected, new.quantiles, QUANTILE_LEVELS)
     if level is not None and abs(new.q50 - old.q50) < abs(new.mean - old.mean) / 2:
         what = f"{describe_change('mean', old.mean, new.mean)}; {what}"
     if case.spec.set_aside:
-        what = f"among the values other than {' and '.join(f'{value:g}' for value in case.spec.set_aside)}, {what}"
+        what = f"among the values other than {' and '.join(map(figure, case.spec.set_aside))}, {what}"
     cause = explain(expected, new.quantiles)
-    is_units = cause is not None and cause.is_units
+    # Level and spread may each be just past the history. If one simple change explains both, it is no drift.
+    fails = any(departure.level == "fail" for departure in departures) or (len(departures) == 2 and cause is not None)
     # New decimals alone, or a move just past the history alone, would only warn. Together they are a conversion.
-    fails = fails or (is_units and new.decimals > np.nanmax([*case.history(lambda old: old.measures.decimals), -99]))
-    kind = "units" if is_units and fails else "shift"
-    yield case.finding(
-        "fail" if fails else "warn",
-        "units" if kind == "units" else "shift",
-        what,
-        cause.text if cause and fails else None,
-    )
+    if cause is not None and cause.is_units and (fails or _has_new_decimals(case)):
+        yield case.finding("fail", "units", what, cause.text)
+    elif fails:
+        yield case.finding("fail", "shift", what, None if cause is None else cause.text)
+    else:
+        yield case.finding("warn", "shift", what)
 
 
-def _spread_noise(old: Measures) -> float:
-    """A spread that rests on a long tail is less certain. A normal tail's mean lies two spreads out."""
-    tail = max(old.lower_tail, old.upper_tail) / old.spread if old.spread else 2
-    return _SPREAD_NOISE * max(tail / 2, 1) ** 2 * 0.8
+def _level_departure(case: ColumnCase) -> Departure | None:
+    spread = level_spread(case)
+    floors = LEVEL_FLOORS.times(spread)
+    if case.is_logarithmic:
+        floors = Floors(*np.minimum(floors, _LOGARITHMIC_FLOORS))
+    new = case.profile.measures
+    return _departure(case, case.history(lambda old: old.measures.level), new.level, floors, max(spread, new.spread))
 
 
-def _expected_quantiles(case: ColumnCase, level: Departure | None) -> Array:
-    """The typical batch's, moved to where the trend or the season puts the level."""
+def _spread_departure(case: ColumnCase) -> Departure | None:
+    if not case.typical.spread:
+        return None  # the point masses speak for a body of one value
+    padding = _SPREAD_PADDING * level_spread(case)
+
+    def logarithm(measures: Measures) -> float:
+        return math.log(measures.spread * _stretch(measures, case) + padding)
+
+    # A spread that rests on a long tail is less certain.
+    tail = max(case.typical.lower_tail, case.typical.upper_tail) / level_spread(case)
+    noise = _SPREAD_NOISE * max(tail / _NORMAL_TAIL, 1) ** 2
+    history = case.history(lambda old: logarithm(old.measures))
+    return _departure(case, history, logarithm(case.profile.measures), _SPREAD_FLOORS, noise)
+
+
+def _stretch(measures: Measures, case: ColumnCase) -> float:
+    """The scale squeezes a batch that lies far from its centre. This undoes that, so that a trend changes no width."""
+    return 1 if case.is_logarithmic else float(np.cosh(measures.level))
+
+
+def _has_new_decimals(case: ColumnCase) -> bool:
+    old = case.history(lambda old: old.measures.decimals)
+    return bool((case.profile.measures.decimals > old[~np.isnan(old)]).all())
+
+
+def _moved_to(level: float, case: ColumnCase) -> Array:
+    """The typical batch's quantiles, moved to where the trend or the season puts the level."""
     old, scale = case.typical, case.spec.scale
-    if level is None:
-        return old.quantiles
-    return (
-        scale.restore(scale.tame(old.quantiles) + level.usual - old.level)
-        if level.usual != old.level
-        else old.quantiles
-    )
+    if case.is_logarithmic:
+        return scale.restore(scale.tame(old.quantiles) + level - old.level)
+    return old.quantiles + scale.restore(np.array(level)) - scale.restore(np.array(old.level))
 
 
 def _lost_sign(case: ColumnCase) -> Iterator[Finding]:
@@ -125,6 +146,9 @@ def _lost_sign(case: ColumnCase) -> Iterator[Finding]:
     new = Tally(case.profile.measures.negatives, case.filled)
     if new.hits or not case.yardstick.has_history or not np.nanmin(negatives) > 0:
         return
+    old = case.typical
+    if case.profile.measures.q50 > max(-old.q05, old.q95):
+        return  # the sizes have changed too, so the whole column has moved
     if chance_of_none(negatives, case.old_filled, new.total / case.dependence) < _RARE_ENOUGH_TO_FAIL:
         share = usual_share(negatives, case.old_filled)
         what = f"no value is negative, where about {counted(round(share * new.total))} ({percent(share)}) would be"
@@ -134,14 +158,17 @@ def _lost_sign(case: ColumnCase) -> Iterator[Finding]:
 def _tails(case: ColumnCase) -> Iterator[Finding]:
     old, new, scale = case.typical, case.profile.measures, case.spec.scale
     spread = level_spread(case)
+    levels = case.history(lambda past: past.measures.level)
+    if not old.spread or not np.nanmin(levels) - spread < new.level < np.nanmax(levels) + spread:
+        return  # the history has no tails, or none at this level
+    stretches = case.history(lambda past: _stretch(past.measures, case))
     for side, field, sign in (("lowest", "lower_tail", -1), ("highest", "upper_tail", 1)):
-        history = np.array([getattr(profile.measures, field) for profile in case.old_profiles])
+        history = stretches * [getattr(profile.measures, field) for profile in case.old_profiles]
+        length = getattr(new, field)
         noise = _TAIL_NOISE * max(getattr(old, field), spread)
-        departure = _departure(case, history, getattr(new, field), _TAIL_FLOORS.times(spread), noise)
+        departure = _departure(case, history, length * _stretch(new, case), _TAIL_FLOORS.times(spread), noise)
         if departure is not None:
-            before, now = scale.restore(
-                np.array([old.level + sign * departure.usual, new.level + sign * departure.value])
-            )
+            before, now = scale.restore(new.level + sign * np.array([departure.usual / _stretch(new, case), length]))
             what = describe_change(f"the {side} 5% of the values are", before, now) + " on average"
             cause = "some rows in other units, or from another source" if departure.rose else "a filter on this column"
             yield case.finding(departure.level, "tail", what, cause if departure.level == "fail" else None)

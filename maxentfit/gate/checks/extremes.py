@@ -11,7 +11,7 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.gate.blame import EqualTo, Outside
-from maxentfit.gate.checks.bands import median
+from maxentfit.gate.checks.bands import BATCHES_A_FREAK, median
 from maxentfit.gate.checks.case import ColumnCase
 from maxentfit.gate.checks.grading import Floors, Tally, share_evidence
 from maxentfit.gate.digests.histogram import Bins
@@ -27,16 +27,32 @@ _TAIL_LENGTHS = Floors(3, 5)
 # Past a bound that the history presses against, such as a top rating or 100%, much less is odd.
 _MULTIPLES_PAST_A_BOUND = Floors(1.1, 1.45)
 _NATURAL_BOUNDS = (1, 100)
+# A bound is believed if most of this many batches reach it, or if a short tail ends this near to a natural one.
+_FEWEST_FOR_BOUND = 5
+_SHORT_TAIL = 0.2
+_NEAR_A_BOUND = 0.98
+# A tail that seems longer than this, which has not even a mean, is more likely a faulty history.
+_LONGEST_TAIL = 1.5
 # A past extreme this many times as far out as the next was itself a fault.
 _FREAK_MULTIPLE = 5
+# A count that has never passed 2 may well reach 8.
+_LEAST_WHOLE_REACH = 2
+# A batch that is wider than usual moves the fences out by up to this factor.
+_MOST_STRETCH = 2
 # One record is chance. This many values past the warning fence are not.
 _TOO_MANY_RECORDS = 5
 # A sentinel within the range must be this many times as common as the values around it.
 _SPIKE = 5
 _FEWEST_IN_SPIKE = 3
 _NEIGHBOURS = 5
+# A repeated sentinel is plain from this share of the range beyond its end.
+_CLEAR_GAP = 0.05
+# Prices end in nines, so a smaller code than this must lie outside the range.
+_LEAST_CODE_IN_RANGE = 999
 # With so many past values and none negative, the sign is a rule.
 _FEWEST_FOR_SIGN = 200
+# Rows that are correlated this much with the next may drift through zero, however skewed they look.
+_SLOW_SERIES = 0.8
 
 
 @dataclass(frozen=True)
@@ -68,7 +84,7 @@ class _ColumnEnd:
         values = np.concatenate([self.old_ends, self.sign * inner])
         values = -np.sort(-values[~np.isnan(values)])
         distances = values - self.centre
-        for freaks in range(min(len(values) - 1, 2 * max(1, len(self.old_ends) // 8)), 0, -1):
+        for freaks in range(min(len(values) - 1, 2 * max(1, len(self.old_ends) // BATCHES_A_FREAK)), 0, -1):
             is_code = is_sentinel(self.sign * values[freaks - 1])
             multiple = _MULTIPLES.warn if is_code else _FREAK_MULTIPLE * math.exp(self._rough_length)
             is_habit = freaks > 1 and len(self.old_ends) < 3
@@ -93,15 +109,15 @@ class _ColumnEnd:
         if not 0 < shoulder < self.edge - self.centre:
             return 0
         rarity = math.log(max(TAIL_SHARE * count, 1)) + 1
-        return min(math.log((self.edge - self.centre) / shoulder) / rarity, 1.5)
+        return min(math.log((self.edge - self.centre) / shoulder) / rarity, _LONGEST_TAIL)
 
     @cached_property
     def is_bounded(self) -> bool:
         is_atom = self.sign * self.edge in self.case.spec.atoms and self.edge != 0
-        if is_atom and len(self.old_ends) >= 5 and np.mean(self.old_ends == self.edge) > 0.5:
+        if is_atom and len(self.old_ends) >= _FEWEST_FOR_BOUND and np.mean(self.old_ends == self.edge) > 0.5:
             return True
-        is_share = self.is_upper and self.case.typical.least >= 0 and self.length < 0.2
-        return is_share and any(0.98 * bound < self.edge <= bound for bound in _NATURAL_BOUNDS)
+        is_share = self.is_upper and self.case.typical.least >= 0 and self.length < _SHORT_TAIL
+        return is_share and any(_NEAR_A_BOUND * bound < self.edge <= bound for bound in _NATURAL_BOUNDS)
 
     def fence(self, level: Level) -> float:
         """Not mirrored. It moves out with the batch's own bulk, so that a new season has no outliers."""
@@ -110,17 +126,29 @@ class _ColumnEnd:
         # A side that the history has hardly explored gets as much room as the bulk is wide.
         reach = max(self.edge - self.centre, np.nan_to_num(old_width) / 2, abs(self.centre) * 1e-9)
         if self.is_bounded:
-            multiple = getattr(_MULTIPLES_PAST_A_BOUND, level)
+            multiple = _MULTIPLES_PAST_A_BOUND.at(level)
             return self.sign * (self.centre + reach * multiple * self.case.limits.tolerance)
-        multiple = max(getattr(_MULTIPLES, level), math.exp(getattr(_TAIL_LENGTHS, level) * self.length))
+        if typical.fractions == 0:
+            reach = max(reach, _LEAST_WHOLE_REACH)
+        multiple = max(_MULTIPLES.at(level), math.exp(_TAIL_LENGTHS.at(level) * self.length))
         old_count = float(np.nansum(self.case.history(lambda old: old.measures.body)))
         # More rows than the whole history has will go further than it did.
         multiple *= max(1, new.body / max(old_count, 1)) ** self.length * self.case.limits.tolerance
-        centre = self.centre
-        if not math.isnan(new.level):
-            centre = max(centre, self.sign * new.q50)
-            reach *= max(1, (new.q70 - new.q30) / (typical.q70 - typical.q30)) if typical.q70 > typical.q30 else 1
-        return self.sign * (centre + reach * multiple)
+        centre, stretch = self._bulk()
+        return self.sign * (centre + stretch * reach * multiple)
+
+    def _bulk(self) -> tuple[float, float]:
+        """The batch's own centre and its width against the usual one, as far as they lie outwards."""
+        typical, new = self.case.typical, self.case.profile.measures
+        if math.isnan(new.level):
+            return self.centre, 1
+        centre = max(self.centre, self.sign * new.q50)
+        stretch = max(1, (new.q70 - new.q30) / (typical.q70 - typical.q30)) if typical.q70 > typical.q30 else 1
+        inner_side = new.q20 if self.is_upper else -new.q80
+        if inner_side > self.centre:
+            return centre, stretch
+        # The batch has not moved as a whole, so it may be the bad values themselves that make it wide.
+        return min(centre, self.edge), min(stretch, _MOST_STRETCH)
 
     def beyond(self, fence: float) -> Outside:
         return Outside(self.case.name, most=fence) if self.is_upper else Outside(self.case.name, least=fence)
@@ -172,15 +200,14 @@ def _stands_out(value: float, bins: Bins, least: float, most: float) -> bool:
     gap = max(least - value, value - most)
     if gap > (most - least) / 2:
         return True
-    place = int(bins.middles.searchsorted(value))
-    around = bins.where(np.arange(max(place - _NEIGHBOURS, 0), min(place + _NEIGHBOURS + 1, len(bins.counts))))
-    around = around.without((value,))
-    neighbours = np.where(around.lows == around.highs, around.counts, 1)
-    if value < 0 < least and count > 1:
+    if value < 0 < least and (count > 1 or abs(value) >= _LEAST_CODE_IN_RANGE):
         return True
-    is_spike = count >= max(_FEWEST_IN_SPIKE, _SPIKE * median(neighbours.astype(float)) if len(neighbours) else 0)
-    # Prices end in nines, so a small positive code must also lie outside the range.
-    return (is_spike or (count >= _FEWEST_IN_SPIKE and gap > (most - least) / 20)) and (gap > 0 or abs(value) >= 999)
+    if count < _FEWEST_IN_SPIKE:
+        return False
+    is_spike = not count < _SPIKE * median(bins.counts_around(value, _NEIGHBOURS))
+    if gap > 0:
+        return is_spike or gap > _CLEAR_GAP * (most - least)
+    return is_spike and abs(value) >= _LEAST_CODE_IN_RANGE
 
 
 def _wrong_sign(case: ColumnCase, bins: Bins, least: float, usual: str) -> Finding | None:
@@ -192,7 +219,7 @@ def _wrong_sign(case: ColumnCase, bins: Bins, least: float, usual: str) -> Findi
         return None
     typical = case.typical
     lower_half = np.nan_to_num(typical.q50 - max(least, 0))
-    is_floor = case.spec.scale.centre == 0 and least >= 0 and not typical.persistence > 0.8
+    is_floor = case.is_logarithmic and least >= 0 and not typical.persistence > _SLOW_SERIES
     is_floor = is_floor or (least == 0 and median(case.history(lambda old: old.measures.least)) == 0)
     positive = bins.where(bins.lows >= 0)
     nearest = min(max(least, 0), positive.lows[0]) if positive.total else least

@@ -20,6 +20,9 @@ _SURER_TO_FAIL = 1.2
 # One or two batches show nothing of how batches vary, so only a change this much above the usual floor fails.
 _FLOOR_WITHOUT_HISTORY = 1.4
 _FEWEST_BATCHES = 3
+# Over years anything drifts, however still it was in the history. So the floors rise with the baseline's age.
+_RISE_A_YEAR = 0.15
+_MOST_RISE = 2.0
 
 
 class Floors(NamedTuple):
@@ -27,6 +30,9 @@ class Floors(NamedTuple):
 
     warn: float
     fail: float
+
+    def at(self, level: Level) -> float:
+        return self.fail if level == "fail" else self.warn
 
     def times(self, factor: float) -> Floors:
         return Floors(self.warn * factor, self.fail * factor)
@@ -86,7 +92,10 @@ class Yardstick:
             return None
         floors = self._floors(floors)
         error = math.hypot(noise, old_noise / math.sqrt(count))
-        if max(np.nanmax(history) - value, value - np.nanmin(history)) <= max(floors.warn, self.sureness * error):
+        # Most figures are plainly ordinary, and need no band. Only the seasons can make the median itself an odd value.
+        distances = np.abs(history - value)
+        distance = np.nanmax(distances) if self.timeline.has_seasons else abs(median(history) - value)
+        if distance <= max(floors.warn, self.sureness * error):
             return None
         band = band_of(history, self.timeline, old_noise, floors.warn, persistence)
         change = abs(value - band.nearest(value))
@@ -102,11 +111,12 @@ class Yardstick:
         if not known.any() or not new.total > 0 or math.isnan(new.hits):
             return None
         shares = np.divide(counts, totals, out=np.full(len(counts), np.nan), where=known)
-        furthest = shares[np.nanargmax(np.abs(shares - new.share))]
-        if not self._matters(furthest, new.share, floors, "warn"):
+        if not self._matters(median(shares), new.share, floors, "warn"):
             return None
         old_total = float(totals[known].sum())
         pooled = float(counts[known].sum()) / old_total
+        if not self.is_sure(share_evidence(new, Tally(median(shares) * old_total, old_total)), "warn"):
+            return None
         old_noise = math.sqrt(dependence * pooled * (1 - pooled) * known.sum() / old_total)
         band = band_of(shares, self.timeline, old_noise, floors.least.warn)
         expected = min(max(band.nearest(new.share), 0), 1)
@@ -126,18 +136,23 @@ class Yardstick:
     def is_sure(self, errors: float, level: Level) -> bool:
         return errors > self.sureness + (_SURER_TO_FAIL if level == "fail" else 0)
 
+    @property
+    def leniency(self) -> float:
+        """What every floor is multiplied by."""
+        return self.tolerance * min(1 + _RISE_A_YEAR * self.timeline.years_ahead, _MOST_RISE)
+
     def _floors(self, floors: Floors) -> Floors:
-        floors = floors.times(self.tolerance)
+        floors = floors.times(self.leniency)
         return floors if self.has_history else Floors(floors.warn, floors.fail * _FLOOR_WITHOUT_HISTORY)
 
     def _matters(self, old: float, new: float, floors: ShareFloors, level: Level) -> bool:
         gap = abs(new - old)
-        if gap > getattr(self._floors(floors.gap), level):
+        if gap > self._floors(floors.gap).at(level):
             return True
         if min(old, new) > 0.5:
             old, new = 1 - old, 1 - new
-        ratio = getattr(floors.ratio, level) ** self.tolerance
-        return gap > getattr(self._floors(floors.least), level) and max(old, new) >= ratio * min(old, new)
+        ratio = floors.ratio.at(level) ** self.leniency
+        return gap > self._floors(floors.least).at(level) and max(old, new) >= ratio * min(old, new)
 
     def _level(self, band: UsualBand, value: float, errors: float, warns: bool, fails: bool) -> Level | None:
         change = abs(value - band.nearest(value))

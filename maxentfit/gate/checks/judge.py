@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from statistics import NormalDist
@@ -15,8 +14,10 @@ from maxentfit.core.errors import shorten
 from maxentfit.gate.checks import relations, ruled, whole_table
 from maxentfit.gate.checks.bands import Timeline, median
 from maxentfit.gate.checks.case import ColumnCase
+from maxentfit.gate.checks.clustering import clustering_by_column
 from maxentfit.gate.checks.columns import check_column, why_not_in_full
 from maxentfit.gate.checks.grading import Yardstick
+from maxentfit.gate.checks.merging import one_for_each_culprit, one_for_each_gap
 from maxentfit.gate.digests.batch import BatchDigest, DigestPlan
 from maxentfit.gate.history.measuring import profile_batch
 from maxentfit.gate.history.pairs import order_blame
@@ -35,6 +36,8 @@ EXACT_REPEATS = 500_000
 _FIGURES_A_COLUMN = 6
 # A past batch with this share of the usual rows is a scrap, and says nothing of what batches are like.
 _SCRAP = 0.05
+# Copied rows repeat their ids too. When they make this share of the repeats, the ids need no finding of their own.
+_EXPLAINED_BY_COPIES = 0.9
 
 
 @dataclass(frozen=True)
@@ -90,8 +93,8 @@ class Judgement:
         self.specs = specs_under(baseline, rules)
         self.position = position
         self.profile = profile_batch("new", digest, self.specs, baseline.pairs) if digest.rows else None
-        usual_rows = median(np.array([batch.rows for batch in baseline.batches], dtype=float))
-        self.batches = [batch for batch in baseline.batches if batch.rows >= _SCRAP * usual_rows]
+        self.usual_rows = median(np.array([batch.rows for batch in baseline.batches], dtype=float))
+        self.batches = [batch for batch in baseline.batches if batch.rows >= _SCRAP * self.usual_rows]
         tests = _FIGURES_A_COLUMN * max(len(self.specs), 1)
         sureness = -NormalDist().inv_cdf(max(rules.alpha / tests / 2, 1e-300))
         self.yardstick = Yardstick(self._timeline(), sureness, rules.defaults.tolerance)
@@ -100,7 +103,9 @@ class Judgement:
     @quiet
     def verdict(self) -> Verdict:
         table = as_ruled(self._table_findings(), self.rules)
-        by_column = self._column_findings(has_copies=any(finding.kind == "duplicates" for finding in table))
+        by_column = self._column_findings(
+            has_copies=any(finding.kind == "duplicates" and finding.fails for finding in table)
+        )
         findings = [*self._schema_findings(), *table, *self._with_relations(by_column)]
         if self.position is None:  # a past batch was read without counting the rows that break the user's own rules
             findings += self._rule_findings()
@@ -128,6 +133,7 @@ class Judgement:
         if self.profile is None:
             return {}
         cases = {}
+        clustering = clustering_by_column(self.specs, self.batches)
         for name, profile in self.profile.columns.items():
             if name not in self.schema.absent:
                 limits = self.rules.limits(name)
@@ -139,6 +145,7 @@ class Judgement:
                     yardstick=replace(self.yardstick, tolerance=limits.tolerance),
                     digest=self.digest.columns[name],
                     profile=profile,
+                    clustering=clustering[name],
                 )
         return cases
 
@@ -167,12 +174,15 @@ class Judgement:
             yield Finding("fail", "date", (name,), what)
 
     def _table_findings(self) -> Iterator[Finding]:
-        if self.rules.min_rows is None and self.rules.max_rows is None:
-            by_period = self.baseline.batch_by is not None
-            yield from whole_table.check_row_count(self.digest.rows, self.batches, self.yardstick, by_period)
+        copies = []
         # Rows that have lost a column coincide more often.
         if self.rules.max_duplicates is None and not set(self.schema.absent) & set(self.digest.row_names):
-            yield from whole_table.check_duplicates(self.digest, self.batches, self.yardstick)
+            copies = as_ruled(whole_table.check_duplicates(self.digest, self.batches, self.yardstick), self.rules)
+        yield from copies
+        count_is_explained = any(finding.fails for finding in copies) and self.digest.rows > self.usual_rows
+        if self.rules.min_rows is None and self.rules.max_rows is None and not count_is_explained:
+            by_period = self.baseline.batch_by is not None
+            yield from whole_table.check_row_count(self.digest.rows, self.batches, self.yardstick, by_period)
         if self._twin is not None and len(self.batches) > 1:
             what = f"these very rows are already in the history, as the batch {shorten(self._twin.name)}"
             yield Finding("warn", "duplicates", (), with_cause(what, "an old batch delivered again"))
@@ -182,8 +192,8 @@ class Judgement:
         by_column = {}
         for name, case in self.cases.items():
             findings = check_column(case, expects_progress)
-            if has_copies and self.digest.repeats.repeats >= 0.9 * case.profile.presence.repeats > 0:
-                findings = [finding for finding in findings if finding.kind != "id"]  # the copied rows say it all
+            if has_copies and self.digest.repeats.repeats >= _EXPLAINED_BY_COPIES * case.profile.presence.repeats > 0:
+                findings = [finding for finding in findings if finding.kind != "id"]
             if not any(finding.fails for finding in findings):
                 alone = list(relations.check_missing_alone(case, self.cases))
                 findings = alone + [finding for finding in findings if not (alone and finding.kind == "missing")]
@@ -194,13 +204,14 @@ class Judgement:
         """A column that has failed by itself breaks its relations too, and its partners are not to blame for that."""
         suspects = [self.cases[name] for name, findings in by_column.items() if findings]
         failed = {name for name, findings in by_column.items() if any(finding.fails for finding in findings)}
-        swaps = [pair for pair in relations.swapped_pairs(suspects) if failed & set(pair)]
+        swaps = list(relations.swapped_pairs(suspects))
         swapped = {name for pair in swaps for name in pair}
         findings = [finding for name, found in by_column.items() if name not in swapped for finding in found]
         for first, second in swaps:
             what = f"{shorten(first)} holds values like those of {shorten(second)}, and the reverse"
             findings.append(Finding("fail", "swap", (first, second), with_cause(what, "the two columns are swapped")))
-        return findings + _one_for_each_culprit(list(self._pair_findings(failed | swapped)))
+        related = one_for_each_culprit(list(self._pair_findings(failed | swapped)))
+        return one_for_each_gap(findings, self.digest) + related
 
     def _pair_findings(self, failed: set[str]) -> Iterator[Finding]:
         for index, pair in enumerate(self.baseline.pairs):
@@ -246,24 +257,3 @@ class Judgement:
                 f"Beyond {EXACT_REPEATS:,} different rows, copies and repeated ids are counted and listed in a sample."
                 " The rules 'max_duplicates: 0' and 'unique: true' count them all."
             )
-
-
-def _one_for_each_culprit(findings: list[Finding]) -> list[Finding]:
-    """Relations that break together through one column are one fault, which is most likely that column's."""
-    kept: list[Finding] = []
-    findings = worst_first(findings)
-    while findings:
-        level = findings[0].level
-        partners = {frozenset(finding.columns) for finding in findings if finding.level == level}
-        culprit, count = Counter(name for pair in sorted(map(sorted, partners)) for name in pair).most_common(1)[0]
-        first = next(finding for finding in findings if finding.level == level and culprit in finding.columns)
-        if count > 1:
-            message = (
-                f"{first.message}. {shorten(culprit)} is the likelier culprit, since {count} of its relations broke"
-            )
-            columns = tuple(sorted(first.columns, key=lambda name: name != culprit))
-            first = replace(first, columns=columns, message=message)
-        kept.append(first)
-        involved = {culprit} if count > 1 else set(first.columns)
-        findings = [finding for finding in findings if not involved & set(finding.columns)]
-    return kept

@@ -2,36 +2,53 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.gate.blame import LabelledAs, label_number
 from maxentfit.gate.checks.case import ColumnCase
-from maxentfit.gate.checks.grading import Departure, Floors, ShareFloors, Tally, chance_of_none, usual_share
+from maxentfit.gate.checks.grading import Floors, ShareFloors, Tally, chance_of_none, usual_share
 from maxentfit.gate.digests.columns import MOST_LABELS
 from maxentfit.gate.history.sentinels import is_placeholder
-from maxentfit.gate.verdict import Finding, Level
+from maxentfit.gate.verdict import LEVELS, Finding, Level
 from maxentfit.gate.wording import counted, how_many, listed, percent, rate_change
 
 # A flag's rare side is usually the point of the column, so a ratio fails it however small the rate.
 FLAG_FLOORS = ShareFloors(gap=Floors(0.1, 0.25), ratio=Floors(2, 3), least=Floors(0, 0))
-_SHARE_FLOORS = ShareFloors(gap=Floors(0.1, 0.25), ratio=Floors(3, 8), least=Floors(0.02, 0.1))
+_SHARE_FLOORS = ShareFloors(gap=Floors(0.1, 0.25), ratio=Floors(3, 8), least=Floors(0.05, 0.15))
 # New labels are how a business grows. They fail only when they take over.
-_NEW_FLOORS = ShareFloors(gap=Floors(0.05, 0.3), ratio=Floors(3, 1e9), least=Floors(0.01, 1))
+_NEW_FLOORS = ShareFloors(gap=Floors(0.05, 0.3), ratio=Floors(3, math.inf), least=Floors(0.02, 1))
 # In so short a list of labels, each one matters however rare it is.
 _SHORT_LIST = 12
 # In a longer list, small labels come and go. A vanished one warns and fails from these shares.
 _VANISHED_SHARE = Floors(0.01, 0.02)
 _VANISHED_CHANCE = Floors(1e-3, 1e-4)
 # A label may be absent by chance this often, and still be taken as renamed when a new one has its share.
+# Where new labels have kept appearing, one that comes as another goes is less of a coincidence.
 _RENAMED_CHANCE = 0.05
+_RENAMED_CHANCE_IN_OPEN_LIST = 0.005
 _RENAMED_RATIO = 3
 _PLACEHOLDER_SHARE = 0.01
 _PADDED_SHARE = 0.02
+_FEWEST_RENAMED = 3
+# One label throughout fails if a batch of this size would have it by chance less often than this.
+_STUCK_CHANCE = 1e-3
+# If ignoring case and punctuation leaves fewer than this share of the labels, their spelling tells them apart.
+_DISTINCT_WHEN_PLAIN = 0.9
+
+
+class _AbsentLabel(NamedTuple):
+    """A label of the history that the batch lacks, with its usual share and the chance that a batch lacks it."""
+
+    label: str
+    share: float
+    chance: float
 
 
 def check_labels(case: ColumnCase) -> Iterator[Finding]:
@@ -48,11 +65,18 @@ def check_labels(case: ColumnCase) -> Iterator[Finding]:
     if case.spec.role == "constant":
         yield from _changed_constant(case, new)
         return
-    # Each explanation makes those after it beside the point.
-    for findings in (_respelt(case, new, known), _impossible(case, new), _vanished(case, labels, new)):
-        found = list(findings)
-        if found:
-            yield from found
+    gone = _absent_labels(case, labels)
+    explanations = (
+        _respelt(case, new, known),
+        _impossible(case, new),
+        _renamed(case, gone, new),
+        _stuck(case, labels),
+        _vanished(case, gone),
+    )
+    for explanation in explanations:
+        findings = list(explanation)
+        if findings:
+            yield from findings  # it makes those after it beside the point
             return
     yield from _new_labels(case, new)
     yield from _shares(case)
@@ -67,7 +91,10 @@ def check_spelling(case: ColumnCase) -> Iterator[Finding]:
         yield case.finding("fail", "text", what, "an export with fixed widths")
     zero_led = case.history(lambda old: old.presence.zero_led)
     looked_at = np.minimum(case.old_filled, case.digest.spelt_out)
-    if not presence.zero_led and chance_of_none(zero_led * looked_at, looked_at, case.digest.spelt_out) < 1e-4:
+    if (
+        not presence.zero_led
+        and chance_of_none(zero_led * looked_at, looked_at, case.digest.spelt_out) < _VANISHED_CHANCE.fail
+    ):
         what = f"no value has a leading zero, where {percent(usual_share(zero_led * looked_at, looked_at))} usually do"
         yield case.finding("fail", "text", what, "the codes were read as numbers somewhere")
 
@@ -106,8 +133,8 @@ def _plain_spelling(label: str) -> str:
 
 def _respelt(case: ColumnCase, new: Counter[str], known: set[str]) -> Iterator[Finding]:
     originals = {_plain_spelling(label): label for label in sorted(known)}
-    if len(originals) < 0.9 * len(known):
-        return  # here the spelling tells labels apart
+    if len(originals) < _DISTINCT_WHEN_PLAIN * len(known):
+        return
     respelt = Counter({label: count for label, count in new.items() if _plain_spelling(label) in originals})
     if respelt:
         first = _by_count(respelt)[0]
@@ -136,38 +163,58 @@ def _is_yes_or_no(case: ColumnCase) -> bool:
     return {label.casefold() for label in case.spec.labels} in pairs
 
 
-def _vanished(case: ColumnCase, labels: Counter[str], new: Counter[str]) -> Iterator[Finding]:
-    absent = [index for index, label in enumerate(case.spec.labels) if label not in labels]
-    shares = {index: usual_share(case.old_counts[index], case.old_filled) for index in absent}
-    chances = {index: chance_of_none(case.old_counts[index], case.old_filled, case.filled) for index in absent}
-    suspects = sorted((index for index in absent if chances[index] < _RENAMED_CHANCE), key=lambda index: -shares[index])
-    lost_share = sum(shares[index] for index in suspects)
-    names = [case.spec.labels[index] for index in suspects]
-    new_share = new.total() / case.filled
-    has_its_share = lost_share / _RENAMED_RATIO < new_share < lost_share * _RENAMED_RATIO
-    if new.total() > 2 and has_its_share and _is_surprising(case, new):
-        what = (
-            f"{listed(names)} (usually {percent(lost_share)}) no longer occurs, and"
-            f" {listed(_by_count(new))} ({percent(new_share)}) is new"
-        )
-        yield case.finding("fail", "category", what, "a renamed label", _blame(case, new))
+def _absent_labels(case: ColumnCase, labels: Counter[str]) -> list[_AbsentLabel]:
+    """Those that should have been there, the largest first."""
+    absent = []
+    for label, old in zip(case.spec.labels, case.old_counts):
+        if label not in labels:
+            share = usual_share(old, case.old_filled)
+            # Clusters of geometric sizes with this mean would give the variance that the history shows.
+            clusters = case.filled / ((case.clustering + 1) / 2)
+            chance = max(chance_of_none(old, case.old_filled, case.filled), (1 - share) ** clusters)
+            absent.append(_AbsentLabel(label, share, chance))
+    return sorted((entry for entry in absent if entry.chance < _RENAMED_CHANCE), key=lambda entry: -entry.share)
+
+
+def _renamed(case: ColumnCase, gone: Sequence[_AbsentLabel], new: Counter[str]) -> Iterator[Finding]:
+    if _is_open_list(case):
+        gone = [entry for entry in gone if entry.chance < _RENAMED_CHANCE_IN_OPEN_LIST]
+    successors = Counter(dict(new.most_common(len(gone))))
+    if successors.total() < _FEWEST_RENAMED:
         return
-    least = Floors(0, 0) if len(case.spec.labels) <= _SHORT_LIST else _VANISHED_SHARE
-    levels: tuple[Level, ...] = ("fail", "warn")
-    for level in levels:
+    lost_share, new_share = sum(entry.share for entry in gone), successors.total() / case.filled
+    if lost_share / _RENAMED_RATIO < new_share < lost_share * _RENAMED_RATIO:
+        what = (
+            f"{listed([entry.label for entry in gone])} (usually {percent(lost_share)}) no longer occurs, and"
+            f" {listed(_by_count(successors))} ({percent(new_share)}) is new"
+        )
+        yield case.finding("fail", "category", what, "a renamed label", _blame(case, successors))
+
+
+def _stuck(case: ColumnCase, labels: Counter[str]) -> Iterator[Finding]:
+    """The labels may take turns with the seasons, so that none is missed, and yet one never fills a batch."""
+    if len(labels) != 1 or case.spec.role == "flag" or not case.spec.labels:
+        return
+    others = case.old_filled - case.old_counts.max(axis=0)
+    if chance_of_none(others, case.old_filled, case.filled - 1) < _STUCK_CHANCE:
+        share = percent(usual_share(others, case.old_filled))
+        what = f"{how_many(case.filled, case.filled)} {listed(list(labels))}, where {share} usually differ"
+        yield case.finding("fail", "category", what, "a default filled in")
+
+
+def _vanished(case: ColumnCase, absent: Sequence[_AbsentLabel]) -> Iterator[Finding]:
+    least = Floors(0, 0) if len(case.spec.labels) <= _SHORT_LIST else _VANISHED_SHARE.times(case.yardstick.leniency)
+    for level in LEVELS:
         gone = [
-            index
-            for index in suspects
-            if chances[index] < getattr(_VANISHED_CHANCE, level) and shares[index] >= getattr(least, level)
+            entry for entry in absent if entry.chance < _VANISHED_CHANCE.at(level) and entry.share >= least.at(level)
         ]
         if gone:
-            share = sum(shares[index] for index in gone)
+            share = sum(entry.share for entry in gone)
             what = (
-                f"{listed([case.spec.labels[index] for index in gone])} no longer occurs: the usual rate of"
+                f"{listed([entry.label for entry in gone])} no longer occurs: the usual rate of"
                 f" {percent(share)} would give about {counted(round(share * case.filled), 'row')}"
             )
-            cause = "a default filled in" if len(labels) == 1 else "a filter, a source that is down, or merged labels"
-            yield case.finding(level, "category", what, cause)
+            yield case.finding(level, "category", what, "a filter, a source that is down, or merged labels")
             return
 
 
@@ -180,25 +227,22 @@ def _old_novelty(case: ColumnCase) -> Array:
     return novelty
 
 
-def _novelty_departure(case: ColumnCase, new: Counter[str]) -> Departure | None:
-    departure = case.yardstick.of_share(
-        _old_novelty(case), case.old_filled, Tally(new.total(), case.filled), _NEW_FLOORS
-    )
-    return departure if departure is not None and departure.rose else None
-
-
-def _is_surprising(case: ColumnCase, new: Counter[str]) -> bool:
-    return usual_share(_old_novelty(case), case.old_filled) == 0 or _novelty_departure(case, new) is not None
+def _is_open_list(case: ColumnCase) -> bool:
+    """Whether labels have kept appearing. In a longer history, one batch that brought some does not show that."""
+    batches = np.count_nonzero(np.nan_to_num(_old_novelty(case)))
+    return bool(batches > (1 if case.yardstick.has_history else 0))
 
 
 def _new_labels(case: ColumnCase, new: Counter[str]) -> Iterator[Finding]:
     if not new:
         return
-    departure = _novelty_departure(case, new)
-    if departure is None and not (len(case.spec.labels) <= _SHORT_LIST and _is_surprising(case, new)):
-        return
+    tally = Tally(new.total(), case.filled)
+    departure = case.yardstick.of_share(_old_novelty(case), case.old_filled, tally, _NEW_FLOORS, case.clustering)
     what = f"{how_many(new.total(), case.filled)} labelled {listed(_by_count(new))}, which the history does not have"
-    yield case.finding(departure.level if departure else "warn", "category", what, blame=_blame(case, new))
+    if departure is not None and departure.rose:
+        yield case.finding(departure.level, "category", what, blame=_blame(case, new))
+    elif len(case.spec.labels) <= _SHORT_LIST and not _is_open_list(case):
+        yield case.finding("warn", "category", what, blame=_blame(case, new))
 
 
 def _shares(case: ColumnCase) -> Iterator[Finding]:
@@ -206,7 +250,7 @@ def _shares(case: ColumnCase) -> Iterator[Finding]:
     floors = FLAG_FLOORS if is_flag else _SHARE_FLOORS
     moved = {}
     for label, old, count in zip(case.spec.labels, case.old_counts, case.profile.counts):
-        departure = case.yardstick.of_share(old, case.old_filled, Tally(count, case.filled), floors)
+        departure = case.yardstick.of_share(old, case.old_filled, Tally(count, case.filled), floors, case.clustering)
         if departure is not None and np.nansum(old) > 0:
             moved[label] = departure
     if not moved:

@@ -15,7 +15,7 @@ from maxentfit.gate.checks.grading import Floors, ShareFloors, Tally, chance_of_
 from maxentfit.gate.verdict import Finding
 from maxentfit.gate.wording import figure, how_many, percent, rate_change
 
-MISSING_FLOORS = ShareFloors(gap=Floors(0.04, 0.08), ratio=Floors(5, 10), least=Floors(0.01, 0.03))
+MISSING_FLOORS = ShareFloors(gap=Floors(0.05, 0.1), ratio=Floors(5, 10), least=Floors(0.01, 0.03))
 _STRAY_FLOORS = ShareFloors(gap=Floors(0.02, 0.05), ratio=Floors(3, 5), least=Floors(0.001, 0.01))
 _TOP_FLOORS = Floors(0.2, 0.4)
 # Fewer missing cells are good news, unless so many fewer that something must have filled them in.
@@ -53,7 +53,7 @@ def check_missing(case: ColumnCase) -> Iterator[Finding]:
     new = Tally(case.digest.missing, case.rows)
     usual = usual_share(old, case.old_rows)
     blame = EmptyCells(case.name)
-    if math.isnan(usual) or case.limits.given & {"max_missing", "max_missing_increase"}:
+    if math.isnan(usual) or case.limits.rules_missing:
         yield from _check_given_increase(case, new, usual)
         return
     if not case.filled and chance_of_none(case.old_filled, case.old_rows, case.rows) < _RARE_ENOUGH_TO_FAIL:
@@ -65,7 +65,8 @@ def check_missing(case: ColumnCase) -> Iterator[Finding]:
         return
     what = f"missing values {rate_change(departure.usual, new.share)}"
     if departure.rose:
-        yield case.finding(departure.level, "missing", what, "a failed join, or a source that is partly down", blame)
+        cause = "a failed join, or a source that is partly down" if departure.level == "fail" else None
+        yield case.finding(departure.level, "missing", what, cause, blame)
     elif departure.usual - new.share > _FALL_WORTH_A_WARNING:
         yield case.finding("warn", "missing", what, "empty cells are now filled with a default")
 
@@ -97,5 +98,6 @@ def check_variety(case: ColumnCase) -> Iterator[Finding]:
         level = departure.level if case.yardstick.has_history else "warn"
         yield case.finding(level, "date", what, "a default date, or times that were cut off")
     else:
-        kind = "id" if case.spec.role == "id" else "text"
-        yield case.finding(departure.level, "id" if kind == "id" else "text", what, "a default value filled in")
+        yield case.finding(
+            departure.level, "id" if case.spec.role == "id" else "text", what, "a default value filled in"
+        )

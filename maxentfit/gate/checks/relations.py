@@ -20,17 +20,31 @@ from maxentfit.gate.checks.presence import MISSING_FLOORS
 from maxentfit.gate.history.pairs import order_blame
 from maxentfit.gate.history.profiles import PairProfile
 from maxentfit.gate.history.specs import LABELLED_ROLES, ColumnPair
-from maxentfit.gate.verdict import Finding
-from maxentfit.gate.wording import describe_change, how_many, percent, rate_change, with_cause
+from maxentfit.gate.verdict import Finding, Level
+from maxentfit.gate.wording import how_many, percent, rate_change, with_cause
 
 # As shares of the usual strength. A strong association fails when it has lost much less than all of it.
-_STRENGTH_FLOORS = Floors(0.2, 0.35)
+_STRENGTH_FLOORS = Floors(0.25, 0.45)
+_STRONG = 0.55
+_NEARLY_PERFECT = 0.99
+# A correlation's standard error, times root n, falls towards 0 as it nears 1. Ties and outliers keep it from this.
+_LEAST_NOISE = 0.4
+_ERRORS_FROM_NONE = 3
+# A column is a series if each row is correlated this much with the next.
+_PERSISTENT = 0.5
 _ORDER_FLOORS = ShareFloors(gap=Floors(0.01, 0.02), ratio=Floors(3, 5), least=Floors(0, 0))
 # Between measurements an order may be a coincidence of their sizes, which a few rows can break.
 _LOOSE_ORDER_FLOORS = ShareFloors(gap=Floors(0.02, 0.1), ratio=Floors(3, 5), least=Floors(0.005, 0.02))
 # Two figures move together if their correlation over at least this many batches is this high.
 _FEWEST_BATCHES = 8
 _TOGETHER = 0.9
+# A normal distribution's 10th and 90th percentiles lie this many standard deviations apart.
+_DECILES_APART = 2.5
+# The more cells two columns lack, the more their shares differ by chance, so the floor rises at this rate.
+_FLOOR_RISE = 15
+# Values are like another column's if this share of them have its labels, or within this distance of its quantiles.
+_SHARED_LABELS = 0.9
+_LIKE_QUANTILES = 0.1
 
 
 def check_pair(
@@ -45,25 +59,64 @@ def check_pair(
     usual = median(values)
     if math.isnan(usual) or math.isnan(new.value):
         return
-    # Under no association the standard error is one over root n, and with one it is less.
-    dependence = math.sqrt(min(first.dependence, second.dependence))
-    noise = math.sqrt(dependence) * max(1 - usual**2, 0.4)
+    dependence = max(math.sqrt(min(first.dependence, second.dependence)), min(first.clustering, second.clustering))
+    noise = math.sqrt(dependence) * max(1 - usual**2, _LEAST_NOISE)
     departure = case.yardstick.of_value(
         values,
         new.value,
-        _STRENGTH_FLOORS.times(max(abs(usual), 0.6)),
+        _STRENGTH_FLOORS.times(max(abs(usual), _STRONG)),
         noise=noise / math.sqrt(new.rows),
         old_noise=noise / math.sqrt(max(median(rows), 1)),
     )
-    if departure is not None and departure.rose == (usual < 0):
-        names = f"{shorten(pair.first)} and {shorten(pair.second)}"
-        is_labelled = first.spec.role in LABELLED_ROLES or second.spec.role in LABELLED_ROLES
-        measure = "association" if is_labelled else "rank correlation"
-        what = f"{names} no longer go together: their {measure} is {new.value:.2f}, and usually {departure.usual:.2f}"
-        cause = "a column that was sorted or joined out of step with its rows" if departure.level == "fail" else None
-        yield Finding(departure.level, "relation", (pair.first, pair.second), with_cause(what, cause))
+    level = departure.level if departure is not None and departure.rose == (usual < 0) else None
+    stray = _out_of_step(first, second) if _is_faint(new, usual) else None
+    if stray is not None or _has_vanished(values, new, case):
+        level = "fail"
+    if level is not None:
+        yield _weakened(level, first, second, new.value, usual, stray)
     elif first.spec.role == second.spec.role == "measurement":
         yield from _levels_apart(first, second)
+
+
+def _is_faint(new: PairProfile, usual: float) -> bool:
+    """Whether an association could be none at all, for which the standard error is one over root n."""
+    return new.value * np.sign(usual) < min(_ERRORS_FROM_NONE / math.sqrt(new.rows), abs(usual) / 2)
+
+
+def _has_vanished(history: Array, new: PairProfile, case: ColumnCase) -> bool:
+    """A strong association may vary widely, and still it is never anywhere near to none."""
+    history = history[~np.isnan(history)]
+    usual = median(history)
+    weakest = (np.sign(usual) * history)[without_freaks(history - usual)].min()
+    strength = np.sign(usual) * new.value
+    errors = (math.atanh(min(abs(usual), _NEARLY_PERFECT)) - strength) * math.sqrt(new.rows)
+    is_gone = abs(usual) >= _STRONG and _is_faint(new, usual) and strength < weakest / 2 / case.limits.tolerance
+    return bool(is_gone) and case.yardstick.is_sure(errors, "warn")
+
+
+def _out_of_step(first: ColumnCase, second: ColumnCase) -> ColumnCase | None:
+    """Of two columns whose rows have each followed from the last, the one that has stopped while the other has not."""
+    for one, other in ((first, second), (second, first)):
+        if one.typical.persistence > _PERSISTENT and other.typical.persistence > _PERSISTENT:
+            weakest = np.nanmin(one.history(lambda old: old.measures.persistence))
+            has_stopped = one.profile.measures.persistence < weakest / 2 / one.limits.tolerance
+            if has_stopped and other.profile.measures.persistence > _PERSISTENT:
+                return one
+    return None
+
+
+def _weakened(
+    level: Level, first: ColumnCase, second: ColumnCase, now: float, usual: float, stray: ColumnCase | None
+) -> Finding:
+    is_labelled = first.spec.role in LABELLED_ROLES or second.spec.role in LABELLED_ROLES
+    measure = "association" if is_labelled else "rank correlation"
+    change = "no longer go together" if level == "fail" else "go together less than they did"
+    names = f"{shorten(first.name)} and {shorten(second.name)}"
+    what = f"{names} {change}: their {measure} is {now:.2f}, and usually {usual:.2f}"
+    if level == "fail":
+        culprit = "one of them" if stray is None else shorten(stray.name)
+        what = with_cause(what, f"{culprit} was sorted or joined out of step with its rows")
+    return Finding(level, "relation", (first.name, second.name), what)
 
 
 def _order(
@@ -116,7 +169,8 @@ def _levels_apart(first: ColumnCase, second: ColumnCase) -> Iterator[Finding]:
     slope, intercept = line
     one = float(first.spec.scale.restore(np.array(new_one.level)))
     other = float(second.spec.scale.restore(np.array(new_other.level)))
-    spread = (first.typical.q90 - first.typical.q10) / 2.5 or level_spread(first)
+    widths = (first.typical.q90 - first.typical.q10, abs(slope) * (new_other.q90 - new_other.q10))
+    spread = max(widths) / _DECILES_APART or level_spread(first)
     # The line is less certain the further it is taken past the history.
     outside = max(other - np.nanmax(others), np.nanmin(others) - other, 0)
     floors = LEVEL_FLOORS.times(2 * spread + abs(slope) * outside)
@@ -128,8 +182,11 @@ def _levels_apart(first: ColumnCase, second: ColumnCase) -> Iterator[Finding]:
         old_noise=spread / math.sqrt(max(first.typical.body, 1)),
     )
     if departure is not None:
-        change = describe_change(f"that puts {shorten(first.name)}", slope * other + intercept + departure.usual, one)
-        what = f"{shorten(first.name)} and {shorten(second.name)} have always moved together, and have parted; {change}"
+        expected = slope * other + intercept + departure.usual
+        what = (
+            f"{shorten(first.name)} and {shorten(second.name)} have always moved together, and have parted:"
+            f" the first is around {one:.4g}, where the second would put it at {expected:.4g}"
+        )
         cause = "one of them has other units or a new zero point" if departure.level == "fail" else None
         yield Finding(departure.level, "relation", (first.name, second.name), with_cause(what, cause))
 
@@ -138,10 +195,7 @@ def check_missing_alone(case: ColumnCase, cases: Mapping[str, ColumnCase]) -> It
     """Where cells go missing together, as a cancelled order's do, one column that is missing alone is a fault."""
     share = case.digest.missing / case.rows
     shares = _missing_shares(case)
-    if not share > median(shares) + MISSING_FLOORS.least.fail or case.limits.given & {
-        "max_missing",
-        "max_missing_increase",
-    }:
+    if case.limits.rules_missing or not share > median(shares) + MISSING_FLOORS.least.fail:
         return
     lines = {other.name: _line_through(shares, _missing_shares(other)) for other in cases.values() if other is not case}
     departures = []
@@ -151,7 +205,7 @@ def check_missing_alone(case: ColumnCase, cases: Mapping[str, ColumnCase]) -> It
         other = cases[name]
         residuals = shares - line[0] * _missing_shares(other) - line[1]
         expected = min(max(line[0] * other.digest.missing / other.rows + line[1], 0), 1)
-        floors = MISSING_FLOORS.least.times(1 + 15 * expected)
+        floors = MISSING_FLOORS.least.times(1 + _FLOOR_RISE * expected)
         noise = math.sqrt(max(expected, 1 / case.rows) / case.rows)
         departure = case.yardstick.of_value(residuals, share - expected, floors, noise)
         if departure is None or not departure.rose or departure.level != "fail":
@@ -187,7 +241,7 @@ def _looks_like(case: ColumnCase, other: ColumnCase) -> bool:
         labels = case.digest.labels() or Counter()
         theirs = sum(labels[label] for label in (*other.spec.labels, *other.spec.rare_labels))
         own = sum(labels[label] for label in (*case.spec.labels, *case.spec.rare_labels))
-        return theirs > 0.9 * case.filled and own < theirs / 2
+        return theirs > _SHARED_LABELS * case.filled and own < theirs / 2
     body = case.digest.numbers.bins.without(other.spec.set_aside)
     if other.spec.role != "measurement" or not body.total or math.isnan(other.typical.level):
         return False
@@ -201,4 +255,7 @@ def _looks_like(case: ColumnCase, other: ColumnCase) -> bool:
         return True
     new = case.profile.measures.quantiles
     own, theirs = (np.abs(new - typical.quantiles).sum() for typical in (case.typical, other.typical))
-    return bool(theirs < own / 2 or distance_between(other.typical.quantiles, new) < 0.1)
+    if theirs < own / 2:
+        return True
+    own, theirs = (distance_between(typical.quantiles, new) for typical in (case.typical, other.typical))
+    return bool(theirs < min(_LIKE_QUANTILES, own / 2))

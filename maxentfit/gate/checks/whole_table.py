@@ -20,22 +20,30 @@ _ROW_FLOORS = Floors(math.log(1.3), math.log(1.75))
 _DUPLICATE_FLOORS = ShareFloors(gap=Floors(0.1, 0.2), ratio=Floors(3, 5), least=Floors(0.002, 0.01))
 # A lone table may hold any number of batches, so only a batch of this share of its rows, or a handful of them, fails.
 _SLIVER = 0.01
+_LARGEST_SLIVER = 30
 _HANDFUL = 10
 _UNLIKE_SIZE = 3
 # Were copies a matter of chance, so many different rows would not all have the same number of them.
 _FEWEST_FOR_EVEN_COPIES = 10
+_FEWEST_FOR_UNIQUE = 100
+# A first or last period with less than this share of the rows of any other was cut short by the calendar.
+_PARTIAL = 0.9
+_SHORT_CAUSE = "an export that was cut short, or a filter"
+_COPY_CAUSE = "rows loaded twice, or a join that multiplies rows"
 
 
 def is_sliver(rows: float, usual: float) -> bool:
     """Whether a batch is too small to be one, beside a table that is not known to be a batch itself."""
-    return (rows < _HANDFUL and usual >= _HANDFUL * max(rows, _HANDFUL / 2)) or rows < min(_SLIVER * usual, 30)
+    if rows < _HANDFUL:
+        return usual >= _HANDFUL * max(rows, _HANDFUL / 2)
+    return rows < min(_SLIVER * usual, _LARGEST_SLIVER)
 
 
 def too_few_rows(rows: float, usual: float) -> Finding:
     what = f"there {'is' if rows == 1 else 'are'} only {counted(rows, 'row')}, where about {usual:,.0f} are usual"
     if not rows:
         what = f"there are no rows, where about {usual:,.0f} are usual"
-    return Finding("fail", "rows", (), with_cause(what, "an export that was cut short, or a filter"))
+    return Finding("fail", "rows", (), with_cause(what, _SHORT_CAUSE))
 
 
 def check_row_count(
@@ -62,12 +70,14 @@ def check_row_count(
         return
     expected = math.exp(departure.usual)
     what = f"there are {counted(rows, 'row')}, where about {expected:,.0f} are usual"
-    cause = (
-        "several batches in one, or a join that multiplies rows"
-        if departure.rose
-        else "an export that was cut short, or a filter"
-    )
-    yield Finding(departure.level, "rows", (), with_cause(what, cause if departure.level == "fail" else None))
+    if departure.level == "warn":
+        yield Finding("warn", "rows", (), what)
+    elif yardstick.timeline.is_first_weekend:
+        yield Finding("warn", "rows", (), with_cause(what, "the weekend, which the history has not seen"))
+    elif departure.rose:
+        yield Finding("fail", "rows", (), with_cause(what, "several batches in one, or a join that multiplies rows"))
+    else:
+        yield Finding("fail", "rows", (), with_cause(what, _SHORT_CAUSE))
 
 
 def _without_partial_ends(counts: Array) -> Array:
@@ -75,7 +85,7 @@ def _without_partial_ends(counts: Array) -> Array:
     counts = counts.copy()
     if len(counts) > 3:
         for end in (0, -1):
-            if counts[end] < 0.9 * counts[1:-1].min():
+            if counts[end] < _PARTIAL * counts[1:-1].min():
                 counts[end] = np.nan
     return counts
 
@@ -94,9 +104,16 @@ def check_duplicates(digest: BatchDigest, batches: Sequence[BatchProfile], yards
     what = f"{how_many(duplicates, digest.rows, 'row')} a copy of an earlier row, where {percent(usual)} usually are"
     copies = digest.repeats.counts
     times = int(np.gcd.reduce(copies))
-    if times > 1 and len(copies) >= _FEWEST_FOR_EVEN_COPIES and duplicates / digest.rows > usual + 0.01:
+    if (
+        times > 1
+        and len(copies) >= _FEWEST_FOR_EVEN_COPIES
+        and duplicates / digest.rows > usual + _DUPLICATE_FLOORS.least.fail
+    ):
         cause = f"every row was loaded {'twice' if times == 2 else f'{times} times'}"
         yield Finding("fail", "duplicates", (), with_cause(what, cause), duplicate_rows(digest))
+        return
+    if usual == 0 and _has_unique_column(digest, batches):
+        yield Finding("fail", "duplicates", (), with_cause(what, _COPY_CAUSE), duplicate_rows(digest))
         return
     # Rows also coincide by chance, and the more so the more of them there are.
     growth = max(1, (digest.rows - duplicates) / median(old_rows - old))
@@ -105,5 +122,16 @@ def check_duplicates(digest: BatchDigest, batches: Sequence[BatchProfile], yards
     new = Tally(duplicates / growth, digest.rows)
     departure = yardstick.of_share(old, old_rows, new, _DUPLICATE_FLOORS)
     if departure is not None and departure.rose:
-        cause = "rows loaded twice, or a join that multiplies rows"
-        yield Finding(departure.level, "duplicates", (), with_cause(what, cause), duplicate_rows(digest))
+        yield Finding(departure.level, "duplicates", (), with_cause(what, _COPY_CAUSE), duplicate_rows(digest))
+
+
+def _has_unique_column(digest: BatchDigest, batches: Sequence[BatchProfile]) -> bool:
+    """Whether some column's values have never repeated within a batch, so that no two rows could be alike by chance."""
+    rows = np.array([batch.rows for batch in batches], dtype=float)
+    if rows.sum() < _FEWEST_FOR_UNIQUE:
+        return False
+    for name in digest.row_names:
+        presences = [batch.column(name).presence for batch in batches]
+        if usual_share(np.array([entry.repeats + entry.missing for entry in presences], dtype=float), rows) == 0:
+            return True
+    return False

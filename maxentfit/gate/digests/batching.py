@@ -12,14 +12,13 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.samples.blocks import Block, ColumnCells
 from maxentfit.gate.digests.batch import BatchDigest, BlockArrays, DigestPlan
-from maxentfit.gate.values import date_unit_of, days_of, text_key
+from maxentfit.gate.values import FIRST_MONDAY, date_unit_of, days_of, text_key
 
 Period = Literal["hour", "day", "week", "month", "quarter", "year"]
 PERIODS: tuple[Period, ...] = get_args(Period)
 # A history keeps its latest batches, and a fixed pseudo-random choice of the earlier ones for the seasons.
 LATEST_KEPT = 70
 EARLIER_KEPT = 50
-_FIRST_MONDAY = 4  # 1970 began on a Thursday
 _Item = TypeVar("_Item")
 
 
@@ -57,7 +56,7 @@ def _periods(cells: ColumnCells, period: Period) -> tuple[Array, list[str]]:
 def _period_starts(hours: Array, period: Period) -> Array:
     if period == "week":
         days = hours.astype("datetime64[D]")
-        return days - (days.astype(np.int64) - _FIRST_MONDAY) % 7
+        return days - (days.astype(np.int64) - FIRST_MONDAY) % 7
     if period == "quarter":
         months = hours.astype("datetime64[M]")
         return months - months.astype(np.int64) % 3

@@ -43,6 +43,13 @@ class Bins(NamedTuple):
     def count_of(self, value: float) -> int:
         return int(self.counts[(self.lows == value) & (self.highs == value)].sum())
 
+    def counts_around(self, value: float, reach: int) -> Array:
+        """How often each of the nearest values occurs, up to `reach` on each side. A wider bin counts as one value."""
+        place = int(self.middles.searchsorted(value))
+        around = self.where(np.arange(max(place - reach, 0), min(place + reach + 1, len(self.counts))))
+        around = around.without((value,))
+        return np.where(around.lows == around.highs, around.counts, 1.0)
+
     def count_outside(self, least: float, most: float) -> int:
         middles = self.middles
         return int(self.counts[(middles < least) | (middles > most)].sum())

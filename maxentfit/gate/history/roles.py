@@ -180,7 +180,7 @@ def _is_numbered_date(column: ColumnEvidence, names_the_batches: bool) -> bool:
     if names_the_batches:
         return True
     if unit == "year":
-        return column.is_called({"year", "yr"}) and column.counts_up
+        return bool((_DATE_WORDS | {"year", "yr"}) & set(column.words)) and column.counts_up
     if unit in ("yyyymm", "yyyymmdd") and not column.is_whole:
         return False
     return bool(_DATE_WORDS & set(column.words)) or column.names_a_date_part
