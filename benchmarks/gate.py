@@ -1,8 +1,9 @@
 """Replay dated tables in time order: learn from the early batches, then check the later ones, with faults and without.
 
-python benchmarks/gate.py FOLDER [--learn SHARE] [--faulted N] [--simulated] [--peer evidently|pandera]
+python benchmarks/gate.py FOLDER [--learn SHARE] [--faulted N] [--tables SET] [--peer evidently|pandera]
 
 FOLDER holds dated/flights.csv.gz, dated/airport-weather.csv.gz, tables/seattle-weather.csv and tables/taxis.csv.
+The sets of tables are described in gate_tables.py and gate_simulated.py.
 A peer must be installed, and is scored in place of maxentfit. benchmarks/gate_scale.py measures time and memory.
 """
 
@@ -15,7 +16,8 @@ import numpy as np
 import pandas as pd
 from gate_faults import faults
 from gate_peers import PEERS
-from gate_tables import public_tables, simulated_tables
+from gate_simulated import simulated_tables
+from gate_tables import held_out_tables, public_tables, tuning_tables
 
 
 @dataclass
@@ -107,14 +109,20 @@ def main():
     parser.add_argument("--learn", type=float, default=0.5, help="the share of the batches to learn from")
     parser.add_argument("--untouched", type=int, default=1000, help="the most later batches of a table to check")
     parser.add_argument("--faulted", type=int, default=10, help="how many of those also get each fault")
-    parser.add_argument("--simulated", action="store_true", help="use the simulated tables instead")
+    parser.add_argument("--tables", choices=("public", "simulated", "tuning", "held-out"), default="public")
     parser.add_argument("--only", default="", help="use only the tables whose names hold this")
     parser.add_argument("--peer", choices=PEERS)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--verbose", action="store_true", help="print warnings too")
     arguments = parser.parse_args()
     total, missed = Score(), defaultdict(Counter)
-    for history in simulated_tables(arguments.seed) if arguments.simulated else public_tables(arguments.folder):
+    tables = {
+        "public": public_tables(arguments.folder),
+        "simulated": simulated_tables(arguments.seed),
+        "tuning": tuning_tables(),
+        "held-out": held_out_tables(),
+    }
+    for history in tables[arguments.tables]:
         if arguments.only in history.name:
             score = replay(history, arguments, missed)
             print(f"{history.name:28} {score}", flush=True)

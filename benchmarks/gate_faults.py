@@ -67,6 +67,8 @@ def faults(history, batch, generator):
 
 
 def _relation_faults(history, batch, generator):
+    if not history.related:
+        return
     first, second = history.related[generator.integers(len(history.related))]
     yield Fault("two columns swapped", (first, second), batch.assign(**{first: batch[second], second: batch[first]}))
     shuffled = generator.permutation(batch[second].to_numpy())
