@@ -1,0 +1,42 @@
+"""The bounded summaries, against the same figures from all the data."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from maxentfit.gate.digests.histogram import Histogram
+from maxentfit.gate.digests.repeats import RepeatCounter
+from maxentfit.gate.history.pairs import ranks
+from maxentfit.gate.values import scramble
+
+
+@pytest.mark.parametrize("offset", [0, -3, 1e9])
+def test_a_histogram_keeps_quantiles_extremes_and_heaps(offset, rng):
+    values = rng.permutation(np.append(rng.lognormal(size=60_000), np.full(600, 1.25))) + offset
+    total = Histogram(2048)
+    for part in np.split(values, 3):
+        histogram = Histogram(2048)
+        for block in np.split(part, 4):
+            histogram.add(block)
+        total.merge(histogram)
+    bins, levels = total.bins, np.array([0.01, 0.25, 0.5, 0.9, 0.999])
+    assert len(bins.counts) <= 2048 and bins.total == len(values)
+    assert (bins.lows[0], bins.highs[-1], bins.count_of(1.25 + offset)) == (values.min(), values.max(), 600)
+    assert [np.mean(values <= value) for value in bins.quantiles(levels)] == pytest.approx(levels, abs=0.01)
+
+
+@pytest.mark.parametrize(("capacity", "error"), [(np.inf, 0), (4000, 0.05)])
+def test_repeats_are_counted_exactly_or_in_a_fair_sample(capacity, error, rng):
+    keys = scramble(rng.integers(0, 30_000, 40_000).astype(np.uint64))
+    total, other = RepeatCounter(capacity), RepeatCounter(capacity)
+    for counter, part in zip((total, other) * 4, np.split(keys, 8)):
+        counter.add(part)
+    total.merge(other)
+    distinct = len(set(keys.tolist()))
+    assert total.is_exact == (error == 0)
+    assert (total.distinct, total.repeats) == pytest.approx((distinct, len(keys) - distinct), rel=error)
+
+
+def test_ranks_agree_with_scipy(rng):
+    values = rng.integers(0, 20, 100)
+    assert ranks(values) + 0.5 == pytest.approx(stats.rankdata(values))

@@ -1,0 +1,107 @@
+"""The HTML page in a real browser, and users' text in every report."""
+
+import csv
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+from markdown_it import MarkdownIt
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+ODD_NAMES = ["<script>document.title='ran'</script>", "[bold]x[/]", "$a_b$", "<b>&", "=1+1", "a|b *c* `d`"]
+ODD_LABEL = '<img src="x">[y](z)'
+
+# The page allows no scripts, so a second page holds it in frames of two widths and writes down what it sees.
+PROBE = """<!DOCTYPE html><pre id="seen"></pre><script>
+onload = () => seen.textContent = JSON.stringify([...document.querySelectorAll("iframe")].map(frame => {
+  const page = frame.contentDocument, all = selector => [...page.querySelectorAll(selector)];
+  const meet = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom - 2 && b.top < a.bottom - 2;
+  const collisions = all("svg").flatMap(svg => {
+    const labels = [...svg.querySelectorAll("text")], boxes = labels.map(label => label.getBoundingClientRect());
+    return labels.filter((_, i) => boxes.slice(0, i).some(box => meet(box, boxes[i]))).map(label => label.textContent);
+  });
+  return {
+    title: page.title,
+    cards: all(".card h3").map(heading => heading.textContent),
+    charts: all("svg").filter(svg => svg.getBoundingClientRect().width > 200).length,
+    foreign: all("script, img, link, iframe, [src], a:not([href^='#'])").length,
+    brokenLinks: all("a").filter(link => !page.getElementById(link.getAttribute("href").slice(1))).length,
+    overflows: page.documentElement.scrollWidth > page.documentElement.clientWidth,
+    collisions,
+  };
+}));
+</script>"""
+
+
+@pytest.fixture
+def reports(cli, tmp_path):
+    def batch(seed):
+        generator = np.random.default_rng(seed)
+        numbers = {name: np.round(generator.normal(50, 5, 80), 2) for name in ODD_NAMES}
+        return pd.DataFrame({**numbers, "kind": generator.choice(["plain", "@other"], 80)})
+
+    for seed in range(3):
+        batch(seed).to_csv(f"past{seed}.csv", index=False)
+    new = batch(3).replace("plain", ODD_LABEL)
+    new.loc[5, ODD_NAMES[1:]] = -999
+    new.to_csv("new.csv", index=False)
+    cli("baseline", "past0.csv", "past1.csv", "past2.csv", "--batch-per-file", "-o", "baseline.json")
+    flags = ("--report", "page.html", "--report", "summary.md", "--junit", "junit.xml", "--bad-rows", "rows.csv")
+    cli("check", "new.csv", "--baseline", "baseline.json", *flags, code=1)
+    return tmp_path
+
+
+@pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
+def test_the_page_in_a_browser(reports):
+    page = html.escape((reports / "page.html").read_text(encoding="utf-8"))
+    frames = "".join(f'<iframe width="{width}" height="800" srcdoc="{page}"></iframe>' for width in (1100, 380))
+    (reports / "probe.html").write_text(f'{PROBE}<meta charset="utf-8">{frames}', encoding="utf-8")
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
+    flags += ["--disable-component-update", "--disable-sync", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")  # Chromium does not start as root without it
+    command = [
+        CHROMIUM,
+        *flags,
+        f"--user-data-dir={reports / 'profile'}",
+        "--dump-dom",
+        (reports / "probe.html").as_uri(),
+    ]
+    shown = subprocess.run(command, capture_output=True, text=True, timeout=240, check=True).stdout
+    wide, narrow = json.loads(html.unescape(re.search(r'<pre id="seen">(.*?)</pre>', shown, re.S)[1]))
+    assert wide == narrow
+    assert wide == {
+        "title": "FAILED: 6 failures in 80 rows of new.csv",
+        "cards": [*ODD_NAMES[1:], "kind", ODD_NAMES[0], "(whole table)"],
+        "charts": 15,
+        "foreign": 0,
+        "brokenLinks": 0,
+        "overflows": False,
+        "collisions": [],
+    }
+
+
+def test_text_stays_text_in_markdown(reports):
+    rendered = MarkdownIt("commonmark").enable("table").render((reports / "summary.md").read_text(encoding="utf-8"))
+    assert set(re.findall(r"<(\w+)", rendered)) == {"h2", "p", "strong", "table", "thead", "tbody", "tr", "th", "td"}
+    assert all(text in html.unescape(rendered) for text in (*ODD_NAMES, ODD_LABEL))
+
+
+def test_text_stays_text_in_junit(reports):
+    cases = {case.get("name"): case for case in ElementTree.parse(reports / "junit.xml").iter("testcase")}
+    assert list(cases) == [*ODD_NAMES, "kind", "(whole table)"]
+    assert ODD_LABEL in cases["kind"].find("failure").get("message")
+
+
+def test_bad_rows_hold_no_formula(reports):
+    with open(reports / "rows.csv", newline="") as stream:
+        cells = [cell for row in csv.reader(stream) for cell in row]
+    assert "'=1+1" in cells and "-999.0" in cells
+    assert not any(cell.startswith(("=", "@")) for cell in cells)
