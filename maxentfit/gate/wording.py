@@ -66,7 +66,7 @@ def _digits_to_tell_apart(old: float, new: float) -> int:
 def _relative_size(old: float, new: float) -> str:
     ratio = max(new / old, old / new)
     if ratio >= _FOLD_FROM:
-        return f"{ratio:.4g}-fold"
+        return f"{float(f'{ratio:.3g}'):,.12g}-fold"
     change = 100 * abs(new / old - 1)
     return f"{change:.0f}%" if change >= 1 else f"{change:.1g}%"
 

@@ -24,6 +24,7 @@ _CONVERSIONS = {
 # A conversion is named only if the factor is this near it, since a wrong guess sends people the wrong way.
 _NEAR = 1.06
 _NEAR_A_POWER_OF_TEN = 1.6
+_SIXTIES = (48, 72)  # these factors are nearer to 60 than to 100
 _SMALLEST_FACTOR = 1.4
 # A change explains the batch if it leaves no quantile further off than this share of the usual width.
 _GOOD_FIT = 0.35
@@ -66,11 +67,11 @@ def explain(old: Array, new: Array) -> Cause | None:
 def _other_units(factor: float) -> Cause:
     size = max(factor, 1 / factor)
     power = 10.0 ** round(math.log10(size))
-    if power > 1 and max(size / power, power / size) < _NEAR_A_POWER_OF_TEN and abs(size / 60 - 1) > 0.2:
+    if power > 1 and max(size / power, power / size) < _NEAR_A_POWER_OF_TEN and not _SIXTIES[0] < size < _SIXTIES[1]:
         size = power
     nearest = min(_CONVERSIONS, key=lambda known: abs(math.log(size / known)))
     hint = ""
     if max(size / nearest, nearest / size) < _NEAR:
         size, hint = nearest, f", as between {_CONVERSIONS[nearest]}"
     amount = f"{size:,.0f}" if size >= 100 else f"{size:.3g}"
-    return Cause(f"other units: values are about {amount} times too {'large' if factor > 1 else 'small'}{hint}", True)
+    return Cause(f"other units, about {amount} times too {'large' if factor > 1 else 'small'}{hint}", is_units=True)

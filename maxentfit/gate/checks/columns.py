@@ -75,7 +75,9 @@ def _check_measurement(case: ColumnCase) -> list[Finding]:
         return singles
     summaries = [*heaps, *body, *_ruled(case, atoms.check_precision, atoms.check_fallen_atoms)]
     if not _any_fails(summaries):
-        summaries = [*body, *summaries]
+        # Odd values that have their own warning also make a heap or a longer tail.
+        echoes = ("atom", "tail") if singles else ()
+        summaries = [finding for finding in (*body, *summaries) if finding.kind not in echoes]
     return singles + _worst(summaries)
 
 

@@ -18,6 +18,7 @@ from maxentfit.gate.checks.clustering import clustering_by_column
 from maxentfit.gate.checks.columns import check_column, why_not_in_full
 from maxentfit.gate.checks.grading import Yardstick
 from maxentfit.gate.checks.merging import one_for_each_culprit, one_for_each_gap
+from maxentfit.gate.checks.swaps import swapped_pairs
 from maxentfit.gate.digests.batch import BatchDigest, DigestPlan
 from maxentfit.gate.history.measuring import profile_batch
 from maxentfit.gate.history.pairs import order_blame
@@ -204,7 +205,7 @@ class Judgement:
         """A column that has failed by itself breaks its relations too, and its partners are not to blame for that."""
         suspects = [self.cases[name] for name, findings in by_column.items() if findings]
         failed = {name for name, findings in by_column.items() if any(finding.fails for finding in findings)}
-        swaps = list(relations.swapped_pairs(suspects))
+        swaps = list(swapped_pairs(suspects))
         swapped = {name for pair in swaps for name in pair}
         findings = [finding for name, found in by_column.items() if name not in swapped for finding in found]
         for first, second in swaps:

@@ -85,9 +85,11 @@ class FittedData:
 
 def _excess_p_value(count: float, total: float, old: Proportion) -> float:
     """Fisher's exact test that the new share exceeds the old; binomial when the old one is known exactly."""
+    count, total = round(count), round(total)
+    if count <= old.share * total:
+        return 1.0  # there is no excess, and no need to load SciPy
     from scipy import stats
 
-    count, total = round(count), round(total)
     if math.isinf(old.total):
         return float(stats.binom.sf(count - 1, total, min(max(old.share, 0), 1)))
     old_count, old_total = round(old.share * old.total), round(old.total)

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from maxentfit.gate.checks.bands import median
 from maxentfit.gate.history.learning import moves_on
+from maxentfit.gate.history.measuring import UNROUNDED
+from maxentfit.gate.history.profiles import Measures
 from maxentfit.gate.history.record import Baseline
 from maxentfit.gate.history.specs import LABELLED_ROLES
 from maxentfit.gate.values import day_text
@@ -17,6 +20,7 @@ from maxentfit.report.terminal.style import Report, digits_for, number
 
 _MOST_FAILURES = 10
 _MOST_PAIRS = 12
+_OUTER_BATCHES = 0.1
 
 
 def show_baseline(report: Report, baseline: Baseline) -> None:
@@ -69,14 +73,27 @@ def _missing(baseline: Baseline, name: str) -> str:
     return "" if math.isnan(share) else percent(share)
 
 
+def _usual_range(batches: Sequence[Measures]) -> list[str]:
+    """From the 5th percentile of the lower batches to the 95th of the higher ones, rounded as the values are."""
+    batches = [batch for batch in batches if batch.body > 0]
+    if not batches:
+        return []
+    low = float(np.quantile([batch.q05 for batch in batches], _OUTER_BATCHES, method="higher"))
+    high = float(np.quantile([batch.q95 for batch in batches], 1 - _OUTER_BATCHES, method="lower"))
+    decimals = median(np.array([batch.decimals for batch in batches]))
+    if decimals < UNROUNDED:
+        low, high = round(low, math.ceil(decimals)), round(high, math.ceil(decimals))
+    if low >= high:
+        return [number(low)]
+    digits = digits_for([low, high]) - 2
+    return [f"{number(low, digits)} to {number(high, digits)}"]
+
+
 def _usual(baseline: Baseline, name: str) -> str:
     spec = baseline.columns[name]
     profiles = [batch.column(name) for batch in baseline.batches]
     if spec.role == "measurement":
-        low, high = (median(np.array([getattr(old.measures, end) for old in profiles])) for end in ("q05", "q95"))
-        digits = digits_for([low, high]) - 2 if low < high else 4
-        ranges = [] if math.isnan(low) else [f"{number(low, digits)} to {number(high, digits)}"]
-        return ", or ".join([*map(number, spec.set_aside), *ranges])
+        return ", or ".join([*map(number, spec.set_aside), *_usual_range([old.measures for old in profiles])])
     if spec.role in LABELLED_ROLES:
         return listed([*spec.labels, *spec.rare_labels])
     if spec.role == "date":
