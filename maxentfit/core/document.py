@@ -17,6 +17,8 @@ FilePath = str | os.PathLike[str]
 
 _STANDARD_STREAMS = {"/dev/stdin": 0, "/dev/stdout": 1, "/dev/stderr": 2}
 _NUMBERED_DESCRIPTOR = re.compile(r"/(?:dev|proc/self)/fd/([0-9]{1,9})")
+# These modules write {} for any mapping that is false, so a failed verdict tells them only whether it has keys.
+_PRINTERS = ("json.encoder", "pprint", "rich.pretty")
 _MOST_LINKS = 40  # as Linux allows
 REMEDIES = {  # for the errors of which the system is the cause
     errno.ENOSPC: "Free some space, or write to another disk",
@@ -142,9 +144,8 @@ class Document(dict[str, Any]):
     """
 
     def __bool__(self) -> bool:
-        # json.dump writes {} for any mapping that is false, so it alone is told whether there are keys.
-        asked_by_encoder = sys._getframe(1).f_globals.get("__name__", "").endswith("json.encoder")
-        if asked_by_encoder or self.get("passed") is None:
+        asked_by_printer = sys._getframe(1).f_globals.get("__name__", "").endswith(_PRINTERS)
+        if asked_by_printer or self.get("passed") is None:
             return len(self) > 0
         return bool(self["passed"])
 

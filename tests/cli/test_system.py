@@ -15,6 +15,7 @@ import subprocess
 import sys
 
 import pytest
+from rich.pretty import pretty_repr
 
 from maxentfit import Document, MaxentError, Workers
 from maxentfit.cli.failures import system_failure
@@ -137,4 +138,5 @@ def test_a_verdict_that_failed_is_copied_whole():
     verdict = Document(passed=False, reasons=["shift"] * 30)
     for twin in (copy.deepcopy(verdict), pickle.loads(pickle.dumps(verdict))):
         assert twin == verdict and len(twin) == 2 and not twin
-    assert ast.literal_eval(pprint.pformat(verdict)) == verdict
+    for show in (pprint.pformat, pretty_repr):
+        assert ast.literal_eval(show(verdict)) == verdict
