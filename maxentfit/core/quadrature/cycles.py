@@ -7,12 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from maxentfit.core.arrays import Array, distinct, quiet
+from maxentfit.core.errors import SolveError
 from maxentfit.core.expressions.analysis import kink_crossings
 from maxentfit.core.expressions.evaluate import evaluate, evaluate_all
 from maxentfit.core.expressions.repeating import phases, repeats
 from maxentfit.core.expressions.roots import narrow, roots_on_grid
 from maxentfit.core.expressions.tree import Expression
 
+MOST_CYCLES = 40_000  # each is a panel, and these have as many nodes as the most integers that are summed
+_MOST_RECOUNTED = 2 * MOST_CYCLES  # a finer grid finds more cycles than the first count, and near a pole no end of them
 _CELLS_PER_CYCLE = 8  # of the grid on which steps and crossings are bracketed
 _GRID_ROUNDS = 3  # a phase that is not linear needs its grid corrected; one that jumps would be refined for ever
 _BESIDE_STEP = 1e-9  # of a cell
@@ -29,7 +32,13 @@ def cycle_breaks(functions: Sequence[Expression], x: Array) -> Array:
     """Every step and half wave along the increasing points x, and every kink that repeats with them."""
     found_phases = phases(functions)
     for _ in range(_GRID_ROUNDS):
-        parts = np.ceil(_phase_changes(found_phases, x).max(axis=0) * _CELLS_PER_CYCLE).astype(int)
+        changes = _phase_changes(found_phases, x).max(axis=0)
+        if changes.sum() > _MOST_RECOUNTED:
+            raise SolveError(
+                f"a function steps or waves too often to be followed near x = {x[changes.argmax()]:.6g}."
+                " Narrow the support, or change the function."
+            )
+        parts = np.ceil(changes * _CELLS_PER_CYCLE).astype(int)
         if parts.max() <= 1:
             break
         x = _subdivided(x, np.maximum(parts, 1))

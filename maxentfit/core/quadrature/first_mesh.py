@@ -16,7 +16,7 @@ from maxentfit.core.expressions.analysis import features
 from maxentfit.core.expressions.repeating import repeats, without_stairs
 from maxentfit.core.expressions.roots import roots
 from maxentfit.core.expressions.tree import Expression
-from maxentfit.core.quadrature.cycles import count_cycles, cycle_breaks
+from maxentfit.core.quadrature.cycles import MOST_CYCLES, count_cycles, cycle_breaks
 from maxentfit.core.quadrature.mesh import Integers, Mesh
 from maxentfit.core.quadrature.panels import PanelBuilder
 from maxentfit.core.support import Support
@@ -29,14 +29,13 @@ _FUNCTIONS_PER_PANEL = 2  # more functions can wiggle more
 _SAME_POINT = 1e-13  # relative: landmarks this close to the centre differ from it only by rounding
 _FLOATS_FROM_END = 2  # a singularity computed through rounded arithmetic may miss its end by this many floats
 _FIRST_WINDOW = 8  # scales beyond the outermost landmarks
-_MOST_CYCLES = 40_000  # each is a panel, and these have as many nodes as the most integers that are summed
 _GRID_ORDER = 16
 # A mesh that costs less than this share of the limit takes a few milliseconds.
 CHEAP = 0.01
 
 TOO_WIDE = (
     "the mass is spread too widely for a function that repeats or steps, such as cos(x) or mod(x, 10), to be"
-    f" followed across it. The limits are {limits.SUMMED_INTEGERS:,} integers and {_MOST_CYCLES:,} steps or half waves."
+    f" followed across it. The limits are {limits.SUMMED_INTEGERS:,} integers and {MOST_CYCLES:,} steps or half waves."
     " Give a finite support within them."
 )
 
@@ -86,7 +85,7 @@ class MeshPlan:
         if self.repeating and self.discrete:
             return (self.window.upper - self.window.lower) / limits.SUMMED_INTEGERS
         if self.repeating:
-            return count_cycles(self.repeating, _grid(self._panels())) / _MOST_CYCLES
+            return count_cycles(self.repeating, _grid(self._panels())) / MOST_CYCLES
         return len(self._summed()) / limits.SUMMED_INTEGERS if self.discrete else 0.0
 
     def mesh(self, integers_each_side: int | None = None) -> Mesh:

@@ -146,7 +146,7 @@ def integrate(
 
     At the full tolerance, a rule of another family must then agree too.
     """
-    most_panels = _MOST_NEW_PANELS + _MOST_GROWTH * len(mesh)
+    most_panels = panel_budget(mesh)
     rounds = 0
     while True:
         fine = basis.table(mesh, parts=2)
@@ -168,6 +168,11 @@ def integrate(
         parts = np.where(excess <= 1, 1, np.where(excess < _FAR_FROM_RESOLVED, 2, 4))
         mesh, coarse = mesh.split(parts), None
         rounds += 1
+
+
+def panel_budget(mesh: Mesh) -> int:
+    """The most panels that refining this mesh may lead to."""
+    return _MOST_NEW_PANELS + _MOST_GROWTH * len(mesh)
 
 
 def witness_rule(mesh: Mesh) -> QuadratureRule:

@@ -8,7 +8,7 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, normalise_logs
 from maxentfit.core.quadrature.ends import leaking_end
-from maxentfit.core.quadrature.integration import TOLERANCE, BasisValues, integrate
+from maxentfit.core.quadrature.integration import TOLERANCE, BasisValues, integrate, panel_budget
 from maxentfit.core.quadrature.mesh import Mesh
 from maxentfit.core.solver.newton import NEVER_COLLAPSED, Status, minimise_dual, separation
 from maxentfit.core.solver.outcomes import Failure, Fault, Outcome, Solution
@@ -89,6 +89,7 @@ def _converge(problem: Problem, mesh: Mesh, guesses: list[Array], tolerance: flo
     table = problem.basis.table(mesh)
     multipliers = _best_guess(problem, table, guesses)
     collapse_share = NEVER_COLLAPSED if problem.discrete else _COLLAPSE_SHARE
+    most_panels = panel_budget(mesh)
     iterations, stalls = 0, 0
     for _ in range(_MOST_ROUNDS):
         descent = minimise_dual(table, problem.lower, problem.upper, multipliers, collapse_share=collapse_share)
@@ -97,7 +98,7 @@ def _converge(problem: Problem, mesh: Mesh, guesses: list[Array], tolerance: flo
         converged = descent.status is Status.CONVERGED
         needed = tolerance if converged else _UNCONVERGED_TOLERANCE
         integral = integrate(problem.basis, multipliers, mesh, needed, coarse=table)
-        if not integral.resolved:
+        if not integral.resolved or len(integral.mesh) > most_panels:
             break
         if converged and not integral.refined:
             return Solution(multipliers, integral, iterations)

@@ -35,7 +35,8 @@ def plot_comparison(path: str, models: Sequence[Density], labels: Sequence[str],
             heights = [float(model.cdf(widest_gap_at)) for model in models]
             cdfs.plot([widest_gap_at] * 2, heights, color="black", linestyle=":")
         unit = "" if axis.name == "linear" else f", for each unit of the {axis.name} axis"
-        densities.set(title=f"Densities{unit}; dots are probabilities", ylim=(0, _HEADROOM * max(tops) or 1))
+        dots = "; dots are probabilities" if any(model.discrete or model.atoms for model in models) else ""
+        densities.set(title=f"Densities{unit}{dots}", ylim=(0, _HEADROOM * max(tops) or 1))
         cdfs.set(title="CDFs; the dotted line is the greatest gap")
         for panel in (densities, cdfs):
             set_scale(panel, "x", axis.name, axis.width)

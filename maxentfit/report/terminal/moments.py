@@ -19,7 +19,7 @@ def show_summary(report: Report, document: Document) -> None:
     lower, upper = document["support"]
     support = Support(-math.inf if lower is None else lower, math.inf if upper is None else upper)
     is_exact = document["n"] is None
-    subject = "Exact moments of the model" if is_exact else f"Averages of {document['n']:,} values"
+    subject = "Exact moments of the model" if is_exact else f"Averages of {round(document['n'], 1):,} values"
     report.heading(f"{subject} on {support}")
     facts = []
     if document["dropped"]:
