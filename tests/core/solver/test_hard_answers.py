@@ -181,6 +181,11 @@ def test_possible_constraints_that_are_not_solved_are_not_called_infeasible(mome
     assert not isinstance(caught.value, InfeasibleError)
 
 
+def test_steps_that_crowd_without_end_are_refused():
+    with pytest.raises(SolveError, match="too often to be followed near x = 1"):
+        solve({"mod(x, ln(x))": 0.1}, (0, 3))
+
+
 def test_a_slice_of_the_soak():
     outcomes = [soak_solver.outcome(seed) for seed in range(80)]
     assert [detail for _, result, detail in outcomes if result != "solved"] == []
