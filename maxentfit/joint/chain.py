@@ -20,6 +20,7 @@ Link = Factor | ExactRelation
 
 # Missing cells are integrated out over this many cells in all for each row, but within these numbers of copies.
 _CELLS_PER_ROW, _FEWEST_COPIES, _MOST_COPIES = 512, 8, 128
+_LEAST_OVERLAP = 0.02  # copies agree when none finds the first one's median rarer than this
 
 
 class CellScores(NamedTuple):
@@ -87,8 +88,7 @@ class Chain:
             for start in range(0, len(rows), ROWS_AT_ONCE // copies):
                 block = rows[start : start + ROWS_AT_ONCE // copies]
                 logs[block], tails[:, block] = self._score_copies(cells[:, block], copies)
-        # So few copies cannot show that a cell is rarer than this.
-        return CellScores(logs, np.where(is_uncertain & np.isfinite(logs), np.maximum(tails, 1 / many), tails))
+        return CellScores(logs, tails)
 
     def _score_copies(self, cells: Array, copies: int) -> tuple[Array, Array]:
         """Fill the missing cells of each copy of a row at evenly spread levels, and average over the copies."""
@@ -112,9 +112,7 @@ class Chain:
                 values = np.where(is_blank, placed.ppf(levels[link.column]), values)
                 rows.put(link.column, values)
             own = np.where(is_blank, 0, placed.logpdf(values))
-            shares = _shares_of_copies(logs.reshape(count, copies))
-            below, at, above = ((shares * part.reshape(count, copies)).sum(axis=1) for part in placed.tails(values))
-            tail = two_sided_tail(self.columns[link.column], below, at, above)
+            tail = _mixed_tail(placed, values, _shares_of_copies(logs.reshape(count, copies)))
             tail[np.isneginf(own.reshape(count, copies)).all(axis=1)] = 0
             tails[link.column] = np.where(is_blank[::copies], np.nan, tail)
             logs += own
@@ -130,13 +128,29 @@ def two_sided_tail(column: Column, below: Array, at: Array, above: Array) -> Arr
 
 @quiet
 def combined_tail(tails: Array) -> Array:
-    """Fisher's combination of each row's tail probabilities, which are independent under the model."""
+    """Simes's combination of each row's tail probabilities, which are independent under the model.
+
+    Fisher's would let fifty ordinary cells hide a wild one.
+    """
     counts = np.count_nonzero(~np.isnan(tails), axis=0)
-    surprise = np.clip(-np.nansum(np.log(tails), axis=0), 1e-300, 1e300)
-    orders = np.arange(len(tails))[:, None]
-    log_factorials = np.cumsum(np.log(np.maximum(orders, 1)))[:, None]
-    terms = np.where(orders < counts, np.exp(orders * np.log(surprise) - log_factorials - surprise), 0)
-    return np.where(counts > 0, np.minimum(terms.sum(axis=0), 1), np.nan)
+    ranks = np.arange(1, len(tails) + 1)[:, None]
+    return np.asarray(np.fmin.reduce(np.sort(tails, axis=0) * counts / ranks, axis=0))
+
+
+def _mixed_tail(placed: PlacedFactor, values: Array, shares: Array) -> Array:
+    """Each row's tail probability under the mixture of its copies. `shares` has one column for each copy."""
+    count, copies = shares.shape
+    below, at, above = ((shares * part.reshape(count, copies)).sum(axis=1) for part in placed.tails(values))
+    tail = two_sided_tail(placed.column, below, at, above)
+    if copies == 1:
+        return tail
+    # Where the copies predict different values, so few of them cannot show that a cell is rare. Only the column's
+    # own density can.
+    medians = np.repeat(placed.ppf(np.full(len(values), 0.5))[::copies], copies)
+    overlaps = two_sided_tail(placed.column, *placed.tails(medians)).reshape(count, copies)
+    alone = PlacedFactor(Factor(placed.factor.column), placed.rows.take(slice(None, None, copies)))
+    floor = np.minimum(two_sided_tail(placed.column, *alone.tails(values[::copies])), 1 / copies)
+    return np.where(overlaps.min(axis=1) > _LEAST_OVERLAP, tail, np.maximum(tail, floor))
 
 
 def _shares_of_copies(logs: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,6 +15,7 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, MaxentError, shorten
 from maxentfit.core.samples.collector import sample_of
 from maxentfit.core.samples.sample import Sample
+from maxentfit.core.support import Support
 from maxentfit.joint.factors.columns import WIDEST_INTEGERS, Column, category_column, numeric_column
 from maxentfit.selection.fitting import fit_sample, point_masses
 from maxentfit.selection.options import FitOptions
@@ -26,6 +28,7 @@ _SENTENCE_LENGTH = 40
 _ID_WORDS = {"id", "uuid", "guid", "key", "pk", "index", "rownames", "unnamed", "serial", "seq"}
 _DATE_WORDS = {"date", "timestamp", "datetime", "epoch", "ts"}
 _NUMBERED_DATES = ((19000101, 21001231), (3e8, 4e9), (3e11, 4e12))  # yyyymmdd, and seconds or milliseconds from 1970
+_TOPS = {1.0: 0.9, 100.0: 99.0}  # with what counts as near each; ages and speeds also reach the nineties
 _MOST_IN_GAPS = 5  # rows that a smooth fit may expect at whole numbers which the data skip
 
 
@@ -85,10 +88,19 @@ def learn_column(column: TableColumn, options: FitOptions) -> Column:
     if column.labels is not None:
         return category_column(column.name, column.cells, column.labels)
     sample = replace(sample_of(column.cells), name=column.name)
+    within = natural_bounds(sample.extent) if options.support is None else Support()
     try:
-        return numeric_column(sample, _own_density(sample, options))
+        return numeric_column(sample, _own_density(sample, options), within)
     except MaxentError as error:
         raise type(error)(f"column {shorten(column.name)}: {error}") from None
+
+
+def natural_bounds(seen: Support) -> Support:
+    """A column keeps the sign that it always had, and a share or a percentage that comes near its top stays below it."""
+    if seen.lower < 0:
+        return Support(-math.inf, 0.0 if seen.upper <= 0 else math.inf)
+    tops = [top for top, near in _TOPS.items() if near < seen.upper <= top]
+    return Support(0.0, tops[0] if tops else math.inf)
 
 
 def _own_density(sample: Sample, options: FitOptions) -> Density:

@@ -139,18 +139,18 @@ def category_column(name: str, codes: Array, labels: tuple[str, ...]) -> Column:
     )
 
 
-def numeric_column(sample: Sample, density: Density) -> Column:
-    """The column that `density`, a fit to `sample`, describes."""
+def numeric_column(sample: Sample, density: Density, within: Support) -> Column:
+    """The column that `density`, a fit to `sample`, describes when it is cut off `within` these bounds."""
     seen = sample.extent
     curve = None
     points, shares = np.array(density.atoms, dtype=float).reshape(-1, 2).T
-    bounds = density.bounds
+    bounds = density.bounds.intersect(within) if density.weight else density.bounds
     if density.discrete and density.weight:
-        points = _integers(seen, density.bounds)
+        points = _integers(seen, bounds)
         shares = np.maximum(density.pdf(points), _LEAST_PROBABILITY)
         shares, bounds = shares / shares.sum(), Support(float(points[0]), float(points[-1]))
     elif density.weight:
-        curve = _curve(density.with_atoms(()), sample.without_atoms(density.atoms))
+        curve = _curve(density.with_atoms(()), sample.without_atoms(density.atoms), bounds)
     return Column(
         name=str(sample.name),
         kind=INTEGER if sample.whole_numbers else CONTINUOUS,
@@ -196,13 +196,13 @@ def _integers(seen: Support, bounds: Support) -> Array:
 
 
 @quiet
-def _curve(density: Density, sample: Sample) -> Curve:
+def _curve(density: Density, sample: Sample, bounds: Support) -> Curve:
     levels = np.array([NormalDist().cdf(score) for score in _FIRST_SCORES])
-    knots = distinct(np.concatenate([density.ppf(levels), sample.extent]))
+    knots = distinct(np.clip(np.concatenate([density.ppf(levels), sample.extent]), *bounds))
     heights = density.logpdf(knots)
     usable = np.isfinite(knots) & np.isfinite(heights)
     knots, heights = _refined(density, knots[usable], heights[usable])
-    polygon = Polygons.with_tails(knots[None, :], heights[None, :], *density.bounds)
+    polygon = Polygons.with_tails(knots[None, :], heights[None, :], *bounds)
     scores = normal_scores(polygon.below[0, 1:-1], polygon.above[0, 1:-1])
     least, most = np.interp(sample.extent, knots, scores)
     # A hard edge puts the score of the outermost row at infinity, which says nothing about the rows' dependence.

@@ -51,10 +51,11 @@ def shrink(
 
     `noise` holds the response's sum of squares and the number of rows; without it, the noise has variance 1.
     """
+    floors = _LEAST_PENALTY * np.where(gram.diagonal() > 0, gram.diagonal(), 1)  # a feature may be 0 in every row
     for update in range(updates + 1):
         kept = np.flatnonzero(np.isfinite(penalties[groups]))
         block = gram[kept][:, kept]
-        ridge = np.maximum(penalties[groups[kept]], _LEAST_PENALTY * block.diagonal())
+        ridge = np.maximum(penalties[groups[kept]], floors[kept])
         inverse = np.linalg.inv(block + np.diag(ridge))
         solution = inverse @ moments[kept]
         if update == updates or not len(kept):
