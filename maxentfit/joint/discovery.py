@@ -10,6 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from maxentfit.core.arrays import Array, distinct, quiet
+from maxentfit.joint.factors.exclusions import CHANCE_BREAKS
 from maxentfit.joint.factors.factor import Limit
 from maxentfit.joint.factors.features import Parents
 from maxentfit.joint.relations import PRODUCT, STEPS, SUM, ExactRelation
@@ -20,7 +21,6 @@ _MOST_MISFIT = 0.01  # of the column's spread; rounding coarser than this leaves
 _CLEAR_TERM = 5.0  # standard errors
 _MOST_STEPS = 500
 _ROWS_PER_KEY = 4
-_CHANCE_BREAKS = 30  # how often unrelated columns would break a rule, for it to count as one
 
 
 @quiet
@@ -165,7 +165,7 @@ def _steps(rows: Parents, target: int, source: int) -> ExactRelation | None:
             return None
     is_cut = rows.columns[source].is_numeric and len(changes) < len(distinct(values)) <= len(keys) / _ROWS_PER_KEY
     by_chance = np.count_nonzero(np.diff(values))
-    if not (is_lookup or is_cut) or len(changes) > _MOST_STEPS or by_chance - len(changes) < _CHANCE_BREAKS:
+    if not (is_lookup or is_cut) or len(changes) > _MOST_STEPS or by_chance - len(changes) < CHANCE_BREAKS:
         return None
     table = values[order[np.append(0, changes + 1)]]
     return ExactRelation(target, STEPS, (source,), edges=before / 2 + after / 2, table=table)
@@ -193,9 +193,9 @@ def order_limit(rows: Parents, target: int, other: int) -> Limit | None:
     values, others = rows.values[target], rows.values[other]
     for is_upper, sign in ((False, 1), (True, -1)):
         gaps = sign * (values - others)
-        if (gaps < 0).any() or np.count_nonzero(gaps >= 0) < _CHANCE_BREAKS:
+        if (gaps < 0).any() or np.count_nonzero(gaps >= 0) < CHANCE_BREAKS:
             continue
-        if np.count_nonzero(sign * (values[1:] - others[:-1]) < 0) >= _CHANCE_BREAKS:
+        if np.count_nonzero(sign * (values[1:] - others[:-1]) < 0) >= CHANCE_BREAKS:
             half_step = min(rows.columns[target].resolution / 2, float(np.nanmin(gaps)))  # so that ties stay out too
             return Limit(is_upper, sign * half_step, (other,), (1.0,))
     return None

@@ -15,6 +15,7 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Atom
 from maxentfit.core.support import Support
 from maxentfit.joint.factors.branches import Branches, PlacedBranches, log_sum
+from maxentfit.joint.factors.exclusions import Exclusion
 from maxentfit.joint.factors.features import Parents, Predictor
 from maxentfit.joint.factors.frames import PlacedFrame, ResidualFrame
 from maxentfit.joint.factors.polygons import Polygons
@@ -46,7 +47,7 @@ class Limit(NamedTuple):
 
 @dataclass(frozen=True)
 class Factor:
-    """`tilt` moves probability between the column's states. The frames and branches share out its curve.
+    """`tilt` and `exclusions` move probability between the column's states. The frames and branches share out its curve.
 
     With none of them, the column keeps its own density whatever the parents are.
     """
@@ -56,6 +57,7 @@ class Factor:
     tilt: Tilt | None = None
     frames: tuple[ResidualFrame, ...] = ()
     branches: Branches | None = None
+    exclusions: tuple[Exclusion, ...] = ()
 
     @property
     def predictors(self) -> list[Predictor]:
@@ -66,6 +68,7 @@ class Factor:
     def parents(self) -> tuple[int, ...]:
         found = {index for predictor in self.predictors for term in predictor.terms for index in term.parents}
         found.update(index for limit in self.limits for index in limit.parents)
+        found.update(exclusion.parent for exclusion in self.exclusions)
         return tuple(sorted(found.union(self.branches.parents if self.branches else ())))
 
 
@@ -85,6 +88,8 @@ class PlacedFactor:
         if self.factor.tilt is not None:
             logs += self.factor.tilt.at(self.rows)
             logs = np.maximum(logs - logs.max(axis=1, keepdims=True), _LOWEST_LOG)
+        for exclusion in self.factor.exclusions:
+            exclusion.apply(logs, self.rows)
         if self.factor.limits:
             logs[~self._allowed_states()] = -np.inf
         weights = np.exp(logs)

@@ -10,6 +10,7 @@ import numpy as np
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.joint.factors.branches import Branches, fit_branches, refit_branches
 from maxentfit.joint.factors.columns import Column
+from maxentfit.joint.factors.exclusions import find_exclusions
 from maxentfit.joint.factors.factor import Factor, row_bounds
 from maxentfit.joint.factors.features import FeatureSet, Parents, Term
 from maxentfit.joint.factors.frame_fitting import fit_frames
@@ -24,6 +25,7 @@ _STACKING_STEPS = 30
 _LEAST_GAIN = 2.0  # nats over all the rows; a smaller gain over the column's own density is taken for chance
 _STATE_ROUNDS = 3  # the choice of a state can depend on the parents far more than a first estimate shows
 _STATE_WAVES = 6
+_MOST_TILTED = 40  # labels with multipliers of their own; the time grows with their number
 
 
 @quiet
@@ -39,7 +41,8 @@ def fit_factor(bare: Factor, rows: Parents, candidates: Sequence[int], like: Fac
     states = column.state(rows.values[bare.column])
     factor = bare
     if len(column.state_shares) > 1:
-        factor = replace(factor, tilt=_fit_states(column, states, rows, candidates, like))
+        tilt = _fit_states(column, states, rows, candidates, like)
+        factor = replace(factor, tilt=tilt, exclusions=find_exclusions(column, states, rows, candidates))
     on_curve = np.flatnonzero(states == len(column.points))
     if column.curve is not None and len(on_curve) >= _FEWEST_ROWS:
         factor = _with_curve(factor, rows.take(on_curve), candidates, like)
@@ -58,10 +61,10 @@ def _fit_states(
         terms = candidate_terms(rows, *screen(rows, candidates, observed[:, leading]))
     else:
         terms = list(like.tilt.predictor.terms)
-    # The integers beyond the range seen share one row of the basis, so the fit can take them as one state.
-    is_new = np.append(True, (basis[1:] != basis[:-1]).any(axis=1))
-    base = np.add.reduceat(column.state_shares, np.flatnonzero(is_new))
-    fitted = fit_tilt(FeatureSet(terms, rows), observed, base, basis[is_new], priors, _STATE_ROUNDS)
+    # Rare labels share one row of the basis, as do the integers beyond the range seen, so they are fitted as one state.
+    different, groups = np.unique(basis, axis=0, return_inverse=True)
+    base = np.bincount(groups.ravel(), column.state_shares)
+    fitted = fit_tilt(FeatureSet(terms, rows), observed, base, different, priors, _STATE_ROUNDS)
     return None if fitted is None else Tilt(fitted.tilt.predictor, basis)
 
 
@@ -69,7 +72,8 @@ def _state_functions(column: Column) -> tuple[Array, Array]:
     """The functions g(k) of the states, and their relative prior variances."""
     shares = column.state_shares
     if not column.is_numeric or column.curve is not None:
-        return np.diag(shares**-0.5), shares
+        commonest = np.sort(np.argsort(-shares, kind="stable")[:_MOST_TILTED])
+        return np.diag(shares**-0.5)[:, commonest], shares[commonest]
     values, scores = np.clip(column.points, *column.seen), column.score(column.points)
     ranks = (1 + np.tanh(scores)) / 2
     waves = np.cos(np.pi * ranks[:, None] * np.arange(1, _STATE_WAVES + 1))

@@ -80,7 +80,7 @@ def fit_tilt(
         probabilities, log_totals = evaluate(multipliers)
         pull = multipliers / variances
         value = log_totals.sum() + np.vdot(multipliers, pull / 2 - totals)
-        return float(value), features.T @ (probabilities @ basis) - totals + pull
+        return float(value), (features.T @ probabilities) @ basis - totals + pull
 
     multipliers = np.zeros(totals.shape)
     information, gradient = np.ones(totals.shape), features.T @ (values - base @ basis)

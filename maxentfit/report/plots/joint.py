@@ -15,7 +15,15 @@ from maxentfit.joint.conditional import ConditionalDensity
 from maxentfit.joint.factors.columns import Column
 from maxentfit.joint.model import JointDensity
 from maxentfit.joint.records import HeldOutColumn
-from maxentfit.report.plots.figures import DATA_COLOUR, MODEL_COLOUR, SECOND_COLOUR, Panel, figure, set_scale
+from maxentfit.report.plots.figures import (
+    DATA_COLOUR,
+    MODEL_COLOUR,
+    SECOND_COLOUR,
+    Panel,
+    figure,
+    legend_above,
+    set_scale,
+)
 
 _MOST_PANELS = 8
 _DRAWS = 30_000
@@ -24,6 +32,7 @@ _CELLS = 70  # along each side of the histogram behind the contours
 _BAND_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 _BAND_BINS = 20
 _MOST_GROUPS = 12
+_FEWEST_IN_GROUP = 20  # draws; fewer give no 90% band
 _LOG_AXIS_RATIO = 4.0  # how many times further the top lies above the median than the bottom lies below it
 
 
@@ -130,7 +139,8 @@ def _bands(panel: Panel, across: _Variable, up: _Variable) -> None:
     x, y = across.drawn[known], up.drawn[known]
     if across.is_grouped:
         values, counts = np.unique(x, return_counts=True)
-        groups = np.sort(values[np.argsort(-counts, kind="stable")[:_MOST_GROUPS]])
+        commonest = np.argsort(-counts, kind="stable")[:_MOST_GROUPS]
+        groups = np.sort(values[commonest[counts[commonest] >= _FEWEST_IN_GROUP]])
         low, lower, median, upper, high = np.array([np.quantile(y[x == group], _BAND_LEVELS) for group in groups]).T
         places = np.arange(len(groups))
         panel.vlines(places, low, high, color=MODEL_COLOUR, linewidth=1.2)
@@ -173,9 +183,9 @@ def _calibration(panel: Panel, columns: Sequence[HeldOutColumn]) -> None:
         gaps = np.append(0, np.cumsum(column.levels)) / column.rows - levels
         is_named = len(columns) <= _MOST_PANELS or not column.calibrated
         panel.plot(levels, gaps, linewidth=1, label=f" {visible(column.name)}" if is_named else None)
-    panel.legend(fontsize=7, ncols=2)
     panel.set(
         title="Held-out calibration, with the band of chance",
         xlabel="predicted level",
         ylabel="share below it, less the level",
     )
+    legend_above(panel)
