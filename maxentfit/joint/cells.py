@@ -18,6 +18,8 @@ _MISSING = ("", "None", "nan", "<NA>", "NaT")  # as the libraries print their mi
 
 def named_columns(rows: Any, names: Sequence[str]) -> list[Any]:
     """The named columns of a data frame, of a dict of columns or of one row, of a list of dicts, or of an array."""
+    if hasattr(rows, "collect") and hasattr(type(rows), "collect_schema"):  # a lazy frame of Polars
+        rows = rows.collect()
     if isinstance(rows, Sequence) and len(rows) and isinstance(rows[0], Mapping):
         rows = {key: [row.get(key) for row in rows] for key in dict.fromkeys(key for row in rows for key in row)}
     keys = _column_names(rows)

@@ -44,6 +44,11 @@ def folds(count: int, wanted: int) -> list[Fold]:
     ]
 
 
+def last_tenth(count: int) -> Fold:
+    start = count - min(count // 10, _MOST_HELD_OUT)
+    return Fold(np.arange(start), np.arange(start, count))
+
+
 def trial(factor: Factor, rows: Parents, fold: Fold) -> FoldFit:
     return FoldFit(factor, rows.take(fold.held_out[~rows.blanks[factor.column][fold.held_out]]))
 

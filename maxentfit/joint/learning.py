@@ -16,8 +16,19 @@ from maxentfit.core.support import Support
 from maxentfit.joint.chain import Chain, Link
 from maxentfit.joint.conditional import ConditionalDensity
 from maxentfit.joint.discovery import find_limits, find_relation, find_relations, order_limit
-from maxentfit.joint.evidence import Fold, FoldFit, evidence_notes, folds, input_effects, judge, summed, trial
+from maxentfit.joint.evidence import (
+    Fold,
+    FoldFit,
+    evidence_notes,
+    folds,
+    input_effects,
+    judge,
+    last_tenth,
+    summed,
+    trial,
+)
 from maxentfit.joint.factors.columns import Column
+from maxentfit.joint.factors.exclusions import find_exclusions
 from maxentfit.joint.factors.factor import Factor, placed_blocks
 from maxentfit.joint.factors.features import Parents
 from maxentfit.joint.factors.fitting import fit_factor
@@ -30,7 +41,7 @@ from maxentfit.selection.options import FitOptions
 FEWEST_ROWS = 15
 _FEW_ROWS_PER_COLUMN = 15
 _JOINT_HELD_OUT, _CONDITIONAL_HELD_OUT = 150, 2000  # the rows wanted for the evidence
-_SETTLED_ROWS = 1000  # with so many, the choices made without the held-out rows serve for all the rows
+_PLENTY_OF_ROWS = 1500  # with so many, a second fit that takes in the held-out tenth would gain next to nothing
 _OFTEN_MISSING = 0.1
 _MOST_PATTERNS = 1000
 _NATURAL_ENDS = (-math.inf, 0, 1, 100, math.inf)
@@ -56,7 +67,8 @@ def learn_joint(table: TableRows, workers: Workers) -> JointDensity:
     notes += constant_notes(columns)
     notes += [f"{relation.describe(columns)}, so it is computed and has no density." for relation in relations.values()]
 
-    used = folds(len(rows), _JOINT_HELD_OUT)
+    refit = len(rows) < _PLENTY_OF_ROWS
+    used = folds(len(rows), _JOINT_HELD_OUT) if refit else [last_tenth(len(rows))]
     links: list[Link] = []
     judged: list[HeldOutColumn] = []
     for position, index in enumerate(order):
@@ -64,7 +76,7 @@ def learn_joint(table: TableRows, workers: Workers) -> JointDensity:
             links.append(relations[index])
         else:
             candidates = sorted(other for other in order[:position] if _varies(columns[other]))
-            factor, trials = _fit_and_try(Factor(index, tuple(limits[index])), rows, candidates, used)
+            factor, trials = _fit_and_try(Factor(index, tuple(limits[index])), rows, candidates, used, refit)
             links.append(factor)
             evidence = judge(trials) if _varies(columns[index]) else None
             if evidence is not None:
@@ -102,7 +114,7 @@ def learn_conditional(table: TableRows, options: FitOptions, workers: Workers) -
     orders = (order_limit(rows, target, index) for index in candidates if columns[index].is_numeric)
     bare = Factor(target, tuple(limit for limit in orders if limit is not None))
     used = folds(len(rows), _CONDITIONAL_HELD_OUT)
-    factor, trials = _fit_and_try(bare, rows, candidates, used, settled=math.inf)
+    factor, trials = _fit_and_try(bare, rows, candidates, used)
     evidence = judge(trials)
     assert evidence is not None
     notes += evidence_notes(evidence, [columns[index].name for index in factor.parents])
@@ -169,14 +181,17 @@ def _chain_order(rows: Parents, relations: dict[int, ExactRelation]) -> list[int
 
 
 def _fit_and_try(
-    bare: Factor, rows: Parents, candidates: Sequence[int], used: Sequence[Fold], settled: float = _SETTLED_ROWS
+    bare: Factor, rows: Parents, candidates: Sequence[int], used: Sequence[Fold], refit: bool = True
 ) -> tuple[Factor, list[FoldFit]]:
-    """The factor from all the rows, and one from each fold's training rows with the rows that it has not seen."""
+    """The factor, and one from each fold's training rows with the rows that it has not seen.
+
+    The factor is fitted to all the rows or, without `refit`, it is that of the first fold.
+    """
     for index in candidates:
         rows.score(index)  # worked out once, for every subset of the rows
-    trials = [trial(fit_factor(bare, rows.take(fold.training), candidates), rows, fold) for fold in used]
-    is_settled = np.count_nonzero(~rows.blanks[bare.column][used[0].training]) > settled
-    return fit_factor(bare, rows, candidates, like=trials[0].factor if is_settled else None), trials
+    ruled = replace(bare, exclusions=find_exclusions(rows, bare.column, candidates))
+    trials = [trial(fit_factor(ruled, rows.take(fold.training), candidates), rows, fold) for fold in used]
+    return fit_factor(ruled, rows, candidates) if refit else trials[0].factor, trials
 
 
 def _fill_blanks(link: Link, rows: Parents) -> None:

@@ -13,7 +13,6 @@ from maxentfit.joint.factors.columns import Column
 from maxentfit.joint.factors.features import Parents
 
 SUM, PRODUCT, STEPS = "sum", "product", "steps"
-RELATION_KINDS = (SUM, PRODUCT, STEPS)
 FLOAT_ERROR = 1e-12  # relative to the sizes of the terms
 
 

@@ -96,7 +96,7 @@ def learn_column(column: TableColumn, options: FitOptions) -> Column:
 
 
 def natural_bounds(seen: Support) -> Support:
-    """A column keeps the sign that it always had, and a share or a percentage that comes near its top stays below it."""
+    """A column keeps the sign that it always had, and a share or percentage that nears its top stays below it."""
     if seen.lower < 0:
         return Support(-math.inf, 0.0 if seen.upper <= 0 else math.inf)
     tops = [top for top, near in _TOPS.items() if near < seen.upper <= top]

@@ -102,7 +102,6 @@ def test_text_stays_text_and_is_inert(cli, write, rng):
         ("sensitivity latency.json", "conditional model"),
         ("compare trips.json latency.json", "joint model"),
         ("check trips.csv --baseline trips.json", "joint model"),
-        ("moments trips.json", "joint model"),
         ("decide trips.csv -c fare --candidate latency.json --candidate trips.json", "conditional model"),
         ("solve --support 0,1 --prior trips.json", "joint model"),
         ("eval trips.json --rows loads.csv", "no column 'payment'"),

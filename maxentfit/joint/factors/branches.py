@@ -97,10 +97,10 @@ def fit_branches(column: Column, values: Array, rows: Parents, parents: tuple[in
         shares = search.expect(clusters.branches, mixtures)
     candidates = [search.maximise(_without_small(shares[mixture], len(parents))) for mixture in mixtures]
     best = max(candidates, key=lambda candidate: search.held_out(candidate).mean())
-    return refit_branches(best.branches, column, values, rows)
+    return _refit(best.branches, column, values, rows)
 
 
-def refit_branches(branches: Branches, column: Column, values: Array, rows: Parents) -> FittedBranches:
+def _refit(branches: Branches, column: Column, values: Array, rows: Parents) -> FittedBranches:
     climb = _Climb(column, values, rows, branches.parents)
     for _ in range(_REFIT_STEPS):
         clusters = climb.maximise(_without_small(climb.expect(branches), len(branches.parents)))

@@ -28,17 +28,20 @@ class Exclusion(NamedTuple):
         logs[np.ix_(matching, np.array(self.states))] -= _PENALTY
 
 
-def find_exclusions(column: Column, states: Array, rows: Parents, candidates: Sequence[int]) -> tuple[Exclusion, ...]:
+def find_exclusions(rows: Parents, target: int, candidates: Sequence[int]) -> tuple[Exclusion, ...]:
     """Between labels and point masses only: the counts that go with a value thin out gradually, and need no rule."""
-    if _is_count(column):
+    column = rows.columns[target]
+    if not len(column.points) or _is_count(column):
         return ()
+    known = ~rows.blanks[target]
+    states = column.state(rows.values[target][known])
     width, found = len(column.state_shares), []
     for index in candidates:
         parent = rows.columns[index]
         if not len(parent.points) or _is_count(parent):
             continue
         height = len(parent.points) + 1
-        pairs = np.bincount(parent.state(rows.values[index]) * width + states, minlength=height * width)
+        pairs = np.bincount(parent.state(rows.values[index][known]) * width + states, minlength=height * width)
         counts = pairs.reshape(height, width)
         by_chance = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(states)
         is_excluded = (counts == 0) & (by_chance >= CHANCE_BREAKS)

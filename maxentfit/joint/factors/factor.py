@@ -47,7 +47,7 @@ class Limit(NamedTuple):
 
 @dataclass(frozen=True)
 class Factor:
-    """`tilt` and `exclusions` move probability between the column's states. The frames and branches share out its curve.
+    """`tilt` and `exclusions` move probability between the column's states. Frames and branches shape its curve.
 
     With none of them, the column keeps its own density whatever the parents are.
     """

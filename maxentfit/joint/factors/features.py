@@ -14,7 +14,6 @@ from maxentfit.joint.factors.columns import Column
 
 SCORE, VALUE, WAVES, RIPPLES = "score", "value", "waves", "ripples"
 POINTS, BLANK, PRODUCT, BUMPS = "points", "blank", "product", "bumps"
-TERM_KINDS = (SCORE, VALUE, WAVES, RIPPLES, POINTS, BLANK, PRODUCT, BUMPS)
 
 _WAVES, _RIPPLES = 5, 11  # cosines of a parent's rank: the slow ones, and the faster ones after them
 _RANK_SLOPE = 0.75  # tanh(0.75 z) is close to the rank, but leaves more room to the tails

@@ -8,13 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
-from maxentfit.joint.factors.branches import Branches, fit_branches, refit_branches
+from maxentfit.joint.factors.branches import Branches, fit_branches
 from maxentfit.joint.factors.columns import Column
-from maxentfit.joint.factors.exclusions import find_exclusions
 from maxentfit.joint.factors.factor import Factor, row_bounds
-from maxentfit.joint.factors.features import FeatureSet, Parents, Term
+from maxentfit.joint.factors.features import FeatureSet, Parents
 from maxentfit.joint.factors.frame_fitting import fit_frames
-from maxentfit.joint.factors.frames import FORMS, ResidualFrame
+from maxentfit.joint.factors.frames import ResidualFrame
 from maxentfit.joint.factors.screening import candidate_terms, screen
 from maxentfit.joint.factors.tilt import Tilt, fit_tilt, orthonormal
 
@@ -29,10 +28,10 @@ _MOST_TILTED = 40  # labels with multipliers of their own; the time grows with t
 
 
 @quiet
-def fit_factor(bare: Factor, rows: Parents, candidates: Sequence[int], like: Factor | None = None) -> Factor:
-    """Add to `bare`, which holds a column and its limits, the dependence on the `candidates`.
+def fit_factor(bare: Factor, rows: Parents, candidates: Sequence[int]) -> Factor:
+    """Add to `bare`, which holds a column and its rules, the dependence on the `candidates`.
 
-    The rows must be in random order. With `like`, a fit to most of the same rows, only its choices are refitted.
+    The rows must be in random order.
     """
     column = rows.columns[bare.column]
     rows = rows.take(np.flatnonzero(~rows.blanks[bare.column]))
@@ -41,26 +40,20 @@ def fit_factor(bare: Factor, rows: Parents, candidates: Sequence[int], like: Fac
     states = column.state(rows.values[bare.column])
     factor = bare
     if len(column.state_shares) > 1:
-        tilt = _fit_states(column, states, rows, candidates, like)
-        factor = replace(factor, tilt=tilt, exclusions=find_exclusions(column, states, rows, candidates))
+        factor = replace(factor, tilt=_fit_states(column, states, rows, candidates))
     on_curve = np.flatnonzero(states == len(column.points))
     if column.curve is not None and len(on_curve) >= _FEWEST_ROWS:
-        factor = _with_curve(factor, rows.take(on_curve), candidates, like)
+        factor = _with_curve(factor, rows.take(on_curve), candidates)
     return factor
 
 
-def _fit_states(
-    column: Column, states: Array, rows: Parents, candidates: Sequence[int], like: Factor | None
-) -> Tilt | None:
+def _fit_states(column: Column, states: Array, rows: Parents, candidates: Sequence[int]) -> Tilt | None:
     basis, priors = _state_functions(column)
-    if not len(priors) or (like is not None and like.tilt is None):
+    if not len(priors):
         return None
     observed = basis[states]
-    if like is None or like.tilt is None:
-        leading = np.argsort(-priors, kind="stable")[:_STATE_WAVES]
-        terms = candidate_terms(rows, *screen(rows, candidates, observed[:, leading]))
-    else:
-        terms = list(like.tilt.predictor.terms)
+    leading = np.argsort(-priors, kind="stable")[:_STATE_WAVES]
+    terms = candidate_terms(rows, *screen(rows, candidates, observed[:, leading]))
     # Rare labels share one row of the basis, as do the integers beyond the range seen, so they are fitted as one state.
     different, groups = np.unique(basis, axis=0, return_inverse=True)
     base = np.bincount(groups.ravel(), column.state_shares)
@@ -82,26 +75,16 @@ def _state_functions(column: Column) -> tuple[Array, Array]:
     return basis, 1 / np.arange(1, basis.shape[1] + 1) ** 2
 
 
-def _with_curve(factor: Factor, rows: Parents, candidates: Sequence[int], like: Factor | None) -> Factor:
+def _with_curve(factor: Factor, rows: Parents, candidates: Sequence[int]) -> Factor:
     column = rows.columns[factor.column]
     assert column.curve is not None
     values = _unrounded(factor, rows)
-    terms: list[Term]
-    if like is None:
-        main, others = screen(rows, candidates, column.curve.score(values)[:, None])
-        terms, forms = candidate_terms(rows, main, others), set(FORMS)
-        branches = fit_branches(column, values, rows, tuple(j for j in main if rows.columns[j].is_numeric))
-    else:
-        used = [term for frame in like.frames for predictor in frame.predictors for term in predictor.terms]
-        terms, forms = list({id(term): term for term in used}.values()), {frame.form for frame in like.frames}
-        branches = None if like.branches is None else refit_branches(like.branches, column, values, rows)
-    fitted: list[tuple[ResidualFrame | Branches, Array]] = list(
-        fit_frames(column, values, FeatureSet(terms, rows), forms)
-    )
+    main, others = screen(rows, candidates, column.curve.score(values)[:, None])
+    design = FeatureSet(candidate_terms(rows, main, others), rows)
+    fitted: list[tuple[ResidualFrame | Branches, Array]] = list(fit_frames(column, values, design))
+    branches = fit_branches(column, values, rows, tuple(j for j in main if rows.columns[j].is_numeric))
     if branches is not None:
         fitted.append(branches)
-    if not fitted:
-        return factor
 
     held_out = np.array([logs for _, logs in fitted])
     weights = _stacked(held_out)

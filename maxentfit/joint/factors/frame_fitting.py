@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -53,17 +52,14 @@ class _Placement(NamedTuple):
         return float((self.log_slopes - surprise).mean())
 
 
-def fit_frames(column: Column, values: Array, design: FeatureSet, forms: Collection[str]) -> list[FittedFrame]:
-    """A frame of each of these forms, except those that are plainly far behind."""
-    placements = [_regressed(column, values, design, form) for form in (IN_SCORES, IN_UNITS) if form in forms]
-    if FIXED in forms:
-        scores, log_slopes = on_scale(column, FIXED, values)
-        placements.append(
-            _Placement(FIXED, design.constant(0), design.constant(0), (0, 0), scores, np.asarray(log_slopes))
-        )
-    best = max((placement.rough_score for placement in placements), default=0.0)
+def fit_frames(column: Column, values: Array, design: FeatureSet) -> list[FittedFrame]:
+    """A frame of each form, except those that are plainly far behind."""
+    placements = [_regressed(column, values, design, form) for form in (IN_SCORES, IN_UNITS)]
+    scores, log_slopes = on_scale(column, FIXED, values)
+    placements.append(_Placement(FIXED, design.constant(0), design.constant(0), (0, 0), scores, np.asarray(log_slopes)))
+    best = max(placement.rough_score for placement in placements)
     placements = [placement for placement in placements if placement.rough_score > best - _FAR_BEHIND[placement.form]]
-    ridge = _along_a_ridge(column, values, design) if RIDGE in forms else None
+    ridge = _along_a_ridge(column, values, design)
     if ridge is not None:
         placements.append(ridge)
     return [_shaped(placement, design) for placement in placements]

@@ -19,7 +19,6 @@ IN_SCORES = "scores"  # a regression of the normal scores
 IN_UNITS = "units"  # a regression of the values
 FIXED = "fixed"  # the normal scores as they are, so that only the tilt follows the parents
 RIDGE = "ridge"  # the distance from a straight line that a good share of the rows follow closely
-FORMS = (IN_SCORES, IN_UNITS, FIXED, RIDGE)
 _FORMS_IN_UNITS = (IN_UNITS, RIDGE)
 
 
