@@ -185,6 +185,8 @@ def compare(case):
     rescored = score(case, family.scipy_arguments({**family.defaults, **model.family["parameters"]}))
     if "cell_width" in model.family:
         return "fitted as cells", *times, f"{rescored - rival:.4f}"
+    if rescored == rival == -math.inf and math.isfinite(model.data["loglik"]):
+        return "SciPy's density underflows", *times, ""
     if not abs(rescored - model.data["loglik"]) < TOLERANCE:
         return "MISREPORTED", *times, f"{model.data['loglik']} against {rescored}"
     if lead >= -TOLERANCE:

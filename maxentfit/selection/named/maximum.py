@@ -28,6 +28,7 @@ from maxentfit.selection.named.refusals import (
     towards,
 )
 from maxentfit.selection.named.rows import condensed, innermost_ends, require_possible
+from maxentfit.selection.named.spikes import spike_notes
 from maxentfit.selection.named.witness import Ascent, witnessed_climb
 
 _SEARCH_BINS = 96  # a summary this fine puts the search within a step of the full sample's maximum
@@ -148,7 +149,7 @@ def _searched_peak(spec: FamilySpec, likelihood: FamilyLikelihood, shape_penalty
         raise impossible(spec, sample)
     loglik = likelihood.of(values) if shape_penalty else ascent.summit.height
     require_not_collapsed(spec, sample, values, loglik)
-    return LikelihoodPeak(spec, values, loglik, _spike_notes(spec, likelihood, loglik), shape_penalty)
+    return LikelihoodPeak(spec, values, loglik, spike_notes(spec, likelihood, values, loglik), shape_penalty)
 
 
 def _best_ascent(surface: LikelihoodSurface, first_estimates: Sequence[Parameters]) -> Ascent | None:
@@ -243,17 +244,6 @@ def _is_spike(coordinates: Coordinates, ascent: Ascent) -> bool:
         return False
     edges = starts.free_open_edges(coordinates.spec)
     return any(way < 0 and parameter in edges for way, parameter in zip(ascent.escape, coordinates.parameters))
-
-
-def _spike_notes(spec: FamilySpec, likelihood: FamilyLikelihood, height: float) -> tuple[str, ...]:
-    edges = starts.free_open_edges(spec)
-    touching = starts.touching_estimate(spec, likelihood.sample) if edges else None
-    if touching is None or not likelihood.of(touching) > height:
-        return ()
-    return (
-        f"The likelihood has no overall maximum, because it grows without bound as {edges[0].name} touches the data."
-        " The estimate is its peak away from that spike.",
-    )
 
 
 def _peak_over_whole_number(spec: FamilySpec, sample: Sample, parameter: Parameter) -> LikelihoodPeak:

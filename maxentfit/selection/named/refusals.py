@@ -73,12 +73,14 @@ def towards(limit: str | None) -> str:
 
 def runaway(spec: FamilySpec, coordinates: Coordinates, ascent: Ascent, escape: Array) -> NoLikelihoodMaximumError:
     values = coordinates.values(ascent.summit.point)
-    sizes = np.abs(escape)
-    moving = [column for column in np.argsort(-sizes, kind="stable") if sizes[column] > sizes.max() / 4]
+    sizes, is_level = np.abs(escape), ascent.is_level
+    if not sizes.max() > 0:  # the search could not move at all, so the least certain parameter is named
+        sizes, is_level = np.nan_to_num(np.linalg.norm(ascent.summit.frame, axis=1)), True
+    moving = [column for column in np.argsort(-sizes, kind="stable") if sizes[column] >= sizes.max() / 4]
     # A parameter that leads to a known limit explains the most.
     column = next((index for index in moving if coordinates.parameters[index].limit), moving[0])
     parameter, way = coordinates.parameters[column], escape[column]
-    if ascent.is_level:
+    if is_level:
         cause = f"it is level along {parameter.name}, which these rows do not determine"
     else:
         cause = f"it keeps rising as {parameter.name} {_movement(spec, parameter, values[parameter.name], way)}"

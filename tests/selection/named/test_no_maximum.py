@@ -92,3 +92,10 @@ def test_exact_values_can_lead_to_a_limit(family, values, cause):
 def test_rank_gives_the_reason():
     (left_out,) = rank(np.linspace(0, 1, 50), "student_t,normal").not_applicable
     assert left_out["name"] == "student_t" and "no maximum" in left_out["reason"]
+
+
+def test_a_peak_beside_a_spike_on_tied_values_is_noted(rng):
+    values = 100 * rng.lognormal(0, 1, 400)
+    tied, plain = (fit(x, family="student_t").notes for x in (np.append(values, np.zeros(100)), values))
+    assert any("narrows onto the value 0" in note for note in tied)
+    assert not any("no overall maximum" in note for note in plain)
