@@ -96,7 +96,8 @@ class DelimitedTable(RowTable):
         return number <= self.dialect.skip_lines or self.comments.skips(number, self._cells(line.lstrip()))
 
     def _splitter(self, lines: list[str], first_line: int, later_lines: Iterable[str]) -> RowSplitter:
-        return RowSplitter(lines, self.delimiter, first_line, later_lines, self._is_comment)
+        is_comment = self._is_comment if self._may_hold_comment("".join(lines)) else None
+        return RowSplitter(lines, self.delimiter, first_line, later_lines, is_comment)
 
     def points_may_group(self, index: int) -> bool:
         """Spreadsheets write semicolons where the comma is the decimal mark."""
