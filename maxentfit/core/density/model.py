@@ -65,7 +65,11 @@ class Density(Distribution):
 
     @property
     def functions(self) -> list[str]:
-        return [str(function) for function in self.basis.functions]
+        return list(self._function_texts)
+
+    @cached_property
+    def _function_texts(self) -> tuple[str, ...]:
+        return tuple(str(function) for function in self.basis.functions)
 
     @property
     def prior(self) -> Expression | None:
