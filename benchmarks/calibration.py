@@ -144,6 +144,7 @@ def show_rates(name, runs):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--first", type=int, default=0, help="the number of the first run, to extend an earlier result")
     parser.add_argument("--replicates", type=int, default=REPLICATES)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--default-fit", action="store_true", help="choose the functions, instead of giving them")
@@ -151,7 +152,8 @@ def main():
     for group in arguments.cases:
         pooled = []
         for name, case in CASES[group].items():
-            seeds = zlib.crc32(name.encode()) + np.arange(arguments.runs)  # so that the pooled cases are independent
+            # Each case has seeds of its own, so that the pooled runs are independent.
+            seeds = zlib.crc32(name.encode()) + arguments.first + np.arange(arguments.runs)
             runs = [p_values(case, seed, arguments.replicates, arguments.default_fit) for seed in seeds.tolist()]
             show_rates(name, runs)
             pooled += runs
