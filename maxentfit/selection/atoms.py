@@ -50,7 +50,9 @@ def find_atoms(sample: Sample) -> list[float]:
         if count < _EXCESS * _commonest_neighbour(ties, running, index, 0):
             continue
         widely = _commonest_neighbour(ties, running, index, _NEIGHBOURHOOD * (running[-1] - count))
-        if rank < _MOST_ATOMS and _stands_out(count, widely):
+        # Zero means "none", so where it is the commonest and lowest value it is no heap, whatever heaps follow it.
+        is_none = rank == 0 and index == 0 and sample.values[0] == 0 and count >= _LEAST_LONE_COUNT
+        if is_none or (rank < _MOST_ATOMS and _stands_out(count, widely)):
             atoms.append(index)
         else:
             spikes.append(index)

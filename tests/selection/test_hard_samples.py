@@ -103,3 +103,21 @@ def test_a_flat_fare_in_the_tail_is_an_atom(flat_fare, rng):
 def test_a_pile_at_100_closes_the_support(rng):
     model = fit(np.minimum(rng.normal(88, 10, 90), 100))
     assert model.bounds == (0, 100) and model.atoms[0].x == 100
+
+
+def test_rounded_values_with_tall_peaks_are_followed(rng):
+    centres = rng.choice([16, 21, 36, 50], 20_000, p=[0.15, 0.3, 0.5, 0.05])
+    model = fit(np.round(100 + rng.normal(centres, 1.3)))
+    assert not model.discrete and not model.notes
+    assert model.cdf([118.5, 130, 143]) == pytest.approx([0.154, 0.45, 0.95], abs=0.02)
+
+
+def test_heaps_on_fives_are_smoothed_over(rng):
+    ages = rng.normal(145, 12, 6000)
+    model = fit(np.where(rng.random(6000) < 0.4, 5 * np.round(ages / 5), np.round(ages)))
+    assert not model.atoms and model.pdf(145) < 1.2 * model.pdf(147.5)
+
+
+def test_zero_is_an_atom_even_beside_heaps(rng):
+    amounts = np.r_[np.zeros(250), np.ones(120), np.round(rng.uniform(0, 90, 1600), 1)]
+    assert fit(amounts).atoms[0].x == 0

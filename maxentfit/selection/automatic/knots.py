@@ -23,6 +23,9 @@ _BY_DISTANCE = 0.3  # the share of the knots that is spread by distance, so that
 _ROWS_BETWEEN_KNOTS = 2.5
 _ROWS_BETWEEN_KNOTS_OF_COUNTS = 1.0  # an integer has a probability, and so no spike to grow
 _ROWS_BETWEEN_KNOTS_OF_BINS = 0.6  # nor has an interval, but one knot for each bin is all that they can place
+# Or else two knots lie so many steps of the rounding apart, which lets them follow the flank of a tall peak.
+_STEPS_BETWEEN_KNOTS = 2.0
+_PEER_SHARE, _FURTHEST_PEER = 0.7, 10  # of a value's count, and in places along the sorted values
 _LEAST_PLACES_OF_CENSORED = 6  # fewer inspection times or bins show no more shape than a short formula has
 _LEAST_GAP = 1e-12  # between knots, relative to their size: closer ones would be lost in rounding
 _MOST_HEAPING = 3.0
@@ -36,6 +39,10 @@ class KnotPlan:
 
     def __init__(self, sample: Sample, discrete: bool) -> None:
         self.x, weights, self.needed = _located_rows(sample, discrete)
+        self.has_ties = bool(self.needed.any())
+        self.needed_distances = np.full(len(self.x), np.inf)
+        if self.has_ties and sample.resolution and not sample.censored:
+            self.needed_distances = _STEPS_BETWEEN_KNOTS * _steps_to_peers(self.x, sample.ties)
         self.rows_below = np.cumsum(weights) - weights / 2
         ranks = (self.rows_below - self.rows_below[0]) / (self.rows_below[-1] - self.rows_below[0])
         # Half of the knots that go by rank are spread evenly, and half crowd towards the ends.
@@ -53,7 +60,7 @@ class KnotPlan:
         for side in power_tails:
             knots = side.pick(np.maximum, np.minimum)(knots, self._start_of_tail(u, side))
         knots = knots[np.append(True, knots[1:] - knots[:-1] > _LEAST_GAP * np.abs(knots[1:]))]
-        return self._thinned(knots, u) if self.needed.any() else knots
+        return self._thinned(knots, u) if self.has_ties else knots
 
     def _start_of_tail(self, u: Array, side: Side) -> float:
         """A power is the slope beyond the last knot. With no rows there, the last few alone would set it."""
@@ -69,10 +76,14 @@ class KnotPlan:
 
     def _thinned(self, knots: Array, u: Array) -> Array:
         rows = np.interp(knots, u, self.rows_below).tolist()
+        places = np.interp(knots, u, self.x).tolist()
         nearest = np.rint(np.interp(knots, u, np.arange(len(u)))).astype(int).tolist()
 
         def are_apart(first: int, second: int) -> bool:
-            return bool(rows[second] - rows[first] >= self.needed[nearest[first] : nearest[second] + 1].max())
+            between = slice(nearest[first], nearest[second] + 1)
+            too_few_rows = self.needed[between] > rows[second] - rows[first]
+            too_close = self.needed_distances[between] > places[second] - places[first]
+            return not (too_few_rows & too_close).any()
 
         kept, last = [0], len(knots) - 1
         for knot in range(1, last):
@@ -100,6 +111,17 @@ def _located_rows(sample: Sample, discrete: bool) -> tuple[Array, Array, Array]:
     exact = x.searchsorted(sample.values)
     everywhere[exact] = np.maximum(everywhere[exact], needed)
     return x, weights, everywhere
+
+
+def _steps_to_peers(x: Array, ties: Array) -> Array:
+    """From each value to the nearest that is about as common: the step of the rounding, or that between heaps."""
+    least = _PEER_SHARE * ties - np.sqrt(ties)
+    steps = np.full(len(x), np.inf)
+    for shift in range(1, min(_FURTHEST_PEER, len(x) - 1) + 1):
+        distances = x[shift:] - x[:-shift]
+        np.minimum(steps[:-shift], distances, out=steps[:-shift], where=ties[shift:] >= least[:-shift])
+        np.minimum(steps[shift:], distances, out=steps[shift:], where=ties[:-shift] >= least[shift:])
+    return steps
 
 
 def heaping_factor(sample: Sample) -> float:
