@@ -176,7 +176,8 @@ def shifted_ends(sample: Sample, side: Side) -> list[End]:
         return []
     gap = edge_gap(sample, side) + sample.resolution / 2
     farthest = abs(float(sample.quantile(0.5)) - extreme(sample, side)) or sample.spread
-    distances = np.geomspace(min(2 * gap, farthest / 8), farthest, _SHIFTED_ORIGINS).tolist()
+    nearest = min(2 * gap, farthest / 8)
+    distances = [nearest * (farthest / nearest) ** (step / (_SHIFTED_ORIGINS - 1)) for step in range(_SHIFTED_ORIGINS)]
     origins = [_round_beyond(sample, side, 0.8 * distance, 1.2 * distance).value for distance in distances]
     return [End(origin, estimated=True) for origin in origins]
 

@@ -16,7 +16,7 @@ from maxentfit.selection.ends import Side
 
 LEAST_KNOTS = 3  # those of one hinge
 # The search starts from more knots than the sample can use: so many for each tenfold of rows, less a few.
-_KNOTS_PER_TENFOLD, _FEWER_KNOTS = 20, 6
+_KNOTS_PER_TENFOLD, _FEWER_KNOTS = 26, 24
 _FEWEST_AT_START, _MOST_AT_START = 5, 100
 _BY_DISTANCE = 0.3  # the share of the knots that is spread by distance, so that gaps and long tails get some
 # Two knots have this many times the rows of the commonest value between them, so that no value can grow a spike.

@@ -19,10 +19,10 @@ from maxentfit.selection.likelihood import Likelihood, Trial
 # A bend's variance, before the data are heard, is this power of its span. At 1 the spline would be equally smooth
 # everywhere in u; at -2 equally smooth from knot to knot. Between them, dense rows may show finer detail.
 _SPAN_POWER = -0.2
-_NEIGHBOURS = 1.5  # knots over which the influence of one bend on another's variance falls by e
-_POOLING = 0.3  # the weight, in parameters, of the whole spline's smoothness in each local estimate
+_NEIGHBOURS = 1.8  # knots over which the influence of one bend on another's variance falls by e
+_POOLING = 0.5  # the weight, in parameters, of the whole spline's smoothness in each local estimate
 _FIRST_VARIANCE = 0.01  # of the variance that a typical bend would have with no prior
-_LOOSER = 4.0  # later scales start this much less smooth than the first, so that their average hedges that choice too
+_LOOSER = 3.0  # later scales start this much less smooth than the first, so that their average hedges that choice too
 _LEAST_FREEDOM = 1e-9
 _LEAST_STEPS, _USUAL_STEPS, _MOST_STEPS = 4, 9, 60
 _STEPS_SAVED = 5  # by starting from the variances of another scale
