@@ -11,7 +11,6 @@ from maxentfit.core.density.history import CandidateRecord
 from maxentfit.core.density.model import Density
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
-from maxentfit.selection.maximum import fit_basis as fit_basis
 
 _LEAST_PRICED_ROWS = 8  # with fewer, BIC would charge less for a parameter than AIC does
 _EDGE_SURCHARGE = 2.0  # nats
