@@ -18,7 +18,7 @@ from maxentfit.families.named import Named
 from maxentfit.io.text import Source, guess_encoding
 
 _CALL = re.compile(r"\s*[A-Za-z][\w\- ]*\(.*\)\s*", re.DOTALL)
-_MODEL_START = re.compile(r'\s*\{.*?"format"\s*:\s*"maxentfit\.(?:model|bundle)"', re.DOTALL)
+_MODEL_START = re.compile(r'\s*\{.*?"format"\s*:\s*"maxentfit\.(?:model|bundle|joint|conditional)"', re.DOTALL)
 
 
 def as_formula(model: Distribution) -> Density:
