@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -49,22 +49,14 @@ class SmoothStart(NamedTuple):
     as_family: tuple[Basis, Array] | None = None  # the same density in its usual functions, where those differ
 
 
-def smooth_starts(quantiles: Quantiles, support: Support, prior: Expression | None) -> Iterator[SmoothStart]:
-    """The nearest shape first. The others serve when it cannot be bent far enough."""
+def smooth_starts(quantiles: Quantiles, support: Support, prior: Expression | None) -> list[SmoothStart]:
+    """The nearest shape first. The other serves when that one cannot be bent far enough."""
     ends = _near_ends(quantiles, support)
+    scale = _scale(quantiles, ends)
     if prior is not None:
-        yield SmoothStart("the prior", Basis((_scale(quantiles, ends),), prior), np.zeros(1), misfit=math.inf)
-        return
+        return [SmoothStart("the prior", Basis((scale,), prior), np.zeros(1), misfit=math.inf)]
     if len(quantiles.x) == 1 and ends == Support():
         raise InputError("--smooth needs two quantiles on the whole line, since one gives no scale. Add another.")
-    yield from _shapes_between(ends, quantiles)
-    if len(quantiles.x) > 1 and ends != Support():
-        for start in _shapes_between(Support(), quantiles):
-            yield start._replace(name=f"{start.name} cut to the support")
-
-
-def _shapes_between(ends: Support, quantiles: Quantiles) -> list[SmoothStart]:
-    scale = _scale(quantiles, ends)
     starts = []
     if len(quantiles.x) > 1:
         starts.append(_normal_shape(scale, quantiles, ends))
