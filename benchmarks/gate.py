@@ -108,7 +108,7 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("--learn", type=float, default=0.5, help="the share of the batches to learn from")
     parser.add_argument("--untouched", type=int, default=1000, help="the most later batches of a table to check")
-    parser.add_argument("--faulted", type=int, default=10, help="how many of those also get each fault")
+    parser.add_argument("--faulted", type=int, default=5, help="how many of those also get each fault")
     parser.add_argument("--tables", choices=("public", "simulated", "tuning", "held-out"), default="public")
     parser.add_argument("--only", default="", help="use only the tables whose names hold this")
     parser.add_argument("--peer", choices=PEERS)

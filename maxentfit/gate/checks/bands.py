@@ -194,11 +194,13 @@ def count_freaks(sizes: Array, least: float = 0) -> int:
 
 
 def without_freaks(departures: Array, least: float = 0) -> Array:
-    """Which departures to keep. One no larger than `least` is never a freak."""
+    """Which of these departures, in time order, to keep. One no larger than `least` is never a freak."""
     sizes = np.abs(departures)
     order = np.argsort(-sizes, kind="stable")
     kept = np.ones(len(sizes), dtype=bool)
     kept[order[: count_freaks(sizes[order], least)]] = False
+    if len(kept) > 2 and not kept[-2:].any() and departures[-2] * departures[-1] > 0:
+        kept[-2:] = True  # the latest two agree, so this is how things now are
     return kept
 
 

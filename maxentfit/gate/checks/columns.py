@@ -41,7 +41,7 @@ def check_column(case: ColumnCase, expects_progress: bool) -> list[Finding]:
         return findings + _first_failure(
             case, dates.check_date_format, dates.check_far_dates, *progress, presence.check_variety
         )
-    return findings + _ruled(case, dates.check_date_part)
+    return findings + _first_failure(case, dates.check_date_part, presence.check_variety)
 
 
 def why_not_in_full(case: ColumnCase) -> str | None:

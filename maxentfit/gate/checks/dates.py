@@ -9,7 +9,7 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.gate.blame import Outside, WithTrait
-from maxentfit.gate.checks.bands import without_freaks
+from maxentfit.gate.checks.bands import median, without_freaks
 from maxentfit.gate.checks.case import ColumnCase
 from maxentfit.gate.checks.forms import trait_departure
 from maxentfit.gate.history.learning import moves_on
@@ -98,6 +98,17 @@ def check_progress(case: ColumnCase) -> Iterator[Finding]:
         is_stale = is_covered and span.latest <= spans[:, 2].max() and case.yardstick.has_history
         what = f"the dates have not moved on: they centre on {day_text(math.floor(span.middle))}, and {history}"
         yield case.finding("fail" if is_stale else "warn", "date", what, "a stale export, or a backfill")
+
+
+def coverage_of(case: ColumnCase) -> float:
+    """The span of the batch's dates, as a share of the shortest usual span. It is 1 where that cannot be told."""
+    spans = _old_spans(case)
+    lengths = spans[:, 2] - spans[:, 0]
+    length = case.profile.dates.latest - case.profile.dates.earliest
+    if not case.yardstick.has_history or not len(lengths) or math.isnan(length):
+        return 1
+    shortest = float(lengths[without_freaks(lengths - median(lengths))].min())
+    return length / shortest if shortest else 1
 
 
 def _old_spans(case: ColumnCase) -> Array:

@@ -247,7 +247,8 @@ def _too_far(tail: _ColumnEnd, usual: str) -> Iterator[Finding]:
     if "max_implausible" in case.limits.given and count <= case.limits.max_implausible * case.filled:
         return
     how_far = f": {figure(extreme)}" if count == 1 else f", as far as {figure(extreme)}"
-    what = f"{how_many(count, case.filled)} far too {'high' if tail.is_upper else 'low'}{how_far}; {usual}"
+    degree, side = "far too" if fails else "unusually", "high" if tail.is_upper else "low"
+    what = f"{how_many(count, case.filled)} {degree} {side}{how_far}; {usual}"
     cause = "a faulty reading or a slip in entry" if count < _TOO_MANY_RECORDS else "some rows in other units"
     yield case.finding("fail" if fails else "warn", "range", what, cause if fails else None, blame)
 

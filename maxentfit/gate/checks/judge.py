@@ -16,6 +16,7 @@ from maxentfit.gate.checks.bands import Timeline, median
 from maxentfit.gate.checks.case import ColumnCase
 from maxentfit.gate.checks.clustering import clustering_by_column
 from maxentfit.gate.checks.columns import check_column, why_not_in_full
+from maxentfit.gate.checks.dates import coverage_of
 from maxentfit.gate.checks.grading import Yardstick
 from maxentfit.gate.checks.merging import one_for_each_culprit, one_for_each_gap
 from maxentfit.gate.checks.swaps import swapped_pairs
@@ -183,7 +184,9 @@ class Judgement:
         count_is_explained = any(finding.fails for finding in copies) and self.digest.rows > self.usual_rows
         if self.rules.min_rows is None and self.rules.max_rows is None and not count_is_explained:
             by_period = self.baseline.batch_by is not None
-            yield from whole_table.check_row_count(self.digest.rows, self.batches, self.yardstick, by_period)
+            clock = self.cases.get(self.baseline.clock or "")
+            coverage = 1 if clock is None else coverage_of(clock)
+            yield from whole_table.check_row_count(self.digest.rows, self.batches, self.yardstick, by_period, coverage)
         if self._twin is not None and len(self.batches) > 1:
             what = f"these very rows are already in the history, as the batch {shorten(self._twin.name)}"
             yield Finding("warn", "duplicates", (), with_cause(what, "an old batch delivered again"))

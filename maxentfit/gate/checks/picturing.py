@@ -14,7 +14,7 @@ from maxentfit.core.samples.sample import Sample
 from maxentfit.gate.checks.case import ColumnCase
 from maxentfit.gate.checks.grading import usual_share
 from maxentfit.gate.history.profiles import QUANTILE_LEVELS, BatchProfile, Measures
-from maxentfit.gate.history.specs import LABELLED_ROLES
+from maxentfit.gate.history.specs import LABELLED_ROLES, TamingScale
 from maxentfit.gate.pictures import ColumnPicture, ShareBars, Track
 from maxentfit.gate.traits import TRAITS
 from maxentfit.gate.verdict import Finding
@@ -22,7 +22,10 @@ from maxentfit.gate.wording import figure
 
 NEW_BATCH = "this batch"
 _BINS = 12
+_FINE_LEVELS = np.linspace(0, 1, 1001)
 _MOST_BARS = 8
+# In the choice of labels to show, a change of share counts this many times as much as a share.
+_CHANGE_WEIGHT = 3
 # A measurement whose point masses hold this share is drawn by them.
 _MOSTLY_ATOMS = 0.9
 
@@ -88,16 +91,19 @@ def _measurement(case: ColumnCase) -> ColumnPicture:
     if not past or not new.body > 0:
         return ColumnPicture(None, track)
     ends = [case.typical.q05, case.typical.q95, new.q10, new.q90]
+    new_quantiles = case.digest.numbers.bins.without(case.spec.set_aside).quantiles(_FINE_LEVELS)
     binned = _binned(
-        ends, lambda edges: np.mean([_cdf(entry, edges) for entry in past], axis=0), lambda edges: _cdf(new, edges)
+        ends,
+        lambda edges: np.mean([_cdf(entry, case.spec.scale, edges) for entry in past], axis=0),
+        lambda edges: np.interp(edges, new_quantiles, _FINE_LEVELS),
     )
     return ColumnPicture(binned, track)
 
 
-def _cdf(measures: Measures, places: Array) -> Array:
-    """The maximum-entropy distribution with these quantiles is uniform between them."""
+def _cdf(measures: Measures, scale: TamingScale, places: Array) -> Array:
+    """The maximum-entropy distribution with these quantiles is uniform between them, on the column's scale."""
     knots = np.maximum.accumulate([measures.least, *measures.quantiles, measures.most])
-    return np.interp(places, knots, [0, *QUANTILE_LEVELS, 1])
+    return np.interp(scale.tame(places), scale.tame(knots), [0, *QUANTILE_LEVELS, 1])
 
 
 def _binned(
@@ -123,9 +129,10 @@ def _labels(case: ColumnCase) -> ColumnPicture:
     changes = {label: abs(new.get(label, 0) - old.get(label, 0)) for label in {**old, **new}}
     if not changes:
         return ColumnPicture()
-    shown = sorted(changes, key=lambda label: -max(old.get(label, 0), new.get(label, 0), 3 * changes[label]))[
-        :_MOST_BARS
-    ]
+    prominence = {
+        label: max(old.get(label, 0), new.get(label, 0), _CHANGE_WEIGHT * changes[label]) for label in changes
+    }
+    shown = sorted(changes, key=lambda label: -prominence[label])[:_MOST_BARS]
     title = "Share of values" if len(changes) <= _MOST_BARS else "Share of values, for the largest and the most changed"
     bars = ShareBars(title, shown, [old.get(label, 0) for label in shown], [new.get(label, 0) for label in shown])
     if not rows:

@@ -93,7 +93,7 @@ def check_variety(case: ColumnCase) -> Iterator[Finding]:
     what = (
         f"{percent(top)} of the cells hold one and the same value, where {percent(max(departure.usual, 0))} usually do"
     )
-    if case.spec.role == "date":
+    if case.spec.role in ("date", "date part"):
         # A short batch of a table that is dated by the day is all one date, and is none the worse for it.
         level = departure.level if case.yardstick.has_history else "warn"
         yield case.finding(level, "date", what, "a default date, or times that were cut off")

@@ -17,7 +17,7 @@ from maxentfit.gate.verdict import Finding
 from maxentfit.gate.wording import counted, how_many, percent, with_cause
 
 _ROW_FLOORS = Floors(math.log(1.3), math.log(1.75))
-_DUPLICATE_FLOORS = ShareFloors(gap=Floors(0.1, 0.2), ratio=Floors(3, 5), least=Floors(0.002, 0.01))
+_DUPLICATE_FLOORS = ShareFloors(gap=Floors(0.06, 0.12), ratio=Floors(2.5, 3.5), least=Floors(0.002, 0.01))
 # A lone table may hold any number of batches, so only a batch of this share of its rows, or a handful of them, fails.
 _SLIVER = 0.01
 _LARGEST_SLIVER = 30
@@ -28,6 +28,8 @@ _FEWEST_FOR_EVEN_COPIES = 10
 _FEWEST_FOR_UNIQUE = 100
 # A first or last period with less than this share of the rows of any other was cut short by the calendar.
 _PARTIAL = 0.9
+# Few rows may be a quiet day. If their dates also cover less than this share of the usual time, some are lost.
+_SHORT_COVERAGE = 0.6
 _SHORT_CAUSE = "an export that was cut short, or a filter"
 _COPY_CAUSE = "rows loaded twice, or a join that multiplies rows"
 
@@ -47,8 +49,9 @@ def too_few_rows(rows: float, usual: float) -> Finding:
 
 
 def check_row_count(
-    rows: int, batches: Sequence[BatchProfile], yardstick: Yardstick, by_period: bool
+    rows: int, batches: Sequence[BatchProfile], yardstick: Yardstick, by_period: bool, coverage: float
 ) -> Iterator[Finding]:
+    """`coverage` is the span of the batch's dates, as a share of the shortest usual span."""
     counts = np.array([batch.rows for batch in batches], dtype=float)
     usual = median(counts)
     if not rows or is_sliver(rows, float(np.quantile(counts, 0.25))):
@@ -70,10 +73,13 @@ def check_row_count(
         return
     expected = math.exp(departure.usual)
     what = f"there are {counted(rows, 'row')}, where about {expected:,.0f} are usual"
-    if departure.level == "warn":
-        yield Finding("warn", "rows", (), what)
-    elif yardstick.timeline.is_first_weekend:
+    if yardstick.timeline.is_first_weekend:
         yield Finding("warn", "rows", (), with_cause(what, "the weekend, which the history has not seen"))
+    elif not departure.rose and coverage * yardstick.tolerance < _SHORT_COVERAGE:
+        what = f"{what}, and their dates cover only {coverage:.0%} of the usual time"
+        yield Finding("fail", "rows", (), with_cause(what, "an export that ran early, or was cut short"))
+    elif departure.level == "warn":
+        yield Finding("warn", "rows", (), what)
     elif departure.rose:
         yield Finding("fail", "rows", (), with_cause(what, "several batches in one, or a join that multiplies rows"))
     else:

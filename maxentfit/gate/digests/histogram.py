@@ -55,8 +55,18 @@ class Bins(NamedTuple):
         return int(self.counts[(middles < least) | (middles > most)].sum())
 
     def quantiles(self, levels: Array) -> Array:
-        """Interpolated between the middles of the ties, so that whole numbers do not make them jump."""
-        return np.interp(levels * self.total, np.cumsum(self.counts) - self.counts / 2, self.middles)
+        """Tied values are spread over one step of their grid, so that whole numbers do not make the quantiles jump."""
+        middles = self.middles
+        gaps = np.diff(middles)
+        if not len(gaps):
+            return np.full(np.shape(levels), middles[0])
+        # The gap to a far value, such as a sentinel, is no step.
+        steps = np.minimum(np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps)), np.median(gaps))
+        reach = steps / 2 * (1 - 1 / self.counts)
+        last_ranks = np.cumsum(self.counts) - 0.5
+        ranks = np.column_stack([last_ranks - self.counts + 1, last_ranks]).ravel()
+        values = np.column_stack([middles - reach, middles + reach]).ravel()
+        return np.clip(np.interp(levels * self.total, ranks, values), middles[0], middles[-1])
 
 
 class Histogram:

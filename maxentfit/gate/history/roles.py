@@ -40,6 +40,8 @@ _FEW_LABELS = 20
 # Labels are a closed set if few cells hold one that occurs only once (Good and Turing's estimate of the unseen).
 _MOST_SINGLES = 0.1
 _NEARLY_ALL = 0.95
+# A month names its weeks, though about one week in five lies across two months.
+_MOST_BATCHES = 0.8
 _SENTENCE_LENGTH = 40
 # Row numbers fill most of their range, and chance does not do that for this many values.
 _FEWEST_FOR_SEQUENCE = 20
@@ -91,9 +93,14 @@ class ColumnEvidence:
         """Whether batches hold one value each, but not all the same one."""
         sizeable = [digest for digest in self.digests if digest.filled >= _FEWEST_FOR_SEQUENCE // 2]
         single = [digest for digest in sizeable if digest.repeats.distinct == 1]
-        if len(single) < max(2, 0.8 * len(sizeable)):
+        if len(single) < max(2, _MOST_BATCHES * len(sizeable)):
             return False
         return len(pooled_labels(single) or ()) > 1
+
+    @property
+    def has_all_labels_in_each_batch(self) -> bool:
+        counts = [digest.repeats.distinct for digest in self.digests]
+        return len(counts) >= _FEWEST_BATCHES_FOR_MOTION and 1 < self.distinct == np.median(counts)
 
     @property
     def counts_up(self) -> bool:
@@ -216,7 +223,9 @@ def _are_status_codes(column: ColumnEvidence) -> bool:
 
 
 def _role_of_text(column: ColumnEvidence) -> Role:
-    if column.labels_the_batch or (column.names_a_date_part and column.distinct <= _FEW_LABELS):
+    # The weekdays of a month are as steady as any category. Those of a day are not.
+    moves_on = column.names_a_date_part and column.distinct <= _FEW_LABELS and not column.has_all_labels_in_each_batch
+    if column.labels_the_batch or moves_on:
         return "date part"
     if column.is_called(_TEXT_WORDS):
         return "text"

@@ -67,6 +67,7 @@ def test_a_fault_in_one_column(column, change, kind, words, shop, today, failure
         (lambda t: pd.concat([t, t]), "duplicates", [], "every row was loaded twice"),
         (lambda t: pd.concat([t, t.head(2)]), "duplicates", [], "a copy of an earlier row"),
         (lambda t: t.iloc[::8], "rows", [], "cut short"),
+        (lambda t: t.head(len(t) // 2), "rows", [], "their dates cover only"),
         (lambda t: t.head(0), "rows", [], "no rows"),
     ],
 )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from maxentfit.gate.digests.histogram import Histogram
+from maxentfit.gate.digests.histogram import Bins, Histogram
 from maxentfit.gate.digests.repeats import RepeatCounter
 from maxentfit.gate.history.pairs import ranks
 from maxentfit.gate.values import scramble
@@ -23,6 +23,12 @@ def test_a_histogram_keeps_quantiles_extremes_and_heaps(offset, rng):
     assert len(bins.counts) <= 2048 and bins.total == len(values)
     assert (bins.lows[0], bins.highs[-1], bins.count_of(1.25 + offset)) == (values.min(), values.max(), 600)
     assert [np.mean(values <= value) for value in bins.quantiles(levels)] == pytest.approx(levels, abs=0.01)
+
+
+def test_a_far_value_does_not_pull_on_the_quantiles_of_a_heap():
+    values, counts = np.array([-999.0, 0, 1, 2, 3]), np.array([1, 40, 20, 20, 19])
+    levels = np.array([0.05, 0.1, 0.5, 0.9])
+    assert Bins(values, values, counts).quantiles(levels) == pytest.approx([0, 0, 1, 3], abs=0.5)
 
 
 @pytest.mark.parametrize(("capacity", "error"), [(np.inf, 0), (4000, 0.05)])

@@ -111,6 +111,20 @@ def test_an_accepted_label_no_longer_warns(shop, orders):
     assert not check(second, baseline(first, update=shop)).findings
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda table: table.assign(price=table.price * 100),
+        lambda table: table.assign(channel=table.channel.replace("app", "mobile")),
+    ],
+    ids=["units", "label"],
+)
+def test_a_change_that_is_accepted_twice_is_normal(change, shop, orders):
+    first, second, third = (change(orders(day)) for day in (14, 15, 16))
+    assert not check(third, shop)
+    assert check(third, baseline(pd.concat([first, second]), update=shop))
+
+
 def test_a_long_history_stays_small_and_says_what_it_left_out(rng):
     table = pd.DataFrame({"day": pd.date_range("2020-01-01", periods=200).repeat(10), "x": rng.normal(size=2000)})
     known = baseline(table, batch_by="day")
