@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from maxentfit.gate.blame import EqualTo, Fractions
-from maxentfit.gate.checks.bands import median
+from maxentfit.gate.checks.bands import median, usual_ends
 from maxentfit.gate.checks.case import ColumnCase
 from maxentfit.gate.checks.extremes import usual_range
 from maxentfit.gate.checks.grading import (
@@ -186,8 +186,8 @@ def check_precision(case: ColumnCase) -> Iterator[Finding]:
     old = old[~np.isnan(old)]
     if not len(old) or math.isnan(case.profile.measures.decimals):
         return
-    yield from _coarser(case, int(np.quantile(old, 0.1, method="higher")))
-    usual = int(np.quantile(old, 0.9, method="lower"))
+    coarsest, usual = usual_ends(old)
+    yield from _coarser(case, coarsest)
     if case.profile.measures.decimals > max(usual, 0) + 1 and median(old) < UNROUNDED:
         what = f"values now have {_places(case.profile.measures.decimals)}, where they have had {_places(usual)}"
         if _has_left_its_grid(case):
@@ -208,7 +208,7 @@ def _has_left_its_grid(case: ColumnCase) -> bool:
     return chance_of_none(case.old_counts[nonzero].sum(axis=0), old_others, others) < _OFF_GRID_CHANCE
 
 
-def _coarser(case: ColumnCase, usual: int) -> Iterator[Finding]:
+def _coarser(case: ColumnCase, usual: float) -> Iterator[Finding]:
     body = case.digest.numbers.bins.without(case.spec.set_aside)
     places = decimal_places(body.exact.lows)
     if len(places) < _DISTINCT_FOR_ROUNDING or body.total < _VALUES_FOR_ROUNDING or places.max() >= usual:

@@ -43,6 +43,7 @@ _PEAK_GROWTH = 1.5
 # A pattern is not looked for in a figure that varies by less than this share of its floor.
 _TOO_STILL = 0.25
 _STEPS_MEASURED = 20
+_RARE_BATCHES = 0.1
 
 
 class UsualBand(NamedTuple):
@@ -202,6 +203,14 @@ def without_freaks(departures: Array, least: float = 0) -> Array:
     if len(kept) > 2 and not kept[-2:].any() and departures[-2] * departures[-1] > 0:
         kept[-2:] = True  # the latest two agree, so this is how things now are
     return kept
+
+
+def usual_ends(values: Array) -> tuple[float, float]:
+    """The least and the greatest of a figure that takes few values, without its rare ones unless the latest agree."""
+    values = values[~np.isnan(values)]
+    least = np.quantile(values, _RARE_BATCHES, method="higher")
+    most = np.quantile(values, 1 - _RARE_BATCHES, method="lower")
+    return float(min(least, values[-2:].max())), float(max(most, values[-2:].min()))
 
 
 def median(values: Array) -> float:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from maxentfit.gate.blame import LengthOutside, Repeats, WithTrait
-from maxentfit.gate.checks.bands import median
+from maxentfit.gate.checks.bands import median, usual_ends
 from maxentfit.gate.checks.case import ColumnCase
 from maxentfit.gate.checks.grading import Departure, Floors, ShareFloors, Tally, usual_share
 from maxentfit.gate.traits import TRAITS
@@ -77,7 +77,7 @@ def _code_lengths(case: ColumnCase) -> Iterator[Finding]:
     longest = case.history(lambda old: old.form.longest)
     if np.isnan(shortest).all():
         return
-    least, most = np.nanquantile(shortest, 0.1, method="higher"), np.nanquantile(longest, 0.9, method="lower")
+    least, most = usual_ends(shortest)[0], usual_ends(longest)[1]
     blame = LengthOutside(case.name, least, most + _ROOM_TO_GROW)
     odd = sum(count for length, count in case.digest.lengths.items() if not blame.shortest <= length <= blame.longest)
     none = np.where(np.isnan(shortest), np.nan, 0)
