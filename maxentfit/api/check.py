@@ -19,10 +19,10 @@ from maxentfit.gate.digests.locating import with_places
 from maxentfit.gate.history.record import BASELINE_FORMAT, Baseline
 from maxentfit.gate.rules import Rules
 from maxentfit.gate.verdict import FileVerdicts, Finding, Verdict
-from maxentfit.io.baselines import baseline_from
+from maxentfit.io.baselines import baseline_from, read_baseline_file
 from maxentfit.io.batch_reading import BatchReading, SampleRequest, read_batch
 from maxentfit.io.batches import Sources, TableSource, as_tables, blocks_of, map_sources, open_sources
-from maxentfit.io.models import as_baseline, read_document, saved_from
+from maxentfit.io.models import as_baseline, saved_from
 from maxentfit.io.rules import rules_for
 from maxentfit.io.tables.detection import name_key
 from maxentfit.io.tables.table import Dialect
@@ -125,10 +125,10 @@ def load_any_baseline(source: Any) -> Baseline | Bundle | Distribution:
     if isinstance(source, dict) and source.get("format") == BASELINE_FORMAT:
         return baseline_from(source, "the baseline")
     if isinstance(source, str | os.PathLike) and (source == "-" or os.path.exists(source)):
-        document, name = read_document(source)
-        return (
-            baseline_from(document, name) if document.get("format") == BASELINE_FORMAT else saved_from(document, name)
-        )
+        document, name = read_baseline_file(source)
+        if document.get("format") == BASELINE_FORMAT:
+            return baseline_from(document, name)
+        return saved_from(document, name)
     return as_baseline(source)
 
 

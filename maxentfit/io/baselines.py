@@ -7,6 +7,8 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+from maxentfit.core import limits
+from maxentfit.core.document import FilePath
 from maxentfit.core.errors import InputError, require_choice, shorten
 from maxentfit.gate.digests.batching import PERIODS, BatchBy
 from maxentfit.gate.history.profiles import BatchProfile, ColumnProfile, PairProfile
@@ -15,8 +17,9 @@ from maxentfit.gate.history.specs import PAIR_KINDS, ColumnPair, ColumnSpec, Tam
 from maxentfit.gate.rules import ROLES
 from maxentfit.gate.values import DATE_UNITS
 from maxentfit.gate.verdict import KINDS, LEVELS, Finding, Place
-from maxentfit.io.config import located
-from maxentfit.io.models import read_document, require_format
+from maxentfit.io.config import located, parse_json
+from maxentfit.io.models import require_format
+from maxentfit.io.text import open_source, read_text
 
 _REMAKE = "It is damaged or was edited; make it again with 'maxentfit baseline'"
 _LARGEST = 1e200  # beyond any cell that can be read
@@ -27,8 +30,18 @@ def as_table_baseline(source: Any) -> Baseline:
     if isinstance(source, Baseline):
         return source
     if isinstance(source, str | os.PathLike):
-        return baseline_from(*read_document(source))
+        return baseline_from(*read_baseline_file(source))
     return baseline_from(source, "the baseline")
+
+
+def read_baseline_file(path: FilePath) -> tuple[dict[str, Any], str]:
+    """The JSON in a file, and the file's name. Old data is often given where its baseline should be."""
+    with open_source(path) as source:
+        text = read_text(source, limits.MODEL_BYTES)
+    if not text.lstrip().startswith("{"):
+        fault = "not a baseline" if text.strip() else "empty"
+        raise InputError(f"{source.name} is {fault}. Learn one from past data with 'maxentfit baseline DATA -o FILE'.")
+    return parse_json(text, source.name), source.name
 
 
 def baseline_from(document: Mapping[str, Any], name: str) -> Baseline:
@@ -100,6 +113,7 @@ def _spec(entry: Mapping[str, Any]) -> ColumnSpec:
     if role == "measurement":
         given["scale"] = TamingScale(*_figures(_entry(entry, "scale", str), 2, complete=True))
         given.update({key: tuple(_figures(_entry(entry, key, str), complete=True)) for key in ("atoms", "set_aside")})
+        given["symbol"] = _entry(entry, "symbol", str | None)
         if given["scale"].width <= 0:
             raise InputError(f"its scale has no width. {_REMAKE}.")
     if role == "date":

@@ -80,6 +80,10 @@ def test_an_output_never_replaces_an_input(cli, files):
     assert (files / "bad.csv").read_bytes() == before
 
 
+def test_data_given_as_the_baseline_is_named(cli, files):
+    assert "'maxentfit baseline DATA" in cli("check", "bad.csv", "--baseline", "good.csv", code=2).err
+
+
 def test_junit_can_go_to_stdout(cli, files):
     suite = ElementTree.fromstring(cli(*CHECK, "bad.csv", "--junit", "-", code=1).out).find("testsuite")
     assert [case.get("name") for case in suite if case.find("failure") is not None] == ["price"]

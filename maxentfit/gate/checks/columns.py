@@ -59,9 +59,9 @@ def why_not_in_full(case: ColumnCase) -> str | None:
 
 
 def _check_measurement(case: ColumnCase) -> list[Finding]:
-    stuck = _ruled(case, atoms.check_stuck)
-    if stuck:
-        return stuck
+    plain_faults = _ruled(case, presence.check_symbol, atoms.check_stuck)
+    if plain_faults:
+        return plain_faults
     body = _ruled(case, distribution.check_body)
     if any(finding.kind == "units" for finding in body):
         return body

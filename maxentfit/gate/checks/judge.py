@@ -28,7 +28,7 @@ from maxentfit.gate.history.record import Baseline
 from maxentfit.gate.history.specs import LABELLED_ROLES, ColumnSpec
 from maxentfit.gate.rules import Rules
 from maxentfit.gate.verdict import ColumnOutcome, Finding, Verdict, as_ruled, worst_first
-from maxentfit.gate.wording import with_cause
+from maxentfit.gate.wording import listed, with_cause
 
 # One batch is checked at a time, so it can have far more room than a batch of the history.
 _CAPACITY = 20_000
@@ -38,6 +38,8 @@ EXACT_REPEATS = 500_000
 _FIGURES_A_COLUMN = 6
 # A past batch with this share of the usual rows is a scrap, and says nothing of what batches are like.
 _SCRAP = 0.05
+# If this many columns are absent, and they are most of the table, they get one finding.
+_FEWEST_FOR_ANOTHER_TABLE = 3
 # Copied rows repeat their ids too. When they make this share of the repeats, the ids need no finding of their own.
 _EXPLAINED_BY_COPIES = 0.9
 
@@ -162,10 +164,16 @@ class Judgement:
 
     def _schema_findings(self) -> Iterator[Finding]:
         lost = [name for name in self.specs if name in self.schema.absent and self._is_needed(name)]
+        if len(lost) >= _FEWEST_FOR_ANOTHER_TABLE and len(lost) > len(self.specs) / 2:
+            found = f", and the table has {listed(self.schema.strangers)} instead" if self.schema.strangers else ""
+            what = f"{len(lost)} of the {len(self.specs)} columns are absent{found}"
+            cause = "another table, a lost header, or another separator"
+            yield Finding("fail", "schema", tuple(lost), with_cause(what, cause))
+            return
         for name in lost:
             is_renamed = len(lost) == len(self.schema.strangers) == 1
-            cause = f"it was renamed to {shorten(self.schema.strangers[0])}" if is_renamed else None
-            yield Finding("fail", "schema", (name,), with_cause("the column is absent", cause))
+            cause_of_loss = f"it was renamed to {shorten(self.schema.strangers[0])}" if is_renamed else None
+            yield Finding("fail", "schema", (name,), with_cause("the column is absent", cause_of_loss))
         for name in self.schema.strangers:
             if name not in self.rules.columns:
                 yield Finding("warn", "schema", (name,), "the column is new, and was not checked")

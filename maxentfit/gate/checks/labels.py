@@ -113,7 +113,7 @@ def _blame(case: ColumnCase, labels: Counter[str]) -> LabelledAs:
 
 
 def _changed_constant(case: ColumnCase, new: Counter[str]) -> Iterator[Finding]:
-    if not new:
+    if not new or not case.spec.labels:
         return
     what = (
         f"{how_many(new.total(), case.filled)} {listed(_by_count(new))}; it has always been {listed(case.spec.labels)}"

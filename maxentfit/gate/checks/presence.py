@@ -48,6 +48,13 @@ def check_type(case: ColumnCase) -> Iterator[Finding]:
     yield case.finding("fail" if level == "fail" else "warn", "type", what, cause, blame)
 
 
+def check_symbol(case: ColumnCase) -> Iterator[Finding]:
+    """Numbers without a sign may be in any currency, so only another sign is a finding."""
+    old, new = case.spec.symbol, case.digest.symbol
+    if old is not None and new is not None and old != new:
+        yield case.finding("fail", "units", f"the values are marked {shorten(new)}, and have been {shorten(old)}")
+
+
 def check_missing(case: ColumnCase) -> Iterator[Finding]:
     old = case.history(lambda old: old.presence.missing)
     new = Tally(case.digest.missing, case.rows)

@@ -53,6 +53,7 @@ class ColumnDigest:
         self.texts: Counter[str] | None = Counter()
         self.first_text: str | None = None
         self.first_undated: str | None = None
+        self.symbol: str | None = None
         self.traits: Counter[str] = Counter()
         self.lengths: Counter[int] = Counter()
         self.repeats = RepeatCounter(distinct)
@@ -67,6 +68,7 @@ class ColumnDigest:
         self.filled += len(filled)
         numbers = cells.numbers[filled]
         self.numbers.add(numbers)
+        self.symbol = self.symbol or cells.unit or None
         self.fractions += int((np.floor(numbers) < numbers).sum())
         self.repeats.add(arrays.keys[filled])
         self._add_forms(arrays.bits[filled], arrays.lengths[filled])
@@ -85,6 +87,7 @@ class ColumnDigest:
         self._count_texts(other.texts)
         self.first_text = self.first_text or other.first_text
         self.first_undated = self.first_undated or other.first_undated
+        self.symbol = self.symbol or other.symbol
         self.traits += other.traits
         self.lengths += other.lengths
         self.repeats.merge(other.repeats)

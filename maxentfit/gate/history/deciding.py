@@ -90,6 +90,7 @@ def _measurement_spec(column: ColumnEvidence) -> ColumnSpec:
         atoms=tuple(sorted({0.0, *atoms, *habitual[:_MOST_ATOMS], *set_aside})),
         set_aside=tuple(sorted(set_aside)),
         scale=_taming_scale(body if body.total else bins),
+        symbol=column.digests[-1].symbol,
     )
 
 

@@ -92,7 +92,7 @@ class Baseline:
         entry.update(numeric=spec.numeric, optional=spec.optional)
         if spec.role == "measurement":
             entry.update(scale=figures_text(spec.scale), atoms=figures_text(spec.atoms))
-            entry.update(set_aside=figures_text(spec.set_aside))
+            entry.update(set_aside=figures_text(spec.set_aside), symbol=spec.symbol)
         if spec.role == "date":
             entry.update(unit=spec.unit, day_first=spec.day_first)
         if spec.valid is not None:

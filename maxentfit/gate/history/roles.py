@@ -35,6 +35,9 @@ _NAME_WORDS = {"name", "firstname", "lastname", "surname", "address"}
 
 # A column has a type if this share of its cells do, in the typical batch.
 _TYPE_SHARE = 0.9
+# Numbers need only be a majority, if the other cells hold no more than a few different codes.
+_MAJORITY = 0.5
+_FEW_CODES = 5
 # So few different values are a category whatever the column is called.
 _FEW_LABELS = 20
 # Labels are a closed set if few cells hold one that occurs only once (Good and Turing's estimate of the unseen).
@@ -68,7 +71,17 @@ class ColumnEvidence:
     @cached_property
     def is_numeric(self) -> bool:
         shares = [1 - digest.text_count / digest.filled for digest in self.digests]
-        return bool(shares and np.median(shares) >= _TYPE_SHARE)
+        if not shares or np.median(shares) < _MAJORITY:
+            return False
+        return bool(np.median(shares) >= _TYPE_SHARE) or self._has_coded_readings
+
+    @property
+    def _has_coded_readings(self) -> bool:
+        """Whether the texts among many different numbers are a few codes, such as T for a trace of rain."""
+        if any(digest.texts is None for digest in self.digests):
+            return False
+        codes = {text for digest in self.digests for text in digest.texts or ()}
+        return len(codes) <= _FEW_CODES and len(self.numbers.counts) > _FEW_LABELS
 
     @property
     def is_dated(self) -> bool:

@@ -39,6 +39,7 @@ class ColumnSpec:
     atoms: tuple[float, ...] = ()  # point masses, counted in every batch
     set_aside: tuple[float, ...] = ()  # the atoms that are left out of the body
     scale: TamingScale = TamingScale()  # noqa: RUF009
+    symbol: str | None = None  # the currency or percent sign on a measurement's cells
     unit: DateUnit = "text"
     day_first: bool | None = None  # for dates such as 03/04/2024
     valid: tuple[float, float] | None = None  # the range of a date part, such as 1 to 12

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from maxentfit import check
+from maxentfit import baseline, check
 
 
 def every(step, values, replacement):
@@ -75,6 +75,27 @@ def test_a_fault_across_columns_or_rows(change, kind, columns, words, shop, toda
     result = check(change(today), shop)
     assert failures(result) == [(kind, columns)]
     assert words in result.findings[0]["message"]
+
+
+def test_a_lost_header_is_one_finding(shop, today, write):
+    (finding,) = check(write(today.to_csv(index=False, header=False)), shop).findings
+    assert finding["columns"] == list(today) and "a lost header" in finding["message"]
+
+
+def test_another_currency_fails(write, failures):
+    prices = "price\n" + "".join(f"${cents / 100}\n" for cents in range(101, 900, 7))
+    known = baseline(write(prices)).to_dict()
+    assert check(write(prices.replace("$", "")), known)
+    assert failures(check(write(prices.replace("$", "€")), known)) == [("units", ["price"])]
+
+
+def test_a_habitual_code_among_numbers_is_no_fault(rng, failures):
+    def rain(factor=1):
+        return {"rain": np.where(rng.random(200) < 0.2, "T", np.round(factor * rng.gamma(2, 3, 200), 1).astype(str))}
+
+    known = baseline([rain() for _ in range(4)])
+    assert check(rain(), known).findings == []
+    assert failures(check(rain(25.4), known)) == [("units", ["rain"])]
 
 
 def test_drift_warns_and_strict_makes_it_fail(shop, today):
