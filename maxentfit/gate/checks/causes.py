@@ -30,6 +30,11 @@ _SMALLEST_FACTOR = 1.4
 _GOOD_FIT = 0.35
 # Past this factor no season or trend is an explanation, however loosely the quantiles fit.
 _BEYOND_DOUBT = 7
+_BEYOND_ANY_EVENT = 30
+# Under a factor the width grows as the sizes do, to within this ratio.
+_LIKE_STRETCH = 3
+# The quantiles next to zero may change their sign by chance.
+_MOST_SIGNS_CHANGED = 2
 
 
 class Cause(NamedTuple):
@@ -52,7 +57,9 @@ def explain(old: Array, new: Array) -> Cause | None:
     }
     size = max(factor, 1 / factor)
     stretch = (new[-1] - new[0]) / (old[-1] - old[0])
-    if _BEYOND_DOUBT < size < math.inf and 1 / 3 < stretch / factor < 3:
+    # A factor keeps every sign. Delays that a storm has made ten times as long do not.
+    keeps_signs = np.count_nonzero(old * new < 0) <= _MOST_SIGNS_CHANGED or size > _BEYOND_ANY_EVENT
+    if keeps_signs and _BEYOND_DOUBT < size < math.inf and 1 / _LIKE_STRETCH < stretch / factor < _LIKE_STRETCH:
         return _other_units(factor)
     if misfits["flip"] < min(2 * _GOOD_FIT * width, np.abs(new - old).max() / 3):
         return Cause("a flipped sign", is_units=True)
@@ -60,7 +67,7 @@ def explain(old: Array, new: Array) -> Cause | None:
     if misfits[best] > _GOOD_FIT * width:
         return None
     if best == "factor":
-        return _other_units(factor) if size > _SMALLEST_FACTOR else None
+        return _other_units(factor) if keeps_signs and size > _SMALLEST_FACTOR else None
     return Cause(f"an offset of about {offset:+.3g}, such as a new zero point") if abs(offset) > width / 4 else None
 
 

@@ -28,6 +28,7 @@ _NEARLY_PERFECT = 0.99
 # A correlation's standard error, times root n, falls towards 0 as it nears 1. Ties and outliers keep it from this.
 _LEAST_NOISE = 0.4
 _ERRORS_FROM_NONE = 3
+_MOSTLY_TIED = 0.9
 # A column is a series if each row is correlated this much with the next.
 _PERSISTENT = 0.5
 _ORDER_FLOORS = ShareFloors(gap=Floors(0.01, 0.02), ratio=Floors(3, 5), least=Floors(0, 0))
@@ -54,6 +55,8 @@ def check_pair(
     usual = median(values)
     if math.isnan(usual) or math.isnan(new.value):
         return
+    if any(column.profile.presence.top > max(_MOSTLY_TIED, _usual_top(column)) for column in (first, second)):
+        return  # a column that has hardly varied can show no association
     dependence = max(math.sqrt(min(first.dependence, second.dependence)), min(first.clustering, second.clustering))
     noise = math.sqrt(dependence) * max(1 - usual**2, _LEAST_NOISE)
     departure = case.yardstick.of_value(
@@ -71,6 +74,10 @@ def check_pair(
         yield _weakened(level, first, second, new.value, usual, stray)
     elif first.spec.role == second.spec.role == "measurement":
         yield from _levels_apart(first, second)
+
+
+def _usual_top(case: ColumnCase) -> float:
+    return median(case.history(lambda old: old.presence.top))
 
 
 def _is_faint(new: PairProfile, usual: float) -> bool:

@@ -19,7 +19,7 @@ _LONGEST_NAME = 24
 def plot_check(path: str, verdict: Verdict) -> None:
     """Columns with findings come first."""
     names = sorted(verdict.pictures, key=lambda name: (verdict.level_of(name) != "fail", not verdict.about(name)))
-    of_the_table = worst_level(finding for finding in verdict.findings if not finding.columns) or "pass"
+    of_the_table: str = worst_level(finding for finding in verdict.findings if not finding.columns) or "pass"
     tracks = [(WHOLE_TABLE, of_the_table, verdict.row_counts)]
     tracks += [(name, column_result(verdict, name), verdict.pictures[name].track) for name in names]
     drawn = [(name, result, track) for name, result, track in tracks if track is not None]
