@@ -13,6 +13,8 @@ from maxentfit.studies.busy_period.density import QueueRecord
 from maxentfit.studies.busy_period.exponential_service import exact_density
 
 _CURVE_POINTS = 400
+_LAST_SHOWN = 1e-4  # the chance of lasting longer, where the picture ends
+_MOSTLY_ATOMS = 0.5  # with less probability than this in the density, the point masses are the picture
 
 
 def plot_busy_period(path: str, model: Density) -> None:
@@ -24,11 +26,18 @@ def plot_busy_period(path: str, model: Density) -> None:
 
 
 def _draw_density_and_tail(left: Any, right: Any, model: Density) -> None:
-    axis, t = draw_density(left, model, None)
+    end = float(model.isf(_LAST_SHOWN))
+    if model.weight < _MOSTLY_ATOMS:
+        times, chances = np.array([atom for atom in model.atoms if atom.x <= end] or model.atoms).T
+        left.vlines(times, 0, chances, color=MODEL_COLOUR)
+        left.set(title="Chance of each exact length", ylim=(0, None))
+    else:
+        draw_density(left, model, None)
     left.set(xlabel="time")
-    right.plot(t, model.sf(t), color=MODEL_COLOUR)
+    t = np.linspace(0, end, _CURVE_POINTS)
+    right.plot(t, model.sf(t), color=MODEL_COLOUR, drawstyle="steps-post" if model.atoms else "default")
     right.set(title="Chance of lasting longer", xlabel="time")
-    set_scale(right, "x", axis.name, axis.width)
+    set_scale(right, "y", "log")
 
 
 def _draw_against_exact(left: Any, right: Any, model: Density) -> None:

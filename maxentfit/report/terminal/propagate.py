@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 
 from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.density.model import Density
@@ -13,6 +14,8 @@ from maxentfit.studies.propagate.short_set import ShortSetRecord
 from maxentfit.studies.propagate.summary import OutputRecord
 
 _MOST_CORRELATED = 8  # outputs; a wider table does not fit a terminal
+_LONG_NUMBER = re.compile(r"\d+\.\d{7,}")
+_DIGITS_IN_A_FUNCTION = 7  # the JSON has them all
 
 
 def show_propagation(report: Report, bundle: Bundle) -> None:
@@ -70,4 +73,5 @@ def _error_text(error: float) -> str:
 
 def _short_set_row(name: str, selected: ShortSetRecord) -> list[str]:
     functions = [f"{label} = {function}" for label, function in zip(selected["active"], selected["model"].functions)]
-    return [name, ", ".join(functions) or "none, so it is uniform", number(selected["cdf_error"], 1)]
+    text = _LONG_NUMBER.sub(lambda found: number(float(found[0]), _DIGITS_IN_A_FUNCTION), ", ".join(functions))
+    return [name, text or "none, so it is uniform", number(selected["cdf_error"], 1)]

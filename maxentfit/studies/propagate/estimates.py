@@ -9,7 +9,7 @@ from enum import Enum
 from maxentfit.core.distribution import Distribution
 from maxentfit.studies.propagate.weighted import WeightedValues
 
-MOST_WORTH = 1e7  # a random sample of this size is about as precise as the dense points
+MOST_WORTH = 1e7  # the size of sample that stands for exact probabilities
 LARGE_CDF_ERROR = 0.02  # enough to move a 5% point by about half its probability
 
 _LEAST_WORTH = 8  # the default fit needs a few rows

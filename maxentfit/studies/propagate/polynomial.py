@@ -12,12 +12,14 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.support import Support
 from maxentfit.studies.propagate.designs import Design
-from maxentfit.studies.propagate.estimates import MOST_WORTH, EstimateSource, OutputEstimate, StatedErrors
+from maxentfit.studies.propagate.estimates import EstimateSource, OutputEstimate, StatedErrors
 from maxentfit.studies.propagate.input_rules import InputRule
+from maxentfit.studies.propagate.scatter import DENSE_POINTS
 from maxentfit.studies.propagate.surrogate import Surrogate
 from maxentfit.studies.propagate.weighted import WeightedValues
 
 _DENSE_ERROR = 2e-4  # in the CDF, from the dense points themselves
+_DENSE_WORTH = 3 * DENSE_POINTS  # credited with more, a spline follows the ripples in their spacing
 _ROUNDING_GAP = 1e-9  # of the sd: an error this small is rounding
 _REAL_GAP = 1e-6  # of the sd: with a larger error, the polynomial does not reproduce the output
 _TIED_SHARE = 1 / 3  # of the calls: an output that is flat over so many has a kink
@@ -72,7 +74,7 @@ class PolynomialOutput:
         return OutputEstimate(
             source=EstimateSource.POLYNOMIAL,
             points=WeightedValues.even(_possible_values(self._dense.values, self.calls.values, bounds)),
-            worth=min(MOST_WORTH, 1 / errors.cdf**2),
+            worth=min(_DENSE_WORTH, 1 / errors.cdf**2),
             mean=self.at_nodes.mean,
             variance=self.at_nodes.variance,
             errors=errors,

@@ -122,6 +122,8 @@ def test_a_smooth_simulation_needs_few_calls_and_no_warning():
     bundle, distances = propagate(SPEC, calls=512), np.linspace(5600, 7500, 20)
     assert bundle.notes == [] and bundle.method == "gauss" and bundle.witness_points > 100
     assert np.abs(bundle["takeoff"].cdf(distances) - true_takeoff_cdf(distances)).max() < 3e-4
+    bends = np.diff(bundle["takeoff"].pdf(np.linspace(5800, 7200, 500)), 2)
+    assert np.count_nonzero(np.diff(np.sign(bends))) == 2  # a bell, without ripples
 
 
 def test_a_failure_far_in_a_tail_is_a_note_and_one_in_the_bulk_an_error():
