@@ -12,10 +12,9 @@ import math
 import subprocess
 import sys
 import tempfile
-from pathlib import Path
 
-ROOT = Path(__file__).parent.parent
-RELEASE = "0a1aefe"
+from release import ROOT, unpack_release
+
 PLANS = {
     "two Poissons, discounted": {"candidates": ["poisson(mean=6)", "poisson(mean=8)"], "discount": 0.995},
     "the paper's four": {
@@ -66,8 +65,8 @@ def main():
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as release:
-        archive = subprocess.run(["git", "archive", RELEASE, "maxentfit"], cwd=ROOT, check=True, capture_output=True)
-        subprocess.run(["tar", "-x", "-C", release], input=archive.stdout, check=True)
+        if unpack_release(release) is None:
+            sys.exit("This benchmark needs git and the project's history.")
         for name, settings in PLANS.items():
             settings = {**settings, "runs": arguments.runs}
             old = timed(release, settings, arguments.repeats)

@@ -46,6 +46,7 @@ def decay_rate(arrival_rate: float, service: Distribution) -> float:
 
 def tail_prior(service: Distribution, load: float, rate: float) -> Expression | None:
     """Shifted by a mean service time, so that it is finite at 0."""
+    load, rate = float(load), float(rate)  # the text of a NumPy number is not an expression
     shift = float(f"{service.mean():.4g}")
     if rate > 0:
         return parse(f"(x + {shift!r})^-1.5 * exp(-{rate!r}*x)")
@@ -53,7 +54,7 @@ def tail_prior(service: Distribution, load: float, rate: float) -> Expression | 
     kernel = _kernel(service)
     if kernel is None:
         return None
-    start = service.support()[0] + shift
+    start = float(service.support()[0]) + shift
     return _with_x(kernel, parse(f"{1 - load!r}*x + {start!r}"))
 
 

@@ -129,6 +129,11 @@ def test_a_poor_model_that_was_asked_for_is_called_poor(options):
     assert not model.to_dict()["witness"]["agrees"] and "should be 15" in model.notes[-1]
 
 
+@pytest.mark.parametrize("service", [EXPONENTIAL, "lognormal(0, 0.5)"])
+def test_an_arrival_rate_from_numpy(service):
+    assert busy_period(np.float64(0.5), service).mean() == pytest.approx(busy_period(0.5, service).mean())
+
+
 def test_an_infinite_variance_is_named():
     assert "no finite variance" in busy_period(0.2, "pareto(1.5, 1)").notes[-1]
 
