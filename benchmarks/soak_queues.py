@@ -62,7 +62,7 @@ def faults(model, load, first, second, lengths):
     found = {
         "mean": abs(model.mean() / mean - 1) > 0.005,
         "sd": abs(model.std() / sd - 1) > 0.02,
-        "cdf": np.abs(model.cdf(times) - np.sort(lengths).searchsorted(times) / PERIODS).max() > 0.015,
+        "cdf": np.abs(model.cdf(times) - np.sort(lengths).searchsorted(times, "right") / PERIODS).max() > 0.015,
     }
     for level in (0.01, 0.001):
         time = model.isf(level) * (1 + 1e-9)

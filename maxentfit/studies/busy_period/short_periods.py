@@ -13,8 +13,9 @@ from maxentfit.studies.busy_period.point_masses import service_points
 
 _REACH = 24.5  # mean service times; by then the services have blurred together. The half ends it between two sums
 _CELLS = 1 << 14
-_BLUR = 4  # cells, by which rounding the services to the grid can move a time
-_COMPARED_EVERY = 4  # cells
+# Cells by which rounding the services to the grid can move a time. A smooth CDF averages most of that away.
+_BLUR = 1
+_BLUR_OF_POINT_MASSES = 4
 _SPARE_SERVICES = 8  # standard deviations of the number of arrivals, and as many again
 
 
@@ -45,10 +46,11 @@ def short_periods(arrival_rate: float, service: Distribution) -> ShortPeriods:
         after_n = np.fft.irfft(np.fft.rfft(after_n, 2 * _CELLS) * spectrum)[:_CELLS]
         factor = factor * arrivals / (n + 1)
     cdf = np.cumsum(np.maximum(masses, 0))
-    rows = np.arange(_BLUR, _CELLS - _BLUR, _COMPARED_EVERY)
-    least = np.where(rows > _BLUR, cdf[rows - _BLUR], 0)  # the first cell holds all that is nearer to 0
+    blur = _BLUR_OF_POINT_MASSES if service.discrete or service.atoms else _BLUR
+    rows = np.arange(blur, _CELLS - blur, blur)
+    least = np.where(rows > blur, cdf[rows - blur], 0)  # the first cell holds all that is nearer to 0
     return ShortPeriods(
-        mean_service=service.mean(), times=(rows + 0.5) * cell, cdf=cdf[rows], least=least, most=cdf[rows + _BLUR]
+        mean_service=service.mean(), times=(rows + 0.5) * cell, cdf=cdf[rows], least=least, most=cdf[rows + blur]
     )
 
 

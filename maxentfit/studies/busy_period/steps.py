@@ -46,8 +46,8 @@ def _step_rows(smooth_cdf: Array, exact: ShortPeriods) -> list[int]:
     rows = sorted({int(row) for row in troughs if usable[row]})
     while len(rows) < _MOST_STEPS:
         cdf = np.interp(smooth_cdf, [0, *smooth_cdf[rows], 1], [0, *exact.cdf[rows], 1])
-        gaps = np.where(usable, exact.gaps(cdf), 0)
-        if gaps.max() < _CLOSE_ENOUGH:
+        gaps = np.where(usable, np.abs(cdf - exact.cdf), 0)
+        if gaps.max() < _CLOSE_ENOUGH or gaps.argmax() in rows:
             break
         rows = sorted([*rows, int(gaps.argmax())])
     return rows
