@@ -1,9 +1,9 @@
 """Replay dated tables in time order: learn from the early batches, then check the later ones, with faults and without.
 
-python benchmarks/gate.py FOLDER [--learn SHARE] [--faulted N] [--tables SET] [--peer evidently|pandera]
+python benchmarks/gate.py FOLDER [--learn SHARE] [--faulted N] [--tables SET] [--update | --peer evidently|pandera]
 
 FOLDER holds dated/flights.csv.gz, dated/airport-weather.csv.gz, tables/seattle-weather.csv and tables/taxis.csv.
-The sets of tables are described in gate_tables.py and gate_simulated.py.
+The sets of tables are described in gate_tables.py, gate_rdatasets.py and gate_simulated.py.
 A peer must be installed, and is scored in place of maxentfit. benchmarks/gate_scale.py measures time and memory.
 """
 
@@ -16,8 +16,9 @@ import numpy as np
 import pandas as pd
 from gate_faults import faults
 from gate_peers import PEERS
+from gate_rdatasets import held_out_tables, tuning_tables
 from gate_simulated import simulated_tables
-from gate_tables import held_out_tables, public_tables, tuning_tables
+from gate_tables import public_tables
 
 
 @dataclass
@@ -44,17 +45,28 @@ class Score:
         )
 
 
-def own_gate(past):
-    import maxentfit
+class OwnGate:
+    def __init__(self, past):
+        import maxentfit  # here, since a peer's environment need not have it
 
-    baseline = maxentfit.baseline(past, batch_per_file=True)
-    return lambda batch: maxentfit.check(batch, baseline).findings
+        self.maxentfit = maxentfit
+        self.baseline = maxentfit.baseline(past, batch_per_file=True)
+
+    def findings(self, batch):
+        return self.maxentfit.check(batch, self.baseline).findings
+
+    def accept(self, batch):
+        self.baseline = self.maxentfit.baseline(batch, update=self.baseline)
 
 
-def peer_gate(peer, past):
+class PeerGate:
     """A peer's alarm is a failure that is taken to blame the right column."""
-    fails = PEERS[peer](pd.concat(past, ignore_index=True))
-    return lambda batch: [{"level": "fail", "columns": None, "message": "", "rows": []}] if fails(batch) else []
+
+    def __init__(self, peer, past):
+        self.fails = PEERS[peer](pd.concat(past, ignore_index=True))
+
+    def findings(self, batch):
+        return [{"level": "fail", "columns": None, "message": "", "rows": []}] if self.fails(batch) else []
 
 
 def is_caught(fault, findings, already):
@@ -79,12 +91,12 @@ def replay(history, arguments, missed):
     names = list(history.batches)
     learned = round(arguments.learn * len(names))
     past = [history.batches[name] for name in names[:learned]]
-    findings_in = own_gate(past) if arguments.peer is None else peer_gate(arguments.peer, past)
+    gate = OwnGate(past) if arguments.peer is None else PeerGate(arguments.peer, past)
     checked = spread(names[learned:], arguments.untouched)
     faulted = spread(checked, arguments.faulted)
     generator, score = np.random.default_rng(arguments.seed), Score()
     for name in checked:
-        findings = findings_in(history.batches[name])
+        findings = gate.findings(history.batches[name])
         levels = {finding["level"] for finding in findings}
         score.untouched += 1
         if "fail" in levels:
@@ -96,10 +108,12 @@ def replay(history, arguments, missed):
                 print(f"  {name} {finding['level']} {', '.join(finding['columns'])}: {finding['message']}")
         for fault in faults(history, history.batches[name], generator) if name in faulted else ():
             score.tried[fault.kind] += 1
-            if is_caught(fault, findings_in(fault.batch), findings):
+            if is_caught(fault, gate.findings(fault.batch), findings):
                 score.caught[fault.kind] += 1
             else:
                 missed[fault.kind][f"{history.name}: {'/'.join(fault.columns)}"] += 1
+        if arguments.update:
+            gate.accept(history.batches[name])
     return score
 
 
@@ -111,7 +125,9 @@ def main():
     parser.add_argument("--faulted", type=int, default=5, help="how many of those also get each fault")
     parser.add_argument("--tables", choices=("public", "simulated", "tuning", "held-out"), default="public")
     parser.add_argument("--only", default="", help="use only the tables whose names hold this")
-    parser.add_argument("--peer", choices=PEERS)
+    gates = parser.add_mutually_exclusive_group()
+    gates.add_argument("--update", action="store_true", help="add each batch to the baseline once it is checked")
+    gates.add_argument("--peer", choices=PEERS)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--verbose", action="store_true", help="print warnings too")
     arguments = parser.parse_args()

@@ -24,6 +24,8 @@ _NOISE_REACH = 1.5
 # A trend or a cycle is believed if it cuts the typical error, with each batch left out in turn, to this share.
 _WORTHWHILE = 0.75
 _FEWEST_FOR_TREND = 5
+# Past the history a trend may run this many times as fast, as prices do when inflation rises.
+_SPEEDING = 2
 # A figure wanders if its departures, or the rows within a batch, are correlated at least this much with the next.
 _WANDERING = 0.4
 # Past the history a wandering figure gets more room, up to this many times as much.
@@ -274,7 +276,7 @@ def _refit_without_freaks(
 
 
 def _expected_by(fit: _PatternFit, seen: Array) -> UsualBand:
-    """A trend may go on, stop or turn back, so the band runs from where it began to where it would lead."""
+    """A trend may speed up, stop or turn back, so the band runs from where it began to beyond where it leads."""
     new = fit.pattern.columns[-1]
     expected = [float(new @ fit.coefficients)]
     usual = expected[0]
@@ -283,6 +285,7 @@ def _expected_by(fit: _PatternFit, seen: Array) -> UsualBand:
         slope = fit.coefficients[-1]
         usual = float(expected[0] + slope * (np.clip(new[-1], elapsed.min(), elapsed.max()) - new[-1]))
         expected += [float(expected[0] + slope * (time - new[-1])) for time in (elapsed.min(), elapsed.max())]
+        expected.append(usual + _SPEEDING * (expected[0] - usual))
     familiar = (float(seen.min()), float(seen.max())) if fit.pattern.weekly else None
     return UsualBand(min(expected), max(expected), 0, usual, familiar)
 

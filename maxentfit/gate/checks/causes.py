@@ -22,7 +22,7 @@ _CONVERSIONS = {
     1.609: "miles and kilometres",
 }
 # A conversion is named only if the factor is this near it, since a wrong guess sends people the wrong way.
-_NEAR = 1.06
+_NEAR = 1.04
 _NEAR_A_POWER_OF_TEN = 1.6
 _SIXTIES = (48, 72)  # these factors are nearer to 60 than to 100
 _SMALLEST_FACTOR = 1.4

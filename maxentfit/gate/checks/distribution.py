@@ -109,8 +109,9 @@ def _level_departure(case: ColumnCase) -> Departure | None:
 
 
 def _spread_departure(case: ColumnCase) -> Departure | None:
-    if not case.typical.spread:
-        return None  # the point masses speak for a body of one value
+    body = case.digest.numbers.bins.without(case.spec.set_aside)
+    if not case.typical.spread or body.counts.max() > body.total / 2:
+        return None  # the point masses speak for a body that is mostly one value
     padding = _SPREAD_PADDING * level_spread(case)
 
     def logarithm(measures: Measures) -> float:
@@ -120,7 +121,14 @@ def _spread_departure(case: ColumnCase) -> Departure | None:
     tail = max(case.typical.lower_tail, case.typical.upper_tail) / level_spread(case)
     noise = _SPREAD_NOISE * max(tail / _NORMAL_TAIL, 1) ** 2
     history = case.history(lambda old: logarithm(old.measures))
-    return _departure(case, history, logarithm(case.profile.measures), _SPREAD_FLOORS, noise)
+    new = case.profile.measures
+    departure = _departure(case, history, logarithm(new), _SPREAD_FLOORS, noise)
+    if departure is None or case.is_logarithmic or not (case.typical.least > 0 and new.mean > 0):
+        return departure
+    # Positive values that grow also spread out in proportion. Whether they should have grown is for the level to say.
+    relative = history - np.log(case.history(lambda old: old.measures.mean))
+    is_in_proportion = _departure(case, relative, logarithm(new) - math.log(new.mean), _SPREAD_FLOORS, noise) is None
+    return None if is_in_proportion else departure
 
 
 def _stretch(measures: Measures, case: ColumnCase) -> float:

@@ -27,6 +27,8 @@ _TAIL_LENGTHS = Floors(3, 5)
 # Past a bound that the history presses against, such as a top rating or 100%, much less is odd.
 _MULTIPLES_PAST_A_BOUND = Floors(1.1, 1.45)
 _NATURAL_BOUNDS = (1, 100)
+# Any other bound may be only the top of today's range of products, so passing it just warns.
+_ENDS_OF_SCALES = (1, 4, 5, 7, 10, 100, 360)
 # A bound is believed if most of this many batches reach it, or if a short tail ends this near to a natural one.
 _FEWEST_FOR_BOUND = 5
 _SHORT_TAIL = 0.2
@@ -39,6 +41,8 @@ _FREAK_MULTIPLE = 5
 _LEAST_WHOLE_REACH = 2
 # A batch that is wider than usual moves the fences out by up to this factor.
 _MOST_STRETCH = 2
+# Fewer past values than this do not show how far a column reaches, so its own size serves.
+_FEWEST_FOR_REACH = 20
 # One record is chance. This many values past the warning fence are not.
 _TOO_MANY_RECORDS = 5
 # A sentinel within the range must be this many times as common as the values around it.
@@ -116,8 +120,12 @@ class _ColumnEnd:
         is_atom = self.sign * self.edge in self.case.spec.atoms and self.edge != 0
         if is_atom and len(self.old_ends) >= _FEWEST_FOR_BOUND and np.mean(self.old_ends == self.edge) > 0.5:
             return True
-        is_share = self.is_upper and self.case.typical.least >= 0 and self.length < _SHORT_TAIL
-        return is_share and any(_NEAR_A_BOUND * bound < self.edge <= bound for bound in _NATURAL_BOUNDS)
+        return self.is_share
+
+    @cached_property
+    def is_share(self) -> bool:
+        is_short = self.is_upper and self.case.typical.least >= 0 and self.length < _SHORT_TAIL
+        return is_short and any(_NEAR_A_BOUND * bound < self.edge <= bound for bound in _NATURAL_BOUNDS)
 
     def fence(self, level: Level) -> float:
         """Not mirrored. It moves out with the batch's own bulk, so that a new season has no outliers."""
@@ -125,13 +133,15 @@ class _ColumnEnd:
         old_width = typical.q90 - typical.q10
         # A side that the history has hardly explored gets as much room as the bulk is wide.
         reach = max(self.edge - self.centre, np.nan_to_num(old_width) / 2, abs(self.centre) * 1e-9)
-        if self.is_bounded:
+        old_count = float(np.nansum(self.case.history(lambda old: old.measures.body)))
+        if old_count < _FEWEST_FOR_REACH:
+            reach = max(reach, abs(self.centre))
+        if self.is_bounded and (level == "warn" or self.sign * self.edge in _ENDS_OF_SCALES or self.is_share):
             multiple = _MULTIPLES_PAST_A_BOUND.at(level)
             return self.sign * (self.centre + reach * multiple * self.case.limits.tolerance)
         if typical.fractions == 0:
             reach = max(reach, _LEAST_WHOLE_REACH)
         multiple = max(_MULTIPLES.at(level), math.exp(_TAIL_LENGTHS.at(level) * self.length))
-        old_count = float(np.nansum(self.case.history(lambda old: old.measures.body)))
         # More rows than the whole history has will go further than it did.
         multiple *= max(1, new.body / max(old_count, 1)) ** self.length * self.case.limits.tolerance
         centre, stretch = self._bulk()

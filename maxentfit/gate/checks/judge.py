@@ -129,8 +129,8 @@ class Judgement:
             if not np.isnan(times).any():
                 now = math.nan if self.profile is None else self.profile.column(clock).dates.middle
                 return Timeline(times, float(times.max()) if math.isnan(now) else now, dated=True)
-        # Without dates a new batch may be any way ahead. Half the history's length is a fair guess.
-        now = 1.5 * len(self.batches) if self.position is None else self.position - 0.5
+        # Without dates a new batch may be any way ahead. The history's own length is a fair allowance.
+        now = 2 * len(self.batches) if self.position is None else self.position - 0.5
         return Timeline(np.arange(len(self.batches), dtype=float), now, dated=False)
 
     def _cases(self) -> dict[str, ColumnCase]:

@@ -37,6 +37,7 @@ _RENAMED_RATIO = 3
 _PLACEHOLDER_SHARE = 0.01
 _PADDED_SHARE = 0.02
 _FEWEST_RENAMED = 3
+_FEWEST_TO_BE_MISSED = 10
 # One label throughout fails if a batch of this size would have it by chance less often than this.
 _STUCK_CHANCE = 1e-3
 # If ignoring case and punctuation leaves fewer than this share of the labels, their spelling tells them apart.
@@ -167,7 +168,7 @@ def _absent_labels(case: ColumnCase, labels: Counter[str]) -> list[_AbsentLabel]
     """Those that should have been there, the largest first."""
     absent = []
     for label, old in zip(case.spec.labels, case.old_counts):
-        if label not in labels:
+        if label not in labels and np.nansum(old) >= _FEWEST_TO_BE_MISSED:
             share = usual_share(old, case.old_filled)
             # Clusters of geometric sizes with this mean would give the variance that the history shows.
             clusters = case.filled / ((case.clustering + 1) / 2)
@@ -178,7 +179,8 @@ def _absent_labels(case: ColumnCase, labels: Counter[str]) -> list[_AbsentLabel]
 
 def _renamed(case: ColumnCase, gone: Sequence[_AbsentLabel], new: Counter[str]) -> Iterator[Finding]:
     if _is_open_list(case):
-        gone = [entry for entry in gone if entry.chance < _RENAMED_CHANCE_IN_OPEN_LIST]
+        least = _VANISHED_SHARE.warn * case.yardstick.leniency
+        gone = [entry for entry in gone if entry.chance < _RENAMED_CHANCE_IN_OPEN_LIST and entry.share >= least]
     successors = Counter(dict(new.most_common(len(gone))))
     if successors.total() < _FEWEST_RENAMED:
         return

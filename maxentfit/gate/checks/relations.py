@@ -29,6 +29,7 @@ _NEARLY_PERFECT = 0.99
 _LEAST_NOISE = 0.4
 _ERRORS_FROM_NONE = 3
 _MOSTLY_TIED = 0.9
+_LATELY = 3  # batches
 # A column is a series if each row is correlated this much with the next.
 _PERSISTENT = 0.5
 _ORDER_FLOORS = ShareFloors(gap=Floors(0.01, 0.02), ratio=Floors(3, 5), least=Floors(0, 0))
@@ -91,7 +92,8 @@ def _has_vanished(history: Array, new: PairProfile, case: ColumnCase) -> bool:
     usual = median(history)
     weakest = (np.sign(usual) * history)[without_freaks(history - usual)].min()
     strength = np.sign(usual) * new.value
-    errors = (math.atanh(min(abs(usual), _NEARLY_PERFECT)) - strength) * math.sqrt(new.rows)
+    lately = abs(median(history[-_LATELY:]))  # it may have been fading
+    errors = (math.atanh(min(abs(usual), lately, _NEARLY_PERFECT)) - strength) * math.sqrt(new.rows)
     is_gone = abs(usual) >= _STRONG and _is_faint(new, usual) and strength < weakest / 2 / case.limits.tolerance
     return bool(is_gone) and case.yardstick.is_sure(errors, "warn")
 

@@ -40,6 +40,16 @@ def test_a_trend_is_followed(rng, failures):
     assert failures(check(late.assign(price=late.price * 10), known)) == [("units", ["price"])]
 
 
+def test_inflation_that_speeds_up_is_no_change_of_units(rng):
+    def prices(year):
+        growth = 0.05 * (year - 1960) + 0.03 * max(year - 1975, 0)
+        return pd.DataFrame({"year": year, "price": np.round(rng.normal(30, 3, 50) * np.exp(growth), 1)})
+
+    known = baseline([prices(year) for year in range(1960, 1976)])
+    assert all(check(prices(year), known) for year in (1976, 1982, 1988))
+    assert not check(prices(1977).assign(price=lambda table: 2.54 * table.price), known)
+
+
 def test_a_summer_value_fails_in_winter(rng):
     days = pd.date_range("2020-01-01", "2023-12-31")
     warmth = 15 - 12 * np.cos(2 * np.pi * days.day_of_year / 365) + rng.normal(0, 2, len(days))
