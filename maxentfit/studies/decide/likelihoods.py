@@ -36,10 +36,14 @@ class CandidateQuantiles:
         values, cdf = self._counts
         return values[cdf[:-1].searchsorted(levels)]
 
+    def log_likelihoods_at_edges(self, candidates: Sequence[Distribution]) -> Array:
+        """At the values that part the cells of a table. A count repeats a few, and each is worked out once."""
+        values, places = self._edges
+        return log_likelihoods(candidates, values).take(places, axis=1)
+
     @cached_property
-    def edges(self) -> Array:
-        """The values that part the cells of a table."""
-        return self.at(np.linspace(0, 1, _CELLS + 1))
+    def _edges(self) -> tuple[Array, Array]:
+        return np.unique(self.at(np.linspace(0, 1, _CELLS + 1)), return_inverse=True)
 
     @cached_property
     def _counts(self) -> tuple[Array, Array] | None:
@@ -63,7 +67,7 @@ class RatioSampler:
         self.candidates = candidates
         self.truth = truth
         self.quantiles = quantiles
-        at_edges = self._ratios(quantiles.edges)
+        at_edges = self._ratios(quantiles.log_likelihoods_at_edges(candidates))
         lower, upper = at_edges[:, :-1], at_edges[:, 1:]
         self.table = (lower + upper) / 2
         self.is_rough = ~((lower == upper) | (np.abs(upper - lower) < _SMOOTH_CELL)).all(axis=0)
@@ -76,11 +80,10 @@ class RatioSampler:
         rough = np.flatnonzero(self.is_rough.take(cells))
         if len(rough):
             levels = (cells[rough] + generator.random(len(rough))) / _CELLS
-            ratios[:, rough] = self._ratios(self.quantiles.at(levels))
+            ratios[:, rough] = self._ratios(log_likelihoods(self.candidates, self.quantiles.at(levels)))
         return ratios
 
     @quiet
-    def _ratios(self, x: Array) -> Array:
+    def _ratios(self, logs: Array) -> Array:
         """A value that rounding has put outside its own candidate's support tells nothing."""
-        logs = log_likelihoods(self.candidates, x)
         return np.where(np.isfinite(logs[self.truth]), logs - logs[self.truth], 0.0)

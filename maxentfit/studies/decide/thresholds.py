@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
-from maxentfit.studies.decide.likelihoods import CandidateQuantiles, log_likelihoods
+from maxentfit.studies.decide.likelihoods import CandidateQuantiles
 
 _CERTAIN = 200.0  # a log-ratio that settles the matter
 _FLAT = 1e-9  # neighbouring log-ratios this close are one value, with a step in the CDF
@@ -132,5 +132,5 @@ def logit(p: Array | float) -> Array:
 
 @quiet
 def _ratio_cdf(leader: CandidateQuantiles, runner_up: CandidateQuantiles, source: CandidateQuantiles) -> _RatioCdf:
-    first, second = log_likelihoods([leader.model, runner_up.model], source.edges)
+    first, second = source.log_likelihoods_at_edges([leader.model, runner_up.model])
     return _RatioCdf(np.nan_to_num(first - second))
