@@ -1,6 +1,6 @@
 """Random M/G/1 queues: does the model of the busy period agree with the truth, or is there a warning?
 
-python benchmarks/soak_queues.py [--count 100] [--first-seed 30000] [--verbose]
+python benchmarks/soak_queues.py [--count 100] [--first-seed 40000] [--verbose]
 
 The truth is the textbook mean and sd, from SciPy's moments of the service time, and 200,000 simulated busy periods.
 A model is right if its mean is within 0.5%, its sd within 2%, its CDF within 0.015, and the chance of passing its
@@ -73,7 +73,7 @@ def faults(model, load, first, second, lengths):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=100)
-    parser.add_argument("--first-seed", type=int, default=30_000)
+    parser.add_argument("--first-seed", type=int, default=40_000)
     parser.add_argument("--verbose", action="store_true", help="describe each one that is wrong or warns")
     arguments = parser.parse_args()
     tally = {kind: Counter() for kind in KINDS}
