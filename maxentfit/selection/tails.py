@@ -34,6 +34,11 @@ def has_long_tail(sample: Sample, side: Side) -> bool:
     return abs(extreme(sample, side) - float(sample.quantile(0.5))) > _LONG_TAIL * sample.spread
 
 
+def has_long_count_tail(sample: Sample) -> bool:
+    """The extreme rows of small counts are too tied to show a power, so the likelihood of many rows must judge it."""
+    return math.sqrt(sample.n) >= _LEAST_ROWS and has_long_tail(sample, Side.UPPER)
+
+
 def has_heavy_tail(sample: Sample, side: Side) -> bool:
     """Whether the rows on this side thin out as a power of x, all the way to the last of them."""
     far_rows = math.sqrt(sample.n)

@@ -33,8 +33,12 @@ def integer_forms(sample: Sample, ends: Ends) -> list[Form]:
     if len(sample.values) < _LEAST_VALUES_FOR_SPIKE:
         return forms
     spike = f"x=={float(sample.values[sample.weights.argmax()])!r}"
-    spiked = [form._replace(name=f"{form.name} with a spike", functions=[*form.functions, spike]) for form in forms]
-    return forms + spiked
+    return forms + [_with_spike(form, spike) for form in forms]
+
+
+def _with_spike(form: Form, spike: str) -> Form:
+    functions = [*form.functions, spike]
+    return form._replace(name=f"{form.name} with a spike", functions=functions, handicap=form.handicap + UNCOMMON)
 
 
 def _count_forms(sample: Sample) -> list[Form]:

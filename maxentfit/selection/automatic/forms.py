@@ -24,6 +24,7 @@ from maxentfit.selection.tails import fit_pareto_tail, has_long_tail
 # Handicaps in nats. They settle near ties for the better-known family.
 UNCOMMON, _RARE = 1.5, 3.0
 _LIKE_A_LOGNORMAL = 2.0  # any less, and an inverse Gaussian would take the name of many a narrow lognormal
+_POWER_TAIL = 4.0  # for a family that differs from the exponential mostly by having infinite moments
 _POWER_LAW_WITHIN_RANGES = 20  # further from zero, ln(x) is all but straight over the sample
 _TRUNCATION_WITHIN = 4.0  # standard deviations of the mean: an end further off cuts nothing from a normal
 _NORMAL_KURTOSIS = 3.0  # a quartic exponent serves below it, and the symmetric long-tailed families above
@@ -186,7 +187,7 @@ class ContinuousForms:
         mean_log = self._mean(np.log1p(distances / width))
         estimate = _rescaled(_from_logarithm(estimates.exponential(mean_log), mean_log), -math.log(width))
         stretched = f"(1+{y}/{width!r})"
-        return Form("generalised pareto", [f"ln{stretched}"], estimate, _RARE, implicit=[f"1/{stretched}"])
+        return Form("generalised pareto", [f"ln{stretched}"], estimate, _POWER_TAIL, implicit=[f"1/{stretched}"])
 
     def _in_logarithms(self, support: Support) -> list[Form]:
         """For a support that starts above zero."""

@@ -18,7 +18,7 @@ from maxentfit.selection.automatic.subsets import subset_candidates
 from maxentfit.selection.candidate import Candidate
 from maxentfit.selection.ends import Side
 from maxentfit.selection.options import FitOptions
-from maxentfit.selection.tails import has_heavy_tail
+from maxentfit.selection.tails import has_heavy_tail, has_long_count_tail
 from maxentfit.selection.witness import tail_handicap
 
 _SEARCH_BINS = 512  # a summary this fine ranks candidates as the whole sample does
@@ -40,7 +40,7 @@ class _Verified(NamedTuple):
 def choose_density(sample: Sample, options: FitOptions, support: Support | None, discrete: bool) -> Density:
     heavy = [side for side in Side if has_heavy_tail(sample, side)]
     candidates = sorted(_candidates(sample, options, support, discrete, heavy), key=lambda found: found.score)
-    best = _best_verified(sample, candidates, is_heavy=bool(heavy))
+    best = _best_verified(sample, candidates, is_heavy=bool(heavy) or (discrete and has_long_count_tail(sample)))
     if best is None:
         raise _nothing_found(options, support, scored=bool(candidates))
     chosen = _record(best)

@@ -31,6 +31,7 @@ from maxentfit.selection.supports import Ends, spline_supports
 # A short formula wins unless a spline is clearly better: by this many nats, plus so many a row up to a cap.
 _HANDICAP, _HANDICAP_PER_ROW, _MOST_HANDICAP = 0.5, 0.008, 10.0
 _HANDICAP_ON_INTEGERS = 4.0  # more, since counts often do follow a family, and a spline can chase each one of them
+_HANDICAP_IF_ALL_RUNNING = 5.0  # and more by the share of units still running, whose lives a family extrapolates better
 _EDGE_SURCHARGE = 3.0  # nats: a spline can fall steeply at an edge without ruling out what lies beyond it
 _TEMPERATURE = 8.0  # nats: a rival that scores so much worse has 1/e of the weight in the average
 _LEAST_WEIGHT = 0.05  # of the leader's, for a rival to be worth evaluating
@@ -57,6 +58,7 @@ class SplineSearch:
         self.plan = KnotPlan(summary, discrete)
         self.heaping = 1.0 if discrete else heaping_factor(sample)
         self.handicap = min(_HANDICAP + _HANDICAP_PER_ROW * sample.n, _MOST_HANDICAP)
+        self.handicap += _HANDICAP_IF_ALL_RUNNING * (1 - placed_rows(sample) / sample.n)
         if discrete:
             self.handicap += _HANDICAP_ON_INTEGERS
         self.found: list[Candidate] = []
