@@ -121,3 +121,10 @@ def test_heaps_on_fives_are_smoothed_over(rng):
 def test_zero_is_an_atom_even_beside_heaps(rng):
     amounts = np.r_[np.zeros(250), np.ones(120), np.round(rng.uniform(0, 90, 1600), 1)]
     assert fit(amounts).atoms[0].x == 0
+
+
+@pytest.mark.parametrize("apart", [300, 1e5])
+def test_narrow_clusters_far_apart(apart, rng):
+    centres = 50 + apart * np.array([0, 1, 2.7])
+    model = fit(rng.normal(rng.choice(centres, 900), 1))
+    assert model.cdf(centres + 1) - model.cdf(centres - 1) == pytest.approx(0.683 / 3, abs=0.05)

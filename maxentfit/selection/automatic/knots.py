@@ -7,7 +7,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from maxentfit.core.arrays import Array
+from maxentfit.core.arrays import Array, distinct
 from maxentfit.core.expressions.centring import round_to_scale
 from maxentfit.core.samples.reduction import merge_ties
 from maxentfit.core.samples.sample import Sample
@@ -28,6 +28,8 @@ _STEPS_BETWEEN_KNOTS = 2.0
 _PEER_SHARE, _FURTHEST_PEER = 0.7, 10  # of a value's count, and in places along the sorted values
 _LEAST_PLACES_OF_CENSORED = 6  # fewer inspection times or bins show no more shape than a short formula has
 _LEAST_GAP = 1e-12  # between knots, relative to their size: closer ones would be lost in rounding
+# A gap between knots so many times as wide as the next is cut into parts, each `_GRADING` times as wide as the last.
+_ABRUPT_RATIO, _GRADING, _MOST_GRADES = 12.0, 4.0, 20
 _MOST_HEAPING = 3.0
 _LEAST_VALUES_FOR_HEAPING = 10
 _FOURTH_DIFFERENCE_VARIANCE = 70  # times a count: the sum of the squares of 1, 4, 6, 4, 1
@@ -60,7 +62,7 @@ class KnotPlan:
         for side in power_tails:
             knots = side.pick(np.maximum, np.minimum)(knots, self._start_of_tail(u, side))
         knots = knots[np.append(True, knots[1:] - knots[:-1] > _LEAST_GAP * np.abs(knots[1:]))]
-        return self._thinned(knots, u) if self.has_ties else knots
+        return self._thinned(graded(knots), u) if self.has_ties else graded(knots)
 
     def _start_of_tail(self, u: Array, side: Side) -> float:
         """A power is the slope beyond the last knot. With no rows there, the last few alone would set it."""
@@ -111,6 +113,19 @@ def _located_rows(sample: Sample, discrete: bool) -> tuple[Array, Array, Array]:
     exact = x.searchsorted(sample.values)
     everywhere[exact] = np.maximum(everywhere[exact], needed)
     return x, weights, everywhere
+
+
+def graded(knots: Array) -> Array:
+    """With more points where a wide gap meets a narrow one, since a density may plunge there and then level off."""
+    widths = knots[1:] - knots[:-1]
+    ratios = widths[1:] / widths[:-1]
+    edges = [knots]
+    for inner in np.flatnonzero((ratios > _ABRUPT_RATIO) | (ratios < 1 / _ABRUPT_RATIO)).tolist():
+        narrow, wide = sorted(widths[inner : inner + 2].tolist())
+        count = min(math.ceil(math.log(wide / narrow, _GRADING)), _MOST_GRADES)
+        steps = np.geomspace(narrow, wide / 3, count + 1)[1:]
+        edges.append(knots[inner + 1] + (steps if ratios[inner] > 1 else -steps))
+    return distinct(np.concatenate(edges)) if len(edges) > 1 else knots
 
 
 def _steps_to_peers(x: Array, ties: Array) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, distinct, gauss_legendre
 from maxentfit.core.samples.sample import Sample
+from maxentfit.selection.automatic.knots import graded
 from maxentfit.selection.automatic.scales import Frame
 from maxentfit.selection.likelihood import Censoring
 
@@ -18,8 +19,6 @@ _TAIL_LEVELS = np.linspace(0, 1, 8)  # tail panels grow geometrically, from a pa
 _REACH = 10  # times the range of the knots
 _REACH_WITH_OPEN_ROWS = 100  # most of the mass may then lie beyond the data
 _TAPERED_REACH = 4.0  # past the start of a taper, where it has fallen to 1e-24
-# A gap between knots so many times as wide as the next is cut into panels, each `_GRADING` times as wide as the last.
-_ABRUPT_RATIO, _GRADING, _MOST_GRADES = 12.0, 4.0, 20
 _SUMMED_INTEGERS = 100  # on each side of the median; beyond them the sum is an integral
 _MANY_PANELS = 2000  # censored rows then cut them so narrow that two nodes are enough
 
@@ -62,20 +61,7 @@ def _panel_edges(frame: Frame, knots: Array, lower: float, upper: float, reach: 
         rooms[side.pick(0, 1)] = past_knots + _TAPERED_REACH
     below = _tail_edges(rooms[0], knots[1] - knots[0])
     above = _tail_edges(rooms[1], knots[-1] - knots[-2])
-    return np.concatenate([knots[0] - below[::-1], _graded(knots), knots[-1] + above])
-
-
-def _graded(knots: Array) -> Array:
-    """With more edges where a wide gap meets a narrow one: a spline may plunge there, between the wide gap's nodes."""
-    widths = knots[1:] - knots[:-1]
-    ratios = widths[1:] / widths[:-1]
-    edges = [knots]
-    for inner in np.flatnonzero((ratios > _ABRUPT_RATIO) | (ratios < 1 / _ABRUPT_RATIO)).tolist():
-        narrow, wide = sorted(widths[inner : inner + 2].tolist())
-        count = min(math.ceil(math.log(wide / narrow, _GRADING)), _MOST_GRADES)
-        steps = np.geomspace(narrow, wide / 2, count + 1)[1:]
-        edges.append(knots[inner + 1] + (steps if ratios[inner] > 1 else -steps))
-    return distinct(np.concatenate(edges)) if len(edges) > 1 else knots
+    return np.concatenate([knots[0] - below[::-1], graded(knots), knots[-1] + above])
 
 
 def _tail_edges(room: float, gap: float) -> Array:
