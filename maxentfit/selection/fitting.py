@@ -16,7 +16,7 @@ from maxentfit.selection.maximum import require_shape_shown
 from maxentfit.selection.options import FitOptions
 from maxentfit.selection.potential import Potential, centre_score
 from maxentfit.selection.provenance import with_data, with_implicit
-from maxentfit.selection.supports import resolve_support, support_under_atom
+from maxentfit.selection.supports import evident_support, resolve_support
 
 
 @quiet
@@ -31,7 +31,7 @@ def fit_sample(sample: Sample, options: FitOptions) -> Density:
         return point_masses(sample)
     support = resolve_support(rest, options.support, discrete)
     if options.functions is None:
-        density = choose_density(rest, options, support or support_under_atom(sample, atoms), discrete)
+        density = choose_density(rest, options, support or evident_support(sample, atoms), discrete)
     else:
         density = fit_given(rest, options.functions, support, discrete, options.constants, options.prior)
     if options.functions:

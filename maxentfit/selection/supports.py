@@ -67,9 +67,11 @@ def resolve_support(sample: Sample, support: Support | str | None, discrete: boo
     return support
 
 
-def support_under_atom(sample: Sample, atoms: Collection[Atom]) -> Support | None:
-    """Values that pile up at exactly 1 or 100, and never pass it, are shares or percentages."""
+def evident_support(sample: Sample, atoms: Collection[Atom]) -> Support | None:
+    """That of a flag of zeros and ones, or of shares or percentages that pile up at exactly 1 or 100."""
     least, most = sample.extent
+    if sample.whole_numbers and (least, most) == (0, 1):
+        return Support(0.0, 1.0)
     if least >= 0 and most in CEILINGS and any(atom.x == most for atom in atoms):
         return Support(0.0, most)
     return None

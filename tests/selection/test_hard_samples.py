@@ -128,3 +128,14 @@ def test_narrow_clusters_far_apart(apart, rng):
     centres = 50 + apart * np.array([0, 1, 2.7])
     model = fit(rng.normal(rng.choice(centres, 900), 1))
     assert model.cdf(centres + 1) - model.cdf(centres - 1) == pytest.approx(0.683 / 3, abs=0.05)
+
+
+@pytest.mark.parametrize("family", ["normal", "laplace"])
+def test_coarse_rounding_makes_no_cusp(family, rng):
+    model = fit(np.round(2 * getattr(rng, family)(5, 0.6, 3000)) / 2, resolution=0.5)
+    assert model.family["name"] == family
+
+
+def test_a_rare_flag_stays_a_flag():
+    model = fit([1] * 4 + [0] * 96)
+    assert model.bounds == (0, 1) and model.pdf(1) == pytest.approx(0.04)

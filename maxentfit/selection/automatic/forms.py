@@ -136,12 +136,18 @@ class ContinuousForms:
                 return forms
         if abs(high + low - 2 * median) > (_LOPSIDED + _LOPSIDED_BY_CHANCE / math.sqrt(sample.n)) * (high - low):
             return forms
-        offset = f"(x-{median!r})"
-        estimate = _rescaled(estimates.exponential(self._mean(np.abs(self.x - median))), -math.log(2))
-        forms.append(Form("laplace", [f"abs{offset}"], estimate, UNCOMMON, implicit=[f"sign{offset}"]))
+        forms.append(self._laplace(median))
         if not sample.censored:  # intervals would bias the constants inside these two
             forms += [self._student(median), self._logistic(median)]
         return forms
+
+    def _laplace(self, median: float) -> Form:
+        offset = f"(x-{median!r})"
+        scale = self._mean(np.abs(self.x - median))
+        estimate = _rescaled(estimates.exponential(scale), -math.log(2))
+        half_step = self.sample.resolution / 2 / scale
+        flattery = self.sample.n * estimates.laplace_flattery(self._mean(self.x == median), half_step)
+        return Form("laplace", [f"abs{offset}"], estimate, UNCOMMON + flattery, implicit=[f"sign{offset}"])
 
     def _student(self, median: float) -> Form:
         spread = self.sample.spread
@@ -149,6 +155,8 @@ class ContinuousForms:
             median, *estimates.student_constants((self.x - median) / spread, self.shares)
         )
         estimate = _rescaled(estimates.student(self._mean(np.log1p(t * t))), -math.log(width))
+        if width < self.sample.resolution:  # a spike on the commonest value
+            estimate = None
         bell = f"(1+{text}^2)"
         return Form("student t", [f"ln{bell}"], estimate, UNCOMMON, implicit=[f"{text}/{bell}", f"1/{bell}"])
 
