@@ -33,6 +33,7 @@ _FOREIGN_FORMATS = {
     b"\x89HDF": f"an HDF5 file. {_SAVE_IT}",
     b"%PDF-": f"a PDF document. {_SAVE_IT}",
 }
+_TAR_MARKS, _TAR_MARK_PLACE = (b"ustar\0", b"ustar  \0"), 257
 _DAMAGE_ERRORS = ("LZMAError", "BadZipFile")  # by name, so that their modules are not imported for every file
 _BYTE_ORDER_MARKS = {  # UTF-32 comes first, since its mark starts like that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
@@ -130,6 +131,8 @@ class Source:
         for magic, description in _FOREIGN_FORMATS.items():
             if self.start.startswith(magic):
                 raise InputError(f"{self.name} is {description}")
+        if self.start.startswith(_TAR_MARKS, _TAR_MARK_PLACE):
+            raise InputError(f"{self.name} is a tar archive. Unpack it, or pipe it in: tar -xOf FILE | maxentfit ... -")
         chosen = encoding or guess_encoding(self.start)
         if self.start.startswith((ZIP, PARQUET)):
             raise InputError(f"{self.name} is a table in a binary format, and text is needed here.")
@@ -149,6 +152,7 @@ def guess_encoding(start: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if start.startswith(mark):
             return encoding
+    start = start.rstrip(b"\0")  # a logger may leave the unused part of its file filled with zeros
     if start.count(0) > _ZEROS_IN_UTF16 * len(start):
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     return _DEFAULT_ENCODING

@@ -31,6 +31,7 @@ _CELL = re.compile(
 )
 _USUAL_NUMBER = re.compile(r"-?[0-9]{1,30}(\.(?![0-9]{3}$)[0-9]{1,30})?")  # three decimals may be thousands instead
 _IN_BRACKETS = re.compile(r"([^0-9(]*)\((.*)\)")  # an accountant's minus, as in (12) and $(12)
+_ACCOUNTING_ZERO = re.compile(rf"(?P<before>{_CURRENCY}) *-|- *(?P<after>{_CURRENCY})")  # as spreadsheets show 0
 _INFINITE = re.compile(r"[-+]?(?:inf|infinity|∞)", re.IGNORECASE)
 _RELATIONS = {
     **dict.fromkeys(("<=", "=<", "≤", "⩽"), Relation.AT_MOST),
@@ -119,6 +120,8 @@ def read_cell(cell: str) -> CellNumber | None:
     if _INFINITE.fullmatch(text):
         infinity = -math.inf if text.startswith("-") else math.inf
         return CellNumber(infinity, infinity)
+    if zero := _ACCOUNTING_ZERO.fullmatch(text):
+        return CellNumber(0.0, 0.0, unit=zero["before"] or zero["after"])
 
     signs = []
     bracketed = _IN_BRACKETS.fullmatch(text)

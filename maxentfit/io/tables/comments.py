@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 
 from maxentfit.io.tables.cells import is_number
+from maxentfit.io.tables.rows import LineTally
 
 MARKERS = ("#", "//", "```")
 
@@ -40,8 +41,8 @@ class CommentRule:
         self.width = max(sorted(set(later_widths)), key=later_widths.count, default=1)
         self.first_unmarked_line = min(unmarked, default=0)
         self.starts_with_numbers = 3 * sum(is_number(cells[0]) for cells in unmarked.values()) > len(unmarked)
-        self.skipped = _LineTally()
-        self.kept_in_doubt = _LineTally()
+        self.skipped = LineTally()
+        self.kept_in_doubt = LineTally()
 
     def skips(self, line: int, cells: Sequence[str]) -> bool:
         """Whether a marked row is a comment."""
@@ -93,15 +94,3 @@ class CommentRule:
                 " but are full rows and are read as data"
             )
         return notes
-
-
-class _LineTally:
-    """The first lines are read twice, once for the layout and once for their values, and must count once."""
-
-    def __init__(self) -> None:
-        self.count = self.first = self.last = 0
-
-    def add(self, line: int) -> None:
-        if line > self.last:
-            self.count += 1
-            self.first, self.last = self.first or line, line

@@ -14,14 +14,16 @@ from maxentfit.core.errors import InputError, shorten
 from maxentfit.io.tables.cells import is_number
 from maxentfit.io.tables.comments import MARKERS, CommentRule, is_marked
 from maxentfit.io.tables.detection import SAMPLED_ROWS, TELLING_CELLS, find_delimiter
-from maxentfit.io.tables.headings import FOOTER_ROWS
+from maxentfit.io.tables.footers import FOOTER_ROWS
 from maxentfit.io.tables.row_table import RowTable, first_rows, no_rows
 from maxentfit.io.tables.rows import (
     ONE_COLUMN,
     SPACES,
     LineFeed,
+    LineTally,
     Row,
     RowSplitter,
+    look_like_rows,
     quotes_are_sound,
     split_line,
     split_lines,
@@ -42,6 +44,7 @@ class DelimitedTable(RowTable):
         super().__init__(file, dialect)
         csv.field_size_limit(2 * limits.LINE_LENGTH)
         self.feed = feed
+        self.swallowing_rows = LineTally()
         text = self.feed.look_ahead(_HEAD_CHARACTERS)
         if not text.strip() and self.feed.exhausted:
             raise no_rows(file)
@@ -104,7 +107,18 @@ class DelimitedTable(RowTable):
         return self.delimiter == ";" or super().points_may_group(index)
 
     def layout_notes(self) -> list[str]:
-        return [*super().layout_notes(), *self.comments.notes()]
+        notes = [*super().layout_notes(), *self.comments.notes()]
+        if self.swallowing_rows.count:
+            notes.append(
+                f"{self.swallowing_rows.count} quoted cell(s), from line {self.swallowing_rows.first}, hold lines that"
+                " look like rows but are not read as rows. If the quotes are stray, remove them"
+            )
+        return notes
+
+    def _short_row_effect(self) -> str:
+        if self.delimiter != SPACES:
+            return super()._short_row_effect()
+        return "spaces do not show which cell is absent, so any after it are read in the wrong column. Write NA there"
 
     def _head_rows(self, lines: list[str]) -> Iterator[Row]:
         """The last of these lines may be within a quoted cell that the rest of the file closes."""
@@ -136,6 +150,7 @@ class DelimitedTable(RowTable):
                     raise self._unclosed_quote(row.line)
                 if len(splitter.row_text) > 1 and not splitter.ran_out:
                     self._require_sound_quotes(splitter)
+                    self._tally_swallowed(row.line, splitter.row_text)
                 if row.cells or not self.double_spaced:
                     yield row
         except csv.Error as error:
@@ -146,6 +161,17 @@ class DelimitedTable(RowTable):
     def _require_sound_quotes(self, splitter: RowSplitter) -> None:
         if not quotes_are_sound(splitter.row_text, self.delimiter):
             raise self._unclosed_quote(splitter.row_line)
+
+    def _tally_swallowed(self, line: int, row_text: Sequence[str]) -> None:
+        if look_like_rows(row_text, self.delimiter):
+            self.swallowing_rows.add(line)
+
+    def _tally_swallowed_in(self, block: SplitBlock, text: str, first_line: int) -> None:
+        lines = split_lines(text)
+        bounds = np.append(block.lines, len(lines))
+        for row in np.flatnonzero(np.diff(bounds) > 1).tolist():
+            start, stop = bounds[row : row + 2].tolist()
+            self._tally_swallowed(first_line + start, lines[start:stop])
 
     def _unclosed_quote(self, line: int) -> InputError:
         return InputError(f"{self.file}, line {line}: a quote is never closed. Close it, or remove it.")
@@ -175,8 +201,10 @@ class DelimitedTable(RowTable):
         block = self._split_at_once(text)
         if block is None:
             yield from self.chunks_of(self.rows_of(split_lines(text), first_line, self.feed.lines()), wanted)
-        else:
-            yield Chunk(first_line + block.lines, {index: block.column(index) for index in wanted})
+            return
+        if block.has_line_breaks:
+            self._tally_swallowed_in(block, text, first_line)
+        yield Chunk(first_line + block.lines, {index: block.column(index) for index in wanted})
 
     def _split_at_once(self, text: str) -> SplitBlock | None:
         """None if the block may hold a line that is not a row of data."""

@@ -17,6 +17,7 @@ from maxentfit.io.text import PARQUET, ZIP, Source, guess_encoding, seems_garble
 
 _OPENING_BYTES = 4096
 _JSON_OPENING = re.compile(r'\{"|\[+(?:[-{0-9"]|null|NaN|\]$)')
+_LOGGED_TIME = re.compile(r"\[[0-9]+[-:/][0-9A-Z]")  # as in [2024-01-31 12:00] and [31/Jan/2024]
 
 
 def open_table(source: Source, dialect: Dialect, wanted: Sequence[str] = ()) -> Table:
@@ -42,13 +43,14 @@ def _decoded_table(source: Source, dialect: Dialect, wanted: Sequence[str]) -> T
     if starts_like_json(opening):
         from maxentfit.io.tables.json_table import JsonTable
 
-        return JsonTable(source.name, source.text(dialect.encoding), dialect)
+        return JsonTable(source.name, source.text(dialect.encoding), dialect, wanted)
     return _delimited_table(source.name, source.text(dialect.encoding), dialect, wanted)
 
 
 def starts_like_json(text: str) -> bool:
     content = "".join(line for line in text.lstrip("\ufeff").splitlines() if not is_marked(line))
-    return _JSON_OPENING.match("".join(content.split())) is not None
+    packed = "".join(content.split())
+    return _JSON_OPENING.match(packed) is not None and not _LOGGED_TIME.match(packed)
 
 
 def _delimited_table(file: str, stream: IO[str], dialect: Dialect, wanted: Sequence[str]) -> Table:

@@ -1,4 +1,4 @@
-"""Tables in memory: frames of pandas and Polars, Arrow tables, structured arrays, and mappings of columns."""
+"""Tables in memory: frames of pandas and Polars, Arrow tables, structured arrays, mappings and lists of records."""
 
 from __future__ import annotations
 
@@ -18,7 +18,16 @@ from maxentfit.io.tables.table import HEAD_ROWS, Chunk, Dialect, Table
 def is_frame(data: Any) -> bool:
     if isinstance(data, np.ndarray):
         return data.dtype.names is not None
+    if isinstance(data, list | tuple):
+        return _are_records(data)
     return isinstance(data, Mapping) or hasattr(type(data), "columns") or "columns" in getattr(data, "__dict__", ())
+
+
+def _are_records(rows: Sequence[Any]) -> bool:
+    """Whether each item is a dict of one row's cells, and not a table in its own right."""
+    if not rows or not all(isinstance(row, Mapping) for row in rows):
+        return False
+    return not any(isinstance(cell, Iterable) and not isinstance(cell, str | bytes) for cell in rows[0].values())
 
 
 def frame_columns(frame: Any) -> list[tuple[str, Any]]:
@@ -27,6 +36,9 @@ def frame_columns(frame: Any) -> list[tuple[str, Any]]:
         raise InputError("expected a table: a data frame, a dict of columns, or the path of a file.")
     if isinstance(frame, np.ndarray):
         return [(name, frame[name]) for name in frame.dtype.names or ()]
+    if isinstance(frame, list | tuple):
+        keys = dict.fromkeys(key for row in frame for key in row)
+        return [(str(key), [row.get(key) for row in frame]) for key in keys]
     if hasattr(type(frame), "items"):  # a mapping, or pandas
         return [(str(name), values) for name, values in frame.items()]
     if hasattr(frame, "column_names"):  # Arrow

@@ -1,20 +1,19 @@
-"""Tell a table's data from what people put around it: titles, a header, a row of units, totals and remarks."""
+"""Tell a table's data from what people put above it: titles, ruled lines, a header and a row of units."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 from maxentfit.io.tables.cells import is_missing, is_number, looks_numeric
 from maxentfit.io.tables.detection import MOST_TITLE_ROWS, SAMPLED_ROWS, cells_in, commonest, kind_of, name_key
 from maxentfit.io.tables.rows import Row
 
-FOOTER_ROWS = 20  # a footer is looked for among this many last rows, not counting blank ones at the very end
-
-_TOTALS = re.compile(r"(grand )?(totals?|sum|mean|average|summe|gesamt):?", re.IGNORECASE)
 _VARIABLE_NAME = re.compile(r"[a-z_][\w.]*|\w")
-_MOST_REMARKS = 5  # more rows of text than this after a blank row are more likely to be data
+_YEAR = re.compile(r"(19|20)[0-9]{2}")
+_FEWEST_ROWS_BELOW_NUMBERS = 5  # fewer cannot show that a first row of numbers is unlike the rest
 _LONGEST_UNIT = 15  # characters
 _ROWS_FOR_UNITS = 20
 _ROWS_FOR_ROW_NAMES = 50
@@ -83,7 +82,7 @@ class _HeaderSearch:
         return self._is_wide_enough(index) and bool(cells) and all(map(looks_numeric, cells))
 
     def _is_title(self, index: int) -> bool:
-        return self.width > 1 and _has_only_first_cell(self.rows[index])
+        return self.width > 1 and self.rows[index].has_only_first_cell
 
     def _starts_with_title(self, filled: list[int]) -> bool:
         """A title such as "Sales, 2024" splits like a row of data. A blank line and a header after it give it away."""
@@ -93,7 +92,7 @@ class _HeaderSearch:
 
     def _first_row_below_titles(self, first_data: int) -> int:
         for index in self.filled:
-            if self._is_wide_enough(index) and (index >= first_data or not _has_only_first_cell(self.rows[index])):
+            if self._is_wide_enough(index) and (index >= first_data or not self.rows[index].has_only_first_cell):
                 return index
         return first_data
 
@@ -105,8 +104,35 @@ class _HeaderSearch:
         return all(_VARIABLE_NAME.fullmatch(cell.strip()) for cell in cells if cell)
 
 
-def _has_only_first_cell(row: Row) -> bool:
-    return row.used_width == 1 and not is_missing(row.cells[0])
+def rules_above_data(rows: Sequence[Row]) -> list[Row]:
+    above = takewhile(lambda row: not any(map(looks_numeric, row.cells)), rows[:MOST_TITLE_ROWS])
+    return [row for row in above if row.is_rule]
+
+
+def starts_with_numbered_header(rows: Sequence[Row]) -> bool:
+    """Whether a first row of numbers names the columns: years above other values, or pandas' 0, 1, 2 by its index."""
+    below = rows[1:SAMPLED_ROWS]
+    if len(below) < _FEWEST_ROWS_BELOW_NUMBERS:
+        return False
+    first = rows[0].cells
+    if first[:1] == [""] and _count_from_zero(first[1:]):
+        return _count_from_zero(list(cells_in(below, 0)))
+    numbers = {column: cell.strip() for column, cell in enumerate(first) if is_number(cell)}
+    if len(numbers) < 2 or len(set(numbers.values())) < len(numbers) or not all(map(_YEAR.fullmatch, numbers.values())):
+        return False
+    return not any(_YEAR.fullmatch(cell.strip()) for column in numbers for cell in cells_in(below, column))
+
+
+def may_start_with_positions(rows: Sequence[Row]) -> bool:
+    """Whether a first row of 0, 1, 2 stands over decimals alone. pandas writes that header, but it may be data."""
+    below = rows[1:SAMPLED_ROWS]
+    if len(below) < _FEWEST_ROWS_BELOW_NUMBERS or not _count_from_zero(rows[0].cells):
+        return False
+    return not any(cell.strip().lstrip("-").isdigit() for row in below for cell in row.cells)
+
+
+def _count_from_zero(cells: list[str]) -> bool:
+    return bool(cells) and cells == [str(count) for count in range(len(cells))]
 
 
 def starts_with_units(rows: Sequence[Row]) -> bool:
@@ -144,40 +170,3 @@ def _have_row_names(rows: Sequence[Row]) -> bool:
     labels = [cell.strip() for cell in cells_in(rows[:_ROWS_FOR_ROW_NAMES], 0)]
     counts_up = labels == [str(count) for count in range(1, len(labels) + 1)]
     return counts_up or not any(label[-1:].isdigit() for label in labels)
-
-
-class Ending(NamedTuple):
-    data: list[Row]
-    footer: list[Row]
-
-
-def split_footer(last_rows: list[Row], first_rows: Sequence[Row]) -> Ending:
-    """The last rows of data, and the rows after them that are not blank: totals, and remarks after a blank row."""
-    data = list(last_rows)
-    footer: list[Row] = []
-    while data:
-        row = data[-1]
-        if row.cells == [""]:  # a quoted empty cell: a missing value in a table of one column
-            break
-        if not row.is_blank:
-            if not _ends_with_remark(data) and not _is_total(row, [*first_rows, *data]):
-                break
-            footer.insert(0, row)
-        data.pop()
-    return Ending(data, footer)
-
-
-def _ends_with_remark(rows: Sequence[Row]) -> bool:
-    for row in reversed(rows[-_MOST_REMARKS - 1 :]):
-        if row.is_blank:
-            return True
-        if not _has_only_first_cell(row) or looks_numeric(row.cells[0]):
-            return False
-    return False
-
-
-def _is_total(row: Row, others: Sequence[Row]) -> bool:
-    """A label such as "mean" that also stands in an earlier row is a category, not a total."""
-    if len(row.cells) < 2 or not _TOTALS.fullmatch(row.cells[0].strip()):
-        return False
-    return not any(other.line < row.line and other.cells[:1] == row.cells[:1] for other in others)

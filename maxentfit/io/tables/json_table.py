@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, zip_longest
 from typing import IO, Any, NamedTuple
@@ -17,6 +18,7 @@ from maxentfit.io.tables.stored import cell_of
 from maxentfit.io.tables.table import HEAD_ROWS, Chunk, Dialect
 
 _OWN_FORMAT = "maxentfit."
+_CONTENT = re.compile(r"[^\s\ufeff]")
 
 
 class _JsonRecord(NamedTuple):
@@ -27,12 +29,15 @@ class _JsonRecord(NamedTuple):
 
 
 class JsonTable(RowTable):
-    """The columns are the keys of the first records, or the positions within them."""
+    """The columns are the keys of the first records, or the positions within them.
+
+    A `wanted` name such as timing.total is a column too, if it leads to a value within nested objects.
+    """
 
     has_header = False
     stores_numbers = True
 
-    def __init__(self, file: str, stream: IO[str], dialect: Dialect) -> None:
+    def __init__(self, file: str, stream: IO[str], dialect: Dialect, wanted: Sequence[str]) -> None:
         super().__init__(file, dialect)
         records = self._records_in(stream)
         first = list(islice(records, HEAD_ROWS))
@@ -43,6 +48,12 @@ class JsonTable(RowTable):
         if not self.names:
             raise no_rows(file)
         self.known_keys = set(self.names)
+        self.paths = [
+            name
+            for name in dict.fromkeys(wanted)
+            if name not in self.known_keys and any(_nested_value(record.item, name) is not None for record in first)
+        ]
+        self.names += self.paths
         self.head = list(map(self._row, first))
         self.rest = map(self._row, records)
 
@@ -64,6 +75,8 @@ class JsonTable(RowTable):
         for key in sorted(values.keys() - self.known_keys):
             self.known_keys.add(key)
             self.note(f"the key {shorten(key)} first appears on line {record.line}, too late to be a column")
+        if self.paths:
+            values = values | {path: _nested_value(record.item, path) for path in self.paths}
         return Row(record.line, [cell_of(values.get(name)) for name in self.names])
 
     def _records_in(self, stream: IO[str]) -> Iterator[_JsonRecord]:
@@ -86,7 +99,8 @@ class JsonTable(RowTable):
             raise InputError(
                 f"{self.file}: a JSON document is limited to {limits.MODEL_BYTES:,} characters. Use JSON Lines."
             )
-        document = self._decode(_without_comments(text), 1)
+        documents = self._decode_all(_without_comments(text))
+        document = documents[0] if len(documents) == 1 else documents
         items = self._items_of_object(document) if isinstance(document, dict) else document
         if len(items) == 1 and isinstance(items[0], list) and not _is_header(items[0]):  # as in [[1, 2, 3]]
             items = items[0]
@@ -104,6 +118,8 @@ class JsonTable(RowTable):
         lists = {key: value for key, value in document.items() if isinstance(value, list)}
         if not lists:  # each column maps the labels of the rows to its values
             labels = dict.fromkeys(chain.from_iterable(document.values()))
+            if list(document) == list(map(str, range(len(document)))) and not any(map(str.isdigit, labels)):
+                return list(document.values())  # or each row's number maps to its record
             return [{key: column.get(label) for key, column in document.items()} for label in labels]
 
         nested = [key for key, value in lists.items() if value and isinstance(value[0], dict | list)]
@@ -120,13 +136,37 @@ class JsonTable(RowTable):
     def _decode(self, text: str, line: int) -> Any:
         try:
             return json.loads(text.lstrip("\ufeff"))
-        except json.JSONDecodeError as error:
+        except (ValueError, RecursionError) as error:
+            raise self._not_json(error, line) from None
+
+    def _decode_all(self, text: str) -> list[Any]:
+        """One document, or objects that follow one another over several lines each, as jq prints them."""
+        decoder = json.JSONDecoder()
+        documents: list[Any] = []
+        position = 0
+        try:
+            while start := _CONTENT.search(text, position):
+                if documents and not (isinstance(documents[-1], dict) and start[0] == "{"):
+                    raise json.JSONDecodeError("Extra data", text, start.start())
+                document, position = decoder.raw_decode(text, start.start())
+                documents.append(document)
+        except (ValueError, RecursionError) as error:
+            raise self._not_json(error, 1) from None
+        return documents
+
+    def _not_json(self, error: Exception, line: int) -> InputError:
+        reason = "too deep or too long"
+        if isinstance(error, json.JSONDecodeError):
             line, reason = line + error.lineno - 1, error.msg
-        except (ValueError, RecursionError):
-            reason = "too deep or too long"
-        raise InputError(
+        return InputError(
             f"{self.file}, line {line}: not valid JSON ({reason}). Give one whole document, or one object on each line."
         )
+
+
+def _nested_value(item: Any, path: str) -> Any:
+    for key in path.split("."):
+        item = item.get(key) if isinstance(item, dict) else None
+    return item
 
 
 def holds_columns(document: dict[str, Any]) -> bool:

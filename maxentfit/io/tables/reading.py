@@ -8,6 +8,7 @@ from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.samples.censoring import detection_limit_notes
 from maxentfit.core.samples.collector import Collector
 from maxentfit.core.samples.sample import Sample
+from maxentfit.core.samples.totals import total_notes
 from maxentfit.core.samples.weights import settle_kind
 from maxentfit.io.tables.detection import name_key
 from maxentfit.io.tables.request import Request
@@ -49,7 +50,7 @@ class SampleReading:
         sample = self.collectors[name].sample(column, resolution)
         return replace(
             sample,
-            notes=(*sample.notes, *detection_limit_notes(sample)),
+            notes=(*sample.notes, *detection_limit_notes(sample), *total_notes(sample)),
             reading_notes=tuple(self.columns[column].notes),
             unit=self.columns[column].unit,
         )

@@ -10,16 +10,18 @@ import numpy as np
 
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.io.tables.detection import SAMPLED_ROWS, cells_in
+from maxentfit.io.tables.footers import FOOTER_ROWS, first_subtotal, split_footer
 from maxentfit.io.tables.headings import (
-    FOOTER_ROWS,
     HeaderPlace,
     column_headings,
     find_header,
-    split_footer,
+    may_start_with_positions,
+    rules_above_data,
+    starts_with_numbered_header,
     starts_with_units,
 )
 from maxentfit.io.tables.raw import TextColumn
-from maxentfit.io.tables.rows import Row
+from maxentfit.io.tables.rows import LineTally, Row
 from maxentfit.io.tables.table import HEAD_ROWS, Chunk, Dialect, Table
 
 
@@ -28,8 +30,8 @@ class RowTable(Table):
 
     def __init__(self, file: str, dialect: Dialect) -> None:
         super().__init__(file, dialect)
-        self._short_rows = 0
-        self._first_short_line = 0
+        self._short_rows = LineTally()
+        self._subtotal: Row | None = None
 
     def rows_of(self, lines: list[str], first_line: int) -> Iterator[Row]:
         """More lines of a text format, read in this table's layout."""
@@ -43,16 +45,25 @@ class RowTable(Table):
 
     def layout_notes(self) -> list[str]:
         notes = super().layout_notes()
-        if self._short_rows:
+        short = self._short_rows
+        if short.count:
+            notes.append(f"{short.count} row(s), from line {short.first}, end early; {self._short_row_effect()}")
+        if self._subtotal is not None:
             notes.append(
-                f"{self._short_rows} row(s), from line {self._first_short_line}, end early;"
-                " the absent cells count as missing"
+                f"line {self._subtotal.line}, {shorten(self._subtotal.cells[0])}, is read as data."
+                " If it adds up other rows, remove it and any like it"
             )
         return notes
+
+    def _short_row_effect(self) -> str:
+        return "the absent cells count as missing"
 
     def take_header(self, rows: list[Row], wanted: Sequence[str]) -> None:
         """Set the names and the head from the table's first rows."""
         rows = [row for row in rows if row.line > self.dialect.skip_lines]
+        for rule in rules_above_data(rows):
+            self._note_skipped(rule, "a ruled line")
+            rows.remove(rule)
         header, start = self._header_place(rows, wanted)
         for row in rows[: start if header is None else header]:
             if not row.is_blank:
@@ -64,6 +75,7 @@ class RowTable(Table):
             start += 1
 
         self.head, self.has_header = rows[start:], header is not None
+        self._subtotal = first_subtotal(self.head)
         headings = column_headings(None if header is None else rows[header], self.head)
         self.names = [heading or str(position) for position, heading in enumerate(headings, 1)]
         if not self.names:
@@ -71,11 +83,23 @@ class RowTable(Table):
 
     def _header_place(self, rows: list[Row], wanted: Sequence[str]) -> HeaderPlace:
         if self.dialect.header is None:
-            return find_header(rows, wanted)
+            return self._found_header(rows, wanted)
         first = next((index for index, row in enumerate(rows) if not row.is_blank), 0)
         if self.dialect.header and rows:
             return HeaderPlace.at(first)
         return HeaderPlace(None, first)
+
+    def _found_header(self, rows: list[Row], wanted: Sequence[str]) -> HeaderPlace:
+        place = find_header(rows, wanted)
+        if place.header is not None:
+            return place
+        data = rows[place.data :]
+        if starts_with_numbered_header(data):
+            self.note(f"line {data[0].line} is read as the header. If its numbers are data, give --no-header")
+            return HeaderPlace.at(place.data)
+        if may_start_with_positions(data):
+            self.note(f"line {data[0].line} is read as data. If it only numbers the columns, give --header")
+        return place
 
     def _note_skipped(self, row: Row, role: str) -> None:
         self.note(f"line {row.line} is skipped as {role}: {shorten(row.text)}")
@@ -114,8 +138,7 @@ class RowTable(Table):
                 f" {shorten(row.text)}. Quote cells that hold the delimiter, or give --delimiter."
             )
         if width > 1 and len(row.cells) < width:
-            self._short_rows += 1
-            self._first_short_line = self._first_short_line or row.line
+            self._short_rows.add(row.line)
         return Row(row.line, row.cells + [""] * (width - len(row.cells)))
 
     def repeats_header(self, cells: list[str]) -> bool:
@@ -140,6 +163,8 @@ class RowTable(Table):
         yield from ending.data
         for row in ending.footer:
             self._note_skipped(row, "a footer")
+        if self._subtotal in ending.footer:
+            self._subtotal = None
 
 
 def _chunk(rows: list[Row], wanted: Sequence[int]) -> Chunk:

@@ -5,19 +5,22 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import IO, NamedTuple
 
 import numpy as np
 
 from maxentfit.core import limits
 from maxentfit.core.errors import InputError
+from maxentfit.io.tables.cells import is_missing, is_number
 
 SPACES = " "  # as a delimiter: any run of spaces and tabs
 ONE_COLUMN = "\x1f"  # a delimiter that no text holds
 
 _END_OF_FILE_PADDING = "\x1a\0"  # left by old Windows programs, and by some transfers
 _CHARACTERS_FOR_A_LINE = 1 << 16
+_RULE_CHARACTERS = "-=+:| "
+_RULE_SIGNS = ("----", "===", "-+-", ":--", "--:")  # up to three dashes alone are a missing value
 
 
 class Row(NamedTuple):
@@ -36,6 +39,31 @@ class Row(NamedTuple):
     def used_width(self) -> int:
         """The number of cells, leaving out empty ones at the end."""
         return max((position for position, cell in enumerate(self.cells, 1) if cell.strip()), default=0)
+
+    @property
+    def has_only_first_cell(self) -> bool:
+        return self.used_width == 1 and not is_missing(self.cells[0])
+
+    @property
+    def is_rule(self) -> bool:
+        """Whether the row is a ruled line, as database clients and Markdown draw below a header."""
+        text = self.text
+        if text.strip(_RULE_CHARACTERS):
+            return False
+        is_between_bars = len(self.cells) > 2 and not self.cells[0] and not self.cells[-1]
+        return any(sign in text for sign in _RULE_SIGNS) or (is_between_bars and "---" in text)
+
+
+class LineTally:
+    """Counts lines of one kind. The first lines are read twice, for the layout and for their values, and count once."""
+
+    def __init__(self) -> None:
+        self.count = self.first = self.last = 0
+
+    def add(self, line: int) -> None:
+        if line > self.last:
+            self.count += 1
+            self.first, self.last = self.first or line, line
 
 
 def split_lines(text: str) -> list[str]:
@@ -164,6 +192,17 @@ def quotes_are_sound(lines: list[str], delimiter: str) -> bool:
     except csv.Error:
         return False
     return True
+
+
+def look_like_rows(lines: Sequence[str], delimiter: str) -> bool:
+    """Whether the lines of one row would each be a row if quotes meant nothing, as between two ditto marks.
+
+    They must be equally wide, and all have a number in the same column.
+    """
+    rows = [line.split(None if delimiter == SPACES else delimiter) for line in lines if line.strip()]
+    if len(set(map(len, rows))) > 1:
+        return False
+    return any(all(map(is_number, column)) for column in zip(*rows))
 
 
 def _without_spaces_after_quotes(line: str) -> str:

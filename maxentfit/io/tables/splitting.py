@@ -24,6 +24,7 @@ class SplitBlock:
     starts: Array
     ends: Array
     lines: Array
+    has_line_breaks: bool = False  # within quoted cells
 
     def column(self, index: int) -> ByteColumn:
         starts, ends = np.ascontiguousarray(self.starts[:, index]), np.ascontiguousarray(self.ends[:, index])
@@ -60,14 +61,16 @@ def _split_on_delimiter(text: str, delimiter: str, width: int) -> SplitBlock | N
         return None
     starts = np.append(offset, ends[:-1] + 1)
     lines = np.arange(len(ends) // width)
+    has_line_breaks = False
     if " " in text:
         _skip_leading_spaces(data, starts)
     if has_quotes:
         line_ends = boundaries[data[boundaries] == _NEWLINE]
         lines = line_ends.searchsorted(starts[::width])
+        has_line_breaks = len(line_ends) > len(lines)
         is_quoted = data[starts] == _QUOTE
         starts, ends = starts + is_quoted, ends - is_quoted
-    return SplitBlock(data, starts.reshape(-1, width), ends.reshape(-1, width), lines)
+    return SplitBlock(data, starts.reshape(-1, width), ends.reshape(-1, width), lines, has_line_breaks)
 
 
 def _quotes_are_regular(data: Array, quotes: Array, delimiter: int) -> bool:

@@ -32,7 +32,7 @@ class SheetTable(RowTable):
         with library_errors(self.file, "xlsx"):
             stream = source.seekable()
             sheets = _worksheets(stream, data_only=True)
-            name = self._choose_sheet(list(sheets))
+            name = self._choose_sheet(sorted(sheets, key=lambda name: sheets[name].sheet_state != "visible"))
             self.formulas = _Formulas(stream, name)
 
         rows = self._rows(sheets[name])
@@ -43,6 +43,7 @@ class SheetTable(RowTable):
         self.rest = self._data_rows(rows)
 
     def _choose_sheet(self, names: list[str]) -> str:
+        """`names` has the hidden sheets last."""
         if not names:
             raise InputError(f"{self.file} has only charts, and no sheet of cells.")
         if self.dialect.sheet is not None:
