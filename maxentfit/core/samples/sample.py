@@ -69,7 +69,8 @@ class Sample:
     `power_sums` holds one entry for each batch of rows. `dropped` counts the missing values.
 
     Sampling weights are scaled so that `n` is the effective sample size. `sampled_rows` and `row_counts` then hold
-    what the weights no longer tell: how many rows there were, in all and at each value.
+    what the weights no longer tell: how many rows there were, in all and at each value. `squared` is the whole sample
+    with the squares of those weights, which also add up to `n`; the variance of an estimate depends on them.
 
     `notes` belong in every result made from the sample. `reading_notes` tell what the reader skipped or assumed, and
     `unit` is the currency or percent sign that it took off the numbers.
@@ -91,6 +92,7 @@ class Sample:
     notes: tuple[str, ...] = ()
     reading_notes: tuple[str, ...] = ()
     unit: str = ""
+    squared: Sample | None = None
 
     @property
     def label(self) -> str:

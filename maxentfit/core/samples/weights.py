@@ -20,6 +20,7 @@ WEIGHT_KINDS = (FREQUENCY, SAMPLING)
 
 _KEPT_BITS = 32  # of a scaled weight: the rest would differ with the total that the weights were given in
 _NEARLY_WHOLE = 1e-12  # relative: a count that was computed as a share times a total may be off by this
+_SQUARABLE = (1e-140, 1e140)  # beyond these, a sum of squared weights would leave the range of floats
 _HEAVIEST_SHARE = 0.2  # of the total: one row with more than this decides too much of the result
 _ROWS_TO_JUDGE_SHARES = 30  # among fewer, one row can have such a share with quite ordinary weights
 
@@ -33,6 +34,7 @@ class WeighingCollector(Collector):
         super().__init__(bounded=bounded, tracked=tracked, degree=degree)
         self.kind = kind
         self.unweighted = Collector(bounded=bounded)
+        self.squared = Collector(bounded=bounded)
         self.weight_norms: list[float] = []  # of each batch: the root of its sum of squares
         self.heaviest = 0.0
         self.has_fractions = False
@@ -42,11 +44,15 @@ class WeighingCollector(Collector):
         if weights is None:
             weights = np.ones(len(values))
         self.unweighted.add(values[weights > 0])
+        if self.kind != FREQUENCY:
+            self.squared.add(values, _squares(weights))
         self._tally(weights[~np.isnan(values)])
 
     def _add_censored(self, rows: Intervals, excludes_end: bool) -> None:
         super()._add_censored(rows, excludes_end)
         self.unweighted.add_intervals(rows.lower, rows.upper)
+        if self.kind != FREQUENCY:
+            self.squared._add_censored(rows._replace(weights=_squares(rows.weights)), excludes_end)
         self._tally(rows.weights)
 
     def _tally(self, weights: Array) -> None:
@@ -60,6 +66,7 @@ class WeighingCollector(Collector):
         assert isinstance(other, WeighingCollector)
         super().merge(other)
         self.unweighted.merge(other.unweighted)
+        self.squared.merge(other.squared)
         self.weight_norms += other.weight_norms
         self.heaviest = max(self.heaviest, other.heaviest)
         self.has_fractions |= other.has_fractions
@@ -80,6 +87,7 @@ class WeighingCollector(Collector):
             fingerprint=self._fingerprint(scaled.n),
             row_counts=WeightedPoints(rows.values, rows.weights, rows.is_value),
             sampled_rows=round(rows.n),
+            squared=_scaled(self.squared.sample(name, resolution), effective_size),
             notes=(*self._notes(round(rows.n), scaled.n, self.heaviest / sample.n), *sample.notes),
         )
 
@@ -110,6 +118,10 @@ def settle_kind(collectors: Sequence[Collector]) -> None:
     has_fractions = any(collector.has_fractions for collector in weighing)
     for collector in weighing:
         collector.has_fractions = has_fractions
+
+
+def _squares(weights: Array) -> Array:
+    return np.where(weights > 0, np.clip(weights, *_SQUARABLE) ** 2, 0.0)
 
 
 def _scaled(sample: Sample, size: float) -> Sample:
