@@ -77,7 +77,8 @@ def _regressed(column: Column, values: Array, design: FeatureSet, form: str) -> 
     weights = 1 / (_STUDENT_FREEDOM * np.exp(2 * np.maximum(spread.held_out, least)) + errors**2)
     location = regress(design, target, weights, start=location.penalties)
     errors = target - location.held_out
-    spread = regress(design, np.maximum(_scoring_step(errors, np.maximum(spread.fitted, least)), least))
+    response = np.maximum(_scoring_step(errors, np.maximum(spread.fitted, least)), least)
+    spread = regress(design, response, start=spread.penalties)
 
     limits = (float(spread.fitted.min()) - _SPREAD_MARGINS[0], float(spread.fitted.max()) + _SPREAD_MARGINS[1])
     log_spreads = np.clip(spread.held_out, *limits)

@@ -12,7 +12,7 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.joint.factors.features import FeatureSet, Predictor
 
-_UPDATES = 6
+_FIRST_UPDATES, _LATER_UPDATES = 4, 2  # of the penalties: from scratch, and from those of a like regression
 _FIRST_PENALTY = 0.01  # of a feature's sum of squares, so that every group starts with most of its freedom
 _SPARSITY = 0.2  # added to a group's effective parameters, so that one which barely beats chance is dropped
 _NEGLIGIBLE = 0.02  # effective parameters; a group with fewer is dropped
@@ -54,9 +54,10 @@ def shrink(
     floors = _LEAST_PENALTY * np.where(gram.diagonal() > 0, gram.diagonal(), 1)  # a feature may be 0 in every row
     for update in range(updates + 1):
         kept = np.flatnonzero(np.isfinite(penalties[groups]))
-        block = gram[kept][:, kept]
+        block = gram.take(kept, axis=0).take(kept, axis=1)
         ridge = np.maximum(penalties[groups[kept]], floors[kept])
-        inverse = np.linalg.inv(block + np.diag(ridge))
+        block.flat[:: len(kept) + 1] += ridge
+        inverse = np.linalg.inv(block)
         solution = inverse @ moments[kept]
         if update == updates or not len(kept):
             break
@@ -69,14 +70,14 @@ def shrink(
             variance = max(residual, _LEAST_NOISE * squares) / max(count - 1 - freedom.sum(), 1)
         penalties = np.where(freedom > _NEGLIGIBLE, variance * (freedom + _SPARSITY) / (sizes + 1e-300), np.inf)
     coefficients = np.zeros(len(groups))
-    coefficients[kept] = np.linalg.solve(block + np.diag(ridge), moments[kept])
+    coefficients[kept] = solution + inverse @ (moments[kept] - block @ solution)  # regains the digits that `inv` loses
     return Shrunk(coefficients, penalties, kept, inverse)
 
 
 def regress(
     design: FeatureSet, response: Array, weights: Array | None = None, start: Array | None = None
 ) -> Regression:
-    """`start` holds the penalties of a like regression. The groups that it dropped are not tried again."""
+    """`start` holds the penalties of a like regression, to go on from. The groups that it dropped stay dropped."""
     count = len(response)
     tried = np.arange(len(design.groups)) if start is None else np.flatnonzero(np.isfinite(start[design.groups]))
     matrix, groups = design.matrix if start is None else design.matrix[:, tried], design.groups[tried]
@@ -92,8 +93,9 @@ def regress(
     weighted = weights * (response - mean)
     noise = (float(weighted @ (response - mean)), float(count))
     sizes = np.bincount(groups, gram.diagonal(), len(design.terms)) / np.bincount(design.groups)
-    penalties = np.where(sizes > 0, _FIRST_PENALTY * sizes, np.inf)
-    fit = shrink(gram, weighted @ matrix, groups, penalties, noise, _UPDATES)
+    penalties = np.where(sizes > 0, _FIRST_PENALTY * sizes if start is None else start, np.inf)
+    updates = _FIRST_UPDATES if start is None else _LATER_UPDATES
+    fit = shrink(gram, weighted @ matrix, groups, penalties, noise, updates)
 
     used = matrix[:, fit.kept]
     leverages = weights * (np.einsum("ij,ij->i", used @ fit.inverse, used) + 1 / count)
