@@ -25,7 +25,8 @@ _FEW_LABELS = 20  # so few different values are a category or a count, whatever 
 _MOST_SINGLES = 0.2  # the share of cells whose label occurs once, which is about the chance that a new one is unseen
 _NEARLY_ALL = 0.95
 _SENTENCE_LENGTH = 40
-_ID_WORDS = {"id", "uuid", "guid", "key", "pk", "index", "rownames", "unnamed", "serial", "seq"}
+_ID_WORDS = {"id", "uuid", "guid", "key", "pk", "serial"}  # as the last word of a name
+_ID_NAMES = {"index", "rownames", "unnamed", "seq"}  # as its only word
 _DATE_WORDS = {"date", "timestamp", "datetime", "epoch", "ts"}
 _NUMBERED_DATES = ((19000101, 21001231), (3e8, 4e9), (3e11, 4e12))  # yyyymmdd, and seconds or milliseconds from 1970
 _TOPS = {1.0: 0.9, 100.0: 99.0}  # with what counts as near each; ages and speeds also reach the nineties
@@ -59,7 +60,7 @@ def unsuited(column: TableColumn) -> str | None:
     if reason is not None:
         return reason
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name).casefold())
-    is_named_id = not words or words[-1] in _ID_WORDS
+    is_named_id = _is_named_id(column.name, words)
     if column.labels is None:
         return _unsuited_numbers(column.filled, is_named_id, bool(_DATE_WORDS.intersection(words)))
     counts = np.bincount(column.filled.astype(int))
@@ -69,6 +70,13 @@ def unsuited(column: TableColumn) -> str | None:
         has_spaces = 2 * sum(" " in label for label in column.labels) > len(column.labels)
         return "it is free text" if has_spaces else "it is an id"
     return None
+
+
+def _is_named_id(name: str, words: list[str]) -> bool:
+    """A price index is a measurement, and so is a column headed 2019."""
+    if not words:
+        return not any(character.isdigit() for character in name)
+    return words[-1] in _ID_WORDS or (len(words) == 1 and words[0] in _ID_NAMES)
 
 
 def _unsuited_numbers(values: Array, is_named_id: bool, is_named_date: bool) -> str | None:

@@ -70,6 +70,11 @@ def test_ids_and_dates_are_left_out_with_a_note(trip_model):
     assert {"trip_id is left out: it is an id.", "day is left out: it is a date."} <= set(trip_model.notes)
 
 
+def test_a_price_index_and_a_column_headed_by_a_year_are_no_ids(rng):
+    table = {name: rng.integers(0, 300, 60) for name in ("price_index", "2019", "shop_id")}
+    assert maxentfit.fit_joint(table).names == ["price_index", "2019"]
+
+
 def test_draws_keep_rounding_bounds_and_relations(trips, drawn):
     assert drawn.riders.dtype.kind == "i"
     assert (drawn.distance == drawn.distance.round(1)).all()

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,17 +27,19 @@ from maxentfit.report.plots.figures import (
 )
 
 _MOST_PANELS = 8
-_DRAWS = 30_000
+_DRAWS, _DRAWS_IF_WIDE, _WIDE = 30_000, 8000, 12  # the time grows with the draws times the columns
+_POINT_MASS = 0.1  # of the draws; contours would smear so large a share at one value
 _MOST_DOTS = 2000
 _CELLS = 70  # along each side of the histogram behind the contours
 _BAND_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
-_BAND_BINS = 20
+_BAND_EDGES = (0.005, 0.02, *np.linspace(0.06, 0.94, 12), 0.98, 0.995)  # as levels; finer where the rows thin out
 _MOST_GROUPS = 12
 _FEWEST_IN_GROUP = 20  # draws; fewer give no 90% band
 _LOG_AXIS_RATIO = 4.0  # how many times further the top lies above the median than the bottom lies below it
 
 
-class _Variable(NamedTuple):
+@dataclass(frozen=True)
+class _Variable:
     """One column's draws from the model, and its values in the data. A category holds codes into its `labels`."""
 
     name: str
@@ -44,9 +47,13 @@ class _Variable(NamedTuple):
     observed: Array
     labels: tuple[str, ...] = ()
 
-    @property
+    @cached_property
     def is_grouped(self) -> bool:
         return bool(self.labels) or len(distinct(self.drawn[:_MOST_DOTS])) <= _MOST_GROUPS
+
+    @cached_property
+    def has_point_mass(self) -> bool:
+        return bool(np.unique(self.drawn, return_counts=True)[1].max() > _POINT_MASS * len(self.drawn))
 
     @property
     def is_logarithmic(self) -> bool:
@@ -58,7 +65,7 @@ class _Variable(NamedTuple):
 
 def plot_joint(path: str, model: Joint, cells: Sequence[Array] | None = None) -> None:
     """The most strongly related pairs. `cells` are the data's, with one array for each column."""
-    levels = model.uniform_levels(_DRAWS, np.random.default_rng(0))
+    levels = model.uniform_levels(_DRAWS_IF_WIDE if len(model.names) > _WIDE else _DRAWS, np.random.default_rng(0))
     if isinstance(model, JointDensity):
         drawn, judged = list(model.chain.draw(levels.T, rounded=False)[0]), model.held_out.columns
     else:
@@ -70,7 +77,7 @@ def plot_joint(path: str, model: Joint, cells: Sequence[Array] | None = None) ->
     pairs = _strongest_pairs(variables)
     with figure(path, max(len(pairs) + bool(judged), 1)) as panels:
         for panel, (across, up) in zip(panels, pairs):
-            if across.is_grouped:
+            if across.is_grouped or up.has_point_mass:
                 _bands(panel, across, up)
             else:
                 _contours(panel, across, up)
@@ -109,10 +116,14 @@ def _strongest_pairs(variables: Sequence[_Variable]) -> list[tuple[_Variable, _V
     for first, second in combinations(range(len(varied)), 2):
         shares = np.bincount(bins[first] * 8 + bins[second], minlength=64).reshape(8, 8) / len(bins[first]) + 1e-12
         information = float((shares * np.log(shares / np.outer(shares.sum(axis=1), shares.sum(axis=0)))).sum())
-        across, up = sorted((varied[first], varied[second]), key=lambda one: (not one.labels, not one.is_grouped))
+        across, up = sorted((varied[first], varied[second]), key=_claim_to_the_vertical)
         if not up.labels:
             ranked.append((information, across, up))
     return [(across, up) for _, across, up in sorted(ranked, key=lambda entry: -entry[0])[:_MOST_PANELS]]
+
+
+def _claim_to_the_vertical(variable: _Variable) -> tuple[bool, bool, bool]:
+    return not variable.labels, not variable.is_grouped, variable.has_point_mass
 
 
 def _bins(values: Array, count: int) -> Array:
@@ -127,7 +138,7 @@ def _contours(panel: Panel, across: _Variable, up: _Variable) -> None:
     edges = [np.linspace(low - (high - low) / 20, high + (high - low) / 20, _CELLS + 1) for low, high in ends]
     heights = gaussian_filter(np.histogramdd(places, bins=edges)[0], 1.2)
     ordered = np.sort(heights, axis=None)[::-1]
-    reached = np.minimum(np.cumsum(ordered).searchsorted(_DRAWS * np.array([0.9, 0.5])), len(ordered) - 1)
+    reached = np.minimum(np.cumsum(ordered).searchsorted(len(up.drawn) * np.array([0.9, 0.5])), len(ordered) - 1)
     middles = [(side[1:] + side[:-1]) / 2 for side in edges]
     x, y = (np.exp(side) if one.is_logarithmic else side for side, one in zip(middles, (across, up)))
     panel.contour(x, y, heights.T, distinct(ordered[reached]), colors=MODEL_COLOUR, linewidths=(0.8, 1.5))
@@ -150,9 +161,9 @@ def _bands(panel: Panel, across: _Variable, up: _Variable) -> None:
         panel.set_xticks(places, names, rotation=45 if sum(map(len, names)) > 36 else 0, ha="center")
         noise = np.random.default_rng(0).uniform(-0.3, 0.3, len(across.observed))
         is_shown = np.isin(across.observed, groups)
-        across = across._replace(observed=np.where(is_shown, groups.searchsorted(across.observed) + noise, np.nan))
+        across = replace(across, observed=np.where(is_shown, groups.searchsorted(across.observed) + noise, np.nan))
     else:
-        bins = _bins(x, _BAND_BINS)
+        bins = distinct(np.quantile(x, _BAND_EDGES)).searchsorted(x)
         members = [bins == number for number in distinct(bins)]
         bands = np.array([np.quantile(y[rows], _BAND_LEVELS) for rows in members]).T
         _ribbons(panel, np.array([np.median(x[rows]) for rows in members]), bands)
@@ -184,7 +195,7 @@ def _calibration(panel: Panel, columns: Sequence[HeldOutColumn]) -> None:
         is_named = len(columns) <= _MOST_PANELS or not column.calibrated
         panel.plot(levels, gaps, linewidth=1, label=f" {visible(column.name)}" if is_named else None)
     panel.set(
-        title="Held-out calibration, with the band of chance",
+        title="Held-out calibration; chance is shaded",
         xlabel="predicted level",
         ylabel="share below it, less the level",
     )
