@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from maxentfit.core.arrays import Array
+from maxentfit.core.arrays import Array, distinct, quiet
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Atom
 from maxentfit.core.errors import InputError, shorten
@@ -15,12 +15,15 @@ from maxentfit.core.support import Support
 from maxentfit.joint.chain import Chain
 from maxentfit.joint.conditioning import conditioned_draws
 from maxentfit.joint.factors.columns import Column
-from maxentfit.joint.factors.factor import Factor, PlacedFactor, points_density
+from maxentfit.joint.factors.factor import Factor, PlacedFactor, placed_blocks, points_density
+from maxentfit.joint.factors.polygons import Polygons
+from maxentfit.joint.factors.ramps import ramp_density
 from maxentfit.selection.fitting import fit_sample
 from maxentfit.selection.options import FitOptions
 
-_POINTS = 2**16  # of Sobol's sequence
-_CONDITIONED_DRAWS = 10_000
+_ROWS = 2**13  # a power of two suits Sobol's sequence
+_PLACES = 110  # even quantiles; with the column's own knots, they stay within the limit of 200 functions
+_FEWEST_OVERLAPPING = 200  # rows whose densities must share each typical value, for their average to be smooth
 
 
 def marginal_of(chain: Chain, index: int, fixed: Mapping[int, float]) -> Density | dict[str, float]:
@@ -37,36 +40,69 @@ def marginal_of(chain: Chain, index: int, fixed: Mapping[int, float]) -> Density
         return placed.density()
 
     cells = _drawn_cells(chain.leading_to([index, *fixed]), fixed)
-    if isinstance(link, Factor) and column.curve is None and not is_upstream:
-        # Averaging probabilities is more exact than counting draws, and misses no rare value.
-        blocks = np.array_split(cells, 16, axis=1)
-        totals = sum(PlacedFactor(link, chain.known_rows(block)).probabilities.sum(axis=0) for block in blocks)
-        return _of_points(column, column.points, np.asarray(totals) / cells.shape[1])
-    sample = sample_of(cells[index])
-    if column.curve is None or len(sample.values) < 2:
-        return _of_points(column, sample.values, sample.weights / sample.n)
-    is_free = isinstance(link, Factor)
-    options = FitOptions(
-        support=column.bounds if is_free and column.bounds != Support() else None,
-        discrete=False,
-        atoms=np.intersect1d(column.points, sample.values).tolist() if is_free else None,
-    )
-    return fit_sample(sample, options).annotated(data=None, selection=None)
+    averaged = _averaged(chain, link, cells) if isinstance(link, Factor) and not is_upstream else None
+    if averaged is not None:
+        return averaged
+    return _fitted_to_draws(column, cells[index], is_derived=not isinstance(link, Factor))
 
 
 def _drawn_cells(chain: Chain, fixed: Mapping[int, float]) -> Array:
     if fixed:
-        return np.hstack(list(conditioned_draws(chain, fixed, _CONDITIONED_DRAWS, np.random.default_rng(0), False)))
+        return np.hstack(list(conditioned_draws(chain, fixed, _ROWS, np.random.default_rng(0), False)))
     from scipy.stats import qmc
 
     # The sequence is most even in its first dimensions, so they go to the last links.
     drawn = [link.column for link in reversed(chain.links)]
-    levels = np.zeros((len(chain.columns), _POINTS))
-    levels[drawn] = np.maximum(qmc.Sobol(len(drawn), rng=0).random(_POINTS).T, 0.5 / _POINTS**2)
+    levels = np.zeros((len(chain.columns), _ROWS))
+    levels[drawn] = np.maximum(qmc.Sobol(len(drawn), rng=0).random(_ROWS).T, 0.5 / _ROWS**2)
     return chain.draw(levels, rounded=False)[0]
+
+
+@quiet
+def _averaged(chain: Chain, factor: Factor, cells: Array) -> Density | dict[str, float] | None:
+    """The average of the factor over drawn parents, which is far more exact than counting its own draws.
+
+    None if the parents all but determine the column, so that the average would be a row of spikes.
+    """
+    column, rows = chain.columns[factor.column], chain.known_rows(cells)
+    shares = sum(placed.probabilities.sum(axis=0) for _, placed in placed_blocks(factor, rows)) / np.float64(_ROWS)
+    if column.curve is None:
+        return _of_points(column, column.points, shares)
+    smooth = cells[factor.column][column.state(cells[factor.column]) == len(column.points)]
+    if len(smooth) < _FEWEST_OVERLAPPING:
+        return None
+    typical = np.quantile(smooth, (np.arange(_PLACES) + 0.5) / _PLACES)
+    knots = distinct(np.concatenate([typical, column.curve.knots]))
+    sums, squares = np.zeros(len(knots)), np.zeros(len(knots))
+    for _, placed in placed_blocks(factor, rows):
+        logs = np.array([placed.curve_logpdf(np.full(len(placed.rows), knot)) for knot in knots])
+        densities = np.exp(logs) * (placed.probabilities[:, -1] * column.spread)
+        sums += densities.sum(axis=1)
+        squares += (densities * densities).sum(axis=1)
+    if not np.quantile((sums * sums / squares)[np.isin(knots, typical)], 0.1) > _FEWEST_OVERLAPPING:
+        return None
+    polygon = Polygons.with_tails(knots[None, sums > 0], np.log(sums[None, sums > 0]), *column.bounds)
+    atoms = _atoms(column.points, shares[:-1])
+    return ramp_density(polygon.knots[0], polygon.heights[0], column.bounds).with_atoms(atoms)
+
+
+def _fitted_to_draws(column: Column, draws: Array, is_derived: bool) -> Density | dict[str, float]:
+    sample = sample_of(draws)
+    if column.curve is None or len(sample.values) < 2:
+        return _of_points(column, sample.values, sample.weights / sample.n)
+    options = FitOptions(
+        support=None if is_derived or column.bounds == Support() else column.bounds,
+        discrete=False,
+        atoms=None if is_derived else np.intersect1d(column.points, sample.values).tolist(),
+    )
+    return fit_sample(sample, options).annotated(data=None, selection=None)
 
 
 def _of_points(column: Column, points: Array, shares: Array) -> Density | dict[str, float]:
     if not column.is_numeric:
         return {column.labels[int(code)]: share for code, share in zip(points.tolist(), shares.tolist())}
-    return points_density(tuple(Atom(x, p) for x, p in zip(points.tolist(), shares.tolist()) if p > 0))
+    return points_density(_atoms(points, shares))
+
+
+def _atoms(points: Array, shares: Array) -> tuple[Atom, ...]:
+    return tuple(Atom(x, p) for x, p in zip(points.tolist(), shares.tolist()) if p > 0)

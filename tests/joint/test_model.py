@@ -34,7 +34,7 @@ def test_the_density_integrates_to_one_and_to_its_marginals(pair):
     heights = grid_of_densities(pair, x, x)
     assert np.trapezoid(np.trapezoid(heights, x), x) == pytest.approx(1, abs=3e-4)
     for axis, name in enumerate(["x2", "x1"]):
-        assert pair.marginal(name).pdf(x) == pytest.approx(np.trapezoid(heights, x, axis=axis), abs=0.01)
+        assert pair.marginal(name).pdf(x) == pytest.approx(np.trapezoid(heights, x, axis=axis), abs=0.002)
 
 
 def test_labels_point_masses_and_the_curve_add_up_to_one(trips):
@@ -100,6 +100,13 @@ def test_blanks_come_only_when_asked_for(trip_model, drawn):
 
 def test_a_category_has_its_shares_as_its_marginal(trips, trip_model):
     assert trip_model.marginal("payment") == pytest.approx(trips.payment.value_counts(normalize=True).to_dict())
+
+
+@pytest.mark.parametrize("name", ["riders", "fare", "tip", "total"])
+def test_each_marginal_is_that_of_the_draws(trip_model, drawn, name):
+    places = drawn[name].quantile([0.1, 0.3, 0.6, 0.9, 0.99], interpolation="lower").to_numpy()
+    expected = [np.mean(drawn[name] <= place) for place in places]
+    assert trip_model.marginal(name).cdf(places) == pytest.approx(expected, abs=0.025)
 
 
 def test_a_positive_column_that_looks_normal_stays_positive(rng):

@@ -126,11 +126,13 @@ class PlacedFactor:
         states = self.column.state(values)
         last = self.probabilities.shape[1] - 1
         logs = np.log(self.probabilities[np.arange(len(values)), np.minimum(states, last)])
-        between = np.full(len(values), -np.inf)
-        if self.column.curve is not None:
-            inside = (values >= self.lower) & (values <= self.upper) & np.isfinite(values)
-            between = np.where(inside, self.polygons.logpdf(values), -np.inf)
+        between = -np.inf if self.column.curve is None else self.curve_logpdf(values)
         return np.where(states < len(self.column.points), logs, logs + between)
+
+    def curve_logpdf(self, values: Array) -> Array:
+        """The log-density of a value that is known to lie on the curve."""
+        inside = (values >= self.lower) & (values <= self.upper) & np.isfinite(values)
+        return np.where(inside, self.polygons.logpdf(values), -np.inf)
 
     @quiet
     def tails(self, values: Array) -> tuple[Array, Array, Array]:
