@@ -84,7 +84,7 @@ def test_rows_are_scored_under_a_model_of_one_variable(cli):
 def test_text_stays_text_and_is_inert(cli, write, rng):
     labels = rng.choice(["=1+1", "Paris, TX"], 60)
     pd.DataFrame({"@where": labels, "[bold]x[/]": rng.normal(size=60)}).to_csv("odd.csv", index=False)
-    assert "[bold]x[/]" in cli("fit", "odd.csv", "--joint", "-o", "odd.json").out
+    assert "[bold]x[/]" in cli("fit", "--joint", "odd.csv", "-o", "odd.json").out
     drawn = cli("sample", "odd.json", "-n", 40, "--seed", 0).out
     assert {row[0] for row in csv.reader(io.StringIO(drawn))} == {"'@where", "'=1+1", "Paris, TX"}
     assert np.isfinite(cli("eval", "odd.json", "--rows", "-", "--json", stdin=drawn).json["logpdf"]).all()

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import os
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,16 @@ if TYPE_CHECKING:
     from maxentfit.io.tables.samples import Request
 
 
-@click.command("fit", epilog=options.example("maxentfit fit sample_data/latency.csv -o latency.json"))
+class _FitCommand(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """A file that follows a bare --joint is DATA, and not its list of columns."""
+        is_bare = [
+            arg == "--joint" and (after == "-" or os.path.exists(after)) for arg, after in zip(args, [*args[1:], ""])
+        ]
+        return super().parse_args(ctx, ["--joint=" if bare else arg for arg, bare in zip(args, is_bare)])
+
+
+@click.command("fit", cls=_FitCommand, epilog=options.example("maxentfit fit sample_data/latency.csv -o latency.json"))
 @click.argument("data", nargs=-1, required=True, type=options.FILE)
 @options.function_option
 @options.potential_option

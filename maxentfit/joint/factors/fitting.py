@@ -24,7 +24,8 @@ _STACKING_STEPS = 30
 _LEAST_GAIN = 2.0  # nats over all the rows; a smaller gain over the column's own density is taken for chance
 _STATE_ROUNDS = 3  # the choice of a state can depend on the parents far more than a first estimate shows
 _STATE_WAVES = 6
-_MOST_TILTED = 40  # labels with multipliers of their own; the time grows with their number
+# Beyond the commonest few, labels share their multipliers if they are rare, or if labels times rows would take too long.
+_FEWEST_TILTED, _FEWEST_ROWS_OF_LABEL, _MOST_TILTED_CELLS = 30, 4, 1_000_000
 
 
 @quiet
@@ -48,7 +49,7 @@ def fit_factor(bare: Factor, rows: Parents, candidates: Sequence[int]) -> Factor
 
 
 def _fit_states(column: Column, states: Array, rows: Parents, candidates: Sequence[int]) -> Tilt | None:
-    basis, priors = _state_functions(column)
+    basis, priors = _state_functions(column, len(rows))
     if not len(priors):
         return None
     observed = basis[states]
@@ -61,12 +62,17 @@ def _fit_states(column: Column, states: Array, rows: Parents, candidates: Sequen
     return None if fitted is None else Tilt(fitted.tilt.predictor, basis)
 
 
-def _state_functions(column: Column) -> tuple[Array, Array]:
-    """The functions g(k) of the states, and their relative prior variances."""
+def _state_functions(column: Column, count: int) -> tuple[Array, Array]:
+    """The functions g(k) of the states, and their relative prior variances, for a fit to `count` rows."""
     shares = column.state_shares
     if not column.is_numeric or column.curve is not None:
-        commonest = np.sort(np.argsort(-shares, kind="stable")[:_MOST_TILTED])
-        return np.diag(shares**-0.5)[:, commonest], shares[commonest]
+        most = max(_MOST_TILTED_CELLS // count, _FEWEST_TILTED)
+        ranks = np.argsort(np.argsort(-shares, kind="stable"))
+        is_rare = (ranks >= _FEWEST_TILTED) & ((ranks >= most) | (shares * count < _FEWEST_ROWS_OF_LABEL))
+        members = np.eye(len(shares))[:, ~is_rare]
+        if is_rare.any():
+            members = np.column_stack([members, is_rare])
+        return members / np.sqrt(shares @ members), shares @ members
     values, scores = np.clip(column.points, *column.seen), column.score(column.points)
     ranks = (1 + np.tanh(scores)) / 2
     waves = np.cos(np.pi * ranks[:, None] * np.arange(1, _STATE_WAVES + 1))
