@@ -24,7 +24,7 @@ _STACKING_STEPS = 30
 _LEAST_GAIN = 2.0  # nats over all the rows; a smaller gain over the column's own density is taken for chance
 _STATE_ROUNDS = 3  # the choice of a state can depend on the parents far more than a first estimate shows
 _STATE_WAVES = 6
-# Beyond the commonest few, labels share their multipliers if they are rare, or if labels times rows would take too long.
+# Beyond the commonest few, labels share their multipliers if they are rare, or if the table is too long for more.
 _FEWEST_TILTED, _FEWEST_ROWS_OF_LABEL, _MOST_TILTED_CELLS = 30, 4, 1_000_000
 
 

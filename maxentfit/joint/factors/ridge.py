@@ -19,6 +19,7 @@ _NEGLIGIBLE = 0.02  # effective parameters; a group with fewer is dropped
 _LEAST_PENALTY = 1e-13  # of a feature's sum of squares: keeps collinear features solvable
 _LEAST_NOISE = 1e-14  # of the response's sum of squares: below this, the residual is rounding error
 _MOST_LEVERAGE = 0.95
+_ROWS_PER_FEATURE = 10  # with more, the average leverage serves every row of a first, rough regression
 
 
 class Shrunk(NamedTuple):
@@ -98,7 +99,10 @@ def regress(
     fit = shrink(gram, weighted @ matrix, groups, penalties, noise, updates)
 
     used = matrix[:, fit.kept]
-    leverages = weights * (np.einsum("ij,ij->i", used @ fit.inverse, used) + 1 / count)
+    if start is None and count > _ROWS_PER_FEATURE * len(fit.kept):
+        leverages = np.full(count, (np.vdot(fit.inverse, gram[fit.kept][:, fit.kept]) + 1) / count)
+    else:
+        leverages = weights * (np.einsum("ij,ij->i", used @ fit.inverse, used) + 1 / count)
     fitted = mean + used @ fit.coefficients[fit.kept]
     held_out = response - (response - fitted) / (1 - np.clip(leverages, 0, _MOST_LEVERAGE))
     coefficients = np.zeros(len(design.groups))
