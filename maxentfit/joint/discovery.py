@@ -37,7 +37,7 @@ def find_relation(rows: Parents, target: int, sources: Sequence[int]) -> ExactRe
 def find_relations(rows: Parents) -> list[ExactRelation]:
     """No column is derived, even by way of others, from itself."""
     columns = rows.columns
-    varied = [index for index, column in enumerate(columns) if column.seen.lower < column.seen.upper]
+    varied = [index for index, column in enumerate(columns) if column.varies]
     found: dict[int, ExactRelation] = {}
     for position, target in enumerate(varied):
         relation = _formula(rows, target, [index for index in varied[:position] if index not in found])

@@ -114,6 +114,16 @@ def input_effects(trials: Sequence[FoldFit], inputs: Sequence[int]) -> tuple[Inp
     return tuple(effects)
 
 
+@quiet
+def held_out_logs(trials: Sequence[FoldFit], used: Sequence[Fold], is_blank: Array) -> Array:
+    """Each held-out row's log-density for one column, floored as in `judge`. It is 0 where the column is blank."""
+    logs = np.zeros(len(is_blank))
+    for (factor, rows), fold in zip(trials, used):
+        floor = _logpdf(Factor(factor.column), rows) - _WORST_LOSS
+        logs[fold.held_out[~is_blank[fold.held_out]]] = np.fmax(_logpdf(factor, rows), floor)
+    return logs[np.concatenate([fold.held_out for fold in used])]
+
+
 def _shuffled_logpdf(one: FoldFit, index: int, intact: Array) -> Array:
     if index not in one.factor.parents:
         return intact

@@ -15,24 +15,21 @@ from maxentfit.core.parallel import Workers
 from maxentfit.core.support import Support
 from maxentfit.joint.chain import Chain, Link
 from maxentfit.joint.conditional import ConditionalDensity
-from maxentfit.joint.discovery import find_limits, find_relation, find_relations, order_limit
+from maxentfit.joint.discovery import find_relation, find_relations, order_limit
 from maxentfit.joint.evidence import (
-    Fold,
-    FoldFit,
     evidence_notes,
     folds,
     input_effects,
     judge,
     last_tenth,
     summed,
-    trial,
 )
 from maxentfit.joint.factors.columns import Column
-from maxentfit.joint.factors.exclusions import find_exclusions
-from maxentfit.joint.factors.factor import Factor, placed_blocks
+from maxentfit.joint.factors.factor import Factor
 from maxentfit.joint.factors.features import Parents
 from maxentfit.joint.factors.fitting import fit_factor
 from maxentfit.joint.model import JointDensity
+from maxentfit.joint.ordering import best_attempt, try_factor
 from maxentfit.joint.records import BlankPatterns, HeldOutColumn, TableFacts
 from maxentfit.joint.relations import ExactRelation
 from maxentfit.joint.tables import TableColumn, constant_notes, learn_column
@@ -42,7 +39,6 @@ FEWEST_ROWS = 15
 _FEW_ROWS_PER_COLUMN = 15
 _JOINT_HELD_OUT, _CONDITIONAL_HELD_OUT = 150, 2000  # the rows wanted for the evidence
 _PLENTY_OF_ROWS = 1500  # with so many, a second fit that takes in the held-out tenth would gain next to nothing
-_OFTEN_MISSING = 0.1
 _MOST_PATTERNS = 1000
 _NATURAL_ENDS = (-math.inf, 0, 1, 100, math.inf)
 
@@ -62,28 +58,24 @@ def learn_joint(table: TableRows, workers: Workers) -> JointDensity:
     columns = tuple(workers.map("Fitting the columns", learn_column, tasks))
     rows = Parents(columns, [column.cells for column in table.columns])
     relations = {relation.column: relation for relation in find_relations(rows)}
-    order = _chain_order(rows, relations)
-    limits = find_limits(rows, order, list(relations.values()))
     notes += constant_notes(columns)
     notes += [f"{relation.describe(columns)}, so it is computed and has no density." for relation in relations.values()]
 
     refit = len(rows) < _PLENTY_OF_ROWS
     used = folds(len(rows), _JOINT_HELD_OUT) if refit else [last_tenth(len(rows))]
+    attempt = best_attempt(rows, relations, used, workers.progress)
     links: list[Link] = []
     judged: list[HeldOutColumn] = []
-    for position, index in enumerate(order):
-        if index in relations:
-            links.append(relations[index])
-        else:
-            candidates = sorted(other for other in order[:position] if _varies(columns[other]))
-            factor, trials = _fit_and_try(Factor(index, tuple(limits[index])), rows, candidates, used, refit)
-            links.append(factor)
-            evidence = judge(trials) if _varies(columns[index]) else None
-            if evidence is not None:
-                judged.append(evidence)
-                notes += evidence_notes(evidence, [columns[other].name for other in factor.parents])
-        _fill_blanks(links[-1], rows)
-        workers.progress("Fitting the dependence", position + 1, len(order))
+    for step in attempt.steps:
+        if isinstance(step, ExactRelation):
+            links.append(step)
+            continue
+        factor = fit_factor(step.bare, attempt.rows, step.candidates) if refit else step.trials[0].factor
+        links.append(factor)
+        evidence = judge(step.trials) if columns[factor.column].varies else None
+        if evidence is not None:
+            judged.append(evidence)
+            notes += evidence_notes(evidence, [columns[other].name for other in factor.parents])
     chain = Chain(columns, tuple(links))
     return JointDensity(chain, _blank_patterns(rows), table.facts, summed(judged, used), tuple(notes))
 
@@ -99,7 +91,7 @@ def learn_conditional(table: TableRows, options: FitOptions, workers: Workers) -
 
     notes += constant_notes(columns[:-1])
     candidates: list[int] = []
-    for index in (index for index in range(target) if _varies(columns[index])):
+    for index in (index for index in range(target) if columns[index].varies):
         relation = find_relation(rows, index, candidates)
         if relation is not None:
             notes.append(f"{relation.describe(columns)}, so their effects cannot be told apart.")
@@ -114,11 +106,12 @@ def learn_conditional(table: TableRows, options: FitOptions, workers: Workers) -
     orders = (order_limit(rows, target, index) for index in candidates if columns[index].is_numeric)
     bare = Factor(target, tuple(limit for limit in orders if limit is not None))
     used = folds(len(rows), _CONDITIONAL_HELD_OUT)
-    factor, trials = _fit_and_try(bare, rows, candidates, used)
-    evidence = judge(trials)
+    tried = try_factor(bare, rows, candidates, used)
+    factor = fit_factor(tried.bare, rows, candidates)
+    evidence = judge(tried.trials)
     assert evidence is not None
     notes += evidence_notes(evidence, [columns[index].name for index in factor.parents])
-    effects = input_effects(trials, range(target))
+    effects = input_effects(tried.trials, range(target))
     return ConditionalDensity(columns, factor, effects, table.facts, summed([evidence], used), tuple(notes))
 
 
@@ -139,7 +132,7 @@ def _learn_target(column: TableColumn, options: FitOptions) -> Column:
             " when you draw from that model."
         )
     learnt = learn_column(column, options)
-    if not _varies(learnt):
+    if not learnt.varies:
         raise InputError(f"column {shorten(column.name)} is constant, so it has no density. Pick another column.")
     lower, upper = learnt.bounds
     if learnt.curve is None or options.support is not None or (lower in _NATURAL_ENDS and upper in _NATURAL_ENDS):
@@ -149,63 +142,6 @@ def _learn_target(column: TableColumn, options: FitOptions) -> Column:
     if upper not in _NATURAL_ENDS:
         upper = 0.0 if upper < 0 else math.inf
     return learn_column(column, replace(options, support=Support(lower, upper)))
-
-
-def _varies(column: Column) -> bool:
-    return column.seen.lower < column.seen.upper
-
-
-def _chain_order(rows: Parents, relations: dict[int, ExactRelation]) -> list[int]:
-    """Labels and counts come first, and then the columns least like a normal one, whose own fits say the most.
-
-    Columns that are often missing go last, so that few depend on them. A derived column follows its last parent.
-    """
-
-    def precedence(index: int) -> tuple[bool, bool, bool, float]:
-        column, cells = rows.columns[index], rows.values[index]
-        oddness = -float(len(column.points))
-        if column.curve is not None:
-            smooth = cells[(column.state(cells) == len(column.points)) & ~np.isnan(cells)]
-            oddness = float(column.curve.log_density(smooth).mean() + np.log(smooth.std()))
-        return column.missing > _OFTEN_MISSING * len(rows), column.is_numeric, column.curve is not None, -oddness
-
-    waiting = [*relations, *sorted(set(range(len(rows.columns))) - set(relations), key=precedence)]
-    order: list[int] = []
-    while waiting:
-        ready = next(
-            index for index in waiting if index not in relations or set(relations[index].parents) <= set(order)
-        )
-        order.append(ready)
-        waiting.remove(ready)
-    return order
-
-
-def _fit_and_try(
-    bare: Factor, rows: Parents, candidates: Sequence[int], used: Sequence[Fold], refit: bool = True
-) -> tuple[Factor, list[FoldFit]]:
-    """The factor, and one from each fold's training rows with the rows that it has not seen.
-
-    The factor is fitted to all the rows or, without `refit`, it is that of the first fold.
-    """
-    for index in candidates:
-        rows.score(index)  # worked out once, for every subset of the rows
-    ruled = replace(bare, exclusions=find_exclusions(rows, bare.column, candidates))
-    trials = [trial(fit_factor(ruled, rows.take(fold.training), candidates), rows, fold) for fold in used]
-    return fit_factor(ruled, rows, candidates) if refit else trials[0].factor, trials
-
-
-def _fill_blanks(link: Link, rows: Parents) -> None:
-    """The later columns see a missing number as its median given the earlier ones, and a flag that it was missing."""
-    missing = np.flatnonzero(rows.blanks[link.column])
-    if not len(missing) or not rows.columns[link.column].is_numeric:
-        return
-    cells = rows.values[link.column].copy()
-    if isinstance(link, ExactRelation):
-        cells[missing] = link.at(rows.take(missing))
-    else:
-        for block, placed in placed_blocks(link, rows.take(missing)):
-            cells[missing[block]] = placed.ppf(np.full(len(placed.rows), 0.5))
-    rows.put(link.column, cells)
 
 
 def _blank_patterns(rows: Parents) -> BlankPatterns:

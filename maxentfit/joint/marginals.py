@@ -65,7 +65,7 @@ def _averaged(chain: Chain, factor: Factor, cells: Array) -> Density | dict[str,
     None if the parents all but determine the column, so that the average would be a row of spikes.
     """
     column, rows = chain.columns[factor.column], chain.known_rows(cells)
-    shares = sum(placed.probabilities.sum(axis=0) for _, placed in placed_blocks(factor, rows)) / np.float64(_ROWS)
+    shares = np.vstack([placed.probabilities for _, placed in placed_blocks(factor, rows)]).mean(axis=0)
     if column.curve is None:
         return _of_points(column, column.points, shares)
     smooth = cells[factor.column][column.state(cells[factor.column]) == len(column.points)]

@@ -132,5 +132,5 @@ def constant_notes(columns: Sequence[Column]) -> list[str]:
     return [
         f"{column.name} is constant: every value is {column.labels[0] if column.labels else f'{column.centre:.12g}'}."
         for column in columns
-        if column.seen.lower == column.seen.upper
+        if not column.varies
     ]

@@ -24,6 +24,13 @@ def test_the_shape_follows_an_input_that_leaves_mean_and_spread_alone(rng):
     assert model.given(g="two").pdf(0) < 0.08
 
 
+def test_a_column_that_equals_an_input_in_some_rows_has_a_peak_there(rng):
+    area = np.round(rng.uniform(500, 1500, 800))
+    finished = np.round(rng.gamma(4, 100, 800)) * (rng.random(800) < 0.8)
+    density = maxentfit.fit({"area": area, "total": area + finished}, column="total", given="area").given(area=900)
+    assert density.cdf(902) == pytest.approx(0.2, abs=0.06)
+
+
 def test_a_given_density_is_ordinary(latency_model, tmp_path):
     inputs = {"load": 0.4, "site": "south", "noise": 1.0}
     density = latency_model.given(inputs)

@@ -80,6 +80,10 @@ class Column:
         return self.kind != CATEGORY
 
     @property
+    def varies(self) -> bool:
+        return self.seen.lower < self.seen.upper
+
+    @property
     def support(self) -> Support:
         """The bounds, widened to hold any point mass beyond them."""
         ends = [*self.bounds, *self.points.tolist()]

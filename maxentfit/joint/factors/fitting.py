@@ -87,8 +87,10 @@ def _with_curve(factor: Factor, rows: Parents, candidates: Sequence[int]) -> Fac
     values = _unrounded(factor, rows)
     main, others = screen(rows, candidates, column.curve.score(values)[:, None])
     design = FeatureSet(candidate_terms(rows, main, others), rows)
-    fitted: list[tuple[ResidualFrame | Branches, Array]] = list(fit_frames(column, values, design))
-    branches = fit_branches(column, values, rows, tuple(j for j in main if rows.columns[j].is_numeric))
+    numeric = tuple(index for index in main if rows.columns[index].is_numeric)
+    twins = [rows.filled(index) for index in numeric]
+    fitted: list[tuple[ResidualFrame | Branches, Array]] = list(fit_frames(column, values, design, twins))
+    branches = fit_branches(column, values, rows, numeric)
     if branches is not None:
         fitted.append(branches)
 

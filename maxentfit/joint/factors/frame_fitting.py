@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ _FAR_BEHIND = {IN_SCORES: 0.2, IN_UNITS: 0.2, FIXED: 0.4}
 _RIDGE_STEPS = 20
 _RIDGE_ROWS = 500
 _RIDGE_SHARE = 0.25  # of the rows, which must lie close to the line
+_TWIN_SHARE = 0.1  # fewer are enough where the line is simply that two columns are equal
 _RIDGE_SHARPNESS = 4.0  # how many times closer than to the least-squares line
 _RIDGE_ROWS_PER_COEFFICIENT = 20  # with fewer, some line passes near a quarter of any rows
 
@@ -52,14 +54,14 @@ class _Placement(NamedTuple):
         return float((self.log_slopes - surprise).mean())
 
 
-def fit_frames(column: Column, values: Array, design: FeatureSet) -> list[FittedFrame]:
-    """A frame of each form, except those that are plainly far behind."""
+def fit_frames(column: Column, values: Array, design: FeatureSet, twins: Sequence[Array]) -> list[FittedFrame]:
+    """A frame of each form, except those that are plainly far behind. `twins` are parents that it may equal."""
     placements = [_regressed(column, values, design, form) for form in (IN_SCORES, IN_UNITS)]
     scores, log_slopes = on_scale(column, FIXED, values)
     placements.append(_Placement(FIXED, design.constant(0), design.constant(0), (0, 0), scores, np.asarray(log_slopes)))
     best = max(placement.rough_score for placement in placements)
     placements = [placement for placement in placements if placement.rough_score > best - _FAR_BEHIND[placement.form]]
-    ridge = _along_a_ridge(column, values, design)
+    ridge = _along_a_ridge(column, values, design, twins)
     if ridge is not None:
         placements.append(ridge)
     return [_shaped(placement, design) for placement in placements]
@@ -93,35 +95,48 @@ def _scoring_step(errors: Array, log_spreads: Array) -> Array:
     return np.asarray(log_spreads + score * (_STUDENT_FREEDOM + 3) / (2 * _STUDENT_FREEDOM))
 
 
-def _along_a_ridge(column: Column, values: Array, design: FeatureSet) -> _Placement | None:
-    """Reweight the rows towards those nearest the line, until it settles on any that they follow closely."""
+def _along_a_ridge(column: Column, values: Array, design: FeatureSet, twins: Sequence[Array]) -> _Placement | None:
+    """A line that a good share of the rows follow closely. The search starts from least squares, and from any twin."""
     is_value = np.array([term.kind == VALUE for term in design.terms], dtype=bool)[design.groups]
     matrix = np.column_stack([np.ones(len(values)), design.matrix[:, is_value]])
     if not is_value.any() or len(values) < _RIDGE_ROWS_PER_COEFFICIENT * matrix.shape[1]:
         return None
     target, log_slope = on_scale(column, RIDGE, values)
     x, y = matrix[:_RIDGE_ROWS], target[:_RIDGE_ROWS]
-    weights, nearest, distances = np.ones(len(y)), int(_RIDGE_SHARE * len(y)), []
-    steadying = 1e-12 * np.eye(x.shape[1])
-    for _ in range(_RIDGE_STEPS):
-        weighted = x.T * weights
-        line = np.linalg.solve(weighted @ x + steadying, weighted @ y)
-        errors = np.abs(y - x @ line)
-        distances.append(max(float(np.partition(errors, nearest)[nearest]), _LEAST_SPREAD))
-        weights = 1 / (1 + (errors / distances[-1]) ** 2)
-    if _RIDGE_SHARPNESS * distances[-1] > distances[0]:
+    errors = np.abs(y - x @ np.linalg.lstsq(x, y)[0])
+    line, distance = _settled_line(x, y, errors)
+    for twin in twins:
+        gaps = np.abs(values - twin)[:_RIDGE_ROWS] / column.spread
+        if _closeness(gaps, _TWIN_SHARE) < distance / _RIDGE_SHARPNESS:
+            line, distance = _settled_line(x, y, gaps, _TWIN_SHARE)
+    if _RIDGE_SHARPNESS * distance > _closeness(errors, _RIDGE_SHARE):
         return None
     coefficients = np.zeros(len(design.groups))
     coefficients[is_value] = line[1:]
-    log_spread = math.log(distances[-1])
+    log_spread = math.log(distance)
     return _Placement(
         form=RIDGE,
         location=design.predictor(line[0], coefficients),
         log_spread=design.constant(log_spread),
         spread_limits=(log_spread, log_spread),
-        residuals=(target - matrix @ line) / distances[-1],
+        residuals=(target - matrix @ line) / distance,
         log_slopes=np.full(len(values), log_slope - log_spread),
     )
+
+
+def _settled_line(x: Array, y: Array, errors: Array, share: float = _RIDGE_SHARE) -> tuple[Array, float]:
+    """Reweight the rows towards those with the least errors. Returns the line, and how close that share lies to it."""
+    steadying = 1e-12 * np.eye(x.shape[1])
+    for _ in range(_RIDGE_STEPS):
+        weighted = x.T / (1 + (errors / _closeness(errors, share)) ** 2)
+        line = np.linalg.solve(weighted @ x + steadying, weighted @ y)
+        errors = np.abs(y - x @ line)
+    return line, _closeness(errors, share)
+
+
+def _closeness(errors: Array, share: float) -> float:
+    position = int(share * len(errors))
+    return max(float(np.partition(errors, position)[position]), _LEAST_SPREAD)
 
 
 def _shaped(placement: _Placement, design: FeatureSet) -> FittedFrame:

@@ -67,8 +67,8 @@ def shrink(
         variance = 1.0
         if noise is not None:
             squares, count = noise
-            residual = squares - solution @ moments[kept] - ridge @ (solution * solution)
-            variance = max(residual, _LEAST_NOISE * squares) / max(count - 1 - freedom.sum(), 1)
+            residual = float(squares - solution @ moments[kept] - ridge @ (solution * solution))
+            variance = max(residual, _LEAST_NOISE * squares) / max(count - 1 - float(freedom.sum()), 1)
         penalties = np.where(freedom > _NEGLIGIBLE, variance * (freedom + _SPARSITY) / (sizes + 1e-300), np.inf)
     coefficients = np.zeros(len(groups))
     coefficients[kept] = solution + inverse @ (moments[kept] - block @ solution)  # regains the digits that `inv` loses

@@ -97,7 +97,7 @@ def _beyond(gain: float) -> str:
 def _kind(column: Column, link: Link) -> str:
     if isinstance(link, ExactRelation):
         return "derived"
-    return "constant" if column.seen.lower == column.seen.upper else column.kind
+    return column.kind if column.varies else "constant"
 
 
 def _values(column: Column) -> str:
