@@ -60,17 +60,31 @@ def beside_default_fits(name, table, repeats):
     print(f"{name}, {len(table):,} rows: joint {joint:.3f} s, separate {separate:.3f} s, ratio {joint / separate:.2f}")
 
 
+def command_seconds(path, *flags):
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    subprocess.run([sys.executable, "-m", "maxentfit", "fit", path, *flags, "--json"], check=True, capture_output=True)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def beside_default_commands(count, folder):
+    table, path = five_columns(count), Path(folder, "table.csv")
+    table.to_csv(path, index=False, float_format="%.6g")
+    joint, bundle = (min(command_seconds(path, flag) for _ in range(2)) for flag in ("--joint", "--all-columns"))
+    separate = sum(command_seconds(path, "--column", name) for name in table)
+    print(
+        f"Whole process: {joint:.2f} s; {joint / separate:.2f} of five commands, {joint / bundle:.2f} of --all-columns"
+    )
+
+
 def whole_process(count, folder):
     """The peak is the greatest of any process so far, so the sizes must increase."""
     path = Path(folder, "table.csv")
-    five_columns(count).to_csv(path, index=False, float_format="%.6g")
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run(
-        [sys.executable, "-m", "maxentfit", "fit", path, "--joint", "--json"], check=True, capture_output=True
-    )
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    seconds = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-    print(f"Whole process, {count:,} rows: {seconds:.2f} s, peak {after.ru_maxrss / 1024:.0f} MB")
+    header, _, rows = five_columns(min(count, 60_000)).to_csv(index=False, float_format="%.6g").partition("\n")
+    path.write_text(header + "\n" + rows * max(count // 60_000, 1))
+    seconds = command_seconds(path, "--joint")
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+    print(f"Whole process, {count:,} rows: {seconds:.2f} s, peak {peak:.0f} MB")
 
 
 def growth(count, repeats):
@@ -79,7 +93,7 @@ def growth(count, repeats):
     second = least_seconds(lambda: maxentfit.fit_joint(large), 1)
     print(f"Ten times the rows: {first:.3f} s becomes {second:.3f} s, ratio {second / first:.1f}")
     with tempfile.TemporaryDirectory() as folder:
-        for factor in (1, 30, 300):
+        for factor in (30, 300):
             whole_process(factor * count, folder)
 
 
@@ -109,6 +123,8 @@ def main():
         beside_default_fits("Simulated", five_columns(arguments.rows), arguments.repeats)
         for path in arguments.tables:
             beside_default_fits(path.stem, pd.read_csv(path).iloc[: arguments.rows, :5], arguments.repeats)
+        with tempfile.TemporaryDirectory() as folder:
+            beside_default_commands(arguments.rows, folder)
     if arguments.only in (None, "growth"):
         growth(arguments.rows, arguments.repeats)
     if arguments.only in (None, "wide"):
