@@ -1,11 +1,14 @@
 """How often the 95% intervals of `fit --intervals` hold the truth, and how wide they are.
 
-python benchmarks/intervals.py [--runs N] [--size N] [--fits given,default] [--truths a,b] [--censored]
+python benchmarks/intervals.py [--runs N] [--size N] [--fits given,default] [--truths a,b] [--rows KIND]
 
 Each cell gives the percentage of intervals that hold the truth, then their median width in interquartile ranges of
-the truth. `given` fits the true functions, and `default` chooses them. With --censored, each row is still running at
-a random time with a chance of one in three or so. The last line of each kind pools the truths, so that even
---runs 20 gives a rough figure in under a minute.
+the truth. `given` fits the true functions, and `default` chooses them. The last line of each kind pools the truths, so
+that even --runs 20 gives a rough figure in under a minute.
+
+--rows says how the values are recorded. With `running`, one row in three is still running at a random time. With
+`stopped`, the test ends when half the units have failed on average. With `undetected`, the lowest quarter lie below a
+detection limit. With `rounded`, the step is half the interquartile range.
 """
 
 import argparse
@@ -67,12 +70,18 @@ TRUTHS = {
 }
 
 
-def draw(truth, size, censored, generator):
+def draw(truth, size, kind, generator):
     """The arguments of `fit` that hold the rows."""
     values = truth.ppf(generator.random(size))
-    if not censored:
+    first, median, third = truth.ppf([0.25, 0.5, 0.75])
+    if kind == "exact":
         return {"values": values}
-    stops = truth.ppf(np.sqrt(generator.random(size)))
+    if kind == "rounded":
+        step = (third - first) / 2
+        return {"values": step * np.round(values / step), "resolution": step}
+    if kind == "undetected":
+        return {"lower": np.where(values < first, -np.inf, values), "upper": np.maximum(values, first)}
+    stops = median if kind == "stopped" else truth.ppf(np.sqrt(generator.random(size)))
     return {"lower": np.minimum(values, stops), "upper": np.where(values <= stops, values, np.inf)}
 
 
@@ -89,7 +98,7 @@ def show_coverage(kind, name, choices, arguments):
     generator = np.random.default_rng([arguments.seed, list(TRUTHS).index(name)])
     found = []
     for run in range(arguments.runs):
-        rows = draw(truth, arguments.size, arguments.censored, generator)
+        rows = draw(truth, arguments.size, arguments.rows, generator)
         try:
             found.append(intervals(rows, choices, run))
         except maxentfit.SolveError:  # a clear failure is no interval, and is counted apart
@@ -111,7 +120,7 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--fits", default="given,default")
     parser.add_argument("--truths", default=",".join(TRUTHS))
-    parser.add_argument("--censored", action="store_true")
+    parser.add_argument("--rows", choices=["exact", "rounded", "running", "stopped", "undetected"], default="exact")
     arguments = parser.parse_args()
     print(f"{'':22}" + "".join(f"{name:>15}" for name in (*LEVELS, "mean")) + "  unbounded  failed")
     for kind in arguments.fits.split(","):

@@ -10,14 +10,16 @@ import numpy as np
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError
+from maxentfit.core.limits import REPLICATES
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.solver.batch import Neighbourhood, blocks
 from maxentfit.core.support import Support
 from maxentfit.inference.nearby import grid_points, neighbourhood, stated_multipliers
 from maxentfit.inference.plausible import PlausibleModels, marks_around
-from maxentfit.inference.spacings import Spacings
+from maxentfit.inference.spacings import Spacings, with_slope_in_cell
 from maxentfit.selection.ends import Side, natural_end, sample_range
 from maxentfit.selection.grid import Grid
+from maxentfit.selection.named.rows import as_cells, rows_of
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _LEVELS = np.array(QUANTILES)
@@ -28,6 +30,9 @@ _LOG_NO_MASS = -300  # a score may have overflowed at a node with less mass than
 # Whole numbers that stop at so common a value, as ratings do, have their true end there.
 _CROWD, _CROWD_SHARE = 5, 0.05
 _WITNESS_LEVEL = 0.99  # of the rows' own intervals, when they are held against those of given functions
+_BENT_WITNESS_DRAWS = 199  # the fewest that reach that level; each is a search along the likelihood
+_COARSE_ROUNDING = 0.1  # of the sd; a finer step adds under a thousandth to the variance
+_RANK_SLACK = 1e-6  # keeps a rank that should be whole from falling short in floating point
 
 
 class QuantileInterval(TypedDict):
@@ -71,28 +76,39 @@ class _Limits(NamedTuple):
 
 
 @quiet
-def estimate_intervals(model: Density, sample: Sample, level: float, replicates: int, seed: int) -> IntervalsRecord:
+def estimate_intervals(
+    model: Density, sample: Sample, level: float, replicates: int, seed: int, *, support_given: bool = False
+) -> IntervalsRecord:
     """Given functions are taken as true. Where the data chose the functions or an end, no family is assumed."""
     if not model.weight:
         raise InputError("--intervals needs a model with a density, and this one has point masses only.")
+    replicates = max(replicates, _fewest_draws(level))
     generator = np.random.default_rng(seed)
     around = neighbourhood(model)
     rest = sample.without_atoms(model.atoms)
-    known = _known_support(model, rest)
+    known = model.bounds if support_given else _known_support(model, rest)
     chosen = model.selection is not None or known != model.bounds
     x = grid_points(model, _BAND_POINTS)
-    plausible = PlausibleModels(model, around, sample, marks_around(x), reshaped=chosen)
-    limits, band = _likelihood_limits(plausible, plausible.draw(replicates, generator), x, level)
+    rows = sample if chosen else _as_recorded(sample, model)
+    plausible = PlausibleModels(model, around, rows, marks_around(x), reshaped=chosen)
+    tilts = plausible.draw(replicates, generator, model_is_maximum=not chosen and rows is sample)
+    limits, band = _likelihood_limits(plausible, tilts, x, level)
+    witness_level = max(level, _WITNESS_LEVEL)
     notes = []
-    if sample.censored:
-        method = "likelihood, with the shape left free" if chosen else "likelihood"
+    if chosen and sample.censored:
+        method = "likelihood, with the shape left free"
     elif chosen:
         method = "order statistics"
         limits = _order_limits(model, sample, known, level, replicates, generator)
+    elif sample.censored:
+        method = "likelihood"
+        bent = PlausibleModels(model, around, rows, marks_around(x), reshaped=True)
+        tilts = bent.draw(_BENT_WITNESS_DRAWS, generator, model_is_maximum=False)
+        witness, _ = _likelihood_limits(bent, tilts, x, witness_level)
+        notes = _disagreements(limits, witness)
     else:
         method = "likelihood"
-        witness = _order_limits(model, sample, known, max(level, _WITNESS_LEVEL), replicates, generator)
-        notes = _disagreements(limits, witness)
+        notes = _disagreements(limits, _order_limits(model, sample, known, witness_level, replicates, generator))
     estimates = np.append(model.ppf(_LEVELS), model.mean())
     ends = np.column_stack([np.fmin(limits.lower, estimates), np.fmax(limits.upper, estimates)]).tolist()
     return IntervalsRecord(
@@ -110,6 +126,23 @@ def estimate_intervals(model: Density, sample: Sample, level: float, replicates:
         density=band,
         notes=notes + _unbounded(ends),
     )
+
+
+def _fewest_draws(level: float) -> int:
+    """With fewer, even the outermost two draws would hold a new one less often than `level`."""
+    count = math.ceil(2 / (1 - level) - _RANK_SLACK) - 1
+    if count > REPLICATES:
+        raise InputError(f"--level {level} would need more than the limit of {REPLICATES:,} draws. Lower it.")
+    return count
+
+
+def _as_recorded(sample: Sample, model: Density) -> Sample:
+    """Coarsely rounded values become their cells, since as points they would overstate the spread. Atoms stay."""
+    if model.discrete or sample.resolution < _COARSE_ROUNDING * sample.sd:
+        return sample
+    cells = as_cells(sample.without_atoms(model.atoms), sample.resolution)
+    at_atom = np.isin(sample.values, [atom.x for atom in model.atoms])
+    return rows_of(sample.values[at_atom], sample.weights[at_atom], cells.intervals, like=sample)
 
 
 def _known_support(model: Density, rest: Sample) -> Support:
@@ -133,7 +166,7 @@ def _known_support(model: Density, rest: Sample) -> Support:
 
 def _outer_draws(least: Array, most: Array, level: float) -> tuple[Array, Array]:
     """The draws, along the first axis, that leave at most (1 - level) / 2 of a new draw's chance on each side."""
-    rank = max(math.floor((1 - level) / 2 * (len(least) + 1) + 1e-9), 1)
+    rank = max(math.floor((1 - level) / 2 * (len(least) + 1) + _RANK_SLACK), 1)
     return np.sort(least, axis=0)[rank - 1], np.sort(most, axis=0)[-rank]
 
 
@@ -145,10 +178,11 @@ def _likelihood_limits(plausible: PlausibleModels, tilts: Array, x: Array, level
         means.append(plausible.means(probabilities))
         ratios.append(plausible.density_ratios(probabilities, x))
     model = plausible.model
-    lower, upper = _outer_draws(np.vstack(levels), np.vstack(levels), level)
+    lower, upper = map(model.ppf, _outer_draws(np.vstack(levels), np.vstack(levels), level))
+    lower, upper = np.minimum(lower, plausible.seen.upper), np.maximum(upper, plausible.seen.lower)
     least_means, most_means = np.hstack(means)
     least_mean, most_mean = _outer_draws(least_means, most_means, level)
-    limits = _Limits(np.append(model.ppf(lower), least_mean), np.append(model.ppf(upper), most_mean))
+    limits = _Limits(np.append(lower, least_mean), np.append(upper, most_mean))
     pdf = np.exp(model.smooth_logpdf(x))
     least, most = _outer_draws(np.vstack(ratios), np.vstack(ratios), level)
     return limits, DensityBand(x=x, pdf=pdf, lower=pdf * np.minimum(least, 1), upper=pdf * np.maximum(most, 1))
@@ -169,12 +203,16 @@ def _order_limits(
     lower, upper = _outer_draws(least, most, level)
     if model.discrete:
         lower[:-1], upper[:-1] = np.round(lower[:-1]), np.round(upper[:-1])
+    elif sample.resolution:
+        lower[:-1] = np.minimum(lower[:-1], with_slope_in_cell(lower[:-1], sample, atoms))
+        upper[:-1] = np.maximum(upper[:-1], with_slope_in_cell(upper[:-1], sample, atoms))
     return _Limits(np.clip(lower, *bounds), np.clip(upper, *bounds))
 
 
 def _listed(marked: Array) -> str:
     names = [f"the {p:g} quantile" for p in QUANTILES] + ["the mean"]
-    return ", ".join(name for name, is_marked in zip(names, marked) if is_marked)
+    *others, last = (name for name, is_marked in zip(names, marked) if is_marked)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _disagreements(limits: _Limits, witness: _Limits) -> list[str]:
@@ -191,7 +229,7 @@ def _unbounded(ends: list[list[float]]) -> list[str]:
     is_open = np.array([math.isinf(lower) or math.isinf(upper) for lower, upper in ends])
     if not is_open.any():
         return []
-    return [f"The data do not bound {_listed(is_open)} on both sides: a tail may be too heavy, or too little seen."]
+    return [f"The data leave an open end for {_listed(is_open)}: a tail may be too heavy, or too little of it seen."]
 
 
 def _standard_errors(model: Density, around: Neighbourhood, sample: Sample) -> Array:

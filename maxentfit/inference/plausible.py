@@ -15,8 +15,10 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.errors import SolveError
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.solver.batch import Cells, Neighbourhood, blocks
+from maxentfit.core.support import Support
 from maxentfit.inference.cell_counts import CellCounts, CellRuns, count_in_cells, running_sums
 from maxentfit.inference.cell_family import CellFamily, atom_shares, family_of_density
+from maxentfit.selection.named.rows import innermost_ends
 
 # The cells' edges, as levels of the model's CDF: so close that a draw is all but proportional to it within a cell.
 _TAIL_LEVELS = np.append(np.geomspace(1e-12, 1e-5, 15)[:-1], np.geomspace(1e-5, 0.02, 22)[:-1])
@@ -47,12 +49,13 @@ class MeanDraws(NamedTuple):
 class PlausibleModels:
     """With `reshaped`, the draws may also leave the model's family: both tails and the middle can bend.
 
-    `marks` are further edges for the cells.
+    `marks` are further edges for the cells. Beyond `seen` the rows give only a count, and no bend reaches every
+    shape that it might have. So the inner end of an interval must allow that all of it lies right at the edge.
     """
 
     def __init__(self, model: Density, around: Neighbourhood, sample: Sample, marks: Array, *, reshaped: bool) -> None:
         self.model = model
-        self.reshaped = reshaped
+        self.seen = _seen_range(sample) if reshaped else Support()
         self.counted = count_in_cells(sample, model, np.append(model.with_atoms(()).ppf(_LEVELS), marks))
         self.edges = self.counted.edges
         self.cells = Cells(around, self.edges, _GAUSS_ORDER)
@@ -74,8 +77,11 @@ class PlausibleModels:
         precisions = np.repeat([_OWN_PRIOR_SD**-2, _SHAPE_PRIOR_SD**-2], [family.size, len(scaled)])
         return CellFamily(self.base, np.vstack([family.scores, scaled]), precisions)
 
-    def draw(self, count: int, generator: np.random.Generator) -> Array:
-        """The tilts of `count` plausible models."""
+    def draw(self, count: int, generator: np.random.Generator, *, model_is_maximum: bool) -> Array:
+        """The tilts of `count` plausible models.
+
+        If the model maximises this likelihood they surround it, since the cells' maximum is only near to it.
+        """
         if not self.family.size:
             return np.zeros((count, 0))
         runs, counts = _occupied(self.counted)
@@ -92,8 +98,7 @@ class PlausibleModels:
         distances = np.linalg.norm(normals, axis=1)
         for block in blocks(count, _BLOCK):
             steps[block] *= self._stretches(peak, steps[block], distances[block], runs, counts)[:, None]
-        # Without added shapes the model itself is the maximum, and the cells' maximum is only its approximation.
-        return peak + steps if self.reshaped else steps
+        return steps if model_is_maximum else peak + steps
 
     def _widening(self, peak: Array, root: Array, runs: CellRuns, counts: Array) -> Array:
         """Where the rows' scores vary more than the model expects, as under wrong functions, the draws do too."""
@@ -143,20 +148,22 @@ class PlausibleModels:
         return found
 
     def means(self, probabilities: Array) -> MeanDraws:
-        centre = self.model.median()
+        centre = np.clip(self.model.median(), *self.seen)
         at_atoms = atom_shares(self.model, self.edges, self.base)
         offsets = self.cells.averages(self.cells.x - centre) * (1 - at_atoms.sum(axis=0))
         offsets += np.array([atom.x - centre for atom in self.model.atoms]) @ at_atoms
         far_below = (self.below <= _FAR_LEVEL) & np.isinf(self.model.bounds.lower)
         far_above = (self.above <= _FAR_LEVEL) & np.isinf(self.model.bounds.upper)
         near = ~far_below & ~far_above
-        means = centre + probabilities[:, near] @ offsets[near]
+        least_seen, most_seen = (end - centre for end in self.seen)
+        least = centre + probabilities[:, near] @ np.minimum(offsets[near], most_seen)
+        most = centre + probabilities[:, near] @ np.maximum(offsets[near], least_seen)
         distance = probabilities @ np.abs(offsets)
         pull_down = probabilities[:, far_below] @ offsets[far_below]
         pull_up = probabilities[:, far_above] @ offsets[far_above]
         return MeanDraws(
-            least=np.where(-pull_down > _FAR_SHARE * distance, -np.inf, means + pull_down),
-            most=np.where(pull_up > _FAR_SHARE * distance, np.inf, means + pull_up),
+            least=np.where(-pull_down > _FAR_SHARE * distance, -np.inf, least + pull_down),
+            most=np.where(pull_up > _FAR_SHARE * distance, np.inf, most + pull_up),
         )
 
     def density_ratios(self, probabilities: Array, x: Array) -> Array:
@@ -169,6 +176,13 @@ def marks_around(x: Array) -> Array:
     """Edges that give each of these increasing places a narrow cell of its own."""
     margins = np.diff(x) / 8
     return distinct(np.append(x[:-1] + margins, x[1:] - margins))
+
+
+def _seen_range(sample: Sample) -> Support:
+    """Infinite at an end that no censored row reaches beyond."""
+    least, most = innermost_ends(sample)
+    lower, upper, _ = sample.intervals
+    return Support(least if (lower < least).any() else -np.inf, most if (upper > most).any() else np.inf)
 
 
 def _occupied(counted: CellCounts) -> tuple[CellRuns, Array]:

@@ -15,7 +15,7 @@ import numpy as np
 from maxentfit.core.arrays import Array, distinct, normalise_logs
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
-from maxentfit.inference.cell_counts import row_weights, running_sums
+from maxentfit.inference.cell_counts import grid_origin, row_weights, running_sums
 
 # In a larger sample the rows between these marks are drawn together: a few hundred evenly, and more towards each end.
 _EVEN_MARKS = 400
@@ -32,6 +32,9 @@ _SCALES = np.geomspace(1e-2, 1e2, 46)  # times the median gap, scaled to the las
 # A gap between two modes says nothing of the tail, so each gap may be a stray one, of this much greater scale.
 _STRAY_CHANCE = 0.02
 _STRAY_SCALE = 10.0
+
+_SLOPE_MARGIN = 1.5  # a cell's neighbours give its slope only roughly, so half as much again is allowed for
+_EMPTY_CELL_ROWS = 0.5  # added to each count, so that an empty cell has a logarithm
 
 
 class SpacingDraws(NamedTuple):
@@ -145,6 +148,23 @@ class Spacings:
         posterior, _ = normalise_logs(logs.ravel())
         drawn = generator.choice(len(posterior), count, p=posterior)
         return _Tail(scales.ravel()[drawn], _SHAPES[drawn // len(_SCALES)], room)
+
+
+def with_slope_in_cell(quantiles: Array, sample: Sample, atoms: Array) -> Array:
+    """Where quantiles of evenly spread rows move to, if the density slopes across each cell of the rounding.
+
+    The slope is that between the cell's two neighbours. The shift does not shrink as the sample grows.
+    """
+    step, origin = sample.resolution, grid_origin(sample)
+    is_smooth = ~np.isin(sample.values, atoms)
+    cells_of_rows = np.round((sample.values[is_smooth] - origin) / step)
+    cells = np.round((quantiles - origin) / step)
+    below, above = ((cells_of_rows == cells[:, None] + side) @ sample.weights[is_smooth] for side in (-1, 1))
+    slopes = _SLOPE_MARGIN * np.log((above + _EMPTY_CELL_ROWS) / (below + _EMPTY_CELL_ROWS)) / 2
+    shares = (quantiles - origin) / step - cells + 0.5
+    moved = quantiles + step * (np.log1p(shares * np.expm1(slopes)) / slopes - shares)
+    stays = (slopes == 0) | np.isin(quantiles, atoms) | np.isinf(quantiles)
+    return np.where(stays, quantiles, moved)
 
 
 def _log_prior(shapes: Array) -> Array:

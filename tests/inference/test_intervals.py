@@ -4,7 +4,7 @@ from scipy import stats
 
 from benchmarks.calibration import running
 from benchmarks.intervals import LEVELS, TRUTHS
-from maxentfit import fit
+from maxentfit import InputError, fit
 from maxentfit.core.samples.collector import sample_of
 from maxentfit.core.support import Support
 from maxentfit.inference.spacings import Spacings
@@ -94,7 +94,7 @@ def test_a_mean_that_may_be_infinite_has_an_open_interval():
     found = intervals(values, "ln(x)", (1, np.inf))
     greatest_shape = stats.gamma.ppf(0.975, 60) / np.log(values).sum()
     assert found["mean"]["interval"] == pytest.approx([greatest_shape / (greatest_shape - 1), np.inf], rel=0.1)
-    assert "do not bound the mean" in found["notes"][0]
+    assert "an open end for the mean" in found["notes"][0]
 
 
 def test_the_rows_contradict_wrong_functions(rng):
@@ -108,3 +108,62 @@ def test_weights_that_depend_on_the_values_set_the_width_of_the_mean(rng):
     error = np.linalg.norm(weights * (values - mean)) / weights.sum()
     found = intervals(values, weights=weights, max_knots=0)["mean"]["interval"]
     assert found == pytest.approx([mean - 1.96 * error, mean + 1.96 * error], abs=0.25 * error)
+
+
+def typical(truth, n):
+    """A sample with no sampling noise, so that any miss is the method's own."""
+    return truth.ppf((np.arange(n) + 0.5) / n)
+
+
+def assert_holds(found, truth):
+    for row in found["quantiles"]:
+        assert row["interval"][0] <= truth.ppf(row["p"]) <= row["interval"][1], row
+    assert found["mean"]["interval"][0] <= truth.mean() <= found["mean"]["interval"][1]
+
+
+@pytest.mark.parametrize("functions", [None, ["x", "x^2"]])
+def test_coarse_rounding_does_not_move_the_intervals_off_the_truth(functions):
+    truth = stats.norm(5.1, 0.6)
+    found = intervals(np.round(2 * typical(truth, 50_000)) / 2, functions, resolution=0.5)
+    assert_holds(found, truth)
+    assert np.ptp(quantile(found, 0.05)) < 0.25 and not found["notes"]
+
+
+def test_rounded_rows_keep_their_atom():
+    values = np.append(np.zeros(1000), np.round(typical(stats.norm(10, 1.5), 3000)))
+    found = intervals(values, ["x", "x^2"], atoms=[0], resolution=1, discrete=False)
+    assert quantile(found, 0.05) == [0, 0]
+    assert np.mean(quantile(found, 0.99)) == pytest.approx(stats.norm(10, 1.5).isf(0.01 / 0.75), abs=0.03)
+
+
+def test_after_a_choice_an_unseen_tail_may_end_at_once():
+    """Any tail beyond the last time gives these same rows, even one that ends just after it."""
+    values = typical(stats.expon(), 200)
+    found = intervals(**running(values, 0.7), max_knots=0)
+    assert quantile(found, 0.99)[0] == 0.7
+    restricted = stats.ttest_1samp(np.minimum(values, 0.7), 0).confidence_interval()
+    assert found["mean"]["interval"][0] == pytest.approx(restricted.low, abs=0.01)
+    assert quantile(found, 0.25) == pytest.approx(stats.quantile_test(values, p=0.25).confidence_interval(), abs=0.03)
+
+
+def test_after_a_choice_a_quantile_may_lie_right_at_the_detection_limit():
+    values = typical(stats.lognorm(1), 200)
+    found = intervals(lower=np.where(values < 0.5, -np.inf, values), upper=np.maximum(values, 0.5), max_knots=0)
+    assert quantile(found, 0.05)[1] == 0.5
+    assert_holds(found, stats.lognorm(1))
+
+
+@pytest.mark.parametrize(("shape", "is_wrong"), [(1, False), (2, True)])
+def test_censored_rows_contradict_wrong_functions(shape, is_wrong):
+    found = intervals(functions="x", **running(typical(stats.weibull_min(shape), 200), 1.0), support=POSITIVE)
+    assert any("contradict" in note for note in found["notes"]) == is_wrong
+
+
+def test_a_high_level_gets_enough_draws():
+    values = typical(stats.expon(), 100)
+    found = intervals(values, "x", POSITIVE, level=0.999, bootstrap=19)
+    assert found["replicates"] == 1999
+    exact = values.sum() / stats.gamma.ppf([0.9995, 0.0005], 100)
+    assert np.ptp(found["mean"]["interval"]) == pytest.approx(np.ptp(exact), rel=0.25)  # the outermost draws are noisy
+    with pytest.raises(InputError, match="Lower it"):
+        intervals(values, "x", POSITIVE, level=1 - 1e-9)
