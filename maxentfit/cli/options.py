@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import os
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from maxentfit.cli.output import Output, progress_bar, warn_all, warnings_as_notes
-from maxentfit.core.document import require_stdout
+from maxentfit.core.document import is_stdout, require_stdout
 from maxentfit.core.errors import InputError, shorten
 
 if TYPE_CHECKING:
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 FILE = click.Path(allow_dash=True, readable=False)
+_OWN_FORMAT, _OPENING_BYTES = b'"format": "maxentfit.', 100  # a saved result names its format first
 _MOST_SKIPPED_LINES = 1000  # the header must still lie within the first lines, from which the layout is worked out
 
 
@@ -78,11 +81,27 @@ def numbers(text: str | None, flag: str) -> list[float] | None:
 def _output(as_json: bool, output: str | None, plot: str | None = None) -> Output:
     require_stdout()
     click.get_current_context().with_resource(warnings_as_notes())
+    if output is not None:
+        _refuse_to_replace_input(output)
     if plot is not None:
         from maxentfit.report.plots.figures import require_plotting
 
         require_plotting(plot)
     return Output(as_json=as_json, path=output, plot=plot)
+
+
+def _refuse_to_replace_input(output: str) -> None:
+    """A result may replace an earlier result that it was made from, as when summaries are merged, but not the data."""
+    if not os.path.isfile(output) or is_stdout(output):
+        return
+    context = click.get_current_context()
+    given = [context.params[str(item.name)] for item in context.command.params if isinstance(item, click.Argument)]
+    paths = [path for value in given for path in (value if isinstance(value, tuple) else [value])]
+    if not any(isinstance(path, str) and os.path.isfile(path) and os.path.samefile(path, output) for path in paths):
+        return
+    with contextlib.suppress(OSError), open(output, "rb") as stream:  # the reader will say why it cannot be opened
+        if _OWN_FORMAT not in stream.read(_OPENING_BYTES):
+            raise InputError(f"-o {output} would replace the file that is being read. Give another name.")
 
 
 def output_options(plot: str | None = None) -> Decorator:

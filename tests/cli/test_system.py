@@ -140,3 +140,12 @@ def test_a_verdict_that_failed_is_copied_whole():
         assert twin == verdict and len(twin) == 2 and not twin
     for show in (pprint.pformat, pretty_repr):
         assert ast.literal_eval(show(verdict)) == verdict
+
+
+def test_output_never_replaces_the_data_but_may_replace_a_summary(cli, write):
+    data = write("x\n1\n2\n4\n")
+    assert "would replace" in cli("moments", data, "-f", "x", "-o", f"./{data.name}", code=2).err
+    assert data.read_text() == "x\n1\n2\n4\n"
+    cli("moments", data, "-f", "x", "-o", "summary.json")
+    cli("moments", "summary.json", data, "-f", "x", "-o", "summary.json")
+    assert json.loads((data.parent / "summary.json").read_text())["n"] == 6
