@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -35,6 +36,10 @@ _TOO_LARGE = CellFault(f"is beyond the limit of {limits.MAGNITUDE:g}", "Remove t
 _NOT_CALCULATED = CellFault(
     "is a formula with no stored value", "Open the workbook in a spreadsheet, recalculate it and save it"
 )
+_NON_DETECT = CellFault(  # to drop such rows as missing would bias a fit upwards
+    "is not a number", "If it is below a detection limit, write the limit, as in <0.5; if not, name it with --missing"
+)
+_NON_DETECT_WORDS = re.compile(r"n\.?d\.?|not detected|non-?detect|b[dq]l|bl[dq]|<? ?(l?lo[dq]|[mr]?dl)", re.IGNORECASE)
 _A_LIMIT = CellFault("is a limit, and only exact numbers can be used here", "Correct it", can_be_missing=True)
 _MIXED_PERCENTAGES = CellFault("mixes percentages with plain numbers in this column", "Use one form")
 
@@ -146,7 +151,7 @@ class NumberReader:
         relation, text = split_limit(cell)
         number = read_cell(text)
         if number is None:
-            return _CellValue(fault=_NOT_CALCULATED if isinstance(cell, PendingFormula) else NOT_A_NUMBER)
+            return _CellValue(fault=_why_no_number(cell))
         if relation != Relation.EQUAL and not self.allowed.limits:
             return _CellValue(fault=_A_LIMIT)
 
@@ -204,6 +209,14 @@ class NumberReader:
         if self.in_percent is None:
             self.in_percent = bool(is_percent[tells_form.argmax()])
         numbers.refuse(tells_form & (is_percent != self.in_percent), _MIXED_PERCENTAGES)
+
+
+def _why_no_number(cell: str) -> CellFault:
+    if isinstance(cell, PendingFormula):
+        return _NOT_CALCULATED
+    if _NON_DETECT_WORDS.fullmatch(cell.strip()):
+        return _NON_DETECT
+    return NOT_A_NUMBER
 
 
 def _ambiguity(number: CellNumber) -> CellFault:
