@@ -5,16 +5,13 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.io.tables.cells import StoredNumber
 from maxentfit.io.tables.decimals import WIDEST_CELL, read_decimals, windows
-
-if TYPE_CHECKING:
-    from concurrent.futures import Executor, Future
 
 _Item = TypeVar("_Item", bound=Hashable)
 _WIDEST_GATHERED = 64  # bytes: longer cells are sliced out one by one, since a matrix of them would be mostly padding
@@ -70,7 +67,7 @@ class ByteColumn(RawColumn):
 
     def __init__(self, data: Array, starts: Array, ends: Array) -> None:
         self.data, self.starts, self.ends = data, starts, ends
-        self._started: dict[str | None, Future[Array]] = {}  # by decimal mark
+        self._prepared: dict[str | None, Array] = {}  # by decimal mark
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -92,12 +89,13 @@ class ByteColumn(RawColumn):
         codes, distinct_spans = factorise(spans)
         return Distinct(codes, list(map(_unquoted, distinct_spans)))
 
-    def start_plain_numbers(self, executor: Executor, mark: str | None) -> None:
-        self._started[mark] = executor.submit(read_decimals, self.data, self.starts, self.ends, mark)
+    def prepare_plain_numbers(self, mark: str | None) -> None:
+        """Do now, on this thread, the work of the next call of `plain_numbers`."""
+        self._prepared[mark] = self.plain_numbers(mark)
 
     def plain_numbers(self, mark: str | None) -> Array:
-        if mark in self._started:
-            return self._started.pop(mark).result()
+        if mark in self._prepared:
+            return self._prepared.pop(mark)
         return read_decimals(self.data, self.starts, self.ends, mark)
 
 

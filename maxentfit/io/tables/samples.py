@@ -11,10 +11,10 @@ from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.parallel import Progress, Workers, no_progress
 from maxentfit.io.tables.formats import open_table
 from maxentfit.io.tables.observations import NOT_NUMERIC, ColumnRoles, Observations
-from maxentfit.io.tables.read_ahead import read_ahead
+from maxentfit.io.tables.overlap import add_chunks
 from maxentfit.io.tables.reading import SampleReading
 from maxentfit.io.tables.request import Request
-from maxentfit.io.tables.table import Table
+from maxentfit.io.tables.table import Chunk, Table
 from maxentfit.io.text import Source, display_name, is_pipe, open_source
 
 _Result = TypeVar("_Result")
@@ -52,15 +52,19 @@ def read_source(source: Source, request: Request, progress: Progress = no_progre
     table = open_table(source, request.dialect, request.names)
     roles = _roles(table, request)
     observations = Observations(table, roles, request.collector, skip_text=request.all_columns)
-    for chunk in read_ahead(table.chunks(roles.wanted), observations.readers):
-        observations.add(chunk)
-        progress(f"Reading {source.name}", source.position(), source.size)
+    add_chunks(_with_progress(table.chunks(roles.wanted), source, progress), observations)
 
     reading = observations.reading()
     if request.all_columns:
         unread = [name for index, name in enumerate(table.names) if index not in roles.wanted]
         reading.skipped = {**dict.fromkeys(unread, NOT_NUMERIC), **reading.skipped}
     return reading
+
+
+def _with_progress(chunks: Iterator[Chunk], source: Source, progress: Progress) -> Iterator[Chunk]:
+    for chunk in chunks:
+        yield chunk
+        progress(f"Reading {source.name}", source.position(), source.size)
 
 
 def _roles(table: Table, request: Request) -> ColumnRoles:

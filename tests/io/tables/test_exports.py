@@ -149,3 +149,16 @@ def test_a_tar_archive_is_named(read, tar_format):
 def test_a_list_of_records_is_a_table():
     sample = as_sample([*RECORDS, {"id": 40}], "amount")
     assert (sample.values.tolist(), sample.dropped) == (VALUES, 1)
+
+
+@pytest.mark.parametrize("word", ["ND", "n.d.", "BDL", "<LOD", "< LOQ"])
+def test_a_non_detect_is_told_to_become_a_limit(read, word):
+    with pytest.raises(InputError, match=r"line 42.*write the limit"):
+        read("amount\n" + lines("{value}") + word + "\n")
+
+
+def test_the_first_fault_is_named_though_later_chunks_are_read_ahead(read):
+    rows = ["a,1.5"] * 400_000
+    rows[230_000], rows[290_000], rows[340_000] = "a,first", "a,second", "a,1,2"
+    with pytest.raises(InputError, match="line 230002, column 'amount': 'first'"):
+        read("\n".join(["item,amount", *rows]))
