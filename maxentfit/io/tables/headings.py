@@ -12,6 +12,7 @@ from maxentfit.io.tables.detection import MOST_TITLE_ROWS, SAMPLED_ROWS, cells_i
 from maxentfit.io.tables.rows import Row
 
 _VARIABLE_NAME = re.compile(r"[a-z_][\w.]*|\w")
+_DECIMAL_START = re.compile(r"\s*[-+]?[0-9]*[.,][0-9]")
 _YEAR = re.compile(r"(19|20)[0-9]{2}")
 _FEWEST_ROWS_BELOW_NUMBERS = 5  # fewer cannot show that a first row of numbers is unlike the rest
 _LONGEST_UNIT = 15  # characters
@@ -129,6 +130,14 @@ def may_start_with_positions(rows: Sequence[Row]) -> bool:
     if len(below) < _FEWEST_ROWS_BELOW_NUMBERS or not _count_from_zero(rows[0].cells):
         return False
     return not any(cell.strip().lstrip("-").isdigit() for row in below for cell in row.cells)
+
+
+def may_be_damaged_data(header: Row, below: Sequence[Row]) -> bool:
+    """Whether each heading of a numeric column starts as a decimal does, like the 12.5x of a garbled first line."""
+    if not any(map(_DECIMAL_START.match, header.cells)):
+        return False
+    others = [column for column, cell in enumerate(header.cells) if not _DECIMAL_START.match(cell)]
+    return not any(kind_of(cells_in(below[:SAMPLED_ROWS], column)) == "number" for column in others)
 
 
 def _count_from_zero(cells: list[str]) -> bool:

@@ -15,6 +15,7 @@ from maxentfit.io.tables.headings import (
     HeaderPlace,
     column_headings,
     find_header,
+    may_be_damaged_data,
     may_start_with_positions,
     rules_above_data,
     starts_with_numbered_header,
@@ -91,15 +92,20 @@ class RowTable(Table):
 
     def _found_header(self, rows: list[Row], wanted: Sequence[str]) -> HeaderPlace:
         place = find_header(rows, wanted)
-        if place.header is not None:
-            return place
         data = rows[place.data :]
+        if place.header is not None:
+            if may_be_damaged_data(rows[place.header], data):
+                self._note_doubtful_header(rows[place.header])
+            return place
         if starts_with_numbered_header(data):
-            self.note(f"line {data[0].line} is read as the header. If its numbers are data, give --no-header")
+            self._note_doubtful_header(data[0])
             return HeaderPlace.at(place.data)
         if may_start_with_positions(data):
             self.note(f"line {data[0].line} is read as data. If it only numbers the columns, give --header")
         return place
+
+    def _note_doubtful_header(self, row: Row) -> None:
+        self.note(f"line {row.line} is read as the header: {shorten(row.text)}. If it is data, give --no-header")
 
     def _note_skipped(self, row: Row, role: str) -> None:
         self.note(f"line {row.line} is skipped as {role}: {shorten(row.text)}")

@@ -162,3 +162,8 @@ def test_the_first_fault_is_named_though_later_chunks_are_read_ahead(read):
     rows[230_000], rows[290_000], rows[340_000] = "a,first", "a,second", "a,1,2"
     with pytest.raises(InputError, match="line 230002, column 'amount': 'first'"):
         read("\n".join(["item,amount", *rows]))
+
+
+def test_a_garbled_first_value_is_not_silently_a_header(read):
+    assert "line 1 is read as the header: '12.5x'" in read("12.5x\n" + lines("{value}"), None)[2]
+    assert read("id,2.5um\n" + lines("{row},{value}"), "2.5um") == (VALUES, 0, "")
