@@ -1,6 +1,6 @@
 """Random simulations with known answers: is the truth within the stated error, or is there a warning?
 
-python benchmarks/soak_simulations.py [--count 500] [--first-seed 30000] [--verbose]
+python benchmarks/soak_simulations.py [--count 500] [--first-seed 40000] [--verbose]
 
 Each output is A * m(B) + g(C) + J * event, with the event on inputs of its own. So its moments are one-dimensional
 integrals, and its CDF is an average of A's. The truth uses SciPy alone.
@@ -239,7 +239,7 @@ def errors_over_stated(problem, bundle):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=500)
-    parser.add_argument("--first-seed", type=int, default=30_000)
+    parser.add_argument("--first-seed", type=int, default=40_000)
     parser.add_argument("--verbose", action="store_true", help="describe each miss, and each smooth one that warns")
     arguments = parser.parse_args()
     tally = {(kind, form): Counter() for kind in KINDS for form in ("expression", "callable")}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from dataclasses import replace
 from typing import NamedTuple
@@ -30,7 +29,6 @@ from maxentfit.studies.propagate.short_set import ShortSetOptions, ShortSetRecor
 from maxentfit.studies.propagate.simulation import ROUNDING
 
 _SAME_MOMENT = 1e-5  # of the sd: below the digits that the report shows
-_FAR_OUT = np.array([1e2, 1e4, 1e8])  # in sds; a density must still be falling there
 _SUMMARY_BINS = 1024  # each keeps its mean and variance, so the fit is the same, from far fewer points
 _MOST_WORTH_OF_SHORT_SET = 1e5  # a function must move the CDF by about 0.002 to earn its place
 
@@ -129,7 +127,10 @@ def _fit_short_set(prepared: _Prepared, short_sets: ShortSetOptions) -> Density:
 
 
 def _with_mean_and_variance(model: Density, rest: Sample) -> Density:
-    """Two more functions give the model these moments. A tail that cannot carry them is cut where the points end."""
+    """Two more functions give the model these moments.
+
+    Its tails are cut one sd beyond the points. An open tail often cannot carry the moments, and showing that is slow.
+    """
     mean, variance = model.form.mean_and_variance
     mean_gap = abs(mean - rest.mean) / rest.sd
     sd_gap = abs(math.sqrt(variance) / rest.sd - 1)
@@ -141,24 +142,9 @@ def _with_mean_and_variance(model: Density, rest: Sample) -> Density:
         matched = fit_basis(rest, basis, _closed(model.bounds, rest, model.discrete), model.discrete)
     except MaxentError:
         return model
-    # A search on an open support is slow to fail, so it is made only from an answer that would hold there.
-    if matched.bounds != model.bounds and _dies_away(matched, model.bounds, rest):
-        with contextlib.suppress(MaxentError):
-            matched = fit_basis(rest, basis, model.bounds, model.discrete, start=np.array(matched.lambdas))
     selection = SelectionRecord(**(model.selection or {}))
     selection["active"] = matched.functions
     return with_family(matched).with_atoms(model.atoms).annotated(selection=selection)
-
-
-def _dies_away(density: Density, support: Support, sample: Sample) -> bool:
-    """Whether the density's formula would keep falling towards each open end of this wider support."""
-    for direction, end in zip((-1, 1), support):
-        if math.isinf(end):
-            x = sample.mean + direction * sample.sd * _FAR_OUT
-            logs = density.basis.at(x).log_masses(np.array(density.lambdas))
-            if not ((np.diff(logs) < 0) | np.isneginf(logs[1:])).all():
-                return False
-    return True
 
 
 def _closed(support: Support, sample: Sample, discrete: bool) -> Support:
