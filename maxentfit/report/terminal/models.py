@@ -65,6 +65,23 @@ def show_bundle(report: Report, bundle: Bundle) -> None:
         rows.append([name, *counts, kind_text(model), *(number(value, digits) for value in quantiles)])
     headers = ["Group" if by else "Column", "n", "Missing", "Model", *(f"{level:.0%}" for level in _BUNDLE_LEVELS)]
     report.table(headers, rows, text_columns=(0, 3))
+    _show_bundle_intervals(report, bundle)
+
+
+def _show_bundle_intervals(report: Report, bundle: Bundle) -> None:
+    rows = []
+    title = ""
+    for name, model in bundle.items():
+        intervals = model.extras.get("intervals")
+        if not intervals or "mean" not in intervals:
+            continue
+        title = f"{100 * intervals['level']:g}% intervals"
+        by_level = {row["p"]: row["interval"] for row in intervals["quantiles"]}
+        all_ends = [intervals["mean"]["interval"], *(by_level[level] for level in _BUNDLE_LEVELS)]
+        digits = digits_for(model.ppf(_BUNDLE_LEVELS).tolist()) - 2
+        rows.append([name, *(span(ends, digits) for ends in all_ends)])
+    if rows:
+        report.table([title, "Mean", *(f"{level:.0%}" for level in _BUNDLE_LEVELS)], rows)
 
 
 def family_text(model: Density) -> str | None:
