@@ -107,7 +107,7 @@ def _solved(document: Mapping[str, Any]) -> Joint:
         lambda0=_read(document["lambda0"], float),
         lambdas=lambdas,
         moments=moments,
-        spread=_read(document["spread"], Spread),
+        spread=Spread(_read(document["frame"]["centre"], Array), _read(document["frame"]["shape"], Array)),
         diagnostics=document["diagnostics"],
         notes=_notes(document),
     )

@@ -136,7 +136,7 @@ class MomentDensity(Joint):
             "entropy": self.entropy(),
             "diagnostics": self.diagnostics,
             "notes": self.notes,
-            "spread": self.spread,
+            "frame": {"centre": self.spread.mean, "shape": self.spread.covariance},
         }
 
     def __repr__(self) -> str:

@@ -130,6 +130,13 @@ def _tabulate(cubature: Cubature, multipliers: Array | None = None) -> _Tabulate
 def _independent(problem: JointProblem, table: BasisValues) -> Array:
     """Bounds are always kept, since one that repeats another function may still be the tighter."""
     is_exact = problem.lower == problem.upper
+    for function, values, target, exact in zip(problem.region.functions, table.values, problem.lower, is_exact):
+        miss = abs(target - values[0])
+        if exact and miss > TOLERANCE * abs(target) and np.ptp(values) < _DEPENDENT * miss:
+            raise SolveError(
+                f"no joint density was found: {function} is {values[0]:.6g} at every point tried. It is constant"
+                " within the variables' ends, or its peak is too narrow to find. Correct it, or widen the peak."
+            )
     active = ~is_exact
     active[is_exact] = independent_rows(table.values[is_exact], normalise_logs(table.log_weights)[0], _DEPENDENT)
     return np.asarray(active)
@@ -214,6 +221,8 @@ def _witness(region: Region, spread: Spread, multipliers: Array, step: float, re
 def _fail(problem: JointProblem, leaks: bool, residual: float) -> NoReturn:
     region = problem.region
     open_names = [name for name in region.names if not region.support(name).bounded]
+    unconstrained = [name for name in open_names if not any(name in each.names() for each in region.functions)]
+    open_names = unconstrained or open_names
     if leaks and open_names:
         raise NoMaximiserError(
             f"no density of greatest entropy was found: the mass does not die away towards the open ends of"

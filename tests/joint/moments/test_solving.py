@@ -90,6 +90,16 @@ def test_what_cannot_be_verified_is_refused(moments, ends, error):
         maxentfit.solve(moments, variables={"x": ends, "y": ends})
 
 
+def test_a_peak_that_the_rule_misses_is_not_called_impossible():
+    with pytest.raises(SolveError, match="too narrow to find"):
+        maxentfit.solve({"exp(-((x-0.3)^2+(y-0.6)^2)/1e-6)": 1e-6, "x": 0.4}, variables={"x": UNIT, "y": UNIT})
+
+
+def test_the_variable_that_escapes_is_named():
+    with pytest.raises(NoMaximiserError, match=r"open ends of y\."):
+        maxentfit.solve({"x": 0, "x^2": 1}, variables={"x": LINE, "y": LINE})
+
+
 def test_the_command_writes_a_model_that_eval_and_sample_read(cli):
     cli("solve", "--variable", "x=0,1", "--variable", "y=0,inf", "-m", "y=2", "-o", "m.json")
     assert cli("eval", "m.json", "--name", "y", "--sf", "2", "--json").json["sf"] == pytest.approx([np.exp(-1)])
