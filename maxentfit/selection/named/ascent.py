@@ -103,13 +103,13 @@ def climb(objective: Objective, start: Summit, box: SearchBox, has_kinks: bool) 
         return start
     summit = start
     if not has_kinks:
-        summit, converged = _newton(objective, start, box)
+        summit, converged = newton(objective, start, box)
         if converged:
             return summit
     summit = _simplex(objective, summit, box)
     if has_kinks:
         return summit._replace(frame=measure_frame(objective, summit, has_kinks))
-    return _newton(objective, summit, box)[0]
+    return newton(objective, summit, box)[0]
 
 
 def measure_frame(objective: Objective, summit: Summit, has_kinks: bool) -> Array:
@@ -178,7 +178,7 @@ def _local_shape(objective: Objective, point: Array, frame: Array, step: float) 
     return _LocalShape(frame @ directions, slopes @ directions, curvatures)
 
 
-def _newton(objective: Objective, summit: Summit, box: SearchBox) -> tuple[Summit, bool]:
+def newton(objective: Objective, summit: Summit, box: SearchBox) -> tuple[Summit, bool]:
     """The best point found, and whether that is the end of the search."""
     rescaled = False
     for _ in range(_NEWTON_STEPS):

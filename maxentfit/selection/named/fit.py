@@ -79,7 +79,8 @@ def family_model(found: FamilyFit, sample: Sample, atoms: Sequence[Atom]) -> Den
     """The estimate as a model of the whole sample, which holds these point masses too."""
     spec, peak = found.spec, found.peak
     density = as_density(found.member, spec.cut)
-    errors = standard_errors(peak, found.rows)
+    squared = None if sample.squared is None else as_cells(sample.squared.without_atoms(atoms), found.width)
+    errors = standard_errors(peak, found.rows, squared)
     record = FamilyRecord(name=spec.name, parameters=found.member.parameters)
     if truncate(found.member, spec.cut) is not found.member:
         record["truncated"] = True
@@ -88,7 +89,7 @@ def family_model(found: FamilyFit, sample: Sample, atoms: Sequence[Atom]) -> Den
     record["standard_errors"] = {name: errors.get(name) for name in spec.estimated}
     if found.width:
         record["cell_width"] = found.width
-    stored = {LIKELIHOOD_KEY: stored_likelihood(peak, found.rows)}
+    stored = {LIKELIHOOD_KEY: stored_likelihood(peak, found.rows, squared)}
     model = with_data(density.with_atoms(tuple(atoms)).annotated(family=record, extras=stored), sample)
     assert model.data is not None
     atoms_loglik = sample.n * sum(atom.p * math.log(atom.p) for atom in atoms)

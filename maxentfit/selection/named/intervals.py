@@ -18,6 +18,7 @@ from maxentfit.families.formulas import log_densities
 from maxentfit.families.records.family import Domain
 from maxentfit.selection.named import quantities
 from maxentfit.selection.named.ascent import SearchBox, Summit
+from maxentfit.selection.named.design import SamplingDesign
 from maxentfit.selection.named.likelihood import Members
 from maxentfit.selection.named.maximum import LikelihoodSurface
 from maxentfit.selection.named.profile import ConfidenceRegion, ProfileEnd, Quantity, columns_on_edge
@@ -49,7 +50,7 @@ class LikelihoodIntervals:
     def __init__(self, model: Density, level: float) -> None:
         require_range("--level", level, 0, 1, strict=True)
         self.model, self.level = model, level
-        self.spec, self.estimates, rows, shape_penalty = read_likelihood(model)
+        self.spec, self.estimates, rows, shape_penalty, squared = read_likelihood(model)
         self.n = float((model.data or {}).get("n") or rows.n)
         self.share = min(rows.n / self.n, 1.0)
         self.threshold = fixed_support(self.spec).lower if model.family is None else -math.inf
@@ -62,9 +63,11 @@ class LikelihoodIntervals:
         summit = self.surface.measured(self.surface.climb(start))
         on_edge = columns_on_edge(self.surface.coordinates, summit)
         box = self.surface.coordinates.box
+        design = None if squared is None or not self.size else SamplingDesign.at(self.surface, summit, squared)
         if self.share < _WHOLE_SHARE:
             summit, box = self._with_share(summit, box)
-        self.region = ConfidenceRegion(self._loglik, summit, box, on_edge, level, rows.n)
+            design = None if design is None else design.with_share(self.share, self.n)
+        self.region = ConfidenceRegion(self._loglik, summit, box, on_edge, level, rows.n, design)
 
     def parameters(self) -> dict[str, Support]:
         return {name: self._parameter(column, name) for column, name in enumerate(self.spec.estimated)}
@@ -85,7 +88,7 @@ class LikelihoodIntervals:
 
         if model.discrete:
             return Support(*np.ceil(self._interval(quantile, None)).tolist())
-        lower, upper = self._interval(quantile, estimate)
+        lower, upper = self._interval_above_origin(quantile, estimate)
         if counted is not None and counted.lower < threshold:  # the interval reaches down into the body
             lower = counted.lower
         return Support(lower, upper)
@@ -143,13 +146,21 @@ class LikelihoodIntervals:
         lower, upper = self.region.ends(quantity)
         return Support(lower.value + shift, upper.value + shift)
 
+    def _interval_above_origin(self, quantile: Quantity, estimate: float) -> Support:
+        """An early quantile may be uncertain by many powers of ten, so its distance from the origin goes by its log."""
+        origin = fixed_support(self.spec).lower
+        if not -math.inf < origin < estimate or self.model.family is None:
+            return self._interval(quantile, estimate)
+        logs = self._interval(lambda points: np.log(quantile(points) - origin), math.log(estimate - origin))
+        return Support(*(origin + np.exp(logs)).tolist())
+
     def _parameter(self, column: int, name: str) -> Support:
         parameter = self.spec.family.parameter(name)
 
         def value(points: Array) -> Array:
             return self._members(points)[name][:, 0]
 
-        if parameter.closed:
+        if parameter.closed or parameter.per is not None:
             return self._interval(value, self.estimates[name])
         # The coordinate is better to search on than the value, which may flatten out or explode.
         ends = sorted(self._limit(column, end) for end in self.region.ends(lambda points: points[:, column]))

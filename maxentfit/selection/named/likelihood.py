@@ -63,6 +63,16 @@ class FamilyLikelihood:
     def of(self, parameters: Parameters) -> float:
         return float(self(one_member(parameters))[0])
 
+    def row_logs(self, members: Members) -> Array:
+        """A row for each member, and a column for each value and then each interval, without their weights."""
+        count = max(map(len, members.values()))
+        logs = np.zeros((count, len(self.sample.values)))
+        if len(self.sample.values):
+            logs += log_densities(self.family, self.sample.values, members)
+        if len(self.weights):
+            logs = np.hstack([logs, self._log_probabilities(members, count)])
+        return logs[:, :-1] - logs[:, -1:] if self.is_truncated else logs
+
     def log_masses_within_cut(self, members: Members) -> Array:
         count = max(map(len, members.values()))
         return self._log_probabilities(members, count)[:, -1] if self.is_truncated else np.zeros(count)

@@ -6,6 +6,7 @@ maximum. It follows the likelihood's own skew, which matters most for quantiles 
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -14,8 +15,9 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.samples.sample import Sample
-from maxentfit.selection.named.ascent import Objective, SearchBox, Summit, stencil
+from maxentfit.selection.named.ascent import Objective, SearchBox, Summit, newton, start_at, stencil
 from maxentfit.selection.named.coordinates import Coordinates
+from maxentfit.selection.named.design import SamplingDesign
 from maxentfit.selection.named.maximum import LikelihoodPeak, LikelihoodSurface
 from maxentfit.selection.named.rows import condensed
 
@@ -23,35 +25,48 @@ Quantity = Callable[[Array], Array]  # from points, one a row, to its values
 
 _CURVATURE_BINS = 96
 _SLOPE_STEP = 1e-3  # in standard errors
+_PARAMETER_STEP = 0.03  # longer, so that a location far from 0 moves by many floats
 _ON_EDGE = 0.01  # in standard errors
 _SEARCH_STEPS = 60
 _SEARCH_TOLERANCE = 1e-4  # in standard errors
 _IMPOSSIBLE = 1e3  # stands for the root of an infinite deviance
 _LARGEST_SCORE = 30.0  # asinh of standard errors: a quantity that reaches this has no bound
 _ON_BOUNDARY = 2e-3  # in the root of the deviance
+_ROUND = 0.3  # a region is nearly a ball when, on that ball, the root of the deviance is off by under this in logs
+_BARRIERS = (1.0, 0.1, 0.01, 1e-3)  # each leaves the score about this far short of its highest
 _RAY_LENGTHS = np.geomspace(1 / 16, 16, 17)
 _RAY_REFINEMENTS = 3
 
 
 @quiet
-def standard_errors(peak: LikelihoodPeak, rows: Sample) -> dict[str, float]:
-    """From the observed information. For an end of the support that lies on a value, it is the expected gap."""
+def standard_errors(peak: LikelihoodPeak, rows: Sample, squared: Sample | None = None) -> dict[str, float]:
+    """From the observed information. For an end of the support that lies on a value, it is the expected gap.
+
+    `squared` is the rows with the squares of their sampling weights. An error too small to measure is left out.
+    """
     if not peak.spec.estimated:
         return {}
     summary = condensed(rows, _CURVATURE_BINS)
     surface = LikelihoodSurface.around(peak.spec, summary, peak.parameters, peak.shape_penalty)
     coordinates = surface.coordinates
     summit = surface.measured(surface.start_at(peak.parameters))
-    near = coordinates.members(summit.point + _SLOPE_STEP * np.vstack([summit.frame.T, -summit.frame.T]))
+    near = coordinates.members(summit.point + _PARAMETER_STEP * np.vstack([summit.frame.T, -summit.frame.T]))
+    design = None if squared is None else SamplingDesign.at(surface, summit, condensed(squared, _CURVATURE_BINS))
     errors = {}
     for name in peak.spec.estimated:
         forward, backward = near[name].reshape(2, -1)
-        errors[name] = float(np.linalg.norm(forward - backward)) / (2 * _SLOPE_STEP)
+        errors[name] = float(_standard_error((forward - backward) / (2 * _PARAMETER_STEP), design))
     for column in columns_on_edge(coordinates, summit):
         name, aside = peak.spec.estimated[column], summit.point.copy()
         aside[column] = np.linalg.norm(summit.frame[column])
         errors[name] = math.hypot(errors[name], 2 * (coordinates.values(aside)[name] - peak.parameters[name]))
-    return errors
+    return {name: error for name, error in errors.items() if error > 0}
+
+
+def _standard_error(slopes: Array, design: SamplingDesign | None) -> Array:
+    """From a quantity's slopes along a frame."""
+    errors: Array = np.linalg.norm(slopes, axis=0)
+    return errors if design is None else errors * design.widening(slopes)
 
 
 def columns_on_edge(coordinates: Coordinates, summit: Summit) -> list[int]:
@@ -76,16 +91,23 @@ class ConfidenceRegion:
     """
 
     def __init__(
-        self, objective: Objective, summit: Summit, box: SearchBox, on_edge: list[int], level: float, rows: float
+        self,
+        objective: Objective,
+        summit: Summit,
+        box: SearchBox,
+        on_edge: list[int],
+        level: float,
+        rows: float,
+        design: SamplingDesign | None,
     ) -> None:
         self.objective, self.summit, self.box, self.on_edge = objective, summit, box, on_edge
-        self.level, self.rows = level, rows
+        self.level, self.rows, self.design = level, rows, design
         self.size = len(summit.point)
         self.offsets = _SLOPE_STEP * np.vstack([np.zeros(self.size), np.eye(self.size), -np.eye(self.size)])
 
     def standard_errors(self, quantities: Quantity) -> Array:
         """Of a quantity, or of each column of several, from the slopes at the summit."""
-        return np.linalg.norm(self._slopes(quantities(self._points(self.offsets))), axis=0)
+        return _standard_error(self._slopes(quantities(self._points(self.offsets))), self.design)
 
     def ends(self, quantity: Quantity) -> tuple[ProfileEnd, ProfileEnd]:
         centre = ProfileEnd(float(quantity(self.summit.point[None, :])[0]), self.summit.point)
@@ -96,6 +118,8 @@ class ConfidenceRegion:
         if not math.isfinite(spread):
             spread, from_edges = abs(centre.value) or 1.0, 0.0
         radius = self._radius(from_edges / spread)
+        if self.design is not None:
+            radius *= float(self.design.widening(self._slopes(quantity(self._points(self.offsets)))))
 
         def end(way: int) -> ProfileEnd:
             def score(moves: Array) -> Array:
@@ -145,11 +169,36 @@ class ConfidenceRegion:
         start = self._first_move(score, radius)
         if self.size == 1:
             return self._to_boundary(start, radius)
-        found = self._to_boundary(self._slide(score, radius, start), radius)
-        if score(found[None, :])[0] >= score(start[None, :])[0]:
-            return found
-        moves = np.array([found, self._to_boundary(start, radius)])
+        found = [self._to_boundary(self._slide(score, radius, start), radius)]
+        if score(found[0][None, :])[0] < score(start[None, :])[0]:
+            found.append(self._to_boundary(start, radius))
+        if not self._is_round(radius):
+            found.append(self._from_within(score, radius))
+        moves = np.array(found)
         return moves[score(moves).argmax()]
+
+    def _is_round(self, radius: float) -> bool:
+        directions = stencil(self.size)[1:]
+        distances = self._distances(radius * directions / np.linalg.norm(directions, axis=1)[:, None])
+        return bool((np.abs(np.log(distances / radius)) < _ROUND).all())
+
+    def _from_within(self, score: Quantity, radius: float) -> Array:
+        """Climb the score, behind a barrier at the boundary that weakens by stages.
+
+        This follows a long, curved region to its end, which a ray or a slide does not. A few failures among many
+        survivors give such a region.
+        """
+        floor, to_moves = self.summit.height - radius**2 / 2, np.linalg.pinv(self.summit.frame).T
+
+        def held_back(points: Array, strength: float) -> Array:
+            barrier = np.log(np.maximum(self.objective(points) - floor, 0))
+            return np.asarray(score((points - self.summit.point) @ to_moves) / strength + barrier)
+
+        reached = self.summit
+        for strength in _BARRIERS:
+            objective = functools.partial(held_back, strength=strength)
+            reached = newton(objective, start_at(objective, reached.point, reached.frame), self.box)[0]
+        return np.asarray((reached.point - self.summit.point) @ to_moves)
 
     def _first_move(self, score: Quantity, radius: float) -> Array:
         """The best of several directions, each drawn in until it is about on the boundary."""

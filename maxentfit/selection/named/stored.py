@@ -28,23 +28,30 @@ class StoredLikelihood(NamedTuple):
     parameters: Parameters
     rows: Sample
     shape_penalty: float
+    squared: Sample | None  # the rows with the squares of their sampling weights
 
 
-def stored_likelihood(peak: LikelihoodPeak, rows: Sample) -> dict[str, Any]:
+def stored_likelihood(peak: LikelihoodPeak, rows: Sample, squared: Sample | None) -> dict[str, Any]:
     """Already plain JSON, so that a fresh model and a loaded one give the same intervals."""
+    stored = {
+        "version": _VERSION,
+        "spec": str(peak.spec),
+        "parameters": peak.parameters,
+        "shape_penalty": peak.shape_penalty,
+        **_stored_rows(rows),
+    }
+    if squared is not None:
+        stored["squared"] = _stored_rows(squared)
+    return dict(plain(stored))
+
+
+def _stored_rows(rows: Sample) -> dict[str, Any]:
     summary = condensed(rows, _BINS)
-    stored: dict[str, Any] = plain(
-        {
-            "version": _VERSION,
-            "spec": str(peak.spec),
-            "parameters": peak.parameters,
-            "shape_penalty": peak.shape_penalty,
-            "values": summary.values,
-            "weights": None if (summary.weights == 1).all() else summary.weights,
-            "intervals": summary.intervals._asdict() if summary.censored else None,
-        }
-    )
-    return stored
+    return {
+        "values": summary.values,
+        "weights": None if (summary.weights == 1).all() else summary.weights,
+        "intervals": summary.intervals._asdict() if summary.censored else None,
+    }
 
 
 def has_likelihood(model: object) -> bool:
@@ -70,18 +77,24 @@ def _read(stored: Mapping[str, Any]) -> StoredLikelihood:
     spec = parse_spec(stored["spec"])
     parameters = {name: float(stored["parameters"][name]) for name in spec.family.names}
     require_domains(spec.family, parameters, "", ends_allowed=False)
+    shape_penalty = float(stored["shape_penalty"])
+    has_sound_penalty = shape_penalty == 0 or (0 < shape_penalty < math.inf and "shape" in parameters)
+    if spec.family.estimation is None or not has_sound_penalty:
+        raise ValueError
+    squared = _read_rows(stored["squared"]) if "squared" in stored else None
+    return StoredLikelihood(spec, parameters, _read_rows(stored), shape_penalty, squared)
+
+
+def _read_rows(stored: Mapping[str, Any]) -> Sample:
     values = _numbers(stored["values"], math.nan)
     weights = np.ones(len(values)) if stored["weights"] is None else _numbers(stored["weights"], math.nan)
     intervals = Intervals()
     if stored["intervals"] is not None:
         lower, upper, counts = (stored["intervals"][key] for key in Intervals._fields)
         intervals = Intervals(_numbers(lower, -math.inf), _numbers(upper, math.inf), _numbers(counts, math.nan))
-    shape_penalty = float(stored["shape_penalty"])
     all_weights = np.append(weights, intervals.weights)
     is_sound = (
-        spec.family.estimation is not None
-        and (shape_penalty == 0 or (0 < shape_penalty < math.inf and "shape" in parameters))
-        and len(values) == len(weights)
+        len(values) == len(weights)
         and len(set(map(len, intervals))) == 1
         and np.isfinite(values).all()
         and (np.diff(values) > 0).all()
@@ -91,7 +104,7 @@ def _read(stored: Mapping[str, Any]) -> StoredLikelihood:
     )
     if not is_sound:
         raise ValueError
-    return StoredLikelihood(spec, parameters, rows_of(values, weights, intervals), shape_penalty)
+    return rows_of(values, weights, intervals)
 
 
 def _numbers(items: list[Any], missing: float) -> Array:

@@ -111,17 +111,18 @@ def fit_tail(sample: Sample, threshold: float | None, options: FitOptions | None
     scanned = scan_thresholds(rest)
     upper = options.support.upper if isinstance(options.support, Support) else math.inf
     tail = _fit_beyond(rest, choose_threshold(rest, scanned) if threshold is None else threshold, upper)
+    squared = None if sample.squared is None else rows_above(sample.squared.without_atoms(usual.atoms), tail.threshold)
     record = TailRecord(
         threshold=tail.threshold,
         chosen=threshold is None,
         share=tail.rows.n / sample.n,
         exceedances=as_count(tail.rows.n),
         parameters={name: tail.parameters[name] for name in ("shape", "scale")},
-        standard_errors=_errors(tail),
+        standard_errors=_errors(tail, squared),
         stability=[_threshold_record(fit) for fit in scanned],
     )
     spliced = _splice(usual.with_atoms(()), tail, tail.rows.n / rest.n).with_atoms(usual.atoms)
-    extras = {TAIL_KEY: record, LIKELIHOOD_KEY: stored_likelihood(tail.peak, tail.rows)}
+    extras = {TAIL_KEY: record, LIKELIHOOD_KEY: stored_likelihood(tail.peak, tail.rows, squared)}
     return with_data(spliced.annotated(extras=extras), sample).annotated(
         *_tail_notes(tail, spliced.bounds.upper, upper)
     )
@@ -142,8 +143,8 @@ def _fit_beyond(sample: Sample, threshold: float, upper: float) -> TailFit:
     return fit_above(rows, threshold, upper)
 
 
-def _errors(tail: TailFit) -> dict[str, float | None]:
-    found = {} if tail.is_abrupt else standard_errors(tail.peak, tail.rows)
+def _errors(tail: TailFit, squared: Sample | None = None) -> dict[str, float | None]:
+    found = {} if tail.is_abrupt else standard_errors(tail.peak, tail.rows, squared)
     return {name: found.get(name) for name in ("shape", "scale")}
 
 
