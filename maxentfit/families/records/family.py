@@ -51,6 +51,7 @@ class Parameter(NamedTuple):
     A parameter that is `held` keeps its default in a fit, unless the user frees it.
     An `edge` is `closed` when the density is finite and positive there, so that a value may lie on it.
     An estimate is sought within `searched`. `limit` names the family that this one becomes at the ends of that range.
+    Where the parameter `per` is named, the search moves the ratio to that one, and `searched` is the ratio's range.
     """
 
     name: str
@@ -61,6 +62,7 @@ class Parameter(NamedTuple):
     closed: bool = False
     searched: Support = Support()
     limit: str | None = None
+    per: str | None = None
 
 
 LOC = Parameter("loc", Domain.LOCATION, 0)

@@ -33,7 +33,8 @@ _MOST_SKEWNESS = 0.95  # of a first estimate; the skew-normal's own limit is 0.9
 _STEEP_SHAPE = 10.0
 _LEAST_LEAN = 0.5  # the likelihood is always level at a shape of 0, so a search must not begin there
 _NEARLY_NORMAL_SKEW = 1e-4  # a Pearson III is then a normal to five digits, and its own terms keep few more
-_JOHNSON_LIMIT = 100  # beyond this, Johnson's SU cannot be told from a normal or a lognormal
+_JOHNSON_LIMIT = 100  # with a greater b, Johnson's SU cannot be told from a normal
+_JOHNSON_LEAN = 20  # with a greater a / b, it cannot be told from a lognormal
 
 
 def _skew_normal_with(sample: Sample, shape: float) -> Parameters:
@@ -114,7 +115,8 @@ PEARSON3 = Family(
 JOHNSON_SU = Family(
     name="johnson_su",
     parameters=(
-        Parameter("a", Domain.REAL, searched=Support(-_JOHNSON_LIMIT, _JOHNSON_LIMIT), limit="lognormal"),
+        # The ridges towards both limits are straight in a / b, ln(b) and ln(scale).
+        Parameter("a", Domain.REAL, searched=Support(-_JOHNSON_LEAN, _JOHNSON_LEAN), limit="lognormal", per="b"),
         Parameter("b", Domain.POSITIVE, searched=Support(0, _JOHNSON_LIMIT), limit="normal"),
         LOC,
         SCALE,

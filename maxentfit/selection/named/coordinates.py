@@ -66,6 +66,8 @@ class Coordinates:
         for column, (parameter, mapping) in enumerate(zip(self.parameters, self.mappings)):
             members[parameter.name] = mapping.value(points[:, column : column + 1])
         for parameter in self.parameters:
+            if parameter.per is not None:
+                members[parameter.name] = members[parameter.name] * members[parameter.per]
             if parameter.edge is Edge.LOWER_FROM_ORIGIN:
                 reach = members[parameter.name] * (self.ends.lower - members["loc"])
                 overshoots = members["loc"] + reach > self.ends.lower  # by rounding
@@ -80,6 +82,8 @@ class Coordinates:
         coordinates = []
         for parameter, mapping in zip(self.parameters, self.mappings):
             value = values[parameter.name]
+            if parameter.per is not None:
+                value /= values[parameter.per]
             if parameter.edge is Edge.LOWER_FROM_ORIGIN:
                 value /= self.ends.lower - values["loc"]
             coordinates.append(mapping.coordinate(value))
@@ -95,6 +99,8 @@ class Coordinates:
             return self._edge_mapping(parameter, parameter.edge)
         if parameter.domain is Domain.LOCATION:
             return self._location_mapping()
+        if parameter.per is not None:
+            return _Mapping(np.asarray, float, parameter.searched)
         if parameter.domain is Domain.REAL:
             ends = np.arcsinh(np.clip(parameter.searched, -_LARGEST_REAL, _LARGEST_REAL))
             return _Mapping(np.sinh, math.asinh, Support(*ends))

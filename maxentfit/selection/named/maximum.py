@@ -15,7 +15,7 @@ from maxentfit.core.samples.sample import Sample
 from maxentfit.families.records.family import Domain, Edge, Parameter, Parameters
 from maxentfit.families.spelling import FamilySpec
 from maxentfit.selection.named import starts
-from maxentfit.selection.named.ascent import Summit, climb, highest, measure_frame, scan, start_at
+from maxentfit.selection.named.ascent import Summit, climb, highest, measure_frame, newton, scan, start_at
 from maxentfit.selection.named.coordinates import Coordinates
 from maxentfit.selection.named.likelihood import FamilyLikelihood, one_member
 from maxentfit.selection.named.refusals import (
@@ -28,7 +28,7 @@ from maxentfit.selection.named.refusals import (
     towards,
 )
 from maxentfit.selection.named.rows import condensed, innermost_ends, require_possible
-from maxentfit.selection.named.spikes import spike_notes
+from maxentfit.selection.named.spikes import require_no_spike, spike_notes
 from maxentfit.selection.named.witness import Ascent, witnessed_climb
 
 _SEARCH_BINS = 96  # a summary this fine puts the search within a step of the full sample's maximum
@@ -160,7 +160,7 @@ def _best_ascent(surface: LikelihoodSurface, first_estimates: Sequence[Parameter
         start = _possible_start(surface, surface.start_at(values))
         if not math.isfinite(start.height):
             continue
-        summit = _climb_among_kinks(surface, start) if surface.has_kinks else surface.climb(start)
+        summit = _climb_among_kinks(surface, start) if surface.has_kinks else _climb_unless_spike(surface, start)
         if any(abs(summit.height - ascent.summit.height) < _SAME_HEIGHT for ascent in ascents):
             continue
         if _must_have_a_peak(surface):
@@ -169,6 +169,13 @@ def _best_ascent(surface: LikelihoodSurface, first_estimates: Sequence[Parameter
             ascents.append(witnessed_climb(surface, summit, coordinates.box, surface.has_kinks))
     others = [ascent for ascent in ascents if not _is_spike(coordinates, ascent)]
     return max(others or ascents, key=lambda ascent: ascent.summit.height, default=None)
+
+
+def _climb_unless_spike(surface: LikelihoodSurface, start: Summit) -> Summit:
+    coordinates = surface.coordinates
+    summit, is_finished = newton(surface, start, coordinates.box)
+    require_no_spike(coordinates.spec, surface.likelihood, coordinates.values(summit.point))
+    return summit if is_finished else surface.climb(summit)
 
 
 def _follow_ridge(surface: LikelihoodSurface, ascent: Ascent, column: int) -> Ascent:

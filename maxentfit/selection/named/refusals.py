@@ -19,6 +19,7 @@ from maxentfit.selection.named.rows import OutsideSupportError, innermost_ends
 from maxentfit.selection.named.witness import Ascent
 
 _CERTAIN = -1e-5  # a log-probability above this gives every row all the probability
+_NEAR_A_LIMIT = 2.0  # in coordinates; this far out, a level likelihood has risen to that of the family's limit
 _POINT_WIDTH = 1e-6  # of the data's spread; a member with quartiles this close has shrunk to a point
 
 
@@ -80,6 +81,9 @@ def runaway(spec: FamilySpec, coordinates: Coordinates, ascent: Ascent, escape: 
     # A parameter that leads to a known limit explains the most.
     column = next((index for index in moving if coordinates.parameters[index].limit), moving[0])
     parameter, way = coordinates.parameters[column], escape[column]
+    place = ascent.summit.point[column]
+    if is_level and parameter.limit and parameter.domain is Domain.REAL and abs(place) > _NEAR_A_LIMIT:
+        is_level, way = False, place
     if is_level:
         cause = f"it is level along {parameter.name}, which these rows do not determine"
     else:

@@ -1,15 +1,38 @@
-"""Say when an estimate is only a local peak, because the density can pile up without bound on one value."""
+"""Spikes of a likelihood, where the density piles up without bound on one value."""
 
 from __future__ import annotations
+
+import numpy as np
 
 from maxentfit.core.arrays import EPSILON
 from maxentfit.families.records.family import Parameters
 from maxentfit.families.spelling import FamilySpec
 from maxentfit.selection.named import starts
 from maxentfit.selection.named.coordinates import data_unit
-from maxentfit.selection.named.likelihood import FamilyLikelihood
+from maxentfit.selection.named.likelihood import FamilyLikelihood, one_member
+from maxentfit.selection.named.refusals import no_maximum
 
+_PILED_UP = 1e3  # the density at a value times the gap to the next; no real peak is that much narrower than the gap
 _HEAVY_SHAPE = 0.1  # as a t's degrees of freedom, it makes the tails so heavy that the other rows hardly mind a spike
+
+
+def _can_narrow(spec: FamilySpec) -> bool:
+    """Whether the family can close in on any value by its location and its scale."""
+    return {"loc", "scale"} <= set(spec.estimated) and spec.family.parameter("loc").edge is None
+
+
+def require_no_spike(spec: FamilySpec, likelihood: FamilyLikelihood, reached: Parameters) -> None:
+    """End a search that is climbing the spike on a repeated value, since that has no top."""
+    sample = likelihood.sample
+    if len(sample.values) < 2 or not _can_narrow(spec):
+        return
+    commonest = int(sample.weights.argmax())
+    value = float(sample.values[commonest])
+    gap = np.abs(np.delete(sample.values, commonest) - value).min()
+    if np.exp(likelihood.row_logs(one_member(reached))[0, commonest]) * gap > _PILED_UP:
+        cause = f"it grows without bound as the family narrows onto the value {value:.12g}"
+        remedy = f"--atoms={value:.12g} makes that value a point mass, and --resolution takes the values as rounded"
+        raise no_maximum(spec, sample, cause, remedy, reached)
 
 
 def spike_notes(spec: FamilySpec, likelihood: FamilyLikelihood, estimate: Parameters, loglik: float) -> tuple[str, ...]:
@@ -17,7 +40,7 @@ def spike_notes(spec: FamilySpec, likelihood: FamilyLikelihood, estimate: Parame
     sample, edges = likelihood.sample, starts.free_open_edges(spec)
     if edges:
         spike, cause = starts.touching_estimate(spec, sample), f"{edges[0].name} touches the data"
-    elif len(sample.values) and {"loc", "scale"} <= set(spec.estimated) and spec.family.parameter("loc").edge is None:
+    elif len(sample.values) and _can_narrow(spec):
         commonest = float(sample.values[sample.weights.argmax()])
         shapes = {name: _HEAVY_SHAPE for name in spec.family.shape_names if name in spec.estimated}
         spike = {**estimate, **shapes, "loc": commonest, "scale": EPSILON * data_unit(sample)}

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from maxentfit import fit, rank
 from maxentfit.core.errors import NoMaximiserError
@@ -99,3 +100,16 @@ def test_a_peak_beside_a_spike_on_tied_values_is_noted(rng):
     tied, plain = (fit(x, family="student_t").notes for x in (np.append(values, np.zeros(100)), values))
     assert any("narrows onto the value 0" in note for note in tied)
     assert not any("no overall maximum" in note for note in plain)
+
+
+@pytest.mark.parametrize("family", ["gev", "student_t", "johnson_su"])
+def test_a_spike_on_a_repeated_value_is_named(family, rng):
+    rain = np.where(rng.random(600) < 0.55, 0, rng.gamma(0.7, 8, 600) + 0.1).round(2)
+    with pytest.raises(NoMaximiserError, match="narrows onto the value 0. --atoms=0"):
+        fit(rain, family=family)
+
+
+def test_a_johnson_su_that_tends_to_a_lognormal_has_no_maximum():
+    values = stats.johnsonsu(-1, 1.5, 1, 2).rvs(100, random_state=np.random.default_rng([0, 100]))
+    with pytest.raises(NoMaximiserError):
+        fit(values, family="johnson_su")
