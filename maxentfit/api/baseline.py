@@ -92,7 +92,7 @@ class _History:
 @quiet
 def learn_baseline(data: Sequence[Any], options: BaselineOptions, workers: Workers) -> Baseline:
     old = Baseline({}, [], []) if options.update is None else as_table_baseline(options.update)
-    with open_sources(data, options.dialect) as sources:
+    with open_sources(data, options.dialect, files_apart=options.batch_per_file) as sources:
         with open_batch(sources.tables[-1]) as table:
             names = list(dict.fromkeys([*old.columns, *table.names_as(list(old.columns))]))
         old = _with_batching(old, options, sources, names)

@@ -56,7 +56,7 @@ def check(
         from maxentfit.api.check_models import as_model_tables
 
         tables, options = as_model_tables(data, known, options)
-    with open_sources(tables, options.dialect) as sources:
+    with open_sources(tables, options.dialect, files_apart=each) as sources:
         result = run_gate(make_gate(known, sources, options), sources, options, workers or Workers())
     return Document(result.to_dict())
 

@@ -51,8 +51,11 @@ class Sources:
 
 
 @contextlib.contextmanager
-def open_sources(data: Sequence[Any], dialect: Dialect) -> Iterator[Sources]:
-    """A folder stands for the tables in it. A pipe is kept, so that it can be read again."""
+def open_sources(data: Sequence[Any], dialect: Dialect, files_apart: bool = False) -> Iterator[Sources]:
+    """A folder stands for the tables in it. A pipe is kept, so that it can be read again.
+
+    A partitioned Parquet folder is one table unless `files_apart`, since the names of its subfolders are columns.
+    """
     if not data:
         raise InputError("there is no table to read. Give at least one.")
     if sum(1 for item in data if isinstance(item, str) and item == "-") > 1:
@@ -64,6 +67,9 @@ def open_sources(data: Sequence[Any], dialect: Dialect) -> Iterator[Sources]:
                 tables.append(TableSource("the table" if len(data) == 1 else f"table {number}", item, dialect))
             elif os.path.isdir(item):
                 paths, others = _files_in(os.fspath(item))
+                if _is_partitioned(os.fspath(item), paths) and not files_apart:
+                    tables.append(TableSource(os.fspath(item), item, dialect))
+                    continue
                 tables += [TableSource(path, path, dialect) for path in paths]
                 notes += [f"{path} is not a table of data, and was left out." for path in others]
                 from_folder = True
@@ -99,6 +105,12 @@ def _files_in(folder: str) -> tuple[list[str], list[str]]:
     if not tables:
         raise InputError(f"{folder} holds no table. Put CSV, JSON, Parquet or xlsx files in it, or name the files.")
     return tables, sorted(set(paths) - set(tables))
+
+
+def _is_partitioned(folder: str, paths: Sequence[str]) -> bool:
+    """Whether every table is Parquet, in a subfolder such as day=2024-03-01."""
+    subfolders = [os.path.dirname(os.path.relpath(path, folder)) for path in paths]
+    return all("=" in name for name in subfolders) and all(path.lower().endswith((".parquet", ".pq")) for path in paths)
 
 
 def _is_own_file(path: str) -> bool:

@@ -132,6 +132,16 @@ def test_the_format_is_no_finding(name, cli, files, today):
     assert cli(*CHECK, name, "--json").json["findings"] == []
 
 
+def test_a_partitioned_folder_is_one_table(cli, files, today):
+    today.to_parquet("parts", partition_cols=["channel"])
+    assert cli(*CHECK, "parts", "--json").json["findings"] == []
+    assert list(cli("baseline", "parts", "--batch-by", "channel", "--json").json["replay"]["findings"]) == [
+        "app",
+        "phone",
+        "web",
+    ]
+
+
 def test_the_plot_shows_each_column(cli, files):
     cli(*CHECK, "bad.csv", "--plot", "plot.svg", code=1)
     assert "price: fail" in (files / "plot.svg").read_text()

@@ -119,7 +119,7 @@ def command(
         pictured=bool(pages or out.plot),
     )
     known = load_any_baseline(baseline)
-    with open_sources(data, request.dialect) as sources:
+    with open_sources(data, request.dialect, files_apart=each) as sources:
         gate = make_gate(known, sources, chosen)
         result = run_gate(gate, sources, chosen, workers)
         if out.plot:
