@@ -41,6 +41,8 @@ class JsonTable(RowTable):
         super().__init__(file, dialect)
         records = self._records_in(stream)
         first = list(islice(records, HEAD_ROWS))
+        if len(first) == HEAD_ROWS:
+            self.advice = f" Only the keys of the first {HEAD_ROWS:,} records are columns."
         self.headings: list[str] = []  # of the positions in records that are lists
         if first and dialect.header is not False and _is_header(first[0].item):
             self.headings = first.pop(0).item

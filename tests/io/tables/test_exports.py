@@ -167,3 +167,8 @@ def test_the_first_fault_is_named_though_later_chunks_are_read_ahead(read):
 def test_a_garbled_first_value_is_not_silently_a_header(read):
     assert "line 1 is read as the header: '12.5x'" in read("12.5x\n" + lines("{value}"), None)[2]
     assert read("id,2.5um\n" + lines("{row},{value}"), "2.5um") == (VALUES, 0, "")
+
+
+def test_a_key_that_comes_too_late_is_explained(read):
+    with pytest.raises(InputError, match="keys of the first 5,000 records"):
+        read('{"id": 1}\n' * 5000 + '{"amount": 2}\n')
