@@ -13,6 +13,7 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, MaxentError, require_range, shorten
 from maxentfit.core.parallel import Workers
 from maxentfit.core.samples.sample import Sample
+from maxentfit.core.support import Support
 from maxentfit.selection.fitting import fit_sample, point_masses
 
 _FEWEST_REPLICATES = 19  # the fewest that can mark the ends of a 90% interval
@@ -122,7 +123,8 @@ def fit_one(sample: Sample, choice: ModelChoice, intervals: IntervalRequest | No
         return _fit_choice(sample, choice)
     require_range("--level", intervals.level, 0, 1, strict=True)
     require_range("--bootstrap", intervals.replicates, _FEWEST_REPLICATES, limits.REPLICATES)
-    return _with_intervals(_fit_choice(sample, choice), sample, intervals)
+    support_given = isinstance(choice.options.support, Support)
+    return _with_intervals(_fit_choice(sample, choice), sample, intervals, support_given)
 
 
 def _fit_choice(sample: Sample, choice: ModelChoice) -> Density:
@@ -138,7 +140,7 @@ def _fit_choice(sample: Sample, choice: ModelChoice) -> Density:
     return fit_sample(sample, choice.options)
 
 
-def _with_intervals(model: Density, sample: Sample, request: IntervalRequest) -> Density:
+def _with_intervals(model: Density, sample: Sample, request: IntervalRequest, support_given: bool) -> Density:
     from maxentfit.inference.intervals import estimate_intervals
     from maxentfit.inference.profile_intervals import profile_intervals
     from maxentfit.selection.named.stored import has_likelihood
@@ -148,7 +150,9 @@ def _with_intervals(model: Density, sample: Sample, request: IntervalRequest) ->
         return model.annotated(note, extras={**model.extras, "intervals": None})
     if has_likelihood(model):
         return model.annotated(extras={**model.extras, "intervals": profile_intervals(model, request.level)})
-    estimated = estimate_intervals(model, sample, request.level, request.replicates, request.seed)
+    estimated = estimate_intervals(
+        model, sample, request.level, request.replicates, request.seed, support_given=support_given
+    )
     return model.annotated(*estimated["notes"], extras={**model.extras, "intervals": estimated})
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from maxentfit.cli import options
-from maxentfit.cli.output import Output
+from maxentfit.cli.output import Output, warn
 
 if TYPE_CHECKING:
     from maxentfit.core.parallel import Workers
@@ -21,6 +21,10 @@ class _FitCommand(click.Command):
             arg == "--joint" and (after == "-" or os.path.exists(after)) for arg, after in zip(args, [*args[1:], ""])
         ]
         return super().parse_args(ctx, ["--joint=" if bare else arg for arg, bare in zip(args, is_bare)])
+
+
+def _was_given(name: str) -> bool:
+    return click.get_current_context().get_parameter_source(name) is not click.core.ParameterSource.DEFAULT
 
 
 @click.command("fit", cls=_FitCommand, epilog=options.example("maxentfit fit sample_data/latency.csv -o latency.json"))
@@ -78,6 +82,8 @@ def command(
     With -f the functions are yours, and with --potential some of that set are chosen by BIC. --family fits
     a named distribution. Otherwise the support, scale and functions are all chosen from the data.
     """
+    if not intervals and (_was_given("level") or _was_given("bootstrap")):
+        warn("--level and --bootstrap apply to --intervals, which was not given.")
     if joint is not None or given is not None or categorical is not None:
         from maxentfit.cli.several import Several, run_fit
 
