@@ -19,7 +19,6 @@ from maxentfit.joint.factors.features import Parents, k_means
 _SHOWN = 4  # the likeliest branches for a row; the rest are left out, to bound the number of knots
 _KNOTS = np.array([-6.5, -3.8, -2.5, -1.6, -0.8, 0, 0.8, 1.6, 2.5, 3.8, 6.5])  # in standard deviations
 _COUNTS = (2, 4, 7)  # the numbers of branches that are tried
-_LAST_COUNT, _STILL_GAINING = 14, 0.08  # tried too, if the most branches gained this many nats a row
 _ROWS_PER_COEFFICIENT = 5
 _SPARE_ROWS = 6
 _SEARCH_ROWS = 1000
@@ -81,28 +80,24 @@ class FittedBranches(NamedTuple):
 
 def fit_branches(column: Column, values: Array, rows: Parents, parents: tuple[int, ...]) -> FittedBranches | None:
     """The number of branches that predicts best. None if there is no numeric parent, or there are too few rows."""
-    most = min(len(values), _SEARCH_ROWS) // (_ROWS_PER_COEFFICIENT * (len(parents) + 2))
-    counts = [count for count in _COUNTS if count <= most]
+    counts = [
+        count
+        for count in _COUNTS
+        if min(len(values), _SEARCH_ROWS) >= _ROWS_PER_COEFFICIENT * count * (len(parents) + 2)
+    ]
     if not parents or not counts:
         return None
     search = _Climb(column, values[:_SEARCH_ROWS], rows.take(slice(_SEARCH_ROWS)), parents)
-    candidates = _mixtures(search, counts)
-    scores = [search.held_out(candidate).mean() for candidate in candidates]
-    if most > _COUNTS[-1] and scores[-1] > max(scores[:-1]) + _STILL_GAINING:
-        candidates += _mixtures(search, [min(most, _LAST_COUNT)])
-        scores.append(search.held_out(candidates[-1]).mean())
-    return _refit(candidates[int(np.argmax(scores))].branches, column, values, rows)
-
-
-def _mixtures(search: _Climb, counts: list[int]) -> list[_Clusters]:
-    """One for each number of branches, started from clusters of the rows' ranks."""
     ranks = np.column_stack([search.x[:, 1:], search.y]).argsort(axis=0, kind="stable").argsort(axis=0) / len(search.y)
     shares = np.vstack([k_means(ranks, count)[1] == np.arange(count)[:, None] for count in counts]) + 1e-4
     ends = np.cumsum([0, *counts])
     mixtures = [slice(start, stop) for start, stop in zip(ends, ends[1:])]
     for _ in range(_SEARCH_STEPS):
-        shares = search.expect(search.maximise(shares).branches, mixtures)
-    return [search.maximise(_without_small(shares[mixture], len(search.parents))) for mixture in mixtures]
+        clusters = search.maximise(shares)
+        shares = search.expect(clusters.branches, mixtures)
+    candidates = [search.maximise(_without_small(shares[mixture], len(parents))) for mixture in mixtures]
+    best = max(candidates, key=lambda candidate: search.held_out(candidate).mean())
+    return _refit(best.branches, column, values, rows)
 
 
 def _refit(branches: Branches, column: Column, values: Array, rows: Parents) -> FittedBranches:
