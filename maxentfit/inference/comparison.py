@@ -10,10 +10,11 @@ import numpy as np
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.density.expectations import expectation
 from maxentfit.core.density.model import Density
-from maxentfit.core.errors import InputError
+from maxentfit.core.errors import InputError, SolveError
 from maxentfit.inference.cdf_distances import cdf_distances
 
 _ENDS_ROUNDING = 4  # floats; two supports that were worked out in different ways may differ by this much
+_DIVERGENCE_ROUNDING = 1e-4  # nats; the terms of a log-density can be 1e11 times its value
 
 
 class Divergence(NamedTuple):
@@ -38,6 +39,12 @@ class Comparison(NamedTuple):
 def compare_densities(first: Density, second: Density) -> Comparison:
     forward, backward = divergence(first, second), divergence(second, first)
     distances = cdf_distances(first, second)
+    # Pinsker's inequality lets the CDFs, which the divergences do not use, bear witness to them.
+    if min(forward.nats, backward.nats) < 2 * distances.greatest**2 - _DIVERGENCE_ROUNDING:
+        raise SolveError(
+            "the divergences are lost in rounding: they are smaller than the gap between the CDFs allows."
+            " Shift or rescale both models."
+        )
     notes = []
     if forward.reason is not None:
         notes.append(f"kl is infinite, because {forward.reason.format('the first model', 'the second')}.")
@@ -99,7 +106,7 @@ def _between_atoms(model: Density, other: Density) -> Divergence:
     if _is_below(model.bounds.lower, other.bounds.lower) or _is_below(other.bounds.upper, model.bounds.upper):
         return Divergence(math.inf, f"{{0}} has mass outside {other.bounds}, which is the support of {{1}}")
     try:
-        log_other = expectation(model.form, other.form.log_kernel) - other.form.integral.log_total
+        log_other = expectation(model.form, other.form.log_kernel, minus=other.form.integral.log_total)
     except InputError:  # the other's logarithm is -inf, or next to it, in the midst of this model's mass
         return Divergence(math.inf, "{0} has mass where {1} has none")
     if not math.isfinite(log_other):

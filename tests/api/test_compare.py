@@ -68,3 +68,15 @@ def test_the_command_writes_null_for_infinity_and_says_why(cli, tmp_path):
     assert "mass outside [0, 1]" in outcome.err and (tmp_path / "both.svg").stat().st_size
     assert "wasserstein" in cli("compare", "poisson(mean=8)", "normal(mean=8, sd=3)").out
     assert "once" in cli("compare", "-", "-", code=2).err
+
+
+@pytest.mark.parametrize("shape", [1e6, 1e8])
+def test_narrow_gammas_whose_logarithms_have_huge_terms(shape):
+    ratio = 1 + shape**-0.5
+    result = compare(f"gamma(shape={shape}, scale=1)", f"gamma(shape={shape}, scale={ratio})")
+    assert result["kl"] == pytest.approx(shape * (math.log(ratio) + 1 / ratio - 1), abs=1e-5)
+
+
+def test_large_counts():
+    result = compare("poisson(mean=1e7)", "poisson(mean=1.0001e7)")
+    assert result["kl"] == pytest.approx(1000 - 1e7 * math.log1p(1e-4), abs=1e-6)

@@ -64,11 +64,14 @@ def _remainder(form: ExponentialForm, integrand: Integrand, mesh: Mesh, outer: O
 
 
 @quiet
-def expectation(form: ExponentialForm, function: Expression) -> float:
-    """E function(X), on a mesh that follows the function's own kinks, singularities and cycles."""
+def expectation(form: ExponentialForm, function: Expression, minus: float = 0.0) -> float:
+    """E (function(X) - minus), on a mesh that follows the function's own kinks, singularities and cycles.
+
+    A large constant must be taken off here and not afterwards, since it would magnify the error of the rule.
+    """
 
     def integrand(points: Points) -> SignedLogs:
-        signs, logs = SignedLogs.of(evaluate(function, points))
+        signs, logs = SignedLogs.of(evaluate(function, points) - minus)
         if (logs == np.inf).any():  # the logarithm of x^4 or exp(x) can be had without the overflow
             direct = evaluate(logarithm(function), points)
             logs = np.where((logs == np.inf) & np.isfinite(direct), direct, logs)
@@ -76,7 +79,9 @@ def expectation(form: ExponentialForm, function: Expression) -> float:
 
     def over(mesh: Mesh) -> float:
         points, log_weights = mesh.rule()
-        return sum_with_remainders(form, integrand, mesh, points, form.log_density(points) + log_weights)
+        log_masses = form.log_density(points) + log_weights
+        mass = sum_with_remainders(form, _one, mesh, points, log_masses)
+        return sum_with_remainders(form, integrand, mesh, points, log_masses) / mass
 
     own = form.cumulative.resolved_mesh
     try:
@@ -87,6 +92,10 @@ def expectation(form: ExponentialForm, function: Expression) -> float:
             raise
         return rough
     return over(_continued(mesh, own))
+
+
+def _one(points: Points) -> SignedLogs:
+    return SignedLogs.of(np.ones(len(points.x)))
 
 
 def _continued(mesh: Mesh, own: Mesh) -> Mesh:
