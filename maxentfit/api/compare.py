@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
+from maxentfit.api.load import distribution
 from maxentfit.core.density.model import Density
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError
 from maxentfit.inference.comparison import compare_densities
 from maxentfit.io.model_formulas import as_formula
-from maxentfit.io.models import as_model
 
 
 def compare(first: Any, second: Any, *, first_name: str | None = None, second_name: str | None = None) -> Document:
-    """Divergences and distances between any two models. The names pick models from bundles.
+    """Divergences and distances between any two models. A name picks from a bundle or a joint model.
 
     `kl` is the Kullback-Leibler divergence with the expectation under the first model, in nats, and `reverse_kl` has
     it under the second; `jeffreys` is their sum. `ks` is the greatest gap between the CDFs, found at `ks_at`, and
@@ -34,4 +34,4 @@ def compare(first: Any, second: Any, *, first_name: str | None = None, second_na
 def model_pair(first: Any, second: Any, first_name: str | None, second_name: str | None) -> tuple[Density, Density]:
     if isinstance(first, str) and isinstance(second, str) and first == second == "-":
         raise InputError("stdin can be read only once. Give - once.")
-    return as_formula(as_model(first, first_name)), as_formula(as_model(second, second_name))
+    return as_formula(distribution(first, first_name)), as_formula(distribution(second, second_name))

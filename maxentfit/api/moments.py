@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from maxentfit.api.choices import fit_options
 from maxentfit.api.inputs import Data, as_sample, is_path
+from maxentfit.api.load import distribution
 from maxentfit.core import limits
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError
@@ -18,7 +19,6 @@ from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.io.config import located, parse_json
 from maxentfit.io.model_formulas import as_formula, is_model_file, names_model
-from maxentfit.io.models import as_model
 from maxentfit.io.moment_files import exact_document, is_moment_file, read_moment_file, summary_document, summary_from
 from maxentfit.io.tables.samples import Request, read_source
 from maxentfit.io.text import display_name, open_source, read_text
@@ -44,7 +44,7 @@ class SummarisedSource(NamedTuple):
 
 
 class ModelSource(NamedTuple):
-    model: Any  # whatever `as_model` takes
+    model: Any  # whatever `distribution` takes
     notes: Sequence[str] = ()
 
 
@@ -124,7 +124,7 @@ class SummaryPlan:
             return self._merge({name: part for name, part in parts.items() if isinstance(part, SummarisedSource)})
         if len(parts) > 1:
             raise InputError("a model has exact moments and no size, so it cannot be merged. Give it alone.")
-        return exact_document(exact_moments(as_formula(as_model(models[0].model, model_name)), self.options))
+        return exact_document(exact_moments(as_formula(distribution(models[0].model, model_name)), self.options))
 
     def _merge(self, parts: Mapping[str, SummarisedSource]) -> Document:
         if not parts:

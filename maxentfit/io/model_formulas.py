@@ -16,6 +16,7 @@ from maxentfit.families.catalogue import FAMILIES
 from maxentfit.families.maximum_entropy import as_density
 from maxentfit.families.named import Named
 from maxentfit.io.text import Source, guess_encoding
+from maxentfit.joint.saving import CONDITIONAL_FORMAT, JOINT_FORMAT, Saved
 
 _CALL = re.compile(r"\s*[A-Za-z][\w\- ]*\(.*\)\s*", re.DOTALL)
 _MODEL_START = re.compile(r'\s*\{.*?"format"\s*:\s*"maxentfit\.(?:model|bundle|joint|conditional)"', re.DOTALL)
@@ -31,11 +32,11 @@ def as_formula(model: Distribution) -> Density:
 
 def names_model(source: Any) -> bool:
     """Whether this is a model itself, or the text of a named distribution that is not also the name of a file."""
-    if isinstance(source, Distribution | Bundle):
+    if isinstance(source, Distribution | Bundle | Saved):
         return True
     if isinstance(source, Mapping):
         written = source.get("format")
-        return isinstance(written, str) and written in (MODEL_FORMAT, BUNDLE_FORMAT)
+        return isinstance(written, str) and written in (MODEL_FORMAT, BUNDLE_FORMAT, JOINT_FORMAT, CONDITIONAL_FORMAT)
     if not isinstance(source, str) or os.path.exists(source):
         return False
     return source.strip().lower() in FAMILIES or _CALL.fullmatch(source) is not None

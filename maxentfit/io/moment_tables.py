@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
 from typing import Any
 
@@ -19,6 +20,7 @@ from maxentfit.io.values import as_number
 from maxentfit.selection.moments.rows import MomentRows
 
 _SIZE_COLUMN = "n"
+_RENAMED_REPEAT = re.compile(r"(.+) \([0-9]+\)")  # how the reader tells apart two columns with one header
 
 
 def read_moment_rows(data: Any, dialect: Dialect) -> MomentRows:
@@ -30,19 +32,29 @@ def read_moment_rows(data: Any, dialect: Dialect) -> MomentRows:
     if len(table.block) > limits.GROUPS:
         raise InputError(f"{table.file} has more than the limit of {limits.GROUPS:,} rows. Split it.")
     places = [f"line {line}" for line in table.block.lines.tolist()]
-    sizes = _sizes(table, columns.pop(_SIZE_COLUMN, None), places)
+    _require_distinct_headers(table)
+    faults: dict[int, InputError] = {}
+    sizes = _sizes(columns.pop(_SIZE_COLUMN, None), len(places), faults)
     headers = [name for name in columns if _is_function(name, table.kinds[name])]
     if not headers:
         raise InputError(f"{table.file} has no function of x in its header. Write, say, x,x^2 or ln(x) there.")
-    values = np.column_stack([_numbers(table, name, columns[name], places) for name in headers])
+    values = np.column_stack([_numbers(name, columns[name], faults) for name in headers])
     return MomentRows(
         functions=[parse_template(name) for name in headers],
         values=values,
         names=_row_names(table, [name for name in columns if name not in headers], places),
         places=places,
         sizes=sizes,
+        faults=faults,
         notes=table.notes,
     )
+
+
+def _require_distinct_headers(table: WholeTable) -> None:
+    for header in table.block.columns:
+        repeat = _RENAMED_REPEAT.fullmatch(header)
+        if repeat and repeat[1] in table.block.columns:
+            raise InputError(f"{table.file}: the header {shorten(repeat[1])} is repeated. Keep one such column.")
 
 
 def _is_function(header: str, kind: str) -> bool:
@@ -55,23 +67,27 @@ def _is_function(header: str, kind: str) -> bool:
         return False
 
 
-def _numbers(table: WholeTable, name: str, cells: ColumnCells, places: list[str]) -> Array:
-    """As in a moment file, 1/3 and 25% are numbers too."""
+def _numbers(name: str, cells: ColumnCells, faults: dict[int, InputError]) -> Array:
+    """As in a moment file, 1/3 and 25% are numbers too. Any other text is added to `faults`."""
     numbers = cells.numbers.copy()
     rows = np.flatnonzero(~cells.missing) if cells.unit == "%" else cells.strays
     for row in rows.tolist():
-        numbers[row] = as_number(cells.text(row), f"{table.file}, {places[row]}, column {shorten(name)}")
+        try:
+            numbers[row] = as_number(cells.text(row), f"column {shorten(name)}")
+        except InputError as error:
+            numbers[row] = np.nan
+            faults.setdefault(row, error)
     return numbers
 
 
-def _sizes(table: WholeTable, cells: ColumnCells | None, places: list[str]) -> list[float | None]:
+def _sizes(cells: ColumnCells | None, count: int, faults: dict[int, InputError]) -> list[float | None]:
     if cells is None:
-        return [None] * len(places)
+        return [None] * count
     sizes: list[float | None] = []
-    for size, place in zip(_numbers(table, _SIZE_COLUMN, cells, places).tolist(), places):
+    for row, size in enumerate(_numbers(_SIZE_COLUMN, cells, faults).tolist()):
         if size < 1:
-            raise InputError(f"{table.file}, {place}: n must be the size of a sample, at least 1, not {size:g}.")
-        sizes.append(None if np.isnan(size) else as_count(size))
+            faults.setdefault(row, InputError(f"n must be the size of a sample, at least 1, not {size:g}."))
+        sizes.append(as_count(size) if size >= 1 else None)
     return sizes
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from maxentfit import compare, distribution, fit, solve
+from maxentfit import compare, distribution, fit, moments, solve
 from maxentfit.core.distribution import Atom
 
 INF = math.inf
@@ -80,3 +80,11 @@ def test_narrow_gammas_whose_logarithms_have_huge_terms(shape):
 def test_large_counts():
     result = compare("poisson(mean=1e7)", "poisson(mean=1.0001e7)")
     assert result["kl"] == pytest.approx(1000 - 1e7 * math.log1p(1e-4), abs=1e-6)
+
+
+def test_a_column_of_a_joint_model():
+    plane = {"x": (-INF, INF), "y": (-INF, INF)}
+    joint = solve({"x": 1, "y": 0, "x^2": 5, "y^2": 1, "x*y": 1}, variables=plane)
+    result = compare(joint, "normal(mean=3, sd=2)", first_name="x")
+    assert [result["kl"], result["wasserstein"]] == pytest.approx([0.5, 2], abs=1e-5)
+    assert moments(joint, name="x", functions=["x^3"])["moments"]["x^3"] == pytest.approx(13, abs=1e-4)

@@ -42,8 +42,16 @@ def proven_infeasible(problem: Problem, stated: Problem | None = None) -> Infeas
 def not_found(problem: Problem) -> SolveError:
     return SolveError(
         f"no density was found to tolerance on {problem.support} with {_everything(problem)}, and none was proved"
-        " impossible. These values are at or near the edge of what is possible, or the functions are too nearly"
-        " dependent. Use fewer constraints, centre the functions, or give bounds in place of exact values."
+        f" impossible. {_likely_cause(problem)}"
+    )
+
+
+def _likely_cause(problem: Problem) -> str:
+    if not problem.discrete and any(function.op in ("==", "!=") for function in problem.basis.functions):
+        return "A density gives no probability to a single value. Add --discrete, or state that of an interval."
+    return (
+        "These values are at or near the edge of what is possible, or the functions are too nearly dependent."
+        " Use fewer constraints, centre the functions, or give bounds in place of exact values."
     )
 
 

@@ -13,7 +13,7 @@ from maxentfit.core.arrays import quiet
 from maxentfit.core.density.expectations import expectation
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Atom
-from maxentfit.core.errors import InputError
+from maxentfit.core.errors import InputError, SolveError
 from maxentfit.core.expressions.evaluate import evaluate
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.expressions.tree import Expression
@@ -67,7 +67,12 @@ def exact_moments(model: Density, options: FitOptions) -> ExactMoments:
 def _expected_value(model: Density, function: Expression) -> float:
     at_atoms = evaluate(function, np.array([atom.x for atom in model.atoms]))
     total = float(at_atoms @ [atom.p for atom in model.atoms])
-    return total + model.weight * expectation(model.form, function) if model.weight else total
+    if not model.weight:
+        return total
+    try:
+        return total + model.weight * expectation(model.form, function)
+    except SolveError as error:
+        raise SolveError(f"E[{function}] was not found for this model, and may not exist: {error}") from None
 
 
 def _truncated(model: Density, support: Support) -> tuple[Density, float]:

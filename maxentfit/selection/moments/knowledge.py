@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -102,8 +102,32 @@ class Knowledge:
         return {**derived, **support.constants(), **self.constants}
 
     def solve(self) -> Density:
-        problem = self.problem()
+        problem = self._with_certainties_in_cdf().problem()
         return described(solve_smoothly(problem) if self.smooth else solve_problem(problem), self.n)
+
+    def _with_certainties_in_cdf(self) -> Knowledge:
+        """A probability of 0 or 1 then sets an end of the support, however it was written."""
+        discrete = self.discrete or (self.prior is not None and self.prior.discrete)
+        others = [moment for moment in self.moments if not is_certainty(moment)]
+        certain = [_as_cumulative(moment, discrete) for moment in self.moments if is_certainty(moment)]
+        return replace(self, moments=others, cdf=[*self.cdf, *certain])
+
+
+def is_threshold(function: Expression) -> bool:
+    """Whether it compares x with a number, as x > 5 does."""
+    return function.op in ("<", "<=", ">", ">=") and function.args[0] == X and function.args[1].is_number
+
+
+def is_certainty(moment: Moment) -> bool:
+    return is_threshold(moment.function) and moment.bounds in (Bounds(0, 0), Bounds(1, 1))
+
+
+def _as_cumulative(certainty: Moment, discrete: bool) -> CumulativeValue:
+    relation, x = certainty.function.op, certainty.function.args[1].value
+    if discrete and relation in ("<", ">="):
+        x = math.ceil(x) - 1
+    probability = certainty.bounds.lower if relation in ("<", "<=") else 1 - certainty.bounds.lower
+    return CumulativeValue(x, Bounds(probability, probability))
 
 
 def described(density: Density, n: float | None) -> Density:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, SolveError
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.solver.many import RowOutcome, solve_many
-from maxentfit.selection.moments.knowledge import Bounds, Knowledge, Moment, described
+from maxentfit.selection.moments.knowledge import Bounds, Knowledge, Moment, described, is_certainty, is_threshold
 
 _FROM_EACH_ROW = frozenset({"mu", "sigma"})
 
@@ -27,16 +27,20 @@ class MomentRows:
     names: Sequence[str]
     places: Sequence[str]  # where each row is, for messages
     sizes: Sequence[float | None]  # of the samples behind the rows
+    faults: Mapping[int, InputError]  # for each row that has a cell which cannot be read
     notes: Sequence[str] = ()
 
 
 def solve_rows(table: MomentRows, common: Knowledge) -> list[RowOutcome]:
     """`common` holds what the rows share: the support, a prior, and any further constraints."""
-    by_stated_functions = defaultdict(list)
-    for row, stated in enumerate(~np.isnan(table.values)):
-        by_stated_functions[stated.tobytes()].append(row)
-    outcomes: dict[int, RowOutcome] = {}
-    for rows in by_stated_functions.values():
+    stated = ~np.isnan(table.values)
+    certain = np.isin(table.values, (0, 1)) & [is_threshold(function) for function in table.functions]
+    alike = defaultdict(list)
+    for row in range(len(table.values)):
+        if row not in table.faults:
+            alike[stated[row].tobytes(), certain[row].tobytes()].append(row)
+    outcomes: dict[int, RowOutcome] = dict(table.faults)
+    for rows in alike.values():
         outcomes.update(zip(rows, _solve_alike(table, rows, common)))
     return [outcomes[row] for row in range(len(table.values))]
 
@@ -74,7 +78,9 @@ def _differ_only_in_targets(known: Knowledge) -> bool:
         functions.append(known.prior.expression)
     from_rows = _FROM_EACH_ROW - set(known.constants)
     exact = all(bounds.is_exact for _, bounds in (*known.moments, *known.cdf))
-    return exact and not known.smooth and not any(function.names() & from_rows for function in functions)
+    if not exact or known.smooth or any(is_certainty(moment) for moment in known.moments):
+        return False
+    return not any(function.names() & from_rows for function in functions)
 
 
 def _solve_one(known: Knowledge) -> RowOutcome:

@@ -81,10 +81,42 @@ def test_each_row_can_hold_an_experts_quantiles():
         ({"x": [0.2, 0.3], "variance": [0.01, 0.02]}, InputError, "not a function of x"),
         ({"x": [0.2, 0.3], "lnn(x)": [-2, -2]}, InputError, "unknown function"),
         ({"x": [0.2, 0.3], "site": ["a", "a"]}, InputError, "repeats the name"),
-        ({"x": [0.2, "high"]}, InputError, "high"),
-        ({"x": [0.2, INF]}, InputError, "inf"),
+        ({"x": ["high", "low"]}, InputError, "high"),
+        ({"x": [INF]}, InputError, "inf"),
     ],
 )
 def test_refusals(table, kind, message):
     with pytest.raises(kind, match=message):
         solve_each(table, support=(0, 1))
+
+
+@pytest.mark.parametrize("row", ["b,high,10", "b,inf,10", "b,<0.3,10", "b,0.3,-1", "b,0.3,many", "b,0.3,inf"])
+def test_a_cell_that_cannot_be_read_loses_its_row_alone(tmp_path, row):
+    path = tmp_path / "rows.csv"
+    path.write_text(f"site,x,n\na,0.2,10\n{row}\nc,0.4,\n")
+    bundle = solve_each(path, support=(0, 1))
+    assert {name: model.mean() for name, model in bundle.items()} == pytest.approx({"a": 0.2, "c": 0.4})
+    assert bundle.skipped["b"].startswith("line 3: ")
+
+
+def test_a_repeated_header(tmp_path):
+    path = tmp_path / "rows.csv"
+    path.write_text("x,x\n0.2,0.3\n")
+    with pytest.raises(InputError, match="'x' is repeated"):
+        solve_each(path, support=(0, 1))
+
+
+def test_probabilities_of_0_and_1_set_the_ends_of_their_own_rows():
+    bundle = solve_each({"x<=2": [0.2, 0, 0.5, 0.1, 0.3], "x>6": [0.4, 0.5, 0, 0.1, 0.3]}, support=(0, 10))
+    assert [model.support() for model in bundle.values()] == [(0, 10), (2, 10), (0, 6), (0, 10), (0, 10)]
+    assert [bundle[name].mean() for name in "123"] == pytest.approx([5, 6, 2.5])
+
+
+@pytest.mark.parametrize(
+    ("function", "probability", "ends"),
+    [("x<3", 0, (3, 9)), ("x<=3", 0, (4, 9)), ("x>3", 0, (0, 3)), ("x>=3", 0, (0, 2)), ("x>=2.5", 1, (3, 9))],
+)
+def test_a_certain_threshold_among_the_integers(function, probability, ends):
+    model = solve({function: probability}, (0, 9), discrete=True)
+    assert model.support() == ends
+    assert model.mean() == pytest.approx(sum(ends) / 2)
