@@ -203,6 +203,11 @@ class ExponentialForm:
             return shift, math.inf
         return centre + shift, self.expect(lambda at: ((at.anchor - centre - shift) + at.offset) ** 2)
 
+    def remember(self, mean: float, variance: float, entropy: float) -> None:
+        """Take these from a caller that has integrated the density already. They may differ from ours by rounding."""
+        self.mean_and_variance = (mean, variance)
+        self.entropy = entropy
+
     @cached_property
     def tail_indices(self) -> TailIndices:
         """From the formula alone, without integrating it."""

@@ -33,6 +33,7 @@ _CENTRAL = (0.1, 0.9)  # rows outside these quantiles may be wild, and are left 
 _MOST_ROUNDING = 1e-9  # in the exponent; beyond it, a single solve has the better formula and says so
 _MOST_IN_ONE_NODE = 0.2  # more than this is a peak too sharp for the mesh to vouch for
 _UNSUMMED = 1e-14  # the share of a discrete density that may lie beyond the summed integers
+_SUMMARY_TOLERANCE = 1e-12  # the share of a variance that may be in doubt, if a model is to take it from the batch
 _BLOCK = 50_000  # matrix entries that stay in cache
 
 RowOutcome = Density | SolveError | InputError
@@ -46,6 +47,7 @@ class _Checked(NamedTuple):
     means: Array
     residuals: Array
     spreads: Array
+    summaries: Array  # the mean, variance and entropy; NaN where the model must integrate them for itself
 
 
 @quiet
@@ -109,7 +111,7 @@ def _batch(template: Problem, pilot: RowOutcome, targets: Array, rows: Array) ->
         checked = _Witnesses(template, mesh).check(multipliers, targets[rows])
         iterations = descent.iterations[descent.converged].tolist()
         for place in np.flatnonzero(checked.accepted).tolist():
-            solved[int(rows[place])] = matched_density(
+            density = matched_density(
                 template,
                 targets=targets[rows[place]],
                 multipliers=multipliers[place],
@@ -119,6 +121,9 @@ def _batch(template: Problem, pilot: RowOutcome, targets: Array, rows: Array) ->
                 spreads=checked.spreads[place],
                 iterations=iterations[place],
             )
+            if np.isfinite(checked.summaries[place]).all():
+                density.form.remember(*checked.summaries[place].tolist())
+            solved[int(rows[place])] = density
         rows, multipliers = rows[~checked.accepted], multipliers[~checked.accepted]
         if not len(rows) or not len(mesh):
             break
@@ -142,7 +147,12 @@ class _Witnesses:
         self.template = template
         self.mesh = mesh
         self.fine = template.basis.table(mesh, parts=2)
-        self.other = self.fine if template.discrete else template.basis.at(*witness_rule(mesh))
+        self.fine_x = mesh.rule(parts=2).points.x
+        if template.discrete:
+            self.other, self.other_x = self.fine, self.fine_x
+        else:
+            rule = witness_rule(mesh)
+            self.other, self.other_x = template.basis.at(*rule), rule.points.x
 
     def check(self, multipliers: Array, targets: Array) -> _Checked:
         step = max(1, _BLOCK // len(self.fine.log_weights))
@@ -173,4 +183,20 @@ class _Witnesses:
         spreads = np.empty_like(means)
         for column, row in enumerate(values):
             spreads[:, column] = np.einsum("ij,ij->i", np.abs(row - means[:, column, None]), probabilities)
-        return _Checked(accepted, log_totals, means, residuals, spreads)
+        entropies = log_totals + (multipliers * means).sum(axis=1)
+        summaries = np.column_stack([*self._means_and_variances(probabilities, multipliers), entropies])
+        if self.template.basis.prior is not None:  # the entropy would need one more integral
+            summaries[:] = np.nan
+        return _Checked(accepted, log_totals, means, residuals, spreads, summaries)
+
+    def _means_and_variances(self, probabilities: Array, multipliers: Array) -> tuple[Array, Array]:
+        """The variance is NaN unless the other rule agrees, and its integrand has died away at every end."""
+        means = probabilities @ self.fine_x
+        terms = probabilities * (self.fine_x - means[:, None]) ** 2
+        variances = terms.sum(axis=1)
+        other_probabilities, _ = row_probabilities(self.other, multipliers)
+        other_variances = (other_probabilities * (self.other_x - means[:, None]) ** 2).sum(axis=1)
+        doubts = np.abs(other_variances - variances) + EPSILON * np.abs(means) * np.sqrt(variances)
+        for outer in self.mesh.outermost():
+            doubts += self.mesh.by_panel(terms, 2 * ORDER)[:, outer.panel].sum(axis=1)
+        return means, np.where(doubts < _SUMMARY_TOLERANCE * variances, variances, np.nan)

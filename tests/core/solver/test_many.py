@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special
+from scipy import special, stats
 
 import maxentfit
 from benchmarks import solve_each as benchmark
@@ -120,3 +120,19 @@ def test_a_certain_threshold_among_the_integers(function, probability, ends):
     model = solve({function: probability}, (0, 9), discrete=True)
     assert model.support() == ends
     assert model.mean() == pytest.approx(sum(ends) / 2)
+
+
+@pytest.mark.parametrize("discrete", [False, True])
+def test_the_mean_variance_and_entropy_that_a_batch_writes(discrete):
+    means = np.linspace(2, 4, 8)
+    bundle = solve_each({"x": means}, support=(0, INF), discrete=discrete)
+    for mean, model in zip(means, bundle.to_dict()["models"].values(), strict=True):
+        truth = stats.geom(1 / (1 + mean), loc=-1) if discrete else stats.expon(scale=mean)
+        written = [model["mean"], model["variance"], model["entropy"]]
+        assert written == pytest.approx([truth.mean(), truth.var(), truth.entropy()], rel=1e-9)
+
+
+def test_a_batch_leaves_an_infinite_variance_infinite():
+    shapes = np.array([1.5, 1.9, 2.0, 2.05, 2.5, 3.0, 4.0])
+    bundle = solve_each({"ln(x)": 1 / shapes}, support=(1, INF))
+    assert [model.var() for model in bundle.values()] == pytest.approx(stats.pareto(shapes).var(), rel=1e-7)
