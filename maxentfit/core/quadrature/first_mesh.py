@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from maxentfit.core import limits
-from maxentfit.core.arrays import Array, distinct
+from maxentfit.core.arrays import EPSILON, Array, distinct
 from maxentfit.core.errors import SolveError
 from maxentfit.core.expressions.analysis import features
 from maxentfit.core.expressions.repeating import repeats, without_stairs
@@ -167,6 +167,7 @@ def plan_first_mesh(
             if not repeats(function):
                 landmarks.update(roots(function, level, support))
     singularities = sorted({_snapped_to_end(x, support) for x in found.singularities})
+    landmarks = _clear_of(landmarks, [x for x in singularities if support.lower < x < support.upper])
     breaks = sorted(x for x in found.kinks | landmarks if support.lower < x < support.upper)
     centre = _centre(support, breaks, singularities)
     plan = MeshPlan(
@@ -192,6 +193,12 @@ def _snapped_to_end(x: float, support: Support) -> float:
         if math.isfinite(end) and abs(x - end) <= _FLOATS_FROM_END * math.ulp(end):
             return end
     return x
+
+
+def _clear_of(landmarks: set[float], poles: list[float]) -> set[float]:
+    """A mean that is 0 but for rounding would cut short the panels that approach a singularity at 0."""
+    rounding = _FLOATS_FROM_END * EPSILON * (max(landmarks, default=0) - min(landmarks, default=0))
+    return {x for x in landmarks if not any(0 < abs(x - pole) < rounding for pole in poles)}
 
 
 def _centre(support: Support, breaks: list[float], singularities: list[float]) -> float:
