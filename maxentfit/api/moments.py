@@ -40,7 +40,8 @@ _STAND_IN_ENDS = {"a": 0.0, "b": math.e}  # like STAND_INS, for a support that i
 class SummarisedSource(NamedTuple):
     summary: Summary
     from_data: bool  # False for an earlier summary, which no plan can change
-    notes: Sequence[str] = ()
+    notes: Sequence[str] = ()  # on how the file was read
+    sample_notes: Sequence[str] = ()  # on the values, so they belong in the result
 
 
 class ModelSource(NamedTuple):
@@ -77,8 +78,9 @@ def moments(
         elif is_path(source):
             parts[f"{display_name(source)} ({position})"] = summarise_file(source, plan, Request(column, weights))
         else:
-            summary = plan.summarise(as_sample(source, column, weights))
-            parts[f"source {position}"] = SummarisedSource(summary, from_data=True)
+            sample = as_sample(source, column, weights)
+            summary = plan.summarise(sample)
+            parts[f"source {position}"] = SummarisedSource(summary, from_data=True, sample_notes=sample.notes)
     return plan.document(parts, name)
 
 
@@ -131,7 +133,9 @@ class SummaryPlan:
             raise InputError("give at least one sample or moment file.")
         if not self.is_default and not any(part.from_data for part in parts.values()):
             raise InputError("moment files are merged as they are: -f, --potential and --support apply to data only.")
-        return summary_document(merge_summaries({name: part.summary for name, part in parts.items()}))
+        document = summary_document(merge_summaries({name: part.summary for name, part in parts.items()}))
+        document["notes"] = list(dict.fromkeys(note for part in parts.values() for note in part.sample_notes))
+        return document
 
 
 def summarise_file(path: Any, plan: SummaryPlan, request: Request, progress: Progress = no_progress) -> SourceOfMoments:
@@ -143,4 +147,4 @@ def summarise_file(path: Any, plan: SummaryPlan, request: Request, progress: Pro
         request = plan.streaming(request)
         reading = read_source(source, request, progress)
         sample = next(iter(reading.samples(request).values()))
-        return SummarisedSource(plan.summarise(sample), from_data=True, notes=reading.notes)
+        return SummarisedSource(plan.summarise(sample), from_data=True, notes=reading.notes, sample_notes=sample.notes)

@@ -55,3 +55,12 @@ def test_a_models_moments_give_it_back(cli):
     assert cli("moments", "beta.json", "-f", "x", "--json").json["moments"]["x"] == pytest.approx(2 / 3)
     assert "Exact moments" in cli("moments", "beta.json").out
     assert "alone" in cli("moments", "beta.json", "sample_data/latency.csv", code=2).err
+
+
+def test_a_total_below_the_values_gets_a_note(tmp_path):
+    values = np.random.default_rng(0).gamma(3, 4, 100).round(2)
+    path = tmp_path / "sheet.csv"
+    np.savetxt(path, [*values, values.sum()], fmt="%.2f", header="amount", comments="")
+    summary = moments(path, functions=["x", "x^2"])
+    assert any("sum of all the others" in note for note in summary["notes"])
+    assert solve(summary).mean() == pytest.approx(2 * values.sum() / 101)

@@ -11,8 +11,8 @@ from maxentfit.cli.output import Output
 )
 @click.argument("first", type=options.FILE, metavar="MODEL")
 @click.argument("second", type=options.FILE, metavar="MODEL")
-@click.option("--first-name", metavar="NAME", help="The model to take, when the first MODEL is a bundle.")
-@click.option("--second-name", metavar="NAME", help="The model to take, when the second MODEL is a bundle.")
+@click.option("--first-name", metavar="NAME", help="The model or column to take from the first MODEL.")
+@click.option("--second-name", metavar="NAME", help="The model or column to take from the second MODEL.")
 @options.output_options("both densities and both CDFs")
 def command(first: str, second: str, first_name: str | None, second_name: str | None, out: Output) -> None:
     """Measure how far apart two models are. Each is a model file, - for stdin, or a named distribution."""
