@@ -31,7 +31,12 @@ class Enclosure(NamedTuple):
 
 @functools.lru_cache(maxsize=4096)
 def repeats(node: Expression) -> bool:
-    return node.op in _REPEATING or any(map(repeats, node.args))
+    return node.op in _REPEATING or _alternates(node) or any(map(repeats, node.args))
+
+
+def _alternates(node: Expression) -> bool:
+    """Whether it is a power of a negative number, such as (-1)^x."""
+    return node.op == "^" and node.args[0].is_number and node.args[0].value < 0
 
 
 def phases(functions: Iterable[Expression]) -> list[Expression]:
@@ -47,6 +52,8 @@ def phases(functions: Iterable[Expression]) -> list[Expression]:
                 found.append(node.args[0])
             elif node.op == "mod":
                 found.append(apply("/", *node.args))
+            elif _alternates(node):
+                found.append(node.args[1])
     return list(dict.fromkeys(found))
 
 
@@ -107,6 +114,9 @@ def enclose(node: Expression, x: Array) -> Enclosure:
     if node.op in ("==", "!="):
         return Enclosure(0 * ones, ones)
     args = [enclose(arg, x) for arg in node.args]
+    if _alternates(node):
+        size = (np.abs(node.args[0].value) ** np.array(args[1])).max(axis=0)
+        return Enclosure(-size, size)
     if node.op in _STAIRS:
         return Enclosure(args[0].lowest - 1, args[0].highest + 1)
     if node.op == "mod":

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 
 from maxentfit.core.errors import InfeasibleError, NoMaximiserError, SolveError
+from maxentfit.core.expressions.repeating import repeats
+from maxentfit.core.expressions.tree import COMPARISONS
 from maxentfit.core.quadrature.first_mesh import TOO_WIDE
 from maxentfit.core.solver.infeasibility import proven_conflict
 from maxentfit.core.solver.outcomes import Failure, Fault
@@ -20,7 +22,7 @@ def explain(problem: Problem, failure: Failure, stated: Problem | None = None) -
     infeasible = proven_infeasible(problem, stated)
     if infeasible is not None:
         return infeasible
-    if failure.fault is Fault.NO_MAXIMISER and failure.end is not None:
+    if failure.fault is Fault.NO_MAXIMISER and failure.end is not None and not _may_wave_at(problem, failure.end):
         return NoMaximiserError(
             f"no density has the greatest entropy on {problem.support} with {_everything(named)}: there is no"
             f" maximiser, because mass escapes towards x = {failure.end:g}. {_remedy_for_escape(problem, failure.end)}"
@@ -28,6 +30,11 @@ def explain(problem: Problem, failure: Failure, stated: Problem | None = None) -
     if failure.fault is Fault.TOO_WIDE:
         return SolveError(f"no density was found on {problem.support} with {_everything(named)}: {TOO_WIDE}")
     return not_found(named)
+
+
+def _may_wave_at(problem: Problem, end: float) -> bool:
+    """Towards a singular end, one wave of a function such as cos(ln(x)) looks like mass that escapes."""
+    return math.isfinite(end) and any(map(repeats, problem.basis.functions))
 
 
 def proven_infeasible(problem: Problem, stated: Problem | None = None) -> InfeasibleError | None:
@@ -49,6 +56,9 @@ def not_found(problem: Problem) -> SolveError:
 def _likely_cause(problem: Problem) -> str:
     if not problem.discrete and any(function.op in ("==", "!=") for function in problem.basis.functions):
         return "A density gives no probability to a single value. Add --discrete, or state that of an interval."
+    for function, upper in zip(problem.basis.functions, problem.upper):
+        if function.op in COMPARISONS and upper == 0:
+            return f"A probability of 0 needs an infinite multiplier. Give --prior '1-({function})' in its place."
     return (
         "These values are at or near the edge of what is possible, or the functions are too nearly dependent."
         " Use fewer constraints, centre the functions, or give bounds in place of exact values."

@@ -115,7 +115,7 @@ class Knowledge:
 
 def is_threshold(function: Expression) -> bool:
     """Whether it compares x with a number, as x > 5 does."""
-    return function.op in ("<", "<=", ">", ">=") and function.args[0] == X and function.args[1].is_number
+    return function.op in ("<", "<=", ">", ">=") and function.args[0] == X and not function.args[1].names()
 
 
 def is_certainty(moment: Moment) -> bool:
@@ -123,7 +123,7 @@ def is_certainty(moment: Moment) -> bool:
 
 
 def _as_cumulative(certainty: Moment, discrete: bool) -> CumulativeValue:
-    relation, x = certainty.function.op, certainty.function.args[1].value
+    relation, x = certainty.function.op, parse(certainty.function.args[1]).value
     if discrete and relation in ("<", ">="):
         x = math.ceil(x) - 1
     probability = certainty.bounds.lower if relation in ("<", "<=") else 1 - certainty.bounds.lower

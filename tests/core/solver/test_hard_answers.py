@@ -196,3 +196,10 @@ def test_the_soak_sees_a_slightly_wrong_answer():
     model = solve(**case.arguments)
     wrong = dataclasses.replace(model, lambdas=model.lambdas * (1 + 1e-5))
     assert max(soak_solver.errors_of(wrong, case).values()) > 1
+
+
+def test_parity_written_as_a_power_of_minus_one():
+    model = solve({"x": 5, "(-1)^x": 0.5}, (0, math.inf), discrete=True)
+    counts = np.arange(2000)
+    masses = model.pdf(counts)
+    assert [masses.sum(), masses @ counts, masses[::2].sum()] == pytest.approx([1, 5, 0.75], abs=1e-9)

@@ -114,7 +114,14 @@ def test_probabilities_of_0_and_1_set_the_ends_of_their_own_rows():
 
 @pytest.mark.parametrize(
     ("function", "probability", "ends"),
-    [("x<3", 0, (3, 9)), ("x<=3", 0, (4, 9)), ("x>3", 0, (0, 3)), ("x>=3", 0, (0, 2)), ("x>=2.5", 1, (3, 9))],
+    [
+        ("x<3", 0, (3, 9)),
+        ("x<-3", 0, (0, 9)),
+        ("x<=3", 0, (4, 9)),
+        ("x>3", 0, (0, 3)),
+        ("x>=3", 0, (0, 2)),
+        ("x>=2.5", 1, (3, 9)),
+    ],
 )
 def test_a_certain_threshold_among_the_integers(function, probability, ends):
     model = solve({function: probability}, (0, 9), discrete=True)
