@@ -5,10 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from maxentfit.api.load import distribution
-from maxentfit.core.density.model import Density
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError
-from maxentfit.inference.comparison import compare_densities
+from maxentfit.inference.comparison import Compared, compare_densities
 from maxentfit.io.model_formulas import as_formula
 
 
@@ -19,7 +18,11 @@ def compare(first: Any, second: Any, *, first_name: str | None = None, second_na
     it under the second; `jeffreys` is their sum. `ks` is the greatest gap between the CDFs, found at `ks_at`, and
     `wasserstein` is the area between them. An infinite value is `inf` here and null in JSON, and `notes` say why.
     """
-    found = compare_densities(*model_pair(first, second, first_name, second_name))
+    return compare_pair(*model_pair(first, second, first_name, second_name))
+
+
+def compare_pair(first: Compared, second: Compared) -> Document:
+    found = compare_densities(first, second)
     return Document(
         kl=found.kl,
         reverse_kl=found.reverse_kl,
@@ -31,7 +34,12 @@ def compare(first: Any, second: Any, *, first_name: str | None = None, second_na
     )
 
 
-def model_pair(first: Any, second: Any, first_name: str | None, second_name: str | None) -> tuple[Density, Density]:
+def model_pair(first: Any, second: Any, first_name: str | None, second_name: str | None) -> tuple[Compared, Compared]:
     if isinstance(first, str) and isinstance(second, str) and first == second == "-":
         raise InputError("stdin can be read only once. Give - once.")
-    return as_formula(distribution(first, first_name)), as_formula(distribution(second, second_name))
+    return _compared(first, first_name), _compared(second, second_name)
+
+
+def _compared(source: Any, name: str | None) -> Compared:
+    model = distribution(source, name)
+    return Compared(as_formula(model), model.bounds)

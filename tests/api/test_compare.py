@@ -88,3 +88,25 @@ def test_a_column_of_a_joint_model():
     result = compare(joint, "normal(mean=3, sd=2)", first_name="x")
     assert [result["kl"], result["wasserstein"]] == pytest.approx([0.5, 2], abs=1e-5)
     assert moments(joint, name="x", functions=["x^3"])["moments"]["x^3"] == pytest.approx(13, abs=1e-4)
+
+
+def test_steep_weibulls_share_their_support():
+    result = compare("weibull(shape=100, scale=1)", "weibull(shape=200, scale=1)")
+    assert result["kl"] == pytest.approx(1 + np.euler_gamma - math.log(2), rel=1e-7)
+
+
+def test_a_prior_that_falls_to_nothing_at_the_ends():
+    result = compare("triangular(lower=0, mode=0.3, upper=1)", "uniform(lower=0, upper=1)")
+    assert result["kl"] == pytest.approx(math.log(2) - 0.5, abs=1e-10)
+
+
+def test_models_with_a_gap_in_their_support():
+    outer, wider = (solve({}, (0, 10), prior=f"abs(x-5)>{gap}") for gap in (3, 1))
+    result = compare(outer, wider)
+    assert (result["kl"], result["reverse_kl"]) == (pytest.approx(math.log(2)), INF)
+    assert outer.entropy() == pytest.approx(math.log(4))
+
+
+def test_a_note_when_rounding_limits_the_results():
+    result = compare("gamma(shape=1e12, scale=1)", "gamma(shape=1.000001e12, scale=1)")
+    assert any("good to only" in note for note in result["notes"])

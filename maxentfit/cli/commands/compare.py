@@ -16,14 +16,14 @@ from maxentfit.cli.output import Output
 @options.output_options("both densities and both CDFs")
 def command(first: str, second: str, first_name: str | None, second_name: str | None, out: Output) -> None:
     """Measure how far apart two models are. Each is a model file, - for stdin, or a named distribution."""
-    from maxentfit.api.compare import compare, model_pair
+    from maxentfit.api.compare import compare_pair, model_pair
     from maxentfit.report.terminal.compare import show_comparison
 
-    models = model_pair(first, second, first_name, second_name)
-    result = compare(*models)
+    one, other = model_pair(first, second, first_name, second_name)
+    result = compare_pair(one, other)
     if out.plot:
         from maxentfit.report.plots.compare import plot_comparison
 
         labels = (first_name or first, second_name or second)
-        plot_comparison(out.plot, models, labels, widest_gap_at=result["ks_at"])
+        plot_comparison(out.plot, (one.density, other.density), labels, widest_gap_at=result["ks_at"])
     out.emit_report(result, show_comparison, result["notes"])

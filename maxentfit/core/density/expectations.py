@@ -13,7 +13,7 @@ from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.errors import SolveError
 from maxentfit.core.expressions.evaluate import evaluate, logarithm
 from maxentfit.core.expressions.points import Points
-from maxentfit.core.expressions.tree import Expression
+from maxentfit.core.expressions.tree import Expression, apply
 from maxentfit.core.quadrature.mesh import LINEAR, Heading, Mesh, OuterPanel
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _LOG_NEGLIGIBLE_TERM = -700
 _SLOWEST_DECAY = 1e-7  # an integrand that falls more slowly than this, in ln(distance), has no finite integral
 _LOG_OUTWEIGHS_OVERFLOW = -750  # a mass below this makes nothing of a value that has only just overflowed
+_LOWEST_FOLLOWED_LOG = -1e100  # stands for ln(0), which no mesh can follow
 
 
 class SignedLogs(NamedTuple):
@@ -63,9 +64,20 @@ def _remainder(form: ExponentialForm, integrand: Integrand, mesh: Mesh, outer: O
     return math.copysign(size, signs[-1])
 
 
+def expectation(form: ExponentialForm, function: Expression) -> float:
+    """E function(X), on a mesh that follows the function's own kinks, singularities and cycles."""
+    return _expectation(form, function, minus=0.0, guide=function)
+
+
+def expected_log_density(form: ExponentialForm, other: ExponentialForm) -> float:
+    """E ln q(X), where q is the other density. Its logarithm may be -inf wherever X has no mass."""
+    guide = apply("max", other.log_kernel, _LOWEST_FOLLOWED_LOG) if other.may_vanish else other.log_kernel
+    return _expectation(form, other.log_kernel, minus=other.integral.log_total, guide=guide)
+
+
 @quiet
-def expectation(form: ExponentialForm, function: Expression, minus: float = 0.0) -> float:
-    """E (function(X) - minus), on a mesh that follows the function's own kinks, singularities and cycles.
+def _expectation(form: ExponentialForm, function: Expression, *, minus: float, guide: Expression) -> float:
+    """E (function(X) - minus), on a mesh that follows `guide`.
 
     A large constant must be taken off here and not afterwards, since it would magnify the error of the rule.
     """
@@ -85,7 +97,7 @@ def expectation(form: ExponentialForm, function: Expression, minus: float = 0.0)
 
     own = form.cumulative.resolved_mesh
     try:
-        mesh = form.integral_of([function]).mesh
+        mesh = form.integral_of([guide]).mesh
     except SolveError:
         rough = over(own)
         if math.isfinite(rough):

@@ -11,9 +11,9 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.density.cumulative import LOG_UNDERFLOW, Cumulative
-from maxentfit.core.density.expectations import SignedLogs, sum_with_remainders
+from maxentfit.core.density.expectations import SignedLogs, expected_log_density, sum_with_remainders
 from maxentfit.core.density.tail_index import TailIndices, read_tail_indices
-from maxentfit.core.errors import SolveError
+from maxentfit.core.errors import InputError, SolveError
 from maxentfit.core.expressions.centring import Centring, power_rows
 from maxentfit.core.expressions.hinge_sum import HingeSum, is_spline
 from maxentfit.core.expressions.points import Points
@@ -32,6 +32,7 @@ _FLAT_STEP = 1e-3  # a change in log mass, between integers, at which a sum and 
 # For far quantiles, a window is widened to the first of these log probabilities that costs no more than its price.
 _FAR_LEVELS_AND_COSTS = ((LOG_UNDERFLOW, CHEAP), (-100.0, 10 * CHEAP))
 _MOST_PLANS = 30
+_ENTROPY_TOLERANCE = 1e-10  # nats, between two rules
 _MORE_INTEGERS = 8
 # Two distances from a singular point, and the change in log-density between them that counts as a trend.
 _NEAR, _NEARER = 1e-60, 1e-120
@@ -145,6 +146,12 @@ class ExponentialForm:
         terms = [apply("*", -multiplier, function) for multiplier, function in pairs if multiplier]
         return sum_of([*terms, self.basis.log_prior or number(0)])
 
+    @cached_property
+    @quiet
+    def may_vanish(self) -> bool:
+        """Whether the prior is 0 on part of the support."""
+        return bool((self.integral.table.log_weights == -np.inf).any())
+
     def log_density(self, where: Points | Array) -> Array:
         return self._log_kernel_at(where) - self.integral.log_total
 
@@ -216,7 +223,21 @@ class ExponentialForm:
 
     @cached_property
     def entropy(self) -> float:
-        return -self.expect(self.log_density)
+        entropy = -self.expect(self.log_density)
+        if self.basis.log_prior is None or abs(entropy - self._entropy_on_fine_rule()) < _ENTROPY_TOLERANCE:
+            return entropy
+        # The mesh follows the prior but not its logarithm, which is steep where the prior is nearly 0.
+        try:
+            return -expected_log_density(self, self)
+        except (InputError, SolveError):  # the first value has some six digits, and a model must still be saved
+            return entropy
+
+    @quiet
+    def _entropy_on_fine_rule(self) -> float:
+        integral = self.integral
+        holds_mass = integral.probabilities > 0
+        logs = self.log_density(integral.mesh.rule(parts=2).points)
+        return -float(integral.probabilities[holds_mass] @ logs[holds_mass])
 
 
 def _centring(basis: Basis, multipliers: Array, moments: Array, support: Support) -> Centring | None:
