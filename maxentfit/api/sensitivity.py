@@ -50,6 +50,7 @@ def sensitivity(
     require_choice("kind of error", errors, ERROR_KINDS)
     require_range("--draws", draws, 1, limits.REPLICATES)
     require_range("--points", points, 2, min(_MOST_POINTS, max(2, _MOST_BAND_VALUES // draws)))
+    notes = _idle_options(errors, alpha, find_alpha, n)
     if alpha is None:
         alpha = _STANDARD_ERRORS if errors == "sampling" else _MILLERS_ALPHA
     require_range("--alpha", alpha, 0, math.inf, strict=True)
@@ -71,7 +72,7 @@ def sensitivity(
         sample=None if data is None else as_sample(data),
         find_alpha=find_alpha,
     )
-    return _document(density, question, analyse_sensitivity(density, question))
+    return _document(density, question, analyse_sensitivity(density, question), notes)
 
 
 def _with_moments(model: Any) -> Density:
@@ -90,6 +91,15 @@ def _default_errors(model: Density, sized: bool) -> str:
     return "relative"
 
 
+def _idle_options(errors: str, alpha: float | None, find_alpha: float | None, n: float | None) -> list[str]:
+    notes = []
+    if n is not None and errors != "sampling":
+        notes.append(f"--n has no effect on {errors} errors. Give --errors sampling to use it.")
+    if alpha is not None and find_alpha is not None:
+        notes.append("--alpha has no effect beside --find-alpha: the results are for the alpha that was found.")
+    return notes
+
+
 def _position(function: str, model: Density) -> int:
     """Where a function stands among the model's, whatever its spacing."""
     wanted = "".join(function.split())
@@ -98,7 +108,7 @@ def _position(function: str, model: Density) -> int:
     return names.index(wanted)
 
 
-def _document(model: Density, question: SensitivityQuestion, found: Sensitivity) -> Document:
+def _document(model: Density, question: SensitivityQuestion, found: Sensitivity, notes: list[str]) -> Document:
     document = Document(
         functions=model.functions,
         moments=model.moments,
@@ -112,7 +122,7 @@ def _document(model: Density, question: SensitivityQuestion, found: Sensitivity)
         bands={"x": found.x, **_band_entries("pdf", found.pdf), **_band_entries("cdf", found.cdf)},
         infeasible=found.infeasible,
         divergence=found.divergence,
-        notes=found.notes,
+        notes=[*notes, *found.notes],
     )
     if found.ks is not None:
         document["ks"] = found.ks

@@ -204,8 +204,8 @@ def _order_limits(
     if model.discrete:
         lower[:-1], upper[:-1] = np.round(lower[:-1]), np.round(upper[:-1])
     elif sample.resolution:
-        lower[:-1] = np.minimum(lower[:-1], with_slope_in_cell(lower[:-1], sample, atoms))
-        upper[:-1] = np.maximum(upper[:-1], with_slope_in_cell(upper[:-1], sample, atoms))
+        lower[:-1] = [min(end, with_slope_in_cell(end, sample, atoms, bounds)) for end in lower[:-1]]
+        upper[:-1] = [max(end, with_slope_in_cell(end, sample, atoms, bounds)) for end in upper[:-1]]
     return _Limits(np.clip(lower, *bounds), np.clip(upper, *bounds))
 
 

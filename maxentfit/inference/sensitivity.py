@@ -133,7 +133,7 @@ class _SampleDistance:
         self.perturber = perturber
         self.critical_value = _KOLMOGOROV_5_PERCENT / math.sqrt(rest.n)
         points = rest.reduced(_COMPARED_BINS)
-        half = 0.5 if model.discrete else 0.0
+        half = 0.5 if model.discrete else rest.resolution / 2  # between the cells, ties alone leave no gap
         self.edges = distinct(np.concatenate([points.values - half, points.values + half]))
         running = np.append(0, np.cumsum(points.weights) / points.n)
         self.before = running[points.values.searchsorted(self.edges, side="left")]

@@ -150,21 +150,27 @@ class Spacings:
         return _Tail(scales.ravel()[drawn], _SHAPES[drawn // len(_SCALES)], room)
 
 
-def with_slope_in_cell(quantiles: Array, sample: Sample, atoms: Array) -> Array:
-    """Where quantiles of evenly spread rows move to, if the density slopes across each cell of the rounding.
+def with_slope_in_cell(quantile: float, sample: Sample, atoms: Array, bounds: Support) -> float:
+    """Where a quantile of evenly spread rows moves to, if the density slopes across its cell of the rounding.
 
-    The slope is that between the cell's two neighbours. The shift does not shrink as the sample grows.
+    The slope is that between the cell's neighbours, within the bounds. The shift does not shrink as the sample grows.
     """
+    if quantile in atoms or not bounds.lower < quantile < bounds.upper:
+        return quantile
     step, origin = sample.resolution, grid_origin(sample)
+    centre = origin + step * round((quantile - origin) / step)
+    edges = np.clip(centre + step * np.array([-1.5, -0.5, 0.5, 1.5]), *bounds)
     is_smooth = ~np.isin(sample.values, atoms)
-    cells_of_rows = np.round((sample.values[is_smooth] - origin) / step)
-    cells = np.round((quantiles - origin) / step)
-    below, above = ((cells_of_rows == cells[:, None] + side) @ sample.weights[is_smooth] for side in (-1, 1))
-    slopes = _SLOPE_MARGIN * np.log((above + _EMPTY_CELL_ROWS) / (below + _EMPTY_CELL_ROWS)) / 2
-    shares = (quantiles - origin) / step - cells + 0.5
-    moved = quantiles + step * (np.log1p(shares * np.expm1(slopes)) / slopes - shares)
-    stays = (slopes == 0) | np.isin(quantiles, atoms) | np.isinf(quantiles)
-    return np.where(stays, quantiles, moved)
+    cell_of_value = np.round((sample.values[is_smooth] - centre) / step)
+    counts = np.array([sample.weights[is_smooth][cell_of_value == cell].sum() for cell in (-1, 0, 1)])
+    widths, middles = np.diff(edges), (edges[:-1] + edges[1:]) / 2
+    first, last = np.flatnonzero(widths)[[0, -1]]
+    densities = (counts[[first, last]] + _EMPTY_CELL_ROWS) / widths[[first, last]]
+    if densities[0] == densities[1]:
+        return quantile
+    slope = _SLOPE_MARGIN * math.log(densities[1] / densities[0]) / (middles[last] - middles[first])
+    share = (quantile - edges[1]) / widths[1]
+    return float(edges[1] + np.log1p(share * np.expm1(slope * widths[1])) / slope)
 
 
 def _log_prior(shapes: Array) -> Array:

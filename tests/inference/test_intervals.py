@@ -129,6 +129,15 @@ def test_coarse_rounding_does_not_move_the_intervals_off_the_truth(functions):
     assert np.ptp(quantile(found, 0.05)) < 0.25 and not found["notes"]
 
 
+def test_the_slope_in_a_cell_allows_for_the_end_of_the_support():
+    truth = stats.expon(scale=2)
+    values = np.round(typical(truth, 50_000))
+    found = intervals(values, support=POSITIVE, potential="powers", discrete=False)
+    for p in (0.05, 0.25, 0.5):
+        lower, upper = quantile(found, p)
+        assert lower <= truth.ppf(p) <= upper < truth.ppf(p) + 0.15
+
+
 def test_rounded_rows_keep_their_atom():
     values = np.append(np.zeros(1000), np.round(typical(stats.norm(10, 1.5), 3000)))
     found = intervals(values, ["x", "x^2"], atoms=[0], resolution=1, discrete=False)

@@ -86,3 +86,15 @@ def test_the_ranges_of_the_multipliers_against_the_closed_form():
         found = [row[key] for key in ("lower", "p05", "p95", "upper")]
         assert found == pytest.approx(np.quantile(drawn, [0, 0.05, 0.95, 1]), rel=1e-5)
         assert row["max_change"] == pytest.approx(np.abs(drawn - row["value"]).max(), rel=1e-5)
+
+
+def test_rounding_alone_is_no_distance_from_the_sample():
+    heights = np.round(stats.norm(67, 3).ppf((np.arange(1000) + 0.5) / 1000))
+    found = sensitivity("normal(mean=67, sd=3)", 1e-6, 10, data=heights)
+    assert found["ks"]["quantiles"]["0.5"] < 0.001
+
+
+def test_an_option_with_no_effect_gets_a_note():
+    assert "--errors sampling" in sensitivity("exponential(scale=8)", draws=10, n=50)["notes"][0]
+    assert "--find-alpha" in sensitivity("exponential(scale=8)", 0.1, 10, find_alpha=0.5)["notes"][0]
+    assert not sensitivity("exponential(scale=8)", draws=10, n=50, errors="sampling")["notes"]
