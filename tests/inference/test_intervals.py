@@ -101,12 +101,19 @@ def test_the_rows_contradict_wrong_functions(rng):
     assert "contradict" in intervals(rng.exponential(size=500), ["x", "x^2"])["notes"][0]
 
 
-def test_weights_that_depend_on_the_values_set_the_width_of_the_mean(rng):
+@pytest.mark.parametrize(
+    ("choice", "weigh"),
+    [
+        ({"max_knots": 0}, lambda x: np.where(np.abs(x) > 1, 3.1, 0.6)),
+        ({"functions": ["x", "x^2"]}, lambda x: np.exp(x**2 / 4)),
+    ],
+)
+def test_weights_that_depend_on_the_values_set_the_width_of_the_mean(choice, weigh, rng):
     values = rng.normal(size=3000)
-    weights = np.where(np.abs(values) > 1, 3.1, 0.6)
+    weights = weigh(values)
     mean = np.average(values, weights=weights)
     error = np.linalg.norm(weights * (values - mean)) / weights.sum()
-    found = intervals(values, weights=weights, max_knots=0)["mean"]["interval"]
+    found = intervals(values, weights=weights, bootstrap=3999, **choice)["mean"]["interval"]
     assert found == pytest.approx([mean - 1.96 * error, mean + 1.96 * error], abs=0.25 * error)
 
 
