@@ -83,7 +83,8 @@ def test_an_installed_copy_finds_its_potential_sets(source, tmp_path):
 @pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda path: path.name)
 def test_links_lead_to_pages_and_headings_that_exist(page):
     broken = []
-    for file, heading in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
+    prose = re.sub(r"`[^`\n]+`", "code", page.read_text())
+    for file, heading in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", prose):
         target = page.parent / (file or page.name)
         if not target.exists() or (heading and heading not in anchors_of(target)):
             broken.append(f"{file}#{heading}")
