@@ -34,6 +34,8 @@ TRUTHS = {
     "lognormal(meanlog=1, sdlog=0.6)": ("sdlog", "f0"),
     "weibull(shape=1.8, scale=50)": ("shape", "f0"),
     "generalised_gamma(shape=2, power=1.5, scale=3)": ("power", "f1"),
+    "gompertz(shape=0.05, scale=10)": ("scale", "fscale"),
+    "birnbaum_saunders(shape=0.5, scale=3)": ("shape", "f0"),
     "beta(alpha=4, beta=2)": ("alpha", "f0"),
     "triangular(lower=0, mode=1, upper=4)": ("lower", "floc"),
     "loguniform(lower=1, upper=50)": ("lower", "f0"),

@@ -9,8 +9,9 @@ from maxentfit.api.inputs import Data, as_sample
 from maxentfit.core.document import Document, FilePath
 from maxentfit.core.errors import require_choice
 from maxentfit.core.samples.sample import Sample, as_count
+from maxentfit.families.calls import split_arguments
 from maxentfit.families.catalogue import FAMILIES
-from maxentfit.families.spelling import FamilySpec, parse_spec, split_arguments
+from maxentfit.families.spelling import FamilySpec, parse_spec
 from maxentfit.inference.ranking import CRITERIA, MAXENT, RankedModel, Ranking, rank_families, winning_model
 
 _EVERY_FAMILY = "all"

@@ -6,6 +6,7 @@ import re
 
 from maxentfit.core.errors import InputError, shorten, unknown_name
 from maxentfit.families.records import (
+    ageing,
     bounded,
     counts,
     elementary,
@@ -13,17 +14,27 @@ from maxentfit.families.records import (
     heavy_tailed,
     inverse,
     lifetimes,
+    log_pearson,
     magnitudes,
     skewed,
 )
 from maxentfit.families.records.family import Family, Ranked
 
 # The recogniser takes the first record that matches, so a special case comes before the family that contains it.
-FAMILIES = {
-    family.name: family
-    for kin in (elementary, lifetimes, bounded, heavy_tailed, extremes, inverse, magnitudes, skewed, counts)
-    for family in kin.RECORDS
-}
+_KINS = (
+    elementary,
+    lifetimes,
+    ageing,
+    bounded,
+    heavy_tailed,
+    extremes,
+    inverse,
+    magnitudes,
+    skewed,
+    log_pearson,
+    counts,
+)
+FAMILIES = {family.name: family for kin in _KINS for family in kin.RECORDS}
 RANKED = tuple(name for name, family in FAMILIES.items() if family.ranked is not Ranked.ON_REQUEST)
 
 # Distributions of SciPy that have no record, because each is a special case of a family that has one.

@@ -17,11 +17,11 @@ from maxentfit.core.errors import InputError
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.formatting import format_number
 from maxentfit.core.support import Support
+from maxentfit.families.calls import require_domains
 from maxentfit.families.formulas import MemberFormula, member_formula
 from maxentfit.families.records.bounded import CONSTANT
 from maxentfit.families.records.family import Edge, Family, Parameters
-from maxentfit.families.spelling import CALL_PATTERN as CALL_PATTERN
-from maxentfit.families.spelling import parse_member, require_domains
+from maxentfit.families.spelling import parse_member
 from maxentfit.families.truncated import Truncated
 
 

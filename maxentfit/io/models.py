@@ -22,9 +22,9 @@ from maxentfit.core.expressions.functions import ALIASES, ARITY
 from maxentfit.core.expressions.parser import parse, parse_template, read_number
 from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.support import Support
+from maxentfit.families.calls import CALL_PATTERN
 from maxentfit.families.named import parse_named
 from maxentfit.families.prior import Prior, prior_from
-from maxentfit.families.spelling import CALL_PATTERN
 from maxentfit.io.config import located, parse_json
 from maxentfit.io.model_details import REMAKE, require_sound_details
 from maxentfit.io.text import open_source, read_text

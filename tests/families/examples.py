@@ -13,6 +13,8 @@ EXAMPLES = {
     "lognormal(meanlog=1, sdlog=0.5)": stats.lognorm(0.5, scale=math.e),
     "weibull(shape=2, scale=3)": stats.weibull_min(2, scale=3),
     "generalised_gamma(shape=2, power=1.5, scale=3)": stats.gengamma(2, 1.5, scale=3),
+    "gompertz(shape=0.05, scale=10)": stats.gompertz(0.05, scale=10),
+    "birnbaum_saunders(shape=0.5, scale=3)": stats.fatiguelife(0.5, scale=3),
     "beta(alpha=4, beta=2)": stats.beta(4, 2),
     "triangular(lower=0, mode=1, upper=4)": stats.triang(0.25, 0, 4),
     "loguniform(lower=1, upper=50)": stats.loguniform(1, 50),
@@ -45,4 +47,4 @@ EXAMPLES = {
     "discrete_uniform(lower=2, upper=9)": stats.randint(2, 10),
     "zeta(shape=3.5)": stats.zipf(3.5),
 }
-WITHOUT_COUNTERPART = ("hyperbeta", "constant")
+WITHOUT_COUNTERPART = ("hyperbeta", "log_pearson3", "constant")

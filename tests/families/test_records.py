@@ -58,6 +58,15 @@ def test_a_record_agrees_with_scipy_in_each_of_its_forms(text):
         "pearson3(skew=0)",
         "pearson3(skew=1e-3)",
         "pearson3(skew=1.99, loc=3.3, scale=1.7)",
+        "log_pearson3(skew=0)",
+        "log_pearson3(skew=0.002, meanlog=7, sdlog=0.5)",
+        "log_pearson3(skew=-0.002, meanlog=7, sdlog=0.5)",
+        "log_pearson3(skew=0.02, meanlog=7, sdlog=0.5)",
+        "log_pearson3(skew=-0.02, meanlog=7, sdlog=0.5)",
+        "log_pearson3(skew=1.9, meanlog=7, sdlog=2)",
+        "log_pearson3(skew=-1.9, meanlog=7, sdlog=2)",
+        "gompertz(shape=1e-40, scale=3)",
+        "birnbaum_saunders(shape=1e-4)",
         "triangular(0, 0, 1)",
         "zeta(1.1)",
         "logistic(loc=1e9, scale=3)",
@@ -74,6 +83,19 @@ def test_the_hyperbeta_is_a_root_of_a_beta():
     assert member.cdf(x) == pytest.approx(stats.beta(1.5, 3).cdf(x**2))
     assert member.mean() == pytest.approx(stats.beta(1.5, 3).expect(np.sqrt))
     assert solve(prior="hyperbeta(n=2, b=1, c=2)").pdf(x) == pytest.approx(member.pdf(x))
+
+
+@pytest.mark.parametrize("skew", [-0.5, 0.4])
+def test_a_log_pearson_is_a_pearson_of_the_logarithms(skew, rng):
+    logs = stats.pearson3(skew, 7, 0.5).rvs(300, random_state=rng)
+    model = maxentfit.fit(np.exp(logs), family="lp3", intervals=True)
+    truth = stats.pearson3(*stats.pearson3.fit(logs))
+    assert model.data["loglik"] == pytest.approx(truth.logpdf(logs).sum() - logs.sum(), abs=1e-4)
+    assert model.ppf([0.01, 0.99]) == pytest.approx(np.exp(truth.ppf([0.01, 0.99])), rel=1e-3)
+    lower, upper = model.extras["intervals"]["mean"]["interval"]
+    assert lower < np.exp(logs).mean() < upper < 1.2 * lower
+    member = distribution(f"lp3({skew}, 7, 0.5)")
+    assert member.mean() == pytest.approx(stats.pearson3(skew, 7, 0.5).expect(np.exp, lb=0, ub=20))
 
 
 def test_a_heavy_zeta_is_quick_far_out():

@@ -85,6 +85,22 @@ def test_a_member_can_be_truncated():
         assert distribution(text).cdf(11) == pytest.approx(truth.cdf(11))
 
 
+@pytest.mark.parametrize(
+    ("theirs", "ours"),
+    [
+        ("lognorm(s=0.5, loc=free)", "lognormal(sdlog=0.5, loc=free)"),
+        ("lognorm(scale=1)", "lognormal(meanlog=0)"),
+        ("gamma(a=2)", "gamma(shape=2)"),
+        ("genextreme(c=-0.1)", "gev(shape=0.1)"),
+        ("norm(loc=3)", "normal(mean=3)"),
+        ("beta(loc=1, scale=4)", "beta(lower=1, upper=5)"),
+        ("nbinom(n=5)", "negative_binomial(size=5)"),
+    ],
+)
+def test_scipys_keywords_fix_parameters(theirs, ours):
+    assert parse_spec(theirs) == parse_spec(ours)
+
+
 def test_what_a_spec_estimates():
     assert parse_spec("gamma").estimated == ("shape", "scale")
     assert parse_spec("Gamma(rate=2)").known == {"loc": 0, "scale": 0.5}
@@ -100,7 +116,7 @@ def test_what_a_spec_estimates():
         ("binomial(p=1)", "between 0 and 1"),
         ("beta(lower=2, upper=1)", "below the upper"),
         ("lognorm(1)", "our spelling"),
-        ("lognorm(s=1)", "sdlog"),
+        ("nbinom(p=0.3)", "one for one"),
     ],
 )
 def test_bad_specs(text, message):

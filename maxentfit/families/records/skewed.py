@@ -32,7 +32,7 @@ _HALF_NORMAL_SHAPE = 1e4  # a skew-normal that leans further cannot be told from
 _MOST_SKEWNESS = 0.95  # of a first estimate; the skew-normal's own limit is 0.995
 _STEEP_SHAPE = 10.0
 _LEAST_LEAN = 0.5  # the likelihood is always level at a shape of 0, so a search must not begin there
-_NEARLY_NORMAL_SKEW = 1e-4  # a Pearson III is then a normal to five digits, and its own terms keep few more
+NEARLY_NORMAL_SKEW = 1e-4  # a Pearson III is then a normal to five digits, and its own terms keep few more
 _JOHNSON_LIMIT = 100  # with a greater b, Johnson's SU cannot be told from a normal
 _JOHNSON_LEAN = 20  # with a greater a / b, it cannot be told from a lognormal
 
@@ -70,7 +70,7 @@ SKEW_NORMAL = Family(
 )
 
 
-def _start_pearson3(sample: Sample) -> Parameters:
+def start_pearson3(sample: Sample) -> Parameters:
     """The sample's skewness, reduced where that would put the end of the support among the values."""
     skew = skewness(sample)
     short_side = sample.mean - sample.extent.lower if skew > 0 else sample.extent.upper - sample.mean
@@ -78,7 +78,7 @@ def _start_pearson3(sample: Sample) -> Parameters:
     return {"skew": math.copysign(min(abs(skew), most), skew), "loc": sample.mean, "scale": sample.sd}
 
 
-def _pearson3_log_density(x: Array, skew: Array, loc: Array, scale: Array) -> Array:
+def pearson3_log_density(x: Array, skew: Array, loc: Array, scale: Array) -> Array:
     shape, excess = 4 / skew**2, skew * (x - loc) / (2 * scale)
     constant = gamma_constant(shape) - np.log(shape) / 2 - np.log(scale)
     return shape * (np.log1p(excess) - excess) - np.log1p(excess) + constant
@@ -93,7 +93,7 @@ def _pearson3_support(skew: float, loc: float, scale: float) -> Support:
 
 def _pearson3_terms(member: Parameters) -> Mapping[str, str]:
     """Written from the end of the support, near which 1 + skew * Z / 2 would lose its digits."""
-    if abs(member["skew"]) < _NEARLY_NORMAL_SKEW:
+    if abs(member["skew"]) < NEARLY_NORMAL_SKEW:
         return {"Z": "0", "Z^2": "1/2"}
     return {"Z": "2/skew", "ln(x-a)" if member["skew"] > 0 else "ln(b-x)": "1-4/skew^2"}
 
@@ -104,12 +104,10 @@ PEARSON3 = Family(
     aliases=("pearson_iii",),
     # Beyond a skewness of 2 the density is infinite at its end, and so the likelihood has no bound.
     parameters=(Parameter("skew", Domain.REAL, searched=Support(-2, 2)), LOC, SCALE),
-    formula=Formula(
-        {"Z": "2/skew", "log1p(skew*Z/2)": "1-4/skew^2"}, log_density=_pearson3_log_density, divisor="skew"
-    ),
+    formula=Formula({"Z": "2/skew", "log1p(skew*Z/2)": "1-4/skew^2"}, log_density=pearson3_log_density, divisor="skew"),
     member_terms=_pearson3_terms,
     counterpart=Counterpart("pearson3", support=_pearson3_support),
-    estimation=Estimation(_start_pearson3),
+    estimation=Estimation(start_pearson3),
 )
 
 JOHNSON_SU = Family(

@@ -13,8 +13,9 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.document import plain
 from maxentfit.core.errors import InputError
 from maxentfit.core.samples.sample import Intervals, Sample
+from maxentfit.families.calls import require_domains
 from maxentfit.families.records.family import Parameters
-from maxentfit.families.spelling import FamilySpec, parse_spec, require_domains
+from maxentfit.families.spelling import FamilySpec, parse_spec
 from maxentfit.selection.named.maximum import LikelihoodPeak
 from maxentfit.selection.named.rows import condensed, rows_of
 
