@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
+
+import numpy as np
 
 from maxentfit.core.arrays import quiet
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError, MaxentError, SolveError
 from maxentfit.core.samples import edf
-from maxentfit.core.samples.sample import Sample
+from maxentfit.core.samples.sample import Intervals, Sample
 from maxentfit.core.support import Support
 from maxentfit.families.catalogue import FAMILIES, RANKED
 from maxentfit.families.maximum_entropy import as_density
@@ -91,14 +93,14 @@ def rank_families(sample: Sample, specs: Sequence[FamilySpec] | None, by: str, e
         sample.require_exact(f"--by {by}")
     if estimator == "unbiased":
         sample.require_exact("--estimator unbiased")
-    counts = looks_discrete(sample)
+    counts = looks_discrete(sample) or _has_censored_counts(sample, specs)
     atoms = [] if counts else _point_masses(sample)
-    rest = sample.without(atoms)
+    rest = _limits_between_counts(sample) if counts else sample.without(atoms)
     contest = _Contest(rest, 1.0 if counts else cell_width(rest), estimator)
-    suits_counts = counts or not rest.whole_numbers or (rest.resolution <= 1 and by not in edf.STATISTICS)
+    suits_counts = not rest.whole_numbers or (rest.resolution <= 1 and by not in edf.STATISTICS)
     ranked, left_out = [], []
     for spec in [FamilySpec(name) for name in RANKED] if specs is None else specs:
-        if specs is None and spec.family.discrete and (rest.censored or not suits_counts):
+        if specs is None and spec.family.discrete and not counts and (rest.censored or not suits_counts):
             left_out.append(LeftOut(spec.name, "needs counts: exact whole numbers" if rest.censored else _NOT_COUNTS))
             continue
         try:
@@ -138,6 +140,22 @@ def winning_model(ranking: Ranking) -> Density:
     assert isinstance(winner.model, Named)  # by Rumuly's rules, for which the likelihood gives no standard errors
     record = {"name": winner.name, "parameters": winner.parameters}
     return with_data(as_density(winner.model, Support()).with_atoms(atoms).annotated(family=record), whole)
+
+
+def _has_censored_counts(sample: Sample, specs: Sequence[FamilySpec] | None) -> bool:
+    """Counts with cells such as >5. Without a zero, or a family for counts, they may be lifetimes or concentrations."""
+    if not sample.censored or not len(sample.values):
+        return False
+    says_counts = 0 in sample.values or any(spec.family.discrete for spec in specs or ())
+    return says_counts and looks_discrete(replace(sample, intervals=Intervals()))
+
+
+def _limits_between_counts(sample: Sample) -> Sample:
+    """More than 5 becomes more than 5.5, so that a continuous family cannot claim the half cell twice."""
+    if not sample.censored:
+        return sample
+    lower, upper, weights = sample.intervals
+    return replace(sample, intervals=Intervals(np.floor(lower) + 0.5, np.floor(upper) + 0.5, weights))
 
 
 def _point_masses(sample: Sample) -> list[float]:
@@ -228,7 +246,10 @@ def _shifted_entries(ranked: Sequence[RankedModel], contest: _Contest) -> list[R
 
 
 def _maxent_entry(contest: _Contest, counts: bool) -> RankedModel:
-    model = fit_sample(contest.sample, FitOptions(atoms=(), discrete=counts))
+    sample = contest.sample
+    if counts and sample.censored:  # a discrete default fit needs exact values, so this one is fitted to their cells
+        sample, counts = as_cells(sample, 1.0), False
+    model = fit_sample(sample, FitOptions(atoms=(), discrete=counts))
     assert model.selection is not None
     chosen = model.selection["chosen"]
     parameter_count = chosen["parameters"] + model.hinges  # the knots' places were chosen too

@@ -37,6 +37,18 @@ def test_counts(rng):
     )
 
 
+def test_counts_with_a_top_class(rng):
+    counts = rng.poisson(3, 600).astype(float)
+    exact, beyond = counts[counts <= 5], (counts > 5).sum()
+    result = rank(lower=np.minimum(counts, 5), upper=np.where(counts > 5, np.nan, counts))
+    poisson, normal = (by_name(result)[name] for name in ("poisson", "normal"))
+    assert result.ranking[0]["name"] == "poisson"
+    first, second = stats.poisson(poisson["parameters"]["mean"]), stats.norm(*normal["parameters"].values())
+    assert poisson["loglik"] == pytest.approx(first.logpmf(exact).sum() + beyond * first.logsf(5))
+    cells = second.cdf(exact + 0.5) - second.cdf(exact - 0.5)
+    assert normal["loglik"] == pytest.approx(np.log(cells).sum() + beyond * second.logsf(5.5))
+
+
 def test_none_fits(rng):
     result = rank(np.r_[rng.normal(10, 1, 300), rng.normal(20, 1, 300)], by="cvm")
     assert result.none_fits and result.ranking[0]["name"] == "maxent"
