@@ -4,7 +4,9 @@ python benchmarks/solve_each.py [--problems N]
 """
 
 import argparse
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -61,6 +63,10 @@ def race(shape, count):
         f"{shape.__name__}: {len(bundle)} of {count} solved in {batched:.3f} s, beside {looped:.3f} s for a loop:"
         f" {looped / batched:.1f} times faster (target {TARGET}). Worst error {error:.0e}."
     )
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "models.json")
+        saved, _ = best_time(lambda: maxentfit.solve_each(table, support=(0, 1)).save(path))
+    print(f"  Solved and saved as JSON in {saved:.3f} s: {looped / saved:.1f} times faster than the loop alone.")
 
 
 def main():
