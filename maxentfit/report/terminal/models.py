@@ -207,6 +207,8 @@ def _intervals_text(model: Density) -> str | None:
     intervals = model.extras.get("intervals")
     if not intervals or "mean" not in intervals:
         return None
+    if not math.isfinite(model.mean()):
+        return f"the mean has none, since it is not finite. Method: {intervals['method']}"
     ends = intervals["mean"]["interval"]
     mean = f"the mean is in {span(ends, digits_for(ends) - 1)}"
     return f"with {100 * intervals['level']:g}% confidence, {mean}. Method: {intervals['method']}"
