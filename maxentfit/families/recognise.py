@@ -9,6 +9,7 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.density.family_record import FamilyRecord
 from maxentfit.core.density.model import Density
+from maxentfit.core.expressions.tree import COMPARISONS, Expression
 from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.support import Support
 from maxentfit.families.catalogue import FAMILIES
@@ -24,14 +25,13 @@ def with_family(density: Density) -> Density:
     return density.annotated(family=recognise(density))
 
 
-named = with_family
-
-
 def recognise(density: Density) -> FamilyRecord | None:
     """The `family` entry of a model file. With atoms, it describes the rest of the model."""
     if not density.weight:
         return None
-    spreads = [constraint["spread"] for constraint in density.diagnostics["constraints"]]
+    spreads = np.array([constraint["spread"] for constraint in density.diagnostics["constraints"]])
+    # A step or a hinge that has removed the mass on one side has no spread left, but is far from negligible.
+    spreads = np.maximum(spreads, [float(_is_piecewise(function)) for function in density.basis.functions])
     multipliers = np.where(np.abs(density.lambdas) * spreads > _NEGLIGIBLE, density.lambdas, 0)
     match = match_family(density.basis, multipliers, density.bounds, density.discrete)
     if match is None:
@@ -48,6 +48,10 @@ def recognise(density: Density) -> FamilyRecord | None:
     if not (same_lower and same_upper):
         record["truncated"] = True
     return record
+
+
+def _is_piecewise(function: Expression) -> bool:
+    return any(node.op in (*COMPARISONS, "max", "min") for node in function.walk())
 
 
 def match_family(

@@ -114,3 +114,8 @@ def test_the_logistic_and_the_zeta_are_recognised():
     zeta = solve({"ln(x)": stats.zipf(4).pmf(k) @ np.log(k)}, (1, INF), discrete=True)
     assert zeta.family == {"name": "zeta", "parameters": pytest.approx({"shape": 4})}
     assert_its_name_is_a_model(zeta)
+
+
+@pytest.mark.parametrize("cliff", [{"x>5": 1e-9}, {"max(x-5, 0)": 1e-17}])
+def test_a_function_that_cuts_off_the_tail_leaves_no_family(cliff):
+    assert solve({"x": 2, **cliff}, (0, INF)).family is None

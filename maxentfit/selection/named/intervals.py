@@ -87,7 +87,7 @@ class LikelihoodIntervals:
             return quantities.upper_quantiles(self.spec, self._members(points), within[:, None])[:, 0]
 
         if model.discrete:
-            return Support(*np.ceil(self._interval(quantile, None)).tolist())
+            return Support(*(np.ceil(self._interval(quantile, None)) + 0.0).tolist())  # adding 0 turns -0 into 0
         lower, upper = self._interval_above_origin(quantile, estimate)
         if counted is not None and counted.lower < threshold:  # the interval reaches down into the body
             lower = counted.lower
