@@ -49,6 +49,7 @@ def two_normals(share, mean, sd):
 
 
 POSITIVE = (0, np.inf)
+COUNTS = ("poisson", "geometric")  # a discrete model takes exact values only
 TRUTHS = {
     "normal": Truth(stats.norm(10, 2), {"functions": ["x", "x^2"]}),
     "exponential": Truth(stats.expon(), {"functions": ["x"], "support": POSITIVE}),
@@ -101,8 +102,11 @@ def show_coverage(kind, name, choices, arguments):
         rows = draw(truth, arguments.size, arguments.rows, generator)
         try:
             found.append(intervals(rows, choices, run))
-        except maxentfit.SolveError:  # a clear failure is no interval, and is counted apart
+        except (maxentfit.SolveError, maxentfit.InputError):  # a clear failure is no interval, and is counted apart
             continue
+    if not found:
+        print(f"{kind:8}{name:14}every fit failed")
+        return np.full(len(LEVELS) + 1, np.nan)
     lower, upper = np.array(found).transpose(2, 0, 1)
     true = np.append(truth.ppf(LEVELS), truth.mean())
     covered = ((lower <= true) & (true <= upper)).mean(axis=0)
@@ -127,9 +131,9 @@ def main():
         shares = []
         for name in arguments.truths.split(","):
             choices = TRUTHS[name].given if kind == "given" else {}
-            if choices is not None:
+            if choices is not None and (arguments.rows == "exact" or name not in COUNTS):
                 shares.append(show_coverage(kind, name, choices, arguments))
-        print(f"{kind:8}{'all':14}" + "".join(f"{100 * share:8.1f}{'':7}" for share in np.mean(shares, axis=0)))
+        print(f"{kind:8}{'all':14}" + "".join(f"{100 * share:8.1f}{'':7}" for share in np.nanmean(shares, axis=0)))
 
 
 if __name__ == "__main__":

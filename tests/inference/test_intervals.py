@@ -20,6 +20,17 @@ def quantile(found, p):
     return next(row["interval"] for row in found["quantiles"] if row["p"] == p)
 
 
+def typical(truth, n):
+    """A sample with no sampling noise, so that any miss is the method's own."""
+    return truth.ppf((np.arange(n) + 0.5) / n)
+
+
+def assert_holds(found, truth):
+    for row in found["quantiles"]:
+        assert row["interval"][0] <= truth.ppf(row["p"]) <= row["interval"][1], row
+    assert found["mean"]["interval"][0] <= truth.mean() <= found["mean"]["interval"][1]
+
+
 def test_intervals_agree_with_normal_theory(rng):
     values = rng.normal(0, 2, 1000)
     found = intervals(values, ["x", "x^2"], bootstrap=9999)
@@ -31,7 +42,7 @@ def test_intervals_agree_with_normal_theory(rng):
 
 
 def test_a_tail_quantile_has_the_skew_of_the_exact_interval():
-    values = stats.norm.ppf((np.arange(60) + 0.5) / 60)
+    values = typical(stats.norm, 60)
     exact = stats.nct.ppf([0.025, 0.975], 59, stats.norm.ppf(0.99) * 60**0.5) * values.std(ddof=1) / 60**0.5
     assert quantile(intervals(values, ["x", "x^2"], bootstrap=9999), 0.99) == pytest.approx(exact, abs=0.06)
 
@@ -76,6 +87,11 @@ def test_an_end_taken_from_the_sample_is_not_taken_as_known(rng):
     assert quantile(intervals(values, [], (3.3, 7.3)), 0.99) == pytest.approx([7.26, 7.26])
 
 
+def test_a_given_end_is_known_however_close_the_rows_come():
+    values = typical(stats.pareto(1.3), 500)
+    assert values[0] < 1.001 and intervals(values, "ln(x)", (1, np.inf))["method"] == "likelihood"
+
+
 def test_an_atom_counts_in_the_quantiles_and_the_mean(rng):
     values = rng.lognormal(0, 0.5, 1000) * (rng.random(1000) > 0.15)
     for functions in (["ln(x)", "ln(x)^2"], None):
@@ -90,7 +106,7 @@ def test_counts_get_whole_quantiles(rng):
 
 
 def test_a_mean_that_may_be_infinite_has_an_open_interval():
-    values = stats.pareto(1.1).ppf((np.arange(60) + 0.5) / 60)
+    values = typical(stats.pareto(1.1), 60)
     found = intervals(values, "ln(x)", (1, np.inf))
     greatest_shape = stats.gamma.ppf(0.975, 60) / np.log(values).sum()
     assert found["mean"]["interval"] == pytest.approx([greatest_shape / (greatest_shape - 1), np.inf], rel=0.1)
@@ -115,17 +131,6 @@ def test_weights_that_depend_on_the_values_set_the_width_of_the_mean(choice, wei
     error = np.linalg.norm(weights * (values - mean)) / weights.sum()
     found = intervals(values, weights=weights, bootstrap=3999, **choice)["mean"]["interval"]
     assert found == pytest.approx([mean - 1.96 * error, mean + 1.96 * error], abs=0.25 * error)
-
-
-def typical(truth, n):
-    """A sample with no sampling noise, so that any miss is the method's own."""
-    return truth.ppf((np.arange(n) + 0.5) / n)
-
-
-def assert_holds(found, truth):
-    for row in found["quantiles"]:
-        assert row["interval"][0] <= truth.ppf(row["p"]) <= row["interval"][1], row
-    assert found["mean"]["interval"][0] <= truth.mean() <= found["mean"]["interval"][1]
 
 
 @pytest.mark.parametrize("functions", [None, ["x", "x^2"]])
