@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 from maxentfit.api.choices import ModelChoice, model_choice
 from maxentfit.api.inputs import Data, as_sample, column_samples, group_samples
@@ -16,6 +16,9 @@ from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.selection.fitting import fit_sample, point_masses
 
+if TYPE_CHECKING:
+    from maxentfit.joint.conditional import ConditionalDensity
+
 _FEWEST_REPLICATES = 19  # the fewest that can mark the ends of a 90% interval
 
 
@@ -27,7 +30,29 @@ class IntervalRequest(NamedTuple):
     seed: int
 
 
+@overload
 def fit(
+    values: Data = None,
+    functions: Sequence[str] | str | None = None,
+    support: Any = None,
+    *,
+    given: None = None,
+    **options: Any,
+) -> Density: ...
+
+
+@overload
+def fit(
+    values: Data = None,
+    functions: Sequence[str] | str | None = None,
+    support: Any = None,
+    *,
+    given: Sequence[str] | str,
+    **options: Any,
+) -> ConditionalDensity: ...
+
+
+def fit(  # type: ignore[misc]  # the overloads abbreviate these keywords
     values: Data = None,
     functions: Sequence[str] | str | None = None,
     support: Any = None,
@@ -55,7 +80,7 @@ def fit(
     tail_above: float | str | None = None,
     given: Sequence[str] | str | None = None,
     categorical: Sequence[str] | str | None = None,
-) -> Any:
+) -> Density | ConditionalDensity:
     """Fit a density to a sample: with the given functions, with some of a potential set, or choosing everything.
 
     `family` fits a named family instead, such as "gamma(shape=3)". `tail_above` gives the fit a generalised Pareto
