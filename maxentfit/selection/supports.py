@@ -88,7 +88,11 @@ def require_inside(sample: Sample, support: Support, discrete: bool = False) -> 
             f" over {sample.extent}. Widen --support, or use --support auto."
         )
     if discrete:
-        sample.require_exact("a discrete model")
+        if sample.censored:
+            raise InputError(
+                f"{sample.label} has binned or censored rows, so a model on the integers needs a named family."
+                " Give one, such as --family poisson, or leave out --discrete."
+            )
         if not sample.whole_numbers:
             example = sample.values[sample.is_value & (sample.values % 1 != 0)][0]
             raise InputError(f"{sample.label} holds {example:.12g}, which is not whole. Leave out --discrete.")

@@ -139,3 +139,8 @@ def test_coarse_rounding_makes_no_cusp(family, rng):
 def test_a_rare_flag_stays_a_flag():
     model = fit([1] * 4 + [0] * 96)
     assert model.bounds == (0, 1) and model.pdf(1) == pytest.approx(0.04)
+
+
+def test_ties_on_the_end_make_no_power_tail(rng):
+    model = fit(np.round(rng.exponential(2, 5000)), discrete=False)
+    assert model.ppf(0.99) == pytest.approx(2 * math.log(100), rel=0.1)

@@ -194,6 +194,8 @@ class ContinuousForms:
         width = self._short(fit_pareto_tail(distances, self.shares, stretches=_LOMAX_STRETCHES).width)
         mean_log = self._mean(np.log1p(distances / width))
         estimate = _rescaled(_from_logarithm(estimates.exponential(mean_log), mean_log), -math.log(width))
+        if width < self.sample.resolution:  # a spike on the lowest value
+            estimate = None
         stretched = f"(1+{y}/{width!r})"
         return Form("generalised pareto", [f"ln{stretched}"], estimate, _POWER_TAIL, implicit=[f"1/{stretched}"])
 
