@@ -34,14 +34,15 @@ def scipy_order(family: Family) -> list[str]:
 def is_in_scipys_terms(call: WrittenCall) -> bool:
     if call.family.counterpart.name is None:
         return False
-    shapes, defaults = _scipy_keywords(call.family)
     keywords = {argument.keyword for argument in call.arguments} - {None}
-    suits_scipy = keywords <= {*shapes, *defaults}
     if call.has_scipys_name:
         # A mixture of SciPy's order and our keywords is read as SciPy's, and so is refused.
-        return suits_scipy or len(keywords) < len(call.arguments)
+        return len(keywords) < len(call.arguments) or keywords <= set(scipy_order(call.family))
     is_shared_name = call.key == name_key(call.family.counterpart.name)
-    return is_shared_name and suits_scipy and not keywords <= set(our_keywords(call.family))
+    # SciPy is asked last, because it is slow to import.
+    if not is_shared_name or keywords <= set(our_keywords(call.family)):
+        return False
+    return keywords <= set(scipy_order(call.family))
 
 
 def member_from_scipy(call: WrittenCall) -> Parameters:
