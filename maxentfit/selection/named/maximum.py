@@ -174,7 +174,8 @@ def _best_ascent(surface: LikelihoodSurface, first_estimates: Sequence[Parameter
 def _climb_unless_spike(surface: LikelihoodSurface, start: Summit) -> Summit:
     coordinates = surface.coordinates
     summit, is_finished = newton(surface, start, coordinates.box)
-    require_no_spike(coordinates.spec, surface.likelihood, coordinates.values(summit.point))
+    if not is_finished or coordinates.box.escape(summit.point) is not None:
+        require_no_spike(coordinates.spec, surface.likelihood, coordinates.values(summit.point))
     return summit if is_finished else surface.climb(summit)
 
 

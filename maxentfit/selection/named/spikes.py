@@ -22,12 +22,14 @@ def _can_narrow(spec: FamilySpec) -> bool:
 
 
 def require_no_spike(spec: FamilySpec, likelihood: FamilyLikelihood, reached: Parameters) -> None:
-    """End a search that is climbing the spike on a repeated value, since that has no top."""
+    """For a search that has found no peak. It ends here if it is climbing the spike on a repeated value."""
     sample = likelihood.sample
-    if len(sample.values) < 2 or not _can_narrow(spec):
+    if len(sample.values) < 2 or "scale" not in spec.estimated:
         return
     commonest = int(sample.weights.argmax())
     value = float(sample.values[commonest])
+    if not _can_narrow(spec) and spec.known.get("loc") != value:
+        return
     gap = np.abs(np.delete(sample.values, commonest) - value).min()
     if np.exp(likelihood.row_logs(one_member(reached))[0, commonest]) * gap > _PILED_UP:
         cause = f"it grows without bound as the family narrows onto the value {value:.12g}"

@@ -102,7 +102,7 @@ def test_a_peak_beside_a_spike_on_tied_values_is_noted(rng):
     assert not any("no overall maximum" in note for note in plain)
 
 
-@pytest.mark.parametrize("family", ["gev", "student_t", "johnson_su"])
+@pytest.mark.parametrize("family", ["gev", "student_t", "johnson_su", "gpd"])
 def test_a_spike_on_a_repeated_value_is_named(family, rng):
     rain = np.where(rng.random(600) < 0.55, 0, rng.gamma(0.7, 8, 600) + 0.1).round(2)
     with pytest.raises(NoMaximiserError, match="narrows onto the value 0. --atoms=0"):
@@ -113,3 +113,9 @@ def test_a_johnson_su_that_tends_to_a_lognormal_has_no_maximum():
     values = stats.johnsonsu(-1, 1.5, 1, 2).rvs(100, random_state=np.random.default_rng([0, 100]))
     with pytest.raises(NoMaximiserError):
         fit(values, family="johnson_su")
+
+
+def test_a_light_tailed_family_has_a_peak_however_many_rows_are_tied():
+    model = fit([0.0, 1.1, -1.1], weights=[200_000, 1, 1], family="logistic", resolution=0)
+    # Each of the two outer rows pulls on the scale by its distance, and the others do not.
+    assert model.family["parameters"]["scale"] == pytest.approx(2.2 / 200_002, rel=1e-3)
