@@ -20,7 +20,7 @@ from maxentfit.core.solver.problem import Problem
 from maxentfit.core.support import Support
 from maxentfit.studies.busy_period.point_masses import PointMasses, point_masses
 from maxentfit.studies.busy_period.steps import with_steps
-from maxentfit.studies.busy_period.tail import tail_prior
+from maxentfit.studies.busy_period.tail import narrow_service_prior, tail_prior
 from maxentfit.studies.busy_period.transform import FASTEST_RATE, SLOWEST_RATE, busy_transform, rounded_rates
 from maxentfit.studies.busy_period.witness import CDF_TOLERANCE, BusyPeriodWitness
 
@@ -95,11 +95,16 @@ class TransformSearch:
         gap = testimony.record["cdf_gap"] or 0.0
         if gap < _GOOD * CDF_TOLERANCE or masses.atoms or self.witness.short is None:
             return trial
-        try:
-            stepped = with_steps(model, self.witness.short, self.witness.moments[0])
-        except MaxentError:
-            return trial
-        return min(trial, _Trial(self.witness.examine(stepped).worst, stepped), key=lambda trial: trial.worst)
+        # Under a heavy load nearly all of the mean lies beyond the steps, which then cannot correct it.
+        for mean in (self.witness.moments[0], None):
+            try:
+                stepped = with_steps(model, self.witness.short, mean)
+            except MaxentError:
+                continue
+            trial = min(trial, _Trial(self.witness.examine(stepped).worst, stepped), key=lambda trial: trial.worst)
+            if trial.worst <= 1:
+                break
+        return trial
 
     def _solve(self, recipe: _Recipe, masses: PointMasses) -> Density:
         """The point masses are exact, so their share is taken out of each target, and the rest is fitted."""
@@ -115,6 +120,9 @@ class TransformSearch:
     def _recipes(self, masses: PointMasses) -> Iterator[_Recipe]:
         load = self.arrival_rate * self.service.mean()
         decay = self.witness.decay or 0.0
+        if decay > 0 and self._is_narrow() and not masses.atoms:
+            # No smooth density has the transform of a row of humps. The prior gives the tail, and steps give the rest.
+            yield _Recipe(np.zeros(0), narrow_service_prior(self.service, decay), matches_mean=False)
         prior = tail_prior(self.service, load, decay)
         ladders = [self._rates(load, decay, ladder, masses.rest_starts) for ladder in _LADDERS]
         for rates in ladders:
@@ -139,10 +147,13 @@ class TransformSearch:
         rates = rounded_rates(np.geomspace(slowest, fastest, count))
         return rates[rates * start <= _MOST_DECAY_BEFORE_START]
 
+    def _is_narrow(self) -> bool:
+        return self.service.std() < _NARROW_SERVICE * self.service.mean()
+
     def _fastest_rate(self) -> float:
         """A short busy period is a single service, so the service time's shape near 0 needs faster rates."""
         mean = self.service.mean()
-        if not self.needs_shape_rates or self.service.std() < _NARROW_SERVICE * mean:
+        if not self.needs_shape_rates or self._is_narrow():
             return FASTEST_RATE / mean
         least, most = _SHAPE_RATE_RANGE
         at_zero = float(self.service.pmf(0.0))

@@ -14,28 +14,30 @@ from maxentfit.studies.busy_period.short_periods import ShortPeriods
 
 _MOST_STEPS = 48
 # Between the humps, in mean service times. Steps there keep the tail right where it is too small to attract others.
-_TROUGHS = np.arange(2.5, 25, 2)
+_TROUGHS = np.concatenate([np.arange(1.5, 6), np.arange(6.5, 25, 2)])
 _CLOSE_ENOUGH = 0.002
 _LEAST_TAIL = 1e-9  # the exact CDF cannot measure a smaller one
 _SMOOTH_SHARE = 1e-5  # of the smooth model is mixed in, since a stretch of no probability has no finite multiplier
 
 
-def with_steps(smooth: Density, exact: ShortPeriods, mean: float) -> Density:
-    """The density nearest to `smooth` that has this mean, and the exact CDF at the times where `smooth` is worst."""
+def with_steps(smooth: Density, exact: ShortPeriods, mean: float | None) -> Density:
+    """The density nearest to `smooth` that has the exact CDF at the times where `smooth` is worst, and any `mean`."""
     smooth_cdf = smooth.cdf(exact.times)
     rows = _step_rows(smooth_cdf, exact)
     if not rows:
         return smooth
     targets = (1 - _SMOOTH_SHARE) * exact.cdf[rows] + _SMOOTH_SHARE * smooth_cdf[rows]
     times = [float(f"{time:.7g}") for time in exact.times[rows]]
-    # The mean is met before the last step, so that the tail beyond it keeps its decay.
-    capped = apply("min", X, times[-1])
-    excess = smooth.mean() - float(smooth.form.integral_of([capped]).means[0])
-    capped_mean = mean - excess * (1 - targets[-1]) / (1 - smooth_cdf[rows[-1]])
-    functions = [capped, *(apply("<=", X, time) for time in times)]
+    functions = [apply("<=", X, time) for time in times]
     log_ratios = np.log(np.diff([0, *targets, 1]) / np.diff([0, *smooth_cdf[rows], 1]))
-    start = np.append(0, np.diff(log_ratios))  # exact, but for the mean
-    problem = Problem.matching(functions, [capped_mean, *targets], smooth.bounds, prior=parse(smooth.formula()))
+    start = np.diff(log_ratios)  # exact, but for the mean
+    if mean is not None:
+        # The mean is met before the last step, so that the tail beyond it keeps its decay.
+        capped = apply("min", X, times[-1])
+        excess = smooth.mean() - float(smooth.form.integral_of([capped]).means[0])
+        capped_mean = mean - excess * (1 - targets[-1]) / (1 - smooth_cdf[rows[-1]])
+        functions, targets, start = [capped, *functions], np.append(capped_mean, targets), np.append(0, start)
+    problem = Problem.matching(functions, targets, smooth.bounds, prior=parse(smooth.formula()))
     return solve_problem(problem, start, explained=False)
 
 

@@ -58,6 +58,11 @@ def tail_prior(service: Distribution, load: float, rate: float) -> Expression | 
     return _with_x(kernel, parse(f"{1 - load!r}*x + {start!r}"))
 
 
+def narrow_service_prior(service: Distribution, rate: float) -> Expression:
+    """Where services hardly vary, the tail's form holds from the first service on, and needs no shift."""
+    return parse(f"max(x, {service.mean():.4g})^-1.5 * exp(-{float(rate)!r}*x)")
+
+
 def _kernel(service: Distribution) -> Expression | None:
     if isinstance(service, Named):
         return service.kernel()

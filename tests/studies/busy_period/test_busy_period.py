@@ -150,3 +150,19 @@ def test_an_infinite_variance_is_named():
 def test_refusals(arguments, message):
     with pytest.raises(InputError, match=message):
         busy_period(**{"arrival_rate": 0.5, **arguments})
+
+
+@pytest.mark.parametrize(
+    ("load", "service"), [(0.9, "uniform(0.95, 1.05)"), (0.99, "uniform(0.999, 1.001)"), (0.1, "gamma(10000, 0.0001)")]
+)
+def test_a_service_time_that_hardly_varies_at_any_load(load, service):
+    model = busy_period(load, service)
+    counts = (1, 2, 4)
+    assert model.sf(np.add(counts, 0.5)) == pytest.approx([borel_tail(load, n) for n in counts], rel=0.02)
+    assert model.std() == pytest.approx(math.sqrt(load / (1 - load) ** 3), rel=0.01) and not model.notes
+
+
+def test_a_negative_service_time_is_refused_with_a_remedy_that_works():
+    with pytest.raises(InputError, match="from=0"):
+        busy_period(0.07, "normal(10, 1)")
+    assert busy_period(0.07, "normal(10, 1, from=0)").mean() == pytest.approx(10 / 0.3, rel=0.002)
