@@ -27,10 +27,18 @@ from maxentfit.selection.supports import support_within
 from maxentfit.studies.propagate.estimates import OutputEstimate
 from maxentfit.studies.propagate.short_set import ShortSetOptions, ShortSetRecord, describe_short_set
 from maxentfit.studies.propagate.simulation import ROUNDING
+from maxentfit.studies.propagate.weighted import WeightedValues
 
 _SAME_MOMENT = 1e-5  # of the sd: below the digits that the report shows
 _SUMMARY_BINS = 1024  # each keeps its mean and variance, so the fit is the same, from far fewer points
 _MOST_WORTH_OF_SHORT_SET = 1e5  # a function must move the CDF by about 0.002 to earn its place
+# An output that repeats a few values is listed value by value, if a formula misses its CDF by more than this.
+_LISTED_MISFIT = 0.01
+_MOST_LISTED_VALUES = 1000
+_LEAST_REPEATS = 10  # points for each listed value, on average
+# A rare cluster far from the rest becomes one point mass, since a formula that reached it would lose the rest's shape.
+_RARE_CLUSTER = 0.002  # its probability, which bounds the harm to the CDF
+_FAR_CLUSTER = 10  # the gap, over the width of the values on either side of it
 
 
 class OutputModels(NamedTuple):
@@ -61,7 +69,17 @@ def fit_output(estimate: OutputEstimate, bounds: Support, short_sets: ShortSetOp
     model = fit_sample(prepared.sample, prepared.options)
     if not estimate.has_heavy_tail:  # a variance that does not exist must not be forced on the model
         model = _with_mean_and_variance(model, prepared.rest)
+    model = _listed_if_closer(model, estimate.points)
     return OutputModels(_plain(model, estimate), _short_set_beside(prepared, estimate, short_sets))
+
+
+def _listed_if_closer(model: Density, points: WeightedValues) -> Density:
+    """A count times a price, say, has steps that no density follows, and gaps that no model of counts has."""
+    sample = sample_of(points.values, points.weights * len(points.values))
+    has_few_values = len(sample.values) <= min(_MOST_LISTED_VALUES, len(points.values) / _LEAST_REPEATS)
+    if has_few_values and points.distance_to(model) > _LISTED_MISFIT:
+        return point_masses(sample)
+    return model
 
 
 def _short_set_beside(prepared: _Prepared, estimate: OutputEstimate, options: ShortSetOptions) -> ShortSetRecord | None:
@@ -81,6 +99,9 @@ def _plain(model: Density, estimate: OutputEstimate) -> Density:
 
 def _prepare(estimate: OutputEstimate, bounds: Support) -> _Prepared:
     values = estimate.points.values
+    far_atoms: list[float] = []
+    if not estimate.has_heavy_tail:
+        values, far_atoms = _with_far_cluster_merged(estimate.points)
     weights = _tilted(values, estimate.points.weights, estimate.mean, estimate.variance)
     sample = sample_of(values, weights * (estimate.worth / weights.sum()))
     if sample.whole_numbers and len(sample.values) < len(values) / 2:
@@ -88,7 +109,7 @@ def _prepare(estimate: OutputEstimate, bounds: Support) -> _Prepared:
             sample, sample, FitOptions(support=_whole_support(sample, bounds), discrete=True, atoms=[], average=False)
         )
     # Weights are not ties: only a value that many of the calls share is a point mass.
-    atoms = [x for x in find_atoms(sample_of(values)) if x in sample.values]
+    atoms = sorted(x for x in {*find_atoms(sample_of(values)), *far_atoms} if x in sample.values)
     sample = replace(sample, stated_resolution=0.0)
     summary = sample.reduced(_SUMMARY_BINS)
     if np.isin(atoms, summary.values[summary.is_value]).all():
@@ -96,6 +117,20 @@ def _prepare(estimate: OutputEstimate, bounds: Support) -> _Prepared:
     rest = sample.without(atoms)
     support = support_within(rest, bounds) if len(rest.values) > 1 else None
     return _Prepared(sample, rest, FitOptions(support=support, discrete=False, atoms=atoms, average=False))
+
+
+def _with_far_cluster_merged(points: WeightedValues) -> tuple[Array, list[float]]:
+    """The values, with those of any rare and far cluster moved to their mean; and that mean, if there is one."""
+    ordered = np.sort(points.values)
+    widest = int(np.diff(ordered).argmax())
+    below, above = ordered[: widest + 1], ordered[widest + 1 :]
+    if above[0] - below[-1] < _FAR_CLUSTER * max(np.ptp(below), np.ptp(above)):
+        return points.values, []
+    for in_cluster in (points.values >= above[0], points.values <= below[-1]):
+        if 0 < points.weights[in_cluster].sum() < _RARE_CLUSTER:
+            centre = float(np.average(points.values[in_cluster], weights=points.weights[in_cluster]))
+            return np.where(in_cluster, centre, points.values), [centre]
+    return points.values, []
 
 
 def _whole_support(sample: Sample, bounds: Support) -> Support | None:

@@ -66,12 +66,14 @@ class WeightedValues:
         return self.quantiles(_CHECKED_LEVELS)
 
     def distance_to(self, model: Distribution) -> float:
-        """The greatest gap between the two CDFs, at the checkpoints and at both ends of the widest empty stretches."""
+        """The greatest gap between the two CDFs, at the checkpoints, the widest empty stretches and any point mass."""
         ordered = self._ordered[0]
         if not np.ptp(ordered) > 0:
             return 0.0
         gaps = np.argsort(np.diff(ordered))[-_CHECKED_GAPS:]
-        x = np.concatenate([self.checkpoints, ordered[gaps], np.nextafter(ordered[gaps + 1], -np.inf)])
+        steps = np.array([atom.x for atom in model.atoms])
+        just_below = np.nextafter(np.append(ordered[gaps + 1], steps), -np.inf)
+        x = np.concatenate([self.checkpoints, ordered[gaps], steps, just_below])
         return float(np.abs(model.cdf(x) - self.cdf(x)).max())
 
     @cached_property

@@ -163,3 +163,26 @@ def test_a_short_set_as_the_model():
     misfit = np.abs(bundle["y"].cdf([0.325, 1.566, 2.904]) - [0.05, 0.5, 0.95]).max()
     assert misfit <= bundle.outputs["y"]["error"]["cdf"] < 0.03
     assert_mean(bundle, 19 / 12, 0.02)
+
+
+@pytest.mark.parametrize(("text", "step", "origin"), [("2.5*A + 0.125", 2.5, 0.125), ("10*A", 10, 0)])
+def test_a_count_in_other_units_keeps_its_point_masses(text, step, origin):
+    bundle = expression({"A": "poisson(mean=3)"}, text)
+    counts = np.arange(10)
+    assert bundle["y"].pmf(origin + step * counts) == pytest.approx(stats.poisson(3).pmf(counts), abs=1e-4)
+    assert not bundle.notes
+
+
+@pytest.mark.parametrize("jump", [1000, -1000])
+def test_a_rare_and_distant_event_does_not_spoil_the_rest(jump):
+    bundle = expression(UNIFORMS, f"A + {jump}*(B > 0.9999)")
+    assert bundle["y"].cdf([0.1, 0.5, 0.9]) == pytest.approx([0.1, 0.5, 0.9], abs=0.002)
+    assert_mean(bundle, 0.5 + jump * 1e-4, at_most=0.05)
+    assert bundle["y"].var() == pytest.approx(100, rel=0.1)
+
+
+def test_the_stated_error_covers_a_cluster_that_became_a_point_mass():
+    bundle = expression(UNIFORMS, "A + 1000*(B > 0.9985)")
+    shares = np.linspace(0, 1, 101)
+    misfit = np.abs(bundle["y"].cdf(1000 + shares) - (0.9985 + 0.0015 * shares)).max()
+    assert misfit <= bundle.outputs["y"]["error"]["cdf"] < 0.003
