@@ -28,6 +28,7 @@ class CandidateQuantiles:
 
     def __init__(self, model: Distribution) -> None:
         self.model = model
+        self._at_edges: dict[Distribution, Array] = {}
 
     def at(self, levels: Array) -> Array:
         levels = np.clip(levels, _LEAST_LEVEL, 1 - _LEAST_LEVEL)
@@ -39,7 +40,10 @@ class CandidateQuantiles:
     def log_likelihoods_at_edges(self, candidates: Sequence[Distribution]) -> Array:
         """At the values that part the cells of a table. A count repeats a few, and each is worked out once."""
         values, places = self._edges
-        return log_likelihoods(candidates, values).take(places, axis=1)
+        for model in candidates:
+            if model not in self._at_edges:
+                self._at_edges[model] = log_likelihoods([model], values)[0]
+        return np.array([self._at_edges[model].take(places) for model in candidates])
 
     @cached_property
     def _edges(self) -> tuple[Array, Array]:
@@ -53,7 +57,7 @@ class CandidateQuantiles:
         if not most - least < _CELLS:
             return None
         values = np.arange(least, most + 1)
-        return values, self.model.cdf(values)
+        return values, np.cumsum(self.model.pdf(values))
 
 
 class RatioSampler:
