@@ -51,12 +51,15 @@ def cell_statistics(counts: Array, probabilities: Array, n: float) -> edf.Statis
 
 def cell_row_weights(sample: Sample, probabilities: Array) -> Array:
     """What a row weighs in each of these consecutive cells: as much as the data's at the same place in their order."""
-    if sample.censored or not has_unequal_weights(sample):
+    if not has_unequal_weights(sample):
         return np.ones(len(probabilities))
-    units = row_weights(sample)
+    return weights_in_order(sample.weights, row_weights(sample), probabilities)
+
+
+def weights_in_order(counts: Array, units: Array, probabilities: Array) -> Array:
+    """Each count is made of rows that weigh its unit. They are laid in order over cells of these probabilities."""
     levels = running_sums(probabilities)
-    own_levels = running_sums(sample.weights) / sample.n
-    squares = np.interp(levels, own_levels, running_sums(sample.weights * units) / sample.n)
+    squares = np.interp(levels, running_sums(counts) / counts.sum(), running_sums(counts * units) / counts.sum())
     return np.clip(np.nan_to_num(np.diff(squares) / np.diff(levels)), units.min(), units.max())
 
 

@@ -8,12 +8,14 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, distinct
 from maxentfit.core.distribution import Distribution
-from maxentfit.core.samples.sample import Sample
+from maxentfit.core.samples.sample import Intervals, Sample
 
 _MOST_ENDS = 100  # of intervals that become edges; any other end moves to the nearest edge
 _OBSERVED_CELLS = 50  # across the range of censored rows, which may be a small part of the model's
 _SAME_WEIGHT = 1e-9
 _LEAST_TAIL = 1e-14  # an edge with less probability beyond it would leave a cell that rounding can empty
+# Of the nearer tail. Edges that differ by rounding make a thinner cell, whose score is noise that would stall a refit.
+_SLIVER = 1e-8
 
 
 class CellRuns(NamedTuple):
@@ -51,11 +53,13 @@ class CellCounts(NamedTuple):
 
     The first `units` runs are the finest records that the sample could hold: single cells, the values of a rounding
     grid, or the gaps between the ends of bins. They cover every cell once. The other runs are censored rows.
+    `squares` are the counts again with each row's sampling weight squared; without such weights the two are equal.
     """
 
     edges: Array
     runs: CellRuns
     counts: Array
+    squares: Array
     units: int
 
 
@@ -131,13 +135,19 @@ def count_in_cells(sample: Sample, model: Distribution, x: Array, step: float = 
     cells = len(edges) + 1
     boundaries = distinct(np.concatenate([[0], _nearest_boundary(unit_edges, edges, model), [cells]]))
     units = len(boundaries) - 1
-    unit_of_value = boundaries.searchsorted(edges.searchsorted(sample.values), side="right") - 1
-    first, stop, censored_counts = _censored_runs(sample, model, edges)
-    first = np.append(boundaries[:-1], first)
-    stop = np.append(boundaries[1:], stop)
+    keys = distinct(_run_keys(sample.intervals, model, edges))
+    first = np.append(boundaries[:-1], keys // (cells + 1))
+    stop = np.append(boundaries[1:], keys % (cells + 1))
     runs = CellRuns(first, stop, upper=first > edges.searchsorted(model.median()), cells=cells)
-    counts = np.append(np.bincount(unit_of_value, sample.weights, units), censored_counts)
-    return CellCounts(edges, runs, counts, units)
+
+    def tally(rows: Sample) -> Array:
+        unit_of_value = boundaries.searchsorted(edges.searchsorted(rows.values), side="right") - 1
+        run_of_interval = units + keys.searchsorted(_run_keys(rows.intervals, model, edges))
+        weights = np.append(rows.weights, rows.intervals.weights)
+        return np.bincount(np.append(unit_of_value, run_of_interval), weights, len(first))
+
+    counts = tally(sample)
+    return CellCounts(edges, runs, counts, counts if sample.squared is None else tally(sample.squared), units)
 
 
 def _finite_ends(sample: Sample) -> tuple[Array, Array]:
@@ -172,7 +182,8 @@ def _between_masses(edges: Array, model: Distribution) -> Array:
     probabilities = cell_probabilities(model, edges)
     below = np.cumsum(probabilities)[:-1]
     above = np.cumsum(probabilities[::-1])[::-1][1:]
-    return edges[(probabilities[:-1] > 0) & (np.minimum(below, above) > _LEAST_TAIL)]
+    beyond = np.minimum(below, above)
+    return edges[(probabilities[:-1] > _SLIVER * beyond) & (beyond > _LEAST_TAIL)]
 
 
 def _nearest_boundary(x: Array, edges: Array, model: Distribution) -> Array:
@@ -181,14 +192,12 @@ def _nearest_boundary(x: Array, edges: Array, model: Distribution) -> Array:
     return np.rint(np.interp(model.cdf(x), levels, np.arange(len(levels)))).astype(int)
 
 
-def _censored_runs(sample: Sample, model: Distribution, edges: Array) -> tuple[Array, Array, Array]:
-    """The first cell, the stop and the count of each distinct run."""
-    lower, upper, weights = sample.intervals
+def _run_keys(intervals: Intervals, model: Distribution, edges: Array) -> Array:
+    """Each interval's run as one number: its first cell, times one more than the number of cells, plus its stop."""
+    lower, upper, _ = intervals
     first = _nearest_boundary(lower, edges, model)
     stop = _nearest_boundary(upper, edges, model)
     narrow = stop <= first  # it stands for the cell that holds its middle
     first[narrow] = edges.searchsorted(lower[narrow] / 2 + upper[narrow] / 2)
     stop[narrow] = first[narrow] + 1
-    base = len(edges) + 2
-    keys, run_of_row = np.unique(first * base + stop, return_inverse=True)
-    return keys // base, keys % base, np.bincount(run_of_row, weights, len(keys))
+    return first * (len(edges) + 2) + stop

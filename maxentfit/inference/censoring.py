@@ -19,7 +19,7 @@ from maxentfit.core.samples import edf
 from maxentfit.core.samples.collector import Collector
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.solver.batch import blocks
-from maxentfit.inference.binning import cell_row_weights, cell_statistics, draw_counts, tested_levels
+from maxentfit.inference.binning import cell_row_weights, cell_statistics, draw_counts, tested_levels, weights_in_order
 from maxentfit.inference.cell_counts import cell_probabilities, count_in_cells, rounded_like, running_sums
 from maxentfit.inference.cell_family import CellFamily, expected_rows
 
@@ -39,7 +39,7 @@ class CensoredCells:
         self.resolution = resolution
         self.n = max(round(sample.n), 1)
         x = model.ppf(tested_levels(self.n, _QUANTILE_CELLS))
-        self.edges, self.runs, counts, self.units = count_in_cells(sample, model, x, resolution)
+        self.edges, self.runs, counts, self.squares, self.units = count_in_cells(sample, model, x, resolution)
         self.counts = counts[None]
         self.base = cell_probabilities(model, self.edges)
 
@@ -60,7 +60,7 @@ class CensoredCells:
         self, family: CellFamily | None, count: int, generator: np.random.Generator
     ) -> Iterator[edf.Statistics]:
         """Each is refitted in the family, if there is one."""
-        weights = cell_row_weights(self.sample, self.record_chances)
+        weights = self._row_weights()
         for block in blocks(count, _BLOCK):
             counts = draw_counts(self.n, self.record_chances, weights, block.stop - block.start, generator)
             if family is None:
@@ -70,6 +70,19 @@ class CensoredCells:
             usable = maximum.converged
             if usable.any():
                 yield self._statistics(counts[usable], family.probabilities(maximum.tilts[usable]))
+
+    def _row_weights(self) -> Array:
+        """What a replicate's row weighs in each run: as much as the data's rows in that run, or in that place."""
+        if not self.sample.censored:
+            return cell_row_weights(self.sample, self.record_chances)
+        counts = self.counts[0]
+        held = (counts > 0) & (self.squares > 0)
+        weights = np.divide(self.squares, counts, out=np.ones(len(counts)), where=held)
+        exact = np.flatnonzero(held[: self.units])
+        if len(exact):
+            chances = self.record_chances[: self.units]
+            weights[: self.units] = weights_in_order(counts[exact], weights[exact], chances / chances.sum())
+        return weights
 
     @cached_property
     def record_chances(self) -> Array:

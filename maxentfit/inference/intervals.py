@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple, TypedDict
 
 import numpy as np
@@ -140,7 +141,14 @@ def _as_recorded(sample: Sample, model: Density) -> Sample:
     """Coarsely rounded values become their cells, since as points they would overstate the spread. Atoms stay."""
     if model.discrete or sample.resolution < _COARSE_ROUNDING * sample.sd:
         return sample
-    cells = as_cells(sample.without_atoms(model.atoms), sample.resolution)
+    cells = _in_cells(sample, model, sample.resolution)
+    if sample.squared is None:
+        return cells
+    return replace(cells, squared=_in_cells(sample.squared, model, sample.resolution))
+
+
+def _in_cells(sample: Sample, model: Density, step: float) -> Sample:
+    cells = as_cells(sample.without_atoms(model.atoms), step)
     at_atom = np.isin(sample.values, [atom.x for atom in model.atoms])
     return rows_of(sample.values[at_atom], sample.weights[at_atom], cells.intervals, like=sample)
 

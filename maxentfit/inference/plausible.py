@@ -16,7 +16,6 @@ from maxentfit.core.errors import SolveError
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.solver.batch import Cells, Neighbourhood, blocks
 from maxentfit.core.support import Support
-from maxentfit.inference.binning import cell_row_weights
 from maxentfit.inference.cell_counts import CellCounts, CellRuns, count_in_cells, running_sums
 from maxentfit.inference.cell_family import CellFamily, atom_shares, family_of_density
 from maxentfit.selection.named.rows import innermost_ends
@@ -56,7 +55,6 @@ class PlausibleModels:
 
     def __init__(self, model: Density, around: Neighbourhood, sample: Sample, marks: Array, *, reshaped: bool) -> None:
         self.model = model
-        self.sample = sample
         self.seen = _seen_range(sample) if reshaped else Support()
         self.counted = count_in_cells(sample, model, np.append(model.with_atoms(()).ppf(_LEVELS), marks))
         self.edges = self.counted.edges
@@ -95,19 +93,19 @@ class PlausibleModels:
         root = directions / np.sqrt(curvatures)
         # Opposite draws come in pairs, which steadies the ends of an interval.
         normals = generator.standard_normal(((count + 1) // 2, self.family.size))
-        normals = np.vstack([normals, -normals])[:count] @ self._widening(peak, root, runs, counts)
+        normals = np.vstack([normals, -normals])[:count] @ self._widening(peak, root, runs)
         steps = normals @ root.T
         distances = np.linalg.norm(normals, axis=1)
         for block in blocks(count, _BLOCK):
             steps[block] *= self._stretches(peak, steps[block], distances[block], runs, counts)[:, None]
         return steps if model_is_maximum else peak + steps
 
-    def _widening(self, peak: Array, root: Array, runs: CellRuns, counts: Array) -> Array:
+    def _widening(self, peak: Array, root: Array, runs: CellRuns) -> Array:
         """Where the rows' scores vary more than the model expects, the draws do too.
 
         That happens under wrong functions, and where the rows with large sampling weights lie far out.
         """
-        squared_weights = counts * cell_row_weights(self.sample, counts[0] / counts.sum())
+        squared_weights = self.counted.squares[self.counted.counts > 0]
         scores = root.T @ self.family.row_scores(self.family.probabilities(peak[None]), runs)[0]
         variances, directions = np.linalg.eigh((scores * squared_weights) @ scores.T)
         return (directions * np.sqrt(np.clip(variances, 1, _MOST_WIDENING**2))) @ directions.T

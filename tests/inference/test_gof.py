@@ -10,6 +10,7 @@ from maxentfit.core.samples.collector import sample_of
 from maxentfit.core.samples.turnbull import as_points
 from maxentfit.core.solver.batch import Cells, Neighbourhood
 from maxentfit.inference import null_distributions as null
+from maxentfit.inference.cell_counts import count_in_cells
 from maxentfit.inference.censoring import CensoredCells
 from maxentfit.inference.family_neighbours import family_neighbours
 from maxentfit.selection.named.refit import refitter
@@ -234,3 +235,20 @@ def test_turnbulls_estimate_is_kaplan_meier_under_right_censoring(rng):
     points, x = as_points(sample, distribution("exponential(3)")), np.sort(lives[lives < ends])[5::6]
     truth = stats.ecdf(stats.CensoredData.right_censored(seen, lives >= ends)).cdf.evaluate(x)
     assert [points.weights[points.values <= at].sum() / 60 for at in x] == pytest.approx(truth, abs=0.01)
+
+
+def test_censored_replicates_carry_weights_that_depend_on_the_values(rng):
+    """One censored row, far out, must leave the p-value as it is for exact rows."""
+    values = rng.normal(0.7, 1, 400)
+    weights = np.exp(-0.7 * values)
+    model = "normal(mean=0.15, sd=1)"
+    exact = gof(values, model, 3999, weights=weights).statistics["ad"]["p_value"]
+    censored = gof(None, model, 3999, weights=weights, **running(values, np.sort(values)[-2]))
+    assert 0.005 < exact < 0.5
+    assert censored.statistics["ad"]["p_value"] == pytest.approx(exact, rel=0.3)
+
+
+def test_edges_that_differ_by_rounding_make_one_edge():
+    model = fit(np.arange(1.0, 50), family="weibull")
+    x = np.array([10.0, np.nextafter(10.0, 11), 20.0, 20 + 1e-13, 30.0])
+    assert count_in_cells(as_sample([5.5, 25.1]), model, x).edges.tolist() == [10, 20, 30]

@@ -188,3 +188,12 @@ def test_a_high_level_gets_enough_draws():
     assert np.ptp(found["mean"]["interval"]) == pytest.approx(np.ptp(exact), rel=0.25)  # the outermost draws are noisy
     with pytest.raises(InputError, match="Lower it"):
         intervals(values, "x", POSITIVE, level=1 - 1e-9)
+
+
+@pytest.mark.parametrize("stored", [lambda x: {"values": np.round(2 * x) / 2}, lambda x: running(x, 2.5)])
+def test_rounded_and_censored_rows_keep_the_effect_of_their_weights(stored):
+    values = typical(stats.norm(0.7), 1000)
+    weights = np.exp(-0.7 * values)
+    error = np.linalg.norm(weights * (values - np.average(values, weights=weights))) / weights.sum()
+    found = intervals(**stored(values), functions=["x", "x^2"], weights=weights, bootstrap=3999)
+    assert 0.97 < np.ptp(found["mean"]["interval"]) / (2 * 1.96 * error) < 1.15  # the effective size alone falls short
