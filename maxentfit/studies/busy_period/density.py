@@ -15,6 +15,7 @@ from maxentfit.core.expressions.parser import parse
 from maxentfit.core.solver.maximiser import solve_problem
 from maxentfit.core.solver.problem import Problem
 from maxentfit.core.support import Support
+from maxentfit.families.named import truncate
 from maxentfit.families.recognise import with_family
 from maxentfit.studies.busy_period.exponential_service import is_exponential, measure_accuracy
 from maxentfit.studies.busy_period.moments import REPORTED_MOMENTS, busy_moments, checked_service_moments
@@ -29,6 +30,7 @@ from maxentfit.studies.busy_period.witness import BusyPeriodWitness, Testimony
 _CUT_IN_MEANS = 20
 _CUT_IN_MOMENT_RATIOS = 4
 _SMOOTHED_WORTH_A_NOTE = 1e-4
+_NEGLIGIBLY_NEGATIVE = 1e-6  # a chance of a negative service time that is only a formula's tail, and is cut off
 
 
 class QueueRecord(TypedDict):
@@ -47,6 +49,12 @@ def busy_period_density(
     upper: float | None,
 ) -> Density:
     """With that many power moments, or transform values; or by default, with whatever satisfies the witness."""
+    service_notes = []
+    if isinstance(service, Distribution) and _is_negligibly_negative(service):
+        service = truncate(service, Support(0, math.inf))
+        service_notes.append(
+            f"The service time was cut at 0, below which its chance is under {_NEGLIGIBLY_NEGATIVE:g}."
+        )
     queue = _queue(arrival_rate, checked_service_moments(service, needed=powers or 1))
     moments = queue["busy_moments"]
     shortest = service.support()[0] if isinstance(service, Distribution) else 0.0
@@ -77,10 +85,14 @@ def busy_period_density(
     accuracy = None
     if is_exponential(service):
         accuracy = measure_accuracy(model, arrival_rate, service_rate=1 / queue["service_moments"][0])
-    notes = _notes(model, service, witness, testimony, remedy)
+    notes = [*service_notes, *_notes(model, service, witness, testimony, remedy)]
     return with_family(model).annotated(
         *notes, extras={"queue": queue, "accuracy": accuracy, "witness": testimony.record}
     )
+
+
+def _is_negligibly_negative(service: Distribution) -> bool:
+    return service.support()[0] < 0 and service.cdf(0.0) < _NEGLIGIBLY_NEGATIVE
 
 
 def _witness(queue: QueueRecord, service: Distribution | Sequence[float]) -> BusyPeriodWitness:

@@ -164,5 +164,14 @@ def test_a_service_time_that_hardly_varies_at_any_load(load, service):
 
 def test_a_negative_service_time_is_refused_with_a_remedy_that_works():
     with pytest.raises(InputError, match="from=0"):
-        busy_period(0.07, "normal(10, 1)")
-    assert busy_period(0.07, "normal(10, 1, from=0)").mean() == pytest.approx(10 / 0.3, rel=0.002)
+        busy_period(0.07, "normal(10, 3)")
+    mean = stats.truncnorm(-10 / 3, np.inf, 10, 3).mean()
+    assert busy_period(0.07, "normal(10, 3, from=0)").mean() == pytest.approx(mean / (1 - 0.07 * mean), rel=0.002)
+
+
+@pytest.mark.parametrize("fitted", [False, True])
+def test_a_normal_service_time_far_above_zero_is_cut_there(fitted):
+    service = solve({"x": 1, "x^2": 1.0009}, support=(-math.inf, math.inf)) if fitted else "normal(1, 0.03)"
+    model = busy_period(0.8, service)
+    assert model.std() == pytest.approx(math.sqrt(1.0009 / 0.2**3 - 25), rel=0.01)
+    assert len(model.notes) == 1 and "cut at 0" in model.notes[0]
