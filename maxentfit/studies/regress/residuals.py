@@ -1,4 +1,4 @@
-"""Hold the residuals against what every method takes for granted: one size of noise, and no trend left in it."""
+"""Hold the residuals against what every method takes for granted: one size of noise, no trend and no wild run."""
 
 from __future__ import annotations
 
@@ -20,6 +20,8 @@ _UNEVEN_NOISE = 2.0  # the greatest sd of a group over the least
 _TREND_SHARE = 0.2  # of the residuals' variance, explained by the groups' means
 _CLOSE_FIT = 0.02  # of the left side's sd; a trend in residuals this small changes no prediction
 _ROUNDING = 1e-8  # of the left side's sd
+_WILD_RESIDUAL = 20.0  # in median distances from the median residual; even heavy-tailed noise seldom goes so far
+_WILD_SHARE = 0.5  # of the residuals' sum of squares; wild runs that hold more have decided the fit
 
 
 _Measure = Callable[[list[Array]], float]
@@ -40,7 +42,7 @@ def residual_notes(residuals: Array, left_side: Array, columns: Mapping[str, Arr
         orderings["the prediction"] = left_side - residuals
     grouped = {along: _groups(residuals, values) for along, values in orderings.items()}
     grouped = {along: groups for along, groups in grouped.items() if len(groups) > 1}
-    notes = []
+    notes = _wild_run_notes(residuals, columns) if relative_noise > _CLOSE_FIT else []
     trend = _strongest(grouped, _trend_share, _TREND_SHARE, _p_value_of_trend)
     if trend is not None and relative_noise > _CLOSE_FIT:
         notes.append(
@@ -56,6 +58,20 @@ def residual_notes(residuals: Array, left_side: Array, columns: Mapping[str, Arr
             " --transform such as ln(y), or fit a narrower region."
         )
     return notes
+
+
+def _wild_run_notes(residuals: Array, columns: Mapping[str, Array]) -> list[str]:
+    distances = np.abs(residuals - np.median(residuals))
+    is_wild = distances > _WILD_RESIDUAL * np.median(distances)
+    share = (distances[is_wild] ** 2).sum() / (distances**2).sum()
+    if share < _WILD_SHARE:
+        return []
+    furthest = distances.argmax()
+    place = ", ".join(f"{shorten(name)} = {values[furthest]:.6g}" for name, values in columns.items())
+    return [
+        f"{is_wild.sum()} run(s) far from the rest hold {share:.0%} of the squared residuals, and so sway the whole"
+        f" fit. The furthest is at {place}. If its response is a code for a failed run, name that with --missing."
+    ]
 
 
 def _groups(residuals: Array, values: Array) -> list[Array]:

@@ -127,11 +127,12 @@ def term_values(terms: Sequence[str], columns: Mapping[str, Array], count: int) 
 
 def tabulate_runs(equation: Equation, y: Array, columns: Mapping[str, Array]) -> Runs:
     count = len(equation.keys)
-    if len(y) < count + SPARE_RUNS or not np.ptp(y):
+    if len(y) < count + SPARE_RUNS:
         raise InputError(
-            f"{count} coefficients need at least {count + SPARE_RUNS} complete runs whose response varies, and there"
-            f" are {len(y)}."
+            f"{count} coefficients need at least {count + SPARE_RUNS} complete runs, and there are {len(y)}."
         )
+    if not np.ptp(y):
+        raise InputError(f"the response is {y[0]:.6g} in every run, so there is nothing to fit. Check --response.")
     functions = response_functions(equation.response, equation.transforms)
     left = at_response(functions, y).T
     right = term_values(equation.terms, columns, len(y))

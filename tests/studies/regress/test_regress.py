@@ -75,6 +75,21 @@ def test_a_missing_term_is_reported(rng):
     assert regress(runs, "y", ["x", "x^2"]).notes == []
 
 
+@pytest.mark.parametrize("wild", [[5], [5, 40, 77]])
+def test_a_code_for_a_failed_run_is_reported(wild, rng):
+    x = rng.uniform(0, 10, 100)
+    y = 1 + 2 * x + rng.normal(size=100)
+    y[wild] = -999
+    note = regress({"x": x, "y": y}, "y", ["x"]).notes[0]
+    assert note.startswith(f"{len(wild)} run(s) far from the rest")
+    assert any(f"'x' = {value:.6g}" in note for value in x[wild])
+
+
+def test_a_constant_response_is_refused_as_such():
+    with pytest.raises(InputError, match="is 3 in every run"):
+        regress({"x": np.arange(20.0), "y": np.full(20, 3.0)}, "y", ["x"])
+
+
 def test_even_noise_is_seldom_doubted(rng):
     def notes(count):
         x, level = rng.random(count), rng.integers(3, size=count)
