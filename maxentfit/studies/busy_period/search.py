@@ -22,7 +22,7 @@ from maxentfit.studies.busy_period.point_masses import PointMasses, point_masses
 from maxentfit.studies.busy_period.steps import with_steps
 from maxentfit.studies.busy_period.tail import narrow_service_prior, tail_prior
 from maxentfit.studies.busy_period.transform import FASTEST_RATE, SLOWEST_RATE, busy_transform, rounded_rates
-from maxentfit.studies.busy_period.witness import CDF_TOLERANCE, BusyPeriodWitness
+from maxentfit.studies.busy_period.witness import CDF_TOLERANCE, TAIL_TOLERANCE, BusyPeriodWitness
 
 _GOOD = 0.4  # of the witness's tolerances; a model this close ends the search
 _FEWEST_RATES = 4
@@ -50,6 +50,7 @@ class _Recipe(NamedTuple):
     rates: Array
     prior: Expression | None
     matches_mean: bool = True
+    good: float = _GOOD
 
 
 class _Trial(NamedTuple):
@@ -80,7 +81,7 @@ class TransformSearch:
                 trials.append(self._trial(recipe, masses))
             except MaxentError:
                 continue
-            if trials[-1].worst < _GOOD:
+            if trials[-1].worst < recipe.good:
                 break
         if not trials:
             raise SolveError(
@@ -92,8 +93,9 @@ class TransformSearch:
         model = self._solve(recipe, masses)
         testimony = self.witness.examine(model)
         trial = _Trial(testimony.worst, model)
-        gap = testimony.record["cdf_gap"] or 0.0
-        if gap < _GOOD * CDF_TOLERANCE or masses.atoms or self.witness.short is None:
+        cdf_is_good = (testimony.record["cdf_gap"] or 0.0) < _GOOD * CDF_TOLERANCE
+        tail_is_good = math.log(testimony.record["tail_factor"] or 1.0) < _GOOD * TAIL_TOLERANCE
+        if (cdf_is_good and tail_is_good) or masses.atoms or self.witness.short is None:
             return trial
         # Under a heavy load nearly all of the mean lies beyond the steps, which then cannot correct it.
         for mean in (self.witness.moments[0], None):
@@ -122,7 +124,7 @@ class TransformSearch:
         decay = self.witness.decay or 0.0
         if decay > 0 and self._is_narrow() and not masses.atoms:
             # No smooth density has the transform of a row of humps. The prior gives the tail, and steps give the rest.
-            yield _Recipe(np.zeros(0), narrow_service_prior(self.service, decay), matches_mean=False)
+            yield _Recipe(np.zeros(0), narrow_service_prior(self.service, decay), matches_mean=False, good=1.0)
         prior = tail_prior(self.service, load, decay)
         ladders = [self._rates(load, decay, ladder, masses.rest_starts) for ladder in _LADDERS]
         for rates in ladders:

@@ -11,11 +11,12 @@ from maxentfit.core.expressions.tree import X, apply
 from maxentfit.core.solver.maximiser import solve_problem
 from maxentfit.core.solver.problem import Problem
 from maxentfit.studies.busy_period.short_periods import ShortPeriods
+from maxentfit.studies.busy_period.witness import CDF_TOLERANCE, TAIL_TOLERANCE
 
 _MOST_STEPS = 48
 # Between the humps, in mean service times. Steps there keep the tail right where it is too small to attract others.
 _TROUGHS = np.concatenate([np.arange(1.5, 6), np.arange(6.5, 25, 2)])
-_CLOSE_ENOUGH = 0.002
+_CLOSE_ENOUGH = 0.2  # of the witness's tolerances
 _LEAST_TAIL = 1e-9  # the exact CDF cannot measure a smaller one
 _SMOOTH_SHARE = 1e-5  # of the smooth model is mixed in, since a stretch of no probability has no finite multiplier
 
@@ -27,7 +28,7 @@ def with_steps(smooth: Density, exact: ShortPeriods, mean: float | None) -> Dens
     if not rows:
         return smooth
     targets = (1 - _SMOOTH_SHARE) * exact.cdf[rows] + _SMOOTH_SHARE * smooth_cdf[rows]
-    times = [float(f"{time:.7g}") for time in exact.times[rows]]
+    times = [float(f"{time:.12g}") for time in exact.times[rows]]
     functions = [apply("<=", X, time) for time in times]
     log_ratios = np.log(np.diff([0, *targets, 1]) / np.diff([0, *smooth_cdf[rows], 1]))
     start = np.diff(log_ratios)  # exact, but for the mean
@@ -48,7 +49,8 @@ def _step_rows(smooth_cdf: Array, exact: ShortPeriods) -> list[int]:
     rows = sorted({int(row) for row in troughs if usable[row]})
     while len(rows) < _MOST_STEPS:
         cdf = np.interp(smooth_cdf, [0, *smooth_cdf[rows], 1], [0, *exact.cdf[rows], 1])
-        gaps = np.where(usable, np.abs(cdf - exact.cdf), 0)
+        gaps = np.maximum(np.abs(cdf - exact.cdf) / CDF_TOLERANCE, exact.tail_gaps(cdf) / TAIL_TOLERANCE)
+        gaps[~usable] = 0
         if gaps.max() < _CLOSE_ENOUGH or gaps.argmax() in rows:
             break
         rows = sorted([*rows, int(gaps.argmax())])

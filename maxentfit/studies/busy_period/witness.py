@@ -22,6 +22,7 @@ _THIRD_MOMENT_TOLERANCE = 0.05
 _HEAVY_THIRD_MOMENT_TOLERANCE = 0.25  # a heavy tail gets it from probabilities too small to matter otherwise
 _DECAY_TOLERANCE = 0.05  # over the fall from 1e-2 to 1e-5, a factor of 1.4 in probability
 CDF_TOLERANCE = 0.01
+TAIL_TOLERANCE = math.log(1.3)  # a factor in the chance of a longer period
 
 _FAR = np.array([1e4, 2e4])  # in lengths of the exact decay; nothing but the decay itself still acts there
 _TAIL_MATTERS = 1e-5  # the least probability, outside the point masses, for which the decay is checked
@@ -41,6 +42,7 @@ class WitnessRecord(TypedDict):
     third_moment: ExactAndModel | None
     decay_rate: ExactAndModel | None
     cdf_gap: float | None
+    tail_factor: float | None
 
 
 class Disagreement(NamedTuple):
@@ -64,20 +66,27 @@ class BusyPeriodWitness:
 
     @quiet
     def examine(self, model: Density) -> Testimony:
+        cdf_gap = tail_factor = None
+        if self.short is not None:
+            cdf = model.cdf(self.short.times)
+            cdf_gap = float(self.short.gaps(cdf).max())
+            tail_factor = float(np.exp(self.short.tail_gaps(cdf).max()))
         record = WitnessRecord(
             agrees=True,
             mean=ExactAndModel(exact=self.moments[0], model=model.mean()),
             sd=self._sd(model),
             third_moment=self._third_moment(model),
             decay_rate=self._decay_rate(model),
-            cdf_gap=None if self.short is None else float(self.short.gaps(model.cdf(self.short.times)).max()),
+            cdf_gap=cdf_gap,
+            tail_factor=tail_factor,
         )
         differences = [
             _difference("its mean", record["mean"], _MEAN_TOLERANCE),
             _difference("its sd", record["sd"], _SD_TOLERANCE),
             _difference("its third moment", record["third_moment"], self._third_moment_tolerance()),
             _difference("the decay rate of its tail", record["decay_rate"], _DECAY_TOLERANCE),
-            _cdf_difference(record["cdf_gap"]),
+            _cdf_difference(cdf_gap),
+            _tail_difference(tail_factor),
         ]
         disagreements = [difference for difference in differences if difference.size > 1]
         record["agrees"] = not disagreements
@@ -116,6 +125,12 @@ def _difference(what: str, values: ExactAndModel | None, tolerance: float) -> Di
     size = float(np.abs(np.log(np.divide(values["model"], values["exact"])))) / tolerance
     text = f"{what} is {values['model']:.4g}, and should be {values['exact']:.4g}"
     return Disagreement(math.inf if math.isnan(size) else size, text)
+
+
+def _tail_difference(factor: float | None) -> Disagreement:
+    if factor is None:
+        return Disagreement(0.0, "")
+    return Disagreement(math.log(factor) / TAIL_TOLERANCE, f"its tail is off by as much as a factor of {factor:.2g}")
 
 
 def _cdf_difference(gap: float | None) -> Disagreement:

@@ -175,3 +175,16 @@ def test_a_normal_service_time_far_above_zero_is_cut_there(fitted):
     model = busy_period(0.8, service)
     assert model.std() == pytest.approx(math.sqrt(1.0009 / 0.2**3 - 25), rel=0.01)
     assert len(model.notes) == 1 and "cut at 0" in model.notes[0]
+
+
+def test_the_shape_of_a_very_narrow_first_hump():
+    times = np.linspace(1, 1.007, 30)
+    truth = (math.exp(-0.4) - np.exp(-0.4 * times)) / (0.4 * 0.007)
+    assert busy_period(0.4, "uniform(1, 1.007)").cdf(times) == pytest.approx(truth, abs=0.005)
+
+
+def test_the_tail_under_a_light_load(rng):
+    model = busy_period(0.107, "beta(5.64, 3)")
+    lengths = simulated_busy_periods(0.107, lambda size: rng.beta(5.64, 3, size), 400_000, rng)
+    levels = np.array([0.03, 0.01, 0.003, 0.001])
+    assert model.sf(np.quantile(lengths, 1 - levels)) == pytest.approx(levels, rel=0.25) and not model.notes
