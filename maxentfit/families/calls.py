@@ -11,7 +11,7 @@ from maxentfit.core import limits
 from maxentfit.core.errors import InputError, require_choice, shorten
 from maxentfit.core.expressions.parser import read_number
 from maxentfit.core.support import Support
-from maxentfit.families.catalogue import find_family, name_key
+from maxentfit.families.catalogue import family_key, find_family
 from maxentfit.families.records.family import Domain, Family, Parameters
 
 CALL_PATTERN = re.compile(r"\s*([A-Za-z][\w\-' ]*)\((.*)\)\s*", re.DOTALL)
@@ -45,7 +45,7 @@ class WrittenCall(NamedTuple):
     def has_scipys_name(self) -> bool:
         """Whether the name is SciPy's and not also ours."""
         theirs = self.family.counterpart.name
-        return theirs is not None and self.key == name_key(theirs) != name_key(self.family.name)
+        return theirs is not None and self.key == family_key(theirs) != family_key(self.family.name)
 
 
 def require_domains(family: Family, parameters: Parameters, where: str, *, ends_allowed: bool) -> None:
@@ -97,7 +97,7 @@ def read_call(text: str) -> WrittenCall:
         if keyword in CUT_WORDS:
             cuts[keyword] = read_number(written, f"{where}: {keyword}", infinite=True)
             continue
-        warning = _FALSE_FRIENDS.get((name_key(name), keyword or None))
+        warning = _FALSE_FRIENDS.get((family_key(name), keyword or None))
         if warning:
             raise InputError(f"{where}: {warning}.")
         arguments.append(_WrittenArgument(keyword or None, written))
@@ -106,7 +106,7 @@ def read_call(text: str) -> WrittenCall:
     cut = Support(cuts.get("from", -math.inf), cuts.get("to", math.inf))
     if not cut.lower < cut.upper:
         raise InputError(f"{where}: 'from' must be below 'to'.")
-    return WrittenCall(family, name_key(name), arguments, cut, where)
+    return WrittenCall(family, family_key(name), arguments, cut, where)
 
 
 def signature(family: Family) -> str:

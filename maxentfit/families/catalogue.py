@@ -59,17 +59,17 @@ _SPECIAL_CASES = {
 }
 
 
-def name_key(name: str) -> str:
+def family_key(name: str) -> str:
     """Case, spaces, hyphens, underscores and American spelling do not matter."""
     return re.sub(r"[-_\s']", "", name.lower()).replace("ized", "ised")
 
 
 def find_family(name: str) -> Family:
     """By our name for it, by an alias, or by SciPy's."""
-    key = name_key(name)
+    key = family_key(name)
     for family in FAMILIES.values():
         known = filter(None, (family.name, family.counterpart.name, *family.aliases))
-        if key in map(name_key, known):
+        if key in map(family_key, known):
             return family
     if key in _SPECIAL_CASES:
         raise InputError(f"SciPy's {shorten(name)} is written {_SPECIAL_CASES[key]} here.")

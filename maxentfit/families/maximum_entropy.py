@@ -42,7 +42,7 @@ def as_maximum_entropy(model: Named) -> Density:
     if not family.formula.terms:
         raise InputError(f"{family.name} is not defined by moments. Give a model file, or another family.")
     if not family.usual_functions:
-        return as_density(model, Support())
+        return member_density(model, Support())
     functions = [member_expression(text, model.all_parameters) for text in family.usual_functions]
     steps = [parse(f"x<={mark!r}") for mark in model.ppf(_LANDMARK_LEVELS).tolist()]
     # With the distribution as the prior and no constraint binding, the solver integrates the functions under it.
@@ -60,7 +60,7 @@ def is_within_precision(member: Named, typical: float) -> bool:
     return bool(EPSILON * np.abs(terms[np.isfinite(terms)]).sum() < _MOST_ROUNDING)
 
 
-def as_density(member: Named, cut: Support) -> Density:
+def member_density(member: Named, cut: Support) -> Density:
     """With the functions and multipliers of its record, and checked against SciPy's CDF."""
     truth = truncate(member, cut)
     functions, multipliers, prior = member.formula()

@@ -14,7 +14,7 @@ from maxentfit.families.calls import (
     require_given,
     signature,
 )
-from maxentfit.families.catalogue import name_key
+from maxentfit.families.catalogue import family_key
 from maxentfit.families.records.family import Family, Parameters
 
 _TRIAL_ARGUMENTS = ((0.21, 0.37, 0.53, 0.79), (0.29, 0.43, 0.61, 0.97))  # unrelated, and valid for any family
@@ -38,7 +38,7 @@ def is_in_scipys_terms(call: WrittenCall) -> bool:
     if call.has_scipys_name:
         # A mixture of SciPy's order and our keywords is read as SciPy's, and so is refused.
         return len(keywords) < len(call.arguments) or keywords <= set(scipy_order(call.family))
-    is_shared_name = call.key == name_key(call.family.counterpart.name)
+    is_shared_name = call.key == family_key(call.family.counterpart.name)
     # SciPy is asked last, because it is slow to import.
     if not is_shared_name or keywords <= set(our_keywords(call.family)):
         return False

@@ -11,6 +11,7 @@ import numpy as np
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError
+from maxentfit.core.formatting import format_list
 from maxentfit.core.limits import REPLICATES
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.solver.batch import Neighbourhood, blocks
@@ -219,8 +220,7 @@ def _order_limits(
 
 def _listed(marked: Array) -> str:
     names = [f"the {p:g} quantile" for p in QUANTILES] + ["the mean"]
-    *others, last = (name for name, is_marked in zip(names, marked) if is_marked)
-    return f"{', '.join(others)} and {last}" if others else last
+    return format_list([name for name, is_marked in zip(names, marked) if is_marked])
 
 
 def _disagreements(limits: _Limits, witness: _Limits) -> list[str]:

@@ -17,7 +17,7 @@ from maxentfit.core.samples import edf
 from maxentfit.core.samples.sample import Intervals, Sample
 from maxentfit.core.support import Support
 from maxentfit.families.catalogue import FAMILIES, RANKED
-from maxentfit.families.maximum_entropy import as_density
+from maxentfit.families.maximum_entropy import member_density
 from maxentfit.families.named import Named, truncate
 from maxentfit.families.records.family import Ranked
 from maxentfit.families.spelling import FamilySpec
@@ -139,7 +139,7 @@ def winning_model(ranking: Ranking) -> Density:
         return with_data(winner.model.with_atoms(atoms), whole) if atoms else winner.model
     assert isinstance(winner.model, Named)  # by Rumuly's rules, for which the likelihood gives no standard errors
     record = {"name": winner.name, "parameters": winner.parameters}
-    return with_data(as_density(winner.model, Support()).with_atoms(atoms).annotated(family=record), whole)
+    return with_data(member_density(winner.model, Support()).with_atoms(atoms).annotated(family=record), whole)
 
 
 def _has_censored_counts(sample: Sample, specs: Sequence[FamilySpec] | None) -> bool:

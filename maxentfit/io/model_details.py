@@ -23,12 +23,12 @@ class _Keys(NamedTuple):
     may_be_null: bool = True
 
 
-def _is_number(value: Any) -> bool:
+def _is_finite(value: Any) -> bool:
     return isinstance(value, int | float) and abs(value) <= sys.float_info.max
 
 
 def _is_size(value: Any) -> bool:
-    return _is_number(value) and value >= 0
+    return _is_finite(value) and value >= 0
 
 
 def _is_count(value: Any) -> bool:
@@ -55,16 +55,16 @@ def _is_band(value: Any) -> bool:
     if not isinstance(value, dict):
         return False
     columns: list[Any] = [value.get(key) for key in ("x", "lower", "upper")]
-    return all(map(_list_of(_or_null(_is_number)), columns)) and len(set(map(len, columns))) == 1 and bool(columns[0])
+    return all(map(_list_of(_or_null(_is_finite)), columns)) and len(set(map(len, columns))) == 1 and bool(columns[0])
 
 
 _RECORDING = _Keys(
     {"digits": lambda value: type(value) is int and 0 <= value <= _MOST_DIGITS},
-    required={"step": lambda value: _is_size(value) and value > 0, "origin": _is_number},
+    required={"step": lambda value: _is_size(value) and value > 0, "origin": _is_finite},
 )
 _DATA = _Keys(
     {
-        **dict.fromkeys(("min", "max", "mean", "loglik"), _or_null(_is_number)),
+        **dict.fromkeys(("min", "max", "mean", "loglik"), _or_null(_is_finite)),
         **dict.fromkeys(("sd", "resolution", "misfit"), _or_null(_is_size)),
         **dict.fromkeys(("n", "dropped", "censored", "rows", "largest_tie"), _or_null(_is_count)),
         **dict.fromkeys(("column", "fingerprint", "weight_kind", "unit"), _or_null(_is_text)),
@@ -72,7 +72,7 @@ _DATA = _Keys(
         "recording": _RECORDING,
     }
 )
-_PARAMETERS = _named(_or_null(_is_number))
+_PARAMETERS = _named(_or_null(_is_finite))
 _DETAILS = _Keys(
     {
         "data": _DATA,
@@ -82,7 +82,7 @@ _DETAILS = _Keys(
         ),
         "tail": _Keys(
             {},
-            required={"threshold": _is_number, "share": _is_size, "exceedances": _is_count, "parameters": _PARAMETERS},
+            required={"threshold": _is_finite, "share": _is_size, "exceedances": _is_count, "parameters": _PARAMETERS},
             may_be_null=False,
         ),
         "diagnostics": _Keys({"implicit": _list_of(_is_text), "redundant": _list_of(_is_text)}),

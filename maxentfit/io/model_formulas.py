@@ -13,7 +13,7 @@ from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError
 from maxentfit.core.support import Support
 from maxentfit.families.catalogue import FAMILIES
-from maxentfit.families.maximum_entropy import as_density
+from maxentfit.families.maximum_entropy import member_density
 from maxentfit.families.named import Named
 from maxentfit.io.text import Source, guess_encoding
 from maxentfit.joint.saving import CONDITIONAL_FORMAT, JOINT_FORMAT, Saved
@@ -26,7 +26,7 @@ def as_formula(model: Distribution) -> Density:
     if isinstance(model, Density):
         return model
     if isinstance(model, Named):
-        return as_density(model, Support())
+        return member_density(model, Support())
     raise InputError(f"{model} has no formula. Give a model file or a named distribution.")
 
 

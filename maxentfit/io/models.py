@@ -185,7 +185,7 @@ def as_baseline(source: Any) -> Distribution | Bundle:
         return source
     if isinstance(source, Mapping):
         return saved_from(source, "the model")
-    if isinstance(source, str) and not _is_path(source):
+    if isinstance(source, str) and not _means_a_file(source):
         return parse_named(source)
     if isinstance(source, str | os.PathLike):
         return load_saved(source)
@@ -209,7 +209,7 @@ def as_model(source: Any, name: str | None = None) -> Distribution:
     return found[name]
 
 
-def _is_path(text: str) -> bool:
+def _means_a_file(text: str) -> bool:
     if text == "-" or os.path.exists(text):
         return True
     # A file that is absent should be reported as a file, not as an unknown family.

@@ -12,7 +12,7 @@ from maxentfit import distribution, solve
 from maxentfit.core.support import Support
 from maxentfit.families.catalogue import FAMILIES, find_family
 from maxentfit.families.formulas import log_densities
-from maxentfit.families.maximum_entropy import as_density
+from maxentfit.families.maximum_entropy import member_density
 from maxentfit.families.truncated import Truncated
 from tests.families.examples import EXAMPLES, WITHOUT_COUNTERPART
 
@@ -35,7 +35,7 @@ def test_a_record_agrees_with_scipy_in_each_of_its_forms(text):
     levels, logs = truth.cdf(x), truth.logpmf(x) if member.discrete else truth.logpdf(x)
     assert member.cdf(x) == pytest.approx(levels)
     assert solve(prior=text).cdf(x) == pytest.approx(levels)
-    assert as_density(member, Support()).logpdf(x) == pytest.approx(logs)
+    assert member_density(member, Support()).logpdf(x) == pytest.approx(logs)
     columns = {name: np.array([[value]]) for name, value in member.all_parameters.items()}
     assert np.ravel(log_densities(member.family, x, columns) + 0 * x) == pytest.approx(logs)
 
@@ -75,7 +75,7 @@ def test_a_record_agrees_with_scipy_in_each_of_its_forms(text):
 def test_extreme_members_become_models(text):
     member = distribution(text)
     x = member.ppf([0.05, 0.6])
-    assert as_density(member, Support()).cdf(x) == pytest.approx(member.cdf(x), abs=1e-6)
+    assert member_density(member, Support()).cdf(x) == pytest.approx(member.cdf(x), abs=1e-6)
 
 
 def test_the_hyperbeta_is_a_root_of_a_beta():

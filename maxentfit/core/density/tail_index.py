@@ -40,9 +40,6 @@ class TailIndices(NamedTuple):
             return None
         return max(1, math.ceil(self.heaviest))
 
-    def has_moment(self, order: float) -> bool:
-        return order < self.heaviest
-
 
 def tail_indices(model: Distribution) -> TailIndices:
     """For any model. A fitted density has them more cheaply, as `form.tail_indices`."""

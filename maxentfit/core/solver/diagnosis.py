@@ -7,6 +7,7 @@ import math
 from maxentfit.core.errors import InfeasibleError, NoMaximiserError, SolveError
 from maxentfit.core.expressions.repeating import repeats
 from maxentfit.core.expressions.tree import COMPARISONS
+from maxentfit.core.formatting import format_list
 from maxentfit.core.quadrature.first_mesh import TOO_WIDE
 from maxentfit.core.solver.infeasibility import proven_conflict
 from maxentfit.core.solver.outcomes import Failure, Fault
@@ -97,9 +98,7 @@ def _listing(problem: Problem, rows: list[int]) -> str:
     parts = [problem.describe(row) for row in rows[:_MOST_LISTED]]
     if len(rows) > _MOST_LISTED:
         parts.append(f"{len(rows) - _MOST_LISTED} more")
-    if len(parts) == 1:
-        return parts[0]
-    return f"{', '.join(parts[:-1])} and {parts[-1]}"
+    return format_list(parts)
 
 
 def _is_infeasible(problem: Problem, rows: list[int]) -> bool:

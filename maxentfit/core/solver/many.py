@@ -19,7 +19,7 @@ from maxentfit.core.quadrature.ends import dies_away
 from maxentfit.core.quadrature.integration import BasisValues, witness_rule
 from maxentfit.core.quadrature.mesh import ORDER, Mesh
 from maxentfit.core.solver.maximiser import solve_problem
-from maxentfit.core.solver.newton_rows import RowNewton, row_probabilities
+from maxentfit.core.solver.newton_rows import CACHED_ENTRIES, RowNewton, row_probabilities
 from maxentfit.core.solver.outcomes import MOMENT_TOLERANCE
 from maxentfit.core.solver.problem import Problem
 from maxentfit.core.solver.solved_density import matched_density
@@ -34,7 +34,6 @@ _MOST_ROUNDING = 1e-9  # in the exponent; beyond it, a single solve has the bett
 _MOST_IN_ONE_NODE = 0.2  # more than this is a peak too sharp for the mesh to vouch for
 _UNSUMMED = 1e-14  # the share of a discrete density that may lie beyond the summed integers
 _SUMMARY_TOLERANCE = 1e-12  # the share of a variance that may be in doubt, if a model is to take it from the batch
-_BLOCK = 50_000  # matrix entries that stay in cache
 
 RowOutcome = Density | SolveError | InputError
 
@@ -155,7 +154,7 @@ class _Witnesses:
             self.other, self.other_x = template.basis.at(*rule), rule.points.x
 
     def check(self, multipliers: Array, targets: Array) -> _Checked:
-        step = max(1, _BLOCK // len(self.fine.log_weights))
+        step = max(1, CACHED_ENTRIES // len(self.fine.log_weights))
         blocks = [
             self._check_block(multipliers[first : first + step], targets[first : first + step])
             for first in range(0, len(targets), step)

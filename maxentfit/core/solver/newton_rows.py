@@ -16,7 +16,7 @@ _ROUNDING = 1e-12  # of the dual
 _LONGEST_STEP = 3.0  # in standard deviations of the exponent; a longer one outruns the quadratic model
 _RUNAWAY = -200.0  # a dual this low belongs to targets that are infeasible, or that the pilot's mesh cannot hold
 _RIDGE = 1e-15
-_BLOCK = 50_000  # matrix entries that stay in cache
+CACHED_ENTRIES = 50_000  # matrix entries that stay in cache
 
 
 class RowDescent(NamedTuple):
@@ -81,7 +81,7 @@ class RowNewton:
     def _sums(self, tilts: Array) -> tuple[Array, Array]:
         """For each row: the log of its total, and the means of the scores and of their products."""
         log_totals, sums = np.empty(len(tilts)), np.empty((len(tilts), self.terms.shape[1]))
-        size = max(1, _BLOCK // len(self.terms))
+        size = max(1, CACHED_ENTRIES // len(self.terms))
         for first in range(0, len(tilts), size):
             block = slice(first, first + size)
             probabilities, log_totals[block] = row_probabilities(self.table, tilts[block])

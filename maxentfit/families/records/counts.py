@@ -37,6 +37,7 @@ _MEAN = Parameter("mean", Domain.POSITIVE)
 _P = Parameter("p", Domain.PROBABILITY)
 _POISSON_SIZE = 1e7  # a negative binomial of greater size cannot be told from a Poisson
 _LEAST_EXCESS_VARIANCE = 0.01  # of a first estimate, as a share of the mean
+_SF_ROUNDING = 1e-14  # a tail probability this near to the one sought has reached it
 _BISECTIONS = 64  # of ln(x) between 0 and 700, which finds x to 16 digits
 _LOG_LARGEST = 700.0
 
@@ -155,7 +156,7 @@ def _build_zeta() -> Any:
             low, high = np.zeros(np.broadcast(q, a).shape), np.full(np.broadcast(q, a).shape, _LOG_LARGEST)
             for _ in range(_BISECTIONS):
                 middle = (low + high) / 2
-                is_short = self._sf(np.exp(middle), a) > q * (1 + 1e-14)
+                is_short = self._sf(np.exp(middle), a) > q * (1 + _SF_ROUNDING)
                 low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
             return np.floor(np.exp(high))
 

@@ -15,11 +15,11 @@ from maxentfit.io.tables.rows import ONE_COLUMN, SPACES, Row, RowSplitter, split
 SAMPLED_ROWS = 200  # enough to see past titles, and few enough to be quick
 MOST_TITLE_ROWS = 20
 TELLING_CELLS = 40  # the filled cells by which a column's kind is judged
+SHARE_NUMBERS = 0.8  # of the filled cells: a column or a list of bare numbers has more than this, even with strays
 
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)  # those least likely to be part of a value come first
 _SAMPLED_LINES = 5 * SAMPLED_ROWS  # allows for comments and blank lines
 _SHARE_SPLIT = 0.7  # of the rows: a delimiter splits more than this, even if remarks and totals follow the data
-_SHARE_NUMBERS = 0.8  # of the filled lines: a column of bare numbers has more than this, even with stray cells
 
 
 def find_delimiter(lines: Sequence[str], mark: str | None) -> str:
@@ -52,7 +52,7 @@ def _splits_numbers(lines: Sequence[str], delimiter: str, mark: str | None, widt
         return False
     first = is_numeric.index(True)
     filled = sum(not is_missing(text) for text in bare[first:])
-    if sum(is_numeric) <= _SHARE_NUMBERS * filled:
+    if sum(is_numeric) <= SHARE_NUMBERS * filled:
         return False
     if delimiter == mark:
         return True

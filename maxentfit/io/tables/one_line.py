@@ -9,14 +9,13 @@ import numpy as np
 
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.io.tables.cells import COMMA, is_missing, looks_numeric
-from maxentfit.io.tables.detection import SAMPLED_ROWS
+from maxentfit.io.tables.detection import SAMPLED_ROWS, SHARE_NUMBERS
 from maxentfit.io.tables.numbers import CellFault
 from maxentfit.io.tables.raw import RawColumn, TextColumn
 from maxentfit.io.tables.rows import Row
 from maxentfit.io.tables.table import HEAD_ROWS, Chunk, Dialect, Table
 
 _FEWEST_NUMBERS = 3  # two may be one number, such as 1,5
-_SHARE_NUMBERS = 0.8  # of the filled cells: a list has more than this, even with a stray one
 _BARE_COMMA = re.compile(r",\S")
 
 
@@ -35,7 +34,7 @@ def listed_numbers(line: str, mark: str | None) -> list[str] | None:
     else:
         return None
     filled = [cell for cell in cells[:SAMPLED_ROWS] if not is_missing(cell)]
-    if len(filled) < _FEWEST_NUMBERS or sum(map(looks_numeric, filled)) <= _SHARE_NUMBERS * len(filled):
+    if len(filled) < _FEWEST_NUMBERS or sum(map(looks_numeric, filled)) <= SHARE_NUMBERS * len(filled):
         return None
     return [cell.strip() for cell in cells]
 

@@ -12,11 +12,18 @@ from maxentfit.core.errors import visible
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.samples.turnbull import as_points
 from maxentfit.report.axes import Axis
-from maxentfit.report.plots.figures import DATA_COLOUR, MODEL_COLOUR, SECOND_COLOUR, Panel, legend_above, set_scale
+from maxentfit.report.plots.figures import (
+    DATA_COLOUR,
+    MODEL_COLOUR,
+    NORMAL_95,
+    SECOND_COLOUR,
+    Panel,
+    legend_above,
+    set_scale,
+)
 
 CDF_TITLE = "Sample CDF less the model's"
 _CDF_POINTS = 512
-_NORMAL_95 = 1.96
 
 
 class SampleCdf(NamedTuple):
@@ -57,7 +64,7 @@ def variable_name(sample: Sample | None) -> str:
 def draw_cdf_difference(panel: Panel, model: Distribution, sample: Sample, cdf: SampleCdf, axis: Axis) -> None:
     panel.plot(cdf.x, cdf.less(model), color=MODEL_COLOUR, linewidth=1)
     if sample.is_binned or not sample.censored:  # censoring adds noise that this band would leave out
-        noise = _NORMAL_95 * np.sqrt(cdf.shares * (1 - cdf.shares) / sample.n)
+        noise = NORMAL_95 * np.sqrt(cdf.shares * (1 - cdf.shares) / sample.n)
         panel.fill_between(cdf.x, -noise, noise, color=DATA_COLOUR, alpha=0.5, linewidth=0, label="95% sampling noise")
     else:
         panel.axhline(0, color="grey", linewidth=0.5)

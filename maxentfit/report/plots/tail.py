@@ -9,7 +9,7 @@ from maxentfit.core.errors import visible
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.samples.turnbull import as_points
 from maxentfit.report.plots.densities import draw_density
-from maxentfit.report.plots.figures import DATA_COLOUR, MODEL_COLOUR, SECOND_COLOUR, Panel, figure, set_scale
+from maxentfit.report.plots.figures import DATA_COLOUR, MODEL_COLOUR, NORMAL_95, SECOND_COLOUR, Panel, figure, set_scale
 from maxentfit.selection.named.intervals import return_levels
 from maxentfit.selection.named.tail import TAIL_KEY, TailRecord
 
@@ -17,7 +17,6 @@ _BEYOND_THE_DATA = 10  # return periods are drawn to this many times the size of
 _PERIODS = 9
 _MOST_POINTS = 400
 _WIDE_RANGE = 20  # positive values that span this ratio get a logarithmic axis
-_NORMAL_95 = 1.96
 
 
 def plot_tail(path: str, model: Density, sample: Sample) -> None:
@@ -53,7 +52,7 @@ def _draw_stability(shapes: Panel, quantiles: Panel, tail: TailRecord, n: float)
     fits = tail["stability"]
     thresholds = np.array([fit["threshold"] for fit in fits])
     estimates = np.array([fit["shape"] for fit in fits])
-    reach = _NORMAL_95 * np.array([fit["shape_error"] for fit in fits], dtype=float)
+    reach = NORMAL_95 * np.array([fit["shape_error"] for fit in fits], dtype=float)
     shapes.errorbar(thresholds, estimates, reach, fmt="o-", color=SECOND_COLOUR, ecolor=DATA_COLOUR, markersize=3)
     shapes.set(title="Shape by threshold, with 95% intervals", ylabel="shape")
     quantiles.plot(thresholds, [fit["far_quantile"] for fit in fits], "o-", color=SECOND_COLOUR, markersize=3)

@@ -14,7 +14,7 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Atom
 from maxentfit.core.errors import InputError
 from maxentfit.core.samples.sample import Sample
-from maxentfit.families.maximum_entropy import as_density, is_within_precision
+from maxentfit.families.maximum_entropy import is_within_precision, member_density
 from maxentfit.families.named import Named, constant, truncate
 from maxentfit.families.records.bounded import CONSTANT
 from maxentfit.families.spelling import FamilySpec
@@ -78,7 +78,7 @@ def estimate_family(spec: FamilySpec, sample: Sample, width: float) -> FamilyFit
 def family_model(found: FamilyFit, sample: Sample, atoms: Sequence[Atom]) -> Density:
     """The estimate as a model of the whole sample, which holds these point masses too."""
     spec, peak = found.spec, found.peak
-    density = as_density(found.member, spec.cut)
+    density = member_density(found.member, spec.cut)
     squared = None if sample.squared is None else as_cells(sample.squared.without_atoms(atoms), found.width)
     errors = standard_errors(peak, found.rows, squared)
     record = FamilyRecord(name=spec.name, parameters=found.member.parameters)

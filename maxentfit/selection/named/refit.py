@@ -11,7 +11,7 @@ from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
-from maxentfit.families.maximum_entropy import as_density
+from maxentfit.families.maximum_entropy import member_density
 from maxentfit.families.named import Named, truncate
 from maxentfit.families.records.family import Parameters
 from maxentfit.families.spelling import FamilySpec, parse_spec
@@ -44,7 +44,7 @@ class FamilyRefit:
         if not present:
             return truncate(member, self.spec.cut)
         atoms = choose_atoms(sample, FitOptions(atoms=present), discrete=False)
-        return as_density(member, self.spec.cut).with_atoms(atoms)
+        return member_density(member, self.spec.cut).with_atoms(atoms)
 
     def _estimate(self, rows: Sample) -> Parameters:
         spec = self.spec
