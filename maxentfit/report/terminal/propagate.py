@@ -72,6 +72,7 @@ def _error_text(error: float) -> str:
 
 
 def _short_set_row(name: str, selected: ShortSetRecord) -> list[str]:
-    functions = [f"{label} = {function}" for label, function in zip(selected["active"], selected["model"].functions)]
+    labelled = zip(selected["active"], selected["model"]["functions"])
+    functions = [f"{label} = {function}" for label, function in labelled]
     text = _LONG_NUMBER.sub(lambda found: number(float(found[0]), _DIGITS_IN_A_FUNCTION), ", ".join(functions))
     return [name, text or "none, so it is uniform", number(selected["cdf_error"], 1)]

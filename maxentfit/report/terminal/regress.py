@@ -8,15 +8,14 @@ import math
 from collections.abc import Mapping, Sequence
 
 from maxentfit.core.document import Document
-from maxentfit.core.errors import visible
 from maxentfit.core.formatting import format_number
+from maxentfit.report.csv_rows import inert
 from maxentfit.report.terminal.phrases import span
 from maxentfit.report.terminal.style import Report, number
 from maxentfit.studies.regress.metamodel import OptimumRecord, PredictionRecord
 from maxentfit.studies.regress.search import StageRecord
 
 _LOOSE_OPERATORS = set("+-<>")  # they bind less tightly than the product with a coefficient
-_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def show_metamodel(report: Report, model: Document) -> None:
@@ -44,7 +43,7 @@ def show_metamodel(report: Report, model: Document) -> None:
 def predictions_csv(model: Document) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_csv_header, _prediction_headers(model)))
+    writer.writerow(map(inert, _prediction_headers(model)))
     for prediction in model.predictions:
         writer.writerow(map(_csv_cell, _prediction_row(prediction)))
     return text.getvalue()
@@ -87,13 +86,6 @@ def _prediction_headers(model: Document) -> list[str]:
 def _prediction_row(row: PredictionRecord) -> list[float | str]:
     extrapolation = "yes" if row["extrapolation"] else "no"
     return [*row["inputs"].values(), row["prediction"], *row["quantiles"].values(), extrapolation]
-
-
-def _csv_header(name: str) -> str:
-    """A heading that a spreadsheet would run as a formula gets an apostrophe in front."""
-    if name.lstrip().startswith(_FORMULA_STARTS):
-        return "'" + visible(name)
-    return visible(name)
 
 
 def _csv_cell(cell: float | str) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from maxentfit.core.density.model import Density
 from maxentfit.selection.potential import Potential
@@ -21,7 +21,7 @@ class ShortSetOptions:
 class ShortSetRecord(TypedDict):
     active: list[str]  # the functions' labels in the potential set
     cdf_error: float
-    model: Density
+    model: dict[str, Any]  # as in a model file, since callers pass the outputs' records to json.dumps
 
 
 def describe_short_set(model: Density, estimate: OutputEstimate) -> ShortSetRecord | None:
@@ -30,5 +30,5 @@ def describe_short_set(model: Density, estimate: OutputEstimate) -> ShortSetReco
         return None
     error = estimate.cdf_error_of(model)
     return ShortSetRecord(
-        active=list(model.selection["active"]) if model.functions else [], cdf_error=error, model=model
+        active=list(model.selection["active"]) if model.functions else [], cdf_error=error, model=model.to_dict()
     )

@@ -186,3 +186,8 @@ def test_the_stated_error_covers_a_cluster_that_became_a_point_mass():
     shares = np.linspace(0, 1, 101)
     misfit = np.abs(bundle["y"].cdf(1000 + shares) - (0.9985 + 0.0015 * shares)).max()
     assert misfit <= bundle.outputs["y"]["error"]["cdf"] < 0.003
+
+
+def test_the_records_of_the_outputs_are_plain_data():
+    bundle = expression(UNIFORMS, "A^2", max_active=1)
+    assert json.loads(json.dumps(bundle.extras))["outputs"]["y"]["selected"]["model"]["functions"] == ["ln(x)"]
