@@ -48,8 +48,9 @@ def _leaks(basis: Basis, multipliers: Array, mesh: Mesh) -> Array:
     outermost = mesh.outermost()
     nodes = np.array([outer.last_node() for outer in outermost])
     neighbours = nodes - [outer.heading for outer in outermost]
-    relative_sizes = (np.abs(table.values[:, nodes]) / sizes[:, :, None]).max(axis=1, initial=0)
-    has_mass = ~(probabilities[:, nodes] * (1 + relative_sizes) < _NEGLIGIBLE_END)
+    # The product comes first: a function that is 0 wherever the mass is would overflow beside its own mean.
+    moment_shares = probabilities[:, None, nodes] * np.abs(table.values[:, nodes]) / sizes[:, :, None]
+    has_mass = ~(probabilities[:, nodes] + moment_shares.max(axis=1, initial=0) < _NEGLIGIBLE_END)
     rising = log_masses[:, nodes] > log_masses[:, neighbours]
     return has_mass | rising | _bends_upwards(basis, multipliers, mesh)
 
