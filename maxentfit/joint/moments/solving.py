@@ -11,6 +11,7 @@ import numpy as np
 from maxentfit.core.arrays import Array, normalise_logs, quiet
 from maxentfit.core.density.diagnostics import ConstraintRecord, Diagnostics
 from maxentfit.core.errors import InfeasibleError, NoMaximiserError, SolveError
+from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.quadrature.integration import BasisValues
 from maxentfit.core.solver.dependence import independent_rows
 from maxentfit.core.solver.newton import Descent, Status, minimise_dual, separation
@@ -35,6 +36,7 @@ _DEPENDENT = 1e-11
 _NEGLIGIBLE_LOG_MASS = -55.0
 _NEGLIGIBLE_EFFECT = 1e-10  # a multiplier that moves the exponent by less is rounding error
 _ZOOMS = 4
+_MOST_POWER = 8
 
 
 @dataclass(frozen=True)
@@ -186,11 +188,27 @@ def _require_no_separation(problem: JointProblem, spread: Spread, descent: Desce
         if not separation(table.values, multipliers, problem.lower, problem.upper) > 0:
             return
         spread = Spread(points[:, (multipliers @ table.values).argmin()], spread.covariance / 400)
-    involved = [str(function) for function, multiplier in zip(region.functions, multipliers) if multiplier]
-    raise InfeasibleError(
-        f"no density within the variables' ends has these moments of {', '.join(involved)}: a combination of them"
-        " is out of reach at every point. Check the values and the ends."
+    involved = [function for function, multiplier in zip(region.functions, multipliers) if multiplier]
+    listed = ", ".join(map(str, involved))
+    if all(map(_is_polynomial, involved)):
+        raise InfeasibleError(
+            f"no density within the variables' ends has these moments of {listed}: a combination of them is out of"
+            " reach at every point. Check the values and the ends."
+        )
+    raise SolveError(
+        f"no joint density was found: a combination of {listed} is out of reach at every point tried. Either the"
+        " moments contradict one another, or a peak is too narrow to find. Check the values and the ends."
     )
+
+
+def _is_polynomial(node: Expression) -> bool:
+    """A polynomial of low degree has no peak narrow enough to hide between the nodes of a rule."""
+    if node.op == "^":
+        base, power = node.args
+        return power.is_number and power.value in range(_MOST_POWER + 1) and _is_polynomial(base)
+    if node.op == "/":
+        return node.args[1].is_number and _is_polynomial(node.args[0])
+    return node.op in ("number", "name", "neg", "+", "-", "*") and all(map(_is_polynomial, node.args))
 
 
 def _without_noise(multipliers: Array, table: BasisValues) -> Array:

@@ -72,6 +72,12 @@ def test_levels_become_the_conditional_quantiles():
     assert drawn["y"] == pytest.approx(0.6 * first + 0.8 * second, abs=5e-3)
 
 
+def test_a_narrow_bump_that_makes_the_moments_possible_is_not_called_a_contradiction():
+    with pytest.raises(SolveError, match="no joint density was found") as raised:
+        maxentfit.solve({"exp(-((x-0.31)^2+(y-0.62)^2)*1e6)+x*y": 1.1}, variables={"x": UNIT, "y": UNIT})
+    assert not isinstance(raised.value, InfeasibleError)
+
+
 @pytest.mark.parametrize(
     ("moments", "ends", "error"),
     [
