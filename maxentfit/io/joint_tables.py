@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -13,12 +14,15 @@ from maxentfit.core.parallel import Progress, no_progress
 from maxentfit.core.samples.blocks import Block
 from maxentfit.io.tables.scan import Scan, open_scan
 from maxentfit.io.tables.table import Dialect
+from maxentfit.joint.factors.noise import own_generator
 from maxentfit.joint.learning import TableRows
 from maxentfit.joint.records import TableFacts
 from maxentfit.joint.tables import TableColumn, unsuited, unusable
 
 MOST_ROWS = 50_000  # more would change no fit visibly
 MOST_COLUMNS = 500
+_PADDED = re.compile(r"0\d{2,}")  # two digits, as in 07, are more often a month or an hour than a code
+_ROWS_FOR_PADDING = 200
 _LONGEST_LABEL = 1000  # characters; free text is cut here, so that it cannot fill the memory before it is left out
 
 
@@ -37,11 +41,14 @@ def read_rows(
     reservoir, notes, dropped = _Reservoir(), [], 0
     is_label: dict[str, bool] = {}
     left_out: dict[str, str] = {}
+    padded: dict[str, str] = {}
     for source in sources:
         with open_scan(source, dialect, choice.names or (), progress) as scan:
             if not is_label:
-                is_label, left_out = _chosen_columns(scan, choice)
+                is_label, left_out = _chosen_columns(scan, _with_declared_labels(choice, source))
             for block in scan.blocks(list(is_label)):
+                if not reservoir.count:
+                    padded = _zero_padded(scan, block, [name for name in is_label if not is_label[name]])
                 cells = [_cells(scan, block, scan.find(name), wants_labels) for name, wants_labels in is_label.items()]
                 blanks = [block.columns[scan.find(name)].missing for name in is_label]
                 is_kept = ~blanks[-1] if choice.has_target else ~np.all(blanks, axis=0)
@@ -65,6 +72,11 @@ def read_rows(
     if len(columns) < 2:
         found = "".join(f" {name} is left out: {reason}." for name, reason in left_out.items())
         raise InputError(f"a joint density needs at least two usable columns, and there are {len(columns)}.{found}")
+    notes += [
+        f"{name} is fitted as numbers, so {text} loses its leading zeros. If it holds codes, name it in --categorical."
+        for name, text in padded.items()
+        if name not in left_out
+    ]
     if dropped:
         lack = f"no {columns[-1].name}" if choice.has_target else "no value at all"
         notes.append(f"Rows that have {lack} are left out: {dropped:,}.")
@@ -72,6 +84,30 @@ def read_rows(
     if used < reservoir.count:
         notes.append(f"The fit uses {used:,} of the {reservoir.count:,} rows, chosen at random.")
     return TableRows(columns, TableFacts(reservoir.count, used, left_out), notes)
+
+
+def _with_declared_labels(choice: TableChoice, source: Any) -> TableChoice:
+    """A pandas column of the type `category` holds labels, even if they look like numbers."""
+    types = getattr(source, "dtypes", None)
+    if types is None or not hasattr(types, "items"):
+        return choice
+    target = choice.names[-1] if choice.names and choice.has_target else None
+    declared = [name for name, kind in types.items() if str(kind) == "category" and isinstance(name, str)]
+    wanted = [name for name in declared if name != target and (choice.names is None or name in choice.names)]
+    return choice._replace(categorical=[*choice.categorical, *wanted])
+
+
+def _zero_padded(scan: Scan, block: Block, names: Sequence[str]) -> dict[str, str]:
+    """A cell such as 02134, for each of these numeric columns that has one among its first rows."""
+    found = {}
+    for name in names:
+        cells = block.columns[scan.find(name)]
+        first = cells.numbers[:_ROWS_FOR_PADDING]
+        for row in np.flatnonzero(first == np.round(first)).tolist():
+            if _PADDED.fullmatch(cells.text(row)):
+                found[name] = cells.text(row)
+                break
+    return found
 
 
 def _chosen_columns(scan: Scan, choice: TableChoice) -> tuple[dict[str, bool], dict[str, str]]:
@@ -123,7 +159,7 @@ class _Reservoir:
 
     def __init__(self) -> None:
         self.count = 0
-        self._generator = np.random.default_rng(0)
+        self._generator = own_generator()
         self._parts: list[list[Array]] = []
 
     def add(self, columns: list[Array]) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.joint.factors.factor import Factor, placed_blocks
 from maxentfit.joint.factors.features import Parents
+from maxentfit.joint.factors.noise import own_generator
 from maxentfit.joint.records import HeldOut, HeldOutColumn, InputEffect
 
 _FOLDS = 5
@@ -20,6 +21,7 @@ _BINS = 10
 # A column is miscalibrated when its levels are this far from uniform, beyond the 0.1% point of Kolmogorov's test.
 _MISCALIBRATION, _KOLMOGOROV = 0.02, 1.95
 _LEAST_LOSS, _STANDARD_ERRORS = 0.005, 2.5  # for an input to matter
+_MOST_NAMED = 3  # in a longer list of parents, most play little part
 _NEARLY_EXACT = 3.0  # nats a row: the parents leave about a twentieth of the column's spread
 
 
@@ -60,7 +62,7 @@ def judge(trials: Sequence[FoldFit]) -> HeldOutColumn | None:
         return None
     index = trials[0].factor.column
     logs, alone, levels = [], [], []
-    generator = np.random.default_rng(index)
+    generator = own_generator(index, len(trials))
     for factor, rows in trials:
         for _, placed in placed_blocks(factor, rows):
             values = placed.rows.values[index]
@@ -146,5 +148,6 @@ def evidence_notes(column: HeldOutColumn, parents: Sequence[str]) -> list[str]:
             f" {column.coverage_90:.0%} of the held-out rows. Look at --plot before relying on it."
         )
     if column.gain > _NEARLY_EXACT and parents:
-        notes.append(f"{column.name} is nearly an exact function of {', '.join(parents)}, so its density is narrow.")
+        named = ", ".join(parents) if len(parents) <= _MOST_NAMED else "other columns"
+        notes.append(f"{column.name} is nearly an exact function of {named}, so its density is narrow.")
     return notes

@@ -110,8 +110,8 @@ def learn_conditional(table: TableRows, options: FitOptions, workers: Workers) -
     factor = fit_factor(tried.bare, rows, candidates)
     evidence = judge(tried.trials)
     assert evidence is not None
-    notes += evidence_notes(evidence, [columns[index].name for index in factor.parents])
     effects = input_effects(tried.trials, range(target))
+    notes += evidence_notes(evidence, [effect.name for effect in effects if effect.matters])
     return ConditionalDensity(columns, factor, effects, table.facts, summed([evidence], used), tuple(notes))
 
 

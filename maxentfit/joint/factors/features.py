@@ -13,7 +13,7 @@ from maxentfit.core.arrays import Array
 from maxentfit.joint.factors.columns import Column
 
 SCORE, VALUE, WAVES, RIPPLES = "score", "value", "waves", "ripples"
-POINTS, BLANK, PRODUCT, BUMPS = "points", "blank", "product", "bumps"
+POINTS, BLANK, PRODUCT, SLOPES, BUMPS = "points", "blank", "product", "slopes", "bumps"
 
 _WAVES, _RIPPLES = 5, 11  # cosines of a parent's rank: the slow ones, and the faster ones after them
 _RANK_SLOPE = 0.75  # tanh(0.75 z) is close to the rank, but leaves more room to the tails
@@ -104,6 +104,8 @@ class Term:
         if self.kind == PRODUCT:
             left, right = (rows.coordinates(index) for index in self.parents)
             return (left[:, :, None] * right[:, None, :]).reshape(len(rows), -1)
+        if self.kind == SLOPES:
+            return rows.standard(first, clipped=not extrapolate)[:, None] * rows.coordinates(self.parents[1])
         places = rows.places(self.parents) / self.width
         centres = self.centres / self.width
         squares = (places * places).sum(axis=1)[:, None] + (centres * centres).sum(axis=1) - 2 * places @ centres.T

@@ -14,6 +14,7 @@ from maxentfit.joint.factors.factor import Factor, row_bounds
 from maxentfit.joint.factors.features import FeatureSet, Parents
 from maxentfit.joint.factors.frame_fitting import fit_frames
 from maxentfit.joint.factors.frames import ResidualFrame
+from maxentfit.joint.factors.noise import own_generator
 from maxentfit.joint.factors.screening import candidate_terms, screen
 from maxentfit.joint.factors.tilt import Tilt, fit_tilt, orthonormal
 
@@ -116,7 +117,7 @@ def _unrounded(factor: Factor, rows: Parents) -> Array:
     values, step = rows.values[factor.column], rows.columns[factor.column].resolution
     lower, upper = row_bounds(factor, rows)
     least, most = np.maximum(values - step / 2, lower), np.minimum(values + step / 2, upper)
-    noise = np.random.default_rng(factor.column).random(len(values))
+    noise = own_generator(factor.column).random(len(values))
     return np.where(least < most, least + (most - least) * noise, values)
 
 

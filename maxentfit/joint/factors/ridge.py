@@ -11,6 +11,7 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.joint.factors.features import FeatureSet, Predictor
+from maxentfit.joint.factors.forward import forward_penalties
 
 _FIRST_UPDATES, _LATER_UPDATES = 4, 2  # of the penalties: from scratch, and from those of a like regression
 _FIRST_PENALTY = 0.01  # of a feature's sum of squares, so that every group starts with most of its freedom
@@ -19,6 +20,7 @@ _NEGLIGIBLE = 0.02  # effective parameters; a group with fewer is dropped
 _LEAST_PENALTY = 1e-13  # of a feature's sum of squares: keeps collinear features solvable
 _LEAST_NOISE = 1e-14  # of the response's sum of squares: below this, the residual is rounding error
 _MOST_LEVERAGE = 0.95
+_ROWS_TO_START_WITH_ALL = 3  # for each feature; with fewer, the groups enter one at a time
 _ROWS_PER_FEATURE = 10  # with more, the average leverage serves every row of a first, rough regression
 
 
@@ -94,9 +96,14 @@ def regress(
     weighted = weights * (response - mean)
     noise = (float(weighted @ (response - mean)), float(count))
     sizes = np.bincount(groups, gram.diagonal(), len(design.terms)) / np.bincount(design.groups)
-    penalties = np.where(sizes > 0, _FIRST_PENALTY * sizes if start is None else start, np.inf)
-    updates = _FIRST_UPDATES if start is None else _LATER_UPDATES
-    fit = shrink(gram, weighted @ matrix, groups, penalties, noise, updates)
+    moments = weighted @ matrix
+    if start is not None:
+        penalties, updates = start, _LATER_UPDATES
+    elif count < _ROWS_TO_START_WITH_ALL * len(groups):
+        penalties, updates = forward_penalties(gram, moments, groups, sizes, noise[0], count), _LATER_UPDATES
+    else:
+        penalties, updates = _FIRST_PENALTY * sizes, _FIRST_UPDATES
+    fit = shrink(gram, moments, groups, np.where(sizes > 0, penalties, np.inf), noise, updates)
 
     used = matrix[:, fit.kept]
     if start is None and count > _ROWS_PER_FEATURE * len(fit.kept):

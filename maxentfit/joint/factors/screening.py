@@ -16,6 +16,7 @@ from maxentfit.joint.factors.features import (
     PRODUCT,
     RIPPLES,
     SCORE,
+    SLOPES,
     VALUE,
     WAVES,
     Parents,
@@ -77,6 +78,8 @@ def _unit_columns(matrix: Array) -> Array:
 def candidate_terms(rows: Parents, main: Sequence[int], others: Sequence[int]) -> list[Term]:
     terms = [Term(kind, (index,)) for index in main for kind in _kinds_of_term(rows, index)]
     terms += [Term(PRODUCT, pair) for pair in combinations(main, 2)]
+    numbers = [index for index in main if rows.columns[index].is_numeric]
+    terms += [Term(SLOPES, (number, label)) for number in numbers for label in main if label not in numbers]
     if len(main) > 1:
         terms += _bumps(rows, tuple(main))
     numeric = tuple(index for index in others if rows.columns[index].is_numeric)

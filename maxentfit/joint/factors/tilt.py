@@ -69,12 +69,16 @@ def fit_tilt(
     squares, log_base = features * features, np.log(base + 1e-300)
     totals = features.T @ values
 
+    scratch = np.empty((len(base), count))  # with many states and rows, new arrays would cost more than the sums
+
     def evaluate(multipliers: Array) -> tuple[Array, Array]:
-        exponents = (basis @ multipliers.T) @ features.T + log_base[:, None]
-        top = exponents.max(axis=0)
-        weights = np.exp(exponents - top)
-        sums = weights.sum(axis=0)
-        return (weights / sums).T, top + np.log(sums)
+        weights = np.matmul(basis @ multipliers.T, features.T, out=scratch)
+        weights += log_base[:, None]
+        top = weights.max(axis=0)
+        weights -= top
+        sums = np.exp(weights, out=weights).sum(axis=0)
+        weights /= sums
+        return weights.T, top + np.log(sums)
 
     def objective(multipliers: Array) -> tuple[float, Array]:
         probabilities, log_totals = evaluate(multipliers)
