@@ -3,7 +3,7 @@
 python benchmarks/gate.py FOLDER [--learn SHARE] [--faulted N] [--tables SET] [--update | --peer evidently|pandera]
 
 FOLDER holds dated/flights.csv.gz, dated/airport-weather.csv.gz, tables/seattle-weather.csv and tables/taxis.csv.
-The sets of tables are described in gate_tables.py, gate_rdatasets.py and gate_simulated.py.
+The sets of tables are described in gate_tables.py, gate_simulated.py, gate_rdatasets.py and gate_held_out.py.
 A peer must be installed, and is scored in place of maxentfit. benchmarks/gate_scale.py measures time and memory.
 """
 
@@ -15,8 +15,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from gate_faults import faults
+from gate_held_out import held_out_tables
 from gate_peers import PEERS
-from gate_rdatasets import held_out_tables, tuning_tables
+from gate_rdatasets import tuning_tables
 from gate_simulated import simulated_tables
 from gate_tables import public_tables
 

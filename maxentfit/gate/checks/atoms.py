@@ -20,6 +20,7 @@ from maxentfit.gate.checks.grading import (
     share_evidence,
     usual_share,
 )
+from maxentfit.gate.checks.turnover import is_usual_swing
 from maxentfit.gate.history.measuring import UNROUNDED, decimal_places
 from maxentfit.gate.verdict import Finding, Level
 from maxentfit.gate.wording import counted, figure, how_many, percent, rate_change
@@ -98,10 +99,10 @@ def _tracked_atoms(case: ColumnCase) -> Iterator[Finding]:
         if departure is None:
             continue
         what = f"the share of values that are exactly {figure(atom)} is {rate_change(departure.usual, departure.value)}"
-        is_structural = atom in case.spec.set_aside or atom == 0 or "max_atom_change" in case.limits.given
+        is_structural = atom == 0 or "max_atom_change" in case.limits.given
         if departure.rose:
             # A value that was filled in rises alone. One that rises with its neighbours is part of a drift.
-            fails = departure.level == "fail" and (is_structural or _is_spike(case, atom))
+            fails = departure.level == "fail" and (is_structural or _is_filler(case, atom, departure))
             cause = _FILLED_IN if fails else None
             yield case.finding("fail" if fails else "warn", "atom", what, cause, EqualTo(case.name, atom))
         else:
@@ -118,11 +119,18 @@ def _new_heap(case: ColumnCase) -> Iterator[Finding]:
     if departure is None or not departure.rose:
         return
     # Without a spike the whole column has moved or been rounded, and other checks speak of that.
-    fails = departure.level == "fail" and _is_spike(case, value)
+    fails = departure.level == "fail" and _is_filler(case, value, departure)
     what = f"{how_many(count, case.filled)} exactly {figure(value)}, a new point mass"
     yield case.finding(
         "fail" if fails else "warn", "atom", what, _FILLED_IN if fails else None, EqualTo(case.name, value)
     )
+
+
+def _is_filler(case: ColumnCase, value: float, rise: Departure) -> bool:
+    """Where other values have had their bursts, as in a group booking, one more is not a default filled in."""
+    if value in case.spec.set_aside:
+        return True
+    return _is_spike(case, value) and not is_usual_swing(case, rise.value - rise.usual)
 
 
 def _is_spike(case: ColumnCase, value: float) -> bool:
@@ -215,8 +223,10 @@ def _coarser(case: ColumnCase, usual: float) -> Iterator[Finding]:
         return
     finest = int(places.max())
     step_share = 10.0**-finest / max(case.typical.q90 - case.typical.q10, 1e-300)
-    level: Level = "fail" if step_share > _STEP_THAT_MATTERS.fail or finest <= 0 else "warn"
-    if level == "fail" or step_share > _STEP_THAT_MATTERS.warn:
+    matters = step_share > _STEP_THAT_MATTERS.warn
+    is_cast = finest <= 0
+    level: Level = "fail" if step_share > _STEP_THAT_MATTERS.fail or (is_cast and matters) else "warn"
+    if matters or is_cast:
         what = f"values now have {_places(finest)}, where they have had {_places(usual)}"
         yield case.finding(level, "precision", what, "rounding, or a cast to a coarser type")
 

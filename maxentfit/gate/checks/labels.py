@@ -14,6 +14,7 @@ from maxentfit.core.arrays import Array
 from maxentfit.gate.blame import LabelledAs, label_number
 from maxentfit.gate.checks.case import ColumnCase
 from maxentfit.gate.checks.grading import Floors, ShareFloors, Tally, chance_of_none, usual_share
+from maxentfit.gate.checks.turnover import is_usual_swing, is_usual_turnover
 from maxentfit.gate.digests.columns import MOST_LABELS
 from maxentfit.gate.history.sentinels import is_placeholder
 from maxentfit.gate.verdict import LEVELS, Finding, Level
@@ -42,6 +43,7 @@ _FEWEST_TO_BE_MISSED = 10
 _STUCK_CHANCE = 1e-3
 # If ignoring case and punctuation leaves fewer than this share of the labels, their spelling tells them apart.
 _DISTINCT_WHEN_PLAIN = 0.9
+_TURNOVER = "labels that come and go, as they did in the history"
 
 
 class _AbsentLabel(NamedTuple):
@@ -74,11 +76,16 @@ def check_labels(case: ColumnCase) -> Iterator[Finding]:
         _stuck(case, labels),
         _vanished(case, gone),
     )
+    warnings: list[Finding] = []
     for explanation in explanations:
         findings = list(explanation)
-        if findings:
+        if any(finding.fails for finding in findings):
             yield from findings  # it makes those after it beside the point
             return
+        warnings = warnings or findings
+    if warnings:
+        yield from warnings
+        return
     yield from _new_labels(case, new)
     yield from _shares(case)
 
@@ -121,6 +128,8 @@ def _changed_constant(case: ColumnCase, new: Counter[str]) -> Iterator[Finding]:
     )
     # A column of zeros may count something that had not yet happened, such as snow.
     is_settled = case.yardstick.has_history and case.spec.labels not in (("0",), ("false",))
+    # What has held for a week says little about next month.
+    is_settled = is_settled and not (case.yardstick.timeline.dated and case.yardstick.timeline.ahead > 1)
     fails = any(map(is_placeholder, new)) or (is_settled and new.total() == case.filled)
     yield case.finding("fail" if fails else "warn", "category", what, blame=_blame(case, new))
 
@@ -187,10 +196,17 @@ def _renamed(case: ColumnCase, gone: Sequence[_AbsentLabel], new: Counter[str]) 
     lost_share, new_share = sum(entry.share for entry in gone), successors.total() / case.filled
     if lost_share / _RENAMED_RATIO < new_share < lost_share * _RENAMED_RATIO:
         what = (
-            f"{listed([entry.label for entry in gone])} (usually {percent(lost_share)}) no longer occurs, and"
-            f" {listed(_by_count(successors))} ({percent(new_share)}) is new"
+            f"{listed([entry.label for entry in gone])} (usually {percent(lost_share)}) {_no_longer(gone)}, and"
+            f" {listed(_by_count(successors))} ({percent(new_share)}) {'is' if len(successors) == 1 else 'are'} new"
         )
-        yield case.finding("fail", "category", what, "a renamed label", _blame(case, successors))
+        if is_usual_turnover(case, lost_share):
+            yield case.finding("warn", "category", what, _TURNOVER, _blame(case, successors))
+        else:
+            yield case.finding("fail", "category", what, "a renamed label", _blame(case, successors))
+
+
+def _no_longer(gone: Sequence[_AbsentLabel]) -> str:
+    return "no longer occurs" if len(gone) == 1 else "no longer occur"
 
 
 def _stuck(case: ColumnCase, labels: Counter[str]) -> Iterator[Finding]:
@@ -213,10 +229,13 @@ def _vanished(case: ColumnCase, absent: Sequence[_AbsentLabel]) -> Iterator[Find
         if gone:
             share = sum(entry.share for entry in gone)
             what = (
-                f"{listed([entry.label for entry in gone])} no longer occurs: the usual rate of"
+                f"{listed([entry.label for entry in gone])} {_no_longer(gone)}: the usual rate of"
                 f" {percent(share)} would give about {counted(round(share * case.filled), 'row')}"
             )
-            yield case.finding(level, "category", what, "a filter, a source that is down, or merged labels")
+            if is_usual_turnover(case, share):
+                yield case.finding("warn", "category", what, _TURNOVER)
+            else:
+                yield case.finding(level, "category", what, "a filter, a source that is down, or merged labels")
             return
 
 
@@ -242,7 +261,8 @@ def _new_labels(case: ColumnCase, new: Counter[str]) -> Iterator[Finding]:
     departure = case.yardstick.of_share(_old_novelty(case), case.old_filled, tally, _NEW_FLOORS, case.clustering)
     what = f"{how_many(new.total(), case.filled)} labelled {listed(_by_count(new))}, which the history does not have"
     if departure is not None and departure.rose:
-        yield case.finding(departure.level, "category", what, blame=_blame(case, new))
+        level = "warn" if is_usual_turnover(case, tally.share) else departure.level
+        yield case.finding(level, "category", what, blame=_blame(case, new))
     elif len(case.spec.labels) <= _SHORT_LIST and not _is_open_list(case):
         yield case.finding("warn", "category", what, blame=_blame(case, new))
 
@@ -257,12 +277,15 @@ def _shares(case: ColumnCase) -> Iterator[Finding]:
             moved[label] = departure
     if not moved:
         return
-    level: Level = "fail" if any(departure.level == "fail" for departure in moved.values()) else "warn"
+    changes = [abs(departure.value - departure.usual) for departure in moved.values() if departure.level == "fail"]
+    level: Level = "fail" if changes else "warn"
+    if changes and not is_flag and (is_usual_swing(case, max(changes)) or is_usual_turnover(case, max(changes))):
+        level = "warn"
     if is_flag:
         label = min(moved, key=lambda label: moved[label].usual)
         what = f"the rate of {listed([label])} is {rate_change(moved[label].usual, moved[label].value)}"
         yield case.finding(level, "rate", what)
         return
     largest = sorted(moved, key=lambda label: -abs(moved[label].value - moved[label].usual))[:3]
-    changes = [f"{listed([label])} {rate_change(moved[label].usual, moved[label].value)}" for label in largest]
-    yield case.finding(level, "rate", f"the mix of labels changed: {'; '.join(changes)}")
+    moves = [f"{listed([label])} {rate_change(moved[label].usual, moved[label].value)}" for label in largest]
+    yield case.finding(level, "rate", f"the mix of labels changed: {'; '.join(moves)}")

@@ -11,7 +11,7 @@ from maxentfit.core.arrays import Array
 from maxentfit.core.errors import shorten
 from maxentfit.gate.blame import EmptyCells
 from maxentfit.gate.checks.bands import median, without_freaks
-from maxentfit.gate.checks.case import ColumnCase
+from maxentfit.gate.checks.case import ColumnCase, dependence_from
 from maxentfit.gate.checks.distribution import LEVEL_FLOORS, level_spread
 from maxentfit.gate.checks.grading import Floors, ShareFloors, Tally
 from maxentfit.gate.checks.presence import MISSING_FLOORS
@@ -69,7 +69,7 @@ def check_pair(
     )
     level = departure.level if departure is not None and departure.rose == (usual < 0) else None
     stray = _out_of_step(first, second) if _is_faint(new, usual) else None
-    if stray is not None or _has_vanished(values, new, case):
+    if stray is not None or _has_vanished(values, new, case, _shared_dependence(first, second)):
         level = "fail"
     if level is not None:
         yield _weakened(level, first, second, new.value, usual, stray)
@@ -86,14 +86,20 @@ def _is_faint(new: PairProfile, usual: float) -> bool:
     return new.value * np.sign(usual) < min(_ERRORS_FROM_NONE / math.sqrt(new.rows), abs(usual) / 2)
 
 
-def _has_vanished(history: Array, new: PairProfile, case: ColumnCase) -> bool:
+def _shared_dependence(first: ColumnCase, second: ColumnCase) -> float:
+    """Two slow series agree or differ by chance. This many of their rows count as one, unless either was shuffled."""
+    figures = [measures.persistence for case in (first, second) for measures in (case.typical, case.profile.measures)]
+    return dependence_from(max(float(np.nan_to_num(figures).min()), 0) ** 2)
+
+
+def _has_vanished(history: Array, new: PairProfile, case: ColumnCase, dependence: float) -> bool:
     """A strong association may vary widely, and still it is never anywhere near to none."""
     history = history[~np.isnan(history)]
     usual = median(history)
     weakest = (np.sign(usual) * history)[without_freaks(history - usual)].min()
     strength = np.sign(usual) * new.value
     lately = abs(median(history[-_LATELY:]))  # it may have been fading
-    errors = (math.atanh(min(abs(usual), lately, _NEARLY_PERFECT)) - strength) * math.sqrt(new.rows)
+    errors = (math.atanh(min(abs(usual), lately, _NEARLY_PERFECT)) - strength) * math.sqrt(new.rows / dependence)
     is_gone = abs(usual) >= _STRONG and _is_faint(new, usual) and strength < weakest / 2 / case.limits.tolerance
     return bool(is_gone) and case.yardstick.is_sure(errors, "warn")
 
