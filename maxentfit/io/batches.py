@@ -20,7 +20,8 @@ from maxentfit.gate.digests.batching import natural_order
 from maxentfit.io.tables.dates import evident_day_first, likely_day_first
 from maxentfit.io.tables.detection import name_key
 from maxentfit.io.tables.frames import is_frame
-from maxentfit.io.tables.scan import Scan, open_scan
+from maxentfit.io.tables.parquet import partition_values
+from maxentfit.io.tables.scan import Scan, open_scan, read_whole
 from maxentfit.io.tables.table import Dialect
 from maxentfit.io.text import display_name, is_pipe, reading_errors, rereadable
 
@@ -138,10 +139,14 @@ def _is_plain_file(path: Any) -> bool:
 
 
 class OpenTable:
-    """A scan whose columns go by the caller's names, in any letter case. A column that it lacks reads as blank."""
+    """A scan whose columns go by the caller's names, in any letter case. A column that it lacks reads as blank.
+
+    A column that it lacks may be in its path instead, as `day` is in sales/day=2024-03-01/part.parquet.
+    """
 
     def __init__(self, source: TableSource, scan: Scan) -> None:
         self.source, self.scan = source, scan
+        self.partition = _partition_of(source)
         for name, day_first in source.day_first.items():
             spelling = self.spellings([name]).get(name)
             if spelling is not None:
@@ -157,6 +162,7 @@ class OpenTable:
         own = set(self.scan.names)
         loose = {name_key(name): name for name in reversed(self.scan.names) if name not in names}
         found = {name: name if name in own else loose.pop(name_key(name), None) for name in names}
+        found.update({name: name for name in self.partition if name in found and found[name] is None})
         return {name: spelling for name, spelling in found.items() if spelling is not None}
 
     def names_as(self, known: Sequence[str]) -> list[str]:
@@ -166,10 +172,22 @@ class OpenTable:
 
     def blocks(self, names: Sequence[str]) -> Iterator[Block]:
         spellings = self.spellings(names)
-        for block in self.scan.blocks(list(spellings.values()) or self.scan.names[:1]):
+        stored = [spelling for spelling in spellings.values() if spelling in self.scan.names]
+        in_path = [spelling for spelling in spellings.values() if spelling not in stored]
+        for block in self.scan.blocks(stored or self.scan.names[:1]):
+            found = dict(block.columns)
+            if in_path:
+                found.update(read_whole({name: [self.partition[name]] * len(block) for name in in_path}).block.columns)
             blank = _BlankCells(len(block))
-            columns = {name: block.columns[spellings[name]] if name in spellings else blank for name in names}
+            columns = {name: found[spellings[name]] if name in spellings else blank for name in names}
             yield Block(block.lines, columns)
+
+
+def _partition_of(source: TableSource) -> dict[str, str]:
+    if not source.is_file:
+        return {}
+    path = os.path.abspath(source.data)
+    return partition_values((path if os.path.isdir(path) else os.path.dirname(path)).split(os.sep))
 
 
 @contextlib.contextmanager

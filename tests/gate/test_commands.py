@@ -145,3 +145,14 @@ def test_a_partitioned_folder_is_one_table(cli, files, today):
 def test_the_plot_shows_each_column(cli, files):
     cli(*CHECK, "bad.csv", "--plot", "plot.svg", code=1)
     assert "price: fail" in (files / "plot.svg").read_text()
+
+
+def test_a_partition_has_the_column_that_its_folder_names(cli, orders, tmp_path):
+    for day in range(5):
+        table = orders(day)[["ordered", "price"]].assign(day=f"2024-01-0{day + 1}")
+        table.to_parquet(tmp_path / ("old" if day < 4 else "new"), partition_cols=["day"])
+    cli("baseline", "old", "--batch-by", "day", "-o", "baseline.json")
+    for data in (["new"], ["new/day=2024-01-05"], ["new", "--each"]):
+        assert "day" not in cli("check", *data, "--baseline", "baseline.json").out.partition("Not checked")[2]
+    (tmp_path / "new" / "day=2024-01-05").rename(tmp_path / "new" / "day=1970-01-01")
+    assert "1970-01-01, but" in cli("check", "new/day=1970-01-01", "--baseline", "baseline.json", "--json", code=1).out

@@ -20,6 +20,16 @@ _PANDAS_INDEX = "__index_level_"
 _MISSING_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
+def partition_values(folders: Sequence[str]) -> dict[str, str]:
+    """The column and the value of each folder that is named like year=2024."""
+    values = {}
+    for folder in folders:
+        key, equals, value = folder.partition("=")
+        if equals:
+            values[unquote(key)] = "" if value == _MISSING_PARTITION else unquote(value)
+    return values
+
+
 class _ParquetPart:
     """One file. Folders above it that are named like year=2024 give it columns that hold one value."""
 
@@ -32,11 +42,7 @@ class _ParquetPart:
         with library_errors(name, "Parquet"):
             self.parquet = pyarrow.parquet.ParquetFile(content)
             self.stored = [name for name in self.parquet.schema_arrow.names if not name.startswith(_PANDAS_INDEX)]
-        self.constants = {}
-        for folder in folders:
-            key, equals, value = folder.partition("=")
-            if equals and unquote(key) not in self.stored:
-                self.constants[unquote(key)] = "" if value == _MISSING_PARTITION else unquote(value)
+        self.constants = {key: value for key, value in partition_values(folders).items() if key not in self.stored}
 
     @property
     def names(self) -> list[str]:
