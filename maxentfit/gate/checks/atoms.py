@@ -100,6 +100,8 @@ def _tracked_atoms(case: ColumnCase) -> Iterator[Finding]:
             continue
         what = f"the share of values that are exactly {figure(atom)} is {rate_change(departure.usual, departure.value)}"
         is_structural = atom == 0 or "max_atom_change" in case.limits.given
+        if not is_structural and _is_slight(case, atom, departure):
+            continue
         if departure.rose:
             # A value that was filled in rises alone. One that rises with its neighbours is part of a drift.
             fails = departure.level == "fail" and (is_structural or _is_filler(case, atom, departure))
@@ -116,7 +118,7 @@ def _new_heap(case: ColumnCase) -> Iterator[Finding]:
         return
     value, count = float(exact.lows[exact.counts.argmax()]), int(exact.counts.max())
     departure = _atom_departure(case, case.history(lambda old: old.measures.heap), count - 1)
-    if departure is None or not departure.rose:
+    if departure is None or not departure.rose or (value != 0 and _is_slight(case, value, departure)):
         return
     # Without a spike the whole column has moved or been rounded, and other checks speak of that.
     fails = departure.level == "fail" and _is_filler(case, value, departure)
@@ -126,11 +128,18 @@ def _new_heap(case: ColumnCase) -> Iterator[Finding]:
     )
 
 
+def _is_slight(case: ColumnCase, value: float, departure: Departure) -> bool:
+    """As whole numbers drift, each in turn becomes common and then rare. That is for the level to report."""
+    if "max_atom_change" in case.limits.given or (departure.rose and _is_spike(case, value)):
+        return False
+    return departure.size < _ATOM_FLOORS.gap.fail
+
+
 def _is_filler(case: ColumnCase, value: float, rise: Departure) -> bool:
     """Where other values have had their bursts, as in a group booking, one more is not a default filled in."""
     if value in case.spec.set_aside:
         return True
-    return _is_spike(case, value) and not is_usual_swing(case, rise.value - rise.usual)
+    return _is_spike(case, value) and not is_usual_swing(case, rise.size)
 
 
 def _is_spike(case: ColumnCase, value: float) -> bool:

@@ -28,9 +28,8 @@ _FEWEST_FOR_TREND = 5
 _SPEEDING = 2
 # A figure wanders if its departures, or the rows within a batch, are correlated at least this much with the next.
 _WANDERING = 0.4
-# Past the history a wandering figure gets more room, up to this many times as much.
-_MOST_GROWTH = 2.0
-_FURTHEST_AHEAD = 3  # in lengths of the history
+# Past the history a wandering figure gets more and more room, up to this many lengths of the history.
+_FURTHEST_AHEAD = 3
 _FULL_LEVERAGE = 0.99
 _WORKING_DAYS = 5
 # Until each weekday has come twice, one that differs cannot be told from a freak.
@@ -239,7 +238,7 @@ def band_of(values: Array, timeline: Timeline, noise: float, floor: float, persi
     beyond_noise = math.sqrt(max(reach**2 - (_NOISE_REACH * noise) ** 2, 0))
     widening = _SHORT_HISTORY / max(count - 1, 1)
     if _wanders(fit, errors, persistence):
-        widening += min(math.sqrt(1 + 2 * timeline.ahead), _MOST_GROWTH) - 1
+        widening += math.sqrt(1 + 2 * timeline.ahead) - 1
     band = band._replace(margin=reach + widening * beyond_noise)
     peaks = values[known & ~kept & timeline.same_phase]
     if len(peaks):

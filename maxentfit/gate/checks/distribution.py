@@ -19,8 +19,9 @@ from maxentfit.gate.wording import counted, describe_change, describe_movement, 
 # In standard deviations on the column's own scale.
 LEVEL_FLOORS = Floors(0.3, 0.7)
 _TAIL_FLOORS = Floors(0.5, 1.0)
-# On a logarithmic scale a change of 40% matters, however wide the values are.
+# On a logarithmic scale a change of 40% matters, unless it is under this share of the floors above.
 _LOGARITHMIC_FLOORS = Floors(math.log(1.2), math.log(1.4))
+_LEAST_OF_LEVEL_FLOORS = 0.45
 _SPREAD_FLOORS = Floors(math.log(1.35), math.log(1.75))
 # In Kolmogorov's distance, once level and spread are matched.
 _SHAPE_FLOORS = Floors(0.12, 0.2)
@@ -68,7 +69,7 @@ def _departure(case: ColumnCase, old: Array, value: float, floors: Floors, noise
     return case.yardstick.of_value(
         old,
         value,
-        floors,
+        case.yardstick.allowing_drift(floors),
         noise=noise * math.sqrt(case.dependence / case.profile.measures.body),
         old_noise=noise * math.sqrt(case.dependence / max(case.typical.body, 1)),
         persistence=case.typical.persistence,
@@ -103,7 +104,7 @@ def _level_departure(case: ColumnCase) -> Departure | None:
     spread = level_spread(case)
     floors = LEVEL_FLOORS.times(spread)
     if case.is_logarithmic:
-        floors = Floors(*np.minimum(floors, _LOGARITHMIC_FLOORS))
+        floors = Floors(*np.clip(_LOGARITHMIC_FLOORS, floors.times(_LEAST_OF_LEVEL_FLOORS), floors))
     new = case.profile.measures
     return _departure(case, case.history(lambda old: old.measures.level), new.level, floors, max(spread, new.spread))
 

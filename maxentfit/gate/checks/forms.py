@@ -99,7 +99,9 @@ def _text_lengths(case: ColumnCase) -> Iterator[Finding]:
         length = counted(form.longest, "character")
         what = f"{how_many(form.at_longest, case.filled)} exactly {length} long, and none is longer"
         blame = LengthOutside(case.name, longest=form.longest - 1)
-        yield case.finding(heaped.level, "text", what, "text cut off by a limit on its length", blame)
+        is_shortest_yet = form.longest < np.nanmin(case.history(lambda old: old.form.longest))
+        level = "fail" if is_shortest_yet and case.yardstick.has_history else heaped.level
+        yield case.finding(level, "text", what, "text cut off by a limit on its length", blame)
     departure = case.yardstick.of_value(
         np.log(case.history(lambda old: old.form.mean_length)),
         math.log(form.mean_length),

@@ -12,9 +12,6 @@ from maxentfit.core.arrays import Array
 from maxentfit.gate.checks.bands import Timeline, UsualBand, band_of, median, without_freaks
 from maxentfit.gate.verdict import Level
 
-# A change warns at this multiple of the history's largest, and fails at this one.
-WARN_MULTIPLE = 1.25
-FAIL_MULTIPLE = 2.25
 # A failure needs this many more standard errors than a warning.
 _SURER_TO_FAIL = 1.2
 # One or two batches show nothing of how batches vary, so only a change this much above the usual floor fails.
@@ -23,6 +20,8 @@ _FEWEST_BATCHES = 3
 # Over years anything drifts, however still it was in the history. So the floors rise with the baseline's age.
 _RISE_A_YEAR = 0.15
 _MOST_RISE = 2.0
+# A measurement drifts as a random walk does, by the root of the time. Its floors to fail rise so, up to this factor.
+_MOST_DRIFT = 2.5
 
 
 class Floors(NamedTuple):
@@ -36,6 +35,10 @@ class Floors(NamedTuple):
 
     def times(self, factor: float) -> Floors:
         return Floors(self.warn * factor, self.fail * factor)
+
+
+# A change warns and fails at these multiples of the history's largest.
+MULTIPLES = Floors(1.25, 2.25)
 
 
 class ShareFloors(NamedTuple):
@@ -63,6 +66,10 @@ class Departure(NamedTuple):
     @property
     def rose(self) -> bool:
         return self.value > self.usual
+
+    @property
+    def size(self) -> float:
+        return abs(self.value - self.usual)
 
 
 @dataclass(frozen=True)
@@ -139,7 +146,16 @@ class Yardstick:
     @property
     def leniency(self) -> float:
         """What every floor is multiplied by."""
-        return self.tolerance * min(1 + _RISE_A_YEAR * self.timeline.years_ahead, _MOST_RISE)
+        return self.tolerance * self._rise
+
+    @property
+    def _rise(self) -> float:
+        return min(1 + _RISE_A_YEAR * self.timeline.years_ahead, _MOST_RISE)
+
+    def allowing_drift(self, floors: Floors) -> Floors:
+        """Nobody saw the batches since the history, so a change that could have built up in that time only warns."""
+        drift = min(1 + math.sqrt(self.timeline.years_ahead), _MOST_DRIFT)
+        return Floors(floors.warn, floors.fail * drift / self._rise)
 
     def _floors(self, floors: Floors) -> Floors:
         floors = floors.times(self.leniency)
@@ -157,9 +173,9 @@ class Yardstick:
     def _level(self, band: UsualBand, value: float, errors: float, warns: bool, fails: bool) -> Level | None:
         change = abs(value - band.nearest(value))
         margin = band.margin * self.tolerance
-        if fails and change > FAIL_MULTIPLE * margin and self.is_sure(errors, "fail") and not band.is_familiar(value):
+        if fails and change > MULTIPLES.fail * margin and self.is_sure(errors, "fail") and not band.is_familiar(value):
             return "fail"
-        if warns and change > WARN_MULTIPLE * margin and self.is_sure(errors, "warn"):
+        if warns and change > MULTIPLES.warn * margin and self.is_sure(errors, "warn"):
             return "warn"
         return None
 

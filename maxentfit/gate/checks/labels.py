@@ -13,8 +13,8 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.gate.blame import LabelledAs, label_number
 from maxentfit.gate.checks.case import ColumnCase
-from maxentfit.gate.checks.grading import Floors, ShareFloors, Tally, chance_of_none, usual_share
-from maxentfit.gate.checks.turnover import is_usual_swing, is_usual_turnover
+from maxentfit.gate.checks.grading import Departure, Floors, ShareFloors, Tally, chance_of_none, usual_share
+from maxentfit.gate.checks.turnover import is_on_the_roster, is_usual_loss, is_usual_swing, is_usual_turnover
 from maxentfit.gate.digests.columns import MOST_LABELS
 from maxentfit.gate.history.sentinels import is_placeholder
 from maxentfit.gate.verdict import LEVELS, Finding, Level
@@ -23,12 +23,15 @@ from maxentfit.gate.wording import counted, how_many, listed, percent, rate_chan
 # A flag's rare side is usually the point of the column, so a ratio fails it however small the rate.
 FLAG_FLOORS = ShareFloors(gap=Floors(0.1, 0.25), ratio=Floors(2, 3), least=Floors(0, 0))
 _SHARE_FLOORS = ShareFloors(gap=Floors(0.1, 0.25), ratio=Floors(3, 8), least=Floors(0.05, 0.15))
+# Among many labels, some small one is always having a good day.
+_LONG_LIST_FLOORS = _SHARE_FLOORS._replace(least=Floors(0.1, 0.15))
 # New labels are how a business grows. They fail only when they take over.
 _NEW_FLOORS = ShareFloors(gap=Floors(0.05, 0.3), ratio=Floors(3, math.inf), least=Floors(0.02, 1))
+_NEW_IN_OPEN_LIST_FLOORS = _NEW_FLOORS._replace(gap=Floors(0.1, 0.3), least=Floors(0.1, 1))
 # In so short a list of labels, each one matters however rare it is.
 _SHORT_LIST = 12
 # In a longer list, small labels come and go. A vanished one warns and fails from these shares.
-_VANISHED_SHARE = Floors(0.01, 0.02)
+_VANISHED_SHARE = Floors(0.01, 0.03)
 _VANISHED_CHANCE = Floors(1e-3, 1e-4)
 # A label may be absent by chance this often, and still be taken as renamed when a new one has its share.
 # Where new labels have kept appearing, one that comes as another goes is less of a coincidence.
@@ -177,8 +180,12 @@ def _absent_labels(case: ColumnCase, labels: Counter[str]) -> list[_AbsentLabel]
     """Those that should have been there, the largest first."""
     absent = []
     for label, old in zip(case.spec.labels, case.old_counts):
-        if label not in labels and np.nansum(old) >= _FEWEST_TO_BE_MISSED:
-            share = usual_share(old, case.old_filled)
+        if label in labels:
+            continue
+        share = usual_share(old, case.old_filled)
+        if is_on_the_roster(case, old):
+            absent.append(_AbsentLabel(label, share, 0))
+        elif np.nansum(old) >= _FEWEST_TO_BE_MISSED:
             # Clusters of geometric sizes with this mean would give the variance that the history shows.
             clusters = case.filled / ((case.clustering + 1) / 2)
             chance = max(chance_of_none(old, case.old_filled, case.filled), (1 - share) ** clusters)
@@ -191,7 +198,8 @@ def _renamed(case: ColumnCase, gone: Sequence[_AbsentLabel], new: Counter[str]) 
         least = _VANISHED_SHARE.warn * case.yardstick.leniency
         gone = [entry for entry in gone if entry.chance < _RENAMED_CHANCE_IN_OPEN_LIST and entry.share >= least]
     successors = Counter(dict(new.most_common(len(gone))))
-    if successors.total() < _FEWEST_RENAMED:
+    is_certain = all(entry.chance == 0 for entry in gone)
+    if not successors or (successors.total() < _FEWEST_RENAMED and not is_certain):
         return
     lost_share, new_share = sum(entry.share for entry in gone), successors.total() / case.filled
     if lost_share / _RENAMED_RATIO < new_share < lost_share * _RENAMED_RATIO:
@@ -199,7 +207,7 @@ def _renamed(case: ColumnCase, gone: Sequence[_AbsentLabel], new: Counter[str]) 
             f"{listed([entry.label for entry in gone])} (usually {percent(lost_share)}) {_no_longer(gone)}, and"
             f" {listed(_by_count(successors))} ({percent(new_share)}) {'is' if len(successors) == 1 else 'are'} new"
         )
-        if is_usual_turnover(case, lost_share):
+        if is_usual_loss(case, [entry.label for entry in gone]):
             yield case.finding("warn", "category", what, _TURNOVER, _blame(case, successors))
         else:
             yield case.finding("fail", "category", what, "a renamed label", _blame(case, successors))
@@ -232,7 +240,7 @@ def _vanished(case: ColumnCase, absent: Sequence[_AbsentLabel]) -> Iterator[Find
                 f"{listed([entry.label for entry in gone])} {_no_longer(gone)}: the usual rate of"
                 f" {percent(share)} would give about {counted(round(share * case.filled), 'row')}"
             )
-            if is_usual_turnover(case, share):
+            if is_usual_loss(case, [entry.label for entry in gone]):
                 yield case.finding("warn", "category", what, _TURNOVER)
             else:
                 yield case.finding(level, "category", what, "a filter, a source that is down, or merged labels")
@@ -258,34 +266,54 @@ def _new_labels(case: ColumnCase, new: Counter[str]) -> Iterator[Finding]:
     if not new:
         return
     tally = Tally(new.total(), case.filled)
-    departure = case.yardstick.of_share(_old_novelty(case), case.old_filled, tally, _NEW_FLOORS, case.clustering)
+    if is_usual_turnover(case, tally.share, "warn") and len(case.spec.labels) > _SHORT_LIST:
+        return
+    floors = _NEW_IN_OPEN_LIST_FLOORS if _is_open_list(case) else _NEW_FLOORS
+    departure = case.yardstick.of_share(_old_novelty(case), case.old_filled, tally, floors, case.clustering)
     what = f"{how_many(new.total(), case.filled)} labelled {listed(_by_count(new))}, which the history does not have"
     if departure is not None and departure.rose:
         level = "warn" if is_usual_turnover(case, tally.share) else departure.level
         yield case.finding(level, "category", what, blame=_blame(case, new))
-    elif len(case.spec.labels) <= _SHORT_LIST and not _is_open_list(case):
+    elif len(case.spec.labels) <= _SHORT_LIST and not _is_open_list(case) and not _is_one_more_rarity(case, new):
         yield case.finding("warn", "category", what, blame=_blame(case, new))
+
+
+def _is_one_more_rarity(case: ColumnCase, new: Counter[str]) -> bool:
+    """A list that has labels of a few rows in all has others that the history happened to miss."""
+    if new.total() > 1:
+        return False
+    has_singles = np.nansum(case.history(lambda old: old.presence.unlisted)) > 0
+    return bool(has_singles or (np.nansum(case.old_counts, axis=1) < _FEWEST_TO_BE_MISSED).any())
+
+
+def _beside_other_labels(case: ColumnCase, departure: Departure) -> Departure | None:
+    if is_usual_swing(case, departure.size, "warn"):
+        return None
+    if is_usual_swing(case, departure.size) or is_usual_turnover(case, departure.size):
+        return departure._replace(level="warn")
+    return departure
 
 
 def _shares(case: ColumnCase) -> Iterator[Finding]:
     is_flag = case.spec.role == "flag"
     floors = FLAG_FLOORS if is_flag else _SHARE_FLOORS
+    if len(case.spec.labels) > _SHORT_LIST:
+        floors = _LONG_LIST_FLOORS
     moved = {}
     for label, old, count in zip(case.spec.labels, case.old_counts, case.profile.counts):
         departure = case.yardstick.of_share(old, case.old_filled, Tally(count, case.filled), floors, case.clustering)
+        if departure is not None and not is_flag:
+            departure = _beside_other_labels(case, departure)
         if departure is not None and np.nansum(old) > 0:
             moved[label] = departure
     if not moved:
         return
-    changes = [abs(departure.value - departure.usual) for departure in moved.values() if departure.level == "fail"]
-    level: Level = "fail" if changes else "warn"
-    if changes and not is_flag and (is_usual_swing(case, max(changes)) or is_usual_turnover(case, max(changes))):
-        level = "warn"
+    level: Level = "fail" if any(departure.level == "fail" for departure in moved.values()) else "warn"
     if is_flag:
         label = min(moved, key=lambda label: moved[label].usual)
         what = f"the rate of {listed([label])} is {rate_change(moved[label].usual, moved[label].value)}"
         yield case.finding(level, "rate", what)
         return
-    largest = sorted(moved, key=lambda label: -abs(moved[label].value - moved[label].usual))[:3]
+    largest = sorted(moved, key=lambda label: -moved[label].size)[:3]
     moves = [f"{listed([label])} {rate_change(moved[label].usual, moved[label].value)}" for label in largest]
     yield case.finding(level, "rate", f"the mix of labels changed: {'; '.join(moves)}")

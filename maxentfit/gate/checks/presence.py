@@ -39,7 +39,9 @@ def check_type(case: ColumnCase) -> Iterator[Finding]:
     example = case.digest.first_undated if is_date else case.digest.first_text
     if example is None:
         example = figure(case.digest.numbers.bins.lows[0])
-    what = f"{how_many(strays, case.filled)} not {'a date' if is_date else 'a number'}, such as {shorten(example, 40)}"
+    noun = "date" if is_date else "number"
+    wanted = f"a {noun}" if strays == 1 else f"{noun}s"
+    what = f"{how_many(strays, case.filled)} not {wanted}, such as {shorten(example, 40)}"
     if strays > case.filled / 2:
         cause = "the column's type or format changed, or the columns have moved"
     else:

@@ -22,7 +22,7 @@ from maxentfit.gate.verdict import Finding, Level
 from maxentfit.gate.wording import how_many, percent, rate_change, with_cause
 
 # As shares of the usual strength. A strong association fails when it has lost much less than all of it.
-_STRENGTH_FLOORS = Floors(0.25, 0.45)
+_STRENGTH_FLOORS = Floors(0.35, 0.45)
 _STRONG = 0.55
 _NEARLY_PERFECT = 0.99
 # A correlation's standard error, times root n, falls towards 0 as it nears 1. Ties and outliers keep it from this.
@@ -59,7 +59,8 @@ def check_pair(
     if any(column.profile.presence.top > max(_MOSTLY_TIED, _usual_top(column)) for column in (first, second)):
         return  # a column that has hardly varied can show no association
     dependence = max(math.sqrt(min(first.dependence, second.dependence)), min(first.clustering, second.clustering))
-    noise = math.sqrt(dependence) * max(1 - usual**2, _LEAST_NOISE)
+    shared = _shared_dependence(first, second)
+    noise = math.sqrt(max(dependence, shared)) * max(1 - usual**2, _LEAST_NOISE)
     departure = case.yardstick.of_value(
         values,
         new.value,
@@ -69,7 +70,7 @@ def check_pair(
     )
     level = departure.level if departure is not None and departure.rose == (usual < 0) else None
     stray = _out_of_step(first, second) if _is_faint(new, usual) else None
-    if stray is not None or _has_vanished(values, new, case, _shared_dependence(first, second)):
+    if stray is not None or _has_vanished(values, new, case, shared):
         level = "fail"
     if level is not None:
         yield _weakened(level, first, second, new.value, usual, stray)

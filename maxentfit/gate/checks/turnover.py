@@ -2,17 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+from typing import NamedTuple
+
 import numpy as np
 
+from maxentfit.core.arrays import Array
 from maxentfit.gate.checks.bands import without_freaks
 from maxentfit.gate.checks.case import ColumnCase
-from maxentfit.gate.checks.grading import FAIL_MULTIPLE
+from maxentfit.gate.checks.grading import MULTIPLES
+from maxentfit.gate.verdict import Level
 
 # A label has come or gone if the batches that lack it would have held this many rows of it, at its share in the others.
 _ROWS_TO_BE_MISSED = 10
+# A label that is in under this share of the batches from its first to its last is only fitful.
+_STEADY = 0.9
+# Chance seldom gives a label the same count in this many batches.
+_FEWEST_FOR_ROSTER = 6
+# A label may have been fading, so its size is taken from this many of the latest batches.
+_LATELY = 2
 
 
-def is_usual_swing(case: ColumnCase, change: float) -> bool:
+class _Turnover(NamedTuple):
+    """The share of the labels that arrived in the history, or left if that is more; and the most that one has had."""
+
+    total: float
+    largest: float
+
+
+def is_usual_swing(case: ColumnCase, change: float, level: Level = "fail") -> bool:
     """Whether some label or point mass of the column has changed its share by nearly as much."""
     counts, filled = case.old_counts, case.old_filled
     if not len(counts) or not case.yardstick.has_history:
@@ -23,28 +41,48 @@ def is_usual_swing(case: ColumnCase, change: float) -> bool:
     shares = counts[:, known] / filled[known]
     swings = np.abs(shares - np.median(shares, axis=1, keepdims=True)).max(axis=0)
     largest = float(swings[without_freaks(swings)].max())
-    return change <= FAIL_MULTIPLE * largest * case.yardstick.leniency
+    return change <= MULTIPLES.at(level) * largest * case.yardstick.leniency
 
 
-def is_usual_turnover(case: ColumnCase, share: float) -> bool:
+def is_usual_turnover(case: ColumnCase, share: float, level: Level = "fail") -> bool:
     """Whether labels with this share may have come or gone since the history, at the pace that they did within it."""
     lengths = max(1, case.yardstick.timeline.ahead)
-    return share <= FAIL_MULTIPLE * _turnover(case) * lengths * case.limits.tolerance
+    return share <= MULTIPLES.at(level) * _turnover(case).total * lengths * case.limits.tolerance
 
 
-def _turnover(case: ColumnCase) -> float:
-    """The share of the labels that arrived during the history, or of those that left if that is more."""
-    arrived = left = 0.0
+def is_usual_loss(case: ColumnCase, labels: Collection[str]) -> bool:
+    """Small labels may come and go around a large one that never does."""
+    counts = case.old_counts[[label in labels for label in case.spec.labels]]
+    lately = np.nansum(counts[:, -_LATELY:], axis=1) / max(np.nansum(case.old_filled[-_LATELY:]), 1)
+    is_like_the_others = lately.max() <= MULTIPLES.warn * _turnover(case).largest * case.limits.tolerance
+    return bool(is_like_the_others) and is_usual_turnover(case, float(lately.sum()))
+
+
+def is_on_the_roster(case: ColumnCase, counts: Array) -> bool:
+    """Whether a label has had the same number of rows in every batch, as each shop has in a table of daily totals."""
+    counts = counts[~np.isnan(counts)]
+    if len(counts) < _FEWEST_FOR_ROSTER or not counts[0] or np.ptp(counts):
+        return False
+    return bool(case.filled >= np.nanmin(case.old_filled) - counts[0])
+
+
+def _turnover(case: ColumnCase) -> _Turnover:
+    arrived = left = largest = 0.0
     filled = np.nan_to_num(case.old_filled)
     for counts in np.nan_to_num(case.old_counts):
         present = np.flatnonzero(counts)
         if len(present) < 2:
             continue  # the label of one batch may be that batch's fault
         first, end = present[0], present[-1] + 1
-        share = counts.sum() / filled[first:end].sum()
-        least_rows = _ROWS_TO_BE_MISSED * case.clustering / share
-        if filled[:first].sum() >= least_rows:
+        if len(present) < _STEADY * (end - first):
+            continue
+        share = float(counts.sum() / filled[first:end].sum())
+        least_rows = _ROWS_TO_BE_MISSED / share
+        has_arrived, has_left = filled[:first].sum() >= least_rows, filled[end:].sum() >= least_rows
+        if has_arrived:
             arrived += share
-        if filled[end:].sum() >= least_rows:
+        if has_left:
             left += share
-    return max(arrived, left)
+        if has_arrived or has_left:
+            largest = max(largest, float((counts[present] / filled[present]).max()))
+    return _Turnover(max(arrived, left), largest)

@@ -17,12 +17,14 @@ from maxentfit.gate.verdict import Finding
 from maxentfit.gate.wording import counted, how_many, percent, with_cause
 
 _ROW_FLOORS = Floors(math.log(1.3), math.log(1.75))
-_DUPLICATE_FLOORS = ShareFloors(gap=Floors(0.06, 0.12), ratio=Floors(2.5, 3.5), least=Floors(0.002, 0.01))
+_DUPLICATE_FLOORS = ShareFloors(gap=Floors(0.05, 0.07), ratio=Floors(2.5, 3.5), least=Floors(0.002, 0.01))
 # A lone table may hold any number of batches, so only a batch of this share of its rows, or a handful of them, fails.
 _SLIVER = 0.01
 _LARGEST_SLIVER = 30
 _HANDFUL = 10
 _UNLIKE_SIZE = 3
+# Too few rows fail, and do not just warn, under this share of the smallest batch of the history.
+_OF_THE_SMALLEST = 0.6
 # Were copies a matter of chance, so many different rows would not all have the same number of them.
 _FEWEST_FOR_EVEN_COPIES = 10
 _FEWEST_FOR_UNIQUE = 100
@@ -78,12 +80,17 @@ def check_row_count(
     elif not departure.rose and coverage * yardstick.tolerance < _SHORT_COVERAGE:
         what = f"{what}, and their dates cover only {coverage:.0%} of the usual time"
         yield Finding("fail", "rows", (), with_cause(what, "an export that ran early, or was cut short"))
-    elif departure.level == "warn":
+    elif departure.level == "warn" and not _is_far_the_smallest(rows * yardstick.tolerance, expected, counts):
         yield Finding("warn", "rows", (), what)
     elif departure.rose:
         yield Finding("fail", "rows", (), with_cause(what, "several batches in one, or a join that multiplies rows"))
     else:
         yield Finding("fail", "rows", (), with_cause(what, _SHORT_CAUSE))
+
+
+def _is_far_the_smallest(rows: float, expected: float, counts: Array) -> bool:
+    """However widely the counts have varied, they have had a floor."""
+    return bool(rows < min(expected / _UNLIKE_SIZE, _OF_THE_SMALLEST * np.nanmin(counts)))
 
 
 def _without_partial_ends(counts: Array) -> Array:

@@ -28,7 +28,10 @@ _DATE_PARTS: dict[str, tuple[float, float]] = {
 }
 _DATE_WORDS = {"date", "time", "timestamp", "ts", "datetime", "epoch", "dt", "at", "created", "updated", "period"}
 _ID_WORDS = {"id", "uuid", "guid", "key", "pk", "seq", "serial", "rownames", "unnamed", "hash", "token", "session"}
-_PERSONAL_WORDS = {"email", "mail", "phone", "user", "username", "customer", "patient", "account", "ip", "ssn", "iban"}
+_PERSONAL_WORDS = {
+    *("user", "username", "customer", "cust", "client", "member", "patient"),
+    *("email", "mail", "phone", "account", "ip", "ssn", "iban"),
+}
 _CODE_WORDS = {"code", "zip", "zipcode", "postcode", "sku", "fips", "no", "number", "nr", "flight", "isbn", "ean"}
 _TEXT_WORDS = {"comment", "comments", "note", "notes", "description", "message", "text", "review", "remark", "remarks"}
 _NAME_WORDS = {"name", "firstname", "lastname", "surname", "address"}
@@ -158,7 +161,7 @@ class ColumnEvidence:
 
     @property
     def is_named_id(self) -> bool:
-        return self.is_called(_ID_WORDS)
+        return self.is_called(_ID_WORDS) or "id" in self.words  # as in id_customer
 
     def share_with(self, trait: str) -> float:
         return sum(digest.traits[trait] for digest in self.digests) / self.filled
@@ -200,7 +203,8 @@ def _is_numbered_date(column: ColumnEvidence, names_the_batches: bool) -> bool:
     if names_the_batches:
         return True
     if unit == "year":
-        return bool((_DATE_WORDS | {"year", "yr"}) & set(column.words)) and column.counts_up
+        is_named = any(word in _DATE_WORDS or word.startswith(("year", "yr")) for word in column.words)
+        return is_named and (column.counts_up or column.labels_the_batch)
     if unit in ("yyyymm", "yyyymmdd") and not column.is_whole:
         return False
     return bool(_DATE_WORDS & set(column.words)) or column.names_a_date_part
@@ -215,7 +219,7 @@ def _role_of_numbers(column: ColumnEvidence) -> Role:
         return "measurement"
     if column.is_sequence or column.counts_up:
         return "id"
-    if column.is_called(_ID_WORDS | _PERSONAL_WORDS):
+    if column.is_named_id or column.is_called(_PERSONAL_WORDS):
         return "category" if column.distinct <= _FEW_LABELS and not column.is_unique else "id"
     if column.distinct == 2:
         return "flag"
