@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from maxentfit.api.compare import compare
     from maxentfit.api.decide import decide, plan
     from maxentfit.api.eval import eval
+    from maxentfit.api.examples import examples
     from maxentfit.api.fit import fit, fit_columns, fit_groups
     from maxentfit.api.gof import gof
     from maxentfit.api.joint import fit_joint
@@ -46,6 +47,7 @@ _HOMES = {
     "api.compare": ("compare",),
     "api.decide": ("decide", "plan"),
     "api.eval": ("eval",),
+    "api.examples": ("examples",),
     "api.fit": ("fit", "fit_columns", "fit_groups"),
     "api.gof": ("gof",),
     "api.joint": ("fit_joint",),
@@ -92,6 +94,7 @@ __all__ = [
     "decide",
     "distribution",
     "eval",
+    "examples",
     "fit",
     "fit_columns",
     "fit_groups",

@@ -48,7 +48,7 @@ def test_the_commands_in_the_docs_run(page, tmp_path):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_copy_finds_its_potential_sets(source, tmp_path):
+def test_an_installed_copy_finds_its_sample_files_and_potential_sets(source, tmp_path):
     def run(*arguments, **options):
         return subprocess.run(
             [sys.executable, *map(str, arguments)],
@@ -75,9 +75,8 @@ def test_an_installed_copy_finds_its_potential_sets(source, tmp_path):
     )
     installed = {"env": {**os.environ, "PYTHONPATH": str(tmp_path / "site")}}
     assert run("-c", "import maxentfit; print(maxentfit.__file__)", **installed).startswith(str(tmp_path))
-    assert "F3 + F5" in run(
-        "-m", "maxentfit", "fit", ROOT / "sample_data" / "yield.csv", "--potential", "classic", **installed
-    )
+    run("-m", "maxentfit", "examples", **installed)
+    assert "F3 + F5" in run("-m", "maxentfit", "fit", "sample_data/yield.csv", "--potential", "classic", **installed)
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda path: path.name)

@@ -37,6 +37,9 @@ COMMANDS = {
         "decide": "Stop sampling once one candidate has won.",
         "busy-period": "The busy period of an M/G/1 queue.",
     },
+    "Get started": {
+        "examples": "Write the sample files that the examples read.",
+    },
 }
 _NAME_WIDTH = 11  # of the longest command, so that every section lines up
 BAD_USAGE = 2

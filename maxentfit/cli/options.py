@@ -54,6 +54,8 @@ def _bundled(name: str, keys: Sequence[str], build: Callable[..., Any], *options
 
 def example(*lines: str) -> str:
     """The end of a command's help. The backspace tells click not to rewrap it."""
+    if any("sample_data/" in line for line in lines):  # which only a checkout has to begin with
+        lines = ("maxentfit examples", *lines)
     return "\b\nExample:\n" + "\n".join(f"  {line}" for line in lines)
 
 

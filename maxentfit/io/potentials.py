@@ -8,6 +8,7 @@ from typing import Any
 
 from maxentfit.core.errors import InputError, unknown_name
 from maxentfit.io.config import load_config, located
+from maxentfit.io.shipped import shipped_folder
 from maxentfit.io.values import as_whole, settings
 from maxentfit.selection.potential import DEFAULT_MAX_ACTIVE, Potential
 
@@ -35,10 +36,7 @@ def _path_of(name: str) -> str:
 
 def _built_in() -> dict[str, str]:
     """The path of each built-in set, by its name."""
-    package = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
-    folder = os.path.join(package, "configs")
-    if not os.path.isdir(folder):  # it is inside the package in a wheel, and beside it in a checkout
-        folder = os.path.join(os.path.dirname(package), "configs")
+    folder = shipped_folder("configs")
     files = [name for name in sorted(os.listdir(folder)) if name.endswith(".yaml")]
     return {name.removesuffix(".yaml"): os.path.join(folder, name) for name in files}
 

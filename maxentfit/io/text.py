@@ -197,7 +197,9 @@ def reading_errors(path: FilePath) -> Iterator[None]:
     try:
         yield
     except FileNotFoundError:
-        raise InputError(f"{name}: no such file. Check the path.") from None
+        lacks_samples = name.startswith("sample_data/") and not os.path.exists("sample_data")
+        remedy = "Run 'maxentfit examples' to write the sample files" if lacks_samples else "Check the path"
+        raise InputError(f"{name}: no such file. {remedy}.") from None
     except BrokenPipeError:
         raise
     except UnicodeError as error:

@@ -1,0 +1,35 @@
+"""Copy out the sample files that the examples read."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import NamedTuple
+
+from maxentfit.core.document import FilePath, write_atomically
+from maxentfit.core.errors import InputError
+from maxentfit.io.shipped import shipped_folder
+
+
+class CopiedFiles(NamedTuple):
+    written: list[str]
+    identical: list[str]  # already there
+    different: list[str]  # already there with other content, which is kept
+
+
+def copy_sample_data(folder: FilePath) -> CopiedFiles:
+    copied = CopiedFiles([], [], [])
+    sources = sorted(path for path in Path(shipped_folder("sample_data")).iterdir() if path.is_file())
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        for source in sources:
+            target = Path(folder) / source.name
+            if not target.exists():
+                write_atomically(target, source.read_bytes())
+                copied.written.append(source.name)
+            elif target.read_bytes() == source.read_bytes():
+                copied.identical.append(source.name)
+            else:
+                copied.different.append(source.name)
+    except OSError as error:
+        raise InputError(f"{error.filename}: cannot be used: {error.strerror}. Name another folder.") from None
+    return copied
