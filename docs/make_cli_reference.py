@@ -13,7 +13,7 @@ INTRODUCTION = """# Command line
 
 `maxentfit` and `python -m maxentfit` are the same. Results go to stdout; notes, errors and progress go to stderr.
 `-` is stdin. `--json` prints one strict JSON document, and `-o FILE` writes it atomically. The same input gives the
-same bytes; only `sample` is random without `--seed`. [formats.md](formats.md) describes the inputs.
+same bytes; only `sample` is random without `--seed`. [data.md](data.md) describes the inputs.
 
 | Exit | Meaning |
 |---|---|

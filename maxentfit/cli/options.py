@@ -228,12 +228,12 @@ function_option = click.option(
     "functions",
     multiple=True,
     metavar="EXPR",
-    help="An information function. Repeatable.",
+    help="A function of x for the formula, such as ln(x). Repeatable.",
 )
 potential_option = click.option(
     "--potential", metavar="NAME|FILE", help="A set of functions: classic, powers, or a YAML file."
 )
-prior_option = click.option("--prior", metavar="EXPR|MODEL", help="A prior, for minimum cross-entropy.")
+prior_option = click.option("--prior", metavar="EXPR|MODEL", help="A density to stay close to.")
 size_option = click.option("--n", type=float, metavar="N", help="The size of the sample behind the moments.")
 support_options = _stack(
     click.option("--support", metavar="A,B", help="The interval; inf is allowed. For a sample, also auto or sample."),
