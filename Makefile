@@ -7,8 +7,10 @@ BIN = $(VENV)/bin
 demo: $(VENV)/.base
 	$(BIN)/maxentfit fit sample_data/latency.csv
 
+# The tests start hundreds of processes, each of which would compile the package where Python keeps no bytecode.
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(BIN)/python -m compileall -q maxentfit
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
