@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from maxentfit.core.arrays import Array
-from maxentfit.core.samples.sample import Sample
+from maxentfit.core.samples.sample import Intervals, Sample
 
 # A rarer value matters too little to be set apart.
 _LEAST_COUNT = 5
@@ -27,6 +28,7 @@ _SMALL_WHOLE_NUMBER = 50  # up to here, a step of 1 is a visible part of the ran
 # Counts may have a long tail, so they are known by their bulk: this share of the non-zero rows is this small.
 _BULK_SHARE, _SMALL_COUNT = 0.7, 25
 _SHARE_OF_ONES = 0.1  # or else this share of them are exactly 1, as under a very heavy power law
+_FILLED_SHARE = 0.5  # of the integers in their bulk, counts take at least this many; a few inspection times do not
 _LARGEST_COUNT = 2.0**63
 
 
@@ -87,6 +89,16 @@ def looks_discrete(sample: Sample) -> bool:
     if sample.ties.max() <= 1 or sample.resolution > 1:
         return False
     return max(-lower, upper) <= _SMALL_WHOLE_NUMBER or _looks_like_counts(sample)
+
+
+def may_be_censored_counts(sample: Sample) -> bool:
+    """Small whole numbers beside cells such as >5. Without a zero they may as well be lifetimes or concentrations."""
+    if not sample.censored or len(sample.values) < 2:
+        return False
+    lower, upper, _ = sample.intervals
+    are_limits = (np.isinf(lower) | np.isinf(upper)).all()
+    fill_their_range = len(sample.values) > _FILLED_SHARE * (sample.quantile(_BULK_SHARE) - sample.values[0])
+    return bool(are_limits and fill_their_range) and looks_discrete(replace(sample, intervals=Intervals()))
 
 
 def _looks_like_counts(sample: Sample) -> bool:

@@ -8,7 +8,7 @@ from maxentfit.core.distribution import Atom
 from maxentfit.core.errors import InputError
 from maxentfit.core.samples.sample import Sample
 from maxentfit.families.recognise import with_family
-from maxentfit.selection.atoms import find_atoms, looks_discrete
+from maxentfit.selection.atoms import find_atoms, looks_discrete, may_be_censored_counts
 from maxentfit.selection.automatic.search import choose_density
 from maxentfit.selection.ends import off_the_ends
 from maxentfit.selection.given import fit_given, is_undefined
@@ -16,6 +16,7 @@ from maxentfit.selection.maximum import require_shape_shown
 from maxentfit.selection.options import FitOptions
 from maxentfit.selection.potential import Potential, centre_score
 from maxentfit.selection.provenance import with_data, with_implicit
+from maxentfit.selection.rounded import widening_notes
 from maxentfit.selection.supports import evident_support, resolve_support
 
 
@@ -37,7 +38,8 @@ def fit_sample(sample: Sample, options: FitOptions) -> Density:
     if options.functions:
         labelled = Potential.of(options.functions)
         density = with_implicit(density, centre_score(labelled, tuple(labelled.templates), options.constants))
-    return with_data(with_family(density).with_atoms(atoms), sample)
+    density = with_family(density).with_atoms(atoms)
+    return with_data(density.annotated(*_face_value_notes(sample, options, density)), sample)
 
 
 def point_masses(sample: Sample) -> Density:
@@ -50,7 +52,18 @@ def point_masses(sample: Sample) -> Density:
 def _is_discrete(sample: Sample, options: FitOptions) -> bool:
     if options.discrete is not None:
         return options.discrete
-    return options.functions is None and looks_discrete(sample)
+    if options.functions is not None:
+        return False
+    return looks_discrete(sample) or (may_be_censored_counts(sample) and 0 in sample.values)
+
+
+def _face_value_notes(sample: Sample, options: FitOptions, density: Density) -> list[str]:
+    """Where a continuous model takes coarse values as exact, and that may not be what the user meant."""
+    if density.discrete:
+        return []
+    if options.discrete is None and options.functions is None and may_be_censored_counts(sample):
+        return ["The whole numbers are taken as exact measurements. If they are counts, add --discrete."]
+    return widening_notes(sample.without_atoms(density.atoms))
 
 
 def choose_atoms(sample: Sample, options: FitOptions, discrete: bool) -> tuple[Atom, ...]:

@@ -10,7 +10,7 @@ from maxentfit.core.quadrature.integration import Basis, BasisValues
 from maxentfit.core.quadrature.mesh import Mesh
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
-from maxentfit.selection.likelihood import Censoring, Likelihood, Trial
+from maxentfit.selection.likelihood import Censoring, Likelihood, Trial, between_integers
 
 _ORDER = 5  # nodes a panel: enough to rank candidates, and the winner is solved again
 _MOST_NODES = 40_000  # many intervals make many narrow panels, which need fewer nodes each
@@ -26,24 +26,35 @@ _TAIL_MARKS = 6
 
 
 class Grid:
-    """Nodes in increasing x. Each interval of the sample covers a run of them."""
+    """Where the sample has intervals, the nodes are in increasing x, so that each interval covers a run of them."""
 
-    def __init__(self, sample: Sample, mesh: Mesh, order: int = _ORDER) -> None:
+    def __init__(self, sample: Sample, mesh: Mesh, order: int = _ORDER, *, discrete: bool = False) -> None:
         self.sample = sample
-        lower, upper, weights = sample.intervals
+        lower, upper, weights = between_integers(sample.intervals) if discrete else sample.intervals
         if sample.censored:
-            mesh = mesh.cut_at(np.append(lower, upper))
-            order = min(order, max(2, _MOST_NODES // len(mesh)))
+            cuts = np.append(lower, upper)
+            if discrete:  # only the panels that stand for far integers need cutting
+                cuts = cuts[~np.isin(cuts - 0.5, mesh.integers.values)]
+            mesh = mesh.cut_at(cuts)
+            order = min(order, max(2, _MOST_NODES // max(len(mesh), 1)))
         self.points, self.log_weights = mesh.rule(order)
         self.depth = mesh.node_depths(order)
         self.end_nodes = [panel.last_node(order) for panel in mesh.outermost()]
+        if sample.censored and discrete:
+            self._sort_nodes()
         self.censoring = Censoring(self.points.x, lower, upper, weights / sample.n) if sample.censored else None
 
     @classmethod
     def over(cls, sample: Sample, support: Support, discrete: bool, marks: Array, basis: Basis) -> Grid:
         """Panels end at the marks, and at the kinks and singularities of `basis`."""
         mesh = plan_first_mesh(support, discrete, basis.expressions, marks=marks.tolist()).mesh(_SUMMED_INTEGERS)
-        return cls(sample, mesh.within(_DEEPEST))
+        return cls(sample, mesh.within(_DEEPEST), discrete=discrete)
+
+    def _sort_nodes(self) -> None:
+        """A mesh lists its integers after its panels."""
+        order = np.argsort(self.points.x, kind="stable")
+        self.points, self.log_weights, self.depth = self.points.take(order), self.log_weights[order], self.depth[order]
+        self.end_nodes = np.argsort(order)[self.end_nodes].tolist()
 
     def table(self, basis: Basis) -> BasisValues:
         """The functions at the nodes. A far node at which one of them overflows gets no weight."""
@@ -80,9 +91,6 @@ class Grid:
             if trial is not None and self.dies_away(whole.at(trial.multipliers)):
                 return trial.multipliers
         return None
-
-    def data_gap(self, centred: Array, probabilities: Array, exact_gap: Array) -> tuple[Array, Array | None]:
-        return (exact_gap, None) if self.censoring is None else self.censoring.gap_and_loss(centred, probabilities)
 
     def dies_away(self, trial: Trial) -> bool:
         return bool(trial.probabilities[self.end_nodes].sum() < _NEGLIGIBLE_END)

@@ -8,6 +8,7 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, normalise_logs
 from maxentfit.core.quadrature.integration import BasisValues
+from maxentfit.core.samples.sample import Intervals
 
 # Newton's method. A gain is twice the rise in log-likelihood, for one row, that a full step promises.
 _GOAL = 1e-10
@@ -46,6 +47,11 @@ class Curvature(NamedTuple):
         except np.linalg.LinAlgError:
             return complete
         return observed
+
+
+def between_integers(intervals: Intervals) -> Intervals:
+    """The same sets of integers, with each end halfway between two: more than 5 becomes more than 5.5."""
+    return Intervals(np.floor(intervals.lower) + 0.5, np.floor(intervals.upper) + 0.5, intervals.weights)
 
 
 class Censoring:

@@ -29,7 +29,7 @@ _LEAST_INFORMATION = 1e-5
 def fit_basis(sample: Sample, basis: Basis, support: Support, discrete: bool, start: Array | None = None) -> Density:
     """The verified maximum-likelihood density with these functions. `start` is a guess at the multipliers."""
     if sample.censored:
-        return _fit_censored(sample, basis, support, start)
+        return _fit_censored(sample, basis, support, discrete, start)
     moments = sample.expect(basis.functions)
     problem = Problem(basis, moments, moments, support, discrete)
     rows = power_rows(basis.functions)
@@ -59,12 +59,12 @@ def require_shape_shown(sample: Sample) -> None:
     )
 
 
-def _fit_censored(sample: Sample, basis: Basis, support: Support, start: Array | None) -> Density:
+def _fit_censored(sample: Sample, basis: Basis, support: Support, discrete: bool, start: Array | None) -> Density:
     """At the maximum, the model's moments equal the data's, with each interval at its conditional mean."""
     sums = np.zeros(len(basis.functions))
     if len(sample.values):
         sums = sample.expect(basis.functions) * sample.weights.sum() / sample.n
-    grid = Grid.over(sample, support, False, sample_marks(sample), basis)
+    grid = Grid.over(sample, support, discrete, sample_marks(sample), basis)
     if start is None and (first := grid.fit(basis)) is not None:
         start = first.multipliers
     density = None
@@ -80,10 +80,14 @@ def _fit_censored(sample: Sample, basis: Basis, support: Support, start: Array |
             change = trial.multipliers - density.lambdas
             if change @ curvature.information() @ change < _AGREEMENT:
                 return density
-        density = solve_problem(Problem(basis, curvature.moments, curvature.moments, support), trial.multipliers)
+        problem = Problem(basis, curvature.moments, curvature.moments, support, discrete)
+        density = solve_problem(problem, trial.multipliers)
         if density.basis != basis:
             break
-        grid, start = Grid(sample, density.form.cumulative.resolved_mesh, _FINE_ORDER), density.lambdas
+        grid, start = (
+            Grid(sample, density.form.cumulative.resolved_mesh, _FINE_ORDER, discrete=discrete),
+            density.lambdas,
+        )
     require_shape_shown(sample)
     raise NoMaximiserError(
         f"the likelihood of the binned or censored rows has no maximum with these functions on {support}."

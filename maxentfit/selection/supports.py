@@ -24,6 +24,7 @@ from maxentfit.selection.ends import (
     sample_range,
     shifted_ends,
 )
+from maxentfit.selection.likelihood import between_integers
 
 _SHORT_TAILED_SPREADS = 4  # a sample whose range is more interquartile ranges than this has a long tail
 _STRETCHES = 2  # further out, a stretched beta is hard to tell from a normal
@@ -79,7 +80,7 @@ def evident_support(sample: Sample, atoms: Collection[Atom]) -> Support | None:
 
 def require_inside(sample: Sample, support: Support, discrete: bool = False) -> None:
     outside = ~support.contains(sample.values)
-    lower, upper, weights = sample.intervals
+    lower, upper, weights = between_integers(sample.intervals) if discrete else sample.intervals
     disjoint = (upper <= support.lower) | (lower >= support.upper)
     if outside.any() or disjoint.any():
         count = sample.weights[outside].sum() + weights[disjoint].sum()
@@ -87,15 +88,15 @@ def require_inside(sample: Sample, support: Support, discrete: bool = False) -> 
             f"{count:g} of the {sample.n:g} rows of {sample.label} lie outside the support {support}: they range"
             f" over {sample.extent}. Widen --support, or use --support auto."
         )
-    if discrete:
-        if sample.censored:
-            raise InputError(
-                f"{sample.label} has binned or censored rows, so a model on the integers needs a named family."
-                " Give one, such as --family poisson, or leave out --discrete."
-            )
-        if not sample.whole_numbers:
-            example = sample.values[sample.is_value & (sample.values % 1 != 0)][0]
-            raise InputError(f"{sample.label} holds {example:.12g}, which is not whole. Leave out --discrete.")
+    fractions = sample.values[sample.is_value & (sample.values % 1 != 0)] if discrete else []
+    if len(fractions):
+        raise InputError(f"{sample.label} holds {fractions[0]:.12g}, which is not whole. Leave out --discrete.")
+    if discrete and (lower == upper).any():
+        row = int((lower == upper).argmax())
+        raise InputError(
+            f"{sample.label} has a row above {sample.intervals.lower[row]:.12g} and up to"
+            f" {sample.intervals.upper[row]:.12g}, where there is no whole number. Leave out --discrete."
+        )
 
 
 def formula_supports(sample: Sample) -> list[Ends]:
@@ -129,12 +130,19 @@ def count_supports(sample: Sample) -> list[Ends]:
     least, most = sample.extent
     common = max(_COMMON_ROWS, _COMMON_SHARE * sample.n)
     lowers = [End(0.0) if 0 <= least < _COUNTS_START_BELOW else _BELOW]
-    if sample.weights[0] >= common and least != 0:
+    if _rows_at_end(sample, Side.LOWER) >= common and least != 0:
         lowers.append(End(least, estimated=least != 1))
     uppers = [_ABOVE]
-    if sample.weights[-1] >= common:
+    if _rows_at_end(sample, Side.UPPER) >= common:
         uppers.append(End(most, estimated=True))
     return [Ends(lower, upper) for lower, upper in product(lowers, uppers)]
+
+
+def _rows_at_end(sample: Sample, side: Side) -> float:
+    """The exact rows at the extreme value; none where censored rows may lie beyond it."""
+    if has_open_rows(sample, side):
+        return 0.0
+    return float(sample.weights[sample.values == extreme(sample, side)].sum())
 
 
 def spline_supports(sample: Sample, discrete: bool) -> list[Ends]:
@@ -142,7 +150,7 @@ def spline_supports(sample: Sample, discrete: bool) -> list[Ends]:
         least = sample.extent.lower
         if least < 0:
             return [Ends(_BELOW, _ABOVE)]
-        return [Ends(End(1.0 if least == 1 else 0.0), _ABOVE)]
+        return [Ends(End(1.0 if least == 1 and not has_open_rows(sample, Side.LOWER) else 0.0), _ABOVE)]
     lowers, uppers = (_spline_ends(sample, side) for side in Side)
     # The widest, the one with natural ends, and the tightest: a steep spline all but matches any in between.
     natural = Ends(*([end for end in ends if not end.estimated][-1] for ends in (lowers, uppers)))
@@ -161,7 +169,8 @@ def subset_supports(sample: Sample, discrete: bool) -> list[Ends]:
     least, most = sample.extent
     if discrete:
         lower = End(0.0) if least >= 0 else _BELOW
-        return [Ends(lower, _ABOVE), Ends(End(least, estimated=True), End(most, estimated=True))]
+        snug = Ends(End(least, estimated=True), End(most, estimated=True))
+        return [Ends(lower, _ABOVE)] if sample.censored else [Ends(lower, _ABOVE), snug]
     floor, ceiling = (natural_end(sample, side) for side in Side)
     low_edge, high_edge = (hard_edge(sample, side) for side in Side)
     proposed = [Ends(_BELOW, _ABOVE)]

@@ -13,6 +13,7 @@ from maxentfit.selection.ends import Side, extreme, has_open_rows
 
 # Ratios of the model's standard deviation to the sample's.
 _WIDE, _TOO_WIDE = 1.2, 1.5
+_LEAST_SD = 1e-155  # the square of a smaller one loses its digits, and then becomes zero
 _HANDICAP_PER_WIDTH = 10.0  # nats for each factor of e beyond `_WIDE`
 _MOST_WIDTH_HANDICAP = 5.0  # nats: a family that the rest of the data clearly favour keeps its own tail
 _MEAN_ERRORS, _MEAN_SHIFT = 4.0, 0.1  # a mean is off by both so many standard errors and so many standard deviations
@@ -84,6 +85,8 @@ def _infinite_moments(density: Density) -> str | None:
 
 
 def _spread(density: Density, sample: Sample) -> str | None:
+    if sample.sd < _LEAST_SD:
+        return "The model's variance is too small for floating point, so do not rely on it. Use smaller units."
     sd = density.std()
     ratio = sd / sample.sd
     if not math.isfinite(sd) or 1 / _TOO_WIDE <= ratio <= _TOO_WIDE:
@@ -111,7 +114,9 @@ def _tail_counts(density: Density, sample: Sample, side: Side) -> str | None:
     places = np.append(running.searchsorted(counts), 0)
     # Each value stands for the cell that rounds to it. The last threshold lies just beyond the extreme value.
     half = 0.5 if density.discrete else sample.resolution / 2
-    inner = np.nextafter(values[places] - side.outward * half, -side.outward * np.inf)
+    to_next = np.abs(np.append(values, -side.outward * np.inf)[places + 1] - values[places])
+    halves = np.minimum(half, to_next / 2)  # values off the grid would make cells overlap
+    inner = np.nextafter(values[places] - side.outward * halves, -side.outward * np.inf)
     outer = np.nextafter(values[0] + side.outward * half, side.outward * np.inf)
     shares = side.pick(density.cdf, density.sf)(np.append(inner, outer))
     seen = np.append(running[places], 0)

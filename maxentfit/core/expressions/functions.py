@@ -10,6 +10,8 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 
+_LOG_GAMMA_OVERFLOWS = 2.5e305
+
 
 def hinge(u: Any, left: Any, middle: Any, right: Any) -> Array:
     """A natural cubic spline: 0 below `left`, slope 1 above `right`, its curvature a hat peaking at `middle`."""
@@ -62,6 +64,18 @@ def _special(name: str) -> Callable[[Any], Any]:
     return function
 
 
+def _log_gamma(u: Any) -> Array:
+    """Every fit of counts needs this for positive values, and importing SciPy would take longer than the fit."""
+    u = np.asarray(u, dtype=float)
+    logs = np.where(np.isnan(u), np.nan, np.inf)
+    positive = (u > 0) & (u < _LOG_GAMMA_OVERFLOWS)
+    logs[positive] = list(map(math.lgamma, u[positive].tolist()))
+    negative = u < 0
+    if negative.any():
+        logs[negative] = _special("gammaln")(u[negative])
+    return logs
+
+
 def _comparison(compare: np.ufunc) -> Callable[[Any, Any], Any]:
     """1 or 0, but undefined where either side is."""
     return lambda left, right: np.where(np.isnan(left) | np.isnan(right), np.nan, compare(left, right))
@@ -96,7 +110,7 @@ UNARY: dict[str, Callable[..., Any]] = {
     "acosh": np.arccosh,
     "atanh": np.arctanh,
     "erf": _special("erf"),
-    "lgamma": _special("gammaln"),
+    "lgamma": _log_gamma,
     "log_ndtr": _special("log_ndtr"),
 }
 

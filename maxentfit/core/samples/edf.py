@@ -182,11 +182,14 @@ def of_sample(sample: Sample, model: Distribution, resolution: float = 0.0) -> d
 
 
 def cdf_gap(model: Distribution, sample: Sample, resolution: float) -> float:
-    """Kolmogorov's distance, with each value standing for the cell that rounds to it."""
+    """Kolmogorov's distance, with each value standing for the cell that rounds to it.
+
+    Each end of a cell bounds the sample's CDF from one side only, so cells may overlap, as those off the grid do.
+    """
     half = _half_cell(model, resolution)
     points = sample.reduced(_GAP_BINS)
     after = np.cumsum(points.weights) / points.n
     before = after - points.weights / points.n
     upper = model.cdf(points.values + half)
     lower = model.cdf(points.values - half) if half else upper
-    return float(max(np.abs(after - upper).max(), np.abs(before - lower).max()))
+    return float(max((after - upper).max(), (lower - before).max(), 0))

@@ -108,15 +108,6 @@ def student(mean_log: float) -> Estimate | None:
     return Estimate((power,), math.lgamma(power) - math.lgamma(half_df) - math.log(math.pi) / 2 - power * mean_log)
 
 
-def laplace_flattery(share_on_cusp: float, half_step: float) -> float:
-    """How far the log-density at a rounded value overstates that over its cell. `half_step` is in scales."""
-    if not half_step:
-        return 0.0
-    on_cusp = math.log(-math.expm1(-half_step) / half_step)
-    elsewhere = half_step + math.log(-math.expm1(-2 * half_step) / (2 * half_step))
-    return max(-share_on_cusp * on_cusp - (1 - share_on_cusp) * elsewhere, 0.0)
-
-
 def polynomial(z: Array, shares: Array, degree: int, support: Support) -> Estimate | None:
     """For the powers of a standardised z up to this degree, on any support."""
     first, last = math.asinh(max(support.lower, z[0] - _REACH)), math.asinh(min(support.upper, z[-1] + _REACH))

@@ -145,9 +145,7 @@ class ContinuousForms:
         offset = f"(x-{median!r})"
         scale = self._mean(np.abs(self.x - median))
         estimate = _rescaled(estimates.exponential(scale), -math.log(2))
-        half_step = self.sample.resolution / 2 / scale
-        flattery = self.sample.n * estimates.laplace_flattery(self._mean(self.x == median), half_step)
-        return Form("laplace", [f"abs{offset}"], estimate, UNCOMMON + flattery, implicit=[f"sign{offset}"])
+        return Form("laplace", [f"abs{offset}"], estimate, UNCOMMON, implicit=[f"sign{offset}"])
 
     def _student(self, median: float) -> Form:
         spread = self.sample.spread

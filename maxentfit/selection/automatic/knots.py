@@ -26,6 +26,9 @@ _ROWS_BETWEEN_KNOTS_OF_BINS = 0.6  # nor has an interval, but one knot for each 
 # Or else two knots lie so many steps of the rounding apart, which lets them follow the flank of a tall peak.
 _STEPS_BETWEEN_KNOTS = 2.0
 _PEER_SHARE, _FURTHEST_PEER = 0.7, 10  # of a value's count, and in places along the sorted values
+# The top of a narrow peak has no peer. Where it holds this share of the rows, a value with this share of its count
+# serves as one; or else the whole peak would lie between two knots.
+_TALL_PEAK, _FLANK_SHARE = 0.05, 0.2
 _LEAST_PLACES_OF_CENSORED = 6  # fewer inspection times or bins show no more shape than a short formula has
 _LEAST_GAP = 1e-12  # between knots, relative to their size: closer ones would be lost in rounding
 # A gap between knots so many times as wide as the next is cut into parts, each `_GRADING` times as wide as the last.
@@ -44,7 +47,7 @@ class KnotPlan:
         self.has_ties = bool(self.needed.any())
         self.needed_distances = np.full(len(self.x), np.inf)
         if self.has_ties and sample.resolution and not sample.censored:
-            self.needed_distances = _STEPS_BETWEEN_KNOTS * _steps_to_peers(self.x, sample.ties)
+            self.needed_distances = _STEPS_BETWEEN_KNOTS * _steps(self.x, sample.ties)
         self.rows_below = np.cumsum(weights) - weights / 2
         ranks = (self.rows_below - self.rows_below[0]) / (self.rows_below[-1] - self.rows_below[0])
         # Half of the knots that go by rank are spread evenly, and half crowd towards the ends.
@@ -128,9 +131,18 @@ def graded(knots: Array) -> Array:
     return distinct(np.concatenate(edges)) if len(edges) > 1 else knots
 
 
-def _steps_to_peers(x: Array, ties: Array) -> Array:
+def _steps(x: Array, ties: Array) -> Array:
     """From each value to the nearest that is about as common: the step of the rounding, or that between heaps."""
-    least = _PEER_SHARE * ties - np.sqrt(ties)
+    steps = _steps_to_peers(x, ties, _PEER_SHARE)
+    is_top = np.isinf(steps) & (ties >= _TALL_PEAK * ties.sum())
+    if is_top.any():
+        steps[is_top] = _steps_to_peers(x, ties, _FLANK_SHARE)[is_top]
+    return steps
+
+
+def _steps_to_peers(x: Array, ties: Array, share: float) -> Array:
+    """From each value to the nearest that has this share of its count, give or take chance."""
+    least = share * ties - np.sqrt(ties)
     steps = np.full(len(x), np.inf)
     for shift in range(1, min(_FURTHEST_PEER, len(x) - 1) + 1):
         distances = x[shift:] - x[:-shift]

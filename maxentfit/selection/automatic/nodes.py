@@ -11,7 +11,7 @@ from maxentfit.core.arrays import Array, distinct, gauss_legendre
 from maxentfit.core.samples.sample import Sample
 from maxentfit.selection.automatic.knots import graded
 from maxentfit.selection.automatic.scales import Frame
-from maxentfit.selection.likelihood import Censoring
+from maxentfit.selection.likelihood import Censoring, between_integers
 
 _ORDER = 3  # nodes a panel; the log-density changes little between two of so many knots
 _PRECISE_ORDER = 12
@@ -86,11 +86,16 @@ def _over_integers(sample: Sample, frame: Frame, knots: Array) -> ScaleNodes:
     )
     halves = np.array([support.lower - 0.5, integers[0] - 0.5, integers[-1] + 0.5, support.upper + 0.5])
     lower, first, last, upper = scale.forward(halves).tolist()
-    edges = _panel_edges(frame, knots, lower, upper, _REACH)
+    edges = _panel_edges(frame, knots, lower, upper, _REACH_WITH_OPEN_ROWS if sample.censored else _REACH)
+    intervals = between_integers(sample.intervals)
+    floors, ceilings = (scale.forward(np.clip(ends, halves[0], halves[-1])) for ends in intervals[:2])
+    if sample.censored:
+        cuts = np.append(floors, ceilings)
+        edges = distinct(np.append(edges, cuts[np.isfinite(cuts)]))
     below = _on_panels(frame, np.append(edges[(edges < first) & (lower < first)], first), _ORDER)
     above = _on_panels(frame, np.append(last, edges[(edges > last) & (upper > last)]), _ORDER)
-    u = scale.forward(integers)
-    log_weights = scale.log_slope(integers) + frame.log_taper(u)
-    return ScaleNodes(
-        np.concatenate([below.u, u, above.u]), np.concatenate([below.log_weights, log_weights, above.log_weights])
-    )
+    summed = scale.forward(integers)
+    u = np.concatenate([below.u, summed, above.u])
+    log_weights = scale.log_slope(integers) + frame.log_taper(summed)
+    censoring = Censoring(u, floors, ceilings, intervals.weights / sample.n) if sample.censored else None
+    return ScaleNodes(u, np.concatenate([below.log_weights, log_weights, above.log_weights]), censoring)

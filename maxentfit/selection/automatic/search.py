@@ -18,6 +18,7 @@ from maxentfit.selection.automatic.subsets import subset_candidates
 from maxentfit.selection.candidate import Candidate
 from maxentfit.selection.ends import Side
 from maxentfit.selection.options import FitOptions
+from maxentfit.selection.rounded import flattery
 from maxentfit.selection.tails import has_heavy_tail, has_long_count_tail
 from maxentfit.selection.witness import tail_handicap
 
@@ -85,7 +86,7 @@ def _best_verified(sample: Sample, candidates: list[Candidate], is_heavy: bool) 
         try:
             density = candidate.solve(sample)
             log_likelihood = sample.log_likelihood(density)
-            handicap = tail_handicap(density, sample, is_heavy)
+            handicap = tail_handicap(density, sample, is_heavy) + flattery(density, sample)
         except MaxentError:
             continue
         credited = log_likelihood

@@ -1,0 +1,87 @@
+"""Counts with censored rows, and values rounded coarsely beside the density's own detail."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+from maxentfit import InputError, fit
+
+
+def censored(counts, least=-np.inf, most=np.inf):
+    """Counts outside the limits are known only to be outside them."""
+    lower = np.select([counts > most, counts < least], [most, -np.inf], counts)
+    upper = np.select([counts > most, counts < least], [np.inf, least - 1], counts)
+    return {"lower": lower, "upper": upper}
+
+
+@pytest.mark.parametrize(("least", "most", "discrete"), [(0, 6, None), (0, 4, None), (2, 7, True)])
+def test_censored_counts_get_the_likeliest_poisson(least, most, discrete, rng):
+    counts = rng.poisson(4, 1500)
+    exact = counts[(counts >= least) & (counts <= most)]
+
+    def loss(mean):
+        law = stats.poisson(mean)
+        below = law.logcdf(least - 1) * (counts < least).sum() if least else 0
+        return -law.logpmf(exact).sum() - below - law.logsf(most) * (counts > most).sum()
+
+    best = optimize.minimize_scalar(loss, bounds=(1, 9), options={"xatol": 1e-9})
+    model = fit(**censored(counts, least, most), discrete=discrete)
+    assert model.family["name"] == "poisson"
+    assert model.mean() == pytest.approx(best.x, rel=1e-6)
+    assert model.data["loglik"] == pytest.approx(-best.fun)
+
+
+def test_censored_counts_with_two_modes_get_a_spline_on_the_integers(rng):
+    model = fit(**censored(rng.poisson(rng.choice([1, 12], 4000)), most=14))
+    counts = np.arange(15)
+    assert model.discrete
+    assert model.cdf(counts) == pytest.approx(stats.poisson([[1], [12]]).cdf(counts).mean(axis=0), abs=0.03)
+
+
+def test_a_limit_far_beyond_the_summed_integers(rng):
+    counts = rng.geometric(1e-5, 1000) - 1
+    model = fit(**censored(counts, most=150_000), functions=["x"], support=(0, np.inf), discrete=True)
+    assert model.mean() == pytest.approx(np.minimum(counts, 150_001).sum() / (counts <= 150_000).sum(), rel=1e-6)
+
+
+def test_censored_whole_numbers_without_a_zero_stay_continuous_and_say_so(rng):
+    model = fit(**censored(1 + rng.poisson(5, 500), most=8))
+    assert not model.discrete
+    assert any("add --discrete" in note for note in model.notes)
+
+
+def test_an_interval_that_holds_no_count_is_refused():
+    with pytest.raises(InputError, match="no whole number"):
+        fit(lower=[0.2, 1, 3], upper=[0.7, 3, 5], discrete=True)
+
+
+def test_a_fit_of_counts_imports_no_scipy():
+    program = "import sys, maxentfit; maxentfit.fit([0, 1, 1, 2, 2, 3, 4, 6] * 9); sys.exit('scipy' in sys.modules)"
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+@pytest.mark.parametrize("step", [1.5, 2.0])
+def test_a_coarsely_rounded_normal_gets_no_peaked_family_and_a_note(step, rng):
+    for centre in np.linspace(20, 20 + step, 6):
+        model = fit(step * np.round(rng.normal(centre, 1, 3000) / step), resolution=step)
+        assert (model.family or {}).get("name") not in ("logistic", "laplace", "student_t")
+        assert any("--family allows for the rounding" in note for note in model.notes)
+
+
+@pytest.mark.parametrize("far", [30, 400])
+def test_a_narrow_tied_peak_beside_far_rows_is_followed(far, rng):
+    values = np.round(np.r_[rng.normal(2, 0.08, 2500), far * rng.lognormal(0, 0.5, 500)], 1)
+    edges = np.array([1.85, 1.95, 2.05, 2.15, 3, far])
+    assert fit(values).cdf(edges) == pytest.approx((values[:, None] <= edges).mean(axis=0), abs=0.04)
+
+
+def test_values_off_the_stated_grid_make_no_poor_fit(rng):
+    assert not fit(rng.normal(rng.choice([5, 14], 1000), 1.5), resolution=2).notes
+
+
+def test_a_variance_too_small_for_floats_is_noted(rng):
+    (note,) = fit(1e-200 * rng.gamma(2, 1, 500)).notes
+    assert "too small for floating point" in note
