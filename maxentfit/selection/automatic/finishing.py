@@ -6,18 +6,21 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, normalise_logs
 from maxentfit.core.density.model import Density
+from maxentfit.core.errors import SolveError
 from maxentfit.core.expressions.functions import hinge
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.expressions.tree import apply
 from maxentfit.core.quadrature.integration import Basis, BasisValues
 from maxentfit.core.solver.maximiser import solve_problem
 from maxentfit.core.solver.problem import Problem
+from maxentfit.selection.automatic.bsplines import BSplines
 from maxentfit.selection.automatic.nodes import ScaleNodes, precise_nodes
 from maxentfit.selection.automatic.scales import Frame
 from maxentfit.selection.automatic.verification import verified_as_it_is
 from maxentfit.selection.likelihood import Likelihood
 
 _GOAL = 1e-7  # nats a row: the moments to match are those of a smoothed estimate, so nearly is as good as exactly
+_PANEL_PARTS = (2, 32)  # tried in turn: a spline that plunges beside a gap needs the finer rule
 
 
 def spline_basis(frame: Frame, knots: Array) -> Basis:
@@ -27,31 +30,40 @@ def spline_basis(frame: Frame, knots: Array) -> Basis:
 
 
 def matching_spline(
-    frame: Frame, knots: Array, start: Array, nodes: ScaleNodes, probabilities: Array, discrete: bool
+    frame: Frame, splines: BSplines, heights: Array, nodes: ScaleNodes, probabilities: Array, discrete: bool
 ) -> Density:
-    """The spline with these knots whose moments are those that the probabilities give the nodes."""
-    basis, support = spline_basis(frame, knots), frame.ends.support
-    table = _table(knots, nodes)
-    moments = table.values @ probabilities
-    trial = Likelihood(table, moments).maximise(start, _GOAL)
-    if trial is not None:
-        start = trial.multipliers
-        density = None if discrete else _with_multipliers(frame, basis, knots, start)
+    """The spline with these knots whose moments are those that the probabilities give the nodes.
+
+    `heights` are a start, from least squares. They serve as they are where no spline has quite those moments.
+    """
+    basis, support = spline_basis(frame, splines.knots), frame.ends.support
+    multipliers = splines.hinge_multipliers(_matching_heights(splines, heights, nodes, probabilities))
+    if discrete:
+        moments = _moments(splines.knots, nodes, multipliers)
+        return solve_problem(Problem(basis, moments, moments, support, discrete), multipliers, explained=False)
+    # Two unrelated rules must agree on the moments: one drawn in the spline's scale, and the density's own.
+    for parts in _PANEL_PARTS:
+        moments = _moments(splines.knots, precise_nodes(frame, splines.knots, parts), multipliers)
+        density = verified_as_it_is(basis, support, multipliers, moments) if np.isfinite(moments).all() else None
         if density is not None:
             return density
-    return solve_problem(Problem(basis, moments, moments, support, discrete), start, explained=False)
+    raise SolveError("the spline's integral could not be verified.")
 
 
-def _with_multipliers(frame: Frame, basis: Basis, knots: Array, multipliers: Array) -> Density | None:
-    """Two unrelated rules must agree on the moments: one drawn in the spline's scale, and the density's own."""
-    table = _table(knots, precise_nodes(frame, knots))
-    probabilities, _ = normalise_logs(table.log_masses(multipliers))
-    moments = table.values @ probabilities
-    if not np.isfinite(moments).all():
-        return None
-    return verified_as_it_is(basis, frame.ends.support, multipliers, moments)
+def _matching_heights(splines: BSplines, start: Array, nodes: ScaleNodes, probabilities: Array) -> Array:
+    """Solved in B-splines, since hinges are all but dependent when a wide gap lies between narrow peaks."""
+    values = splines.at(nodes.u)
+    moments = values @ probabilities
+    free = np.arange(len(splines)) != moments.argmax()  # the B-splines add up to 1, so one height is held at zero
+    heights = start - start[~free]
+    trial = Likelihood(BasisValues(values[free], nodes.log_weights), moments[free]).maximise(heights[free], _GOAL)
+    if trial is not None:
+        heights[free] = trial.multipliers
+    return np.asarray(heights)
 
 
-def _table(knots: Array, nodes: ScaleNodes) -> BasisValues:
+def _moments(knots: Array, nodes: ScaleNodes, multipliers: Array) -> Array:
     hinges = hinge(nodes.u, knots[:-2, None], knots[1:-1, None], knots[2:, None])
-    return BasisValues(np.vstack([nodes.u, hinges]), nodes.log_weights)
+    table = BasisValues(np.vstack([nodes.u, hinges]), nodes.log_weights)
+    probabilities, _ = normalise_logs(table.log_masses(multipliers))
+    return np.asarray(table.values @ probabilities)

@@ -19,7 +19,8 @@ _TAIL_LEVELS = np.linspace(0, 1, 8)  # tail panels grow geometrically, from a pa
 _REACH = 10  # times the range of the knots
 _REACH_WITH_OPEN_ROWS = 100  # most of the mass may then lie beyond the data
 _TAPERED_REACH = 4.0  # past the start of a taper, where it has fallen to 1e-24
-_SUMMED_INTEGERS = 100  # on each side of the median; beyond them the sum is an integral
+_ALWAYS_SUMMED = 100  # integers on each side of the median
+_MOST_SUMMED = 20  # integers in a panel; across a wider one the spline is smooth enough for an integral
 _MANY_PANELS = 2000  # censored rows then cut them so narrow that two nodes are enough
 
 
@@ -45,12 +46,12 @@ def nodes_for(sample: Sample, frame: Frame, knots: Array, discrete: bool) -> Sca
     return nodes._replace(censoring=Censoring(nodes.u, floors, ceilings, sample.intervals.weights / sample.n))
 
 
-def precise_nodes(frame: Frame, knots: Array) -> ScaleNodes:
-    """For a short spline: enough nodes to give its moments to about twelve digits."""
+def precise_nodes(frame: Frame, knots: Array, parts: int = 2) -> ScaleNodes:
+    """For a short spline: enough nodes to give its moments to about twelve digits. Panels are cut into parts."""
     lower, upper = frame.scale.forward(np.array(frame.ends.support)).tolist()
     edges = _panel_edges(frame, knots, lower, upper, _REACH)
-    halves = np.append(np.column_stack([edges[:-1], (edges[:-1] + edges[1:]) / 2]), edges[-1])
-    return _on_panels(frame, halves, _PRECISE_ORDER)
+    starts = edges[:-1, None] + (edges[1:] - edges[:-1])[:, None] * (np.arange(parts) / parts)
+    return _on_panels(frame, np.append(starts, edges[-1]), _PRECISE_ORDER)
 
 
 def _panel_edges(frame: Frame, knots: Array, lower: float, upper: float, reach: float) -> Array:
@@ -79,23 +80,33 @@ def _on_panels(frame: Frame, edges: Array, order: int) -> ScaleNodes:
 
 
 def _over_integers(sample: Sample, frame: Frame, knots: Array) -> ScaleNodes:
-    scale, support = frame.scale, frame.ends.support
-    median = math.floor(sample.quantile(0.5))
-    integers = np.arange(
-        max(support.lower, median - _SUMMED_INTEGERS), min(support.upper, median + _SUMMED_INTEGERS) + 1
-    )
-    halves = np.array([support.lower - 0.5, integers[0] - 0.5, integers[-1] + 0.5, support.upper + 0.5])
-    lower, first, last, upper = scale.forward(halves).tolist()
-    edges = _panel_edges(frame, knots, lower, upper, _REACH_WITH_OPEN_ROWS if sample.censored else _REACH)
+    """Each panel is a run of integers. A short run is summed, and an integral stands for the sum over a long one."""
+    scale = frame.scale
     intervals = between_integers(sample.intervals)
-    floors, ceilings = (scale.forward(np.clip(ends, halves[0], halves[-1])) for ends in intervals[:2])
-    if sample.censored:
-        cuts = np.append(floors, ceilings)
-        edges = distinct(np.append(edges, cuts[np.isfinite(cuts)]))
-    below = _on_panels(frame, np.append(edges[(edges < first) & (lower < first)], first), _ORDER)
-    above = _on_panels(frame, np.append(last, edges[(edges > last) & (upper > last)]), _ORDER)
+    edges = _edges_between_integers(sample, frame, knots)
+    is_summed = np.diff(edges) <= _MOST_SUMMED
+    runs = [np.arange(start + 0.5, stop) for start, stop in zip(edges[:-1][is_summed], edges[1:][is_summed])]
+    integers = np.concatenate([np.zeros(0), *runs])
     summed = scale.forward(integers)
-    u = np.concatenate([below.u, summed, above.u])
-    log_weights = scale.log_slope(integers) + frame.log_taper(summed)
-    censoring = Censoring(u, floors, ceilings, intervals.weights / sample.n) if sample.censored else None
-    return ScaleNodes(u, np.concatenate([below.log_weights, log_weights, above.log_weights]), censoring)
+    panels = _on_panels(frame, scale.forward(edges), _ORDER)
+    is_integrated = np.repeat(~is_summed, _ORDER)
+    u = np.append(summed, panels.u[is_integrated])
+    log_weights = np.append(scale.log_slope(integers) + frame.log_taper(summed), panels.log_weights[is_integrated])
+    order = np.argsort(u)
+    nodes = ScaleNodes(u[order], log_weights[order])
+    if not sample.censored:
+        return nodes
+    floors, ceilings = (scale.forward(np.clip(ends, edges[0], edges[-1])) for ends in intervals[:2])
+    return nodes._replace(censoring=Censoring(nodes.u, floors, ceilings, intervals.weights / sample.n))
+
+
+def _edges_between_integers(sample: Sample, frame: Frame, knots: Array) -> Array:
+    """In x: the usual edges and the ends of any intervals, each moved halfway between two integers."""
+    scale, support = frame.scale, frame.ends.support
+    ends = np.array([support.lower - 0.5, support.upper + 0.5])
+    reach = _REACH_WITH_OPEN_ROWS if sample.censored else _REACH
+    usual = scale.inverse(_panel_edges(frame, knots, *scale.forward(ends).tolist(), reach))
+    near_median = sample.quantile(0.5) + np.arange(-_ALWAYS_SUMMED, _ALWAYS_SUMMED + 1, _MOST_SUMMED)
+    edges = np.concatenate([usual, near_median, sample.intervals.lower, sample.intervals.upper])
+    edges = np.clip(np.floor(edges[np.isfinite(edges)]) + 0.5, *ends)
+    return distinct(edges)

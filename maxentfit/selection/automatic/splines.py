@@ -211,21 +211,21 @@ class _Spline:
 
     def _matching(self, log_probabilities: Array, allowance: float) -> Density:
         """The short spline that has the moments of these nodes."""
-        knots, start = self._shortened(log_probabilities, allowance)
-        return matching_spline(self.frame, knots, start, self.nodes, np.exp(log_probabilities), self.search.discrete)
+        short, heights = self._shortened(log_probabilities, allowance)
+        return matching_spline(self.frame, short, heights, self.nodes, np.exp(log_probabilities), self.search.discrete)
 
     def _most_likely(self, sample: Sample, log_probabilities: Array, allowance: float) -> Density:
         for factor in _UNSMOOTHED_ALLOWANCES:
-            knots, start = self._shortened(log_probabilities, factor * allowance)
-            basis = spline_basis(self.frame, knots)
+            short, heights = self._shortened(log_probabilities, factor * allowance)
+            basis, start = spline_basis(self.frame, short.knots), short.hinge_multipliers(heights)
             try:
                 return fit_basis(sample, basis, self.frame.ends.support, self.search.discrete, start)
             except SolveError:
                 continue
         raise SolveError("the spline's likelihood has no maximum.")
 
-    def _shortened(self, log_probabilities: Array, allowance: float) -> tuple[Array, Array]:
-        """The knots of a short spline that follows these nodes, and a start for its multipliers."""
+    def _shortened(self, log_probabilities: Array, allowance: float) -> tuple[BSplines, Array]:
+        """The B-splines of a short spline that follows these nodes, and its heights by least squares."""
         u, fine = self.nodes.u, self.splines.knots
         rows = self.search.sample.n / self.search.heaping * np.exp(log_probabilities)
         rows += _ROWS_IN_A_GAP * ((u > fine[0]) & (u < fine[-1]))
@@ -235,7 +235,6 @@ class _Spline:
         try:
             kept = needed_knots(self.splines, self.values, target, allowance, self.search.options.max_knots)
             short = BSplines(short_numbers(kept))
-            start = short.hinge_multipliers(target.fitted(short.at(u)))
+            return short, target.fitted(short.at(u))
         except np.linalg.LinAlgError:
             raise SolveError("the spline could not be shortened.") from None
-        return short.knots, start
