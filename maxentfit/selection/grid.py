@@ -28,8 +28,9 @@ _TAIL_MARKS = 6
 class Grid:
     """Where the sample has intervals, the nodes are in increasing x, so that each interval covers a run of them."""
 
-    def __init__(self, sample: Sample, mesh: Mesh, order: int = _ORDER, *, discrete: bool = False) -> None:
+    def __init__(self, sample: Sample, mesh: Mesh, order: int = _ORDER) -> None:
         self.sample = sample
+        discrete = bool(mesh.integers)
         lower, upper, weights = between_integers(sample.intervals) if discrete else sample.intervals
         if sample.censored:
             cuts = np.append(lower, upper)
@@ -48,7 +49,7 @@ class Grid:
     def over(cls, sample: Sample, support: Support, discrete: bool, marks: Array, basis: Basis) -> Grid:
         """Panels end at the marks, and at the kinks and singularities of `basis`."""
         mesh = plan_first_mesh(support, discrete, basis.expressions, marks=marks.tolist()).mesh(_SUMMED_INTEGERS)
-        return cls(sample, mesh.within(_DEEPEST), discrete=discrete)
+        return cls(sample, mesh.within(_DEEPEST))
 
     def _sort_nodes(self) -> None:
         """A mesh lists its integers after its panels."""

@@ -84,10 +84,7 @@ def _fit_censored(sample: Sample, basis: Basis, support: Support, discrete: bool
         density = solve_problem(problem, trial.multipliers)
         if density.basis != basis:
             break
-        grid, start = (
-            Grid(sample, density.form.cumulative.resolved_mesh, _FINE_ORDER, discrete=discrete),
-            density.lambdas,
-        )
+        grid, start = Grid(sample, density.form.cumulative.resolved_mesh, _FINE_ORDER), density.lambdas
     require_shape_shown(sample)
     raise NoMaximiserError(
         f"the likelihood of the binned or censored rows has no maximum with these functions on {support}."

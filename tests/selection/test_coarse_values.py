@@ -85,3 +85,25 @@ def test_values_off_the_stated_grid_make_no_poor_fit(rng):
 def test_a_variance_too_small_for_floats_is_noted(rng):
     (note,) = fit(1e-200 * rng.gamma(2, 1, 500)).notes
     assert "too small for floating point" in note
+
+
+def test_standard_errors_of_censored_counts_allow_for_the_censoring(rng):
+    rows = censored(rng.poisson(4, 1500), most=4)
+    model = fit(**rows, intervals=True, bootstrap=19)
+    named = fit(**rows, family="poisson").family
+    # The multiplier is -ln(mean).
+    expected = named["standard_errors"]["mean"] / named["parameters"]["mean"]
+    assert model.to_dict()["intervals"]["standard_errors"] == pytest.approx([expected], rel=0.02)
+
+
+@pytest.mark.parametrize("far", [400, 5560])
+def test_a_tight_cluster_of_counts_far_from_the_rest_is_followed(far, rng):
+    counts = np.r_[rng.integers(0, 11, 4000), far + rng.binomial(5, 0.5, 1500)]
+    places = np.array([3, 10, far + 1, far + 2, far + 3])
+    assert fit(counts).cdf(places) == pytest.approx((counts[:, None] <= places).mean(axis=0), abs=0.03)
+
+
+@pytest.mark.parametrize("distance", [1e4, 1e5, 4e5, 1e6])
+def test_two_clusters_far_apart_are_both_followed(distance, rng):
+    model = fit(np.r_[rng.normal(0, 1, 400), rng.normal(distance, 1, 600)])
+    assert model.cdf([-1, 1, distance - 1, distance + 1]) == pytest.approx([0.063, 0.337, 0.495, 0.905], abs=0.04)
