@@ -8,6 +8,11 @@ import pytest
 from scipy import optimize, stats
 
 from maxentfit import InputError, fit
+from maxentfit.core.samples.collector import sample_of
+from maxentfit.core.support import Support
+from maxentfit.selection.automatic.nodes import precise_nodes
+from maxentfit.selection.automatic.scales import frames_on
+from maxentfit.selection.supports import Ends
 
 
 def censored(counts, least=-np.inf, most=np.inf):
@@ -107,3 +112,10 @@ def test_a_tight_cluster_of_counts_far_from_the_rest_is_followed(far, rng):
 def test_two_clusters_far_apart_are_both_followed(distance, rng):
     model = fit(np.r_[rng.normal(0, 1, 400), rng.normal(distance, 1, 600)])
     assert model.cdf([-1, 1, distance - 1, distance + 1]) == pytest.approx([0.063, 0.337, 0.495, 0.905], abs=0.04)
+
+
+def test_the_precise_rule_stays_inside_the_support_when_a_rounded_knot_does_not():
+    ends = Ends.imposed(Support(0.0, 1.0))
+    frame = frames_on(sample_of(np.linspace(0, 1, 20)), ends, discrete=False, imposed=True, heavy=())[-1]
+    nodes = precise_nodes(frame, frame.scale.forward(np.array([-0.01, 0.5, 1.02])))
+    assert np.exp(nodes.log_weights).sum() == pytest.approx(np.ptp(frame.scale.forward(np.array([0.0, 1.0]))))

@@ -21,6 +21,8 @@ from maxentfit.selection.likelihood import Likelihood
 
 _GOAL = 1e-7  # nats a row: the moments to match are those of a smoothed estimate, so nearly is as good as exactly
 _PANEL_PARTS = (2, 32)  # tried in turn: a spline that plunges beside a gap needs the finer rule
+_WIDE_SWING = 8.0  # in log-density, from one knot to the next
+_LARGEST_SOLVED = 1e4  # larger multipliers cancel one another, and the solver takes seconds to fail on them
 
 
 def spline_basis(frame: Frame, knots: Array) -> Basis:
@@ -36,27 +38,37 @@ def matching_spline(
 
     `heights` are a start, from least squares. They serve as they are where no spline has quite those moments.
     """
-    basis, support = spline_basis(frame, splines.knots), frame.ends.support
-    multipliers = splines.hinge_multipliers(_matching_heights(splines, heights, nodes, probabilities))
-    if discrete:
-        moments = _moments(splines.knots, nodes, multipliers)
-        return solve_problem(Problem(basis, moments, moments, support, discrete), multipliers, explained=False)
-    # Two unrelated rules must agree on the moments: one drawn in the spline's scale, and the density's own.
-    for parts in _PANEL_PARTS:
-        moments = _moments(splines.knots, precise_nodes(frame, splines.knots, parts), multipliers)
-        density = verified_as_it_is(basis, support, multipliers, moments) if np.isfinite(moments).all() else None
-        if density is not None:
-            return density
-    raise SolveError("the spline's integral could not be verified.")
+    knots = splines.knots
+    basis, support = spline_basis(frame, knots), frame.ends.support
+    rule = precise_nodes(frame, knots) if swings_widely(heights) and not discrete else nodes
+    multipliers = splines.hinge_multipliers(
+        _matching_heights(splines, heights, rule, splines.sums(nodes.u, probabilities))
+    )
+    if not discrete:
+        # Two unrelated rules must agree on the moments: one drawn in the spline's scale, and the density's own.
+        for parts in _PANEL_PARTS:
+            moments = _moments(knots, precise_nodes(frame, knots, parts), multipliers)
+            density = verified_as_it_is(basis, support, multipliers, moments) if np.isfinite(moments).all() else None
+            if density is not None:
+                return density
+        if np.abs(multipliers).max() > _LARGEST_SOLVED:
+            raise SolveError("the spline's integral could not be verified.")
+    # Sums over the integers, and tails that outrun the nodes, are left to the solver.
+    moments = _moments(knots, nodes, multipliers)
+    return solve_problem(Problem(basis, moments, moments, support, discrete), multipliers, explained=False)
 
 
-def _matching_heights(splines: BSplines, start: Array, nodes: ScaleNodes, probabilities: Array) -> Array:
+def swings_widely(heights: Array) -> bool:
+    """Such a spline can hide mass between the nodes of the search."""
+    return bool(np.abs(heights[1:] - heights[:-1]).max() >= _WIDE_SWING)
+
+
+def _matching_heights(splines: BSplines, start: Array, rule: ScaleNodes, moments: Array) -> Array:
     """Solved in B-splines, since hinges are all but dependent when a wide gap lies between narrow peaks."""
-    values = splines.at(nodes.u)
-    moments = values @ probabilities
     free = np.arange(len(splines)) != moments.argmax()  # the B-splines add up to 1, so one height is held at zero
     heights = start - start[~free]
-    trial = Likelihood(BasisValues(values[free], nodes.log_weights), moments[free]).maximise(heights[free], _GOAL)
+    table = BasisValues(splines.at(rule.u)[free], rule.log_weights)
+    trial = Likelihood(table, moments[free]).maximise(heights[free], _GOAL)
     if trial is not None:
         heights[free] = trial.multipliers
     return np.asarray(heights)

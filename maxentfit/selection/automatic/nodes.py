@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +49,7 @@ def precise_nodes(frame: Frame, knots: Array, parts: int = 2) -> ScaleNodes:
     """For a short spline: enough nodes to give its moments to about twelve digits. Panels are cut into parts."""
     lower, upper = frame.scale.forward(np.array(frame.ends.support)).tolist()
     edges = _panel_edges(frame, knots, lower, upper, _REACH)
+    edges = distinct(np.clip(edges, lower, upper))  # a rounded knot may lie just outside the support
     starts = edges[:-1, None] + (edges[1:] - edges[:-1])[:, None] * (np.arange(parts) / parts)
     return _on_panels(frame, np.append(starts, edges[-1]), _PRECISE_ORDER)
 
@@ -105,7 +105,8 @@ def _edges_between_integers(sample: Sample, frame: Frame, knots: Array) -> Array
     scale, support = frame.scale, frame.ends.support
     ends = np.array([support.lower - 0.5, support.upper + 0.5])
     reach = _REACH_WITH_OPEN_ROWS if sample.censored else _REACH
-    usual = scale.inverse(_panel_edges(frame, knots, *scale.forward(ends).tolist(), reach))
+    lower, upper = scale.forward(ends).tolist()
+    usual = scale.inverse(_panel_edges(frame, knots, lower, upper, reach))
     near_median = sample.quantile(0.5) + np.arange(-_ALWAYS_SUMMED, _ALWAYS_SUMMED + 1, _MOST_SUMMED)
     edges = np.concatenate([usual, near_median, sample.intervals.lower, sample.intervals.upper])
     edges = np.clip(np.floor(edges[np.isfinite(edges)]) + 0.5, *ends)

@@ -14,7 +14,7 @@ from maxentfit.core.quadrature.integration import BasisValues
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.selection.automatic.bsplines import BSplines
-from maxentfit.selection.automatic.finishing import matching_spline, spline_basis
+from maxentfit.selection.automatic.finishing import matching_spline, spline_basis, swings_widely
 from maxentfit.selection.automatic.knots import LEAST_KNOTS, KnotPlan, heaping_factor, short_numbers
 from maxentfit.selection.automatic.nodes import nodes_for, precise_nodes
 from maxentfit.selection.automatic.scales import Frame, frames_on
@@ -41,7 +41,6 @@ _OUTCLASSED = 4.0  # nats behind a short formula: a change of scale would not ma
 _ALLOWANCE, _ALLOWANCE_PER_PARAMETER = 0.08, 0.015
 _UNSMOOTHED_ALLOWANCES = (3, 12, 50)  # times that, tried in turn: maximum likelihood needs rows between its knots
 _ROWS_IN_A_GAP = 0.01  # the least weight of a node among the knots, so that a short spline stays low in a gap
-_WIDE_SWING = 8.0  # in log-density, from one knot to the next
 _FIRST_FALL = 0.5  # from the second knot to the outer one at the start, so that both tails die away
 
 
@@ -174,7 +173,7 @@ class _Spline:
 
     def _log_mass_missed(self, heights: Array) -> float:
         """A spline that swings widely can hide mass between the nodes, which flatters its likelihood."""
-        if self.search.discrete or np.abs(heights[1:] - heights[:-1]).max() < _WIDE_SWING:
+        if self.search.discrete or not swings_widely(heights):
             return 0.0
         precise = precise_nodes(self.frame, self.splines.knots)
         _, whole = normalise_logs(precise.log_weights - self.splines.spline(heights, precise.u))
