@@ -45,7 +45,7 @@ def _given_values(_context: click.Context, _option: click.Parameter, texts: Sequ
     return {name: value.strip() for name, value in found.items()}
 
 
-name_option = click.option(
+model_or_column_option = click.option(
     "--name", metavar="NAME", help="The model to take from a bundle, or the column to take from a joint model."
 )
 given_option = click.option(

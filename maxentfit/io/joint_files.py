@@ -17,6 +17,7 @@ from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.support import Support
 from maxentfit.io.config import located
+from maxentfit.io.model_details import REMAKE
 from maxentfit.io.models import require_format
 from maxentfit.io.several import read_any
 from maxentfit.joint.base import Joint
@@ -31,8 +32,6 @@ from maxentfit.joint.moments.solved import MomentDensity
 from maxentfit.joint.records import BlankPatterns, HeldOut, InputEffect, TableFacts
 from maxentfit.joint.relations import ExactRelation
 from maxentfit.joint.saving import CONDITIONAL_FORMAT, JOINT_FORMAT, JOINT_VERSION, document_checksum
-
-_REMAKE = "It is damaged or was edited; make it again"
 
 
 def as_joint(source: Any) -> Joint:
@@ -51,14 +50,14 @@ def several_from(document: Mapping[str, Any], name: str) -> Joint | ConditionalD
         require_format(document, CONDITIONAL_FORMAT if is_conditional else JOINT_FORMAT, JOINT_VERSION)
         try:
             if document.get("checksum") != document_checksum(document):
-                raise InputError(f"its checksum does not match its contents. {_REMAKE}.")
+                raise InputError(f"its checksum does not match its contents. {REMAKE}.")
             if is_conditional:
                 return _conditional(document)
             return {"table": _fitted, "moments": _solved}[document["kind"]](document)
         except InputError:
             raise
         except (ValueError, TypeError, LookupError, AttributeError, StopIteration) as error:
-            raise InputError(f"its parts do not fit together ({shorten(error)}). {_REMAKE}.") from None
+            raise InputError(f"its parts do not fit together ({shorten(error)}). {REMAKE}.") from None
 
 
 def _fitted(document: Mapping[str, Any]) -> Joint:

@@ -6,7 +6,7 @@ import click
 
 from maxentfit.cli import options
 from maxentfit.cli.output import Output
-from maxentfit.cli.several import given_option, name_option, run_eval_rows
+from maxentfit.cli.several import given_option, model_or_column_option, run_eval_rows
 
 if TYPE_CHECKING:
     from maxentfit.io.tables.table import Dialect
@@ -28,7 +28,7 @@ def _values(name: str, what: str) -> options.Decorator:
 @_values("return-period", "The return levels: the values that are passed once in so many observations.")
 @options.level_option
 @click.option("--grid", type=int, metavar="N", help="The density and CDF at N even points.")
-@name_option
+@model_or_column_option
 @given_option
 @click.option("--rows", type=options.FILE, metavar="DATA", help="Score each row of this table, as CSV.")
 @click.option("--oddest", type=int, metavar="N", help="With --rows, list only the N least likely rows.")

@@ -4,7 +4,7 @@ import click
 
 from maxentfit.cli import options
 from maxentfit.cli.output import Output, warn_all
-from maxentfit.cli.several import emit_rows, given_option, name_option
+from maxentfit.cli.several import emit_rows, given_option, model_or_column_option
 
 
 @click.command("sample", epilog=options.example("maxentfit sample 'lognormal(meanlog=3, sdlog=0.5)' -n 5 --seed 1"))
@@ -22,7 +22,7 @@ from maxentfit.cli.several import emit_rows, given_option, name_option
     help="Record the draws as the data were, such as in whole numbers or cents. A joint model's rows are by default.",
 )
 @click.option("--blanks", is_flag=True, help="Leave cells of a joint model's rows empty as often as the data did.")
-@name_option
+@model_or_column_option
 @given_option
 @options.output_options()
 def command(
