@@ -48,13 +48,13 @@ def bad_rows_csv(findings: Sequence[Finding], blamed: Iterable[BlamedRows], name
 
 def _cell(cells: ColumnCells, row: int) -> str:
     text = cells.text(row)
-    is_harmless = not text.startswith(_FORMULA_STARTS) or cells.missing[row]
-    return text if is_harmless or (text[0] in "+-" and not np.isnan(cells.numbers[row])) else _inert(text)
+    is_harmless = not text.lstrip(" ").startswith(_FORMULA_STARTS) or cells.missing[row]
+    return text if is_harmless or (text.lstrip(" ")[0] in "+-" and not np.isnan(cells.numbers[row])) else _inert(text)
 
 
 def _inert(text: str) -> str:
     """A spreadsheet would run a cell that begins like a formula."""
-    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
+    return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
 
 
 def _csv(rows: Iterable[Sequence[object]]) -> bytes:

@@ -197,7 +197,8 @@ def check_precision(case: ColumnCase) -> Iterator[Finding]:
         if departure is not None:
             what = f"{how_many(new.hits, case.filled)} not whole, as all of the history's are"
             cause = "a conversion of units, or gaps filled with an average"
-            yield case.finding(departure.level, "precision", what, cause, Fractions(case.name))
+            level = departure.level if _step_share(case, 0) > _STEP_THAT_MATTERS.warn else "warn"
+            yield case.finding(level, "precision", what, cause, Fractions(case.name))
             return
     old = case.history(lambda old: old.measures.decimals)
     old = old[~np.isnan(old)]
@@ -225,13 +226,18 @@ def _has_left_its_grid(case: ColumnCase) -> bool:
     return chance_of_none(case.old_counts[nonzero].sum(axis=0), old_others, others) < _OFF_GRID_CHANCE
 
 
+def _step_share(case: ColumnCase, decimals: int) -> float:
+    """The step of this decimal place, as a share of the values' usual width."""
+    return 10.0**-decimals / max(np.nan_to_num(case.typical.q90 - case.typical.q10), 1e-300)
+
+
 def _coarser(case: ColumnCase, usual: float) -> Iterator[Finding]:
     body = case.digest.numbers.bins.without(case.spec.set_aside)
     places = decimal_places(body.exact.lows)
     if len(places) < _DISTINCT_FOR_ROUNDING or body.total < _VALUES_FOR_ROUNDING or places.max() >= usual:
         return
     finest = int(places.max())
-    step_share = 10.0**-finest / max(case.typical.q90 - case.typical.q10, 1e-300)
+    step_share = _step_share(case, finest)
     matters = step_share > _STEP_THAT_MATTERS.warn
     is_cast = finest <= 0
     level: Level = "fail" if step_share > _STEP_THAT_MATTERS.fail or (is_cast and matters) else "warn"

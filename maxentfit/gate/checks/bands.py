@@ -113,7 +113,7 @@ class Timeline:
 
     @property
     def is_daily(self) -> bool:
-        return self.dated and 0.5 < self.step < 1.5
+        return self.dated and round(self.step) == 1
 
     @property
     def has_seasons(self) -> bool:

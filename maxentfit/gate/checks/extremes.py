@@ -251,6 +251,8 @@ def _too_far(tail: _ColumnEnd, usual: str) -> Iterator[Finding]:
         return
     # Records come in runs where each row follows from the last, as in a storm.
     is_many = odd_count >= _TOO_MANY_RECORDS * case.dependence and not tail.is_bounded
+    # One value that many rows share, such as a survey's top code, is one record.
+    is_many = is_many and len(bins.where((bins.lows < odd.least) | (bins.highs > odd.most)).counts) > 1
     fails = is_many or bins.count_outside(absurd.least, absurd.most) > 0
     blame = odd if is_many or not fails else absurd
     count = bins.count_outside(blame.least, blame.most)

@@ -195,8 +195,10 @@ def _absent_labels(case: ColumnCase, labels: Counter[str]) -> list[_AbsentLabel]
 
 def _renamed(case: ColumnCase, gone: Sequence[_AbsentLabel], new: Counter[str]) -> Iterator[Finding]:
     if _is_open_list(case):
+        gone = [entry for entry in gone if entry.chance < _RENAMED_CHANCE_IN_OPEN_LIST]
+    if _is_open_list(case) or len(case.spec.labels) > _SHORT_LIST:
         least = _VANISHED_SHARE.warn * case.yardstick.leniency
-        gone = [entry for entry in gone if entry.chance < _RENAMED_CHANCE_IN_OPEN_LIST and entry.share >= least]
+        gone = [entry for entry in gone if entry.share >= least]
     successors = Counter(dict(new.most_common(len(gone))))
     is_certain = all(entry.chance == 0 for entry in gone)
     if not successors or (successors.total() < _FEWEST_RENAMED and not is_certain):

@@ -38,6 +38,7 @@ _LOOSE_ORDER_FLOORS = ShareFloors(gap=Floors(0.02, 0.1), ratio=Floors(3, 5), lea
 # Two figures move together if their correlation over at least this many batches is this high.
 _FEWEST_BATCHES = 8
 _TOGETHER = 0.9
+_STEPS_TOGETHER = 0.75
 # A normal distribution's 10th and 90th percentiles lie this many standard deviations apart.
 _DECILES_APART = 2.5
 # The more cells two columns lack, the more their shares differ by chance, so the floor rises at this rate.
@@ -167,6 +168,12 @@ def _line_through(one: Array, other: Array) -> tuple[float, float] | None:
     return slope, float(one.mean() - slope * other.mean())
 
 
+def _step_together(one: Array, other: Array) -> bool:
+    """Any two trends are correlated. Only figures that also step together from batch to batch are tied."""
+    known = ~np.isnan(one) & ~np.isnan(other)
+    return bool(abs(np.corrcoef(np.diff(one[known]), np.diff(other[known]))[0, 1]) >= _STEPS_TOGETHER)
+
+
 def _levels_apart(first: ColumnCase, second: ColumnCase) -> Iterator[Finding]:
     """The season moves two related columns as one, so a fault in one shows best against the other."""
     ones, others = (case.history(lambda old: old.measures.level) for case in (first, second))
@@ -175,7 +182,7 @@ def _levels_apart(first: ColumnCase, second: ColumnCase) -> Iterator[Finding]:
         return
     ones, others = first.spec.scale.restore(ones), second.spec.scale.restore(others)
     line = _line_through(ones, others)
-    if line is None or second.limits.given & {"max_shift"}:
+    if line is None or second.limits.given & {"max_shift"} or not _step_together(ones, others):
         return
     slope, intercept = line
     one = float(first.spec.scale.restore(np.array(new_one.level)))
@@ -188,7 +195,7 @@ def _levels_apart(first: ColumnCase, second: ColumnCase) -> Iterator[Finding]:
     departure = first.yardstick.of_value(
         ones - slope * others - intercept,
         one - slope * other - intercept,
-        floors,
+        first.yardstick.allowing_drift(floors),
         noise=spread / math.sqrt(new_one.body),
         old_noise=spread / math.sqrt(max(first.typical.body, 1)),
     )

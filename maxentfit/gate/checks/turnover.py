@@ -59,9 +59,12 @@ def is_usual_loss(case: ColumnCase, labels: Collection[str]) -> bool:
 
 
 def is_on_the_roster(case: ColumnCase, counts: Array) -> bool:
-    """Whether a label has had the same number of rows in every batch, as each shop has in a table of daily totals."""
-    counts = counts[~np.isnan(counts)]
+    """Whether it and most labels have had the same rows in every batch, as each shop has in a table of daily totals."""
+    known = ~np.isnan(counts)
+    counts = counts[known]
     if len(counts) < _FEWEST_FOR_ROSTER or not counts[0] or np.ptp(counts):
+        return False
+    if np.mean(np.ptp(case.old_counts[:, known], axis=1) == 0) < _STEADY:
         return False
     return bool(case.filled >= np.nanmin(case.old_filled) - counts[0])
 

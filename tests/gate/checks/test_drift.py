@@ -77,3 +77,12 @@ def test_repeating_numbers_that_are_named_as_ids_stay_out_of_the_baseline(name, 
     known = baseline([on_day(day, **{name: rng.integers(777_000, 777_900, 300)}) for day in range(4)])
     known.save(tmp_path / "baseline.json")
     assert known.roles[name] == "id" and "7770" not in (tmp_path / "baseline.json").read_text()
+
+
+def test_new_decimals_fail_a_count_and_only_warn_in_large_amounts(rng):
+    def levels(mean):
+        known = baseline([on_day(day, size=np.round(rng.normal(mean, mean / 5, 400))) for day in range(6)])
+        result = check(on_day(6, size=np.round(rng.normal(mean, mean / 5, 400), 2)), known)
+        return {found["level"] for found in result.findings}
+
+    assert "fail" in levels(40) and levels(40_000) == {"warn"}
