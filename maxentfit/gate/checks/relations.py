@@ -195,7 +195,7 @@ def _levels_apart(first: ColumnCase, second: ColumnCase) -> Iterator[Finding]:
     departure = first.yardstick.of_value(
         ones - slope * others - intercept,
         one - slope * other - intercept,
-        first.yardstick.allowing_drift(floors),
+        floors,
         noise=spread / math.sqrt(new_one.body),
         old_noise=spread / math.sqrt(max(first.typical.body, 1)),
     )
