@@ -29,6 +29,7 @@ _MOST_INTEGERS = 195
 _MOST_DECIMALS = 10
 _MOST_STEPS = 1e13  # a grid finer than this, beside the values, is only that of floating point
 _SHARE_ON_GRID = 0.98
+_STEP_ROUNDING = 1e-6  # of a step; a value this near to the grid lies on it
 _LEAST_PROBABILITY = 1e-200
 
 
@@ -179,7 +180,7 @@ def recording_step(sample: Sample) -> float:
     coarser = round(round(sample.resolution / finest) * finest, decimals)
     if coarser > finest:
         steps = sample.values / coarser
-        if sample.weights @ (np.abs(steps - np.round(steps)) < 1e-6) >= _SHARE_ON_GRID * sample.n:
+        if sample.weights @ (np.abs(steps - np.round(steps)) < _STEP_ROUNDING) >= _SHARE_ON_GRID * sample.n:
             return coarser
     return finest
 

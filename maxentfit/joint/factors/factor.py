@@ -25,6 +25,7 @@ from maxentfit.joint.factors.tilt import Tilt
 ROWS_AT_ONCE = 512  # each row has up to 200 knots, and this many stay in the processor's cache
 _ROUNDING = 4e-16  # relative: a value this close to a limit that was computed from other cells lies on it
 _LOWEST_LOG = -600.0  # a state that the tilt has all but ruled out keeps a probability that a float can hold
+_LEAST_CURVE_MASS = 1e-15  # what the point masses leave is rounding error below this
 
 
 class Limit(NamedTuple):
@@ -186,7 +187,7 @@ class PlacedFactor:
         """The first row's distribution, as an ordinary model."""
         column, probabilities = self.column, self.probabilities[0]
         atoms = tuple(Atom(x, p) for x, p in zip(column.points.tolist(), probabilities.tolist()) if p > 0)
-        if column.curve is not None and 1 - math.fsum(atom.p for atom in atoms) > 1e-15:
+        if column.curve is not None and 1 - math.fsum(atom.p for atom in atoms) > _LEAST_CURVE_MASS:
             support = Support(float(self.lower[0]), float(self.upper[0]))
             return ramp_density(self.polygons.knots[0], self.polygons.heights[0], support).with_atoms(atoms)
         return points_density(atoms)

@@ -17,6 +17,7 @@ _MOST_GROWTH = 3.0  # from one segment's width to its neighbour's
 _TAIL_GROWTH = 1.6
 _SLOW_WAVES = 6
 _NEWTON_STEPS = 12
+_LEAST_GAIN = 0.01  # a Newton step that improves the objective by less is the last
 
 
 class Shape(NamedTuple):
@@ -64,7 +65,7 @@ def fit_shape(residuals: Array) -> Shape:
             proposed = (proposed + coefficients) / 2
             after, probabilities = objective(proposed, ridge)
         coefficients, exponent = proposed, values @ proposed
-        if before - after < 0.01:
+        if before - after < _LEAST_GAIN:
             break
     assert coefficients is not None
     heights = basis @ coefficients - normalise_logs(log_weights + exponent)[1]

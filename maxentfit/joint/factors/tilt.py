@@ -21,6 +21,10 @@ _MOST_FEATURES = 40
 _MOST_ITERATIONS = 80
 _MEMORY = 10
 _SETTLED = 0.02  # nats over all the rows
+_LEAST_NEW_PART = 1e-2  # of a function; with less, it only repeats those before it
+_NO_VARIANCE = 1e-12  # a group of features this small is constant
+_WEAKEST_DIRECTION = 1e-6  # of the strongest; weaker ones would only magnify rounding error
+_SUFFICIENT_DECREASE = 1e-4  # Armijo's share of the decrease that the slope promises
 
 
 class Tilt(NamedTuple):
@@ -48,7 +52,7 @@ def orthonormal(functions: Array, base: Array) -> Array:
         done = np.array(kept)
         rest = function - (done @ (base * function)) @ done
         norm = np.sqrt(base @ rest**2)
-        if norm > 1e-2 * size:
+        if norm > _LEAST_NEW_PART * size:
             kept.append(rest / norm)
     return np.array(kept).T[:, 1:]
 
@@ -113,13 +117,13 @@ def _leading_features(design: FeatureSet, residuals: Array, priors: Array) -> tu
     statistics = np.bincount(groups, (design.matrix.T @ residuals) ** 2 @ priors)
     excess = statistics - np.bincount(groups, gram.diagonal()) * priors.sum()
     within = np.bincount(groups, np.where(groups[:, None] == groups, gram * gram, 0).sum(axis=1))
-    passes = (excess > _SCORE_TEST * np.sqrt(2 * within * (priors @ priors))) & (within > 1e-12)
+    passes = (excess > _SCORE_TEST * np.sqrt(2 * within * (priors @ priors))) & (within > _NO_VARIANCE)
     kept = np.flatnonzero(passes[groups])
     if not len(kept):
         return np.zeros((0, 0)), np.zeros(0)
     scales = np.sqrt(excess[groups[kept]] / within[groups[kept]])
     sizes, directions = np.linalg.eigh(gram[kept][:, kept] * scales * scales[:, None])
-    leading = np.flatnonzero(sizes > 1e-6 * sizes[-1])[::-1][:_MOST_FEATURES]
+    leading = np.flatnonzero(sizes > _WEAKEST_DIRECTION * sizes[-1])[::-1][:_MOST_FEATURES]
     rotation = np.zeros((len(groups), len(leading)))
     rotation[kept] = scales[:, None] * directions[:, leading] / np.sqrt(sizes[leading])
     return rotation, sizes[leading] / sizes[-1]
@@ -158,7 +162,7 @@ def _minimise(objective: Callable[[Array], tuple[float, Array]], start: Array, s
             break
         for length in 0.4 ** np.arange(25):
             new_value, new_gradient = objective(point + length * direction)
-            if new_value <= value + 1e-4 * length * slope:
+            if new_value <= value + _SUFFICIENT_DECREASE * length * slope:
                 break
         else:
             break

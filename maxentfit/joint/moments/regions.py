@@ -26,6 +26,8 @@ Ends = tuple[Expression, Expression]  # each a number, which may be infinite, or
 MOST_VARIABLES = 3
 _NEEDS_POSITIVE = ("ln", "log2", "log10", "sqrt", "lgamma")
 _MOST_PLANES = 12  # for one variable; each adds a piece to its integral
+_ZERO_COEFFICIENT = 1e-13  # of the largest; a smaller one is rounding error
+_SIGN_ROUNDING = 1e-12  # a form that dips less far below 0 only touches it
 
 
 class Cut(NamedTuple):
@@ -84,7 +86,7 @@ def linear_form(node: Expression, names: Sequence[str]) -> Array | None:
 
 def normalised(form: Array) -> tuple[Plane, float]:
     """The plane with 1 as its last coefficient, and the factor that gives the form back. A constant has no plane."""
-    used = np.flatnonzero(np.abs(form[1:]) > 1e-13 * np.abs(form[1:]).max())
+    used = np.flatnonzero(np.abs(form[1:]) > _ZERO_COEFFICIENT * np.abs(form[1:]).max())
     if not len(used):
         return (), float(form[0])
     factor = float(form[used[-1] + 1])
@@ -134,7 +136,7 @@ class Region:
         found = []
         for node, form in self._positive_arguments:
             first = Region(self.ends, ())
-            if str(node) not in found and first.lowest(form) < -1e-12:
+            if str(node) not in found and first.lowest(form) < -_SIGN_ROUNDING:
                 found.append(str(node))
         return found
 

@@ -13,6 +13,7 @@ from maxentfit.report.terminal.phrases import span
 from maxentfit.report.terminal.style import Report, number
 
 _MOST_NAMES = 6
+_SHOWN_AS_ZERO = 0.0005  # nats; a smaller loss prints as 0.000, and is not called worse
 
 
 def show_joint(report: Report, model: JointDensity) -> None:
@@ -91,7 +92,7 @@ def _rows(data: TableFacts) -> str:
 
 
 def _beyond(gain: float) -> str:
-    return f"{abs(gain):.3f} nats {'worse' if gain < -0.0005 else 'better'} than"
+    return f"{abs(gain):.3f} nats {'worse' if gain < -_SHOWN_AS_ZERO else 'better'} than"
 
 
 def _kind(column: Column, link: Link) -> str:
