@@ -28,6 +28,7 @@ _FEWEST_TO_TEST = 10
 # Less correlation between neighbouring rows than this is taken for none.
 _LEAST_PERSISTENCE = 0.5
 _UNMEASURED_ROLES: tuple[Role, ...] = ("id", "code", "text", "date", "date part")
+_LEAST_STEPS_EACH_WAY = 0.1  # a series rises and falls at this share of its rows or more, and sorted rows do not
 
 
 @dataclass(frozen=True)
@@ -139,7 +140,7 @@ def _dependence(name: str, digest: BatchDigest) -> float:
     persistence = persistence_of(values)
     # Rows in a few sorted runs, or in groups of equal values, are a matter of layout.
     steps = np.diff(values)
-    if persistence < _LEAST_PERSISTENCE or min(np.mean(steps > 0), np.mean(steps < 0)) < 0.1:
+    if persistence < _LEAST_PERSISTENCE or min(np.mean(steps > 0), np.mean(steps < 0)) < _LEAST_STEPS_EACH_WAY:
         return 1
     return dependence_from(persistence) * digest.rows / len(digest.sampled_values(name))  # the sample is thinned
 

@@ -9,6 +9,8 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.gate.values import scramble
 
+_OVERFILL = 1.5  # rows gather to this multiple of the capacity, so that they are seldom thinned
+
 
 class SampledRows(NamedTuple):
     """`values` (numbers, or days for dates) and `keys` have one row for each column of the table."""
@@ -34,7 +36,7 @@ class RowSample:
         rows = rows.take(np.flatnonzero(scramble(rows.positions) <= self._cutoff))
         self._parts.append(rows)
         self._count += len(rows.positions)
-        if self._count > 1.5 * self.capacity:
+        if self._count > _OVERFILL * self.capacity:
             self._settle()
 
     def merge(self, other: RowSample) -> None:

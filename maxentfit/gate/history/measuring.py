@@ -35,6 +35,7 @@ UNROUNDED = 9
 # Most values need the column's last decimal place, but on a grid of halves only half of them do.
 _DECIMALS_QUANTILE = 0.7
 _DIGITS = 4
+_FLOAT_ROUNDING = 1e-14  # relative; a decimal times a power of ten is this near to whole
 
 
 def profile_batch(
@@ -100,7 +101,7 @@ def decimal_places(values: Array) -> Array:
     places = np.full(len(values), UNROUNDED)
     for place in range(UNROUNDED - 1, -UNROUNDED, -1):
         scaled = values * 10.0**place
-        places[np.abs(scaled - np.rint(scaled)) <= 1e-14 * scaled] = place
+        places[np.abs(scaled - np.rint(scaled)) <= _FLOAT_ROUNDING * scaled] = place
     return places
 
 
