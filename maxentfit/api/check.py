@@ -22,7 +22,7 @@ from maxentfit.gate.verdict import FileVerdicts, Finding, Verdict
 from maxentfit.io.baselines import baseline_from, read_baseline_file
 from maxentfit.io.batch_reading import BatchReading, SampleRequest, read_batch
 from maxentfit.io.batches import Sources, TableSource, as_tables, blocks_of, map_sources, open_sources
-from maxentfit.io.models import as_baseline, saved_from
+from maxentfit.io.models import as_model_or_bundle, saved_from
 from maxentfit.io.rules import rules_for
 from maxentfit.io.tables.detection import name_key
 from maxentfit.io.tables.table import Dialect
@@ -129,7 +129,7 @@ def load_any_baseline(source: Any) -> Baseline | Bundle | Distribution:
         if document.get("format") == BASELINE_FORMAT:
             return baseline_from(document, name)
         return saved_from(document, name)
-    return as_baseline(source)
+    return as_model_or_bundle(source)
 
 
 def make_gate(baseline: Baseline | Bundle | Distribution, sources: Sources, options: CheckOptions) -> Gate:

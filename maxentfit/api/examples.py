@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 
-from maxentfit.core.document import Document, FilePath
+from maxentfit.core.document import Document
 from maxentfit.core.errors import list_names
+from maxentfit.core.writing import FilePath
 from maxentfit.io.sample_data import copy_sample_data
 
 

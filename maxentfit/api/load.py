@@ -7,8 +7,8 @@ from typing import Any
 
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
-from maxentfit.core.document import FilePath
 from maxentfit.core.errors import InputError
+from maxentfit.core.writing import FilePath
 from maxentfit.io.models import as_model, read_document
 from maxentfit.io.several import any_from, read_any
 from maxentfit.joint.saving import Saved

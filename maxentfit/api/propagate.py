@@ -8,9 +8,9 @@ from typing import Any
 from maxentfit.api.simulators import Program, as_simulator
 from maxentfit.core import limits
 from maxentfit.core.density.bundle import Bundle
-from maxentfit.core.document import FilePath
 from maxentfit.core.errors import InputError, require_choice, require_range
 from maxentfit.core.parallel import Workers
+from maxentfit.core.writing import FilePath
 from maxentfit.io.potentials import as_potential
 from maxentfit.io.specs import as_spec
 from maxentfit.studies.calls import CallStore

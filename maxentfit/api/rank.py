@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from maxentfit.api.inputs import Data, as_sample
-from maxentfit.core.document import Document, FilePath
+from maxentfit.core.document import Document
 from maxentfit.core.errors import require_choice
 from maxentfit.core.samples.sample import Sample, as_count
+from maxentfit.core.writing import FilePath
 from maxentfit.families.calls import split_arguments
 from maxentfit.families.catalogue import FAMILIES
 from maxentfit.families.spelling import FamilySpec, parse_spec

@@ -9,11 +9,11 @@ from maxentfit.api.inputs import Data, as_floats, is_path, is_table, table_colum
 from maxentfit.api.simulators import Program, as_simulator
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array
-from maxentfit.core.document import FilePath
 from maxentfit.core.errors import InputError, require_choice, require_range
 from maxentfit.core.expressions.ends import as_support
 from maxentfit.core.expressions.functions import CONSTANTS
 from maxentfit.core.parallel import Workers
+from maxentfit.core.writing import FilePath
 from maxentfit.io.tables.columns import read_columns
 from maxentfit.io.tables.table import Dialect
 from maxentfit.studies.calls import CallStore

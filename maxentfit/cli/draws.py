@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from maxentfit.cli.output import Output, write
-from maxentfit.core.document import plain, write_atomically
+from maxentfit.core.document import plain
 from maxentfit.core.formatting import format_number
+from maxentfit.core.writing import write_atomically
 
 if TYPE_CHECKING:
     from maxentfit.core.arrays import Array

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import errno
 
-from maxentfit.core.document import REMEDIES
+from maxentfit.core.writing import REMEDIES
 
 _OUT_OF_MEMORY = "there is not enough memory. Close other programs, use fewer --jobs, or ask for less at once."
 _SIGNS_OF_NO_MEMORY = ("failed to map segment", "cannot allocate memory", "can't start new thread")

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from maxentfit.cli.output import Output, progress_bar, warn_all, warnings_as_notes
-from maxentfit.core.document import is_stdout, require_stdout
 from maxentfit.core.errors import InputError, shorten
+from maxentfit.core.writing import is_stdout, require_stdout
 
 if TYPE_CHECKING:
     from maxentfit.core.parallel import Workers

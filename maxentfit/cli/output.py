@@ -11,8 +11,9 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from maxentfit.core.document import discard_stdout, is_stdout, require_stdout, to_json, write_atomically, writing_error
+from maxentfit.core.document import to_json
 from maxentfit.core.errors import visible
+from maxentfit.core.writing import discard_stdout, is_stdout, require_stdout, write_atomically, writing_error
 
 if TYPE_CHECKING:
     from rich.progress import Progress as RichProgress

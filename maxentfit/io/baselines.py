@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from maxentfit.core import limits
-from maxentfit.core.document import FilePath
 from maxentfit.core.errors import InputError, require_choice, shorten
+from maxentfit.core.writing import FilePath
 from maxentfit.gate.digests.batching import PERIODS, BatchBy
 from maxentfit.gate.history.profiles import BatchProfile, ColumnProfile, PairProfile
 from maxentfit.gate.history.record import BASELINE_FORMAT, BASELINE_VERSION, NO_FIGURE, Baseline, field_names

@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple, cast
 
 from maxentfit.core import limits
-from maxentfit.core.document import FilePath
 from maxentfit.core.errors import InputError, shorten
+from maxentfit.core.writing import FilePath
 from maxentfit.io.text import open_source, read_text
 
 _TYPED_BY_HAND = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": "", "“": '"', "”": '"', "‘": "'", "’": "'"})

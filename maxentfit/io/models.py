@@ -15,13 +15,13 @@ from maxentfit.core.density.bundle import BUNDLE_FORMAT, BUNDLE_VERSION, Bundle
 from maxentfit.core.density.diagnostics import Diagnostics
 from maxentfit.core.density.model import MODEL_FORMAT, MODEL_VERSION, Density, checksum
 from maxentfit.core.distribution import Atom, Distribution
-from maxentfit.core.document import FilePath
 from maxentfit.core.errors import InputError, SolveError, list_names, require_choice, shorten
 from maxentfit.core.expressions.ends import as_support
 from maxentfit.core.expressions.functions import ALIASES, ARITY
 from maxentfit.core.expressions.parser import parse, parse_template, read_number
 from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.support import Support
+from maxentfit.core.writing import FilePath
 from maxentfit.families.calls import CALL_PATTERN
 from maxentfit.families.named import parse_named
 from maxentfit.families.prior import Prior, prior_from
@@ -179,7 +179,7 @@ def _require_consistent_formula(density: Density) -> None:
         raise InputError(f"its formula does not integrate to 1, or does not have its moments. {REMAKE}.")
 
 
-def as_baseline(source: Any) -> Distribution | Bundle:
+def as_model_or_bundle(source: Any) -> Distribution | Bundle:
     """A model or bundle: as an object, a file, `-`, or a named distribution."""
     if isinstance(source, Distribution | Bundle):
         return source
@@ -196,7 +196,7 @@ def as_baseline(source: Any) -> Distribution | Bundle:
 
 def as_model(source: Any, name: str | None = None) -> Distribution:
     """`name` picks from a bundle."""
-    found = as_baseline(source)
+    found = as_model_or_bundle(source)
     if not isinstance(found, Bundle):
         if name is not None:
             raise InputError("--name picks a model from a bundle, and this is a single model.")

@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import NamedTuple
 
-from maxentfit.core.document import FilePath, write_atomically
 from maxentfit.core.errors import InputError
+from maxentfit.core.writing import FilePath, write_atomically
 from maxentfit.io.shipped import shipped_folder
 
 

@@ -13,8 +13,8 @@ import zlib
 from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
-from maxentfit.core.document import FilePath
 from maxentfit.core.errors import InputError, MaxentError, shorten
+from maxentfit.core.writing import FilePath
 
 LEGACY_FALLBACK = "maxentfit-legacy"  # the name of a handler of decoding errors
 

@@ -9,7 +9,8 @@ from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from typing import Any
 
-from maxentfit.core.document import FilePath, plain, to_json, write_atomically
+from maxentfit.core.document import plain, to_json
+from maxentfit.core.writing import FilePath, write_atomically
 
 JOINT_FORMAT, CONDITIONAL_FORMAT = "maxentfit.joint", "maxentfit.conditional"
 JOINT_VERSION = 1

@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
-from maxentfit.core.document import FilePath
 from maxentfit.core.errors import InputError, shorten
+from maxentfit.core.writing import FilePath
 from maxentfit.studies.fingerprint import Fingerprint
 from maxentfit.studies.program import Outputs, Simulator
 

@@ -19,7 +19,8 @@ from rich.pretty import pretty_repr
 
 from maxentfit import Document, MaxentError, Workers
 from maxentfit.cli.failures import system_failure
-from maxentfit.core.document import plain, to_json, write_atomically
+from maxentfit.core.document import plain, to_json
+from maxentfit.core.writing import write_atomically
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="these use /dev/full and /dev/fd")
 MAXENTFIT = f"{shlex.quote(sys.executable)} -m maxentfit"

@@ -101,7 +101,7 @@ def command(
     categories, ids, dates, text, measurements and their relations. A bundle or a model covers its own columns.
     """
     from maxentfit.api.check import CheckOptions, load_any_baseline, make_gate, run_gate
-    from maxentfit.core.document import write_atomically
+    from maxentfit.core.writing import write_atomically
     from maxentfit.io.batches import open_sources
     from maxentfit.report.terminal.check import show_check
 

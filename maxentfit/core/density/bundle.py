@@ -6,7 +6,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from maxentfit.core.density.model import Density
-from maxentfit.core.document import FilePath, plain, to_json, write_atomically
+from maxentfit.core.document import plain, to_json
+from maxentfit.core.writing import FilePath, write_atomically
 
 BUNDLE_FORMAT = "maxentfit.bundle"
 BUNDLE_VERSION = 1

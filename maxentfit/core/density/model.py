@@ -17,10 +17,11 @@ from maxentfit.core.density.exponential import ExponentialForm
 from maxentfit.core.density.family_record import FamilyRecord
 from maxentfit.core.density.history import DataRecord, SelectionRecord
 from maxentfit.core.distribution import Atom, Distribution
-from maxentfit.core.document import FilePath, plain, to_json, write_atomically
+from maxentfit.core.document import plain, to_json
 from maxentfit.core.expressions.tree import PRECEDENCE, Expression, bracket
 from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.support import Support
+from maxentfit.core.writing import FilePath, write_atomically
 
 MODEL_FORMAT = "maxentfit.model"
 MODEL_VERSION = 1

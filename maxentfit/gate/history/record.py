@@ -7,8 +7,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from maxentfit.core.document import FilePath, to_json, write_atomically
+from maxentfit.core.document import to_json
 from maxentfit.core.formatting import format_number
+from maxentfit.core.writing import FilePath, write_atomically
 from maxentfit.gate.digests.batching import BatchBy
 from maxentfit.gate.history.profiles import BatchProfile, ColumnProfile, PairProfile
 from maxentfit.gate.history.specs import ColumnPair, ColumnSpec

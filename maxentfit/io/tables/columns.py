@@ -15,8 +15,8 @@ import numpy as np
 
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array
-from maxentfit.core.document import FilePath
 from maxentfit.core.errors import InputError, shorten
+from maxentfit.core.writing import FilePath
 from maxentfit.io.tables.cells import PERCENT, is_number, looks_numeric
 from maxentfit.io.tables.comments import is_comment
 from maxentfit.io.tables.formats import open_table, starts_like_json

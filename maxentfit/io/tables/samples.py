@@ -6,9 +6,9 @@ import os
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any, TypeVar
 
-from maxentfit.core.document import FilePath, own_descriptor
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.parallel import Progress, Workers, no_progress
+from maxentfit.core.writing import FilePath, own_descriptor
 from maxentfit.io.tables.formats import open_table
 from maxentfit.io.tables.observations import NOT_NUMERIC, ColumnRoles, Observations
 from maxentfit.io.tables.overlap import add_chunks

@@ -13,8 +13,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from maxentfit.core.document import write_atomically
 from maxentfit.core.errors import InputError, missing_extra
+from maxentfit.core.writing import write_atomically
 
 Panel: TypeAlias = Any  # matplotlib's Axes
 
