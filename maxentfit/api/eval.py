@@ -11,6 +11,7 @@ from maxentfit.api.load import distribution
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array, distinct
 from maxentfit.core.density.extrapolation import is_extrapolated, observed_range
+from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, require_range
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _GRID_TAIL = 0.001
 # It runs on to a finite end that lies within this share of its width, since the shape there is worth seeing.
 _NEAR_END = 0.25
+_MASS_TOLERANCE = 1e-3  # which a model written by hand must also meet
 _GIVE_PLACES = ("quantile", "return_level")  # their results are values of x; the others take values of x
 
 
@@ -115,8 +117,19 @@ def _values(
 
     places = {key: document[key] if key in _GIVE_PLACES else values for key, values in points.items()}
     document["extrapolated"] = {key: is_extrapolated(chosen, x) for key, x in places.items()}
-    document["notes"] = _extrapolation_notes(chosen, [document.extrapolated[key] for key in asked_by_value]) + notes
+    marks = [document.extrapolated[key] for key in asked_by_value]
+    document["notes"] = [*_mass_notes(chosen), *_extrapolation_notes(chosen, marks), *notes]
     return document
+
+
+def _mass_notes(model: Distribution) -> list[str]:
+    """Version 0.1.0 could save a formula that it had summed wrongly. Such a file opens, but is not trusted."""
+    if not isinstance(model, Density) or not model.weight or model.mass_error() < _MASS_TOLERANCE:
+        return []
+    return [
+        f"The saved formula misses a total probability of 1 by {model.mass_error():.1%}, so the model does not have "
+        "the moments that it states. Make it again."
+    ]
 
 
 def _add_return_levels(document: Document, model: Distribution, periods: Array, level: float) -> list[str]:

@@ -169,7 +169,7 @@ def _require_consistent_formula(density: Density) -> None:
     """A file written by hand has no checksum, so its formula is integrated instead."""
     try:
         form = density.form
-        mass_error = abs(form.log_normaliser - density.lambda0 - math.log(density.weight))
+        mass_error = density.mass_error()
         misses_moment = np.abs(form.integral.means - form.moments) > _TYPED_DIGITS * form.integral.sizes
     except SolveError as error:
         raise InputError(f"{error} {REMAKE}.") from None

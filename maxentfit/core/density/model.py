@@ -90,6 +90,10 @@ class Density(Distribution):
     def form(self) -> ExponentialForm:
         return ExponentialForm(self.basis, self.lambdas, self.moments, self.bounds, self.discrete)
 
+    def mass_error(self) -> float:
+        """How far the formula, with its stated lambda0, is from its share of the probability, as a logarithm."""
+        return abs(self.form.log_normaliser - self.lambda0 - math.log(self.weight))
+
     def annotated(self, *notes: str, **changes: Any) -> Density:
         """A copy with more notes or other descriptive fields. It shares the integrals already worked out."""
         copy = replace(self, notes=(*self.notes, *notes), **changes)

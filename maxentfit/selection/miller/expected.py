@@ -14,6 +14,8 @@ from maxentfit.selection.miller.pool import Labels, Pool, Stopping
 # Every short set is solved, so these bound the time.
 _LARGEST_SHORT_SET = 3
 _MOST_SHORT_SETS = 200
+# In nats. A rival that is likelier by less is a tie, which is no reason to overrule the method's own steps.
+_CLEAR_LEAD = 1.0
 
 
 class ExpectedChoice(NamedTuple):
@@ -71,7 +73,8 @@ def _likeliest_set(pool: Pool, gaps: MomentGaps, active: Labels, largest: int, n
     """Many sets lie within sampling noise, and the first to do so may only just. BIC chooses among them."""
 
     def score(labels: Labels) -> float:
-        return n * pool.cross_entropy(labels) + parameter_price(n) * len(labels)
+        head_start = _CLEAR_LEAD if labels == active else 0.0
+        return n * pool.cross_entropy(labels) + parameter_price(n) * len(labels) - head_start
 
     candidates = [active, *_best_short_sets(pool, largest, pool.cross_entropy)]
     return min(filter(gaps.are_small, candidates), key=score, default=None)
