@@ -51,7 +51,9 @@ def matching_spline(
             density = verified_as_it_is(basis, support, multipliers, moments) if np.isfinite(moments).all() else None
             if density is not None:
                 return density
-        if np.abs(multipliers).max() > _LARGEST_SOLVED:
+        # With its mean beyond the knots, a tail has turned upwards, and the solver would fail on that as slowly.
+        has_run_off = swings_widely(heights) and not knots[0] <= moments[0] <= knots[-1]
+        if has_run_off or np.abs(multipliers).max() > _LARGEST_SOLVED:
             raise SolveError("the spline's integral could not be verified.")
     # Sums over the integers, and tails that outrun the nodes, are left to the solver.
     moments = _moments(knots, nodes, multipliers)
