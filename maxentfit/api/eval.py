@@ -123,7 +123,7 @@ def _values(
 
 
 def _mass_notes(model: Distribution) -> list[str]:
-    """Version 0.1.0 could save a formula that it had summed wrongly. Such a file opens, but is not trusted."""
+    """An earlier release could save a formula that it had summed wrongly. Such a file opens, but is not trusted."""
     if not isinstance(model, Density) or not model.weight or model.mass_error() < _MASS_TOLERANCE:
         return []
     return [

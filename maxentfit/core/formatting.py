@@ -1,7 +1,8 @@
-"""Numbers as exact, short text, and lists as prose."""
+"""Numbers as text, and texts in the order of their numbers."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 
@@ -14,3 +15,8 @@ def format_list(items: Sequence[str]) -> str:
     """Such as "a, b and c". There must be at least one item."""
     *others, last = items
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def natural_order(name: str) -> list[tuple[str, int]]:
+    """A key that sorts day2 before day10."""
+    return [(text, int(digits or -1)) for text, digits in re.findall(r"([^0-9]*)([0-9]{0,18})", name)]

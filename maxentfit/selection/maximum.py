@@ -10,8 +10,6 @@ from maxentfit.core.errors import NoMaximiserError
 from maxentfit.core.expressions.centring import Centring, power_rows
 from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.samples.sample import Sample
-from maxentfit.core.solver.centred_powers import FAR_FROM_ZERO, solve_centred
-from maxentfit.core.solver.maximiser import solve_problem
 from maxentfit.core.solver.problem import Problem
 from maxentfit.core.support import Support
 from maxentfit.selection.grid import Grid, sample_marks
@@ -28,6 +26,10 @@ _LEAST_INFORMATION = 1e-5
 @quiet
 def fit_basis(sample: Sample, basis: Basis, support: Support, discrete: bool, start: Array | None = None) -> Density:
     """The verified maximum-likelihood density with these functions. `start` is a guess at the multipliers."""
+    # Most default fits never get here, and the solver's modules would add to their start-up.
+    from maxentfit.core.solver.centred_powers import FAR_FROM_ZERO, solve_centred
+    from maxentfit.core.solver.maximiser import solve_problem
+
     if sample.censored:
         return _fit_censored(sample, basis, support, discrete, start)
     moments = sample.expect(basis.functions)
@@ -61,6 +63,8 @@ def require_shape_shown(sample: Sample) -> None:
 
 def _fit_censored(sample: Sample, basis: Basis, support: Support, discrete: bool, start: Array | None) -> Density:
     """At the maximum, the model's moments equal the data's, with each interval at its conditional mean."""
+    from maxentfit.core.solver.maximiser import solve_problem
+
     sums = np.zeros(len(basis.functions))
     if len(sample.values):
         sums = sample.expect(basis.functions) * sample.weights.sum() / sample.n

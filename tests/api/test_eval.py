@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 
 import maxentfit
@@ -33,3 +35,14 @@ def test_the_reports_mark_extrapolation(cli, write, rng):
     outcome = cli("eval", "model.json", "--sf", "0,9")
     assert ["extrapolation" in line for line in outcome.out.splitlines()[-2:]] == [False, True]
     assert "1 value is an extrapolation" in outcome.err
+
+
+def test_a_saved_formula_with_the_wrong_mass_gets_a_note():
+    """The release saved this model for x=20 and cos(pi*x)=-0.25 on the counts."""
+    model = maxentfit.load(Path(__file__).with_name("missummed_model.json"))
+    counts = np.arange(5000)
+    total = np.exp(-model.lambda0 - model.lambdas @ [counts, np.cos(np.pi * counts)]).sum()
+    assert abs(total - 1) > 0.06
+    assert "Make it again" in maxentfit.eval(model, cdf=20).notes[0]
+    solved = maxentfit.solve({"x": 20, "cos(pi*x)": -0.25}, (0, None), discrete=True)
+    assert maxentfit.eval(solved, cdf=20).notes == []

@@ -113,7 +113,7 @@ class Basis:
         )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Integral:
     """Integrals on the finer of a mesh's two rules."""
 

@@ -67,7 +67,7 @@ class ColumnCells(ABC):
         """Why a stray cell is no number, in words that follow the cell's text."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Block:
     """`lines` holds each row's line in its file, or its number from 1 where the format has no lines."""
 

@@ -61,7 +61,7 @@ class PowerSums(NamedTuple):
         return [math.comb(power, k) * shift ** (power - k) * self.sums[k] for k in range(power + 1)]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sample:
     """Where `is_value` is False, a point is one of a pair that stands for a narrow bin of rows.
 

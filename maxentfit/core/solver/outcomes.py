@@ -24,7 +24,7 @@ class Fault(IntEnum):
     TOO_WIDE = 4  # a repeating function cannot be followed as far as the mass goes
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Failure:
     fault: Fault
     end: float | None = None  # where the mass escapes
@@ -32,7 +32,7 @@ class Failure:
     exhausted: bool = False  # the mesh grew past its budget
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Solution:
     """Verified multipliers. A function in `redundant` has multiplier 0, and its constraint holds all the same."""
 

@@ -19,7 +19,7 @@ def binding_targets(multipliers: Array, lower: Array, upper: Array) -> Array:
     return np.where(multipliers > 0, upper, np.where(multipliers < 0, lower, 0.0))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Problem:
     """lower[j] <= E functions[j] <= upper[j]; equal ends make an equality."""
 

@@ -16,7 +16,7 @@ from maxentfit.io.tables.rows import SPACES
 _NEWLINE, _QUOTE, _SPACE, _TAB = b'\n" \t'
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SplitBlock:
     """The span of each cell in `data`, by row and column. `lines` counts the lines before each row, from 0."""
 

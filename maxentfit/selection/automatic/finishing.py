@@ -11,7 +11,6 @@ from maxentfit.core.expressions.functions import hinge
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.expressions.tree import apply
 from maxentfit.core.quadrature.integration import Basis, BasisValues
-from maxentfit.core.solver.maximiser import solve_problem
 from maxentfit.core.solver.problem import Problem
 from maxentfit.selection.automatic.bsplines import BSplines
 from maxentfit.selection.automatic.nodes import ScaleNodes, precise_nodes
@@ -56,6 +55,8 @@ def matching_spline(
         if has_run_off or np.abs(multipliers).max() > _LARGEST_SOLVED:
             raise SolveError("the spline's integral could not be verified.")
     # Sums over the integers, and tails that outrun the nodes, are left to the solver.
+    from maxentfit.core.solver.maximiser import solve_problem
+
     moments = _moments(knots, nodes, multipliers)
     return solve_problem(Problem(basis, moments, moments, support, discrete), multipliers, explained=False)
 

@@ -201,3 +201,9 @@ def test_merged_summaries_equal_one_pass(offset, rng):
 def test_mismatched_summaries_are_refused(first, second, message):
     with pytest.raises(InputError, match=message):
         maxentfit.moments(maxentfit.moments([1, 2, 3], **first), maxentfit.moments([2, 3, 5], **second))
+
+
+def test_a_near_tie_does_not_overrule_the_expected_value_method(cli):
+    summary = cli("moments", "sample_data/orders.csv", "-c", "amount", "--support", "0,1000", "--json").out
+    model = cli("select", "-", "--method", "expected", "--json", stdin=summary).json
+    assert model["family"]["name"] == "lognormal"
