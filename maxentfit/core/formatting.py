@@ -1,4 +1,4 @@
-"""Numbers as text, and texts in the order of their numbers."""
+"""Numbers as exact, short text; lists as prose; and names in the order of their numbers."""
 
 from __future__ import annotations
 

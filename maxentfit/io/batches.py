@@ -14,9 +14,9 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.core.errors import InputError
+from maxentfit.core.formatting import natural_order
 from maxentfit.core.parallel import Progress, Workers, no_progress
 from maxentfit.core.samples.blocks import MISSING_LABEL, Block, ColumnCells, Labels
-from maxentfit.gate.digests.batching import natural_order
 from maxentfit.io.tables.dates import evident_day_first, likely_day_first
 from maxentfit.io.tables.detection import name_key
 from maxentfit.io.tables.frames import is_frame

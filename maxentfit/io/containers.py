@@ -8,6 +8,7 @@ import zipfile
 from typing import IO
 
 from maxentfit.core.errors import InputError, shorten
+from maxentfit.core.formatting import natural_order
 
 _WORKBOOK_MEMBERS = {"[Content_Types].xml", "xl/workbook.xml"}
 _OPEN_DOCUMENT_MEMBERS = {"mimetype", "content.xml"}
@@ -55,7 +56,7 @@ def parquet_parts(folder: str, magic: bytes) -> list[str]:
     for parent, folders, files in os.walk(folder):
         folders[:] = [name for name in folders if not _is_hidden(name) or "=" in name]
         parts += [os.path.join(parent, name) for name in files if not _is_hidden(name)]
-    parts.sort(key=_natural_order)
+    parts.sort(key=natural_order)
     others = [part for part in parts if not _starts_with(part, magic)]
     if others or not parts:
         holds = f"{shorten(os.path.relpath(others[0], folder))} is not Parquet" if others else "it is empty"
@@ -63,10 +64,6 @@ def parquet_parts(folder: str, magic: bytes) -> list[str]:
             f"{folder} is a folder, and {holds}. Name the files to read, as in {os.path.join(folder, '*.csv')}."
         )
     return parts
-
-
-def _natural_order(path: str) -> list[str | int]:
-    return [int(piece) if index % 2 else piece for index, piece in enumerate(re.split(r"([0-9]+)", path))]
 
 
 def _starts_with(path: str, magic: bytes) -> bool:

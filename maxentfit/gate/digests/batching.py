@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeVar, get_args
@@ -10,6 +9,7 @@ from typing import Literal, NamedTuple, TypeVar, get_args
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.formatting import natural_order
 from maxentfit.core.samples.blocks import Block, ColumnCells
 from maxentfit.gate.digests.batch import BatchDigest, BlockArrays, DigestPlan
 from maxentfit.gate.values import FIRST_MONDAY, date_unit_of, days_of, text_key
@@ -62,11 +62,6 @@ def _period_starts(hours: Array, period: Period) -> Array:
         return months - months.astype(np.int64) % 3
     units = {"hour": "h", "day": "D", "month": "M", "year": "Y"}
     return hours.astype(f"datetime64[{units[period]}]")
-
-
-def natural_order(name: str) -> list[tuple[str, int]]:
-    """A key that sorts day2 before day10."""
-    return [(text, int(digits or -1)) for text, digits in re.findall(r"([^0-9]*)([0-9]{0,18})", name)]
 
 
 def thinned(items: Sequence[_Item], names: Sequence[str]) -> list[_Item]:

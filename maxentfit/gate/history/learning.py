@@ -8,8 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from maxentfit.core.formatting import natural_order
 from maxentfit.gate.digests.batch import BatchDigest
-from maxentfit.gate.digests.batching import BatchBy, natural_order, thinned
+from maxentfit.gate.digests.batching import BatchBy, thinned
 from maxentfit.gate.history.deciding import decide_spec, with_labels
 from maxentfit.gate.history.measuring import profile_batch
 from maxentfit.gate.history.pairs import choose_pairs
