@@ -107,6 +107,10 @@ def test_every_folder_is_a_listed_room():
     assert folders <= set(ROOMS)
 
 
+def test_every_listed_room_exists():
+    assert {room_of(module) for module in SOURCES} == set(ROOMS)
+
+
 def test_imports_point_one_way():
     found = {module: forbidden_imports(module, tree) for module, tree in SOURCES.items()}
     assert {module: imports for module, imports in found.items() if imports} == {}
@@ -119,7 +123,7 @@ def test_imports_point_one_way():
         ("core.support", "from maxentfit.core import expressions"),
         ("studies.decide.sequential", "import maxentfit.studies.propagate.designs"),
         ("selection.fitting", "import pandas"),
-        ("gate.model_checks", "from maxentfit import fit"),
+        ("gate.verdict", "from maxentfit import fit"),
         ("api.fit", "from maxentfit.core.errors import _private"),
     ],
 )
