@@ -257,8 +257,14 @@ def rereadable(data: Any) -> Iterator[Any]:
     import shutil
     import tempfile
 
-    with tempfile.SpooledTemporaryFile(_PIPE_BYTES_IN_MEMORY) as copy:
+    # Not a SpooledTemporaryFile, which lacks the methods of a binary stream before Python 3.11.
+    with contextlib.ExitStack() as stack:
         with reading_errors(data), _open_bytes(data) as raw:
+            start = raw.read(_PIPE_BYTES_IN_MEMORY)
+            is_whole = len(start) < _PIPE_BYTES_IN_MEMORY
+            copy: IO[bytes] = io.BytesIO() if is_whole else stack.enter_context(tempfile.TemporaryFile())
+            copy.write(start)
+            del start
             shutil.copyfileobj(raw, copy)
         yield _PipeCopy(display_name(data), copy)
 

@@ -140,7 +140,9 @@ def test_the_order_of_day_and_month_is_worked_out(cells, second, is_guess):
     assert bool(whole.notes) == is_guess
 
 
-def test_a_pipe_can_be_scanned_twice(monkeypatch):
+@pytest.mark.parametrize("bytes_in_memory", [3, 6, 100])
+def test_a_pipe_can_be_scanned_twice(bytes_in_memory, monkeypatch):
+    monkeypatch.setattr("maxentfit.io.text._PIPE_BYTES_IN_MEMORY", bytes_in_memory)
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"x\n1\n2\n")))
     with rereadable("-") as data:
         for _ in range(2):
