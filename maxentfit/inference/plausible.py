@@ -90,7 +90,8 @@ class PlausibleModels:
             raise SolveError("the likelihood has no clear maximum, so there are no intervals. Use fewer functions.")
         peak = maximum.tilts[0]
         curvatures, directions = np.linalg.eigh(maximum.information[0])
-        root = directions / np.sqrt(curvatures)
+        # The symmetric root, since the directions of equal curvatures are arbitrary and differ between processors.
+        root = (directions / np.sqrt(curvatures)) @ directions.T
         # Opposite draws come in pairs, which steadies the ends of an interval.
         normals = generator.standard_normal(((count + 1) // 2, self.family.size))
         normals = np.vstack([normals, -normals])[:count] @ self._widening(peak, root, runs)
