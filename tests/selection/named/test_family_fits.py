@@ -27,7 +27,8 @@ def naive_maximum(loglik, start):
 def test_no_fit_is_behind_scipys(text):
     for case in simulated_cases(text, np.random.default_rng(0), 80):
         outcome, _, _, detail = compare(case)
-        has_a_limit_nearby = case.kind == "origin free" or case.name == "burr"
+        # With 80 rows, these lie on a flat ridge towards a Weibull or a lognormal.
+        has_a_limit_nearby = case.kind == "origin free" or case.name in ("burr", "johnson_su")
         allowed = ("level", "ahead", "no maximum") if has_a_limit_nearby else ("level", "ahead")
         assert outcome in allowed, f"{case.kind}: {detail}"
 
