@@ -16,6 +16,7 @@ from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, require_range
 from maxentfit.core.expressions.parser import read_number
+from maxentfit.io.models import TYPED_DIGITS
 
 if TYPE_CHECKING:
     from maxentfit.api.rows import RowRequest
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
 _GRID_TAIL = 0.001
 # It runs on to a finite end that lies within this share of its width, since the shape there is worth seeing.
 _NEAR_END = 0.25
-_MASS_TOLERANCE = 1e-3  # which a model written by hand must also meet
 _GIVE_PLACES = ("quantile", "return_level")  # their results are values of x; the others take values of x
 
 
@@ -124,7 +124,7 @@ def _values(
 
 def _mass_notes(model: Distribution) -> list[str]:
     """An earlier release could save a formula that it had summed wrongly. Such a file opens, but is not trusted."""
-    if not isinstance(model, Density) or not model.weight or model.mass_error() < _MASS_TOLERANCE:
+    if not isinstance(model, Density) or not model.weight or model.mass_error() < TYPED_DIGITS:
         return []
     return [
         f"The saved formula misses a total probability of 1 by {model.mass_error():.1%}, so the model does not have "

@@ -7,7 +7,6 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from maxentfit.core import limits
 from maxentfit.core.errors import InputError, require_choice, shorten
 from maxentfit.core.writing import FilePath
 from maxentfit.gate.digests.batching import PERIODS, BatchBy
@@ -17,9 +16,8 @@ from maxentfit.gate.history.specs import PAIR_KINDS, ColumnPair, ColumnSpec, Tam
 from maxentfit.gate.rules import ROLES
 from maxentfit.gate.values import DATE_UNITS
 from maxentfit.gate.verdict import KINDS, LEVELS, Finding, Place
-from maxentfit.io.config import located, parse_json
-from maxentfit.io.models import require_format
-from maxentfit.io.text import open_source, read_text
+from maxentfit.io.config import located
+from maxentfit.io.models import read_document, require_format
 
 _REMAKE = "It is damaged or was edited; make it again with 'maxentfit baseline'"
 _LARGEST = 1e200  # beyond any cell that can be read
@@ -36,12 +34,7 @@ def as_table_baseline(source: Any) -> Baseline:
 
 def read_baseline_file(path: FilePath) -> tuple[dict[str, Any], str]:
     """The JSON in a file, and the file's name. Old data is often given where its baseline should be."""
-    with open_source(path) as source:
-        text = read_text(source, limits.MODEL_BYTES)
-    if not text.lstrip().startswith("{"):
-        fault = "not a baseline" if text.strip() else "empty"
-        raise InputError(f"{source.name} is {fault}. Learn one from past data with 'maxentfit baseline DATA -o FILE'.")
-    return parse_json(text, source.name), source.name
+    return read_document(path, "a baseline", "Learn one from past data with 'maxentfit baseline DATA -o FILE'")
 
 
 def baseline_from(document: Mapping[str, Any], name: str) -> Baseline:

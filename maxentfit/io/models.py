@@ -34,7 +34,7 @@ _DERIVED = ("format", "version", "mean", "variance", "entropy", "checksum")
 _DEFINING = ("support", "functions", "lambda0", "lambdas", "moments")
 _DESCRIPTIVE = ("discrete", "prior", "atoms", "family", "diagnostics", "data", "selection", "notes")
 _ATOM_ROUNDING = 1e-9  # how far from 1 the probabilities of a model with only atoms may add up
-_TYPED_DIGITS = 1e-3  # a model written by hand is taken to have three or four right digits
+TYPED_DIGITS = 1e-3  # a model written by hand is taken to have three or four right digits
 _OF_SEVERAL_VARIABLES = {
     JOINT_FORMAT: (
         "it is a joint model of several columns, which cannot be used here. 'eval' and 'sample' take one, and so does"
@@ -46,12 +46,15 @@ _OF_SEVERAL_VARIABLES = {
 }
 
 
-def read_document(path: FilePath) -> tuple[dict[str, Any], str]:
+def read_document(
+    path: FilePath, kind: str = "a model file", remedy: str = "Write a model with 'maxentfit fit DATA -o FILE'"
+) -> tuple[dict[str, Any], str]:
+    """The JSON in a saved file, and the file's name. `kind` and `remedy` word the refusal of anything else."""
     with open_source(path) as source:
         text = read_text(source, limits.MODEL_BYTES)
     if not text.lstrip().startswith("{"):
-        fault = "not a model file" if text.strip() else "empty"
-        raise InputError(f"{source.name} is {fault}. Write a model with 'maxentfit fit DATA -o FILE'.")
+        fault = f"not {kind}" if text.strip() else "empty"
+        raise InputError(f"{source.name} is {fault}. {remedy}.")
     return parse_json(text, source.name), source.name
 
 
@@ -170,12 +173,12 @@ def _require_consistent_formula(density: Density) -> None:
     try:
         form = density.form
         mass_error = density.mass_error()
-        misses_moment = np.abs(form.integral.means - form.moments) > _TYPED_DIGITS * form.integral.sizes
+        misses_moment = np.abs(form.integral.means - form.moments) > TYPED_DIGITS * form.integral.sizes
     except SolveError as error:
         raise InputError(f"{error} {REMAKE}.") from None
     except OverflowError:
         raise InputError(f"its moments are too large to be those of its formula. {REMAKE}.") from None
-    if not mass_error < _TYPED_DIGITS or misses_moment.any():
+    if not mass_error < TYPED_DIGITS or misses_moment.any():
         raise InputError(f"its formula does not integrate to 1, or does not have its moments. {REMAKE}.")
 
 
