@@ -1,9 +1,10 @@
 """Describe the public surface of maxentfit, and compare it with that of a release.
 
 A surface maps each subject (a parameter, a flag, a JSON object) to its traits. Later versions may add subjects and
-traits, but keep the recorded ones. To record a release, run this against a checkout of it:
+traits, but keep the recorded ones. To record a release, add its new calls and commands to the lists below, and run
+this against a checkout of it. What that release refuses is listed, and left out of its record.
 
-    PYTHONPATH=CHECKOUT python tests/release/surface.py
+    PYTHONPATH=CHECKOUT python tests/release/surface.py COMMIT
 """
 
 import contextlib
@@ -16,22 +17,32 @@ import re
 import shlex
 import sys
 import tempfile
+from collections import defaultdict
 from pathlib import Path
 
 import click
+import numpy as np
 
 import maxentfit
 from maxentfit.cli.main import cli, main
 
-RECORDED = Path(__file__).resolve().with_name("surface.txt")
-SAMPLE_DATA = RECORDED.parents[2] / "sample_data"
+HERE = Path(__file__).resolve().parent
+RECORDS = {path.stem.removeprefix("surface-"): path for path in sorted(HERE.glob("surface-*.txt"))}
+SAMPLE_DATA = HERE.parents[1] / "sample_data"
 REQUIRED = "required"
 SEPARATOR = " | "
+UNSEEN = "unseen"  # the type of the items of an empty list
 
 
 def read_surface(text):
     rows = (line.split(SEPARATOR) for line in text.splitlines() if line and not line.startswith("#"))
     return {subject: traits for subject, *traits in rows}
+
+
+def is_kept(trait, traits):
+    if trait in traits or trait == REQUIRED or trait.endswith(UNSEEN):
+        return True
+    return re.sub("(?<=, each ).*", UNSEEN, trait) in traits
 
 
 def breaks(released, current):
@@ -40,7 +51,7 @@ def breaks(released, current):
     for subject, traits in released.items():
         if subject not in current:
             found.append(f"{subject}: removed or renamed")
-        elif lost := [trait for trait in traits if trait not in current[subject] and trait != REQUIRED]:
+        elif lost := [trait for trait in traits if not is_kept(trait, current[subject])]:
             gained = [trait for trait in current[subject] if trait not in traits]
             found.append(f"{subject}: lost {', '.join(lost)}" + (f" (now: {', '.join(gained)})" if gained else ""))
     for subject, traits in current.items():
@@ -54,32 +65,20 @@ def breaks(released, current):
 # Python
 
 VALUES = [1.2, 1.9, 2.3, 2.8, 3.1, 3.7, 4.6, 5.2, 6.9, 9.4]
+PAIRS = {"x": VALUES * 3, "y": [(7 * row) % 11 + value for row, value in enumerate(VALUES * 3)]}
 TABLE = {"x": VALUES, "group": ["a"] * len(VALUES)}
 CANDIDATES = ["poisson(mean=6)", "poisson(mean=8)"]
-FAMILY_SIZES = {
-    "normal": 2,
-    "uniform": 2,
-    "exponential": 2,
-    "laplace": 2,
-    "logistic": 2,
-    "cauchy": 2,
-    "gumbel": 2,
-    "gamma": 3,
-    "weibull": 3,
-    "loglogistic": 3,
-    "pareto": 3,
-    "lognormal": 3,
-    "beta": 4,
-    "student_t": 3,
-    "gev": 3,
-    "inverse_gaussian": 3,
-    "triangular": 3,
-    "poisson": 1,
-    "geometric": 1,
-    "negative_binomial": 2,
-    "binomial": 2,
-    "discrete_uniform": 2,
-}
+# One member of each family, with all of its parameters by position.
+MEMBERS = """
+    normal(1,2) uniform(1,2) exponential(1,2) laplace(1,2) logistic(1,2) cauchy(1,2) gumbel(1,2) gamma(1,2,3)
+    weibull(1,2,3) loglogistic(1,2,3) pareto(1,2,3) lognormal(1,2,3) beta(1,2,3,4) student_t(1,2,3) gev(1,2,3)
+    inverse_gaussian(1,2,3) triangular(1,2,3) poisson(1) geometric(0.5) negative_binomial(1,2) binomial(4,0.5)
+    discrete_uniform(1,2) generalised_gamma(1,2,3,4) gompertz(1,2,3) birnbaum_saunders(1,2,3) loguniform(1,2,3)
+    hyperbeta(1,2,3) burr(1,2,3,4) gumbel_min(1,2) frechet(1,2,3) generalised_pareto(1,2,3)
+    generalised_inverse_gaussian(1,2,3,4) inverse_gamma(1,2,3) half_normal(1,2) rayleigh(1,2) maxwell(1,2)
+    nakagami(1,2,3) chi_squared(1,2,3) skew_normal(1,2,3) pearson3(1,2,3) johnson_su(1,2,3,4) log_pearson3(1,2,3,4)
+    zeta(2)
+"""
 
 
 def describe_callable(subject, function):
@@ -158,7 +157,17 @@ def example_results():
         "plan": (CANDIDATES, 3),
         "busy_period": (0.5, "exponential(scale=1)"),
     }
-    return {name: getattr(maxentfit, name)(*arguments) for name, arguments in calls.items()}
+    results = {name: getattr(maxentfit, name)(*arguments) for name, arguments in calls.items()}
+    if hasattr(maxentfit, "baseline"):  # the first release has none of these
+        results["baseline"] = maxentfit.baseline(SAMPLE_DATA / "sales_history.csv", batch_by="sold_at:day")
+        results["check/baseline"] = maxentfit.check(SAMPLE_DATA / "sales_broken.csv", results["baseline"])
+        results["compare"] = maxentfit.compare(normal, normal)
+        results["eval"] = maxentfit.eval(normal, cdf=[1])
+        results["solve_each"] = maxentfit.solve_each({"x": [2, 3]}, (0, 5))
+        results["fit_joint"] = maxentfit.fit_joint(PAIRS)
+        results["fit/given"] = maxentfit.fit(PAIRS, column="y", given="x")
+        results["solve/variables"] = maxentfit.solve({"x*y": 0.3}, variables={"x": (0, 1), "y": (0, 1)})
+    return results
 
 
 def describe_signatures():
@@ -191,14 +200,16 @@ def describe_objects():
         "Workers": maxentfit.Workers(),
         "distribution(...)": results["distribution"],
     }
+    for call in ("baseline", "fit_joint", "fit/given", "solve/variables"):
+        if call in results:
+            instances[type(results[call]).__name__] = results[call]
     for name, instance in instances.items():
         surface.update(describe_members(f"object {name}", instance))
     fields = {field.name: getattr(density, field.name) for field in dataclasses.fields(density)}
     surface.update(accepted_keywords("object Density.annotated", density.annotated, fields))
-    for family, size in FAMILY_SIZES.items():
-        values = {"geometric": "0.5", "binomial": "4, 0.5"}.get(family, ", ".join("1234"[:size]))
+    for member in MEMBERS.split():
         with contextlib.suppress(maxentfit.InputError):
-            names = maxentfit.distribution(f"{family}({values})").parameters
+            names, family = maxentfit.distribution(member).parameters, member.partition("(")[0]
             surface[f"object {family}(...)"] = [f"parameter {place} {name}" for place, name in enumerate(names, 1)]
     return surface
 
@@ -236,6 +247,12 @@ SHORTHAND = {
     "ORDERS": "sample_data/orders.csv",
     "BINS": "sample_data/lifetimes.csv --lower after --upper by --weights parts",
     "RUNS": "sample_data/runs.csv --term x1 --term x2",
+    "BEARINGS": "sample_data/bearings.csv -c hours --event failed",
+    "FLOODS": "sample_data/floods.csv -c peak_flow",
+    "SURVEY": "sample_data/survey.csv -c income --weights weight",
+    "HISTORY": "sample_data/sales_history.csv",
+    "TODAY": "sample_data/sales_today.csv",
+    "BROKEN": "sample_data/sales_broken.csv",
     "BETA": "'beta(alpha=4, beta=2)'",
     "TWO": "--candidate 'poisson(mean=6)' --candidate 'poisson(mean=8)'",
     "SIMULATOR": shlex.quote(f"{shlex.quote(sys.executable)} sample_data/simulator.py"),
@@ -243,6 +260,9 @@ SHORTHAND = {
 SCRATCH_FILES = {
     "few.csv": "x\n" + "".join(f"{value}\n" for value in VALUES),
     "rules.yaml": "columns:\n  items: {ignore: true}\n  discount: {optional: true}\n",
+    "sales_rules.yaml": "min_rows: 30\nrequire: [amount >= 2 * items]\ncolumns:\n  sale_id: {unique: true}\n"
+    "  payment: {allowed: [card, cash]}\n  amount: {min: 0, max: 50, warn: [shift]}\n  items: {tolerance: 2}\n",
+    "sites.csv": "site,x,x^2\nnorth,0.5,0.3\nsouth,0.5,0.2\n",
     "spec.yaml": "inputs: {A: 'uniform(lower=0, upper=1)'}\noutputs: {y: A}\n",
 }
 
@@ -262,6 +282,14 @@ def prepare(folder):
     (folder / "sample_data").symlink_to(SAMPLE_DATA)
     for name, text in SCRATCH_FILES.items():
         (folder / name).write_text(text)
+    requests = (SAMPLE_DATA / "requests.csv").read_text().splitlines(keepends=True)
+    (folder / "requests.csv").write_text("".join(requests[:301]))
+
+
+def write_large_file():
+    """A million distinct values are summarised as they are read, and their count must stay a whole number."""
+    values = np.random.default_rng(0).lognormal(size=1_000_000)
+    Path("large.csv").write_text("".join(f"{value:.6f}\n" for value in values.tolist()))
 
 
 # The commands check these words themselves, so click does not know them and each has to be run.
@@ -285,6 +313,10 @@ CHOICES = {
     "propagate spec.yaml --calls 64 --method": "auto gauss sobol",
     "regress RUNS --method": "likelihood least-squares median",
     "regress RUNS --goal": "max min",
+    "fit SURVEY -f x --weight-kind": "frequency sampling",
+    "fit FLOODS --tail-above": "auto",
+    "rank few.csv --families": "all",
+    "baseline HISTORY --batch-by": "payment sold_at:hour sold_at:day sold_at:week sold_at:month sold_at:year",
     "decide sample_data/arrivals.csv TWO --rule": "em posterior",
     "decide sample_data/arrivals.csv TWO --max-observations 5 --phases": "1 2 3",
 }
@@ -349,38 +381,101 @@ JSON_RUNS = {
     "decide/plan": "decide --plan TWO --runs 20",
     "busy-period": "busy-period --arrival-rate 0.5 --service exponential(scale=1)",
     "busy-period/moments": "busy-period --arrival-rate 0.1 --service-moments 1,2.5 --upper 40",
+    "fit/large": "fit large.csv -f ln(x) -f ln(x)^2",
+    "fit/family": "fit BEARINGS --family weibull --intervals -o weibull.json",
+    "fit/gev": "fit FLOODS --family gev -o gev.json",
+    "fit/limits": "fit sample_data/lead.csv --family lognormal",
+    "fit/sampling": "fit SURVEY --family lognormal",
+    "fit/tail": "fit sample_data/latency.csv --max-knots 0 --tail-above auto --intervals",
+    "fit/joint": "fit requests.csv --joint endpoint,load,latency_ms -o joint.json",
+    "fit/given": "fit requests.csv -c latency_ms --given load,endpoint -o given.json",
+    "solve/smooth": "solve --support 0,inf --cdf 4=0.1 --cdf 6=0.5 --cdf 12=0.9 --smooth",
+    "solve/each": "solve --each sites.csv --support 0,1",
+    "solve/variables": "solve --variable x=0,1 --variable y=0,1 -m x*y=0.3 -o square.json",
+    "moments/model": "moments BETA -f x",
+    "eval/levels": "eval gev.json --return-period 10,100 --level 0.9",
+    "eval/given": "eval given.json --given load=0.8,endpoint=cart --quantile 0.5",
+    "eval/rows": "eval given.json --rows requests.csv --quantile 0.5",
+    "eval/oddest": "eval joint.json --rows requests.csv --oddest 3",
+    "eval/marginal": "eval square.json --name x --cdf 0.5",
+    "sample/joint": "sample joint.json -n 3 --seed 0",
+    "compare": "compare BETA beta.json",
+    "gof/family": "gof BEARINGS --model weibull.json --bootstrap 19",
+    "gof/sampling": "gof SURVEY --model lognormal(11,1) --bootstrap 19",
+    "rank/event": "rank BEARINGS --families weibull,weibull(loc=free)",
+    "baseline": "baseline HISTORY --batch-by sold_at:day -o baseline.json",
+    "baseline/update": "baseline TODAY --update baseline.json",
+    "check/passed": "check TODAY --baseline baseline.json",
+    "check/failed": "check BROKEN --baseline baseline.json --rules sales_rules.yaml",
+    "check/each": "check TODAY BROKEN --baseline baseline.json --each --strict",
+    "examples": "examples copies",
 }
 # Objects whose keys are the user's own: columns, expressions, candidates, probabilities.
 USER_KEYED = re.compile(
     r"\.(models|skipped|columns|outputs|correlation(\.\*)?|coefficients|contrasts|inputs|region|beliefs|candidates"
-    r"|unconstrained|moments|constants|functions|quantiles|ranking\[\]\.parameters)$"
+    r"|unconstrained|moments|constants|functions|quantiles|ranking\[\]\.parameters|files|roles)$"
 )
 # Elsewhere a search chooses the model, and with it whether there is a family at all.
-RUNS_OF_KNOWN_FAMILY = ("fit/functions", "solve", "solve/truncated")
+RUNS_OF_KNOWN_FAMILY = ("fit/functions", "solve", "solve/truncated", "fit/family", "fit/gev", "fit/sampling")
+
+
+# A number may become an integer, but an integer may not become any number.
+TYPES = {
+    bool: {"a flag"},
+    int: {"an integer", "a number"},
+    float: {"a number"},
+    str: {"text"},
+    list: {"a list"},
+    dict: {"an object"},
+}
 
 
 def key_paths(value, path="$", *, with_family=False):
-    """The keys of each object by its path. A list's items share one path, as do the values under a user's keys."""
+    """Each object by its path. A list's items share one path, as do the values under a user's keys."""
     if isinstance(value, list):
         for item in value:
             yield from key_paths(item, f"{path}[]", with_family=with_family)
     elif isinstance(value, dict) and (with_family or not path.endswith(".family")):
         user_keyed = USER_KEYED.search(path)
-        if not user_keyed:
-            yield path, list(value)
         for key, item in value.items():
-            yield from key_paths(item, f"{path}.{'*' if user_keyed else key}", with_family=with_family)
+            name = "*" if user_keyed else key
+            yield path, name, item
+            yield from key_paths(item, f"{path}.{name}", with_family=with_family)
+
+
+def shared_types(values):
+    """All that a script may take each of these values for. Null may stand for a value of any type."""
+    values = [value for value in values if value is not None]
+    if values and all(isinstance(value, list) for value in values):
+        items = [item for value in values for item in value]
+        return {"a list", *(f"a list, each {kind}" for kind in (shared_types(items) if items else [UNSEEN]))}
+    each = [TYPES[type(value)] for value in values]
+    return set.intersection(*each) if each else set()
+
+
+def describe_document(subject, document, *, with_family=False):
+    """The keys of each object, and the types of their values."""
+    values = defaultdict(list)
+    for path, key, value in key_paths(document, with_family=with_family):
+        values[path, key].append(value)
+    surface = defaultdict(list)
+    for (path, key), found in sorted(values.items()):
+        types = set() if key == "family" and not with_family else shared_types(found)
+        surface[f"{subject}{path}"] += [
+            *([] if key == "*" else [f'"{key}"']),
+            *(f"{key} is {t}" for t in sorted(types)),
+        ]
+    return dict(surface)
 
 
 def describe_json():
+    write_large_file()
     surface = {}
     for label, line in JSON_RUNS.items():
         document, complaint = run(line)
         if complaint:
             surface[f"json {label} $"] = [complaint]
-        for path, keys in key_paths(document, with_family=label in RUNS_OF_KNOWN_FAMILY):
-            subject = f"json {label} {path}"
-            surface[subject] = sorted({*surface.get(subject, ()), *(f'"{key}"' for key in keys)})
+        surface.update(describe_document(f"json {label} ", document, with_family=label in RUNS_OF_KNOWN_FAMILY))
     return surface
 
 
@@ -394,17 +489,17 @@ SECTIONS = {
 }
 
 
-def record():
-    lines = [f"# The public surface of maxentfit {maxentfit.__version__}, written by surface.py. Do not edit."]
+def record(commit):
+    lines = [f"# The public surface of maxentfit at commit {commit}, written by surface.py. Do not edit."]
     with tempfile.TemporaryDirectory() as folder:
         prepare(Path(folder))
         os.chdir(folder)
         for describe in SECTIONS.values():
             lines += ["", *(SEPARATOR.join([subject, *traits]) for subject, traits in describe().items())]
-    if failed := [line for line in lines if re.search(r"exit \d+: ", line)]:
-        sys.exit("\n".join(failed))
-    RECORDED.write_text("\n".join(lines) + "\n")
+    refused = [line for line in lines if re.search(r"exit \d+: ", line)]
+    print(*(f"left out: {line.partition(SEPARATOR)[0]}" for line in refused), sep="\n", file=sys.stderr)
+    (HERE / f"surface-{commit}.txt").write_text("".join(f"{line}\n" for line in lines if line not in refused))
 
 
 if __name__ == "__main__":
-    record()
+    record(sys.argv[1])

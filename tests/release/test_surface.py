@@ -5,16 +5,23 @@ import pytest
 
 from tests.release import surface
 
-RELEASED = surface.read_surface(surface.RECORDED.read_text())
+RELEASES = {commit: surface.read_surface(path.read_text()) for commit, path in surface.RECORDS.items()}
+
+
+def test_both_releases_are_recorded():
+    assert {"0a1aefe", "a14a917"} <= set(RELEASES)
 
 
 @pytest.mark.parametrize("section", surface.SECTIONS)
 def test_the_released_surface_is_kept(section, tmp_path, monkeypatch):
     surface.prepare(tmp_path)
     monkeypatch.chdir(tmp_path)
-    released = {subject: traits for subject, traits in RELEASED.items() if subject.startswith(f"{section} ")}
-    assert released
-    if broken := surface.breaks(released, surface.SECTIONS[section]()):
+    current, broken = surface.SECTIONS[section](), []
+    for commit, recorded in RELEASES.items():
+        released = {subject: traits for subject, traits in recorded.items() if subject.startswith(f"{section} ")}
+        assert released
+        broken += [f"{commit}: {message}" for message in surface.breaks(released, current)]
+    if broken:
         pytest.fail("This breaks the released interface:\n" + "\n".join(broken), pytrace=False)
 
 
@@ -78,15 +85,25 @@ def test_changes_to_a_command(changed, message):
     assert any(line.startswith(message) for line in found) if message else not found
 
 
+RELEASED_JSON = {"n": 10, "mean": 0.5, "ends": [0.0, None], "columns": {"price": {"steps": [{"x": "a"}]}}}
+
+
 @pytest.mark.parametrize(
-    ("changed", "messages"),
+    ("changes", "message"),
     [
-        ({"new": 1, "family": None, "columns": {"other": {"steps": [{"x": 0, "new": 1}]}}}, []),
-        ({"columns": {"price": {"steps": [{"x": 0}]}}}, ["$: lost family"]),
-        ({"family": None, "columns": {"price": {"steps": [{"y": 0}]}}}, ["$.columns.*.steps[]: lost x (now: y)"]),
-        ({"family": None, "columns": {"price": {"steps": 3}}}, ["$.columns.*.steps[]: removed or renamed"]),
+        ({"new": 1, "mean": 1, "ends": [None, 2.5], "columns": {"other": {"steps": [{"x": "b", "new": 1}]}}}, None),
+        ({"n": 9.999999999999998}, "$: lost n is an integer"),
+        ({"ends": []}, None),
+        ({"n": 10.0}, "$: lost n is an integer"),
+        ({"n": True}, "$: lost n is a number, n is an integer"),
+        ({"mean": "0.5"}, "$: lost mean is a number"),
+        ({"mean": None}, "$: lost mean is a number"),
+        ({"ends": ["0", None]}, "$: lost ends is a list, each a number"),
+        ({"columns": {"price": {"steps": [{"y": "a"}]}}}, '$.columns.*.steps[]: lost "x"'),
+        ({"columns": {"price": {"steps": 3}}}, "$.columns.*.steps[]: removed or renamed"),
     ],
 )
-def test_changes_to_json(changed, messages):
-    released = {"family": {"name": "beta"}, "columns": {"price": {"steps": [{"x": 1}]}}}
-    assert surface.breaks(dict(surface.key_paths(released)), dict(surface.key_paths(changed))) == messages
+def test_changes_to_json(changes, message):
+    released, changed = (surface.describe_document("", each) for each in (RELEASED_JSON, {**RELEASED_JSON, **changes}))
+    found = surface.breaks(released, changed)
+    assert any(line.startswith(message) for line in found) if message else not found

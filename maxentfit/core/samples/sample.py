@@ -23,6 +23,7 @@ from maxentfit.core.support import Support
 
 _SIGNATURE = ("min", "max", "mean", "sd")  # with n, these tell one sample from another
 _SAME_SIGNATURE = 1e-13  # relative to the largest value: allows for the last bits of each value
+_WHOLE_COUNT = 1e-13  # relative: a sum of weights this near to a whole number is that number
 _AT_A_STEP = 1e-12  # relative: a probability this near to a step of the ECDF is at that step
 
 
@@ -101,7 +102,9 @@ class Sample:
 
     @cached_property
     def n(self) -> float:
-        return float(self.weights.sum() + self.intervals.weights.sum())
+        """A summary shares rows out between points, and rounding in their sum must not leave a part of a row."""
+        total = float(self.weights.sum() + self.intervals.weights.sum())
+        return float(round(total)) if abs(total - round(total)) <= _WHOLE_COUNT * total else total
 
     @property
     def weight_kind(self) -> str:
