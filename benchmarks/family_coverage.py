@@ -14,7 +14,7 @@ import numpy as np
 import maxentfit
 from maxentfit.core.errors import NoMaximiserError
 from maxentfit.families.named import parse_named
-from maxentfit.selection.named.intervals import LikelihoodIntervals
+from maxentfit.fitting.named.intervals import LikelihoodIntervals
 
 PERIODS = (100, 1000)
 

@@ -18,7 +18,7 @@ from maxentfit.core.document import to_json
 from maxentfit.families.catalogue import FAMILIES
 from maxentfit.families.named import parse_named
 from maxentfit.families.spelling import parse_spec
-from maxentfit.io.models import as_model
+from maxentfit.io.saved.models import as_model
 
 USUAL_VALUES = ["0.3", "1", "2", "7", "1/3", "0", "-1", "-0.5"]
 ODD_VALUES = ["1e308", "-1e308", "1e-320", "1e18", "inf", "nan", "free", "", "x", "9^9^9", "(", ")", "1,5", "=", "²"]

@@ -1,6 +1,7 @@
 """The architecture: each room imports only the rooms before it, and each name has one meaning."""
 
 import ast
+import graphlib
 from collections import defaultdict
 from pathlib import Path
 
@@ -19,12 +20,12 @@ ROOMS = [
     "core.solver",
     "families.records",
     "families",
-    "selection",
-    "selection.automatic",
-    "selection.fitting",
-    "selection.named",
-    "selection.miller",
-    "selection.moments",
+    "fitting",
+    "fitting.automatic",
+    "fitting.fit",
+    "fitting.named",
+    "fitting.miller",
+    "constraints",
     "inference",
     "gate",
     "gate.digests",
@@ -38,10 +39,10 @@ ROOMS = [
     "studies.regress",
     "studies.decide",
     "studies.busy_period",
-    "io.containers",
-    "io.text",
-    "io.tables",
     "io",
+    "io.tables",
+    "io.saved",
+    "io.configs",
     "report",
     "report.terminal",
     "report.plots",
@@ -122,13 +123,35 @@ def test_imports_point_one_way():
         ("core.samples.sample", "from maxentfit.core.density.model import Density"),
         ("core.support", "from maxentfit.core import expressions"),
         ("studies.decide.sequential", "import maxentfit.studies.propagate.designs"),
-        ("selection.fitting", "import pandas"),
+        ("fitting.fit", "import pandas"),
         ("gate.verdict", "from maxentfit import fit"),
         ("api.fit", "from maxentfit.core.errors import _private"),
     ],
 )
 def test_a_forbidden_import_is_seen(module, line):
     assert forbidden_imports(module, ast.parse(line))
+
+
+def import_cycle(trees):
+    """Some modules that import one another, even if only inside a function or for a type. None if there are none."""
+    needs = {}
+    for module, tree in trees.items():
+        names = [name.removeprefix("maxentfit.") for name in imports_of(tree)]
+        needs[module] = {*names, *(name.rpartition(".")[0] for name in names)} & trees.keys()
+    try:
+        graphlib.TopologicalSorter(needs).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return None
+
+
+def test_no_modules_import_one_another():
+    assert import_cycle(SOURCES) is None
+
+
+def test_an_import_cycle_is_seen():
+    lines = {"io.a": "def f():\n    from maxentfit.io.b import g", "io.b": "from maxentfit.io import a"}
+    assert set(import_cycle({module: ast.parse(line) for module, line in lines.items()})) == set(lines)
 
 
 def test_no_two_classes_share_a_name():

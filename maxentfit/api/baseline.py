@@ -20,9 +20,10 @@ from maxentfit.gate.history.specs import ColumnSpec
 from maxentfit.gate.rules import Role, Rules
 from maxentfit.gate.verdict import Finding, Place
 from maxentfit.gate.wording import counted, listed
-from maxentfit.io.baselines import as_table_baseline
-from maxentfit.io.batch_reading import HistoryReading, HistoryRequest, read_history
-from maxentfit.io.batches import (
+from maxentfit.io.configs.rule_files import known_column, rules_for
+from maxentfit.io.saved.baselines import as_table_baseline
+from maxentfit.io.tables.batch_reading import HistoryReading, HistoryRequest, read_history
+from maxentfit.io.tables.batches import (
     Sources,
     TableSource,
     as_tables,
@@ -32,7 +33,6 @@ from maxentfit.io.batches import (
     open_batch,
     open_sources,
 )
-from maxentfit.io.rules import known_column, rules_for
 from maxentfit.io.tables.table import Dialect
 
 # Batches this small are more likely to be a mistake in --batch-by than the way the data arrives.

@@ -10,7 +10,7 @@ from maxentfit.api.inputs import as_floats
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError, require_range
-from maxentfit.io.models import as_model
+from maxentfit.io.saved.models import as_model
 from maxentfit.studies.busy_period.density import busy_period_density
 
 _MOST_CONSTRAINTS = 40  # far more than floating point can tell apart

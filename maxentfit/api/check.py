@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Protocol
 
+from maxentfit.api.check_options import CheckOptions
 from maxentfit.core.arrays import quiet
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError
@@ -19,13 +20,12 @@ from maxentfit.gate.digests.locating import with_places
 from maxentfit.gate.history.record import BASELINE_FORMAT, Baseline
 from maxentfit.gate.rules import Rules
 from maxentfit.gate.verdict import FileVerdicts, Finding, Verdict
-from maxentfit.io.baselines import baseline_from, read_baseline_file
-from maxentfit.io.batch_reading import BatchReading, SampleRequest, read_batch
-from maxentfit.io.batches import Sources, TableSource, as_tables, blocks_of, map_sources, open_sources
-from maxentfit.io.models import as_model_or_bundle, saved_from
-from maxentfit.io.rules import rules_for
+from maxentfit.io.configs.rule_files import rules_for
+from maxentfit.io.saved.baselines import baseline_from, read_baseline_file
+from maxentfit.io.saved.models import as_model_or_bundle, saved_from
+from maxentfit.io.tables.batch_reading import BatchReading, SampleRequest, read_batch
+from maxentfit.io.tables.batches import Sources, TableSource, as_tables, blocks_of, map_sources, open_sources
 from maxentfit.io.tables.detection import name_key
-from maxentfit.io.tables.table import Dialect
 
 if TYPE_CHECKING:
     from maxentfit.core.density.bundle import Bundle
@@ -59,20 +59,6 @@ def check(
     with open_sources(tables, options.dialect, files_apart=each) as sources:
         result = run_gate(make_gate(known, sources, options), sources, options, workers or Workers())
     return Document(result.to_dict())
-
-
-@dataclass(frozen=True)
-class CheckOptions:
-    """`column`, `weights` and `resolution` apply to fitted models only. `pictured` asks for what the reports draw."""
-
-    rules: Any = None
-    each: bool = False
-    strict: bool = False
-    column: str | None = None
-    weights: Any = None
-    resolution: float | None = None
-    dialect: Dialect = field(default_factory=Dialect)
-    pictured: bool = False
 
 
 class Gate(Protocol):

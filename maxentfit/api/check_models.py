@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from maxentfit.api.check import CheckOptions
+from maxentfit.api.check_options import CheckOptions
 from maxentfit.api.inputs import as_floats, is_path, is_table, table_columns
 from maxentfit.api.load import fitted_column
 from maxentfit.core.density.bundle import Bundle
@@ -21,9 +21,9 @@ from maxentfit.gate.checks.bundles import ModelBatch, judge_models
 from maxentfit.gate.checks.judge import check_plan
 from maxentfit.gate.checks.picturing import picture_of_model
 from maxentfit.gate.verdict import Verdict
-from maxentfit.io.batch_reading import BatchReading, SampleRequest
-from maxentfit.io.batches import TableSource, as_tables, open_batch
-from maxentfit.io.rules import rules_for
+from maxentfit.io.configs.rule_files import rules_for
+from maxentfit.io.tables.batch_reading import BatchReading, SampleRequest
+from maxentfit.io.tables.batches import TableSource, as_tables, open_batch
 from maxentfit.io.tables.samples import only_numeric_column
 
 # The column that is made for weights which are given as values.

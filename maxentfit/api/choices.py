@@ -9,14 +9,14 @@ from maxentfit.core import limits
 from maxentfit.core.errors import InputError, require_choice, require_range, shorten
 from maxentfit.core.expressions.parser import parse, parse_template, read_number
 from maxentfit.core.support import Support
-from maxentfit.io.values import as_constants, as_ends
-from maxentfit.selection.automatic.scales import SCALES
-from maxentfit.selection.options import MOST_KNOTS, FitOptions
+from maxentfit.fitting.automatic.scales import SCALES
+from maxentfit.fitting.options import MOST_KNOTS, FitOptions
+from maxentfit.io.configs.settings import as_constants, as_ends
 
 if TYPE_CHECKING:
     from maxentfit.families.prior import Prior
     from maxentfit.families.spelling import FamilySpec
-    from maxentfit.selection.potential import Potential
+    from maxentfit.fitting.potential import Potential
 
 
 class ModelChoice(NamedTuple):
@@ -117,7 +117,7 @@ def _read_prior(source: Any) -> Prior | None:
     """The reader is imported only when it is needed, since it would slow the start of every default fit."""
     if source is None:
         return None
-    from maxentfit.io.models import as_prior
+    from maxentfit.io.saved.models import as_prior
 
     return as_prior(source)
 
@@ -125,7 +125,7 @@ def _read_prior(source: Any) -> Prior | None:
 def _read_potential(source: Any) -> Potential | None:
     if source is None:
         return None
-    from maxentfit.io.potentials import as_potential
+    from maxentfit.io.configs.potentials import as_potential
 
     return as_potential(source)
 

@@ -16,10 +16,10 @@ from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, require_range
 from maxentfit.core.expressions.parser import read_number
-from maxentfit.io.models import TYPED_DIGITS
+from maxentfit.io.saved.models import TYPED_DIGITS
 
 if TYPE_CHECKING:
-    from maxentfit.api.rows import RowRequest
+    from maxentfit.api.eval_rows import RowRequest
 
 # Over an open support, a grid leaves out this much probability at each end.
 _GRID_TAIL = 0.001
@@ -55,7 +55,7 @@ def eval(
     """
     asked = {"pdf": pdf, "logpdf": logpdf, "cdf": cdf, "sf": sf, "quantile": quantile}
     if rows is not None:
-        from maxentfit.api.rows import eval_rows
+        from maxentfit.api.eval_rows import eval_rows
 
         wanted = {**asked, "grid": grid, "return_period": return_period}
         return eval_rows(model, rows, row_request(wanted, name, given, oddest, column))
@@ -72,7 +72,7 @@ def row_request(
     wanted: Mapping[str, Any], name: str | None, given: Mapping[str, Any] | None, oddest: int | None, column: str | None
 ) -> RowRequest:
     """`wanted` holds the other arguments of `eval`, of which only the quantiles can go with rows."""
-    from maxentfit.api.rows import RowRequest
+    from maxentfit.api.eval_rows import RowRequest
 
     for key, value in wanted.items():
         if value is not None and key != "quantile":
@@ -134,7 +134,7 @@ def _mass_notes(model: Distribution) -> list[str]:
 
 def _add_return_levels(document: Document, model: Distribution, periods: Array, level: float) -> list[str]:
     """Returns the notes on them."""
-    from maxentfit.selection.named.intervals import return_levels
+    from maxentfit.fitting.named.intervals import return_levels
 
     found = return_levels(model, periods.tolist(), level)
     document["return_level"] = np.array([entry.value for entry in found])

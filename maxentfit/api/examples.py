@@ -7,7 +7,7 @@ import os
 from maxentfit.core.document import Document
 from maxentfit.core.errors import list_names
 from maxentfit.core.writing import FilePath
-from maxentfit.io.sample_data import copy_sample_data
+from maxentfit.io.shipped import copy_sample_data
 
 
 def examples(folder: FilePath = "sample_data") -> Document:

@@ -14,7 +14,7 @@ from maxentfit.core.errors import InputError, MaxentError, require_range, shorte
 from maxentfit.core.parallel import Workers
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
-from maxentfit.selection.fitting import fit_sample, point_masses
+from maxentfit.fitting.fit import fit_sample, point_masses
 
 if TYPE_CHECKING:
     from maxentfit.joint.conditional import ConditionalDensity
@@ -154,11 +154,11 @@ def fit_one(sample: Sample, choice: ModelChoice, intervals: IntervalRequest | No
 
 def _fit_choice(sample: Sample, choice: ModelChoice) -> Density:
     if choice.family is not None:
-        from maxentfit.selection.named.fit import fit_family
+        from maxentfit.fitting.named.fit import fit_family
 
         return fit_family(sample, choice.family, choice.options)
     if choice.tail_above is not None:
-        from maxentfit.selection.named.tail import fit_tail
+        from maxentfit.fitting.named.tail import fit_tail
 
         threshold = None if choice.tail_above == "auto" else choice.tail_above
         return fit_tail(sample, threshold, choice.options)
@@ -166,9 +166,9 @@ def _fit_choice(sample: Sample, choice: ModelChoice) -> Density:
 
 
 def _with_intervals(model: Density, sample: Sample, request: IntervalRequest, support_given: bool) -> Density:
+    from maxentfit.fitting.named.stored import has_likelihood
     from maxentfit.inference.intervals import estimate_intervals
     from maxentfit.inference.profile_intervals import profile_intervals
-    from maxentfit.selection.named.stored import has_likelihood
 
     if not model.weight:
         note = "The model has only point masses, so there are no intervals to give."

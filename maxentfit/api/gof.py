@@ -16,14 +16,14 @@ from maxentfit.core.errors import InputError, require_choice, require_range
 from maxentfit.core.parallel import Workers
 from maxentfit.core.samples.edf import STATISTICS, chi2_bins
 from maxentfit.core.samples.sample import Sample, as_count
+from maxentfit.fitting.fit import fit_sample
+from maxentfit.fitting.miller.settings import MethodSettings
+from maxentfit.fitting.named.refit import FamilyRefit, refitter
+from maxentfit.fitting.named.tail import TAIL_KEY
+from maxentfit.fitting.options import FitOptions
 from maxentfit.inference.family_neighbours import family_neighbours
 from maxentfit.inference.goodness import FitTest, NullPlan, Refit, goodness_of_fit
-from maxentfit.io.models import as_model
-from maxentfit.selection.fitting import fit_sample
-from maxentfit.selection.miller.settings import MethodSettings
-from maxentfit.selection.named.refit import FamilyRefit, refitter
-from maxentfit.selection.named.tail import TAIL_KEY
-from maxentfit.selection.options import FitOptions
+from maxentfit.io.saved.models import as_model
 
 NULLS = ("auto", "specified", "bootstrap")
 

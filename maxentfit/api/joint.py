@@ -12,18 +12,18 @@ from maxentfit.core import limits
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.parallel import Workers
-from maxentfit.io.config import located
-from maxentfit.io.joint_tables import TableChoice, read_rows
-from maxentfit.io.moment_files import as_bounds
+from maxentfit.fitting.options import FitOptions
+from maxentfit.io.configs.moment_files import as_bounds
+from maxentfit.io.configs.settings import as_constants, as_mapping
+from maxentfit.io.documents import located
+from maxentfit.io.tables.joint_tables import TableChoice, read_rows
 from maxentfit.io.tables.table import Dialect
-from maxentfit.io.values import as_constants, as_mapping
 from maxentfit.joint.conditional import ConditionalDensity
 from maxentfit.joint.learning import learn_conditional, learn_joint
 from maxentfit.joint.model import JointDensity
 from maxentfit.joint.moments.regions import Region, region_ends
 from maxentfit.joint.moments.solved import MomentDensity
 from maxentfit.joint.moments.solving import JointProblem, solve_joint
-from maxentfit.selection.options import FitOptions
 
 Names = Sequence[str] | str | None  # a list, or one text with commas
 

@@ -9,8 +9,8 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError
 from maxentfit.core.writing import FilePath
-from maxentfit.io.models import as_model, read_document
-from maxentfit.io.several import any_from, read_any
+from maxentfit.io.saved.models import as_model, read_document
+from maxentfit.io.saved.several import any_from, read_any
 from maxentfit.joint.saving import Saved
 
 
@@ -18,11 +18,11 @@ def load(path: FilePath) -> Any:
     """What a saved file holds: a `Density`, `Bundle`, `Baseline` or `Metamodel`, or a density of several variables."""
     document, name = read_document(path)
     if document.get("format") == "maxentfit.baseline":
-        from maxentfit.io.baselines import baseline_from
+        from maxentfit.io.saved.baselines import baseline_from
 
         return baseline_from(document, name)
     if document.get("format") == "maxentfit.metamodel":
-        from maxentfit.io.metamodels import metamodel_from
+        from maxentfit.io.saved.metamodels import metamodel_from
 
         return metamodel_from(document, name)
     return any_from(document, name)

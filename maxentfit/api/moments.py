@@ -10,20 +10,8 @@ from typing import Any, NamedTuple
 from maxentfit.api.choices import fit_options
 from maxentfit.api.inputs import Data, as_sample, is_path
 from maxentfit.api.load import distribution
-from maxentfit.core import limits
-from maxentfit.core.document import Document
-from maxentfit.core.errors import InputError
-from maxentfit.core.expressions.parser import parse
-from maxentfit.core.parallel import Progress, no_progress
-from maxentfit.core.samples.sample import Sample
-from maxentfit.core.support import Support
-from maxentfit.io.config import located, parse_json
-from maxentfit.io.model_formulas import as_formula, is_model_file, names_model
-from maxentfit.io.moment_files import exact_document, is_moment_file, read_moment_file, summary_document, summary_from
-from maxentfit.io.tables.samples import Request, read_source
-from maxentfit.io.text import display_name, open_source, read_text
-from maxentfit.selection.moments.exact import exact_moments
-from maxentfit.selection.moments.summary import (
+from maxentfit.constraints.exact import exact_moments
+from maxentfit.constraints.summary import (
     STAND_INS,
     Summary,
     central_degree,
@@ -31,8 +19,26 @@ from maxentfit.selection.moments.summary import (
     summarise_sample,
     templates_on,
 )
-from maxentfit.selection.options import FitOptions
-from maxentfit.selection.supports import resolve_support
+from maxentfit.core import limits
+from maxentfit.core.document import Document
+from maxentfit.core.errors import InputError
+from maxentfit.core.expressions.parser import parse
+from maxentfit.core.parallel import Progress, no_progress
+from maxentfit.core.samples.sample import Sample
+from maxentfit.core.support import Support
+from maxentfit.fitting.options import FitOptions
+from maxentfit.fitting.supports import resolve_support
+from maxentfit.io.configs.moment_files import (
+    exact_document,
+    is_moment_file,
+    read_moment_file,
+    summary_document,
+    summary_from,
+)
+from maxentfit.io.documents import located, parse_json
+from maxentfit.io.saved.model_formulas import as_formula, is_model_file, names_model
+from maxentfit.io.sources import display_name, open_source, read_text
+from maxentfit.io.tables.samples import Request, read_source
 
 _STAND_IN_ENDS = {"a": 0.0, "b": math.e}  # like STAND_INS, for a support that is not known yet
 

@@ -11,8 +11,8 @@ from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.errors import InputError, require_choice, require_range
 from maxentfit.core.parallel import Workers
 from maxentfit.core.writing import FilePath
-from maxentfit.io.potentials import as_potential
-from maxentfit.io.specs import as_spec
+from maxentfit.io.configs.potentials import as_potential
+from maxentfit.io.configs.simulation_specs import as_spec
 from maxentfit.studies.calls import CallStore
 from maxentfit.studies.propagate.calling import METHODS, CallOptions
 from maxentfit.studies.propagate.propagation import propagate_spec

@@ -10,7 +10,7 @@ from maxentfit.core.document import Document
 from maxentfit.core.errors import require_choice
 from maxentfit.core.samples.sample import Sample, as_count
 from maxentfit.core.writing import FilePath
-from maxentfit.families.calls import split_arguments
+from maxentfit.families.arguments import split_arguments
 from maxentfit.families.catalogue import FAMILIES
 from maxentfit.families.spelling import FamilySpec, parse_spec
 from maxentfit.inference.ranking import CRITERIA, MAXENT, RankedModel, Ranking, rank_families, winning_model

@@ -15,7 +15,7 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError, require_range
 from maxentfit.core.samples.recording import record_like
-from maxentfit.io.several import read_any
+from maxentfit.io.saved.several import read_any
 from maxentfit.joint.saving import Saved
 
 if TYPE_CHECKING:

@@ -9,20 +9,20 @@ from typing import Any, NamedTuple
 from maxentfit.api.choices import fit_options
 from maxentfit.api.inputs import Data, as_sample, is_path
 from maxentfit.api.solve import NamedSettings, moment_settings, overridden
+from maxentfit.constraints.digits import rounding_variants
 from maxentfit.core.density.history import DataRecord
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError
 from maxentfit.core.samples.sample import Sample
-from maxentfit.io.config import located
-from maxentfit.io.moment_files import is_moment_file, knowledge_from
-from maxentfit.io.potentials import as_potential
-from maxentfit.io.text import open_source
-from maxentfit.selection.fitting import fit_sample
-from maxentfit.selection.miller.methods import select_for_both, select_for_moments, select_for_sample
-from maxentfit.selection.miller.pool import pool_of_moments
-from maxentfit.selection.miller.settings import MethodSettings, choose_method
-from maxentfit.selection.moments.rounded import rounding_variants
-from maxentfit.selection.options import FitOptions
+from maxentfit.fitting.fit import fit_sample
+from maxentfit.fitting.miller.methods import select_for_both, select_for_moments, select_for_sample
+from maxentfit.fitting.miller.pool import pool_of_moments
+from maxentfit.fitting.miller.settings import MethodSettings, choose_method
+from maxentfit.fitting.options import FitOptions
+from maxentfit.io.configs.moment_files import is_moment_file, knowledge_from
+from maxentfit.io.configs.potentials import as_potential
+from maxentfit.io.documents import located
+from maxentfit.io.sources import open_source
 
 # A file is read once the options are known, so that it can sum the functions as it goes.
 SampleReader = Callable[[FitOptions], Sample]

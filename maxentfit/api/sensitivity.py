@@ -16,7 +16,7 @@ from maxentfit.families.maximum_entropy import as_maximum_entropy
 from maxentfit.families.named import Named
 from maxentfit.inference.moment_errors import ERROR_KINDS, ErrorModel
 from maxentfit.inference.sensitivity import Band, Sensitivity, SensitivityQuestion, analyse_sensitivity
-from maxentfit.io.models import as_model
+from maxentfit.io.saved.models import as_model
 
 _MILLERS_ALPHA = 0.1
 _STANDARD_ERRORS = 1.0

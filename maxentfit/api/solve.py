@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InfeasibleError, InputError, MaxentError, SolveError, shorten
-from maxentfit.io.config import located
-from maxentfit.io.moment_files import MomentSettings, knowledge_from, read_moment_file
+from maxentfit.io.configs.moment_files import MomentSettings, knowledge_from, read_moment_file
+from maxentfit.io.configs.settings import as_mapping
+from maxentfit.io.documents import located
+from maxentfit.io.sources import display_name, open_source
 from maxentfit.io.tables.table import Dialect
-from maxentfit.io.text import display_name, open_source
-from maxentfit.io.values import as_mapping
 
 if TYPE_CHECKING:
     from maxentfit.joint.moments.solved import MomentDensity
@@ -96,8 +96,8 @@ def solve_each(
 
 
 def solve_table(table: Any, dialect: Dialect, common: MomentSettings) -> Bundle:
-    from maxentfit.io.moment_tables import read_moment_rows
-    from maxentfit.selection.moments.rows import solve_rows
+    from maxentfit.constraints.each_row import solve_rows
+    from maxentfit.io.configs.moment_tables import read_moment_rows
 
     rows = read_moment_rows(table, dialect)
     outcomes = solve_rows(rows, knowledge_from(common))

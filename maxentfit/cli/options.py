@@ -287,7 +287,7 @@ def read_samples(paths: Sequence[str], request: Request, workers: Workers) -> tu
 def read_sample(paths: Sequence[str], request: Request, workers: Workers | None = None) -> Sample:
     from dataclasses import replace
 
-    from maxentfit.io.text import display_name
+    from maxentfit.io.sources import display_name
 
     samples, _ = read_samples(paths, request, workers or _workers())
     sample = next(iter(samples.values()))

@@ -17,7 +17,7 @@ from maxentfit.core.errors import InputError
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.formatting import format_number
 from maxentfit.core.support import Support
-from maxentfit.families.calls import require_domains
+from maxentfit.families.arguments import require_domains
 from maxentfit.families.formulas import MemberFormula, member_formula
 from maxentfit.families.records.bounded import CONSTANT
 from maxentfit.families.records.family import Edge, Family, Parameters

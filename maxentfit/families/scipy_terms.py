@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from maxentfit.core.errors import InputError
-from maxentfit.families.calls import (
+from maxentfit.families.arguments import (
     WrittenCall,
     bind,
     our_keywords,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.formatting import format_number
 from maxentfit.core.support import Support
-from maxentfit.families.calls import (
+from maxentfit.families.arguments import (
     CUT_WORDS,
     bind,
     our_keywords,

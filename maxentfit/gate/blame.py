@@ -13,8 +13,8 @@ from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.expressions.evaluate import evaluate
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.samples.blocks import Block, ColumnCells
+from maxentfit.gate.cell_keys import MISSING_KEY, DateUnit, block_keys, cell_keys, days_of
 from maxentfit.gate.traits import BITS, cell_forms
-from maxentfit.gate.values import MISSING_KEY, DateUnit, block_keys, cell_keys, days_of
 
 Selector = Callable[[Block], Array]
 # Sums of prices differ from their total in the last bits, which is no violation of `total == a + b`.

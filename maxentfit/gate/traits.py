@@ -8,7 +8,7 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.core.samples.blocks import ColumnCells
-from maxentfit.gate.values import Characters
+from maxentfit.gate.cell_keys import Characters
 
 # Each trait, with the words that follow "values hold".
 TRAITS = {

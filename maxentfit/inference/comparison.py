@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import EPSILON, Array, quiet
-from maxentfit.core.density.expectations import expected_log_density
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, SolveError
 from maxentfit.core.support import Support
@@ -125,7 +124,7 @@ def _between_atoms(first: Compared, second: Compared) -> Divergence:
     if _is_below(first.support.lower, second.support.lower) or _is_below(second.support.upper, first.support.upper):
         return Divergence(math.inf, f"{{0}} has mass outside {second.support}, which is the support of {{1}}")
     try:
-        log_other = expected_log_density(model.form, other.form)
+        log_other = model.form.expected_log_density(other.form)
     except InputError:  # the other's logarithm is -inf, or next to it, in the midst of this model's mass
         return Divergence(math.inf, "{0} has mass where {1} has none")
     if not math.isfinite(log_other) and other.form.may_vanish:

@@ -10,10 +10,10 @@ from maxentfit.core.arrays import Array
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.samples.sample import Sample
 from maxentfit.families.named import Named, truncate
+from maxentfit.fitting.named.coordinates import Coordinates
+from maxentfit.fitting.named.refit import FamilyRefit
 from maxentfit.inference.cell_counts import cell_probabilities
 from maxentfit.inference.cell_family import CellFamily, atom_shares
-from maxentfit.selection.named.coordinates import Coordinates
-from maxentfit.selection.named.refit import FamilyRefit
 
 _NUDGE = 1e-5  # in coordinates where 1 is a large step: small enough for a derivative, and far above rounding
 

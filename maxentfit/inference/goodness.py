@@ -17,6 +17,7 @@ from maxentfit.core.samples.collector import sample_of
 from maxentfit.core.samples.rounding import detect_resolution
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.solver.batch import Cells, blocks
+from maxentfit.fitting.maximum import fit_basis
 from maxentfit.inference.binning import Binning
 from maxentfit.inference.cell_counts import rounded_like
 from maxentfit.inference.cell_family import CellFamily, family_of_density
@@ -25,7 +26,6 @@ from maxentfit.inference.family_neighbours import FamilyNeighbours
 from maxentfit.inference.nearby import neighbourhood
 from maxentfit.inference.null_distributions import fixed_model_p_values
 from maxentfit.inference.replicates import PointReplicates
-from maxentfit.selection.maximum import fit_basis
 
 Refit = Callable[[Sample], Distribution]
 

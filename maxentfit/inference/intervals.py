@@ -16,12 +16,12 @@ from maxentfit.core.limits import REPLICATES
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.solver.batch import Neighbourhood, blocks
 from maxentfit.core.support import Support
+from maxentfit.fitting.ends import Side, natural_end, sample_range
+from maxentfit.fitting.grid import Grid
+from maxentfit.fitting.named.rows import as_cells, rows_of
 from maxentfit.inference.nearby import grid_points, neighbourhood, stated_multipliers
 from maxentfit.inference.plausible import PlausibleModels, marks_around
 from maxentfit.inference.spacings import Spacings, with_slope_in_cell
-from maxentfit.selection.ends import Side, natural_end, sample_range
-from maxentfit.selection.grid import Grid
-from maxentfit.selection.named.rows import as_cells, rows_of
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _LEVELS = np.array(QUANTILES)

@@ -16,9 +16,9 @@ from maxentfit.core.errors import SolveError
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.solver.batch import Cells, Neighbourhood, blocks
 from maxentfit.core.support import Support
+from maxentfit.fitting.named.rows import innermost_ends
 from maxentfit.inference.cell_counts import CellCounts, CellRuns, count_in_cells, running_sums
 from maxentfit.inference.cell_family import CellFamily, atom_shares, family_of_density
-from maxentfit.selection.named.rows import innermost_ends
 
 # The cells' edges, as levels of the model's CDF: so close that a draw is all but proportional to it within a cell.
 _TAIL_LEVELS = np.append(np.geomspace(1e-12, 1e-5, 15)[:-1], np.geomspace(1e-5, 0.02, 22)[:-1])

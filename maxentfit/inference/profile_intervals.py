@@ -9,8 +9,8 @@ import numpy as np
 from maxentfit.core.arrays import distinct, quiet
 from maxentfit.core.density.model import Density
 from maxentfit.core.support import Support
+from maxentfit.fitting.named.intervals import LikelihoodIntervals
 from maxentfit.inference.intervals import QUANTILES, DensityBand
-from maxentfit.selection.named.intervals import LikelihoodIntervals
 
 _BAND_LEVELS = 1 / (1 + np.exp(-np.linspace(-6, 6, 50)))  # closer together in the tails
 

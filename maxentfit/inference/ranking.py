@@ -21,13 +21,13 @@ from maxentfit.families.maximum_entropy import member_density
 from maxentfit.families.named import Named, truncate
 from maxentfit.families.records.family import Ranked
 from maxentfit.families.spelling import FamilySpec
-from maxentfit.selection.atoms import find_atoms, looks_discrete
-from maxentfit.selection.fitting import choose_atoms, fit_sample
-from maxentfit.selection.named.fit import FamilyFit, estimate_family, family_model
-from maxentfit.selection.named.refusals import NoLikelihoodMaximumError
-from maxentfit.selection.named.rows import OutsideSupportError, as_cells, cell_width, truncated_to
-from maxentfit.selection.options import FitOptions
-from maxentfit.selection.provenance import with_data
+from maxentfit.fitting.atoms import find_atoms, looks_discrete
+from maxentfit.fitting.fit import choose_atoms, fit_sample
+from maxentfit.fitting.named.fit import FamilyFit, estimate_family, family_model
+from maxentfit.fitting.named.refusals import NoLikelihoodMaximumError
+from maxentfit.fitting.named.rows import OutsideSupportError, as_cells, cell_width, truncated_to
+from maxentfit.fitting.options import FitOptions
+from maxentfit.fitting.provenance import with_data
 
 CRITERIA = ("bic", "aic", *edf.STATISTICS)
 MAXENT = "maxent"

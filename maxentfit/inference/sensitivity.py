@@ -15,11 +15,11 @@ from maxentfit.core.errors import InputError, MaxentError, SolveError
 from maxentfit.core.samples.collector import sample_of
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
+from maxentfit.fitting.fit import fit_sample
+from maxentfit.fitting.options import FitOptions
 from maxentfit.inference.moment_errors import ErrorModel, UnitErrors, draw_unit_errors, unmoved_functions
 from maxentfit.inference.nearby import grid_points
 from maxentfit.inference.perturbation import Perturbed, Perturber
-from maxentfit.selection.fitting import fit_sample
-from maxentfit.selection.options import FitOptions
 
 _DEFAULT_DIVERGENCE = 0.05  # Miller's threshold
 _KOLMOGOROV_5_PERCENT = 1.358  # over sqrt(n)

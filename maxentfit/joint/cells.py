@@ -11,7 +11,7 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.errors import InputError, require_choice, shorten, unknown_name
 from maxentfit.core.samples.blocks import canonical_label
-from maxentfit.joint.factors.columns import UNSEEN, Column
+from maxentfit.joint.factors.margins import UNSEEN, Column
 
 _MISSING = ("", "None", "nan", "<NA>", "NaT")  # as the libraries print their missing values
 

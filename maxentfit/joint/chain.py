@@ -11,9 +11,9 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.joint.factors.branches import log_sum
-from maxentfit.joint.factors.columns import Column
 from maxentfit.joint.factors.factor import ROWS_AT_ONCE, Factor, PlacedFactor
 from maxentfit.joint.factors.features import Parents
+from maxentfit.joint.factors.margins import Column
 from maxentfit.joint.relations import ExactRelation
 
 Link = Factor | ExactRelation

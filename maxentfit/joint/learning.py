@@ -13,6 +13,7 @@ from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.parallel import Workers
 from maxentfit.core.support import Support
+from maxentfit.fitting.options import FitOptions
 from maxentfit.joint.chain import Chain, Link
 from maxentfit.joint.conditional import ConditionalDensity
 from maxentfit.joint.discovery import find_relation, find_relations, order_limit
@@ -24,16 +25,15 @@ from maxentfit.joint.evidence import (
     last_tenth,
     summed,
 )
-from maxentfit.joint.factors.columns import Column
 from maxentfit.joint.factors.factor import Factor
 from maxentfit.joint.factors.features import Parents
 from maxentfit.joint.factors.fitting import fit_factor
+from maxentfit.joint.factors.margins import Column
 from maxentfit.joint.model import JointDensity
 from maxentfit.joint.ordering import best_attempt, try_factor
 from maxentfit.joint.records import BlankPatterns, HeldOutColumn, TableFacts
 from maxentfit.joint.relations import ExactRelation
 from maxentfit.joint.tables import TableColumn, constant_notes, learn_column
-from maxentfit.selection.options import FitOptions
 
 FEWEST_ROWS = 15
 _FEW_ROWS_PER_COLUMN = 15

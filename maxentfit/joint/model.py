@@ -16,7 +16,7 @@ from maxentfit.joint.base import DRAWS_AT_ONCE, DrawOptions, Joint
 from maxentfit.joint.cells import decoded, encoded, given_cells, outside_notes
 from maxentfit.joint.chain import Chain
 from maxentfit.joint.conditioning import conditioned_draws
-from maxentfit.joint.factors.columns import INTEGER, Column
+from maxentfit.joint.factors.margins import INTEGER, Column
 from maxentfit.joint.marginals import marginal_of
 from maxentfit.joint.records import BlankPatterns, HeldOut, TableFacts
 from maxentfit.joint.relations import ExactRelation

@@ -9,8 +9,8 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.formatting import format_number
-from maxentfit.joint.factors.columns import Column
 from maxentfit.joint.factors.features import Parents
+from maxentfit.joint.factors.margins import Column
 
 SUM, PRODUCT, STEPS = "sum", "product", "steps"
 FLOAT_ERROR = 1e-12  # relative to the sizes of the terms

@@ -12,7 +12,7 @@ from maxentfit.core.formatting import format_number
 from maxentfit.joint.cells import is_outside
 from maxentfit.joint.chain import combined_tail, two_sided_tail
 from maxentfit.joint.conditional import ConditionalDensity
-from maxentfit.joint.factors.columns import Column
+from maxentfit.joint.factors.margins import Column
 from maxentfit.joint.model import JointDensity
 
 Scores = dict[str, Array]  # the columns of the output, by their headings

@@ -16,9 +16,9 @@ from maxentfit.core.errors import InputError, MaxentError, shorten
 from maxentfit.core.samples.collector import sample_of
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
-from maxentfit.joint.factors.columns import WIDEST_INTEGERS, Column, category_column, numeric_column
-from maxentfit.selection.fitting import fit_sample, point_masses
-from maxentfit.selection.options import FitOptions
+from maxentfit.fitting.fit import fit_sample, point_masses
+from maxentfit.fitting.options import FitOptions
+from maxentfit.joint.factors.margins import WIDEST_INTEGERS, Column, category_column, numeric_column
 
 MOST_LABELS = 500
 _FEW_LABELS = 20  # so few different values are a category or a count, whatever the column is called

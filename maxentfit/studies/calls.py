@@ -12,7 +12,7 @@ from maxentfit.core.arrays import Array
 from maxentfit.core.errors import InputError
 from maxentfit.core.parallel import Workers
 from maxentfit.core.writing import FilePath
-from maxentfit.studies.fingerprint import CODE, INTERPRETER, Fingerprint, differing_parts, fingerprint_of
+from maxentfit.studies.callable_digest import CODE, INTERPRETER, Fingerprint, differing_parts, fingerprint_of
 from maxentfit.studies.program import Outputs, Simulator
 from maxentfit.studies.store_file import DesignRecord, Point, StoreFile
 

@@ -10,7 +10,7 @@ from typing import Any, TypedDict
 
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.writing import FilePath
-from maxentfit.studies.fingerprint import Fingerprint
+from maxentfit.studies.callable_digest import Fingerprint
 from maxentfit.studies.program import Outputs, Simulator
 
 CALLS_FORMAT = "maxentfit.calls"

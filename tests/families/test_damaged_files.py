@@ -5,7 +5,7 @@ from hypothesis import given, settings
 
 from benchmarks.fuzz_models import check_document, damaged_documents, sound_documents
 from maxentfit import InputError
-from maxentfit.io.models import as_model
+from maxentfit.io.saved.models import as_model
 
 
 @settings(max_examples=50)

@@ -9,11 +9,11 @@ from maxentfit.core.samples import edf
 from maxentfit.core.samples.collector import sample_of
 from maxentfit.core.samples.turnbull import as_points
 from maxentfit.core.solver.batch import Cells, Neighbourhood
+from maxentfit.fitting.named.refit import refitter
 from maxentfit.inference import null_distributions as null
 from maxentfit.inference.cell_counts import count_in_cells
 from maxentfit.inference.censoring import CensoredCells
 from maxentfit.inference.family_neighbours import family_neighbours
-from maxentfit.selection.named.refit import refitter
 
 
 def test_statistics_and_fixed_p_values_agree_with_scipy(rng):

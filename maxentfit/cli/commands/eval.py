@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from maxentfit.cli import options
+from maxentfit.cli.joint_models import given_option, model_or_column_option, run_eval_rows
 from maxentfit.cli.output import Output
-from maxentfit.cli.several import given_option, model_or_column_option, run_eval_rows
 
 if TYPE_CHECKING:
     from maxentfit.io.tables.table import Dialect

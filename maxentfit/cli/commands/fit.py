@@ -85,7 +85,7 @@ def command(
     if not intervals and (_was_given("level") or _was_given("bootstrap")):
         warn("--level and --bootstrap apply to --intervals, which was not given.")
     if joint is not None or given is not None or categorical is not None:
-        from maxentfit.cli.several import Several, run_fit
+        from maxentfit.cli.joint_models import Several, run_fit
 
         others = {"functions": functions or None, "all_columns": all_columns, "by": by, "intervals": intervals}
         run_fit(data, Several(joint, given, categorical), others, choices, request, workers, out)

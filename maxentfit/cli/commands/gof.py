@@ -60,7 +60,7 @@ def command(
     """
     from maxentfit.api.gof import gof
     from maxentfit.api.load import fitted_column
-    from maxentfit.io.models import as_model
+    from maxentfit.io.saved.models import as_model
     from maxentfit.report.terminal.gof import show_gof
 
     chosen = None if model is None else as_model(model, name)

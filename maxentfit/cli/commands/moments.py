@@ -38,9 +38,9 @@ def command(
     A MODEL gives its exact moments instead. The default is the classic set, on the whole line or the model's support.
     """
     from maxentfit.api.moments import ModelSource, SourceOfMoments, SummaryPlan, summarise_file
-    from maxentfit.io.model_formulas import names_model
+    from maxentfit.io.saved.model_formulas import names_model
+    from maxentfit.io.sources import display_name
     from maxentfit.io.tables.samples import map_files
-    from maxentfit.io.text import display_name
     from maxentfit.report.terminal.moments import show_summary
 
     plan = SummaryPlan.of(functions or None, **choices)

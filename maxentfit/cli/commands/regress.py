@@ -122,8 +122,8 @@ def command(
 
 
 def _saved_metamodel(path: str, goal: str | None) -> Metamodel:
-    from maxentfit.io.metamodels import metamodel_from
-    from maxentfit.io.models import read_document
+    from maxentfit.io.saved.metamodels import metamodel_from
+    from maxentfit.io.saved.models import read_document
 
     model = metamodel_from(*read_document(path))
     if goal:

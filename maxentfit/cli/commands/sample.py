@@ -3,8 +3,8 @@ from __future__ import annotations
 import click
 
 from maxentfit.cli import options
+from maxentfit.cli.joint_models import emit_rows, given_option, model_or_column_option
 from maxentfit.cli.output import Output, warn_all
-from maxentfit.cli.several import emit_rows, given_option, model_or_column_option
 
 
 @click.command("sample", epilog=options.example("maxentfit sample 'lognormal(meanlog=3, sdlog=0.5)' -n 5 --seed 1"))

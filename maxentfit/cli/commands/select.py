@@ -14,9 +14,9 @@ from maxentfit.core.errors import InputError
 if TYPE_CHECKING:
     from maxentfit.api.select import Evidence
     from maxentfit.core.samples.sample import Sample
+    from maxentfit.fitting.options import FitOptions
+    from maxentfit.io.sources import Source
     from maxentfit.io.tables.samples import Request
-    from maxentfit.io.text import Source
-    from maxentfit.selection.options import FitOptions
 
 
 @click.command(
@@ -68,8 +68,8 @@ def command(
     choice, and the model matches the known moments.
     """
     from maxentfit.api.select import run_selection
-    from maxentfit.io.text import open_source
-    from maxentfit.selection.miller.settings import MethodSettings
+    from maxentfit.fitting.miller.settings import MethodSettings
+    from maxentfit.io.sources import open_source
 
     if data == moments:
         raise InputError("DATA and MOMENTS are the same file. Give a sample, and beside it a moment file.")
@@ -89,7 +89,7 @@ def _evidence(sources: list[Source], request: Request) -> Evidence:
     """Each file is told by its content, so the two may come in either order."""
     from maxentfit.api.select import Evidence
     from maxentfit.api.solve import NamedSettings
-    from maxentfit.io.moment_files import is_moment_file, read_moment_file
+    from maxentfit.io.configs.moment_files import is_moment_file, read_moment_file
 
     moment_files = [source for source in sources if is_moment_file(source)]
     tables = [source for source in sources if not is_moment_file(source)]

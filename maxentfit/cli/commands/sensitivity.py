@@ -60,7 +60,7 @@ def command(model: str, name: str | None, data: str | None, request: Request, ou
     """Show how errors in the moments of MODEL would move its density."""
     from maxentfit.api.load import fitted_column
     from maxentfit.api.sensitivity import sensitivity
-    from maxentfit.io.models import as_model
+    from maxentfit.io.saved.models import as_model
     from maxentfit.report.terminal.sensitivity import show_sensitivity
 
     chosen = as_model(model, name)

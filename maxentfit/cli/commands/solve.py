@@ -9,7 +9,7 @@ from maxentfit.cli.output import Output
 from maxentfit.core.errors import InputError
 
 if TYPE_CHECKING:
-    from maxentfit.io.moment_files import MomentSettings
+    from maxentfit.io.configs.moment_files import MomentSettings
     from maxentfit.io.tables.table import Dialect
 
 _Written = str | list[str | None]  # an exact value, or bounds with None for an open side
@@ -80,7 +80,7 @@ def _solve_one(file: str | None, dialect: Dialect, flags: MomentSettings, out: O
     found, name = moment_settings(file, dialect)
     merged = overridden(found, flags)
     if merged.get("variables"):
-        from maxentfit.cli.several import run_solve
+        from maxentfit.cli.joint_models import run_solve
 
         run_solve(merged, name, out)
     else:

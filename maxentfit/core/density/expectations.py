@@ -3,26 +3,35 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.density.cumulative import Cumulative
 from maxentfit.core.errors import SolveError
 from maxentfit.core.expressions.evaluate import evaluate, logarithm
 from maxentfit.core.expressions.points import Points
-from maxentfit.core.expressions.tree import Expression, apply
+from maxentfit.core.expressions.tree import Expression
+from maxentfit.core.quadrature.integration import Integral
 from maxentfit.core.quadrature.mesh import LINEAR, Heading, Mesh, OuterPanel
-
-if TYPE_CHECKING:
-    from maxentfit.core.density.exponential import ExponentialForm
 
 _LOG_NEGLIGIBLE_TERM = -700
 _SLOWEST_DECAY = 1e-7  # an integrand that falls more slowly than this, in ln(distance), has no finite integral
 _LOG_OUTWEIGHS_OVERFLOW = -750  # a mass below this makes nothing of a value that has only just overflowed
-_LOWEST_FOLLOWED_LOG = -1e100  # stands for ln(0), which no mesh can follow
+
+
+class Integrable(Protocol):
+    """What an expected value needs of a density."""
+
+    @property
+    def cumulative(self) -> Cumulative: ...
+
+    def log_density(self, where: Points | Array) -> Array: ...
+
+    def integral_of(self, functions: Sequence[Expression]) -> Integral: ...
 
 
 class SignedLogs(NamedTuple):
@@ -37,9 +46,7 @@ class SignedLogs(NamedTuple):
 Integrand = Callable[[Points], SignedLogs]
 
 
-def sum_with_remainders(
-    form: ExponentialForm, integrand: Integrand, mesh: Mesh, points: Points, log_masses: Array
-) -> float:
+def sum_with_remainders(form: Integrable, integrand: Integrand, mesh: Mesh, points: Points, log_masses: Array) -> float:
     """Over the nodes of the mesh, and beyond each of its ends. Infinite or NaN when a tail is too heavy."""
     signs, logs = integrand(points)
     is_lost = (log_masses == -np.inf) | (~(logs < np.inf) & (log_masses < _LOG_OUTWEIGHS_OVERFLOW))
@@ -52,7 +59,7 @@ def sum_with_remainders(
     return total
 
 
-def _remainder(form: ExponentialForm, integrand: Integrand, mesh: Mesh, outer: OuterPanel) -> float:
+def _remainder(form: Integrable, integrand: Integrand, mesh: Mesh, outer: OuterPanel) -> float:
     """Beyond the last panel the integrand is a power of the distance, whose integral has a closed form."""
     edges, log_slopes = mesh.across([outer], 2)
     signs, logs = integrand(edges)
@@ -64,20 +71,11 @@ def _remainder(form: ExponentialForm, integrand: Integrand, mesh: Mesh, outer: O
     return math.copysign(size, signs[-1])
 
 
-def expectation(form: ExponentialForm, function: Expression) -> float:
-    """E function(X), on a mesh that follows the function's own kinks, singularities and cycles."""
-    return _expectation(form, function, minus=0.0, guide=function)
-
-
-def expected_log_density(form: ExponentialForm, other: ExponentialForm) -> float:
-    """E ln q(X), where q is the other density. Its logarithm may be -inf wherever X has no mass."""
-    guide = apply("max", other.log_kernel, _LOWEST_FOLLOWED_LOG) if other.may_vanish else other.log_kernel
-    return _expectation(form, other.log_kernel, minus=other.integral.log_total, guide=guide)
-
-
 @quiet
-def _expectation(form: ExponentialForm, function: Expression, *, minus: float, guide: Expression) -> float:
-    """E (function(X) - minus), on a mesh that follows `guide`.
+def expectation(
+    form: Integrable, function: Expression, *, minus: float = 0.0, guide: Expression | None = None
+) -> float:
+    """E (function(X) - minus), on a mesh that follows the kinks, singularities and cycles of it, or of `guide`.
 
     A large constant must be taken off here and not afterwards, since it would magnify the error of the rule.
     """
@@ -97,7 +95,7 @@ def _expectation(form: ExponentialForm, function: Expression, *, minus: float, g
 
     own = form.cumulative.resolved_mesh
     try:
-        mesh = form.integral_of([guide]).mesh
+        mesh = form.integral_of([function if guide is None else guide]).mesh
     except SolveError:
         rough = over(own)
         if math.isfinite(rough):

@@ -11,7 +11,7 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.density.cumulative import LOG_UNDERFLOW, Cumulative
-from maxentfit.core.density.expectations import SignedLogs, expected_log_density, sum_with_remainders
+from maxentfit.core.density.expectations import SignedLogs, expectation, sum_with_remainders
 from maxentfit.core.density.tail_index import TailIndices, read_tail_indices
 from maxentfit.core.errors import InputError, SolveError
 from maxentfit.core.expressions.centring import Centring, power_rows
@@ -34,6 +34,7 @@ _FAR_LEVELS_AND_COSTS = ((LOG_UNDERFLOW, CHEAP), (-100.0, 10 * CHEAP))
 _MOST_PLANS = 30
 _ENTROPY_TOLERANCE = 1e-10  # nats, between two rules
 _MORE_INTEGERS = 8
+_LOWEST_FOLLOWED_LOG = -1e100  # stands for ln(0), which no mesh can follow
 # Two distances from a singular point, and the change in log-density between them that counts as a trend.
 _NEAR, _NEARER = 1e-60, 1e-120
 _TREND = 1e-6
@@ -201,6 +202,11 @@ class ExponentialForm:
         )
         return total / float(cumulative.total)
 
+    def expected_log_density(self, other: ExponentialForm) -> float:
+        """E ln q(X), where q is the other density. Its logarithm may be -inf wherever X has no mass."""
+        guide = apply("max", other.log_kernel, _LOWEST_FOLLOWED_LOG) if other.may_vanish else other.log_kernel
+        return expectation(self, other.log_kernel, minus=other.integral.log_total, guide=guide)
+
     @cached_property
     def mean_and_variance(self) -> tuple[float, float]:
         """Both are taken about the heaviest node, so that a large offset costs no digits."""
@@ -228,7 +234,7 @@ class ExponentialForm:
             return entropy
         # The mesh follows the prior but not its logarithm, which is steep where the prior is nearly 0.
         try:
-            return -expected_log_density(self, self)
+            return -self.expected_log_density(self)
         except (InputError, SolveError):  # the first value has some six digits, and a model must still be saved
             return entropy
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array
-from maxentfit.gate.values import DAYS_A_YEAR, FIRST_MONDAY
+from maxentfit.gate.cell_keys import DAYS_A_YEAR, FIRST_MONDAY
 
 # A freak lies this many times as far out as the next batch. The second term is for the wider gaps among few batches.
 _FREAK_GAP = 2.5

@@ -13,7 +13,7 @@ from maxentfit.gate.blame import Blame
 from maxentfit.gate.checks.bands import median
 from maxentfit.gate.checks.clustering import tracked_counts
 from maxentfit.gate.checks.grading import Yardstick
-from maxentfit.gate.digests.columns import ColumnDigest
+from maxentfit.gate.digests.column_digest import ColumnDigest
 from maxentfit.gate.history.profiles import BatchProfile, ColumnProfile, Measures
 from maxentfit.gate.history.specs import ColumnSpec
 from maxentfit.gate.rules import Limits

@@ -9,12 +9,12 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.gate.blame import Outside, WithTrait
+from maxentfit.gate.cell_keys import DAYS_A_YEAR, day_text
 from maxentfit.gate.checks.bands import median, without_freaks
 from maxentfit.gate.checks.case import ColumnCase
 from maxentfit.gate.checks.forms import trait_departure
 from maxentfit.gate.history.learning import moves_on
 from maxentfit.gate.history.measuring import dates_in
-from maxentfit.gate.values import DAYS_A_YEAR, day_text
 from maxentfit.gate.verdict import Finding, Level
 from maxentfit.gate.wording import figure, how_many, percent
 

@@ -13,9 +13,9 @@ from maxentfit.core.arrays import quiet
 from maxentfit.core.errors import shorten
 from maxentfit.gate.checks import relations, ruled, whole_table
 from maxentfit.gate.checks.bands import Timeline, median
+from maxentfit.gate.checks.by_role import check_column, why_not_in_full
 from maxentfit.gate.checks.case import ColumnCase
 from maxentfit.gate.checks.clustering import clustering_by_column
-from maxentfit.gate.checks.columns import check_column, why_not_in_full
 from maxentfit.gate.checks.dates import coverage_of
 from maxentfit.gate.checks.grading import Yardstick
 from maxentfit.gate.checks.merging import one_for_each_culprit, one_for_each_gap

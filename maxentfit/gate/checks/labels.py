@@ -15,7 +15,7 @@ from maxentfit.gate.blame import LabelledAs, label_number
 from maxentfit.gate.checks.case import ColumnCase
 from maxentfit.gate.checks.grading import Departure, Floors, ShareFloors, Tally, chance_of_none, usual_share
 from maxentfit.gate.checks.turnover import is_on_the_roster, is_usual_loss, is_usual_swing, is_usual_turnover
-from maxentfit.gate.digests.columns import MOST_LABELS
+from maxentfit.gate.digests.column_digest import MOST_LABELS
 from maxentfit.gate.history.sentinels import is_placeholder
 from maxentfit.gate.verdict import LEVELS, Finding, Level
 from maxentfit.gate.wording import counted, how_many, listed, percent, rate_change

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from maxentfit.core.errors import shorten
 from maxentfit.gate.blame import EmptyCells
+from maxentfit.gate.cell_keys import MISSING_KEY
 from maxentfit.gate.digests.batch import BatchDigest
-from maxentfit.gate.values import MISSING_KEY
 from maxentfit.gate.verdict import Finding, worst_first
 
 

@@ -11,10 +11,10 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.samples.blocks import Block
 from maxentfit.gate.blame import Blame
-from maxentfit.gate.digests.columns import ColumnArrays, ColumnDigest
+from maxentfit.gate.cell_keys import row_keys
+from maxentfit.gate.digests.column_digest import ColumnArrays, ColumnDigest
 from maxentfit.gate.digests.repeats import RepeatCounter
 from maxentfit.gate.digests.row_sample import RowSample, SampledRows
-from maxentfit.gate.values import row_keys
 
 # Many batches are held at once while a baseline is learned, so each gets little room: quantiles are then good to
 # about 0.1% in probability, and correlations to about 0.02.

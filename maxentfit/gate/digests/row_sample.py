@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array
-from maxentfit.gate.values import scramble
+from maxentfit.gate.cell_keys import scramble
 
 _OVERFILL = 1.5  # rows gather to this multiple of the capacity, so that they are seldom thinned
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from maxentfit.core.errors import InputError, shorten
-from maxentfit.gate.digests.columns import MOST_LABELS
+from maxentfit.gate.digests.column_digest import MOST_LABELS
 from maxentfit.gate.digests.histogram import Bins
 from maxentfit.gate.history.measuring import significant
 from maxentfit.gate.history.roles import ColumnEvidence, infer_role

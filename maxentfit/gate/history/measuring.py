@@ -9,8 +9,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.gate.cell_keys import MISSING_KEY, numbers_as_days
 from maxentfit.gate.digests.batch import BatchDigest
-from maxentfit.gate.digests.columns import ColumnDigest
+from maxentfit.gate.digests.column_digest import ColumnDigest
 from maxentfit.gate.digests.histogram import Bins
 from maxentfit.gate.history.pairs import measure_pair, ranks
 from maxentfit.gate.history.profiles import (
@@ -25,7 +26,6 @@ from maxentfit.gate.history.profiles import (
 from maxentfit.gate.history.sentinels import is_sentinel
 from maxentfit.gate.history.specs import LABELLED_ROLES, WRITTEN_ROLES, ColumnPair, ColumnSpec
 from maxentfit.gate.traits import TRAITS
-from maxentfit.gate.values import MISSING_KEY, numbers_as_days
 
 # A level and a spread from fewer values than this say nothing.
 FEWEST_VALUES = 5

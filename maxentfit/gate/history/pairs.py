@@ -10,10 +10,10 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.gate.blame import OutOfOrder
+from maxentfit.gate.cell_keys import MISSING_KEY
 from maxentfit.gate.digests.batch import BatchDigest
 from maxentfit.gate.history.profiles import PairProfile
 from maxentfit.gate.history.specs import ColumnPair, ColumnSpec
-from maxentfit.gate.values import MISSING_KEY
 
 # A weaker association cannot be told from none in a batch of ordinary size.
 _WEAKEST = 0.3

@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
+from maxentfit.gate.cell_keys import DateUnit, date_unit_of
 from maxentfit.gate.digests.batch import pooled_labels
-from maxentfit.gate.digests.columns import MOST_LABELS, ColumnDigest
+from maxentfit.gate.digests.column_digest import MOST_LABELS, ColumnDigest
 from maxentfit.gate.digests.histogram import Bins, joined
 from maxentfit.gate.rules import Role
-from maxentfit.gate.values import DateUnit, date_unit_of
 
 _DATE_PARTS: dict[str, tuple[float, float]] = {
     **dict.fromkeys(("year", "yr"), (0, 2200)),

@@ -8,9 +8,9 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.gate.cell_keys import DateUnit
 from maxentfit.gate.history.profiles import ColumnProfile, Facet
 from maxentfit.gate.rules import Role
-from maxentfit.gate.values import DateUnit
 
 LABELLED_ROLES: tuple[Role, ...] = ("category", "flag", "constant")
 WRITTEN_ROLES: tuple[Role, ...] = ("id", "code", "text", "date")

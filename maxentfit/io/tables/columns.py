@@ -17,18 +17,26 @@ from maxentfit.core import limits
 from maxentfit.core.arrays import Array
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.writing import FilePath
+from maxentfit.io.sources import (
+    LEGACY_FALLBACK,
+    Source,
+    display_name,
+    is_pipe,
+    is_plain_text,
+    open_source,
+    reading_errors,
+)
 from maxentfit.io.tables.cells import PERCENT, is_number, looks_numeric
 from maxentfit.io.tables.comments import is_comment
 from maxentfit.io.tables.formats import open_table, starts_like_json
 from maxentfit.io.tables.json_table import holds_columns, is_whole_json
+from maxentfit.io.tables.lines import line_too_long
 from maxentfit.io.tables.observations import require_no_fault
 from maxentfit.io.tables.one_line import listed_numbers
 from maxentfit.io.tables.raw import TextColumn
 from maxentfit.io.tables.row_table import RowTable
-from maxentfit.io.tables.rows import line_too_long
 from maxentfit.io.tables.samples import only_numeric_column
 from maxentfit.io.tables.table import Chunk, Dialect, Table
-from maxentfit.io.text import LEGACY_FALLBACK, Source, display_name, is_pipe, is_plain_text, open_source, reading_errors
 
 Note = Callable[[str], None]
 _MOST_HEADING_LINES = 50  # a live pipe that has given this many lines of text is not going to give numbers

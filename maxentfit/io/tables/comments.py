@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from maxentfit.io.tables.cells import is_number
-from maxentfit.io.tables.rows import LineTally
+from maxentfit.io.tables.lines import LineTally
 
 MARKERS = ("#", "//", "```")
 

@@ -15,8 +15,7 @@ from maxentfit.io.tables.cells import is_number
 from maxentfit.io.tables.comments import MARKERS, CommentRule, is_marked
 from maxentfit.io.tables.detection import SAMPLED_ROWS, TELLING_CELLS, find_delimiter
 from maxentfit.io.tables.footers import FOOTER_ROWS
-from maxentfit.io.tables.row_table import RowTable, first_rows, no_rows
-from maxentfit.io.tables.rows import (
+from maxentfit.io.tables.lines import (
     ONE_COLUMN,
     SPACES,
     LineFeed,
@@ -28,6 +27,7 @@ from maxentfit.io.tables.rows import (
     split_line,
     split_lines,
 )
+from maxentfit.io.tables.row_table import RowTable, first_rows, no_rows
 from maxentfit.io.tables.splitting import SplitBlock, split_block
 from maxentfit.io.tables.table import Chunk, Dialect
 

@@ -10,7 +10,7 @@ from itertools import islice
 from maxentfit.core.samples.blocks import ColumnKind
 from maxentfit.io.tables.cells import COMMA, is_missing, is_number, looks_numeric, split_limit
 from maxentfit.io.tables.comments import is_comment
-from maxentfit.io.tables.rows import ONE_COLUMN, SPACES, Row, RowSplitter, split_line
+from maxentfit.io.tables.lines import ONE_COLUMN, SPACES, Row, RowSplitter, split_line
 
 SAMPLED_ROWS = 200  # enough to see past titles, and few enough to be quick
 MOST_TITLE_ROWS = 20

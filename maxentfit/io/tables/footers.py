@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from maxentfit.io.tables.cells import looks_numeric
-from maxentfit.io.tables.rows import Row
+from maxentfit.io.tables.lines import Row
 
 FOOTER_ROWS = 20  # a footer is looked for among this many last rows, not counting blank ones at the very end
 

@@ -8,12 +8,12 @@ from typing import IO
 
 from maxentfit.core import limits
 from maxentfit.core.errors import InputError
+from maxentfit.io.sources import PARQUET, ZIP, Source, guess_encoding, seems_garbled
 from maxentfit.io.tables.comments import is_marked
 from maxentfit.io.tables.delimited import DelimitedTable
+from maxentfit.io.tables.lines import LineFeed
 from maxentfit.io.tables.one_line import OneLineTable, listed_numbers
-from maxentfit.io.tables.rows import LineFeed
 from maxentfit.io.tables.table import Dialect, Table
-from maxentfit.io.text import PARQUET, ZIP, Source, guess_encoding, seems_garbled
 
 _OPENING_BYTES = 4096
 _JSON_OPENING = re.compile(r'\{"|\[+(?:[-{0-9"]|null|NaN|\]$)')

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from maxentfit.core.errors import InputError, shorten
+from maxentfit.io.tables.lines import Row
 from maxentfit.io.tables.numbers import CellFault
 from maxentfit.io.tables.raw import RawColumn
-from maxentfit.io.tables.rows import Row
 from maxentfit.io.tables.stored import stored_column
 from maxentfit.io.tables.table import HEAD_ROWS, Chunk, Dialect, Table
 

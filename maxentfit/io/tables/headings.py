@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from maxentfit.io.tables.cells import is_missing, is_number, looks_numeric
 from maxentfit.io.tables.detection import MOST_TITLE_ROWS, SAMPLED_ROWS, cells_in, commonest, kind_of, name_key
-from maxentfit.io.tables.rows import Row
+from maxentfit.io.tables.lines import Row
 
 _VARIABLE_NAME = re.compile(r"[a-z_][\w.]*|\w")
 _DECIMAL_START = re.compile(r"\s*[-+]?[0-9]*[.,][0-9]")

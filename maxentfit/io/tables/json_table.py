@@ -12,8 +12,8 @@ from maxentfit.core import limits
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.io.tables.cells import looks_numeric
 from maxentfit.io.tables.comments import is_marked
+from maxentfit.io.tables.lines import LineFeed, Row, split_lines
 from maxentfit.io.tables.row_table import RowTable, no_rows
-from maxentfit.io.tables.rows import LineFeed, Row, split_lines
 from maxentfit.io.tables.stored import cell_of
 from maxentfit.io.tables.table import HEAD_ROWS, Chunk, Dialect
 

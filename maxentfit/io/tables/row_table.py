@@ -21,8 +21,8 @@ from maxentfit.io.tables.headings import (
     starts_with_numbered_header,
     starts_with_units,
 )
+from maxentfit.io.tables.lines import LineTally, Row
 from maxentfit.io.tables.raw import TextColumn
-from maxentfit.io.tables.rows import LineTally, Row
 from maxentfit.io.tables.table import HEAD_ROWS, Chunk, Dialect, Table
 
 

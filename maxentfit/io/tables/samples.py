@@ -9,13 +9,13 @@ from typing import Any, TypeVar
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.parallel import Progress, Workers, no_progress
 from maxentfit.core.writing import FilePath, own_descriptor
+from maxentfit.io.sources import Source, display_name, is_pipe, open_source
 from maxentfit.io.tables.formats import open_table
 from maxentfit.io.tables.observations import NOT_NUMERIC, ColumnRoles, Observations
 from maxentfit.io.tables.overlap import add_chunks
 from maxentfit.io.tables.reading import SampleReading
 from maxentfit.io.tables.request import Request
 from maxentfit.io.tables.table import Chunk, Table
-from maxentfit.io.text import Source, display_name, is_pipe, open_source
 
 _Result = TypeVar("_Result")
 _MOST_LISTED = 40  # names in one message

@@ -15,6 +15,7 @@ from maxentfit.core.arrays import Array
 from maxentfit.core.errors import shorten
 from maxentfit.core.parallel import Progress, no_progress
 from maxentfit.core.samples.blocks import MISSING_LABEL, Block, ColumnCells, ColumnKind, Labels, canonical_label
+from maxentfit.io.sources import open_source
 from maxentfit.io.tables.cells import is_number
 from maxentfit.io.tables.dates import evident_day_first, is_date, likely_day_first, read_dates
 from maxentfit.io.tables.detection import telling_cells
@@ -23,7 +24,6 @@ from maxentfit.io.tables.frames import FrameTable, frame_columns
 from maxentfit.io.tables.numbers import ColumnNumbers
 from maxentfit.io.tables.raw import DateArray, Distinct, RawColumn, TextColumn, factorise
 from maxentfit.io.tables.table import Dialect, Table
-from maxentfit.io.text import open_source
 
 _NO_OVERRIDES = Dialect()
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.io.tables.lines import SPACES
 from maxentfit.io.tables.raw import ByteColumn, padded
-from maxentfit.io.tables.rows import SPACES
 
 _NEWLINE, _QUOTE, _SPACE, _TAB = b'\n" \t'
 

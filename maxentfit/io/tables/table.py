@@ -14,9 +14,9 @@ from maxentfit.core.errors import InputError, require_choice, shorten, unknown_n
 from maxentfit.core.samples.blocks import ColumnKind
 from maxentfit.io.tables.cells import COMMA, POINT, decimal_mark, mixes_hundreds_with_points
 from maxentfit.io.tables.detection import kind_of, name_key
+from maxentfit.io.tables.lines import Row
 from maxentfit.io.tables.numbers import Allowed, CellFault, MarkEvidence, MissingCells, NumberReader
 from maxentfit.io.tables.raw import RawColumn
-from maxentfit.io.tables.rows import Row
 
 HEAD_ROWS = 5000  # the first rows, from which a table's layout is worked out
 _CHUNK_ROWS = 1 << 16  # more rows at once are no quicker

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array
-from maxentfit.joint.factors.columns import Column
 from maxentfit.joint.factors.features import Parents, k_means
+from maxentfit.joint.factors.margins import Column
 
 _SHOWN = 4  # the likeliest branches for a row; the rest are left out, to bound the number of knots
 _KNOTS = np.array([-6.5, -3.8, -2.5, -1.6, -0.8, 0, 0.8, 1.6, 2.5, 3.8, 6.5])  # in standard deviations

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array
-from maxentfit.joint.factors.columns import Column
 from maxentfit.joint.factors.features import Parents
+from maxentfit.joint.factors.margins import Column
 
 CHANCE_BREAKS = 30  # how often unrelated columns would break a rule, for it to count as one
 _PENALTY = 9.0  # nats: such a pair is all but never drawn, and a new row that holds one still has a density

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array
-from maxentfit.joint.factors.columns import Column
+from maxentfit.joint.factors.margins import Column
 
 SCORE, VALUE, WAVES, RIPPLES = "score", "value", "waves", "ripples"
 POINTS, BLANK, PRODUCT, SLOPES, BUMPS = "points", "blank", "product", "slopes", "bumps"

@@ -9,11 +9,11 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.joint.factors.branches import Branches, fit_branches
-from maxentfit.joint.factors.columns import Column
 from maxentfit.joint.factors.factor import Factor, row_bounds
 from maxentfit.joint.factors.features import FeatureSet, Parents
 from maxentfit.joint.factors.frame_fitting import fit_frames
 from maxentfit.joint.factors.frames import ResidualFrame
+from maxentfit.joint.factors.margins import Column
 from maxentfit.joint.factors.noise import own_generator
 from maxentfit.joint.factors.screening import candidate_terms, screen
 from maxentfit.joint.factors.tilt import Tilt, fit_tilt, orthonormal

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array
-from maxentfit.joint.factors.columns import Column
 from maxentfit.joint.factors.features import VALUE, FeatureSet, Predictor
 from maxentfit.joint.factors.frames import FIXED, IN_SCORES, IN_UNITS, RIDGE, ResidualFrame, on_scale
+from maxentfit.joint.factors.margins import Column
 from maxentfit.joint.factors.ridge import regress
 from maxentfit.joint.factors.shape import fit_shape, shares_of_knots
 from maxentfit.joint.factors.tilt import fit_tilt, orthonormal

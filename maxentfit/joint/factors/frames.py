@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from maxentfit.core.arrays import Array
-from maxentfit.joint.factors.columns import Column, extended_line, log_normal_density
 from maxentfit.joint.factors.features import Parents, Predictor
+from maxentfit.joint.factors.margins import Column, extended_line, log_normal_density
 from maxentfit.joint.factors.polygons import Polygons
 from maxentfit.joint.factors.tilt import Tilt
 

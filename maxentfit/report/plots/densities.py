@@ -14,6 +14,8 @@ from maxentfit.core.errors import InputError, visible
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.samples.turnbull import as_points
 from maxentfit.core.support import Support
+from maxentfit.fitting.miller.differentiation import SampleDensity, sample_density
+from maxentfit.fitting.miller.settings import Method
 from maxentfit.report.axes import Axis, choose_axis
 from maxentfit.report.plots.comparisons import (
     CDF_TITLE,
@@ -25,8 +27,6 @@ from maxentfit.report.plots.comparisons import (
 )
 from maxentfit.report.plots.figures import MODEL_COLOUR, SECOND_COLOUR, Panel, figure, legend_above, set_scale
 from maxentfit.report.plots.histograms import draw_histogram
-from maxentfit.selection.miller.differentiation import SampleDensity, sample_density
-from maxentfit.selection.miller.settings import Method
 
 MOST_PANELS = 24
 _CURVE_POINTS = 600

@@ -13,7 +13,7 @@ from maxentfit.core.arrays import Array, distinct
 from maxentfit.core.errors import visible
 from maxentfit.joint.base import Joint
 from maxentfit.joint.conditional import ConditionalDensity
-from maxentfit.joint.factors.columns import Column
+from maxentfit.joint.factors.margins import Column
 from maxentfit.joint.model import JointDensity
 from maxentfit.joint.records import HeldOutColumn
 from maxentfit.report.plots.figures import (

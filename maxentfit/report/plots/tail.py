@@ -8,10 +8,10 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.errors import visible
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.samples.turnbull import as_points
+from maxentfit.fitting.named.intervals import return_levels
+from maxentfit.fitting.named.tail import TAIL_KEY, TailRecord
 from maxentfit.report.plots.densities import draw_density
 from maxentfit.report.plots.figures import DATA_COLOUR, MODEL_COLOUR, NORMAL_95, SECOND_COLOUR, Panel, figure, set_scale
-from maxentfit.selection.named.intervals import return_levels
-from maxentfit.selection.named.tail import TAIL_KEY, TailRecord
 
 _BEYOND_THE_DATA = 10  # return periods are drawn to this many times the size of the sample
 _PERIODS = 9

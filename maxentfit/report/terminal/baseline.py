@@ -7,13 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from maxentfit.gate.cell_keys import day_text
 from maxentfit.gate.checks.bands import median
 from maxentfit.gate.history.learning import moves_on
 from maxentfit.gate.history.measuring import UNROUNDED
 from maxentfit.gate.history.profiles import Measures
 from maxentfit.gate.history.record import Baseline
 from maxentfit.gate.history.specs import LABELLED_ROLES
-from maxentfit.gate.values import day_text
 from maxentfit.gate.wording import counted, listed, percent
 from maxentfit.report.terminal.check import finding_row
 from maxentfit.report.terminal.style import Report, digits_for, number

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from maxentfit.joint.chain import Link
 from maxentfit.joint.conditional import ConditionalDensity
-from maxentfit.joint.factors.columns import Column
+from maxentfit.joint.factors.margins import Column
 from maxentfit.joint.model import JointDensity
 from maxentfit.joint.moments.solved import MomentDensity
 from maxentfit.joint.records import HeldOutColumn, TableFacts

@@ -19,11 +19,11 @@ from maxentfit.core.samples.collector import sample_of
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.families.recognise import with_family
-from maxentfit.selection.atoms import find_atoms
-from maxentfit.selection.fitting import fit_sample, point_masses
-from maxentfit.selection.maximum import fit_basis
-from maxentfit.selection.options import FitOptions
-from maxentfit.selection.supports import support_within
+from maxentfit.fitting.atoms import find_atoms
+from maxentfit.fitting.fit import fit_sample, point_masses
+from maxentfit.fitting.maximum import fit_basis
+from maxentfit.fitting.options import FitOptions
+from maxentfit.fitting.supports import support_within
 from maxentfit.studies.propagate.estimates import OutputEstimate
 from maxentfit.studies.propagate.short_set import ShortSetOptions, ShortSetRecord, describe_short_set
 from maxentfit.studies.propagate.simulation import ROUNDING

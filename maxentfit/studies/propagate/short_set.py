@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, TypedDict
 
 from maxentfit.core.density.model import Density
-from maxentfit.selection.potential import Potential
+from maxentfit.fitting.potential import Potential
 from maxentfit.studies.propagate.estimates import OutputEstimate
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from maxentfit.gate.cell_keys import scramble
 from maxentfit.gate.digests.histogram import Bins, Histogram
 from maxentfit.gate.digests.repeats import RepeatCounter
 from maxentfit.gate.history.pairs import ranks
-from maxentfit.gate.values import scramble
 
 
 @pytest.mark.parametrize("offset", [0, -3, 1e9])

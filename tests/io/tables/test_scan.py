@@ -10,9 +10,9 @@ import pytest
 
 import maxentfit
 from maxentfit.api.inputs import as_floats, as_sample, column_samples, group_samples
+from maxentfit.io.sources import rereadable
 from maxentfit.io.tables.dates import read_date
 from maxentfit.io.tables.scan import open_scan, read_whole
-from maxentfit.io.text import rereadable
 
 COLUMNS = {
     "id": [2**60 + 1, 2**60 + 2, 2**60 + 3, 2**60 + 4],
@@ -142,7 +142,7 @@ def test_the_order_of_day_and_month_is_worked_out(cells, second, is_guess):
 
 @pytest.mark.parametrize("bytes_in_memory", [3, 6, 100])
 def test_a_pipe_can_be_scanned_twice(bytes_in_memory, monkeypatch):
-    monkeypatch.setattr("maxentfit.io.text._PIPE_BYTES_IN_MEMORY", bytes_in_memory)
+    monkeypatch.setattr("maxentfit.io.sources._PIPE_BYTES_IN_MEMORY", bytes_in_memory)
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"x\n1\n2\n")))
     with rereadable("-") as data:
         for _ in range(2):

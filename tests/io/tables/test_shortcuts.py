@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from maxentfit.io.tables.cells import read_cell
 from maxentfit.io.tables.dates import read_date, read_dates
+from maxentfit.io.tables.lines import RowSplitter, split_lines
 from maxentfit.io.tables.raw import TextColumn
-from maxentfit.io.tables.rows import RowSplitter, split_lines
 from maxentfit.io.tables.splitting import split_block
 from maxentfit.io.tables.stored import stored_column
 

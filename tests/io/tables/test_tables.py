@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from maxentfit import InputError
+from maxentfit.io.sources import Source, reading_errors
 from maxentfit.io.tables.cells import read_cell
 from maxentfit.io.tables.samples import Request, read_file, read_source
 from maxentfit.io.tables.table import Dialect
-from maxentfit.io.text import Source, reading_errors
 
 VALUES = [1234.5, -0.25, 17.0, 2500000.75, 0.5, 98.125]
 CITIES = ["Köln", "São Paulo", "Köln", "Zürich", "Oslo", "Oslo"]

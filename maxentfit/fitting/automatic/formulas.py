@@ -1,0 +1,130 @@
+"""Short formulas as candidates: each form on each plausible support, with its price."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from maxentfit.core.arrays import Array
+from maxentfit.core.density.model import Density
+from maxentfit.core.expressions.parser import parse
+from maxentfit.core.expressions.tree import X, apply
+from maxentfit.core.quadrature.integration import Basis
+from maxentfit.core.samples.sample import Sample
+from maxentfit.core.support import Support
+from maxentfit.fitting.automatic.count_forms import integer_forms
+from maxentfit.fitting.automatic.estimates import Estimate
+from maxentfit.fitting.automatic.forms import ContinuousForms, Form
+from maxentfit.fitting.automatic.verification import verified_as_it_is
+from maxentfit.fitting.candidate import Candidate, edge_price, parameter_price, placed_rows
+from maxentfit.fitting.grid import Grid, sample_marks
+from maxentfit.fitting.maximum import fit_basis
+from maxentfit.fitting.provenance import with_implicit
+from maxentfit.fitting.supports import Ends, count_supports, formula_supports, shifted_supports, stretched_supports
+
+_BOUND = 1.0  # a handicap in nats for each finite end, so that a near tie goes to the support that assumes less
+_WEIBULL_SHAPES = (0.1, 30.0)  # searched for censored rows
+_GOLDEN_STEPS = 14  # they narrow that range to 0.7%
+_GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
+
+
+def formula_candidates(sample: Sample, support: Support | None, discrete: bool) -> list[Candidate]:
+    proposed = _on_integers(sample, support) if discrete else _on_continuum(sample, support)
+    if discrete or sample.censored:  # no closed form holds for these
+        marks = sample_marks(sample)
+        proposed = [(ends, _estimated_on_grid(sample, ends, forms, discrete, marks)) for ends, forms in proposed]
+    return [
+        _candidate(sample, form, form.estimate, ends, discrete, imposed=support is not None)
+        for ends, forms in proposed
+        for form in forms
+        if form.estimate is not None and math.isfinite(form.estimate.log_likelihood)
+    ]
+
+
+def _on_integers(sample: Sample, support: Support | None) -> list[tuple[Ends, list[Form]]]:
+    supports = count_supports(sample) if support is None else [Ends.imposed(support)]
+    return [(ends, integer_forms(sample, ends)) for ends in supports]
+
+
+def _on_continuum(sample: Sample, support: Support | None) -> list[tuple[Ends, list[Form]]]:
+    forms = ContinuousForms(sample)
+    if support is not None:
+        ends = Ends.imposed(support)
+        return [(ends, forms.on(ends))]
+    proposed = [(ends, forms.on(ends)) for ends in formula_supports(sample)]
+    proposed += [(ends, forms.from_origin(ends, common_only=True)) for ends in shifted_supports(sample)]
+    proposed += [(ends, [forms.beta(ends.support)]) for ends in stretched_supports(sample)]
+    return proposed
+
+
+def _estimated_on_grid(sample: Sample, ends: Ends, forms: list[Form], discrete: bool, marks: Array) -> list[Form]:
+    # One grid serves every form, so it must know all of their singular ends.
+    singular = Basis(tuple(apply("ln", apply("-", X, end)) for end in ends.support if math.isfinite(end)))
+    grid = Grid.over(sample, ends.support, discrete, marks, singular)
+
+    def estimated(form: Form) -> Form:
+        trial = grid.fit(form.basis())
+        if trial is None:
+            return form._replace(estimate=None)
+        return form._replace(estimate=Estimate(tuple(trial.multipliers.tolist()), trial.log_likelihood, is_exact=False))
+
+    def weibull_with(shape: float) -> Form:
+        scale = max(abs(x - end) for x in sample.extent for end in ends.support if math.isfinite(end))
+        return estimated(ContinuousForms(sample).weibull(ends, shape, scale))
+
+    found = []
+    for form in forms:
+        if form.name == "weibull" and not ends.estimated:  # points that stand for intervals give the wrong shape
+            found.append(_best_shape(weibull_with))
+        else:
+            found.append(estimated(form))
+    return found
+
+
+def _best_shape(form_with: Callable[[float], Form]) -> Form:
+    """Golden-section search over the logarithm of the shape."""
+
+    def height(form: Form) -> float:
+        return -math.inf if form.estimate is None else form.estimate.log_likelihood
+
+    outer, other = map(math.log, _WEIBULL_SHAPES)
+    place = outer + _GOLDEN_SHARE * (other - outer)
+    best = form_with(math.exp(place))
+    for _ in range(_GOLDEN_STEPS):
+        probe = outer + other - place  # the mirror image, which lies on the side of `outer`
+        form = form_with(math.exp(probe))
+        if height(form) >= height(best):
+            other, place, best = place, probe, form
+        else:
+            outer, other = other, probe
+    return best
+
+
+def _candidate(sample: Sample, form: Form, estimate: Estimate, ends: Ends, discrete: bool, imposed: bool) -> Candidate:
+    support = ends.support
+    free = len(form.functions) + len(form.implicit)
+    rows = placed_rows(sample)
+    penalty = parameter_price(rows) * free + edge_price(rows) * ends.estimated + form.handicap
+    if not imposed:
+        penalty += _BOUND * sum(map(math.isfinite, support))
+
+    def solve(whole: Sample) -> Density:
+        basis, multipliers = form.basis(), np.array(estimate.multipliers)
+        density = None
+        if estimate.is_exact and whole is sample:
+            density = verified_as_it_is(basis, support, multipliers, sample.expect(basis.functions))
+        if density is None:
+            density = fit_basis(whole, basis, support, discrete, multipliers)
+        return with_implicit(density, [parse(score) for score in form.implicit])
+
+    return Candidate(
+        description=form.name,
+        support=support,
+        parameters=free + ends.estimated,
+        log_likelihood=sample.n * estimate.log_likelihood,
+        penalty=penalty,
+        solve=solve,
+        log_kernel=lambda x: form.basis().at(x).log_masses(np.array(estimate.multipliers)),
+    )

@@ -1,0 +1,1 @@
+"""Files that users write: moment files, potential sets, rules and specs."""

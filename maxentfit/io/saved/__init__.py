@@ -1,0 +1,1 @@
+"""Our own files: models, bundles, baselines and metamodels."""
