@@ -3,14 +3,14 @@
 import subprocess
 from pathlib import Path
 
-ROOT = Path(__file__).parent.parent
-RELEASE = "0a1aefe"
+ROOT = Path(__file__).resolve().parent.parent
+FIRST_RELEASE, LATEST_RELEASE = "0a1aefe", "a14a917"
 
 
-def unpack_release(folder):
-    """The folder, now holding the release's package. None if git or the history is missing."""
+def unpack_release(folder, commit=FIRST_RELEASE):
+    """The folder, now holding the commit's files. None if git or the history is missing."""
     try:
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True)
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True)
     except (OSError, subprocess.CalledProcessError):
         return None
     Path(folder).mkdir(exist_ok=True)

@@ -25,7 +25,7 @@ from typing import NamedTuple
 import numpy as np
 from heldout import CLOSE, folds, leads, listed_scores, read_columns
 from logspline import has_logspline, run_logspline
-from release import RELEASE, ROOT, unpack_release
+from release import FIRST_RELEASE, ROOT, unpack_release
 from scipy import integrate, optimize, special, stats
 
 import maxentfit
@@ -276,7 +276,7 @@ def wide_table(path, width):
 
 
 def all_columns(setup):
-    name = f"process: fit --all-columns, {setup.width} columns, beside {RELEASE}"
+    name = f"process: fit --all-columns, {setup.width} columns, beside {FIRST_RELEASE}"
     release = unpack_release(setup.folder / "release")
     if release is None:
         skip(name, "this is not a git checkout with that commit")
@@ -295,7 +295,7 @@ def solve_each(setup):
 
 def planning(setup):
     if unpack_release(setup.folder / "release") is None:
-        skip(f"decide --plan beside {RELEASE}", "this is not a git checkout with that commit")
+        skip(f"decide --plan beside {FIRST_RELEASE}", "this is not a git checkout with that commit")
         return
     subprocess.run([sys.executable, ROOT / "benchmarks" / "planning.py"], check=True)
 
