@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from maxentfit.cli.main import COMMANDS, cli
+from maxentfit.cli.options import Renamed
 
 INTRODUCTION = """# Command line
 
@@ -32,11 +33,14 @@ READING = {"delimiter", "decimal", "encoding", "header", "skip_lines", "missing"
 def option_table(options):
     rows = ["| Option | Meaning |", "|---|---|"]
     for option in options:
-        usage = " ".join(filter(None, [", ".join([*option.opts, *option.secondary_opts]), option.metavar]))
+        is_renamed = isinstance(option, Renamed)
+        spellings = option.opts[:-1] if is_renamed else [*option.opts, *option.secondary_opts]
+        usage = " ".join(filter(None, [", ".join(spellings), option.metavar]))
+        earlier = f" Its earlier name, `{option.opts[-1]}`, works too." if is_renamed else ""
         has_default = (
             isinstance(option.default, str | int | float) and not option.is_flag and option.show_default is None
         )
-        cells = f"`{usage}`", option.help + (f" Default: {option.default}." if has_default else "")
+        cells = f"`{usage}`", option.help + (f" Default: {option.default}." if has_default else "") + earlier
         rows.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
     return "\n".join(rows)
 

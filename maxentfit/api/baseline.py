@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
 from maxentfit.core.arrays import quiet
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, require_choice, shorten
 from maxentfit.core.parallel import Workers
 from maxentfit.gate.checks.replay import replay, without_cell_text
@@ -121,7 +122,7 @@ def learn_baseline(data: Sequence[Any], options: BaselineOptions, workers: Worke
 def _with_batching(old: Baseline, options: BaselineOptions, sources: Sources, names: Sequence[str]) -> Baseline:
     """An update cuts its data as the baseline's was cut, unless it is told otherwise."""
     if options.batch_by is not None and options.batch_per_file:
-        raise InputError("give --batch-by or --batch-per-file, not both.")
+        raise InputError(f"give {option('batch_by')} or {option('batch_per_file', True)}, not both.")
     if options.batch_by is not None:
         return replace(old, batch_by=_batch_by(options.batch_by, names, sources.tables[-1]), batch_per_file=False)
     # The parts of one Parquet table are no batches.
@@ -135,9 +136,9 @@ def _batch_by(text: str, names: Sequence[str], source: TableSource) -> BatchBy:
     column, colon, period = text.rpartition(":")
     if colon and text not in names:
         period = period.strip().lower()
-        require_choice("period", period, PERIODS, "--batch-by")
-        return BatchBy(known_column(column, names, "--batch-by"), cast(Period, period))
-    column = known_column(text, names, "--batch-by")
+        require_choice("period", period, PERIODS, option("batch_by"))
+        return BatchBy(known_column(column, names, option("batch_by")), cast(Period, period))
+    column = known_column(text, names, option("batch_by"))
     with open_batch(source) as table:
         is_dated = table.scan.kinds()[table.scan.find(column)] == "date"
     return BatchBy(column, "day" if is_dated else None)
@@ -150,7 +151,7 @@ def _chosen_roles(old: Baseline, options: BaselineOptions, rules: Rules, names: 
         if limits.ignore or limits.role is not None:
             roles[name] = "ignored" if limits.ignore or limits.role is None else limits.role
     for name in options.ignore:
-        roles[known_column(name, names, "--ignore")] = "ignored"
+        roles[known_column(name, names, option("ignore"))] = "ignored"
     if all(roles.get(name) == "ignored" for name in names):
         raise InputError("every column is ignored, so there is nothing to learn. Keep at least one.")
     return roles
@@ -172,7 +173,9 @@ def _read(tables: list[TableSource], request: HistoryRequest, old: Baseline, wor
         if request.batch_by is None:
             raise InputError(f"{where} has no rows, so there is nothing to learn.")
         what = "a value" if request.batch_by.period is None else "a date"
-        raise InputError(f"no row of {where} has {what} in {shorten(request.batch_by.column)}. Check --batch-by.")
+        raise InputError(
+            f"no row of {where} has {what} in {shorten(request.batch_by.column)}. Check {option('batch_by')}."
+        )
     return history
 
 
@@ -184,7 +187,7 @@ def _pooled(tables: Sequence[TableSource], request: HistoryRequest, workers: Wor
         if odd:
             raise InputError(
                 f"{tables[0].name} and {table.name} have different columns ({listed(odd)})."
-                " Give --batch-per-file, or add the later files with --update."
+                f" Give {option('batch_per_file', True)}, or add the later files with {option('update')}."
             )
         total.batches.merge(reading.batches)
         total.notes += reading.notes
@@ -262,14 +265,15 @@ def _notes(old: Baseline, new: Baseline, history: _History, table_count: int) ->
     if left_out:
         yield (
             f"A baseline keeps its latest {LATEST_KEPT} batches and {EARLIER_KEPT} earlier ones, so"
-            f" {left_out:,} were left out. A longer period in --batch-by would use every row."
+            f" {left_out:,} were left out. A longer period in {option('batch_by')} would use every row."
         )
     if len(new.batches) == 1:
         dates = [name for name, role in new.roles.items() if role == "date"]
-        flag = "--batch-per-file" if table_count > 1 else f"--batch-by {dates[0] if dates else 'COL'}:day"
+        by_day = option("batch_by", f"{dates[0] if dates else 'COL'}:day")
+        flag = option("batch_per_file", True) if table_count > 1 else by_day
         yield (
             "The history is a single batch, so the limits rest on sampling noise and practical floors."
-            f" To learn how batches vary, give {flag}, or add batches with --update."
+            f" To learn how batches vary, give {flag}, or add batches with {option('update')}."
         )
     elif sorted(batch.rows for batch in new.batches)[len(new.batches) // 2] < _TINY_BATCH:
         yield f"Most batches have fewer than {_TINY_BATCH} rows, too few to show a distribution. Try a longer period."

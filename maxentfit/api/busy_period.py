@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from maxentfit.api.inputs import as_floats
+from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError, require_range
@@ -30,24 +31,24 @@ def busy_period(
 
     `name` picks the service time from a bundle.
     """
-    require_range("--arrival-rate", arrival_rate, 0, math.inf, strict=True)
+    require_range(option("arrival_rate"), arrival_rate, 0, math.inf, strict=True)
     if moments is not None:
-        require_range("--moments", moments, 1, _MOST_CONSTRAINTS)
+        require_range(option("moments"), moments, 1, _MOST_CONSTRAINTS)
     if transforms is not None:
-        require_range("--transforms", transforms, 1, _MOST_CONSTRAINTS)
+        require_range(option("transforms"), transforms, 1, _MOST_CONSTRAINTS)
     if upper is not None:
-        require_range("--upper", upper, 0, math.inf, strict=True)
+        require_range(option("upper", flag="--cutoff"), upper, 0, math.inf, strict=True)
     known = _service(service, name, service_moments)
     return busy_period_density(arrival_rate, known, powers=moments, transforms=transforms, upper=upper)
 
 
 def _service(model: Any, name: str | None, moments: Sequence[float] | None) -> Distribution | list[float]:
     if (model is None) == (moments is None):
-        raise InputError("give the service time once: --service MODEL, or --service-moments S1,S2.")
+        raise InputError(f"give the service time once: {option('service')}, or {option('service_moments')}.")
     if moments is None:
         return as_model(model, name)
     if name is not None:
-        raise InputError("--name picks a model from the bundle of --service, and none was given.")
+        raise InputError(f"{option('name')} picks a model from the bundle of {option('service')}, and none was given.")
     values = as_floats(moments, "service moments").tolist()
     require_range("the number of service moments", len(values), 1, _MOST_CONSTRAINTS)
     return values

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from maxentfit.api.check_options import CheckOptions
 from maxentfit.core.arrays import quiet
+from maxentfit.core.caller import option
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError
 from maxentfit.core.parallel import Progress, Workers
@@ -43,7 +44,7 @@ def check(
     strict: bool = False,
     workers: Workers | None = None,
 ) -> Document:
-    """Test new data against a baseline, a bundle or a model, without the old data. The result is true if it passed.
+    """Test new data against a baseline, a bundle or a model, without the old data. The result says whether it `passed`.
 
     `data` is a table (pandas, Polars, Arrow or a dict of columns), a file, a folder, or a list of those; they are one
     batch unless `each` is true. `rules` is a mapping or a YAML file. `strict` makes warnings fail too.
@@ -74,9 +75,11 @@ class Gate(Protocol):
 
 class TableGate:
     def __init__(self, baseline: Baseline, first: TableSource, options: CheckOptions) -> None:
-        for flag in ("column", "weights", "resolution"):
-            if getattr(options, flag) is not None:
-                raise InputError(f"--{flag} applies to a bundle or a model, and this baseline is of a whole table.")
+        for keyword in ("column", "weights", "resolution"):
+            if getattr(options, keyword) is not None:
+                raise InputError(
+                    f"{option(keyword)} applies to a bundle or a model, and this baseline is of a whole table."
+                )
         self.baseline = baseline
         self.rules = rules_for(options.rules, list(baseline.columns), first)
         learned = [name for name, role in baseline.roles.items() if role != "ignored"]

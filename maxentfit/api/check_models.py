@@ -12,6 +12,7 @@ import numpy as np
 from maxentfit.api.check_options import CheckOptions
 from maxentfit.api.inputs import as_floats, is_path, is_table, table_columns
 from maxentfit.api.load import fitted_column
+from maxentfit.core.caller import option
 from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError
@@ -109,7 +110,10 @@ def _request(baseline: Bundle | Distribution, first: TableSource, options: Check
     """What to read of the new data: the bundle's columns, or the one column of its groups or of a single model."""
     by = baseline.extras.get("by") if isinstance(baseline, Bundle) else None
     if isinstance(baseline, Bundle) and not by and options.column is not None:
-        raise InputError("a bundle's columns are all checked, so --column does not apply. Ignore some with --rules.")
+        raise InputError(
+            f"a bundle's columns are all checked, so {option('column')} does not apply. Ignore some with"
+            f" {option('rules')}."
+        )
     fitted = baseline.extras.get("column") if isinstance(baseline, Bundle) else fitted_column(baseline)
     with open_batch(first, [name for name in (options.column, options.weights, by, fitted) if name]) as table:
         scan = table.scan

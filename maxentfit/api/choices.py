@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from maxentfit.core import limits
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, require_choice, require_range, shorten
 from maxentfit.core.expressions.parser import parse, parse_template, read_number
 from maxentfit.core.support import Support
@@ -36,19 +37,21 @@ def model_choice(*, family: str | None = None, tail_above: float | str | None = 
     from maxentfit.families.spelling import parse_spec
 
     is_given = {
-        "-f": options.functions is not None,
-        "--potential": options.potential is not None,
-        "--scale": options.scale is not None,
-        "--max-knots": arguments.get("max_knots") is not None,
-        "--no-average": not options.average,
-        "--constant": bool(options.constants),
-        "--tail-above": tail_above is not None,
+        option("functions"): options.functions is not None,
+        option("potential"): options.potential is not None,
+        option("scale"): options.scale is not None,
+        option("max_knots"): arguments.get("max_knots") is not None,
+        option("average", False): not options.average,
+        option("constants"): bool(options.constants),
+        option("tail_above"): tail_above is not None,
     }
     clashing = [flag for flag, given in is_given.items() if given]
     if clashing:
-        raise InputError(f"--family settles the whole formula, so it cannot go with {clashing[0]}. Leave one out.")
+        raise InputError(
+            f"{option('family')} settles the whole formula, so it cannot go with {clashing[0]}. Leave one out."
+        )
     if not isinstance(family, str):
-        raise InputError(f"--family is {shorten(family)}. Give text such as 'gamma' or 'weibull(loc=free)'.")
+        raise InputError(f"{option('family')} is {shorten(family)}. Give text such as 'gamma' or 'weibull(loc=free)'.")
     return ModelChoice(options, family=parse_spec(family))
 
 
@@ -56,9 +59,9 @@ def _as_threshold(tail_above: float | str | None) -> float | Literal["auto"] | N
     if tail_above is None:
         return None
     if isinstance(tail_above, str) and tail_above.strip().isalpha():
-        require_choice("threshold", tail_above.strip().lower(), ("auto",), "--tail-above U")
+        require_choice("threshold", tail_above.strip().lower(), ("auto",), option("tail_above"))
         return "auto"
-    return read_number(tail_above, "--tail-above")
+    return read_number(tail_above, option("tail_above"))
 
 
 def fit_options(
@@ -79,12 +82,15 @@ def fit_options(
     if functions is not None and len(functions) > limits.FUNCTIONS:
         raise InputError(f"{len(functions)} functions are more than the limit of {limits.FUNCTIONS}. Use fewer.")
     if functions is not None and potential is not None:
-        raise InputError("give the functions (-f) or a --potential set to choose from, not both.")
+        raise InputError(
+            f"give the functions ({option('functions')}) or a {option('potential')} set to choose from, not both."
+        )
     if functions is None and potential is None:
         _require_default_fit_choices(scale, max_knots, prior)
     elif scale is not None or max_knots is not None:
         raise InputError(
-            "--scale and --max-knots shape the default fit's splines. Leave them out with -f or --potential."
+            f"{option('scale')} and {option('max_knots')} shape the default fit's splines. Leave them out with"
+            f" {option('functions')} or {option('potential')}."
         )
 
     names = as_constants(constants)
@@ -104,7 +110,7 @@ def fit_options(
         potential=_read_potential(potential),
         support=ends,
         discrete=discrete,
-        atoms=None if atoms is None else [read_number(value, "--atoms") for value in atoms],
+        atoms=None if atoms is None else [read_number(value, option("atoms")) for value in atoms],
         scale=scale,
         max_knots=MOST_KNOTS if max_knots is None else max_knots,
         average=average,
@@ -132,11 +138,14 @@ def _read_potential(source: Any) -> Potential | None:
 
 def _require_default_fit_choices(scale: str | None, max_knots: int | None, prior: Any) -> None:
     if prior is not None:
-        raise InputError("a --prior needs -f or --potential, because any other fit chooses its own.")
+        raise InputError(
+            f"a {option('prior')} needs {option('functions')} or {option('potential')}, because any other fit chooses"
+            " its own."
+        )
     if scale is not None:
         require_choice("scale", scale, SCALES)
     if max_knots is not None:
-        require_range("--max-knots", max_knots, 0, limits.KNOTS)
+        require_range(option("max_knots"), max_knots, 0, limits.KNOTS)
 
 
 def _as_support_choice(support: Any) -> Support | str | None:
@@ -146,5 +155,5 @@ def _as_support_choice(support: Any) -> Support | str | None:
     if not isinstance(support, str) or not support.strip().isalpha():
         return as_ends(support)
     word = support.strip().lower()
-    require_choice("support", word, ("auto", "sample"), "--support A,B")
+    require_choice("support", word, ("auto", "sample"), option("support"))
     return None if word == "auto" else word

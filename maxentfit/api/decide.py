@@ -12,6 +12,7 @@ import numpy as np
 
 from maxentfit.api.inputs import as_floats, is_path
 from maxentfit.core import limits
+from maxentfit.core.caller import option
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, require_choice, require_range
@@ -47,7 +48,10 @@ def decide(
     `values` may be any iterator: nothing beyond the deciding observation is taken from it.
     """
     if max_observations is None and (discount != 1 or phases == 1):
-        raise InputError("--discount and --phases 1 need --max-observations. Find a value with --plan.")
+        raise InputError(
+            f"{option('discount')} and {option('phases', 1)} need {option('max_observations')}. Find a value with"
+            f" {option('plan')}."
+        )
     stopping = StoppingRule(
         name=rule,
         horizon=max_observations,
@@ -73,7 +77,7 @@ def plan(
     seed: int = 0,
 ) -> Document:
     """By simulation: the N that `decide` needs, the chance of a correct choice, and the mean number of observations."""
-    require_range("--runs", runs, _FEWEST_RUNS, limits.REPLICATES)
+    require_range(option("runs"), runs, _FEWEST_RUNS, limits.REPLICATES)
     stopping = StoppingRule(
         name=rule,
         horizon=max_observations,
@@ -103,18 +107,18 @@ def _judge(
     _require_valid(rule)
     named = dict(candidates) if isinstance(candidates, Mapping) else {str(source): source for source in candidates}
     if len(named) < len(candidates) or not 2 <= len(named) <= limits.FUNCTIONS:
-        raise InputError(f"give 2 to {limits.FUNCTIONS} different candidates, each with --candidate MODEL.")
+        raise InputError(f"give 2 to {limits.FUNCTIONS} different candidates, each with {option('candidates')}.")
     weights = np.ones(len(named)) if priors is None else as_floats(priors, "priors")
     if len(weights) != len(named) or not (weights > 0).all() or not math.isfinite(weights.sum()):
-        raise InputError(f"--priors needs {len(named)} positive numbers, one for each candidate in order.")
+        raise InputError(f"{option('priors')} needs {len(named)} positive numbers, one for each candidate in order.")
     return Judge({name: read(source) for name, source in named.items()}, weights, rule)
 
 
 def _require_valid(rule: StoppingRule) -> None:
     require_choice("rule", rule.name, RULES)
     if rule.horizon is not None:
-        require_range("--max-observations", rule.horizon, 1, limits.DRAWS)
-    require_range("--discount", rule.discount, _LEAST_SHARE, 1)
-    require_range("--final-value", rule.final_value, _LEAST_SHARE, 1)
-    require_range("--threshold", rule.threshold, 0, 1, strict=True)
-    require_range("--phases", rule.phases, 1, 3)
+        require_range(option("max_observations"), rule.horizon, 1, limits.DRAWS)
+    require_range(option("discount"), rule.discount, _LEAST_SHARE, 1)
+    require_range(option("final_value"), rule.final_value, _LEAST_SHARE, 1)
+    require_range(option("threshold"), rule.threshold, 0, 1, strict=True)
+    require_range(option("phases"), rule.phases, 1, 3)

@@ -10,6 +10,7 @@ import numpy as np
 from maxentfit.api.load import distribution
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array, distinct
+from maxentfit.core.caller import option
 from maxentfit.core.density.extrapolation import is_extrapolated, observed_range
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
@@ -60,7 +61,10 @@ def eval(
         wanted = {**asked, "grid": grid, "return_period": return_period}
         return eval_rows(model, rows, row_request(wanted, name, given, oddest, column))
     if oddest is not None or column is not None:
-        raise InputError("--oddest and --column choose among the rows of a table. Give it with --rows DATA.")
+        raise InputError(
+            f"{option('oddest')} and {option('column')} choose among the rows of a table. Give it with"
+            f" {option('rows')}."
+        )
     chosen = distribution(model, name, given=given)
     document = _values(chosen, asked, grid, return_period, level)
     if given:
@@ -76,9 +80,10 @@ def row_request(
 
     for key, value in wanted.items():
         if value is not None and key != "quantile":
-            flag = key.replace("_", "-")
-            raise InputError(f"--rows takes its values from the table, so --{flag} cannot go with it. Leave one out.")
-    levels = [] if wanted.get("quantile") is None else _numbers(wanted["quantile"], "--quantile").tolist()
+            raise InputError(
+                f"{option('rows')} takes its values from the table, so {option(key)} cannot go with it. Leave one out."
+            )
+    levels = [] if wanted.get("quantile") is None else _numbers(wanted["quantile"], option("quantile")).tolist()
     return RowRequest(levels, oddest, column, name, given)
 
 
@@ -90,18 +95,18 @@ def add_notes_on_inputs(document: Document, density: Distribution) -> None:
 def _values(
     chosen: Distribution, asked: Mapping[str, Any], grid: int | None, return_period: Any, level: float
 ) -> Document:
-    points = {key: _numbers(values, f"--{key}") for key, values in asked.items() if values is not None}
+    points = {key: _numbers(values, option(key)) for key, values in asked.items() if values is not None}
     if not points and grid is None and return_period is None:
         raise InputError(
-            "say what to evaluate: --pdf, --logpdf, --cdf, --sf, --quantile or --return-period with values, "
-            "or --grid N."
+            f"say what to evaluate: {option('pdf')}, {option('logpdf')}, {option('cdf')}, {option('sf')},"
+            f" {option('quantile')} or {option('return_period')} with values, or {option('grid')}."
         )
     for probability in points.get("quantile", ()):
-        require_range("--quantile", probability, 0, 1)
+        require_range(option("quantile"), probability, 0, 1)
     asked_by_value = list(points)
     document = Document()
     if grid is not None:
-        require_range("--grid", grid, 2, limits.GRID_POINTS)
+        require_range(option("grid"), grid, 2, limits.GRID_POINTS)
         x = _grid(chosen, grid)
         document["x"] = x
         points = {"pdf": x, "cdf": x, **points}
@@ -110,7 +115,7 @@ def _values(
         document[key] = methods[key](values)
     notes = []
     if return_period is not None:
-        points["return_level"] = _numbers(return_period, "--return-period")
+        points["return_level"] = _numbers(return_period, option("return_period"))
         asked_by_value.append("return_level")
         notes = _add_return_levels(document, chosen, points["return_level"], level)
     document["at"] = points
@@ -142,7 +147,10 @@ def _add_return_levels(document: Document, model: Distribution, periods: Array, 
     document["level"] = level
     if observed_range(model) is None or all(entry.interval is not None for entry in found):
         return []
-    return ["The data alone cannot bound every return level. A fit with --tail-above or --family gives intervals."]
+    return [
+        f"The data alone cannot bound every return level. A fit with {option('tail_above')} or {option('family')}"
+        " gives intervals."
+    ]
 
 
 def _extrapolation_notes(model: Distribution, marks: list[Array]) -> list[str]:

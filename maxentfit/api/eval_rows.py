@@ -11,6 +11,7 @@ from maxentfit.api.inputs import Data
 from maxentfit.api.load import distribution, fitted_column
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array
+from maxentfit.core.caller import option
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, list_names, require_range, shorten
 from maxentfit.core.samples.blocks import Block
@@ -70,16 +71,20 @@ def scored_blocks(
     if request.name is not None or request.given or not isinstance(found, Saved):
         found = distribution(found, request.name, given=request.given)
     elif request.column is not None:
-        raise InputError("--column serves a model of one variable. This one finds its columns by their names.")
+        raise InputError(
+            f"{option('column')} serves a model of one variable. This one finds its columns by their names."
+        )
     blocks = _every_block(found, rows, request, dialect, notes)
     if request.oddest is None:
         yield from blocks
         return
-    require_range("--oddest", request.oddest, 1, limits.GRID_POINTS)
+    require_range(option("oddest"), request.oddest, 1, limits.GRID_POINTS)
     kept: list[ScoredRows] = []
     for block in blocks:
         if "tail_probability" not in block.scores:
-            raise InputError("--oddest needs the column that the model predicts, and the rows do not have it.")
+            raise InputError(
+                f"{option('oddest')} needs the column that the model predicts, and the rows do not have it."
+            )
         both = joined([*kept, block])
         kept = [both.take(np.lexsort((both.scores["logpdf"], both.scores["tail_probability"]))[: request.oddest])]
     yield from kept
@@ -95,7 +100,10 @@ def _every_block(
     model: Any, rows: Data, request: RowRequest, dialect: Dialect, notes: list[str]
 ) -> Iterator[ScoredRows]:
     if request.levels and not isinstance(model, ConditionalDensity):
-        raise InputError("--quantile with --rows needs a model from 'fit --given'. Leave one of them out.")
+        raise InputError(
+            f"{option('quantile')} with {option('rows')} needs a model fitted with {option('given')}. Leave one of"
+            " them out."
+        )
     count, outside = 0, 0
     with open_scan(rows, dialect) as scan:
         for block in scan.blocks():
@@ -152,7 +160,7 @@ def _only_column(scan: Scan, model: Any, column: str | None) -> str:
     numeric = [name for name, kind in scan.kinds().items() if kind == "number"]
     if len(numeric) != 1:
         raise InputError(
-            f"{scan.file} has {len(numeric)} numeric columns: {list_names(numeric)}. Pick one with --column."
+            f"{scan.file} has {len(numeric)} numeric columns: {list_names(numeric)}. Pick one with {option('column')}."
         )
     return numeric[0]
 

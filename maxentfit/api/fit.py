@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, overload
 from maxentfit.api.choices import ModelChoice, model_choice
 from maxentfit.api.inputs import Data, as_sample, column_samples, group_samples
 from maxentfit.core import limits
+from maxentfit.core.caller import option
 from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, MaxentError, require_range, shorten
@@ -111,10 +112,13 @@ def fit(  # type: ignore[misc]  # the overloads abbreviate these keywords
 
         rows = {"weights": weights, "lower": lower, "upper": upper, "event": event, "resolution": resolution}
         formula = {"functions": functions, "potential": potential, "family": family, "tail_above": tail_above}
-        refuse_beside("--given", {**rows, **formula, "intervals": intervals})
+        refuse_beside(option("given"), {**rows, **formula, "intervals": intervals})
         return fit_conditional(values, column, given, choice.options, categorical)
     if categorical is not None:
-        raise InputError("--categorical is for a fit of several variables. Add --given or --joint, or leave it out.")
+        raise InputError(
+            f"{option('categorical')} is for a fit of several variables. Add {option('given')} or {option('joint')},"
+            " or leave it out."
+        )
     sample = as_sample(values, column, weights, lower, upper, resolution, event=event, weight_kind=weight_kind)
     return fit_one(sample, choice, IntervalRequest(level, bootstrap, seed) if intervals else None)
 
@@ -146,8 +150,8 @@ def fit_groups(
 def fit_one(sample: Sample, choice: ModelChoice, intervals: IntervalRequest | None = None) -> Density:
     if intervals is None:
         return _fit_choice(sample, choice)
-    require_range("--level", intervals.level, 0, 1, strict=True)
-    require_range("--bootstrap", intervals.replicates, _FEWEST_REPLICATES, limits.REPLICATES)
+    require_range(option("level"), intervals.level, 0, 1, strict=True)
+    require_range(option("bootstrap"), intervals.replicates, _FEWEST_REPLICATES, limits.REPLICATES)
     support_given = isinstance(choice.options.support, Support)
     return _with_intervals(_fit_choice(sample, choice), sample, intervals, support_given)
 

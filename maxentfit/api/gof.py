@@ -9,6 +9,7 @@ from maxentfit.api.choices import fit_options
 from maxentfit.api.inputs import Data, as_sample
 from maxentfit.api.select import select_from_sample
 from maxentfit.core import limits
+from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
@@ -55,9 +56,9 @@ def gof(
     """
     require_choice("null", null, NULLS)
     require_choice("statistic", statistic, STATISTICS)
-    require_range("--bootstrap", bootstrap, 1, limits.REPLICATES)
-    require_range("--fail-below", fail_below or 0, 0, 1)
-    require_range("--max-ks", max_ks or 0, 0, 1)
+    require_range(option("bootstrap"), bootstrap, 1, limits.REPLICATES)
+    require_range(option("fail_below"), fail_below or 0, 0, 1)
+    require_range(option("max_ks"), max_ks or 0, 0, 1)
     sample = as_sample(
         values,
         column=column,
@@ -103,14 +104,17 @@ def gof(
 def _procedure(model: Distribution, refits: bool, reselect: bool) -> Refit | None:
     """The whole fit that each replicate repeats; None where at most the multipliers are refitted."""
     if reselect and not refits:
-        raise InputError("--reselect repeats the fit on each replicate, so it cannot go with --null specified.")
+        raise InputError(
+            f"{option('reselect', True)} repeats the fit on each replicate, so it cannot go with"
+            f" {option('null', 'specified')}."
+        )
     if reselect:
         return _reselection(model)
     if not refits:
         return None
     family_refit = refitter(model)
     if family_refit is None and not isinstance(model, Density):
-        raise InputError("this kind of model cannot be refitted. Use --null specified.")
+        raise InputError(f"this kind of model cannot be refitted. Use {option('null', 'specified')}.")
     return family_refit
 
 
@@ -121,14 +125,17 @@ def _condition(model: Distribution) -> str | None:
     if TAIL_KEY in model.extras:
         return "The p-values are conditional on the tail's threshold, and on the functions below it."
     if model.selection is not None:
-        return "The p-values are conditional on the chosen functions; --reselect repeats the selection too."
+        return (
+            f"The p-values are conditional on the chosen functions; {option('reselect', True)} repeats the selection"
+            " too."
+        )
     return None
 
 
 def _reselection(model: Distribution) -> Refit:
     selection = model.selection if isinstance(model, Density) else None
     if not selection or not isinstance(selection.get("options"), dict):
-        raise InputError("--reselect needs a model whose functions were selected from a sample.")
+        raise InputError(f"{option('reselect', True)} needs a model whose functions were selected from a sample.")
     try:
         options = fit_options(**selection["options"])
         settings = MethodSettings(**selection.get("settings", {}))
@@ -142,7 +149,8 @@ def _failed_gates(test: FitTest, statistic: str, fail_below: float | None, max_k
     if fail_below is not None:
         if test.replicates and 0 < fail_below <= 1 / (test.replicates + 1):
             raise InputError(
-                f"{test.replicates} replicates can never give a p-value below {fail_below:g}. Raise --bootstrap."
+                f"{test.replicates} replicates can never give a p-value below {fail_below:g}. Raise"
+                f" {option('bootstrap')}."
             )
         if test.p_values[statistic] < fail_below:
             reasons.append(f"the {statistic} p-value {test.p_values[statistic]:.3g} is below {fail_below:g}")

@@ -9,6 +9,7 @@ import numpy as np
 
 from maxentfit.api.inputs import Data
 from maxentfit.core import limits
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.parallel import Workers
@@ -53,17 +54,21 @@ def joint_choice(columns: Names, categorical: Names) -> TableChoice:
     return TableChoice(as_names(columns) or None, as_names(categorical))
 
 
-def refuse_beside(flag: str, others: Mapping[str, Any]) -> None:
+def refuse_beside(chosen: str, others: Mapping[str, Any]) -> None:
     """`others` holds the arguments that serve only a fit of one variable. None and False were not given."""
     for key, value in others.items():
         if value is not None and value is not False:
-            other = "-f" if key == "functions" else f"--{key.replace('_', '-')}"
-            raise InputError(f"{other} is for a fit of one variable, so it cannot go with {flag}. Leave one out.")
+            raise InputError(
+                f"{option(key)} is for a fit of one variable, so it cannot go with {chosen}. Leave one out."
+            )
 
 
 def conditional_choice(column: str | None, given: Names, categorical: Names) -> TableChoice:
     if column is None or not as_names(given):
-        raise InputError("a conditional density needs both the --column to predict and the columns that are --given.")
+        raise InputError(
+            f"a conditional density needs both the {option('column')} to predict and the columns that are"
+            f" {option('given')}."
+        )
     return TableChoice([*as_names(given), str(column)], as_names(categorical), has_target=True)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError
@@ -39,7 +40,10 @@ def distribution(model: Any, name: str | None = None, *, given: Mapping[str, Any
 
         return one_variable(found, name, given or {})
     if given:
-        raise InputError("--given needs a model from 'fit --given' or 'fit --joint', and this one has one variable.")
+        raise InputError(
+            f"{option('given')} needs a model fitted with {option('given')} or {option('joint')}, and this one has one"
+            " variable."
+        )
     return as_model(found, name)
 
 

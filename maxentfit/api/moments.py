@@ -20,6 +20,7 @@ from maxentfit.constraints.summary import (
     templates_on,
 )
 from maxentfit.core import limits
+from maxentfit.core.caller import option
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError
 from maxentfit.core.expressions.parser import parse
@@ -128,7 +129,7 @@ class SummaryPlan:
         models = [part for part in parts.values() if isinstance(part, ModelSource)]
         if not models:
             if model_name is not None:
-                raise InputError("--name picks a model from a bundle, and no bundle is given.")
+                raise InputError(f"{option('name')} picks a model from a bundle, and no bundle is given.")
             return self._merge({name: part for name, part in parts.items() if isinstance(part, SummarisedSource)})
         if len(parts) > 1:
             raise InputError("a model has exact moments and no size, so it cannot be merged. Give it alone.")
@@ -138,7 +139,10 @@ class SummaryPlan:
         if not parts:
             raise InputError("give at least one sample or moment file.")
         if not self.is_default and not any(part.from_data for part in parts.values()):
-            raise InputError("moment files are merged as they are: -f, --potential and --support apply to data only.")
+            raise InputError(
+                f"moment files are merged as they are: {option('functions')}, {option('potential')} and"
+                f" {option('support')} apply to data only."
+            )
         document = summary_document(merge_summaries({name: part.summary for name, part in parts.items()}))
         document["notes"] = list(dict.fromkeys(note for part in parts.values() for note in part.sample_notes))
         return document

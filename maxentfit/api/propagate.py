@@ -7,6 +7,7 @@ from typing import Any
 
 from maxentfit.api.simulators import Program, as_simulator
 from maxentfit.core import limits
+from maxentfit.core.caller import option
 from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.errors import InputError, require_choice, require_range
 from maxentfit.core.parallel import Workers
@@ -47,9 +48,12 @@ def propagate(
     """
     require_choice("method", method, METHODS)
     if calls is not None:
-        require_range("--calls", calls, _FEWEST_CALLS, limits.CALLS)
+        require_range(option("calls"), calls, _FEWEST_CALLS, limits.CALLS)
     if command is None and (store is not None or fresh):
-        raise InputError("--store and --fresh apply to the calls of a --command. Expressions cost nothing to repeat.")
+        raise InputError(
+            f"{option('store')} and {option('fresh', True)} apply to the calls of a {option('command')}. Expressions"
+            " cost nothing to repeat."
+        )
     parsed = as_spec(spec)
     workers = workers or Workers()
     options = CallOptions(method=method, budget=calls, seed=seed, reuse=not fresh)
@@ -66,7 +70,7 @@ def _short_set_options(source: Any, max_active: int | None) -> ShortSetOptions:
     potential = as_potential("classic" if source is None else source)
     potential.require_known_names({})  # before any costly call
     if max_active is not None:
-        require_range("--max-active", max_active, 0 if source is None else 1, limits.FUNCTIONS)
+        require_range(option("max_active"), max_active, 0 if source is None else 1, limits.FUNCTIONS)
         return ShortSetOptions(replace(potential, max_active=max_active), as_model=max_active > 0)
     if source is None:
         return ShortSetOptions(replace(potential, max_active=_USUAL_ACTIVE))

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from maxentfit.api.inputs import Data, as_sample
+from maxentfit.core.caller import option
 from maxentfit.core.document import Document
 from maxentfit.core.errors import require_choice
 from maxentfit.core.samples.sample import Sample, as_count
@@ -46,7 +47,7 @@ def rank(
 
 
 def rank_sample(sample: Sample, families: Sequence[str] | str | None, by: str, estimator: str) -> Ranking:
-    require_choice("criterion", by, CRITERIA, "--by")
+    require_choice("criterion", by, CRITERIA, option("by", flag="--criterion"))
     require_choice("estimator", estimator, ("mle", "unbiased"))
     return rank_families(sample, None if families is None else _chosen_specs(families), by, estimator)
 

@@ -9,6 +9,7 @@ from maxentfit.api.inputs import Data, as_floats, is_path, is_table, table_colum
 from maxentfit.api.simulators import Program, as_simulator
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, require_choice, require_range
 from maxentfit.core.expressions.ends import as_support
 from maxentfit.core.expressions.functions import CONSTANTS
@@ -56,7 +57,12 @@ def regress(
     here, in stages over shrinking regions.
     """
     terms, transforms = _as_list(terms), _as_list(transforms)
-    require_range("the number of --term and --transform", len(terms) + len(transforms), 1, limits.FUNCTIONS)
+    require_range(
+        f"the number of {option('terms')} and {option('transforms', flag='--transform')}",
+        len(terms) + len(transforms),
+        1,
+        limits.FUNCTIONS,
+    )
     equation = Equation(
         response=response,
         terms=[text for text in terms if text.strip() != "1"],  # the intercept is always there
@@ -69,7 +75,9 @@ def regress(
     _require_valid_method(equation)
     if command is None:
         if region or store:
-            raise InputError("--region and --store apply to the staged search, which needs --command.")
+            raise InputError(
+                f"{option('region')} and {option('store')} apply to the staged search, which needs {option('command')}."
+            )
         model = fit_metamodel(equation, _table_of_runs(data, equation), seed)
         if goal is not None:
             model["optimum"] = model.optimise(goal)
@@ -77,8 +85,8 @@ def regress(
     box = {name: as_support(ends) for name, ends in (region or {}).items()}
     if data is not None or goal is None or not box or not all(ends.bounded for ends in box.values()):
         raise InputError(
-            "the staged search makes its own runs: give no DATA, but a --goal and a finite --region NAME=LO,HI for each"
-            " input."
+            f"the staged search makes its own runs: give no DATA, but a {option('goal')} and a finite"
+            f" {option('region')} for each input."
         )
     search = StagedSearch(region=box, goal=goal, stages=stages, runs=runs, shrink=shrink)
     _require_valid_search(search, equation)
@@ -92,15 +100,17 @@ def _as_list(texts: Sequence[str]) -> list[str]:
 
 def _require_valid_method(equation: Equation) -> None:
     require_choice("method", equation.method, METHODS)
-    require_range("--level", equation.level, 0, 1, strict=True)
+    require_range(option("level"), equation.level, 0, 1, strict=True)
     if equation.classes % 2 == 0 or not _FEWEST_CLASSES <= equation.classes <= _MOST_CLASSES:
-        raise InputError(f"--classes must be odd, from {_FEWEST_CLASSES} to {_MOST_CLASSES}, not {equation.classes}.")
+        raise InputError(
+            f"{option('classes')} must be odd, from {_FEWEST_CLASSES} to {_MOST_CLASSES}, not {equation.classes}."
+        )
 
 
 def _require_valid_search(search: StagedSearch, equation: Equation) -> None:
-    require_range("--stages", search.stages, 1, _MOST_STAGES)
-    require_range("--runs", search.runs, len(equation.keys) + SPARE_RUNS, limits.CALLS // search.stages)
-    require_range("--shrink", search.shrink, _LEAST_SHRINK, 1)
+    require_range(option("stages"), search.stages, 1, _MOST_STAGES)
+    require_range(option("runs"), search.runs, len(equation.keys) + SPARE_RUNS, limits.CALLS // search.stages)
+    require_range(option("shrink"), search.shrink, _LEAST_SHRINK, 1)
     require_choice("goal", search.goal, GOALS)
 
 
@@ -116,7 +126,7 @@ def _table_of_runs(data: Data, equation: Equation) -> dict[str, Array]:
     if is_path(data):
         return read_runs(data, equation.response, equation.terms, Dialect())[0]
     if not is_table(data):
-        raise InputError("regress needs a table of runs, or a --command to make them.")
+        raise InputError(f"regress needs a table of runs, or a {option('command')} to make them.")
     given = table_columns(data)
     names = [equation.response, *equation.input_names(list(given))]
     for name in names:

@@ -10,6 +10,7 @@ import numpy as np
 from maxentfit.api.load import distribution
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array
+from maxentfit.core.caller import option
 from maxentfit.core.density.extrapolation import observed_range
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
@@ -61,20 +62,23 @@ def source_of_draws(
         if isinstance(found, Joint):
             return found
     if blanks:
-        raise InputError("--blanks leaves cells of a joint model's rows empty, and these draws are single values.")
+        raise InputError(
+            f"{option('blanks', True)} leaves cells of a joint model's rows empty, and these draws are single values."
+        )
     return distribution(found, name, given=given)
 
 
 def draw_in_blocks(model: Distribution, n: int, seed: int | None, rounded: bool = False) -> Iterator[Array]:
     """The same draws as `sample` gives, made only as they are asked for."""
-    require_range("-n", n, 0, limits.DRAWS)
+    require_range(option("n", flag="-n"), n, 0, limits.DRAWS)
     generator = np.random.default_rng(seed)
     blocks = (np.asarray(model.rvs(size, generator)) for size in _block_sizes(n))
     if not rounded or model.discrete:
         return blocks
     if not isinstance(model, Density) or observed_range(model) is None:
         raise InputError(
-            "--rounded copies how the data were recorded, so it needs a model that was fitted to a sample."
+            f"{option('rounded', True)} copies how the data were recorded, so it needs a model that was fitted to a"
+            " sample."
         )
     return (record_like(block, model.data, model.bounds, model.atoms) for block in blocks)
 

@@ -10,6 +10,7 @@ from maxentfit.api.choices import fit_options
 from maxentfit.api.inputs import Data, as_sample, is_path
 from maxentfit.api.solve import NamedSettings, moment_settings, overridden
 from maxentfit.constraints.digits import rounding_variants
+from maxentfit.core.caller import option
 from maxentfit.core.density.history import DataRecord
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError
@@ -117,7 +118,7 @@ def run_selection(
         return _select_with_moments(evidence, method, settings, choices, n)
     assert evidence.read_sample is not None
     if n is not None:
-        raise InputError("--n applies to a moment file; a sample has its own size.")
+        raise InputError(f"{option('n')} applies to a moment file; a sample has its own size.")
     options = fit_options(**choices)
     sample = evidence.read_sample(options)
     return Selected(select_from_sample(sample, method, options, settings), sample)
@@ -140,11 +141,16 @@ def select_from_sample(sample: Sample, name: str, options: FitOptions, settings:
     method = choose_method(name, settings, potential.max_active)
     if name != "auto":
         if options.atoms or options.scale or options.max_knots != FitOptions.max_knots:
-            raise InputError("--atoms, --scale and --max-knots apply to --method auto.")
+            raise InputError(
+                f"{option('atoms')}, {option('scale')} and {option('max_knots')} apply to {option('method', 'auto')}."
+            )
         return select_for_sample(sample, potential, options, method)
     if settings.max_active is not None:
         if options.potential is None:
-            raise InputError("--max-active needs a --potential set with --method auto. --max-knots limits a spline.")
+            raise InputError(
+                f"{option('max_active')} needs a {option('potential')} set with {option('method', 'auto')}."
+                f" {option('max_knots')} limits a spline."
+            )
         options = replace(options, potential=replace(potential, max_active=settings.max_active))
     return fit_sample(sample, options)
 
@@ -160,10 +166,13 @@ def _select_with_moments(
     potential = as_potential(chosen_potential or _DEFAULT_POTENTIAL)
     method = choose_method("expected" if name == "auto" else name, settings, potential.max_active)
     if method.name != "expected" and evidence.read_sample is None:
-        raise InputError(f"--method {name} needs a sample. Give one beside the moments, or use --method expected.")
+        raise InputError(
+            f"{option('method', name)} needs a sample. Give one beside the moments, or use"
+            f" {option('method', 'expected')}."
+        )
     for key in given:
         if key not in _CHOICES_FOR_MOMENTS:
-            raise InputError(f"--{key.replace('_', '-')} applies to a sample alone, not to moments.")
+            raise InputError(f"{option(key)} applies to a sample alone, not to moments.")
     sample = None if evidence.read_sample is None else evidence.read_sample(FitOptions())
     with located(evidence.moments.name):
         known = knowledge_from(overridden(evidence.moments.settings, {**given, "n": n}), potential.templates)

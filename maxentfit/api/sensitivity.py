@@ -9,6 +9,7 @@ from typing import Any
 from maxentfit.api.inputs import Data, as_sample
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array
+from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, require_choice, require_range
@@ -48,21 +49,21 @@ def sensitivity(
     if errors is None:
         errors = _default_errors(density, sized=alpha is not None or find_alpha is not None)
     require_choice("kind of error", errors, ERROR_KINDS)
-    require_range("--draws", draws, 1, limits.REPLICATES)
-    require_range("--points", points, 2, min(_MOST_POINTS, max(2, _MOST_BAND_VALUES // draws)))
+    require_range(option("draws"), draws, 1, limits.REPLICATES)
+    require_range(option("points"), points, 2, min(_MOST_POINTS, max(2, _MOST_BAND_VALUES // draws)))
     notes = _idle_options(errors, alpha, find_alpha, n)
     if alpha is None:
         alpha = _STANDARD_ERRORS if errors == "sampling" else _MILLERS_ALPHA
-    require_range("--alpha", alpha, 0, math.inf, strict=True)
+    require_range(option("alpha"), alpha, 0, math.inf, strict=True)
     if n is not None:
-        require_range("--n", n, 0, math.inf, strict=True)
+        require_range(option("n"), n, 0, math.inf, strict=True)
     elif density.data is not None:
         n = density.data.get("n")
     thresholds = [float(threshold)] if isinstance(threshold, int | float) else list(threshold)
     for value in thresholds:
-        require_range("--threshold", value, 0, math.inf, strict=True)
+        require_range(option("threshold"), value, 0, math.inf, strict=True)
     if find_alpha is not None:
-        require_range("--find-alpha", find_alpha, 0, 1, strict=True)
+        require_range(option("find_alpha"), find_alpha, 0, 1, strict=True)
     question = SensitivityQuestion(
         errors=ErrorModel(errors, alpha, n, only=None if only is None else _position(only, density)),
         draws=draws,
@@ -94,9 +95,12 @@ def _default_errors(model: Density, sized: bool) -> str:
 def _idle_options(errors: str, alpha: float | None, find_alpha: float | None, n: float | None) -> list[str]:
     notes = []
     if n is not None and errors != "sampling":
-        notes.append(f"--n has no effect on {errors} errors. Give --errors sampling to use it.")
+        notes.append(f"{option('n')} has no effect on {errors} errors. Give {option('errors', 'sampling')} to use it.")
     if alpha is not None and find_alpha is not None:
-        notes.append("--alpha has no effect beside --find-alpha: the results are for the alpha that was found.")
+        notes.append(
+            f"{option('alpha')} has no effect beside {option('find_alpha')}: the results are for the alpha that was"
+            " found."
+        )
     return notes
 
 
@@ -104,7 +108,7 @@ def _position(function: str, model: Density) -> int:
     """Where a function stands among the model's, whatever its spacing."""
     wanted = "".join(function.split())
     names = ["".join(text.split()) for text in model.functions]
-    require_choice("function", wanted, names, "--only")
+    require_choice("function", wanted, names, option("only"))
     return names.index(wanted)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from maxentfit.core import limits
+from maxentfit.core.caller import option
 from maxentfit.core.errors import require_range
 from maxentfit.studies.program import Simulator
 
@@ -21,6 +22,6 @@ def as_simulator(
     unnamed: Sequence[str],
     labels: Mapping[str, Sequence[str]] | None = None,
 ) -> Simulator:
-    require_range("--timeout", timeout, *_TIMEOUT_RANGE)
-    require_range("--batch-size", batch_size, 1, limits.CALLS)
+    require_range(option("timeout"), timeout, *_TIMEOUT_RANGE)
+    require_range(option("batch_size"), batch_size, 1, limits.CALLS)
     return Simulator(command, timeout=timeout, batch_size=batch_size, unnamed=unnamed, labels=labels or {})

@@ -9,6 +9,7 @@ import sys
 import click
 
 from maxentfit import __version__
+from maxentfit.core.caller import called_from_shell
 
 COMMANDS = {
     "Find a density": {
@@ -85,7 +86,8 @@ def cli() -> None:
 def main(arguments: list[str] | None = None) -> int:
     """Run one command, and return its exit code."""
     try:
-        return int(cli.main(arguments, "maxentfit", standalone_mode=False) or 0)
+        with called_from_shell():
+            return int(cli.main(arguments, "maxentfit", standalone_mode=False) or 0)
     except click.ClickException as error:
         error.show()
         return BAD_USAGE

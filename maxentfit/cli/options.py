@@ -52,6 +52,14 @@ def _bundled(name: str, keys: Sequence[str], build: Callable[..., Any], *options
     return decorate
 
 
+class Renamed(click.Option):
+    """An option whose last spelling is an earlier name: it still works, and the help leaves it out."""
+
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
+        record = super().get_help_record(ctx)
+        return record and (record[0].replace(f", {self.opts[-1]}", ""), record[1])
+
+
 def example(*lines: str) -> str:
     """The end of a command's help. The backspace tells click not to rewrap it."""
     if any("sample_data/" in line for line in lines):  # which only a checkout has to begin with

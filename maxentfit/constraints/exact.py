@@ -11,6 +11,7 @@ import numpy as np
 
 from maxentfit.constraints.summary import templates_on
 from maxentfit.core.arrays import quiet
+from maxentfit.core.caller import option
 from maxentfit.core.density.expectations import expectation
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Atom
@@ -34,9 +35,11 @@ class ExactMoments(NamedTuple):
 def exact_moments(model: Density, options: FitOptions) -> ExactMoments:
     """A function from a potential set that has no expected value is left out. One that was asked for is an error."""
     if isinstance(options.support, str):
-        raise InputError(f"--support {options.support} applies to data. For a model give A,B, or leave it out.")
+        raise InputError(
+            f"{option('support', options.support)} applies to data. For a model give two ends, or leave it out."
+        )
     if options.discrete and not model.discrete:
-        raise InputError("--discrete applies to data, and this model is not discrete. Leave it out.")
+        raise InputError(f"{option('discrete', True)} applies to data, and this model is not discrete. Leave it out.")
     support = options.support or Support(*model.support())
     support = support.integers() if model.discrete else support
     notes = []
@@ -54,11 +57,16 @@ def exact_moments(model: Density, options: FitOptions) -> ExactMoments:
         if math.isfinite(value):
             moments[template] = value
         elif options.potential is None:
-            raise InputError(f"E[{template}] is infinite or undefined for this model. Leave it out, or give --support.")
+            raise InputError(
+                f"E[{template}] is infinite or undefined for this model. Leave it out, or give {option('support')}."
+            )
         else:
             left_out.append(str(template))
     if not moments:
-        raise InputError("none of these functions has a finite expected value. Give others with -f, or a --support.")
+        raise InputError(
+            f"none of these functions has a finite expected value. Give others with {option('functions')}, or a"
+            f" {option('support')}."
+        )
     if left_out:
         notes.append(f"Left out, since their expected values are infinite or undefined: {', '.join(left_out)}.")
     return ExactMoments(moments, support=support, discrete=model.discrete, constants=constants, notes=notes)

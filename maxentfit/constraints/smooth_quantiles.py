@@ -15,6 +15,7 @@ import numpy as np
 from maxentfit.constraints.smooth_start import Quantiles, SmoothStart, smooth_starts
 from maxentfit.core import limits
 from maxentfit.core.arrays import TINY, Array, normalise_logs, quiet
+from maxentfit.core.caller import option
 from maxentfit.core.density.exponential import ExponentialForm
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, SolveError
@@ -36,8 +37,8 @@ _OUTER_KNOTS = 3  # beyond each outermost quantile, so that a stated moment can 
 _KNOT_GROWTH = 3  # the most by which a gap between knots exceeds its neighbour
 _EASE_OF_SHIFT = 1e3  # a straight line in the exponent bends nothing, so it is all but free
 _NOT_FOUND = (
-    "no smooth density was found that meets all of these constraints. Leave out --smooth or some of the moments, or"
-    " drop a quantile that lies very close to another."
+    "no smooth density was found that meets all of these constraints. Leave out the smoothing or some of"
+    " the moments, or drop a quantile that lies very close to another."
 )
 
 
@@ -81,7 +82,9 @@ def _quantiles_of(problem: Problem) -> Quantiles:
     """Where a probability has only bounds, their middle stands for it, unless exact ones leave no room for that."""
     rows = [row for row, function in enumerate(problem.basis.functions) if _is_cumulative(function)]
     if not rows:
-        raise InputError("--smooth passes a density through quantiles. Give some with --cdf X=P, where 0 < P < 1.")
+        raise InputError(
+            f"{option('smooth', True)} passes a density through quantiles. Give some with {option('cdf')}."
+        )
     places = np.array([problem.basis.functions[row].args[1].value for row in rows])
     if problem.discrete:
         places = np.floor(places) + 0.5

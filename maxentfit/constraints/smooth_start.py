@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError
 from maxentfit.core.expressions.centring import standardised
 from maxentfit.core.expressions.evaluate import evaluate
@@ -56,7 +57,9 @@ def smooth_starts(quantiles: Quantiles, support: Support, prior: Expression | No
     if prior is not None:
         return [SmoothStart("the prior", Basis((scale,), prior), np.zeros(1), misfit=math.inf)]
     if len(quantiles.x) == 1 and ends == Support():
-        raise InputError("--smooth needs two quantiles on the whole line, since one gives no scale. Add another.")
+        raise InputError(
+            f"{option('smooth', True)} needs two quantiles on the whole line, since one gives no scale. Add another."
+        )
     starts = []
     if len(quantiles.x) > 1:
         starts.append(_normal_shape(scale, quantiles, ends))

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.expressions.polynomials import Coefficients, coefficients, compose, degree_of, moments_of_line
@@ -128,7 +129,7 @@ def merge_summaries(summaries: Mapping[str, Summary]) -> Summary:
         if difference is not None:
             raise InputError(
                 f"{first_name} and {name} cannot be merged, since they have different {difference}."
-                " Summarise both with the same -f, --potential and --support."
+                f" Summarise both with the same {option('functions')}, {option('potential')} and {option('support')}."
             )
     parts = list(summaries.values())
     _require_mergeable_functions(parts)
@@ -174,5 +175,5 @@ def _require_mergeable_functions(parts: Sequence[Summary]) -> None:
         if terms is None or held < max(degree_of(terms), _LEAST_DEGREE):
             raise InputError(
                 f"{template} uses each file's own mu or sigma, so its averages cannot be merged."
-                " Summarise again with --constant mu=VALUE --constant sigma=VALUE."
+                f" Summarise again with values for mu and sigma in {option('constants')}."
             )

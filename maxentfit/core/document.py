@@ -10,8 +10,8 @@ from typing import Any
 
 from maxentfit.core.writing import FilePath, write_atomically
 
-# These modules write {} for any mapping that is false, so a failed verdict tells them only whether it has keys.
-_PRINTERS = ("json.encoder", "pprint", "rich.pretty")
+# These modules take any mapping that is false for an empty one, and would drop the contents of a failed verdict.
+_READERS_OF_MAPPINGS = {"json.encoder", "simplejson.encoder", "pprint", "rich.pretty", "logging", "pandas.core.series"}
 
 
 def plain(value: Any) -> Any:
@@ -36,14 +36,15 @@ def to_json(value: Any) -> str:
 class Document(dict[str, Any]):
     """A result with the keys of its command's JSON. Keys can also be read as attributes.
 
-    A verdict whose `passed` is false is false, so that `assert check(...)` means what it says.
+    A verdict, such as that of `check`, has the key `passed`. If that is false, so is the verdict itself.
     """
 
     def __bool__(self) -> bool:
-        asked_by_printer = sys._getframe(1).f_globals.get("__name__", "").endswith(_PRINTERS)
-        if asked_by_printer or self.get("passed") is None:
+        has_failed = self.get("passed") is not None and not self["passed"]
+        if not has_failed:
             return len(self) > 0
-        return bool(self["passed"])
+        caller = sys._getframe().f_back
+        return caller is not None and caller.f_globals.get("__name__") in _READERS_OF_MAPPINGS
 
     def __getattr__(self, name: str) -> Any:
         try:

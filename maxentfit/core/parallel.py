@@ -5,19 +5,27 @@ from __future__ import annotations
 import contextlib
 import functools
 import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from maxentfit.core import limits
+from maxentfit.core.caller import called_from_shell, in_shell, option
 from maxentfit.core.errors import InputError, MaxentError, missing_extra, require_range, shorten
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
+    from multiprocessing.synchronize import Event
 
 _Result = TypeVar("_Result")
 _CONNECT_SECONDS = 10  # a scheduler that is up answers at once
 _WORKER_SECONDS = 30  # a worker that was started just now needs a while to register
+_MOST_ON_WINDOWS = 61  # it cannot wait on more processes at once
+_NO_MAIN_GUARD = (
+    "no worker process could start. Each one imports the main script again, so the script must be a file, with its"
+    " work under the guard `if __name__ == '__main__':`."
+)
 _LOST_WORKER_ERRORS = ("BrokenProcessPool", "KilledWorker")  # by name, so that neither library need be imported
 
 Progress = Callable[[str, float, float | None], None]  # what, amount done, total
@@ -36,7 +44,7 @@ class Workers:
     progress: Progress = no_progress
 
     def __post_init__(self) -> None:
-        require_range("--jobs", self.jobs, 1, limits.JOBS)
+        require_range(option("jobs"), self.jobs, 1, limits.JOBS)
 
     def runs_here(self, count: int) -> bool:
         return self.scheduler is None and min(self.jobs, count) <= 1
@@ -64,12 +72,19 @@ class Workers:
                 yield client.get_executor(pure=False)
         else:
             import multiprocessing
-            from concurrent.futures import ProcessPoolExecutor
+            from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 
             # Not fork: the parent may hold threads, such as a progress bar's.
-            pool = ProcessPoolExecutor(min(self.jobs, count), multiprocessing.get_context("spawn"), _exit_with_parent)
+            context = multiprocessing.get_context("spawn")
+            most = _MOST_ON_WINDOWS if sys.platform == "win32" else count
+            has_started = context.Event()
+            pool = ProcessPoolExecutor(min(self.jobs, count, most), context, _start_worker, (has_started,))
             try:
                 yield pool
+            except BrokenExecutor:
+                if has_started.is_set() or in_shell():
+                    raise
+                raise InputError(_NO_MAIN_GUARD) from None
             finally:
                 pool.shutdown(cancel_futures=True)
 
@@ -83,14 +98,16 @@ def _lost_workers_named() -> Iterator[None]:
             raise
         raise MaxentError(
             "a worker process was killed before it had finished, most often for lack of memory."
-            " Run it again, with fewer --jobs if need be."
+            f" Run it again, with fewer {option('jobs')} if need be."
         ) from None
 
 
-def _exit_with_parent() -> None:
-    """A worker would otherwise wait for ever when its parent is killed."""
+def _start_worker(has_started: Event) -> None:
+    """A worker exits with its parent, since it would otherwise wait for ever when that is killed."""
     import multiprocessing
     import threading
+
+    has_started.set()
 
     def wait_then_exit() -> None:
         parent = multiprocessing.parent_process()
@@ -106,14 +123,26 @@ def _run_tasks(
 ) -> Iterator[_Result]:
     if executor is None or not tasks:
         return (function(*task) for task in tasks)
-    return executor.map(function, *zip(*tasks))
+    return executor.map(_InCallersTerms(function), *zip(*tasks))
+
+
+class _InCallersTerms:
+    """A task whose messages name options as this process would. It keeps its name, which Dask displays."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function, self.is_shell = function, in_shell()
+        self.__name__ = getattr(function, "__name__", "task")
+
+    def __call__(self, *arguments: Any) -> Any:
+        with called_from_shell(self.is_shell):
+            return self.function(*arguments)
 
 
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise missing_extra("--scheduler", "Dask", "dask") from None
+        raise missing_extra(option("scheduler"), "Dask", "dask") from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError
 from maxentfit.core.formatting import format_number
 
@@ -28,7 +29,7 @@ class Support(NamedTuple):
         lower = float(math.ceil(self.lower)) if math.isfinite(self.lower) else self.lower
         upper = float(math.floor(self.upper)) if math.isfinite(self.upper) else self.upper
         if lower > upper:
-            raise InputError(f"the support {self} holds no integer. Widen it, or leave out --discrete.")
+            raise InputError(f"the support {self} holds no integer. Widen it, or leave out {option('discrete', True)}.")
         return Support(lower, upper)
 
     def intersect(self, other: Support) -> Support:

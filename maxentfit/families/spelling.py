@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.formatting import format_number
 from maxentfit.core.support import Support
@@ -71,7 +72,9 @@ def parse_member(text: str) -> WrittenMember:
     """Parameters are given by name or in the documented order. SciPy's names and keywords have SciPy's meaning."""
     call = read_call(text)
     if any(argument.text.lower() == FREE for argument in call.arguments):
-        raise InputError(f"{call.where}: a MODEL needs a value for each parameter. '{FREE}' is for fit --family.")
+        raise InputError(
+            f"{call.where}: a MODEL needs a value for each parameter. '{FREE}' is for a fit with {option('family')}."
+        )
     if is_in_scipys_terms(call):
         return WrittenMember(call.family, member_from_scipy(call), call.cut)
     parameters = read_values(call, bind(call, our_keywords(call.family), call.family.names))

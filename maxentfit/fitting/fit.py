@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from maxentfit.core.arrays import quiet
+from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Atom
 from maxentfit.core.errors import InputError
@@ -62,7 +63,9 @@ def _face_value_notes(sample: Sample, options: FitOptions, density: Density) -> 
     if density.discrete:
         return []
     if options.discrete is None and options.functions is None and may_be_censored_counts(sample):
-        return ["The whole numbers are taken as exact measurements. If they are counts, add --discrete."]
+        return [
+            f"The whole numbers are taken as exact measurements. If they are counts, add {option('discrete', True)}."
+        ]
     return widening_notes(sample.without_atoms(density.atoms))
 
 
@@ -85,9 +88,12 @@ def choose_atoms(sample: Sample, options: FitOptions, discrete: bool) -> tuple[A
 def _require_possible_atoms(sample: Sample, values: list[float], discrete: bool) -> None:
     if not values:
         return
-    sample.require_exact("--atoms")
+    sample.require_exact(option("atoms"))
     if discrete:
-        raise InputError("--atoms applies to continuous models. Add --continuous, or a function such as x==0.")
+        raise InputError(
+            f"{option('atoms')} applies to continuous models. Add {option('discrete', False)}, or a function such as"
+            " x==0."
+        )
     for value in values:
         if not (sample.is_value & (sample.values == value)).any():
-            raise InputError(f"--atoms: {value:.12g} does not occur in {sample.label}. Remove it.")
+            raise InputError(f"{option('atoms')}: {value:.12g} does not occur in {sample.label}. Remove it.")

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InfeasibleError, InputError, SolveError
 from maxentfit.core.expressions.analysis import features
@@ -51,7 +52,7 @@ def _noting_narrowed(density: Density, support: Support, widest: Support) -> Den
     if support == widest or not support.bounded:
         return density
     return density.annotated(
-        f"These functions have no maximiser on {widest}, so the support is {support}. Set it with --support."
+        f"These functions have no maximiser on {widest}, so the support is {support}. Set it with {option('support')}."
     )
 
 
@@ -76,7 +77,7 @@ def require_defined(functions: Sequence[Expression], sample: Sample) -> None:
         what = "are exact zeros" if (values == 0).all() else f"include {values[0]:.12g}"
         raise InputError(
             f"{function} is undefined for {sample.weights[undefined].sum():g} row(s) of {sample.label}, which {what}."
-            f" Use another function, or make that value a point mass with --atoms={values[0]:.12g}."
+            f" Use another function, or make that value a point mass with {option('atoms', [float(values[0])])}."
         )
 
 

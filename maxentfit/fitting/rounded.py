@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.samples.sample import Intervals, Sample
 
@@ -50,5 +51,5 @@ def widening_notes(sample: Sample) -> list[str]:
         return []
     return [
         f"The values are rounded to {sample.resolution:.6g}, which is coarse beside their spread, so the model is wider"
-        " than the quantity before rounding. A fit with --family allows for the rounding."
+        f" than the quantity before rounding. A fit with {option('family')} allows for the rounding."
     ]

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from itertools import product
 from typing import NamedTuple
 
+from maxentfit.core.caller import option
 from maxentfit.core.distribution import Atom
 from maxentfit.core.errors import InputError
 from maxentfit.core.samples.sample import Sample
@@ -86,16 +87,19 @@ def require_inside(sample: Sample, support: Support, discrete: bool = False) -> 
         count = sample.weights[outside].sum() + weights[disjoint].sum()
         raise InputError(
             f"{count:g} of the {sample.n:g} rows of {sample.label} lie outside the support {support}: they range"
-            f" over {sample.extent}. Widen --support, or use --support auto."
+            f" over {sample.extent}. Widen {option('support')}, or use {option('support', 'auto')}."
         )
     fractions = sample.values[sample.is_value & (sample.values % 1 != 0)] if discrete else []
     if len(fractions):
-        raise InputError(f"{sample.label} holds {fractions[0]:.12g}, which is not whole. Leave out --discrete.")
+        raise InputError(
+            f"{sample.label} holds {fractions[0]:.12g}, which is not whole. Leave out {option('discrete', True)}."
+        )
     if discrete and (lower == upper).any():
         row = int((lower == upper).argmax())
         raise InputError(
             f"{sample.label} has a row above {sample.intervals.lower[row]:.12g} and up to"
-            f" {sample.intervals.upper[row]:.12g}, where there is no whole number. Leave out --discrete."
+            f" {sample.intervals.upper[row]:.12g}, where there is no whole number. Leave out"
+            f" {option('discrete', True)}."
         )
 
 

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.samples.sample import Sample
 from maxentfit.fitting.ends import Side, extreme, has_open_rows
@@ -65,7 +66,7 @@ def misfit_notes(gap: float, n: float) -> list[str]:
 
 
 def _poor_fit(gap: float, other: str) -> str:
-    return f"The fit is poor: its CDF is up to {gap:.2f} from {other}. Look at --plot before relying on it."
+    return f"The fit is poor: its CDF is up to {gap:.2f} from {other}. Look at {option('plot')} before relying on it."
 
 
 def _infinite_moments(density: Density) -> str | None:
@@ -172,7 +173,7 @@ def _mostly_unseen(density: Density, sample: Sample) -> str | None:
         return None
     return (
         f"The model puts {share:.0%} of its mass beyond the last observation, {last:.6g}. Its mean and upper quantiles"
-        " rest on the formula there, which the data cannot check; 'maxentfit rank' shows which families fit as well."
+        " rest on the formula there, which the data cannot check; rank shows which families fit as well."
     )
 
 
@@ -189,6 +190,7 @@ def _cliff(density: Density, sample: Sample) -> str | None:
         if shares[1] > _MASS_BEYOND and hazard_outside > _CLIFF * hazard_inside:
             return (
                 f"The model puts {shares[1]:.0%} of its mass just beyond the last observation, {last:.6g}, and then"
-                " falls off a cliff. The data cannot show that: fit a named family, such as a Weibull, with --family."
+                " falls off a cliff. The data cannot show that: fit a named family, such as a Weibull, with"
+                f" {option('family')}."
             )
     return None

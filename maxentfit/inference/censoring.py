@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from maxentfit.core.arrays import TINY, Array
+from maxentfit.core.caller import option
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import SolveError
 from maxentfit.core.samples import edf
@@ -49,7 +50,7 @@ class CensoredCells:
         if family is not None:
             maximum = family.maximise(self.runs, self.counts)
             if not maximum.converged[0]:
-                raise SolveError("the model cannot be refitted to these rows. Use --null specified.")
+                raise SolveError(f"the model cannot be refitted to these rows. Use {option('null', 'specified')}.")
             probabilities = family.probabilities(maximum.tilts)
         return {name: float(values[0]) for name, values in self._statistics(self.counts, probabilities).items()}
 

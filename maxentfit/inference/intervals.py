@@ -9,6 +9,7 @@ from typing import NamedTuple, TypedDict
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError
 from maxentfit.core.formatting import format_list
@@ -83,7 +84,9 @@ def estimate_intervals(
 ) -> IntervalsRecord:
     """Given functions are taken as true. Where the data chose the functions or an end, no family is assumed."""
     if not model.weight:
-        raise InputError("--intervals needs a model with a density, and this one has point masses only.")
+        raise InputError(
+            f"{option('intervals', True)} needs a model with a density, and this one has point masses only."
+        )
     replicates = max(replicates, _fewest_draws(level))
     generator = np.random.default_rng(seed)
     around = neighbourhood(model)
@@ -134,7 +137,7 @@ def _fewest_draws(level: float) -> int:
     """With fewer, even the outermost two draws would hold a new one less often than `level`."""
     count = math.ceil(2 / (1 - level) - _RANK_SLACK) - 1
     if count > REPLICATES:
-        raise InputError(f"--level {level} would need more than the limit of {REPLICATES:,} draws. Lower it.")
+        raise InputError(f"{option('level', level)} would need more than the limit of {REPLICATES:,} draws. Lower it.")
     return count
 
 
@@ -229,7 +232,7 @@ def _disagreements(limits: _Limits, witness: _Limits) -> list[str]:
         return []
     return [
         f"The intervals take the given functions as true, but the rows themselves contradict them for {_listed(apart)}."
-        " Test the model with 'maxentfit gof', or leave out -f."
+        f" Test the model with gof, or leave out {option('functions')}."
     ]
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError
 
@@ -38,7 +39,7 @@ def draw_unit_errors(model: Density, covariance_root: Array, errors: ErrorModel,
     shape = (count, len(model.moments))
     if errors.kind == "sampling":
         if not errors.n:
-            raise InputError("sampling errors need the size of the sample behind the moments. Give --n.")
+            raise InputError(f"sampling errors need the size of the sample behind the moments. Give {option('n')}.")
         root = covariance_root / math.sqrt(errors.n * model.weight)
         sizes = np.linalg.norm(root, axis=1)
         draws = generator.standard_normal(shape) @ root.T

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import quiet
+from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError, MaxentError, SolveError
@@ -35,7 +36,6 @@ _CLEARLY_WORSE = 10.0  # in BIC, and in twice the log-likelihood
 _CONTENDER = 6.0  # in BIC: a family with a free origin is offered when it is this near the best without one
 _REJECT_ABOVE = 1.95  # sqrt(n) D at the 0.1% point for a fixed model; a fitted one is rejected all the more
 _TIE = 1e-6  # the same model reached two ways ties to rounding, and the named one then comes first
-_NOT_COUNTS = "the values are rounded measurements, not counts; name it in --families to fit it anyway"
 
 
 @dataclass(frozen=True)
@@ -90,9 +90,9 @@ def rank_families(sample: Sample, specs: Sequence[FamilySpec] | None, by: str, e
     """Without specs, the usual families are ranked, and some are offered with a free origin."""
     sample.require_spread()
     if by in edf.STATISTICS:
-        sample.require_exact(f"--by {by}")
+        sample.require_exact(option("by", by, flag="--criterion"))
     if estimator == "unbiased":
-        sample.require_exact("--estimator unbiased")
+        sample.require_exact(option("estimator", "unbiased"))
     counts = looks_discrete(sample) or _has_censored_counts(sample, specs)
     atoms = [] if counts else _point_masses(sample)
     rest = _limits_between_counts(sample) if counts else sample.without(atoms)
@@ -101,7 +101,9 @@ def rank_families(sample: Sample, specs: Sequence[FamilySpec] | None, by: str, e
     ranked, left_out = [], []
     for spec in [FamilySpec(name) for name in RANKED] if specs is None else specs:
         if specs is None and spec.family.discrete and not counts and (rest.censored or not suits_counts):
-            left_out.append(LeftOut(spec.name, "needs counts: exact whole numbers" if rest.censored else _NOT_COUNTS))
+            remedy = f"name it in {option('families')} to fit it anyway"
+            reason = f"the values are rounded measurements, not counts; {remedy}"
+            left_out.append(LeftOut(spec.name, "needs counts: exact whole numbers" if rest.censored else reason))
             continue
         try:
             ranked.append(_named_entry(spec, contest))
@@ -218,9 +220,9 @@ def _likeliest(spec: FamilySpec, contest: _Contest) -> FamilyFit:
     if spec != FamilySpec("exponential"):
         return estimate_family(spec, sample, width)
     fits, errors = [], []
-    for option in (spec, FamilySpec(spec.name, freed=("loc",))):
+    for variant in (spec, FamilySpec(spec.name, freed=("loc",))):
         try:
-            fits.append(estimate_family(option, sample, width))
+            fits.append(estimate_family(variant, sample, width))
         except MaxentError as error:
             errors.append(error)
     if not fits:

@@ -10,6 +10,7 @@ from typing import NamedTuple, TypedDict
 import numpy as np
 
 from maxentfit.core.arrays import Array, distinct, quiet
+from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, MaxentError, SolveError
 from maxentfit.core.samples.collector import sample_of
@@ -127,7 +128,7 @@ class _SampleDistance:
     """Kolmogorov's D between a sample and each perturbed density."""
 
     def __init__(self, sample: Sample, model: Density, perturber: Perturber) -> None:
-        sample.require_exact("sensitivity --data")
+        sample.require_exact(f"sensitivity with {option('data')}")
         rest = sample.without_atoms(model.atoms)
         rest.require_rows()
         self.perturber = perturber
@@ -159,7 +160,7 @@ def analyse_sensitivity(model: Density, question: SensitivityQuestion) -> Sensit
     if perturbed.infeasible == question.draws:
         raise SolveError(
             f"none of the {question.draws} draws has a density at alpha = {alpha:g}."
-            " Lower --alpha, or use --errors sampling, which moves related moments together."
+            f" Lower {option('alpha')}, or use {option('errors', 'sampling')}, which moves related moments together."
         )
     x = grid_points(model, question.points)
     at_atoms = sum((atom.p * (x >= atom.x) for atom in model.atoms), np.zeros(len(x)))
@@ -291,7 +292,7 @@ def _notes(perturbed: Perturbed, unmoved: list[str]) -> list[str]:
     if unmoved:
         notes.append(
             f"The moment of {', '.join(unmoved)} is about 0, so a relative error hardly moves it."
-            " Try --errors absolute or sampling."
+            f" Try {option('errors')} absolute or sampling."
         )
     if perturbed.infeasible:
         notes.append(

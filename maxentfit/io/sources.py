@@ -13,6 +13,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, MaxentError, shorten
 from maxentfit.core.writing import FilePath
 
@@ -203,7 +204,9 @@ def reading_errors(path: FilePath) -> Iterator[None]:
     except BrokenPipeError:
         raise
     except UnicodeError as error:
-        raise InputError(f"{name}: cannot be decoded ({error}). Give its --encoding, or save it as UTF-8.") from None
+        raise InputError(
+            f"{name}: cannot be decoded ({error}). Give its {option('encoding')}, or save it as UTF-8."
+        ) from None
     except Exception as error:
         if not isinstance(error, OSError | EOFError | zlib.error) and type(error).__name__ not in _DAMAGE_ERRORS:
             raise

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, require_choice, shorten, unknown_name
 from maxentfit.core.samples.blocks import canonical_label
 from maxentfit.joint.factors.margins import UNSEEN, Column
@@ -94,15 +95,17 @@ def given_cells(columns: Sequence[Column], given: Mapping[str, Any]) -> dict[int
     positions = {column.name: position for position, column in enumerate(columns)}
     cells = {}
     for name, value in given.items():
-        require_choice("column", name, positions, "--given")
+        require_choice("column", name, positions, option("given"))
         column = columns[positions[name]]
         if np.ndim(value):
-            raise InputError(f"--given takes one value for {shorten(name)}. For many rows, use eval --rows.")
+            raise InputError(
+                f"{option('given')} takes one value for {shorten(name)}. For many rows, use eval with {option('rows')}."
+            )
         cell = float(_encoded(column, np.array([value], dtype=object))[0])
         if cell == UNSEEN and not column.is_numeric:
-            raise unknown_name("category", value, column.labels, f"--given {name}")
+            raise unknown_name("category", value, column.labels, f"{option('given')} {name}")
         if math.isinf(cell):
-            raise InputError(f"--given {name} must be finite.")
+            raise InputError(f"{option('given')} {name} must be finite.")
         cells[positions[name]] = cell
     return cells
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.caller import in_shell, option
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, require_range
 from maxentfit.joint.cells import encoded, given_cells, outside_notes
@@ -46,8 +47,7 @@ class ConditionalDensity(Saved):
         absent = [column.name for index, column in enumerate(inputs) if index not in cells]
         if absent:
             raise InputError(
-                f"the density of {self.column} needs a value for {', '.join(absent)}, as in"
-                f" --given {self.example_inputs()}."
+                f"the density of {self.column} needs a value for {', '.join(absent)}, as in {example_given(self)}."
             )
         row = np.array([[cells[index]] for index in range(len(inputs))])
         density = next(self.placed(row))[1].density()
@@ -76,7 +76,7 @@ class ConditionalDensity(Saved):
 
     def quantiles_of_cells(self, cells: Array, levels: Sequence[float]) -> Array:
         for level in levels:
-            require_range("--quantile", level, 0, 1, strict=True)
+            require_range(option("quantile"), level, 0, 1, strict=True)
         found = np.empty((cells.shape[1], len(levels)))
         for block, placed in self.placed(cells):
             for position, level in enumerate(levels):
@@ -102,6 +102,14 @@ class ConditionalDensity(Saved):
 
     def __repr__(self) -> str:
         return f"ConditionalDensity({self.column!r} given {self.inputs})"
+
+
+def example_given(model: ConditionalDensity) -> str:
+    """Typical inputs, as the caller would give them."""
+    if in_shell():
+        return option("given", model.example_inputs())
+    typical = {column.name: column.centre if column.is_numeric else _typical(column) for column in model.columns[:-1]}
+    return option("given", typical)
 
 
 def _typical(column: Column) -> str:

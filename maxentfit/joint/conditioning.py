@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError
 from maxentfit.joint.base import DRAWS_AT_ONCE
 from maxentfit.joint.chain import Chain
@@ -30,8 +31,8 @@ def conditioned_draws(
     ceiling = float(trial.max())
     if not math.isfinite(ceiling) or np.exp(trial - ceiling).mean() < _LEAST_ACCEPTANCE:
         raise InputError(
-            "the --given values are impossible under the joint model, or too rare to draw rows from."
-            " For one column given the others, fit it with --column and --given."
+            f"the {option('given')} values are impossible under the joint model, or too rare to draw rows from."
+            f" For one column given the others, fit it with {option('column')} and {option('given')}."
         )
     if trial.min() < ceiling and any(chain.columns[index].curve is not None for index in fixed):
         ceiling += _HEADROOM

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.caller import option
 from maxentfit.joint.factors.factor import Factor, placed_blocks
 from maxentfit.joint.factors.features import Parents
 from maxentfit.joint.factors.noise import own_generator
@@ -145,7 +146,7 @@ def evidence_notes(column: HeldOutColumn, parents: Sequence[str]) -> list[str]:
     if not column.calibrated:
         notes.append(
             f"{column.name} is poorly calibrated: its 50% and 90% bands hold {column.coverage_50:.0%} and"
-            f" {column.coverage_90:.0%} of the held-out rows. Look at --plot before relying on it."
+            f" {column.coverage_90:.0%} of the held-out rows. Look at {option('plot')} before relying on it."
         )
     if column.gain > _NEARLY_EXACT and parents:
         named = ", ".join(parents) if len(parents) <= _MOST_NAMED else "other columns"

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.parallel import Workers
 from maxentfit.core.support import Support
@@ -128,8 +129,8 @@ def _learn_target(column: TableColumn, options: FitOptions) -> Column:
     """An end that was estimated from the rows reflects the range of the inputs, so it is not kept as a bound."""
     if column.labels is not None:
         raise InputError(
-            f"column {shorten(column.name)} is a category, so it has no density. Fit it with --joint, and use --given"
-            " when you draw from that model."
+            f"column {shorten(column.name)} is a category, so it has no density. Fit it with {option('joint')}, and"
+            f" use {option('given')} when you draw from that model."
         )
     learnt = learn_column(column, options)
     if not learnt.varies:

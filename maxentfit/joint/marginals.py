@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from maxentfit.core.arrays import Array, distinct, quiet
+from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Atom
 from maxentfit.core.errors import InputError, shorten
@@ -30,7 +31,7 @@ def marginal_of(chain: Chain, index: int, fixed: Mapping[int, float]) -> Density
     """Exact where the column's parents are all fixed, and nothing fixed depends on it. Otherwise it is numerical."""
     column, link = chain.columns[index], chain.link(index)
     if index in fixed:
-        raise InputError(f"{shorten(column.name)} is among the --given columns, so it has no distribution.")
+        raise InputError(f"{shorten(column.name)} is among the {option('given')} columns, so it has no distribution.")
     is_upstream = any(index in chain.ancestors[other] for other in fixed)
     if isinstance(link, Factor) and set(link.parents) <= set(fixed) and not is_upstream:
         cells = np.array([[fixed.get(other, np.nan)] for other in range(len(chain.columns))])

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array, distinct
+from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, MaxentError, shorten
 from maxentfit.core.samples.collector import sample_of
@@ -117,7 +118,8 @@ def _own_density(sample: Sample, options: FitOptions) -> Density:
     if sample.extent.upper - sample.extent.lower > WIDEST_INTEGERS:
         if options.discrete:
             raise InputError(
-                f"--discrete allows a range of {WIDEST_INTEGERS} here. Leave it out, and draws are rounded."
+                f"{option('discrete', True)} allows a range of {WIDEST_INTEGERS} here. Leave it out, and draws are"
+                " rounded."
             )
         options = replace(options, discrete=False)
     density = fit_sample(sample, options)

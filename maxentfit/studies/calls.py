@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError
 from maxentfit.core.parallel import Workers
 from maxentfit.core.writing import FilePath
@@ -81,7 +82,7 @@ class CallStore:
 
     def failure(self, fault: str) -> InputError:
         if self.file.path is None:
-            return InputError(f"{fault}. Give --store FILE to keep finished calls.")
+            return InputError(f"{fault}. Give {option('store')} to keep finished calls.")
         return InputError(
             f"{fault}. {len(self.known)} finished calls are kept in {self.file.path}; run the same command again to"
             " resume."

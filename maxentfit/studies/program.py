@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.caller import option
 from maxentfit.core.errors import shorten
 from maxentfit.studies.shell import Finished, run_shell
 
@@ -100,7 +101,7 @@ class Simulator:
         if finished.status is None:
             return (
                 f"did not finish a batch of {rows} rows in {self.timeout:g} s, and was stopped."
-                " Raise --timeout, or lower --batch-size"
+                f" Raise {option('timeout')}, or lower {option('batch_size')}"
             )
         if finished.status == 0:
             return None

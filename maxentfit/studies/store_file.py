@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.writing import FilePath
 from maxentfit.studies.callable_digest import Fingerprint
@@ -106,16 +107,16 @@ class StoreFile:
         if not 1 <= found["version"] <= CALLS_VERSION:
             raise InputError(
                 f"{self.path} is a store of version {shorten(found['version'])}, and this maxentfit reads up to"
-                f" {CALLS_VERSION}. Upgrade, or name another --store."
+                f" {CALLS_VERSION}. Upgrade, or name another {option('store')}."
             )
         for key in ("simulator", "inputs", "labels"):
             if found.get(key) != self.subject.get(key):
                 raise InputError(
                     f"{self.path} holds calls with {key} {shorten(found.get(key))}, not"
-                    f" {shorten(self.subject.get(key))}. Name another --store."
+                    f" {shorten(self.subject.get(key))}. Name another {option('store')}."
                 )
 
     def _damaged(self, line: int) -> InputError:
         return InputError(
-            f"{self.path}, line {line}: this is not a store of calls, or it is damaged. Name another --store."
+            f"{self.path}, line {line}: this is not a store of calls, or it is damaged. Name another {option('store')}."
         )

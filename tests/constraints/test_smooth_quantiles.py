@@ -91,7 +91,7 @@ def test_counts_meet_their_quantiles_term_by_term():
         ({"cdf": EXPERT, "moments": {"x": 0.5}, "support": (0, INF)}, InfeasibleError, "conflict"),
         ({"cdf": {1: 0.5, 2: 0.5}}, SolveError, "greater probability"),
         ({"cdf": {1: 0.5}}, InputError, "two quantiles"),
-        ({"moments": {"x": 1}, "support": (0, INF)}, InputError, "--cdf"),
+        ({"moments": {"x": 1}, "support": (0, INF)}, InputError, "`cdf`"),
     ],
 )
 def test_refusals(arguments, kind, message):

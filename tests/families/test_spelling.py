@@ -28,7 +28,7 @@ SCIPY_NAMES = [name for name in dir(stats) if isinstance(getattr(stats, name), s
         ("normal(1, mean=2)", "twice"),
         ("gamma(2, scale=1, rate=1)", "twice"),
         ("normal(1, 2, 3)", "too many"),
-        ("gamma(shape=free)", "fit --family"),
+        ("gamma(shape=free)", "fit with `family`"),
         ("genextreme(shape=0.2)", "minus our shape"),
         ("burr(2, 3)", r"burr\(c=C, k=K\)"),
         ("wald(1, 2)", "inverse_gaussian"),

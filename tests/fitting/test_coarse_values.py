@@ -55,7 +55,7 @@ def test_a_limit_far_beyond_the_summed_integers(rng):
 def test_censored_whole_numbers_without_a_zero_stay_continuous_and_say_so(rng):
     model = fit(**censored(1 + rng.poisson(5, 500), most=8))
     assert not model.discrete
-    assert any("add --discrete" in note for note in model.notes)
+    assert any("add `discrete=True`" in note for note in model.notes)
 
 
 def test_an_interval_that_holds_no_count_is_refused():
@@ -73,7 +73,7 @@ def test_a_coarsely_rounded_normal_gets_no_peaked_family_and_a_note(step, rng):
     for centre in np.linspace(20, 20 + step, 6):
         model = fit(step * np.round(rng.normal(centre, 1, 3000) / step), resolution=step)
         assert (model.family or {}).get("name") not in ("logistic", "laplace", "student_t")
-        assert any("--family allows for the rounding" in note for note in model.notes)
+        assert any("`family` allows for the rounding" in note for note in model.notes)
 
 
 @pytest.mark.parametrize("far", [30, 400])

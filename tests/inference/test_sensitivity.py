@@ -95,6 +95,6 @@ def test_rounding_alone_is_no_distance_from_the_sample():
 
 
 def test_an_option_with_no_effect_gets_a_note():
-    assert "--errors sampling" in sensitivity("exponential(scale=8)", draws=10, n=50)["notes"][0]
-    assert "--find-alpha" in sensitivity("exponential(scale=8)", 0.1, 10, find_alpha=0.5)["notes"][0]
+    assert "errors='sampling'" in sensitivity("exponential(scale=8)", draws=10, n=50)["notes"][0]
+    assert "`find_alpha`" in sensitivity("exponential(scale=8)", 0.1, 10, find_alpha=0.5)["notes"][0]
     assert not sensitivity("exponential(scale=8)", draws=10, n=50, errors="sampling")["notes"]

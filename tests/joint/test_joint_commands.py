@@ -106,7 +106,7 @@ def test_text_stays_text_and_is_inert(cli, write, rng):
         ("solve --support 0,1 --prior trips.json", "joint model"),
         ("eval trips.json --rows loads.csv", "no column 'payment'"),
         ("eval trips.json --rows trips.csv --pdf 1", "--pdf cannot go with it"),
-        ("eval normal(0,1) --cdf 1 --oddest 3", "--rows DATA"),
+        ("eval normal(0,1) --cdf 1 --oddest 3", "with --rows"),
         ("eval normal(0,1) --cdf 1 --given a=1", "has one variable"),
         ("eval latency.json --cdf 1 --given load", "expected NAME=VALUE"),
         ("sample normal(0,1) --blanks", "single values"),

@@ -29,7 +29,10 @@ from maxentfit.cli.output import Output
     help="Fit the mean and K transform values alone. By default they are chosen, and the tail is given its exact form.",
 )
 @click.option(
+    "--cutoff",
     "--upper",
+    "upper",
+    cls=options.Renamed,
     type=float,
     metavar="T",
     help="An upper end for the support; two or more power moments need one.",

@@ -14,7 +14,30 @@ if TYPE_CHECKING:
     from maxentfit.io.tables.samples import Request
 
 
+# Each section of the help, by the option that begins it.
+_SECTIONS = {
+    "functions": "The model",
+    "scale": "Splines of the default fit",
+    "all_columns": "Several columns or groups",
+    "intervals": "Intervals",
+    "column": "The rows",
+    "delimiter": "Reading the file",
+    "jobs": "Running and output",
+}
+
+
 class _FitCommand(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: list[tuple[str, list[tuple[str, str]]]] = []
+        for parameter in self.get_params(ctx):
+            if parameter.name in _SECTIONS:
+                sections.append((_SECTIONS[parameter.name], []))
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+                sections[-1][1].append(record)
+        for title, records in sections:
+            with formatter.section(title):
+                formatter.write_dl(records)
+
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """A file that follows a bare --joint is DATA, and not its list of columns."""
         is_bare = [

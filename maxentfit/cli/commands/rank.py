@@ -15,14 +15,22 @@ if TYPE_CHECKING:
 _PLOTTED = 5
 
 
-@click.command("rank", epilog=options.example("maxentfit rank sample_data/latency.csv --by aic"))
+@click.command("rank", epilog=options.example("maxentfit rank sample_data/latency.csv --criterion aic"))
 @click.argument("data", nargs=-1, required=True, type=options.FILE)
 @click.option(
     "--families",
     metavar="A,B",
     help="The families to fit, spelt as for fit --family; or all. By default the usual ones.",
 )
-@click.option("--by", default="bic", metavar="NAME", help="bic, aic, ks, kuiper, cvm, ad, watson or chi2.")
+@click.option(
+    "--criterion",
+    "--by",
+    "by",
+    cls=options.Renamed,
+    default="bic",
+    metavar="NAME",
+    help="What to rank by: bic, aic, ks, kuiper, cvm, ad, watson or chi2.",
+)
 @click.option(
     "--estimator",
     default="mle",

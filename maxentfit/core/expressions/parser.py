@@ -10,6 +10,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from maxentfit.core import limits
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten, unknown_name
 from maxentfit.core.expressions.functions import CONSTANTS, OPERATIONS
 from maxentfit.core.expressions.grammar import TYPOGRAPHY, tree_of
@@ -52,7 +53,7 @@ def _value_of(name: str, known: Mapping[str, float], variables: Collection[str],
         if name in _RESERVED and "x" in variables:
             raise InputError(
                 f"expression {shorten(text)} uses {name}, which has no value here. Give it under 'constants'"
-                f" or with --constant {name}=VALUE."
+                f" in a file, or with {option('constants')}."
             )
         raise unknown_name("name", name, [*variables, *known], f"expression {shorten(text)}")
     if not math.isfinite(known[name]):

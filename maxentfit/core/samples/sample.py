@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.caller import option
 from maxentfit.core.distribution import Atom, Distribution
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.expressions.evaluate import evaluate
@@ -265,7 +266,7 @@ class Sample:
         if self.sampled_rows is not None:
             hint = f" That is the effective size of its {self.sampled_rows:,} row(s), given their sampling weights."
         elif self.n % 1:
-            hint = " Frequency weights count rows; for other weights give --weight-kind sampling."
+            hint = f" Frequency weights count rows; for other weights give {option('weight_kind', 'sampling')}."
         raise InputError(f"{self.label} has {count}{missing}; at least {least} needed.{hint}")
 
     def require_spread(self) -> None:
@@ -274,14 +275,14 @@ class Sample:
             what = "the same interval" if self.censored else f"{self.values[0]:.12g}"
             raise InputError(
                 f"{self.label} is constant: all {self.n:g} values are {what}, so it has no density."
-                " Pick another column; a bundle (--all-columns) keeps a constant as a point mass."
+                f" Pick another column; a bundle ({option('all_columns')}) keeps a constant as a point mass."
             )
 
     def require_exact(self, job: str) -> None:
         if self.censored:
             raise InputError(
                 f"{job} needs exact values, and {self.label} has binned or censored rows."
-                " Those are supported by fit, gof, rank --by bic and select --method auto."
+                f" Those are supported by fit, gof, rank by BIC, and select with {option('method', 'auto')}."
             )
 
     def describe(self) -> SampleFacts:

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.caller import option
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.samples.collector import Collector
 from maxentfit.core.samples.fingerprint import Fingerprint
@@ -103,7 +104,7 @@ class WeighingCollector(Collector):
         if self.kind is None:
             notes.append(
                 f"The weights are not whole numbers, so they are taken as sampling weights: the {rows:,} rows are worth"
-                f" {effective_size:,.1f} equal ones. If they count rows, give --weight-kind frequency."
+                f" {effective_size:,.1f} equal ones. If they count rows, give {option('weight_kind', 'frequency')}."
             )
         if heaviest_share > _HEAVIEST_SHARE and rows >= _ROWS_TO_JUDGE_SHARES:
             notes.append(f"One row carries {heaviest_share:.0%} of all the weight. Check that its weight is right.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InfeasibleError, NoMaximiserError, SolveError
 from maxentfit.core.expressions.repeating import repeats
 from maxentfit.core.expressions.tree import COMPARISONS
@@ -56,10 +57,16 @@ def not_found(problem: Problem) -> SolveError:
 
 def _likely_cause(problem: Problem) -> str:
     if not problem.discrete and any(function.op in ("==", "!=") for function in problem.basis.functions):
-        return "A density gives no probability to a single value. Add --discrete, or state that of an interval."
+        return (
+            f"A density gives no probability to a single value. Add {option('discrete', True)}, or state that of an"
+            " interval."
+        )
     for function, upper in zip(problem.basis.functions, problem.upper):
         if function.op in COMPARISONS and upper == 0:
-            return f"A probability of 0 needs an infinite multiplier. Give --prior '1-({function})' in its place."
+            return (
+                f"A probability of 0 needs an infinite multiplier. Give {option('prior', f'1-({function})')} in its"
+                " place."
+            )
     return (
         "These values are at or near the edge of what is possible, or the functions are too nearly dependent."
         " Use fewer constraints, centre the functions, or give bounds in place of exact values."
@@ -79,8 +86,8 @@ def _remedy_for_escape(problem: Problem, end: float) -> str:
         return "Move that end of the support inwards, or change the functions that are singular there."
     if len(problem) and all(function.op == "<=" for function in problem.basis.functions):
         return (
-            "Quantiles alone do not hold an open tail down. Add --smooth for a smooth density through them,"
-            " or give a finite support, a prior or a mean."
+            f"Quantiles alone do not hold an open tail down. Add {option('smooth', True)} for a smooth density through"
+            " them, or give a finite support, a prior or a mean."
         )
     return (
         "Give a finite support or a prior, or add a constraint that holds that tail down, such as a mean or"

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from maxentfit.core.caller import option
 from maxentfit.core.density.history import CandidateRecord, SelectionRecord
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, MaxentError, SolveError
@@ -67,8 +68,8 @@ def _candidates(
         return subset_candidates(summary, options.potential, support, discrete, options.constants, options.prior)
     if options.scale is not None and options.max_knots < LEAST_KNOTS:
         raise InputError(
-            f"--scale asks for a spline, which needs at least {LEAST_KNOTS} knots, but --max-knots is"
-            f" {options.max_knots}. Raise --max-knots, or leave out --scale."
+            f"{option('scale')} asks for a spline, which needs at least {LEAST_KNOTS} knots, but {option('max_knots')}"
+            f" is {options.max_knots}. Raise {option('max_knots')}, or leave out {option('scale')}."
         )
     formulas = formula_candidates(summary, support, discrete) if options.scale is None else []
     if options.max_knots < LEAST_KNOTS:
@@ -109,9 +110,13 @@ def _record(best: _Verified) -> CandidateRecord:
 
 def _nothing_found(options: FitOptions, support: Support | None, scored: bool) -> MaxentError:
     if options.scale is not None and not scored:
-        return InputError("the sample has too few different values for a spline. Leave out --scale.")
-    remedy = "a finite --support" if support is None or not support.bounded else "another --support"
+        return InputError(f"the sample has too few different values for a spline. Leave out {option('scale')}.")
+    remedy = (
+        f"a finite {option('support')}" if support is None or not support.bounded else f"another {option('support')}"
+    )
     if scored:
-        return SolveError(f"no candidate density passed verification. Give the functions with -f, or {remedy}.")
+        return SolveError(
+            f"no candidate density passed verification. Give the functions with {option('functions')}, or {remedy}."
+        )
     where = "any support" if support is None else str(support)
     return SolveError(f"no set of the functions has a density on {where}. Give {remedy}, or other functions.")

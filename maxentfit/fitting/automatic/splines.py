@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from maxentfit.core.arrays import Array, normalise_logs
+from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, SolveError
 from maxentfit.core.quadrature.integration import BasisValues
@@ -83,8 +84,8 @@ class SplineSearch:
         if self.options.scale is not None and not tried:
             need = "a finite lower end" if self.options.scale == "log" else "two finite ends"
             raise InputError(
-                f"--scale {self.options.scale} needs {need}, with every value strictly inside."
-                " Give --support, or another scale."
+                f"{option('scale', self.options.scale)} needs {need}, with every value strictly inside."
+                f" Give {option('support')}, or another scale."
             )
         return self.found
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError
 from maxentfit.core.samples.sample import Sample
 
@@ -54,7 +55,7 @@ def sample_density(sample: Sample, scheme: str, groups: int) -> SampleDensity:
     if len(chosen) < FEWEST_GROUPS:
         raise InputError(
             f"this method differentiates the sample's CDF, which needs {FEWEST_GROUPS} different values, and"
-            f" {sample.label} gives {len(chosen)}. Use --method auto or expected."
+            f" {sample.label} gives {len(chosen)}. Use {option('method', 'auto')} or expected."
         )
     x = sample.values[chosen]
     heights = differentiate(x, middles[chosen], scheme)

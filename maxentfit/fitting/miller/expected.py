@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from itertools import combinations
 from typing import NamedTuple
 
+from maxentfit.core.caller import option
 from maxentfit.fitting.candidate import parameter_price
 from maxentfit.fitting.miller.moment_gaps import MomentGaps
 from maxentfit.fitting.miller.pool import Labels, Pool, Stopping
@@ -82,7 +83,7 @@ def _likeliest_set(pool: Pool, gaps: MomentGaps, active: Labels, largest: int, n
 
 def _why_not_small(pool: Pool, stopping: Stopping, grown: Labels, enough: bool) -> str:
     if enough:
-        return "the other functions change the density by less than --drop-below"
+        return f"the other functions change the density by less than {option('drop_below')}"
     if pool.has_room(grown, stopping):
         return "no larger set has a density"
     return "no more functions are allowed"

@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 
 from maxentfit.core.arrays import quiet
+from maxentfit.core.caller import option
 from maxentfit.core.density.history import SelectionRecord
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError
@@ -48,9 +49,9 @@ def select_for_moments(pool: Pool, method: Method) -> Density:
     density = _described(pool, choice.active, method)
     if choice.reproduces_moments:
         return density
-    remedy = "Add functions, or raise --max-active."
+    remedy = f"Add functions, or raise {option('max_active')}."
     if pool.n is None:
-        remedy = "Add functions, raise --max-active, or give the sample size n if these are averages."
+        remedy = f"Add functions, raise {option('max_active')}, or give the sample size n if these are averages."
     return density.annotated(
         f"The potential set is too poor: no set of up to {method.stopping.max_active} active functions (max_active)"
         f" that was tried reproduces all the moments. {remedy}"
@@ -70,11 +71,12 @@ def select_for_both(sample: Sample, pool: Pool, method: Method) -> Density:
 
 
 def _require_usable(sample: Sample, method: Method, discrete: bool) -> None:
-    sample.require_exact(f"--method {method.name}")
+    sample.require_exact(option("method", method.name))
     sample.require_spread()
     if discrete and method.name != "expected":
         raise InputError(
-            f"--method {method.name} differentiates a CDF, so it cannot be --discrete. Use auto or expected."
+            f"{option('method', method.name)} differentiates a CDF, so it cannot be {option('discrete', True)}. Use"
+            " auto or expected."
         )
 
 

@@ -9,6 +9,7 @@ from itertools import combinations
 import numpy as np
 
 from maxentfit.core.arrays import TINY, Array
+from maxentfit.core.caller import option
 from maxentfit.core.errors import SolveError
 from maxentfit.core.samples import edf
 from maxentfit.core.samples.sample import Sample
@@ -36,7 +37,9 @@ def select_by_regression(
         scores[labels] = edf.of_sample(sample, model, sample.resolution)[statistic]
         pool.record("candidate", "", labels, adjusted_r2=adjusted_r2, **{statistic: scores[labels]})
     if not scores:
-        raise SolveError("none of the candidate sets has a density. Give a finite --support, or other functions.")
+        raise SolveError(
+            f"none of the candidate sets has a density. Give a finite {option('support')}, or other functions."
+        )
     best = min(scores, key=lambda labels: scores[labels])
     pool.record("choose", "", best, **{statistic: scores[best]})
     if stopping.drop_below is None:

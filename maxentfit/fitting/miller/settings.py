@@ -6,6 +6,7 @@ import math
 from dataclasses import asdict, dataclass
 
 from maxentfit.core import limits
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, require_choice, require_range
 from maxentfit.core.samples.edf import STATISTICS
 from maxentfit.fitting.miller.differentiation import FEWEST_GROUPS, SCHEMES
@@ -63,8 +64,7 @@ def choose_method(name: str, settings: MethodSettings, default_max_active: int) 
     given = {key: value for key, value in asdict(settings).items() if value is not None}
     for key in given:
         if name not in _APPLIES[key]:
-            flag = "--" + key.replace("_", "-")
-            raise InputError(f"{flag} applies to --method {' or '.join(_APPLIES[key])}, not {name}.")
+            raise InputError(f"{option(key)} applies to {option('method')} {' or '.join(_APPLIES[key])}, not {name}.")
     stopping = Stopping(
         max_active=given.pop("max_active", default_max_active),
         tolerance=given.pop("tolerance", None),
@@ -73,9 +73,9 @@ def choose_method(name: str, settings: MethodSettings, default_max_active: int) 
     method = Method(name, stopping, **given)
     require_choice("differentiation scheme", method.differentiation, SCHEMES)
     require_choice("statistic", method.statistic, STATISTICS)
-    require_range("--max-active", stopping.max_active, 1, limits.FUNCTIONS)
-    require_range("--tolerance", stopping.tolerance or 0, 0, math.inf)
-    require_range("--drop-below", stopping.drop_below or 0, 0, math.inf)
-    require_range("--groups", method.groups, FEWEST_GROUPS, _MOST_GROUPS)
-    require_range("--keep", method.keep, 1, _MOST_KEPT)
+    require_range(option("max_active"), stopping.max_active, 1, limits.FUNCTIONS)
+    require_range(option("tolerance"), stopping.tolerance or 0, 0, math.inf)
+    require_range(option("drop_below"), stopping.drop_below or 0, 0, math.inf)
+    require_range(option("groups"), method.groups, FEWEST_GROUPS, _MOST_GROUPS)
+    require_range(option("keep"), method.keep, 1, _MOST_KEPT)
     return method

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import quiet
+from maxentfit.core.caller import option
 from maxentfit.core.density.family_record import FamilyRecord
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Atom
@@ -48,8 +49,8 @@ def fit_family(sample: Sample, spec: FamilySpec, options: FitOptions | None = No
         return _fit_constant(sample, spec)
     discrete = spec.family.discrete
     if options.discrete is not None and options.discrete != discrete:
-        kind, flag = ("discrete", "--continuous") if discrete else ("continuous", "--discrete")
-        raise InputError(f"{spec.name} is a {kind} family. Leave out {flag}.")
+        kind = "discrete" if discrete else "continuous"
+        raise InputError(f"{spec.name} is a {kind} family. Leave out {option('discrete', not discrete)}.")
     sample.require_rows()
     atoms = choose_atoms(sample, FitOptions(atoms=options.atoms or ()), discrete)
     rest = sample.without_atoms(atoms)
@@ -102,7 +103,7 @@ def _estimate_notes(found: FamilyFit, sample: Sample) -> list[str]:
     if found.width and sample.stated_resolution is None:
         notes.append(
             f"The values are rounded to {found.width:.6g}, so the likelihood is that of the cells which round to them."
-            " --resolution 0 takes them as exact."
+            f" {option('resolution', 0)} takes them as exact."
         )
     if found.width and np.isin(found.spec.cut, sample.values).any():
         notes.append("The support ends at a recorded value, and so cuts its cell in half. Widen it by half a cell.")
@@ -113,13 +114,18 @@ def _estimate_notes(found: FamilyFit, sample: Sample) -> list[str]:
 
 
 def _heap_notes(sample: Sample) -> list[str]:
-    listing = ",".join(f"{value:.12g}" for value in find_atoms(sample))
-    return [f"No density can explain the point mass at {listing}. --atoms={listing} sets it aside."] if listing else []
+    atoms = [float(value) for value in find_atoms(sample)]
+    listing = ",".join(f"{value:.12g}" for value in atoms)
+    return (
+        [f"No density can explain the point mass at {listing}. {option('atoms', atoms)} sets it aside."]
+        if listing
+        else []
+    )
 
 
 def _fit_constant(sample: Sample, spec: FamilySpec) -> Density:
     sample.require_rows(1)
-    sample.require_exact("--family constant")
+    sample.require_exact(option("family", "constant"))
     value = spec.fixed.get("value", float(sample.values[0]))
     others = sample.values[sample.values != value]
     if len(others):

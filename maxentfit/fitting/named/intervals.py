@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError, require_range
@@ -48,7 +49,7 @@ class LikelihoodIntervals:
     """
 
     def __init__(self, model: Density, level: float) -> None:
-        require_range("--level", level, 0, 1, strict=True)
+        require_range(option("level"), level, 0, 1, strict=True)
         self.model, self.level = model, level
         self.spec, self.estimates, rows, shape_penalty, squared = read_likelihood(model)
         self.n = float((model.data or {}).get("n") or rows.n)
@@ -207,10 +208,10 @@ def counted_interval(model: Distribution, n: float, tail: float, level: float) -
 @quiet
 def return_levels(model: Distribution, periods: Sequence[float], level: float = 0.95) -> list[ReturnLevel]:
     """A fitted model without a likelihood has intervals only for periods that its data span several times."""
-    require_range("--level", level, 0, 1, strict=True)
+    require_range(option("level"), level, 0, 1, strict=True)
     for period in periods:
         if not 1 < period < math.inf:
-            raise InputError(f"--return-period must be above 1, not {period:g}. It counts observations.")
+            raise InputError(f"{option('return_period')} must be above 1, not {period:g}. It counts observations.")
     n = (model.data or {}).get("n") if isinstance(model, Density) else None
     profile = LikelihoodIntervals(model, level) if isinstance(model, Density) and has_likelihood(model) else None
     found = []

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 
 from maxentfit.core.arrays import quiet
+from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError
@@ -77,7 +78,9 @@ def refitter(model: Distribution) -> FamilyRefit | None:
     if not isinstance(member, Named):
         return None
     if member.family.estimation is None:
-        raise InputError(f"{member.family.name} has no estimator, so it cannot be refitted. Use --null specified.")
+        raise InputError(
+            f"{member.family.name} has no estimator, so it cannot be refitted. Use {option('null', 'specified')}."
+        )
     return FamilyRefit(truncated_to(_as_spec(member), cut), member.all_parameters)
 
 

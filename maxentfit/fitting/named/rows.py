@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError
 from maxentfit.core.samples.reduction import merge_ties, summarise
 from maxentfit.core.samples.sample import Intervals, Sample
@@ -184,7 +185,10 @@ def _outside(spec: FamilySpec, sample: Sample, reason: str, value: float, is_cut
         remedy = "Widen the support, or remove the rows outside it"
     elif movable:
         listing = ", ".join(f"{name}=free" for name in movable)
-        remedy += f", or move its support by fixing other values or with --family '{spec.name}({listing})'"
+        remedy += f", or move its support by fixing other values or with {option('family', f'{spec.name}({listing})')}"
     if not is_cut and not spec.family.discrete and value in fixed_support(spec) and value in sample.values:
-        remedy += f". --atoms={value:.12g} makes that value a point mass, and --resolution takes it as rounded"
+        remedy += (
+            f". {option('atoms', [float(value)])} makes that value a point mass, and {option('resolution')} takes it"
+            " as rounded"
+        )
     return OutsideSupportError(f"{sample.label} is outside the support of {spec}, which {reason}. {remedy}.", reason)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from maxentfit.core.arrays import EPSILON
+from maxentfit.core.caller import option
 from maxentfit.families.records.family import Parameters
 from maxentfit.families.spelling import FamilySpec
 from maxentfit.fitting.named import starts
@@ -33,7 +34,10 @@ def require_no_spike(spec: FamilySpec, likelihood: FamilyLikelihood, reached: Pa
     gap = np.abs(np.delete(sample.values, commonest) - value).min()
     if np.exp(likelihood.row_logs(one_member(reached))[0, commonest]) * gap > _PILED_UP:
         cause = f"it grows without bound as the family narrows onto the value {value:.12g}"
-        remedy = f"--atoms={value:.12g} makes that value a point mass, and --resolution takes the values as rounded"
+        remedy = (
+            f"{option('atoms', [float(value)])} makes that value a point mass, and {option('resolution')} takes the"
+            " values as rounded"
+        )
         raise no_maximum(spec, sample, cause, remedy, reached)
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple, TypedDict
 import numpy as np
 
 from maxentfit.core.arrays import TINY, Array, quiet
+from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, SolveError
 from maxentfit.core.expressions.evaluate import evaluate
@@ -101,12 +102,12 @@ def fit_tail(sample: Sample, threshold: float | None, options: FitOptions | None
     sample.require_spread()
     if options.discrete or (options.discrete is None and looks_discrete(sample)):
         raise InputError(
-            f"--tail-above fits a continuous tail, and {sample.label} holds counts. Add --continuous, or fit a family"
-            " such as zeta or negative_binomial."
+            f"{option('tail_above')} fits a continuous tail, and {sample.label} holds counts. Add"
+            f" {option('discrete', False)}, or fit a family such as zeta or negative_binomial."
         )
     usual = fit_sample(sample, replace(options, discrete=False))
     if not usual.weight:
-        raise InputError(f"--tail-above: {sample.label} has too few different values to have a tail.")
+        raise InputError(f"{option('tail_above')}: {sample.label} has too few different values to have a tail.")
     rest = sample.without_atoms(usual.atoms)
     scanned = scan_thresholds(rest)
     upper = options.support.upper if isinstance(options.support, Support) else math.inf
@@ -132,13 +133,13 @@ def _fit_beyond(sample: Sample, threshold: float, upper: float) -> TailFit:
     rows = rows_above(sample, threshold)
     if not is_enough(rows):
         raise InputError(
-            f"--tail-above {threshold:.12g}: {rows.n:g} rows of {sample.label} lie above it, and a tail needs at least"
-            f" {LEAST_EXCEEDANCES}, with three different values. Lower the threshold, or give auto."
+            f"{option('tail_above', threshold)}: {rows.n:g} rows of {sample.label} lie above it, and a tail needs at"
+            f" least {LEAST_EXCEEDANCES}, with three different values. Lower the threshold, or give auto."
         )
     if sample.n - rows.n < 1:
         raise InputError(
-            f"--tail-above {threshold:.12g}: every row of {sample.label} lies above it. Raise the threshold, or fit"
-            f" them all with --family 'generalised_pareto(loc={threshold:.12g})'."
+            f"{option('tail_above', threshold)}: every row of {sample.label} lies above it. Raise the threshold, or fit"
+            f" them all with {option('family', f'generalised_pareto(loc={threshold:.12g})')}."
         )
     return fit_above(rows, threshold, upper)
 
@@ -168,7 +169,7 @@ def _splice(body: Density, tail: TailFit, share: float) -> Density:
     above = _Side(threshold, True, threshold - scale * _PROBE_DISTANCES)
     body_mass = float(body.cdf(threshold))
     if not body_mass > 0:
-        raise InputError(f"--tail-above {threshold:.12g}: the usual fit has no probability below it. Raise it.")
+        raise InputError(f"{option('tail_above', threshold)}: the usual fit has no probability below it. Raise it.")
     log_body_factor = math.log((1 - share) / body_mass) - body.lambda0
     log_tail_factor = math.log(share) + float(beyond.logpdf(threshold))
     formula = member.formula()
@@ -212,7 +213,8 @@ def _tail_notes(tail: TailFit, end: float, stated_end: float) -> list[str]:
     elif end < stated_end:
         notes.append(
             f"The tail's shape is negative, so the model gives no probability beyond {end:.6g}. That end is uncertain,"
-            " and a penalty draws the shape towards 0. 'eval --return-period' gives far values with intervals."
+            f" and a penalty draws the shape towards 0. Evaluating it with {option('return_period')} gives far values"
+            " with intervals."
         )
     if tail.rows.n < _FEW_EXCEEDANCES:
         notes.append(f"Only {tail.rows.n:g} rows lie above the threshold, so the tail is very uncertain.")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError
 from maxentfit.core.samples.sample import Intervals, Sample
 from maxentfit.core.support import Support
@@ -54,8 +55,8 @@ def rows_above(sample: Sample, threshold: float) -> Sample:
     straddling = float(weights[(lower < threshold) & (upper > threshold)].sum())
     if straddling:
         raise InputError(
-            f"--tail-above {threshold:.12g}: {straddling:g} binned or censored rows of {sample.label} may lie on"
-            " either side of it. Choose the edge of a bin, or fit all the rows with --family."
+            f"{option('tail_above', threshold)}: {straddling:g} binned or censored rows of {sample.label} may lie on"
+            f" either side of it. Choose the edge of a bin, or fit all the rows with {option('family')}."
         )
     beyond, open_beyond = sample.values > threshold, lower >= threshold
     intervals = Intervals(lower[open_beyond], upper[open_beyond], weights[open_beyond])
@@ -99,8 +100,9 @@ def choose_threshold(sample: Sample, fits: Sequence[TailFit]) -> float:
     """The lowest threshold whose fit also explains the rows above every higher one."""
     if not fits:
         raise InputError(
-            f"--tail-above auto found no threshold for {sample.label}. It needs {LEAST_EXCEEDANCES} rows with several"
-            " different values in the upper half, and no censored row across the threshold. Try --family instead."
+            f"{option('tail_above', 'auto')} found no threshold for {sample.label}. It needs {LEAST_EXCEEDANCES} rows"
+            " with several different values in the upper half, and no censored row across the threshold. Try"
+            f" {option('family')} instead."
         )
     lowest = _threshold_with(sample, _most_tail_rows(sample.n))
     for index, fit in enumerate(fits):

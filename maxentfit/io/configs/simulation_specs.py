@@ -7,6 +7,7 @@ from collections import Counter
 from typing import Any
 
 from maxentfit.core import limits
+from maxentfit.core.caller import option
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.expressions.parser import parse_template
@@ -24,7 +25,9 @@ def as_spec(source: Any) -> Spec:
     document, name = config_from(source, "spec")
     with located(name):
         if "command" in as_mapping(document, name):
-            raise InputError("a spec never names a program, so that reading one is always safe. Give --command.")
+            raise InputError(
+                f"a spec never names a program, so that reading one is always safe. Give {option('command')}."
+            )
         found = settings(document, ("inputs", "joint", "outputs", "constants"), name)
         folder = os.path.dirname(name)
         spec = Spec(
@@ -46,7 +49,7 @@ def _joint(source: Any, folder: str) -> DependentInputs | None:
     with located("joint"):
         found = read_any(beside(source, folder))
         if not isinstance(found, Joint):
-            raise InputError(f"{shorten(source)} is not a joint model. Write one with 'maxentfit fit DATA --joint'.")
+            raise InputError(f"{shorten(source)} is not a joint model. Make one with {option('joint')}.")
         return found
 
 

@@ -7,6 +7,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, require_choice, shorten
 from maxentfit.core.writing import FilePath
 from maxentfit.gate.cell_keys import DATE_UNITS
@@ -118,7 +119,8 @@ def _spec(entry: Mapping[str, Any]) -> ColumnSpec:
     spec = ColumnSpec(role, **given)
     if entry.get("fields") != field_names(spec):
         raise InputError(
-            f"its figures are not those of a {role}. To change a role, give it under --rules to 'maxentfit baseline'."
+            f"its figures are not those of a {role}. To change a role, give it under {option('rules')} to 'maxentfit"
+            " baseline'."
         )
     return spec
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from maxentfit.core import limits
+from maxentfit.core.caller import option
 from maxentfit.core.density.bundle import BUNDLE_FORMAT, BUNDLE_VERSION, Bundle
 from maxentfit.core.density.diagnostics import Diagnostics
 from maxentfit.core.density.model import MODEL_FORMAT, MODEL_VERSION, Density, checksum
@@ -41,7 +42,7 @@ _OF_SEVERAL_VARIABLES = {
         " 'propagate' under the key joint."
     ),
     CONDITIONAL_FORMAT: (
-        "it is a conditional model, which cannot be used here. 'eval' and 'sample' take one, with --given."
+        "it is a conditional model, which cannot be used here. 'eval' and 'sample' take one, given its inputs."
     ),
 }
 
@@ -202,11 +203,13 @@ def as_model(source: Any, name: str | None = None) -> Distribution:
     found = as_model_or_bundle(source)
     if not isinstance(found, Bundle):
         if name is not None:
-            raise InputError("--name picks a model from a bundle, and this is a single model.")
+            raise InputError(f"{option('name')} picks a model from a bundle, and this is a single model.")
         return found
     if name is None:
         if len(found) != 1:
-            raise InputError(f"this is a bundle of several models: {list_names(found)}. Pick one with --name.")
+            raise InputError(
+                f"this is a bundle of several models: {list_names(found)}. Pick one with {option('name')}."
+            )
         name = next(iter(found))
     require_choice("model", name, found)
     return found[name]

@@ -10,6 +10,7 @@ from itertools import islice
 import numpy as np
 
 from maxentfit.core import limits
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.io.tables.cells import is_number
 from maxentfit.io.tables.comments import MARKERS, CommentRule, is_marked
@@ -74,7 +75,9 @@ class DelimitedTable(RowTable):
                 raise InputError(f"{self.file} cannot be read as CSV: {error}.") from None
         delimiter = _DELIMITER_NAMES.get(given, given)
         if len(delimiter) != 1 or delimiter in '"\n\r':
-            raise InputError(f"--delimiter must be one character, or tab, space or none; not {shorten(given)}.")
+            raise InputError(
+                f"{option('delimiter')} must be one character, or tab, space or none; not {shorten(given)}."
+            )
         return delimiter
 
     def _comment_rule(self, lines: list[str]) -> CommentRule:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import IO
 
 from maxentfit.core import limits
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError
 from maxentfit.io.sources import PARQUET, ZIP, Source, guess_encoding, seems_garbled
 from maxentfit.io.tables.comments import is_marked
@@ -31,10 +32,12 @@ def open_table(source: Source, dialect: Dialect, wanted: Sequence[str] = ()) -> 
 
         return ParquetTable(source, dialect)
     if dialect.sheet is not None:
-        raise InputError(f"{source.name} is not an xlsx file, so --sheet does not apply.")
+        raise InputError(f"{source.name} is not an xlsx file, so {option('sheet')} does not apply.")
     table = _decoded_table(source, dialect, wanted)
     if dialect.encoding is None and seems_garbled(source.start):
-        table.note("it is not UTF-8, and Windows-1252 seems to garble its text. Give its --encoding, such as cp1251")
+        table.note(
+            f"it is not UTF-8, and Windows-1252 seems to garble its text. Give its {option('encoding')}, such as cp1251"
+        )
     return table
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.parallel import Progress, no_progress
 from maxentfit.core.samples.blocks import Block
@@ -73,7 +74,8 @@ def read_rows(
         found = "".join(f" {name} is left out: {reason}." for name, reason in left_out.items())
         raise InputError(f"a joint density needs at least two usable columns, and there are {len(columns)}.{found}")
     notes += [
-        f"{name} is fitted as numbers, so {text} loses its leading zeros. If it holds codes, name it in --categorical."
+        f"{name} is fitted as numbers, so {text} loses its leading zeros. If it holds codes, name it in"
+        f" {option('categorical')}."
         for name, text in padded.items()
         if name not in left_out
     ]
@@ -123,7 +125,7 @@ def _chosen_columns(scan: Scan, choice: TableChoice) -> tuple[dict[str, bool], d
     if dates and choice.names is not None:
         raise InputError(
             f"column {shorten(dates[0])} holds dates. Derive a number from it, such as the hour, or name it in"
-            " --categorical."
+            f" {option('categorical')}."
         )
     if len(dates) == len(names):
         raise InputError("the table has no usable column: it is empty, or holds only dates.")

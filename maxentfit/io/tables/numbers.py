@@ -12,6 +12,7 @@ import numpy as np
 
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array
+from maxentfit.core.caller import option
 from maxentfit.core.errors import shorten
 from maxentfit.core.samples.censoring import Relation
 from maxentfit.io.tables.cells import COMMA, MISSING, PERCENT, POINT, CellNumber, PendingFormula, read_cell, split_limit
@@ -26,7 +27,7 @@ class CellFault(NamedTuple):
     can_be_missing: bool = False
 
     def __str__(self) -> str:
-        other_remedy = ", or name it with --missing" if self.can_be_missing else ""
+        other_remedy = f", or name it with {option('missing')}" if self.can_be_missing else ""
         return f"{self.cause}. {self.remedy}{other_remedy}"
 
 
@@ -35,9 +36,6 @@ _NOT_FINITE = CellFault("is not finite", "Remove the row", can_be_missing=True)
 _TOO_LARGE = CellFault(f"is beyond the limit of {limits.MAGNITUDE:g}", "Remove the row", can_be_missing=True)
 _NOT_CALCULATED = CellFault(
     "is a formula with no stored value", "Open the workbook in a spreadsheet, recalculate it and save it"
-)
-_NON_DETECT = CellFault(  # to drop such rows as missing would bias a fit upwards
-    "is not a number", "If it is below a detection limit, write the limit, as in <0.5; if not, name it with --missing"
 )
 _NON_DETECT_WORDS = re.compile(r"n\.?d\.?|not detected|non-?detect|b[dq]l|bl[dq]|<? ?(l?lo[dq]|[mr]?dl)", re.IGNORECASE)
 _A_LIMIT = CellFault("is a limit, and only exact numbers can be used here", "Correct it", can_be_missing=True)
@@ -168,7 +166,7 @@ class NumberReader:
         value = number.with_mark(self.mark)
         if value is None:
             cause = f"does not use the decimal mark '{self.mark}' of this column"
-            return _CellValue(fault=CellFault(cause, "Correct it, or give --decimal"))
+            return _CellValue(fault=CellFault(cause, f"Correct it, or give {option('decimal')}"))
         return _CellValue(value, is_percent=number.unit == PERCENT, relation=relation)
 
     def _mark_from(self, cell: str, number: CellNumber) -> str | None:
@@ -181,12 +179,14 @@ class NumberReader:
         if mark is None:
             if self.evidence.points_may_group():
                 self.mark_note = (
-                    f"{shorten(cell)} is read with a decimal point. If it separates thousands, give --decimal comma"
+                    f"{shorten(cell)} is read with a decimal point. If it separates thousands, give"
+                    f" {option('decimal', 'comma')}"
                 )
             return POINT
         if COMMA in cell or mark == COMMA:
             self.mark_note = (
-                f"{shorten(cell)} is read with a decimal '{mark}', as in the other columns; --decimal overrides that"
+                f"{shorten(cell)} is read with a decimal '{mark}', as in the other columns; {option('decimal')}"
+                " overrides that"
             )
         return mark
 
@@ -215,10 +215,19 @@ def _why_no_number(cell: str) -> CellFault:
     if isinstance(cell, PendingFormula):
         return _NOT_CALCULATED
     if _NON_DETECT_WORDS.fullmatch(cell.strip()):
-        return _NON_DETECT
+        return _non_detect()
     return NOT_A_NUMBER
 
 
 def _ambiguity(number: CellNumber) -> CellFault:
-    readings = f"{number.point:.10g} with --decimal point, or {number.comma:.10g} with --decimal comma"
+    readings = (
+        f"{number.point:.10g} with {option('decimal', 'point')}, or {number.comma:.10g} with"
+        f" {option('decimal', 'comma')}"
+    )
     return CellFault(f"is ambiguous: {readings}", "Give one of them")
+
+
+def _non_detect() -> CellFault:
+    """To drop such rows as missing would bias a fit upwards."""
+    remedy = f"If it is below a detection limit, write the limit, as in <0.5; if not, name it with {option('missing')}"
+    return CellFault("is not a number", remedy)

@@ -11,6 +11,7 @@ import numpy as np
 
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError
 from maxentfit.core.samples.blocks import canonical_label
 from maxentfit.core.samples.collector import Collector
@@ -162,7 +163,9 @@ class Observations:
             if group not in self.collectors:
                 self.collectors[group] = self.new_collector()
             if len(self.collectors) > limits.GROUPS:
-                raise InputError(f"{self.table.file}: --by gives more than the limit of {limits.GROUPS:,} groups.")
+                raise InputError(
+                    f"{self.table.file}: {option('by')} gives more than the limit of {limits.GROUPS:,} groups."
+                )
             observed.take(rows).add_to(self.collectors[group])
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.samples.censoring import detection_limit_notes
 from maxentfit.core.samples.collector import Collector
@@ -80,7 +81,7 @@ class SampleReading:
             return {other.grouped_column: self.grouped_column}
         if unmatched:
             listing = ", ".join(map(shorten, sorted(unmatched)))
-            raise InputError(f"{files} have different columns ({listing}). Give --column.")
+            raise InputError(f"{files} have different columns ({listing}). Give {option('column')}.")
         return {name: name if name in self.columns else spelling[name_key(name)] for name in other.columns}
 
 

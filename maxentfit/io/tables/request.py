@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, require_choice
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.samples.collector import Collector
@@ -38,18 +39,25 @@ class Request:
 
     def __post_init__(self) -> None:
         if (self.lower is None) != (self.upper is None):
-            raise InputError("--lower and --upper go together. Give both; an empty cell is an open end.")
+            raise InputError(
+                f"{option('lower')} and {option('upper')} go together. Give both; an empty cell is an open end."
+            )
         ways_to_choose = [self.column is not None, self.lower is not None, self.all_columns]
         if ways_to_choose.count(True) > 1:
-            raise InputError("give only one of --column, --all-columns, and --lower with --upper.")
+            raise InputError(
+                f"give only one of {option('column')}, {option('all_columns')}, and {option('lower')} with"
+                f" {option('upper')}."
+            )
         if self.all_columns and self.by is not None:
-            raise InputError("give --all-columns or --by, not both.")
+            raise InputError(f"give {option('all_columns')} or {option('by')}, not both.")
         if self.weight_kind is not None:
-            require_choice("kind of weights", self.weight_kind, WEIGHT_KINDS, "--weight-kind")
+            require_choice("kind of weights", self.weight_kind, WEIGHT_KINDS, option("weight_kind"))
             if self.weights is None:
-                raise InputError("--weight-kind says what the weights mean. Give them too, with --weights.")
+                raise InputError(
+                    f"{option('weight_kind')} says what the weights mean. Give them too, with {option('weights')}."
+                )
         if self.event is not None and (self.lower is not None or self.all_columns or self.among is not None):
-            raise InputError("--event goes with one column of times. Name that with --column.")
+            raise InputError(f"{option('event')} goes with one column of times. Name that with {option('column')}.")
 
     @property
     def names(self) -> list[str]:

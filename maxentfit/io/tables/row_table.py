@@ -8,6 +8,7 @@ from itertools import islice
 
 import numpy as np
 
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.io.tables.detection import SAMPLED_ROWS, cells_in
 from maxentfit.io.tables.footers import FOOTER_ROWS, first_subtotal, split_footer
@@ -101,11 +102,13 @@ class RowTable(Table):
             self._note_doubtful_header(data[0])
             return HeaderPlace.at(place.data)
         if may_start_with_positions(data):
-            self.note(f"line {data[0].line} is read as data. If it only numbers the columns, give --header")
+            self.note(f"line {data[0].line} is read as data. If it only numbers the columns, give {option('header')}")
         return place
 
     def _note_doubtful_header(self, row: Row) -> None:
-        self.note(f"line {row.line} is read as the header: {shorten(row.text)}. If it is data, give --no-header")
+        self.note(
+            f"line {row.line} is read as the header: {shorten(row.text)}. If it is data, give {option('header', False)}"
+        )
 
     def _note_skipped(self, row: Row, role: str) -> None:
         self.note(f"line {row.line} is skipped as {role}: {shorten(row.text)}")
@@ -141,7 +144,7 @@ class RowTable(Table):
         if row.used_width > width:
             raise InputError(
                 f"{self.file}, line {row.line}: {len(row.cells)} cells under {width} column(s):"
-                f" {shorten(row.text)}. Quote cells that hold the delimiter, or give --delimiter."
+                f" {shorten(row.text)}. Quote cells that hold the delimiter, or give {option('delimiter')}."
             )
         if width > 1 and len(row.cells) < width:
             self._short_rows.add(row.line)

@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any, TypeVar
 
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.parallel import Progress, Workers, no_progress
 from maxentfit.core.writing import FilePath, own_descriptor
@@ -75,9 +76,13 @@ def _roles(table: Table, request: Request) -> ColumnRoles:
     weights, by = find(request.weights), find(request.by)
     values = _value_columns(table, request, {event, weights, by}) if lower is None else {table.names[lower]: lower}
     if by is not None and by in (*values.values(), upper, weights):
-        raise InputError(f"{table.file}: --by names a column that is also being read as numbers. Pick another.")
+        raise InputError(
+            f"{table.file}: {option('by')} names a column that is also being read as numbers. Pick another."
+        )
     if event is not None and event in (*values.values(), weights):
-        raise InputError(f"{table.file}: --event names a column that is also being read as numbers. Pick another.")
+        raise InputError(
+            f"{table.file}: {option('event')} names a column that is also being read as numbers. Pick another."
+        )
     return ColumnRoles(values, upper=upper, event=event, weights=weights, by=by)
 
 
@@ -110,8 +115,10 @@ def only_numeric_column(table: Table, taken: Collection[int | None] = ()) -> int
     if numeric:
         listing = ", ".join(table.names[index] for index in numeric[:_MOST_LISTED])
         may_be_one_number = len(numeric) == 2 and not table.has_header and not table.stores_numbers
-        hint = " If these are numbers such as 1,5, give --decimal comma." if may_be_one_number else ""
-        raise table.error(f"{table.file} has several numeric columns: {listing}. Pick one with --column.{hint}")
+        hint = f" If these are numbers such as 1,5, give {option('decimal', 'comma')}." if may_be_one_number else ""
+        raise table.error(
+            f"{table.file} has several numeric columns: {listing}. Pick one with {option('column')}.{hint}"
+        )
 
     if list(kinds.values()) == ["blank"] and len(table.head_column(next(iter(kinds)))):
         return next(iter(kinds))

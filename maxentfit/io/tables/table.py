@@ -10,6 +10,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, require_choice, shorten, unknown_name
 from maxentfit.core.samples.blocks import ColumnKind
 from maxentfit.io.tables.cells import COMMA, POINT, decimal_mark, mixes_hundreds_with_points
@@ -40,7 +41,7 @@ class Dialect:
     def mark(self) -> str | None:
         if self.decimal is None:
             return None
-        require_choice("decimal mark", self.decimal, _MARKS, "--decimal")
+        require_choice("decimal mark", self.decimal, _MARKS, option("decimal"))
         return _MARKS[self.decimal]
 
 

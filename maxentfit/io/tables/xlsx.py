@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from typing import IO, Any
 
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, missing_extra, require_choice, shorten
 from maxentfit.io.sources import Source, library_errors
 from maxentfit.io.tables.cells import PendingFormula, StoredPercentage
@@ -51,8 +52,8 @@ class SheetTable(RowTable):
             return self.dialect.sheet
         if len(names) > 1:
             others = ", ".join(map(shorten, names[1:_MOST_LISTED]))
-            self.note(f"the first sheet, {shorten(names[0])}, is read. --sheet picks another")
-            self.advice = f" That is the first sheet, {shorten(names[0])}; --sheet picks another: {others}."
+            self.note(f"the first sheet, {shorten(names[0])}, is read. {option('sheet')} picks another")
+            self.advice = f" That is the first sheet, {shorten(names[0])}; {option('sheet')} picks another: {others}."
         return names[0]
 
     def chunks(self, wanted: Sequence[int]) -> Iterator[Chunk]:

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.expressions.parser import parse, read_number
 from maxentfit.core.expressions.tree import COMPARISONS, Expression, apply, number
@@ -44,15 +45,17 @@ def region_ends(variables: Mapping[Any, Any], constants: Mapping[str, float]) ->
     ends = {}
     for name, written in variables.items():
         if not isinstance(name, str) or not name.isidentifier():
-            raise InputError(f"--variable: {shorten(name)} is not a name. Use letters, digits and underscores.")
+            raise InputError(
+                f"{option('variables')}: {shorten(name)} is not a name. Use letters, digits and underscores."
+            )
         pair = written.strip("[] ").split(",") if isinstance(written, str) else written
         if np.ndim(pair) != 1 or len(pair) != 2:
-            raise InputError(f"--variable {name} needs two ends, as in {name}=0,inf.")
+            raise InputError(f"{option('variables')} {name} needs two ends, as in {name}=0,inf.")
         others = [other for other in variables if other != name]
         ends[name] = (_end(pair[0], -math.inf, others, constants), _end(pair[1], math.inf, others, constants))
         lower, upper = ends[name]
         if lower.is_number and upper.is_number and lower.value >= upper.value:
-            raise InputError(f"--variable {name}: the lower end must be below the upper one.")
+            raise InputError(f"{option('variables')} {name}: the lower end must be below the upper one.")
     return ends
 
 
@@ -60,7 +63,7 @@ def _end(written: Any, open_end: float, others: Sequence[str], constants: Mappin
     if written is None:
         return number(open_end)
     try:
-        return number(read_number(written, "--variable", infinite=True))
+        return number(read_number(written, option("variables"), infinite=True))
     except InputError:
         return parse(written, constants, others)
 
@@ -118,7 +121,9 @@ class Region:
                     continue
                 form = linear_form(gap, self.names)
                 if form is None:
-                    raise InputError(f"--variable {name}: the end {end} must be a number, or linear in the others.")
+                    raise InputError(
+                        f"{option('variables')} {name}: the end {end} must be a number, or linear in the others."
+                    )
                 walls.append(form)
         return walls + [form for _, form in self._positive_arguments]
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.caller import option
 from maxentfit.core.density.diagnostics import Diagnostics
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError
@@ -145,7 +146,9 @@ class MomentDensity(Joint):
 
 def _refuse_given(given: Mapping[str, Any] | None) -> None:
     if given:
-        raise InputError("--given needs a model that was fitted to a table. Put the values into this one's formula.")
+        raise InputError(
+            f"{option('given')} needs a model that was fitted to a table. Put the values into this one's formula."
+        )
 
 
 def _log_masses(cubature: Cubature, nodes: NodeSet, multipliers: Array) -> Array:

@@ -8,6 +8,7 @@ from typing import TypedDict
 
 import numpy as np
 
+from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError, NoMaximiserError
@@ -60,12 +61,15 @@ def busy_period_density(
     shortest = service.support()[0] if isinstance(service, Distribution) else 0.0
     support = Support(shortest, upper or math.inf)
     if support.upper <= moments[0]:
-        raise InputError(f"--upper must be above the mean busy period, {moments[0]:.6g}.")
+        raise InputError(f"{option('upper', flag='--cutoff')} must be above the mean busy period, {moments[0]:.6g}.")
     witness = _witness(queue, service)
-    remedy = "Leave out --moments, --transforms and --upper for a closer model."
+    remedy = (
+        f"Leave out {option('moments')}, {option('transforms')} and {option('upper', flag='--cutoff')} for a closer"
+        " model."
+    )
     if not isinstance(service, Distribution):
         model = _from_power_moments(moments[:powers], support)
-        remedy = "Leave out --moments, or give the distribution with --service."
+        remedy = f"Leave out {option('moments')}, or give the distribution with {option('service')}."
     elif powers is not None:
         model = _from_power_moments(moments[:powers], support)
     elif transforms is not None:
@@ -119,7 +123,9 @@ def _notes(
     if len(witness.moments) == 2 and math.isinf(witness.moments[1]):
         notes.append("The service time has no finite variance, and so the busy period has none.")
     if not isinstance(service, Distribution):
-        notes.append("Moments alone do not fix the shape or the tail. Give the distribution with --service for those.")
+        notes.append(
+            f"Moments alone do not fix the shape or the tail. Give the distribution with {option('service')} for those."
+        )
     elif _is_all_point_masses(service) and model.weight > _SMOOTHED_WORTH_A_NOTE:
         notes.append(
             f"The busy period is made of point masses. From {model.bounds.lower:.6g} on, where a probability of"
@@ -164,5 +170,5 @@ def _from_power_moments(moments: list[float], support: Support) -> Density:
     cut = Support(support.lower, float(f"{far:.2g}"))
     return solve_problem(Problem.matching(functions, moments, cut)).annotated(
         f"These {len(moments)} power moments have no maximiser on {support}, so the support is cut at {cut.upper:g}."
-        " The density depends on that choice; set it with --upper."
+        f" The density depends on that choice; set it with {option('upper', flag='--cutoff')}."
     )

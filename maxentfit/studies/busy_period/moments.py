@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.caller import option
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError
 from maxentfit.studies.busy_period.point_masses import service_points
@@ -45,7 +46,9 @@ def checked_service_moments(service: Distribution | Sequence[float], needed: int
     else:
         moments = list(service)
         if len(moments) < needed:
-            raise InputError(f"--moments {needed} needs that many service moments, and {len(moments)} were given.")
+            raise InputError(
+                f"{option('moments', needed)} needs that many service moments, and {len(moments)} were given."
+            )
     if not _could_be_moments(moments):
         raise InputError(
             "these are not the moments E S, E S^2, ... of a positive service time."
@@ -58,13 +61,13 @@ def _moments_of_distribution(service: Distribution, needed: int) -> list[float]:
     if service.support()[0] < 0:
         raise InputError(
             "a service time cannot be negative, and this distribution allows it. Use one on [0, inf):"
-            " add from=0 to a named distribution's parameters, or fit with --support 0,inf."
+            f" add from=0 to a named distribution's parameters, or fit with {option('support', '0,inf')}."
         )
     moments = _finite_moments(service, max(needed, REPORTED_MOMENTS))
     if len(moments) < needed:
         raise InputError(
             f"the service time's moment of order {len(moments) + 1} is infinite, so the busy period's is too."
-            " Use fewer --moments, or a lighter tail."
+            f" Use fewer {option('moments')}, or a lighter tail."
         )
     return moments
 

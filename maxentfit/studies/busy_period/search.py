@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import MaxentError, SolveError
@@ -85,7 +86,8 @@ class TransformSearch:
                 break
         if not trials:
             raise SolveError(
-                "no density was found for this busy period. Try --transforms 4, or --moments 2 with an --upper."
+                f"no density was found for this busy period. Try {option('transforms', 4)}, or {option('moments', 2)}"
+                f" with {option('upper', flag='--cutoff')}."
             )
         return min(trials, key=lambda trial: trial.worst).model
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError
 from maxentfit.studies.propagate.designs import (
     FEWEST_NODES,
@@ -94,14 +95,15 @@ class Caller:
             return rule
         if self.options.method == "gauss":
             raise InputError(
-                f"--method gauss needs at most {MOST_GAUSS_INPUTS} independent inputs, none discrete with many values"
-                f" or heavy in the tail, and {FEWEST_NODES} calls along each. Use --method sobol, or raise --calls."
+                f"{option('method', 'gauss')} needs at most {MOST_GAUSS_INPUTS} independent inputs, none discrete with"
+                f" many values or heavy in the tail, and {FEWEST_NODES} calls along each. Use"
+                f" {option('method', 'sobol')}, or raise {option('calls')}."
             )
         if self.is_free:
             return None
         if budget is not None and budget < FEWEST_SCATTERED:
             raise InputError(
-                f"{budget} calls are too few for these inputs. Raise --calls to {FEWEST_SCATTERED} or more."
+                f"{budget} calls are too few for these inputs. Raise {option('calls')} to {FEWEST_SCATTERED} or more."
             )
         return self._scatter(group, _USUAL_SCATTER if budget is None else budget, _WIDE_SHARE)
 

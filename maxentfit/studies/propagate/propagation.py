@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from maxentfit.core.arrays import quiet
+from maxentfit.core.caller import option
 from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.errors import InputError
 from maxentfit.core.parallel import Workers
@@ -21,7 +22,7 @@ from maxentfit.studies.propagate.spec import OutputGroup, Spec, output_groups
 from maxentfit.studies.propagate.summary import Paired, accuracy_notes, correlations, describe_output
 
 _NO_OUTPUT = (
-    "there is no output. Give 'outputs' in the spec, or a --command that writes a column other than its inputs."
+    "there is no output. Give 'outputs' in the spec, or a simulator that writes a column other than its inputs."
 )
 
 
@@ -117,7 +118,11 @@ def _witness_notes(gathered: Sequence[CallEvidence], caller: Caller) -> list[str
     notes = []
     for evidence in gathered:
         if evidence.scatter is None and not is_exhaustive(evidence.group.inputs):
-            remedy = "Give --fresh, with calls to spare" if caller.made_no_call_by_choice else "Raise --calls"
+            remedy = (
+                f"Give {option('fresh', True)}, with calls to spare"
+                if caller.made_no_call_by_choice
+                else f"Raise {option('calls')}"
+            )
             notes.append(
                 "No call was made away from the rule's own points, so a jump between or beyond them would go unseen."
                 f" {remedy}, to check the answer."
@@ -135,11 +140,11 @@ def _witness_notes(gathered: Sequence[CallEvidence], caller: Caller) -> list[str
 
 def _remedy(estimate: OutputEstimate, caller: Caller, short_sets: ShortSetOptions) -> str:
     if short_sets.as_model and estimate.errors.cdf <= LARGE_CDF_ERROR:
-        return "Raise --max-active, or leave out --potential"
+        return f"Raise {option('max_active')}, or leave out {option('potential')}"
     if caller.made_no_call_by_choice:
-        return "Give --fresh to make new calls"
+        return f"Give {option('fresh', True)} to make new calls"
     if caller.options.method == "gauss":
-        return "--method sobol suits an output with kinks or jumps"
+        return f"{option('method', 'sobol')} suits an output with kinks or jumps"
     if caller.is_free:
-        return "Give --method sobol, with a million --calls or more"
-    return "Raise --calls"
+        return f"Give {option('method', 'sobol')}, with a million {option('calls')} or more"
+    return f"Raise {option('calls')}"

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.studies.propagate.designs import MOST_GAUSS_INPUTS
@@ -53,7 +54,9 @@ def _inputs_used(spec: Spec) -> dict[str, frozenset[str]]:
     first_input = next(iter(uses.values()))
     for name, template in spec.outputs.items():
         if template is None:
-            raise InputError(f"the output {shorten(name)} has no expression. Give one, or a --command that writes it.")
+            raise InputError(
+                f"the output {shorten(name)} has no expression. Give one, or a {option('command')} that writes it."
+            )
         used = frozenset[str]().union(*(uses.get(other, ()) for other in template.names()))
         uses[name] = used or first_input
     return {name: uses[name] for name in spec.outputs}

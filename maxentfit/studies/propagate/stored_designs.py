@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.caller import option
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError
 from maxentfit.studies.calls import CallStore
@@ -96,7 +97,7 @@ class StoredDesign:
                 is_from_version_1="weights" not in record,
             )
         except (KeyError, TypeError, ValueError, ZeroDivisionError):
-            raise InputError("a design in the store of calls is damaged. Name another --store.") from None
+            raise InputError(f"a design in the store of calls is damaged. Name another {option('store')}.") from None
 
 
 class Reused(NamedTuple):
@@ -163,7 +164,9 @@ class DesignShelf:
         scatter = max(scatters, key=lambda stored: len(stored.design), default=None)
         used = [stored for stored in (rule, scatter) if stored is not None]
         count = sum(len(stored.design) for stored in used)
-        notes = [f"The {count} stored calls were reweighted for the changed inputs; --fresh makes new ones."]
+        notes = [
+            f"The {count} stored calls were reweighted for the changed inputs; {option('fresh', True)} makes new ones."
+        ]
         notes += self._thinness_notes(max(used, key=lambda stored: len(stored.design)))
         return Reused(self._with_new_weights(rule), self._with_new_weights(scatter), notes)
 
@@ -180,7 +183,8 @@ class DesignShelf:
         weights = np.nan_to_num(stored.design.weights * ratios)
         if not weights.sum() > 0:
             raise InputError(
-                "no stored call lies where the new inputs have any probability. Give --fresh to make new calls."
+                f"no stored call lies where the new inputs have any probability. Give {option('fresh', True)} to make"
+                " new calls."
             )
         return weights
 
@@ -198,7 +202,7 @@ class DesignShelf:
             return []
         return [
             f"The reweighting is thin: an effective {size:.3g} calls, against {size_before:.3g} before."
-            " Do not rely on it; give --fresh."
+            f" Do not rely on it; give {option('fresh', True)}."
         ]
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from maxentfit.core.caller import option
 from maxentfit.core.errors import shorten
 from maxentfit.studies.propagate.estimates import OutputEstimate, StatedErrors
 from maxentfit.studies.propagate.weighted import WeightedValues
@@ -74,7 +75,7 @@ def with_tail_checked(name: str, estimate: OutputEstimate, an_input_has_no_varia
         return _without_variance(
             estimate,
             f"An input has no finite variance, and the calls are too few to show the tail of {shorten(name)}. Its"
-            " variance may not exist. Raise --calls.",
+            f" variance may not exist. Raise {option('calls')}.",
         )
     steady_index = min(indices)
     if an_input_has_no_variance and indices.far >= _NO_VARIANCE_IF_AN_INPUT_HAS_NONE:

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, require_choice, shorten
 from maxentfit.core.expressions.evaluate import evaluate
 from maxentfit.core.expressions.parser import parse
@@ -77,7 +78,8 @@ def _input_names(equation: Equation, table: Mapping[str, Array]) -> list[str]:
     names = equation.input_names(list(table))
     if equation.response in names:
         raise InputError(
-            f"a --term uses the response {shorten(equation.response)}. Functions of it belong in --transform."
+            f"a term uses the response {shorten(equation.response)}. Functions of it belong in"
+            f" {option('transforms', flag='--transform')}."
         )
     for name in (equation.response, *names):
         require_choice("column", name, table)
@@ -105,7 +107,8 @@ def _contrast_weights(text: str, keys: Sequence[str]) -> Array:
     at_zero, weights, at_unremarkable = values[0], values[1:-1], values[-1]
     if at_zero != 0 or not np.isclose(weights @ unremarkable, at_unremarkable):
         raise InputError(
-            f"--contrast {shorten(text)} is not a linear combination of coefficients. Write, say, 'x1 - 2*`x2^2`'."
+            f"{option('contrasts')} {shorten(text)} is not a linear combination of coefficients. Write, say, 'x1 -"
+            " 2*`x2^2`'."
         )
     return weights
 
@@ -115,7 +118,7 @@ def _notes(equation: Equation, fit: CoefficientFit, relative_noise: float) -> li
     if equation.transforms and equation.method != "likelihood" and relative_noise > _NEGLIGIBLE_NOISE:
         notes.append(
             "With the response on both sides, noise biases this method and its intervals."
-            " --method likelihood is free of that."
+            f" {option('method', 'likelihood')} is free of that."
         )
     if fit.unconstrained is not None:
         notes.append(
@@ -128,5 +131,5 @@ def _notes(equation: Equation, fit: CoefficientFit, relative_noise: float) -> li
             " Predictions hold."
         )
     if fit.level < equation.level:
-        notes.append(f"{equation.classes} classes give intervals of only {fit.level:.1%}. Raise --classes.")
+        notes.append(f"{equation.classes} classes give intervals of only {fit.level:.1%}. Raise {option('classes')}.")
     return notes

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypedDict
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.caller import option
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, require_choice, shorten
 from maxentfit.core.support import Support
@@ -140,7 +141,7 @@ class Metamodel(Document):
             return []
         return [
             f"This method knows the noise only from its {least:g} to its {most:g} quantile, and gives those for any"
-            " beyond. Use --method likelihood for far quantiles."
+            f" beyond. Use {option('method', 'likelihood')} for far quantiles."
         ]
 
     def _is_extrapolation(self, columns: Mapping[str, Array], leverage: Array) -> Array:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.caller import option
 from maxentfit.core.errors import shorten
 
 _FALSE_ALARMS = 0.01  # the chance that a sound model gets either note is about this at most
@@ -47,7 +48,7 @@ def residual_notes(residuals: Array, left_side: Array, columns: Mapping[str, Arr
     if trend is not None and relative_noise > _CLOSE_FIT:
         notes.append(
             f"The residuals still follow {trend.along}, which explains {trend.size:.0%} of their variance, so"
-            " predictions are biased. Add a --term or a --transform."
+            f" predictions are biased. Add a term or a transform."
         )
     noise = _strongest(grouped, _ratio_of_sds, _UNEVEN_NOISE, _p_value_of_spread)
     if noise is not None:
@@ -55,7 +56,7 @@ def residual_notes(residuals: Array, left_side: Array, columns: Mapping[str, Arr
         notes.append(
             f"The noise is not constant: its sd {change} along {noise.along}. The intervals and the quantiles of"
             " predictions assume one sd, so they are too narrow in some places and too wide in others. Try a"
-            " --transform such as ln(y), or fit a narrower region."
+            f" transform such as ln(y), or fit a narrower region."
         )
     return notes
 
@@ -70,7 +71,8 @@ def _wild_run_notes(residuals: Array, columns: Mapping[str, Array]) -> list[str]
     place = ", ".join(f"{shorten(name)} = {values[furthest]:.6g}" for name, values in columns.items())
     return [
         f"{is_wild.sum()} run(s) far from the rest hold {share:.0%} of the squared residuals, and so sway the whole"
-        f" fit. The furthest is at {place}. If its response is a code for a failed run, name that with --missing."
+        f" fit. The furthest is at {place}. If its response is a code for a failed run, name that with"
+        f" {option('missing')}."
     ]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.expressions.evaluate import evaluate_all
 from maxentfit.core.expressions.functions import CONSTANTS
@@ -132,7 +133,9 @@ def tabulate_runs(equation: Equation, y: Array, columns: Mapping[str, Array]) ->
             f"{count} coefficients need at least {count + SPARE_RUNS} complete runs, and there are {len(y)}."
         )
     if not np.ptp(y):
-        raise InputError(f"the response is {y[0]:.6g} in every run, so there is nothing to fit. Check --response.")
+        raise InputError(
+            f"the response is {y[0]:.6g} in every run, so there is nothing to fit. Check {option('response')}."
+        )
     functions = response_functions(equation.response, equation.transforms)
     left = at_response(functions, y).T
     right = term_values(equation.terms, columns, len(y))
@@ -174,5 +177,5 @@ def _slopes(functions: Sequence[Expression], y: Array, width: float) -> Array:
     above, below = y + step, y - step
     slopes = (at_response(functions, above) - at_response(functions, below)) / (above - below)
     if not np.isfinite(slopes).all():
-        raise InputError("a --transform is not differentiable over the whole range of the response. Change it.")
+        raise InputError("a transform is not differentiable over the whole range of the response. Change it.")
     return slopes.T

@@ -8,6 +8,7 @@ from typing import TypedDict
 
 import numpy as np
 
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, require_choice
 from maxentfit.core.support import Support
 from maxentfit.studies.calls import CallStore
@@ -65,9 +66,10 @@ def search_in_stages(equation: Equation, search: StagedSearch, store: CallStore,
 def _require_same_inputs(equation: Equation, names: list[str]) -> None:
     used = equation.input_names(names)
     for name in used:
-        require_choice("input", name, names, "--term")
+        require_choice("input", name, names, option("terms"))
     unused = [name for name in names if name not in used]
     if unused:
         raise InputError(
-            f"no --term uses {', '.join(unused)}, so it cannot be optimised. Add a term, or drop its --region."
+            f"no {option('terms')} uses {', '.join(unused)}, so it cannot be optimised. Add a term, or drop its"
+            f" {option('region')}."
         )

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError
 from maxentfit.studies.regress.likelihood import by_likelihood
 from maxentfit.studies.regress.monotone import made_monotone
@@ -53,7 +54,7 @@ def by_medians(runs: Runs, level: float, classes: int, generator: np.random.Gene
         n, size = runs.equations.shape
         raise InputError(
             f"the median method needs {classes} solvable groups of {size} runs, and these {n} runs give"
-            f" {len(solutions)}. Add runs, lower --classes, or use --method likelihood."
+            f" {len(solutions)}. Add runs, lower {option('classes')}, or use {option('method', 'likelihood')}."
         )
     averages = np.array([solutions[start::classes].mean(axis=0) for start in range(classes)])
     rank = _innermost_rank(classes, level)

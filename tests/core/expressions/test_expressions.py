@@ -54,7 +54,7 @@ def test_hinge_is_the_natural_cubic_spline_through_its_knots():
         ("ln(x", "expected"),
         ("ln(x, 2)", "takes 1"),
         ("legendre(1e9, x)", "degree"),
-        ("x - mu", "--constant mu="),
+        ("x - mu", "mu.*`constants`"),
         pytest.param("(" * 4000 + "x" + ")" * 4000, "deeper", id="deep"),
         pytest.param("x" + "+x" * 4000, "deeper", id="long sum"),
         pytest.param("x" * 20_000, "longer", id="long"),

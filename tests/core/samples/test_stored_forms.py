@@ -36,7 +36,7 @@ def test_whole_weights_are_frequencies_unless_said_otherwise():
     assert as_sample(values, weights=[0.5, 1, 1, 1], weight_kind="frequency").n == 2.5
     with pytest.raises(InputError, match="Did you mean 'sampling'"):
         as_sample(values, weights=weights, weight_kind="sample")
-    with pytest.raises(InputError, match="with --weights"):
+    with pytest.raises(InputError, match="with `weights`"):
         as_sample(values, weight_kind="sampling")
 
 

@@ -174,7 +174,7 @@ def test_divergence_between_models():
 
 
 def test_a_setting_of_another_method_is_refused(rng):
-    with pytest.raises(InputError, match="--statistic applies to --method regression"):
+    with pytest.raises(InputError, match="`statistic` applies to `method` regression"):
         select(rng.random(100), "divergence", statistic="ks")
 
 

@@ -108,7 +108,7 @@ def test_values_below_a_detection_limit_are_censored(cli, write):
 def test_a_point_mass_is_set_aside_on_request(rng):
     positive = rng.lognormal(0, 1, 190)
     values = np.append(positive, np.zeros(10))
-    with pytest.raises(InputError, match="--atoms=0"):
+    with pytest.raises(InputError, match=r"atoms=\[0\]"):
         fit(values, family="lognormal")
     model = fit(values, family="lognormal", atoms=[0])
     assert model.cdf(0) == pytest.approx(0.05)

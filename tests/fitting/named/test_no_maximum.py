@@ -105,7 +105,7 @@ def test_a_peak_beside_a_spike_on_tied_values_is_noted(rng):
 @pytest.mark.parametrize("family", ["gev", "student_t", "johnson_su", "gpd"])
 def test_a_spike_on_a_repeated_value_is_named(family, rng):
     rain = np.where(rng.random(600) < 0.55, 0, rng.gamma(0.7, 8, 600) + 0.1).round(2)
-    with pytest.raises(NoMaximiserError, match="narrows onto the value 0. --atoms=0"):
+    with pytest.raises(NoMaximiserError, match=r"narrows onto the value 0. `atoms=\[0\]`"):
         fit(rain, family=family)
 
 

@@ -99,7 +99,7 @@ def test_a_kink_under_a_gauss_rule_is_owned_up_to():
     bundle = propagate({"inputs": {"A": "normal(0, 1)"}, "outputs": {"y": "abs(A)"}}, method="gauss")
     x = np.linspace(0, 3, 100)
     assert np.abs(bundle["y"].cdf(x) - stats.halfnorm.cdf(x)).max() < bundle.outputs["y"]["error"]["cdf"]
-    assert "--method sobol" in bundle.notes[0]
+    assert "method='sobol'" in bundle.notes[0]
 
 
 def test_changed_inputs_need_no_new_calls(tmp_path):

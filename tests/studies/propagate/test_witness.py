@@ -46,7 +46,7 @@ def test_a_jump_beyond_the_outermost_node(run, at_most):
 def test_a_jump_under_a_forced_rule_is_owned_up_to():
     bundle = program(UNIFORMS, rare_jump, method="gauss")
     assert_mean(bundle, 2.5, math.inf)
-    assert "--method sobol" in bundle.notes[0]
+    assert "method='sobol'" in bundle.notes[0]
 
 
 def test_a_rare_event_is_measured():

@@ -175,7 +175,7 @@ def test_the_staged_search_closes_in(rng):
         ({"transforms": ["ln(y-1)"]}, "undefined"),
         ({"transforms": ["2*y"]}, "linear combination"),
         ({"contrasts": ["x1*x2"]}, "not a linear"),
-        ({"terms": ["y"]}, "--transform"),
+        ({"terms": ["y"]}, "`transforms`"),
     ],
 )
 def test_bad_equations(changes, message, rng):
