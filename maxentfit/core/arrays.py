@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 Array = np.ndarray[Any, np.dtype[Any]]
 EPSILON = float(np.finfo(float).eps)
@@ -33,6 +34,23 @@ def normalise_logs(log_values: Array) -> tuple[Array, float]:
     values = np.exp(log_values - top)
     total = values.sum()
     return values / total, float(top + np.log(total))
+
+
+def bisect(
+    is_before: Callable[[Any], Any], low: ArrayLike, high: ArrayLike, halvings: int = 60, tolerance: float = 0.0
+) -> tuple[Array, Array]:
+    """Narrow each bracket onto the point where `is_before` turns false. A relative `tolerance` ends the search early.
+
+    Unlike SciPy's root finders, it needs no value and no change of sign: a bracket with no such point closes on an end.
+    """
+    low, high = np.asarray(low, dtype=float), np.asarray(high, dtype=float)
+    for _ in range(halvings):
+        if tolerance and (high - low < tolerance * np.abs(high)).all():
+            break
+        middle = (low + high) / 2
+        before = is_before(middle)
+        low, high = np.where(before, middle, low), np.where(before, high, middle)
+    return low, high
 
 
 @functools.cache

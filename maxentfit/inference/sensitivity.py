@@ -9,7 +9,7 @@ from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from maxentfit.core.arrays import Array, distinct, quiet
+from maxentfit.core.arrays import Array, bisect, distinct, quiet
 from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, MaxentError, SolveError
@@ -31,7 +31,6 @@ _FIT_OF_A_MEASURE = FitOptions(support=Support(0, math.inf), max_knots=8, averag
 
 _WIDENING = 1.5
 _MOST_WIDENINGS = 30
-_MOST_BISECTIONS = 60
 _ALPHA_PRECISION = 1e-3  # relative, and finer than the noise of the draws
 
 
@@ -206,15 +205,7 @@ def _largest_alpha(
         if not holds(high):
             break
         low, high = high, _WIDENING * high
-    for _ in range(_MOST_BISECTIONS):
-        if high - low < _ALPHA_PRECISION * high:
-            break
-        middle = (low + high) / 2
-        if holds(middle):
-            low = middle
-        else:
-            high = middle
-    return low
+    return float(bisect(holds, low, high, tolerance=_ALPHA_PRECISION)[0])
 
 
 def _one_at_a_time(perturber: Perturber, errors: Array) -> list[SingleError]:

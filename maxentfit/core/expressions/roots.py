@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from maxentfit.core.arrays import Array, distinct, quiet
+from maxentfit.core.arrays import Array, bisect, distinct, quiet
 from maxentfit.core.expressions.evaluate import evaluate
 from maxentfit.core.expressions.tree import COMPARISONS, Expression
 from maxentfit.core.support import Support
@@ -28,10 +28,6 @@ _MOST_ROOTS = 64  # each becomes a panel edge, and a periodic function has no en
 _PROBE_DISTANCES = np.geomspace(1e-30, 1e30, 481)
 _MOST_CENTRES = 8
 _EVEN_PROBES = 513
-# Each round cuts a bracket in parts. Few brackets are cheapest in few rounds, and many in few parts.
-_BITS_TO_NARROW = 60
-_MANY_BRACKETS = 100
-_FEW_PARTS, _MANY_PARTS = 2, 32
 _DIP_ROUNDS, _DIP_PARTS = 10, 16
 _DIP_DEPTH = 1e-9  # relative; a shallower dip is rounding
 
@@ -152,16 +148,8 @@ def narrow(node: Expression, level: float | Array, left: Array, right: Array) ->
     """The first float in each bracket that is not on the same side of its level as the left end."""
     if not len(left):
         return right
-    levels = np.broadcast_to(level, left.shape)[:, None]
-    left_signs = np.sign(evaluate(node, left[:, None]) - levels)
-    brackets = np.arange(len(left))
-    parts = _FEW_PARTS if len(left) > _MANY_BRACKETS else _MANY_PARTS
-    for _ in range(math.ceil(_BITS_TO_NARROW / math.log2(parts))):
-        grid = np.linspace(left, right, parts + 1, axis=1)
-        changed = np.sign(evaluate(node, grid) - levels) != left_signs
-        first = np.maximum(changed.argmax(axis=1), 1)
-        left, right = grid[brackets, first - 1], grid[brackets, first]
-    return right
+    left_signs = np.sign(evaluate(node, left) - level)
+    return bisect(lambda x: np.sign(evaluate(node, x) - level) == left_signs, left, right)[1]
 
 
 def _probe_points(node: Expression, support: Support) -> Array:

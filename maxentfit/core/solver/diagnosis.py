@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InfeasibleError, NoMaximiserError, SolveError
@@ -114,14 +115,8 @@ def _is_infeasible(problem: Problem, rows: list[int]) -> bool:
 
 def _shortest_prefix(problem: Problem) -> list[int]:
     """The fewest leading constraints that are infeasible together, by bisection."""
-    feasible, infeasible = 0, len(problem)
-    while infeasible - feasible > 1:
-        middle = (feasible + infeasible) // 2
-        if _is_infeasible(problem, list(range(middle))):
-            infeasible = middle
-        else:
-            feasible = middle
-    return list(range(infeasible))
+    count = bisect_left(range(len(problem)), True, lo=1, key=lambda count: _is_infeasible(problem, list(range(count))))
+    return list(range(count))
 
 
 def _smallest_conflict(problem: Problem) -> list[int]:

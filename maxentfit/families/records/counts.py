@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from maxentfit.core.arrays import Array
+from maxentfit.core.arrays import Array, bisect
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.families.records.elementary import estimate_ends, recognise_flat
@@ -153,11 +153,10 @@ def _build_zeta() -> Any:
             return 1 - self._sf(k, a)
 
         def _isf(self, q: Array, a: Array) -> Array:
-            low, high = np.zeros(np.broadcast(q, a).shape), np.full(np.broadcast(q, a).shape, _LOG_LARGEST)
-            for _ in range(_BISECTIONS):
-                middle = (low + high) / 2
-                is_short = self._sf(np.exp(middle), a) > q * (1 + _SF_ROUNDING)
-                low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
+            def is_short(log_k: Array) -> Array:
+                return self._sf(np.exp(log_k), a) > q * (1 + _SF_ROUNDING)
+
+            _, high = bisect(is_short, 0, _LOG_LARGEST, _BISECTIONS)
             return np.floor(np.exp(high))
 
         def _ppf(self, q: Array, a: Array) -> Array:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from maxentfit.core.arrays import quiet
+from maxentfit.core.arrays import bisect, quiet
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.expressions.parser import parse
@@ -14,8 +14,6 @@ from maxentfit.core.expressions.tree import Expression, X
 from maxentfit.families.named import Named
 from maxentfit.studies.busy_period.moments import is_finite_sum
 from maxentfit.studies.busy_period.point_masses import service_points
-
-_HALVINGS = 60
 
 
 @quiet
@@ -33,12 +31,7 @@ def decay_rate(arrival_rate: float, service: Distribution) -> float:
     low, high = 0.0, 1 / float(x.max())
     while slope(high) > 0:
         low, high = high, 2 * high
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        if slope(middle) > 0:
-            low = middle
-        else:
-            high = middle
+    low = float(bisect(lambda u: slope(u) > 0, low, high)[0])
     if math.isinf(service.support()[1]) and not is_finite_sum(np.exp(log_weights + low * x) * x, weights):
         return 0.0
     return low - arrival_rate * float(weights @ np.expm1(low * x))

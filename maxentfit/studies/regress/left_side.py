@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from maxentfit.core.arrays import Array
+from maxentfit.core.arrays import Array, bisect
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.support import Support
 from maxentfit.studies.regress.runs import at_response
@@ -31,13 +31,7 @@ class LeftSide:
 
     def invert(self, targets: Array) -> Array:
         """By bisection. A value that no response gives leads to the nearer end of the monotone range."""
-        low = np.full(targets.shape, self.monotone_range.lower)
-        high = np.full(targets.shape, self.monotone_range.upper)
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            is_past = self.direction * (self(middle) - targets) > 0
-            low = np.where(is_past, low, middle)
-            high = np.where(is_past, middle, high)
+        low, _ = bisect(lambda y: ~(self.direction * (self(y) - targets) > 0), *self.monotone_range, _HALVINGS)
         return np.where(np.isnan(targets), np.nan, low)
 
     def reaches(self, targets: Array) -> Array:
