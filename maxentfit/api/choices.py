@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal
 
 from maxentfit.core import limits
 from maxentfit.core.caller import option
-from maxentfit.core.errors import InputError, require_choice, require_range, shorten
+from maxentfit.core.errors import InputError, require_choice, require_range
 from maxentfit.core.expressions.parser import parse, parse_template, read_number
 from maxentfit.core.support import Support
 from maxentfit.fitting.automatic.scales import SCALES
@@ -18,50 +18,6 @@ if TYPE_CHECKING:
     from maxentfit.families.prior import Prior
     from maxentfit.families.spelling import FamilySpec
     from maxentfit.fitting.potential import Potential
-
-
-class ModelChoice(NamedTuple):
-    """A named family; or else the fit that `options` describe, with a Pareto tail if `tail_above` is given."""
-
-    options: FitOptions
-    family: FamilySpec | None = None
-    tail_above: float | Literal["auto"] | None = None
-
-
-def model_choice(*, family: str | None = None, tail_above: float | str | None = None, **arguments: Any) -> ModelChoice:
-    """`arguments` are those of `fit_options`."""
-    options = fit_options(**arguments)
-    if family is None:
-        return ModelChoice(options, tail_above=_as_threshold(tail_above))
-
-    from maxentfit.families.spelling import parse_spec
-
-    is_given = {
-        option("functions"): options.functions is not None,
-        option("potential"): options.potential is not None,
-        option("scale"): options.scale is not None,
-        option("max_knots"): arguments.get("max_knots") is not None,
-        option("average", False): not options.average,
-        option("constants"): bool(options.constants),
-        option("tail_above"): tail_above is not None,
-    }
-    clashing = [flag for flag, given in is_given.items() if given]
-    if clashing:
-        raise InputError(
-            f"{option('family')} settles the whole formula, so it cannot go with {clashing[0]}. Leave one out."
-        )
-    if not isinstance(family, str):
-        raise InputError(f"{option('family')} is {shorten(family)}. Give text such as 'gamma' or 'weibull(loc=free)'.")
-    return ModelChoice(options, family=parse_spec(family))
-
-
-def _as_threshold(tail_above: float | str | None) -> float | Literal["auto"] | None:
-    if tail_above is None:
-        return None
-    if isinstance(tail_above, str) and tail_above.strip().isalpha():
-        require_choice("threshold", tail_above.strip().lower(), ("auto",), option("tail_above"))
-        return "auto"
-    return read_number(tail_above, option("tail_above"))
 
 
 def fit_options(
@@ -76,6 +32,8 @@ def fit_options(
     average: bool = True,
     prior: Any = None,
     constants: Any = None,
+    family: str | None = None,
+    tail_above: float | str | None = None,
 ) -> FitOptions:
     if isinstance(functions, str):
         functions = [functions]
@@ -105,7 +63,11 @@ def fit_options(
         end_names = ends.constants() if isinstance(ends, Support) else {}
         prior_expression = parse(given_prior.expression, {**end_names, **names})
 
+    shaping = {"functions": functions, "potential": potential, "scale": scale, "max_knots": max_knots}
+    shaping |= {"average": None if average else False, "constants": names or None, "tail_above": tail_above}
     return FitOptions(
+        family=_as_family(family, shaping),
+        tail_above=_as_threshold(tail_above),
         functions=None if functions is None else [parse_template(text) for text in functions],
         potential=_read_potential(potential),
         support=ends,
@@ -117,6 +79,30 @@ def fit_options(
         prior=prior_expression,
         constants=names,
     )
+
+
+def _as_family(family: object, others: Mapping[str, object]) -> FamilySpec | None:
+    """`others` are the options that a family leaves no room for. None was not given."""
+    if family is None:
+        return None
+    from maxentfit.families.spelling import parse_spec
+
+    for keyword, value in others.items():
+        if value is not None:
+            other = option(keyword, False if value is False else None)
+            raise InputError(
+                f"{option('family')} settles the whole formula, so it cannot go with {other}. Leave one out."
+            )
+    return parse_spec(family)
+
+
+def _as_threshold(tail_above: float | str | None) -> float | Literal["auto"] | None:
+    if tail_above is None:
+        return None
+    if isinstance(tail_above, str) and tail_above.strip().isalpha():
+        require_choice("threshold", tail_above.strip().lower(), ("auto",), option("tail_above"))
+        return "auto"
+    return read_number(tail_above, option("tail_above"))
 
 
 def _read_prior(source: Any) -> Prior | None:

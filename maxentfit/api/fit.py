@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
-from maxentfit.api.choices import ModelChoice, model_choice
+from maxentfit.api.choices import fit_options
 from maxentfit.api.inputs import Data, as_sample, column_samples, group_samples
 from maxentfit.core import limits
 from maxentfit.core.caller import option
@@ -16,6 +16,7 @@ from maxentfit.core.parallel import Workers
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.fitting.fit import fit_sample, point_masses
+from maxentfit.fitting.options import FitOptions
 
 if TYPE_CHECKING:
     from maxentfit.joint.conditional import ConditionalDensity
@@ -93,7 +94,7 @@ def fit(  # type: ignore[misc]  # the overloads abbreviate these keywords
     The result is a `Density`. With `given`, which names other columns of a table, it is a `ConditionalDensity` of
     `column` for any values of those. `categorical` names those of them whose numbers are only labels.
     """
-    choice = model_choice(
+    options = fit_options(
         family=family,
         tail_above=tail_above,
         functions=functions,
@@ -113,14 +114,14 @@ def fit(  # type: ignore[misc]  # the overloads abbreviate these keywords
         rows = {"weights": weights, "lower": lower, "upper": upper, "event": event, "resolution": resolution}
         formula = {"functions": functions, "potential": potential, "family": family, "tail_above": tail_above}
         refuse_beside(option("given"), {**rows, **formula, "intervals": intervals})
-        return fit_conditional(values, column, given, choice.options, categorical)
+        return fit_conditional(values, column, given, options, categorical)
     if categorical is not None:
         raise InputError(
             f"{option('categorical')} is for a fit of several variables. Add {option('given')} or {option('joint')},"
             " or leave it out."
         )
     sample = as_sample(values, column, weights, lower, upper, resolution, event=event, weight_kind=weight_kind)
-    return fit_one(sample, choice, IntervalRequest(level, bootstrap, seed) if intervals else None)
+    return fit_one(sample, options, IntervalRequest(level, bootstrap, seed) if intervals else None)
 
 
 def fit_columns(
@@ -128,7 +129,7 @@ def fit_columns(
 ) -> Bundle:
     """One model for each numeric column. `options` are those of `fit` that choose the model."""
     samples, skipped = column_samples(table, weights=weights, weight_kind=weight_kind)
-    return fit_many(samples, model_choice(**options), workers or Workers(), skipped)
+    return fit_many(samples, fit_options(**options), workers or Workers(), skipped)
 
 
 def fit_groups(
@@ -144,29 +145,29 @@ def fit_groups(
 ) -> Bundle:
     """One model of `column` for each value of the column `by`."""
     samples = group_samples(table, by, column, weights, event=event, weight_kind=weight_kind)
-    return fit_many(samples, model_choice(**options), workers or Workers(), {}, by)
+    return fit_many(samples, fit_options(**options), workers or Workers(), {}, by)
 
 
-def fit_one(sample: Sample, choice: ModelChoice, intervals: IntervalRequest | None = None) -> Density:
+def fit_one(sample: Sample, options: FitOptions, intervals: IntervalRequest | None = None) -> Density:
     if intervals is None:
-        return _fit_choice(sample, choice)
+        return _fit_as_asked(sample, options)
     require_range(option("level"), intervals.level, 0, 1, strict=True)
     require_range(option("bootstrap"), intervals.replicates, _FEWEST_REPLICATES, limits.REPLICATES)
-    support_given = isinstance(choice.options.support, Support)
-    return _with_intervals(_fit_choice(sample, choice), sample, intervals, support_given)
+    support_given = isinstance(options.support, Support)
+    return _with_intervals(_fit_as_asked(sample, options), sample, intervals, support_given)
 
 
-def _fit_choice(sample: Sample, choice: ModelChoice) -> Density:
-    if choice.family is not None:
+def _fit_as_asked(sample: Sample, options: FitOptions) -> Density:
+    if options.family is not None:
         from maxentfit.fitting.named.fit import fit_family
 
-        return fit_family(sample, choice.family, choice.options)
-    if choice.tail_above is not None:
+        return fit_family(sample, options.family, options)
+    if options.tail_above is not None:
         from maxentfit.fitting.named.tail import fit_tail
 
-        threshold = None if choice.tail_above == "auto" else choice.tail_above
-        return fit_tail(sample, threshold, choice.options)
-    return fit_sample(sample, choice.options)
+        threshold = None if options.tail_above == "auto" else options.tail_above
+        return fit_tail(sample, threshold, options)
+    return fit_sample(sample, options)
 
 
 def _with_intervals(model: Density, sample: Sample, request: IntervalRequest, support_given: bool) -> Density:
@@ -187,7 +188,7 @@ def _with_intervals(model: Density, sample: Sample, request: IntervalRequest, su
 
 def fit_many(
     samples: Mapping[str, Sample],
-    choice: ModelChoice,
+    options: FitOptions,
     workers: Workers,
     skipped: Mapping[str, str],
     by: str | None = None,
@@ -200,17 +201,17 @@ def fit_many(
         raise InputError("there is no numeric value to fit: every column is text or blank, or there are no rows.")
 
     kind = "group" if by else "column"
-    tasks = [(f"{kind} {shorten(name)}", sample, choice, intervals) for name, sample in usable.items()]
+    tasks = [(f"{kind} {shorten(name)}", sample, options, intervals) for name, sample in usable.items()]
     models = dict(zip(usable, workers.map("Fitting", _fit_member, tasks)))
     column = next(iter(usable.values())).name if by else None
     return Bundle(models, {"by": by, "column": column, "skipped": {**skipped, **blank}})
 
 
-def _fit_member(label: str, sample: Sample, choice: ModelChoice, intervals: IntervalRequest | None) -> Density:
+def _fit_member(label: str, sample: Sample, options: FitOptions, intervals: IntervalRequest | None) -> Density:
     """A constant is kept as a point mass, which `check` can test."""
     try:
         if len(sample.values) == 1 and not sample.censored:
             return point_masses(sample)
-        return fit_one(sample, choice, intervals)
+        return fit_one(sample, options, intervals)
     except MaxentError as error:
         raise type(error)(f"{label}: {error}") from None

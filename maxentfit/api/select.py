@@ -120,6 +120,8 @@ def run_selection(
     if n is not None:
         raise InputError(f"{option('n')} applies to a moment file; a sample has its own size.")
     options = fit_options(**choices)
+    if options.family is not None or options.tail_above is not None:
+        raise InputError("select chooses the functions, so it takes no family and no tail. Use fit for those.")
     sample = evidence.read_sample(options)
     return Selected(select_from_sample(sample, method, options, settings), sample)
 

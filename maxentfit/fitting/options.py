@@ -5,12 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
 
 from maxentfit.core.density.history import OptionsRecord
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.support import Support
 from maxentfit.fitting.potential import SAMPLE_NAMES, Potential
+
+if TYPE_CHECKING:
+    from maxentfit.families.spelling import FamilySpec
 
 MOST_KNOTS = 30
 
@@ -29,6 +33,8 @@ class FitOptions:
     average: bool = True
     prior: Expression | None = None
     constants: Mapping[str, float] = field(default_factory=dict)
+    family: FamilySpec | None = None
+    tail_above: float | Literal["auto"] | None = None
 
     def fixed_functions(self) -> list[Expression]:
         """The user's functions that need nothing from the data, so that they can be summed as rows are read."""

@@ -234,3 +234,13 @@ def test_containers_and_missing_values(rng):
 def test_bad_samples(values, options, message):
     with pytest.raises(InputError, match=message):
         fit(values, **options)
+
+
+@pytest.mark.parametrize("support", [(455, 600), (440, np.inf), (-np.inf, 560)])
+def test_a_normal_is_named_on_a_support_that_cuts_nothing_from_it(support, rng):
+    assert fit(rng.normal(500, 10, 3000), support=support).family["name"] == "normal"
+
+
+def test_a_summary_of_many_values_counts_whole_rows(cli, write, rng):
+    rows = cli("fit", write(x=rng.lognormal(size=300_001).round(6)), "-f", "x", "--json").json["data"]["n"]
+    assert rows == 300_001 and isinstance(rows, int)

@@ -114,12 +114,12 @@ def command(
         run_fit(data, Several(joint, given, categorical), others, choices, request, workers, out)
         return
 
-    from maxentfit.api.choices import model_choice
+    from maxentfit.api.choices import fit_options
     from maxentfit.api.fit import IntervalRequest, fit_many, fit_one
     from maxentfit.report.terminal.models import show_bundle, show_model
 
-    chosen = model_choice(functions=functions or None, **choices)
-    request = replace(request, all_columns=all_columns, by=by, bounded=True, tracked=chosen.options.fixed_functions())
+    chosen = fit_options(functions=functions or None, **choices)
+    request = replace(request, all_columns=all_columns, by=by, bounded=True, tracked=chosen.fixed_functions())
     resampling = IntervalRequest(level, bootstrap, seed) if intervals else None
     if all_columns or by is not None:
         samples, skipped = options.read_samples(data, request, workers)

@@ -50,6 +50,9 @@ class Density(Distribution):
     notes: tuple[str, ...] = ()
     extras: dict[str, Any] = field(default_factory=dict)  # further keys of the model file
 
+    def __post_init__(self) -> None:
+        self.diagnostics.setdefault("implicit", [])
+
     @classmethod
     def of_atoms(cls, atoms: tuple[Atom, ...]) -> Density:
         """A model with point masses only."""

@@ -13,11 +13,11 @@ import numpy as np
 from maxentfit.core.arrays import Array, gauss_legendre
 from maxentfit.core.quadrature.integration import BasisValues
 from maxentfit.core.support import Support
+from maxentfit.families.records.shared import gamma_shape, polygammas
 from maxentfit.fitting.likelihood import Likelihood
 
 _STEPS = 30
 _SETTLED = 1e-9  # a relative step
-_ASYMPTOTIC_FROM = 8.0  # the series for digamma and trigamma are good to 1e-10 from here up
 _NODES = 48
 _REACH = 12.0  # standard deviations beyond the data, where a polynomial exponent has long since died away
 _POLYNOMIAL_GOAL = 1e-8
@@ -51,14 +51,7 @@ def gamma(mean: float, mean_log: float) -> Estimate | None:
     excess = math.log(mean) - mean_log
     if not 0 < excess < math.inf:
         return None
-    shape = (3 - excess + math.sqrt((excess - 3) ** 2 + 24 * excess)) / (12 * excess)  # Minka's start
-    for _ in range(_STEPS):
-        first, second = _polygammas(shape)
-        slope = 1 / shape - second
-        step = (math.log(shape) - first - excess) / slope if slope < 0 else 0.0
-        shape = max(shape - step, shape / 2)
-        if abs(step) < _SETTLED * shape:
-            break
+    shape = gamma_shape(excess)
     height = shape * (math.log(shape) - excess - 1) - math.lgamma(shape) - mean_log
     return Estimate((shape / mean, 1 - shape), height)
 
@@ -79,7 +72,7 @@ def beta(mean: float, variance: float, mean_log: float, mean_log_rest: float) ->
     total = mean * (1 - mean) / variance - 1
     a, b = mean * total, (1 - mean) * total
     for _ in range(_STEPS):
-        (of_a, curve_a), (of_b, curve_b), (of_sum, curve_sum) = map(_polygammas, (a, b, a + b))
+        (of_a, curve_a), (of_b, curve_b), (of_sum, curve_sum) = map(polygammas, (a, b, a + b))
         slope_a, slope_b = mean_log - of_a + of_sum, mean_log_rest - of_b + of_sum
         determinant = curve_a * curve_b - curve_sum * (curve_a + curve_b)
         if not determinant > 0:
@@ -99,7 +92,7 @@ def student(mean_log: float) -> Estimate | None:
         return None
     half_df = 0.25 + 0.5 / mean_log
     for _ in range(_STEPS):
-        (upper, upper_curve), (lower, lower_curve) = _polygammas(half_df + 0.5), _polygammas(half_df)
+        (upper, upper_curve), (lower, lower_curve) = polygammas(half_df + 0.5), polygammas(half_df)
         step = (upper - lower - mean_log) / (upper_curve - lower_curve)
         half_df = max(half_df - step, half_df / 2)
         if abs(step) < _SETTLED * half_df:
@@ -155,14 +148,3 @@ def logistic_constants(v: Array, shares: Array) -> tuple[float, float]:
 
 def _powers(z: Array, degree: int) -> Array:
     return np.cumprod(np.broadcast_to(z, (degree, len(z))), axis=0)
-
-
-def _polygammas(x: float) -> tuple[float, float]:
-    """Digamma and trigamma. Importing SciPy for them would double the time of a whole run."""
-    first = second = 0.0
-    while x < _ASYMPTOTIC_FROM:
-        first, second, x = first - 1 / x, second + 1 / (x * x), x + 1
-    square = 1 / (x * x)
-    first += math.log(x) - 0.5 / x - square * (1 / 12 - square * (1 / 120 - square * (1 / 252 - square / 240)))
-    second += (1 + 0.5 / x + square * (1 / 6 - square * (1 / 30 - square * (1 / 42 - square / 30)))) / x
-    return first, second

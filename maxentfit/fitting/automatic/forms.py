@@ -64,12 +64,14 @@ class ContinuousForms:
         self.z, self.z_text = (self.x - self.centre) / self.unit, f"((x-{self.centre!r})/{self.unit!r})"
         self.digits = 3 if sample.n < _MANY_ROWS else 5
 
-    def on(self, ends: Ends) -> list[Form]:
+    def on(self, ends: Ends, imposed: bool = False) -> list[Form]:
+        """An `imposed` support is the only one, so it is offered the normal even where it cuts nothing from it."""
         if ends.support == Support():
             return self._on_line()
         forms = []
-        if any(abs(end - self.sample.mean) < _TRUNCATION_WITHIN * self.sample.sd for end in ends.support):
-            forms.append(self._polynomial("truncated normal", 2, ends.support, UNCOMMON))
+        is_cut = any(abs(end - self.sample.mean) < _TRUNCATION_WITHIN * self.sample.sd for end in ends.support)
+        if is_cut or imposed:
+            forms.append(self._polynomial("truncated normal", 2, ends.support, UNCOMMON if is_cut else 0.0))
         forms += self._between(ends.support) if ends.support.bounded else self._on_half_line(ends)
         lower = ends.lower
         if lower.abrupt and 0 < lower.x < _POWER_LAW_WITHIN_RANGES * (self.sample.extent.upper - lower.x):

@@ -52,7 +52,7 @@ def _on_continuum(sample: Sample, support: Support | None) -> list[tuple[Ends, l
     forms = ContinuousForms(sample)
     if support is not None:
         ends = Ends.imposed(support)
-        return [(ends, forms.on(ends))]
+        return [(ends, forms.on(ends, imposed=True))]
     proposed = [(ends, forms.on(ends)) for ends in formula_supports(sample)]
     proposed += [(ends, forms.from_origin(ends, common_only=True)) for ends in shifted_supports(sample)]
     proposed += [(ends, [forms.beta(ends.support)]) for ends in stretched_supports(sample)]

@@ -184,3 +184,11 @@ def test_interval_bounds_hold_every_value(text, ends):
     values = evaluate(expression, dict(zip(box, np.meshgrid(*(np.linspace(*ends, 23) for ends in box.values())))))
     values, (lower, upper) = values[np.isfinite(values)], bounds_of(expression, box)
     assert ((values >= lower - 1e-9) & (values <= upper + 1e-9)).all()
+
+
+def test_a_truncated_normal_plus_a_constant_keeps_its_name(cli):
+    models = cli("propagate", "sample_data/takeoff.yaml", "--json").json["models"]
+    family = models["weight"]["family"]
+    assert (family["name"], family["truncated"]) == ("normal", True)
+    assert family["parameters"] == pytest.approx({"mean": 742700 + 498000 + 390000, "sd": 26513.0911}, rel=1e-5)
+    assert all(model["diagnostics"]["implicit"] == [] for model in models.values())
