@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs bench clean
+.PHONY: demo test lint docs quality figures bench clean
 
 demo: $(VENV)/.base
 	$(BIN)/maxentfit fit sample_data/latency.csv
@@ -19,6 +19,13 @@ lint: $(VENV)/.dev
 docs: $(VENV)/.dev
 	$(BIN)/python docs/make_cli_reference.py
 	$(BIN)/maxentfit fit sample_data/orders.csv --column weight_kg --plot docs/example.png > /dev/null
+
+quality: $(VENV)/.bench
+	$(BIN)/python benchmarks/quality.py --quick $(ARGS)
+
+# The README's figures for real data.
+figures: $(VENV)/.bench
+	$(BIN)/python benchmarks/quality.py fit-held-out joint-held-out gate-held-out families
 
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/speed.py

@@ -1,21 +1,20 @@
 """How often gof rejects, at 0.05, a true model that was fitted to its own sample.
 
-python benchmarks/calibration.py [--runs N] [--default-fit] [--cases plain|censored|weighted|family|tail]
-
-After the cases of each group comes a line that pools them. Any number of replicates that is one short of a multiple
-of 20 gives a test at exactly 0.05; more replicates add power, and do not change the level.
+Any number of replicates that is one short of a multiple of 20 gives a test at exactly 0.05. More replicates add
+power, and do not change the level.
 """
 
-import argparse
 import zlib
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 import maxentfit
+from benchmarks.figures import mean_of
 
-SIZE, REPLICATES = 300, 199
+SIZE, REPLICATES, FEWEST_REPLICATES = 300, 199, 19
 NORMAL = {"functions": ["x", "x^2"]}
 GAMMA = {"functions": ["x", "ln(x)"], "support": (0, np.inf)}
 LOGNORMAL = {"functions": ["ln(x)", "ln(x)^2"], "support": (0, np.inf)}
@@ -136,29 +135,24 @@ def p_values(case, seed, replicates=REPLICATES, default_fit=False):
     return {name: found["p_value"] for name, found in statistics.items()}
 
 
-def show_rates(name, runs):
-    rates = "  ".join(f"{key} {np.mean([run[key] <= 0.05 for run in runs]):.1%}" for key in runs[0])
-    print(f"{name:24} {rates}", flush=True)
+def rejections(cases, runs, seed, default_fit=False):
+    """Each statistic's percentage of rejections, and the mean of all p-values, which moves sooner than they do."""
+    found = {}
+    for name, case in cases.items():
+        first = zlib.crc32(name.encode()) + seed  # seeds of its own, so that the pooled runs are independent
+        found[name] = pd.DataFrame([p_values(case, first + run, FEWEST_REPLICATES, default_fit) for run in range(runs)])
+    rates = {
+        statistic: mean_of({name: 100 * (table[statistic] <= 0.05).mean() for name, table in found.items()}, 5)
+        for statistic in next(iter(found.values()))
+    }
+    uniform_mean = (1 + 1 / (FEWEST_REPLICATES + 1)) / 2
+    return {**rates, "mean p": mean_of({name: table.mean(axis=None) for name, table in found.items()}, uniform_mean)}
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=1000)
-    parser.add_argument("--first", type=int, default=0, help="the number of the first run, to extend an earlier result")
-    parser.add_argument("--replicates", type=int, default=REPLICATES)
-    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
-    parser.add_argument("--default-fit", action="store_true", help="choose the functions, instead of giving them")
-    arguments = parser.parse_args()
-    for group in arguments.cases:
-        pooled = []
-        for name, case in CASES[group].items():
-            # Each case has seeds of its own, so that the pooled runs are independent.
-            seeds = zlib.crc32(name.encode()) + arguments.first + np.arange(arguments.runs)
-            runs = [p_values(case, seed, arguments.replicates, arguments.default_fit) for seed in seeds.tolist()]
-            show_rates(name, runs)
-            pooled += runs
-        show_rates(f"all {group}", pooled)
-
-
-if __name__ == "__main__":
-    main()
+def figures(settings):
+    for group, cases in CASES.items():
+        if chosen := settings.chosen(cases):
+            yield f"% rejected, {group}", rejections(chosen, settings.count(quick=6, full=300), settings.seed)
+    if chosen := settings.chosen(CASES["plain"]):
+        runs = settings.count(quick=6, full=200)
+        yield "% rejected, plain, after a default fit", rejections(chosen, runs, settings.seed, default_fit=True)

@@ -1,29 +1,24 @@
-"""Named families beside SciPy's own fits: the log-likelihood reached, and the time taken.
+"""Named families beside SciPy's own fits. Both sets of estimates are scored by SciPy's densities."""
 
-python benchmarks/families.py [FOLDER] [--runs N] [--families A,B]
-
-FOLDER holds CSV files of one column each. Both sets of estimates are scored by SciPy's densities.
-"""
-
-import argparse
 import math
+import re
 import time
-import warnings
-from collections import Counter
-from pathlib import Path
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
 import maxentfit
-from maxentfit.core.errors import NoMaximiserError
-from maxentfit.families.catalogue import FAMILIES
-from maxentfit.families.records.family import Domain
-from maxentfit.families.spelling import parse_member
+from benchmarks import datasets
+from benchmarks.figures import HIGH, Figure, count_of
+from benchmarks.scipy_families import SCIPY
 
 TOLERANCE = 0.001
 SIZES = (100, 500)
+MOST_VALUES = 20_000  # of a real column
+QUICK_COLUMNS = ("Ozone", "body", "Speed")
+FAULTS = ("BEHIND", "MISREPORTED")
 # A member of each family, and a parameter to fix: ours, with SciPy's keyword for it.
 TRUTHS = {
     "normal(mean=10, sd=2)": ("sd", "fscale"),
@@ -91,52 +86,44 @@ class Case(NamedTuple):
     cutoff: float = math.inf
 
 
-def usually_held(family):
-    keywords = {"loc": ("floc", 0), "lower": ("floc", 0), "upper": ("fscale", 1), "scale": ("fscale", 1)}
-    held = dict(keywords[item.name] for item in family.parameters if item.held)
-    return {**held, "fscale": 1} if family.name == "loguniform" else held
-
-
-def draws(family, arguments, size, generator):
-    theirs = getattr(stats, family.counterpart.name)
-    whole = [int(value) if value == int(value) else value for value in arguments]
-    return theirs.rvs(*whole, size=size, random_state=generator).astype(float)
+def parameters_of(text):
+    return {name: float(value) for name, value in re.findall(r"(\w+)=([^,)]+)", text)}
 
 
 def simulated_cases(text, generator, size):
-    family, parameters, _ = parse_member(text)
-    arguments = family.scipy_arguments({**family.defaults, **parameters})
-    values = draws(family, arguments, size, generator)
-    name, held = family.name, usually_held(family)
-    yield Case("plain", name, name, values, held)
-    if family.discrete:
+    name, parameters = text.partition("(")[0], parameters_of(text)
+    family = SCIPY[name]
+    arguments = family.arguments(**parameters)
+    whole = [int(value) if value == int(value) else value for value in arguments]
+    values = family.distribution.rvs(*whole, size=size, random_state=generator).astype(float)
+    yield Case("plain", name, name, values, family.held)
+    if family.is_discrete:
         return
     if name not in SLOW_IN_SCIPY:
-        yield Case("censored", name, name, values, held, float(np.quantile(values, 0.7)))
+        yield Case("censored", name, name, values, family.held, float(np.quantile(values, 0.7)))
     ours, theirs = TRUTHS[text]
     value = parameters[ours]
     their_value = -value if (name, ours) == ("gev", "shape") else value
-    if len(held) < len(arguments) - 1:
-        yield Case("fixed", name, f"{name}({ours}={value})", values, {**held, theirs: their_value})
-    origins = [item.name for item in family.parameters if item.held and item.domain is Domain.LOCATION]
-    if origins and name != "loguniform":
+    if len(parameters) > 1 and name != "loguniform":
+        yield Case("fixed", name, f"{name}({ours}={value})", values, {**family.held, theirs: their_value})
+    if family.held and name != "loguniform":
         still_held = {"fscale": 1} if name == "chi_squared" else {}
-        spelling = f"{name}({', '.join(f'{origin}=free' for origin in origins)})"
+        spelling = "beta(lower=free, upper=free)" if name == "beta" else f"{name}(loc=free)"
         yield Case("origin free", name, spelling, values + 137, still_held)
 
 
-def real_cases(folder, names):
-    for path in sorted(Path(folder).glob("*.csv")):
-        values = np.loadtxt(path, skiprows=1)
+def real_cases(columns, names):
+    for column, values in columns.items():
+        values = values[:: math.ceil(len(values) / MOST_VALUES)]
         for name in names:
-            if not FAMILIES[name].discrete:
-                yield Case(f"real: {path.stem}", name, name, values, usually_held(FAMILIES[name]))
+            if not SCIPY[name].is_discrete:
+                yield Case(f"real columns: {column}", name, name, values, SCIPY[name].held)
 
 
 def score(case, arguments):
-    theirs = getattr(stats, FAMILIES[case.name].counterpart.name)
+    theirs = SCIPY[case.name].distribution
     exact = case.values[case.values <= case.cutoff]
-    if FAMILIES[case.name].discrete:
+    if SCIPY[case.name].is_discrete:
         return theirs.logpmf(exact, *arguments).sum()
     total = theirs.logpdf(exact, *arguments).sum()
     if len(exact) < len(case.values):
@@ -145,7 +132,7 @@ def score(case, arguments):
 
 
 def scipy_fit(case):
-    theirs = getattr(stats, FAMILIES[case.name].counterpart.name)
+    theirs = SCIPY[case.name].distribution
     if case.name in BOUNDS:
         return stats.fit(theirs, case.values, BOUNDS[case.name]).params
     data = case.values
@@ -178,13 +165,12 @@ def compare(case):
         theirs = None
     times = our_time, time.process_time() - started
     rival = -math.inf if theirs is None else score(case, theirs)
-    if isinstance(model, NoMaximiserError):
+    if isinstance(model, maxentfit.NoMaximiserError):
         return "no maximum", *times, f"{model} SciPy: {np.round(theirs or [], 3)}"
     if isinstance(model, Exception):
-        return "FAILED", *times, str(model)
+        return "refused", *times, str(model)
     lead = model.data["loglik"] - rival
-    family = FAMILIES[case.name]
-    rescored = score(case, family.scipy_arguments({**family.defaults, **model.family["parameters"]}))
+    rescored = score(case, SCIPY[case.name].arguments(**model.family["parameters"]))
     if "cell_width" in model.family:
         return "fitted as cells", *times, f"{rescored - rival:.4f}"
     if rescored == rival == -math.inf and math.isfinite(model.data["loglik"]):
@@ -198,38 +184,28 @@ def compare(case):
     return "BEHIND", *times, f"{lead:.4f} {model.family['parameters']} SciPy: {theirs}"
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", nargs="?")
-    parser.add_argument("--runs", type=int, default=3, help="simulated samples of each size")
-    parser.add_argument("--families", help="only these")
-    parser.add_argument("--verbose", action="store_true", help="list each finding of no maximum")
-    chosen = parser.parse_args()
-    warnings.simplefilter("ignore")
-    texts = {text.partition("(")[0]: text for text in TRUTHS}
-    names = chosen.families.split(",") if chosen.families else list(texts)
-    cases = [
-        case
-        for name in names
-        for run in range(chosen.runs)
-        for size in SIZES
-        for case in simulated_cases(texts[name], np.random.default_rng([run, size]), size)
-    ]
-    cases += real_cases(chosen.folder, names) if chosen.folder else []
-    maxentfit.fit([1.0, 2.5, 3.1, 4.7], family="laplace(scale=1)")  # so that no import is timed
-    outcomes, ours, theirs = {}, Counter(), Counter()
-    for case in cases:
-        outcome, our_time, their_time, detail = compare(case)
-        kind = case.kind.partition(":")[0]
-        outcomes.setdefault(kind, Counter())[outcome] += 1
-        ours[kind] += our_time
-        theirs[kind] += their_time
-        if outcome.isupper() or (chosen.verbose and detail):
-            print(f"{outcome}: {case.spelling}, {case.kind}, n = {len(case.values)}: {detail}", flush=True)
-    for kind, counts in outcomes.items():
-        print(f"{kind:12} {ours[kind]:6.1f} s against {theirs[kind]:6.1f} s  {dict(counts)}")
-    print(f"Time as a share of SciPy's: {ours.total() / theirs.total():.2f}")
+def all_cases(settings):
+    texts = settings.chosen({text.partition("(")[0]: text for text in TRUTHS})
+    for text in texts.values():
+        for seed in range(settings.seed, settings.seed + settings.count(quick=1, full=1)):
+            for size in SIZES[:1] if settings.quick else SIZES:
+                for case in simulated_cases(text, np.random.default_rng([seed, size]), size):
+                    yield case._replace(kind=f"{case.kind}: n = {size}, seed {seed}")
+    columns = datasets.hard_columns()
+    if settings.quick:
+        columns = {name: values for name, values in columns.items() if name.endswith(QUICK_COLUMNS)}
+    yield from real_cases(columns, texts)
 
 
-if __name__ == "__main__":
-    main()
+def figures(settings):
+    outcomes = defaultdict(lambda: defaultdict(list))
+    for case in all_cases(settings):
+        outcome, _, _, detail = compare(case)
+        kind, _, sample = case.kind.partition(": ")
+        outcomes[kind][outcome].append(f"{case.spelling}, {sample}" + (f": {detail}" if outcome in FAULTS else ""))
+    for kind, found in outcomes.items():
+        row = {"level": Figure(len(found.pop("level", []))), "ahead": count_of(found.pop("ahead", []), HIGH)}
+        for outcome in (*FAULTS, "no maximum", "refused"):
+            row[outcome.lower()] = count_of(found.pop(outcome, []), is_fault=outcome in FAULTS)
+        left_out = (f"{name}: {outcome}" for outcome, names in found.items() for name in names)
+        yield kind, {**row, "left out": count_of(left_out, None)}

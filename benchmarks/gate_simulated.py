@@ -2,7 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from gate_tables import History, cut
+
+from benchmarks.gate_tables import History, cut
 
 
 def simulated_tables(seed):

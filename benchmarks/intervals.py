@@ -1,25 +1,21 @@
 """How often the 95% intervals of `fit --intervals` hold the truth, and how wide they are.
 
-python benchmarks/intervals.py [--runs N] [--size N] [--fits given,default] [--truths a,b] [--rows KIND]
-
-Each cell gives the percentage of intervals that hold the truth, then their median width in interquartile ranges of
-the truth. `given` fits the true functions, and `default` chooses them. The last line of each kind pools the truths, so
-that even --runs 20 gives a rough figure in under a minute.
-
---rows says how the values are recorded. With `running`, one row in three is still running at a random time. With
+The values are recorded in several ways. With `running`, one row in three is still running at a random time. With
 `stopped`, the test ends when half the units have failed on average. With `undetected`, the lowest quarter lie below a
 detection limit. With `rounded`, the step is half the interquartile range.
 """
 
-import argparse
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
 
 import maxentfit
+from benchmarks.figures import Figure, count_of, mean_of, percent
 
+SIZE = 100
 LEVELS = (0.01, 0.5, 0.99)
+QUANTITIES = ("0.01 quantile", "median", "0.99 quantile", "mean")
 
 
 class Truth(NamedTuple):
@@ -49,7 +45,6 @@ def two_normals(share, mean, sd):
 
 
 POSITIVE = (0, np.inf)
-COUNTS = ("poisson", "geometric")  # a discrete model takes exact values only
 TRUTHS = {
     "normal": Truth(stats.norm(10, 2), {"functions": ["x", "x^2"]}),
     "exponential": Truth(stats.expon(), {"functions": ["x"], "support": POSITIVE}),
@@ -93,48 +88,51 @@ def intervals(rows, choices, seed):
     return [*(by_level[level] for level in LEVELS), found["mean"]["interval"]]
 
 
-def show_coverage(kind, name, choices, arguments):
-    """Prints one line, and returns the share of intervals that hold each true value."""
+def coverage(name, choices, kind, runs, seed):
+    """For each interval, whether it holds the truth and its width in interquartile ranges; and the runs that failed."""
     truth = TRUTHS[name].distribution
-    generator = np.random.default_rng([arguments.seed, list(TRUTHS).index(name)])
-    found = []
-    for run in range(arguments.runs):
-        rows = draw(truth, arguments.size, arguments.rows, generator)
+    generator = np.random.default_rng([seed, list(TRUTHS).index(name)])
+    found, failed = [], []
+    for run in range(runs):
         try:
-            found.append(intervals(rows, choices, run))
+            found.append(intervals(draw(truth, SIZE, kind, generator), choices, run))
         except (maxentfit.SolveError, maxentfit.InputError):  # a clear failure is no interval, and is counted apart
-            continue
-    if not found:
-        print(f"{kind:8}{name:14}every fit failed")
-        return np.full(len(LEVELS) + 1, np.nan)
-    lower, upper = np.array(found).transpose(2, 0, 1)
+            failed.append(f"{name}, run {run}")
+    lower, upper = np.reshape(found, (-1, len(QUANTITIES), 2)).transpose(2, 0, 1)
     true = np.append(truth.ppf(LEVELS), truth.mean())
-    covered = ((lower <= true) & (true <= upper)).mean(axis=0)
-    widths = np.median(upper - lower, axis=0) / np.ptp(truth.ppf([0.25, 0.75]))
-    cells = "".join(f"{100 * share:8.1f} {width:6.2f}" for share, width in zip(covered, widths))
-    unbounded = np.isinf(upper - lower).any(axis=1).mean()
-    print(f"{kind:8}{name:14}{cells}{unbounded:11.1%}{arguments.runs - len(found):8}", flush=True)
-    return covered
+    return (lower <= true) & (true <= upper), (upper - lower) / np.ptp(truth.ppf([0.25, 0.75])), failed
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=400)
-    parser.add_argument("--size", type=int, default=100)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--fits", default="given,default")
-    parser.add_argument("--truths", default=",".join(TRUTHS))
-    parser.add_argument("--rows", choices=["exact", "rounded", "running", "stopped", "undetected"], default="exact")
-    arguments = parser.parse_args()
-    print(f"{'':22}" + "".join(f"{name:>15}" for name in (*LEVELS, "mean")) + "  unbounded  failed")
-    for kind in arguments.fits.split(","):
-        shares = []
-        for name in arguments.truths.split(","):
-            choices = TRUTHS[name].given if kind == "given" else {}
-            if choices is not None and (arguments.rows == "exact" or name not in COUNTS):
-                shares.append(show_coverage(kind, name, choices, arguments))
-        print(f"{kind:8}{'all':14}" + "".join(f"{100 * share:8.1f}{'':7}" for share in np.nanmean(shares, axis=0)))
+def pooled(choices, kind, runs, seed):
+    """`choices` holds the arguments of `fit` for each truth. Widths are pooled by the geometric mean of finite ones."""
+    hits, widths, failed = {}, {}, []
+    for name in choices:
+        hits[name], widths[name], failures = coverage(name, choices[name], kind, runs, seed)
+        failed += failures
+    held = {
+        quantity: mean_of({name: 100 * found[:, column].mean() for name, found in hits.items() if len(found)}, 95)
+        for column, quantity in enumerate(QUANTITIES)
+    }
+    every = np.concatenate(list(widths.values()))
+    return {
+        **held,
+        "width": Figure(float(stats.gmean(every[np.isfinite(every) & (every > 0)]))),
+        "% unbounded": percent(np.isinf(every), None),
+        "failed": count_of(failed),
+    }
 
 
-if __name__ == "__main__":
-    main()
+def figures(settings):
+    default = {name: {} for name in TRUTHS}
+    given = {name: truth.given for name, truth in TRUTHS.items() if truth.given}
+    recorded = {name: {} for name in ("normal", "weibull", "lognormal", "beta")}
+    for label, choices, kind, runs in (
+        ("true functions", given, "exact", settings.count(quick=6, full=200)),
+        ("default fit", default, "exact", settings.count(quick=2, full=100)),
+        ("default fit, rounded", recorded, "rounded", settings.count(quick=1, full=25)),
+        ("default fit, running", recorded, "running", settings.count(quick=1, full=50)),
+        ("default fit, stopped", recorded, "stopped", settings.count(quick=1, full=25)),
+        ("default fit, undetected", recorded, "undetected", settings.count(quick=1, full=25)),
+    ):
+        if chosen := settings.chosen(choices):
+            yield f"% held, {label}", pooled(chosen, kind, runs, settings.seed)

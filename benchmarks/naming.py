@@ -1,14 +1,9 @@
-"""How often the default fit names the family that a sample of 2,000 came from.
-
-python benchmarks/naming.py [--runs N] [FAMILY ...]
-"""
-
-import argparse
-from collections import Counter
+"""How often the default fit names the family that a sample of 2,000 came from."""
 
 import numpy as np
 
 import maxentfit
+from benchmarks.figures import percent
 
 DRAW = {
     "normal": lambda g: g.normal(g.choice([0, 10, 170]), g.uniform(0.5, 10), 2000),
@@ -23,18 +18,10 @@ DRAW = {
 }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200)
-    parser.add_argument("families", nargs="*", default=list(DRAW))
-    arguments = parser.parse_args()
-    runs = arguments.runs
-    for family in arguments.families:
-        draw = DRAW[family]
-        models = (maxentfit.fit(draw(np.random.default_rng(seed))) for seed in range(runs))
-        names = Counter((model.family or {"name": "unnamed"})["name"] for model in models)
-        print(f"{family:17} {names.pop(family, 0) / runs:6.1%}   others: {dict(names)}")
-
-
-if __name__ == "__main__":
-    main()
+def figures(settings):
+    seeds = range(settings.seed, settings.seed + settings.count(quick=20, full=200))
+    named = {}
+    for family, draw in settings.chosen(DRAW).items():
+        models = (maxentfit.fit(draw(np.random.default_rng(seed))) for seed in seeds)
+        named[family] = percent([(model.family or {}).get("name") == family for model in models], 100)
+    yield "% named", named

@@ -7,7 +7,7 @@ ROOT = Path(__file__).resolve().parent.parent
 FIRST_RELEASE, LATEST_RELEASE = "0a1aefe", "a14a917"
 
 
-def unpack_release(folder, commit=FIRST_RELEASE):
+def unpack_release(folder, commit):
     """The folder, now holding the commit's files. None if git or the history is missing."""
     try:
         archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True)

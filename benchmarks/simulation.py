@@ -1,7 +1,4 @@
-"""Accuracy of propagate, regress, decide and busy-period against independent truth.
-
-python benchmarks/simulation.py
-"""
+"""The studies of the source papers: propagate, regress, decide and busy-period against independent truth."""
 
 from pathlib import Path
 
@@ -10,6 +7,7 @@ from scipy import stats
 from scipy.special import lambertw
 
 import maxentfit
+from benchmarks.figures import Figure, percent
 
 SPEC = Path(__file__).parent.parent / "sample_data" / "takeoff.yaml"
 INPUTS = [
@@ -31,18 +29,22 @@ def true_takeoff_cdf(distances):
     return np.array([(INPUTS[0].cdf(empty) * masses).sum() / masses.sum() for empty in heaviest])
 
 
-def propagation():
+def propagation(settings):
     distances = np.linspace(5600, 7500, 96)
     truth, bundle = true_takeoff_cdf(distances), maxentfit.propagate(SPEC, calls=512)
     errors = []
     for seed in range(200):
-        generator = np.random.default_rng(seed)
+        generator = np.random.default_rng(seed + settings.seed)
         draws = takeoff(*(model.rvs(512, generator) for model in INPUTS))
         errors.append(np.abs((draws[:, None] <= distances).mean(axis=0) - truth).max())
     ours = np.abs(bundle["takeoff"].cdf(distances) - truth).max()
-    print(
-        f"take-off CDF, largest error from {bundle.calls} calls: {ours:.5f}; Monte Carlo, median of 200:"
-        f" {np.median(errors):.5f}"
+    yield (
+        "take-off CDF, largest error",
+        {
+            "calls": Figure(bundle.calls),
+            "ours": Figure(float(ours), 0),
+            "Monte Carlo": Figure(float(np.median(errors))),
+        },
     )
 
 
@@ -52,35 +54,36 @@ def noisy_runs(generator, count):
     return {"x1": x1, "x2": x2, "y": 2 * lambertw(np.exp(right / 2) / 2).real}
 
 
-def coverage():
+def regression(settings):
     truth = {"ln(y)": 2, "1": 1, "x1": 3, "x2": -1}
+    seeds = range(settings.seed, settings.seed + settings.count(quick=30, full=1000))
     for count in (200, 4000):
-        fits = [
-            maxentfit.regress(noisy_runs(np.random.default_rng(seed), count), "y", ["x1", "x2"], ["ln(y)"]).coefficients
-            for seed in range(1000)
-        ]
+        tables = (noisy_runs(np.random.default_rng(seed), count) for seed in seeds)
+        fits = [maxentfit.regress(table, "y", ["x1", "x2"], ["ln(y)"]).coefficients for table in tables]
+        medians, held = {}, {}
         for key, value in truth.items():
-            covered = np.mean([fit[key]["interval"][0] <= value <= fit[key]["interval"][1] for fit in fits])
-            print(
-                f"regress, n = {count}: {key:6} median estimate"
-                f" {np.median([fit[key]['estimate'] for fit in fits]):.3f}, coverage {covered:.1%}"
-            )
+            medians[key] = Figure(float(np.median([fit[key]["estimate"] for fit in fits])), value)
+            held[key] = percent([fit[key]["interval"][0] <= value <= fit[key]["interval"][1] for fit in fits], 95)
+        yield f"regress, n = {count}, median estimate", medians
+        yield f"regress, n = {count}, % held", held
 
 
-def decisions():
+def decisions(settings):
     means = {f"poisson(mean={mean})": mean for mean in (6, 8, 10)}
     plan = maxentfit.plan(list(means), 40, discount=0.995, runs=4000)
+    seeds = range(settings.seed, settings.seed + settings.count(quick=20, full=500))
     for name, mean in means.items():
-        draws = (np.random.default_rng([mean, seed]).poisson(mean, 40) for seed in range(500))
+        draws = (np.random.default_rng([mean, seed]).poisson(mean, 40) for seed in seeds)
         runs = [maxentfit.decide(values, list(means), 40, discount=0.995) for values in draws]
-        right, length, planned = (
-            np.mean([run.decision == name for run in runs]),
-            np.mean([run.observations for run in runs]),
-            plan.candidates[name],
-        )
-        print(
-            f"decide, {name}: right {right:.3f} (planned {planned['probability_correct']:.3f}), {length:.1f}"
-            f" observations (planned {planned['mean_observations']:.1f})"
+        planned = plan.candidates[name]
+        yield (
+            f"decide, {name}",
+            {
+                "% right": percent([run.decision == name for run in runs], 100),
+                "% planned": Figure(100 * planned["probability_correct"]),
+                "observations": Figure(float(np.mean([run.observations for run in runs]))),
+                "planned": Figure(planned["mean_observations"]),
+            },
         )
 
 
@@ -94,19 +97,19 @@ def simulated_busy_periods(arrival_rate, draw_service, count, generator):
     return lengths
 
 
-def busy_periods():
+def busy_periods(settings):
     for load in (0.5, 0.8):
-        errors = [
-            maxentfit.busy_period(load, "exponential(scale=1)", moments=count).extras["accuracy"]["average_percent"]
-            for count in (None, 1)
-        ]
-        print(f"busy period, M/M/1 at load {load}: average error {errors[0]:.2f}%; one moment {errors[1]:.0f}%")
-    generator = np.random.default_rng(0)
+        errors = {}
+        for name, count in (("default", None), ("one moment", 1)):
+            model = maxentfit.busy_period(load, "exponential(scale=1)", moments=count)
+            errors[name] = Figure(model.extras["accuracy"]["average_percent"], 0)
+        yield f"busy period, M/M/1 at load {load}, % error", errors
+    generator = np.random.default_rng(settings.seed)
     lengths = simulated_busy_periods(0.6, lambda size: generator.gamma(2, 0.5, size), 200_000, generator)
     distance = stats.kstest(lengths, maxentfit.busy_period(0.6, "gamma(shape=2, scale=0.5)").cdf).statistic
-    print(f"busy period, gamma service at load 0.6: CDF within {distance:.4f} of 200,000 simulated periods")
+    yield "busy period, gamma service at load 0.6", {"largest error of the CDF": Figure(float(distance), 0)}
 
 
-if __name__ == "__main__":
-    for study in (propagation, coverage, decisions, busy_periods):
-        study()
+def figures(settings):
+    for study in (propagation, regression, decisions, busy_periods):
+        yield from study(settings)

@@ -1,24 +1,22 @@
 """Random M/G/1 queues: does the model of the busy period agree with the truth, or is there a warning?
 
-python benchmarks/soak_queues.py [--count 100] [--first-seed 40000] [--verbose]
-
 The truth is the textbook mean and sd, from SciPy's moments of the service time, and 200,000 simulated busy periods.
 A model is right if its mean is within 0.5%, its sd within 2%, its CDF within 0.015, and the chance of passing its
 0.99 and 0.999 quantiles within a factor of 1.5.
 """
 
-import argparse
 import math
-from collections import Counter
 
 import numpy as np
 from scipy import stats
-from simulation import simulated_busy_periods
 
 import maxentfit
+from benchmarks.figures import Figure, count_of
+from benchmarks.simulation import simulated_busy_periods
 
 KINDS = ("smooth", "nearly constant", "point masses", "heavy tail")
 PERIODS = 200_000
+FIRST_SEED = 50_000
 
 
 def service_time(kind, generator):
@@ -70,35 +68,25 @@ def faults(model, load, first, second, lengths):
     return [name for name, is_wrong in found.items() if is_wrong]
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=100)
-    parser.add_argument("--first-seed", type=int, default=40_000)
-    parser.add_argument("--verbose", action="store_true", help="describe each one that is wrong or warns")
-    arguments = parser.parse_args()
-    tally = {kind: Counter() for kind in KINDS}
-    for seed in range(arguments.first_seed, arguments.first_seed + arguments.count):
-        generator, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
-        service, first, second, draw = service_time(kind, generator)
+def figures(settings):
+    first_seed = FIRST_SEED + settings.seed
+    seeds = range(first_seed, first_seed + settings.count(quick=4, full=40))
+    found = {"wrong": [], "wrong in silence": [], "warned": [], "failed": []}
+    for seed in seeds:
+        generator = np.random.default_rng(seed)
+        service, first, second, draw = service_time(KINDS[seed % len(KINDS)], generator)
         load = generator.uniform(0.05, 0.95)
-        tally[kind]["queues"] += 1
+        name = f"seed {seed}, {service} at load {load:.3f}"
         try:
             model = maxentfit.busy_period(load / first, service)
-        except maxentfit.MaxentError as error:
-            tally[kind]["failed"] += 1
-            print(f"seed {seed} failed: {error}")
+        except maxentfit.MaxentError:
+            found["failed"].append(name)
             continue
         wrong = faults(model, load, first, second, simulated_busy_periods(load / first, draw, PERIODS, generator))
-        tally[kind].update(right=not wrong, warned=bool(model.notes), honest=not wrong or bool(model.notes))
-        if arguments.verbose and (wrong or model.notes):
-            print(seed, service, f"load {load:.3f}", wrong, model.notes)
-    tally["all"] = sum(tally.values(), Counter())
-    for kind, counts in tally.items():
-        print(
-            f"{kind:16} {counts['queues']:4} queues: {counts['right']:4} right, {counts['warned']:4} warned,"
-            f" {counts['honest']:4} one or the other, {counts['failed']} failed"
-        )
-
-
-if __name__ == "__main__":
-    main()
+        if model.notes:
+            found["warned"].append(name)
+        if wrong:
+            found["wrong"].append(f"{name}: {', '.join(wrong)}")
+        if wrong and not model.notes:
+            found["wrong in silence"].append(name)
+    yield "random queues", {"queues": Figure(len(seeds)), **{key: count_of(names) for key, names in found.items()}}

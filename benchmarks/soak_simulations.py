@@ -1,14 +1,10 @@
 """Random simulations with known answers: is the truth within the stated error, or is there a warning?
 
-python benchmarks/soak_simulations.py [--count 500] [--first-seed 40000] [--verbose]
-
 Each output is A * m(B) + g(C) + J * event, with the event on inputs of its own. So its moments are one-dimensional
 integrals, and its CDF is an average of A's. The truth uses SciPy alone.
 """
 
-import argparse
 import math
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -16,8 +12,11 @@ import numpy as np
 from scipy import stats
 
 import maxentfit
+from benchmarks.figures import Figure, count_of
 
 KINDS = ("smooth", "jump", "rare corner", "heavy tail")
+OUTCOMES = ("outside", "outside in silence", "warned", "over budget", "failed")
+FIRST_SEED = 60_000
 # The truth is itself numerical, and these are its own errors.
 MOMENT_SLACK = 1e-7  # relative to the sd, or the variance
 CDF_SLACK = 2e-4
@@ -236,42 +235,28 @@ def errors_over_stated(problem, bundle):
     return ratios
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=500)
-    parser.add_argument("--first-seed", type=int, default=40_000)
-    parser.add_argument("--verbose", action="store_true", help="describe each miss, and each smooth one that warns")
-    arguments = parser.parse_args()
-    tally = {(kind, form): Counter() for kind in KINDS for form in ("expression", "callable")}
-    mean_ratios = []
-    for seed in range(arguments.first_seed, arguments.first_seed + arguments.count):
-        problem, form = random_problem(seed), "callable" if seed % 2 else "expression"
-        counts = tally[problem.kind, form]
-        counts["problems"] += 1
-        try:
-            bundle = run(problem, is_opaque=form == "callable")
-        except maxentfit.MaxentError as error:
-            counts["failed"] += 1
-            print(f"seed {seed} failed: {error}")
-            continue
-        ratios = errors_over_stated(problem, bundle)
-        is_within, has_warning = max(ratios.values()) <= 1, bool(bundle.notes)
-        counts.update(within=is_within, warned=has_warning, honest=is_within or has_warning, calls=bundle.calls)
-        counts.update(over_budget=bundle.calls > problem.options.get("calls", math.inf))
-        if bundle.method == "sobol":
-            mean_ratios.append(ratios["mean"])
-        if arguments.verbose and (not is_within or (has_warning and problem.kind == "smooth")):
-            shown = {key: rounded(value) for key, value in ratios.items()}
-            print(seed, form, problem.expression(), problem.event_probability, problem.options, shown, bundle.notes)
-    tally["all", ""] = sum(tally.values(), Counter())
-    for (kind, form), counts in tally.items():
-        print(
-            f"{kind:12} {form:11} {counts['problems']:4} problems: {counts['within']:4} within the stated error,"
-            f" {counts['warned']:4} warned, {counts['honest']:4} one or the other, {counts['failed']} failed,"
-            f" {counts['over_budget']} over budget; mean calls {counts['calls'] / max(counts['problems'], 1):,.0f}"
-        )
-    print(f"From scattered points, the mean's true error is {np.median(mean_ratios):.2f} of the stated one (median).")
+def outcomes(problem, is_opaque):
+    """Those of OUTCOMES that apply."""
+    try:
+        bundle = run(problem, is_opaque)
+    except maxentfit.MaxentError:
+        return ["failed"]
+    is_outside = not max(errors_over_stated(problem, bundle).values()) <= 1
+    applies = {
+        "outside": is_outside,
+        "outside in silence": is_outside and not bundle.notes,
+        "warned": bool(bundle.notes),
+        "over budget": bundle.calls > problem.options.get("calls", math.inf),
+    }
+    return [outcome for outcome in applies if applies[outcome]]
 
 
-if __name__ == "__main__":
-    main()
+def figures(settings):
+    first = FIRST_SEED + settings.seed
+    results = {kind: {} for kind in KINDS}
+    for seed in range(first, first + settings.count(quick=12, full=500)):
+        problem = random_problem(seed)
+        results[problem.kind][f"seed {seed}"] = outcomes(problem, is_opaque=seed % 2 == 1)
+    for kind, found in results.items():
+        counts = {outcome: count_of(name for name in found if outcome in found[name]) for outcome in OUTCOMES}
+        yield f"random simulations, {kind}", {"simulations": Figure(len(found)), **counts}

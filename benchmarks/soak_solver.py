@@ -1,29 +1,19 @@
-"""Solve many random problems with known answers, and check each with code that shares nothing with the solver.
+"""Many random problems with known answers, each checked with code that shares nothing with the solver."""
 
-python benchmarks/soak_solver.py [--problems N] [--first SEED] [--verbose]
-
-Exits with 1 if any answer is wrong, or if any of these problems, which are all feasible, is called infeasible.
-"""
-
-import argparse
 import json
-import sys
-import time
-from collections import Counter
-from pathlib import Path
 
 import numpy as np
 
 import maxentfit
-
-sys.path.insert(0, str(Path(__file__).parent.parent))
-from benchmarks.soak_problems import SUMMED_HEAVY_COUNTS, SUPPORTS, random_case
+from benchmarks.figures import Figure, count_of
+from benchmarks.soak_problems import SUMMED_HEAVY_COUNTS, random_case
 
 OUTCOMES = ("solved", "not found", "called infeasible", "wrong")
+FAULTS = ("called infeasible", "wrong")  # every problem is feasible
 TOLERANCE = 1e-8  # of the mass, of each moment's size, and of cumulative probabilities
 SAME_DENSITY = 1e-5  # in total variation; nearly dependent functions let it move further than the moments do
 LEVELS = np.array([0.001, 0.05, 0.3, 0.5, 0.8, 0.99, 0.9999])
-PROGRESS_EVERY = 1000
+FIRST_SEED = 2_000_000
 RELOADED_SHARE = 10  # one answer in so many is checked after a trip through its JSON
 
 
@@ -79,30 +69,12 @@ def outcome(seed):
     return case.kind, "solved", ""
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=20_000)
-    parser.add_argument("--first", type=int, default=0, help="the first seed, to run a slice")
-    parser.add_argument("--verbose", action="store_true", help="describe each problem that was not solved")
-    arguments = parser.parse_args()
-    tally, unsolved = Counter(), []
-    for seed in range(arguments.first, arguments.first + arguments.problems):
+def figures(settings):
+    first = FIRST_SEED + settings.seed
+    seeds = range(first, first + settings.count(quick=300, full=20_000))
+    found = {result: [] for result in OUTCOMES}
+    for seed in seeds:
         kind, result, detail = outcome(seed)
-        tally[kind, result] += 1
-        tally["all", result] += 1
-        if result != "solved":
-            unsolved.append(seed)
-            if arguments.verbose:
-                print(f"seed {seed}, {kind}, {result}: {detail}", flush=True)
-        done = seed - arguments.first + 1
-        if done % PROGRESS_EVERY == 0:
-            print(f"{done} tried, {tally['all', 'solved']} solved", file=sys.stderr, flush=True)
-    print(f"{'support':14}", *(f"{name:>18}" for name in OUTCOMES))
-    for kind in (*SUPPORTS, "all"):
-        print(f"{kind:14}", *(f"{tally[kind, name]:18}" for name in OUTCOMES))
-    print(f"Seeds not solved: {unsolved}. CPU time: {time.process_time():.0f} s.")
-    return 1 if tally["all", "wrong"] or tally["all", "called infeasible"] else 0
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+        found[result].append(f"seed {seed}, {kind}" + (f": {detail}" if result in FAULTS else ""))
+    unsolved = {result: count_of(found[result], is_fault=result in FAULTS) for result in OUTCOMES[1:]}
+    yield "mixed problems", {"problems": Figure(len(seeds)), **unsolved}

@@ -1,18 +1,11 @@
-"""The time of solve_each beside a loop over solve, on problems of six power moments, with every answer checked.
-
-python benchmarks/solve_each.py [--problems N]
-"""
-
-import argparse
-import tempfile
-import time
-from pathlib import Path
+"""The time of solve_each beside a loop over solve, on problems of six power moments, with every answer checked."""
 
 import numpy as np
 
 import maxentfit
+from benchmarks.timing import race, report
 
-TARGET = 5
+PROBLEMS = 1000
 DEGREES = np.arange(1, 7)
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(400)  # on [-1, 1]; no rule of the solver has so many nodes
 UNIT, UNIT_WEIGHTS = (NODES + 1) / 2, WEIGHTS / 2
@@ -44,38 +37,17 @@ def worst_error(models, table):
     return np.abs(found / np.column_stack([np.ones(len(found)), *table.values()]) - 1).max()
 
 
-def best_time(work, runs=3):
-    times = []
-    for _ in range(runs):
-        started = time.process_time()
-        result = work()
-        times.append(time.process_time() - started)
-    return min(times), result
-
-
-def race(shape, count):
-    table = random_table(shape, count)
+def beside_a_loop(shape):
+    table = random_table(shape, PROBLEMS)
     rows = [dict(zip(table, row)) for row in np.column_stack(list(table.values())).tolist()]
-    batched, bundle = best_time(lambda: maxentfit.solve_each(table, support=(0, 1)))
-    looped, _ = best_time(lambda: [maxentfit.solve(row, (0, 1)) for row in rows])
-    error = worst_error(bundle.values(), table)
-    print(
-        f"{shape.__name__}: {len(bundle)} of {count} solved in {batched:.3f} s, beside {looped:.3f} s for a loop:"
-        f" {looped / batched:.1f} times faster (target {TARGET}). Worst error {error:.0e}."
+    times = race(
+        lambda: maxentfit.solve_each(table, support=(0, 1)), lambda: [maxentfit.solve(row, (0, 1)) for row in rows], 3
     )
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "models.json")
-        saved, _ = best_time(lambda: maxentfit.solve_each(table, support=(0, 1)).save(path))
-    print(f"  Solved and saved as JSON in {saved:.3f} s: {looped / saved:.1f} times faster than the loop alone.")
+    report(f"solve_each, {shape.__name__}", *times, faster=5)
+    bundle = maxentfit.solve_each(table, support=(0, 1))
+    print(f"       {len(bundle)} of {PROBLEMS} solved; worst error {worst_error(bundle.values(), table):.0e}")
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=1000)
-    count = parser.parse_args().problems
+def solve_each(folder):
     for shape in (beta_shapes, mixtures):
-        race(shape, count)
-
-
-if __name__ == "__main__":
-    main()
+        beside_a_loop(shape)

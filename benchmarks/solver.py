@@ -1,14 +1,10 @@
-"""The share of seeded random feasible problems that solve, each checked by an independent integral.
-
-python benchmarks/solver.py [--problems N]
-"""
-
-import argparse
+"""Random problems with many power or Legendre moments, each checked by an independent integral."""
 
 import numpy as np
 from numpy.polynomial import legendre
 
 import maxentfit
+from benchmarks.figures import Figure, count_of
 
 TOLERANCE = 1e-8  # of each moment's size; ten times what the solver promises, to allow for the checking rule
 
@@ -54,16 +50,15 @@ def outcome(moments, support, rule):
     return "solved" if max(errors.max(), abs(masses.sum() - 1)) < TOLERANCE else "wrong"
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=1000)
-    count = parser.parse_args().problems
+def figures(settings):
+    seeds = range(settings.seed, settings.seed + settings.count(quick=40, full=1000))
     for kind in ("power", "legendre"):
-        results = [outcome(*random_problem(np.random.default_rng(seed), kind)) for seed in range(count)]
-        tally = ", ".join(f"{results.count(word)} {word}" for word in ("solved", "failed", "wrong"))
-        unsolved = [seed for seed, word in enumerate(results) if word != "solved"]
-        print(f"{kind} moments: {tally}. Seeds not solved: {unsolved}")
-
-
-if __name__ == "__main__":
-    main()
+        results = {f"seed {seed}": outcome(*random_problem(np.random.default_rng(seed), kind)) for seed in seeds}
+        yield (
+            f"{kind} moments",
+            {
+                "problems": Figure(len(results)),
+                "not found": count_of(name for name, word in results.items() if word == "failed"),
+                "wrong": count_of((name for name, word in results.items() if word == "wrong"), is_fault=True),
+            },
+        )

@@ -1,9 +1,6 @@
 """Every speed and memory target, as a ratio of two things measured side by side in this run.
 
-python benchmarks/speed.py [NAME ...] [--columns FOLDER] [--width 1000]
-
-FOLDER holds real data as one-column CSV files. It can also be given as MAXENTFIT_COLUMNS, which suits `make bench`.
-If a table of the peers' held-out scores lies beside it, as FOLDER.csv, the default fit's scores are checked too.
+python benchmarks/speed.py [NAME ...]
 """
 
 import os
@@ -12,79 +9,30 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # both sides get one thread
 
 import argparse
 import compileall
-import resource
-import statistics
-import subprocess
 import sys
 import tempfile
 import time
 import warnings
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-from heldout import CLOSE, folds, leads, listed_scores, read_columns
-from logspline import has_logspline, run_logspline
-from release import FIRST_RELEASE, ROOT, unpack_release
 from scipy import integrate, optimize, special, stats
 
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 import maxentfit
-from maxentfit.families.catalogue import FAMILIES, RANKED
+from benchmarks import datasets
+from benchmarks.default_fit import noisy_folds
+from benchmarks.families import all_cases, compare
+from benchmarks.figures import Settings
+from benchmarks.peers import LOGSPLINE, run_logspline, version_of
+from benchmarks.release import ROOT
+from benchmarks.scipy_families import SCIPY
+from benchmarks.solve_each import solve_each
+from benchmarks.speed_release import all_columns, planning
+from benchmarks.speed_tables import gate, gate_memory, joint, joint_memory
+from benchmarks.timing import COMMAND, IMPORT_SCIPY, peak_megabytes, process, race, report, skip
 
-COMMAND = str(Path(sys.executable).with_name("maxentfit"))
-# A fresh, small parent, because a child's peak memory starts from its parent's.
-MEASURE_MEMORY = (
-    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True);"
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-)
 PAIRS_A_TURN = 50  # both sides take turns, so that a change in the machine's speed touches both
-SHARE_CLOSE, SHARE_AHEAD = 144 / 148, 105 / 148
-
-
-class Setup(NamedTuple):
-    folder: Path  # for scratch files
-    columns: Path | None
-    width: int
-
-
-def cpu_time():
-    """Of this process and its finished children. Other work on the machine hardly moves it."""
-    children = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return time.process_time() + children.ru_utime + children.ru_stime
-
-
-def race(ours, theirs, repeats=7, clock=cpu_time):
-    """The median time of each, taken in turns. Work that uses several cores needs the wall clock."""
-    times = [[], []]
-    for _ in range(repeats):
-        for kept, work in zip(times, (ours, theirs)):
-            start = clock()
-            work()
-            kept.append(clock() - start)
-    return [statistics.median(kept) for kept in times]
-
-
-def report(name, ours, theirs, *, faster=None, share=None, unit="ms"):
-    met = theirs / ours >= faster if faster else ours / theirs <= share
-    result = (
-        f"{theirs / ours:.1f} times faster (target {faster})"
-        if faster
-        else f"{ours / theirs:.2f} of it (target {share})"
-    )
-    scale = 1000 if unit == "ms" else 1
-    print(
-        f"{'met   ' if met else 'MISSED'} {name}: {result}; {ours * scale:.1f} {unit} beside {theirs * scale:.1f}"
-        f" {unit}",
-        flush=True,
-    )
-
-
-def skip(name, reason):
-    print(f"skipped {name}: {reason}", flush=True)
-
-
-def process(*arguments, cwd=None):
-    return lambda: subprocess.run([str(argument) for argument in arguments], capture_output=True, check=True, cwd=cwd)
 
 
 def write_column(path, values):
@@ -117,7 +65,7 @@ def solve_with_scipy(moments):
     )
 
 
-def solve(setup):
+def solve(folder):
     times = []
     for count in (4, 6, 8, 10):
         moments = {f"x^{k}": stats.beta(4, 2).moment(k) for k in range(1, count + 1)}
@@ -134,7 +82,7 @@ def solve(setup):
     report("solve, geometric mean", *stats.gmean(times), faster=100)
 
 
-def gof(setup):
+def gof(folder):
     generator = np.random.default_rng(0)
     cases = [
         (stats.gamma, generator.gamma(3, 4, 1000), ["x", "ln(x)"], {"loc": 0}, 5),
@@ -148,7 +96,7 @@ def gof(setup):
         report(f"gof, {family.name}, with {' and '.join(known)} fixed", ours, theirs, faster=target)
 
 
-def sensitivity(setup):
+def sensitivity(folder):
     moments = {"ln(x)": -0.45, "ln(1-x)": -77 / 60}
     model = maxentfit.solve(moments, (0, 1))
     drawn = np.array(list(moments.values())) * np.random.default_rng(0).uniform(0.9, 1.1, (5000, 2))
@@ -160,27 +108,26 @@ def sensitivity(setup):
     report("sensitivity", ours, theirs, faster=20)
 
 
-def startup(setup):
-    data, peer = (
-        write_column(setup.folder / "small.csv", np.round(two_modes(4000), 2)),
-        process(sys.executable, "-c", "import scipy.stats"),
-    )
-    report("process: fit", *race(process(COMMAND, "fit", data), peer, 11), share=0.25)
+def startup(folder):
+    data = write_column(folder / "small.csv", np.round(two_modes(4000), 2))
+    report("process: fit", *race(process(COMMAND, "fit", data), IMPORT_SCIPY, 11), share=0.25)
     report(
         "process: solve",
         *race(
             process(COMMAND, "solve", "--support", "0,1", "-m", "ln(x)=-0.45", "-m", "ln(1-x)=-77/60"),
-            peer,
+            IMPORT_SCIPY,
             11,
         ),
         share=0.35,
     )
-    report("process: --help", *race(process(COMMAND, "--help"), peer, 11), share=0.1)
+    report("process: --help", *race(process(COMMAND, "--help"), IMPORT_SCIPY, 11), share=0.1)
 
 
-def rank(setup):
-    data = write_column(setup.folder / "rank.csv", np.random.default_rng(0).gamma(3, 4, 10_000))
-    names = [FAMILIES[name].counterpart.name for name in RANKED if not FAMILIES[name].discrete]
+def rank(folder):
+    data = write_column(folder / "rank.csv", np.random.default_rng(0).gamma(3, 4, 10_000))
+    result = maxentfit.rank(data)
+    tried = [row["name"] for row in (*result.ranking, *result.not_applicable)]
+    names = [SCIPY[name].distribution.name for name in tried if name in SCIPY and not SCIPY[name].is_discrete]
     script = (
         f"import sys, numpy, fitter; f = fitter.Fitter(numpy.loadtxt(sys.argv[1], skiprows=1), distributions={names});"
         " f.fit(); print(f.summary(plot=False))"
@@ -192,7 +139,7 @@ def rank(setup):
     )
 
 
-def evaluation(setup):
+def evaluation(folder):
     peer = stats.gamma(3, scale=4)
     model = maxentfit.solve({"x": 12, "ln(x)": special.digamma(3) + np.log(4)}, (0, np.inf))
     x = peer.rvs(1_000_000, 0)
@@ -204,12 +151,9 @@ def evaluation(setup):
     )
 
 
-def scale(setup):
-    small, large = (write_column(setup.folder / f"{count}.csv", two_modes(count)) for count in (1_000_000, 10_000_000))
-    peaks = [
-        int(process(sys.executable, "-c", MEASURE_MEMORY, COMMAND, "fit", path)().stdout) / 1024
-        for path in (large, small)
-    ]
+def scale(folder):
+    small, large = (write_column(folder / f"{count}.csv", two_modes(count)) for count in (1_000_000, 10_000_000))
+    peaks = [peak_megabytes(COMMAND, "fit", path) for path in (large, small)]
     report("memory: 10 million rows beside 1 million", *peaks, share=1.5, unit="MB")
     reader = process(sys.executable, "-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", large)
     report(
@@ -219,15 +163,12 @@ def scale(setup):
     )
 
 
-def default_fit(setup):
+def default_fit(folder):
     name = "default fit beside logspline"
-    if setup.columns is None:
-        skip(name, "give a folder of real columns with --columns or MAXENTFIT_COLUMNS")
+    if version_of(LOGSPLINE) is None:
+        skip(name, f"{LOGSPLINE} is not installed")
         return
-    if not has_logspline():
-        skip(name, "R or its package logspline is not installed")
-        return
-    pairs = [pair for values in read_columns(setup.columns).values() for pair in folds(values)]
+    pairs = [pair for values in datasets.columns().values() for pair in noisy_folds(values)]
     ours = theirs = 0.0
     for first in range(0, len(pairs), PAIRS_A_TURN):
         turn = pairs[first : first + PAIRS_A_TURN]
@@ -239,100 +180,50 @@ def default_fit(setup):
     report(f"{name}, {len(pairs)} training sets", ours, theirs, share=3)
 
 
-def held_out(setup):
-    name = "held-out log-density"
-    index = setup.columns and setup.columns.with_suffix(".csv")
-    if index is None or not index.is_file():
-        skip(name, "it needs a folder of real columns, and the peers' scores beside it")
-        return
-    splits = {file: folds(values) for file, values in read_columns(setup.columns).items()}
-    _, lead = leads(splits, listed_scores(index, splits))
-    for what, count, share in (
-        (f"within {CLOSE} of", (lead >= -CLOSE).sum(), SHARE_CLOSE),
-        ("ahead of", (lead > 0).sum(), SHARE_AHEAD),
-    ):
-        target = round(share * len(lead))
-        verdict = "met   " if count >= target else "MISSED"
-        print(f"{verdict} {name}: {what} the better peer on {count} of {len(lead)} (target {target})", flush=True)
-
-
-def wide_table(path, width):
-    """Columns of 1,000 rows. Half follow a named family, and half need a spline."""
-    generator = np.random.default_rng(0)
-    rows = 1000
-    draws = [
-        lambda: generator.normal(50, 10, rows),
-        lambda: generator.lognormal(np.where(generator.random(rows) < 0.3, 4.4, 3.4), 0.3),
-        lambda: generator.gamma(3, 4, rows),
-        lambda: generator.normal(np.where(generator.random(rows) < 0.4, 5, 0), 1.2),
-        lambda: generator.beta(2, 5, rows),
-        lambda: generator.normal(0, 1, rows) + generator.exponential(3, rows),
-        lambda: generator.poisson(4, rows),
-        lambda: np.round(generator.lognormal(3, 0.4, rows) + 80 * generator.beta(0.3, 3, rows), 1),
-    ]
-    table = np.column_stack([draws[column % len(draws)]() for column in range(width)])
-    np.savetxt(path, table, "%.6g", ",", header=",".join(f"c{column}" for column in range(width)), comments="")
-    return path
-
-
-def all_columns(setup):
-    name = f"process: fit --all-columns, {setup.width} columns, beside {FIRST_RELEASE}"
-    release = unpack_release(setup.folder / "release")
-    if release is None:
-        skip(name, "this is not a git checkout with that commit")
-        return
-    compileall.compile_dir(release / "maxentfit", quiet=1)
-    table = wide_table(setup.folder / "wide.csv", setup.width)
-    # With -m, Python imports from the working folder first.
-    command = (sys.executable, "-m", "maxentfit", "fit", table, "--all-columns", "--jobs", "1")
-    command += ("-o", setup.folder / "bundle.json")
-    report(name, *race(process(*command, cwd=ROOT), process(*command, cwd=release), 1), faster=5)
-
-
-def solve_each(setup):
-    subprocess.run([sys.executable, ROOT / "benchmarks" / "solve_each.py"], check=True)
-
-
-def planning(setup):
-    if unpack_release(setup.folder / "release") is None:
-        skip(f"decide --plan beside {FIRST_RELEASE}", "this is not a git checkout with that commit")
-        return
-    subprocess.run([sys.executable, ROOT / "benchmarks" / "planning.py"], check=True)
+def families(folder):
+    maxentfit.fit([1.0, 2.5, 3.1, 4.7], family="laplace(scale=1)")  # so that no import is timed
+    times = {"simulated samples": np.zeros(2), "real columns": np.zeros(2)}
+    for case in all_cases(Settings()):
+        times["real columns" if case.kind.startswith("real") else "simulated samples"] += compare(case)[1:3]
+    for name, (ours, theirs) in times.items():
+        report(f"named families beside SciPy, {name}", ours, theirs, share=1)
 
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
         default_fit,
-        held_out,
         all_columns,
         startup,
         solve,
         solve_each,
         planning,
+        families,
         gof,
         sensitivity,
         rank,
         evaluation,
         scale,
+        gate,
+        gate_memory,
+        joint,
+        joint_memory,
     )
 }
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
-    parser.add_argument("--columns", type=Path, default=os.environ.get("MAXENTFIT_COLUMNS"))
-    parser.add_argument("--width", type=int, default=1000, help="the number of columns for all_columns")
-    arguments = parser.parse_args()
-    for name in set(arguments.names) - set(BENCHMARKS):
+    names = parser.parse_args().names
+    for name in set(names) - set(BENCHMARKS):
         parser.error(f"{name} is not one of {', '.join(BENCHMARKS)}.")
-    columns = arguments.columns if arguments.columns and any(arguments.columns.glob("*.csv")) else None
     warnings.simplefilter("ignore")
-    compileall.compile_dir(Path(maxentfit.__file__).parent, quiet=1)  # as installing does, and has done for the peers
+    os.environ["PYTHONPATH"] = str(ROOT)  # so that the command runs this checkout's code too
+    compileall.compile_dir(ROOT / "maxentfit", quiet=1)  # as installing does, and has done for the peers
     with tempfile.TemporaryDirectory() as scratch:
-        for name in arguments.names or BENCHMARKS:
-            BENCHMARKS[name](Setup(Path(scratch), columns, arguments.width))
+        for name in names or BENCHMARKS:
+            BENCHMARKS[name](Path(scratch))
 
 
 if __name__ == "__main__":

@@ -1,18 +1,13 @@
-"""Whether the default fit's standard deviation can be read off, on real columns and on small samples.
-
-python benchmarks/spread.py [FOLDER ...] [--runs N]
-
-Each FOLDER holds real data as one-column CSV files.
-"""
-
-import argparse
-from pathlib import Path
+"""Whether the default fit's standard deviation can be read off, on whole real columns and on small samples."""
 
 import numpy as np
 
 import maxentfit
+from benchmarks import datasets
+from benchmarks.figures import Figure, count_of, mean_of
 
 SMALL = 30
+TOO_WIDE = 1.5  # times the sample's standard deviation
 LIGHT_OR_BOUNDED = {
     "normal": lambda g: g.normal(g.choice([0, 3, 50]), 1, SMALL),
     "uniform": lambda g: g.uniform(*[(0, 1), (0, 1.7), (5, 15)][g.integers(3)], SMALL),
@@ -27,46 +22,38 @@ LIGHT_OR_BOUNDED = {
 }
 
 
-def real_columns(folders):
-    paths = [path for folder in folders for path in sorted(folder.glob("*.csv"))]
+def real_columns(columns):
     noted, silent, other_notes = [], [], []
-    for path in paths:
-        values = np.loadtxt(path, skiprows=1)
+    for name, values in columns.items():
         model = maxentfit.fit(values)
-        if model.std() > 1.5 * values.std():
+        if model.std() > TOO_WIDE * values.std():
             has_note = any("standard deviation" in note or "infinite" in note for note in model.notes)
-            (noted if has_note else silent).append(path.stem)
+            (noted if has_note else silent).append(name)
         elif model.notes:
-            other_notes.append(path.stem)
-    print(f"Of {len(paths)} columns, the model's sd passes 1.5 times the sample's")
-    print(f"  with a note on {len(noted)}, or {len(noted) / len(paths):.1%} (target under 5%): {', '.join(noted)}")
-    print(f"  with no note on {len(silent)} (target 0): {', '.join(silent)}")
-    print(f"Any other note is on {len(other_notes)}: {', '.join(other_notes)}")
+            other_notes.append(name)
+    return {
+        "columns": Figure(len(columns)),
+        "too wide, with a note": count_of(noted),
+        "too wide, in silence": count_of(silent),
+        "other notes": count_of(other_notes),
+    }
 
 
-def small_samples(runs):
+def small_samples(families, seeds):
     ratios = {}
-    for family, draw in LIGHT_OR_BOUNDED.items():
-        samples = [draw(np.random.default_rng(seed)) for seed in range(runs)]
-        ratios[family] = np.array([maxentfit.fit(values).std() / values.std() for values in samples])
-        print(f"  {family:12} median ratio {np.median(ratios[family]):.2f}, largest {ratios[family].max():.2f}")
-    every = np.concatenate(list(ratios.values()))
-    print(
-        f"Of {len(every)} samples of {SMALL}, the model's sd passes 3 times the sample's in {(every > 3).mean():.2%}"
-        f" (target 1%), and 1.5 times in {(every > 1.5).mean():.2%}."
-    )
+    for family, draw in families.items():
+        for seed in seeds:
+            values = draw(np.random.default_rng(seed))
+            ratios[f"{family}, seed {seed}"] = maxentfit.fit(values).std() / values.std()
+    return {
+        "samples": Figure(len(ratios)),
+        "too wide": count_of(name for name, ratio in ratios.items() if ratio > TOO_WIDE),
+        "mean ratio": mean_of(ratios, 1),
+    }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folders", nargs="*", type=Path)
-    parser.add_argument("--runs", type=int, default=100, help="samples from each family")
-    arguments = parser.parse_args()
-    if arguments.folders:
-        real_columns(arguments.folders)
-    if arguments.runs:
-        small_samples(arguments.runs)
-
-
-if __name__ == "__main__":
-    main()
+def figures(settings):
+    yield "real columns", real_columns(settings.chosen({**datasets.columns(), **datasets.hard_columns()}))
+    seeds = range(settings.seed, settings.seed + settings.count(quick=10, full=100))
+    if families := settings.chosen(LIGHT_OR_BOUNDED):
+        yield f"samples of {SMALL}", small_samples(families, seeds)

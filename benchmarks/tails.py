@@ -1,17 +1,15 @@
 """The error of a far quantile: from a Pareto tail, from the default fit, and from the sample itself.
 
-python benchmarks/tails.py [--runs N] [--size N] [--level P]
-
 The error is the root mean square of ln(estimate / truth), with both measured from the true median.
 """
-
-import argparse
 
 import numpy as np
 from scipy import stats
 
 import maxentfit
+from benchmarks.figures import Figure
 
+SIZE, LEVEL = 2000, 0.999
 TRUTHS = {
     "Pareto, index 1.5": stats.pareto(1.5),
     "Student's t, 3 df": stats.t(3),
@@ -42,28 +40,19 @@ def draws(truth, size, generator):
     return truth.rvs(size, random_state=generator)
 
 
-def errors(truth, runs, size, level):
+def errors(truth, runs, generator):
     """The error of each method."""
-    median, target = quantile_function(truth)(np.array([0.5, level]))
-    generator = np.random.default_rng(2)
-    samples = (draws(truth, size, generator) for _ in range(runs))
-    estimates = np.array([[method(values, level) for method in METHODS.values()] for values in samples])
+    median, target = quantile_function(truth)(np.array([0.5, LEVEL]))
+    samples = (draws(truth, SIZE, generator) for _ in range(runs))
+    estimates = np.array([[method(values, LEVEL) for method in METHODS.values()] for values in samples])
     return np.sqrt((np.log((estimates - median) / (target - median)) ** 2).mean(axis=0))
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=100)
-    parser.add_argument("--size", type=int, default=2000)
-    parser.add_argument("--level", type=float, default=0.999)
-    chosen = parser.parse_args()
-    print(f"{'':36}", *(f"{name:>8}" for name in METHODS))
-    table = []
-    for name, truth in TRUTHS.items():
-        table.append(errors(truth, chosen.runs, chosen.size, chosen.level))
-        print(f"{name:36}", *(f"{error:8.3f}" for error in table[-1]), flush=True)
-    print(f"{'Geometric mean':36}", *(f"{error:8.3f}" for error in np.exp(np.log(table).mean(axis=0))))
-
-
-if __name__ == "__main__":
-    main()
+def figures(settings):
+    runs = settings.count(quick=3, full=25)
+    truths = settings.chosen(TRUTHS)
+    table = {name: errors(truth, runs, np.random.default_rng(2 + settings.seed)) for name, truth in truths.items()}
+    pooled = {}
+    for method, column in zip(METHODS, np.transpose(list(table.values()))):
+        pooled[method] = Figure(float(stats.gmean(column)), 0, dict(zip(table, column.tolist())))
+    yield f"error at {LEVEL}, geometric mean", pooled
