@@ -96,7 +96,7 @@ class ConditionalDensity(Saved):
             "data": self.data,
             "held_out": self.held_out,
             "notes": self.notes,
-            "columns": self.columns,
+            "columns": [column.saved() for column in self.columns],
             "factor": self.factor,
         }
 

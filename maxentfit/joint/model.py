@@ -104,7 +104,7 @@ class JointDensity(Joint):
             "data": self.data,
             "held_out": self.held_out,
             "notes": self.notes,
-            "columns": self.columns,
+            "columns": [column.saved() for column in self.columns],
             "factors": [link for link in links if not isinstance(link, ExactRelation)],
             "relations": [link for link in links if isinstance(link, ExactRelation)],
             "blank_patterns": self.blank_patterns,

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from maxentfit.core.arrays import Array, distinct
+from maxentfit.core.arrays import Array
 from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, MaxentError, shorten
@@ -19,17 +18,11 @@ from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.fitting.fit import fit_sample, point_masses
 from maxentfit.fitting.options import FitOptions
+from maxentfit.gate.digests.column_digest import ColumnDigest
+from maxentfit.gate.history.roles import FEW_LABELS, ColumnEvidence, infer_role
 from maxentfit.joint.factors.margins import WIDEST_INTEGERS, Column, category_column, numeric_column
 
 MOST_LABELS = 500
-_FEW_LABELS = 20  # so few different values are a category or a count, whatever the column is called
-_MOST_SINGLES = 0.2  # the share of cells whose label occurs once, which is about the chance that a new one is unseen
-_NEARLY_ALL = 0.95
-_SENTENCE_LENGTH = 40
-_ID_WORDS = {"id", "uuid", "guid", "key", "pk", "serial"}  # as the last word of a name
-_ID_NAMES = {"index", "rownames", "unnamed", "seq"}  # as its only word
-_DATE_WORDS = {"date", "timestamp", "datetime", "epoch", "ts"}
-_NUMBERED_DATES = ((19000101, 21001231), (3e8, 4e9), (3e11, 4e12))  # yyyymmdd, and seconds or milliseconds from 1970
 _TOPS = {1.0: 0.9, 100.0: 99.0}  # with what counts as near each; ages and speeds also reach the nineties
 _MOST_IN_GAPS = 5  # rows that a smooth fit may expect at whole numbers which the data skip
 
@@ -55,42 +48,18 @@ def unusable(column: TableColumn) -> str | None:
     return None
 
 
-def unsuited(column: TableColumn) -> str | None:
-    """Why the column is left out unless the user names it."""
-    reason = unusable(column)
-    if reason is not None:
-        return reason
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name).casefold())
-    is_named_id = _is_named_id(column.name, words)
+def unsuited(column: TableColumn, digest: ColumnDigest) -> str | None:
+    """Why the column is left out unless the user names it. Its role is the one that the gate would give it."""
+    evidence = ColumnEvidence(column.name, [digest])
+    role = infer_role(evidence, names_the_batches=False)
     if column.labels is None:
-        return _unsuited_numbers(column.filled, is_named_id, bool(_DATE_WORDS.intersection(words)))
-    counts = np.bincount(column.filled.astype(int))
-    is_open = np.count_nonzero(counts == 1) > _MOST_SINGLES * len(column.filled)
-    is_long = np.mean([len(label) for label in column.labels]) > _SENTENCE_LENGTH
-    if is_open or (len(counts) > _FEW_LABELS and (is_long or is_named_id)):
-        has_spaces = 2 * sum(" " in label for label in column.labels) > len(column.labels)
-        return "it is free text" if has_spaces else "it is an id"
-    return None
-
-
-def _is_named_id(name: str, words: list[str]) -> bool:
-    """A price index is a measurement, and so is a column headed 2019."""
-    if not words:
-        return not any(character.isdigit() for character in name)
-    return words[-1] in _ID_WORDS or (len(words) == 1 and words[0] in _ID_NAMES)
-
-
-def _unsuited_numbers(values: Array, is_named_id: bool, is_named_date: bool) -> str | None:
-    different = distinct(values)
-    if is_named_date and any(least <= different[0] and different[-1] <= most for least, most in _NUMBERED_DATES):
-        return "it is a date"
-    if (different != np.round(different)).any():
+        if role == "date" or (role == "date part" and evidence.is_sequence):
+            return "it is a date"
+        return "it is an id" if role == "id" else None
+    # The gate takes a few labels for ids or text if their name is personal, only so as not to store them.
+    if role not in ("id", "code", "text") or (evidence.is_closed_set and evidence.distinct <= FEW_LABELS):
         return None
-    is_unique = len(different) >= _NEARLY_ALL * len(values)
-    is_sequence = len(different) > _FEW_LABELS and is_unique and different[-1] - different[0] < 2 * len(values)
-    if is_sequence or (is_named_id and (is_unique or len(different) > _FEW_LABELS)):
-        return "it is an id"
-    return None
+    return "it is free text" if role == "text" else "it is an id"
 
 
 def learn_column(column: TableColumn, options: FitOptions) -> Column:
@@ -125,7 +94,7 @@ def _own_density(sample: Sample, options: FitOptions) -> Density:
     density = fit_sample(sample, options)
     if density.discrete:
         skipped = np.setdiff1d(np.arange(sample.extent.lower, sample.extent.upper), sample.values)
-        if sample.n * density.pdf(skipped).sum() > _MOST_IN_GAPS and len(sample.values) <= _FEW_LABELS:
+        if sample.n * density.pdf(skipped).sum() > _MOST_IN_GAPS and len(sample.values) <= FEW_LABELS:
             return point_masses(sample)
     return density
 

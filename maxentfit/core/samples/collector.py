@@ -14,7 +14,7 @@ from maxentfit.core.expressions.evaluate import evaluate
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.samples.censoring import Relation, limits_note
 from maxentfit.core.samples.fingerprint import Fingerprint
-from maxentfit.core.samples.reduction import POINTS_PER_BIN, WeightedPoints, merge_ties, summarise
+from maxentfit.core.samples.reduction import POINTS_PER_BIN, WeightedPoints, merge_ties, run_starts, summarise
 from maxentfit.core.samples.sample import Intervals, PowerSums, Sample
 
 EXACT_VALUES = 100_000  # distinct values that a bounded collector keeps as they are
@@ -197,7 +197,7 @@ def _joined(first: Intervals, second: Intervals) -> Intervals:
     lower, upper, weights = map(np.concatenate, zip(first, second))
     order = np.lexsort((upper, lower))
     lower, upper = lower[order], upper[order]
-    starts = np.flatnonzero(np.append(True, (lower[1:] != lower[:-1]) | (upper[1:] != upper[:-1])))
+    starts = run_starts(lower, upper)
     if len(starts) > limits.INTERVALS:
         raise InputError(f"there are more than the limit of {limits.INTERVALS:,} distinct intervals. Round their ends.")
     return Intervals(lower[starts], upper[starts], np.add.reduceat(weights[order], starts))

@@ -27,23 +27,24 @@ def merge_ties(values: Array, weights: Array | None, is_value: Array | None = No
         return _count_ties(values)
     order = np.argsort(values, kind="stable")
     values = values[order] + 0.0  # adding 0 turns -0 into 0
-    starts = np.flatnonzero(_starts_run(values))
+    starts = run_starts(values)
     exact = np.ones(len(starts), dtype=bool) if is_value is None else np.logical_and.reduceat(is_value[order], starts)
     return WeightedPoints(values[starts], np.add.reduceat(weights[order], starts), exact)
 
 
 def _count_ties(values: Array) -> WeightedPoints:
     values = np.sort(values) + 0.0
-    starts_run = _starts_run(values)
-    if starts_run.all():
-        return WeightedPoints(values, np.ones(len(values)), starts_run)
-    starts = np.flatnonzero(starts_run)
+    starts = run_starts(values)
+    if len(starts) == len(values):  # the usual case for a large sample, and much quicker
+        return WeightedPoints(values, np.ones(len(values)), np.ones(len(values), dtype=bool))
     counts = np.diff(starts, append=len(values)).astype(float)
     return WeightedPoints(values[starts], counts, np.ones(len(starts), dtype=bool))
 
 
-def _starts_run(ordered: Array) -> Array:
-    return np.append(True, ordered[1:] != ordered[:-1])
+def run_starts(*columns: Array) -> Array:
+    """Where each run of equal rows begins."""
+    differs = np.logical_or.reduce([column[1:] != column[:-1] for column in columns])
+    return np.flatnonzero(np.append(True, differs))
 
 
 def summarise(points: WeightedPoints, bins: int) -> WeightedPoints:

@@ -20,15 +20,21 @@ def detect_resolution(values: Array, weights: Array) -> float:
     if len(values) < 2 or weights.max() < 2:
         return 0.0
     order = np.argsort(-weights, kind="stable")
-    mode, others = order[0], order[1:]  # the mode may be a point mass, which says nothing about a grid
-    total = weights[others].sum()
-    running = np.cumsum(weights[others]) / total
+    others = weights[order[1:]]  # the mode may be a point mass, which says nothing about a grid
+    running = np.cumsum(others) / others.sum()
     for share in _SHARES_TRIED:
         commonest = order[: int(running.searchsorted(share)) + 2]
         step = _common_step(np.sort(values[commonest]))
-        if step and weights[others] @ _is_multiple(values[others] - values[mode], step) >= _SHARE_ON_GRID * total:
+        if step and keeps_to_step(values, weights, step):
             return step
     return 0.0
+
+
+def keeps_to_step(values: Array, weights: Array, step: float) -> bool:
+    """Whether nine tenths of the rows away from the mode lie a whole number of steps from it."""
+    mode = weights.argmax()
+    values, weights = np.delete(values - values[mode], mode), np.delete(weights, mode)
+    return bool(weights @ _is_multiple(values, step) >= _SHARE_ON_GRID * weights.sum())
 
 
 def _is_multiple(distances: Array, step: float) -> Array:

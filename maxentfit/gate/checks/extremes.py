@@ -10,11 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.samples.histogram import Bins
 from maxentfit.gate.blame import EqualTo, Outside
 from maxentfit.gate.checks.bands import BATCHES_A_FREAK, median
 from maxentfit.gate.checks.case import ColumnCase
 from maxentfit.gate.checks.grading import Floors, Tally, share_evidence
-from maxentfit.gate.digests.histogram import Bins
 from maxentfit.gate.history.measuring import TAIL_SHARE, without_codes
 from maxentfit.gate.history.sentinels import is_sentinel
 from maxentfit.gate.verdict import Finding, Level

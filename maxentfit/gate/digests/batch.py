@@ -10,11 +10,11 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.core.samples.blocks import Block
+from maxentfit.core.samples.row_sample import RowSample
 from maxentfit.gate.blame import Blame
-from maxentfit.gate.cell_keys import row_keys
+from maxentfit.gate.cell_keys import row_keys, scramble
 from maxentfit.gate.digests.column_digest import ColumnArrays, ColumnDigest
 from maxentfit.gate.digests.repeats import RepeatCounter
-from maxentfit.gate.digests.row_sample import RowSample, SampledRows
 
 # Many batches are held at once while a baseline is learned, so each gets little room: quantiles are then good to
 # about 0.1% in probability, and correlations to about 0.02.
@@ -49,11 +49,9 @@ class BlockArrays:
         first = (file_number << _ROW_BITS) + rows_before
         shape = (len(plan.names), len(block))
         by_name = [self.columns[name] for name in sorted(plan.names)]  # files may order their columns differently
-        self.rows = SampledRows(
-            positions=np.arange(first, first + len(block), dtype=np.uint64),
-            values=np.array([column.values for column in by_name]).reshape(shape),
-            keys=np.array([column.keys for column in by_name], np.uint64).reshape(shape),
-        )
+        self.draws = scramble(np.arange(first, first + len(block), dtype=np.uint64))
+        self.values = np.array([column.values for column in by_name]).reshape(shape)
+        self.cell_keys = np.array([column.keys for column in by_name], np.uint64).reshape(shape)
 
 
 class BatchDigest:
@@ -65,7 +63,7 @@ class BatchDigest:
         self.row_names = tuple(plan.row_names or plan.names)
         self.repeats = RepeatCounter(plan.distinct_rows)
         self.tallies: dict[Blame, int] = dict.fromkeys(plan.tallied, 0)
-        self._sample = RowSample(plan.capacity)
+        self._sample = RowSample(plan.capacity)  # for what one column cannot show: relations, and the rows' order
         self._places = {name: place for place, name in enumerate(sorted(plan.names))}
         self._key_sum = 0
 
@@ -81,7 +79,7 @@ class BatchDigest:
         self.repeats.add(arrays.keys[rows])
         for blame, selected in arrays.tallies.items():
             self.tallies[blame] += int(selected[rows].sum())
-        self._sample.add(arrays.rows.take(rows))
+        self._sample.add(arrays.draws[rows], [arrays.values[:, rows], arrays.cell_keys[:, rows]])
         self._key_sum += int(arrays.keys[rows].sum())
 
     def merge(self, other: BatchDigest) -> None:
@@ -97,10 +95,12 @@ class BatchDigest:
 
     def sampled_values(self, name: str) -> Array:
         """The sampled rows' numbers, or days for dates, with NaN for any other cell."""
-        return self._sample.rows.values[self._places[name]]
+        values, _ = self._sample.in_order()
+        return values[self._places[name]]
 
     def sampled_keys(self, name: str) -> Array:
-        return self._sample.rows.keys[self._places[name]]
+        _, keys = self._sample.in_order()
+        return keys[self._places[name]]
 
 
 def pooled_labels(columns: Sequence[ColumnDigest]) -> Counter[str] | None:

@@ -10,8 +10,8 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.formatting import format_number
 from maxentfit.core.samples.blocks import ColumnCells
+from maxentfit.core.samples.histogram import Histogram
 from maxentfit.gate.cell_keys import cell_keys, days_of
-from maxentfit.gate.digests.histogram import Histogram
 from maxentfit.gate.digests.repeats import RepeatCounter
 from maxentfit.gate.traits import BITS, cell_forms
 

@@ -8,9 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from maxentfit.core.errors import InputError, shorten
+from maxentfit.core.samples.histogram import Bins
+from maxentfit.core.samples.reduction import merge_ties
+from maxentfit.core.samples.rounding import detect_resolution
 from maxentfit.gate.digests.column_digest import MOST_LABELS
-from maxentfit.gate.digests.histogram import Bins
-from maxentfit.gate.history.measuring import significant
+from maxentfit.gate.history.measuring import decimal_places, significant
 from maxentfit.gate.history.roles import ColumnEvidence, infer_role
 from maxentfit.gate.history.sentinels import is_sentinel
 from maxentfit.gate.history.specs import LABELLED_ROLES, ColumnSpec, TamingScale
@@ -90,8 +92,15 @@ def _measurement_spec(column: ColumnEvidence) -> ColumnSpec:
         atoms=tuple(sorted({0.0, *atoms, *habitual[:_MOST_ATOMS], *set_aside})),
         set_aside=tuple(sorted(set_aside)),
         scale=_taming_scale(body if body.total else bins),
+        step=_coarse_step(bins),
         symbol=column.digests[-1].symbol,
     )
+
+
+def _coarse_step(bins: Bins) -> float:
+    values, counts, _ = merge_ties(bins.lows, bins.counts)
+    step = detect_resolution(values, counts)
+    return step if step and step > 10.0 ** -int(decimal_places(values).max()) else 0.0
 
 
 def _is_habitual_sentinel(value: float, column: ColumnEvidence) -> bool:

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from maxentfit.core.formatting import natural_order
+from maxentfit.core.samples.rounding import keeps_to_step
 from maxentfit.gate.digests.batch import BatchDigest
 from maxentfit.gate.digests.batching import BatchBy, thinned
 from maxentfit.gate.history.deciding import decide_spec, with_labels
@@ -55,6 +56,8 @@ def _next_spec(
     """A role stays, since the old batches cannot be measured again. Only an empty or constant column may change."""
     if old is None or old.role == "empty" or role not in (None, old.role):
         return decide_spec(name, evidence, role, names_the_batches)
+    if old.step and evidence.digests and evidence.numbers.total:
+        return old if keeps_to_step(evidence.numbers.lows, evidence.numbers.counts, old.step) else replace(old, step=0)
     if old.role not in LABELLED_ROLES or not evidence.digests:
         return old
     if old.role == "constant" and role is None and set(evidence.labels or [None]) - set(old.labels):

@@ -9,10 +9,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.samples.histogram import Bins
 from maxentfit.gate.cell_keys import MISSING_KEY, numbers_as_days
 from maxentfit.gate.digests.batch import BatchDigest
 from maxentfit.gate.digests.column_digest import ColumnDigest
-from maxentfit.gate.digests.histogram import Bins
 from maxentfit.gate.history.pairs import measure_pair, ranks
 from maxentfit.gate.history.profiles import (
     QUANTILE_LEVELS,
@@ -86,8 +86,9 @@ def dates_in(column: ColumnDigest, spec: ColumnSpec) -> Bins:
     if spec.unit == "text":
         return column.days.bins
     numbers = column.numbers.bins
-    days = numbers_as_days(numbers.middles, spec.unit)
-    return Bins(days, days, numbers.counts).where(~np.isnan(days))
+    # A bin's ends are real values, while its middle may be no date, such as 20240166.
+    days = Bins(numbers_as_days(numbers.lows, spec.unit), numbers_as_days(numbers.highs, spec.unit), numbers.counts)
+    return days.where(~np.isnan(days.middles))
 
 
 def without_codes(bins: Bins, spec: ColumnSpec) -> Bins:

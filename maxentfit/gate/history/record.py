@@ -94,6 +94,8 @@ class Baseline:
         if spec.role == "measurement":
             entry.update(scale=figures_text(spec.scale), atoms=figures_text(spec.atoms))
             entry.update(set_aside=figures_text(spec.set_aside), symbol=spec.symbol)
+        if spec.step:
+            entry["step"] = spec.step
         if spec.role == "date":
             entry.update(unit=spec.unit, day_first=spec.day_first)
         if spec.valid is not None:

@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
+from maxentfit.core.samples.histogram import Bins, joined
 from maxentfit.gate.cell_keys import DateUnit, date_unit_of
 from maxentfit.gate.digests.batch import pooled_labels
 from maxentfit.gate.digests.column_digest import MOST_LABELS, ColumnDigest
-from maxentfit.gate.digests.histogram import Bins, joined
 from maxentfit.gate.rules import Role
 
 _DATE_PARTS: dict[str, tuple[float, float]] = {
@@ -42,7 +42,7 @@ _TYPE_SHARE = 0.9
 _MAJORITY = 0.5
 _FEW_CODES = 5
 # So few different values are a category whatever the column is called.
-_FEW_LABELS = 20
+FEW_LABELS = 20
 # Labels are a closed set if few cells hold one that occurs only once (Good and Turing's estimate of the unseen).
 _MOST_SINGLES = 0.1
 _NEARLY_ALL = 0.95
@@ -84,7 +84,7 @@ class ColumnEvidence:
         if any(digest.texts is None for digest in self.digests):
             return False
         codes = {text for digest in self.digests for text in digest.texts or ()}
-        return len(codes) <= _FEW_CODES and len(self.numbers.counts) > _FEW_LABELS
+        return len(codes) <= _FEW_CODES and len(self.numbers.counts) > FEW_LABELS
 
     @property
     def is_dated(self) -> bool:
@@ -103,6 +103,13 @@ class ColumnEvidence:
     @property
     def distinct(self) -> float:
         return np.inf if self.labels is None else len(self.labels)
+
+    @property
+    def is_closed_set(self) -> bool:
+        if self.labels is None:
+            return False
+        singles = sum(1 for count in self.labels.values() if count == 1)
+        return singles <= _MOST_SINGLES * self.filled
 
     @property
     def labels_the_batch(self) -> bool:
@@ -137,7 +144,9 @@ class ColumnEvidence:
 
     @property
     def date_unit(self) -> DateUnit | None:
-        return date_unit_of(self.numbers.exact.lows[self._is_central(self.numbers.exact.lows)])
+        values = self.numbers.lows
+        lowest, highest = self.numbers.quantiles(np.array([0.01, 0.99]))
+        return date_unit_of(values[(values >= np.floor(lowest)) & (values <= np.ceil(highest))])
 
     @property
     def date_part_range(self) -> tuple[float, float] | None:
@@ -178,10 +187,6 @@ class ColumnEvidence:
     def _numbers_by_batch(self) -> list[Bins]:
         return [digest.numbers.bins for digest in self.digests if digest.numbers.bins.total]
 
-    def _is_central(self, values: np.ndarray) -> np.ndarray:
-        lowest, highest = self.numbers.quantiles(np.array([0.01, 0.99]))
-        return (values >= np.floor(lowest)) & (values <= np.ceil(highest))
-
 
 def infer_role(column: ColumnEvidence, names_the_batches: bool) -> Role:
     """`names_the_batches` is true of the column that the user has split the history by."""
@@ -220,12 +225,12 @@ def _role_of_numbers(column: ColumnEvidence) -> Role:
     if column.is_sequence or column.counts_up:
         return "id"
     if column.is_named_id or column.is_called(_PERSONAL_WORDS):
-        return "category" if column.distinct <= _FEW_LABELS and not column.is_unique else "id"
+        return "category" if column.distinct <= FEW_LABELS and not column.is_unique else "id"
     if column.distinct == 2:
         return "flag"
     has_leading_zeros = any(digest.zero_led for digest in column.digests)
     if column.is_called(_CODE_WORDS) or has_leading_zeros or _are_status_codes(column):
-        if _is_closed_set(column):
+        if column.is_closed_set:
             return "category"
         return "id" if column.is_unique else "code"
     return "measurement"
@@ -234,35 +239,28 @@ def _role_of_numbers(column: ColumnEvidence) -> Role:
 def _are_status_codes(column: ColumnEvidence) -> bool:
     """A few whole numbers of one length with wide gaps between them, such as 200, 404 and 500."""
     values = column.numbers.lows
-    if column.distinct > _FEW_LABELS / 2 or not _is_closed_set(column) or values[0] < 100:
+    if column.distinct > FEW_LABELS / 2 or not column.is_closed_set or values[0] < 100:
         return False
     return bool(values[-1] < 10 * values[0] and values[-1] - values[0] > 5 * len(values))
 
 
 def _role_of_text(column: ColumnEvidence) -> Role:
     # The weekdays of a month are as steady as any category. Those of a day are not.
-    moves_on = column.names_a_date_part and column.distinct <= _FEW_LABELS and not column.has_all_labels_in_each_batch
+    moves_on = column.names_a_date_part and column.distinct <= FEW_LABELS and not column.has_all_labels_in_each_batch
     if column.labels_the_batch or moves_on:
         return "date part"
     if column.is_called(_TEXT_WORDS):
         return "text"
     is_personal = column.is_called(_PERSONAL_WORDS) or column.share_with("at") > 0.5
-    is_named_id = column.is_named_id and column.distinct > _FEW_LABELS
+    is_named_id = column.is_named_id and column.distinct > FEW_LABELS
     if is_personal or is_named_id:
         return "id"
     is_long = column.mean_length > _SENTENCE_LENGTH
     is_open = is_long or (column.is_called(_NAME_WORDS) and column.share_with("space") > _NEARLY_ALL)
-    if _is_closed_set(column) and not (is_open and column.distinct > _FEW_LABELS):
+    if column.is_closed_set and not (is_open and column.distinct > FEW_LABELS):
         if column.distinct == 1:
             return "constant"
         return "flag" if column.distinct == 2 else "category"
     if column.share_with("space") > 1 - _TYPE_SHARE:
         return "text"
     return "id" if column.is_unique else "code"
-
-
-def _is_closed_set(column: ColumnEvidence) -> bool:
-    if column.labels is None:
-        return False
-    singles = sum(1 for count in column.labels.values() if count == 1)
-    return singles <= _MOST_SINGLES * column.filled

@@ -39,6 +39,7 @@ class ColumnSpec:
     atoms: tuple[float, ...] = ()  # point masses, counted in every batch
     set_aside: tuple[float, ...] = ()  # the atoms that are left out of the body
     scale: TamingScale = TamingScale()  # noqa: RUF009
+    step: float = 0.0  # of a measurement's grid, where that is coarser than its decimal places show
     symbol: str | None = None  # the currency or percent sign on a measurement's cells
     unit: DateUnit = "text"
     day_first: bool | None = None  # for dates such as 03/04/2024

@@ -107,7 +107,7 @@ def _spec(entry: Mapping[str, Any]) -> ColumnSpec:
     if role == "measurement":
         given["scale"] = TamingScale(*_figures(_entry(entry, "scale", str), 2, complete=True))
         given.update({key: tuple(_figures(_entry(entry, key, str), complete=True)) for key in ("atoms", "set_aside")})
-        given["symbol"] = _entry(entry, "symbol", str | None)
+        given.update(symbol=_entry(entry, "symbol", str | None), step=_entry(entry, "step", int | float | None) or 0.0)
         if given["scale"].width <= 0:
             raise InputError(f"its scale has no width. {_REMAKE}.")
     if role == "date":

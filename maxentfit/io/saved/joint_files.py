@@ -23,7 +23,7 @@ from maxentfit.joint.base import Joint
 from maxentfit.joint.chain import Chain, Link
 from maxentfit.joint.conditional import ConditionalDensity
 from maxentfit.joint.factors.factor import Factor
-from maxentfit.joint.factors.margins import Column
+from maxentfit.joint.factors.margins import Column, with_origins
 from maxentfit.joint.model import JointDensity
 from maxentfit.joint.moments.cubature import Spread
 from maxentfit.joint.moments.regions import Region, region_ends
@@ -50,7 +50,7 @@ def several_from(document: Mapping[str, Any], name: str) -> Joint | ConditionalD
 
 
 def _fitted(document: Mapping[str, Any]) -> Joint:
-    columns = _read(document["columns"], tuple[Column, ...])
+    columns = _read(with_origins(document["columns"]), tuple[Column, ...])
     factors, relations = (
         _read(document["factors"], tuple[Factor, ...]),
         _read(document["relations"], tuple[ExactRelation, ...]),
@@ -71,7 +71,7 @@ def _fitted(document: Mapping[str, Any]) -> Joint:
 
 def _conditional(document: Mapping[str, Any]) -> ConditionalDensity:
     model = ConditionalDensity(
-        columns=_read(document["columns"], tuple[Column, ...]),
+        columns=_read(with_origins(document["columns"]), tuple[Column, ...]),
         factor=_read(document["factor"], Factor),
         effects=_read(document["inputs"], tuple[InputEffect, ...]),
         data=_read(document["data"], TableFacts),

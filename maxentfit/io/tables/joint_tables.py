@@ -13,6 +13,9 @@ from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.parallel import Progress, no_progress
 from maxentfit.core.samples.blocks import Block
+from maxentfit.core.samples.row_sample import RowSample
+from maxentfit.gate.digests.batch import SMALL_CAPACITY
+from maxentfit.gate.digests.column_digest import ColumnArrays, ColumnDigest
 from maxentfit.io.tables.scan import Scan, open_scan
 from maxentfit.io.tables.table import Dialect
 from maxentfit.joint.factors.noise import own_generator
@@ -39,7 +42,8 @@ def read_rows(
     sources: Sequence[Any], choice: TableChoice, dialect: Dialect, progress: Progress = no_progress
 ) -> TableRows:
     """Several sources are taken together, with the columns and types of the first."""
-    reservoir, notes, dropped = _Reservoir(), [], 0
+    sample, generator, notes, dropped = RowSample(MOST_ROWS), own_generator(), [], 0
+    digests: dict[str, ColumnDigest] = {}  # of the columns that the user has not asked for by name
     is_label: dict[str, bool] = {}
     left_out: dict[str, str] = {}
     padded: dict[str, str] = {}
@@ -47,22 +51,26 @@ def read_rows(
         with open_scan(source, dialect, choice.names or (), progress) as scan:
             if not is_label:
                 is_label, left_out = _chosen_columns(scan, _with_declared_labels(choice, source))
+                unnamed = [name for name in is_label if choice.names is None and name not in choice.categorical]
+                digests = {name: ColumnDigest(SMALL_CAPACITY, SMALL_CAPACITY) for name in unnamed}
             for block in scan.blocks(list(is_label)):
-                if not reservoir.count:
+                if not sample.seen:
                     padded = _zero_padded(scan, block, [name for name in is_label if not is_label[name]])
                 cells = [_cells(scan, block, scan.find(name), wants_labels) for name, wants_labels in is_label.items()]
                 blanks = [block.columns[scan.find(name)].missing for name in is_label]
                 is_kept = ~blanks[-1] if choice.has_target else ~np.all(blanks, axis=0)
                 dropped += int(np.count_nonzero(~is_kept))
-                reservoir.add([values[is_kept] for values in cells])
+                sample.add(generator.random(np.count_nonzero(is_kept)), [values[is_kept] for values in cells])
+                for name, digest in digests.items():
+                    digest.add(ColumnArrays(block.columns[scan.find(name)], dated=False), np.arange(len(block)))
             notes += [f"{scan.file}: {note}." for note in scan.notes]
-    if not reservoir.count:
+    if not sample.seen:
         raise InputError("the table has no rows with values to fit.")
 
     columns = []
-    for name, values in zip(is_label, reservoir.rows()):
+    for name, values in zip(is_label, sample.shuffled()):
         column = _coded(name, values) if is_label[name] else TableColumn(name, values)
-        reason = unsuited(column) if choice.names is None and name not in choice.categorical else unusable(column)
+        reason = unusable(column) or (unsuited(column, digests[name]) if name in digests else None)
         if reason is None:
             columns.append(column)
         elif choice.names is None:
@@ -83,9 +91,9 @@ def read_rows(
         lack = f"no {columns[-1].name}" if choice.has_target else "no value at all"
         notes.append(f"Rows that have {lack} are left out: {dropped:,}.")
     used = len(columns[0].cells)
-    if used < reservoir.count:
-        notes.append(f"The fit uses {used:,} of the {reservoir.count:,} rows, chosen at random.")
-    return TableRows(columns, TableFacts(reservoir.count, used, left_out), notes)
+    if used < sample.seen:
+        notes.append(f"The fit uses {used:,} of the {sample.seen:,} rows, chosen at random.")
+    return TableRows(columns, TableFacts(sample.seen, used, left_out), notes)
 
 
 def _with_declared_labels(choice: TableChoice, source: Any) -> TableChoice:
@@ -154,26 +162,3 @@ def _coded(name: str, values: Array) -> TableColumn:
     labels = sorted(set(values.tolist()) - {None})
     codes: Mapping[str | None, float] = {None: np.nan, **{label: float(code) for code, label in enumerate(labels)}}
     return TableColumn(name, np.array([codes[value] for value in values.tolist()]), tuple(labels))
-
-
-class _Reservoir:
-    """Keeps the rows with the least random keys. Keys follow the rows' order, so block sizes do not matter."""
-
-    def __init__(self) -> None:
-        self.count = 0
-        self._generator = own_generator()
-        self._parts: list[list[Array]] = []
-
-    def add(self, columns: list[Array]) -> None:
-        self.count += len(columns[0])
-        self._parts.append([self._generator.random(len(columns[0])), *columns])
-        if sum(len(part[0]) for part in self._parts) > 2 * MOST_ROWS:
-            self._settle()
-
-    def rows(self) -> list[Array]:
-        self._settle()
-        return self._parts[0][1:]
-
-    def _settle(self) -> None:
-        kept = np.argsort(np.concatenate([part[0] for part in self._parts]), kind="stable")[:MOST_ROWS]
-        self._parts = [[np.concatenate(pieces)[kept] for pieces in zip(*self._parts)]]

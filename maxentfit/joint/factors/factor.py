@@ -180,8 +180,7 @@ class PlacedFactor:
             least = np.maximum(least, min(column.bounds.lower + step / 2, column.seen.lower))
         if column.seen.upper < column.bounds.upper:
             most = np.minimum(most, max(column.bounds.upper - step / 2, column.seen.upper))
-        steps = np.clip(np.round(values / step), np.ceil(least / step - 1e-6), np.floor(most / step + 1e-6))
-        return np.where(column.state(values) < len(column.points), values, column.on_grid(steps * step))
+        return np.where(column.state(values) < len(column.points), values, column.on_grid(values, least, most))
 
     def density(self) -> Density:
         """The first row's distribution, as an ordinary model."""

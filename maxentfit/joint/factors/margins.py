@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from functools import cached_property
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
 from maxentfit.core.arrays import Array, distinct, quiet
 from maxentfit.core.density.history import DataRecord
 from maxentfit.core.density.model import Density
+from maxentfit.core.samples.recording import record_like
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.joint.factors.polygons import Polygons, segment_masses
@@ -26,9 +29,6 @@ _SEGMENT_ERROR = 1e-5  # mass times squared error in the log-density: about ten 
 _SCORE_MARGIN = 0.3  # how far beyond the rows' own scores a dependence is still followed
 WIDEST_INTEGERS = 100  # a wider range of whole numbers is modelled as rounded measurements
 _MOST_INTEGERS = 195
-_MOST_DECIMALS = 10
-_MOST_STEPS = 1e13  # a grid finer than this, beside the values, is only that of floating point
-_SHARE_ON_GRID = 0.98
 _STEP_ROUNDING = 1e-6  # of a step; a value this near to the grid lies on it
 _LEAST_PROBABILITY = 1e-200
 
@@ -61,6 +61,7 @@ class Column:
     """`points` are the values with a probability of their own, which is in `shares`.
 
     They are the codes of a category's `labels`, the integers of a count, or the point masses beside a `curve`.
+    Values were recorded as `origin` plus a multiple of `resolution`, unless that is 0.
     """
 
     name: str
@@ -75,6 +76,11 @@ class Column:
     resolution: float = 0.0
     centre: float = 0.0
     spread: float = 1.0
+    origin: float = 0.0
+
+    def saved(self) -> dict[str, Any]:
+        """An origin of 0 is left out, so that a file from before there were origins keeps its checksum."""
+        return {item.name: getattr(self, item.name) for item in fields(self) if item.name != "origin" or self.origin}
 
     @property
     def is_numeric(self) -> bool:
@@ -94,7 +100,7 @@ class Column:
     def facts(self) -> DataRecord:
         """What an ordinary model of this column records of the data, so that it can round and mark extrapolation."""
         facts = DataRecord(column=self.name, min=self.seen.lower, max=self.seen.upper, resolution=self.resolution)
-        facts["recording"] = {"step": self.resolution, "origin": 0.0} if self.resolution else None
+        facts["recording"] = {"step": self.resolution, "origin": self.origin} if self.resolution else None
         return facts
 
     @cached_property
@@ -109,13 +115,14 @@ class Column:
         nearest = np.minimum(self.points.searchsorted(values), len(self.points) - 1)
         return np.where(self.points[nearest] == values, nearest, len(self.points))
 
-    def on_grid(self, values: Array) -> Array:
-        """The nearest multiples of the resolution, each the same float that its decimals would be read as."""
-        if not self.resolution:
+    def on_grid(self, values: Array, least: Array | float = -math.inf, most: Array | float = math.inf) -> Array:
+        """The nearest values between these ends that could have been recorded."""
+        step, origin = self.resolution, self.origin
+        if not step:
             return values
-        return (
-            np.round(np.round(values / self.resolution) * self.resolution, _decimals(np.array([self.resolution]))) + 0.0
-        )
+        lowest = origin + step * np.ceil((least - origin) / step - _STEP_ROUNDING)
+        highest = origin + step * np.floor((most - origin) / step + _STEP_ROUNDING)
+        return record_like(np.clip(values, lowest, highest), self.facts, Support())
 
     def score(self, values: Array) -> Array:
         if self.curve is not None:
@@ -126,6 +133,11 @@ class Column:
     def _point_scores(self) -> Array:
         half = self.shares / 2
         return normal_scores(np.cumsum(self.shares) - half, np.cumsum(self.shares[::-1])[::-1] - half)
+
+
+def with_origins(saved: list[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
+    """The columns of a file, with what `Column.saved` leaves out."""
+    return [{"origin": 0.0, **column} for column in saved]
 
 
 def category_column(name: str, codes: Array, labels: tuple[str, ...]) -> Column:
@@ -147,6 +159,7 @@ def category_column(name: str, codes: Array, labels: tuple[str, ...]) -> Column:
 def numeric_column(sample: Sample, density: Density, within: Support) -> Column:
     """The column that `density`, a fit to `sample`, describes when it is cut off `within` these bounds."""
     seen = sample.extent
+    recording = sample.describe()["recording"] or {}
     curve = None
     points, shares = np.array(density.atoms, dtype=float).reshape(-1, 2).T
     bounds = density.bounds.intersect(within) if density.weight else density.bounds
@@ -165,31 +178,11 @@ def numeric_column(sample: Sample, density: Density, within: Support) -> Column:
         bounds=bounds,
         missing=int(sample.dropped),
         curve=curve,
-        resolution=recording_step(sample),
+        resolution=recording.get("step", 0.0),
+        origin=recording.get("origin", 0.0),
         centre=float(sample.quantile(0.5)),
         spread=sample.sd or 1.0,
     )
-
-
-def recording_step(sample: Sample) -> float:
-    """The step to which values were written down, such as 0.01 or 5, whether or not any repeats. 0 if none shows."""
-    decimals = _decimals(sample.values)
-    if decimals > _MOST_DECIMALS or np.abs(sample.values).max() * 10**decimals > _MOST_STEPS:
-        return 0.0
-    finest = 10.0**-decimals
-    coarser = round(round(sample.resolution / finest) * finest, decimals)
-    if coarser > finest:
-        steps = sample.values / coarser
-        if sample.weights @ (np.abs(steps - np.round(steps)) < _STEP_ROUNDING) >= _SHARE_ON_GRID * sample.n:
-            return coarser
-    return finest
-
-
-def _decimals(values: Array) -> int:
-    """One more than _MOST_DECIMALS if they need more. Sums of decimals are allowed their rounding error."""
-    slack = 4e-16 * np.abs(values)
-    enough = (count for count in range(_MOST_DECIMALS + 1) if (np.abs(np.round(values, count) - values) <= slack).all())
-    return next(enough, _MOST_DECIMALS + 1)
 
 
 def _integers(seen: Support, bounds: Support) -> Array:

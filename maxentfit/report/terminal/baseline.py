@@ -93,7 +93,8 @@ def _usual(baseline: Baseline, name: str) -> str:
     spec = baseline.columns[name]
     profiles = [batch.column(name) for batch in baseline.batches]
     if spec.role == "measurement":
-        return ", or ".join([*map(number, spec.set_aside), *_usual_range([old.measures for old in profiles])])
+        usual = ", or ".join([*map(number, spec.set_aside), *_usual_range([old.measures for old in profiles])])
+        return f"{usual}, in steps of {number(spec.step)}" if spec.step else usual
     if spec.role in LABELLED_ROLES:
         return listed([*spec.labels, *spec.rare_labels])
     if spec.role == "date":

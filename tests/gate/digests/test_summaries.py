@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from maxentfit.core.samples.histogram import Bins, Histogram
+from maxentfit.core.samples.row_sample import RowSample
 from maxentfit.gate.cell_keys import scramble
-from maxentfit.gate.digests.histogram import Bins, Histogram
 from maxentfit.gate.digests.repeats import RepeatCounter
 from maxentfit.gate.history.pairs import ranks
 
@@ -23,6 +24,25 @@ def test_a_histogram_keeps_quantiles_extremes_and_heaps(offset, rng):
     assert len(bins.counts) <= 2048 and bins.total == len(values)
     assert (bins.lows[0], bins.highs[-1], bins.count_of(1.25 + offset)) == (values.min(), values.max(), 600)
     assert [np.mean(values <= value) for value in bins.quantiles(levels)] == pytest.approx(levels, abs=0.01)
+
+
+def test_a_histogram_counts_whole_rows_and_their_signs_exactly(rng):
+    values, histogram = np.sort(rng.normal(1, 1, 50_000)), Histogram(2048)
+    for block in np.split(values, 5):
+        histogram.add(block)
+    assert histogram.bins.count_outside(0, np.inf) == np.count_nonzero(values < 0)
+    assert np.isin(histogram.bins.lows, values).all()
+
+
+def test_a_row_sample_keeps_the_least_keys_however_the_rows_come(rng):
+    keys, rows = rng.random(5000), np.arange(5000)
+    total, other = RowSample(300), RowSample(300)
+    for sample, part in zip([total] * 7 + [other] * 3, np.split(rows, 10)):
+        sample.add(keys[part], [part, np.array([part, -part])])
+    total.merge(other)
+    least = np.argsort(keys)[:300]
+    assert total.seen == 5000 and total.in_order()[0].tolist() == sorted(least)
+    assert total.shuffled()[1].tolist() == [least.tolist(), (-least).tolist()]
 
 
 def test_a_far_value_does_not_pull_on_the_quantiles_of_a_heap():

@@ -1,4 +1,9 @@
-"""The numbers of a column in bounded space: exact while they are few, and in narrow bins after that."""
+"""Count a column's numbers in bounded space: exactly while they are few, and in narrow bins after that.
+
+Use this to count rows, and `reduction.summarise` to average functions. A bin here holds whole rows between two real
+values, and never spans zero, but averages are good only to about 1e-5. The points of a summary keep averages to about
+1e-9, but they are no real values and share rows out between them, so that even the count of negative rows is inexact.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.samples.reduction import run_starts
 
 # Bins are merged by leaving out low bits of their floats. With this many gone, a bin spans a factor of 2^16.
 _MOST_BITS_DROPPED = 56
@@ -114,8 +120,7 @@ class Histogram:
         rest = bins.where(~kept)
         floats = rest.middles.view(np.uint64)
         while True:
-            cells = floats >> np.uint64(self._bits_dropped)
-            starts = np.flatnonzero(np.append(True, cells[1:] != cells[:-1]))
+            starts = run_starts(floats >> np.uint64(self._bits_dropped))
             if len(starts) + kept.sum() <= self.capacity or self._bits_dropped >= _MOST_BITS_DROPPED:
                 return joined([bins.where(kept), _grouped(rest, starts)])
             self._bits_dropped += 1
@@ -127,8 +132,7 @@ def joined(parts: list[Bins]) -> Bins:
     if not len(bins.counts):
         return bins
     bins = bins.where(np.argsort(bins.middles, kind="stable"))
-    differs = (bins.lows[1:] != bins.lows[:-1]) | (bins.highs[1:] != bins.highs[:-1])
-    return _grouped(bins, np.flatnonzero(np.append(True, differs)))
+    return _grouped(bins, run_starts(bins.lows, bins.highs))
 
 
 def _grouped(bins: Bins, starts: Array) -> Bins:
