@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from maxentfit.core.document import Document
     from maxentfit.core.errors import InfeasibleError, InputError, MaxentError, NoMaximiserError, SolveError
     from maxentfit.core.parallel import Workers
-    from maxentfit.gate.history.record import Baseline
+    from maxentfit.gate.history.baseline import Baseline
     from maxentfit.joint.conditional import ConditionalDensity
     from maxentfit.joint.model import JointDensity
     from maxentfit.joint.moments.solved import MomentDensity
@@ -65,7 +65,7 @@ _HOMES = {
     "core.document": ("Document",),
     "core.errors": ("InfeasibleError", "InputError", "MaxentError", "NoMaximiserError", "SolveError"),
     "core.parallel": ("Workers",),
-    "gate.history.record": ("Baseline",),
+    "gate.history.baseline": ("Baseline",),
     "joint.conditional": ("ConditionalDensity",),
     "joint.model": ("JointDensity",),
     "joint.moments.solved": ("MomentDensity",),

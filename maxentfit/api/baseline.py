@@ -12,11 +12,11 @@ from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, require_choice, shorten
 from maxentfit.core.parallel import Workers
 from maxentfit.gate.checks.replay import replay, without_cell_text
-from maxentfit.gate.digests.batch import BatchDigest
+from maxentfit.gate.digests.batch_digest import BatchDigest
 from maxentfit.gate.digests.batching import EARLIER_KEPT, LATEST_KEPT, PERIODS, BatchBy, Period, thinned
-from maxentfit.gate.digests.locating import with_places
-from maxentfit.gate.history.learning import learn
-from maxentfit.gate.history.record import Baseline
+from maxentfit.gate.digests.blamed_rows import with_places
+from maxentfit.gate.history.baseline import Baseline
+from maxentfit.gate.history.baseline_learning import learn
 from maxentfit.gate.history.specs import ColumnSpec
 from maxentfit.gate.rules import Role, Rules
 from maxentfit.gate.verdict import Finding, Place

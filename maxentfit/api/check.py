@@ -13,12 +13,12 @@ from maxentfit.core.caller import option
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError
 from maxentfit.core.parallel import Progress, Workers
-from maxentfit.gate.checks.judge import Judgement, Schema, check_plan
-from maxentfit.gate.checks.picturing import picture_of, row_counts
-from maxentfit.gate.digests.batch import DigestPlan
+from maxentfit.gate.checks.against_history import Judgement, Schema, check_plan
+from maxentfit.gate.checks.pictures import picture_of, row_counts
+from maxentfit.gate.digests.batch_digest import DigestPlan
 from maxentfit.gate.digests.batching import BatchBy
-from maxentfit.gate.digests.locating import with_places
-from maxentfit.gate.history.record import BASELINE_FORMAT, Baseline
+from maxentfit.gate.digests.blamed_rows import with_places
+from maxentfit.gate.history.baseline import BASELINE_FORMAT, Baseline
 from maxentfit.gate.rules import Rules
 from maxentfit.gate.verdict import FileVerdicts, Finding, Verdict
 from maxentfit.io.configs.rule_files import rules_for
@@ -93,7 +93,7 @@ class TableGate:
         found = [*reading.others, *(name for name in reading.spellings if name not in self.baseline.columns)]
         schema = Schema(
             absent=[name for name in self.plan.names if name not in reading.spellings],
-            strangers=[name for name in found if name_key(name) not in ignored],
+            new_columns=[name for name in found if name_key(name) not in ignored],
             respelt={name: spelling for name, spelling in reading.spellings.items() if spelling != name},
             reordered_dates=[
                 name for name, order in self.day_first.items() if reading.day_first.get(name, order) != order

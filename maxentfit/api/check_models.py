@@ -18,9 +18,9 @@ from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError
 from maxentfit.core.samples.blocks import canonical_label
 from maxentfit.core.samples.sample import Sample
-from maxentfit.gate.checks.bundles import ModelBatch, judge_models
-from maxentfit.gate.checks.judge import check_plan
-from maxentfit.gate.checks.picturing import picture_of_model
+from maxentfit.gate.checks.against_history import check_plan
+from maxentfit.gate.checks.against_models import ModelBatch, judge_models
+from maxentfit.gate.checks.pictures import picture_of_model
 from maxentfit.gate.verdict import Verdict
 from maxentfit.io.configs.rule_files import rules_for
 from maxentfit.io.tables.batch_reading import BatchReading, SampleRequest
@@ -93,7 +93,7 @@ class ModelGate:
             samples=samples,
             digest=reading.digest,
             absent=[name for name in self.plan.names if name not in reading.spellings],
-            strangers=reading.others,
+            new_columns=reading.others,
             column=None if self.samples.by is None else self.samples.columns[0],
             is_weighted=self.samples.weights is not None,
         )

@@ -82,7 +82,7 @@ def report_bytes(path: str, result: Verdict | FileVerdicts) -> bytes:
 def bad_rows_bytes(result: Verdict | FileVerdicts, gate: Gate, tables: Sequence[TableSource]) -> Iterator[bytes]:
     """Every row that a failure blames, with all of its columns. The data is read once more for this."""
     from maxentfit.api.check import blame_columns, groups_of, readable_by
-    from maxentfit.gate.digests.locating import blamed_rows
+    from maxentfit.gate.digests.blamed_rows import blamed_rows
     from maxentfit.gate.verdict import Verdict
     from maxentfit.io.tables.batches import blocks_of, open_batch
     from maxentfit.report.bad_rows import bad_rows_csv, bad_rows_header

@@ -1,4 +1,4 @@
-"""What a check concludes: its findings, and from them the outcome of each column and of the table."""
+"""What a check concludes: its findings, the outcome of each column and of the table, and what the reports draw."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, get_args
 
 from maxentfit.gate.blame import Blame
-from maxentfit.gate.pictures import ColumnPicture, Track
 from maxentfit.gate.rules import Rules
 
 Level = Literal["fail", "warn"]
@@ -72,6 +71,31 @@ class Finding:
         }
 
 
+class ShareBars(NamedTuple):
+    """The share of the values under each label, in the baseline and in the batch. `ordered` labels are bins."""
+
+    title: str
+    labels: Sequence[str]
+    old: Sequence[float]
+    new: Sequence[float]
+    ordered: bool = False
+
+
+class Series(NamedTuple):
+    """A figure for each past batch, and last for the new one. It may have a range around it. NaN leaves a gap."""
+
+    title: str
+    batches: Sequence[str]
+    values: Sequence[float]
+    lows: Sequence[float] = ()
+    highs: Sequence[float] = ()
+
+
+class ColumnPicture(NamedTuple):
+    bars: ShareBars | None = None
+    series: Series | None = None
+
+
 @dataclass(frozen=True)
 class ColumnOutcome:
     """`skipped` says why a column was not checked in full. `measures` holds its figures, by JSON key."""
@@ -83,17 +107,17 @@ class ColumnOutcome:
 
 @dataclass(frozen=True)
 class Verdict:
-    """The result for one batch. `strangers` are the batch's columns or groups that the baseline does not have."""
+    """The result for one batch. `new_columns` are the batch's columns or groups that the baseline does not have."""
 
     columns: Mapping[str, ColumnOutcome]
     findings: Sequence[Finding]
     alpha: float
     rows: float = 0
-    strangers: Sequence[str] = ()
+    new_columns: Sequence[str] = ()
     notes: Sequence[str] = ()
     files: Sequence[str] = ()
     pictures: Mapping[str, ColumnPicture] = field(default_factory=dict)
-    row_counts: Track | None = None
+    row_counts: Series | None = None
 
     @property
     def passed(self) -> bool:
@@ -103,7 +127,7 @@ class Verdict:
     def unchecked(self) -> dict[str, str]:
         """Why each of these columns was not checked, or not in full."""
         reasons = {name: column.skipped for name, column in self.columns.items() if column.skipped is not None}
-        return {**reasons, **dict.fromkeys(self.strangers, "not in the baseline")}
+        return {**reasons, **dict.fromkeys(self.new_columns, "not in the baseline")}
 
     def about(self, name: str) -> list[Finding]:
         return [finding for finding in self.findings if name in finding.columns]
@@ -183,7 +207,7 @@ def worst_first(findings: Iterable[Finding]) -> list[Finding]:
     return sorted(findings, key=lambda finding: (not finding.fails, KINDS.index(finding.kind)))
 
 
-def as_ruled(findings: Iterable[Finding], rules: Rules) -> list[Finding]:
+def apply_rules(findings: Iterable[Finding], rules: Rules) -> list[Finding]:
     """Leave out the kinds that the rules skip, and lower those that they let only warn."""
     kept = []
     for finding in findings:

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from maxentfit.core.samples.blocks import ColumnCells
-from maxentfit.gate.digests.locating import BlamedRows
+from maxentfit.gate.digests.blamed_rows import BlamedRows
 from maxentfit.gate.verdict import Finding
 from maxentfit.report.findings import subject
 

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from maxentfit.core.errors import visible
-from maxentfit.gate.pictures import ShareBars, Track
+from maxentfit.gate.verdict import Series, ShareBars
 from maxentfit.gate.wording import percent
 
 _WIDTH, _HEIGHT = 420, 150
@@ -29,11 +29,11 @@ def bars_figure(bars: ShareBars) -> str:
     return _figure(bars.title, _BAR_ROW * len(bars.labels) + 4, _lying_bars(bars))
 
 
-def track_figure(track: Track) -> str:
-    figures = [value for value in (*track.values, *track.lows, *track.highs) if math.isfinite(value)]
+def series_figure(series: Series) -> str:
+    figures = [value for value in (*series.values, *series.lows, *series.highs) if math.isfinite(value)]
     if not figures:
         return ""
-    return _figure(track.title, _HEIGHT, _track(track, min(figures), max(figures)))
+    return _figure(series.title, _HEIGHT, _track(series, min(figures), max(figures)))
 
 
 def _figure(title: str, height: float, shapes: Iterator[str]) -> str:
@@ -97,10 +97,10 @@ def _ticks(least: float, most: float) -> list[str]:
     return texts
 
 
-def _track(track: Track, least: float, most: float) -> Iterator[str]:
+def _track(series: Series, least: float, most: float) -> Iterator[str]:
     ticks = _ticks(least, most)
     left, floor = max(40, max(map(len, ticks)) * _CHARACTER_WIDTH + 10), _HEIGHT - _BOTTOM
-    count = len(track.values)
+    count = len(series.values)
     # The new batch stands a little apart from the history.
     step = (_WIDTH - left - _RIGHT - 30) / max(count - 1, 1)
     xs = [left + 6 + step * index for index in range(count - 1)] + [_WIDTH - _RIGHT - 6]
@@ -110,19 +110,19 @@ def _track(track: Track, least: float, most: float) -> Iterator[str]:
 
     for text, value in dict(zip(ticks, (least, most))).items():
         yield _rule(height_of(value), left) + _label(text, left - 5, height_of(value) + 4, "end")
-    for index, (name, value) in enumerate(zip(track.batches, track.values)):
+    for index, (name, value) in enumerate(zip(series.batches, series.values)):
         if not math.isfinite(value):
             continue
         is_new = index == count - 1
         style, tip = "new" if is_new else "old", f"{name}: {value:,.6g}"
-        if track.lows:
+        if series.lows:
             width = 6 if is_new else min(max(step * 0.6, 1), 6)
-            top, bottom = height_of(track.highs[index]), height_of(track.lows[index])
+            top, bottom = height_of(series.highs[index]), height_of(series.lows[index])
             yield _box(f"{style} faint", xs[index] - width / 2, top, width, bottom - top, tip)
         radius = 4 if is_new else min(max(step / 3, 1.2), 2.6)
         place = f'cx="{xs[index]:.1f}" cy="{height_of(value):.1f}" r="{radius:.1f}"'
         yield f'<circle class="{style} dot" {place}><title>{escape(tip)}</title></circle>'
-    yield from _batch_labels(track.batches, left)
+    yield from _batch_labels(series.batches, left)
 
 
 def _batch_labels(batches: Sequence[str], left: float) -> Iterator[str]:

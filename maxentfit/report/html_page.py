@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from maxentfit.gate.pictures import ColumnPicture
-from maxentfit.gate.verdict import FileVerdicts, Finding, Verdict
+from maxentfit.gate.verdict import ColumnPicture, FileVerdicts, Finding, Verdict
 from maxentfit.gate.wording import counted, percent
 from maxentfit.report.findings import (
     WHOLE_TABLE,
@@ -16,7 +15,7 @@ from maxentfit.report.findings import (
     verdicts_in,
     with_lines,
 )
-from maxentfit.report.html_charts import bars_figure, escape, track_figure
+from maxentfit.report.html_charts import bars_figure, escape, series_figure
 
 _WORST_FIRST = ("fail", "warn", "pass", "unchecked")
 # Past this many cards, those without a finding get no charts, so that a page for a wide table still opens quickly.
@@ -125,7 +124,7 @@ def _table_card(verdict: Verdict, findings: Sequence[Finding]) -> str:
     result = findings[0].level if findings else "pass"
     header = f'{_badge(result)}<h3>{WHOLE_TABLE}</h3><span class="soft">{counted(verdict.rows, "row")}</span>'
     texts = [with_lines(finding, verdict) for finding in findings]
-    return _card(f'class="card {result}"', header, texts, ColumnPicture(track=verdict.row_counts))
+    return _card(f'class="card {result}"', header, texts, ColumnPicture(series=verdict.row_counts))
 
 
 def _column_card(verdict: Verdict, name: str, anchor: str, is_charted: bool) -> str:
@@ -149,5 +148,5 @@ def _column_card(verdict: Verdict, name: str, anchor: str, is_charted: bool) -> 
 def _card(attributes: str, header: str, texts: Sequence[str], picture: ColumnPicture) -> str:
     paragraphs = "".join(f"<p>{escape(text)}</p>" for text in texts)
     charts = "" if picture.bars is None else bars_figure(picture.bars)
-    charts += "" if picture.track is None else track_figure(picture.track)
+    charts += "" if picture.series is None else series_figure(picture.series)
     return f'<section {attributes}><header>{header}</header>{paragraphs}<div class="charts">{charts}</div></section>'

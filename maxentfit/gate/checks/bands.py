@@ -12,11 +12,11 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.gate.cell_keys import DAYS_A_YEAR, FIRST_MONDAY
 
-# A freak lies this many times as far out as the next batch. The second term is for the wider gaps among few batches.
-_FREAK_GAP = 2.5
-_FREAK_GAP_FEW = 10
-# At most one batch in this many is a freak, so that a weekly peak never is.
-BATCHES_A_FREAK = 8
+# An outlier lies this many times as far out as the next batch. The second term is for the wider gaps among few batches.
+_OUTLIER_GAP = 2.5
+_OUTLIER_GAP_FEW = 10
+# At most one batch in this many is an outlier, so that a weekly peak never is.
+BATCHES_AN_OUTLIER = 8
 # A short history has seldom seen its own extremes. Variation beyond noise grows by this, over the batches less one.
 _SHORT_HISTORY = 3
 # The largest of a few departures is about this many standard errors when there is only noise.
@@ -32,7 +32,7 @@ _WANDERING = 0.4
 _FURTHEST_AHEAD = 3
 _FULL_LEVERAGE = 0.99
 _WORKING_DAYS = 5
-# Until each weekday has come twice, one that differs cannot be told from a freak.
+# Until each weekday has come twice, one that differs cannot be told from an outlier.
 _TOO_SHORT_FOR_WEEKDAYS = 14
 # Batches within this share of a step are at the same point of the year. It is over a half, as months are uneven.
 _SAME_STEP = 0.6
@@ -76,7 +76,7 @@ class _Pattern(NamedTuple):
 class _PatternFit(NamedTuple):
     pattern: _Pattern
     coefficients: Array
-    errors: Array  # of each batch that is no freak, when it is left out
+    errors: Array  # of each batch that is no outlier, when it is left out
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,24 +183,24 @@ class Timeline:
         return _PatternFit(pattern, coefficients, errors)
 
 
-def count_freaks(sizes: Array, least: float = 0) -> int:
+def count_outliers(sizes: Array, least: float = 0) -> int:
     """How many of these departures, which are sorted from the largest, stand far apart from all the rest."""
     count = len(sizes)
     if count < 3:
         return 0
-    gap = _FREAK_GAP + _FREAK_GAP_FEW / (count - 1)
-    for freaks in range(max(1, count // BATCHES_A_FREAK), 0, -1):
-        if sizes[freaks - 1] > max(gap * sizes[freaks], least):
-            return freaks
+    gap = _OUTLIER_GAP + _OUTLIER_GAP_FEW / (count - 1)
+    for outliers in range(max(1, count // BATCHES_AN_OUTLIER), 0, -1):
+        if sizes[outliers - 1] > max(gap * sizes[outliers], least):
+            return outliers
     return 0
 
 
-def without_freaks(departures: Array, least: float = 0) -> Array:
-    """Which of these departures, in time order, to keep. One no larger than `least` is never a freak."""
+def without_outliers(departures: Array, least: float = 0) -> Array:
+    """Which of these departures, in time order, to keep. One no larger than `least` is never an outlier."""
     sizes = np.abs(departures)
     order = np.argsort(-sizes, kind="stable")
     kept = np.ones(len(sizes), dtype=bool)
-    kept[order[: count_freaks(sizes[order], least)]] = False
+    kept[order[: count_outliers(sizes[order], least)]] = False
     if len(kept) > 2 and not kept[-2:].any() and departures[-2] * departures[-1] > 0:
         kept[-2:] = True  # the latest two agree, so this is how things now are
     return kept
@@ -227,7 +227,7 @@ def band_of(values: Array, timeline: Timeline, noise: float, floor: float, persi
     known = ~np.isnan(values)
     usual = median(values)
     kept = known.copy()
-    kept[known] = without_freaks(values[known] - usual, floor)
+    kept[known] = without_outliers(values[known] - usual, floor)
     count = int(kept.sum())
     errors = (values[kept] - usual) * count / max(count - 1, 1)
     band = UsualBand(usual, usual, 0, usual)
@@ -254,23 +254,23 @@ def _best_fit(values: Array, known: Array, timeline: Timeline, errors: Array, fl
     for pattern in timeline.patterns:
         fit = timeline.fit(pattern, values, known)
         if fit is not None:
-            fit = _refit_without_freaks(fit, values, known, timeline, floor)
+            fit = _refit_without_outliers(fit, values, known, timeline, floor)
         if fit is not None and np.abs(fit.errors).mean() < _WORTHWHILE * best_error:
             best, best_error = fit, float(np.abs(fit.errors).mean())
     return best
 
 
-def _refit_without_freaks(
+def _refit_without_outliers(
     fit: _PatternFit, values: Array, known: Array, timeline: Timeline, floor: float
 ) -> _PatternFit | None:
-    """A freak drags the fit towards itself, so the worst batch is judged by a fit that has not seen it."""
+    """An outlier drags the fit towards itself, so the worst batch is judged by a fit that has not seen it."""
     rest = known.copy()
     rest[np.flatnonzero(known)[np.abs(fit.errors).argmax()]] = False
     refit = timeline.fit(fit.pattern, values, rest)
     if refit is None:
         return fit
     kept = known.copy()
-    kept[known] = without_freaks((values - fit.pattern.columns[:-1] @ refit.coefficients)[known], floor)
+    kept[known] = without_outliers((values - fit.pattern.columns[:-1] @ refit.coefficients)[known], floor)
     return fit if kept.sum() == known.sum() else timeline.fit(fit.pattern, values, kept)
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 
-from maxentfit.gate.checks import atoms, dates, distribution, extremes, forms, labels, presence
-from maxentfit.gate.checks.case import ColumnCase
+from maxentfit.gate.checks import date_checks, extreme_values, labels, point_masses, presence, shifts, text_forms
+from maxentfit.gate.checks.column_case import ColumnCase
 from maxentfit.gate.history.measuring import FEWEST_VALUES
 from maxentfit.gate.history.specs import LABELLED_ROLES
 from maxentfit.gate.verdict import Finding
@@ -17,7 +17,7 @@ Check = Callable[[ColumnCase], Iterable[Finding]]
 
 def check_column(case: ColumnCase, expects_progress: bool) -> list[Finding]:
     """`expects_progress` is false for a batch that is known to be an old one."""
-    findings = _ruled(case, presence.check_type, presence.check_missing)
+    findings = _unskipped(case, presence.check_type, presence.check_missing)
     if case.spec.role == "empty" and case.filled:
         return [
             case.finding("warn", "missing", f"the column has always been empty, and now has {counted(case.filled)}")
@@ -30,18 +30,18 @@ def check_column(case: ColumnCase, expects_progress: bool) -> list[Finding]:
     if role in LABELLED_ROLES:
         return findings + _first_failure(case, labels.check_labels, labels.check_spelling)
     if role == "id":
-        checks = (presence.check_variety, forms.check_form, forms.check_uniqueness, labels.check_spelling)
+        checks = (presence.check_variety, text_forms.check_form, text_forms.check_uniqueness, labels.check_spelling)
         return findings + _first_failure(case, *checks)
     if role == "code":
-        return findings + _first_failure(case, presence.check_variety, forms.check_form, labels.check_spelling)
+        return findings + _first_failure(case, presence.check_variety, text_forms.check_form, labels.check_spelling)
     if role == "text":
-        return findings + _first_failure(case, presence.check_variety, forms.check_form)
+        return findings + _first_failure(case, presence.check_variety, text_forms.check_form)
     if role == "date":
-        progress = [dates.check_progress] if expects_progress else []
+        progress = [date_checks.check_progress] if expects_progress else []
         return findings + _first_failure(
-            case, dates.check_date_format, dates.check_far_dates, *progress, presence.check_variety
+            case, date_checks.check_date_format, date_checks.check_far_dates, *progress, presence.check_variety
         )
-    return findings + _first_failure(case, dates.check_date_part, presence.check_variety)
+    return findings + _first_failure(case, date_checks.check_date_part, presence.check_variety)
 
 
 def why_not_in_full(case: ColumnCase) -> str | None:
@@ -59,29 +59,29 @@ def why_not_in_full(case: ColumnCase) -> str | None:
 
 
 def _check_measurement(case: ColumnCase) -> list[Finding]:
-    plain_faults = _ruled(case, presence.check_symbol, atoms.check_stuck)
+    plain_faults = _unskipped(case, presence.check_symbol, point_masses.check_stuck)
     if plain_faults:
         return plain_faults
-    body = _ruled(case, distribution.check_body)
+    body = _unskipped(case, shifts.check_body)
     if any(finding.kind == "units" for finding in body):
         return body
     # Single bad values come first: they have lines, and they may be all that has moved the body.
-    singles = _ruled(case, extremes.check_extremes)
+    singles = _unskipped(case, extreme_values.check_extremes)
     sentinels = [finding for finding in singles if finding.kind == "sentinel"]
-    heaps = [] if sentinels else _worst(_ruled(case, atoms.check_heaps))
+    heaps = [] if sentinels else _worst(_unskipped(case, point_masses.check_heaps))
     if _any_fails(heaps) and not _any_fails(body):
         return heaps
     if _any_fails(singles):
         return singles
-    summaries = [*heaps, *body, *_ruled(case, atoms.check_precision, atoms.check_fallen_atoms)]
+    summaries = [*heaps, *body, *_unskipped(case, point_masses.check_precision, point_masses.check_fallen_atoms)]
     if not _any_fails(summaries):
         # Odd values that have their own warning also make a heap or a longer tail.
-        echoes = ("atom", "tail") if singles else ()
-        summaries = [finding for finding in (*body, *summaries) if finding.kind not in echoes]
+        side_effects = ("atom", "tail") if singles else ()
+        summaries = [finding for finding in (*body, *summaries) if finding.kind not in side_effects]
     return singles + _worst(summaries)
 
 
-def _ruled(case: ColumnCase, *checks: Check) -> list[Finding]:
+def _unskipped(case: ColumnCase, *checks: Check) -> list[Finding]:
     """A kind that the rules skip must not hide the findings that it would have spoken for."""
     return [finding for check in checks for finding in check(case) if finding.kind not in case.limits.skip]
 
@@ -90,7 +90,7 @@ def _first_failure(case: ColumnCase, *checks: Check) -> list[Finding]:
     """The findings of the first check that fails, or else every warning."""
     warnings = []
     for check in checks:
-        findings = _ruled(case, check)
+        findings = _unskipped(case, check)
         if _any_fails(findings):
             return findings
         warnings += findings

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array
-from maxentfit.gate.checks.bands import Timeline, UsualBand, band_of, median, without_freaks
+from maxentfit.gate.checks.bands import Timeline, UsualBand, band_of, median, without_outliers
 from maxentfit.gate.verdict import Level
 
 # A failure needs this many more standard errors than a warning.
-_SURER_TO_FAIL = 1.2
+_EXTRA_Z_TO_FAIL = 1.2
 # One or two batches show nothing of how batches vary, so only a change this much above the usual floor fails.
 _FLOOR_WITHOUT_HISTORY = 1.4
 _FEWEST_BATCHES = 3
@@ -73,11 +73,11 @@ class Departure(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Yardstick:
-    """`sureness` is the number of standard errors from which a change warns."""
+class Grader:
+    """`critical_z` is the number of standard errors from which a change warns."""
 
     timeline: Timeline
-    sureness: float
+    critical_z: float
     tolerance: float = 1.0
 
     @property
@@ -102,7 +102,7 @@ class Yardstick:
         # Most figures are plainly ordinary, and need no band. Only the seasons can make the median itself an odd value.
         distances = np.abs(history - value)
         distance = np.nanmax(distances) if self.timeline.has_seasons else abs(median(history) - value)
-        if distance <= max(floors.warn, self.sureness * error):
+        if distance <= max(floors.warn, self.critical_z * error):
             return None
         band = band_of(history, self.timeline, old_noise, floors.warn, persistence)
         change = abs(value - band.nearest(value))
@@ -111,9 +111,9 @@ class Yardstick:
         return None if level is None else Departure(level, band.usual, value)
 
     def of_share(
-        self, counts: Array, totals: Array, new: Tally, floors: ShareFloors, dependence: float = 1
+        self, counts: Array, totals: Array, new: Tally, floors: ShareFloors, design_effect: float = 1
     ) -> Departure | None:
-        """`dependence` is the number of rows that tell as much as one independent row."""
+        """`design_effect` is the number of rows that tell as much as one independent row."""
         known = ~np.isnan(counts) & (totals > 0)
         if not known.any() or not new.total > 0 or math.isnan(new.hits):
             return None
@@ -122,15 +122,15 @@ class Yardstick:
             return None
         old_total = float(totals[known].sum())
         pooled = float(counts[known].sum()) / old_total
-        if not self.is_sure(share_evidence(new, Tally(median(shares) * old_total, old_total)), "warn"):
+        if not self.is_significant(share_evidence(new, Tally(median(shares) * old_total, old_total)), "warn"):
             return None
-        old_noise = math.sqrt(dependence * pooled * (1 - pooled) * known.sum() / old_total)
+        old_noise = math.sqrt(design_effect * pooled * (1 - pooled) * known.sum() / old_total)
         band = band_of(shares, self.timeline, old_noise, floors.least.warn)
         expected = min(max(band.nearest(new.share), 0), 1)
         if band.low == band.high and not band.familiar:
             # The median of rare counts is 0, though their rate is not.
             expected = _nearer(new.share, expected, _pooled_share(counts[known], totals[known], floors.least.warn))
-        errors = share_evidence(new, Tally(expected * old_total, old_total)) / math.sqrt(dependence)
+        errors = share_evidence(new, Tally(expected * old_total, old_total)) / math.sqrt(design_effect)
         level = self._level(
             band,
             new.share,
@@ -140,8 +140,8 @@ class Yardstick:
         )
         return None if level is None else Departure(level, expected, new.share)
 
-    def is_sure(self, errors: float, level: Level) -> bool:
-        return errors > self.sureness + (_SURER_TO_FAIL if level == "fail" else 0)
+    def is_significant(self, errors: float, level: Level) -> bool:
+        return errors > self.critical_z + (_EXTRA_Z_TO_FAIL if level == "fail" else 0)
 
     @property
     def leniency(self) -> float:
@@ -173,9 +173,14 @@ class Yardstick:
     def _level(self, band: UsualBand, value: float, errors: float, warns: bool, fails: bool) -> Level | None:
         change = abs(value - band.nearest(value))
         margin = band.margin * self.tolerance
-        if fails and change > MULTIPLES.fail * margin and self.is_sure(errors, "fail") and not band.is_familiar(value):
+        if (
+            fails
+            and change > MULTIPLES.fail * margin
+            and self.is_significant(errors, "fail")
+            and not band.is_familiar(value)
+        ):
             return "fail"
-        if warns and change > MULTIPLES.warn * margin and self.is_sure(errors, "warn"):
+        if warns and change > MULTIPLES.warn * margin and self.is_significant(errors, "warn"):
             return "warn"
         return None
 
@@ -192,7 +197,7 @@ def share_evidence(new: Tally, old: Tally) -> float:
 
 
 def usual_share(counts: Array, totals: Array) -> float:
-    """The share over the batches that are no freaks; NaN if there are none."""
+    """The share over the batches that are no outliers; NaN if there are none."""
     known = ~np.isnan(counts) & (totals > 0)
     return _pooled_share(counts[known], totals[known], 0) if known.any() else math.nan
 
@@ -205,7 +210,7 @@ def chance_of_none(counts: Array, totals: Array, total: float) -> float:
     known = ~np.isnan(counts) & (totals > 0)
     counts, totals = counts[known], totals[known]
     shares = counts / totals
-    kept = without_freaks(shares - median(shares))
+    kept = without_outliers(shares - median(shares))
     counts, totals, shares = counts[kept], totals[kept], shares[kept]
     if not counts.sum():
         return 1.0
@@ -224,7 +229,7 @@ def chance_of_none(counts: Array, totals: Array, total: float) -> float:
 
 def _pooled_share(counts: Array, totals: Array, floor: float) -> float:
     shares = counts / totals
-    kept = without_freaks(shares - median(shares), floor)
+    kept = without_outliers(shares - median(shares), floor)
     return float(counts[kept].sum() / totals[kept].sum())
 
 

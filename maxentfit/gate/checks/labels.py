@@ -12,9 +12,9 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.gate.blame import LabelledAs, label_number
-from maxentfit.gate.checks.case import ColumnCase
+from maxentfit.gate.checks.column_case import ColumnCase
 from maxentfit.gate.checks.grading import Departure, Floors, ShareFloors, Tally, chance_of_none, usual_share
-from maxentfit.gate.checks.turnover import is_on_the_roster, is_usual_loss, is_usual_swing, is_usual_turnover
+from maxentfit.gate.checks.turnover import is_in_balanced_panel, is_usual_loss, is_usual_swing, is_usual_turnover
 from maxentfit.gate.digests.column_digest import MOST_LABELS
 from maxentfit.gate.history.sentinels import is_placeholder
 from maxentfit.gate.verdict import LEVELS, Finding, Level
@@ -130,9 +130,9 @@ def _changed_constant(case: ColumnCase, new: Counter[str]) -> Iterator[Finding]:
         f"{how_many(new.total(), case.filled)} {listed(_by_count(new))}; it has always been {listed(case.spec.labels)}"
     )
     # A column of zeros may count something that had not yet happened, such as snow.
-    is_settled = case.yardstick.has_history and case.spec.labels not in (("0",), ("false",))
+    is_settled = case.grader.has_history and case.spec.labels not in (("0",), ("false",))
     # What has held for a week says little about next month.
-    is_settled = is_settled and not (case.yardstick.timeline.dated and case.yardstick.timeline.ahead > 1)
+    is_settled = is_settled and not (case.grader.timeline.dated and case.grader.timeline.ahead > 1)
     fails = any(map(is_placeholder, new)) or (is_settled and new.total() == case.filled)
     yield case.finding("fail" if fails else "warn", "category", what, blame=_blame(case, new))
 
@@ -183,7 +183,7 @@ def _absent_labels(case: ColumnCase, labels: Counter[str]) -> list[_AbsentLabel]
         if label in labels:
             continue
         share = usual_share(old, case.old_filled)
-        if is_on_the_roster(case, old):
+        if is_in_balanced_panel(case, old):
             absent.append(_AbsentLabel(label, share, 0))
         elif np.nansum(old) >= _FEWEST_TO_BE_MISSED:
             # Clusters of geometric sizes with this mean would give the variance that the history shows.
@@ -197,7 +197,7 @@ def _renamed(case: ColumnCase, gone: Sequence[_AbsentLabel], new: Counter[str]) 
     if _is_open_list(case):
         gone = [entry for entry in gone if entry.chance < _RENAMED_CHANCE_IN_OPEN_LIST]
     if _is_open_list(case) or len(case.spec.labels) > _SHORT_LIST:
-        least = _VANISHED_SHARE.warn * case.yardstick.leniency
+        least = _VANISHED_SHARE.warn * case.grader.leniency
         gone = [entry for entry in gone if entry.share >= least]
     successors = Counter(dict(new.most_common(len(gone))))
     is_certain = all(entry.chance == 0 for entry in gone)
@@ -231,7 +231,7 @@ def _stuck(case: ColumnCase, labels: Counter[str]) -> Iterator[Finding]:
 
 
 def _vanished(case: ColumnCase, absent: Sequence[_AbsentLabel]) -> Iterator[Finding]:
-    least = Floors(0, 0) if len(case.spec.labels) <= _SHORT_LIST else _VANISHED_SHARE.times(case.yardstick.leniency)
+    least = Floors(0, 0) if len(case.spec.labels) <= _SHORT_LIST else _VANISHED_SHARE.times(case.grader.leniency)
     for level in LEVELS:
         gone = [
             entry for entry in absent if entry.chance < _VANISHED_CHANCE.at(level) and entry.share >= least.at(level)
@@ -261,7 +261,7 @@ def _old_novelty(case: ColumnCase) -> Array:
 def _is_open_list(case: ColumnCase) -> bool:
     """Whether labels have kept appearing. In a longer history, one batch that brought some does not show that."""
     batches = np.count_nonzero(np.nan_to_num(_old_novelty(case)))
-    return bool(batches > (1 if case.yardstick.has_history else 0))
+    return bool(batches > (1 if case.grader.has_history else 0))
 
 
 def _new_labels(case: ColumnCase, new: Counter[str]) -> Iterator[Finding]:
@@ -271,7 +271,7 @@ def _new_labels(case: ColumnCase, new: Counter[str]) -> Iterator[Finding]:
     if is_usual_turnover(case, tally.share, "warn") and len(case.spec.labels) > _SHORT_LIST:
         return
     floors = _NEW_IN_OPEN_LIST_FLOORS if _is_open_list(case) else _NEW_FLOORS
-    departure = case.yardstick.of_share(_old_novelty(case), case.old_filled, tally, floors, case.clustering)
+    departure = case.grader.of_share(_old_novelty(case), case.old_filled, tally, floors, case.clustering)
     what = f"{how_many(new.total(), case.filled)} labelled {listed(_by_count(new))}, which the history does not have"
     if departure is not None and departure.rose:
         level = "warn" if is_usual_turnover(case, tally.share) else departure.level
@@ -303,7 +303,7 @@ def _shares(case: ColumnCase) -> Iterator[Finding]:
         floors = _LONG_LIST_FLOORS
     moved = {}
     for label, old, count in zip(case.spec.labels, case.old_counts, case.profile.counts):
-        departure = case.yardstick.of_share(old, case.old_filled, Tally(count, case.filled), floors, case.clustering)
+        departure = case.grader.of_share(old, case.old_filled, Tally(count, case.filled), floors, case.clustering)
         if departure is not None and not is_flag:
             departure = _beside_other_labels(case, departure)
         if departure is not None and np.nansum(old) > 0:

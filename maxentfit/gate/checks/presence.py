@@ -10,7 +10,7 @@ import numpy as np
 from maxentfit.core.errors import shorten
 from maxentfit.gate.blame import EmptyCells, WrongType
 from maxentfit.gate.checks.bands import median
-from maxentfit.gate.checks.case import ColumnCase
+from maxentfit.gate.checks.column_case import ColumnCase
 from maxentfit.gate.checks.grading import Floors, ShareFloors, Tally, chance_of_none, share_evidence, usual_share
 from maxentfit.gate.verdict import Finding
 from maxentfit.gate.wording import figure, how_many, percent, rate_change
@@ -31,7 +31,7 @@ def check_type(case: ColumnCase) -> Iterator[Finding]:
     old = case.history(lambda old: old.presence.strays)
     level = "fail"
     if usual_share(old, case.old_filled) > 0:
-        departure = case.yardstick.of_share(old, case.old_filled, Tally(strays, case.filled), _STRAY_FLOORS)
+        departure = case.grader.of_share(old, case.old_filled, Tally(strays, case.filled), _STRAY_FLOORS)
         if departure is None or not departure.rose:
             return
         level = departure.level
@@ -69,7 +69,7 @@ def check_missing(case: ColumnCase) -> Iterator[Finding]:
         what = f"{how_many(case.rows, case.rows)} missing, where {percent(usual)} usually are"
         yield case.finding("fail", "missing", what, "the source no longer fills the column, or a join failed", blame)
         return
-    departure = case.yardstick.of_share(old, case.old_rows, new, MISSING_FLOORS)
+    departure = case.grader.of_share(old, case.old_rows, new, MISSING_FLOORS)
     if departure is None:
         return
     what = f"missing values {rate_change(departure.usual, new.share)}"
@@ -84,8 +84,8 @@ def _check_given_increase(case: ColumnCase, new: Tally, usual: float) -> Iterato
     if "max_missing_increase" not in case.limits.given or not usual < 1:
         return
     total = float(case.old_rows.sum())
-    is_sure = case.yardstick.is_sure(share_evidence(new, Tally(usual * total, total)), "warn")
-    if (new.share - usual) / (1 - usual) > case.limits.max_missing_increase and is_sure:
+    is_significant = case.grader.is_significant(share_evidence(new, Tally(usual * total, total)), "warn")
+    if (new.share - usual) / (1 - usual) > case.limits.max_missing_increase and is_significant:
         what = f"missing values {rate_change(usual, new.share)}, more than max_missing_increase allows"
         yield case.finding("fail", "missing", what, blame=EmptyCells(case.name))
 
@@ -96,7 +96,7 @@ def check_variety(case: ColumnCase) -> Iterator[Finding]:
     top = case.profile.presence.top
     noise = 0.5 / math.sqrt(max(case.filled, 1))
     old_noise = 0.5 / math.sqrt(max(np.nan_to_num(median(case.old_filled)), 1))
-    departure = case.yardstick.of_value(old, top, _TOP_FLOORS, noise, old_noise)
+    departure = case.grader.of_value(old, top, _TOP_FLOORS, noise, old_noise)
     if departure is None or not departure.rose:
         return
     what = (
@@ -104,7 +104,7 @@ def check_variety(case: ColumnCase) -> Iterator[Finding]:
     )
     if case.spec.role in ("date", "date part"):
         # A short batch of a table that is dated by the day is all one date, and is none the worse for it.
-        level = departure.level if case.yardstick.has_history else "warn"
+        level = departure.level if case.grader.has_history else "warn"
         yield case.finding(level, "date", what, "a default date, or times that were cut off")
     else:
         yield case.finding(

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
-from maxentfit.gate.checks.judge import Judgement, Schema
-from maxentfit.gate.digests.batch import BatchDigest
-from maxentfit.gate.history.record import Baseline
+from maxentfit.gate.checks.against_history import Judgement, Schema
+from maxentfit.gate.digests.batch_digest import BatchDigest
+from maxentfit.gate.history.baseline import Baseline
 from maxentfit.gate.rules import Rules
 from maxentfit.gate.verdict import Finding
 

@@ -10,8 +10,8 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.gate.blame import Repeats
 from maxentfit.gate.checks.bands import median
-from maxentfit.gate.checks.grading import Floors, ShareFloors, Tally, Yardstick, usual_share
-from maxentfit.gate.digests.batch import BatchDigest
+from maxentfit.gate.checks.grading import Floors, Grader, ShareFloors, Tally, usual_share
+from maxentfit.gate.digests.batch_digest import BatchDigest
 from maxentfit.gate.history.profiles import BatchProfile
 from maxentfit.gate.verdict import Finding
 from maxentfit.gate.wording import counted, how_many, percent, with_cause
@@ -19,8 +19,8 @@ from maxentfit.gate.wording import counted, how_many, percent, with_cause
 _ROW_FLOORS = Floors(math.log(1.3), math.log(1.75))
 _DUPLICATE_FLOORS = ShareFloors(gap=Floors(0.05, 0.07), ratio=Floors(2.5, 3.5), least=Floors(0.002, 0.01))
 # A lone table may hold any number of batches, so only a batch of this share of its rows, or a handful of them, fails.
-_SLIVER = 0.01
-_LARGEST_SLIVER = 30
+_TINY_SHARE = 0.01
+_MOST_TINY_ROWS = 30
 _HANDFUL = 10
 _UNLIKE_SIZE = 3
 # Too few rows fail, and do not just warn, under this share of the smallest batch of the history.
@@ -36,11 +36,11 @@ _SHORT_CAUSE = "an export that was cut short, or a filter"
 _COPY_CAUSE = "rows loaded twice, or a join that multiplies rows"
 
 
-def is_sliver(rows: float, usual: float) -> bool:
+def is_far_too_small(rows: float, usual: float) -> bool:
     """Whether a batch is too small to be one, beside a table that is not known to be a batch itself."""
     if rows < _HANDFUL:
         return usual >= _HANDFUL * max(rows, _HANDFUL / 2)
-    return rows < min(_SLIVER * usual, _LARGEST_SLIVER)
+    return rows < min(_TINY_SHARE * usual, _MOST_TINY_ROWS)
 
 
 def too_few_rows(rows: float, usual: float) -> Finding:
@@ -51,16 +51,16 @@ def too_few_rows(rows: float, usual: float) -> Finding:
 
 
 def check_row_count(
-    rows: int, batches: Sequence[BatchProfile], yardstick: Yardstick, by_period: bool, coverage: float
+    rows: int, batches: Sequence[BatchProfile], grader: Grader, by_period: bool, coverage: float
 ) -> Iterator[Finding]:
     """`coverage` is the span of the batch's dates, as a share of the shortest usual span."""
     counts = np.array([batch.rows for batch in batches], dtype=float)
     usual = median(counts)
-    if not rows or is_sliver(rows, float(np.quantile(counts, 0.25))):
+    if not rows or is_far_too_small(rows, float(np.quantile(counts, 0.25))):
         yield too_few_rows(rows, usual)
         return
     if len(counts) == 1:
-        if max(rows / usual, usual / rows) > _UNLIKE_SIZE * yardstick.tolerance:
+        if max(rows / usual, usual / rows) > _UNLIKE_SIZE * grader.tolerance:
             yield Finding(
                 "warn", "rows", (), f"there are {counted(rows, 'row')}, and the history's one batch has {usual:,.0f}"
             )
@@ -70,17 +70,17 @@ def check_row_count(
     # Where rows arrive at random, their count has a Poisson error at least.
     spread = float(np.nanstd(np.log(counts)))
     noise = min(1 / math.sqrt(usual), 2 * spread)
-    departure = yardstick.of_value(np.log(counts), math.log(rows), _ROW_FLOORS, noise, noise)
+    departure = grader.of_value(np.log(counts), math.log(rows), _ROW_FLOORS, noise, noise)
     if departure is None:
         return
     expected = math.exp(departure.usual)
     what = f"there are {counted(rows, 'row')}, where about {expected:,.0f} are usual"
-    if yardstick.timeline.is_first_weekend:
+    if grader.timeline.is_first_weekend:
         yield Finding("warn", "rows", (), with_cause(what, "the weekend, which the history has not seen"))
-    elif not departure.rose and coverage * yardstick.tolerance < _SHORT_COVERAGE:
+    elif not departure.rose and coverage * grader.tolerance < _SHORT_COVERAGE:
         what = f"{what}, and their dates cover only {coverage:.0%} of the usual time"
         yield Finding("fail", "rows", (), with_cause(what, "an export that ran early, or was cut short"))
-    elif departure.level == "warn" and not _is_far_the_smallest(rows * yardstick.tolerance, expected, counts):
+    elif departure.level == "warn" and not _is_far_the_smallest(rows * grader.tolerance, expected, counts):
         yield Finding("warn", "rows", (), what)
     elif departure.rose:
         yield Finding("fail", "rows", (), with_cause(what, "several batches in one, or a join that multiplies rows"))
@@ -107,7 +107,7 @@ def duplicate_rows(digest: BatchDigest) -> Repeats:
     return Repeats(digest.row_names, digest.repeats.repeated_keys(), whole_rows=True)
 
 
-def check_duplicates(digest: BatchDigest, batches: Sequence[BatchProfile], yardstick: Yardstick) -> Iterator[Finding]:
+def check_duplicates(digest: BatchDigest, batches: Sequence[BatchProfile], grader: Grader) -> Iterator[Finding]:
     duplicates = digest.repeats.repeats
     if not duplicates:
         return
@@ -133,7 +133,7 @@ def check_duplicates(digest: BatchDigest, batches: Sequence[BatchProfile], yards
     if usual > _DUPLICATE_FLOORS.least.fail:
         growth = max(1, digest.rows / median(old_rows))
     new = Tally(duplicates / growth, digest.rows)
-    departure = yardstick.of_share(old, old_rows, new, _DUPLICATE_FLOORS)
+    departure = grader.of_share(old, old_rows, new, _DUPLICATE_FLOORS)
     if departure is not None and departure.rose:
         yield Finding(departure.level, "duplicates", (), with_cause(what, _COPY_CAUSE), duplicate_rows(digest))
 

@@ -12,7 +12,7 @@ from maxentfit.core.arrays import Array
 from maxentfit.core.formatting import natural_order
 from maxentfit.core.samples.blocks import Block, ColumnCells
 from maxentfit.gate.cell_keys import FIRST_MONDAY, date_unit_of, days_of, text_key
-from maxentfit.gate.digests.batch import BatchDigest, BlockArrays, DigestPlan
+from maxentfit.gate.digests.batch_digest import BatchDigest, BlockArrays, DigestPlan
 
 Period = Literal["hour", "day", "week", "month", "quarter", "year"]
 PERIODS: tuple[Period, ...] = get_args(Period)

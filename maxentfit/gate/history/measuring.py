@@ -11,7 +11,7 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.samples.histogram import Bins
 from maxentfit.gate.cell_keys import MISSING_KEY, numbers_as_days
-from maxentfit.gate.digests.batch import BatchDigest
+from maxentfit.gate.digests.batch_digest import BatchDigest
 from maxentfit.gate.digests.column_digest import ColumnDigest
 from maxentfit.gate.history.pairs import measure_pair, ranks
 from maxentfit.gate.history.profiles import (
@@ -172,15 +172,15 @@ def _measures(column: ColumnDigest, in_order: Array, spec: ColumnSpec) -> Measur
     )
     if body.total < FEWEST_VALUES:
         return measures
-    tamed = spec.scale.tame(body.middles)
-    level = float(tamed @ body.counts / body.total)
+    transformed = spec.scale.transform(body.middles)
+    level = float(transformed @ body.counts / body.total)
     return measures._replace(
         decimals=_usual_decimals(in_order),
         persistence=persistence_of(in_order),
         level=round(level, _DIGITS),
-        spread=significant(math.sqrt((tamed - level) ** 2 @ body.counts / (body.total - 1))),
-        lower_tail=round(level - _mean_of_first(tamed, body.counts), _DIGITS - 1),
-        upper_tail=round(_mean_of_first(tamed[::-1], body.counts[::-1]) - level, _DIGITS - 1),
+        spread=significant(math.sqrt((transformed - level) ** 2 @ body.counts / (body.total - 1))),
+        lower_tail=round(level - _mean_of_first(transformed, body.counts), _DIGITS - 1),
+        upper_tail=round(_mean_of_first(transformed[::-1], body.counts[::-1]) - level, _DIGITS - 1),
     )
 
 

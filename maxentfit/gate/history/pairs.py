@@ -11,7 +11,7 @@ import numpy as np
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.gate.blame import OutOfOrder
 from maxentfit.gate.cell_keys import MISSING_KEY
-from maxentfit.gate.digests.batch import BatchDigest
+from maxentfit.gate.digests.batch_digest import BatchDigest
 from maxentfit.gate.history.profiles import PairProfile
 from maxentfit.gate.history.specs import ColumnPair, ColumnSpec
 

@@ -40,7 +40,7 @@ class Measures(NamedTuple):
     persistence: float = nan  # the correlation of each row with the next
     body: float = nan  # how many values the rest of the figures describe
     mean: float = nan
-    # These four are on the column's own scale, which tames long tails.
+    # These four are on the column's own scale, which is logarithmic in long tails.
     level: float = nan
     spread: float = nan
     lower_tail: float = nan  # how far the lowest twentieth lies below the level, on average

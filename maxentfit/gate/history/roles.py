@@ -11,7 +11,7 @@ import numpy as np
 
 from maxentfit.core.samples.histogram import Bins, joined
 from maxentfit.gate.cell_keys import DateUnit, date_unit_of
-from maxentfit.gate.digests.batch import pooled_labels
+from maxentfit.gate.digests.batch_digest import pooled_labels
 from maxentfit.gate.digests.column_digest import MOST_LABELS, ColumnDigest
 from maxentfit.gate.rules import Role
 

@@ -16,17 +16,17 @@ LABELLED_ROLES: tuple[Role, ...] = ("category", "flag", "constant")
 WRITTEN_ROLES: tuple[Role, ...] = ("id", "code", "text", "date")
 
 
-class TamingScale(NamedTuple):
+class AsinhScale(NamedTuple):
     """asinh((x - centre) / width): straight near the centre, and logarithmic far from it."""
 
     centre: float = 0.0
     width: float = 1.0
 
-    def tame(self, values: Array) -> Array:
+    def transform(self, values: Array) -> Array:
         return np.arcsinh((values - self.centre) / self.width)
 
-    def restore(self, tamed: Array) -> Array:
-        return self.centre + self.width * np.sinh(tamed)
+    def invert(self, transformed: Array) -> Array:
+        return self.centre + self.width * np.sinh(transformed)
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class ColumnSpec:
     rare_labels: tuple[str, ...] = ()  # known, but not counted
     atoms: tuple[float, ...] = ()  # point masses, counted in every batch
     set_aside: tuple[float, ...] = ()  # the atoms that are left out of the body
-    scale: TamingScale = TamingScale()  # noqa: RUF009
+    scale: AsinhScale = AsinhScale()  # noqa: RUF009
     step: float = 0.0  # of a measurement's grid, where that is coarser than its decimal places show
     symbol: str | None = None  # the currency or percent sign on a measurement's cells
     unit: DateUnit = "text"

@@ -12,9 +12,9 @@ from maxentfit.core.errors import InputError, require_choice, shorten
 from maxentfit.core.writing import FilePath
 from maxentfit.gate.cell_keys import DATE_UNITS
 from maxentfit.gate.digests.batching import PERIODS, BatchBy
+from maxentfit.gate.history.baseline import BASELINE_FORMAT, BASELINE_VERSION, NO_FIGURE, Baseline, field_names
 from maxentfit.gate.history.profiles import BatchProfile, ColumnProfile, PairProfile
-from maxentfit.gate.history.record import BASELINE_FORMAT, BASELINE_VERSION, NO_FIGURE, Baseline, field_names
-from maxentfit.gate.history.specs import PAIR_KINDS, ColumnPair, ColumnSpec, TamingScale
+from maxentfit.gate.history.specs import PAIR_KINDS, AsinhScale, ColumnPair, ColumnSpec
 from maxentfit.gate.rules import ROLES
 from maxentfit.gate.verdict import KINDS, LEVELS, Finding, Place
 from maxentfit.io.documents import located
@@ -105,7 +105,7 @@ def _spec(entry: Mapping[str, Any]) -> ColumnSpec:
         return ColumnSpec(role)
     given: dict[str, Any] = {key: _entry(entry, key, bool) for key in ("numeric", "optional")}
     if role == "measurement":
-        given["scale"] = TamingScale(*_figures(_entry(entry, "scale", str), 2, complete=True))
+        given["scale"] = AsinhScale(*_figures(_entry(entry, "scale", str), 2, complete=True))
         given.update({key: tuple(_figures(_entry(entry, key, str), complete=True)) for key in ("atoms", "set_aside")})
         given.update(symbol=_entry(entry, "symbol", str | None), step=_entry(entry, "step", int | float | None) or 0.0)
         if given["scale"].width <= 0:

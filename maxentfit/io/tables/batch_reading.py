@@ -13,7 +13,7 @@ from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.parallel import Progress
 from maxentfit.core.samples.blocks import Block
 from maxentfit.core.samples.collector import Collector
-from maxentfit.gate.digests.batch import BatchDigest, DigestPlan
+from maxentfit.gate.digests.batch_digest import BatchDigest, DigestPlan
 from maxentfit.gate.digests.batching import BatchBy, Batches, digest_blocks
 from maxentfit.io.tables.batches import TableSource, open_batch
 from maxentfit.io.tables.detection import name_key

@@ -14,7 +14,7 @@ from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.parallel import Progress, no_progress
 from maxentfit.core.samples.blocks import Block
 from maxentfit.core.samples.row_sample import RowSample
-from maxentfit.gate.digests.batch import SMALL_CAPACITY
+from maxentfit.gate.digests.batch_digest import SMALL_CAPACITY
 from maxentfit.gate.digests.column_digest import ColumnArrays, ColumnDigest
 from maxentfit.io.tables.scan import Scan, open_scan
 from maxentfit.io.tables.table import Dialect

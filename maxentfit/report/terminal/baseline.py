@@ -9,10 +9,10 @@ import numpy as np
 
 from maxentfit.gate.cell_keys import day_text
 from maxentfit.gate.checks.bands import median
-from maxentfit.gate.history.learning import moves_on
+from maxentfit.gate.history.baseline import Baseline
+from maxentfit.gate.history.baseline_learning import moves_on
 from maxentfit.gate.history.measuring import UNROUNDED
 from maxentfit.gate.history.profiles import Measures
-from maxentfit.gate.history.record import Baseline
 from maxentfit.gate.history.specs import LABELLED_ROLES
 from maxentfit.gate.wording import counted, listed, percent
 from maxentfit.report.terminal.check import finding_row

@@ -65,7 +65,7 @@ def test_a_summer_value_fails_in_winter(rng):
     [lambda x: x * 100, lambda x: x.mask(x.index % 2 == 0), lambda x: x.mask(x.index % 20 == 0, -999)],
     ids=["units", "missing", "sentinel"],
 )
-def test_one_freak_day_does_not_blind_the_gate(spoil, orders):
+def test_one_outlying_day_does_not_blind_the_gate(spoil, orders):
     days = [orders(day)[["ordered", "price"]] for day in range(11)]
     days[4] = days[4].assign(price=spoil(days[4].price))
     known = baseline(days[:10])

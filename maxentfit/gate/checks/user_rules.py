@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 
 from maxentfit.gate.blame import Blame, EmptyCells, LabelledAs, Outside, Repeats, Violations
 from maxentfit.gate.checks.whole_table import duplicate_rows
-from maxentfit.gate.digests.batch import BatchDigest
+from maxentfit.gate.digests.batch_digest import BatchDigest
 from maxentfit.gate.digests.column_digest import ColumnDigest
 from maxentfit.gate.rules import Limits, Rules
 from maxentfit.gate.verdict import Finding

@@ -99,7 +99,7 @@ def _excess_p_value(count: float, total: float, old: Proportion) -> float:
 class ModelComparison:
     """One sample against one model. Each test yields its findings, and records what it measured.
 
-    `name` is the column or group, and `column` the column that holds its values. `dependence` is the number of rows
+    `name` is the column or group, and `column` the column that holds its values. `design_effect` is the number of rows
     that tell as much as one independent row.
     """
 
@@ -111,7 +111,7 @@ class ModelComparison:
         model: Distribution,
         limits: Limits,
         alpha: float,
-        dependence: float,
+        design_effect: float,
     ) -> None:
         self.name = name
         self.column = column
@@ -119,7 +119,7 @@ class ModelComparison:
         self.model = model
         self.limits = limits
         self.alpha = alpha
-        self.dependence = dependence
+        self.design_effect = design_effect
         self.old = FittedData.of(model)
         self.between_atoms = sample.without_atoms(model.atoms)
         self.measures: dict[str, float] = {"n": as_count(sample.n), "dropped": as_count(sample.dropped)}
@@ -146,8 +146,8 @@ class ModelComparison:
 
     def _exceeds(self, count: float, old_share: float, alpha: float) -> bool:
         """Whether `count` of the sample's values is a greater share than the old one, beyond noise."""
-        old = Proportion(old_share, max(self.old.n / self.dependence, 1))
-        return _excess_p_value(count / self.dependence, max(self.sample.n / self.dependence, 1), old) < alpha
+        old = Proportion(old_share, max(self.old.n / self.design_effect, 1))
+        return _excess_p_value(count / self.design_effect, max(self.sample.n / self.design_effect, 1), old) < alpha
 
     def _differs(self, count: float, old_share: float, alpha: float) -> bool:
         if count / self.sample.n > old_share:
@@ -157,7 +157,7 @@ class ModelComparison:
     def _allowed_distance(self, count: float, old_share: float) -> float:
         """For `count` new values, against the part of the old ones that has this share."""
         # The two-sample form of the Dvoretzky-Kiefer-Wolfowitz bound.
-        inverse_sizes = self.dependence * (1 / count + 1 / (self.old.n * old_share))
+        inverse_sizes = self.design_effect * (1 / count + 1 / (self.old.n * old_share))
         noise = math.sqrt(math.log(2 / (self.alpha * _SHIFT_BUDGET)) / 2 * inverse_sizes)
         return max(self.limits.max_shift, noise) + self.old.misfit
 

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from maxentfit.core.arrays import Array
-from maxentfit.gate.checks.case import ColumnCase
 from maxentfit.gate.checks.causes import explain
+from maxentfit.gate.checks.column_case import ColumnCase
 from maxentfit.gate.checks.grading import Departure, Floors, Tally, chance_of_none, usual_share
 from maxentfit.gate.history.profiles import QUANTILE_LEVELS, Measures
-from maxentfit.gate.history.specs import TamingScale
+from maxentfit.gate.history.specs import AsinhScale
 from maxentfit.gate.verdict import Finding
 from maxentfit.gate.wording import counted, describe_change, describe_movement, figure, percent
 
@@ -66,12 +66,12 @@ def level_spread(case: ColumnCase) -> float:
 
 def _departure(case: ColumnCase, old: Array, value: float, floors: Floors, noise: float) -> Departure | None:
     """`noise` is the figure's standard error in a batch of one independent value."""
-    return case.yardstick.of_value(
+    return case.grader.of_value(
         old,
         value,
-        case.yardstick.allowing_drift(floors),
-        noise=noise * math.sqrt(case.dependence / case.profile.measures.body),
-        old_noise=noise * math.sqrt(case.dependence / max(case.typical.body, 1)),
+        case.grader.allowing_drift(floors),
+        noise=noise * math.sqrt(case.design_effect / case.profile.measures.body),
+        old_noise=noise * math.sqrt(case.design_effect / max(case.typical.body, 1)),
         persistence=case.typical.persistence,
     )
 
@@ -146,19 +146,19 @@ def _moved_to(level: float, case: ColumnCase) -> Array:
     """The typical batch's quantiles, moved to where the trend or the season puts the level."""
     old, scale = case.typical, case.spec.scale
     if case.is_logarithmic:
-        return scale.restore(scale.tame(old.quantiles) + level - old.level)
-    return old.quantiles + scale.restore(np.array(level)) - scale.restore(np.array(old.level))
+        return scale.invert(scale.transform(old.quantiles) + level - old.level)
+    return old.quantiles + scale.invert(np.array(level)) - scale.invert(np.array(old.level))
 
 
 def _lost_sign(case: ColumnCase) -> Iterator[Finding]:
     negatives = case.history(lambda old: old.measures.negatives)
     new = Tally(case.profile.measures.negatives, case.filled)
-    if new.hits or not case.yardstick.has_history or not np.nanmin(negatives) > 0:
+    if new.hits or not case.grader.has_history or not np.nanmin(negatives) > 0:
         return
     old = case.typical
     if case.profile.measures.q50 > max(-old.q05, old.q95):
         return  # the sizes have changed too, so the whole column has moved
-    if chance_of_none(negatives, case.old_filled, new.total / case.dependence) < _RARE_ENOUGH_TO_FAIL:
+    if chance_of_none(negatives, case.old_filled, new.total / case.design_effect) < _RARE_ENOUGH_TO_FAIL:
         share = usual_share(negatives, case.old_filled)
         what = f"no value is negative, where about {counted(round(share * new.total))} ({percent(share)}) would be"
         yield case.finding("fail", "sign", what, "signs that were dropped, or negative values filtered out")
@@ -177,14 +177,14 @@ def _tails(case: ColumnCase) -> Iterator[Finding]:
         noise = _TAIL_NOISE * max(getattr(old, field), spread)
         departure = _departure(case, history, length * _stretch(new, case), _TAIL_FLOORS.times(spread), noise)
         if departure is not None:
-            before, now = scale.restore(new.level + sign * np.array([departure.usual / _stretch(new, case), length]))
+            before, now = scale.invert(new.level + sign * np.array([departure.usual / _stretch(new, case), length]))
             what = describe_change(f"the {side} 5% of the values are", before, now) + " on average"
             cause = "some rows in other units, or from another source" if departure.rose else "a filter on this column"
             yield case.finding(departure.level, "tail", what, cause if departure.level == "fail" else None)
 
 
-def _standardised(measures: Measures, scale: TamingScale) -> Array:
-    return (scale.tame(measures.quantiles) - measures.level) / (measures.spread or 1)
+def _standardised(measures: Measures, scale: AsinhScale) -> Array:
+    return (scale.transform(measures.quantiles) - measures.level) / (measures.spread or 1)
 
 
 def _shape(case: ColumnCase) -> Iterator[Finding]:
@@ -210,7 +210,7 @@ def _check_given_shift(case: ColumnCase) -> Iterator[Finding]:
     old, new = case.typical, case.profile.measures
     distance = distance_between(old.quantiles, new.quantiles)
     old_count = float(np.nansum(case.history(lambda old: old.measures.body)))
-    noise = case.yardstick.sureness / 2 * math.sqrt(1 / new.body + 1 / old_count)
+    noise = case.grader.critical_z / 2 * math.sqrt(1 / new.body + 1 / old_count)
     allowed = max(case.limits.max_shift, noise)
     if distance > allowed:
         movement = describe_movement(old.quantiles, new.quantiles, QUANTILE_LEVELS)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,8 +11,7 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.gate.blame import Blame
 from maxentfit.gate.checks.bands import median
-from maxentfit.gate.checks.clustering import tracked_counts
-from maxentfit.gate.checks.grading import Yardstick
+from maxentfit.gate.checks.grading import Grader
 from maxentfit.gate.digests.column_digest import ColumnDigest
 from maxentfit.gate.history.profiles import BatchProfile, ColumnProfile, Measures
 from maxentfit.gate.history.specs import ColumnSpec
@@ -24,9 +23,15 @@ from maxentfit.gate.wording import with_cause
 _MOST_PERSISTENCE = 0.998
 # A few batches may by chance differ this many times less than batches do.
 _SPREAD_UNDERSTATED = 3
+# A value is rare up to this mean count in a batch, and can be measured from this count in the whole history.
+_RARE_COUNT = 15
+_FEWEST_IN_HISTORY = 8
+_FEWEST_VALUES = 4
+_FEWEST_BATCHES = 3
+_MOST_CLUSTERING = 20
 
 
-def dependence_from(persistence: float) -> float:
+def serial_design_effect(persistence: float) -> float:
     """How many rows of a first-order autoregression tell as much of its mean as one independent row."""
     persistence = min(persistence, _MOST_PERSISTENCE)
     return (1 + persistence) / (1 - persistence)
@@ -38,7 +43,7 @@ class ColumnCase:
     spec: ColumnSpec
     limits: Limits
     batches: Sequence[BatchProfile]
-    yardstick: Yardstick
+    grader: Grader
     digest: ColumnDigest
     profile: ColumnProfile
     clustering: float
@@ -78,12 +83,12 @@ class ColumnCase:
         return self.spec.scale.centre == 0 and self.typical.least >= 0
 
     @cached_property
-    def dependence(self) -> float:
+    def design_effect(self) -> float:
         """How many rows tell as much as one independent row, as they come in clusters or follow from each other."""
-        return max(self.clustering, self._serial_dependence())
+        return max(self.clustering, self._serial_effect())
 
-    def _serial_dependence(self) -> float:
-        claimed = dependence_from(np.nan_to_num(self.typical.persistence))
+    def _serial_effect(self) -> float:
+        claimed = serial_design_effect(np.nan_to_num(self.typical.persistence))
         levels = self.history(lambda old: old.measures.level)
         levels = levels[~np.isnan(levels)]
         if len(levels) < 3 or not self.typical.spread > 0:
@@ -99,3 +104,42 @@ class ColumnCase:
         self, level: Level, kind: Kind, what: str, cause: str | None = None, blame: Blame | None = None
     ) -> Finding:
         return Finding(level, kind, (self.name,), with_cause(what, cause), blame)
+
+
+def tracked_counts(name: str, spec: ColumnSpec, batches: Sequence[BatchProfile]) -> Array:
+    """One row for each label or point mass that the column tracks, and one column for each batch."""
+    unknown = (np.nan,) * spec.tracked
+    counts = [batch.column(name).counts or unknown for batch in batches]
+    return np.array(counts, dtype=float).T
+
+
+def clustering_by_column(specs: Mapping[str, ColumnSpec], batches: Sequence[BatchProfile]) -> dict[str, float]:
+    """How many rows tell as much as one independent row, where rows come in clusters such as the lines of one order.
+
+    Rare values show this best, since their counts vary little with the weekday or the season. A column with too few
+    of them takes the table's figure.
+    """
+    by_column = {name: _dispersions(name, spec, batches) for name, spec in specs.items()}
+    of_the_table = _typical(np.concatenate([np.zeros(0), *by_column.values()]), 1)
+    return {name: _typical(dispersions, of_the_table) for name, dispersions in by_column.items()}
+
+
+def _dispersions(name: str, spec: ColumnSpec, batches: Sequence[BatchProfile]) -> Array:
+    """For each rare value, the variance of its count over the variance that independent rows would give."""
+    if not spec.tracked:
+        return np.zeros(0)
+    counts = tracked_counts(name, spec, batches)
+    filled = np.array([batch.filled(name) for batch in batches], dtype=float)
+    known = (filled > 0) & ~np.isnan(counts[0])
+    if known.sum() < _FEWEST_BATCHES:
+        return np.zeros(0)
+    counts, filled = counts[:, known], filled[known]
+    counts = counts[(counts.sum(axis=1) >= _FEWEST_IN_HISTORY) & (counts.mean(axis=1) <= _RARE_COUNT)]
+    expected = np.outer(counts.sum(axis=1) / filled.sum(), filled)
+    return ((counts - expected) ** 2 / expected).sum(axis=1) / (len(filled) - 1)
+
+
+def _typical(dispersions: Array, otherwise: float) -> float:
+    if len(dispersions) < _FEWEST_VALUES:
+        return otherwise
+    return min(max(median(dispersions), 1), _MOST_CLUSTERING)

@@ -11,23 +11,21 @@ import numpy as np
 
 from maxentfit.core.arrays import quiet
 from maxentfit.core.errors import shorten
-from maxentfit.gate.checks import relations, ruled, whole_table
+from maxentfit.gate.checks import pair_checks, user_rules, whole_table
+from maxentfit.gate.checks.attribution import one_for_each_culprit, one_for_each_gap, swapped_pairs
 from maxentfit.gate.checks.bands import Timeline, median
 from maxentfit.gate.checks.by_role import check_column, why_not_in_full
-from maxentfit.gate.checks.case import ColumnCase
-from maxentfit.gate.checks.clustering import clustering_by_column
-from maxentfit.gate.checks.dates import coverage_of
-from maxentfit.gate.checks.grading import Yardstick
-from maxentfit.gate.checks.merging import one_for_each_culprit, one_for_each_gap
-from maxentfit.gate.checks.swaps import swapped_pairs
-from maxentfit.gate.digests.batch import BatchDigest, DigestPlan
+from maxentfit.gate.checks.column_case import ColumnCase, clustering_by_column
+from maxentfit.gate.checks.date_checks import coverage_of
+from maxentfit.gate.checks.grading import Grader
+from maxentfit.gate.digests.batch_digest import BatchDigest, DigestPlan
+from maxentfit.gate.history.baseline import Baseline
 from maxentfit.gate.history.measuring import profile_batch
 from maxentfit.gate.history.pairs import order_blame
 from maxentfit.gate.history.profiles import BatchProfile
-from maxentfit.gate.history.record import Baseline
 from maxentfit.gate.history.specs import LABELLED_ROLES, ColumnSpec
 from maxentfit.gate.rules import Rules
-from maxentfit.gate.verdict import ColumnOutcome, Finding, Verdict, as_ruled, worst_first
+from maxentfit.gate.verdict import ColumnOutcome, Finding, Verdict, apply_rules, worst_first
 from maxentfit.gate.wording import listed, with_cause
 
 # One batch is checked at a time, so it can have far more room than a batch of the history.
@@ -36,8 +34,8 @@ _CAPACITY = 20_000
 EXACT_REPEATS = 500_000
 # About this many independent figures are tested for each column, and they share the chance of a false alarm.
 _FIGURES_A_COLUMN = 6
-# A past batch with this share of the usual rows is a scrap, and says nothing of what batches are like.
-_SCRAP = 0.05
+# A past batch with less than this share of the usual rows says nothing of what batches are like.
+_LEAST_USABLE_SIZE = 0.05
 # If this many columns are absent, and they are most of the table, they get one finding.
 _FEWEST_FOR_ANOTHER_TABLE = 3
 # Copied rows repeat their ids too. When they make this share of the repeats, the ids need no finding of their own.
@@ -49,14 +47,14 @@ class Schema:
     """How a batch's columns differ from the baseline's. `respelt` gives the batch's spelling of a baseline's name."""
 
     absent: Collection[str] = ()
-    strangers: Sequence[str] = ()
+    new_columns: Sequence[str] = ()
     respelt: Mapping[str, str] = field(default_factory=dict)
     reordered_dates: Collection[str] = ()  # columns in which day and month have changed places
 
 
 def check_plan(names: Sequence[str], rules: Rules, baseline: Baseline | None = None) -> DigestPlan:
     """What to gather from these columns of a batch."""
-    tallied = ruled.rule_tests(rules, names)
+    tallied = user_rules.rule_tests(rules, names)
     distinct: dict[str, float] = {name: math.inf for name in names if rules.limits(name).unique}
     dated = [name for rule in rules.require for name in rule.expression.names()]
     if baseline is not None:
@@ -98,15 +96,15 @@ class Judgement:
         self.position = position
         self.profile = profile_batch("new", digest, self.specs, baseline.pairs) if digest.rows else None
         self.usual_rows = median(np.array([batch.rows for batch in baseline.batches], dtype=float))
-        self.batches = [batch for batch in baseline.batches if batch.rows >= _SCRAP * self.usual_rows]
+        self.batches = [batch for batch in baseline.batches if batch.rows >= _LEAST_USABLE_SIZE * self.usual_rows]
         tests = _FIGURES_A_COLUMN * max(len(self.specs), 1)
-        sureness = -NormalDist().inv_cdf(max(rules.alpha / tests / 2, 1e-300))
-        self.yardstick = Yardstick(self._timeline(), sureness, rules.defaults.tolerance)
+        critical_z = -NormalDist().inv_cdf(max(rules.alpha / tests / 2, 1e-300))
+        self.grader = Grader(self._timeline(), critical_z, rules.defaults.tolerance)
         self.cases = self._cases()
 
     @quiet
     def verdict(self) -> Verdict:
-        table = as_ruled(self._table_findings(), self.rules)
+        table = apply_rules(self._table_findings(), self.rules)
         by_column = self._column_findings(
             has_copies=any(finding.kind == "duplicates" and finding.fails for finding in table)
         )
@@ -115,10 +113,10 @@ class Judgement:
             findings += self._rule_findings()
         return Verdict(
             columns={name: self._outcome(name) for name in self.specs},
-            findings=worst_first(as_ruled(findings, self.rules)),
+            findings=worst_first(apply_rules(findings, self.rules)),
             alpha=self.rules.alpha,
             rows=self.digest.rows,
-            strangers=self.schema.strangers,
+            new_columns=self.schema.new_columns,
             notes=list(self._notes()),
         )
 
@@ -146,7 +144,7 @@ class Judgement:
                     spec=self.specs[name],
                     limits=limits,
                     batches=self.batches,
-                    yardstick=replace(self.yardstick, tolerance=limits.tolerance),
+                    grader=replace(self.grader, tolerance=limits.tolerance),
                     digest=self.digest.columns[name],
                     profile=profile,
                     clustering=clustering[name],
@@ -154,7 +152,7 @@ class Judgement:
         return cases
 
     @property
-    def _twin(self) -> BatchProfile | None:
+    def _identical_batch(self) -> BatchProfile | None:
         """The batch of the history that has exactly these rows."""
         return next((batch for batch in self.baseline.batches if batch.fingerprint == self.digest.fingerprint), None)
 
@@ -165,16 +163,16 @@ class Judgement:
     def _schema_findings(self) -> Iterator[Finding]:
         lost = [name for name in self.specs if name in self.schema.absent and self._is_needed(name)]
         if len(lost) >= _FEWEST_FOR_ANOTHER_TABLE and len(lost) > len(self.specs) / 2:
-            found = f", and the table has {listed(self.schema.strangers)} instead" if self.schema.strangers else ""
+            found = f", and the table has {listed(self.schema.new_columns)} instead" if self.schema.new_columns else ""
             what = f"{len(lost)} of the {len(self.specs)} columns are absent{found}"
             cause = "another table, a lost header, or another separator"
             yield Finding("fail", "schema", tuple(lost), with_cause(what, cause))
             return
         for name in lost:
-            is_renamed = len(lost) == len(self.schema.strangers) == 1
-            cause_of_loss = f"it was renamed to {shorten(self.schema.strangers[0])}" if is_renamed else None
+            is_renamed = len(lost) == len(self.schema.new_columns) == 1
+            cause_of_loss = f"it was renamed to {shorten(self.schema.new_columns[0])}" if is_renamed else None
             yield Finding("fail", "schema", (name,), with_cause("the column is absent", cause_of_loss))
-        for name in self.schema.strangers:
+        for name in self.schema.new_columns:
             if name not in self.rules.columns:
                 yield Finding("warn", "schema", (name,), "the column is new, and was not checked")
         for name, spelling in self.schema.respelt.items():
@@ -187,29 +185,29 @@ class Judgement:
         copies = []
         # Rows that have lost a column coincide more often.
         if self.rules.max_duplicates is None and not set(self.schema.absent) & set(self.digest.row_names):
-            copies = as_ruled(whole_table.check_duplicates(self.digest, self.batches, self.yardstick), self.rules)
+            copies = apply_rules(whole_table.check_duplicates(self.digest, self.batches, self.grader), self.rules)
         yield from copies
         count_is_explained = any(finding.fails for finding in copies) and self.digest.rows > self.usual_rows
         if self.rules.min_rows is None and self.rules.max_rows is None and not count_is_explained:
             by_period = self.baseline.batch_by is not None
             clock = self.cases.get(self.baseline.clock or "")
             coverage = 1 if clock is None else coverage_of(clock)
-            yield from whole_table.check_row_count(self.digest.rows, self.batches, self.yardstick, by_period, coverage)
-        if self._twin is not None and len(self.batches) > 1:
-            what = f"these very rows are already in the history, as the batch {shorten(self._twin.name)}"
+            yield from whole_table.check_row_count(self.digest.rows, self.batches, self.grader, by_period, coverage)
+        if self._identical_batch is not None and len(self.batches) > 1:
+            what = f"these very rows are already in the history, as the batch {shorten(self._identical_batch.name)}"
             yield Finding("warn", "duplicates", (), with_cause(what, "an old batch delivered again"))
 
     def _column_findings(self, has_copies: bool) -> dict[str, list[Finding]]:
-        expects_progress = self.position is None and self._twin is None
+        expects_progress = self.position is None and self._identical_batch is None
         by_column = {}
         for name, case in self.cases.items():
             findings = check_column(case, expects_progress)
             if has_copies and self.digest.repeats.repeats >= _EXPLAINED_BY_COPIES * case.profile.presence.repeats > 0:
                 findings = [finding for finding in findings if finding.kind != "id"]
             if not any(finding.fails for finding in findings):
-                alone = list(relations.check_missing_alone(case, self.cases))
+                alone = list(pair_checks.check_missing_alone(case, self.cases))
                 findings = alone + [finding for finding in findings if not (alone and finding.kind == "missing")]
-            by_column[name] = as_ruled(findings, self.rules)
+            by_column[name] = apply_rules(findings, self.rules)
         return by_column
 
     def _with_relations(self, by_column: Mapping[str, list[Finding]]) -> list[Finding]:
@@ -233,15 +231,15 @@ class Judgement:
             if all(self.specs[name].role == self.baseline.columns[name].role for name in names):
                 history = [batch.pairs[index] for batch in self.batches]
                 first, second = self.cases[pair.first], self.cases[pair.second]
-                yield from relations.check_pair(pair, history, self.profile.pairs[index], first, second)
+                yield from pair_checks.check_pair(pair, history, self.profile.pairs[index], first, second)
 
     def _rule_findings(self) -> Iterator[Finding]:
         for name in self.digest.columns:
             limits = self.rules.limits(name)
             if not limits.ignore and name not in self.schema.absent:
-                yield from ruled.check_bounds(name, self.digest, limits)
-                yield from ruled.check_values(name, self.digest, limits)
-        yield from ruled.check_table_rules(self.digest, self.rules, self.schema.absent)
+                yield from user_rules.check_bounds(name, self.digest, limits)
+                yield from user_rules.check_values(name, self.digest, limits)
+        yield from user_rules.check_table_rules(self.digest, self.rules, self.schema.absent)
 
     def _outcome(self, name: str) -> ColumnOutcome:
         role, wanted = self.specs[name].role, self.rules.limits(name).role
@@ -261,7 +259,7 @@ class Judgement:
         return ColumnOutcome(role, why_not_in_full(case), measures)
 
     def _notes(self) -> Iterator[str]:
-        if not self.yardstick.has_history:
+        if not self.grader.has_history:
             count = "one batch" if len(self.batches) == 1 else "two batches"
             yield f"The baseline has only {count}, so its limits rest on sampling noise and practical floors."
         if not self.digest.repeats.is_exact:

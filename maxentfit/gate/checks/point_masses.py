@@ -9,8 +9,8 @@ import numpy as np
 
 from maxentfit.gate.blame import EqualTo, Fractions
 from maxentfit.gate.checks.bands import median, usual_ends
-from maxentfit.gate.checks.case import ColumnCase
-from maxentfit.gate.checks.extremes import usual_range
+from maxentfit.gate.checks.column_case import ColumnCase
+from maxentfit.gate.checks.extreme_values import usual_range
 from maxentfit.gate.checks.grading import (
     Departure,
     Floors,
@@ -29,7 +29,7 @@ _ATOM_FLOORS = ShareFloors(gap=Floors(0.1, 0.16), ratio=Floors(3, 4), least=Floo
 _FRACTION_FLOORS = ShareFloors(gap=Floors(0.3, 0.6), ratio=Floors(10, 20), least=Floors(0.002, 0.01))
 _RARE_ENOUGH_TO_FAIL = 1e-4
 # However slowly a column moves, this many of its rows count as one when it does not move at all.
-_MOST_DEPENDENCE = 3
+_MOST_DESIGN_EFFECT = 3
 # So many equal values, outside all that the history has, are no coincidence.
 _FEWEST_IN_HEAP = 3
 # A spike is this many times as common as the values next to it, of which this many count on each side.
@@ -60,7 +60,7 @@ def check_stuck(case: ColumnCase) -> Iterator[Finding]:
         others = case.old_filled - case.old_counts[case.spec.atoms.index(value)]
     else:
         others = case.old_filled - 1 - case.history(lambda old: old.measures.heap)
-    independent = (bins.total - 1) / min(case.dependence, _MOST_DEPENDENCE)
+    independent = (bins.total - 1) / min(case.design_effect, _MOST_DESIGN_EFFECT)
     if chance_of_none(others, case.old_filled, independent) < _RARE_ENOUGH_TO_FAIL:
         share = usual_share(others, case.old_filled)
         what = f"{how_many(bins.total, bins.total)} exactly {figure(value)}, where {percent(share)} usually differ"
@@ -78,19 +78,19 @@ def check_fallen_atoms(case: ColumnCase) -> Iterator[Finding]:
     yield from (finding for finding in _tracked_atoms(case) if finding.blame is None)
 
 
-def _tie_dependence(case: ColumnCase) -> float:
+def _tie_design_effect(case: ColumnCase) -> float:
     """Rows that follow from each other are near each other, but far less often equal."""
-    return max(case.clustering, math.sqrt(case.dependence))
+    return max(case.clustering, math.sqrt(case.design_effect))
 
 
 def _atom_departure(case: ColumnCase, old: np.ndarray, count: float) -> Departure | None:
     new = Tally(count, case.filled)
     if "max_atom_change" not in case.limits.given:
-        return case.yardstick.of_share(old, case.old_filled, new, _ATOM_FLOORS, _tie_dependence(case))
+        return case.grader.of_share(old, case.old_filled, new, _ATOM_FLOORS, _tie_design_effect(case))
     usual, total = usual_share(old, case.old_filled), float(np.nansum(case.old_filled))
-    is_sure = case.yardstick.is_sure(share_evidence(new, Tally(usual * total, total)), "warn")
+    is_significant = case.grader.is_significant(share_evidence(new, Tally(usual * total, total)), "warn")
     is_large = abs(new.share - usual) > case.limits.max_atom_change
-    return Departure("fail", usual, new.share) if is_sure and is_large else None
+    return Departure("fail", usual, new.share) if is_significant and is_large else None
 
 
 def _tracked_atoms(case: ColumnCase) -> Iterator[Finding]:
@@ -185,15 +185,15 @@ def _is_cap(case: ColumnCase, value: float, went_further: float) -> bool:
         counts = case.history(lambda old: old.measures.heap)
     old = Tally(float(np.nansum(counts)), float(np.nansum(case.old_filled)))
     is_record = new.share > np.nanmax([*(counts / case.old_filled), 0])
-    errors = share_evidence(new, old) / math.sqrt(min(_tie_dependence(case), _MOST_DEPENDENCE))
-    return bool(is_record) and case.yardstick.is_sure(errors, "warn")
+    errors = share_evidence(new, old) / math.sqrt(min(_tie_design_effect(case), _MOST_DESIGN_EFFECT))
+    return bool(is_record) and case.grader.is_significant(errors, "warn")
 
 
 def check_precision(case: ColumnCase) -> Iterator[Finding]:
     fractions = case.history(lambda old: old.measures.fractions)
     new = Tally(case.digest.fractions, case.filled)
     if usual_share(fractions, case.old_filled) == 0:
-        departure = case.yardstick.of_share(fractions, case.old_filled, new, _FRACTION_FLOORS)
+        departure = case.grader.of_share(fractions, case.old_filled, new, _FRACTION_FLOORS)
         if departure is not None:
             what = f"{how_many(new.hits, case.filled)} not whole, as all of the history's are"
             cause = "a conversion of units, or gaps filled with an average"

@@ -9,7 +9,7 @@ import numpy as np
 
 from maxentfit.gate.blame import LengthOutside, Repeats, WithTrait
 from maxentfit.gate.checks.bands import median, usual_ends
-from maxentfit.gate.checks.case import ColumnCase
+from maxentfit.gate.checks.column_case import ColumnCase
 from maxentfit.gate.checks.grading import Departure, Floors, ShareFloors, Tally, usual_share
 from maxentfit.gate.traits import TRAITS
 from maxentfit.gate.verdict import Finding
@@ -42,7 +42,7 @@ def check_uniqueness(case: ColumnCase) -> Iterator[Finding]:
         what = f"{how_many(repeats, case.filled, 'id')} a repeat of an earlier one, where the history's are unique"
         yield case.finding("fail", "id", what, cause, blame)
     elif growth < _LIKE_SIZE:
-        departure = case.yardstick.of_share(old, case.old_filled, Tally(repeats, case.filled), _REPEAT_FLOORS)
+        departure = case.grader.of_share(old, case.old_filled, Tally(repeats, case.filled), _REPEAT_FLOORS)
         if departure is not None and departure.rose:
             what = f"repeated ids {rate_change(departure.usual, departure.value)}"
             yield case.finding(departure.level, "id", what, cause, blame)
@@ -55,7 +55,7 @@ def check_form(case: ColumnCase) -> Iterator[Finding]:
 
 def trait_departure(case: ColumnCase, trait: str, floors: ShareFloors = _STRICT_FLOORS) -> Departure | None:
     old = case.history(lambda old: getattr(old.form, trait))
-    return case.yardstick.of_share(old, case.old_filled, Tally(getattr(case.profile.form, trait), case.filled), floors)
+    return case.grader.of_share(old, case.old_filled, Tally(getattr(case.profile.form, trait), case.filled), floors)
 
 
 def _traits(case: ColumnCase) -> Iterator[Finding]:
@@ -81,7 +81,7 @@ def _code_lengths(case: ColumnCase) -> Iterator[Finding]:
     blame = LengthOutside(case.name, least, most + _ROOM_TO_GROW)
     odd = sum(count for length, count in case.digest.lengths.items() if not blame.shortest <= length <= blame.longest)
     none = np.where(np.isnan(shortest), np.nan, 0)
-    departure = case.yardstick.of_share(none, case.old_filled, Tally(odd, case.filled), _STRICT_FLOORS)
+    departure = case.grader.of_share(none, case.old_filled, Tally(odd, case.filled), _STRICT_FLOORS)
     if departure is not None:
         usual = counted(least, "character") if least == most else f"{least:.0f} to {most:.0f} characters"
         form = case.profile.form
@@ -94,15 +94,15 @@ def _code_lengths(case: ColumnCase) -> Iterator[Finding]:
 def _text_lengths(case: ColumnCase) -> Iterator[Finding]:
     form = case.profile.form
     at_longest = case.history(lambda old: old.form.at_longest)
-    heaped = case.yardstick.of_share(at_longest, case.old_filled, Tally(form.at_longest, case.filled), _LOOSE_FLOORS)
+    heaped = case.grader.of_share(at_longest, case.old_filled, Tally(form.at_longest, case.filled), _LOOSE_FLOORS)
     if heaped is not None and heaped.rose and form.longest < median(case.history(lambda old: old.form.longest)):
         length = counted(form.longest, "character")
         what = f"{how_many(form.at_longest, case.filled)} exactly {length} long, and none is longer"
         blame = LengthOutside(case.name, longest=form.longest - 1)
         is_shortest_yet = form.longest < np.nanmin(case.history(lambda old: old.form.longest))
-        level = "fail" if is_shortest_yet and case.yardstick.has_history else heaped.level
+        level = "fail" if is_shortest_yet and case.grader.has_history else heaped.level
         yield case.finding(level, "text", what, "text cut off by a limit on its length", blame)
-    departure = case.yardstick.of_value(
+    departure = case.grader.of_value(
         np.log(case.history(lambda old: old.form.mean_length)),
         math.log(form.mean_length),
         _LENGTH_FLOORS,

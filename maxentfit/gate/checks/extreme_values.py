@@ -12,8 +12,8 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.samples.histogram import Bins
 from maxentfit.gate.blame import EqualTo, Outside
-from maxentfit.gate.checks.bands import BATCHES_A_FREAK, median
-from maxentfit.gate.checks.case import ColumnCase
+from maxentfit.gate.checks.bands import BATCHES_AN_OUTLIER, median
+from maxentfit.gate.checks.column_case import ColumnCase
 from maxentfit.gate.checks.grading import Floors, Tally, share_evidence
 from maxentfit.gate.history.measuring import TAIL_SHARE, without_codes
 from maxentfit.gate.history.sentinels import is_sentinel
@@ -36,7 +36,7 @@ _NEAR_A_BOUND = 0.98
 # A tail that seems longer than this, which has not even a mean, is more likely a faulty history.
 _LONGEST_TAIL = 1.5
 # A past extreme this many times as far out as the next was itself a fault.
-_FREAK_MULTIPLE = 5
+_OUTLIER_MULTIPLE = 5
 # A count that has never passed 2 may well reach 8.
 _LEAST_WHOLE_REACH = 2
 # A batch that is wider than usual moves the fences out by up to this factor.
@@ -88,12 +88,12 @@ class _ColumnEnd:
         values = np.concatenate([self.old_ends, self.sign * inner])
         values = -np.sort(-values[~np.isnan(values)])
         distances = values - self.centre
-        for freaks in range(min(len(values) - 1, 2 * max(1, len(self.old_ends) // BATCHES_A_FREAK)), 0, -1):
-            is_code = is_sentinel(self.sign * values[freaks - 1])
-            multiple = _MULTIPLES.warn if is_code else _FREAK_MULTIPLE * math.exp(self._rough_length)
-            is_habit = freaks > 1 and len(self.old_ends) < 3
-            if distances[freaks - 1] > multiple * distances[freaks] > 0 and not is_habit:
-                return float(values[freaks])
+        for outliers in range(min(len(values) - 1, 2 * max(1, len(self.old_ends) // BATCHES_AN_OUTLIER)), 0, -1):
+            is_code = is_sentinel(self.sign * values[outliers - 1])
+            multiple = _MULTIPLES.warn if is_code else _OUTLIER_MULTIPLE * math.exp(self._rough_length)
+            is_habit = outliers > 1 and len(self.old_ends) < 3
+            if distances[outliers - 1] > multiple * distances[outliers] > 0 and not is_habit:
+                return float(values[outliers])
         return float(values[0])
 
     @cached_property
@@ -250,7 +250,7 @@ def _too_far(tail: _ColumnEnd, usual: str) -> Iterator[Finding]:
     if not odd_count:
         return
     # Records come in runs where each row follows from the last, as in a storm.
-    is_many = odd_count >= _TOO_MANY_RECORDS * case.dependence and not tail.is_bounded
+    is_many = odd_count >= _TOO_MANY_RECORDS * case.design_effect and not tail.is_bounded
     # One value that many rows share, such as a survey's top code, is one record.
     is_many = is_many and len(bins.where((bins.lows < odd.least) | (bins.highs > odd.most)).counts) > 1
     fails = is_many or bins.count_outside(absurd.least, absurd.most) > 0
@@ -267,8 +267,10 @@ def _too_far(tail: _ColumnEnd, usual: str) -> Iterator[Finding]:
 
 def _check_given_share(case: ColumnCase, bins: Bins, least: float, most: float) -> Iterator[Finding]:
     new = Tally(bins.count_outside(least, most), case.filled)
-    is_sure = case.yardstick.is_sure(share_evidence(new, Tally(0, float(np.nansum(case.old_filled)))), "warn")
-    if new.share > case.limits.max_out_of_range and is_sure:
+    is_significant = case.grader.is_significant(
+        share_evidence(new, Tally(0, float(np.nansum(case.old_filled)))), "warn"
+    )
+    if new.share > case.limits.max_out_of_range and is_significant:
         what = (
             f"{how_many(new.hits, case.filled)} outside the history's range of {figure(least)} to {figure(most)},"
             " more than max_out_of_range allows"

@@ -10,10 +10,10 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.gate.blame import Outside, WithTrait
 from maxentfit.gate.cell_keys import DAYS_A_YEAR, day_text
-from maxentfit.gate.checks.bands import median, without_freaks
-from maxentfit.gate.checks.case import ColumnCase
-from maxentfit.gate.checks.forms import trait_departure
-from maxentfit.gate.history.learning import moves_on
+from maxentfit.gate.checks.bands import median, without_outliers
+from maxentfit.gate.checks.column_case import ColumnCase
+from maxentfit.gate.checks.text_forms import trait_departure
+from maxentfit.gate.history.baseline_learning import moves_on
 from maxentfit.gate.history.measuring import dates_in
 from maxentfit.gate.verdict import Finding, Level
 from maxentfit.gate.wording import figure, how_many, percent
@@ -60,7 +60,7 @@ def check_far_dates(case: ColumnCase) -> Iterator[Finding]:
     if math.isnan(span.middle) or not len(spans):
         return
     reaches = np.maximum(spans[:, 1] - spans[:, 0], spans[:, 2] - spans[:, 1])
-    reach = float(reaches[without_freaks(reaches, _FAR_DAYS["warn"])].max())
+    reach = float(reaches[without_outliers(reaches, _FAR_DAYS["warn"])].max())
     days = dates_in(case.digest, case.spec)
     # A batch that is longer than usual has no odd dates for that; the count of rows speaks of it.
     lower, upper = days.quantiles(np.array([0.25, 0.75]))
@@ -95,7 +95,7 @@ def check_progress(case: ColumnCase) -> Iterator[Finding]:
         yield case.finding("fail", "date", f"{dates}, but {history}", "a default date, or times in other units")
     elif span.middle <= last:
         is_covered = ((spans[:, 0] <= span.middle) & (span.middle <= spans[:, 2])).any()
-        is_stale = is_covered and span.latest <= spans[:, 2].max() and case.yardstick.has_history
+        is_stale = is_covered and span.latest <= spans[:, 2].max() and case.grader.has_history
         what = f"the dates have not moved on: they centre on {day_text(math.floor(span.middle))}, and {history}"
         yield case.finding("fail" if is_stale else "warn", "date", what, "a stale export, or a backfill")
 
@@ -105,9 +105,9 @@ def coverage_of(case: ColumnCase) -> float:
     spans = _old_spans(case)
     lengths = spans[:, 2] - spans[:, 0]
     length = case.profile.dates.latest - case.profile.dates.earliest
-    if not case.yardstick.has_history or not len(lengths) or math.isnan(length):
+    if not case.grader.has_history or not len(lengths) or math.isnan(length):
         return 1
-    shortest = float(lengths[without_freaks(lengths - median(lengths))].min())
+    shortest = float(lengths[without_outliers(lengths - median(lengths))].min())
     return length / shortest if shortest else 1
 
 

@@ -13,14 +13,14 @@ from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import shorten
 from maxentfit.core.samples.sample import Sample
 from maxentfit.gate.blame import WrongType
-from maxentfit.gate.checks import ruled, whole_table
-from maxentfit.gate.checks.case import dependence_from
-from maxentfit.gate.checks.models import FittedData, ModelComparison
-from maxentfit.gate.digests.batch import BatchDigest
+from maxentfit.gate.checks import user_rules, whole_table
+from maxentfit.gate.checks.column_case import serial_design_effect
+from maxentfit.gate.checks.model_comparison import FittedData, ModelComparison
+from maxentfit.gate.digests.batch_digest import BatchDigest
 from maxentfit.gate.history.measuring import persistence_of
 from maxentfit.gate.history.roles import ColumnEvidence, infer_role
 from maxentfit.gate.rules import Role, Rules
-from maxentfit.gate.verdict import ColumnOutcome, Finding, Verdict, as_ruled, worst_first
+from maxentfit.gate.verdict import ColumnOutcome, Finding, Verdict, apply_rules, worst_first
 from maxentfit.gate.wording import how_many, with_cause
 
 # With fewer values than this, only a total change of the distribution could be seen.
@@ -38,7 +38,7 @@ class ModelBatch:
     samples: Mapping[str, Sample]
     digest: BatchDigest
     absent: Collection[str] = ()
-    strangers: Collection[str] = ()
+    new_columns: Collection[str] = ()
     column: str | None = None
     is_weighted: bool = False
 
@@ -49,7 +49,7 @@ def judge_models(batch: ModelBatch, models: Mapping[str, Distribution], rules: R
     tested = [name for name in models if not _is_ignored(name, rules)]
     columns, findings = (
         {},
-        [*_row_count(batch, models, rules), *ruled.check_table_rules(batch.digest, rules, batch.absent)],
+        [*_row_count(batch, models, rules), *user_rules.check_table_rules(batch.digest, rules, batch.absent)],
     )
     for name, model in models.items():
         if _is_ignored(name, rules):
@@ -67,17 +67,17 @@ def judge_models(batch: ModelBatch, models: Mapping[str, Distribution], rules: R
         if limits.ignore or name in batch.absent:
             continue
         if name in rules.columns and name not in models:
-            findings += ruled.check_bounds(name, batch.digest, limits)
-        findings += ruled.check_values(name, batch.digest, limits)
+            findings += user_rules.check_bounds(name, batch.digest, limits)
+        findings += user_rules.check_values(name, batch.digest, limits)
     if batch.column is not None:
         findings += _strays(batch.column, batch.digest)
     new_groups = [name for name in batch.samples if name not in models]
     return Verdict(
         columns=columns,
-        findings=worst_first(as_ruled(findings, rules)),
+        findings=worst_first(apply_rules(findings, rules)),
         alpha=rules.alpha,
         rows=batch.digest.rows,
-        strangers=[*new_groups, *batch.strangers],
+        new_columns=[*new_groups, *batch.new_columns],
         notes=[f"The {noun} {name!r} is not in the baseline, and was not checked." for name in new_groups],
     )
 
@@ -91,7 +91,7 @@ def _row_count(batch: ModelBatch, models: Mapping[str, Distribution], rules: Rul
     if not sizes or rules.min_rows is not None or batch.is_weighted:
         return
     usual = max(sizes) if batch.column is None else sum(sizes)
-    if usual < math.inf and whole_table.is_sliver(batch.digest.rows, usual):
+    if usual < math.inf and whole_table.is_far_too_small(batch.digest.rows, usual):
         yield whole_table.too_few_rows(batch.digest.rows, usual)
 
 
@@ -113,8 +113,8 @@ def _compare(
         findings = [replace(finding, within=name) for finding in comparison.findings()]
         return ColumnOutcome(None, _too_few(sample), comparison.measures), findings
     strays = _strays(name, batch.digest)
-    dependence = 1 if batch.is_weighted else _dependence(name, batch.digest)
-    comparison = ModelComparison(name, name, sample, model, limits, rules.alpha / model_count, dependence)
+    design_effect = 1 if batch.is_weighted else _design_effect(name, batch.digest)
+    comparison = ModelComparison(name, name, sample, model, limits, rules.alpha / model_count, design_effect)
     if batch.digest.columns[name].text_count > sample.n:
         return ColumnOutcome(None, "its values are not numbers", comparison.measures), strays
     role = limits.role
@@ -132,7 +132,7 @@ def _too_few(sample: Sample) -> str | None:
     return f"too few rows ({sample.n:g}) to test its distribution" if sample.n < _FEWEST_TO_TEST else None
 
 
-def _dependence(name: str, digest: BatchDigest) -> float:
+def _design_effect(name: str, digest: BatchDigest) -> float:
     if not digest.rows:
         return 1
     values = digest.sampled_values(name)
@@ -142,7 +142,7 @@ def _dependence(name: str, digest: BatchDigest) -> float:
     steps = np.diff(values)
     if persistence < _LEAST_PERSISTENCE or min(np.mean(steps > 0), np.mean(steps < 0)) < _LEAST_STEPS_EACH_WAY:
         return 1
-    return dependence_from(persistence) * digest.rows / len(digest.sampled_values(name))  # the sample is thinned
+    return serial_design_effect(persistence) * digest.rows / len(digest.sampled_values(name))  # the sample is thinned
 
 
 def _moving_role(name: str, digest: BatchDigest, old: FittedData) -> Role | None:

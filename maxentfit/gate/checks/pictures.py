@@ -11,13 +11,12 @@ import numpy as np
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.samples.sample import Sample
-from maxentfit.gate.checks.case import ColumnCase
+from maxentfit.gate.checks.column_case import ColumnCase
 from maxentfit.gate.checks.grading import usual_share
 from maxentfit.gate.history.profiles import QUANTILE_LEVELS, BatchProfile, Measures
-from maxentfit.gate.history.specs import LABELLED_ROLES, TamingScale
-from maxentfit.gate.pictures import ColumnPicture, ShareBars, Track
+from maxentfit.gate.history.specs import LABELLED_ROLES, AsinhScale
 from maxentfit.gate.traits import TRAITS
-from maxentfit.gate.verdict import Finding
+from maxentfit.gate.verdict import ColumnPicture, Finding, Series, ShareBars
 from maxentfit.gate.wording import figure
 
 NEW_BATCH = "this batch"
@@ -30,13 +29,13 @@ _CHANGE_WEIGHT = 3
 _MOSTLY_ATOMS = 0.9
 
 
-def row_counts(batches: Sequence[BatchProfile], rows: int) -> Track:
-    return Track("Rows", _names(batches), [*(batch.rows for batch in batches), rows])
+def row_counts(batches: Sequence[BatchProfile], rows: int) -> Series:
+    return Series("Rows", _names(batches), [*(batch.rows for batch in batches), rows])
 
 
 @quiet
 def picture_of(case: ColumnCase, findings: Sequence[Finding]) -> ColumnPicture:
-    """The track follows the missing cells where they are the finding, or where there is nothing else to follow."""
+    """The series follows the missing cells where they are the finding, or where there is nothing else to follow."""
     picture = ColumnPicture()
     if case.spec.role == "measurement":
         picture = _measurement(case)
@@ -46,9 +45,9 @@ def picture_of(case: ColumnCase, findings: Sequence[Finding]) -> ColumnPicture:
         picture = _form(case)
     elif case.spec.role == "date":
         picture = _dates(case)
-    if picture.track is None or any(finding.kind == "missing" for finding in findings):
+    if picture.series is None or any(finding.kind == "missing" for finding in findings):
         shares = [*(case.history(lambda old: old.presence.missing) / case.old_rows), case.digest.missing / case.rows]
-        picture = picture._replace(track=Track("Missing, %", _names(case.batches), [100 * share for share in shares]))
+        picture = picture._replace(series=Series("Missing, %", _names(case.batches), [100 * share for share in shares]))
     return picture
 
 
@@ -71,7 +70,7 @@ def _measurement(case: ColumnCase) -> ColumnPicture:
     title = "Median, and 10th to 90th percentile"
     if case.spec.set_aside:
         title += f", without {' and '.join(map(figure, case.spec.set_aside))}"
-    track = Track(
+    series = Series(
         title,
         _names(case.batches),
         values=[entry.q50 for entry in measures],
@@ -86,10 +85,10 @@ def _measurement(case: ColumnCase) -> ColumnPicture:
         bars = ShareBars(
             "Share of values", labels, [*old_shares, 1 - sum(old_shares)], [*new_shares, 1 - sum(new_shares)], True
         )
-        return ColumnPicture(bars, track)
+        return ColumnPicture(bars, series)
     past = [entry for entry in measures[:-1] if entry.body > 0]
     if not past or not new.body > 0:
-        return ColumnPicture(None, track)
+        return ColumnPicture(None, series)
     ends = [case.typical.q05, case.typical.q95, new.q10, new.q90]
     new_quantiles = case.digest.numbers.bins.without(case.spec.set_aside).quantiles(_FINE_LEVELS)
     binned = _binned(
@@ -97,13 +96,13 @@ def _measurement(case: ColumnCase) -> ColumnPicture:
         lambda edges: np.mean([_cdf(entry, case.spec.scale, edges) for entry in past], axis=0),
         lambda edges: np.interp(edges, new_quantiles, _FINE_LEVELS),
     )
-    return ColumnPicture(binned, track)
+    return ColumnPicture(binned, series)
 
 
-def _cdf(measures: Measures, scale: TamingScale, places: Array) -> Array:
+def _cdf(measures: Measures, scale: AsinhScale, places: Array) -> Array:
     """The maximum-entropy distribution with these quantiles is uniform between them, on the column's scale."""
     knots = np.maximum.accumulate([measures.least, *measures.quantiles, measures.most])
-    return np.interp(scale.tame(places), scale.tame(knots), [0, *QUANTILE_LEVELS, 1])
+    return np.interp(scale.transform(places), scale.transform(knots), [0, *QUANTILE_LEVELS, 1])
 
 
 def _binned(
@@ -139,12 +138,12 @@ def _labels(case: ColumnCase) -> ColumnPicture:
         return ColumnPicture(bars)
     moved = max(rows, key=changes.__getitem__)
     shares = [*(100 * rows[moved] / case.old_filled), 100 * new.get(moved, 0)]
-    return ColumnPicture(bars, Track(f"Share of {moved}, %", _names(case.batches), shares))
+    return ColumnPicture(bars, Series(f"Share of {moved}, %", _names(case.batches), shares))
 
 
 def _form(case: ColumnCase) -> ColumnPicture:
     forms = [*(old.form for old in case.old_profiles), case.profile.form]
-    track = Track(
+    series = Series(
         "Mean length, and shortest to longest",
         _names(case.batches),
         values=[form.mean_length for form in forms],
@@ -159,7 +158,7 @@ def _form(case: ColumnCase) -> ColumnPicture:
     labels = [TRAITS[trait] for trait in shown]
     old_shares = [float(np.nan_to_num(old[trait])) for trait in shown]
     return ColumnPicture(
-        ShareBars("Share of values that hold", labels, old_shares, [new[trait] for trait in shown]), track
+        ShareBars("Share of values that hold", labels, old_shares, [new[trait] for trait in shown]), series
     )
 
 
@@ -168,4 +167,4 @@ def _dates(case: ColumnCase) -> ColumnPicture:
     if np.isnan(spans).all():
         return ColumnPicture()
     lows, middles, highs = (spans - np.nanmin(spans[:, 1])).T.tolist()
-    return ColumnPicture(track=Track("Days since the first batch", _names(case.batches), middles, lows, highs))
+    return ColumnPicture(series=Series("Days since the first batch", _names(case.batches), middles, lows, highs))

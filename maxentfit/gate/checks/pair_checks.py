@@ -10,11 +10,11 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.errors import shorten
 from maxentfit.gate.blame import EmptyCells
-from maxentfit.gate.checks.bands import median, without_freaks
-from maxentfit.gate.checks.case import ColumnCase, dependence_from
-from maxentfit.gate.checks.distribution import LEVEL_FLOORS, level_spread
+from maxentfit.gate.checks.bands import median, without_outliers
+from maxentfit.gate.checks.column_case import ColumnCase, serial_design_effect
 from maxentfit.gate.checks.grading import Floors, ShareFloors, Tally
 from maxentfit.gate.checks.presence import MISSING_FLOORS
+from maxentfit.gate.checks.shifts import LEVEL_FLOORS, level_spread
 from maxentfit.gate.history.pairs import order_blame
 from maxentfit.gate.history.profiles import PairProfile
 from maxentfit.gate.history.specs import LABELLED_ROLES, ColumnPair
@@ -59,10 +59,12 @@ def check_pair(
         return
     if any(column.profile.presence.top > max(_MOSTLY_TIED, _usual_top(column)) for column in (first, second)):
         return  # a column that has hardly varied can show no association
-    dependence = max(math.sqrt(min(first.dependence, second.dependence)), min(first.clustering, second.clustering))
-    shared = _shared_dependence(first, second)
-    noise = math.sqrt(max(dependence, shared)) * max(1 - usual**2, _LEAST_NOISE)
-    departure = case.yardstick.of_value(
+    design_effect = max(
+        math.sqrt(min(first.design_effect, second.design_effect)), min(first.clustering, second.clustering)
+    )
+    shared = _shared_design_effect(first, second)
+    noise = math.sqrt(max(design_effect, shared)) * max(1 - usual**2, _LEAST_NOISE)
+    departure = case.grader.of_value(
         values,
         new.value,
         _STRENGTH_FLOORS.times(max(abs(usual), _STRONG)),
@@ -88,22 +90,22 @@ def _is_faint(new: PairProfile, usual: float) -> bool:
     return new.value * np.sign(usual) < min(_ERRORS_FROM_NONE / math.sqrt(new.rows), abs(usual) / 2)
 
 
-def _shared_dependence(first: ColumnCase, second: ColumnCase) -> float:
+def _shared_design_effect(first: ColumnCase, second: ColumnCase) -> float:
     """Two slow series agree or differ by chance. This many of their rows count as one, unless either was shuffled."""
     figures = [measures.persistence for case in (first, second) for measures in (case.typical, case.profile.measures)]
-    return dependence_from(max(float(np.nan_to_num(figures).min()), 0) ** 2)
+    return serial_design_effect(max(float(np.nan_to_num(figures).min()), 0) ** 2)
 
 
-def _has_vanished(history: Array, new: PairProfile, case: ColumnCase, dependence: float) -> bool:
+def _has_vanished(history: Array, new: PairProfile, case: ColumnCase, design_effect: float) -> bool:
     """A strong association may vary widely, and still it is never anywhere near to none."""
     history = history[~np.isnan(history)]
     usual = median(history)
-    weakest = (np.sign(usual) * history)[without_freaks(history - usual)].min()
+    weakest = (np.sign(usual) * history)[without_outliers(history - usual)].min()
     strength = np.sign(usual) * new.value
     lately = abs(median(history[-_LATELY:]))  # it may have been fading
-    errors = (math.atanh(min(abs(usual), lately, _NEARLY_PERFECT)) - strength) * math.sqrt(new.rows / dependence)
+    errors = (math.atanh(min(abs(usual), lately, _NEARLY_PERFECT)) - strength) * math.sqrt(new.rows / design_effect)
     is_gone = abs(usual) >= _STRONG and _is_faint(new, usual) and strength < weakest / 2 / case.limits.tolerance
-    return bool(is_gone) and case.yardstick.is_sure(errors, "warn")
+    return bool(is_gone) and case.grader.is_significant(errors, "warn")
 
 
 def _out_of_step(first: ColumnCase, second: ColumnCase) -> ColumnCase | None:
@@ -138,7 +140,7 @@ def _order(
         return
     is_dated = case.spec.role == "date"
     tally = Tally(new.value, new.rows)
-    departure = case.yardstick.of_share(values, rows, tally, _ORDER_FLOORS if is_dated else _LOOSE_ORDER_FLOORS)
+    departure = case.grader.of_share(values, rows, tally, _ORDER_FLOORS if is_dated else _LOOSE_ORDER_FLOORS)
     never_before = median(values) == 0 and np.count_nonzero(np.nan_to_num(values)) <= 1
     if (departure is None or not departure.rose) and not (is_dated and never_before):
         return
@@ -180,19 +182,19 @@ def _levels_apart(first: ColumnCase, second: ColumnCase) -> Iterator[Finding]:
     new_one, new_other = first.profile.measures, second.profile.measures
     if math.isnan(new_one.level) or math.isnan(new_other.level) or first.limits.given & {"max_shift"}:
         return
-    ones, others = first.spec.scale.restore(ones), second.spec.scale.restore(others)
+    ones, others = first.spec.scale.invert(ones), second.spec.scale.invert(others)
     line = _line_through(ones, others)
     if line is None or second.limits.given & {"max_shift"} or not _step_together(ones, others):
         return
     slope, intercept = line
-    one = float(first.spec.scale.restore(np.array(new_one.level)))
-    other = float(second.spec.scale.restore(np.array(new_other.level)))
+    one = float(first.spec.scale.invert(np.array(new_one.level)))
+    other = float(second.spec.scale.invert(np.array(new_other.level)))
     widths = (first.typical.q90 - first.typical.q10, abs(slope) * (new_other.q90 - new_other.q10))
     spread = max(widths) / _DECILES_APART or level_spread(first)
     # The line is less certain the further it is taken past the history.
     outside = max(other - np.nanmax(others), np.nanmin(others) - other, 0)
     floors = LEVEL_FLOORS.times(2 * spread + abs(slope) * outside)
-    departure = first.yardstick.of_value(
+    departure = first.grader.of_value(
         ones - slope * others - intercept,
         one - slope * other - intercept,
         floors,
@@ -225,7 +227,7 @@ def check_missing_alone(case: ColumnCase, cases: Mapping[str, ColumnCase]) -> It
         expected = min(max(line[0] * other.digest.missing / other.rows + line[1], 0), 1)
         floors = MISSING_FLOORS.least.times(1 + _FLOOR_RISE * expected)
         noise = math.sqrt(max(expected, 1 / case.rows) / case.rows)
-        departure = case.yardstick.of_value(residuals, share - expected, floors, noise)
+        departure = case.grader.of_value(residuals, share - expected, floors, noise)
         if departure is None or not departure.rose or departure.level != "fail":
             return
         departures.append((float(np.nanstd(residuals)), name, expected))
