@@ -24,7 +24,8 @@ from maxentfit.gate.wording import counted, listed
 from maxentfit.io.configs.rule_files import known_column, rules_for
 from maxentfit.io.saved.baselines import as_table_baseline
 from maxentfit.io.tables.batch_reading import HistoryReading, HistoryRequest, read_history
-from maxentfit.io.tables.batches import (
+from maxentfit.io.tables.table import Dialect
+from maxentfit.io.tables.table_sources import (
     Sources,
     TableSource,
     as_tables,
@@ -34,7 +35,6 @@ from maxentfit.io.tables.batches import (
     open_batch,
     open_sources,
 )
-from maxentfit.io.tables.table import Dialect
 
 # Batches this small are more likely to be a mistake in --batch-by than the way the data arrives.
 _TINY_BATCH = 5

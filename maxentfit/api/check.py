@@ -25,8 +25,8 @@ from maxentfit.io.configs.rule_files import rules_for
 from maxentfit.io.saved.baselines import baseline_from, read_baseline_file
 from maxentfit.io.saved.models import as_model_or_bundle, saved_from
 from maxentfit.io.tables.batch_reading import BatchReading, SampleRequest, read_batch
-from maxentfit.io.tables.batches import Sources, TableSource, as_tables, blocks_of, map_sources, open_sources
-from maxentfit.io.tables.detection import name_key
+from maxentfit.io.tables.table import name_key
+from maxentfit.io.tables.table_sources import Sources, TableSource, as_tables, blocks_of, map_sources, open_sources
 
 if TYPE_CHECKING:
     from maxentfit.core.density.bundle import Bundle

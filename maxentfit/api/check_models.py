@@ -24,8 +24,8 @@ from maxentfit.gate.checks.pictures import picture_of_model
 from maxentfit.gate.verdict import Verdict
 from maxentfit.io.configs.rule_files import rules_for
 from maxentfit.io.tables.batch_reading import BatchReading, SampleRequest
-from maxentfit.io.tables.batches import TableSource, as_tables, open_batch
-from maxentfit.io.tables.samples import only_numeric_column
+from maxentfit.io.tables.sample_reading import only_numeric_column
+from maxentfit.io.tables.table_sources import TableSource, as_tables, open_batch
 
 # The column that is made for weights which are given as values.
 _WEIGHTS = "(weights)"

@@ -17,7 +17,7 @@ from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, require_choice, require_range
 from maxentfit.io.saved.models import as_model
-from maxentfit.io.tables.columns import stream_values
+from maxentfit.io.tables.streaming import stream_values
 from maxentfit.io.tables.table import Dialect
 from maxentfit.studies.decide.closed_forms import closed_form
 from maxentfit.studies.decide.judge import RULES, Judge, StoppingRule

@@ -12,10 +12,10 @@ from maxentfit.core.arrays import Array
 from maxentfit.core.errors import InputError, require_choice, shorten
 from maxentfit.core.parallel import Workers
 from maxentfit.core.samples.sample import Sample
-from maxentfit.io.tables.frames import FrameTable, frame_columns, is_frame
+from maxentfit.io.tables.memory_table import FrameTable, frame_columns, is_frame
 from maxentfit.io.tables.observations import NOT_NUMERIC, ColumnRoles, Observations, require_no_fault
 from maxentfit.io.tables.request import Request
-from maxentfit.io.tables.samples import read_files
+from maxentfit.io.tables.sample_reading import read_files, reading_of
 from maxentfit.io.tables.table import Dialect
 
 Data: TypeAlias = Any  # numbers in any container, a table of columns, or the path of a file
@@ -199,4 +199,4 @@ def _collect(
     request = Request(weights="weights" if "weights" in given else None, weight_kind=weight_kind, resolution=resolution)
     observations = Observations(table, roles, request.collector)
     observations.add(table.whole())
-    return observations.reading().samples(request)
+    return reading_of(observations).samples(request)

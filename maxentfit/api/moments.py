@@ -39,7 +39,7 @@ from maxentfit.io.configs.moment_files import (
 from maxentfit.io.documents import located, parse_json
 from maxentfit.io.saved.model_formulas import as_formula, is_model_file, names_model
 from maxentfit.io.sources import display_name, open_source, read_text
-from maxentfit.io.tables.samples import Request, read_source
+from maxentfit.io.tables.sample_reading import Request, read_source
 
 _STAND_IN_ENDS = {"a": 0.0, "b": math.e}  # like STAND_INS, for a support that is not known yet
 

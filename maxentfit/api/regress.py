@@ -15,7 +15,7 @@ from maxentfit.core.expressions.ends import as_support
 from maxentfit.core.expressions.functions import CONSTANTS
 from maxentfit.core.parallel import Workers
 from maxentfit.core.writing import FilePath
-from maxentfit.io.tables.columns import read_columns
+from maxentfit.io.tables.streaming import read_columns
 from maxentfit.io.tables.table import Dialect
 from maxentfit.studies.calls import CallStore
 from maxentfit.studies.regress.fitting import fit_metamodel

@@ -12,7 +12,7 @@ from maxentfit.core.errors import InputError
 if TYPE_CHECKING:
     from maxentfit.api.check import Gate
     from maxentfit.gate.verdict import FileVerdicts, Verdict
-    from maxentfit.io.tables.batches import TableSource
+    from maxentfit.io.tables.table_sources import TableSource
 
 _HTML_SUFFIXES = (".html", ".htm")
 _MARKDOWN_SUFFIXES = (".md", ".markdown")
@@ -84,7 +84,7 @@ def bad_rows_bytes(result: Verdict | FileVerdicts, gate: Gate, tables: Sequence[
     from maxentfit.api.check import blame_columns, groups_of, readable_by
     from maxentfit.gate.digests.blamed_rows import blamed_rows
     from maxentfit.gate.verdict import Verdict
-    from maxentfit.io.tables.batches import blocks_of, open_batch
+    from maxentfit.io.tables.table_sources import blocks_of, open_batch
     from maxentfit.report.bad_rows import bad_rows_csv, bad_rows_header
 
     tables = readable_by(gate, tables)

@@ -285,7 +285,7 @@ program_options = _stack(
 
 def read_samples(paths: Sequence[str], request: Request, workers: Workers) -> tuple[dict[str, Sample], dict[str, str]]:
     """The samples by name, and the reason for each column that is skipped."""
-    from maxentfit.io.tables.samples import read_files
+    from maxentfit.io.tables.sample_reading import read_files
 
     reading = read_files(paths, request, workers)
     warn_all(reading.notes)

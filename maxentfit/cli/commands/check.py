@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from maxentfit.api.check import Gate
     from maxentfit.core.parallel import Workers
     from maxentfit.gate.verdict import FileVerdicts, Verdict
-    from maxentfit.io.tables.batches import TableSource
     from maxentfit.io.tables.request import Request
+    from maxentfit.io.tables.table_sources import TableSource
 
 _OUTPUT_FLAGS = ("--junit", "--report", "--bad-rows")
 
@@ -102,7 +102,7 @@ def command(
     """
     from maxentfit.api.check import CheckOptions, load_any_baseline, make_gate, run_gate
     from maxentfit.core.writing import write_atomically
-    from maxentfit.io.tables.batches import open_sources
+    from maxentfit.io.tables.table_sources import open_sources
     from maxentfit.report.terminal.check import show_check
 
     outputs = [path for path in (junit, *reports, bad_rows) if path is not None]

@@ -106,7 +106,7 @@ def _plan(out: Output, **settings: Any) -> None:
 
 def _decide(out: Output, data: str, column: str | None, dialect: Dialect, **settings: Any) -> int:
     from maxentfit.api.decide import decide
-    from maxentfit.io.tables.columns import stream_values
+    from maxentfit.io.tables.streaming import stream_values
     from maxentfit.report.terminal.decide import show_decision
 
     is_watched = data == "-" and sys.stderr.isatty()

@@ -10,7 +10,7 @@ from maxentfit.cli.output import Output, warn
 
 if TYPE_CHECKING:
     from maxentfit.core.parallel import Workers
-    from maxentfit.io.tables.samples import Request
+    from maxentfit.io.tables.sample_reading import Request
 
 
 @click.command(

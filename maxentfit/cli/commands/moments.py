@@ -9,7 +9,7 @@ from maxentfit.cli.output import Output, warn_all
 
 if TYPE_CHECKING:
     from maxentfit.core.parallel import Workers
-    from maxentfit.io.tables.samples import Request
+    from maxentfit.io.tables.sample_reading import Request
 
 
 @click.command(
@@ -40,7 +40,7 @@ def command(
     from maxentfit.api.moments import ModelSource, SourceOfMoments, SummaryPlan, summarise_file
     from maxentfit.io.saved.model_formulas import names_model
     from maxentfit.io.sources import display_name
-    from maxentfit.io.tables.samples import map_files
+    from maxentfit.io.tables.sample_reading import map_files
     from maxentfit.report.terminal.moments import show_summary
 
     plan = SummaryPlan.of(functions or None, **choices)

@@ -9,7 +9,7 @@ from maxentfit.cli.output import Output
 
 if TYPE_CHECKING:
     from maxentfit.core.parallel import Workers
-    from maxentfit.io.tables.samples import Request
+    from maxentfit.io.tables.sample_reading import Request
 
 
 _PLOTTED = 5

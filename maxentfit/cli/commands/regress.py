@@ -132,7 +132,7 @@ def _saved_metamodel(path: str, goal: str | None) -> Metamodel:
 
 
 def _add_predictions(model: Metamodel, path: str, quantiles: str, dialect: Dialect) -> None:
-    from maxentfit.io.tables.columns import read_columns
+    from maxentfit.io.tables.streaming import read_columns
 
     rows, notes = read_columns(path, list(model.inputs), dialect)
     warn_all(notes)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from maxentfit.core.samples.sample import Sample
     from maxentfit.fitting.options import FitOptions
     from maxentfit.io.sources import Source
-    from maxentfit.io.tables.samples import Request
+    from maxentfit.io.tables.sample_reading import Request
 
 
 @click.command(
@@ -107,7 +107,7 @@ def _evidence(sources: list[Source], request: Request) -> Evidence:
 
 
 def _read_sample(source: Source, request: Request, chosen: FitOptions) -> Sample:
-    from maxentfit.io.tables.samples import read_source
+    from maxentfit.io.tables.sample_reading import read_source
 
     request = replace(request, tracked=chosen.fixed_functions())
     reading = read_source(source, request)

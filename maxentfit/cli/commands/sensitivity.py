@@ -9,7 +9,7 @@ from maxentfit.cli import options
 from maxentfit.cli.output import Output
 
 if TYPE_CHECKING:
-    from maxentfit.io.tables.samples import Request
+    from maxentfit.io.tables.sample_reading import Request
 
 
 @click.command(

@@ -83,7 +83,7 @@ def read_moment_file(source: Source, dialect: Dialect) -> MomentSettings:
 
 
 def _from_table(source: Source, dialect: Dialect) -> dict[str, float]:
-    from maxentfit.io.tables.columns import read_named_cells
+    from maxentfit.io.tables.streaming import read_named_cells
 
     moments: dict[str, float] = {}
     for row in read_named_cells(source, dialect, "function", "value"):

@@ -15,9 +15,9 @@ from maxentfit.gate.rules import ROLES, Limits, Requirement, Rules
 from maxentfit.gate.verdict import KINDS
 from maxentfit.io.configs.settings import as_flag, as_mapping, as_number, as_whole, settings
 from maxentfit.io.documents import config_from, located
-from maxentfit.io.tables.batches import TableSource, open_batch
-from maxentfit.io.tables.cells import PERCENT
-from maxentfit.io.tables.detection import name_key
+from maxentfit.io.tables.cell_parsing import PERCENT
+from maxentfit.io.tables.table import name_key
+from maxentfit.io.tables.table_sources import TableSource, open_batch
 
 _LIMIT_KEYS = [field.name for field in fields(Limits) if field.name != "given"]
 _TABLE_KEYS = ("alpha", "defaults", "columns", "min_rows", "max_rows", "max_duplicates", "require")

@@ -10,7 +10,7 @@ from maxentfit.core.errors import InputError, require_choice, shorten
 from maxentfit.core.expressions.ends import as_support
 from maxentfit.core.expressions.parser import read_number
 from maxentfit.core.support import Support
-from maxentfit.io.tables.cells import COMMA, PERCENT, read_cell
+from maxentfit.io.tables.cell_parsing import COMMA, PERCENT, read_cell
 
 _TRUE_WORDS = ("true", "yes", "on", "1")
 _FALSE_WORDS = ("false", "no", "off", "0")

@@ -15,9 +15,9 @@ from maxentfit.core.samples.blocks import Block
 from maxentfit.core.samples.collector import Collector
 from maxentfit.gate.digests.batch_digest import BatchDigest, DigestPlan
 from maxentfit.gate.digests.batching import BatchBy, Batches, digest_blocks
-from maxentfit.io.tables.batches import TableSource, open_batch
-from maxentfit.io.tables.detection import name_key
 from maxentfit.io.tables.observations import MISSING_GROUP
+from maxentfit.io.tables.table import name_key
+from maxentfit.io.tables.table_sources import TableSource, open_batch
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from maxentfit.io.tables.cells import is_number
+from maxentfit.io.tables.cell_parsing import is_number
 from maxentfit.io.tables.lines import LineTally
 
 MARKERS = ("#", "//", "```")

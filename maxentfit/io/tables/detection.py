@@ -1,14 +1,13 @@
-"""Work out a table's delimiter and the kinds of its columns from its first rows, and match names of columns."""
+"""Work out a table's delimiter and the kinds of its columns from its first rows."""
 
 from __future__ import annotations
 
-import unicodedata
 from collections import Counter
 from collections.abc import Container, Iterable, Iterator, Sequence
 from itertools import islice
 
 from maxentfit.core.samples.blocks import ColumnKind
-from maxentfit.io.tables.cells import COMMA, is_missing, is_number, looks_numeric, split_limit
+from maxentfit.io.tables.cell_parsing import COMMA, is_missing, is_number, looks_numeric, split_limit
 from maxentfit.io.tables.comments import is_comment
 from maxentfit.io.tables.lines import ONE_COLUMN, SPACES, Row, RowSplitter, split_line
 
@@ -88,9 +87,3 @@ def kind_of(cells: Iterable[str], missing: Container[str] = ()) -> ColumnKind:
 
 def cells_in(rows: Iterable[Row], column: int) -> Iterator[str]:
     return (row.cells[column] for row in rows if column < len(row.cells))
-
-
-def name_key(name: str) -> str:
-    """Column names match whatever their letter case, padding or Unicode form, and with _ for a space."""
-    text = unicodedata.normalize("NFKC", name).replace("\ufeff", "").replace("_", " ")
-    return " ".join(text.casefold().split())

@@ -11,7 +11,7 @@ from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError
 from maxentfit.io.sources import PARQUET, ZIP, Source, guess_encoding, seems_garbled
 from maxentfit.io.tables.comments import is_marked
-from maxentfit.io.tables.delimited import DelimitedTable
+from maxentfit.io.tables.delimited_table import DelimitedTable
 from maxentfit.io.tables.lines import LineFeed
 from maxentfit.io.tables.one_line import OneLineTable, listed_numbers
 from maxentfit.io.tables.table import Dialect, Table
@@ -24,11 +24,11 @@ _LOGGED_TIME = re.compile(r"\[[0-9]+[-:/][0-9A-Z]")  # as in [2024-01-31 12:00] 
 def open_table(source: Source, dialect: Dialect, wanted: Sequence[str] = ()) -> Table:
     """`wanted` holds the column names that the caller will ask for, which help to find the header."""
     if source.start.startswith(ZIP):
-        from maxentfit.io.tables.xlsx import SheetTable
+        from maxentfit.io.tables.xlsx_table import SheetTable
 
         return SheetTable(source, dialect, wanted)
     if source.start.startswith(PARQUET):
-        from maxentfit.io.tables.parquet import ParquetTable
+        from maxentfit.io.tables.parquet_table import ParquetTable
 
         return ParquetTable(source, dialect)
     if dialect.sheet is not None:

@@ -10,12 +10,12 @@ from typing import IO, Any, NamedTuple
 
 from maxentfit.core import limits
 from maxentfit.core.errors import InputError, shorten
-from maxentfit.io.tables.cells import looks_numeric
+from maxentfit.io.tables.cell_parsing import looks_numeric
 from maxentfit.io.tables.comments import is_marked
 from maxentfit.io.tables.lines import LineFeed, Row, split_lines
 from maxentfit.io.tables.row_table import RowTable, no_rows
-from maxentfit.io.tables.stored import cell_of
 from maxentfit.io.tables.table import HEAD_ROWS, Chunk, Dialect
+from maxentfit.io.tables.typed_columns import cell_of
 
 _OWN_FORMAT = "maxentfit."
 _CONTENT = re.compile(r"[^\s\ufeff]")

@@ -12,7 +12,7 @@ import numpy as np
 
 from maxentfit.core import limits
 from maxentfit.core.errors import InputError
-from maxentfit.io.tables.cells import is_missing, is_number
+from maxentfit.io.tables.cell_parsing import is_missing, is_number
 
 SPACES = " "  # as a delimiter: any run of spaces and tabs
 ONE_COLUMN = "\x1f"  # a delimiter that no text holds

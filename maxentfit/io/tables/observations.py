@@ -16,9 +16,8 @@ from maxentfit.core.errors import InputError
 from maxentfit.core.samples.blocks import canonical_label
 from maxentfit.core.samples.collector import Collector
 from maxentfit.io.tables.detection import kind_of
-from maxentfit.io.tables.numbers import CellFault, ColumnNumbers
-from maxentfit.io.tables.raw import RawColumn, factorise
-from maxentfit.io.tables.reading import ColumnReading, SampleReading
+from maxentfit.io.tables.number_reader import CellFault, ColumnNumbers
+from maxentfit.io.tables.raw_columns import RawColumn, factorise
 from maxentfit.io.tables.table import Chunk, Table
 
 MISSING_GROUP = "(missing)"
@@ -113,18 +112,6 @@ class Observations:
                 observed.add_to(self.collectors[name])
             else:
                 self._add_to_groups(observed, chunk.columns[self.roles.by])
-
-    def reading(self) -> SampleReading:
-        """Everything that has been added."""
-        for collector in self.collectors.values():
-            collector.flush()  # here, since this may be a worker
-        reading = SampleReading(collectors=self.collectors, skipped=self.skipped, notes=self.table.notes)
-        for name, index in self.values.items():
-            notes = [*self.table.layout_notes(), *self.readers[index].notes]
-            reading.columns[name] = ColumnReading(self.readers[index].unit, notes)
-        if self.roles.by is not None:
-            (reading.grouped_column,) = self.values
-        return reading
 
     def _upper_ends(self, numbers: Mapping[int, ColumnNumbers], index: int) -> Array | None:
         """A time that is still running is the lower end of an open interval."""

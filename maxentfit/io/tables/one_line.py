@@ -8,11 +8,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from maxentfit.core.errors import InputError, shorten
-from maxentfit.io.tables.cells import COMMA, is_missing, looks_numeric
+from maxentfit.io.tables.cell_parsing import COMMA, is_missing, looks_numeric
 from maxentfit.io.tables.detection import SAMPLED_ROWS, SHARE_NUMBERS
 from maxentfit.io.tables.lines import Row
-from maxentfit.io.tables.numbers import CellFault
-from maxentfit.io.tables.raw import RawColumn, TextColumn
+from maxentfit.io.tables.number_reader import CellFault
+from maxentfit.io.tables.raw_columns import RawColumn, TextColumn
 from maxentfit.io.tables.table import HEAD_ROWS, Chunk, Dialect, Table
 
 _FEWEST_NUMBERS = 3  # two may be one number, such as 1,5

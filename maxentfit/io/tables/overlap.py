@@ -9,7 +9,7 @@ from itertools import chain, islice
 import numpy as np
 
 from maxentfit.io.tables.observations import Observations
-from maxentfit.io.tables.raw import ByteColumn
+from maxentfit.io.tables.raw_columns import ByteColumn
 from maxentfit.io.tables.table import Chunk
 
 _CHUNKS_WITHOUT_THREAD = 2  # the body and the last lines of a small file

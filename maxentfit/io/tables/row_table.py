@@ -11,19 +11,21 @@ import numpy as np
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.io.tables.detection import SAMPLED_ROWS, cells_in
-from maxentfit.io.tables.footers import FOOTER_ROWS, first_subtotal, split_footer
-from maxentfit.io.tables.headings import (
+from maxentfit.io.tables.headers_and_footers import (
+    FOOTER_ROWS,
     HeaderPlace,
     column_headings,
     find_header,
+    first_subtotal,
     may_be_damaged_data,
     may_start_with_positions,
     rules_above_data,
+    split_footer,
     starts_with_numbered_header,
     starts_with_units,
 )
 from maxentfit.io.tables.lines import LineTally, Row
-from maxentfit.io.tables.raw import TextColumn
+from maxentfit.io.tables.raw_columns import TextColumn
 from maxentfit.io.tables.table import HEAD_ROWS, Chunk, Dialect, Table
 
 

@@ -16,13 +16,13 @@ from maxentfit.core.errors import shorten
 from maxentfit.core.parallel import Progress, no_progress
 from maxentfit.core.samples.blocks import MISSING_LABEL, Block, ColumnCells, ColumnKind, Labels, canonical_label
 from maxentfit.io.sources import open_source
-from maxentfit.io.tables.cells import is_number
+from maxentfit.io.tables.cell_parsing import is_number
 from maxentfit.io.tables.dates import evident_day_first, is_date, likely_day_first, read_dates
 from maxentfit.io.tables.detection import telling_cells
 from maxentfit.io.tables.formats import open_table
-from maxentfit.io.tables.frames import FrameTable, frame_columns
-from maxentfit.io.tables.numbers import ColumnNumbers
-from maxentfit.io.tables.raw import DateArray, Distinct, RawColumn, TextColumn, factorise
+from maxentfit.io.tables.memory_table import FrameTable, frame_columns
+from maxentfit.io.tables.number_reader import ColumnNumbers
+from maxentfit.io.tables.raw_columns import DateArray, Distinct, RawColumn, TextColumn, factorise
 from maxentfit.io.tables.table import Dialect, Table
 
 _NO_OVERRIDES = Dialect()

@@ -11,7 +11,7 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.io.tables.lines import SPACES
-from maxentfit.io.tables.raw import ByteColumn, padded
+from maxentfit.io.tables.raw_columns import ByteColumn, padded
 
 _NEWLINE, _QUOTE, _SPACE, _TAB = b'\n" \t'
 

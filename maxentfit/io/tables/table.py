@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,11 +14,11 @@ from maxentfit.core.arrays import Array
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, require_choice, shorten, unknown_name
 from maxentfit.core.samples.blocks import ColumnKind
-from maxentfit.io.tables.cells import COMMA, POINT, decimal_mark, mixes_hundreds_with_points
-from maxentfit.io.tables.detection import kind_of, name_key
+from maxentfit.io.tables.cell_parsing import COMMA, POINT, decimal_mark, mixes_hundreds_with_points
+from maxentfit.io.tables.detection import kind_of
 from maxentfit.io.tables.lines import Row
-from maxentfit.io.tables.numbers import Allowed, CellFault, MarkEvidence, MissingCells, NumberReader
-from maxentfit.io.tables.raw import RawColumn
+from maxentfit.io.tables.number_reader import Allowed, CellFault, MarkEvidence, MissingCells, NumberReader
+from maxentfit.io.tables.raw_columns import RawColumn
 
 HEAD_ROWS = 5000  # the first rows, from which a table's layout is worked out
 _CHUNK_ROWS = 1 << 16  # more rows at once are no quicker
@@ -147,3 +148,9 @@ class Table(ABC):
 
     def cell_error(self, line: int, index: int, cell: str, fault: CellFault) -> InputError:
         return InputError(f"{self.file}, line {line}, column {shorten(self.names[index])}: {shorten(cell)} {fault}.")
+
+
+def name_key(name: str) -> str:
+    """Column names match whatever their letter case, padding or Unicode form, and with _ for a space."""
+    text = unicodedata.normalize("NFKC", name).replace("\ufeff", "").replace("_", " ")
+    return " ".join(text.casefold().split())

@@ -13,7 +13,7 @@ import maxentfit
 from maxentfit import InputError
 from maxentfit.api.inputs import as_sample
 from maxentfit.io.tables.request import Request
-from maxentfit.io.tables.samples import read_file
+from maxentfit.io.tables.sample_reading import read_file
 from maxentfit.io.tables.table import Dialect
 
 VALUES = np.sort(np.random.default_rng(0).uniform(1, 90, 40).round(2)).tolist()

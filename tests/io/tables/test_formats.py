@@ -18,10 +18,10 @@ import pytest
 from openpyxl.chart import BarChart
 
 from maxentfit import InputError
-from maxentfit.io.tables.columns import read_columns
 from maxentfit.io.tables.request import Request
-from maxentfit.io.tables.samples import read_file
+from maxentfit.io.tables.sample_reading import read_file
 from maxentfit.io.tables.scan import read_whole
+from maxentfit.io.tables.streaming import read_columns
 from maxentfit.io.tables.table import Dialect
 
 VALUES = [1.5, 2.25, 4.0, 8.125]
@@ -193,7 +193,7 @@ def test_wrapped_and_reshaped_data(form, read, cli):
 
 def test_a_live_pipe_takes_the_same_shapes():
     script = (
-        "import sys; from maxentfit.io.tables.columns import *; print(list(stream_values('-', None, Dialect(), len)))"
+        "import sys; from maxentfit.io.tables.streaming import *; print(list(stream_values('-', None, Dialect(), len)))"
     )
     for form in ("zip", "json column among facts", "json lines of lists", "spaces on one line"):
         content = WRAPPED[form] if isinstance(WRAPPED[form], bytes) else WRAPPED[form].encode()

@@ -14,11 +14,13 @@ import pytest
 
 from maxentfit import InputError
 from maxentfit.api.inputs import as_floats
-from maxentfit.io.tables import delimited, raw, table
-from maxentfit.io.tables.columns import read_columns
+from maxentfit.io.tables import delimited_table as delimited
+from maxentfit.io.tables import raw_columns as raw
+from maxentfit.io.tables import table
 from maxentfit.io.tables.request import Request
-from maxentfit.io.tables.samples import read_file
+from maxentfit.io.tables.sample_reading import read_file
 from maxentfit.io.tables.scan import read_whole
+from maxentfit.io.tables.streaming import read_columns
 from maxentfit.io.tables.table import Dialect
 
 HARD_NUMBERS = [0.30000000000000004, 3e-18, 9007199254740993.0, 1e22, 5e-324, -0.0, 123456789.12345679]

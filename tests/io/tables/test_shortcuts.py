@@ -9,12 +9,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from maxentfit.io.tables.cells import read_cell
+from maxentfit.io.tables.cell_parsing import read_cell
 from maxentfit.io.tables.dates import read_date, read_dates
 from maxentfit.io.tables.lines import RowSplitter, split_lines
-from maxentfit.io.tables.raw import TextColumn
+from maxentfit.io.tables.raw_columns import TextColumn
 from maxentfit.io.tables.splitting import split_block
-from maxentfit.io.tables.stored import stored_column
+from maxentfit.io.tables.typed_columns import stored_column
 
 
 def near_ties(rng, count):

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from maxentfit import InputError
 from maxentfit.io.sources import Source, reading_errors
-from maxentfit.io.tables.cells import read_cell
-from maxentfit.io.tables.samples import Request, read_file, read_source
+from maxentfit.io.tables.cell_parsing import read_cell
+from maxentfit.io.tables.sample_reading import Request, read_file, read_source
 from maxentfit.io.tables.table import Dialect
 
 VALUES = [1234.5, -0.25, 17.0, 2500000.75, 0.5, 98.125]

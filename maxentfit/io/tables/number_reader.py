@@ -15,8 +15,17 @@ from maxentfit.core.arrays import Array
 from maxentfit.core.caller import option
 from maxentfit.core.errors import shorten
 from maxentfit.core.samples.censoring import Relation
-from maxentfit.io.tables.cells import COMMA, MISSING, PERCENT, POINT, CellNumber, PendingFormula, read_cell, split_limit
-from maxentfit.io.tables.raw import RawColumn
+from maxentfit.io.tables.cell_parsing import (
+    COMMA,
+    MISSING,
+    PERCENT,
+    POINT,
+    CellNumber,
+    PendingFormula,
+    read_cell,
+    split_limit,
+)
+from maxentfit.io.tables.raw_columns import RawColumn
 
 
 class CellFault(NamedTuple):

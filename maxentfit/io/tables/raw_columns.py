@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from maxentfit.core.arrays import Array
-from maxentfit.io.tables.cells import StoredNumber
+from maxentfit.io.tables.cell_parsing import StoredNumber
 from maxentfit.io.tables.decimals import WIDEST_CELL, read_decimals, windows
 
 _Item = TypeVar("_Item", bound=Hashable)

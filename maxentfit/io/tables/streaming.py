@@ -26,16 +26,16 @@ from maxentfit.io.sources import (
     open_source,
     reading_errors,
 )
-from maxentfit.io.tables.cells import PERCENT, is_number, looks_numeric
+from maxentfit.io.tables.cell_parsing import PERCENT, is_number, looks_numeric
 from maxentfit.io.tables.comments import is_comment
 from maxentfit.io.tables.formats import open_table, starts_like_json
 from maxentfit.io.tables.json_table import holds_columns, is_whole_json
 from maxentfit.io.tables.lines import line_too_long
 from maxentfit.io.tables.observations import require_no_fault
 from maxentfit.io.tables.one_line import listed_numbers
-from maxentfit.io.tables.raw import TextColumn
+from maxentfit.io.tables.raw_columns import TextColumn
 from maxentfit.io.tables.row_table import RowTable
-from maxentfit.io.tables.samples import only_numeric_column
+from maxentfit.io.tables.sample_reading import only_numeric_column
 from maxentfit.io.tables.table import Chunk, Dialect, Table
 
 Note = Callable[[str], None]

@@ -12,10 +12,10 @@ import numpy as np
 from maxentfit.core import limits
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten
-from maxentfit.io.tables.cells import is_number
+from maxentfit.io.tables.cell_parsing import is_number
 from maxentfit.io.tables.comments import MARKERS, CommentRule, is_marked
 from maxentfit.io.tables.detection import SAMPLED_ROWS, TELLING_CELLS, find_delimiter
-from maxentfit.io.tables.footers import FOOTER_ROWS
+from maxentfit.io.tables.headers_and_footers import FOOTER_ROWS
 from maxentfit.io.tables.lines import (
     ONE_COLUMN,
     SPACES,

@@ -9,10 +9,10 @@ import numpy as np
 
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.io.tables.lines import Row
-from maxentfit.io.tables.numbers import CellFault
-from maxentfit.io.tables.raw import RawColumn
-from maxentfit.io.tables.stored import stored_column
+from maxentfit.io.tables.number_reader import CellFault
+from maxentfit.io.tables.raw_columns import RawColumn
 from maxentfit.io.tables.table import HEAD_ROWS, Chunk, Dialect, Table
+from maxentfit.io.tables.typed_columns import stored_column
 
 
 def is_frame(data: Any) -> bool:

@@ -1,4 +1,4 @@
-"""Tell a table's data from what people put above it: titles, ruled lines, a header and a row of units."""
+"""Tell a table's data from what people put around it: titles, ruled lines, a header, units, totals and remarks."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
-from maxentfit.io.tables.cells import is_missing, is_number, looks_numeric
-from maxentfit.io.tables.detection import MOST_TITLE_ROWS, SAMPLED_ROWS, cells_in, commonest, kind_of, name_key
+from maxentfit.io.tables.cell_parsing import is_missing, is_number, looks_numeric
+from maxentfit.io.tables.detection import MOST_TITLE_ROWS, SAMPLED_ROWS, cells_in, commonest, kind_of
 from maxentfit.io.tables.lines import Row
+from maxentfit.io.tables.table import name_key
 
 _VARIABLE_NAME = re.compile(r"[a-z_][\w.]*|\w")
 _DECIMAL_START = re.compile(r"\s*[-+]?[0-9]*[.,][0-9]")
@@ -18,6 +19,12 @@ _FEWEST_ROWS_BELOW_NUMBERS = 5  # fewer cannot show that a first row of numbers 
 _LONGEST_UNIT = 15  # characters
 _ROWS_FOR_UNITS = 20
 _ROWS_FOR_ROW_NAMES = 50
+FOOTER_ROWS = 20  # a footer is looked for among this many last rows, not counting blank ones at the very end
+
+_TOTALS = re.compile(r"(grand )?(totals?|sum|mean|average|summe|gesamt):?", re.IGNORECASE)
+_SUBTOTAL = re.compile(r"(.* )?(sub-?)?total:?", re.IGNORECASE)
+_ROW_COUNT = re.compile(r"\(\d+ rows?( affected)?\)|\d+ rows? (in set\b.*|selected\.)")
+_MOST_REMARKS = 5  # more rows of text than this after a blank row are more likely to be data
 
 
 class HeaderPlace(NamedTuple):
@@ -179,3 +186,47 @@ def _have_row_names(rows: Sequence[Row]) -> bool:
     labels = [cell.strip() for cell in cells_in(rows[:_ROWS_FOR_ROW_NAMES], 0)]
     counts_up = labels == [str(count) for count in range(1, len(labels) + 1)]
     return counts_up or not any(label[-1:].isdigit() for label in labels)
+
+
+class Ending(NamedTuple):
+    data: list[Row]
+    footer: list[Row]
+
+
+def split_footer(last_rows: list[Row], first_rows: Sequence[Row]) -> Ending:
+    """The last rows of data, and the rows after them that are not blank: totals, and remarks after a blank row."""
+    data = list(last_rows)
+    footer: list[Row] = []
+    while data:
+        row = data[-1]
+        if row.cells == [""]:  # a quoted empty cell: a missing value in a table of one column
+            break
+        if not row.is_blank:
+            is_from_client = row.is_rule or _ROW_COUNT.fullmatch(row.text)
+            if not (is_from_client or _ends_with_remark(data) or _is_total(row, [*first_rows, *data])):
+                break
+            footer.insert(0, row)
+        data.pop()
+    return Ending(data, footer)
+
+
+def _ends_with_remark(rows: Sequence[Row]) -> bool:
+    for row in reversed(rows[-_MOST_REMARKS - 1 :]):
+        if row.is_blank:
+            return True
+        if not row.has_only_first_cell or looks_numeric(row.cells[0]):
+            return False
+    return False
+
+
+def _is_total(row: Row, others: Sequence[Row]) -> bool:
+    """A label such as "mean" that also stands in an earlier row is a category, not a total."""
+    if len(row.cells) < 2 or not _TOTALS.fullmatch(row.cells[0].strip()):
+        return False
+    return not any(other.line < row.line and other.cells[:1] == row.cells[:1] for other in others)
+
+
+def first_subtotal(rows: Sequence[Row]) -> Row | None:
+    """The first row with a label such as "East Total". It may be a category, so it is only pointed out."""
+    labelled = (row for row in rows if len(row.cells) > 1 and "total" in row.cells[0].lower())
+    return next((row for row in labelled if _SUBTOTAL.fullmatch(row.cells[0].strip())), None)

@@ -12,13 +12,13 @@ from typing import IO, Any
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, missing_extra, require_choice, shorten
 from maxentfit.io.sources import Source, library_errors
-from maxentfit.io.tables.cells import PendingFormula, StoredPercentage
+from maxentfit.io.tables.cell_parsing import PendingFormula, StoredPercentage
 from maxentfit.io.tables.comments import CommentRule, is_marked
 from maxentfit.io.tables.detection import SAMPLED_ROWS
 from maxentfit.io.tables.lines import Row
 from maxentfit.io.tables.row_table import RowTable
-from maxentfit.io.tables.stored import cell_of
 from maxentfit.io.tables.table import HEAD_ROWS, Chunk, Dialect
+from maxentfit.io.tables.typed_columns import cell_of
 
 _LITERAL_TEXT = re.compile(r'"[^"]*"|\\.')  # within a number format, where a percent sign does not scale
 _NEVER_CALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')

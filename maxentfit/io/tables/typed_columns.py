@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
-from maxentfit.io.tables.cells import StoredNumber
-from maxentfit.io.tables.raw import DateArray, NumberArray, RawColumn, TextColumn
+from maxentfit.io.tables.cell_parsing import StoredNumber
+from maxentfit.io.tables.raw_columns import DateArray, NumberArray, RawColumn, TextColumn
 
 _INTEGER_TYPE = re.compile(r"u?int[0-9]")
 _FLOAT_TYPE = re.compile(r"float|double|halffloat")

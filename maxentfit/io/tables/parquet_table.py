@@ -12,9 +12,9 @@ import numpy as np
 from maxentfit.core.errors import InputError, missing_extra, shorten
 from maxentfit.io.sources import Source, library_errors
 from maxentfit.io.tables.lines import Row
-from maxentfit.io.tables.raw import RawColumn, TextColumn
-from maxentfit.io.tables.stored import stored_column
+from maxentfit.io.tables.raw_columns import RawColumn, TextColumn
 from maxentfit.io.tables.table import HEAD_ROWS, Chunk, Dialect, Table
+from maxentfit.io.tables.typed_columns import stored_column
 
 _PANDAS_INDEX = "__index_level_"
 _MISSING_PARTITION = "__HIVE_DEFAULT_PARTITION__"

@@ -19,11 +19,10 @@ from maxentfit.core.parallel import Progress, Workers, no_progress
 from maxentfit.core.samples.blocks import MISSING_LABEL, Block, ColumnCells, Labels
 from maxentfit.io.sources import display_name, is_pipe, reading_errors, rereadable
 from maxentfit.io.tables.dates import evident_day_first, likely_day_first
-from maxentfit.io.tables.detection import name_key
-from maxentfit.io.tables.frames import is_frame
-from maxentfit.io.tables.parquet import partition_values
+from maxentfit.io.tables.memory_table import is_frame
+from maxentfit.io.tables.parquet_table import partition_values
 from maxentfit.io.tables.scan import Scan, open_scan, read_whole
-from maxentfit.io.tables.table import Dialect
+from maxentfit.io.tables.table import Dialect, name_key
 
 _Result = TypeVar("_Result")
 _TABLE_FILE = re.compile(r".*\.(csv|tsv|tab|txt|dat|psv|json|jsonl|ndjson|parquet|pq|xlsx)(\.(gz|bz2|xz|zip))?", re.I)
