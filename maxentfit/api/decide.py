@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,13 +12,11 @@ import numpy as np
 from maxentfit.api.inputs import as_floats, is_path
 from maxentfit.core import limits
 from maxentfit.core.caller import option
-from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, require_choice, require_range
 from maxentfit.io.saved.models import as_model
 from maxentfit.io.tables.streaming import stream_values
 from maxentfit.io.tables.table import Dialect
-from maxentfit.studies.decide.closed_forms import closed_form
 from maxentfit.studies.decide.judge import RULES, Judge, StoppingRule
 from maxentfit.studies.decide.planning import plan_decision
 from maxentfit.studies.decide.sequential import OnStep, decide_in_sequence
@@ -60,7 +57,7 @@ def decide(
         threshold=threshold,
         phases=phases,
     )
-    return decide_in_sequence(_judge(candidates, priors, stopping, as_model), _one_by_one(values), on_step)
+    return decide_in_sequence(_judge(candidates, priors, stopping), _one_by_one(values), on_step)
 
 
 def plan(
@@ -86,13 +83,7 @@ def plan(
         threshold=threshold,
         phases=phases,
     )
-    return plan_decision(_judge(candidates, priors, stopping, _as_quick_model), runs, seed)
-
-
-def _as_quick_model(source: Any) -> Distribution:
-    if isinstance(source, str) and not os.path.exists(source):
-        return closed_form(source) or as_model(source)
-    return as_model(source)
+    return plan_decision(_judge(candidates, priors, stopping), runs, seed)
 
 
 def _one_by_one(values: Any) -> Iterator[float]:
@@ -101,9 +92,7 @@ def _one_by_one(values: Any) -> Iterator[float]:
     return (float(as_floats([value], "the observation")[0]) for value in values)
 
 
-def _judge(
-    candidates: Candidates, priors: Sequence[float] | None, rule: StoppingRule, read: Callable[[Any], Distribution]
-) -> Judge:
+def _judge(candidates: Candidates, priors: Sequence[float] | None, rule: StoppingRule) -> Judge:
     _require_valid(rule)
     named = dict(candidates) if isinstance(candidates, Mapping) else {str(source): source for source in candidates}
     if len(named) < len(candidates) or not 2 <= len(named) <= limits.FUNCTIONS:
@@ -111,7 +100,7 @@ def _judge(
     weights = np.ones(len(named)) if priors is None else as_floats(priors, "priors")
     if len(weights) != len(named) or not (weights > 0).all() or not math.isfinite(weights.sum()):
         raise InputError(f"{option('priors')} needs {len(named)} positive numbers, one for each candidate in order.")
-    return Judge({name: read(source) for name, source in named.items()}, weights, rule)
+    return Judge({name: as_model(source) for name, source in named.items()}, weights, rule)
 
 
 def _require_valid(rule: StoppingRule) -> None:

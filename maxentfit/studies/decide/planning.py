@@ -44,12 +44,13 @@ class _SimulatedRuns(NamedTuple):
 def plan_decision(judge: Judge, runs: int, seed: int) -> Document:
     """N is the largest need: the observations within which 95% of a candidate's runs reach the target belief."""
     generator = np.random.default_rng(seed)
-    needs = _needs(judge, runs, generator)
+    samplers = [RatioSampler(judge.models, truth, quantiles) for truth, quantiles in enumerate(judge.quantiles)]
+    needs = _needs(judge, samplers, runs, generator)
     horizon = judge.rule.horizon or max(needs)
     limited = judge.with_rule(replace(judge.rule, horizon=horizon))
     plans = []
     for truth, need in enumerate(needs):
-        simulated = _simulate(limited, truth, _Effort(runs, horizon, enough=runs), generator)
+        simulated = _simulate(limited, samplers[truth], _Effort(runs, horizon, enough=runs), generator)
         plans.append(
             CandidatePlan(
                 need=need,
@@ -72,19 +73,18 @@ def plan_decision(judge: Judge, runs: int, seed: int) -> Document:
     )
 
 
-def _needs(judge: Judge, runs: int, generator: np.random.Generator) -> list[int]:
+def _needs(judge: Judge, samplers: list[RatioSampler], runs: int, generator: np.random.Generator) -> list[int]:
     plain = judge.with_rule(StoppingRule("posterior", threshold=judge.rule.target_belief))
     enough = math.ceil(_SHARE_FINISHED * (runs - 1)) + 1
     needs = []
-    for truth in range(len(judge.models)):
-        lengths = _simulate(plain, truth, _Effort(runs, _LONGEST_PLAN, enough), generator).lengths
+    for sampler in samplers:
+        lengths = _simulate(plain, sampler, _Effort(runs, _LONGEST_PLAN, enough), generator).lengths
         needs.append(int(np.sort(lengths)[enough - 1]))
     return needs
 
 
-def _simulate(judge: Judge, truth: int, effort: _Effort, generator: np.random.Generator) -> _SimulatedRuns:
+def _simulate(judge: Judge, sampler: RatioSampler, effort: _Effort, generator: np.random.Generator) -> _SimulatedRuns:
     """A block of steps at a time, for all the runs that have not stopped."""
-    sampler = RatioSampler(judge.models, truth, judge.quantiles[truth])
     decisions = np.full(effort.runs, _UNDECIDED)
     lengths = np.full(effort.runs, effort.longest)
     live = np.arange(effort.runs)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from maxentfit import decide, distribution, plan
+from maxentfit import InputError, decide, distribution, plan
 from maxentfit.studies.decide.judge import Judge, StoppingRule
 from maxentfit.studies.decide.likelihoods import CandidateQuantiles, RatioSampler
 from maxentfit.studies.decide.thresholds import Pair
@@ -148,3 +148,9 @@ def test_exits_while_the_pipe_is_still_open():
         process.stdin.flush()
         assert process.wait(60) == 0
         assert "Decision: poisson(mean=10), after 2" in process.stdout.read()
+
+
+@pytest.mark.parametrize("text", ["normal(0, -1)", "uniform(1, 1)", "lognormal(1000, 1)"])
+def test_a_faulty_candidate_is_refused(text):
+    with pytest.raises(InputError, match="out of range"):
+        plan([text, "normal(0, 1)"])
