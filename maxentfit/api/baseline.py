@@ -15,14 +15,14 @@ from maxentfit.gate.checks.replay import replay, without_cell_text
 from maxentfit.gate.digests.batch_digest import BatchDigest
 from maxentfit.gate.digests.batching import EARLIER_KEPT, LATEST_KEPT, PERIODS, BatchBy, Period, thinned
 from maxentfit.gate.digests.blamed_rows import with_places
-from maxentfit.gate.history.baseline import Baseline
+from maxentfit.gate.history.baseline import BASELINE_FORMAT, Baseline
 from maxentfit.gate.history.baseline_learning import learn
 from maxentfit.gate.history.specs import ColumnSpec
 from maxentfit.gate.rules import Role, Rules
 from maxentfit.gate.verdict import Finding, Place
 from maxentfit.gate.wording import counted, listed
 from maxentfit.io.configs.rule_files import known_column, rules_for
-from maxentfit.io.saved.baselines import as_table_baseline
+from maxentfit.io.saved.loading import load_saved
 from maxentfit.io.tables.batch_reading import HistoryReading, HistoryRequest, read_history
 from maxentfit.io.tables.table import Dialect
 from maxentfit.io.tables.table_sources import (
@@ -92,7 +92,9 @@ class _History:
 
 @quiet
 def learn_baseline(data: Sequence[Any], options: BaselineOptions, workers: Workers) -> Baseline:
-    old = Baseline({}, [], []) if options.update is None else as_table_baseline(options.update)
+    old = Baseline({}, [], []) if options.update is None else options.update
+    if not isinstance(old, Baseline):
+        old = load_saved(old, [BASELINE_FORMAT])
     with open_sources(data, options.dialect, files_apart=options.batch_per_file) as sources:
         with open_batch(sources.tables[-1]) as table:
             names = list(dict.fromkeys([*old.columns, *table.names_as(list(old.columns))]))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 from maxentfit.api.check_options import CheckOptions
 from maxentfit.core.arrays import quiet
 from maxentfit.core.caller import option
+from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError
 from maxentfit.core.parallel import Progress, Workers
@@ -22,14 +23,13 @@ from maxentfit.gate.history.baseline import BASELINE_FORMAT, Baseline
 from maxentfit.gate.rules import Rules
 from maxentfit.gate.verdict import FileVerdicts, Finding, Verdict
 from maxentfit.io.configs.rule_files import rules_for
-from maxentfit.io.saved.baselines import baseline_from, read_baseline_file
-from maxentfit.io.saved.models import as_model_or_bundle, saved_from
+from maxentfit.io.saved.loading import ONE_VARIABLE, warn_of_wrong_mass
+from maxentfit.io.saved.models import open_model
 from maxentfit.io.tables.batch_reading import BatchReading, SampleRequest, read_batch
 from maxentfit.io.tables.table import name_key
 from maxentfit.io.tables.table_sources import Sources, TableSource, as_tables, blocks_of, map_sources, open_sources
 
 if TYPE_CHECKING:
-    from maxentfit.core.density.bundle import Bundle
     from maxentfit.core.distribution import Distribution
 
 
@@ -109,16 +109,11 @@ class TableGate:
 
 def load_any_baseline(source: Any) -> Baseline | Bundle | Distribution:
     """As an object, as its JSON, as a file, or as a named distribution."""
-    if isinstance(source, Baseline):
-        return source
-    if isinstance(source, dict) and source.get("format") == BASELINE_FORMAT:
-        return baseline_from(source, "the baseline")
-    if isinstance(source, str | os.PathLike) and (source == "-" or os.path.exists(source)):
-        document, name = read_baseline_file(source)
-        if document.get("format") == BASELINE_FORMAT:
-            return baseline_from(document, name)
-        return saved_from(document, name)
-    return as_model_or_bundle(source)
+    known = source if isinstance(source, Baseline) else open_model(source, (BASELINE_FORMAT, *ONE_VARIABLE))
+    if isinstance(known, Bundle):
+        for name, model in known.items():
+            warn_of_wrong_mass(model, f"model {name!r}")
+    return known
 
 
 def make_gate(baseline: Baseline | Bundle | Distribution, sources: Sources, options: CheckOptions) -> Gate:

@@ -8,7 +8,7 @@ from maxentfit.api.load import distribution
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError
 from maxentfit.inference.comparison import Compared, compare_densities
-from maxentfit.io.saved.model_formulas import as_formula
+from maxentfit.io.saved.models import as_formula
 
 
 def compare(first: Any, second: Any, *, first_name: str | None = None, second_name: str | None = None) -> Document:

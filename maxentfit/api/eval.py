@@ -12,12 +12,11 @@ from maxentfit.core import limits
 from maxentfit.core.arrays import Array, distinct
 from maxentfit.core.caller import option
 from maxentfit.core.density.extrapolation import is_extrapolated, observed_range
-from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, require_range
 from maxentfit.core.expressions.parser import read_number
-from maxentfit.io.saved.models import TYPED_DIGITS
+from maxentfit.io.saved.densities import mass_notes
 
 if TYPE_CHECKING:
     from maxentfit.api.eval_rows import RowRequest
@@ -123,18 +122,8 @@ def _values(
     places = {key: document[key] if key in _GIVE_PLACES else values for key, values in points.items()}
     document["extrapolated"] = {key: is_extrapolated(chosen, x) for key, x in places.items()}
     marks = [document.extrapolated[key] for key in asked_by_value]
-    document["notes"] = [*_mass_notes(chosen), *_extrapolation_notes(chosen, marks), *notes]
+    document["notes"] = [*mass_notes(chosen), *_extrapolation_notes(chosen, marks), *notes]
     return document
-
-
-def _mass_notes(model: Distribution) -> list[str]:
-    """An earlier release could save a formula that it had summed wrongly. Such a file opens, but is not trusted."""
-    if not isinstance(model, Density) or not model.weight or model.mass_error() < TYPED_DIGITS:
-        return []
-    return [
-        f"The saved formula misses a total probability of 1 by {model.mass_error():.1%}, so the model does not have "
-        "the moments that it states. Make it again."
-    ]
 
 
 def _add_return_levels(document: Document, model: Distribution, periods: Array, level: float) -> list[str]:

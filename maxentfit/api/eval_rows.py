@@ -15,7 +15,7 @@ from maxentfit.core.caller import option
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, list_names, require_range, shorten
 from maxentfit.core.samples.blocks import Block
-from maxentfit.io.saved.several import read_any
+from maxentfit.io.saved.models import open_model
 from maxentfit.io.tables.joint_tables import numbers_of
 from maxentfit.io.tables.scan import Scan, open_scan
 from maxentfit.io.tables.table import Dialect
@@ -67,7 +67,7 @@ def scored_blocks(
     model: Any, rows: Data, request: RowRequest, dialect: Dialect, notes: list[str]
 ) -> Iterator[ScoredRows]:
     """The rows in their order, or only the oddest, from the oddest on. `notes` is filled in as they are read."""
-    found = read_any(model)
+    found = open_model(model)
     if request.name is not None or request.given or not isinstance(found, Saved):
         found = distribution(found, request.name, given=request.given)
     elif request.column is not None:

@@ -10,23 +10,14 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError
 from maxentfit.core.writing import FilePath
-from maxentfit.io.saved.models import as_model, read_document
-from maxentfit.io.saved.several import any_from, read_any
+from maxentfit.io.saved.loading import load_saved
+from maxentfit.io.saved.models import as_model, open_model
 from maxentfit.joint.saving import Saved
 
 
 def load(path: FilePath) -> Any:
-    """What a saved file holds: a `Density`, `Bundle`, `Baseline` or `Metamodel`, or a density of several variables."""
-    document, name = read_document(path)
-    if document.get("format") == "maxentfit.baseline":
-        from maxentfit.io.saved.baselines import baseline_from
-
-        return baseline_from(document, name)
-    if document.get("format") == "maxentfit.metamodel":
-        from maxentfit.io.saved.metamodels import metamodel_from
-
-        return metamodel_from(document, name)
-    return any_from(document, name)
+    """What a saved file holds: a density of any kind, a `Bundle`, a `Baseline`, a `Metamodel` or moments."""
+    return load_saved(path)
 
 
 def distribution(model: Any, name: str | None = None, *, given: Mapping[str, Any] | None = None) -> Distribution:
@@ -34,7 +25,7 @@ def distribution(model: Any, name: str | None = None, *, given: Mapping[str, Any
 
     `name` also takes a column from a joint model. `given` fixes its other columns, or a conditional model's inputs.
     """
-    found = read_any(model)
+    found = open_model(model)
     if isinstance(found, Saved):
         from maxentfit.api.several import one_variable
 

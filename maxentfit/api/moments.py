@@ -37,7 +37,7 @@ from maxentfit.io.configs.moment_files import (
     summary_from,
 )
 from maxentfit.io.documents import located, parse_json
-from maxentfit.io.saved.model_formulas import as_formula, is_model_file, names_model
+from maxentfit.io.saved.models import as_formula, is_model_file, names_model
 from maxentfit.io.sources import display_name, open_source, read_text
 from maxentfit.io.tables.sample_reading import Request, read_source
 

@@ -16,7 +16,7 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError, require_range
 from maxentfit.core.samples.recording import record_like
-from maxentfit.io.saved.several import read_any
+from maxentfit.io.saved.models import open_model
 from maxentfit.joint.saving import Saved
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def source_of_draws(
     model: Any, name: str | None, given: Mapping[str, Any] | None, blanks: bool
 ) -> Distribution | Joint:
     """A whole joint model, unless one of its columns is named. Anything else must come down to one variable."""
-    found = read_any(model)
+    found = open_model(model)
     if isinstance(found, Saved) and name is None:
         from maxentfit.joint.base import Joint
 

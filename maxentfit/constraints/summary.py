@@ -6,12 +6,15 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from typing import Any, TypedDict
 
 from maxentfit.core.caller import option
+from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.expressions.polynomials import Coefficients, coefficients, compose, degree_of, moments_of_line
 from maxentfit.core.expressions.tree import Expression
+from maxentfit.core.records import Finite, read_as, require_version
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.fitting.given import require_defined
@@ -25,6 +28,24 @@ _FROM_DATA = frozenset({"mu", "sigma"})
 STAND_INS = {"mu": 0.0, "sigma": 1.0}
 _LEAST_DEGREE = 2  # the mean and the variance are always kept
 _MOST_LISTED = 5
+
+
+class _CentralKeys(TypedDict, total=False):
+    origin: Finite
+    central: list[Finite]
+    from_data: list[str]  # the constants that the central moments give
+
+
+class _MomentFileKeys(TypedDict, total=False):
+    """Its other keys are those that users write too, and are checked as theirs are."""
+
+    summary: _CentralKeys | None
+    notes: list[str] | None
+
+
+def moment_file_from(document: Mapping[str, Any]) -> Document:
+    require_version(document, MOMENTS_VERSION)
+    return Document(read_as(_MomentFileKeys, document))
 
 
 @dataclass(frozen=True)

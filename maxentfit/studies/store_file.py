@@ -10,6 +10,7 @@ from typing import Any, TypedDict
 
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten
+from maxentfit.core.records import Finite, read_key, require_version
 from maxentfit.core.writing import FilePath
 from maxentfit.studies.callable_digest import Fingerprint
 from maxentfit.studies.program import Outputs, Simulator
@@ -17,9 +18,9 @@ from maxentfit.studies.program import Outputs, Simulator
 CALLS_FORMAT = "maxentfit.calls"
 CALLS_VERSION = 2  # version 1 had no fingerprint, no mark of a finished run, and no weights in a design
 
-_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, RecursionError)  # what reading a bad line raises
-
 Point = tuple[float, ...]
+_SavedPoint = tuple[Finite, ...]
+_SavedOutputs = dict[str, Finite]
 
 
 class _DesignKeysOfVersion1(TypedDict):
@@ -84,31 +85,23 @@ class StoreFile:
     def _read_line(self, number: int, line: bytes, contents: StoreContents) -> None:
         try:
             record = json.loads(line)
-            if number == 1:
-                self._require_heading(record)
-            elif "design" in record:
-                contents.designs.append(record["design"])
-            elif "fingerprint" in record:
-                contents.fingerprint = dict(record["fingerprint"])
-            elif "finished" in record:
-                contents.ended_well = True
-            else:
-                point = tuple(map(float, record["in"]))
-                contents.calls[point] = {name: float(value) for name, value in record["out"].items()}
-                contents.ended_well = False
+        except (ValueError, RecursionError):
+            raise self._damaged(number) from None
+        if not isinstance(record, dict) or (number == 1 and record.get("format") != CALLS_FORMAT):
+            raise self._damaged(number)
+        if number == 1:
+            self._require_heading(record)
+            return
+        try:
+            _add_record(record, contents)
         except InputError:
-            raise
-        except _DAMAGE:
             raise self._damaged(number) from None
 
     def _require_heading(self, found: Mapping[str, Any]) -> None:
-        if found["format"] != CALLS_FORMAT:
-            raise self._damaged(1)
-        if not 1 <= found["version"] <= CALLS_VERSION:
-            raise InputError(
-                f"{self.path} is a store of version {shorten(found['version'])}, and this maxentfit reads up to"
-                f" {CALLS_VERSION}. Upgrade, or name another {option('store')}."
-            )
+        try:
+            require_version(found, CALLS_VERSION)
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from None
         for key in ("simulator", "inputs", "labels"):
             if found.get(key) != self.subject.get(key):
                 raise InputError(
@@ -120,3 +113,15 @@ class StoreFile:
         return InputError(
             f"{self.path}, line {line}: this is not a store of calls, or it is damaged. Name another {option('store')}."
         )
+
+
+def _add_record(record: Mapping[str, Any], contents: StoreContents) -> None:
+    if "design" in record:
+        contents.designs.append(read_key(record, "design", DesignRecord))
+    elif "fingerprint" in record:
+        contents.fingerprint = read_key(record, "fingerprint", Fingerprint)
+    elif "finished" in record:
+        contents.ended_well = True
+    else:
+        contents.calls[read_key(record, "in", _SavedPoint)] = read_key(record, "out", _SavedOutputs)
+        contents.ended_well = False

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import maxentfit
 
@@ -39,7 +40,8 @@ def test_the_reports_mark_extrapolation(cli, write, rng):
 
 def test_a_saved_formula_with_the_wrong_mass_gets_a_note():
     """The release saved this model for x=20 and cos(pi*x)=-0.25 on the counts."""
-    model = maxentfit.load(Path(__file__).with_name("missummed_model.json"))
+    with pytest.warns(UserWarning, match="misses a total probability"):
+        model = maxentfit.load(Path(__file__).with_name("missummed_model.json"))
     counts = np.arange(5000)
     total = np.exp(-model.lambda0 - model.lambdas @ [counts, np.cos(np.pi * counts)]).sum()
     assert abs(total - 1) > 0.06

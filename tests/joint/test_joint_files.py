@@ -40,5 +40,5 @@ def test_an_edited_or_newer_file_is_refused(name):
 @pytest.mark.parametrize("value", [[], None, [1], "text"])
 def test_parts_that_do_not_fit_are_refused_even_with_a_right_checksum(key, value):
     document = {**json.loads((FIXTURES / "v1_joint.json").read_text()), key: value}
-    with pytest.raises(InputError, match="do not fit together"):
+    with pytest.raises(InputError, match="It is damaged"):
         maxentfit.sample({**document, "checksum": document_checksum(document)})

@@ -54,6 +54,7 @@ def command(
     """
     from maxentfit.api.eval import add_notes_on_inputs, eval, row_request
     from maxentfit.api.load import distribution
+    from maxentfit.io.saved.densities import mass_notes
     from maxentfit.report.terminal.eval import show_values
 
     points: dict[str, Any] = {key: ",".join(values) for key, values in asked.items() if values}
@@ -69,4 +70,5 @@ def command(
     if given:
         add_notes_on_inputs(result, chosen)
     out.plot_model(chosen)
-    out.emit_report(result, show_values, result.notes)
+    said_on_loading = mass_notes(chosen)
+    out.emit_report(result, show_values, [note for note in result.notes if note not in said_on_loading])

@@ -38,7 +38,7 @@ def command(
     A MODEL gives its exact moments instead. The default is the classic set, on the whole line or the model's support.
     """
     from maxentfit.api.moments import ModelSource, SourceOfMoments, SummaryPlan, summarise_file
-    from maxentfit.io.saved.model_formulas import names_model
+    from maxentfit.io.saved.models import names_model
     from maxentfit.io.sources import display_name
     from maxentfit.io.tables.sample_reading import map_files
     from maxentfit.report.terminal.moments import show_summary

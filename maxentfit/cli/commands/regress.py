@@ -122,10 +122,10 @@ def command(
 
 
 def _saved_metamodel(path: str, goal: str | None) -> Metamodel:
-    from maxentfit.io.saved.metamodels import metamodel_from
-    from maxentfit.io.saved.models import read_document
+    from maxentfit.io.saved.loading import load_saved
+    from maxentfit.studies.regress.metamodel import METAMODEL_FORMAT
 
-    model = metamodel_from(*read_document(path))
+    model: Metamodel = load_saved(path, [METAMODEL_FORMAT])
     if goal:
         model["optimum"] = model.optimise(goal)
     return model

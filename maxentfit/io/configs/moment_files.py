@@ -20,7 +20,8 @@ from maxentfit.core.samples.sample import as_count
 from maxentfit.core.support import Support
 from maxentfit.io.configs.settings import as_constants, as_ends, as_flag, as_mapping, as_number, settings
 from maxentfit.io.documents import located, parse_config
-from maxentfit.io.saved.models import as_prior, beside, require_format
+from maxentfit.io.saved.loading import load_saved
+from maxentfit.io.saved.models import as_prior, beside
 from maxentfit.io.sources import Source, guess_encoding, read_text
 from maxentfit.io.tables.table import Dialect
 
@@ -75,7 +76,7 @@ def read_moment_file(source: Source, dialect: Dialect) -> MomentSettings:
                 " To fit data, use 'maxentfit fit'."
             )
         if "format" in document:
-            require_format(document, MOMENTS_FORMAT, MOMENTS_VERSION)
+            load_saved(document, [MOMENTS_FORMAT], source.name)
         found = settings(document, _KEYS, source.name)
     if "prior" in found:
         found["prior"] = beside(found["prior"], os.path.dirname(source.name))

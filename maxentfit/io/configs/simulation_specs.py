@@ -15,8 +15,7 @@ from maxentfit.core.expressions.tree import Expression
 from maxentfit.families.truncated import Truncated
 from maxentfit.io.configs.settings import as_ends, as_mapping, as_number, settings
 from maxentfit.io.documents import config_from, located
-from maxentfit.io.saved.models import as_model, beside
-from maxentfit.io.saved.several import read_any
+from maxentfit.io.saved.models import as_model, beside, open_model
 from maxentfit.studies.propagate.inputs import DependentInputs, InputSpace
 from maxentfit.studies.propagate.spec import Spec
 
@@ -47,7 +46,7 @@ def _joint(source: Any, folder: str) -> DependentInputs | None:
     from maxentfit.joint.base import Joint
 
     with located("joint"):
-        found = read_any(beside(source, folder))
+        found = open_model(beside(source, folder))
         if not isinstance(found, Joint):
             raise InputError(f"{shorten(source)} is not a joint model. Make one with {option('joint')}.")
         return found

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, TypedDict
+from typing import Annotated, Any, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.caller import option
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, require_choice, shorten
+from maxentfit.core.records import Finite, read_as, require_version
 from maxentfit.core.support import Support
 from maxentfit.studies.regress.left_side import LeftSide
 from maxentfit.studies.regress.runs import response_functions, term_values
@@ -30,9 +31,16 @@ _POLISH_TOLERANCE = 1e-13
 _AT_EDGE = 1e-6  # of an input's range
 
 
+def _is_pair(ends: Sequence[float]) -> bool:
+    return len(ends) == 2
+
+
+_Range = Annotated[list[Finite], _is_pair]
+
+
 class CoefficientRecord(TypedDict):
-    estimate: float
-    interval: list[float]
+    estimate: Finite
+    interval: Annotated[list[float], _is_pair]
 
 
 class PredictionRecord(TypedDict):
@@ -45,6 +53,41 @@ class PredictionRecord(TypedDict):
 class OptimumRecord(PredictionRecord):
     goal: str
     at_edge: list[str]  # the inputs whose best value is an end of their range
+
+
+class StageRecord(TypedDict):
+    stage: int
+    region: dict[str, _Range]
+    runs: int
+    r_squared: float
+    optimum: OptimumRecord
+
+
+class _FittedKeys(TypedDict):
+    method: str
+    response: str
+    transforms: list[str]
+    terms: list[str]
+    coefficients: dict[str, CoefficientRecord]
+    contrasts: dict[str, CoefficientRecord]
+    level: Finite
+    n: int
+    dropped: int
+    sigma: Finite
+    degrees_of_freedom: int
+    r_squared: Finite
+    residual_quantiles: list[Finite] | None
+    response_range: _Range
+    inputs: dict[str, _Range]
+    whitening: list[list[Finite]]
+    max_leverage: Finite
+    notes: list[str]
+
+
+class _MetamodelKeys(_FittedKeys, total=False):
+    optimum: OptimumRecord | None
+    stages: list[StageRecord]
+    predictions: list[PredictionRecord]
 
 
 class _RightSide(NamedTuple):
@@ -149,6 +192,14 @@ class Metamodel(Document):
         for name, (lower, upper) in self["inputs"].items():
             outside |= (columns[name] < lower) | (columns[name] > upper)
         return outside
+
+
+def metamodel_from(document: Mapping[str, Any]) -> Metamodel:
+    """From its saved JSON. A trial prediction finds keys that do not go together."""
+    require_version(document, METAMODEL_VERSION)
+    model = Metamodel(read_as(_MetamodelKeys, document))
+    model.predict({name: ends[:1] for name, ends in model["inputs"].items()})
+    return model
 
 
 def _column_names(rows: Any) -> list[str]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TypedDict
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from maxentfit.core.errors import InputError, require_choice
 from maxentfit.core.support import Support
 from maxentfit.studies.calls import CallStore
 from maxentfit.studies.regress.fitting import fit_metamodel
-from maxentfit.studies.regress.metamodel import Metamodel, OptimumRecord
+from maxentfit.studies.regress.metamodel import Metamodel, StageRecord
 from maxentfit.studies.regress.runs import Equation
 
 
@@ -26,14 +25,6 @@ class StagedSearch:
     stages: int
     runs: int
     shrink: float
-
-
-class StageRecord(TypedDict):
-    stage: int
-    region: dict[str, list[float]]
-    runs: int
-    r_squared: float
-    optimum: OptimumRecord
 
 
 def search_in_stages(equation: Equation, search: StagedSearch, store: CallStore, seed: int) -> Metamodel:

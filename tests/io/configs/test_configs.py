@@ -14,8 +14,7 @@ from maxentfit.io.configs.potentials import as_potential
 from maxentfit.io.configs.rule_files import as_rules
 from maxentfit.io.configs.simulation_specs import as_spec
 from maxentfit.io.documents import parse_config
-from maxentfit.io.saved.metamodels import metamodel_from
-from maxentfit.io.saved.models import saved_from
+from maxentfit.io.saved.loading import load_saved
 
 RELEASED = Path(__file__).parents[2] / "fixtures" / "v1"
 CLEAN = "support: [0, .inf]\nmoments:\n  x: 0.25\n  ln(x): -1.5\n"
@@ -178,7 +177,7 @@ def test_any_edit_of_a_saved_file_gives_a_result_or_our_own_error(name, route, j
             break
     parent[key] = junk
     with contextlib.suppress(MaxentError):
-        assert (metamodel_from if name == "metamodel" else saved_from)(document, name).to_dict()["version"] == 1
+        assert load_saved(document).to_dict()["version"] == 1
 
 
 def test_yaml_merges_a_list_of_mappings():

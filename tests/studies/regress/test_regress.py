@@ -152,7 +152,7 @@ def test_a_saved_metamodel_predicts_and_warns(rng, tmp_path):
 @pytest.mark.parametrize("key", ["r_squared", "contrasts", "level", "notes", "stages", "whitening"])
 def test_an_edited_metamodel_is_refused(key, rng, write):
     edited = regress(noisy_runs(rng, 30), **MODEL).to_dict() | {key: "x"}
-    with pytest.raises(InputError, match=f"{key} is damaged"):
+    with pytest.raises(InputError, match=f"'{key}' is wrong"):
         maxentfit.load(write(json.dumps(edited), "model.json"))
 
 

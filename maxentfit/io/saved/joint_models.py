@@ -1,0 +1,93 @@
+"""Read the files of joint and conditional models, and refuse ones that are damaged, edited or too new."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from maxentfit.core import limits
+from maxentfit.core.arrays import Array
+from maxentfit.core.errors import InputError
+from maxentfit.core.expressions.parser import parse
+from maxentfit.core.records import REMAKE, read_as, read_key, require_version
+from maxentfit.joint.base import Joint
+from maxentfit.joint.chain import Chain, Link
+from maxentfit.joint.conditional import ConditionalDensity
+from maxentfit.joint.factors.factor import Factor
+from maxentfit.joint.factors.margins import Column, with_origins
+from maxentfit.joint.model import JointDensity
+from maxentfit.joint.moments.cubature import Spread
+from maxentfit.joint.moments.regions import Region, region_ends
+from maxentfit.joint.moments.solved import MomentDensity
+from maxentfit.joint.records import BlankPatterns, HeldOut, InputEffect, TableFacts
+from maxentfit.joint.relations import ExactRelation
+from maxentfit.joint.saving import CONDITIONAL_FORMAT, JOINT_VERSION, document_checksum
+
+
+def joint_model_from(document: Mapping[str, Any]) -> Joint | ConditionalDensity:
+    require_version(document, JOINT_VERSION)
+    if document.get("checksum") != document_checksum(document):
+        raise InputError(f"its checksum does not match its contents. {REMAKE}.")
+    if document["format"] == CONDITIONAL_FORMAT:
+        return _conditional(document)
+    return {"table": _fitted, "moments": _solved}[document["kind"]](document)
+
+
+def _fitted(document: Mapping[str, Any]) -> Joint:
+    columns = _columns(document)
+    factors = read_key(document, "factors", tuple[Factor, ...])
+    relations = read_key(document, "relations", tuple[ExactRelation, ...])
+    by_name: dict[str, Link] = {columns[link.column].name: link for link in (*factors, *relations)}
+    chain = Chain(columns, tuple(by_name[name] for name in document["order"]))
+    # This visits every link, so it fails now, and not in later use, if one is absent or comes before its parents.
+    if len(chain.ancestors) != len(columns) or np.isnan(chain.draw(np.full((len(columns), 1), 0.5), True)[0]).any():
+        raise ValueError("a column cannot be drawn")
+    return JointDensity(
+        chain=chain,
+        blank_patterns=read_key(document, "blank_patterns", BlankPatterns),
+        data=read_key(document, "data", TableFacts),
+        held_out=read_key(document, "held_out", HeldOut),
+        notes=_notes(document),
+    )
+
+
+def _conditional(document: Mapping[str, Any]) -> ConditionalDensity:
+    model = ConditionalDensity(
+        columns=_columns(document),
+        factor=read_key(document, "factor", Factor),
+        effects=read_key(document, "inputs", tuple[InputEffect, ...]),
+        data=read_key(document, "data", TableFacts),
+        held_out=read_key(document, "held_out", HeldOut),
+        notes=_notes(document),
+    )
+    if np.isnan(model.quantiles_of_cells(np.array([[column.centre] for column in model.columns]), [0.5])).any():
+        raise ValueError("it has no median")
+    return model
+
+
+def _solved(document: Mapping[str, Any]) -> Joint:
+    variables = document["variables"]
+    ends = region_ends({name: variables[name] for name in document["names"]}, {})
+    functions = tuple(parse(text, variables=list(ends)) for text in document["functions"])
+    lambdas, moments = read_key(document, "lambdas", Array), read_key(document, "moments", Array)
+    if not len(functions) == len(lambdas) == len(moments) <= limits.FUNCTIONS:
+        raise ValueError("the functions, lambdas and moments differ in number")
+    return MomentDensity(
+        region=Region(ends, functions),
+        lambda0=read_key(document, "lambda0", float),
+        lambdas=lambdas,
+        moments=moments,
+        spread=Spread(*(read_key(document["frame"], key, Array, "frame") for key in ("centre", "shape"))),
+        diagnostics=document["diagnostics"],
+        notes=_notes(document),
+    )
+
+
+def _columns(document: Mapping[str, Any]) -> tuple[Column, ...]:
+    return read_as(tuple[Column, ...], with_origins(document["columns"]), "columns")
+
+
+def _notes(document: Mapping[str, Any]) -> tuple[str, ...]:
+    return read_as(tuple[str, ...], document.get("notes", []), "notes")

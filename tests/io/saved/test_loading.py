@@ -1,0 +1,47 @@
+import json
+from pathlib import Path
+
+import pytest
+
+import maxentfit
+from maxentfit import InputError
+
+TESTS = Path(__file__).parents[2]
+RELEASED = TESTS / "fixtures" / "a14a917"
+MISSUMMED = TESTS / "api" / "missummed_model.json"
+COMMANDS = [
+    ["eval", "saved.json", "--cdf", 20],
+    ["sample", "saved.json", "-n", 2, "--seed", 0],
+    ["moments", "saved.json", "-f", "x"],
+    ["compare", "saved.json", "poisson(20)"],
+    ["gof", "counts.csv", "--model", "saved.json", "--null", "specified", "--bootstrap", 19],
+    ["check", "counts.csv", "--baseline", "saved.json"],
+]
+
+
+@pytest.mark.parametrize("in_bundle", [False, True])
+@pytest.mark.parametrize("arguments", COMMANDS, ids=lambda arguments: arguments[0])
+def test_every_command_warns_once_of_a_wrongly_summed_model(arguments, in_bundle, cli, write):
+    model = json.loads(MISSUMMED.read_text())
+    bundle = {"format": "maxentfit.bundle", "version": 1, "models": {"x": model}}
+    write(json.dumps(bundle if in_bundle else model), "saved.json")
+    write("x\n1\n5\n9\n14\n21\n33\n47\n", "counts.csv")
+    assert cli(*arguments).err.count("misses a total probability") == 1
+
+
+def test_unknown_keys_of_a_model_survive_at_any_depth():
+    document = json.loads((RELEASED / "model_default.json").read_text())
+    document["owner"] = {"team": ["a", 1]}
+    document["data"]["site"] = "north"
+    again = maxentfit.distribution(document).to_dict()
+    assert again["owner"] == {"team": ["a", 1]} and again["data"] == document["data"]
+
+
+def test_a_loaded_moment_file_can_be_solved():
+    path = RELEASED / "moments_model.json"
+    assert maxentfit.solve(maxentfit.load(path)).family["parameters"]["shape"] == pytest.approx(3)
+
+
+def test_a_store_of_calls_is_not_called_damaged():
+    with pytest.raises(InputError, match="is a store of simulator calls"):
+        maxentfit.load(RELEASED / "calls_gauss.jsonl")
