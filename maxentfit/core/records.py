@@ -35,7 +35,10 @@ def read_as(kind: Any, value: Any, path: str = "") -> Any:
         return value
     if kind in (float, int):
         return _number(kind, value, path)
-    if kind in (str, bool, types.NoneType):
+    if kind is bool:
+        _require(value in (True, False, None), path)  # options are saved as a Python caller gave them, such as 0
+        return bool(value)
+    if kind in (str, types.NoneType):
         _require(isinstance(value, kind), path)
         return value
     origin, inner = typing.get_origin(kind), typing.get_args(kind)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypedDict
 
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, require_choice, shorten
-from maxentfit.core.records import REMAKE, read_as, read_key, require_version
+from maxentfit.core.records import REMAKE, Positive, Size, read_as, read_key, require_version
 from maxentfit.gate.digests.batching import BatchBy
 from maxentfit.gate.history.profiles import BatchProfile, ColumnProfile, PairProfile
 from maxentfit.gate.history.record import BASELINE_VERSION, NO_FIGURE, Baseline, field_names
@@ -109,8 +109,10 @@ def _spec(entry: Mapping[str, Any]) -> ColumnSpec:
     if "scale" in figures:
         figures["scale"] = TamingScale(*figures["scale"])._asdict()
     spec: ColumnSpec = read_as(ColumnSpec, {**entry, **figures})
-    if spec.scale.width <= 0:
-        raise InputError(f"its scale has no width. {REMAKE}.")
+    read_as(Positive, spec.scale.width, "scale")
+    read_as(Size, spec.step, "step")
+    if spec.labels:
+        read_key(entry, "rare_labels", Any)
     if entry.get("fields") != field_names(spec):
         raise InputError(
             f"its figures are not those of a {role}. To change a role, give it under {option('rules')} to 'maxentfit"
