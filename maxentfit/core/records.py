@@ -23,7 +23,7 @@ REMAKE = "It is damaged or was edited; make it again"
 Finite = Annotated[float, math.isfinite]
 Size = Annotated[float, lambda value: 0 <= value < math.inf]
 Positive = Annotated[float, lambda value: 0 < value < math.inf]
-_Version = Annotated[int, lambda value: value >= 1]
+_Version = Annotated[float, lambda value: value >= 1 and value % 1 == 0]
 
 
 def read_as(kind: Any, value: Any, path: str = "") -> Any:
@@ -78,7 +78,7 @@ def require_version(document: Mapping[str, Any], newest: int) -> None:
     version = read_key(document, "version", _Version)
     if version > newest:
         raise InputError(
-            f"it has format version {version}, and this maxentfit reads up to version {newest}. Upgrade maxentfit."
+            f"it has format version {version:g}, and this maxentfit reads up to version {newest}. Upgrade maxentfit."
         )
 
 
@@ -90,8 +90,8 @@ def _require(holds: bool, path: str, fault: str = "wrong") -> None:
 def _number(kind: type, value: Any, path: str) -> Any:
     if value is None and kind is float:
         return math.nan
-    _require(isinstance(value, float) or (type(value) is int and abs(value) <= sys.float_info.max), path)
-    _require(kind is float or value % 1 == 0, path)
+    _require(isinstance(value, int | float), path)
+    _require(abs(value) <= sys.float_info.max or (kind is float and isinstance(value, float)), path)
     return kind(value)
 
 

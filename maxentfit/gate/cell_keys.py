@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from maxentfit.core.samples.blocks import Block, ColumnCells
 
 # How a date column is written: as text, or as numbers such as 2024, 202403, 20240331 and counts since 1970.
 DateUnit = Literal["text", "year", "yyyymm", "yyyymmdd", "seconds", "milliseconds"]
-DATE_UNITS: tuple[DateUnit, ...] = get_args(DateUnit)
 SECONDS_A_DAY = 86_400
 DAYS_A_YEAR = 365.25
 FIRST_MONDAY = 4  # 1970 began on a Thursday

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -67,7 +67,6 @@ class ColumnSpec:
 
 
 PairKind = Literal["association", "order"]
-PAIR_KINDS: tuple[PairKind, ...] = get_args(PairKind)
 
 
 class ColumnPair(NamedTuple):

@@ -10,9 +10,9 @@ from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, require_choice, shorten
 from maxentfit.core.records import REMAKE, Positive, Size, read_as, read_key, require_version
 from maxentfit.gate.digests.batching import BatchBy
+from maxentfit.gate.history.baseline import BASELINE_VERSION, NO_FIGURE, Baseline, field_names
 from maxentfit.gate.history.profiles import BatchProfile, ColumnProfile, PairProfile
-from maxentfit.gate.history.record import BASELINE_VERSION, NO_FIGURE, Baseline, field_names
-from maxentfit.gate.history.specs import ColumnPair, ColumnSpec, PairKind, TamingScale
+from maxentfit.gate.history.specs import AsinhScale, ColumnPair, ColumnSpec, PairKind
 from maxentfit.gate.rules import Role
 from maxentfit.gate.verdict import Finding, Kind, Level, Place
 from maxentfit.io.documents import located
@@ -107,7 +107,7 @@ def _spec(entry: Mapping[str, Any]) -> ColumnSpec:
         if key in entry
     }
     if "scale" in figures:
-        figures["scale"] = TamingScale(*figures["scale"])._asdict()
+        figures["scale"] = AsinhScale(*figures["scale"])._asdict()
     spec: ColumnSpec = read_as(ColumnSpec, {**entry, **figures})
     read_as(Positive, spec.scale.width, "scale")
     read_as(Size, spec.step, "step")

@@ -29,7 +29,7 @@ _TYPED_DIGITS = 1e-3  # a model written by hand is taken to have three or four r
 
 _Typed = float | str  # a model written by hand may hold text such as 1/3
 _Count = Annotated[float, lambda count: 0 <= count <= 1e100]  # weights may be huge, but their squares must be floats
-_Digits = Annotated[int, lambda digits: 0 <= digits <= 17]
+_Digits = Annotated[Any, lambda digits: type(digits) is int and 0 <= digits <= 17]
 
 
 class _AtomKeys(TypedDict):

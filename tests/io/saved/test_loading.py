@@ -45,3 +45,9 @@ def test_a_loaded_moment_file_can_be_solved():
 def test_a_store_of_calls_is_not_called_damaged():
     with pytest.raises(InputError, match="is a store of simulator calls"):
         maxentfit.load(RELEASED / "calls_gauss.jsonl")
+
+
+def test_options_open_as_a_python_caller_gave_them():
+    document = json.loads((RELEASED / "model_default.json").read_text())
+    document["selection"]["options"].update(discrete=0, average=None, max_knots=False)
+    assert maxentfit.distribution(document).selection == document["selection"]
