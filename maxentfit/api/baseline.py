@@ -11,7 +11,7 @@ from maxentfit.core.arrays import quiet
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, require_choice, shorten
 from maxentfit.core.parallel import Workers
-from maxentfit.gate.checks.replay import replay, without_cell_text
+from maxentfit.gate.checks.against_history import replay
 from maxentfit.gate.digests.batch_digest import BatchDigest
 from maxentfit.gate.digests.batching import EARLIER_KEPT, LATEST_KEPT, PERIODS, BatchBy, Period, thinned
 from maxentfit.gate.digests.blamed_rows import with_places
@@ -150,8 +150,9 @@ def _chosen_roles(old: Baseline, options: BaselineOptions, rules: Rules, names: 
     roles: dict[str, Role] = {name: role for name, role in old.roles.items() if role == "ignored"}
     for name in names:
         limits = rules.limits(name)
-        if limits.ignore or limits.role is not None:
-            roles[name] = "ignored" if limits.ignore or limits.role is None else limits.role
+        role = "ignored" if limits.ignore else limits.role
+        if role is not None:
+            roles[name] = role
     for name in options.ignore:
         roles[known_column(name, names, option("ignore"))] = "ignored"
     if all(roles.get(name) == "ignored" for name in names):
@@ -241,7 +242,7 @@ def _replayed(new: Baseline, history: _History, rules: Rules) -> dict[str, list[
             found[batch] = _located({batch: findings}, history.tables[batch], names, None)[batch]
     elif found:
         found = _located(found, next(iter(history.tables.values())), names, new.batch_by)
-    return {batch: [without_cell_text(finding, new) for finding in findings] for batch, findings in found.items()}
+    return {batch: [_fit_to_save(finding, new) for finding in findings] for batch, findings in found.items()}
 
 
 def _located(
@@ -252,14 +253,20 @@ def _located(
         for batch, findings in found.items()
         for finding in findings
     ]
-    located = iter(with_places(failures, blocks_of(tables, names), split))
-    return {batch: [_briefly(next(located)) for _ in findings] for batch, findings in found.items()}
+    located = iter(with_places(failures, blocks_of(tables, names), None if split is None else split.split))
+    return {batch: [next(located) for _ in findings] for batch, findings in found.items()}
 
 
-def _briefly(finding: Finding) -> Finding:
-    """A saved baseline holds no paths, so that it is the same wherever it was made."""
+def _fit_to_save(finding: Finding, baseline: Baseline) -> Finding:
+    """Without paths, so that a baseline is the same wherever it was made, and without cells that could be personal."""
     places = tuple(Place(os.path.basename(file), line) for file, line in finding.places[:_PLACES_SAVED])
-    return replace(finding, places=places, within=None)
+    message = finding.message
+    is_labelled = any(baseline.columns[name].labels for name in finding.columns if name in baseline.columns)
+    if finding.kind == "type":
+        message = "some cells are not of the column's type"
+    elif is_labelled and finding.kind in ("category", "sentinel", "rule"):
+        message = "labels are new, respelt or gone"
+    return Finding(finding.level, finding.kind, finding.columns, message, places=places)
 
 
 def _notes(old: Baseline, new: Baseline, history: _History, table_count: int) -> Iterator[str]:

@@ -4,33 +4,47 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Protocol
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from maxentfit.api.check_options import CheckOptions
+from maxentfit.api.inputs import as_floats, is_path, is_table, table_columns
+from maxentfit.api.load import fitted_column
 from maxentfit.core.arrays import quiet
 from maxentfit.core.caller import option
 from maxentfit.core.density.bundle import Bundle
+from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError
 from maxentfit.core.parallel import Progress, Workers
-from maxentfit.gate.checks.against_history import Judgement, Schema, check_plan
-from maxentfit.gate.checks.pictures import picture_of, row_counts
+from maxentfit.core.samples.blocks import canonical_label
+from maxentfit.gate.checks.against_history import HistoryJudgement, history_plan
+from maxentfit.gate.checks.against_models import ModelJudgement, model_plan
+from maxentfit.gate.checks.judgement import Judgement
 from maxentfit.gate.digests.batch_digest import DigestPlan
-from maxentfit.gate.digests.batching import BatchBy
 from maxentfit.gate.digests.blamed_rows import with_places
+from maxentfit.gate.digests.model_samples import SamplePlan
 from maxentfit.gate.history.baseline import BASELINE_FORMAT, Baseline
 from maxentfit.gate.rules import Rules
 from maxentfit.gate.verdict import FileVerdicts, Finding, Verdict
 from maxentfit.io.configs.rule_files import rules_for
 from maxentfit.io.saved.loading import ONE_VARIABLE, warn_of_wrong_mass
 from maxentfit.io.saved.models import open_model
-from maxentfit.io.tables.batch_reading import BatchReading, SampleRequest, read_batch
-from maxentfit.io.tables.table import name_key
-from maxentfit.io.tables.table_sources import Sources, TableSource, as_tables, blocks_of, map_sources, open_sources
+from maxentfit.io.tables.batch_reading import BatchReading, read_batch
+from maxentfit.io.tables.observations import MISSING_GROUP
+from maxentfit.io.tables.sample_reading import only_numeric_column
+from maxentfit.io.tables.table import Dialect
+from maxentfit.io.tables.table_sources import (
+    Sources,
+    TableSource,
+    as_tables,
+    blocks_of,
+    map_sources,
+    open_batch,
+    open_sources,
+)
 
-if TYPE_CHECKING:
-    from maxentfit.core.distribution import Distribution
+# The column that is made for weights which are given as values.
+_WEIGHTS = "(weights)"
 
 
 def check(
@@ -54,57 +68,76 @@ def check(
     if isinstance(known, Baseline):
         tables = as_tables(data)
     else:
-        from maxentfit.api.check_models import as_model_tables
-
-        tables, options = as_model_tables(data, known, options)
+        tables, options = _as_model_tables(data, known, options)
     with open_sources(tables, options.dialect, files_apart=each) as sources:
-        result = run_gate(make_gate(known, sources, options), sources, options, workers or Workers())
+        result = make_gate(known, sources.tables[0], options).run(sources, workers or Workers())
     return Document(result.to_dict())
 
 
-class Gate(Protocol):
-    """One kind of baseline, made ready for some data: what to read of a batch, and how to judge it."""
+@dataclass(frozen=True)
+class CheckOptions:
+    """`column`, `weights` and `resolution` apply to fitted models only. `pictured` asks for what the reports draw."""
 
+    rules: Any = None
+    each: bool = False
+    strict: bool = False
+    column: str | None = None
+    weights: Any = None
+    resolution: float | None = None
+    dialect: Dialect = field(default_factory=Dialect)
+    pictured: bool = False
+
+
+@dataclass(frozen=True)
+class Gate:
+    """A baseline, or fitted models by the names of their columns or groups, with what to read of a batch for them."""
+
+    baseline: Baseline | Mapping[str, Distribution]
     rules: Rules
     plan: DigestPlan
-    samples: SampleRequest
-    day_first: Mapping[str, bool]
+    options: CheckOptions
 
-    def judge(self, reading: BatchReading, pictured: bool) -> Verdict: ...
+    def run(self, sources: Sources, workers: Workers) -> Verdict | FileVerdicts:
+        tables = self.with_date_orders(sources.tables)
+        if self.options.each:
+            verdicts = map_sources(self._check_alone, tables, workers)
+            return FileVerdicts({table.name: _with_notes(one, sources.notes) for table, one in zip(tables, verdicts)})
+        readings = map_sources(read_batch, tables, workers, self.plan)
+        total = next(readings)
+        for reading in readings:
+            total.merge(reading)
+        return _with_notes(self._conclude(total, tables), sources.notes)
 
+    def with_date_orders(self, tables: Sequence[TableSource]) -> list[TableSource]:
+        orders = self.baseline.date_orders if isinstance(self.baseline, Baseline) else {}
+        return [replace(table, day_first=orders) for table in tables]
 
-class TableGate:
-    def __init__(self, baseline: Baseline, first: TableSource, options: CheckOptions) -> None:
-        for keyword in ("column", "weights", "resolution"):
-            if getattr(options, keyword) is not None:
-                raise InputError(
-                    f"{option(keyword)} applies to a bundle or a model, and this baseline is of a whole table."
-                )
-        self.baseline = baseline
-        self.rules = rules_for(options.rules, list(baseline.columns), first)
-        learned = [name for name, role in baseline.roles.items() if role != "ignored"]
-        names = list(dict.fromkeys([*learned, *self.rules.named_columns]))
-        self.plan = replace(check_plan(names, self.rules, baseline), row_names=learned)
-        self.samples = SampleRequest()
-        self.day_first: Mapping[str, bool] = baseline.date_orders
+    def _check_alone(self, table: TableSource, number: int, progress: Progress) -> Verdict:
+        """A file that is there but cannot be read as a table fails, and does not keep the others from being checked."""
+        try:
+            reading = read_batch(table, 0, self.plan, progress)
+        except InputError as error:
+            if not table.is_file or not os.path.isfile(table.data):
+                raise
+            message = str(error).replace(os.fspath(table.data), table.name)
+            finding = Finding("fail", "schema", (), f"the file cannot be read: {message.rstrip('.')}")
+            return Verdict({}, [finding], self.rules.alpha, files=[table.name])
+        return replace(self._conclude(reading, [table]), samples={})  # those of many files would fill the memory
 
-    def judge(self, reading: BatchReading, pictured: bool) -> Verdict:
-        ignored = {name_key(name) for name, role in self.baseline.roles.items() if role == "ignored"}
-        found = [*reading.others, *(name for name in reading.spellings if name not in self.baseline.columns)]
-        schema = Schema(
-            absent=[name for name in self.plan.names if name not in reading.spellings],
-            new_columns=[name for name in found if name_key(name) not in ignored],
-            respelt={name: spelling for name, spelling in reading.spellings.items() if spelling != name},
-            reordered_dates=[
-                name for name, order in self.day_first.items() if reading.day_first.get(name, order) != order
-            ],
-        )
-        judgement = Judgement(reading.digest, self.baseline, self.rules, schema)
-        verdict = replace(judgement.verdict(), row_counts=row_counts(judgement.batches, reading.digest.rows))
-        if not pictured:
-            return verdict
-        pictures = {name: picture_of(case, verdict.about(name)) for name, case in judgement.cases.items()}
-        return replace(verdict, pictures=pictures)
+    @quiet
+    def _conclude(self, reading: BatchReading, tables: Sequence[TableSource]) -> Verdict:
+        judgement: Judgement
+        if isinstance(self.baseline, Baseline):
+            judgement = HistoryJudgement(reading.digest, self.baseline, self.rules, reading.schema)
+        else:
+            judgement = ModelJudgement(reading.digest, self.baseline, self.rules, reading.schema)
+        verdict = judgement.verdict()
+        if self.options.pictured:
+            verdict = judgement.with_pictures(verdict)
+        findings = with_places(verdict.findings, blocks_of(tables, self.plan.read_names), self.plan.samples.groups)
+        verdict = replace(verdict, findings=findings, files=[table.name for table in tables])
+        verdict = _with_notes(verdict, [*self.rules.notes, *reading.notes])
+        return verdict.strictly() if self.options.strict else verdict
 
 
 def load_any_baseline(source: Any) -> Baseline | Bundle | Distribution:
@@ -116,64 +149,73 @@ def load_any_baseline(source: Any) -> Baseline | Bundle | Distribution:
     return known
 
 
-def make_gate(baseline: Baseline | Bundle | Distribution, sources: Sources, options: CheckOptions) -> Gate:
+def make_gate(baseline: Baseline | Bundle | Distribution, first: TableSource, options: CheckOptions) -> Gate:
+    """The first table settles the names that the options and the rules give."""
     if isinstance(baseline, Baseline):
-        return TableGate(baseline, sources.tables[0], options)
-    from maxentfit.api.check_models import ModelGate
-
-    return ModelGate(baseline, sources.tables[0], options)
-
-
-def run_gate(gate: Gate, sources: Sources, options: CheckOptions, workers: Workers) -> Verdict | FileVerdicts:
-    tables = readable_by(gate, sources.tables)
-    if options.each:
-        verdicts = map_sources(_check_alone, tables, workers, gate, options)
-        by_file = {table.name: _with_notes(verdict, sources.notes) for table, verdict in zip(tables, verdicts)}
-        return FileVerdicts(by_file)
-    return _with_notes(_conclude(gate, read_together(gate, tables, workers), tables, options), sources.notes)
+        for keyword in ("column", "weights", "resolution"):
+            if getattr(options, keyword) is not None:
+                raise InputError(
+                    f"{option(keyword)} applies to a bundle or a model, and this baseline is of a whole table."
+                )
+        rules = rules_for(options.rules, list(baseline.columns), first)
+        return Gate(baseline, rules, history_plan(baseline, rules), options)
+    samples, table_names = _sample_plan(baseline, first, options)
+    models = baseline if isinstance(baseline, Bundle) else {samples.columns[0]: baseline}
+    rules = rules_for(options.rules, list(models), first)
+    return Gate(models, rules, model_plan(models, samples, rules, table_names), options)
 
 
-def read_together(gate: Gate, tables: Sequence[TableSource], workers: Workers) -> BatchReading:
-    readings = map_sources(read_batch, tables, workers, gate.plan, gate.samples)
-    total = next(readings)
-    for reading in readings:
-        total.merge(reading)
-    return total
+def _sample_plan(
+    baseline: Bundle | Distribution, first: TableSource, options: CheckOptions
+) -> tuple[SamplePlan, list[str]]:
+    """The bundle's columns, or the one column of its groups or of a single model; and all of the table's names."""
+    by = baseline.extras.get("by") if isinstance(baseline, Bundle) else None
+    if isinstance(baseline, Bundle) and not by and options.column is not None:
+        raise InputError(
+            f"a bundle's columns are all checked, so {option('column')} does not apply. Ignore some with"
+            f" {option('rules')}."
+        )
+    fitted = baseline.extras.get("column") if isinstance(baseline, Bundle) else fitted_column(baseline)
+    with open_batch(first, [name for name in (options.column, options.weights, by, fitted) if name]) as table:
+        scan = table.scan
+        weights = None if options.weights is None else scan.find(options.weights)
+        if isinstance(baseline, Bundle) and not by:
+            return SamplePlan(list(baseline), weights, resolution=options.resolution), scan.names
+        by = scan.find(by) if by else None
+        if options.column is not None:
+            column = scan.find(options.column)
+        elif fitted is not None and (by or scan.has(fitted)):
+            column = fitted
+        else:
+            taken = {scan.names.index(name) for name in (weights, by) if name is not None}
+            column = scan.names[only_numeric_column(scan.table, taken)]
+    # A group that was fitted as 3.0 or TRUE is read as 3 or true.
+    groups = {canonical_label(name): name for name in baseline} if isinstance(baseline, Bundle) else {}
+    return SamplePlan([column], weights, by, {**groups, "": MISSING_GROUP}, options.resolution), scan.names
 
 
-def readable_by(gate: Gate, tables: Sequence[TableSource]) -> list[TableSource]:
-    return [replace(table, day_first=gate.day_first) for table in tables]
+def _as_model_tables(
+    data: Any, baseline: Bundle | Distribution, options: CheckOptions
+) -> tuple[list[Any], CheckOptions]:
+    """A single model also takes bare values, and any model takes weights as values. Both become columns of a table."""
+    if isinstance(baseline, Bundle) or is_path(data) or is_table(data) or _is_list_of_tables(data):
+        tables = as_tables(data)
+    else:
+        own_name = getattr(data, "name", None)
+        name = options.column or (own_name if isinstance(own_name, str) else None) or fitted_column(baseline) or "x"
+        tables, options = [{name: as_floats(data)}], replace(options, column=name)
+    if options.weights is None or isinstance(options.weights, str):
+        return tables, options
+    if len(tables) > 1 or is_path(tables[0]):
+        raise InputError("with files, weights must be the name of a column.")
+    weighted = {**table_columns(tables[0]), _WEIGHTS: as_floats(options.weights, "weights")}
+    return [weighted], replace(options, weights=_WEIGHTS)
 
 
-def groups_of(gate: Gate) -> BatchBy | None:
-    return None if gate.samples.by is None else BatchBy(gate.samples.by)
-
-
-def blame_columns(gate: Gate) -> list[str]:
-    """The columns that a finding's blame may look at."""
-    return list(dict.fromkeys([*gate.plan.names, *filter(None, [gate.samples.by])]))
-
-
-def _check_alone(table: TableSource, number: int, gate: Gate, options: CheckOptions, progress: Progress) -> Verdict:
-    """A file that is there but cannot be read as a table fails, and does not keep the others from being checked."""
-    try:
-        reading = read_batch(table, 0, gate.plan, gate.samples, progress)
-    except InputError as error:
-        if not table.is_file or not os.path.isfile(table.data):
-            raise
-        message = str(error).replace(os.fspath(table.data), table.name)
-        finding = Finding("fail", "schema", (), f"the file cannot be read: {message.rstrip('.')}")
-        return Verdict({}, [finding], gate.rules.alpha, files=[table.name])
-    return _conclude(gate, reading, [table], options)
-
-
-@quiet
-def _conclude(gate: Gate, reading: BatchReading, tables: Sequence[TableSource], options: CheckOptions) -> Verdict:
-    verdict = gate.judge(reading, options.pictured)
-    findings = with_places(verdict.findings, blocks_of(tables, blame_columns(gate)), groups_of(gate))
-    verdict = replace(verdict, findings=findings, files=[table.name for table in tables])
-    verdict = _with_notes(verdict, [*gate.rules.notes, *reading.notes])
-    return verdict.strictly() if options.strict else verdict
+def _is_list_of_tables(data: Any) -> bool:
+    if not isinstance(data, list | tuple) or not data:
+        return False
+    return all(is_table(item) or (is_path(item) and os.path.exists(item)) for item in data)
 
 
 def _with_notes(verdict: Verdict, notes: Sequence[str]) -> Verdict:

@@ -81,18 +81,17 @@ def report_bytes(path: str, result: Verdict | FileVerdicts) -> bytes:
 
 def bad_rows_bytes(result: Verdict | FileVerdicts, gate: Gate, tables: Sequence[TableSource]) -> Iterator[bytes]:
     """Every row that a failure blames, with all of its columns. The data is read once more for this."""
-    from maxentfit.api.check import blame_columns, groups_of, readable_by
     from maxentfit.gate.digests.blamed_rows import blamed_rows
     from maxentfit.gate.verdict import Verdict
     from maxentfit.io.tables.table_sources import blocks_of, open_batch
     from maxentfit.report.bad_rows import bad_rows_csv, bad_rows_header
 
-    tables = readable_by(gate, tables)
+    tables = gate.with_date_orders(tables)
     if isinstance(result, Verdict):
         batches = [(result, tables)]
     else:
         batches = [(result.by_file[table.name], [table]) for table in tables if result.by_file[table.name].columns]
-    planned = blame_columns(gate)
+    planned = gate.plan.read_names
     names: dict[str, None] = {}
     for table in (table for _, members in batches for table in members):
         with open_batch(table, planned) as opened:
@@ -102,4 +101,4 @@ def bad_rows_bytes(result: Verdict | FileVerdicts, gate: Gate, tables: Sequence[
         failures = [finding for finding in verdict.findings if finding.fails and finding.blame is not None]
         if failures:
             blocks = blocks_of(members, list(dict.fromkeys([*names, *planned])))
-            yield from bad_rows_csv(failures, blamed_rows(failures, blocks, groups_of(gate)), list(names))
+            yield from bad_rows_csv(failures, blamed_rows(failures, blocks, gate.plan.samples.groups), list(names))

@@ -116,5 +116,12 @@ def row_keys(columns: Iterable[tuple[str, Array]], count: int) -> Array:
     return keys
 
 
+def rows_by_label(codes: Array, labels: Sequence[str]) -> dict[str, Array]:
+    """The rows of each label that occurs. A row with a negative code has none."""
+    order = np.argsort(codes, kind="stable")
+    starts = codes[order].searchsorted(np.arange(len(labels) + 1))
+    return {label: order[start:end] for label, start, end in zip(labels, starts, starts[1:]) if end > start}
+
+
 def block_keys(block: Block, names: Iterable[str]) -> Array:
     return row_keys(((name, cell_keys(block.columns[name])) for name in names), len(block))

@@ -42,6 +42,10 @@ class Limits:
     given: frozenset[str] = frozenset()
 
     @property
+    def ignores(self) -> bool:
+        return self.ignore or self.role == "ignored"
+
+    @property
     def rules_missing(self) -> bool:
         """Whether the user's limit on missing values replaces the learned one."""
         return bool(self.given & {"max_missing", "max_missing_increase"})

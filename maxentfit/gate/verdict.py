@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, get_args
 
+from maxentfit.core.samples.sample import Sample
 from maxentfit.gate.blame import Blame
 from maxentfit.gate.rules import Rules
 
@@ -118,6 +119,7 @@ class Verdict:
     files: Sequence[str] = ()
     pictures: Mapping[str, ColumnPicture] = field(default_factory=dict)
     row_counts: Series | None = None
+    samples: Mapping[str, Sample] = field(default_factory=dict)  # to draw under fitted models
 
     @property
     def passed(self) -> bool:
@@ -205,6 +207,11 @@ def worst_level(findings: Iterable[Finding]) -> Level | None:
 
 def worst_first(findings: Iterable[Finding]) -> list[Finding]:
     return sorted(findings, key=lambda finding: (not finding.fails, KINDS.index(finding.kind)))
+
+
+def gravest(findings: Iterable[Finding]) -> list[Finding]:
+    """The first failure, or else the first warning, if there is one."""
+    return sorted(findings, key=lambda finding: not finding.fails)[:1]
 
 
 def apply_rules(findings: Iterable[Finding], rules: Rules) -> list[Finding]:

@@ -156,3 +156,17 @@ def test_a_partition_has_the_column_that_its_folder_names(cli, orders, tmp_path)
         assert "day" not in cli("check", *data, "--baseline", "baseline.json").out.partition("Not checked")[2]
     (tmp_path / "new" / "day=2024-01-05").rename(tmp_path / "new" / "day=1970-01-01")
     assert "1970-01-01, but" in cli("check", "new/day=1970-01-01", "--baseline", "baseline.json", "--json", code=1).out
+
+
+@pytest.mark.parametrize("files", [("us.csv", "uk.csv"), ("uk.csv", "us.csv")])
+def test_day_and_month_may_not_change_places_in_any_file_of_a_batch(files, cli, past_orders, today):
+    def write(table, name, pattern):
+        later = pd.to_datetime(table.ordered) + pd.Timedelta(days=12)
+        table[["price"]].assign(ordered=later.dt.strftime(pattern)).to_csv(name, index=False)
+
+    write(past_orders, "history.csv", "%d/%m/%Y")
+    write(today[:120], "uk.csv", "%d/%m/%Y")
+    write(today[120:], "us.csv", "%m/%d/%Y")
+    cli("baseline", "history.csv", "--batch-by", "ordered", "-o", "baseline.json")
+    result = cli("check", *files, "--baseline", "baseline.json", "--json", code=1).json
+    assert "day and month have changed places" in result["columns"]["ordered"]["reasons"][0]

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from maxentfit.core.parallel import Workers
     from maxentfit.gate.verdict import FileVerdicts, Verdict
     from maxentfit.io.tables.request import Request
-    from maxentfit.io.tables.table_sources import TableSource
 
 _OUTPUT_FLAGS = ("--junit", "--report", "--bad-rows")
 
@@ -100,7 +99,7 @@ def command(
     A baseline from `maxentfit baseline` covers the whole table: its columns, rows, duplicates, missing values,
     categories, ids, dates, text, measurements and their relations. A bundle or a model covers its own columns.
     """
-    from maxentfit.api.check import CheckOptions, load_any_baseline, make_gate, run_gate
+    from maxentfit.api.check import CheckOptions, load_any_baseline, make_gate
     from maxentfit.core.writing import write_atomically
     from maxentfit.io.tables.table_sources import open_sources
     from maxentfit.report.terminal.check import show_check
@@ -120,10 +119,10 @@ def command(
     )
     known = load_any_baseline(baseline)
     with open_sources(data, request.dialect, files_apart=each) as sources:
-        gate = make_gate(known, sources, chosen)
-        result = run_gate(gate, sources, chosen, workers)
+        gate = make_gate(known, sources.tables[0], chosen)
+        result = gate.run(sources, workers)
         if out.plot:
-            _plot(out.plot, result, gate, sources.tables, workers)
+            _plot(out.plot, result, gate)
         if bad_rows:
             write_atomically(bad_rows, check_outputs.bad_rows_bytes(result, gate, sources.tables))
     if junit:
@@ -149,18 +148,15 @@ def _require_usable(outputs: Sequence[str], inputs: Sequence[str], out: Output, 
     check_outputs.require_apart([*outputs, *filter(None, [out.path])], inputs)
 
 
-def _plot(
-    path: str, result: Verdict | FileVerdicts, gate: Gate, tables: Sequence[TableSource], workers: Workers
-) -> None:
-    from maxentfit.api.check import read_together
-    from maxentfit.api.check_models import ModelGate
+def _plot(path: str, result: Verdict | FileVerdicts, gate: Gate) -> None:
+    from maxentfit.gate.history.baseline import Baseline
     from maxentfit.gate.verdict import Verdict
     from maxentfit.report.plots.check import plot_check
     from maxentfit.report.plots.densities import plot_many
 
     assert isinstance(result, Verdict)
-    if not isinstance(gate, ModelGate):
+    if isinstance(gate.baseline, Baseline):
         plot_check(path, result)
         return
     titles = {name: f"{name}: {'FAIL' if result.level_of(name) == 'fail' else 'pass'}" for name in result.columns}
-    plot_many(path, gate.models, gate.samples_of(read_together(gate, tables, workers)), titles)
+    plot_many(path, gate.baseline, result.samples, titles)

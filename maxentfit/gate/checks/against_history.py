@@ -1,23 +1,25 @@
-"""Judge one batch against a baseline."""
+"""Judge one batch against a baseline's history, or each past batch against the others."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
 
 from maxentfit.core.arrays import quiet
 from maxentfit.core.errors import shorten
-from maxentfit.gate.checks import pair_checks, user_rules, whole_table
+from maxentfit.gate.checks import pair_checks, whole_table
 from maxentfit.gate.checks.attribution import one_for_each_culprit, one_for_each_gap, swapped_pairs
 from maxentfit.gate.checks.bands import Timeline, median
 from maxentfit.gate.checks.by_role import check_column, why_not_in_full
 from maxentfit.gate.checks.column_case import ColumnCase, clustering_by_column
 from maxentfit.gate.checks.date_checks import coverage_of
 from maxentfit.gate.checks.grading import Grader
+from maxentfit.gate.checks.judgement import EXACT_REPEATS, Judgement, Schema, check_plan
+from maxentfit.gate.checks.pictures import picture_of, row_counts
 from maxentfit.gate.digests.batch_digest import BatchDigest, DigestPlan
 from maxentfit.gate.history.baseline import Baseline
 from maxentfit.gate.history.measuring import profile_batch
@@ -28,10 +30,6 @@ from maxentfit.gate.rules import Rules
 from maxentfit.gate.verdict import ColumnOutcome, Finding, Verdict, apply_rules, worst_first
 from maxentfit.gate.wording import listed, with_cause
 
-# One batch is checked at a time, so it can have far more room than a batch of the history.
-_CAPACITY = 20_000
-# Copies are counted exactly up to this many different rows or ids, and in a sample of them after that.
-EXACT_REPEATS = 500_000
 # About this many independent figures are tested for each column, and they share the chance of a false alarm.
 _FIGURES_A_COLUMN = 6
 # A past batch with less than this share of the usual rows says nothing of what batches are like.
@@ -42,30 +40,19 @@ _FEWEST_FOR_ANOTHER_TABLE = 3
 _EXPLAINED_BY_COPIES = 0.9
 
 
-@dataclass(frozen=True)
-class Schema:
-    """How a batch's columns differ from the baseline's. `respelt` gives the batch's spelling of a baseline's name."""
-
-    absent: Collection[str] = ()
-    new_columns: Sequence[str] = ()
-    respelt: Mapping[str, str] = field(default_factory=dict)
-    reordered_dates: Collection[str] = ()  # columns in which day and month have changed places
-
-
-def check_plan(names: Sequence[str], rules: Rules, baseline: Baseline | None = None) -> DigestPlan:
-    """What to gather from these columns of a batch."""
-    tallied = user_rules.rule_tests(rules, names)
-    distinct: dict[str, float] = {name: math.inf for name in names if rules.limits(name).unique}
-    dated = [name for rule in rules.require for name in rule.expression.names()]
-    if baseline is not None:
-        specs = specs_under(baseline, rules)
-        orders = [pair for pair in baseline.pairs if pair.kind == "order" and {pair.first, pair.second} <= set(names)]
-        tallied += [order_blame(pair, baseline.columns) for pair in orders]
-        ids = [name for name in names if name in specs and specs[name].role == "id"]
-        distinct = {**dict.fromkeys(ids, EXACT_REPEATS), **distinct}
-        dated += [name for name, spec in baseline.columns.items() if spec.role == "date"]
-    distinct_rows = math.inf if rules.max_duplicates == 0 else EXACT_REPEATS
-    return DigestPlan(names, dated, tallied, _CAPACITY, distinct_rows, distinct)
+def history_plan(baseline: Baseline, rules: Rules) -> DigestPlan:
+    learned = [name for name, role in baseline.roles.items() if role != "ignored"]
+    plan = check_plan([*learned, *rules.named_columns], rules)
+    orders = [pair for pair in baseline.pairs if pair.kind == "order" and {pair.first, pair.second} <= set(plan.names)]
+    ids = [name for name, spec in specs_under(baseline, rules).items() if spec.role == "id"]
+    return replace(
+        plan,
+        dated=[*plan.dated, *(name for name, role in baseline.roles.items() if role == "date")],
+        tallied=[*plan.tallied, *(order_blame(pair, baseline.columns) for pair in orders)],
+        distinct_values={**dict.fromkeys(ids, EXACT_REPEATS), **plan.distinct_values},
+        row_names=learned,
+        ignored=[name for name in baseline.columns if name not in learned],
+    )
 
 
 def specs_under(baseline: Baseline, rules: Rules) -> dict[str, ColumnSpec]:
@@ -85,7 +72,7 @@ def specs_under(baseline: Baseline, rules: Rules) -> dict[str, ColumnSpec]:
     return specs
 
 
-class Judgement:
+class HistoryJudgement(Judgement):
     """`position` is the place in the history of a batch that has been left out of it to be replayed."""
 
     def __init__(
@@ -93,6 +80,11 @@ class Judgement:
     ) -> None:
         self.digest, self.baseline, self.rules, self.schema = digest, baseline, rules, schema
         self.specs = specs_under(baseline, rules)
+        self.roles = {name: spec.role for name, spec in self.specs.items()}
+        self.absent = schema.absent
+        self.unlearned = [name for name, role in baseline.roles.items() if role == "ignored"]
+        with_rules = [name for name in digest.columns if name not in baseline.columns and name not in schema.absent]
+        self.new_columns = [*schema.unplanned, *with_rules]
         self.position = position
         self.profile = profile_batch("new", digest, self.specs, baseline.pairs) if digest.rows else None
         self.usual_rows = median(np.array([batch.rows for batch in baseline.batches], dtype=float))
@@ -102,23 +94,19 @@ class Judgement:
         self.grader = Grader(self._timeline(), critical_z, rules.defaults.tolerance)
         self.cases = self._cases()
 
-    @quiet
-    def verdict(self) -> Verdict:
+    def findings(self) -> list[Finding]:
         table = apply_rules(self._table_findings(), self.rules)
         by_column = self._column_findings(
             has_copies=any(finding.kind == "duplicates" and finding.fails for finding in table)
         )
-        findings = [*self._schema_findings(), *table, *self._with_relations(by_column)]
-        if self.position is None:  # a past batch was read without counting the rows that break the user's own rules
-            findings += self._rule_findings()
-        return Verdict(
-            columns={name: self._outcome(name) for name in self.specs},
-            findings=worst_first(apply_rules(findings, self.rules)),
-            alpha=self.rules.alpha,
-            rows=self.digest.rows,
-            new_columns=self.schema.new_columns,
-            notes=list(self._notes()),
-        )
+        return [*self._schema_findings(), *table, *self._with_relations(by_column)]
+
+    def verdict(self) -> Verdict:
+        return replace(super().verdict(), row_counts=row_counts(self.batches, self.digest.rows))
+
+    def with_pictures(self, verdict: Verdict) -> Verdict:
+        pictures = {name: picture_of(case, verdict.about(name)) for name, case in self.cases.items()}
+        return replace(verdict, pictures=pictures)
 
     def _timeline(self) -> Timeline:
         clock = self.baseline.clock
@@ -156,23 +144,22 @@ class Judgement:
         """The batch of the history that has exactly these rows."""
         return next((batch for batch in self.baseline.batches if batch.fingerprint == self.digest.fingerprint), None)
 
-    def _is_needed(self, name: str) -> bool:
-        spec = self.specs[name]
-        return not (spec.role == "ignored" or spec.optional or self.rules.limits(name).optional)
+    def is_needed(self, name: str) -> bool:
+        return super().is_needed(name) and not self.specs[name].optional
 
     def _schema_findings(self) -> Iterator[Finding]:
-        lost = [name for name in self.specs if name in self.schema.absent and self._is_needed(name)]
+        lost = self.lost()
         if len(lost) >= _FEWEST_FOR_ANOTHER_TABLE and len(lost) > len(self.specs) / 2:
-            found = f", and the table has {listed(self.schema.new_columns)} instead" if self.schema.new_columns else ""
+            found = f", and the table has {listed(self.new_columns)} instead" if self.new_columns else ""
             what = f"{len(lost)} of the {len(self.specs)} columns are absent{found}"
             cause = "another table, a lost header, or another separator"
             yield Finding("fail", "schema", tuple(lost), with_cause(what, cause))
             return
         for name in lost:
-            is_renamed = len(lost) == len(self.schema.new_columns) == 1
-            cause_of_loss = f"it was renamed to {shorten(self.schema.new_columns[0])}" if is_renamed else None
+            is_renamed = len(lost) == len(self.new_columns) == 1
+            cause_of_loss = f"it was renamed to {shorten(self.new_columns[0])}" if is_renamed else None
             yield Finding("fail", "schema", (name,), with_cause("the column is absent", cause_of_loss))
-        for name in self.schema.new_columns:
+        for name in self.new_columns:
             if name not in self.rules.columns:
                 yield Finding("warn", "schema", (name,), "the column is new, and was not checked")
         for name, spelling in self.schema.respelt.items():
@@ -233,22 +220,8 @@ class Judgement:
                 first, second = self.cases[pair.first], self.cases[pair.second]
                 yield from pair_checks.check_pair(pair, history, self.profile.pairs[index], first, second)
 
-    def _rule_findings(self) -> Iterator[Finding]:
-        for name in self.digest.columns:
-            limits = self.rules.limits(name)
-            if not limits.ignore and name not in self.schema.absent:
-                yield from user_rules.check_bounds(name, self.digest, limits)
-                yield from user_rules.check_values(name, self.digest, limits)
-        yield from user_rules.check_table_rules(self.digest, self.rules, self.schema.absent)
-
-    def _outcome(self, name: str) -> ColumnOutcome:
+    def outcome(self, name: str) -> ColumnOutcome:
         role, wanted = self.specs[name].role, self.rules.limits(name).role
-        if role == "ignored":
-            return ColumnOutcome(
-                role, "ignored by the baseline" if self.baseline.roles[name] == role else "ignored by the rules"
-            )
-        if name in self.schema.absent:
-            return ColumnOutcome(role, "absent" if self._is_needed(name) else "optional, and absent")
         if name not in self.cases:
             return ColumnOutcome(role, "there are no rows")
         case = self.cases[name]
@@ -258,7 +231,7 @@ class Judgement:
             return ColumnOutcome(wanted, reason, measures)
         return ColumnOutcome(role, why_not_in_full(case), measures)
 
-    def _notes(self) -> Iterator[str]:
+    def notes(self) -> Iterator[str]:
         if not self.grader.has_history:
             count = "one batch" if len(self.batches) == 1 else "two batches"
             yield f"The baseline has only {count}, so its limits rest on sampling noise and practical floors."
@@ -267,3 +240,20 @@ class Judgement:
                 f"Beyond {EXACT_REPEATS:,} different rows, copies and repeated ids are counted and listed in a sample."
                 " The rules 'max_duplicates: 0' and 'unique: true' count them all."
             )
+
+
+@quiet
+def replay(baseline: Baseline, digests: Mapping[str, BatchDigest], rules: Rules) -> dict[str, list[Finding]]:
+    """The findings for each of these batches. One batch alone has nothing to be tested against."""
+    found = {}
+    for position, batch in enumerate(baseline.batches):
+        others = [other for other in baseline.batches if other is not batch]
+        if batch.name in digests and others:
+            digest = digests[batch.name]
+            # A column that only later batches have is not yet expected.
+            expected = {name for earlier in baseline.batches[:position] for name in earlier.columns}
+            schema = Schema(absent=[name for name in baseline.columns if name in expected - set(digest.columns)])
+            judgement = HistoryJudgement(digest, replace(baseline, batches=others), rules, schema, position)
+            # There is no full verdict, since the batch was read without counting the rows that break the user's rules.
+            found[batch.name] = worst_first(apply_rules(judgement.findings(), rules))
+    return found

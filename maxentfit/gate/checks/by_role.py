@@ -9,7 +9,7 @@ from maxentfit.gate.checks import date_checks, extreme_values, labels, point_mas
 from maxentfit.gate.checks.column_case import ColumnCase
 from maxentfit.gate.history.measuring import FEWEST_VALUES
 from maxentfit.gate.history.specs import LABELLED_ROLES
-from maxentfit.gate.verdict import Finding
+from maxentfit.gate.verdict import Finding, gravest
 from maxentfit.gate.wording import counted
 
 Check = Callable[[ColumnCase], Iterable[Finding]]
@@ -68,7 +68,7 @@ def _check_measurement(case: ColumnCase) -> list[Finding]:
     # Single bad values come first: they have lines, and they may be all that has moved the body.
     singles = _unskipped(case, extreme_values.check_extremes)
     sentinels = [finding for finding in singles if finding.kind == "sentinel"]
-    heaps = [] if sentinels else _worst(_unskipped(case, point_masses.check_heaps))
+    heaps = [] if sentinels else gravest(_unskipped(case, point_masses.check_heaps))
     if _any_fails(heaps) and not _any_fails(body):
         return heaps
     if _any_fails(singles):
@@ -78,7 +78,7 @@ def _check_measurement(case: ColumnCase) -> list[Finding]:
         # Odd values that have their own warning also make a heap or a longer tail.
         side_effects = ("atom", "tail") if singles else ()
         summaries = [finding for finding in (*body, *summaries) if finding.kind not in side_effects]
-    return singles + _worst(summaries)
+    return singles + gravest(summaries)
 
 
 def _unskipped(case: ColumnCase, *checks: Check) -> list[Finding]:
@@ -99,7 +99,3 @@ def _first_failure(case: ColumnCase, *checks: Check) -> list[Finding]:
 
 def _any_fails(findings: Iterable[Finding]) -> bool:
     return any(finding.fails for finding in findings)
-
-
-def _worst(findings: list[Finding]) -> list[Finding]:
-    return sorted(findings, key=lambda finding: not finding.fails)[:1]

@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from maxentfit.core.samples.edf import cdf_gap
 from maxentfit.core.samples.sample import Sample, as_count
 from maxentfit.gate.blame import Blame, EmptyCells, EqualTo, Fractions, Outside
 from maxentfit.gate.checks.causes import explain
+from maxentfit.gate.checks.user_rules import broken_bounds
 from maxentfit.gate.history.sentinels import is_sentinel
 from maxentfit.gate.rules import Limits
 from maxentfit.gate.verdict import Finding, Kind
@@ -42,13 +42,6 @@ _REACHES_BEYOND_ANY_TAIL = 10_000
 # Beside a value with this share the others are rare, and their rate fails when it changes by this ratio.
 _DOMINANT = 0.8
 _RATE_RATIO = 2.5
-
-
-class Proportion(NamedTuple):
-    """A share of `total` rows. The total is infinite for a share that is known exactly."""
-
-    share: float
-    total: float
 
 
 @dataclass(frozen=True)
@@ -83,19 +76,20 @@ class FittedData:
         )
 
 
-def _excess_p_value(count: float, total: float, old: Proportion) -> float:
-    """Fisher's exact test that the new share exceeds the old; binomial when the old one is known exactly."""
+def _excess_p_value(count: float, total: float, old_share: float, old_total: float) -> float:
+    """Fisher's exact test that the new share exceeds the old; binomial when that is of infinitely many rows."""
     count, total = round(count), round(total)
-    if count <= old.share * total:
+    if count <= old_share * total:
         return 1.0  # there is no excess, and no need to load SciPy
     from scipy import stats
 
-    if math.isinf(old.total):
-        return float(stats.binom.sf(count - 1, total, min(max(old.share, 0), 1)))
-    old_count, old_total = round(old.share * old.total), round(old.total)
+    if math.isinf(old_total):
+        return float(stats.binom.sf(count - 1, total, min(max(old_share, 0), 1)))
+    old_count, old_total = round(old_share * old_total), round(old_total)
     return float(stats.hypergeom.sf(count - 1, total + old_total, count + old_count, total))
 
 
+@dataclass
 class ModelComparison:
     """One sample against one model. Each test yields its findings, and records what it measured.
 
@@ -103,26 +97,18 @@ class ModelComparison:
     that tell as much as one independent row.
     """
 
-    def __init__(
-        self,
-        name: str,
-        column: str,
-        sample: Sample,
-        model: Distribution,
-        limits: Limits,
-        alpha: float,
-        design_effect: float,
-    ) -> None:
-        self.name = name
-        self.column = column
-        self.sample = sample
-        self.model = model
-        self.limits = limits
-        self.alpha = alpha
-        self.design_effect = design_effect
-        self.old = FittedData.of(model)
-        self.between_atoms = sample.without_atoms(model.atoms)
-        self.measures: dict[str, float] = {"n": as_count(sample.n), "dropped": as_count(sample.dropped)}
+    name: str
+    column: str
+    sample: Sample
+    model: Distribution
+    limits: Limits
+    alpha: float
+    design_effect: float
+
+    def __post_init__(self) -> None:
+        self.old = FittedData.of(self.model)
+        self.between_atoms = self.sample.without_atoms(self.model.atoms)
+        self.measures: dict[str, float] = {"n": as_count(self.sample.n), "dropped": as_count(self.sample.dropped)}
 
     def findings(self, with_distribution: bool = True) -> list[Finding]:
         if not self.sample.n:
@@ -146,8 +132,8 @@ class ModelComparison:
 
     def _exceeds(self, count: float, old_share: float, alpha: float) -> bool:
         """Whether `count` of the sample's values is a greater share than the old one, beyond noise."""
-        old = Proportion(old_share, max(self.old.n / self.design_effect, 1))
-        return _excess_p_value(count / self.design_effect, max(self.sample.n / self.design_effect, 1), old) < alpha
+        total, old_total = (max(rows / self.design_effect, 1) for rows in (self.sample.n, self.old.n))
+        return _excess_p_value(count / self.design_effect, total, old_share, old_total) < alpha
 
     def _differs(self, count: float, old_share: float, alpha: float) -> bool:
         if count / self.sample.n > old_share:
@@ -168,14 +154,11 @@ class ModelComparison:
         old_rate = self.old.dropped / old_rows
         self.measures.update(missing_rate=rate, baseline_missing_rate=old_rate)
         newly_missing = (rate - old_rate) / (1 - old_rate)
-        blame = EmptyCells(self.column)
-        if rate > self.limits.max_missing:
-            what = f"{percent(rate)} of the values are missing, above the limit of {percent(self.limits.max_missing)}"
-            yield self._finding("missing", what, blame)
-        elif newly_missing > self.limits.max_missing_increase:
-            p_value = _excess_p_value(self.sample.dropped, rows, Proportion(old_rate, old_rows))
-            if p_value < self.alpha * _MISSING_BUDGET:
-                yield self._finding("missing", f"missing values {rate_change(old_rate, rate)}", blame)
+        is_large = newly_missing > self.limits.max_missing_increase
+        if not is_large or rate > self.limits.max_missing:  # a broken rule has its own finding
+            return
+        if _excess_p_value(self.sample.dropped, rows, old_rate, old_rows) < self.alpha * _MISSING_BUDGET:
+            yield self._finding("missing", f"missing values {rate_change(old_rate, rate)}", EmptyCells(self.column))
 
     def _shift(self) -> Iterator[Finding]:
         """Kolmogorov's distance from the baseline's data is at least that from its model, less the misfit."""
@@ -269,16 +252,12 @@ class ModelComparison:
             yield self._finding("precision", what, Fractions(self.column))
 
     def _hard_limits(self) -> Iterator[Finding]:
-        x, least, most = self.sample.values, self.limits.min, self.limits.max
-        bounds = (
-            (x < least, f"below the minimum of {least:.12g}", Outside(self.column, least=least)),
-            (x > most, f"above the maximum of {most:.12g}", Outside(self.column, most=most)),
-        )
-        for broken, side, blame in bounds:
-            if broken.any():
-                yield self._finding(
-                    "range", f"{self.sample.weights[broken].sum():g} values are out of range: {side}", blame
-                )
+        sample = self.sample
+
+        def count(bound: Outside) -> float:
+            return float(sample.weights[(sample.values < bound.least) | (sample.values > bound.most)].sum())
+
+        return broken_bounds(self.name, self.column, self.limits, sample.n, sample.dropped, count)
 
     def _point_masses(self) -> Iterator[Finding]:
         looks = 2 * len(self.model.atoms) + 1  # each atom may rise or fall, and a new one may appear

@@ -9,11 +9,13 @@ import numpy as np
 
 from maxentfit.core.errors import shorten
 from maxentfit.gate.blame import EmptyCells, WrongType
+from maxentfit.gate.cell_keys import DateUnit
 from maxentfit.gate.checks.bands import median
 from maxentfit.gate.checks.column_case import ColumnCase
 from maxentfit.gate.checks.grading import Floors, ShareFloors, Tally, chance_of_none, share_evidence, usual_share
-from maxentfit.gate.verdict import Finding
-from maxentfit.gate.wording import figure, how_many, percent, rate_change
+from maxentfit.gate.digests.column_digest import ColumnDigest
+from maxentfit.gate.verdict import Finding, Level
+from maxentfit.gate.wording import figure, how_many, percent, rate_change, with_cause
 
 MISSING_FLOORS = ShareFloors(gap=Floors(0.05, 0.1), ratio=Floors(5, 10), least=Floors(0.01, 0.03))
 _STRAY_FLOORS = ShareFloors(gap=Floors(0.02, 0.05), ratio=Floors(3, 5), least=Floors(0.001, 0.01))
@@ -29,25 +31,28 @@ def check_type(case: ColumnCase) -> Iterator[Finding]:
     if not strays:
         return
     old = case.history(lambda old: old.presence.strays)
-    level = "fail"
+    level: Level = "fail"
     if usual_share(old, case.old_filled) > 0:
         departure = case.grader.of_share(old, case.old_filled, Tally(strays, case.filled), _STRAY_FLOORS)
         if departure is None or not departure.rose:
             return
         level = departure.level
-    is_date = case.spec.role == "date"
-    example = case.digest.first_undated if is_date else case.digest.first_text
+    unit = case.spec.unit if case.spec.role == "date" else None
+    yield wrong_type(level, case.name, case.digest, strays, unit)
+
+
+def wrong_type(level: Level, name: str, column: ColumnDigest, strays: float, unit: DateUnit | None = None) -> Finding:
+    """The cells should be dates if there is a `unit`, and otherwise numbers."""
+    noun, example = ("number", column.first_text) if unit is None else ("date", column.first_undated)
     if example is None:
-        example = figure(case.digest.numbers.bins.lows[0])
-    noun = "date" if is_date else "number"
+        example = figure(column.numbers.bins.lows[0])
     wanted = f"a {noun}" if strays == 1 else f"{noun}s"
-    what = f"{how_many(strays, case.filled)} not {wanted}, such as {shorten(example, 40)}"
-    if strays > case.filled / 2:
+    what = f"{how_many(strays, column.filled)} not {wanted}, such as {shorten(example, 40)}"
+    if strays > column.filled / 2:
         cause = "the column's type or format changed, or the columns have moved"
     else:
         cause = "an error message or a new spelling of missing in the cells"
-    blame = WrongType(case.name, case.spec.unit if is_date else None)
-    yield case.finding("fail" if level == "fail" else "warn", "type", what, cause, blame)
+    return Finding(level, "type", (name,), with_cause(what, cause), WrongType(name, unit))
 
 
 def check_symbol(case: ColumnCase) -> Iterator[Finding]:

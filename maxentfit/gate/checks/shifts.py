@@ -13,7 +13,7 @@ from maxentfit.gate.checks.column_case import ColumnCase
 from maxentfit.gate.checks.grading import Departure, Floors, Tally, chance_of_none, usual_share
 from maxentfit.gate.history.profiles import QUANTILE_LEVELS, Measures
 from maxentfit.gate.history.specs import AsinhScale
-from maxentfit.gate.verdict import Finding
+from maxentfit.gate.verdict import Finding, gravest
 from maxentfit.gate.wording import counted, describe_change, describe_movement, figure, percent
 
 # In standard deviations on the column's own scale.
@@ -49,7 +49,7 @@ def check_body(case: ColumnCase) -> Iterator[Finding]:
         yield from _check_given_shift(case)
         return
     findings = [*_lost_sign(case), *_level_and_spread(case), *_tails(case), *_shape(case)]
-    yield from sorted(findings, key=lambda finding: not finding.fails)[:1]
+    yield from gravest(findings)
 
 
 def distance_between(old: Array, new: Array) -> float:

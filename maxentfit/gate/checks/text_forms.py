@@ -12,7 +12,7 @@ from maxentfit.gate.checks.bands import median, usual_ends
 from maxentfit.gate.checks.column_case import ColumnCase
 from maxentfit.gate.checks.grading import Departure, Floors, ShareFloors, Tally, usual_share
 from maxentfit.gate.traits import TRAITS
-from maxentfit.gate.verdict import Finding
+from maxentfit.gate.verdict import Finding, gravest
 from maxentfit.gate.wording import counted, describe_change, how_many, percent, rate_change
 
 # An id or a code has one form, so a few cells of another are a fault. Free text may hold anything now and then.
@@ -50,7 +50,7 @@ def check_uniqueness(case: ColumnCase) -> Iterator[Finding]:
 
 def check_form(case: ColumnCase) -> Iterator[Finding]:
     findings = [*_traits(case), *(_text_lengths(case) if case.spec.role == "text" else _code_lengths(case))]
-    yield from sorted(findings, key=lambda finding: not finding.fails)[:1]
+    yield from gravest(findings)
 
 
 def trait_departure(case: ColumnCase, trait: str, floors: ShareFloors = _STRICT_FLOORS) -> Departure | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 from maxentfit.gate.blame import Blame, EmptyCells, LabelledAs, Outside, Repeats, Violations
 from maxentfit.gate.checks.whole_table import duplicate_rows
@@ -30,19 +30,24 @@ def rule_tests(rules: Rules, names: Collection[str]) -> list[Blame]:
 
 def check_bounds(name: str, digest: BatchDigest, limits: Limits) -> Iterator[Finding]:
     column = digest.columns[name]
-    rows = column.filled + column.missing
-    if column.missing > limits.max_missing * rows:
-        share = percent(column.missing / rows)
+    return broken_bounds(name, name, limits, column.filled, column.missing, lambda blame: digest.tallies.get(blame, 0))
+
+
+def broken_bounds(
+    name: str, column: str, limits: Limits, filled: float, missing: float, count: Callable[[Outside], float]
+) -> Iterator[Finding]:
+    """`name` is the column, or a group of its rows. `count` says how many of the values lie outside a bound."""
+    if missing > limits.max_missing * (filled + missing):
+        share = percent(missing / (filled + missing))
         what = f"{share} of the values are missing, above the limit of {percent(limits.max_missing)}"
-        yield Finding("fail", "missing", (name,), what, EmptyCells(name))
+        yield Finding("fail", "missing", (name,), what, EmptyCells(column))
     bounds = (
-        (Outside(name, least=limits.min), f"below the minimum of {figure(limits.min)}"),
-        (Outside(name, most=limits.max), f"above the maximum of {figure(limits.max)}"),
+        (Outside(column, least=limits.min), f"below the minimum of {figure(limits.min)}"),
+        (Outside(column, most=limits.max), f"above the maximum of {figure(limits.max)}"),
     )
     for blame, side in bounds:
-        if digest.tallies.get(blame):
-            what = f"{how_many(digest.tallies[blame], column.filled)} out of range: {side}"
-            yield Finding("fail", "range", (name,), what, blame)
+        if count(blame):
+            yield Finding("fail", "range", (name,), f"{how_many(count(blame), filled)} out of range: {side}", blame)
 
 
 def check_values(name: str, digest: BatchDigest, limits: Limits) -> Iterator[Finding]:

@@ -14,6 +14,7 @@ from maxentfit.core.samples.row_sample import RowSample
 from maxentfit.gate.blame import Blame
 from maxentfit.gate.cell_keys import row_keys, scramble
 from maxentfit.gate.digests.column_digest import ColumnArrays, ColumnDigest
+from maxentfit.gate.digests.model_samples import ModelSamples, SamplePlan
 from maxentfit.gate.digests.repeats import RepeatCounter
 
 # Many batches are held at once while a baseline is learned, so each gets little room: quantiles are then good to
@@ -27,7 +28,8 @@ _ROW_BITS = 40
 class DigestPlan:
     """What to summarise. `tallied` are tests whose rows are counted exactly, as they pass.
 
-    Two rows are copies if they agree in `row_names`, which is by default every column.
+    Two rows are copies if they agree in `row_names`, which is by default every column. `ignored` columns are known,
+    but not read.
     """
 
     names: Sequence[str]
@@ -37,6 +39,12 @@ class DigestPlan:
     distinct_rows: float = SMALL_CAPACITY
     distinct_values: Mapping[str, float] = field(default_factory=dict)
     row_names: Sequence[str] | None = None
+    ignored: Sequence[str] = ()
+    samples: SamplePlan = field(default_factory=SamplePlan)
+
+    @property
+    def read_names(self) -> list[str]:
+        return list(dict.fromkeys([*self.names, *self.samples.helpers]))
 
 
 class BlockArrays:
@@ -63,7 +71,8 @@ class BatchDigest:
         self.row_names = tuple(plan.row_names or plan.names)
         self.repeats = RepeatCounter(plan.distinct_rows)
         self.tallies: dict[Blame, int] = dict.fromkeys(plan.tallied, 0)
-        self._sample = RowSample(plan.capacity)  # for what one column cannot show: relations, and the rows' order
+        self.samples = ModelSamples(plan.samples)
+        self._row_sample = RowSample(plan.capacity)  # for what one column cannot show: relations, and the rows' order
         self._places = {name: place for place, name in enumerate(sorted(plan.names))}
         self._key_sum = 0
 
@@ -79,7 +88,7 @@ class BatchDigest:
         self.repeats.add(arrays.keys[rows])
         for blame, selected in arrays.tallies.items():
             self.tallies[blame] += int(selected[rows].sum())
-        self._sample.add(arrays.draws[rows], [arrays.values[:, rows], arrays.cell_keys[:, rows]])
+        self._row_sample.add(arrays.draws[rows], [arrays.values[:, rows], arrays.cell_keys[:, rows]])
         self._key_sum += int(arrays.keys[rows].sum())
 
     def merge(self, other: BatchDigest) -> None:
@@ -90,16 +99,17 @@ class BatchDigest:
         self.repeats.merge(other.repeats)
         for blame, count in other.tallies.items():
             self.tallies[blame] += count
-        self._sample.merge(other._sample)
+        self.samples.merge(other.samples)
+        self._row_sample.merge(other._row_sample)
         self._key_sum += other._key_sum
 
     def sampled_values(self, name: str) -> Array:
         """The sampled rows' numbers, or days for dates, with NaN for any other cell."""
-        values, _ = self._sample.in_order()
+        values, _ = self._row_sample.in_order()
         return values[self._places[name]]
 
     def sampled_keys(self, name: str) -> Array:
-        _, keys = self._sample.in_order()
+        _, keys = self._row_sample.in_order()
         return keys[self._places[name]]
 
 

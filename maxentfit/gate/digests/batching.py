@@ -11,7 +11,7 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.formatting import natural_order
 from maxentfit.core.samples.blocks import Block, ColumnCells
-from maxentfit.gate.cell_keys import FIRST_MONDAY, date_unit_of, days_of, text_key
+from maxentfit.gate.cell_keys import FIRST_MONDAY, date_unit_of, days_of, rows_by_label, text_key
 from maxentfit.gate.digests.batch_digest import BatchDigest, BlockArrays, DigestPlan
 
 Period = Literal["hour", "day", "week", "month", "quarter", "year"]
@@ -34,10 +34,7 @@ class BatchBy(NamedTuple):
     def split(self, block: Block) -> dict[str, Array]:
         """The rows of each batch, by its name. A row without a usable value is in none."""
         cells = block.columns[self.column]
-        codes, names = cells.labels if self.period is None else _periods(cells, self.period)
-        order = np.argsort(codes, kind="stable")
-        starts = codes[order].searchsorted(np.arange(len(names) + 1))
-        return {name: order[start:end] for name, start, end in zip(names, starts, starts[1:]) if end > start}
+        return rows_by_label(*(cells.labels if self.period is None else _periods(cells, self.period)))
 
 
 def _periods(cells: ColumnCells, period: Period) -> tuple[Array, list[str]]:
@@ -112,9 +109,11 @@ class Batches:
         self.digests = {name: digest for name, digest in self.digests.items() if name not in self.left_out}
 
 
-def digest_blocks(blocks: Iterable[Block], plan: DigestPlan, file_number: int = 0) -> BatchDigest:
+def digest_blocks(blocks: Iterable[Block], plan: DigestPlan, file_number: int, file: str) -> BatchDigest:
     """All the rows as one batch."""
     digest = BatchDigest(plan)
     for block in blocks:
         digest.add(BlockArrays(block, plan, file_number, digest.rows), np.arange(len(block)))
+        digest.samples.add(block, file)
+    digest.samples.flush()
     return digest

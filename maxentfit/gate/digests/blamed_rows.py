@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,10 +10,11 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.core.samples.blocks import Block
-from maxentfit.gate.digests.batching import BatchBy
 from maxentfit.gate.verdict import Finding, Place
 
 LINES_LISTED = 20
+# Shares a block's rows out among the groups or batches that findings are confined to.
+Split = Callable[[Block], dict[str, Array]]
 
 
 class BlamedRows(NamedTuple):
@@ -25,13 +26,12 @@ class BlamedRows(NamedTuple):
 
 
 def blamed_rows(
-    findings: Sequence[Finding], blocks: Iterable[tuple[str, Block]], split: BatchBy | None = None
+    findings: Sequence[Finding], blocks: Iterable[tuple[str, Block]], split: Split | None
 ) -> Iterator[BlamedRows]:
-    """`split` shares the rows out among the groups or batches that findings are confined to."""
     selectors = [None if finding.blame is None else finding.blame.selector() for finding in findings]
     nothing = np.zeros(0, dtype=np.int64)
     for file, block in blocks:
-        parts = {} if split is None else split.split(block)
+        parts = {} if split is None else split(block)
         rows = []
         for finding, select in zip(findings, selectors):
             if select is None:
@@ -46,9 +46,7 @@ def blamed_rows(
         yield BlamedRows(file, block, rows)
 
 
-def with_places(
-    findings: Sequence[Finding], blocks: Iterable[tuple[str, Block]], split: BatchBy | None = None
-) -> list[Finding]:
+def with_places(findings: Sequence[Finding], blocks: Iterable[tuple[str, Block]], split: Split | None) -> list[Finding]:
     """The findings with their first lines. The data is read no further than that takes, and not at all for no blame."""
     places: list[list[Place]] = [[] for _ in findings]
     wanted = [found for found, finding in zip(places, findings) if finding.blame is not None]

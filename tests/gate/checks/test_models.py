@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import maxentfit
 from maxentfit import InputError, check, fit, fit_columns, fit_groups
 
 
@@ -88,3 +89,30 @@ def test_groups():
     baseline, data = fit_groups(table(0), "shop", "price"), table(1)
     result = check(data.assign(price=data.price * np.where(data.shop == "b", 2, 1)), baseline)
     assert {name: found["passed"] for name, found in result.columns.items()} == {"a": True, "b": False}
+
+
+def test_the_rows_of_a_group_are_blamed_however_it_is_spelt(tmp_path):
+    shops = np.resize(["a", "3.0", ""], 300)
+    table(0).assign(shop=shops).to_csv(tmp_path / "old.csv", index=False)
+    data = table(1).assign(shop=shops)
+    data.loc[[4, 8], "price"] = -999
+    data.to_csv(tmp_path / "new.csv", index=False)
+    result = check(tmp_path / "new.csv", fit_groups(tmp_path / "old.csv", "shop", "price"))
+    assert {found["columns"][0]: found["rows"] for found in result.findings} == {"3.0": [6], "(missing)": [10]}
+
+
+def test_rules_and_types_give_the_same_findings_as_against_a_baseline(baseline):
+    data = table(1).assign(stars=lambda frame: frame.stars.astype(object).mask(frame.index == 7, "many"))
+    rules = {"min_rows": 500, "columns": {"price": {"max": 50}, "patchy": {"max_missing": 0.01}}}
+    of_models, of_history = (check(data, known, rules).findings for known in (baseline, maxentfit.baseline(table(0))))
+    assert [found["kind"] for found in of_models] == ["type", "rows", "range", "missing"]
+    assert of_models == of_history
+
+
+def test_bounds_count_rows_by_their_weights(baseline):
+    data = table(1)
+    weights = np.where(data.price > 50, 3, 1)
+    result = check(data, baseline["price"], {"max": 50}, column="price", weights=weights)
+    assert any(
+        reason.startswith(f"{3 * (data.price > 50).sum()} values") for reason in result.columns["price"]["reasons"]
+    )
