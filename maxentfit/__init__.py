@@ -35,8 +35,8 @@ if TYPE_CHECKING:
     from maxentfit.core.parallel import Workers
     from maxentfit.gate.history.baseline import Baseline
     from maxentfit.joint.conditional import ConditionalDensity
-    from maxentfit.joint.model import JointDensity
-    from maxentfit.joint.moments.solved import MomentDensity
+    from maxentfit.joint.moments.moment_density import MomentDensity
+    from maxentfit.joint.table_density import JointDensity
     from maxentfit.studies.regress.metamodel import Metamodel
 
 # Each name is imported on first use, so that a command pays only for what it needs.
@@ -67,8 +67,8 @@ _HOMES = {
     "core.parallel": ("Workers",),
     "gate.history.baseline": ("Baseline",),
     "joint.conditional": ("ConditionalDensity",),
-    "joint.model": ("JointDensity",),
-    "joint.moments.solved": ("MomentDensity",),
+    "joint.table_density": ("JointDensity",),
+    "joint.moments.moment_density": ("MomentDensity",),
     "studies.regress.metamodel": ("Metamodel",),
 }
 

@@ -17,9 +17,9 @@ from maxentfit.core.errors import InputError, require_choice, require_range
 from maxentfit.io.saved.models import as_model
 from maxentfit.io.tables.streaming import stream_values
 from maxentfit.io.tables.table import Dialect
-from maxentfit.studies.decide.judge import RULES, Judge, StoppingRule
 from maxentfit.studies.decide.planning import plan_decision
 from maxentfit.studies.decide.sequential import OnStep, decide_in_sequence
+from maxentfit.studies.decide.stopping import RULES, SequentialTest, StoppingRule
 
 Candidates = Sequence[Any] | Mapping[str, Any]
 
@@ -57,7 +57,7 @@ def decide(
         threshold=threshold,
         phases=phases,
     )
-    return decide_in_sequence(_judge(candidates, priors, stopping), _one_by_one(values), on_step)
+    return decide_in_sequence(_sequential_test(candidates, priors, stopping), _one_by_one(values), on_step)
 
 
 def plan(
@@ -83,7 +83,7 @@ def plan(
         threshold=threshold,
         phases=phases,
     )
-    return plan_decision(_judge(candidates, priors, stopping), runs, seed)
+    return plan_decision(_sequential_test(candidates, priors, stopping), runs, seed)
 
 
 def _one_by_one(values: Any) -> Iterator[float]:
@@ -92,7 +92,7 @@ def _one_by_one(values: Any) -> Iterator[float]:
     return (float(as_floats([value], "the observation")[0]) for value in values)
 
 
-def _judge(candidates: Candidates, priors: Sequence[float] | None, rule: StoppingRule) -> Judge:
+def _sequential_test(candidates: Candidates, priors: Sequence[float] | None, rule: StoppingRule) -> SequentialTest:
     _require_valid(rule)
     named = dict(candidates) if isinstance(candidates, Mapping) else {str(source): source for source in candidates}
     if len(named) < len(candidates) or not 2 <= len(named) <= limits.FUNCTIONS:
@@ -100,7 +100,7 @@ def _judge(candidates: Candidates, priors: Sequence[float] | None, rule: Stoppin
     weights = np.ones(len(named)) if priors is None else as_floats(priors, "priors")
     if len(weights) != len(named) or not (weights > 0).all() or not math.isfinite(weights.sum()):
         raise InputError(f"{option('priors')} needs {len(named)} positive numbers, one for each candidate in order.")
-    return Judge({name: as_model(source) for name, source in named.items()}, weights, rule)
+    return SequentialTest({name: as_model(source) for name, source in named.items()}, weights, rule)
 
 
 def _require_valid(rule: StoppingRule) -> None:

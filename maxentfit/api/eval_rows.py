@@ -19,14 +19,13 @@ from maxentfit.io.saved.models import open_model
 from maxentfit.io.tables.joint_tables import numbers_of
 from maxentfit.io.tables.scan import Scan, open_scan
 from maxentfit.io.tables.table import Dialect
-from maxentfit.joint.cells import label_codes
 from maxentfit.joint.conditional import ConditionalDensity
+from maxentfit.joint.encoding import label_codes
 from maxentfit.joint.factors.margins import Column
-from maxentfit.joint.model import JointDensity
-from maxentfit.joint.moments.scoring import solved_scores
-from maxentfit.joint.moments.solved import MomentDensity
+from maxentfit.joint.moments.moment_density import MomentDensity, solved_scores
 from maxentfit.joint.saving import Saved
 from maxentfit.joint.scoring import Scores, conditional_scores, density_scores, joint_scores
+from maxentfit.joint.table_density import JointDensity
 
 _USUAL_LEVELS = (0.05, 0.5, 0.95)
 

@@ -21,10 +21,10 @@ from maxentfit.io.tables.joint_tables import TableChoice, read_rows
 from maxentfit.io.tables.table import Dialect
 from maxentfit.joint.conditional import ConditionalDensity
 from maxentfit.joint.learning import learn_conditional, learn_joint
-from maxentfit.joint.model import JointDensity
+from maxentfit.joint.moments.moment_density import MomentDensity
 from maxentfit.joint.moments.regions import Region, region_ends
-from maxentfit.joint.moments.solved import MomentDensity
 from maxentfit.joint.moments.solving import JointProblem, solve_joint
+from maxentfit.joint.table_density import JointDensity
 
 Names = Sequence[str] | str | None  # a list, or one text with commas
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from maxentfit.api.choices import fit_options
 from maxentfit.api.inputs import Data, as_sample, is_path
 from maxentfit.api.load import distribution
-from maxentfit.constraints.exact import exact_moments
-from maxentfit.constraints.summary import (
+from maxentfit.constraints.model_moments import exact_moments
+from maxentfit.constraints.sample_moments import (
     STAND_INS,
     Summary,
     central_degree,

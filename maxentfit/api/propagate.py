@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from maxentfit.api.simulators import Program, as_simulator
 from maxentfit.core import limits
 from maxentfit.core.caller import option
 from maxentfit.core.density.bundle import Bundle
@@ -15,7 +14,8 @@ from maxentfit.core.writing import FilePath
 from maxentfit.io.configs.potentials import as_potential
 from maxentfit.io.configs.simulation_specs import as_spec
 from maxentfit.studies.calls import CallStore
-from maxentfit.studies.propagate.calling import METHODS, CallOptions
+from maxentfit.studies.program import Program, Simulator
+from maxentfit.studies.propagate.call_planner import METHODS, CallOptions
 from maxentfit.studies.propagate.propagation import propagate_spec
 from maxentfit.studies.propagate.short_set import ShortSetOptions
 
@@ -61,7 +61,7 @@ def propagate(
     if command is None:
         return propagate_spec(parsed, None, options, short_sets, workers)
     unnamed = [name for name, template in parsed.outputs.items() if template is None] or ["y"]
-    simulator = as_simulator(command, timeout, batch_size, unnamed, parsed.inputs.labels)
+    simulator = Simulator(command, timeout, batch_size, unnamed, parsed.inputs.labels)
     kept = CallStore(simulator, parsed.inputs.names, store, workers)
     return propagate_spec(parsed, kept, options, short_sets, workers)
 

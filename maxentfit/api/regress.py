@@ -6,22 +6,22 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from maxentfit.api.inputs import Data, as_floats, is_path, is_table, table_columns
-from maxentfit.api.simulators import Program, as_simulator
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, require_choice, require_range
-from maxentfit.core.expressions.ends import as_support
 from maxentfit.core.expressions.functions import CONSTANTS
+from maxentfit.core.expressions.parser import as_support
 from maxentfit.core.parallel import Workers
 from maxentfit.core.writing import FilePath
 from maxentfit.io.tables.streaming import read_columns
 from maxentfit.io.tables.table import Dialect
 from maxentfit.studies.calls import CallStore
-from maxentfit.studies.regress.fitting import fit_metamodel
+from maxentfit.studies.program import Program, Simulator
 from maxentfit.studies.regress.metamodel import GOALS, Metamodel
+from maxentfit.studies.regress.metamodel_fit import fit_metamodel
 from maxentfit.studies.regress.runs import METHODS, SPARE_RUNS, Equation
-from maxentfit.studies.regress.search import StagedSearch, search_in_stages
+from maxentfit.studies.regress.staged_search import StagedSearch, search_in_stages
 
 _FEWEST_CLASSES = 5  # the extremes of fewer cover a coefficient under 90% of the time
 _MOST_CLASSES = 999
@@ -90,7 +90,7 @@ def regress(
         )
     search = StagedSearch(region=box, goal=goal, stages=stages, runs=runs, shrink=shrink)
     _require_valid_search(search, equation)
-    simulator = as_simulator(command, timeout, batch_size, unnamed=[response])
+    simulator = Simulator(command, timeout, batch_size, unnamed=[response])
     return search_in_stages(equation, search, CallStore(simulator, list(box), store, workers or Workers()), seed)
 
 

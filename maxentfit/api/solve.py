@@ -16,7 +16,7 @@ from maxentfit.io.sources import display_name, open_source
 from maxentfit.io.tables.table import Dialect
 
 if TYPE_CHECKING:
-    from maxentfit.joint.moments.solved import MomentDensity
+    from maxentfit.joint.moments.moment_density import MomentDensity
 
 _COMBINED_KEYS = ("moments", "cdf", "constants")  # arguments add to a file's entries under these, and replace others
 

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple, cast
 
 from maxentfit.core import limits
 from maxentfit.core.errors import InputError, shorten
-from maxentfit.core.writing import FilePath
 from maxentfit.io.sources import open_source, read_text
 
 _TYPED_BY_HAND = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": "", "“": '"', "”": '"', "‘": "'", "’": "'"})
@@ -36,16 +35,11 @@ def located(where: str) -> Iterator[None]:
         raise InputError(f"{where}: {error}") from None
 
 
-def load_config(path: FilePath) -> tuple[Any, str]:
-    """The content, and the file's name for messages."""
-    with open_source(path) as source:
-        return parse_config(read_text(source, limits.CONFIG_BYTES), source.name), source.name
-
-
 def config_from(source: Any, what: str) -> tuple[Any, str]:
     """A file's content or the mapping itself, with a name for messages."""
     if isinstance(source, str | os.PathLike):
-        return load_config(source)
+        with open_source(source) as opened:
+            return parse_config(read_text(opened, limits.CONFIG_BYTES), opened.name), opened.name
     return source, what
 
 

@@ -13,11 +13,11 @@ from maxentfit.core.arrays import Array
 from maxentfit.core.caller import in_shell, option
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, require_range
-from maxentfit.joint.cells import encoded, given_cells, outside_notes
+from maxentfit.joint.encoding import encoded, given_cells, outside_notes
 from maxentfit.joint.factors.factor import Factor, PlacedFactor, placed_blocks
 from maxentfit.joint.factors.features import Parents
 from maxentfit.joint.factors.margins import Column
-from maxentfit.joint.records import HeldOut, InputEffect, TableFacts
+from maxentfit.joint.fit_records import HeldOut, InputEffect, TableFacts
 from maxentfit.joint.saving import CONDITIONAL_FORMAT, Saved
 
 

@@ -17,23 +17,23 @@ from maxentfit.core.support import Support
 from maxentfit.fitting.options import FitOptions
 from maxentfit.joint.chain import Chain, Link
 from maxentfit.joint.conditional import ConditionalDensity
-from maxentfit.joint.discovery import find_relation, find_relations, order_limit
-from maxentfit.joint.evidence import (
-    evidence_notes,
-    folds,
-    input_effects,
-    judge,
-    last_tenth,
-    summed,
-)
 from maxentfit.joint.factors.factor import Factor
 from maxentfit.joint.factors.features import Parents
 from maxentfit.joint.factors.fitting import fit_factor
 from maxentfit.joint.factors.margins import Column
-from maxentfit.joint.model import JointDensity
+from maxentfit.joint.fit_records import BlankPatterns, HeldOutColumn, TableFacts
+from maxentfit.joint.held_out import (
+    evidence_notes,
+    folds,
+    input_effects,
+    last_tenth,
+    score_held_out,
+    summed,
+)
 from maxentfit.joint.ordering import best_attempt, try_factor
-from maxentfit.joint.records import BlankPatterns, HeldOutColumn, TableFacts
+from maxentfit.joint.relation_search import find_relation, find_relations, order_limit
 from maxentfit.joint.relations import ExactRelation
+from maxentfit.joint.table_density import JointDensity
 from maxentfit.joint.tables import TableColumn, constant_notes, learn_column
 
 FEWEST_ROWS = 15
@@ -73,7 +73,7 @@ def learn_joint(table: TableRows, workers: Workers) -> JointDensity:
             continue
         factor = fit_factor(step.bare, attempt.rows, step.candidates) if refit else step.trials[0].factor
         links.append(factor)
-        evidence = judge(step.trials) if columns[factor.column].varies else None
+        evidence = score_held_out(step.trials) if columns[factor.column].varies else None
         if evidence is not None:
             judged.append(evidence)
             notes += evidence_notes(evidence, [columns[other].name for other in factor.parents])
@@ -109,7 +109,7 @@ def learn_conditional(table: TableRows, options: FitOptions, workers: Workers) -
     used = folds(len(rows), _CONDITIONAL_HELD_OUT)
     tried = try_factor(bare, rows, candidates, used)
     factor = fit_factor(tried.bare, rows, candidates)
-    evidence = judge(tried.trials)
+    evidence = score_held_out(tried.trials)
     assert evidence is not None
     effects = input_effects(tried.trials, range(target))
     notes += evidence_notes(evidence, [effect.name for effect in effects if effect.matters])

@@ -16,11 +16,11 @@ from maxentfit.core.support import Support
 from maxentfit.fitting.fit import fit_sample
 from maxentfit.fitting.options import FitOptions
 from maxentfit.joint.chain import Chain
-from maxentfit.joint.conditioning import conditioned_draws
 from maxentfit.joint.factors.factor import Factor, PlacedFactor, placed_blocks, points_density
 from maxentfit.joint.factors.margins import Column
 from maxentfit.joint.factors.polygons import Polygons
 from maxentfit.joint.factors.ramps import ramp_density
+from maxentfit.joint.rejection_sampling import conditioned_draws
 
 _ROWS = 2**13  # a power of two suits Sobol's sequence
 _PLACES = 110  # even quantiles; with the column's own knots, they stay within the limit of 200 functions

@@ -12,12 +12,12 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.parallel import Progress
 from maxentfit.joint.chain import Link
-from maxentfit.joint.discovery import find_limits
-from maxentfit.joint.evidence import Fold, FoldFit, held_out_logs, trial
 from maxentfit.joint.factors.exclusions import find_exclusions
 from maxentfit.joint.factors.factor import Factor, placed_blocks
 from maxentfit.joint.factors.features import Parents
 from maxentfit.joint.factors.fitting import fit_factor
+from maxentfit.joint.held_out import Fold, FoldFit, held_out_logs, trial
+from maxentfit.joint.relation_search import find_limits
 from maxentfit.joint.relations import ExactRelation
 
 _OFTEN_MISSING = 0.1

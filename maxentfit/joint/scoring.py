@@ -9,11 +9,11 @@ import numpy as np
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.formatting import format_number
-from maxentfit.joint.cells import is_outside
 from maxentfit.joint.chain import combined_tail, two_sided_tail
 from maxentfit.joint.conditional import ConditionalDensity
+from maxentfit.joint.encoding import is_outside
 from maxentfit.joint.factors.margins import Column
-from maxentfit.joint.model import JointDensity
+from maxentfit.joint.table_density import JointDensity
 
 Scores = dict[str, Array]  # the columns of the output, by their headings
 

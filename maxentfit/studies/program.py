@@ -9,13 +9,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from maxentfit.core import limits
 from maxentfit.core.arrays import Array
 from maxentfit.core.caller import option
-from maxentfit.core.errors import shorten
+from maxentfit.core.errors import require_range, shorten
 from maxentfit.studies.shell import Finished, run_shell
 
+Program = str | Callable[..., Any]
 Outputs = dict[str, float]
 
+_TIMEOUT_RANGE = (0.001, 1_000_000)  # seconds; the system's wait overflows not far above it
 _LONGEST_LINE = 100_000  # under the csv module's limit on a field; no row of numbers is as long
 _QUOTED_CHARACTERS = 300  # of a failed command's last line on stderr
 
@@ -35,11 +38,15 @@ class Simulator:
     in a point, such an input is a position in its list.
     """
 
-    program: str | Callable[..., Any]
+    program: Program
     timeout: float = 3600.0
     batch_size: int = 64
     unnamed: Sequence[str] = ("y",)
     labels: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        require_range(option("timeout"), self.timeout, *_TIMEOUT_RANGE)
+        require_range(option("batch_size"), self.batch_size, 1, limits.CALLS)
 
     @property
     def identity(self) -> str:

@@ -18,11 +18,11 @@ from maxentfit.core.expressions.centring import Centring, power_rows
 from maxentfit.core.expressions.hinge_sum import HingeSum, is_spline
 from maxentfit.core.expressions.points import Points
 from maxentfit.core.expressions.tree import Expression, apply, number, sum_of
+from maxentfit.core.quadrature.coverage import better_plan, open_side
 from maxentfit.core.quadrature.ends import leaking_end
 from maxentfit.core.quadrature.first_mesh import CHEAP, TOO_WIDE, MeshPlan, plan_first_mesh
 from maxentfit.core.quadrature.integration import Basis, Integral, integrate
 from maxentfit.core.quadrature.mesh import Heading
-from maxentfit.core.quadrature.review import better_plan, open_side
 from maxentfit.core.quadrature.windows import needed_window
 from maxentfit.core.support import Support
 

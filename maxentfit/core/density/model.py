@@ -18,7 +18,7 @@ from maxentfit.core.density.family_record import FamilyRecord
 from maxentfit.core.density.history import DataRecord, SelectionRecord
 from maxentfit.core.distribution import Atom, Distribution
 from maxentfit.core.document import plain, to_json
-from maxentfit.core.expressions.tree import PRECEDENCE, Expression, bracket
+from maxentfit.core.expressions.tree import Expression, exponential_text
 from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.support import Support
 from maxentfit.core.writing import FilePath, write_atomically
@@ -214,12 +214,8 @@ class Density(Distribution):
         """The density as an expression; 17 digits make it exact."""
         if not self.weight:
             return "0"
-        exponent = f"{-self.lambda0 + 0.0:.{digits}g}"
-        for multiplier, function in zip(self.lambdas, self.basis.functions):
-            if multiplier:
-                sign = "-" if multiplier > 0 else "+"
-                exponent += f" {sign} {abs(multiplier):.{digits}g}*{bracket(function, PRECEDENCE['*'])}"
-        return f"exp({exponent})" if self.prior is None else f"({self.prior}) * exp({exponent})"
+        text = exponential_text(self.lambda0, self.lambdas, self.basis.functions, digits)
+        return text if self.prior is None else f"({self.prior}) * {text}"
 
     def to_dict(self) -> dict[str, Any]:
         """The model file."""

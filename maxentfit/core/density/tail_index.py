@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
-from maxentfit.core.distribution import Distribution
 from maxentfit.core.support import Support
 
 # The slope of the log-density is read between these logs of x / reach. The last keeps x^4 within the range of floats.
@@ -39,12 +38,6 @@ class TailIndices(NamedTuple):
         if math.isinf(self.heaviest):
             return None
         return max(1, math.ceil(self.heaviest))
-
-
-def tail_indices(model: Distribution) -> TailIndices:
-    """For any model. A fitted density has them more cheaply, as `form.tail_indices`."""
-    reach = float(np.abs(model.ppf([0.001, 0.999])).max())
-    return read_tail_indices(model.logpdf, model.bounds, reach)
 
 
 @quiet

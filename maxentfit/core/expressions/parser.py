@@ -6,6 +6,7 @@ import math
 import numbers
 import re
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from maxentfit.core.errors import InputError, shorten, unknown_name
 from maxentfit.core.expressions.functions import CONSTANTS, OPERATIONS
 from maxentfit.core.expressions.grammar import TYPOGRAPHY, tree_of
 from maxentfit.core.expressions.tree import Expression, number
+from maxentfit.core.support import Support
 
 _RESERVED = ("a", "b", "mu", "sigma")  # the ends of the support, the mean and the standard deviation
 
@@ -124,3 +126,27 @@ def _number_from_text(text: str, where: str) -> float:
 
 def _is_text_or_number(value: object) -> bool:
     return isinstance(value, str | numbers.Real) and not isinstance(value, bool)
+
+
+def _read_ends(ends: Any, what: str) -> tuple[float, float]:
+    """A pair of numbers, or the text "A,B"; None is an open end."""
+    parts = ends.strip(" [](){}").split(",") if isinstance(ends, str) else ends
+    if not hasattr(parts, "__len__") or isinstance(parts, dict) or len(parts) != 2:
+        raise InputError(f"{what}: {shorten(ends)} is not a lower and an upper end. Write, say, 0,1 or 0,inf.")
+    lower, upper = parts
+    return (
+        -math.inf if lower is None else read_number(lower, what, infinite=True),
+        math.inf if upper is None else read_number(upper, what, infinite=True),
+    )
+
+
+def as_support(ends: Any) -> Support:
+    """None is the whole line."""
+    if ends is None:
+        return Support()
+    support = Support(*_read_ends(ends, "support"))
+    if support.lower >= support.upper:
+        raise InputError(f"support: the lower end of {support} must be below the upper end.")
+    if any(limits.MAGNITUDE < abs(end) < math.inf for end in support):
+        raise InputError(f"support: an end of {support} is beyond {limits.MAGNITUDE:g}. Use inf, or rescale.")
+    return support

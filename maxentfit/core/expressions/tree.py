@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from maxentfit.core.formatting import format_number
@@ -35,6 +35,11 @@ class Expression(NamedTuple):
 
     def names(self) -> set[str]:
         return {node.name for node in self.walk() if node.op == "name"}
+
+    def substituted(self, parts: Mapping[Expression, Expression]) -> Expression:
+        if self in parts:
+            return parts[self]
+        return self._replace(args=tuple(argument.substituted(parts) for argument in self.args))
 
     def __str__(self) -> str:
         if self.op == "number":
@@ -82,3 +87,13 @@ def _precedence(node: Expression) -> int:
     if node.is_number and node.value < 0:
         return PRECEDENCE["neg"]
     return PRECEDENCE.get(node.op, _ATOMIC)
+
+
+def exponential_text(lambda0: float, lambdas: Iterable[float], functions: Iterable[Expression], digits: int) -> str:
+    """exp(-lambda0 - sum of lambdas[j] * functions[j]), with its numbers to so many digits."""
+    exponent = f"{-lambda0 + 0.0:.{digits}g}"
+    for multiplier, function in zip(lambdas, functions):
+        if multiplier:
+            sign = "-" if multiplier > 0 else "+"
+            exponent += f" {sign} {abs(multiplier):.{digits}g}*{bracket(function, PRECEDENCE['*'])}"
+    return f"exp({exponent})"

@@ -41,7 +41,8 @@ def cycle_breaks(functions: Sequence[Expression], x: Array) -> Array:
         parts = np.ceil(changes * _CELLS_PER_CYCLE).astype(int)
         if parts.max() <= 1:
             break
-        x = _subdivided(x, np.maximum(parts, 1))
+        places = np.append(0, np.cumsum(np.maximum(parts, 1)))
+        x = np.interp(np.arange(places[-1] + 1), places, x)
     steps = distinct(np.concatenate([_whole_number_crossings(phase, x) for phase in found_phases]))
 
     # mod(x, 10) < 0.01 holds only just after each step, so the grid gets a point on both sides of every one.
@@ -55,13 +56,6 @@ def cycle_breaks(functions: Sequence[Expression], x: Array) -> Array:
 def _phase_changes(found_phases: Sequence[Expression], x: Array) -> Array:
     changes = np.abs(np.diff(evaluate_all(found_phases, x), axis=1))
     return np.where(np.isfinite(changes), changes, 0)
-
-
-def _subdivided(x: Array, parts: Array) -> Array:
-    places = np.append(0, np.cumsum(parts))
-    cell = np.repeat(np.arange(len(parts)), parts)
-    share = (np.arange(places[-1]) - places[cell]) / parts[cell]
-    return np.append(x[cell] + share * (x[cell + 1] - x[cell]), x[-1])
 
 
 def _whole_number_crossings(phase: Expression, x: Array) -> Array:

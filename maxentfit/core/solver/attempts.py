@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from maxentfit.core.arrays import EPSILON, Array, quiet
+from maxentfit.core.quadrature.coverage import better_plan, open_side, widened
 from maxentfit.core.quadrature.ends import leaking_end
 from maxentfit.core.quadrature.first_mesh import MeshPlan
 from maxentfit.core.quadrature.integration import integrate
 from maxentfit.core.quadrature.mesh import Mesh
-from maxentfit.core.quadrature.review import better_plan, open_side, widened
 from maxentfit.core.solver.convergence import converge_on_support
 from maxentfit.core.solver.dependence import independent_rows
 from maxentfit.core.solver.outcomes import MOMENT_TOLERANCE, Failure, Fault, Outcome, Solution

@@ -11,10 +11,10 @@ from maxentfit.core.arrays import EPSILON, Array
 from maxentfit.core.expressions.evaluate import evaluate_all
 from maxentfit.core.expressions.points import Points
 from maxentfit.core.expressions.repeating import common_period, least_combination, repeats
+from maxentfit.core.quadrature.coverage import widened
 from maxentfit.core.quadrature.first_mesh import CHEAP
 from maxentfit.core.quadrature.integration import HUGE, Basis
 from maxentfit.core.quadrature.mesh import Heading
-from maxentfit.core.quadrature.review import widened
 from maxentfit.core.quadrature.windows import points_outside
 from maxentfit.core.solver.problem import Problem
 from maxentfit.core.support import Support

@@ -8,9 +8,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from maxentfit.constraints.exact import ExactMoments
 from maxentfit.constraints.knowledge import Bounds, CumulativeValue, Knowledge, Moment
-from maxentfit.constraints.summary import MOMENTS_FORMAT, MOMENTS_VERSION, Summary
+from maxentfit.constraints.model_moments import ExactMoments
+from maxentfit.constraints.sample_moments import MOMENTS_FORMAT, MOMENTS_VERSION, Summary
 from maxentfit.core import limits
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, shorten

@@ -9,7 +9,7 @@ from typing import Any
 from maxentfit.core.errors import InputError, unknown_name
 from maxentfit.fitting.potential import DEFAULT_MAX_ACTIVE, Potential
 from maxentfit.io.configs.settings import as_whole, settings
-from maxentfit.io.documents import load_config, located
+from maxentfit.io.documents import config_from, located
 from maxentfit.io.shipped import shipped_folder
 
 
@@ -18,7 +18,7 @@ def as_potential(source: Any) -> Potential:
     if isinstance(source, Potential):
         return source
     if isinstance(source, str | os.PathLike):
-        return _from_document(*load_config(_path_of(os.fspath(source))))
+        return _from_document(*config_from(_path_of(os.fspath(source)), "potential"))
     if isinstance(source, Mapping) and "functions" in source:
         return _from_document(source, "potential")
     return _from_document({"functions": source}, "potential")

@@ -7,8 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from maxentfit.core.errors import InputError, require_choice, shorten
-from maxentfit.core.expressions.ends import as_support
-from maxentfit.core.expressions.parser import read_number
+from maxentfit.core.expressions.parser import as_support, read_number
 from maxentfit.core.support import Support
 from maxentfit.io.tables.cell_parsing import COMMA, PERCENT, read_cell
 

@@ -16,7 +16,8 @@ from maxentfit.families.truncated import Truncated
 from maxentfit.io.configs.settings import as_ends, as_mapping, as_number, settings
 from maxentfit.io.documents import config_from, located
 from maxentfit.io.saved.models import as_model, beside, open_model
-from maxentfit.studies.propagate.inputs import DependentInputs, InputSpace
+from maxentfit.joint.base import Joint
+from maxentfit.studies.propagate.inputs import InputSpace
 from maxentfit.studies.propagate.spec import Spec
 
 
@@ -40,10 +41,9 @@ def as_spec(source: Any) -> Spec:
         return spec
 
 
-def _joint(source: Any, folder: str) -> DependentInputs | None:
+def _joint(source: Any, folder: str) -> Joint | None:
     if source is None:
         return None
-    from maxentfit.joint.base import Joint
 
     with located("joint"):
         found = open_model(beside(source, folder))

@@ -16,8 +16,7 @@ from maxentfit.core.density.history import DataRecord, SelectionRecord
 from maxentfit.core.density.model import MODEL_FORMAT, MODEL_VERSION, Density, checksum
 from maxentfit.core.distribution import Atom, Distribution
 from maxentfit.core.errors import InputError, SolveError, require_choice, shorten
-from maxentfit.core.expressions.ends import as_support
-from maxentfit.core.expressions.parser import parse, read_number
+from maxentfit.core.expressions.parser import as_support, parse, read_number
 from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.records import REMAKE, Finite, Positive, Size, read_as, read_key, require_version
 from maxentfit.core.support import Support

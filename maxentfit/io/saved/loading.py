@@ -91,9 +91,9 @@ def _reader_of(found: str) -> Callable[[Mapping[str, Any]], Any]:
 
         return metamodel_from
     if found == "maxentfit.moments":
-        from maxentfit.constraints.summary import moment_file_from
+        from maxentfit.constraints.sample_moments import moment_file_from
 
         return moment_file_from
-    from maxentfit.io.saved.joint_models import joint_model_from
+    from maxentfit.io.saved.joint_files import joint_model_from
 
     return joint_model_from

@@ -19,8 +19,8 @@ from maxentfit.gate.digests.column_digest import ColumnArrays, ColumnDigest
 from maxentfit.io.tables.scan import Scan, open_scan
 from maxentfit.io.tables.table import Dialect
 from maxentfit.joint.factors.noise import own_generator
+from maxentfit.joint.fit_records import TableFacts
 from maxentfit.joint.learning import TableRows
-from maxentfit.joint.records import TableFacts
 from maxentfit.joint.tables import TableColumn, unsuited, unusable
 
 MOST_ROWS = 50_000  # more would change no fit visibly

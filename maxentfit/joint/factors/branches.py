@@ -87,7 +87,7 @@ def fit_branches(column: Column, values: Array, rows: Parents, parents: tuple[in
     ]
     if not parents or not counts:
         return None
-    search = _Climb(column, values[:_SEARCH_ROWS], rows.take(slice(_SEARCH_ROWS)), parents)
+    search = _EmSteps(column, values[:_SEARCH_ROWS], rows.take(slice(_SEARCH_ROWS)), parents)
     ranks = np.column_stack([search.x[:, 1:], search.y]).argsort(axis=0, kind="stable").argsort(axis=0) / len(search.y)
     shares = np.vstack([k_means(ranks, count)[1] == np.arange(count)[:, None] for count in counts]) + 1e-4
     ends = np.cumsum([0, *counts])
@@ -101,11 +101,11 @@ def fit_branches(column: Column, values: Array, rows: Parents, parents: tuple[in
 
 
 def _refit(branches: Branches, column: Column, values: Array, rows: Parents) -> FittedBranches:
-    climb = _Climb(column, values, rows, branches.parents)
+    steps = _EmSteps(column, values, rows, branches.parents)
     for _ in range(_REFIT_STEPS):
-        clusters = climb.maximise(_without_small(climb.expect(branches), len(branches.parents)))
+        clusters = steps.maximise(_without_small(steps.expect(branches), len(branches.parents)))
         branches = clusters.branches
-    return FittedBranches(branches, climb.held_out(clusters) - math.log(column.spread))
+    return FittedBranches(branches, steps.held_out(clusters) - math.log(column.spread))
 
 
 def _without_small(shares: Array, parents: int) -> Array:
@@ -122,7 +122,7 @@ class _Clusters(NamedTuple):
     distances: Array
 
 
-class _Climb:
+class _EmSteps:
     """The two steps of EM, on rows of (1, parents) and the column."""
 
     def __init__(self, column: Column, values: Array, rows: Parents, parents: tuple[int, ...]) -> None:

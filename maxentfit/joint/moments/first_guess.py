@@ -14,22 +14,13 @@ from maxentfit.joint.moments.cubature import Spread
 from maxentfit.joint.moments.regions import Region
 
 
-def as_function_of_x(node: Expression) -> Expression:
-    """The same function of one variable, with that variable called x."""
-    return X if node.op == "name" else node._replace(args=tuple(map(as_function_of_x, node.args)))
-
-
 def first_spread(region: Region, lower: Array, upper: Array) -> Spread:
     """The mass straddles the points where each function equals its mean."""
     levels = np.where(np.isfinite(lower), lower, upper).tolist()
     guesses = []
     for name in region.names:
         support = region.support(name)
-        own = {
-            as_function_of_x(function): level
-            for function, level in zip(region.functions, levels)
-            if function.names() == {name}
-        }
+        own = {function: levels[row] for row, function in region.functions_of(name).items()}
         marks = [x for function, level in own.items() for x in roots(function, level, support)]
         guesses.append(_guess(own, [x for x in marks if support.lower < x < support.upper], support))
     centres, scales = np.array(guesses).T

@@ -20,7 +20,6 @@ from maxentfit.core.solver.dependence import independent_rows
 from maxentfit.core.support import Support
 from maxentfit.joint.factors.polygons import Polygons
 from maxentfit.joint.factors.ramps import ramp_density
-from maxentfit.joint.moments.first_guess import as_function_of_x
 
 _DEGREES = (0, 8, 16, 28)  # of the polynomial that makes up what the simple functions cannot
 _TOLERANCE = 1e-7  # in the log-density, as a root mean square, and in the total mass
@@ -45,7 +44,7 @@ def marginal_density(
         for end, gap in zip(support, (f"x - {support.lower!r}", f"{support.upper!r} - x"))
         if math.isfinite(end)
     ]
-    simple = [*map(as_function_of_x, own), *map(parse, [*logarithms, standard, f"({standard})^2"])]
+    simple = [*own, *map(parse, [*logarithms, standard, f"({standard})^2"])]
     for degree in _DEGREES:
         waves = [parse(f"chebyshev({order}, atan({standard}/3)*2/pi)") for order in range(1, degree + 1)]
         density = _fitted([*simple, *waves], x, heights, masses, support)

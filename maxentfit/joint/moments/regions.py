@@ -17,8 +17,9 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten
+from maxentfit.core.expressions.analysis import kink_crossings
 from maxentfit.core.expressions.parser import parse, read_number
-from maxentfit.core.expressions.tree import COMPARISONS, Expression, apply, number
+from maxentfit.core.expressions.tree import Expression, X, apply, number
 from maxentfit.core.support import Support
 
 Plane = tuple[float, ...]
@@ -107,6 +108,11 @@ class Region:
     def names(self) -> list[str]:
         return list(self.ends)
 
+    def functions_of(self, name: str) -> dict[int, Expression]:
+        """The functions of that variable alone, by their position, with the variable called x."""
+        as_x = {Expression("name", name=name): X}
+        return {row: each.substituted(as_x) for row, each in enumerate(self.functions) if each.names() == {name}}
+
     def in_order(self, names: Sequence[str]) -> Region:
         return Region({name: self.ends[name] for name in names}, self.functions)
 
@@ -159,7 +165,7 @@ class Region:
     @cached_property
     def cuts(self) -> list[list[Cut]]:
         """For each variable, where its integral starts, stops or must be split, given the variables before it."""
-        forms = (linear_form(node, self.names) for node in _kinks(self.functions))
+        forms = (linear_form(apply("-", *kink), self.names) for kink in kink_crossings(self.functions))
         levels = _projected(self.walls, [form for form in forms if form is not None], len(self.ends))
         supports = [self.support(name) for name in self.names]
         if any(support.lower >= support.upper for support in supports):
@@ -229,16 +235,6 @@ def _must_be_positive(functions: Sequence[Expression]) -> Iterator[Expression]:
             yield node.args[0]
         elif node.op == "log1p":
             yield apply("+", 1, node.args[0])
-
-
-def _kinks(functions: Sequence[Expression]) -> Iterator[Expression]:
-    for node in (node for function in functions for node in function.walk()):
-        if node.op in ("abs", "sign"):
-            yield node.args[0]
-        elif node.op in ("min", "max", *COMPARISONS):
-            yield apply("-", *node.args)
-        elif node.op == "hinge":
-            yield from (apply("-", node.args[0], knot) for knot in node.args[1:])
 
 
 def _empty() -> InputError:

@@ -17,8 +17,8 @@ from maxentfit.core.solver.dependence import independent_rows
 from maxentfit.core.solver.newton import Descent, Status, minimise_dual, separation
 from maxentfit.joint.moments.cubature import Cubature, Spread, line_rule
 from maxentfit.joint.moments.first_guess import first_spread
+from maxentfit.joint.moments.moment_density import STRETCH, MomentDensity
 from maxentfit.joint.moments.regions import Region
-from maxentfit.joint.moments.solved import STRETCH, MomentDensity
 
 TOLERANCE = 2e-9  # of the mass, and of each moment relative to its function's size
 _LOOSEST = 5e-8  # accepted when the finest rule does no better
@@ -53,7 +53,7 @@ class _Tabulated(NamedTuple):
     table: BasisValues
 
 
-class _Verdict(NamedTuple):
+class _WitnessIntegrals(NamedTuple):
     """What the independent rule finds. `leak` is the share of the mass, or of a moment, beyond the solver's reach."""
 
     log_total: float
@@ -78,10 +78,10 @@ def solve_joint(problem: JointProblem) -> MomentDensity:
             _fail(problem, leaks=len(reaches) < len(_REACHES), residual=math.inf)
         multipliers = _without_noise(descent.multipliers, table)
         log_total = normalise_logs(table.log_masses(multipliers))[1]
-        verdict = _witness(region, spread, multipliers, steps[0], reaches[0], log_total)
-        residuals = (verdict.means - np.clip(verdict.means, problem.lower, problem.upper)) / verdict.sizes
-        error = max(abs(verdict.log_total - log_total), np.abs(residuals[active]).max(initial=0))
-        if not verdict.leak < TOLERANCE / 10:
+        witness = _witness(region, spread, multipliers, steps[0], reaches[0], log_total)
+        residuals = (witness.means - np.clip(witness.means, problem.lower, problem.upper)) / witness.sizes
+        error = max(abs(witness.log_total - log_total), np.abs(residuals[active]).max(initial=0))
+        if not witness.leak < TOLERANCE / 10:
             reaches.pop(0)
         elif error <= TOLERANCE or (len(steps) == 1 and error <= _LOOSEST):
             break
@@ -89,7 +89,7 @@ def solve_joint(problem: JointProblem) -> MomentDensity:
             steps.pop(0)
         if not (steps and reaches):
             _fail(problem, leaks=not reaches, residual=error)
-    return _result(problem, spread, multipliers, log_total, verdict, residuals, active, iterations)
+    return _result(problem, spread, multipliers, log_total, witness, residuals, active, iterations)
 
 
 def _locate(problem: JointProblem) -> tuple[Spread, Array, Array]:
@@ -218,7 +218,9 @@ def _without_noise(multipliers: Array, table: BasisValues) -> Array:
     return np.where(effects < _NEGLIGIBLE_EFFECT, 0.0, multipliers)
 
 
-def _witness(region: Region, spread: Spread, multipliers: Array, step: float, reach: float, shift: float) -> _Verdict:
+def _witness(
+    region: Region, spread: Spread, multipliers: Array, step: float, reach: float, shift: float
+) -> _WitnessIntegrals:
     """Integrate in the opposite order of the variables, on Gauss's nodes, and out to the ends of open supports."""
     backwards = list(range(len(region.ends)))[::-1]
     rule = line_rule(step, region.is_singular, gauss=True)
@@ -233,7 +235,9 @@ def _witness(region: Region, spread: Spread, multipliers: Array, step: float, re
     means, sizes, squares, far_sizes = sums / total
     sizes += 1e-300
     leak = float(np.max([beyond / total, *(far_sizes / sizes)]))
-    return _Verdict(shift + float(np.log(total)), means, sizes, np.sqrt(np.maximum(squares - means**2, 0)), leak)
+    return _WitnessIntegrals(
+        shift + float(np.log(total)), means, sizes, np.sqrt(np.maximum(squares - means**2, 0)), leak
+    )
 
 
 def _fail(problem: JointProblem, leaks: bool, residual: float) -> NoReturn:
@@ -263,14 +267,14 @@ def _result(
     spread: Spread,
     multipliers: Array,
     log_total: float,
-    verdict: _Verdict,
+    witness: _WitnessIntegrals,
     residuals: Array,
     active: Array,
     iterations: int,
 ) -> MomentDensity:
     region = problem.region
     redundant = [str(function) for function, is_active in zip(region.functions, active) if not is_active]
-    for function, residual, mean in zip(region.functions, residuals, verdict.means):
+    for function, residual, mean in zip(region.functions, residuals, witness.means):
         if abs(residual) > _LOOSEST:
             raise InfeasibleError(
                 f"{function} is a combination of the other functions, which give it the mean {mean:.10g} and not the"
@@ -281,14 +285,14 @@ def _result(
         for low, high, mean, residual, size in zip(
             *(
                 values.tolist()
-                for values in (problem.lower, problem.upper, verdict.means, residuals, verdict.deviations)
+                for values in (problem.lower, problem.upper, witness.means, residuals, witness.deviations)
             )
         )
     ]
-    largest = max(abs(verdict.log_total - log_total), float(np.abs(residuals).max(initial=0)))
+    largest = max(abs(witness.log_total - log_total), float(np.abs(residuals).max(initial=0)))
     notes = [f"{function} follows from the other functions, so its multiplier is 0." for function in redundant]
     notes += [f"The density is 0 wherever {node} is not positive." for node in region.implied_conditions()]
     diagnostics = Diagnostics(
         converged=True, iterations=iterations, max_residual=largest, constraints=constraints, redundant=redundant
     )
-    return MomentDensity(region, log_total, multipliers, verdict.means, spread, diagnostics, tuple(notes))
+    return MomentDensity(region, log_total, multipliers, witness.means, spread, diagnostics, tuple(notes))

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.density.extrapolation import observed_range
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError, visible
@@ -17,16 +18,16 @@ from maxentfit.core.support import Support
 from maxentfit.fitting.miller.differentiation import SampleDensity, sample_density
 from maxentfit.fitting.miller.settings import Method
 from maxentfit.report.axes import Axis, choose_axis
-from maxentfit.report.plots.comparisons import (
+from maxentfit.report.plots.figures import MODEL_COLOUR, SECOND_COLOUR, Panel, figure, legend_above, set_scale
+from maxentfit.report.plots.sample_panels import (
     CDF_TITLE,
     draw_cdf_difference,
+    draw_histogram,
     draw_quantiles,
     sample_cdf,
     variable_name,
     within_sight,
 )
-from maxentfit.report.plots.figures import MODEL_COLOUR, SECOND_COLOUR, Panel, figure, legend_above, set_scale
-from maxentfit.report.plots.histograms import draw_histogram
 
 MOST_PANELS = 24
 _CURVE_POINTS = 600
@@ -127,7 +128,7 @@ def draw_density(
     if isinstance(model, Density) and not model.weight:
         return _draw_point_masses(panel, model, sample)
     smooth = model.with_atoms(()) if isinstance(model, Density) else model
-    seen = _range_seen(model)
+    seen = observed_range(model) or Support()
     rest = _rows_to_draw(sample, model)
     shown = _shown_range(smooth, rest)
     axis = choose_axis(smooth, *shown)
@@ -166,16 +167,6 @@ def _draw_point_masses(panel: Panel, model: Density, sample: Sample | None) -> t
     legend_above(panel)
     margin = (np.ptp(x) or 1.0) / 20
     return Axis("linear"), np.linspace(x[0] - margin, x[-1] + margin, _CURVE_POINTS)
-
-
-def _range_seen(model: Distribution) -> Support:
-    """The range of the data that the model was fitted to; all of the line if there were none."""
-    if not isinstance(model, Density) or model.data is None:
-        return Support()
-    least, most = model.data.get("min"), model.data.get("max")
-    if least is None or most is None:
-        return Support()
-    return Support(least, most)
 
 
 def _rows_to_draw(sample: Sample | None, model: Distribution) -> Sample | None:

@@ -14,8 +14,8 @@ from maxentfit.core.errors import visible
 from maxentfit.joint.base import Joint
 from maxentfit.joint.conditional import ConditionalDensity
 from maxentfit.joint.factors.margins import Column
-from maxentfit.joint.model import JointDensity
-from maxentfit.joint.records import HeldOutColumn
+from maxentfit.joint.fit_records import HeldOutColumn
+from maxentfit.joint.table_density import JointDensity
 from maxentfit.report.plots.figures import (
     DATA_COLOUR,
     MODEL_COLOUR,

@@ -6,8 +6,8 @@ from maxentfit.core.density.model import Density
 from maxentfit.report.terminal.models import show_model
 from maxentfit.report.terminal.style import Report, number
 from maxentfit.studies.busy_period.density import QueueRecord
+from maxentfit.studies.busy_period.exact_checks import WitnessRecord
 from maxentfit.studies.busy_period.exponential_service import AccuracyRecord
-from maxentfit.studies.busy_period.witness import WitnessRecord
 
 _FINEST_GAP = 0.002  # that the grid behind the exact CDF can show
 

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from maxentfit.core.document import Document
 from maxentfit.core.formatting import format_number
-from maxentfit.report.terminal.phrases import span
-from maxentfit.report.terminal.style import Report, digits_for, number
+from maxentfit.report.terminal.style import Report, digits_for, number, span
 
 _PROBABILITY_DIGITS = 10  # what the integrals are good to
 _QUANTILE_DIGITS = 15  # a quantile may lie far from 0, where more digits are needed to place it

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from maxentfit.core.document import Document
 from maxentfit.report.terminal.models import kind_text
-from maxentfit.report.terminal.phrases import show_notes
-from maxentfit.report.terminal.style import Report, number
+from maxentfit.report.terminal.style import Report, number, show_notes
 
 _TEST_NAMES = {
     "ks": "Kolmogorov-Smirnov",

@@ -5,12 +5,11 @@ from __future__ import annotations
 from maxentfit.joint.chain import Link
 from maxentfit.joint.conditional import ConditionalDensity
 from maxentfit.joint.factors.margins import Column
-from maxentfit.joint.model import JointDensity
-from maxentfit.joint.moments.solved import MomentDensity
-from maxentfit.joint.records import HeldOutColumn, TableFacts
+from maxentfit.joint.fit_records import HeldOutColumn, TableFacts
+from maxentfit.joint.moments.moment_density import MomentDensity
 from maxentfit.joint.relations import ExactRelation
-from maxentfit.report.terminal.phrases import span
-from maxentfit.report.terminal.style import Report, number
+from maxentfit.joint.table_density import JointDensity
+from maxentfit.report.terminal.style import Report, number, span
 
 _MOST_NAMES = 6
 _SHOWN_AS_ZERO = 0.0005  # nats; a smaller loss prints as 0.000, and is not called worse

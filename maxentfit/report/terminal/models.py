@@ -11,11 +11,10 @@ from maxentfit.core.density.extrapolation import is_extrapolated
 from maxentfit.core.density.model import Density
 from maxentfit.core.formatting import format_number
 from maxentfit.core.support import Support
-from maxentfit.report.terminal.named import show_parameters, tail_text, tail_verified_text
-from maxentfit.report.terminal.phrases import span
+from maxentfit.report.terminal.family_fit import show_parameters, tail_text, tail_verified_text
 from maxentfit.report.terminal.select import candidate_text, show_steps
 from maxentfit.report.terminal.sketch import show_sketch
-from maxentfit.report.terminal.style import ALL_DIGITS, USUAL_DIGITS, Report, digits_for, number, parameters
+from maxentfit.report.terminal.style import ALL_DIGITS, USUAL_DIGITS, Report, digits_for, number, parameters, span
 
 _LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _BUNDLE_LEVELS = (0.05, 0.5, 0.95)

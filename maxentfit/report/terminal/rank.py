@@ -6,8 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from maxentfit.core.document import Document
-from maxentfit.report.terminal.phrases import show_notes
-from maxentfit.report.terminal.style import Report, number, parameters
+from maxentfit.report.terminal.style import Report, number, parameters, show_notes
 
 _WIDE = 110  # columns of a terminal that has room for every criterion
 _LIKELIHOOD_CRITERIA = ("loglik", "aic", "bic")

@@ -10,10 +10,9 @@ from collections.abc import Mapping, Sequence
 from maxentfit.core.document import Document
 from maxentfit.core.formatting import format_number
 from maxentfit.report.csv_rows import inert
-from maxentfit.report.terminal.phrases import span
-from maxentfit.report.terminal.style import Report, number
+from maxentfit.report.terminal.style import Report, number, span
 from maxentfit.studies.regress.metamodel import OptimumRecord, PredictionRecord
-from maxentfit.studies.regress.search import StageRecord
+from maxentfit.studies.regress.staged_search import StageRecord
 
 _LOOSE_OPERATORS = set("+-<>")  # they bind less tightly than the product with a coefficient
 

@@ -150,3 +150,16 @@ def _rich_table(headers: Sequence[str], rows: Sequence[Sequence[str | Text]], te
     for row in rows:
         table.add_row(*(Text(cell) if isinstance(cell, str) else cell for cell in row))
     return table
+
+
+def span(ends: Any, digits: int = 5) -> str:
+    """An interval, or a dash where there is none."""
+    if ends is None:
+        return "-"
+    return f"[{number(ends[0], digits)}, {number(ends[1], digits)}]"
+
+
+def show_notes(report: Report, notes: list[str]) -> None:
+    for note in notes:
+        report.line()
+        report.line(note)

@@ -18,13 +18,18 @@ from maxentfit.core.solver.problem import Problem
 from maxentfit.core.support import Support
 from maxentfit.families.named import truncate
 from maxentfit.families.recognise import with_family
+from maxentfit.studies.busy_period.exact_checks import BusyPeriodWitness, WitnessResult
 from maxentfit.studies.busy_period.exponential_service import is_exponential, measure_accuracy
 from maxentfit.studies.busy_period.moments import REPORTED_MOMENTS, busy_moments, checked_service_moments
-from maxentfit.studies.busy_period.search import TransformSearch
 from maxentfit.studies.busy_period.short_periods import short_periods
-from maxentfit.studies.busy_period.tail import decay_rate
-from maxentfit.studies.busy_period.transform import FASTEST_RATE, SLOWEST_RATE, busy_transform, rounded_rates
-from maxentfit.studies.busy_period.witness import BusyPeriodWitness, Testimony
+from maxentfit.studies.busy_period.tail_prior import decay_rate
+from maxentfit.studies.busy_period.transform_search import (
+    FASTEST_RATE,
+    SLOWEST_RATE,
+    TransformSearch,
+    busy_transform,
+    rounded_rates,
+)
 
 # An open support is cut at the larger of two lengths.
 # The last ratio of moments marks where the highest one gets its weight.
@@ -85,14 +90,12 @@ def busy_period_density(
         model = search.best_model()
         if upper is None:
             remedy = "No closer model was found. The moments under `queue` are exact."
-    testimony = witness.examine(model)
+    result = witness.examine(model)
     accuracy = None
     if is_exponential(service):
         accuracy = measure_accuracy(model, arrival_rate, service_rate=1 / queue["service_moments"][0])
-    notes = [*service_notes, *_notes(model, service, witness, testimony, remedy)]
-    return with_family(model).annotated(
-        *notes, extras={"queue": queue, "accuracy": accuracy, "witness": testimony.record}
-    )
+    notes = [*service_notes, *_notes(model, service, witness, result, remedy)]
+    return with_family(model).annotated(*notes, extras={"queue": queue, "accuracy": accuracy, "witness": result.record})
 
 
 def _is_negligibly_negative(service: Distribution) -> bool:
@@ -113,12 +116,12 @@ def _notes(
     model: Density,
     service: Distribution | Sequence[float],
     witness: BusyPeriodWitness,
-    testimony: Testimony,
+    result: WitnessResult,
     remedy: str,
 ) -> list[str]:
     notes = []
-    if testimony.disagreements:
-        faults = "; ".join(disagreement.text for disagreement in testimony.disagreements)
+    if result.disagreements:
+        faults = "; ".join(disagreement.text for disagreement in result.disagreements)
         notes.append(f"This model departs from the exact busy period: {faults}. {remedy}")
     if len(witness.moments) == 2 and math.isinf(witness.moments[1]):
         notes.append("The service time has no finite variance, and so the busy period has none.")

@@ -10,8 +10,8 @@ from maxentfit.core.expressions.parser import parse
 from maxentfit.core.expressions.tree import X, apply
 from maxentfit.core.solver.maximiser import solve_problem
 from maxentfit.core.solver.problem import Problem
+from maxentfit.studies.busy_period.exact_checks import CDF_TOLERANCE, TAIL_TOLERANCE
 from maxentfit.studies.busy_period.short_periods import ShortPeriods
-from maxentfit.studies.busy_period.witness import CDF_TOLERANCE, TAIL_TOLERANCE
 
 _MOST_STEPS = 48
 # Between the humps, in mean service times. Steps there keep the tail right where it is too small to attract others.

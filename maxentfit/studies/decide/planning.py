@@ -10,8 +10,8 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.core.document import Document
-from maxentfit.studies.decide.judge import Judge, StoppingRule
-from maxentfit.studies.decide.likelihoods import RatioSampler
+from maxentfit.studies.decide.likelihood_ratios import RatioSampler
+from maxentfit.studies.decide.stopping import SequentialTest, StoppingRule
 
 _LONGEST_PLAN = 20_000  # observations; identical candidates would otherwise run for ever
 _SHARE_FINISHED = 0.95  # of a candidate's runs, within its need
@@ -41,13 +41,13 @@ class _SimulatedRuns(NamedTuple):
     lengths: Array
 
 
-def plan_decision(judge: Judge, runs: int, seed: int) -> Document:
+def plan_decision(test: SequentialTest, runs: int, seed: int) -> Document:
     """N is the largest need: the observations within which 95% of a candidate's runs reach the target belief."""
     generator = np.random.default_rng(seed)
-    samplers = [RatioSampler(judge.models, truth, quantiles) for truth, quantiles in enumerate(judge.quantiles)]
-    needs = _needs(judge, samplers, runs, generator)
-    horizon = judge.rule.horizon or max(needs)
-    limited = judge.with_rule(replace(judge.rule, horizon=horizon))
+    samplers = [RatioSampler(test.models, truth, quantiles) for truth, quantiles in enumerate(test.quantiles)]
+    needs = _needs(test, samplers, runs, generator)
+    horizon = test.rule.horizon or max(needs)
+    limited = test.with_rule(replace(test.rule, horizon=horizon))
     plans = []
     for truth, need in enumerate(needs):
         simulated = _simulate(limited, samplers[truth], _Effort(runs, horizon, enough=runs), generator)
@@ -61,20 +61,20 @@ def plan_decision(judge: Judge, runs: int, seed: int) -> Document:
     notes = []
     if max(needs) == _LONGEST_PLAN:
         notes.append(f"Some candidates are too alike to tell apart within {_LONGEST_PLAN:,} observations.")
-    priors = np.exp(judge.log_priors)
+    priors = np.exp(test.log_priors)
     return Document(
         max_observations=horizon,
         probability_correct=float(priors @ [plan["probability_correct"] for plan in plans]),
         mean_observations=float(priors @ [plan["mean_observations"] for plan in plans]),
-        candidates=dict(zip(judge.names, plans)),
-        rule=judge.rule.name,
+        candidates=dict(zip(test.names, plans)),
+        rule=test.rule.name,
         runs=runs,
         notes=notes,
     )
 
 
-def _needs(judge: Judge, samplers: list[RatioSampler], runs: int, generator: np.random.Generator) -> list[int]:
-    plain = judge.with_rule(StoppingRule("posterior", threshold=judge.rule.target_belief))
+def _needs(test: SequentialTest, samplers: list[RatioSampler], runs: int, generator: np.random.Generator) -> list[int]:
+    plain = test.with_rule(StoppingRule("posterior", threshold=test.rule.target_belief))
     enough = math.ceil(_SHARE_FINISHED * (runs - 1)) + 1
     needs = []
     for sampler in samplers:
@@ -83,19 +83,21 @@ def _needs(judge: Judge, samplers: list[RatioSampler], runs: int, generator: np.
     return needs
 
 
-def _simulate(judge: Judge, sampler: RatioSampler, effort: _Effort, generator: np.random.Generator) -> _SimulatedRuns:
+def _simulate(
+    test: SequentialTest, sampler: RatioSampler, effort: _Effort, generator: np.random.Generator
+) -> _SimulatedRuns:
     """A block of steps at a time, for all the runs that have not stopped."""
     decisions = np.full(effort.runs, _UNDECIDED)
     lengths = np.full(effort.runs, effort.longest)
     live = np.arange(effort.runs)
-    log_beliefs = np.repeat(judge.log_priors[:, None], effort.runs, axis=1)
+    log_beliefs = np.repeat(test.log_priors[:, None], effort.runs, axis=1)
     done = 0
     while done < effort.longest and effort.runs - len(live) < effort.enough:
         count = min(_block_length(done, log_beliefs.size), effort.longest - done)
         paths = sampler.draw(count * len(live), generator).reshape(-1, count, len(live))
         paths[:, 0] += log_beliefs
         _accumulate(paths)
-        stops = judge.first_stops(paths, steps=done + 1 + np.arange(count))
+        stops = test.first_stops(paths, steps=done + 1 + np.arange(count))
         ended = np.flatnonzero(stops < count)
         decisions[live[ended]] = paths[:, stops[ended], ended].argmax(axis=0)
         lengths[live[ended]] = done + 1 + stops[ended]

@@ -8,10 +8,14 @@ from typing import TypedDict
 
 import numpy as np
 
-from maxentfit.core.arrays import Array
+from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
-from maxentfit.studies.decide.judge import Judge
-from maxentfit.studies.decide.misfit import IMPLAUSIBLE, best_p_value
+from maxentfit.studies.decide.stopping import SequentialTest
+
+_IMPLAUSIBLE = 0.005  # a true candidate falls below this in fewer than one decision in 200
+
+_LEAST_CHANCE = 1e-300
 
 
 class DecisionStep(TypedDict):
@@ -27,9 +31,9 @@ class DecisionStep(TypedDict):
 OnStep = Callable[[DecisionStep], None]
 
 
-def decide_in_sequence(judge: Judge, values: Iterable[float], on_step: OnStep | None) -> Document:
+def decide_in_sequence(test: SequentialTest, values: Iterable[float], on_step: OnStep | None) -> Document:
     """Takes no value beyond the one that settles it."""
-    log_beliefs = judge.log_priors
+    log_beliefs = test.log_priors
     steps: list[DecisionStep] = []
     impossible: list[float] = []
     dropped = 0
@@ -38,37 +42,37 @@ def decide_in_sequence(judge: Judge, values: Iterable[float], on_step: OnStep | 
         if math.isnan(x):
             dropped += 1
             continue
-        updated = judge.update(log_beliefs, x)
+        updated = test.update(log_beliefs, x)
         if updated is None:
             impossible.append(x)
             continue
         log_beliefs = updated
         count = len(steps) + 1
-        verdict = judge.verdict(log_beliefs, count)
+        verdict = test.verdict(log_beliefs, count)
         step = DecisionStep(
             step=count,
             x=x,
             beliefs=np.exp(log_beliefs).tolist(),
-            leader=judge.names[verdict.leader],
+            leader=test.names[verdict.leader],
             pair_belief=verdict.pair_belief,
             d_star=verdict.d_star,
-            threshold=judge.rule.threshold_at(count),
+            threshold=test.rule.threshold_at(count),
         )
         steps.append(step)
         if on_step is not None:
             on_step(step)
         if verdict.stop:
             decision = step["leader"]
-        if verdict.stop or count == judge.rule.horizon:
+        if verdict.stop or count == test.rule.horizon:
             break
-    p_value = _fit_p_value(judge, log_beliefs, steps)
+    p_value = _fit_p_value(test, log_beliefs, steps)
     return Document(
         decision=decision,
         observations=len(steps),
-        beliefs=dict(zip(judge.names, np.exp(log_beliefs).tolist())),
-        reason=_reason(decided=decision is not None, at_limit=len(steps) == judge.rule.horizon),
-        rule=judge.rule.name,
-        max_observations=judge.rule.horizon,
+        beliefs=dict(zip(test.names, np.exp(log_beliefs).tolist())),
+        reason=_reason(decided=decision is not None, at_limit=len(steps) == test.rule.horizon),
+        rule=test.rule.name,
+        max_observations=test.rule.horizon,
         dropped=dropped,
         impossible=impossible,
         steps=steps,
@@ -77,15 +81,17 @@ def decide_in_sequence(judge: Judge, values: Iterable[float], on_step: OnStep | 
     )
 
 
-def _fit_p_value(judge: Judge, log_beliefs: Array, steps: list[DecisionStep]) -> float | None:
+def _fit_p_value(test: SequentialTest, log_beliefs: Array, steps: list[DecisionStep]) -> float | None:
+    """That of the candidate which fits best. Beliefs only compare the candidates, so one wins even if none fits."""
     if not steps:
         return None
-    remaining = [model for model, log_belief in zip(judge.models, log_beliefs) if log_belief > -math.inf]
-    return best_p_value(remaining, np.array([step["x"] for step in steps]))
+    remaining = [model for model, log_belief in zip(test.models, log_beliefs) if log_belief > -math.inf]
+    x = np.array([step["x"] for step in steps])
+    return max(_p_value(model, x) for model in remaining)
 
 
 def _misfit_notes(p_value: float | None) -> list[str]:
-    if p_value is None or p_value >= IMPLAUSIBLE:
+    if p_value is None or p_value >= _IMPLAUSIBLE:
         return []
     return [
         f"No candidate fits these observations (for the best, p is at most {p_value:.1g}). The beliefs say only which"
@@ -108,3 +114,22 @@ def _impossible_notes(impossible: list[float]) -> list[str]:
         f"{len(impossible)} observation(s), such as {impossible[0]:.12g}, are impossible under every remaining"
         " candidate. They were set aside; the true distribution may be none of these."
     ]
+
+
+@quiet
+def _p_value(model: Distribution, x: Array) -> float:
+    """The least of three tests, times three: for one far value, for many fairly far ones, and for the wrong shape."""
+    from scipy.special import gammaincc
+
+    x = np.sort(x)
+    count = len(x)
+    at_most, exactly = model.cdf(x), model.pmf(x)
+    as_far_out = np.clip(2 * np.minimum(at_most, model.sf(x) + exactly), _LEAST_CHANCE, 1)
+    below = np.arange(count) / count
+    distance = max((below + 1 / count - at_most).max(), (at_most - exactly - below).max())
+    p_values = [
+        count * as_far_out.min(),
+        gammaincc(count, -np.log(as_far_out).sum()),  # Fisher's combination
+        2 * math.exp(-2 * count * distance**2),  # the Dvoretzky-Kiefer-Wolfowitz bound, which holds for counts too
+    ]
+    return float(min(len(p_values) * min(p_values), 1.0))

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
-from maxentfit.studies.decide.likelihoods import CandidateQuantiles
+from maxentfit.studies.decide.likelihood_ratios import CandidateQuantiles
 
 _CERTAIN = 200.0  # a log-ratio that settles the matter
 _FLAT = 1e-9  # neighbouring log-ratios this close are one value, with a step in the CDF

@@ -1,17 +1,26 @@
-"""A design is a set of points at which a simulation is run, with the probability that each stands for."""
+"""A design is a set of points at which a simulation is run, with the probability that each stands for.
+
+Here are the tensor products of Gauss rules, each built for its input's own distribution.
+"""
 
 from __future__ import annotations
 
 import itertools
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from maxentfit.core.arrays import Array
+from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.distribution import Distribution
-from maxentfit.studies.propagate.input_rules import InputRule, gauss_rule, suits_gauss, tensor_points, tensor_weights
+from maxentfit.families.discretise import fine_rule
 from maxentfit.studies.propagate.inputs import InputSpace
 
+_EXHAUSTED = 1e-9  # a Lanczos vector this short is rounding: a discrete input has no further values
+_BULK = (0.001, 0.999)
+# Of n nodes, a normal's rule keeps about 2 sqrt(n) in the bulk, and an exponential's about 1.6 sqrt(n).
+_NODES_IN_BULK = 0.8
 MOST_GAUSS_INPUTS = 4  # a tensor over more inputs has too few nodes along each
 FEWEST_NODES = 3  # with fewer, no degree can be dropped to estimate the error
 
@@ -24,6 +33,49 @@ _RULE_SHARE_OF_LARGE_BUDGET = 0.25
 _CORNER_LEVELS = (0.001, 0.999)
 
 
+class InputRule(NamedTuple):
+    nodes: Array
+    weights: Array
+
+
+@quiet
+def gauss_rule(model: Distribution, count: int) -> InputRule:
+    """Golub-Welsch: Lanczos on a fine discretisation gives the Jacobi matrix, whose eigenvalues are the nodes."""
+    x, masses = fine_rule(model)
+    centre = float(model.ppf(0.5))
+    scale = math.sqrt(masses @ (x - centre) ** 2) or 1.0
+    z = (x - centre) / scale
+    basis = _lanczos_vectors(z, masses, count)
+    jacobi = np.nan_to_num((basis * z) @ basis.T, posinf=0, neginf=0)
+    eigenvalues, eigenvectors = np.linalg.eigh(jacobi)
+    return InputRule(nodes=np.clip(centre + scale * eigenvalues, *model.support()), weights=eigenvectors[0] ** 2)
+
+
+def _lanczos_vectors(z: Array, masses: Array, count: int) -> Array:
+    vectors = [np.sqrt(masses)]
+    while len(vectors) < count:
+        known = np.array(vectors)
+        following = z * vectors[-1]
+        for _ in range(2):  # the second pass removes what rounding left of the first
+            following = following - known.T @ (known @ following)
+        length = np.linalg.norm(following)
+        if not length > _EXHAUSTED:
+            break
+        vectors.append(following / length)
+    return np.array(vectors)
+
+
+def _suits_gauss(model: Distribution, rule: InputRule) -> bool:
+    """Under a heavy tail the nodes flee outwards, and too few are left where the probability is."""
+    if not math.isfinite(model.var()):
+        return False
+    lower, upper = model.ppf(_BULK)
+    inside = int(((rule.nodes >= lower) & (rule.nodes <= upper)).sum())
+    count = len(rule.nodes)
+    needed = max(2, _NODES_IN_BULK * math.sqrt(count))
+    return inside >= min(count, needed)
+
+
 @dataclass(frozen=True)
 class Design:
     """`axes` holds each input's Gauss rule, and is None for scattered points."""
@@ -34,7 +86,10 @@ class Design:
 
     @classmethod
     def tensor(cls, axes: list[InputRule]) -> Design:
-        return cls(tensor_points(axes), tensor_weights(axes), axes)
+        """The last input varies fastest."""
+        nodes = np.meshgrid(*(axis.nodes for axis in axes), indexing="ij")
+        weights = np.meshgrid(*(axis.weights for axis in axes), indexing="ij")
+        return cls(np.stack(nodes, axis=-1).reshape(-1, len(axes)), np.prod(weights, axis=0).ravel(), axes)
 
     def __len__(self) -> int:
         return len(self.points)
@@ -89,7 +144,7 @@ def _gauss_axis(model: Distribution, count: int) -> InputRule | None:
         return None
     rule = gauss_rule(model, count)
     if not model.discrete:
-        return rule if suits_gauss(model, rule) else None
+        return rule if _suits_gauss(model, rule) else None
     whole = np.round(rule.nodes)
     if np.abs(rule.nodes - whole).max() > _WHOLE_NODE:  # the simulator may not accept a value between the input's own
         return None

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,20 +14,8 @@ from maxentfit.core.arrays import Array
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.support import Support
 
-
-class DependentInputs(Protocol):
-    """What is needed of a joint model."""
-
-    @property
-    def names(self) -> Sequence[str]: ...
-
-    def at_levels(self, levels: Array) -> dict[str, Array]:
-        """Rows that follow the model when the levels are independent and uniform."""
-
-    def support(self, name: str) -> Support: ...
-
-    def labels(self, name: str) -> tuple[str, ...]:
-        """The values of a categorical column; none for a numeric one."""
+if TYPE_CHECKING:
+    from maxentfit.joint.base import Joint
 
 
 @dataclass(frozen=True)
@@ -35,7 +23,7 @@ class InputSpace:
     """A point is a row of numbers in the order of `names`. A categorical input is a position among its labels."""
 
     independent: Mapping[str, Distribution]
-    joint: DependentInputs | None = None
+    joint: Joint | None = None
 
     @cached_property
     def names(self) -> list[str]:

@@ -24,7 +24,7 @@ from maxentfit.fitting.fit import fit_sample, point_masses
 from maxentfit.fitting.maximum import fit_basis
 from maxentfit.fitting.options import FitOptions
 from maxentfit.fitting.supports import support_within
-from maxentfit.studies.propagate.estimates import OutputEstimate
+from maxentfit.studies.propagate.output_estimate import OutputEstimate
 from maxentfit.studies.propagate.short_set import ShortSetOptions, ShortSetRecord, describe_short_set
 from maxentfit.studies.propagate.simulation import ROUNDING
 from maxentfit.studies.propagate.weighted import WeightedValues

@@ -11,15 +11,15 @@ from maxentfit.core.errors import InputError
 from maxentfit.core.parallel import Workers
 from maxentfit.core.support import Support
 from maxentfit.studies.calls import CallStore
-from maxentfit.studies.propagate.calling import Caller, CallOptions
+from maxentfit.studies.propagate.best_estimate import CallEvidence
+from maxentfit.studies.propagate.call_planner import CallOptions, CallPlanner
 from maxentfit.studies.propagate.designs import is_exhaustive
-from maxentfit.studies.propagate.estimates import LARGE_CDF_ERROR, EstimateSource, OutputEstimate
-from maxentfit.studies.propagate.evidence import CallEvidence
+from maxentfit.studies.propagate.output_estimate import LARGE_CDF_ERROR, EstimateSource, OutputEstimate
 from maxentfit.studies.propagate.output_fit import fit_output
+from maxentfit.studies.propagate.output_records import Paired, accuracy_notes, correlations, describe_output
 from maxentfit.studies.propagate.short_set import ShortSetOptions
 from maxentfit.studies.propagate.simulation import Observed, Simulation
 from maxentfit.studies.propagate.spec import OutputGroup, Spec, output_groups
-from maxentfit.studies.propagate.summary import Paired, accuracy_notes, correlations, describe_output
 
 _NO_OUTPUT = (
     "there is no output. Give 'outputs' in the spec, or a simulator that writes a column other than its inputs."
@@ -31,13 +31,13 @@ def propagate_spec(
     spec: Spec, store: CallStore | None, options: CallOptions, short_sets: ShortSetOptions, workers: Workers
 ) -> Bundle:
     simulation = Simulation(spec, store)
-    caller, gathered = _gather(simulation, options)
+    planner, gathered = _gather(simulation, options)
     found: dict[str, OutputEstimate] = {}
     paired: dict[str, Paired] = {}
     for evidence in gathered:
         group_estimates = evidence.estimates(keep_to_rule=options.method == "gauss")
         found |= group_estimates
-        paired |= _paired(evidence, group_estimates, caller.is_free)
+        paired |= _paired(evidence, group_estimates, planner.is_free)
     if not found:
         raise InputError(_NO_OUTPUT)
     unlisted = [name for name in found if name not in spec.outputs]
@@ -47,10 +47,10 @@ def propagate_spec(
     fitted = dict(zip(estimates, workers.map("Fitting outputs", fit_output, tasks)))
     outputs = {name: describe_output(estimates[name], fitted[name], simulation.bounds.get(name)) for name in estimates}
 
-    notes = [*(store.notes if store is not None else ()), *caller.notes, *_witness_notes(gathered, caller)]
+    notes = [*(store.notes if store is not None else ()), *planner.notes, *_witness_notes(gathered, planner)]
     for name, estimate in estimates.items():
-        notes += accuracy_notes(name, estimate, outputs[name], _remedy(estimate, caller, short_sets))
-    points = _points_used(gathered, estimates, caller.is_free)
+        notes += accuracy_notes(name, estimate, outputs[name], _remedy(estimate, planner, short_sets))
+    points = _points_used(gathered, estimates, planner.is_free)
     extras = {
         "calls": points if store is None else store.made,
         "points": points,
@@ -63,18 +63,18 @@ def propagate_spec(
     return Bundle({name: models.model for name, models in fitted.items()}, extras)
 
 
-def _gather(simulation: Simulation, options: CallOptions) -> tuple[Caller, list[CallEvidence]]:
+def _gather(simulation: Simulation, options: CallOptions) -> tuple[CallPlanner, list[CallEvidence]]:
     spec, store = simulation.spec, simulation.store
     groups = output_groups(spec, options.method) if store is None else [OutputGroup(spec.inputs, list(spec.outputs))]
     if not groups:
         raise InputError(_NO_OUTPUT)
     used = spec.inputs.only(frozenset(name for group in groups for name in group.inputs.names))
-    caller = Caller(simulation, used, options)
+    planner = CallPlanner(simulation, used, options)
     share = None if options.budget is None else options.budget // len(groups)
-    gathered = [caller.gather(group, share) for group in groups]
+    gathered = [planner.gather(group, share) for group in groups]
     if store is not None:
         store.finish()
-    return caller, gathered
+    return planner, gathered
 
 
 def _paired(evidence: CallEvidence, estimates: Mapping[str, OutputEstimate], is_free: bool) -> dict[str, Paired]:
@@ -114,13 +114,13 @@ def _count(observed: Sequence[Observed]) -> int:
     return sum({id(calls): calls.called for calls in observed}.values())
 
 
-def _witness_notes(gathered: Sequence[CallEvidence], caller: Caller) -> list[str]:
+def _witness_notes(gathered: Sequence[CallEvidence], planner: CallPlanner) -> list[str]:
     notes = []
     for evidence in gathered:
         if evidence.scatter is None and not is_exhaustive(evidence.group.inputs):
             remedy = (
                 f"Give {option('fresh', True)}, with calls to spare"
-                if caller.made_no_call_by_choice
+                if planner.made_no_call_by_choice
                 else f"Raise {option('calls')}"
             )
             notes.append(
@@ -138,13 +138,13 @@ def _witness_notes(gathered: Sequence[CallEvidence], caller: Caller) -> list[str
     return list(dict.fromkeys(notes))
 
 
-def _remedy(estimate: OutputEstimate, caller: Caller, short_sets: ShortSetOptions) -> str:
+def _remedy(estimate: OutputEstimate, planner: CallPlanner, short_sets: ShortSetOptions) -> str:
     if short_sets.as_model and estimate.errors.cdf <= LARGE_CDF_ERROR:
         return f"Raise {option('max_active')}, or leave out {option('potential')}"
-    if caller.made_no_call_by_choice:
+    if planner.made_no_call_by_choice:
         return f"Give {option('fresh', True)} to make new calls"
-    if caller.options.method == "gauss":
+    if planner.options.method == "gauss":
         return f"{option('method', 'sobol')} suits an output with kinks or jumps"
-    if caller.is_free:
+    if planner.is_free:
         return f"Give {option('method', 'sobol')}, with a million {option('calls')} or more"
     return f"Raise {option('calls')}"

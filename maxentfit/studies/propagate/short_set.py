@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 
 from maxentfit.core.density.model import Density
 from maxentfit.fitting.potential import Potential
-from maxentfit.studies.propagate.estimates import OutputEstimate
+from maxentfit.studies.propagate.output_estimate import OutputEstimate
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,7 @@ from maxentfit.core.caller import option
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError
 from maxentfit.studies.calls import CallStore
-from maxentfit.studies.propagate.designs import Design
-from maxentfit.studies.propagate.input_rules import InputRule
+from maxentfit.studies.propagate.designs import Design, InputRule
 from maxentfit.studies.store_file import DesignRecord
 
 _SIGNATURE_LEVELS = [0.001, 0.1, 0.3, 0.5, 0.7, 0.9, 0.999]
@@ -108,7 +107,7 @@ class Reused(NamedTuple):
     notes: list[str]
 
 
-class DesignShelf:
+class StoredDesigns:
     """The designs in a store, as seen from the present inputs."""
 
     def __init__(self, store: CallStore, inputs: Sequence[Distribution]) -> None:

@@ -13,8 +13,8 @@ from maxentfit.core.errors import shorten
 from maxentfit.core.expressions.evaluate import evaluate
 from maxentfit.core.expressions.tree import COMPARISONS, Expression, apply, number
 from maxentfit.core.support import Support
-from maxentfit.studies.propagate.estimates import StatedErrors
 from maxentfit.studies.propagate.interval_arithmetic import bounds_of
+from maxentfit.studies.propagate.output_estimate import StatedErrors
 from maxentfit.studies.propagate.simulation import Observed, Simulation
 
 _SWITCHES = (*COMPARISONS, "sign", "floor", "ceil", "round", "min", "max")  # each can be flat wherever the calls fell
@@ -81,7 +81,7 @@ def _uncrossed_thresholds(simulation: Simulation, observed: Observed, outputs: S
             trials.append(search.other_values)
         for trial in trials:
             description = f"no call changed {' or '.join(shorten(part) for part in trial)}, though the inputs can"
-            yield _Change(description, name, evaluate(_substituted(expression, trial), observed.columns))
+            yield _Change(description, name, evaluate(expression.substituted(trial), observed.columns))
 
 
 def _effects(change: _Change, simulation: Simulation, observed: Observed, outputs: Sequence[str]) -> dict[str, float]:
@@ -103,7 +103,7 @@ class _FlatParts:
     def __init__(self, columns: Mapping[str, Array], bounds: Mapping[str, Support]) -> None:
         self.columns = columns
         self.bounds = bounds
-        self.other_values: dict[Expression, float] = {}
+        self.other_values: dict[Expression, Expression] = {}
 
     def visit(self, node: Expression) -> bool:
         """Returns whether the part holds a switch that the calls have seen on both sides."""
@@ -117,7 +117,7 @@ class _FlatParts:
         if len(self.other_values) == found_before:
             lower, upper = self._possible_values(node)
             if lower < upper:
-                self.other_values[node] = upper if upper - values[0] >= values[0] - lower else lower
+                self.other_values[node] = number(upper if upper - values[0] >= values[0] - lower else lower)
         return False
 
     def _possible_values(self, node: Expression) -> Support:
@@ -135,9 +135,3 @@ def _just_inside(ends: Support) -> Support:
     if math.isfinite(upper):
         upper = math.nextafter(upper - _INSIDE * abs(upper), -math.inf)
     return Support(lower, upper) if lower < upper else ends
-
-
-def _substituted(node: Expression, values: Mapping[Expression, float]) -> Expression:
-    if node in values:
-        return number(values[node])
-    return node._replace(args=tuple(_substituted(argument, values) for argument in node.args))

@@ -1,4 +1,4 @@
-"""The fitted left side, y + sum A_j g_j(y), and its inverse."""
+"""The fitted left side, y + sum A_j g_j(y). It must be monotone in the response, since predictions invert it."""
 
 from __future__ import annotations
 
@@ -9,10 +9,11 @@ import numpy as np
 from maxentfit.core.arrays import Array, bisect
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.support import Support
-from maxentfit.studies.regress.runs import at_response
+from maxentfit.studies.regress.runs import CoefficientFit, Runs, at_response, least_squares
 
 _OUTWARD_STEPS = np.geomspace(1e-6, 1e6, 400)  # in widths of the runs' range
 _HALVINGS = 110  # enough to go from a million widths down to the last digit of a response near 0
+_LEAST_SLOPE = 1e-3  # that the left side keeps after shrinking; at 0 its inverse would be infinitely steep
 
 
 class LeftSide:
@@ -48,3 +49,23 @@ class LeftSide:
         holds = outward * self.direction * np.diff(self(y)) > 0
         last = len(holds) if holds.all() else holds.argmin()
         return float(y[last])
+
+
+def is_monotone(runs: Runs, coefficients: Array) -> bool:
+    added = _added_slopes(runs, coefficients)
+    return bool(added.min() > -1 or added.max() < -1)
+
+
+def made_monotone(runs: Runs, fit: CoefficientFit) -> CoefficientFit:
+    """Scale the transforms' coefficients towards 0 until the left side is monotone, and fit the right side to that."""
+    if is_monotone(runs, fit.coefficients):
+        return fit
+    steepest_fall = -_added_slopes(runs, fit.coefficients).min()
+    held = fit.coefficients[: runs.transforms] * (1 - _LEAST_SLOPE) / steepest_fall
+    refitted = least_squares(runs.right, runs.left @ np.append(1.0, held))
+    return fit.moved_to(np.append(held, refitted))._replace(unconstrained=fit.coefficients)
+
+
+def _added_slopes(runs: Runs, coefficients: Array) -> Array:
+    """What the transforms add to the plain response's slope of 1, at the runs and between them."""
+    return np.vstack([runs.slopes, runs.grid_slopes])[:, 1:] @ coefficients[: runs.transforms]

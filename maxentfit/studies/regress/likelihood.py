@@ -14,7 +14,7 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.errors import SolveError
-from maxentfit.studies.regress.monotone import made_monotone
+from maxentfit.studies.regress.left_side import made_monotone
 from maxentfit.studies.regress.runs import CoefficientFit, Runs, least_squares
 
 _EXACT_FIT = 1e-11  # residuals of this relative size are rounding, and the likelihood then has no maximum

@@ -9,8 +9,8 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError
+from maxentfit.studies.regress.left_side import made_monotone
 from maxentfit.studies.regress.likelihood import by_likelihood
-from maxentfit.studies.regress.monotone import made_monotone
 from maxentfit.studies.regress.runs import CoefficientFit, Runs, least_squares
 
 _RESAMPLES = 400  # ten beyond each end of a 95% interval

@@ -3,7 +3,7 @@ import math
 import pytest
 
 import maxentfit
-from maxentfit.core.density.tail_index import tail_indices
+from maxentfit.core.density.tail_index import read_tail_indices
 
 INF = math.inf
 
@@ -23,7 +23,6 @@ INF = math.inf
 def test_the_index_of_a_solved_density(moments, support, discrete, indices, first_infinite):
     model = maxentfit.solve(moments, support, discrete=discrete)
     assert model.form.tail_indices == pytest.approx(indices, rel=1e-7)
-    assert tail_indices(model) == pytest.approx(indices, rel=1e-7)
     assert model.form.tail_indices.first_infinite_moment == first_infinite
 
 
@@ -37,4 +36,5 @@ def test_the_index_of_a_solved_density(moments, support, discrete, indices, firs
     ],
 )
 def test_the_index_of_a_named_distribution(text, indices):
-    assert tail_indices(maxentfit.distribution(text)) == pytest.approx(indices)
+    model = maxentfit.distribution(text)
+    assert read_tail_indices(model.logpdf, model.bounds, reach=1e4) == pytest.approx(indices)

@@ -12,8 +12,8 @@ from benchmarks import soak_solver
 from maxentfit import InfeasibleError, SolveError, solve
 from maxentfit.core.expressions import functions
 from maxentfit.core.expressions.parser import parse
+from maxentfit.core.quadrature.coverage import summation_error
 from maxentfit.core.quadrature.first_mesh import plan_first_mesh
-from maxentfit.core.quadrature.integer_sums import summation_error
 from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.quadrature.integration import integrate as integrate_on
 from maxentfit.core.support import Support

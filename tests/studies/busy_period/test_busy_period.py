@@ -10,8 +10,8 @@ from maxentfit import InputError, NoMaximiserError, busy_period, distribution, f
 from maxentfit.studies.busy_period.exponential_service import exact_density
 from maxentfit.studies.busy_period.moments import busy_moments
 from maxentfit.studies.busy_period.short_periods import short_periods
-from maxentfit.studies.busy_period.tail import decay_rate
-from maxentfit.studies.busy_period.transform import busy_transform
+from maxentfit.studies.busy_period.tail_prior import decay_rate
+from maxentfit.studies.busy_period.transform_search import busy_transform
 
 EXPONENTIAL = "exponential(scale=1)"
 

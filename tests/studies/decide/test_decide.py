@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 from maxentfit import InputError, decide, distribution, plan
-from maxentfit.studies.decide.judge import Judge, StoppingRule
-from maxentfit.studies.decide.likelihoods import CandidateQuantiles, RatioSampler
+from maxentfit.studies.decide.likelihood_ratios import CandidateQuantiles, RatioSampler
+from maxentfit.studies.decide.stopping import SequentialTest, StoppingRule
 from maxentfit.studies.decide.thresholds import Pair
 
 POISSONS = ["poisson(mean=6)", "poisson(mean=10)"]
@@ -86,7 +86,7 @@ def test_bounds_give_the_verdict_that_d_star_gives(names, rng):
 )
 def test_a_block_of_steps_stops_where_single_steps_do(rule, rng):
     models = {name: distribution(name) for name in ["normal(0, 1)", "normal(1, 1)", "cauchy(0, 1)"]}
-    judge, x = Judge(models, np.ones(3), rule), rng.normal(0.3, 1, (15, 25))
+    judge, x = SequentialTest(models, np.ones(3), rule), rng.normal(0.3, 1, (15, 25))
     paths = np.cumsum([model.logpdf(x) for model in models.values()], axis=1)
     singly = [[judge.verdict(paths[:, k, run], k + 1).stop for k in range(15)] + [True] for run in range(25)]
     assert judge.first_stops(paths, np.arange(1, 16)).tolist() == [stops.index(True) for stops in singly]

@@ -13,7 +13,7 @@ from maxentfit import InputError, distribution, propagate
 from maxentfit.core.expressions.evaluate import evaluate
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.support import Support
-from maxentfit.studies.propagate.input_rules import gauss_rule
+from maxentfit.studies.propagate.designs import gauss_rule
 from maxentfit.studies.propagate.interval_arithmetic import bounds_of
 
 UNIFORMS = {

@@ -1,6 +1,7 @@
-"""How heavy an output's tail is. Under a heavy one, all blocks of a scatter fall short of the moments alike.
+"""An output from its values at scattered points, which assumes nothing about its shape, and how heavy its tail is.
 
-A tail of index k has quantiles that grow as p^-k. The variance exists only if k < 1/2, and the mean only if k < 1.
+Under a heavy tail, all blocks of a scatter fall short of the moments alike. A tail of index k has quantiles that grow
+as p^-k. The variance exists only if k < 1/2, and the mean only if k < 1.
 """
 
 from __future__ import annotations
@@ -13,9 +14,14 @@ import numpy as np
 
 from maxentfit.core.caller import option
 from maxentfit.core.errors import shorten
-from maxentfit.studies.propagate.estimates import OutputEstimate, StatedErrors
+from maxentfit.studies.propagate.output_estimate import EstimateSource, OutputEstimate, StatedErrors
+from maxentfit.studies.propagate.scatter import BLOCKS
 from maxentfit.studies.propagate.weighted import WeightedValues
 
+_STANDARD_ERRORS = 3.0  # Student's 98% point for eight blocks
+_MISSED_CALLS = 3.0  # a region that should hold this many points is missed one time in twenty
+_POOLED_CHECKPOINTS = 250  # a quarter of the distribution
+_MOST_SOBOL_GAIN = 8  # the blocks show their error too roughly to credit them with more, over random points
 # These limits are a little lower, because the index is measured and because moments near the limit settle too slowly.
 _NO_VARIANCE = 0.45
 _NO_MEAN = 0.9
@@ -26,6 +32,39 @@ _TAIL_END = 1e-6
 _LEAST_TAIL_SPAN = 10.0
 _FEWEST_TAIL_POINTS = 5
 _LAST_DECADE = 1e-8  # no point is drawn beyond a probability of 1e-9
+
+
+def unseen_probability(calls: WeightedValues) -> float:
+    """The most that a region can hold when none of these points fell in it."""
+    return min(_MISSED_CALLS * float(calls.weights.max()), 1.0)
+
+
+def from_scatter(calls: WeightedValues) -> OutputEstimate:
+    """The blocks can agree by chance on how many points fall in a small region, so a few such points are added."""
+    spread = _spread_of_blocks(calls)
+    deviations = np.abs(calls.values - calls.mean)
+    errors = StatedErrors(
+        mean=math.hypot(_STANDARD_ERRORS * spread.mean, _MISSED_CALLS * (calls.weights * deviations).max()),
+        variance=math.hypot(_STANDARD_ERRORS * spread.variance, _MISSED_CALLS * (calls.weights * deviations**2).max()),
+        cdf=min(math.hypot(_STANDARD_ERRORS * spread.cdf, unseen_probability(calls)), 1.0),
+    )
+    size = calls.effective_size
+    worth = _MOST_SOBOL_GAIN * size
+    if spread.cdf > 0:
+        worth = float(np.clip(1 / (2 * spread.cdf) ** 2, size, worth))  # a random CDF's sd is 1 / (2 sqrt n) at most
+    return OutputEstimate.of(EstimateSource.SCATTER, calls, worth, errors)
+
+
+def _spread_of_blocks(calls: WeightedValues) -> StatedErrors:
+    """Standard errors, as if the blocks were independent. Together they are more even, so these are safe."""
+    rows = []
+    for values, weights in zip(np.array_split(calls.values, BLOCKS), np.array_split(calls.weights, BLOCKS)):
+        block = WeightedValues(values, weights / (weights.sum() or 1))
+        rows.append([block.mean, block.variance, *block.cdf(calls.checkpoints)])
+    mean, variance, *cdf = np.var(rows, axis=0, ddof=1) / BLOCKS
+    # The largest of many rough estimates would be too large, so neighbouring checkpoints are pooled first.
+    pooled = np.convolve(cdf, np.full(_POOLED_CHECKPOINTS, 1 / _POOLED_CHECKPOINTS), mode="valid")
+    return StatedErrors(mean=math.sqrt(mean), variance=math.sqrt(variance), cdf=math.sqrt(pooled.max()))
 
 
 class _Indices(NamedTuple):
@@ -80,7 +119,7 @@ def with_tail_checked(name: str, estimate: OutputEstimate, an_input_has_no_varia
     steady_index = min(indices)
     if an_input_has_no_variance and indices.far >= _NO_VARIANCE_IF_AN_INPUT_HAS_NONE:
         steady_index = max(steady_index, _NO_VARIANCE)
-    estimate = estimate.with_doubt(tail.errors_beyond_the_points(indices.far))
+    estimate = estimate.with_added_errors(tail.errors_beyond_the_points(indices.far))
     if steady_index < _NO_VARIANCE:
         return estimate
     finding = f"The tail of {shorten(name)} falls only about as fast as x^-{1 / indices.far:.2g}"
@@ -89,10 +128,10 @@ def with_tail_checked(name: str, estimate: OutputEstimate, an_input_has_no_varia
             estimate, f"{finding}, so its variance does not exist, or has not settled. Do not use its sd."
         )
     return _without_variance(
-        estimate.with_doubt(StatedErrors(mean=math.inf)),
+        estimate.with_added_errors(StatedErrors(mean=math.inf)),
         f"{finding}, so its mean and variance do not exist, or have not settled. Use its quantiles.",
     )
 
 
 def _without_variance(estimate: OutputEstimate, warning: str) -> OutputEstimate:
-    return replace(estimate.with_doubt(StatedErrors(variance=math.inf), warning), has_heavy_tail=True)
+    return replace(estimate.with_added_errors(StatedErrors(variance=math.inf), warning), has_heavy_tail=True)

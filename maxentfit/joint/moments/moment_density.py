@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,10 +15,10 @@ from maxentfit.core.density.diagnostics import Diagnostics
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError
 from maxentfit.core.expressions.evaluate import evaluate_all
-from maxentfit.core.expressions.tree import PRECEDENCE, bracket
+from maxentfit.core.expressions.tree import exponential_text
 from maxentfit.core.support import Support
 from maxentfit.joint.base import DRAWS_AT_ONCE, DrawOptions, Joint
-from maxentfit.joint.cells import as_numbers, named_columns
+from maxentfit.joint.encoding import as_numbers, named_columns
 from maxentfit.joint.factors.polygons import Polygons
 from maxentfit.joint.moments.cubature import Cubature, NodeSet, Spread, line_rule
 from maxentfit.joint.moments.regions import Region
@@ -28,6 +29,7 @@ _DRAWING_STEP, _INNER_STEP = 1 / 32, 1 / 6  # along the variable that is drawn, 
 _FINE_STEP = 1 / 24
 _ROWS_AT_ONCE = 256
 _LOWEST_LOG = -600.0
+_REFERENCE_DRAWS = 5000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,7 +108,7 @@ class MomentDensity(Joint):
         log_masses = (
             _log_masses(self._cubature(cubature.region.names, _FINE_STEP * 1.5), line, self.lambdas) - self.lambda0
         )
-        own = [function for function in self.region.functions if function.names() == {name}]
+        own = list(self.region.functions_of(name).values())
         return marginal_density(line.variables[0], line.log_weights, log_masses, own, self.support(name))
 
     def _cubature(self, names: list[str], step: float) -> Cubature:
@@ -116,12 +118,7 @@ class MomentDensity(Joint):
 
     def formula(self, digits: int = 17) -> str:
         """The density as an expression; 17 digits make it exact."""
-        exponent = f"{-self.lambda0 + 0.0:.{digits}g}"
-        for multiplier, function in zip(self.lambdas, self.region.functions):
-            if multiplier:
-                sign = "-" if multiplier > 0 else "+"
-                exponent += f" {sign} {abs(multiplier):.{digits}g}*{bracket(function, PRECEDENCE['*'])}"
-        return f"exp({exponent})"
+        return exponential_text(self.lambda0, self.lambdas, self.region.functions, digits)
 
     def contents(self) -> dict[str, Any]:
         ends = self.region.ends
@@ -179,3 +176,15 @@ def _between(lines: NodeSet, log_masses: Array, levels: Array) -> NodeSet:
         variables=tuple(low + share * (high - low) for low, high in zip(left.variables, right.variables)),
         planes={plane: low + share * (right.planes[plane] - low) for plane, low in left.planes.items()},
     )
+
+
+def solved_scores(model: MomentDensity, points: Array) -> dict[str, Array]:
+    """The tail probability is the share of the model's own draws that have a density no greater."""
+    logs = model.logpdf_of_cells(points)
+    shares = (_drawn_logs(model).searchsorted(logs, side="right") + 1) / (_REFERENCE_DRAWS + 1)
+    return {"logpdf": logs, "tail_probability": np.select([np.isnan(logs), np.isneginf(logs)], [np.nan, 0.0], shares)}
+
+
+@functools.lru_cache(maxsize=1)
+def _drawn_logs(model: MomentDensity) -> Array:
+    return np.sort(model.logpdf(model.at_levels(model.uniform_levels(_REFERENCE_DRAWS, np.random.default_rng(0)))))

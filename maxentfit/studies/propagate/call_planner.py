@@ -8,6 +8,7 @@ from functools import cached_property
 from maxentfit.core.arrays import Array
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError
+from maxentfit.studies.propagate.best_estimate import FEWEST_SCATTERED, CallEvidence, RuleCalls
 from maxentfit.studies.propagate.designs import (
     FEWEST_NODES,
     MOST_GAUSS_INPUTS,
@@ -16,12 +17,11 @@ from maxentfit.studies.propagate.designs import (
     gauss_design,
     is_exhaustive,
 )
-from maxentfit.studies.propagate.evidence import FEWEST_SCATTERED, CallEvidence, RuleCalls
 from maxentfit.studies.propagate.inputs import InputSpace
 from maxentfit.studies.propagate.scatter import DENSE_POINTS, Scatterer, ScatterSize
 from maxentfit.studies.propagate.simulation import Observed, Simulation
 from maxentfit.studies.propagate.spec import OutputGroup
-from maxentfit.studies.propagate.stored_designs import DesignShelf, Reused
+from maxentfit.studies.propagate.stored_designs import Reused, StoredDesigns
 
 METHODS = ("auto", "gauss", "sobol")
 
@@ -48,7 +48,7 @@ class CallOptions:
     reuse: bool = True
 
 
-class Caller:
+class CallPlanner:
     """Gathers the evidence for each group of outputs. `used` holds the inputs of all the groups."""
 
     def __init__(self, simulation: Simulation, used: InputSpace, options: CallOptions) -> None:
@@ -57,9 +57,9 @@ class Caller:
         self.shared = Scatterer(used, options.seed)
         self.notes: list[str] = []
         self.made_no_call_by_choice = False
-        self.shelf = None
+        self.stored = None
         if simulation.store is not None and used.joint is None:
-            self.shelf = DesignShelf(simulation.store, used.models)
+            self.stored = StoredDesigns(simulation.store, used.models)
 
     @property
     def is_free(self) -> bool:
@@ -68,14 +68,14 @@ class Caller:
 
     def gather(self, group: OutputGroup, budget: int | None) -> CallEvidence:
         evidence = CallEvidence(self.simulation, group, dense_points=lambda: self._dense_points(group))
-        reused = self.shelf.reweighted() if self.shelf is not None and self.options.reuse else None
+        reused = self.stored.reweighted() if self.stored is not None and self.options.reuse else None
         if reused is not None:
             return self._from_store(evidence, reused)
         budget = self._left_after_repeated_calls(group, budget)
         first = self._first_design(group, budget)
-        if self.shelf is not None and self.options.reuse:
-            older = self.shelf.from_version_1(first, budget) if first is not None else None
-            if older is not None and self.shelf.is_finished_without_witness(older):
+        if self.stored is not None and self.options.reuse:
+            older = self.stored.from_version_1(first, budget) if first is not None else None
+            if older is not None and self.stored.is_finished_without_witness(older):
                 return self._from_store(evidence, _alone(older))
             first = older or first
         if first is None:
@@ -142,13 +142,13 @@ class Caller:
             return budget
         first = self._first_design(group, budget)
         assert first is not None
-        if self.shelf is not None:
-            first = self.shelf.find(first) or self.shelf.from_version_1(first, budget) or first
+        if self.stored is not None:
+            first = self.stored.find(first) or self.stored.from_version_1(first, budget) or first
         return budget if store.is_known(first.points).sum() >= store.made else budget - store.made
 
     def _observe(self, group: OutputGroup, design: Design) -> Observed:
-        if self.shelf is not None:
-            design = self.shelf.keep(design)
+        if self.stored is not None:
+            design = self.stored.keep(design)
         return self.simulation.observe(group.inputs, design, group.outputs)
 
     def _scatter(self, group: OutputGroup, calls: int, wide_share: float) -> Design:

@@ -11,8 +11,8 @@ from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, require_choice
 from maxentfit.core.support import Support
 from maxentfit.studies.calls import CallStore
-from maxentfit.studies.regress.fitting import fit_metamodel
 from maxentfit.studies.regress.metamodel import Metamodel, StageRecord
+from maxentfit.studies.regress.metamodel_fit import fit_metamodel
 from maxentfit.studies.regress.runs import Equation
 
 

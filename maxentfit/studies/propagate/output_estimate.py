@@ -57,7 +57,7 @@ class OutputEstimate:
             errors=errors,
         )
 
-    def with_doubt(self, errors: StatedErrors, *warnings: str) -> OutputEstimate:
+    def with_added_errors(self, errors: StatedErrors, *warnings: str) -> OutputEstimate:
         return replace(self, errors=self.errors + errors, warnings=(*self.warnings, *warnings))
 
     def cdf_error_of(self, model: Distribution) -> float:
@@ -68,6 +68,6 @@ class OutputEstimate:
         )
         return min(total, 1.0)
 
-    def looseness(self, sd: float) -> float:
+    def combined_error(self, sd: float) -> float:
         """One number by which two estimates of an output with this sd are compared."""
         return self.errors.cdf + (self.errors.mean / sd if 0 < sd < math.inf else 0.0)

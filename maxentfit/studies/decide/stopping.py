@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.distribution import Distribution
-from maxentfit.studies.decide.likelihoods import CandidateQuantiles, log_likelihoods
+from maxentfit.studies.decide.likelihood_ratios import CandidateQuantiles, log_likelihoods
 from maxentfit.studies.decide.thresholds import Pair, logit
 
 RULES = ("em", "posterior")
@@ -63,7 +63,7 @@ class _Screening(NamedTuple):
     lead: Array
 
 
-class Judge:
+class SequentialTest:
     """The first axis of any array of log-beliefs is the candidate."""
 
     def __init__(self, candidates: Mapping[str, Distribution], priors: Array, rule: StoppingRule) -> None:
@@ -74,10 +74,10 @@ class Judge:
         self.log_priors = np.log(priors / priors.sum())
         self._pairs: dict[tuple[int, int], Pair] = {}
 
-    def with_rule(self, rule: StoppingRule) -> Judge:
-        judge = copy.copy(self)
-        judge.rule = rule
-        return judge
+    def with_rule(self, rule: StoppingRule) -> SequentialTest:
+        test = copy.copy(self)
+        test.rule = rule
+        return test
 
     def update(self, log_beliefs: Array, x: float) -> Array | None:
         """Bayes' rule. None if no remaining candidate allows the observation."""

@@ -12,21 +12,19 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.core.support import Support
-from maxentfit.studies.propagate.designs import Design, is_exhaustive
-from maxentfit.studies.propagate.estimates import (
+from maxentfit.studies.propagate.designs import Design, InputRule, gauss_rule, is_exhaustive
+from maxentfit.studies.propagate.output_estimate import (
     LARGE_CDF_ERROR,
     MOST_WORTH,
     EstimateSource,
     OutputEstimate,
     StatedErrors,
 )
-from maxentfit.studies.propagate.input_rules import InputRule, gauss_rule
-from maxentfit.studies.propagate.polynomial import PolynomialOutput
-from maxentfit.studies.propagate.sampling import from_scatter, unseen_probability
+from maxentfit.studies.propagate.polynomial_estimate import PolynomialOutput
 from maxentfit.studies.propagate.scatter import BLOCKS
+from maxentfit.studies.propagate.scatter_estimate import from_scatter, unseen_probability, with_tail_checked
 from maxentfit.studies.propagate.simulation import Observed, Simulation
 from maxentfit.studies.propagate.spec import OutputGroup
-from maxentfit.studies.propagate.tails import with_tail_checked
 from maxentfit.studies.propagate.unseen import UnseenEvent, unseen_events
 from maxentfit.studies.propagate.weighted import WeightedValues
 
@@ -68,7 +66,7 @@ class CallEvidence:
             return True
         for name in varying:
             polynomial, residuals = self._polynomial(name), self._residuals(name)
-            if self._corner_surprise(name) or (residuals is not None and polynomial.is_contradicted(residuals)):
+            if self._corner_residual(name) or (residuals is not None and polynomial.is_contradicted(residuals)):
                 return True
             if polynomial.estimate(residuals, self._bounds(name)).errors.cdf > LARGE_CDF_ERROR:
                 return True
@@ -84,7 +82,7 @@ class CallEvidence:
             event = self._unexplained_corner(name) or events.get(name)
             if event is not None:
                 estimate = _allowing_for(event, name, estimate, unseen_probability(self.scatter.of(name)))
-            estimates[name] = estimate.with_doubt(StatedErrors(cdf=self.scatter.lost))
+            estimates[name] = estimate.with_added_errors(StatedErrors(cdf=self.scatter.lost))
         return estimates
 
     def _without_witness(self, name: str) -> OutputEstimate:
@@ -116,9 +114,9 @@ class CallEvidence:
         sd = math.sqrt(max(from_rule.variance, scatter.of(name).variance))
         if from_rule.source is EstimateSource.NODES:  # the nodes may have missed what the witness saw
             from_rule = _at_least_as_far_as(from_rule, scatter.of(name))
-        if keep_to_rule or len(scatter.weights) < FEWEST_SCATTERED or from_rule.looseness(sd) < _TIGHT_ENOUGH:
+        if keep_to_rule or len(scatter.weights) < FEWEST_SCATTERED or from_rule.combined_error(sd) < _TIGHT_ENOUGH:
             return from_rule
-        if from_rule.looseness(sd) <= from_scatter(scatter.of(name)).looseness(sd):
+        if from_rule.combined_error(sd) <= from_scatter(scatter.of(name)).combined_error(sd):
             return from_rule
         return self._sampled(name, scatter)
 
@@ -130,7 +128,7 @@ class CallEvidence:
 
     def _unexplained_corner(self, name: str) -> UnseenEvent | None:
         """A jump that a corner showed, and that no weighted point has measured."""
-        jump = self._corner_surprise(name)
+        jump = self._corner_residual(name)
         if not jump:
             return None
         residuals = self._residuals(name)
@@ -138,10 +136,10 @@ class CallEvidence:
             return None
         return UnseenEvent(f"a call at extreme inputs was {jump:.3g} away from the trend, and no other call was", jump)
 
-    def _corner_surprise(self, name: str) -> float:
+    def _corner_residual(self, name: str) -> float:
         if self.corners is None:
             return 0.0
-        return self._polynomial(name).surprise_at(self._points(self.corners), self.corners.columns[name])
+        return self._polynomial(name).unexplained_residual(self._points(self.corners), self.corners.columns[name])
 
     def _residuals(self, name: str) -> WeightedValues | None:
         if self.scatter is None:
@@ -178,7 +176,7 @@ class CallEvidence:
 
 def _allowing_for(event: UnseenEvent, name: str, estimate: OutputEstimate, probability: float) -> OutputEstimate:
     errors = event.errors(probability, math.sqrt(estimate.variance))
-    return estimate.with_doubt(errors, event.warning(name, probability))
+    return estimate.with_added_errors(errors, event.warning(name, probability))
 
 
 def _at_least_as_far_as(estimate: OutputEstimate, witness: WeightedValues) -> OutputEstimate:

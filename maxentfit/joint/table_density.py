@@ -13,12 +13,12 @@ from maxentfit.core.arrays import Array
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.support import Support
 from maxentfit.joint.base import DRAWS_AT_ONCE, DrawOptions, Joint
-from maxentfit.joint.cells import decoded, encoded, given_cells, outside_notes
 from maxentfit.joint.chain import Chain
-from maxentfit.joint.conditioning import conditioned_draws
+from maxentfit.joint.encoding import decoded, encoded, given_cells, outside_notes
 from maxentfit.joint.factors.margins import INTEGER, Column
+from maxentfit.joint.fit_records import BlankPatterns, HeldOut, TableFacts
 from maxentfit.joint.marginals import marginal_of
-from maxentfit.joint.records import BlankPatterns, HeldOut, TableFacts
+from maxentfit.joint.rejection_sampling import conditioned_draws
 from maxentfit.joint.relations import ExactRelation
 from maxentfit.joint.saving import JOINT_FORMAT
 

@@ -50,7 +50,7 @@ class Disagreement(NamedTuple):
     text: str
 
 
-class Testimony(NamedTuple):
+class WitnessResult(NamedTuple):
     record: WitnessRecord
     disagreements: list[Disagreement]
     worst: float  # the largest difference, in tolerances
@@ -65,7 +65,7 @@ class BusyPeriodWitness:
     short: ShortPeriods | None = None
 
     @quiet
-    def examine(self, model: Density) -> Testimony:
+    def examine(self, model: Density) -> WitnessResult:
         cdf_gap = tail_factor = None
         if self.short is not None:
             cdf = model.cdf(self.short.times)
@@ -90,7 +90,7 @@ class BusyPeriodWitness:
         ]
         disagreements = [difference for difference in differences if difference.size > 1]
         record["agrees"] = not disagreements
-        return Testimony(record, disagreements, worst=max(difference.size for difference in differences))
+        return WitnessResult(record, disagreements, worst=max(difference.size for difference in differences))
 
     def _third_moment_tolerance(self) -> float:
         return _HEAVY_THIRD_MOMENT_TOLERANCE if self.decay == 0 else _THIRD_MOMENT_TOLERANCE

@@ -48,7 +48,7 @@ def tail_prior(service: Distribution, load: float, rate: float) -> Expression | 
     if kernel is None:
         return None
     start = float(service.support()[0]) + shift
-    return _with_x(kernel, parse(f"{1 - load!r}*x + {start!r}"))
+    return kernel.substituted({X: parse(f"{1 - load!r}*x + {start!r}")})
 
 
 def narrow_service_prior(service: Distribution, rate: float) -> Expression:
@@ -62,9 +62,3 @@ def _kernel(service: Distribution) -> Expression | None:
     if isinstance(service, Density):
         return parse(service.formula())
     return None
-
-
-def _with_x(node: Expression, replacement: Expression) -> Expression:
-    if node == X:
-        return replacement
-    return node._replace(args=tuple(_with_x(argument, replacement) for argument in node.args))

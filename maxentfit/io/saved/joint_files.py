@@ -17,13 +17,13 @@ from maxentfit.joint.chain import Chain, Link
 from maxentfit.joint.conditional import ConditionalDensity
 from maxentfit.joint.factors.factor import Factor
 from maxentfit.joint.factors.margins import Column, with_origins
-from maxentfit.joint.model import JointDensity
+from maxentfit.joint.fit_records import BlankPatterns, HeldOut, InputEffect, TableFacts
 from maxentfit.joint.moments.cubature import Spread
+from maxentfit.joint.moments.moment_density import MomentDensity
 from maxentfit.joint.moments.regions import Region, region_ends
-from maxentfit.joint.moments.solved import MomentDensity
-from maxentfit.joint.records import BlankPatterns, HeldOut, InputEffect, TableFacts
 from maxentfit.joint.relations import ExactRelation
 from maxentfit.joint.saving import CONDITIONAL_FORMAT, JOINT_VERSION, document_checksum
+from maxentfit.joint.table_density import JointDensity
 
 
 def joint_model_from(document: Mapping[str, Any]) -> Joint | ConditionalDensity:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maxentfit.constraints.summary import templates_on
+from maxentfit.constraints.sample_moments import templates_on
 from maxentfit.core.arrays import quiet
 from maxentfit.core.caller import option
 from maxentfit.core.density.expectations import expectation

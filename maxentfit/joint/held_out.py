@@ -13,7 +13,7 @@ from maxentfit.core.caller import option
 from maxentfit.joint.factors.factor import Factor, placed_blocks
 from maxentfit.joint.factors.features import Parents
 from maxentfit.joint.factors.noise import own_generator
-from maxentfit.joint.records import HeldOut, HeldOutColumn, InputEffect
+from maxentfit.joint.fit_records import HeldOut, HeldOutColumn, InputEffect
 
 _FOLDS = 5
 _MOST_HELD_OUT, _MOST_TRAINING = 4000, 16_000
@@ -57,7 +57,7 @@ def trial(factor: Factor, rows: Parents, fold: Fold) -> FoldFit:
 
 
 @quiet
-def judge(trials: Sequence[FoldFit]) -> HeldOutColumn | None:
+def score_held_out(trials: Sequence[FoldFit]) -> HeldOutColumn | None:
     """None when no held-out row holds the column."""
     if not sum(len(one.rows) for one in trials):
         return None
@@ -119,7 +119,7 @@ def input_effects(trials: Sequence[FoldFit], inputs: Sequence[int]) -> tuple[Inp
 
 @quiet
 def held_out_logs(trials: Sequence[FoldFit], used: Sequence[Fold], is_blank: Array) -> Array:
-    """Each held-out row's log-density for one column, floored as in `judge`. It is 0 where the column is blank."""
+    """Each held-out row's log-density for one column, floored as in `score_held_out`, or 0 where it is blank."""
     logs = np.zeros(len(is_blank))
     for (factor, rows), fold in zip(trials, used):
         floor = _logpdf(Factor(factor.column), rows) - _WORST_LOSS
