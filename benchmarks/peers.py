@@ -1,12 +1,11 @@
 """Other estimators of a density. Each takes training and test rows, and gives the test rows' log-densities.
 
-Their answers are kept in the user's cache folder, under a digest of the peer's version, its code here and the rows.
+Their answers are kept in the user's cache folder, under a digest of the peer's version, this file and the rows.
 """
 
 import functools
 import hashlib
 import importlib.metadata
-import inspect
 import os
 import shutil
 import subprocess
@@ -18,6 +17,7 @@ import numpy as np
 from scipy import stats
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "maxentfit-benchmarks")
+SOURCE = Path(__file__).read_text()
 SCIPY_FAMILIES = ("norm", "lognorm", "gamma", "weibull_min", "beta", "t", "logistic", "gumbel_r", "expon", "genextreme")
 LOGSPLINE = "R's logspline"  # Debian's package for it is r-cran-logspline
 # Lines of input alternate between training values and points. A line of output is the CPU time and the answers.
@@ -55,7 +55,7 @@ class Peer(NamedTuple):
     method: Callable
 
     def __call__(self, train, test):
-        described = (version_of(self.package), inspect.getsource(self.method), train.shape, test.shape)
+        described = (version_of(self.package), self.method.__name__, SOURCE, train.shape, test.shape)
         path = CACHE / f"{hashlib.sha256(repr(described).encode() + train.tobytes() + test.tobytes()).hexdigest()}.npy"
         if not path.exists():
             CACHE.mkdir(parents=True, exist_ok=True)
