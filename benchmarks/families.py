@@ -4,10 +4,11 @@ import math
 import re
 import time
 from collections import defaultdict
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import optimize, stats
 
 import maxentfit
 from benchmarks import datasets
@@ -15,6 +16,7 @@ from benchmarks.figures import HIGH, Figure, count_of
 from benchmarks.scipy_families import SCIPY
 
 TOLERANCE = 0.001
+ROUNDING = 1e-12  # of a log-likelihood, which matters only beyond 1e9 in size
 SIZES = (100, 500)
 MOST_VALUES = 20_000  # of a real column
 QUICK_COLUMNS = ("Ozone", "body", "Speed")
@@ -134,7 +136,8 @@ def score(case, arguments):
 def scipy_fit(case):
     theirs = SCIPY[case.name].distribution
     if case.name in BOUNDS:
-        return stats.fit(theirs, case.values, BOUNDS[case.name]).params
+        seeded = partial(optimize.differential_evolution, rng=0)
+        return stats.fit(theirs, case.values, BOUNDS[case.name], optimizer=seeded).params
     data = case.values
     if case.cutoff < math.inf:
         data = stats.CensoredData.right_censored(np.minimum(data, case.cutoff), data > case.cutoff)
@@ -175,10 +178,11 @@ def compare(case):
         return "fitted as cells", *times, f"{rescored - rival:.4f}"
     if rescored == rival == -math.inf and math.isfinite(model.data["loglik"]):
         return "SciPy's density underflows", *times, ""
-    if not abs(rescored - model.data["loglik"]) < TOLERANCE:
+    tolerance = max(TOLERANCE, ROUNDING * abs(model.data["loglik"]))
+    if not abs(rescored - model.data["loglik"]) < tolerance:
         return "MISREPORTED", *times, f"{model.data['loglik']} against {rescored}"
-    if lead >= -TOLERANCE:
-        return "ahead" if lead > TOLERANCE else "level", *times, ""
+    if lead >= -tolerance:
+        return "ahead" if lead > tolerance else "level", *times, ""
     if any("no overall maximum" in note for note in model.notes):
         return "no maximum", *times, f"noted; {lead:.4f}"
     return "BEHIND", *times, f"{lead:.4f} {model.family['parameters']} SciPy: {theirs}"
@@ -207,5 +211,6 @@ def figures(settings):
         row = {"level": Figure(len(found.pop("level", []))), "ahead": count_of(found.pop("ahead", []), HIGH)}
         for outcome in (*FAULTS, "no maximum", "refused"):
             row[outcome.lower()] = count_of(found.pop(outcome, []), is_fault=outcome in FAULTS)
+        row["fitted as cells"] = count_of(found.pop("fitted as cells", []), None)
         left_out = (f"{name}: {outcome}" for outcome, names in found.items() for name in names)
         yield kind, {**row, "left out": count_of(left_out, None)}

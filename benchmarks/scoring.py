@@ -6,7 +6,7 @@ import pandas as pd
 from benchmarks.figures import HIGH, Figure, count_of
 
 MOST_ROWS = 2000
-CLOSE = 0.03  # nats a row
+TIE, CLOSE = 1e-6, 0.03  # nats a row
 
 
 def shuffled(rows, generator):
@@ -35,7 +35,7 @@ def lead_figures(ours, theirs):
     lead = (pd.Series(ours) - pd.Series(theirs)).dropna()
     return {
         "sets": Figure(len(lead)),
-        "ahead": Figure(int((lead > 0).sum()), HIGH),
+        "ahead": Figure(int((lead > TIE).sum()), HIGH),
         f"behind by over {CLOSE}": count_of(lead.index[lead < -CLOSE]),
         "median lead": Figure(float(lead.median()), HIGH),
         "mean lead": Figure(float(lead.mean()), HIGH),
