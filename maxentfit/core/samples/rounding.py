@@ -12,7 +12,7 @@ _SHARES_TRIED = (0.5, _SHARE_ON_GRID, 1.0)  # of the rows, commonest values firs
 _STEPS_IN_LEAST_GAP = (1, 2, 3, 4, 5, 10, 100)  # no two values need be neighbours on the grid
 _FEWEST_GAPS_TO_DIVIDE = 4  # fewer gaps fit some finer step by chance
 _STEPS_IN_GAP = (4, 100, 1e4, 1e6)  # short gaps refine the step first, so that long ones are counted rightly
-_NEARLY_ROUND = 1e-5  # relative: a step this near to a number of three digits is that number
+_NEARLY_ROUND = {3: 1e-5, 9: 1e-13}  # a step this near, relatively, to a number of so many digits is that number
 
 
 def detect_resolution(values: Array, weights: Array) -> float:
@@ -48,9 +48,16 @@ def _common_step(values: Array) -> float:
     for divisor in divisors:
         step = _refined(gaps.min() / divisor, gaps)
         if _is_multiple(gaps, step).all():
-            short = float(f"{step:.3g}")
-            return short if abs(short / step - 1) < _NEARLY_ROUND else float(step)
+            return _tidied(float(step))
     return 0.0
+
+
+def _tidied(step: float) -> float:
+    for digits, tolerance in _NEARLY_ROUND.items():
+        short = float(f"{step:.{digits}g}")
+        if abs(short / step - 1) < tolerance:
+            return short
+    return step
 
 
 def _refined(step: float, gaps: Array) -> float:

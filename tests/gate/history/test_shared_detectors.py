@@ -12,7 +12,7 @@ def on_grid(rng, step, origin, count=400):
     return pd.DataFrame({"size": size, "x": np.round(origin + step * np.rint(40 + 6 * rng.normal(size / 2)), 6)})
 
 
-@pytest.mark.parametrize(("step", "origin"), [(0.25, 0.1), (0.5, 0), (1, 0.5)])
+@pytest.mark.parametrize(("step", "origin"), [(0.25, 0.1), (0.5, 0), (1, 0.5), (28.35, 0)])
 def test_every_command_finds_the_same_step(step, origin, rng, tmp_path):
     table = on_grid(rng, step, origin)
     maxentfit.fit_joint(table).save(tmp_path / "joint.json")
