@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from maxentfit.core import limits
 from maxentfit.core.caller import option
@@ -16,13 +16,13 @@ from maxentfit.core.errors import InputError, list_names, require_choice, shorte
 from maxentfit.core.expressions.functions import ALIASES, ARITY
 from maxentfit.core.expressions.parser import parse_template
 from maxentfit.core.support import Support
-from maxentfit.families.arguments import CALL_PATTERN
-from maxentfit.families.catalogue import FAMILIES
-from maxentfit.families.named import Named, parse_named
-from maxentfit.families.prior import Prior, prior_from
 from maxentfit.io.saved.loading import ANY_MODEL, ONE_VARIABLE, load_saved, warn_of_wrong_mass
 from maxentfit.io.sources import Source, guess_encoding
 from maxentfit.joint.saving import Saved
+
+# The families are imported only where they are needed, since a model file can be used without them.
+if TYPE_CHECKING:
+    from maxentfit.families.prior import Prior
 
 _CALL = re.compile(r"\s*[A-Za-z][\w\- ]*\(.*\)\s*", re.DOTALL)
 _MODEL_START = re.compile(r'\s*\{.*?"format"\s*:\s*"maxentfit\.(?:model|bundle|joint|conditional)"', re.DOTALL)
@@ -33,6 +33,8 @@ def open_model(source: Any, formats: Sequence[str] = ANY_MODEL) -> Any:
     if isinstance(source, Distribution | Bundle) or (isinstance(source, Saved) and formats == ANY_MODEL):
         return source
     if isinstance(source, str) and not _means_a_file(source):
+        from maxentfit.families.named import parse_named
+
         return parse_named(source)
     if isinstance(source, str | os.PathLike | Mapping):
         return load_saved(source, formats)
@@ -60,17 +62,20 @@ def as_model(source: Any, name: str | None = None) -> Distribution:
 
 
 def as_formula(model: Distribution) -> Density:
+    from maxentfit.families.maximum_entropy import member_density
+    from maxentfit.families.named import Named
+
     if isinstance(model, Density):
         return model
     if isinstance(model, Named):
-        from maxentfit.families.maximum_entropy import member_density
-
         return member_density(model, Support())
     raise InputError(f"{model} has no formula. Give a model file or a named distribution.")
 
 
 def names_model(source: Any) -> bool:
     """Whether this is a model itself, or the text of a named distribution that is not also the name of a file."""
+    from maxentfit.families.catalogue import FAMILIES
+
     if isinstance(source, Distribution | Bundle | Saved):
         return True
     if isinstance(source, Mapping):
@@ -103,6 +108,8 @@ def beside(source: Any, folder: str) -> Any:
 
 def as_prior(source: Any) -> Prior | None:
     """A prior from an expression, a number, or anything that is a model."""
+    from maxentfit.families.prior import Prior, prior_from
+
     if source is None or isinstance(source, Prior):
         return source
     if isinstance(source, int | float) or (isinstance(source, str) and _is_expression(source)):
@@ -112,6 +119,8 @@ def as_prior(source: Any) -> Prior | None:
 
 def _is_expression(text: str) -> bool:
     """Whether the text is neither a model file nor a named distribution."""
+    from maxentfit.families.arguments import CALL_PATTERN
+
     if os.path.isfile(text) or text.endswith(".json"):
         return False
     call = CALL_PATTERN.fullmatch(text[: limits.EXPRESSION_LENGTH])
