@@ -6,10 +6,9 @@ import json
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
-from maxentfit.cli.output import Output, write
+from maxentfit.cli.output import Output, write_data
 from maxentfit.core.document import plain
 from maxentfit.core.formatting import format_number
-from maxentfit.core.writing import write_atomically
 
 if TYPE_CHECKING:
     from maxentfit.core.arrays import Array
@@ -20,7 +19,7 @@ _BETWEEN_ITEMS = ",\n    "
 def emit_draws(out: Output, make_blocks: Callable[[], Iterable[Array]], whole_numbers: bool) -> None:
     """`make_blocks` must give the same draws each time, since both the file of -o and stdout may want them."""
     if out.path is None and not out.prints_json:
-        _print("\n".join(map(format_number, block.tolist())) + "\n" for block in make_blocks())
+        write_data("\n".join(map(format_number, block.tolist())) + "\n" for block in make_blocks())
     else:
         emit_json_values(out, lambda: (_numbers(block, whole_numbers) for block in make_blocks()))
 
@@ -28,9 +27,9 @@ def emit_draws(out: Output, make_blocks: Callable[[], Iterable[Array]], whole_nu
 def emit_json_values(out: Output, make_blocks: Callable[[], Iterable[str]]) -> None:
     """Each block is the text of some items of {"values": [...]}, as `joined_items` gives it."""
     if out.path is not None and out.path != "-":
-        write_atomically(out.path, (piece.encode() for piece in _json_pieces(make_blocks())))
+        write_data(_json_pieces(make_blocks()), out.path)
     if out.prints_json:
-        _print(_json_pieces(make_blocks()))
+        write_data(_json_pieces(make_blocks()))
 
 
 def joined_items(items: Iterable[str]) -> str:
@@ -39,16 +38,7 @@ def joined_items(items: Iterable[str]) -> str:
 
 def emit_text_pieces(out: Output, pieces: Iterable[str]) -> None:
     """To the file of -o if there is one, and otherwise to stdout."""
-    if out.path is None:
-        _print(pieces)
-    else:
-        write_atomically(out.path, (piece.encode() for piece in pieces))
-
-
-def _print(pieces: Iterable[str]) -> None:
-    for piece in pieces:
-        if not write(piece):
-            return
+    write_data(pieces, out.path or "-")
 
 
 def _numbers(block: Array, whole_numbers: bool) -> str:

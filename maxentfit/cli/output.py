@@ -28,8 +28,8 @@ _Result = TypeVar("_Result")
 _PROGRESS_AFTER_SECONDS = 0.5  # a bar for quicker work would only flicker
 
 
-def write(text: str) -> bool:
-    """False once the reader has gone. That is no error, and the exit code still tells of any gate."""
+def _print(text: str) -> None:
+    """For people, in stdout's own encoding. A reader that has gone is no error: the exit code still tells of a gate."""
     require_stdout()
     encoding = sys.stdout.encoding or "utf-8"
     printable = text.encode(encoding, "backslashreplace").decode(encoding)
@@ -38,11 +38,14 @@ def write(text: str) -> bool:
         sys.stdout.flush()
     except BrokenPipeError:
         discard_stdout()
-        return False
     except OSError as error:
         discard_stdout()
         raise writing_error("stdout", error) from None
-    return True
+
+
+def write_data(pieces: Iterable[str], path: str = "-") -> None:
+    """For programs, in UTF-8 whatever the system's encoding, so that no label is lost in a pipe."""
+    write_atomically(path, (piece.encode() for piece in pieces))
 
 
 def warn(message: str, kind: str = "Note") -> None:
@@ -85,18 +88,23 @@ class Output:
     def prints_json(self) -> bool:
         return self.as_json or (self.path is not None and is_stdout(self.path))
 
-    def emit_text(self, result: object, make_text: Callable[[], str], notes: Iterable[str] = ()) -> None:
+    def emit_text(
+        self, result: object, make_text: Callable[[], str], notes: Iterable[str] = (), is_report: bool = False
+    ) -> None:
         """Print the JSON or the text. The text is made first, so that a failure in it leaves the file of -o intact."""
         text = to_json(result) if self.prints_json else make_text()
         if self.path is not None and not is_stdout(self.path):
             document = text if self.prints_json else to_json(result)
             write_atomically(self.path, document.encode())
-        write(text)
+        if is_report:
+            _print(text)
+        else:
+            write_data([text])
         warn_all(notes)
 
     def emit_report(self, result: _Result, show: Callable[[Report, _Result], None], notes: Iterable[str] = ()) -> None:
         """Print the JSON, or the report that `show` draws."""
-        self.emit_text(result, functools.partial(_render, show, result), notes)
+        self.emit_text(result, functools.partial(_render, show, result), notes, is_report=True)
 
     def plot_model(self, model: Distribution, sample: Sample | None = None) -> None:
         if self.plot:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -11,10 +9,10 @@ import numpy as np
 from maxentfit.core.samples.blocks import ColumnCells
 from maxentfit.gate.digests.blamed_rows import BlamedRows
 from maxentfit.gate.verdict import Finding
+from maxentfit.report.csv_rows import csv_lines, inert
 from maxentfit.report.findings import subject
 
 _OWN_COLUMNS = ("file", "line", "problem")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def bad_rows_header(names: Sequence[str]) -> bytes:
@@ -23,7 +21,7 @@ def bad_rows_header(names: Sequence[str]) -> bytes:
         while name in names:
             name = f"_{name}"
         own.append(name)
-    return _csv([[*own, *map(_inert, names)]])
+    return _csv([[*own, *map(inert, names)]])
 
 
 def bad_rows_csv(findings: Sequence[Finding], blamed: Iterable[BlamedRows], names: Sequence[str]) -> Iterator[bytes]:
@@ -37,9 +35,9 @@ def bad_rows_csv(findings: Sequence[Finding], blamed: Iterable[BlamedRows], name
         columns = [block.columns[name] for name in names]
         yield _csv(
             [
-                _inert(file),
+                inert(file),
                 block.lines[row],
-                "; ".join(dict.fromkeys(found[row])),
+                inert("; ".join(dict.fromkeys(found[row]))),
                 *(_cell(cells, row) for cells in columns),
             ]
             for row in sorted(found)
@@ -47,17 +45,12 @@ def bad_rows_csv(findings: Sequence[Finding], blamed: Iterable[BlamedRows], name
 
 
 def _cell(cells: ColumnCells, row: int) -> str:
+    """A number such as -$5, or a dash for a missing one, must read the same when the repaired rows are sent again."""
     text = cells.text(row)
-    is_harmless = not text.lstrip(" ").startswith(_FORMULA_STARTS) or cells.missing[row]
-    return text if is_harmless or (text.lstrip(" ")[0] in "+-" and not np.isnan(cells.numbers[row])) else _inert(text)
-
-
-def _inert(text: str) -> str:
-    """A spreadsheet would run a cell that begins like a formula."""
-    return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
+    return inert(
+        text, is_value=text.strip().startswith(("+", "-")) and (cells.missing[row] or not np.isnan(cells.numbers[row]))
+    )
 
 
 def _csv(rows: Iterable[Sequence[object]]) -> bytes:
-    buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows(rows)
-    return buffer.getvalue().encode("utf-8", "backslashreplace")
+    return csv_lines(rows).encode()

@@ -16,21 +16,24 @@ from maxentfit.core.formatting import format_number
 _SIGNED_NUMBER = re.compile(r"[-+]([0-9]+[.,]?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?%?")
 
 
-def inert(text: str) -> str:
-    """An apostrophe goes in front of anything but a number that a spreadsheet would take for a formula."""
+def inert(text: str, is_value: bool = False) -> str:
+    """Text that can drive neither a terminal nor a spreadsheet.
+
+    An apostrophe goes in front of what would be taken for a formula, unless it is a number or a known value.
+    """
     start = text.strip()
     is_formula = start.startswith(("=", "+", "-", "@")) and not _SIGNED_NUMBER.fullmatch(start)
-    return f"'{visible(text)}" if is_formula else visible(text)
+    return f"'{visible(text)}" if is_formula and not is_value else visible(text)
 
 
 def csv_pieces(blocks: Iterable[Mapping[str, Array]], headings: Iterable[str] | None = None) -> Iterator[str]:
     """The heading, and then each block's rows. A missing value is an empty cell."""
     if headings is not None:
-        yield _lines([map(inert, headings)])
+        yield csv_lines([map(inert, headings)])
     for number, block in enumerate(blocks):
         if number == 0 and headings is None:
-            yield _lines([map(inert, block)])
-        yield _lines(zip(*map(_texts, block.values())))
+            yield csv_lines([map(inert, block)])
+        yield csv_lines(zip(*map(_texts, block.values())))
 
 
 def _texts(values: Array) -> list[str]:
@@ -43,7 +46,7 @@ def _texts(values: Array) -> list[str]:
     return [texts[value] for value in items]
 
 
-def _lines(rows: Iterable[Iterable[Any]]) -> str:
+def csv_lines(rows: Iterable[Iterable[Any]]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)
     return text.getvalue()
