@@ -31,6 +31,7 @@ from maxentfit.io.tables.table_sources import (
     as_tables,
     blocks_of,
     date_orders,
+    duration_columns,
     map_sources,
     open_batch,
     open_sources,
@@ -102,7 +103,9 @@ def learn_baseline(data: Sequence[Any], options: BaselineOptions, workers: Worke
         rules = rules_for(options.rules, names, sources.tables[-1])
         roles = _chosen_roles(old, options, rules, names)
         orders = {**date_orders(sources.tables), **old.date_orders}
-        tables = [replace(table, day_first=orders) for table in sources.tables]
+        stated = {**old.numeric_columns, **{name: role == "measurement" for name, role in roles.items()}}
+        durations, duration_notes = duration_columns(sources.tables[-1], stated)
+        tables = [replace(table, day_first=orders, durations=durations) for table in sources.tables]
         request = HistoryRequest(
             batch_by=old.batch_by,
             ignored=[name for name, role in roles.items() if role == "ignored"],
@@ -110,6 +113,7 @@ def learn_baseline(data: Sequence[Any], options: BaselineOptions, workers: Worke
             dated=[name for name, role in {**old.roles, **roles}.items() if role == "date"],
         )
         history = _read(tables, request, old, workers)
+        history.notes += duration_notes
         _drop_known_batches(history, old)
         new = learn(old, history.digests, list(history.names), roles)
         new = replace(new, columns={name: _with_order(spec, orders.get(name)) for name, spec in new.columns.items()})

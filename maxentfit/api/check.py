@@ -31,7 +31,6 @@ from maxentfit.io.saved.loading import ONE_VARIABLE, warn_of_wrong_mass
 from maxentfit.io.saved.models import open_model
 from maxentfit.io.tables.batch_reading import BatchReading, read_batch
 from maxentfit.io.tables.observations import MISSING_GROUP
-from maxentfit.io.tables.sample_reading import only_numeric_column
 from maxentfit.io.tables.table import Dialect
 from maxentfit.io.tables.table_sources import (
     Sources,
@@ -98,7 +97,7 @@ class Gate:
     options: CheckOptions
 
     def run(self, sources: Sources, workers: Workers) -> Verdict | FileVerdicts:
-        tables = self.with_date_orders(sources.tables)
+        tables = self.as_learned(sources.tables)
         if self.options.each:
             verdicts = map_sources(self._check_alone, tables, workers)
             return FileVerdicts({table.name: _with_notes(one, sources.notes) for table, one in zip(tables, verdicts)})
@@ -108,9 +107,14 @@ class Gate:
             total.merge(reading)
         return _with_notes(self._conclude(total, tables), sources.notes)
 
-    def with_date_orders(self, tables: Sequence[TableSource]) -> list[TableSource]:
-        orders = self.baseline.date_orders if isinstance(self.baseline, Baseline) else {}
-        return [replace(table, day_first=orders) for table in tables]
+    def as_learned(self, tables: Sequence[TableSource]) -> list[TableSource]:
+        """The tables, set to read dates and durations as the baseline or the models did."""
+        if not isinstance(self.baseline, Baseline):
+            measured = filter(None, [*self.plan.samples.columns, self.plan.samples.weights])
+            durations = dict.fromkeys(measured, True)
+            return [replace(table, durations=durations) for table in tables]
+        orders, durations = self.baseline.date_orders, self.baseline.numeric_columns
+        return [replace(table, day_first=orders, durations=durations) for table in tables]
 
     def _check_alone(self, table: TableSource, number: int, progress: Progress) -> Verdict:
         """A file that is there but cannot be read as a table fails, and does not keep the others from being checked."""
@@ -187,8 +191,7 @@ def _sample_plan(
         elif fitted is not None and (by or scan.has(fitted)):
             column = fitted
         else:
-            taken = {scan.names.index(name) for name in (weights, by) if name is not None}
-            column = scan.names[only_numeric_column(scan.table, taken)]
+            column = scan.only_numeric_column(taken=[weights, by])
     # A group that was fitted as 3.0 or TRUE is read as 3 or true.
     groups = {canonical_label(name): name for name in baseline} if isinstance(baseline, Bundle) else {}
     return SamplePlan([column], weights, by, {**groups, "": MISSING_GROUP}, options.resolution), scan.names

@@ -16,8 +16,8 @@ from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, list_names, require_range, shorten
 from maxentfit.core.samples.blocks import Block
 from maxentfit.io.saved.models import open_model
-from maxentfit.io.tables.joint_tables import numbers_of
-from maxentfit.io.tables.scan import Scan, open_scan
+from maxentfit.io.tables.number_reader import Allowed
+from maxentfit.io.tables.scan import Scan, ScannedBlock, open_scan
 from maxentfit.io.tables.table import Dialect
 from maxentfit.joint.conditional import ConditionalDensity
 from maxentfit.joint.encoding import label_codes
@@ -111,14 +111,14 @@ def _every_block(
             yield ScoredRows(_texts(block) if request.echo else {}, scores)
         if not count:
             raise InputError(f"{scan.file} has no rows to score.")
-        notes += [f"{scan.file}: {note}." for note in scan.notes]
+        notes += scan.notes
     if outside:
         notes.append(
             f"Rows with a value outside the range seen, or an unseen category, are marked: {outside:,} of {count:,}."
         )
 
 
-def _scores(model: Any, scan: Scan, block: Block, request: RowRequest) -> Scores:
+def _scores(model: Any, scan: Scan, block: ScannedBlock, request: RowRequest) -> Scores:
     if isinstance(model, JointDensity):
         return joint_scores(model, _cells(scan, block, model.columns))
     if isinstance(model, ConditionalDensity):
@@ -126,20 +126,25 @@ def _scores(model: Any, scan: Scan, block: Block, request: RowRequest) -> Scores
         cells = _cells(scan, block, model.columns if has_values else model.columns[:-1])
         return conditional_scores(model, cells, request.levels or (() if has_values else _USUAL_LEVELS))
     if isinstance(model, MomentDensity):
-        return solved_scores(model, np.array([numbers_of(scan, block, _needed(scan, name)) for name in model.names]))
-    return density_scores(model, numbers_of(scan, block, _only_column(scan, model, request.column)))
+        return solved_scores(model, np.array([_numbers(block, _needed(scan, name)) for name in model.names]))
+    return density_scores(model, _numbers(block, _only_column(scan, model, request.column)))
 
 
-def _cells(scan: Scan, block: Block, columns: Sequence[Column]) -> Array:
+def _cells(scan: Scan, block: ScannedBlock, columns: Sequence[Column]) -> Array:
     found = []
     for column in columns:
         name = _needed(scan, column.name)
         if column.is_numeric:
-            found.append(numbers_of(scan, block, name))
+            found.append(_numbers(block, name))
         else:
             codes, labels = block.columns[name].labels
             found.append(np.append(label_codes(column, labels), np.nan)[codes])
     return np.array(found)
+
+
+def _numbers(block: ScannedBlock, name: str) -> Array:
+    block.scan.allowed[name] = Allowed()
+    return block.numbers([name])[name]
 
 
 def _needed(scan: Scan, name: str) -> str:
@@ -157,11 +162,7 @@ def _only_column(scan: Scan, model: Any, column: str | None) -> str:
     if column is not None or (fitted and scan.has(fitted)):
         return scan.find(str(column or fitted))
     numeric = [name for name, kind in scan.kinds().items() if kind == "number"]
-    if len(numeric) != 1:
-        raise InputError(
-            f"{scan.file} has {len(numeric)} numeric columns: {list_names(numeric)}. Pick one with {option('column')}."
-        )
-    return numeric[0]
+    return numeric[0] if len(numeric) == 1 else scan.only_numeric_column()
 
 
 def _texts(block: Block) -> dict[str, Array]:

@@ -39,7 +39,7 @@ from maxentfit.io.configs.moment_files import (
 from maxentfit.io.documents import located, parse_json
 from maxentfit.io.saved.models import as_formula, is_model_file, names_model
 from maxentfit.io.sources import display_name, open_source, read_text
-from maxentfit.io.tables.sample_reading import Request, read_source
+from maxentfit.io.tables.sample_reading import Request, read_table
 
 _STAND_IN_ENDS = {"a": 0.0, "b": math.e}  # like STAND_INS, for a support that is not known yet
 
@@ -155,6 +155,6 @@ def summarise_file(path: Any, plan: SummaryPlan, request: Request, progress: Pro
         if is_moment_file(source):
             return SummarisedSource(summary_from(read_moment_file(source, request.dialect)), from_data=False)
         request = plan.streaming(request)
-        reading = read_source(source, request, progress)
+        reading = read_table(source, request, progress)
         sample = next(iter(reading.samples(request).values()))
         return SummarisedSource(plan.summarise(sample), from_data=True, notes=reading.notes, sample_notes=sample.notes)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from maxentfit.api.inputs import Data, as_floats, is_path, is_table, table_columns
+from maxentfit.api.inputs import Data, is_path, is_table
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array
 from maxentfit.core.caller import option
@@ -14,7 +14,7 @@ from maxentfit.core.expressions.functions import CONSTANTS
 from maxentfit.core.expressions.parser import as_support
 from maxentfit.core.parallel import Workers
 from maxentfit.core.writing import FilePath
-from maxentfit.io.tables.streaming import read_columns
+from maxentfit.io.tables.scan import read_numbers
 from maxentfit.io.tables.table import Dialect
 from maxentfit.studies.calls import CallStore
 from maxentfit.studies.program import Program, Simulator
@@ -114,24 +114,13 @@ def _require_valid_search(search: StagedSearch, equation: Equation) -> None:
     require_choice("goal", search.goal, GOALS)
 
 
-def read_runs(
-    path: FilePath, response: str, terms: Sequence[str], dialect: Dialect
-) -> tuple[dict[str, Array], list[str]]:
+def read_runs(data: Data, response: str, terms: Sequence[str], dialect: Dialect) -> tuple[dict[str, Array], list[str]]:
     """The columns that the terms use, and the reader's notes. A column named e or pi takes the constant's place."""
     names = Equation(response, terms).input_names(list(CONSTANTS))
-    return read_columns(path, [response, *names], dialect, optional=CONSTANTS)
+    return read_numbers(data, [response, *names], dialect, optional=CONSTANTS)
 
 
 def _table_of_runs(data: Data, equation: Equation) -> dict[str, Array]:
-    if is_path(data):
-        return read_runs(data, equation.response, equation.terms, Dialect())[0]
-    if not is_table(data):
+    if not is_path(data) and not is_table(data):
         raise InputError(f"regress needs a table of runs, or a {option('command')} to make them.")
-    given = table_columns(data)
-    names = [equation.response, *equation.input_names(list(given))]
-    for name in names:
-        require_choice("column", name, given)
-    columns = {name: as_floats(given[name], name) for name in names}
-    if len(set(map(len, columns.values()))) > 1:
-        raise InputError("the columns of the runs must be equally long.")
-    return columns
+    return read_runs(data, equation.response, equation.terms, Dialect())[0]

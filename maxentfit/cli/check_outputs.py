@@ -86,7 +86,7 @@ def bad_rows_bytes(result: Verdict | FileVerdicts, gate: Gate, tables: Sequence[
     from maxentfit.io.tables.table_sources import blocks_of, open_batch
     from maxentfit.report.bad_rows import bad_rows_csv, bad_rows_header
 
-    tables = gate.with_date_orders(tables)
+    tables = gate.as_learned(tables)
     if isinstance(result, Verdict):
         batches = [(result, tables)]
     else:

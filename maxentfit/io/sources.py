@@ -1,4 +1,4 @@
-"""Open a file or stdin, however it was compressed and encoded."""
+"""Open a file, a folder of Parquet parts or stdin, however it was wrapped, compressed and encoded."""
 
 from __future__ import annotations
 
@@ -14,7 +14,8 @@ from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
 from maxentfit.core.caller import option
-from maxentfit.core.errors import InputError, MaxentError, shorten
+from maxentfit.core.errors import InputError, MaxentError, list_names, shorten
+from maxentfit.core.formatting import natural_order
 from maxentfit.core.writing import FilePath
 
 LEGACY_FALLBACK = "maxentfit-legacy"  # the name of a handler of decoding errors
@@ -34,6 +35,10 @@ _FOREIGN_FORMATS = {
     b"\x89HDF": f"an HDF5 file. {_SAVE_IT}",
     b"%PDF-": f"a PDF document. {_SAVE_IT}",
 }
+_WORKBOOK_MEMBERS = {"[Content_Types].xml", "xl/workbook.xml"}
+_OPEN_DOCUMENT_MEMBERS = {"mimetype", "content.xml"}
+_COMPANIONS = re.compile(r"(?i)(readme|licen[cs]e|citation)\b[^/]*$")
+_MISSING_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 _TAR_MARKS, _TAR_MARK_PLACE = (b"ustar\0", b"ustar  \0"), 257
 _DAMAGE_ERRORS = ("LZMAError", "BadZipFile")  # by name, so that their modules are not imported for every file
 _BYTE_ORDER_MARKS = {  # UTF-32 comes first, since its mark starts like that of UTF-16
@@ -93,6 +98,7 @@ class Source:
     def __init__(self, path: FilePath, raw: IO[bytes], parts: Sequence[str] = ()) -> None:
         self.name, self.raw, self.parts = display_name(path), raw, parts
         self.size = None if parts or is_pipe(path) else os.path.getsize(path)
+        self.is_on_disk = not is_pipe(path)
         self._seekable = None if self.size is None else raw
         self._read_start(raw)
         for _ in range(_MOST_WRAPPINGS):
@@ -108,9 +114,7 @@ class Source:
                 content: IO[bytes] = importlib.import_module(module).open(self.stream)
                 return content
         if self.start.startswith(ZIP):
-            from maxentfit.io.containers import zipped_file
-
-            return zipped_file(self.name, self.seekable())
+            return _zipped_file(self.name, self.seekable())
         return None
 
     def _read_start(self, stream: IO[bytes]) -> None:
@@ -147,6 +151,78 @@ class Source:
     def _require_text(self) -> None:
         if self.start.rstrip(b"\0").count(0) > _ZEROS_IN_BINARY * len(self.start):
             raise InputError(f"{self.name} is not text. {_SAVE_IT}")
+
+
+def _is_hidden(name: str) -> bool:
+    """Spark, macOS and others leave files such as _SUCCESS, .DS_Store and __MACOSX beside the data."""
+    return name.startswith((".", "_"))
+
+
+def _zipped_file(name: str, stream: IO[bytes]) -> IO[bytes] | None:
+    """The one file of data in a zip archive. None if the archive is a workbook, or cannot be opened."""
+    import zipfile
+
+    try:
+        archive = zipfile.ZipFile(stream)
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        return None
+    members = archive.namelist()
+    if _WORKBOOK_MEMBERS.intersection(members):
+        return None
+    if _OPEN_DOCUMENT_MEMBERS.issubset(members):
+        raise InputError(f"{name} is an OpenDocument file. Save it as CSV or xlsx.")
+
+    files = [member for member in members if not member.endswith("/")]
+    files = [
+        file for file in files if not file.startswith("__MACOSX/") and not _is_hidden(file.split("/")[-1])
+    ] or files
+    files = [file for file in files if not _COMPANIONS.search(file)] or files
+    if len(files) != 1:
+        raise InputError(
+            f"{name} is a zip archive of {len(files)} files ({list_names(map(shorten, files))})."
+            " Unpack it, or pipe one of them in with 'unzip -p ARCHIVE FILE'."
+        )
+    try:
+        return archive.open(files[0])
+    except (RuntimeError, ValueError) as error:  # it has a password, or an unknown compression
+        raise InputError(f"{name} is a zip archive that cannot be read ({error}). Unpack it first.") from None
+
+
+def files_below(folder: str) -> list[str]:
+    """In the order of the numbers in their names."""
+    paths = []
+    for parent, folders, files in os.walk(folder):
+        folders[:] = [name for name in folders if not _is_hidden(name) or "=" in name]
+        paths += [os.path.join(parent, name) for name in files if not _is_hidden(name)]
+    return sorted(paths, key=lambda path: (natural_order(path), path))
+
+
+def _parquet_parts(folder: str) -> list[str]:
+    parts = files_below(folder)
+    others = [part for part in parts if not is_parquet(part)]
+    if others or not parts:
+        holds = f"{shorten(os.path.relpath(others[0], folder))} is not Parquet" if others else "it is empty"
+        raise InputError(
+            f"{folder} is a folder, and {holds}. Name the files to read, as in {os.path.join(folder, '*.csv')}."
+        )
+    return parts
+
+
+def is_parquet(path: str) -> bool:
+    if not os.path.isfile(path):  # opening a pipe would wait for its writer
+        return False
+    with reading_errors(path), open(path, "rb") as stream:
+        return stream.read(len(PARQUET)) == PARQUET
+
+
+def partition_values(folder: str) -> dict[str, str]:
+    """The column and the value of each folder in this path that is named like year=2024."""
+    if "=" not in folder:
+        return {}
+    from urllib.parse import unquote
+
+    named = (name.partition("=") for name in folder.split(os.sep) if "=" in name)
+    return {unquote(key): "" if value == _MISSING_PARTITION else unquote(value) for key, _, value in named}
 
 
 def guess_encoding(start: bytes) -> str:
@@ -243,9 +319,7 @@ def _open_bytes(path: FilePath) -> Iterator[IO[bytes]]:
 def open_source(path: FilePath) -> Iterator[Source]:
     with reading_errors(path):
         if not is_pipe(path) and os.path.isdir(path):
-            from maxentfit.io.containers import parquet_parts
-
-            yield Source(path, io.BytesIO(PARQUET), parquet_parts(os.fspath(path), PARQUET))
+            yield Source(path, io.BytesIO(PARQUET), _parquet_parts(os.fspath(path)))
         else:
             with _open_bytes(path) as raw:
                 yield Source(path, raw)

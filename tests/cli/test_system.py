@@ -107,7 +107,7 @@ def test_memory_that_runs_out_is_no_bug(cli, write, monkeypatch):
     def exhaust(*_):
         raise MemoryError
 
-    monkeypatch.setattr("maxentfit.io.tables.sample_reading.open_table", exhaust)
+    monkeypatch.setattr("maxentfit.io.tables.scan.open_table", exhaust)
     assert "not enough memory" in cli("fit", write(x=[1.5, 2.5]), code=2).err
 
 

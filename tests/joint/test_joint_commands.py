@@ -124,4 +124,4 @@ def test_misuse_is_explained(cli, saved, command, message):
 
 def test_a_stray_cell_is_named(cli):
     rows = "a,b\n" + "1.5,2\n2.5,3\n" * 20 + "oops,4\n"
-    assert "line 42: 'oops'" in cli("fit", "-", "--joint", stdin=rows, code=2).err
+    assert "line 42, column 'a': 'oops'" in cli("fit", "-", "--joint", stdin=rows, code=2).err

@@ -132,9 +132,9 @@ def _saved_metamodel(path: str, goal: str | None) -> Metamodel:
 
 
 def _add_predictions(model: Metamodel, path: str, quantiles: str, dialect: Dialect) -> None:
-    from maxentfit.io.tables.streaming import read_columns
+    from maxentfit.io.tables.scan import read_numbers
 
-    rows, notes = read_columns(path, list(model.inputs), dialect)
+    rows, notes = read_numbers(path, list(model.inputs), dialect)
     warn_all(notes)
     found = model.predict(rows, options.numbers(quantiles, "--quantiles") or ())
     model.update(predictions=found.predictions, notes=[*model.notes, *found.notes])

@@ -107,10 +107,10 @@ def _evidence(sources: list[Source], request: Request) -> Evidence:
 
 
 def _read_sample(source: Source, request: Request, chosen: FitOptions) -> Sample:
-    from maxentfit.io.tables.sample_reading import read_source
+    from maxentfit.io.tables.sample_reading import read_table
 
     request = replace(request, tracked=chosen.fixed_functions())
-    reading = read_source(source, request)
+    reading = read_table(source, request)
     warn_all(reading.notes)
     sample = next(iter(reading.samples(request).values()))
     return replace(sample, source=source.name)

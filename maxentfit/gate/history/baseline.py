@@ -46,6 +46,11 @@ class Baseline:
     def date_orders(self) -> dict[str, bool]:
         return {name: spec.day_first for name, spec in self.columns.items() if spec.day_first is not None}
 
+    @property
+    def numeric_columns(self) -> dict[str, bool]:
+        """Whether each column was learned as numbers. Cells such as 12ms must stay text where they were text."""
+        return {name: spec.numeric for name, spec in self.columns.items() if spec.role not in ("empty", "ignored")}
+
     def replayed_at(self, level: str) -> list[str]:
         """The past batches whose worst finding has this level."""
         return [name for name, findings in self.replay.items() if worst_level(findings) == level]

@@ -84,16 +84,16 @@ def read_moment_file(source: Source, dialect: Dialect) -> MomentSettings:
 
 
 def _from_table(source: Source, dialect: Dialect) -> dict[str, float]:
-    from maxentfit.io.tables.streaming import read_named_cells
+    from maxentfit.io.configs.moment_tables import read_named_values
 
     moments: dict[str, float] = {}
-    for row in read_named_cells(source, dialect, "function", "value"):
-        where = f"{source.name}, line {row.line}"
-        if row.name in moments:
-            raise InputError(f"{where}: {shorten(row.name)} is repeated.")
+    for line, function, value in read_named_values(source, dialect):
+        where = f"{source.name}, line {line}"
+        if function in moments:
+            raise InputError(f"{where}: {shorten(function)} is repeated.")
         if len(moments) >= limits.FUNCTIONS:
             raise InputError(f"{where}: more than the limit of {limits.FUNCTIONS} functions.")
-        moments[row.name] = as_number(row.cell if row.number is None else row.number, where)
+        moments[function] = as_number(value, where)
     if not moments:
         raise InputError(f"{source.name} has a header but no moments.")
     return moments

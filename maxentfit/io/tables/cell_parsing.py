@@ -1,4 +1,4 @@
-"""What one cell means: numbers as people write them, and the spellings of a missing value."""
+"""What one cell means: numbers and durations as people write them, and the spellings of a missing value."""
 
 from __future__ import annotations
 
@@ -6,13 +6,19 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import NamedTuple
 
 from maxentfit.core.samples.censoring import Relation
 
 POINT, COMMA = ".", ","
-PERCENT = "%"
+PERCENT, SECONDS = "%", "s"
+
+# By decimal mark, the cells that `read_cell` reads as Python or any library would. With no mark, only whole numbers.
+PLAIN_NUMBER = {
+    mark: rf"-?[0-9]{{1,40}}{decimals}(?:[eE][-+]?[0-9]{{1,4}})?"
+    for mark, decimals in ((POINT, r"(?:\.[0-9]{1,40})?"), (COMMA, "(?:,[0-9]{1,40})?"), (None, ""))
+}
 
 _MISSING_WORDS = ("na", "n/a", "n.a.", "n.a", "nan", "-nan", "+nan", "null", "none", "nil", "missing")
 _MISSING_IN_EXPORTS = ("#n/a", "#na", "#null!", "<na>", "\\n", "(blank)", "(null)")
@@ -22,16 +28,16 @@ MISSING = frozenset(_MISSING_WORDS + _MISSING_IN_EXPORTS + _MISSING_SIGNS)
 _LONGEST_NUMBER = 1100  # characters: the smallest float, written out exactly, has 1,074 decimals
 _ENOUGH_VOTES = 100  # cells that tell a column's decimal mark; more would not change the majority
 
-_CURRENCY = r"(?:[A-Z]{0,2}[$¢-¥₠-₿]|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|INR|SEK|NOK|DKK|PLN|BRL|kr\.?|zł|Kč)"
+CURRENCY = r"(?:[A-Z]{0,2}[$¢-¥₠-₿]|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|INR|SEK|NOK|DKK|PLN|BRL|kr\.?|zł|Kč)"
 _CELL = re.compile(
-    rf"(?P<sign>[-+])? ?(?P<before>{_CURRENCY}|%)? ?(?P<inner>[-+])? ?"
+    rf"(?P<sign>[-+])? ?(?P<before>{CURRENCY}|%)? ?(?P<inner>[-+])? ?"
     r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9.])?)"
     r"(?:[eEdD](?P<exponent>[-+]?[0-9]+))?"
-    rf" ?(?P<after>{_CURRENCY}|%)?(?P<trailing>-)?"
+    rf" ?(?P<after>{CURRENCY}|%)?(?P<trailing>-)?"
 )
 _USUAL_NUMBER = re.compile(r"-?[0-9]{1,30}(\.(?![0-9]{3}$)[0-9]{1,30})?")  # three decimals may be thousands instead
 _IN_BRACKETS = re.compile(r"([^0-9(]*)\((.*)\)")  # an accountant's minus, as in (12) and $(12)
-_ACCOUNTING_ZERO = re.compile(rf"(?P<before>{_CURRENCY}) *-|- *(?P<after>{_CURRENCY})")  # as spreadsheets show 0
+_ACCOUNTING_ZERO = re.compile(rf"(?P<before>{CURRENCY}) *-|- *(?P<after>{CURRENCY})")  # as spreadsheets show 0
 _INFINITE = re.compile(r"[-+]?(?:inf|infinity|∞)", re.IGNORECASE)
 _RELATIONS = {
     **dict.fromkeys(("<=", "=<", "≤", "⩽"), Relation.AT_MOST),
@@ -41,6 +47,23 @@ _RELATIONS = {
 }
 _LIMIT_SIGN = re.compile(rf"\s*({'|'.join(_RELATIONS)})\s*")
 _TYPOGRAPHY = str.maketrans("−–‐’", "---'", "\u200b\ufeff\u200e\u200f")
+_SPREADSHEET_ERROR = re.compile(r"#(N/?A\b|[A-Z/0]+[!?])|Err:[0-9]{3}$")
+
+_TIME_UNITS = {  # in small letters only: 12S and 3H are codes
+    1e-9: "ns nanosecond nanoseconds",
+    1e-6: "us μs microsecond microseconds",
+    1e-3: "ms msec millisecond milliseconds",
+    1: "s sec secs second seconds",
+    60: "m min mins minute minutes",
+    3600: "h hr hrs hour hours",
+    86_400: "d day days",
+    604_800: "week weeks",
+}
+_SECONDS_IN = {unit: seconds for seconds, units in _TIME_UNITS.items() for unit in units.split()}
+_UNCLEAR_ALONE = ("m", "d")  # 5m may be metres or millions, but 5m30s is a time
+_TIME_PART = re.compile(r"([0-9.][0-9.,]*(?:e[-+]?[0-9]+)?) ?([a-zμ]+),? ?")
+_CLOCK = re.compile(r"\+?([0-9]+):([0-5][0-9]):([0-5][0-9](?:[.,][0-9]+)?)")
+_LONGEST_DURATION = 60  # characters
 
 
 def _digits_pattern(mark: str, separators: str) -> re.Pattern[str]:
@@ -61,6 +84,14 @@ class StoredNumber(str):
 
 class StoredPercentage(str):
     """A stored number as a spreadsheet shows it, such as 45.5% for 0.455. No decimal mark applies to it either."""
+
+
+class StoredFlag(str):
+    """A stored truth value. Where a column is asked for as numbers, it is 1 or 0."""
+
+
+class StoredDuration(str):
+    """A stored duration, which is no time of day even if it is written 8:03:02."""
 
 
 class PendingFormula(str):
@@ -100,12 +131,35 @@ def looks_numeric(cell: str) -> bool:
     return isinstance(cell, PendingFormula) or is_number(split_limit(cell)[1])
 
 
+def looks_measured(cell: str) -> bool:
+    return looks_numeric(cell) or is_duration(cell)
+
+
+def is_duration(cell: str) -> bool:
+    """Whether a cell is a duration, or a limit on one."""
+    return not _USUAL_NUMBER.fullmatch(cell) and read_duration(split_limit(cell)[1]) is not None
+
+
+def is_time_of_day(cell: str) -> bool:
+    clock = _CLOCK.fullmatch(cell.strip())
+    return clock is not None and int(clock[1]) <= 24
+
+
+def is_spreadsheet_error(cell: str) -> bool:
+    return _SPREADSHEET_ERROR.match(cell) is not None
+
+
+def ends_with_plus(cell: str) -> bool:
+    return cell.rstrip().endswith("+")
+
+
 def split_limit(cell: str) -> tuple[Relation, str]:
-    """The sign of a cell such as <0.5, and the rest of it."""
-    sign = _LIMIT_SIGN.match(cell)
-    if sign is None:
-        return Relation.EQUAL, cell
-    return _RELATIONS[sign[1]], cell[sign.end() :]
+    """The sign of a cell such as <0.5 or 15+, and the rest of it."""
+    if sign := _LIMIT_SIGN.match(cell):
+        return _RELATIONS[sign[1]], cell[sign.end() :]
+    if ends_with_plus(cell):
+        return Relation.AT_LEAST, cell.rstrip()[:-1]
+    return Relation.EQUAL, cell
 
 
 def read_cell(cell: str) -> CellNumber | None:
@@ -143,6 +197,42 @@ def read_cell(cell: str) -> CellNumber | None:
     return CellNumber(point, comma, unit=match["before"] or match["after"] or "")
 
 
+def read_duration(cell: str) -> CellNumber | None:
+    """A cell such as 12ms, 1.5 s, 1h 5m, 1:02:30 or 2 days 01:02:30, in seconds. None if it is no duration."""
+    text = _plain_text(cell) if len(cell) <= _LONGEST_DURATION else None
+    if text is None:
+        return None
+    is_negative, rest = text.startswith("-"), text.removeprefix("-")
+    parts: list[tuple[CellNumber | None, str]] = []
+    while (part := _TIME_PART.match(rest)) and part[2] in _SECONDS_IN:
+        parts.append((read_cell(part[1]), part[2]))
+        rest = rest[part.end() :]
+    clock = _CLOCK.fullmatch(rest)
+    if clock is None and (rest or not parts or (len(parts) == 1 and parts[0][1] in _UNCLEAR_ALONE)):
+        return None
+
+    on_clock = (
+        0.0 if clock is None else 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3].replace(COMMA, POINT))
+    )
+    if is_negative and parts:  # Python and pandas write a second before zero as -1 day, 23:59:59
+        on_clock = -on_clock
+
+    def seconds(mark: str) -> float | None:
+        total = on_clock
+        for number, unit in parts:
+            amount = None if number is None else number.with_mark(mark)
+            if amount is None:
+                return None
+            total += amount * _SECONDS_IN[unit]
+        rounded = float(f"{total:.15g}")  # so that 9ms is 0.009, and not 9 * 0.001
+        if parts and clock is not None:
+            rounded = round(rounded, 9)  # a difference has fewer good digits
+        return -rounded if is_negative else rounded
+
+    point, comma = seconds(POINT), seconds(COMMA)
+    return None if point is None and comma is None else CellNumber(point, comma, SECONDS)
+
+
 def _plain_text(cell: str) -> str | None:
     """The cell without typography, or the wrapping that keeps it text in a spreadsheet. None if it is no number."""
     text = cell.strip()
@@ -175,13 +265,13 @@ def mixes_hundreds_with_points(cells: Iterable[str]) -> bool:
     return bool(whole and pointed) and max(pointed) < max(whole) < 1000
 
 
-def decimal_mark(cells: Iterable[str]) -> str | None:
+def decimal_mark(cells: Iterable[str], missing: Container[str], of_durations: bool = False) -> str | None:
     """The mark that most of the telling cells use. None when no cell tells, as 12 and 1,234 do not."""
     votes: Counter[str] = Counter()
     for cell in cells:
-        if POINT not in cell and COMMA not in cell:
+        if (POINT not in cell and COMMA not in cell) or cell in missing:
             continue
-        number = read_cell(split_limit(cell)[1])
+        number = (read_duration if of_durations else read_cell)(split_limit(cell)[1])
         if number is not None and number.only_mark is not None:
             votes[number.only_mark] += 1
             if votes.total() > _ENOUGH_VOTES:

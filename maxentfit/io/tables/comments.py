@@ -5,12 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from maxentfit.io.tables.cell_parsing import is_number
+from maxentfit.io.tables.cell_parsing import is_number, is_spreadsheet_error
 from maxentfit.io.tables.lines import LineTally
 
 MARKERS = ("#", "//", "```")
 
-_SPREADSHEET_ERROR = re.compile(r"#(N/?A\b|[A-Z/0]+[!?])")
 _TOKEN_AND_DELIMITER = re.compile(r"(#|//)[^\s,;|]*[,;\t|]")
 _ID = re.compile(r"#\w+")
 
@@ -18,7 +17,7 @@ _ID = re.compile(r"#\w+")
 def is_marked(text: str) -> bool:
     """Whether a line or a cell starts as a comment does. Spreadsheet errors such as #N/A do not."""
     text = text.lstrip()
-    return text.startswith(MARKERS) and not _SPREADSHEET_ERROR.match(text)
+    return text.startswith(MARKERS) and not is_spreadsheet_error(text)
 
 
 def is_comment(line: str) -> bool:

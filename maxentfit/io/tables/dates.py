@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -36,10 +37,15 @@ _PERIOD_FORMS = (
     r"(?P<month>[a-z]{3,9})\.?[- ](?P<year>[12]\d{3})",
     r"(?P<year>[12]\d{3})[- ]?q(?P<quarter>[1-4])",
 )
-_FORMS = [re.compile(form, re.ASCII) for form in (*(_WEEKDAY + day + _TIME for day in _DAY_FORMS), *_PERIOD_FORMS)]
 _PLAIN_ISO = re.compile(r"[1-9]\d{3}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?", re.ASCII)
 
 _Parts = dict[str, str]
+
+
+@functools.cache
+def _forms() -> list[re.Pattern[str]]:
+    """They are slow to compile, and most commands never look for a date."""
+    return [re.compile(form, re.ASCII) for form in (*(_WEEKDAY + day + _TIME for day in _DAY_FORMS), *_PERIOD_FORMS)]
 
 
 def is_date(cell: str) -> bool:
@@ -64,7 +70,7 @@ def _parts(cell: str) -> _Parts | None:
     text = cell.strip().lower()
     if len(text) > _LONGEST_DATE:
         return None
-    for form in _FORMS:
+    for form in _forms():
         match = form.fullmatch(text)
         if match:
             return {name: part for name, part in match.groupdict().items() if part is not None}

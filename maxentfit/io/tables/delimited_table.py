@@ -1,4 +1,4 @@
-"""CSV and its relatives. Blocks of regular lines are split at once; any others are read row by row."""
+"""CSV and its relatives. Blocks of regular lines are split by a library; any others are read row by row."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from itertools import islice
 import numpy as np
 
 from maxentfit.core import limits
+from maxentfit.core.arrays import Array
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.io.tables.cell_parsing import is_number
@@ -28,12 +29,12 @@ from maxentfit.io.tables.lines import (
     split_line,
     split_lines,
 )
+from maxentfit.io.tables.regular_blocks import split_block
 from maxentfit.io.tables.row_table import RowTable, first_rows, no_rows
-from maxentfit.io.tables.splitting import SplitBlock, split_block
 from maxentfit.io.tables.table import Chunk, Dialect
 
 _HEAD_CHARACTERS = 1 << 18
-_MOST_BLOCK_CHARACTERS = 1 << 24
+_MOST_HELD_CHARACTERS = 1 << 24
 _RULE_LINES = 2000  # more than --skip-lines can skip
 _FEWEST_DOUBLE_SPACED_LINES = 6  # in fewer, blank lines may fall on every second one by chance
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";", "none": ONE_COLUMN}
@@ -51,12 +52,13 @@ class DelimitedTable(RowTable):
             raise no_rows(file)
         self.feed.take(len(text) - len(text.lstrip("\ufeff")))
         lines = split_lines(text.lstrip("\ufeff"))
-        self.line_length = len(text) / len(lines)
+        self.row_length = len(text) / len(lines)
 
         # Windows line ends written twice leave a blank line after every row.
         self.double_spaced = len(lines) >= _FEWEST_DOUBLE_SPACED_LINES and not "".join(lines[1::2]).strip()
         declared = _DECLARED_DELIMITER.fullmatch(lines[0])
         self.delimiter = self._choose_delimiter(lines, declared[1] if declared else None)
+        self.suggests_decimal_comma = self.delimiter == ";"  # as spreadsheets then write
         self.comments = self._comment_rule(lines)
         rows = first_rows(self._head_rows(lines))
         self.take_header(rows[1:] if declared else rows, wanted)
@@ -104,10 +106,6 @@ class DelimitedTable(RowTable):
     def _splitter(self, lines: list[str], first_line: int, later_lines: Iterable[str]) -> RowSplitter:
         is_comment = self._is_comment if self._may_hold_comment("".join(lines)) else None
         return RowSplitter(lines, self.delimiter, first_line, later_lines, is_comment)
-
-    def points_may_group(self, index: int) -> bool:
-        """Spreadsheets write semicolons where the comma is the decimal mark."""
-        return self.delimiter == ";" or super().points_may_group(index)
 
     def layout_notes(self) -> list[str]:
         notes = [*super().layout_notes(), *self.comments.notes()]
@@ -169,9 +167,9 @@ class DelimitedTable(RowTable):
         if look_like_rows(row_text, self.delimiter):
             self.swallowing_rows.add(line)
 
-    def _tally_swallowed_in(self, block: SplitBlock, text: str, first_line: int) -> None:
+    def _tally_swallowed_in(self, row_starts: Array, text: str, first_line: int) -> None:
         lines = split_lines(text)
-        bounds = np.append(block.lines, len(lines))
+        bounds = np.append(row_starts, len(lines))
         for row in np.flatnonzero(np.diff(bounds) > 1).tolist():
             start, stop = bounds[row : row + 2].tolist()
             self._tally_swallowed(first_line + start, lines[start:stop])
@@ -181,7 +179,7 @@ class DelimitedTable(RowTable):
 
     def chunks(self, wanted: Sequence[int]) -> Iterator[Chunk]:
         """The last lines that have been read are always held back, since they may turn out to be the footer."""
-        block_characters = min(round(self.chunk_rows * self.line_length), _MOST_BLOCK_CHARACTERS)
+        block_characters = round(self.chunk_rows * self.row_length)
         while True:
             text = self.feed.look_ahead(block_characters)
             body = self._length_before_last_lines(text)
@@ -191,7 +189,7 @@ class DelimitedTable(RowTable):
             elif self.feed.exhausted:
                 yield from self.chunks_of(self.before_footer(self.rows_of(split_lines(text), first_line)), wanted)
                 return
-            elif len(text) > _MOST_BLOCK_CHARACTERS:
+            elif len(text) > _MOST_HELD_CHARACTERS:
                 yield from self._read_block(self.feed.take(len(text)), first_line, wanted)
 
     def _length_before_last_lines(self, text: str) -> int:
@@ -201,30 +199,21 @@ class DelimitedTable(RowTable):
         return position + 1
 
     def _read_block(self, text: str, first_line: int, wanted: Sequence[int]) -> Iterator[Chunk]:
-        block = self._split_at_once(text)
+        is_all_data = not (self.double_spaced or self._may_hold_comment(text) or self._may_repeat_header(text))
+        block = split_block(text, self.delimiter, len(self.names), wanted) if is_all_data else None
         if block is None:
             yield from self.chunks_of(self.rows_of(split_lines(text), first_line, self.feed.lines()), wanted)
             return
-        if block.has_line_breaks:
-            self._tally_swallowed_in(block, text, first_line)
-        yield Chunk(first_line + block.lines, {index: block.column(index) for index in wanted})
+        if len(block.lines) < self.feed.line - first_line:
+            self._tally_swallowed_in(block.lines, text, first_line)
+        yield Chunk(first_line + block.lines, block.columns)
 
-    def _split_at_once(self, text: str) -> SplitBlock | None:
-        """None if the block may hold a line that is not a row of data."""
-        if self.double_spaced or self._may_hold_comment(text):
-            return None
-        block = split_block(text, self.delimiter, len(self.names))
-        if block is None or self._may_repeat_header(block):
-            return None
-        return block
-
-    def _may_repeat_header(self, block: SplitBlock) -> bool:
-        heading = self.names[-1].encode()
-        if not self.has_header or heading.isdigit():
+    def _may_repeat_header(self, text: str) -> bool:
+        """Whether a line ends with the last heading, as a whole word."""
+        ending = self.names[-1].split('"')[-1]
+        if not self.has_header or self.names[-1].isdigit() or ending[:1] not in text:
             return False
-        last_cells = block.column(len(self.names) - 1)
-        ends_alike = np.flatnonzero(block.data[last_cells.ends - 1] == heading[-1])
-        return any(map(self.is_last_heading, last_cells.take(ends_alike).distinct().cells))
+        return re.search(rf'{re.escape(ending)}(?<![^\W_]{re.escape(ending)})"?[^\S\n]*\n', text) is not None
 
     def _may_hold_comment(self, text: str) -> bool:
         """A first cell such as #1001 is always data, and need not slow the block."""

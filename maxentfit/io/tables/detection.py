@@ -3,11 +3,21 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from itertools import islice
 
 from maxentfit.core.samples.blocks import ColumnKind
-from maxentfit.io.tables.cell_parsing import COMMA, is_missing, is_number, looks_numeric, split_limit
+from maxentfit.io.tables.cell_parsing import (
+    COMMA,
+    StoredDuration,
+    ends_with_plus,
+    is_duration,
+    is_missing,
+    is_number,
+    is_time_of_day,
+    looks_numeric,
+    split_limit,
+)
 from maxentfit.io.tables.comments import is_comment
 from maxentfit.io.tables.lines import ONE_COLUMN, SPACES, Row, RowSplitter, split_line
 
@@ -19,6 +29,7 @@ SHARE_NUMBERS = 0.8  # of the filled cells: a column or a list of bare numbers h
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)  # those least likely to be part of a value come first
 _SAMPLED_LINES = 5 * SAMPLED_ROWS  # allows for comments and blank lines
 _SHARE_SPLIT = 0.7  # of the rows: a delimiter splits more than this, even if remarks and totals follow the data
+_FEW_LABELS = 20
 
 
 def find_delimiter(lines: Sequence[str], mark: str | None) -> str:
@@ -44,9 +55,11 @@ def commonest(widths: Iterable[int]) -> int:
 
 
 def _splits_numbers(lines: Sequence[str], delimiter: str, mark: str | None, widths: list[int], width: int) -> bool:
-    """Whether lines such as "1,5" and "1 234" are one number each. They are not if a header names `width` columns."""
+    """Whether lines such as "1,5", "1 234" and "2 s" are one value each: not if a header names `width` columns."""
     bare = [line.strip().strip('"') for line in lines]
-    is_numeric = [is_number(text) and line.count('"') in (0, 2) for line, text in zip(lines, bare)]
+    is_numeric = [
+        (is_number(text) or is_duration(text)) and line.count('"') in (0, 2) for line, text in zip(lines, bare)
+    ]
     if sum(is_numeric) <= len(lines) / 3:
         return False
     first = is_numeric.index(True)
@@ -76,13 +89,33 @@ def telling_cells(cells: Iterable[str], missing: Container[str] = ()) -> list[st
 def kind_of(cells: Iterable[str], missing: Container[str] = ()) -> ColumnKind:
     """Whether a column is blank, or else whether numbers or text are the majority of its first filled cells.
 
-    Limits such as <0.5 count as numbers only where there is no other text: "<18" beside "18-64" is a label.
+    Limits such as <0.5 count as numbers only where there is no other text: "<18" beside "18-64" is a label. So are
+    cells such as 18+, unless most of the others are numbers.
     """
     filled = telling_cells(cells, missing)
     if not filled:
         return "blank"
-    is_numeric = 2 * sum(map(is_number, filled)) >= len(filled) or all(map(looks_numeric, filled))
-    return "number" if is_numeric else "text"
+    are_limits = all(looks_numeric(cell) and not ends_with_plus(cell) for cell in filled)
+    return "number" if are_limits or are_mostly(is_number, filled) else "text"
+
+
+def are_mostly(test: Callable[[str], bool], cells: Sequence[str]) -> bool:
+    return bool(cells) and 2 * sum(map(test, cells)) >= len(cells)
+
+
+def holds_durations(filled: Sequence[str]) -> bool:
+    """A 0 needs no unit, so it tells nothing."""
+    return are_mostly(is_duration, [cell for cell in filled if cell.strip() != "0"])
+
+
+def may_be_labels(cells: Iterable[str], missing: Container[str]) -> bool:
+    """Whether cells that read as durations may be times of day, or a few repeated codes such as 20s and 30s."""
+    filled = [cell for cell in cells if cell not in missing]
+    if not filled or any(isinstance(cell, StoredDuration) for cell in filled):
+        return False
+    if len(set(filled)) <= min(_FEW_LABELS, len(filled) / 2):
+        return True
+    return all(is_time_of_day(cell) or not is_duration(cell) for cell in filled)
 
 
 def cells_in(rows: Iterable[Row], column: int) -> Iterator[str]:

@@ -8,17 +8,22 @@ from typing import IO
 
 from maxentfit.core import limits
 from maxentfit.core.caller import option
-from maxentfit.core.errors import InputError
+from maxentfit.core.errors import InputError, shorten
 from maxentfit.io.sources import PARQUET, ZIP, Source, guess_encoding, seems_garbled
+from maxentfit.io.tables.cell_parsing import COMMA, is_missing, looks_measured
 from maxentfit.io.tables.comments import is_marked
 from maxentfit.io.tables.delimited_table import DelimitedTable
+from maxentfit.io.tables.detection import SAMPLED_ROWS, SHARE_NUMBERS
 from maxentfit.io.tables.lines import LineFeed
-from maxentfit.io.tables.one_line import OneLineTable, listed_numbers
+from maxentfit.io.tables.memory_table import MemoryTable
+from maxentfit.io.tables.number_reader import CellFault
 from maxentfit.io.tables.table import Dialect, Table
 
 _OPENING_BYTES = 4096
 _JSON_OPENING = re.compile(r'\{"|\[+(?:[-{0-9"]|null|NaN|\]$)')
 _LOGGED_TIME = re.compile(r"\[[0-9]+[-:/][0-9A-Z]")  # as in [2024-01-31 12:00] and [31/Jan/2024]
+_FEWEST_NUMBERS = 3  # two may be one number, such as 1,5
+_BARE_COMMA = re.compile(r",\S")
 
 
 def open_table(source: Source, dialect: Dialect, wanted: Sequence[str] = ()) -> Table:
@@ -65,6 +70,37 @@ def _delimited_table(file: str, stream: IO[str], dialect: Dialect, wanted: Seque
         if cells is not None:
             rest = stream.read(_OPENING_BYTES)
             if len(rest) < _OPENING_BYTES and not rest.strip():
-                return OneLineTable(file, cells, dialect)
+                return _OneLineTable(file, cells, dialect)
             start += rest
     return DelimitedTable(file, LineFeed(stream, file, start), dialect, wanted)
+
+
+def listed_numbers(line: str, mark: str | None) -> list[str] | None:
+    """The cells of a line that is a list of numbers. None if it is not, or if its commas could mean two things."""
+    line = line.strip().strip("\ufeff()").rstrip(",;")
+    separator = next((sign for sign in ";\t|" if sign in line), None)
+    if separator is not None:
+        cells = line.split(separator)
+    elif " " not in line:
+        cells = line.split(COMMA)
+    elif ", " not in line:
+        cells = re.split(r"(?<![<>=≤≥ ]) +", line)
+    elif mark is not None or not _BARE_COMMA.search(line):
+        cells = line.split(", " if mark == COMMA else COMMA)
+    else:
+        return None
+    filled = [cell for cell in cells[:SAMPLED_ROWS] if not is_missing(cell)]
+    if len(filled) < _FEWEST_NUMBERS or sum(map(looks_measured, filled)) <= SHARE_NUMBERS * len(filled):
+        return None
+    return [cell.strip() for cell in cells]
+
+
+class _OneLineTable(MemoryTable):
+    """One column, whose rows are numbered by their place on the line."""
+
+    def __init__(self, file: str, cells: list[str], dialect: Dialect) -> None:
+        super().__init__([("1", cells)], dialect, file)
+        self.note(f"the {len(cells):,} values on its one line are read as one column")
+
+    def cell_error(self, line: int, name: str, cell: str, fault: CellFault) -> InputError:
+        return InputError(f"{self.file}, value {line}: {shorten(cell)} {fault}.")

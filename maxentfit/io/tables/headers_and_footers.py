@@ -7,14 +7,32 @@ from collections.abc import Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
-from maxentfit.io.tables.cell_parsing import is_missing, is_number, looks_numeric
-from maxentfit.io.tables.detection import MOST_TITLE_ROWS, SAMPLED_ROWS, cells_in, commonest, kind_of
+from maxentfit.io.tables.cell_parsing import (
+    CURRENCY,
+    ends_with_plus,
+    is_duration,
+    is_missing,
+    is_number,
+    is_spreadsheet_error,
+    looks_numeric,
+)
+from maxentfit.io.tables.detection import (
+    MOST_TITLE_ROWS,
+    SAMPLED_ROWS,
+    cells_in,
+    commonest,
+    holds_durations,
+    kind_of,
+    telling_cells,
+)
 from maxentfit.io.tables.lines import Row
 from maxentfit.io.tables.table import name_key
 
 _VARIABLE_NAME = re.compile(r"[a-z_][\w.]*|\w")
 _DECIMAL_START = re.compile(r"\s*[-+]?[0-9]*[.,][0-9]")
 _YEAR = re.compile(r"(19|20)[0-9]{2}")
+_SYMBOL = r"%|°[CF]?|[kmµ]?[gl]|[kcm]?m[²³23]?|[mµ]?s|min|h|days?|years?|lbs?|[kM]?Wh?|[hk]?Pa|[kMG]B|ppm|pcs"
+_UNIT = re.compile(rf"\(.+\)|\[.+\]|(?:{CURRENCY}|{_SYMBOL})(?:/(?:{_SYMBOL}))?")
 _FEWEST_ROWS_BELOW_NUMBERS = 5  # fewer cannot show that a first row of numbers is unlike the rest
 _LONGEST_UNIT = 15  # characters
 _ROWS_FOR_UNITS = 20
@@ -54,6 +72,9 @@ class _HeaderSearch:
         body = [rows[index] for index in filled[min(len(filled) // 2, MOST_TITLE_ROWS) :]]
         self.width = commonest(len(row.cells) for row in body)
         self.numeric = {column for column in range(self.width) if kind_of(cells_in(body, column)) == "number"}
+        self.durations = {
+            column for column in range(self.width) if holds_durations(telling_cells(cells_in(body, column)))
+        }
         self.filled = filled[1:] if self._starts_with_title(filled) else filled
 
     def place(self, wanted: Sequence[str]) -> HeaderPlace:
@@ -65,16 +86,18 @@ class _HeaderSearch:
             if keys.intersection(map(name_key, self.rows[index].cells)):
                 return HeaderPlace.at(index)
         if not self.numeric:
-            return HeaderPlace.at(next(index for index in self.filled if len(self.rows[index].cells) >= self.width))
+            first = next(index for index in self.filled if len(self.rows[index].cells) >= self.width)
+            is_data = any(is_duration(self.rows[first].cells[column]) for column in self.durations)
+            return HeaderPlace(None, first) if is_data else HeaderPlace.at(first)
 
         with_text = [index for index in above if self._in_numeric_columns(index)]
         if not with_text:
             return HeaderPlace(None, self._first_row_below_titles(first_data))
-        headings = [index for index in with_text if not any(map(looks_numeric, self._in_numeric_columns(index)))]
+        headings = [index for index in with_text if not any(map(_stands_for_number, self._in_numeric_columns(index)))]
         header = headings[-1] if headings else with_text[0]
         if len(self.numeric) > 1 and self._is_title(header):
             return HeaderPlace(None, header + 1)
-        if header - 1 in headings and self._names_variables(header - 1):
+        if header - 1 in headings and (self._names_variables(header - 1) or self._is_below_header(header)):
             return HeaderPlace.at(header - 1)
         return HeaderPlace.at(header)
 
@@ -87,7 +110,7 @@ class _HeaderSearch:
 
     def _is_data(self, index: int) -> bool:
         cells = self._in_numeric_columns(index)
-        return self._is_wide_enough(index) and bool(cells) and all(map(looks_numeric, cells))
+        return self._is_wide_enough(index) and bool(cells) and all(map(_stands_for_number, cells))
 
     def _is_title(self, index: int) -> bool:
         return self.width > 1 and self.rows[index].has_only_first_cell
@@ -111,6 +134,36 @@ class _HeaderSearch:
             return False
         return all(_VARIABLE_NAME.fullmatch(cell.strip()) for cell in cells if cell)
 
+    def _is_below_header(self, index: int) -> bool:
+        """Whether a row of text, below one that names every column, holds units or is a broken row of data."""
+        above, row = self.rows[index - 1 : index + 1]
+        if len(above.cells) != self.width or not all(cell.strip() for cell in above.cells):
+            return False
+        return _holds_only_units(row) or _resembles_data(row, self.rows[index + 1 : index + _ROWS_FOR_UNITS])
+
+
+def _stands_for_number(cell: str) -> bool:
+    return looks_numeric(cell) or is_spreadsheet_error(cell)
+
+
+def _holds_only_units(row: Row) -> bool:
+    return all(is_missing(cell) or _UNIT.fullmatch(cell.strip()) for cell in row.cells)
+
+
+def _resembles_data(row: Row, below: Sequence[Row]) -> bool:
+    """Whether a row has a spreadsheet's error, or a label, an id or a date like one below it."""
+    for column, cell in enumerate(row.cells):
+        if is_missing(cell):
+            continue
+        is_like_others = _form(cell) in map(_form, cells_in(below, column))
+        if is_like_others or is_spreadsheet_error(cell):
+            return True
+    return False
+
+
+def _form(cell: str) -> str:
+    return re.sub("[0-9]+", "0", cell.strip())
+
 
 def rules_above_data(rows: Sequence[Row]) -> list[Row]:
     above = takewhile(lambda row: not any(map(looks_numeric, row.cells)), rows[:MOST_TITLE_ROWS])
@@ -118,11 +171,16 @@ def rules_above_data(rows: Sequence[Row]) -> list[Row]:
 
 
 def starts_with_numbered_header(rows: Sequence[Row]) -> bool:
-    """Whether a first row of numbers names the columns: years above other values, or pandas' 0, 1, 2 by its index."""
+    """Whether a first row of numbers names the columns: years, a class such as 65+, or pandas' 0, 1, 2 by its index."""
     below = rows[1:SAMPLED_ROWS]
+    first = rows[0].cells if below else []
+    numeric = {column: cell for column, cell in enumerate(first) if looks_numeric(cell)}
+    if numeric and all(
+        ends_with_plus(cell) and cell not in cells_in(below, column) for column, cell in numeric.items()
+    ):
+        return True
     if len(below) < _FEWEST_ROWS_BELOW_NUMBERS:
         return False
-    first = rows[0].cells
     if first[:1] == [""] and _count_from_zero(first[1:]):
         return _count_from_zero(list(cells_in(below, 0)))
     numbers = {column: cell.strip() for column, cell in enumerate(first) if is_number(cell)}
@@ -152,7 +210,7 @@ def _count_from_zero(cells: list[str]) -> bool:
 
 
 def starts_with_units(rows: Sequence[Row]) -> bool:
-    """Whether the first row has no number, and has short text above two or more numeric columns."""
+    """Whether the first row is unlike the data, and has known units above numbers, or short text above several."""
     if len(rows) < 3 or any(map(looks_numeric, rows[0].cells)):
         return False
     below = rows[1:_ROWS_FOR_UNITS]
@@ -161,7 +219,8 @@ def starts_with_units(rows: Sequence[Row]) -> bool:
         for column, cell in enumerate(rows[0].cells)
         if not is_missing(cell) and len(cell) <= _LONGEST_UNIT and kind_of(cells_in(below, column)) == "number"
     ]
-    return len(units) > 1
+    is_enough = len(units) > 1 or (len(units) == 1 and _holds_only_units(rows[0]))
+    return is_enough and not _resembles_data(rows[0], below)
 
 
 def column_headings(header: Row | None, rows: Sequence[Row]) -> list[str]:

@@ -16,7 +16,7 @@ from maxentfit.core.samples.blocks import Block
 from maxentfit.core.samples.row_sample import RowSample
 from maxentfit.gate.digests.batch_digest import SMALL_CAPACITY
 from maxentfit.gate.digests.column_digest import ColumnArrays, ColumnDigest
-from maxentfit.io.tables.scan import Scan, open_scan
+from maxentfit.io.tables.scan import Scan, ScannedBlock, open_scan
 from maxentfit.io.tables.table import Dialect
 from maxentfit.joint.factors.noise import own_generator
 from maxentfit.joint.fit_records import TableFacts
@@ -56,14 +56,14 @@ def read_rows(
             for block in scan.blocks(list(is_label)):
                 if not sample.seen:
                     padded = _zero_padded(scan, block, [name for name in is_label if not is_label[name]])
-                cells = [_cells(scan, block, scan.find(name), wants_labels) for name, wants_labels in is_label.items()]
+                cells = [_cells(block, scan.find(name), wants_labels) for name, wants_labels in is_label.items()]
                 blanks = [block.columns[scan.find(name)].missing for name in is_label]
                 is_kept = ~blanks[-1] if choice.has_target else ~np.all(blanks, axis=0)
                 dropped += int(np.count_nonzero(~is_kept))
                 sample.add(generator.random(np.count_nonzero(is_kept)), [values[is_kept] for values in cells])
                 for name, digest in digests.items():
                     digest.add(ColumnArrays(block.columns[scan.find(name)], dated=False), np.arange(len(block)))
-            notes += [f"{scan.file}: {note}." for note in scan.notes]
+            notes += scan.notes
     if not sample.seen:
         raise InputError("the table has no rows with values to fit.")
 
@@ -141,21 +141,11 @@ def _chosen_columns(scan: Scan, choice: TableChoice) -> tuple[dict[str, bool], d
     return is_label, dict.fromkeys(dates, "it is a date")
 
 
-def _cells(scan: Scan, block: Block, name: str, wants_labels: bool) -> Array:
+def _cells(block: ScannedBlock, name: str, wants_labels: bool) -> Array:
     if not wants_labels:
-        return numbers_of(scan, block, name)
+        return block.numbers([name])[name]
     codes, labels = block.columns[name].labels
     return np.asarray(np.array([*(label[:_LONGEST_LABEL] for label in labels), None], dtype=object)[codes])
-
-
-def numbers_of(scan: Scan, block: Block, name: str) -> Array:
-    """NaN where a cell is missing. A cell that is neither missing nor a number is refused."""
-    cells = block.columns[name]
-    if len(cells.strays):
-        row = int(cells.strays[0])
-        place = f"{scan.file}, line {block.lines[row]}"
-        raise InputError(f"{place}: {shorten(cells.text(row))} in column {shorten(name)} {cells.fault(row)}")
-    return cells.numbers
 
 
 def _coded(name: str, values: Array) -> TableColumn:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, MappingView, Sequence, Sized
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from maxentfit.io.tables.table import HEAD_ROWS, Chunk, Dialect, Table
 from maxentfit.io.tables.typed_columns import stored_column
 
 
-def is_frame(data: Any) -> bool:
+def is_table(data: Any) -> bool:
     if isinstance(data, np.ndarray):
         return data.dtype.names is not None
     if isinstance(data, list | tuple):
@@ -32,7 +33,7 @@ def _are_records(rows: Sequence[Any]) -> bool:
 
 def frame_columns(frame: Any) -> list[tuple[str, Any]]:
     """Each column's name and values, in order. A name may be repeated."""
-    if not is_frame(frame):
+    if not is_table(frame):
         raise InputError("expected a table: a data frame, a dict of columns, or the path of a file.")
     if isinstance(frame, np.ndarray):
         return [(name, frame[name]) for name in frame.dtype.names or ()]
@@ -48,7 +49,7 @@ def frame_columns(frame: Any) -> list[tuple[str, Any]]:
     return [(str(name), frame[name]) for name in frame.columns]
 
 
-def one_dimensional(values: Any, what: str) -> Any:
+def _one_dimensional(values: Any, what: str) -> Any:
     """Values in any container, or a single one, as something with a length that can be sliced."""
     if isinstance(values, str | bytes) or not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
         return [values]
@@ -71,43 +72,39 @@ def _part(values: Any, start: int, stop: int) -> Any:
     return values[start:stop]
 
 
-class FrameTable(Table):
-    """Named columns of equal length. In those that the caller says are `numeric`, True is 1 and False is 0."""
+class MemoryTable(Table):
+    """Named columns. Only those that are read together need be equally long."""
 
-    def __init__(self, columns: Sequence[tuple[str, Any]], dialect: Dialect, numeric: Sequence[int] = ()) -> None:
-        super().__init__("the table", dialect)
+    def __init__(self, columns: Sequence[tuple[str, Any]], dialect: Dialect, file: str = "the table") -> None:
+        super().__init__(file, dialect)
         self.names = [name for name, _ in columns]
-        self.columns = [one_dimensional(values, name) for name, values in columns]
-        self.numeric = numeric
-        self.length = len(self.columns[0]) if columns else 0
-        for name, values in zip(self.names, self.columns):
-            if len(values) != self.length:
-                raise InputError(
-                    f"{shorten(self.names[0])} has {self.length:,} values and {shorten(name)} has {len(values):,}."
-                    " They must be equally long."
-                )
+        self.columns = [values for _, values in columns]
 
-    def _column(self, index: int, start: int, stop: int) -> RawColumn:
-        return stored_column(_part(self.columns[index], start, stop), flags_are_numbers=index in self.numeric)
+    def _column(self, index: int) -> Any:
+        self.columns[index] = _one_dimensional(self.columns[index], self.names[index])
+        return self.columns[index]
 
     def head_column(self, index: int) -> RawColumn:
-        return self._column(index, 0, HEAD_ROWS)
+        return stored_column(_part(self._column(index), 0, HEAD_ROWS))
 
     def first_row(self) -> Row | None:
-        if not self.length:
-            return None
-        return Row(1, [self._column(index, 0, 1).text(0) for index in range(len(self.names))])
+        cells = [cell for index in range(len(self.names)) for cell in islice(self.head_column(index).cells(), 1)]
+        return Row(1, cells) if cells else None
 
     def chunks(self, wanted: Sequence[int]) -> Iterator[Chunk]:
-        for start in range(0, self.length, self.chunk_rows):
-            yield self._chunk(wanted, start, min(start + self.chunk_rows, self.length))
+        columns = {index: self._column(index) for index in wanted}
+        length = len(columns[wanted[0]])
+        for index, values in columns.items():
+            if len(values) != length:
+                raise InputError(
+                    f"{shorten(self.names[wanted[0]])} has {length:,} values and {shorten(self.names[index])} has"
+                    f" {len(values):,}. They must be equally long."
+                )
+        for start in range(0, length, self.chunk_rows):
+            stop = min(start + self.chunk_rows, length)
+            parts = {index: stored_column(_part(values, start, stop)) for index, values in columns.items()}
+            yield Chunk(np.arange(start, stop) + 1, parts)
 
-    def whole(self) -> Chunk:
-        return self._chunk(range(len(self.names)), 0, self.length)
-
-    def _chunk(self, wanted: Sequence[int], start: int, stop: int) -> Chunk:
-        return Chunk(np.arange(start, stop) + 1, {index: self._column(index, start, stop) for index in wanted})
-
-    def cell_error(self, line: int, index: int, cell: str, fault: CellFault) -> InputError:
+    def cell_error(self, line: int, name: str, cell: str, fault: CellFault) -> InputError:
         """A place in memory is named as Python would index it."""
-        return InputError(f"{self.names[index]}[{line - 1}] is {shorten(cell)}, which {fault.cause}. {fault.remedy}.")
+        return InputError(f"{name}[{line - 1}] is {shorten(cell)}, which {fault.cause}. {fault.remedy}.")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +19,16 @@ from maxentfit.io.tables.cell_parsing import (
     MISSING,
     PERCENT,
     POINT,
+    SECONDS,
     CellNumber,
     PendingFormula,
+    StoredFlag,
+    ends_with_plus,
     read_cell,
+    read_duration,
     split_limit,
 )
-from maxentfit.io.tables.raw_columns import RawColumn
+from maxentfit.io.tables.raw_columns import DurationArray, RawColumn
 
 
 class CellFault(NamedTuple):
@@ -49,22 +52,35 @@ _NOT_CALCULATED = CellFault(
 _NON_DETECT_WORDS = re.compile(r"n\.?d\.?|not detected|non-?detect|b[dq]l|bl[dq]|<? ?(l?lo[dq]|[mr]?dl)", re.IGNORECASE)
 _A_LIMIT = CellFault("is a limit, and only exact numbers can be used here", "Correct it", can_be_missing=True)
 _MIXED_PERCENTAGES = CellFault("mixes percentages with plain numbers in this column", "Use one form")
+_NO_UNIT = CellFault("has no unit of time, unlike most of this column", "Give it one", can_be_missing=True)
 
 
-@dataclass
 class ColumnNumbers:
-    """A chunk of a column as floats. A cell that is missing, or has one of the `faults`, is NaN."""
+    """A block of a column as floats. A cell that is missing, or has a fault, is NaN."""
 
-    values: Array
-    faults: dict[int, CellFault] = field(default_factory=dict)
-    unit: str = ""  # that of the column so far
-    relations: Array | None = None  # a Relation for each row, if any cell is a limit such as <0.5
+    def __init__(self, values: Array) -> None:
+        self.values = values
+        self.unit = ""  # that of the column so far
+        self.relations: Array | None = None  # a Relation for each row, if any cell is a limit such as <0.5
+        self.faults: list[CellFault] = []
+        self._fault_numbers = np.zeros(len(values), np.int32)  # each row's place among the faults from 1, or 0
 
-    def refuse(self, is_faulty: Array, fault: CellFault) -> None:
-        rows = np.flatnonzero(is_faulty)
+    @property
+    def strays(self) -> Array:
+        return np.flatnonzero(self._fault_numbers)
+
+    def fault(self, row: int) -> CellFault:
+        return self.faults[self._fault_numbers[row] - 1]
+
+    def refuse(self, rows: Array | list[int], fault: CellFault) -> None:
+        if len(rows):
+            self.refuse_each(rows, [fault], np.zeros(len(rows), int))
+
+    def refuse_each(self, rows: Array | list[int], faults: Sequence[CellFault], codes: Array) -> None:
+        """`codes` gives each of these rows the index of its fault."""
         self.values[rows] = np.nan
-        for row in rows.tolist():
-            self.faults.setdefault(row, fault)
+        self._fault_numbers[rows] = len(self.faults) + 1 + codes
+        self.faults += faults
 
 
 class _CellValue(NamedTuple):
@@ -90,10 +106,11 @@ class MissingCells:
 
 
 class Allowed(NamedTuple):
-    """What a column may hold besides finite numbers: inf, and limits such as <0.5."""
+    """What a column may hold besides finite numbers: inf, limits such as <0.5, and stored truth values."""
 
     infinite: bool = False
     limits: bool = False
+    flags: bool = False
 
 
 class MarkEvidence(NamedTuple):
@@ -104,43 +121,43 @@ class MarkEvidence(NamedTuple):
 
 
 class NumberReader:
-    """Reads one column, chunk by chunk. Cells are taken in order, so where the chunks end changes nothing.
+    """Reads one column, block by block. Cells are taken in order, so where the blocks end changes nothing.
 
-    `mark` is the decimal mark, if it is known.
+    `mark` is the decimal mark, if it is known. A column that is read `in_seconds` holds durations.
     """
 
-    def __init__(self, mark: str | None, evidence: MarkEvidence, missing: MissingCells, allowed: Allowed) -> None:
+    def __init__(
+        self, mark: str | None, evidence: MarkEvidence, missing: MissingCells, allowed: Allowed, in_seconds: bool
+    ) -> None:
         self.mark, self.evidence, self.missing, self.allowed = mark, evidence, missing, allowed
+        self.in_seconds = in_seconds
         self.currency = ""
         self.in_percent: bool | None = None  # None until the first number other than 0
         self.mark_note: str | None = None
+        self.plus_note: str | None = None
 
     @property
     def unit(self) -> str:
-        return PERCENT if self.in_percent else self.currency
+        return SECONDS if self.in_seconds else PERCENT if self.in_percent else self.currency
 
     @property
     def notes(self) -> list[str]:
-        notes = [] if self.mark_note is None else [self.mark_note]
+        notes = [note for note in (self.mark_note, self.plus_note) if note is not None]
+        if self.in_seconds:
+            notes.append("durations are read in seconds")
         if self.in_percent:
             notes.append("percent signs are dropped: 45% is read as 45")
         return notes
 
     def read(self, column: RawColumn) -> ColumnNumbers:
-        numbers = ColumnNumbers(column.plain_numbers(self.mark))
-        is_percent = np.zeros(len(column), dtype=bool)
-        left_over = np.flatnonzero(np.isnan(numbers.values))
-        if len(left_over):
-            codes, cells = column.take(left_over).distinct()
-            read = [self._read_cell(cell) for cell in cells]
-            numbers.values[left_over] = np.array([cell.value for cell in read])[codes]
-            is_percent[left_over] = np.array([cell.is_percent for cell in read])[codes]
-            if any(cell.relation != Relation.EQUAL for cell in read):
-                numbers.relations = np.full(len(column), Relation.EQUAL)
-                numbers.relations[left_over] = np.array([cell.relation for cell in read])[codes]
-            is_faulty = np.array([cell.fault is not None for cell in read])[codes]
-            for row, code in zip(left_over[is_faulty].tolist(), codes[is_faulty].tolist()):
-                numbers.faults[row] = read[code].fault or NOT_A_NUMBER
+        if not self.in_seconds:
+            numbers = ColumnNumbers(column.plain_numbers(self.mark))
+            is_percent = self._read_left_over(column, numbers)
+        elif isinstance(column, DurationArray):
+            numbers, is_percent = ColumnNumbers(column.seconds.copy()), np.zeros(len(column.seconds), dtype=bool)
+        else:
+            numbers = ColumnNumbers(np.full(len(column), np.nan))
+            is_percent = self._read_left_over(column, numbers)
 
         for missing_code in self.missing.codes(self.mark):
             is_code = numbers.values == missing_code
@@ -152,17 +169,45 @@ class NumberReader:
         numbers.unit = self.unit
         return numbers
 
+    def _read_left_over(self, column: RawColumn, numbers: ColumnNumbers) -> Array:
+        """Read the cells that are still NaN, each distinct one once. The result says which rows are percentages."""
+        is_percent = np.zeros(len(numbers.values), dtype=bool)
+        rows = np.flatnonzero(np.isnan(numbers.values))
+        if not len(rows):
+            return is_percent
+        codes, cells = (column if len(rows) == len(is_percent) else column.take(rows)).distinct
+        values, are_percent, relations, faults = zip(*map(self._read_cell, cells))
+        numbers.values[rows] = np.array(values)[codes]
+        is_percent[rows] = np.array(are_percent)[codes]
+        if any(relations):
+            numbers.relations = np.full(len(is_percent), Relation.EQUAL)
+            numbers.relations[rows] = np.array(relations)[codes]
+        if any(faults):
+            is_faulty = np.array(list(map(bool, faults)))[codes]
+            numbers.refuse_each(rows[is_faulty], faults, codes[is_faulty])
+        return is_percent
+
     def _read_cell(self, cell: str) -> _CellValue:
         if cell in self.missing:
             return _CellValue()
+        if isinstance(cell, StoredFlag) and self.allowed.flags:
+            return _CellValue(float(cell == "True"))
         relation, text = split_limit(cell)
         number = read_cell(text)
+        if self.in_seconds and number is not None and number.point != 0:
+            is_open_end = self.allowed.infinite and math.isinf(number.point or 0)
+            if not is_open_end and number.point not in self.missing.codes(self.mark):
+                return _CellValue(fault=_NO_UNIT)
+        if self.in_seconds and number is None:
+            number = read_duration(text)
         if number is None:
             return _CellValue(fault=_why_no_number(cell))
         if relation != Relation.EQUAL and not self.allowed.limits:
             return _CellValue(fault=_A_LIMIT)
+        if relation == Relation.AT_LEAST and self.plus_note is None and ends_with_plus(cell):
+            self.plus_note = f"{shorten(cell)} is read as at least {text.strip()}, and likewise any cell that ends in +"
 
-        if number.unit not in ("", PERCENT):
+        if number.unit not in ("", PERCENT, SECONDS):
             self.currency = self.currency or number.unit
             if number.unit != self.currency:
                 cause = f"is in {number.unit}, but earlier rows are in {self.currency}"
@@ -204,9 +249,9 @@ class NumberReader:
         if not is_extreme.any():
             return
         is_infinite = np.isinf(numbers.values)
-        numbers.refuse(is_extreme & ~is_infinite, _TOO_LARGE)
+        numbers.refuse(np.flatnonzero(is_extreme & ~is_infinite), _TOO_LARGE)
         if not self.allowed.infinite:
-            numbers.refuse(is_infinite, _NOT_FINITE)
+            numbers.refuse(np.flatnonzero(is_infinite), _NOT_FINITE)
 
     def _refuse_mixed_percentages(self, numbers: ColumnNumbers, is_percent: Array) -> None:
         """0 and an open end mean the same in both forms, so they may stand without a sign among percentages."""
@@ -217,7 +262,7 @@ class NumberReader:
             return
         if self.in_percent is None:
             self.in_percent = bool(is_percent[tells_form.argmax()])
-        numbers.refuse(tells_form & (is_percent != self.in_percent), _MIXED_PERCENTAGES)
+        numbers.refuse(np.flatnonzero(tells_form & (is_percent != self.in_percent)), _MIXED_PERCENTAGES)
 
 
 def _why_no_number(cell: str) -> CellFault:

@@ -1,10 +1,13 @@
-"""From a table's chunks to observations: values or intervals, with their weights and groups."""
+"""From a table's blocks to observations: values or intervals, with their weights and groups.
+
+A new kind of column is an entry in ROLES, which says how its cells are read, and a field of that name in `Request`.
+Its numbers then reach `_add_rows` for files, frames and arrays alike.
+"""
 
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +19,11 @@ from maxentfit.core.errors import InputError
 from maxentfit.core.samples.blocks import canonical_label
 from maxentfit.core.samples.collector import Collector
 from maxentfit.io.tables.detection import kind_of
-from maxentfit.io.tables.number_reader import CellFault, ColumnNumbers
+from maxentfit.io.tables.number_reader import Allowed, CellFault, ColumnNumbers
 from maxentfit.io.tables.raw_columns import RawColumn, factorise
-from maxentfit.io.tables.table import Chunk, Table
+from maxentfit.io.tables.scan import Scan, ScannedBlock, ScannedCells
 
 MISSING_GROUP = "(missing)"
-NOT_NUMERIC = "not numeric"
 _MISSING_WEIGHT = CellFault("is missing", "Every row needs a weight from 0 up")
 _NEGATIVE_WEIGHT = CellFault("is negative", "Every row needs a weight from 0 up")
 _NOT_A_FLAG = CellFault(
@@ -33,149 +35,115 @@ _FLAGS = {
 }
 
 
-@dataclass(frozen=True)
-class ColumnRoles:
-    """The index of each column that is read. With `upper`, the one column of `values` holds the lower ends."""
-
-    values: Mapping[str, int]
-    upper: int | None = None
-    event: int | None = None
-    weights: int | None = None
-    by: int | None = None
-
-    @property
-    def wanted(self) -> list[int]:
-        others = [index for index in (self.upper, self.event, self.weights, self.by) if index is not None]
-        return list(dict.fromkeys([*self.values.values(), *others]))
+def _read_upper_ends(cells: ScannedCells, lower: ColumnNumbers) -> ColumnNumbers:
+    upper = cells.numbers
+    is_disordered = (lower.values > upper) | (lower.values == np.inf) | (upper == -np.inf)
+    if is_disordered.any():
+        first = int(is_disordered.argmax())
+        lower.refuse([first], CellFault(f"is not below the upper end, {upper[first]:g}", "Swap or correct them"))
+    return cells.read
 
 
-class _Observed(NamedTuple):
-    """Rows of one column. They are exact values unless they have `upper` ends, or `relations`."""
+def _read_flags(cells: ScannedCells, times: ColumnNumbers) -> ColumnNumbers:
+    codes, texts = cells.raw.distinct
+    words = [canonical_label(text.replace(",", ".")).lower() for text in texts]  # 1,0 is 1 with a decimal comma
+    flags = ColumnNumbers(np.array([_FLAGS.get(word, np.nan) for word in words], dtype=float)[codes])
+    flags.refuse(np.flatnonzero(np.isnan(flags.values) & ~np.isnan(times.values)), _NOT_A_FLAG)
+    return flags
 
-    values: Array
-    upper: Array | None
-    relations: Array | None
-    weights: Array | None
 
-    def take(self, rows: Array) -> _Observed:
-        return _Observed(
-            self.values[rows],
-            None if self.upper is None else self.upper[rows],
-            None if self.relations is None else self.relations[rows],
-            None if self.weights is None else self.weights[rows],
-        )
+def _read_weights(cells: ScannedCells, values: ColumnNumbers) -> ColumnNumbers:
+    weights = cells.read
+    weights.refuse(np.flatnonzero(cells.missing), _MISSING_WEIGHT)
+    weights.refuse(np.flatnonzero(weights.values < 0), _NEGATIVE_WEIGHT)
+    return weights
 
-    def add_to(self, collector: Collector) -> None:
-        if self.upper is not None:
-            collector.add_intervals(self.values, self.upper, self.weights)
-        elif self.relations is not None:
-            collector.add_limits(self.values, self.relations, self.weights)
-        else:
-            collector.add(self.values, self.weights)
+
+class ColumnRole(NamedTuple):
+    """`read` is given the column's cells and the rows' values, and may add faults to either."""
+
+    read: Callable[[ScannedCells, ColumnNumbers], ColumnNumbers]
+    allowed: Allowed = Allowed(flags=True)
+
+
+ROLES = {
+    "upper": ColumnRole(_read_upper_ends, Allowed(infinite=True, flags=True)),
+    "event": ColumnRole(_read_flags),
+    "weights": ColumnRole(_read_weights),
+}
+
+
+def _add_rows(collector: Collector, rows: Mapping[str, Array]) -> None:
+    """`rows` holds the values, their relations if any is a limit, and the numbers of each role that is given."""
+    values, weights = rows["values"], rows.get("weights")
+    if "event" in rows:  # a time that is still running is the lower end of an open interval
+        collector.add_intervals(values, np.where(rows["event"] == 1, values, np.inf), weights)
+    elif "upper" in rows:
+        collector.add_intervals(values, rows["upper"], weights)
+    elif "relations" in rows:
+        collector.add_limits(values, rows["relations"], weights)
+    else:
+        collector.add(values, weights)
 
 
 class Observations:
-    """Gathers a table's rows into one collector for each column of values, or for each group.
+    """Gathers a table's rows into one collector for each column of `values`, or for each group of the column `by`.
 
-    With `skip_text`, a column that was blank in the first rows and then holds text is skipped, not refused.
+    `roles` names the column of each role that is given. With an upper end, the values are the lower ends.
     """
 
     def __init__(
-        self, table: Table, roles: ColumnRoles, new_collector: Callable[[], Collector], skip_text: bool = False
+        self,
+        scan: Scan,
+        values: Sequence[str],
+        roles: Mapping[str, str],
+        by: str | None,
+        new_collector: Callable[[], Collector],
     ) -> None:
-        self.table, self.roles, self.new_collector = table, roles, new_collector
-        self.values = dict(roles.values)
-        self.collectors = {name: new_collector() for name in self.values} if roles.by is None else {}
-        has_ends = roles.upper is not None
-        may_hold_limits = not has_ends and roles.event is None
-        self.readers = {
-            index: table.number_reader(index, infinite=has_ends, limits=may_hold_limits)
-            for index in self.values.values()
-        }
-        if roles.upper is not None:
-            self.readers[roles.upper] = table.number_reader(roles.upper, infinite=True)
-        if roles.weights is not None:
-            self.readers[roles.weights] = table.number_reader(roles.weights)
-        self.skipped: dict[str, str] = {}
-        self.blank_so_far = [name for name, index in self.values.items() if skip_text and table.kind(index) == "blank"]
+        self.scan, self.values, self.roles, self.by = scan, list(values), roles, by
+        self.new_collector = new_collector
+        self.collectors = {name: new_collector() for name in values} if by is None else {}
+        may_hold_limits = "upper" not in roles and "event" not in roles
+        scan.allowed.update(dict.fromkeys(values, Allowed("upper" in roles, may_hold_limits, flags=True)))
+        scan.allowed.update({name: ROLES[role].allowed for role, name in roles.items()})
 
-    def add(self, chunk: Chunk) -> None:
-        self._skip_late_text(chunk)
-        numbers = self._numbers(chunk)
-        require_no_fault(self.table, chunk, numbers)
-        weights = None if self.roles.weights is None else numbers[self.roles.weights].values
-        for name, index in self.values.items():
-            observed = _Observed(
-                numbers[index].values, self._upper_ends(numbers, index), numbers[index].relations, weights
-            )
-            if self.roles.by is None:
-                observed.add_to(self.collectors[name])
+    def gather(self, may_be_text: Sequence[str] = ()) -> None:
+        """Those `values` that `may_be_text` are blank in the first rows. If they then hold text, they are left out."""
+        blank_so_far = list(may_be_text)
+        for block in self.scan.blocks([*self.values, *self.roles.values(), *filter(None, [self.by])]):
+            kinds = {name: kind_of(block.columns[name].raw.distinct.cells, self.scan.missing) for name in blank_so_far}
+            blank_so_far = [name for name, kind in kinds.items() if kind == "blank"]
+            for name in (name for name, kind in kinds.items() if kind == "text"):
+                self.values.remove(name)
+                del self.collectors[name]
+            if self.values:
+                self._add(block)
+        for collector in self.collectors.values():
+            collector.flush()  # here, since this may be a worker
+
+    def _add(self, block: ScannedBlock) -> None:
+        values = {name: block.columns[name].read for name in self.values}
+        first = values[self.values[0]]
+        others = {role: ROLES[role].read(block.columns[name], first) for role, name in self.roles.items()}
+        block.require_no_fault({**values, **{self.roles[role]: numbers for role, numbers in others.items()}})
+        for name, numbers in values.items():
+            rows = {"values": numbers.values, **{role: other.values for role, other in others.items()}}
+            if numbers.relations is not None:
+                rows["relations"] = numbers.relations
+            if self.by is None:
+                _add_rows(self.collectors[name], rows)
             else:
-                self._add_to_groups(observed, chunk.columns[self.roles.by])
+                self._add_to_groups(rows, block.columns[self.by].raw)
 
-    def _upper_ends(self, numbers: Mapping[int, ColumnNumbers], index: int) -> Array | None:
-        """A time that is still running is the lower end of an open interval."""
-        if self.roles.event is not None:
-            return np.where(numbers[self.roles.event].values == 1, numbers[index].values, np.inf)
-        if self.roles.upper is not None:
-            return numbers[self.roles.upper].values
-        return None
-
-    def _skip_late_text(self, chunk: Chunk) -> None:
-        for name in list(self.blank_so_far):
-            kind = kind_of(chunk.columns[self.values[name]].distinct().cells, self.table.missing)
-            if kind != "blank":
-                self.blank_so_far.remove(name)
-            if kind == "text":
-                del self.readers[self.values[name]], self.values[name], self.collectors[name]
-                self.skipped[name] = NOT_NUMERIC
-
-    def _numbers(self, chunk: Chunk) -> dict[int, ColumnNumbers]:
-        """Every numeric column by its index, with the faults that its role adds."""
-        numbers = {index: reader.read(chunk.columns[index]) for index, reader in self.readers.items()}
-        upper, event, weights = self.roles.upper, self.roles.event, self.roles.weights
-        if event is not None:
-            (times,) = self.values.values()
-            numbers[event] = _read_flags(chunk.columns[event], is_needed=~np.isnan(numbers[times].values))
-        if upper is not None:
-            (lower,) = self.values.values()
-            _refuse_disorder(numbers[lower], numbers[upper].values)
-        if weights is not None:
-            numbers[weights].refuse(np.isnan(numbers[weights].values), _MISSING_WEIGHT)
-            numbers[weights].refuse(numbers[weights].values < 0, _NEGATIVE_WEIGHT)
-        return numbers
-
-    def _add_to_groups(self, observed: _Observed, labels: RawColumn) -> None:
-        for group, rows in _group_rows(labels).items():
+    def _add_to_groups(self, rows: Mapping[str, Array], labels: RawColumn) -> None:
+        for group, members in _group_rows(labels).items():
             if group not in self.collectors:
                 self.collectors[group] = self.new_collector()
             if len(self.collectors) > limits.GROUPS:
                 raise InputError(
-                    f"{self.table.file}: {option('by')} gives more than the limit of {limits.GROUPS:,} groups."
+                    f"{self.scan.file}: {option('by')} gives more than the limit of {limits.GROUPS:,} groups."
                 )
-            observed.take(rows).add_to(self.collectors[group])
-
-
-def require_no_fault(table: Table, chunk: Chunk, numbers: Mapping[int, ColumnNumbers]) -> None:
-    """The fault on the earliest line is raised, so that the error does not depend on where chunks end."""
-    places = [(min(column.faults), index) for index, column in numbers.items() if column.faults]
-    if places:
-        row, index = min(places)
-        raise table.cell_error(int(chunk.lines[row]), index, chunk.columns[index].text(row), numbers[index].faults[row])
-
-
-def _read_flags(column: RawColumn, is_needed: Array) -> ColumnNumbers:
-    codes, cells = column.distinct()
-    words = [canonical_label(cell.replace(",", ".")).lower() for cell in cells]  # 1,0 is 1 with a decimal comma
-    flags = ColumnNumbers(np.array([_FLAGS.get(word, np.nan) for word in words], dtype=float)[codes])
-    flags.refuse(np.isnan(flags.values) & is_needed, _NOT_A_FLAG)
-    return flags
-
-
-def _refuse_disorder(lower: ColumnNumbers, upper: Array) -> None:
-    rows = np.flatnonzero((lower.values > upper) | (lower.values == np.inf) | (upper == -np.inf))
-    for row in rows.tolist():
-        lower.faults.setdefault(row, CellFault(f"is not below the upper end, {upper[row]:g}", "Swap or correct them"))
+            _add_rows(self.collectors[group], {role: numbers[members] for role, numbers in rows.items()})
 
 
 def _group_name(cell: str) -> str:
@@ -183,7 +151,7 @@ def _group_name(cell: str) -> str:
 
 
 def _group_rows(labels: RawColumn) -> dict[str, Array]:
-    codes, cells = labels.distinct()
+    codes, cells = labels.distinct
     group_of_cell, groups = factorise([_group_name(cell) for cell in cells])
     group_of_row = group_of_cell[codes]
     order = np.argsort(group_of_row, kind="stable")

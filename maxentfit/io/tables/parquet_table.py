@@ -5,48 +5,43 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Sequence
 from typing import Any
-from urllib.parse import unquote
 
 import numpy as np
 
 from maxentfit.core.errors import InputError, missing_extra, shorten
-from maxentfit.io.sources import Source, library_errors
+from maxentfit.io.sources import Source, library_errors, partition_values
 from maxentfit.io.tables.lines import Row
 from maxentfit.io.tables.raw_columns import RawColumn, TextColumn
-from maxentfit.io.tables.table import HEAD_ROWS, Chunk, Dialect, Table
+from maxentfit.io.tables.table import CHUNK_CHARACTERS, HEAD_ROWS, Chunk, Dialect, Table
 from maxentfit.io.tables.typed_columns import stored_column
 
 _PANDAS_INDEX = "__index_level_"
-_MISSING_PARTITION = "__HIVE_DEFAULT_PARTITION__"
-
-
-def partition_values(folders: Sequence[str]) -> dict[str, str]:
-    """The column and the value of each folder that is named like year=2024."""
-    values = {}
-    for folder in folders:
-        key, equals, value = folder.partition("=")
-        if equals:
-            values[unquote(key)] = "" if value == _MISSING_PARTITION else unquote(value)
-    return values
+_BUFFER_BYTES = 1 << 20  # without a buffer, a column is read a whole group of rows at a time
 
 
 class _ParquetPart:
     """One file. Folders above it that are named like year=2024 give it columns that hold one value."""
 
-    def __init__(self, name: str, content: Any, folders: Sequence[str] = ()) -> None:
+    def __init__(self, name: str, content: Any, folder: str = "") -> None:
         try:
             import pyarrow.parquet
         except ImportError:
             raise missing_extra("Reading Parquet", "pyarrow", "parquet") from None
         self.name = name
         with library_errors(name, "Parquet"):
-            self.parquet = pyarrow.parquet.ParquetFile(content)
+            self.parquet = pyarrow.parquet.ParquetFile(content, buffer_size=_BUFFER_BYTES, pre_buffer=False)
             self.stored = [name for name in self.parquet.schema_arrow.names if not name.startswith(_PANDAS_INDEX)]
-        self.constants = {key: value for key, value in partition_values(folders).items() if key not in self.stored}
+        self.constants = {key: value for key, value in partition_values(folder).items() if key not in self.stored}
 
     @property
     def names(self) -> list[str]:
         return [*self.stored, *self.constants]
+
+    @property
+    def row_bytes(self) -> float:
+        facts = self.parquet.metadata
+        size = sum(facts.row_group(group).total_byte_size for group in range(facts.num_row_groups))
+        return max(1.0, size / facts.num_rows) if facts.num_rows else 1.0
 
     def batches(self, names: Sequence[str], rows: int) -> Iterator[tuple[int, dict[str, RawColumn]]]:
         """The number of rows in each batch, and its columns by name."""
@@ -69,12 +64,13 @@ class ParquetTable(Table):
         self.part_paths = source.parts
         self.first_part = self._open(source.parts[0]) if source.parts else _ParquetPart(self.file, source.seekable())
         self.names = self.first_part.names
-        first_batches = (batch for part in self._parts() for batch in part.batches(self.names, HEAD_ROWS))
+        self.row_length = self.first_part.row_bytes
+        head_rows = min(HEAD_ROWS, 1 + int(CHUNK_CHARACTERS / self.row_length))
+        first_batches = (batch for part in self._parts() for batch in part.batches(self.names, head_rows))
         self.head_length, self.head = next(first_batches, (0, {}))
 
     def _open(self, path: str) -> _ParquetPart:
-        folders = os.path.relpath(path, self.file).split(os.sep)[:-1]
-        return _ParquetPart(path, path, folders)
+        return _ParquetPart(path, path, os.path.dirname(os.path.relpath(path, self.file)))
 
     def _parts(self) -> Iterator[_ParquetPart]:
         yield self.first_part

@@ -1,22 +1,20 @@
-"""A column's cells as its source holds them: as text, as bytes within a block of a file, or as stored values."""
+"""A column's cells as its source holds them: as text, or as stored numbers, dates or durations."""
 
 from __future__ import annotations
 
 import math
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from maxentfit.core.arrays import Array
-from maxentfit.io.tables.cell_parsing import StoredNumber
-from maxentfit.io.tables.decimals import WIDEST_CELL, read_decimals, windows
+from maxentfit.io.tables.cell_parsing import COMMA, PLAIN_NUMBER, POINT, StoredNumber
 
 _Item = TypeVar("_Item", bound=Hashable)
-_WIDEST_GATHERED = 64  # bytes: longer cells are sliced out one by one, since a matrix of them would be mostly padding
-_PADDING = b"\n" * max(_WIDEST_GATHERED, WIDEST_CELL)
-_FEWEST_FOR_SHORTCUT = 40  # cells: fewer are read one by one sooner than the shortcut is set up
 
 
 class Distinct(NamedTuple):
@@ -37,11 +35,15 @@ class RawColumn(ABC):
     def take(self, rows: Array) -> RawColumn: ...
 
     @abstractmethod
-    def distinct(self) -> Distinct: ...
+    def factorised(self) -> Distinct: ...
 
     @abstractmethod
     def plain_numbers(self, mark: str | None) -> Array:
-        """A new array with every stored number, and any plain decimals. NaN leaves a cell to `read_cell`."""
+        """A new array with the stored numbers and the plain decimals. NaN leaves a cell to `read_cell`."""
+
+    @cached_property
+    def distinct(self) -> Distinct:
+        return self.factorised()
 
     def cells(self) -> Iterator[str]:
         return map(self.text, range(len(self)))
@@ -57,57 +59,15 @@ def factorise(items: Sequence[_Item]) -> tuple[Array, list[_Item]]:
     return np.fromiter(map(code_of.__getitem__, items), np.intp, len(items)), list(code_of)
 
 
-def padded(content: bytes) -> tuple[Array, int]:
-    """The bytes between enough line ends for a ByteColumn to look past its cells, and where they now start."""
-    return np.frombuffer(b"".join([_PADDING, content, _PADDING]), np.uint8), len(_PADDING)
-
-
-class ByteColumn(RawColumn):
-    """Cells that are spans of `padded` UTF-8. A quoted cell's span leaves out its outer quotes."""
-
-    def __init__(self, data: Array, starts: Array, ends: Array) -> None:
-        self.data, self.starts, self.ends = data, starts, ends
-        self._prepared: dict[str | None, Array] = {}  # by decimal mark
-
-    def __len__(self) -> int:
-        return len(self.starts)
-
-    def text(self, row: int) -> str:
-        return _unquoted(self.data[self.starts[row] : self.ends[row]].tobytes())
-
-    def take(self, rows: Array) -> ByteColumn:
-        return ByteColumn(self.data, self.starts[rows], self.ends[rows])
-
-    def distinct(self) -> Distinct:
-        lengths = self.ends - self.starts
-        width = int(lengths.max(initial=1))
-        if width <= _WIDEST_GATHERED:
-            matrix = windows(self.data, self.starts, width) * (np.arange(width) < lengths[:, None])
-            spans = matrix.view(f"S{width}").ravel().tolist()
-        else:
-            spans = [self.data[start:end].tobytes() for start, end in zip(self.starts.tolist(), self.ends.tolist())]
-        codes, distinct_spans = factorise(spans)
-        return Distinct(codes, list(map(_unquoted, distinct_spans)))
-
-    def prepare_plain_numbers(self, mark: str | None) -> None:
-        """Do now, on this thread, the work of the next call of `plain_numbers`."""
-        self._prepared[mark] = self.plain_numbers(mark)
-
-    def plain_numbers(self, mark: str | None) -> Array:
-        if mark in self._prepared:
-            return self._prepared.pop(mark)
-        return read_decimals(self.data, self.starts, self.ends, mark)
-
-
-def _unquoted(span: bytes) -> str:
-    return span.decode().replace('""', '"')
-
-
 class TextColumn(RawColumn):
-    """Cells as strings, any of which may be a StoredNumber."""
+    """Cells as strings, any of which may stand for a stored value. A function for them is called when they are used."""
 
-    def __init__(self, texts: Sequence[str]) -> None:
-        self.texts = texts
+    def __init__(self, texts: Sequence[str] | Callable[[], Sequence[str]]) -> None:
+        self._texts = texts
+
+    @cached_property
+    def texts(self) -> Sequence[str]:
+        return self._texts() if callable(self._texts) else self._texts
 
     def __len__(self) -> int:
         return len(self.texts)
@@ -121,18 +81,28 @@ class TextColumn(RawColumn):
     def take(self, rows: Array) -> TextColumn:
         return TextColumn([self.texts[row] for row in rows.tolist()])
 
-    def distinct(self) -> Distinct:
-        return Distinct(*factorise(self.texts))
+    def factorised(self) -> Distinct:
+        """A stored 1.234 is not the text 1.234, whose point may separate thousands."""
+        if len(set(map(type, self.texts))) == 1:
+            return Distinct(*factorise(self.texts))
+        codes, typed_cells = factorise([(type(cell), cell) for cell in self.texts])
+        return Distinct(codes, [cell for _, cell in typed_cells])
 
     def plain_numbers(self, mark: str | None) -> Array:
-        if StoredNumber in set(map(type, self.texts)):
-            return np.array([float(cell) if isinstance(cell, StoredNumber) else math.nan for cell in self.texts])
-        if len(self) < _FEWEST_FOR_SHORTCUT:
-            return np.full(len(self), np.nan)
-        data, offset = padded("".join(self.texts).encode("ascii", "replace"))  # one byte for each character
-        lengths = np.fromiter(map(len, self.texts), np.intp, len(self))
-        ends = offset + np.cumsum(lengths)
-        return read_decimals(data, ends - lengths, ends, mark)
+        codes, cells = self.distinct
+        is_plain = re.compile(PLAIN_NUMBER[mark]).fullmatch
+        plain = [
+            cell.replace(COMMA, POINT) if type(cell) is StoredNumber or is_plain(cell) else "nan" for cell in cells
+        ]
+        return np.array(plain, dtype=float)[codes]
+
+
+class DurationArray(TextColumn):
+    """Stored durations. Their cells are as their library writes them, such as 0 days 00:00:12."""
+
+    def __init__(self, seconds: Array, texts: Callable[[], Sequence[str]]) -> None:
+        super().__init__(texts)
+        self.seconds = seconds
 
 
 class NumberArray(RawColumn):
@@ -158,7 +128,7 @@ class NumberArray(RawColumn):
     def take(self, rows: Array) -> NumberArray:
         return NumberArray(self.values[rows], self.whole)
 
-    def distinct(self) -> Distinct:
+    def factorised(self) -> Distinct:
         codes, values = _factorise_bits(self.values)
         return Distinct(codes, list(map(self._text_of, values.tolist())))
 
@@ -182,7 +152,7 @@ class DateArray(RawColumn):
     def take(self, rows: Array) -> DateArray:
         return DateArray(self.values[rows])
 
-    def distinct(self) -> Distinct:
+    def factorised(self) -> Distinct:
         codes, values = _factorise_bits(self.values)
         return Distinct(codes, list(map(_date_text, values.tolist())))
 

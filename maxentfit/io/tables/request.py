@@ -10,6 +10,7 @@ from maxentfit.core.errors import InputError, require_choice
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.samples.collector import Collector
 from maxentfit.core.samples.weights import FREQUENCY, WEIGHT_KINDS, WeighingCollector
+from maxentfit.io.tables.observations import ROLES
 from maxentfit.io.tables.table import Dialect
 
 
@@ -17,7 +18,7 @@ from maxentfit.io.tables.table import Dialect
 class Request:
     """Which columns to read, and how.
 
-    `among` asks for those of these columns that exist. `preferred` is taken if it exists and no column is named.
+    `preferred` is taken if it exists and no column is named.
     `bounded`, `tracked` and `degree` are passed to each Collector.
     """
 
@@ -27,7 +28,6 @@ class Request:
     upper: str | None = None
     by: str | None = None
     all_columns: bool = False
-    among: Sequence[str] | None = None
     preferred: str | None = None
     resolution: float | None = None
     dialect: Dialect = field(default_factory=Dialect)
@@ -56,14 +56,18 @@ class Request:
                 raise InputError(
                     f"{option('weight_kind')} says what the weights mean. Give them too, with {option('weights')}."
                 )
-        if self.event is not None and (self.lower is not None or self.all_columns or self.among is not None):
+        if self.event is not None and (self.lower is not None or self.all_columns):
             raise InputError(f"{option('event')} goes with one column of times. Name that with {option('column')}.")
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """The column of each role that is given."""
+        return {role: getattr(self, role) for role in ROLES if getattr(self, role) is not None}
 
     @property
     def names(self) -> list[str]:
         """Every name that the table may have."""
-        roles = [self.column, self.weights, self.lower, self.upper, self.event, self.by, self.preferred]
-        return [name for name in (*roles, *(self.among or ())) if name]
+        return [name for name in (self.column, self.lower, self.by, self.preferred, *self.roles.values()) if name]
 
     def collector(self) -> Collector:
         if self.weights is None or self.weight_kind == FREQUENCY:

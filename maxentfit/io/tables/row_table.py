@@ -82,6 +82,7 @@ class RowTable(Table):
         self._subtotal = first_subtotal(self.head)
         headings = column_headings(None if header is None else rows[header], self.head)
         self.names = [heading or str(position) for position, heading in enumerate(headings, 1)]
+        self.starts_with_row_numbers = self.has_header and self.names[:1] == ["1"]
         if not self.names:
             raise self.error(str(no_rows(self.file)))
 
@@ -154,10 +155,8 @@ class RowTable(Table):
 
     def repeats_header(self, cells: list[str]) -> bool:
         """The first cell is not compared, since it may have no heading, or follow another file's byte-order mark."""
-        return self.is_last_heading(cells[-1]) and cells[1:] == self.names[1:]
-
-    def is_last_heading(self, cell: str) -> bool:
-        return self.has_header and cell.lstrip("\ufeff") == self.names[-1] and not cell.isdigit()
+        is_last_heading = cells[-1].lstrip("\ufeff") == self.names[-1] and not cells[-1].isdigit()
+        return is_last_heading and self.has_header and cells[1:] == self.names[1:]
 
     def before_footer(self, rows: Iterable[Row]) -> Iterator[Row]:
         """The table's remaining rows, without its footer. The latest rows are held back until more data follow."""

@@ -16,15 +16,15 @@ from maxentfit.core.samples.sample import Sample
 from maxentfit.core.samples.totals import total_notes
 from maxentfit.core.samples.weights import settle_kind
 from maxentfit.core.writing import FilePath, own_descriptor
-from maxentfit.io.sources import Source, display_name, is_pipe, open_source
-from maxentfit.io.tables.formats import open_table
-from maxentfit.io.tables.observations import NOT_NUMERIC, ColumnRoles, Observations
-from maxentfit.io.tables.overlap import add_chunks
+from maxentfit.io.sources import display_name, is_pipe
+from maxentfit.io.tables.cell_parsing import SECONDS
+from maxentfit.io.tables.detection import kind_of
+from maxentfit.io.tables.observations import Observations
 from maxentfit.io.tables.request import Request
-from maxentfit.io.tables.table import Chunk, Table, name_key
+from maxentfit.io.tables.scan import Scan, open_scan
+from maxentfit.io.tables.table import name_key
 
 _Result = TypeVar("_Result")
-_MOST_LISTED = 40  # names in one message
 
 
 @dataclass
@@ -33,6 +33,7 @@ class ColumnReading:
 
     unit: str
     notes: list[str]
+    shows_form: bool  # whether it has a number other than 0, which needs no unit
 
 
 @dataclass
@@ -75,6 +76,9 @@ class SampleReading:
             column = self.columns[own_name[name]]
             if column.unit and more.unit and column.unit != more.unit:
                 raise InputError(f"{files} have {shorten(name)} in {column.unit} and in {more.unit}. Use one unit.")
+            if column.shows_form and more.shows_form and (column.unit == SECONDS) != (more.unit == SECONDS):
+                raise InputError(f"{files} have {shorten(name)} as durations and as plain numbers. Use one form.")
+            column.shows_form |= more.shows_form
             column.unit = column.unit or more.unit
             column.notes += [note for note in more.notes if note not in column.notes]
         for name, collector in other.collectors.items():
@@ -121,107 +125,53 @@ def map_files(
 
 def read_files(paths: Sequence[FilePath], request: Request, workers: Workers) -> SampleReading:
     """The files' rows together, merged in the order given."""
-    readings = map_files(read_file, paths, workers, request)
+    readings = map_files(read_table, paths, workers, request)
     total = next(readings)
     for reading, path in zip(readings, paths[1:]):
         total.merge(reading, f"{display_name(paths[0])} and {display_name(path)}")
     return total
 
 
-def read_file(path: FilePath, request: Request, progress: Progress = no_progress) -> SampleReading:
-    with open_source(path) as source:
-        return read_source(source, request, progress)
+def read_table(data: Any, request: Request, progress: Progress = no_progress) -> SampleReading:
+    """`data` is whatever `open_scan` takes."""
+    with open_scan(data, request.dialect, request.names, progress) as scan:
+        roles = {role: scan.pick(name) for role, name in request.roles.items()}
+        by = None if request.by is None else scan.pick(request.by)
+        values = _value_columns(scan, request, taken=[*roles.values(), by])
+        _require_own_column(scan, "by", by, [*values, roles.get("upper"), roles.get("weights")])
+        _require_own_column(scan, "event", roles.get("event"), [*values, roles.get("weights")])
+        observations = Observations(scan, values, roles, by, request.collector)
+        observations.gather(may_be_text=[name for name in values if request.all_columns and scan.kind(name) == "blank"])
 
-
-def read_source(source: Source, request: Request, progress: Progress = no_progress) -> SampleReading:
-    table = open_table(source, request.dialect, request.names)
-    roles = _roles(table, request)
-    observations = Observations(table, roles, request.collector, skip_text=request.all_columns)
-    add_chunks(_with_progress(table.chunks(roles.wanted), source, progress), observations)
-
-    reading = reading_of(observations)
+    reading = SampleReading(observations.collectors, {}, scan.notes, grouped_column=None if by is None else values[0])
+    for name in observations.values:
+        reader = scan.number_reader(name)
+        notes = [*scan.table.layout_notes(), *reader.notes]
+        reading.columns[name] = ColumnReading(reader.unit, notes, shows_form=reader.in_percent is not None)
     if request.all_columns:
-        unread = [name for index, name in enumerate(table.names) if index not in roles.wanted]
-        reading.skipped = {**dict.fromkeys(unread, NOT_NUMERIC), **reading.skipped}
+        unread = [name for name in scan.names if name not in values and name not in roles.values()]
+        turned_to_text = [name for name in values if name not in observations.values]
+        reading.skipped = dict.fromkeys([*unread, *turned_to_text], "not numeric")
     return reading
 
 
-def reading_of(observations: Observations) -> SampleReading:
-    """Everything that has been added."""
-    for collector in observations.collectors.values():
-        collector.flush()  # here, since this may be a worker
-    reading = SampleReading(
-        collectors=observations.collectors, skipped=observations.skipped, notes=observations.table.notes
-    )
-    for name, index in observations.values.items():
-        notes = [*observations.table.layout_notes(), *observations.readers[index].notes]
-        reading.columns[name] = ColumnReading(observations.readers[index].unit, notes)
-    if observations.roles.by is not None:
-        (reading.grouped_column,) = observations.values
-    return reading
+def _value_columns(scan: Scan, request: Request, taken: Collection[str | None]) -> list[str]:
+    for name in (request.column, request.lower):
+        if name is not None:
+            return [scan.pick(name)]
+    if request.preferred is not None and scan.has(request.preferred):
+        return [scan.pick(request.preferred)]
+    if not request.all_columns:
+        return [scan.only_numeric_column(taken)]
+    free = [name for name in scan.names if name not in taken]
+    names = [name for name in free if scan.kind(name) == "number" or kind_of(scan.first_cells(name)) != "text"]
+    if scan.table.advice and (not names or scan.table.first_row() is None):
+        raise scan.table.error(f"{scan.file} has no numeric column.")
+    return list(map(scan.pick, names))
 
 
-def _with_progress(chunks: Iterator[Chunk], source: Source, progress: Progress) -> Iterator[Chunk]:
-    for chunk in chunks:
-        yield chunk
-        progress(f"Reading {source.name}", source.position(), source.size)
-
-
-def _roles(table: Table, request: Request) -> ColumnRoles:
-    def find(name: str | None) -> int | None:
-        return None if name is None else table.find(name)
-
-    lower, upper, event = find(request.lower), find(request.upper), find(request.event)
-    weights, by = find(request.weights), find(request.by)
-    values = _value_columns(table, request, {event, weights, by}) if lower is None else {table.names[lower]: lower}
-    if by is not None and by in (*values.values(), upper, weights):
+def _require_own_column(scan: Scan, role: str, name: str | None, numeric: Collection[str | None]) -> None:
+    if name is not None and name in numeric:
         raise InputError(
-            f"{table.file}: {option('by')} names a column that is also being read as numbers. Pick another."
+            f"{scan.file}: {option(role)} names a column that is also being read as numbers. Pick another."
         )
-    if event is not None and event in (*values.values(), weights):
-        raise InputError(
-            f"{table.file}: {option('event')} names a column that is also being read as numbers. Pick another."
-        )
-    return ColumnRoles(values, upper=upper, event=event, weights=weights, by=by)
-
-
-def _value_columns(table: Table, request: Request, taken: Collection[int | None]) -> dict[str, int]:
-    if request.column is not None:
-        index = table.find(request.column)
-        return {table.names[index]: index}
-    if request.among is not None:
-        return {name: table.find(name) for name in request.among if table.matches(name)}
-    if request.preferred is not None and table.matches(request.preferred):
-        return {request.preferred: table.find(request.preferred)}
-    if request.all_columns:
-        names = [name for index, name in enumerate(table.names) if index not in taken and table.kind(index) != "text"]
-        if table.advice and (not names or table.first_row() is None):
-            raise table.error(f"{table.file} has no numeric column.")
-        return {name: table.find(name) for name in names}
-    index = only_numeric_column(table, taken)
-    return {table.names[index]: index}
-
-
-def only_numeric_column(table: Table, taken: Collection[int | None] = ()) -> int:
-    """The column to read when none is named. Those that are `taken` already have another role."""
-    kinds = {index: table.kind(index) for index in range(len(table.names)) if index not in taken}
-    numeric = [index for index, kind in kinds.items() if kind == "number"]
-    starts_with_index = table.has_header and table.names[:1] == ["1"]  # as pandas and R write it, without a heading
-    if len(numeric) > 1 and starts_with_index:
-        numeric = [index for index in numeric if index > 0]
-    if len(numeric) == 1:
-        return numeric[0]
-    if numeric:
-        listing = ", ".join(table.names[index] for index in numeric[:_MOST_LISTED])
-        may_be_one_number = len(numeric) == 2 and not table.has_header and not table.stores_numbers
-        hint = f" If these are numbers such as 1,5, give {option('decimal', 'comma')}." if may_be_one_number else ""
-        raise table.error(
-            f"{table.file} has several numeric columns: {listing}. Pick one with {option('column')}.{hint}"
-        )
-
-    if list(kinds.values()) == ["blank"] and len(table.head_column(next(iter(kinds)))):
-        return next(iter(kinds))
-    row = table.first_row()
-    if row is None:
-        raise table.error(f"{table.file} has a header but no rows of data.")
-    raise table.error(f"{table.file} has no numeric column, only text such as {shorten(row.text)} on line {row.line}.")

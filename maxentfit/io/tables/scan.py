@@ -1,29 +1,31 @@
-"""Read a whole table, from a file or from memory, as blocks whose columns are text, numbers and dates at once."""
+"""The one way from a file or a table in memory to columns: blocks whose cells are text, numbers and dates at once."""
 
 from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from maxentfit.core.arrays import Array
-from maxentfit.core.errors import shorten
+from maxentfit.core.caller import option
+from maxentfit.core.errors import InputError, list_names, shorten, unknown_name
 from maxentfit.core.parallel import Progress, no_progress
 from maxentfit.core.samples.blocks import MISSING_LABEL, Block, ColumnCells, ColumnKind, Labels, canonical_label
-from maxentfit.io.sources import open_source
-from maxentfit.io.tables.cell_parsing import is_number
+from maxentfit.io.sources import Source, open_source, partition_values
+from maxentfit.io.tables.cell_parsing import POINT, decimal_mark, is_number, looks_measured, mixes_hundreds_with_points
 from maxentfit.io.tables.dates import evident_day_first, is_date, likely_day_first, read_dates
-from maxentfit.io.tables.detection import telling_cells
+from maxentfit.io.tables.detection import are_mostly, holds_durations, kind_of, may_be_labels, telling_cells
 from maxentfit.io.tables.formats import open_table
-from maxentfit.io.tables.memory_table import FrameTable, frame_columns
-from maxentfit.io.tables.number_reader import ColumnNumbers
-from maxentfit.io.tables.raw_columns import DateArray, Distinct, RawColumn, TextColumn, factorise
-from maxentfit.io.tables.table import Dialect, Table
+from maxentfit.io.tables.memory_table import MemoryTable, frame_columns
+from maxentfit.io.tables.number_reader import Allowed, ColumnNumbers, MarkEvidence, MissingCells, NumberReader
+from maxentfit.io.tables.raw_columns import DateArray, DurationArray, NumberArray, RawColumn, TextColumn, factorise
+from maxentfit.io.tables.table import Chunk, Dialect, Table, name_key
 
 _NO_OVERRIDES = Dialect()
 
@@ -32,75 +34,236 @@ _NO_OVERRIDES = Dialect()
 def open_scan(
     data: Any, dialect: Dialect = _NO_OVERRIDES, wanted: Sequence[str] = (), progress: Progress = no_progress
 ) -> Iterator[Scan]:
-    """`data` is a path, - for stdin, or a table in memory. `wanted` holds names that help to find a file's header."""
-    if not isinstance(data, str | os.PathLike):
-        yield Scan(FrameTable(frame_columns(data), dialect), lambda: None)
+    """`data` is a path, - for stdin, an open Source, or a table in memory.
+
+    `wanted` holds names that help to find a file's header. One that the file lacks may be in its path instead, as
+    `day` is in sales/day=2024-03-01/part.parquet.
+    """
+    if not isinstance(data, str | os.PathLike | Source):
+        yield Scan(data if isinstance(data, Table) else MemoryTable(frame_columns(data), dialect))
         return
-    with open_source(data) as source:
+    with contextlib.nullcontext(data) if isinstance(data, Source) else open_source(data) as source:
         table = open_table(source, dialect, wanted)
-        yield Scan(table, lambda: progress(f"Reading {source.name}", source.position(), source.size))
+        lacking = set(map(name_key, wanted)) - set(map(name_key, table.names))
+        in_path = partition_values(os.path.abspath(source.name if source.parts else os.path.dirname(source.name)))
+        constants = {name: text for name, text in in_path.items() if name_key(name) in lacking and source.is_on_disk}
+        yield Scan(table, constants, lambda: progress(f"Reading {source.name}", source.position(), source.size))
+
+
+def read_numbers(
+    data: Any, names: Sequence[str], dialect: Dialect = _NO_OVERRIDES, optional: Collection[str] = ()
+) -> tuple[dict[str, Array], list[str]]:
+    """The named columns whole, with NaN where a value is missing; and the reader's notes."""
+    with open_scan(data, dialect, names) as scan:
+        found = {name: scan.pick(name) for name in names if name not in optional or name in scan.names}
+        scan.allowed.update(dict.fromkeys(found.values(), Allowed(flags=True)))
+        blocks = [block.numbers(found.values()) for block in scan.blocks(list(found.values()))]
+    columns = {name: np.concatenate([[], *(block[spelling] for block in blocks)]) for name, spelling in found.items()}
+    return columns, scan.notes
 
 
 class Scan:
     """One pass over a table. No cell makes it fail; only a broken layout does.
 
-    `day_first` says, for a column of dates such as 03/04/2024, whether the day comes first. The scan fills it in where
-    a column's cells show the order, and uses what a caller has put there where they do not.
+    Before the first block is read, a caller may say more about columns by their names:
+
+    - `allowed`: that a column is asked for as numbers, and what they may be besides finite ones.
+    - `durations`: whether cells such as 12ms or 1:02:30 are seconds, or text. By default they are seconds, unless
+      they may be times of day or codes and the column is not asked for as numbers.
+    - `day_first`: whether the day comes first in dates such as 03/04/2024. The scan fills this in where a column's
+      cells show the order, and uses what the caller has put there where they do not.
     """
 
-    def __init__(self, table: Table, report_progress: Callable[[], None]) -> None:
-        self.table, self.report_progress = table, report_progress
+    def __init__(
+        self, table: Table, constants: Mapping[str, str] = {}, report_progress: Callable[[], None] = lambda: None
+    ) -> None:
+        self.table, self.constants, self.report_progress = table, constants, report_progress
         self.file = table.file
-        self.names = _unique_names(table)
+        self.missing = MissingCells(table.dialect.missing)
+        self.allowed: dict[str, Allowed] = {}
+        self.durations: dict[str, bool] = {}
         self.day_first: dict[str, bool] = {}
-        self._kinds: dict[int, ColumnKind] = {}
-        self._date_orders: dict[int, bool] = {}
+        self._notes: list[str] = []
+        self._headings = [*table.names, *constants]
+        self._indexes = self._unique_names()
+        self.names = list(self._indexes)
+        self._heads: dict[str, RawColumn] = {}
+        self._first_cells: dict[str, list[str]] = {}
+        self._kinds: dict[str, ColumnKind] = {}
+        self._readers: dict[str, NumberReader] = {}
+        self._date_orders: dict[str, bool] = {}
+
+    def _unique_names(self) -> dict[str, int]:
+        indexes: dict[str, int] = {}
+        for index, name in enumerate(self._headings):
+            unique, count = name, 1
+            while unique in indexes:
+                count += 1
+                unique = f"{name} ({count})"
+            if unique != name:
+                self._notes.append(
+                    f"column {index + 1} repeats the name {shorten(name)}, and is called {shorten(unique)}"
+                )
+            indexes[unique] = index
+        return indexes
 
     @property
     def notes(self) -> list[str]:
-        return self.table.notes
+        """What was skipped or assumed so far. A column's numbers or dates add theirs once they have been used."""
+        notes = [f"{self.file}: {note}." for note in (*self.table.layout_notes(), *self._notes)]
+        for name, reader in self._readers.items():
+            notes += [f"{self.file}, column {shorten(name)}: {note}." for note in reader.notes]
+        return notes
 
     def has(self, name: str) -> bool:
-        return name in self.names or bool(self.table.matches(name))
+        return name in self._indexes or bool(self._matches(name))
 
     def find(self, name: str) -> str:
         """The name as `names` spells it, from any letter case or from a position."""
-        return name if name in self.names else self.names[self.table.find(name)]
+        return name if name in self._indexes else self.pick(name)
+
+    def pick(self, name: str) -> str:
+        """Like `find`, but a heading that the table repeats is refused."""
+        found = self._matches(name)
+        if len(found) > 1:
+            positions = " or ".join(str(index + 1) for index in found)
+            raise InputError(
+                f"{self.file}: several columns are named {shorten(name)}. Rename one, or give its position:"
+                f" {positions}."
+            )
+        if found:
+            return self.names[found[0]]
+        for position, known in enumerate(self.names, 1):
+            if name == known or name.lstrip("0") == str(position):
+                return known
+        raise self.table.error(str(unknown_name("column", name, self.names, self.file)))
+
+    def _matches(self, name: str) -> list[int]:
+        exact = [index for index, known in enumerate(self._headings) if known == name]
+        return exact or [index for index, known in enumerate(self._headings) if name_key(known) == name_key(name)]
+
+    def only_numeric_column(self, taken: Collection[str | None] = ()) -> str:
+        """The column to read when none is named. Those that are `taken` already have another role."""
+        table = self.table
+        free = [name for name in self.names if name not in taken]
+        numeric = [name for name in free if kind_of(self.first_cells(name)) == "number"]
+        numeric = numeric or [name for name in free if are_mostly(looks_measured, self.first_cells(name))]
+        if len(numeric) > 1 and table.starts_with_row_numbers:
+            numeric = [name for name in numeric if name != self.names[0]]
+        if len(numeric) == 1:
+            return numeric[0]
+        if numeric:
+            may_be_one_number = len(numeric) == 2 and not table.has_header and not table.stores_numbers
+            hint = f" If these are numbers such as 1,5, give {option('decimal', 'comma')}." if may_be_one_number else ""
+            remedy = f"Pick one with {option('column')}.{hint}"
+            raise table.error(f"{self.file} has several numeric columns: {list_names(numeric)}. {remedy}")
+
+        if len(free) == 1 and self.kind(free[0]) == "blank" and len(self.head(free[0])):
+            return free[0]
+        row = table.first_row()
+        if row is None:
+            raise table.error(f"{self.file} has a header but no rows of data.")
+        raise table.error(
+            f"{self.file} has no numeric column, only text such as {shorten(row.text)} on line {row.line}."
+        )
+
+    def head(self, name: str) -> RawColumn:
+        """A column's cells in the first rows, from which its kind and its habits are worked out."""
+        if name not in self._heads:
+            is_constant = name in self.constants
+            head = TextColumn([self.constants[name]]) if is_constant else self.table.head_column(self._indexes[name])
+            self._heads[name] = head
+        return self._heads[name]
+
+    def first_cells(self, name: str) -> list[str]:
+        if name not in self._first_cells:
+            self._first_cells[name] = telling_cells(self.head(name).cells(), self.missing)
+        return self._first_cells[name]
 
     def kinds(self) -> dict[str, ColumnKind]:
-        """What most of each column's first filled cells are."""
-        return {name: self.kind(index) for index, name in enumerate(self.names)}
+        return {name: self.kind(name) for name in self.names}
 
-    def kind(self, index: int) -> ColumnKind:
-        if index not in self._kinds:
-            kind = self.table.kind(index)
-            filled = telling_cells(self.table.head_column(index).cells(), self.table.missing)
-            if kind == "number" and 2 * sum(map(is_number, filled)) < len(filled):  # mostly limits, such as <0.5
-                kind = "text"
-            elif kind == "text" and 2 * sum(map(is_date, filled)) >= len(filled):
-                kind = "date"
-            self._kinds[index] = kind
-        return self._kinds[index]
+    def kind(self, name: str) -> ColumnKind:
+        """What most of a column's first filled cells are. Durations are numbers, unless they may be labels."""
+        if name not in self._kinds:
+            cells = self.first_cells(name)
+            if self.holds_durations(name):
+                is_text = not self.durations.get(name) and may_be_labels(self.head(name).cells(), self.missing)
+                self._kinds[name] = "text" if is_text else "number"
+            elif are_mostly(is_number, cells):
+                self._kinds[name] = "number"
+            else:
+                self._kinds[name] = "date" if are_mostly(is_date, cells) else "text" if cells else "blank"
+        return self._kinds[name]
 
-    def blocks(self, names: Sequence[str] | None = None) -> Iterator[Block]:
-        indexes = self.indexes(names)
-        for chunk in self.table.chunks(list(indexes.values())):
+    def holds_durations(self, name: str) -> bool:
+        """Whether a column's cells are mostly like 12ms or 1:02:30, and the caller has not called them text."""
+        if not self.durations.get(name, True) or isinstance(self.head(name), NumberArray):
+            return False
+        return isinstance(self.head(name), DurationArray) or holds_durations(self.first_cells(name))
+
+    def blocks(self, names: Sequence[str] | None = None) -> Iterator[ScannedBlock]:
+        found = list(dict.fromkeys(self.names if names is None else map(self.find, names)))
+        indexes = self.stored_indexes(found) or [0]  # some column must be read, to count the rows
+        for chunk in self.table.chunks(indexes) if self.names else ():
             if len(chunk.lines):
-                columns = {name: _ScannedCells(self, index, chunk.columns[index]) for name, index in indexes.items()}
-                yield Block(chunk.lines, columns)
+                yield self.block_of(chunk, found)
             self.report_progress()
 
-    def indexes(self, names: Sequence[str] | None) -> dict[str, int]:
-        found = self.names if names is None else map(self.find, names)
-        return {name: self.names.index(name) for name in found}
+    def whole(self, most_rows: int) -> ScannedBlock:
+        """Every row in one block, for a small table."""
+        lines: list[int] = []
+        texts: dict[str, list[str]] = {name: [] for name in self.names}
+        for block in self.blocks():
+            lines += block.lines.tolist()
+            if len(lines) > most_rows:
+                raise InputError(f"{self.file} has more than the limit of {most_rows:,} rows. Split it.")
+            for name, cells in block.columns.items():
+                texts[name] += cells.raw.cells()
+        return self.block_of(Chunk(np.array(lines), dict(enumerate(map(TextColumn, texts.values())))), self.names)
 
-    def reads_day_first(self, index: int) -> bool:
-        if index not in self._date_orders:
-            self._date_orders[index] = self._choose_date_order(index)
-        return self._date_orders[index]
+    def stored_indexes(self, names: Sequence[str]) -> list[int]:
+        return [self._indexes[name] for name in names if name not in self.constants]
 
-    def _choose_date_order(self, index: int) -> bool:
-        name, cells = self.names[index], self.table.head_column(index).distinct().cells
+    def block_of(self, chunk: Chunk, names: Sequence[str]) -> ScannedBlock:
+        def raw(name: str) -> RawColumn:
+            if name in self.constants:
+                return TextColumn([self.constants[name]] * len(chunk.lines))
+            return chunk.columns[self._indexes[name]]
+
+        return ScannedBlock(chunk.lines, {name: ScannedCells(self, name, raw(name)) for name in names}, self)
+
+    def number_reader(self, name: str) -> NumberReader:
+        if name not in self._readers:
+            in_seconds = self.holds_durations(name) and (name in self.allowed or self.kind(name) == "number")
+            mark = self.table.dialect.mark or decimal_mark(self._written_cells(name), self.missing, in_seconds)
+            evidence = MarkEvidence(lambda: self._common_mark, lambda: self._points_may_group(name))
+            self._readers[name] = NumberReader(
+                mark, evidence, self.missing, self.allowed.get(name, Allowed()), in_seconds
+            )
+        return self._readers[name]
+
+    def _written_cells(self, name: str) -> Iterator[str]:
+        return self.head(name).written_cells()
+
+    def _points_may_group(self, name: str) -> bool:
+        """Whether there is a sign that a column's points, which all have three digits after them, mark thousands."""
+        filled = (cell for cell in self._written_cells(name) if cell not in self.missing)
+        return self.table.suggests_decimal_comma or mixes_hundreds_with_points(filled)
+
+    @cached_property
+    def _common_mark(self) -> str | None:
+        if self.table.stores_numbers:
+            return POINT
+        return decimal_mark(chain.from_iterable(map(self._written_cells, self.names)), self.missing)
+
+    def reads_day_first(self, name: str) -> bool:
+        if name not in self._date_orders:
+            self._date_orders[name] = self._choose_date_order(name)
+        return self._date_orders[name]
+
+    def _choose_date_order(self, name: str) -> bool:
+        cells = self.head(name).distinct.cells
         evident = evident_day_first(cells)
         if evident is not None:
             self.day_first[name] = evident
@@ -109,65 +272,67 @@ class Scan:
         likely = likely_day_first(cells)
         if likely is not None:
             first = "day" if likely else "month"
-            self.table.note(
+            self._notes.append(
                 f"the dates of {shorten(name)} could have either order, and are read with the {first} first"
             )
         return bool(likely)
 
 
-def _unique_names(table: Table) -> list[str]:
-    names: dict[str, None] = {}
-    for position, name in enumerate(table.names, 1):
-        unique, count = name, 1
-        while unique in names:
-            count += 1
-            unique = f"{name} ({count})"
-        if unique != name:
-            table.note(f"column {position} repeats the name {shorten(name)}, and is called {shorten(unique)}")
-        names[unique] = None
-    return list(names)
+@dataclass(frozen=True, eq=False)
+class ScannedBlock(Block):
+    columns: Mapping[str, ScannedCells]
+    scan: Scan
+
+    def numbers(self, names: Collection[str]) -> dict[str, Array]:
+        """NaN where a cell is missing. A cell that is neither missing nor a number is refused."""
+        self.require_no_fault({name: self.columns[name].read for name in names})
+        return {name: self.columns[name].numbers for name in names}
+
+    def require_no_fault(self, numbers: Mapping[str, ColumnNumbers]) -> None:
+        """The fault on the earliest line is raised, so that the error does not depend on where blocks end."""
+        places = [(int(column.strays[0]), name) for name, column in numbers.items() if column.faults]
+        if places:
+            row, name = min(places, key=lambda place: (place[0], self.scan.names.index(place[1])))
+            cell = self.columns[name].text(row)
+            raise self.scan.table.cell_error(int(self.lines[row]), name, cell, numbers[name].fault(row))
 
 
-class _ScannedCells(ColumnCells):
-    def __init__(self, scan: Scan, index: int, raw: RawColumn) -> None:
-        self.scan, self.index, self.raw = scan, index, raw
+class ScannedCells(ColumnCells):
+    def __init__(self, scan: Scan, name: str, raw: RawColumn) -> None:
+        self.scan, self.name, self.raw = scan, name, raw
 
     @cached_property
-    def _read(self) -> ColumnNumbers:
-        return self.scan.table.number_reader(self.index).read(self.raw)
-
-    @cached_property
-    def _distinct(self) -> Distinct:
-        return self.raw.distinct()
+    def read(self) -> ColumnNumbers:
+        return self.scan.number_reader(self.name).read(self.raw)
 
     @cached_property
     def missing(self) -> Array:
         """Both ways give the same answer; each is the quicker for its kind of column."""
-        spellings = self.scan.table.missing
+        spellings = self.scan.missing
         if isinstance(self.raw, DateArray):
             return np.isnat(self.raw.values)
-        if spellings.numbers or self.scan.kind(self.index) == "number":
+        if spellings.numbers or self.scan.kind(self.name) == "number":
             is_missing = np.isnan(self.numbers)
             is_missing[self.strays] = False
             return is_missing
-        codes, cells = self._distinct
+        codes, cells = self.raw.distinct
         return np.array([cell in spellings for cell in cells], dtype=bool)[codes]
 
     @property
     def numbers(self) -> Array:
-        return self._read.values
+        return self.read.values
 
     @cached_property
     def strays(self) -> Array:
-        return np.array(sorted(self._read.faults), dtype=np.intp)
+        return self.read.strays
 
     @property
     def unit(self) -> str:
-        return self._read.unit
+        return self.read.unit
 
     @cached_property
     def labels(self) -> Labels:
-        codes, cells = self._distinct
+        codes, cells = self.raw.distinct
         is_filled = np.zeros(len(cells), dtype=bool)
         is_filled[codes[~self.missing]] = True
         filled = np.flatnonzero(is_filled)
@@ -179,8 +344,8 @@ class _ScannedCells(ColumnCells):
     def dates(self) -> Array:
         if isinstance(self.raw, DateArray):
             return self.raw.values.astype("datetime64[us]")
-        codes, cells = self._distinct
-        dates = read_dates(cells, self.scan.reads_day_first(self.index))[codes]
+        codes, cells = self.raw.distinct
+        dates = read_dates(cells, self.scan.reads_day_first(self.name))[codes]
         dates[self.missing] = np.datetime64("NaT", "us")
         return dates
 
@@ -188,80 +353,4 @@ class _ScannedCells(ColumnCells):
         return str(self.raw.text(row))
 
     def fault(self, row: int) -> str:
-        return str(self._read.faults[row])
-
-
-class _JoinedCells(ColumnCells):
-    """One column of several blocks."""
-
-    def __init__(self, parts: Sequence[ColumnCells], starts: Array) -> None:
-        self.parts, self.starts = parts, starts
-
-    @cached_property
-    def missing(self) -> Array:
-        return np.concatenate([part.missing for part in self.parts])
-
-    @cached_property
-    def numbers(self) -> Array:
-        return np.concatenate([part.numbers for part in self.parts])
-
-    @cached_property
-    def strays(self) -> Array:
-        return np.concatenate([start + part.strays for start, part in zip(self.starts, self.parts)])
-
-    @property
-    def unit(self) -> str:
-        return next((part.unit for part in self.parts if part.unit), "")
-
-    @cached_property
-    def labels(self) -> Labels:
-        code_of: dict[str, int] = {}
-        codes = []
-        for part in self.parts:
-            renumbered = [code_of.setdefault(name, len(code_of)) for name in part.labels.names]
-            codes.append(np.array([*renumbered, MISSING_LABEL])[part.labels.codes])  # MISSING_LABEL indexes the last
-        return Labels(np.concatenate(codes), list(code_of))
-
-    @cached_property
-    def dates(self) -> Array:
-        return np.concatenate([part.dates for part in self.parts])
-
-    def text(self, row: int) -> str:
-        part, place = self._locate(row)
-        return part.text(place)
-
-    def fault(self, row: int) -> str:
-        part, place = self._locate(row)
-        return part.fault(place)
-
-    def _locate(self, row: int) -> tuple[ColumnCells, int]:
-        number = int(self.starts.searchsorted(row, side="right")) - 1
-        return self.parts[number], row - int(self.starts[number])
-
-
-@dataclass(frozen=True)
-class WholeTable:
-    scan: Scan
-    block: Block
-    kinds: dict[str, ColumnKind]
-
-    @property
-    def file(self) -> str:
-        return self.scan.file
-
-    @property
-    def notes(self) -> list[str]:
-        """Those about a column's numbers or dates are added once that view of it has been used."""
-        return self.scan.notes
-
-
-def read_whole(data: Any, dialect: Dialect = _NO_OVERRIDES, names: Sequence[str] | None = None) -> WholeTable:
-    """Every row in one block, for work that needs them all at once."""
-    with open_scan(data, dialect, names or ()) as scan:
-        indexes = scan.indexes(names)
-        no_cells = {name: _ScannedCells(scan, index, TextColumn([])) for name, index in indexes.items()}
-        blocks = list(scan.blocks(names)) or [Block(np.zeros(0, dtype=np.int64), no_cells)]
-    starts = np.cumsum([0, *map(len, blocks[:-1])])
-    columns = {name: _JoinedCells([block.columns[name] for block in blocks], starts) for name in indexes}
-    kinds = {name: scan.kind(index) for name, index in indexes.items()}
-    return WholeTable(scan, Block(np.concatenate([block.lines for block in blocks]), columns), kinds)
+        return str(self.read.fault(row))

@@ -1,4 +1,4 @@
-"""Columns in the order of their rows: whole, or value by value from a live pipe."""
+"""A column value by value, so that a live pipe is read no further than it must be."""
 
 from __future__ import annotations
 
@@ -6,15 +6,12 @@ import io
 import json
 import re
 import sys
-from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
-from typing import IO, NamedTuple
-
-import numpy as np
+from typing import IO
 
 from maxentfit.core import limits
-from maxentfit.core.arrays import Array
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.writing import FilePath
 from maxentfit.io.sources import (
@@ -23,86 +20,35 @@ from maxentfit.io.sources import (
     display_name,
     is_pipe,
     is_plain_text,
-    open_source,
     reading_errors,
 )
-from maxentfit.io.tables.cell_parsing import PERCENT, is_number, looks_numeric
+from maxentfit.io.tables.cell_parsing import looks_measured
 from maxentfit.io.tables.comments import is_comment
-from maxentfit.io.tables.formats import open_table, starts_like_json
+from maxentfit.io.tables.formats import listed_numbers, starts_like_json
 from maxentfit.io.tables.json_table import holds_columns, is_whole_json
 from maxentfit.io.tables.lines import line_too_long
-from maxentfit.io.tables.observations import require_no_fault
-from maxentfit.io.tables.one_line import listed_numbers
-from maxentfit.io.tables.raw_columns import TextColumn
+from maxentfit.io.tables.number_reader import Allowed
 from maxentfit.io.tables.row_table import RowTable
-from maxentfit.io.tables.sample_reading import only_numeric_column
+from maxentfit.io.tables.scan import open_scan
 from maxentfit.io.tables.table import Chunk, Dialect, Table
 
 Note = Callable[[str], None]
 _MOST_HEADING_LINES = 50  # a live pipe that has given this many lines of text is not going to give numbers
 
 
-def read_columns(
-    path: FilePath, names: Sequence[str], dialect: Dialect, optional: Collection[str] = ()
-) -> tuple[dict[str, Array], list[str]]:
-    """The named columns, with NaN where a value is missing; and the reader's notes."""
-    with open_source(path) as source:
-        table = open_table(source, dialect, names)
-        indexes = {name: table.find(name) for name in names if name not in optional or name in table.names}
-        parts = {index: [np.zeros(0)] for index in indexes.values()}
-        for chunk in table.chunks(list(parts)):
-            numbers = {index: table.number_reader(index).read(chunk.columns[index]) for index in parts}
-            require_no_fault(table, chunk, numbers)
-            for index, column in numbers.items():
-                parts[index].append(column.values)
-    return {name: np.concatenate(parts[index]) for name, index in indexes.items()}, table.notes
-
-
-class NamedCell(NamedTuple):
-    """A row of a table of names and values. `number` is None unless the cell is a number as its column writes them."""
-
-    line: int
-    name: str
-    cell: str
-    number: float | None
-
-
-def read_named_cells(source: Source, dialect: Dialect, name_column: str, value_column: str) -> Iterator[NamedCell]:
-    """The rows of two columns, leaving out those where both are empty."""
-    table = open_table(source, dialect, [name_column, value_column])
-    names, values = table.find(name_column), table.find(value_column)
-    for chunk in table.chunks([names, values]):
-        for line, name, cell in zip(chunk.lines.tolist(), chunk.columns[names].cells(), chunk.columns[values].cells()):
-            if is_number(cell) and PERCENT not in cell:
-                alone = Chunk(np.array([line]), {values: TextColumn([cell])})
-                yield NamedCell(line, name.strip(), cell, next(_numbers(table, alone, values)))
-            elif name.strip() or cell.strip():
-                yield NamedCell(line, name.strip(), cell, None)
-
-
-def _numbers(table: Table, chunk: Chunk, index: int) -> Iterator[float]:
-    """A fault is raised only when its row is reached."""
-    numbers = table.number_reader(index).read(chunk.columns[index])
-    yield from numbers.values[: min(numbers.faults, default=None)].tolist()
-    require_no_fault(table, chunk, {index: numbers})
-
-
 def stream_values(path: FilePath, column: str | None, dialect: Dialect, note: Note) -> Generator[float]:
     """One value at a time, NaN where missing. A pipe is read no further than the values that are asked for."""
-    wanted = [] if column is None else [column]
     if not is_pipe(path):
-        with open_source(path) as source:
-            yield from _values(open_table(source, dialect, wanted), column, note)
+        yield from _values(path, column, dialect, note)
         return
     with reading_errors(path), _open_pipe(path) as pipe:
         if not is_plain_text(pipe.peek()):
-            yield from _values(open_table(Source(path, pipe), dialect, wanted), column, note)
+            yield from _values(Source(path, pipe), column, dialect, note)
             return
         lines = _decoded_lines(pipe, dialect.encoding)
         heading = _heading(display_name(path), lines, column_is_named=column is not None)
         source = Source(path, io.BytesIO("".join(heading).encode()))
-        table = open_table(source, replace(dialect, encoding=None), wanted)
-        yield from _values(table, column, note, enumerate(lines, len(heading) + 1))
+        yield from _values(source, column, replace(dialect, encoding=None), note, enumerate(lines, len(heading) + 1))
 
 
 def _open_pipe(path: FilePath) -> io.BufferedReader:
@@ -150,24 +96,31 @@ def _holds_number(line: str, column_is_named: bool) -> bool:
     words = [line, *re.split(r"[,;\t|]", line)]
     if column_is_named:
         words += line.split()
-    return not is_comment(line) and any(looks_numeric(word.strip('" ')) for word in words)
+    return not is_comment(line) and any(looks_measured(word.strip('" ')) for word in words)
 
 
-def _values(table: Table, column: str | None, note: Note, later: Iterable[tuple[int, str]] = ()) -> Iterator[float]:
-    """The table's values, then those of any later lines."""
-    index = only_numeric_column(table) if column is None else table.find(column)
-    try:
-        for chunk in chain(table.chunks([index]), _later_chunks(table, later, index)):
-            yield from _numbers(table, chunk, index)
-    finally:
-        for text in table.notes:
-            note(text)
+def _values(
+    data: FilePath | Source, column: str | None, dialect: Dialect, note: Note, later: Iterable[tuple[int, str]] = ()
+) -> Iterator[float]:
+    """The table's values, then those of any later lines. A fault is raised only when its row is reached."""
+    with open_scan(data, dialect, [] if column is None else [column]) as scan:
+        name = scan.only_numeric_column() if column is None else scan.pick(column)
+        scan.allowed[name] = Allowed()
+        chunks = _later_chunks(scan.table, later, scan.stored_indexes([name]))
+        try:
+            for block in chain(scan.blocks([name]), (scan.block_of(chunk, [name]) for chunk in chunks)):
+                cells = block.columns[name]
+                yield from cells.numbers[: min(cells.strays, default=None)].tolist()
+                block.require_no_fault({name: cells.read})
+        finally:
+            for text in scan.notes:
+                note(text)
 
 
-def _later_chunks(table: Table, lines: Iterable[tuple[int, str]], index: int) -> Iterator[Chunk]:
+def _later_chunks(table: Table, lines: Iterable[tuple[int, str]], wanted: list[int]) -> Iterator[Chunk]:
     for number, line in lines:
         if not isinstance(table, RowTable):
             raise InputError(f"{table.file} cannot be read line by line.")
         if len(line) > limits.LINE_LENGTH:
             raise line_too_long(table.file, number)
-        yield from table.chunks_of(table.rows_of([line], number), [index])
+        yield from table.chunks_of(table.rows_of([line], number), wanted)

@@ -5,23 +5,20 @@ from __future__ import annotations
 import contextlib
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
-from maxentfit.core.arrays import Array
-from maxentfit.core.errors import InputError
-from maxentfit.core.formatting import natural_order
+from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.parallel import Progress, Workers, no_progress
-from maxentfit.core.samples.blocks import MISSING_LABEL, Block, ColumnCells, Labels
-from maxentfit.io.sources import display_name, is_pipe, reading_errors, rereadable
+from maxentfit.core.samples.blocks import Block
+from maxentfit.io.sources import display_name, files_below, is_parquet, is_pipe, reading_errors, rereadable
 from maxentfit.io.tables.dates import evident_day_first, likely_day_first
-from maxentfit.io.tables.memory_table import is_frame
-from maxentfit.io.tables.parquet_table import partition_values
-from maxentfit.io.tables.scan import Scan, open_scan, read_whole
+from maxentfit.io.tables.memory_table import MemoryTable, is_table
+from maxentfit.io.tables.raw_columns import NumberArray
+from maxentfit.io.tables.scan import Scan, ScannedCells, open_scan
 from maxentfit.io.tables.table import Dialect, name_key
 
 _Result = TypeVar("_Result")
@@ -31,12 +28,16 @@ _OWN_FILE = re.compile(rb'\s*\{\s*"(format": "maxentfit\.|passed")')
 
 @dataclass(frozen=True)
 class TableSource:
-    """A file or a table in memory, with its name for reports and all that is needed to read it."""
+    """A file or a table in memory, with its name for reports and all that is needed to read it.
+
+    `day_first` and `durations` are what is already known of its columns, as `Scan` takes it.
+    """
 
     name: str
     data: Any
     dialect: Dialect
     day_first: Mapping[str, bool] = field(default_factory=dict)
+    durations: Mapping[str, bool] = field(default_factory=dict)
 
     @property
     def is_file(self) -> bool:
@@ -54,7 +55,7 @@ class Sources:
 def open_sources(data: Sequence[Any], dialect: Dialect, files_apart: bool = False) -> Iterator[Sources]:
     """A folder stands for the tables in it. A pipe is kept, so that it can be read again.
 
-    A partitioned Parquet folder is one table unless `files_apart`, since the names of its subfolders are columns.
+    Unless `files_apart`, Parquet parts are one table if their subfolders name columns or they have no suffix.
     """
     if not data:
         raise InputError("there is no table to read. Give at least one.")
@@ -67,7 +68,7 @@ def open_sources(data: Sequence[Any], dialect: Dialect, files_apart: bool = Fals
                 tables.append(TableSource("the table" if len(data) == 1 else f"table {number}", item, dialect))
             elif os.path.isdir(item):
                 paths, others = _files_in(os.fspath(item))
-                if _is_partitioned(os.fspath(item), paths) and not files_apart:
+                if _are_parts(os.fspath(item), paths) and not files_apart:
                     tables.append(TableSource(os.fspath(item), item, dialect))
                     continue
                 tables += [TableSource(path, path, dialect) for path in paths]
@@ -80,37 +81,26 @@ def open_sources(data: Sequence[Any], dialect: Dialect, files_apart: bool = Fals
 
 def as_tables(data: Any) -> list[Any]:
     """One table or path, or a list of them. A list of records, one dict for each row, is one table."""
-    if not isinstance(data, list | tuple):
+    if not isinstance(data, list | tuple) or is_table(data):
         return [data]
-    if data and all(isinstance(row, Mapping) for row in data) and not any(map(_is_column, data[0].values())):
-        names = dict.fromkeys(name for row in data for name in row)
-        return [{name: [row.get(name) for row in data] for name in names}]
-    if not all(isinstance(item, str | os.PathLike) or is_frame(item) for item in data):
+    if not all(isinstance(item, str | os.PathLike) or is_table(item) for item in data):
         raise InputError("expected a table, the path of a file, or a list of those.")
     return list(data)
 
 
-def _is_column(value: Any) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str | bytes)
-
-
 def _files_in(folder: str) -> tuple[list[str], list[str]]:
-    """The tables, and the other files. Names that begin with a dot or an underscore are housekeeping."""
-    paths = []
-    for root, folders, names in os.walk(folder):
-        folders[:] = [name for name in folders if not name.startswith((".", "_"))]
-        paths += [os.path.join(root, name) for name in names if not name.startswith((".", "_"))]
-    paths.sort(key=lambda path: (natural_order(path), path))
-    tables = [path for path in paths if _TABLE_FILE.fullmatch(path) and not _is_own_file(path)]
+    """The tables, and the other files."""
+    paths = files_below(folder)
+    tables = [path for path in paths if (_TABLE_FILE.fullmatch(path) or is_parquet(path)) and not _is_own_file(path)]
     if not tables:
         raise InputError(f"{folder} holds no table. Put CSV, JSON, Parquet or xlsx files in it, or name the files.")
     return tables, sorted(set(paths) - set(tables))
 
 
-def _is_partitioned(folder: str, paths: Sequence[str]) -> bool:
-    """Whether every table is Parquet, in a subfolder such as day=2024-03-01."""
-    subfolders = [os.path.dirname(os.path.relpath(path, folder)) for path in paths]
-    return all("=" in name for name in subfolders) and all(path.lower().endswith((".parquet", ".pq")) for path in paths)
+def _are_parts(folder: str, paths: Sequence[str]) -> bool:
+    """Parquet in subfolders such as day=2024-03-01, or under the bare names that Hive and Athena give it."""
+    is_partitioned = all("=" in os.path.dirname(os.path.relpath(path, folder)) for path in paths)
+    return (is_partitioned or not any(map(_TABLE_FILE.fullmatch, paths))) and all(map(is_parquet, paths))
 
 
 def _is_own_file(path: str) -> bool:
@@ -138,18 +128,12 @@ def _is_plain_file(path: Any) -> bool:
 
 
 class OpenTable:
-    """A scan whose columns go by the caller's names, in any letter case. A column that it lacks reads as blank.
-
-    A column that it lacks may be in its path instead, as `day` is in sales/day=2024-03-01/part.parquet.
-    """
+    """A scan whose columns go by the caller's names, in any letter case. A column that it lacks reads as blank."""
 
     def __init__(self, source: TableSource, scan: Scan) -> None:
         self.source, self.scan = source, scan
-        self.partition = _partition_of(source)
-        for name, day_first in source.day_first.items():
-            spelling = self.spellings([name]).get(name)
-            if spelling is not None:
-                scan.day_first[spelling] = day_first
+        for known, told in ((source.day_first, scan.day_first), (source.durations, scan.durations)):
+            told.update({spelling: known[name] for name, spelling in self.spellings(list(known)).items()})
 
     @property
     def notes(self) -> list[str]:
@@ -158,10 +142,9 @@ class OpenTable:
 
     def spellings(self, names: Sequence[str]) -> dict[str, str]:
         """The table's own name for each of these columns that it has."""
-        own = set(self.scan.names)
-        loose = {name_key(name): name for name in reversed(self.scan.names) if name not in names}
+        own, asked = set(self.scan.names), set(names)
+        loose = {name_key(name): name for name in reversed(self.scan.names) if name not in asked}
         found = {name: name if name in own else loose.pop(name_key(name), None) for name in names}
-        found.update({name: name for name in self.partition if name in found and found[name] is None})
         return {name: spelling for name, spelling in found.items() if spelling is not None}
 
     def names_as(self, known: Sequence[str]) -> list[str]:
@@ -171,22 +154,11 @@ class OpenTable:
 
     def blocks(self, names: Sequence[str]) -> Iterator[Block]:
         spellings = self.spellings(names)
-        stored = [spelling for spelling in spellings.values() if spelling in self.scan.names]
-        in_path = [spelling for spelling in spellings.values() if spelling not in stored]
-        for block in self.scan.blocks(stored or self.scan.names[:1]):
-            found = dict(block.columns)
-            if in_path:
-                found.update(read_whole({name: [self.partition[name]] * len(block) for name in in_path}).block.columns)
-            blank = _BlankCells(len(block))
-            columns = {name: found[spellings[name]] if name in spellings else blank for name in names}
+        blank_scan = Scan(MemoryTable([("blank", [])], Dialect()))
+        for block in self.scan.blocks(list(spellings.values())):
+            blank = ScannedCells(blank_scan, "blank", NumberArray(np.full(len(block), np.nan)))
+            columns = {name: block.columns[spellings[name]] if name in spellings else blank for name in names}
             yield Block(block.lines, columns)
-
-
-def _partition_of(source: TableSource) -> dict[str, str]:
-    if not source.is_file:
-        return {}
-    path = os.path.abspath(source.data)
-    return partition_values((path if os.path.isdir(path) else os.path.dirname(path)).split(os.sep))
 
 
 @contextlib.contextmanager
@@ -210,9 +182,9 @@ def date_orders(tables: Sequence[TableSource]) -> dict[str, bool]:
     cells: dict[str, list[str]] = {}
     for source in tables:
         with open_batch(source) as table:
-            for index, name in enumerate(table.scan.names):
-                if table.scan.kind(index) == "date":
-                    cells.setdefault(name, []).extend(table.scan.table.head_column(index).distinct().cells)
+            for name, kind in table.scan.kinds().items():
+                if kind == "date":
+                    cells.setdefault(name, []).extend(table.scan.head(name).distinct.cells)
         orders = {name: evident_day_first(found) for name, found in cells.items()}
         undecided = [name for name in cells if orders[name] is None and likely_day_first(cells[name]) is not None]
         if not undecided:
@@ -221,36 +193,19 @@ def date_orders(tables: Sequence[TableSource]) -> dict[str, bool]:
     return {name: order for name, order in orders.items() if order is not None}
 
 
-class _BlankCells(ColumnCells):
-    def __init__(self, count: int) -> None:
-        self.count = count
+def duration_columns(source: TableSource, known: Mapping[str, bool]) -> tuple[dict[str, bool], list[str]]:
+    """For each column with cells such as 12ms, whether they are seconds; and a note on each that is kept as text.
 
-    @cached_property
-    def missing(self) -> Array:
-        return np.ones(self.count, dtype=bool)
-
-    @cached_property
-    def numbers(self) -> Array:
-        return np.full(self.count, np.nan)
-
-    @property
-    def strays(self) -> Array:
-        return np.zeros(0, dtype=np.intp)
-
-    @property
-    def unit(self) -> str:
-        return ""
-
-    @property
-    def labels(self) -> Labels:
-        return Labels(np.full(self.count, MISSING_LABEL), [])
-
-    @property
-    def dates(self) -> Array:
-        return np.full(self.count, np.datetime64("NaT", "us"))
-
-    def text(self, row: int) -> str:
-        return ""
-
-    def fault(self, row: int) -> str:
-        return ""
+    One table settles this for all the batches of a history, so that they are measured alike.
+    """
+    with open_batch(replace(source, durations=known), list(known)) as table:
+        scan = table.scan
+        found = [name for name in scan.names if name not in scan.durations and scan.holds_durations(name)]
+        are_seconds = {name: scan.kind(name) == "number" for name in found}
+    notes = [
+        f"{shorten(name)} may hold times of day or codes, and is checked as text. If it holds durations, give it"
+        " 'role: measurement' in the rules."
+        for name in found
+        if not are_seconds[name]
+    ]
+    return {**are_seconds, **known}, notes

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 import numbers
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
-from maxentfit.io.tables.cell_parsing import StoredNumber
-from maxentfit.io.tables.raw_columns import DateArray, NumberArray, RawColumn, TextColumn
+from maxentfit.io.tables.cell_parsing import StoredDuration, StoredFlag, StoredNumber
+from maxentfit.io.tables.raw_columns import DateArray, DurationArray, NumberArray, RawColumn, TextColumn
 
-_INTEGER_TYPE = re.compile(r"u?int[0-9]")
-_FLOAT_TYPE = re.compile(r"float|double|halffloat")
-_DATE_TYPE = re.compile(r"date|timestamp")
+_INTEGER_TYPE = re.compile(r"u?int(8|16|32|64)\b")  # NumPy has no wider ones
+_ARRAY_TYPE = re.compile(rf"{_INTEGER_TYPE.pattern}|float|double|halffloat|date|timestamp|timedelta|duration")
+_ARROW_TEXT_TYPES = ("string", "large_string")
 _MISSING_TYPES = ("NoneType", "NAType", "NaTType", "MaskedConstant")
 _LARGEST_EXACT_INTEGER = 2.0**53
 _LARGEST_INTEGER_BITS = 1024  # beyond any float; Python refuses to write far longer integers
@@ -29,8 +31,14 @@ def cell_of(value: Any) -> str:
         return value
     if isinstance(value, float | np.floating):
         return "" if math.isnan(value) else StoredNumber(value)
-    if isinstance(value, bool | np.bool_ | np.timedelta64 | np.datetime64):
-        return "" if str(value) == "NaT" else str(value)
+    if isinstance(value, bool | np.bool_):
+        return StoredFlag(value)
+    if isinstance(value, np.datetime64 | np.timedelta64) and np.isnat(value):
+        return ""
+    if isinstance(value, np.datetime64):
+        return str(value)
+    if isinstance(value, np.timedelta64 | datetime.timedelta):
+        return StoredDuration(value)
     if isinstance(value, int | np.integer):
         return StoredNumber(value if int(value).bit_length() <= _LARGEST_INTEGER_BITS else math.inf)
     if type(value).__name__ in _MISSING_TYPES:
@@ -48,17 +56,25 @@ def cell_of(value: Any) -> str:
     return str(value)
 
 
-def stored_column(values: Any, flags_are_numbers: bool = False) -> RawColumn:
-    """A list, or an array or series of NumPy, pandas, Polars or Arrow. None of those libraries is imported."""
+def stored_column(values: Any) -> RawColumn:
+    """A list, or an array or series of NumPy, pandas, Polars or Arrow. No library is imported that is not in use."""
     if isinstance(values, np.ndarray) and hasattr(values, "mask"):
-        values = values.tolist()  # with None where it is masked
+        values = [None if is_masked else value for value, is_masked in zip(values.data, np.ma.getmaskarray(values))]
+    as_array: Callable[[Any], Array] = np.asarray
+    if type(values).__module__.startswith("pyarrow"):
+        from maxentfit.io.tables import arrow_columns
+
+        values, as_array = arrow_columns.whole_array(values), arrow_columns.as_numpy
+        if str(values.type) in _ARROW_TEXT_TYPES:
+            return arrow_columns.ArrowText(values)
     type_name = str(getattr(values, "dtype", getattr(values, "type", ""))).lower()
-    is_whole = _INTEGER_TYPE.match(type_name) is not None
-    if is_whole or _FLOAT_TYPE.match(type_name) or _DATE_TYPE.match(type_name):
-        column = _array_column(np.asarray(values), is_whole)
-        if column is not None:
-            return column
-    return _list_column(_as_list(values), flags_are_numbers)
+    if not _ARRAY_TYPE.match(type_name):
+        return _list_column(_as_list(values))
+    array = as_array(values)
+    if array.dtype.kind == "m" and np.can_cast(array.dtype, "timedelta64[ns]"):  # months have no fixed length
+        return DurationArray(array / np.timedelta64(1, "s"), lambda: list(map(cell_of, _as_list(values))))
+    column = _array_column(array, is_whole=_INTEGER_TYPE.match(type_name) is not None)
+    return _list_column(_as_list(values)) if column is None else column
 
 
 def _array_column(array: Array, is_whole: bool) -> RawColumn | None:
@@ -82,10 +98,8 @@ def _as_list(values: Any) -> list[Any]:
     return list(values)
 
 
-def _list_column(values: list[Any], flags_are_numbers: bool) -> RawColumn:
+def _list_column(values: list[Any]) -> RawColumn:
     types = set(map(type, values))
-    if flags_are_numbers and types & {bool, np.bool_}:
-        return _list_column([int(value) if isinstance(value, bool | np.bool_) else value for value in values], False)
     if types <= {str}:
         return TextColumn(values)
     if types <= {float, np.float64, type(None)}:

@@ -13,7 +13,7 @@ import maxentfit
 from maxentfit import InputError
 from maxentfit.api.inputs import as_sample
 from maxentfit.io.tables.request import Request
-from maxentfit.io.tables.sample_reading import read_file
+from maxentfit.io.tables.sample_reading import read_table
 from maxentfit.io.tables.table import Dialect
 
 VALUES = np.sort(np.random.default_rng(0).uniform(1, 90, 40).round(2)).tolist()
@@ -31,7 +31,7 @@ def read(write):
 
     def reading_of(content, column="amount", **dialect):
         request = Request(column=column, dialect=Dialect(**dialect))
-        reading = read_file(write(content), request)
+        reading = read_table(write(content), request)
         (sample,) = reading.samples(request).values()
         return np.repeat(sample.values, sample.weights.astype(int)).tolist(), sample.dropped, " ".join(reading.notes)
 
@@ -172,3 +172,33 @@ def test_a_garbled_first_value_is_not_silently_a_header(read):
 def test_a_key_that_comes_too_late_is_explained(read):
     with pytest.raises(InputError, match="keys of the first 5,000 records"):
         read('{"id": 1}\n' * 5000 + '{"amount": 2}\n')
+
+
+def sales(header, first_row):
+    return f"{header}\n{first_row}\n" + lines("S{row},2024-03-25T08:03:{row:02},card,{row},{value}")
+
+
+HEADERS = ["sale_id,sold_at,payment,items,amount", "Sale ID,Sold at,Payment,Items,Amount"]
+
+
+@pytest.mark.parametrize("header", HEADERS)
+@pytest.mark.parametrize(
+    "row",
+    [
+        "S14200,2024-03-25T08:03:02,card,#VALUE!,#VALUE!",
+        "S14200,2024-03-25T08:03:02,cash,error,error",
+        ",,,#REF!,#REF!",
+    ],
+)
+def test_a_broken_first_row_is_a_row_like_any_other(header, row, cli, write):
+    assert "line 2, column" in cli("fit", write(sales(header, row)), "-c", "5", code=2).err
+    cli("baseline", write(sales(header, "")), "-o", "baseline.json")
+    findings = cli("check", write(sales(header, row)), "--baseline", "baseline.json", "--json", code=1).json["findings"]
+    assert [finding["rows"] for finding in findings if finding["kind"] == "type"] == [[2], [2]]
+
+
+@pytest.mark.parametrize("header", HEADERS)
+@pytest.mark.parametrize("row", [",,,-,$", ",,,,(net)", "-,(UTC),-,pcs,EUR/kg"])
+def test_a_row_of_units_is_skipped(header, row, read):
+    values, missing, notes = read(sales(header, row), "5")
+    assert (values, missing) == (VALUES, 0) and "line 2 is skipped as units" in notes and "title" not in notes

@@ -19,9 +19,8 @@ from openpyxl.chart import BarChart
 
 from maxentfit import InputError
 from maxentfit.io.tables.request import Request
-from maxentfit.io.tables.sample_reading import read_file
-from maxentfit.io.tables.scan import read_whole
-from maxentfit.io.tables.streaming import read_columns
+from maxentfit.io.tables.sample_reading import read_table
+from maxentfit.io.tables.scan import open_scan, read_numbers
 from maxentfit.io.tables.table import Dialect
 
 VALUES = [1.5, 2.25, 4.0, 8.125]
@@ -34,7 +33,7 @@ def read(write):
 
     def values_and_notes(content, **options):
         request = Request(**options)
-        reading = read_file(content if hasattr(content, "exists") else write(content), request)
+        reading = read_table(content if hasattr(content, "exists") else write(content), request)
         (sample,) = reading.samples(request).values()
         return np.repeat(sample.values, sample.weights.astype(int)).tolist(), " ".join(reading.notes)
 
@@ -215,13 +214,14 @@ def test_a_folder_of_parquet_parts_is_one_table(tmp_path, read):
     FRAME.assign(city=["São Paulo", "Oslo"] * 2).to_parquet(folder, partition_cols=["city"])
     (folder / "_SUCCESS").touch()
     assert read(folder)[0] == VALUES
-    assert read_whole(folder).block.columns["city"].labels.names == ["Oslo", "São Paulo"]
+    with open_scan(folder) as scan:
+        assert scan.whole(9).columns["city"].labels.names == ["Oslo", "São Paulo"]
 
     parts = tmp_path / "parts"
     parts.mkdir()
     for number, value in zip((1, 2, 10, 11), VALUES):
         pd.DataFrame({"x": [value]}).to_parquet(parts / f"part-{number}.parquet")
-    assert read_columns(parts, ["x"], Dialect())[0]["x"].tolist() == VALUES
+    assert read_numbers(parts, ["x"], Dialect())[0]["x"].tolist() == VALUES
     FRAME.to_parquet(parts / "part-12.parquet")
     with pytest.raises(InputError, match=r"part-12.parquet have different columns \('k'\)"):
         read(parts)
@@ -278,3 +278,25 @@ def test_groups_that_look_the_same_are_one_and_those_that_nearly_do_get_a_note(c
     models = cli("fit", write(k=labels, x=np.arange(6) + 0.5), "--by", "k", "-f", "x", "--json").json["models"]
     assert {name: model["data"]["n"] for name, model in models.items()} == {"café": 2, "north": 2, "North.": 2}
     assert "'North.' is spelt nearly alike" in str(models["north"]) and "alike" not in str(models["café"])
+
+
+@pytest.mark.parametrize("name", ["000000_0", "part-0.parquet"])
+def test_every_command_reads_parquet_parts_and_one_partition(name, cli, tmp_path, rng):
+    def deliver(day):
+        folder = tmp_path / "sales" / f"day=2024-03-{day}"
+        folder.mkdir(parents=True)
+        for part in (name, name.replace("0", "1")):
+            pd.DataFrame({"amount": rng.lognormal(3, 0.5, 100).round(2)}).to_parquet(folder / part)
+        return folder
+
+    for day in range(20, 25):
+        deliver(day)
+    assert cli("fit", "sales", "-f", "x", "--json").json["data"]["n"] == 1000
+    cli("baseline", "sales", "--batch-by", "day", "-o", "baseline.json")
+
+    today = deliver(25)
+    assert list(cli("fit", today, "--by", "day", "-f", "x", "--json").json["models"]) == ["2024-03-25"]
+    assert cli("check", today, "--baseline", "baseline.json", "--json").json["passed"]
+    history = cli("baseline", today, "--update", "baseline.json", "--json").json["batches"]["history"]
+    assert list(history) == [f"2024-03-{day}" for day in range(20, 26)] and history["2024-03-25"].startswith("200 ")
+    assert len(cli("baseline", today, "--json").json["batches"]["history"]) == 1

@@ -7,7 +7,9 @@ import pyarrow as pa
 import pytest
 
 import maxentfit
+from maxentfit.api.inputs import as_sample, column_samples
 from maxentfit.core.document import to_json
+from maxentfit.io.tables.typed_columns import stored_column
 
 GENERATOR = np.random.default_rng(0)
 COLUMNS = {
@@ -60,3 +62,58 @@ def test_tables(function):
 def test_columns_and_rows(function, library):
     run = OF_EAGER_TABLES[function]
     assert to_json(run(LIBRARIES[library](COLUMNS))) == to_json(run(pd.DataFrame(COLUMNS)))
+
+
+@pytest.mark.parametrize("function", [name for name in OF_TABLES if name not in ("fit_columns", "check", "baseline")])
+def test_names_match_in_any_letter_case_as_in_a_file(function):
+    shouted = pd.DataFrame(COLUMNS).rename(columns=str.upper)
+    found, expected = (to_json(OF_TABLES[function](table)) for table in (shouted, pd.DataFrame(COLUMNS)))
+    if function == "check a table":
+        assert '"passed": true' in found
+    else:
+        assert found.lower() == expected.lower()
+
+
+def test_a_frame_and_a_file_give_one_sample_and_one_error(write):
+    columns = {"Net Amount": [1.5, 2.5, 4], "Count": [1, 2, 3]}
+    for data in (pd.DataFrame(columns), columns, write(columns)):
+        sample = as_sample(data, "net_amount", weights="2")
+        assert (sample.name, sample.n) == ("Net Amount", 6)
+        with pytest.raises(maxentfit.InputError, match="several numeric columns: Net Amount, Count"):
+            as_sample(data)
+
+
+def test_columns_that_are_not_read_together_may_differ_in_length():
+    columns = {"weights": [1.5, 2.5, 4], "b": [1.0, 2.0]}
+    assert {name: sample.n for name, sample in column_samples(columns)[0].items()} == {"weights": 3, "b": 2}
+    assert as_sample(columns, "weights", weights=[1, 2, 3]).n == 6
+    with pytest.raises(maxentfit.InputError, match="equally long"):
+        as_sample(columns, "weights", weights="b")
+
+
+@pytest.mark.parametrize("weights", [1, "1", "values"])
+def test_bare_values_have_no_columns_to_name(weights):
+    with pytest.raises(maxentfit.InputError, match="equally long|Give its values"):
+        as_sample([1.5, 2.5], weights=weights)
+
+
+ARROW_CELLS = {
+    "int8": (pa.array([1, None, -3], pa.int8()), ["1", "", "-3"]),
+    "long ids": (pa.array([2**60 + 1, None, 2**64 - 1], pa.uint64()), [str(2**60 + 1), "", str(2**64 - 1)]),
+    "float32": (pa.array([19.99, None, 2], pa.float32()), ["19.99", "", "2.0"]),
+    "days": (pa.array([1, None, 3], pa.date32()), ["1970-01-02", "", "1970-01-04"]),
+    "zoned": (
+        pa.array([60, None, 0], pa.timestamp("s", "Asia/Tokyo")),
+        ["1970-01-01 00:01:00", "", "1970-01-01 00:00:00"],
+    ),
+    "codes": (pa.array(["b", None, "a"]).dictionary_encode(), ["b", "", "a"]),
+    "nulls": (pa.nulls(3, pa.float64()), ["", "", ""]),
+}
+
+
+@pytest.mark.parametrize("kind", ARROW_CELLS)
+def test_arrow_arrays_in_pieces_and_slices(kind):
+    array, cells = ARROW_CELLS[kind]
+    assert list(stored_column(pa.chunked_array([array, array[1:]])).cells()) == cells + cells[1:]
+    assert list(stored_column(array[1:]).cells()) == cells[1:]
+    assert len(stored_column(array[:0])) == 0

@@ -15,12 +15,10 @@ import pytest
 from maxentfit import InputError
 from maxentfit.api.inputs import as_floats
 from maxentfit.io.tables import delimited_table as delimited
-from maxentfit.io.tables import raw_columns as raw
 from maxentfit.io.tables import table
 from maxentfit.io.tables.request import Request
-from maxentfit.io.tables.sample_reading import read_file
-from maxentfit.io.tables.scan import read_whole
-from maxentfit.io.tables.streaming import read_columns
+from maxentfit.io.tables.sample_reading import read_table
+from maxentfit.io.tables.scan import open_scan, read_numbers
 from maxentfit.io.tables.table import Dialect
 
 HARD_NUMBERS = [0.30000000000000004, 3e-18, 9007199254740993.0, 1e22, 5e-324, -0.0, 123456789.12345679]
@@ -86,10 +84,11 @@ class Content:
 
 def outcome(path, dialect):
     try:
-        values, notes = read_columns(path, ["x"], dialect)
+        values, notes = read_numbers(path, ["x"], dialect)
     except InputError as error:
         return str(error)
-    return values["x"].tobytes(), notes, read_whole(path, dialect, ["x"]).block.lines.tolist()
+    with open_scan(path, dialect, ["x"]) as scan:
+        return values["x"].tobytes(), notes, [line for block in scan.blocks(["x"]) for line in block.lines.tolist()]
 
 
 def assert_is_right(found, content):
@@ -104,7 +103,7 @@ def assert_is_right(found, content):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_where_chunks_end_and_which_shortcuts_apply_changes_nothing(seed, tmp_path, monkeypatch):
+def test_where_chunks_end_and_which_shortcuts_apply_changes_nothing(seed, tmp_path, monkeypatch, split_by):
     rng = np.random.default_rng(seed)
     content = Content(*[(",", "."), (";", ","), ("\t", "."), ("|", ",")][seed % 4], rng)
     content.add_plain(220)
@@ -114,15 +113,14 @@ def test_where_chunks_end_and_which_shortcuts_apply_changes_nothing(seed, tmp_pa
     content.write("Total", "7")
     path = content.save(tmp_path / "data.txt")
 
+    split_by(None)
     found = outcome(path, content.dialect)
     assert_is_right(found, content)
     monkeypatch.setattr(delimited, "_HEAD_CHARACTERS", 1000)
-    for rows in (1, 17, 64):
+    for rows, library in ((1, None), (17, "pyarrow"), (64, "pyarrow"), (29, "pandas")):
+        split_by(library)
         monkeypatch.setattr(table, "_CHUNK_ROWS", rows)
         assert outcome(path, content.dialect) == found
-    monkeypatch.setattr(delimited, "split_block", lambda *block: None)
-    monkeypatch.setattr(raw, "read_decimals", lambda data, starts, ends, mark: np.full(len(starts), np.nan))
-    assert outcome(path, content.dialect) == found
 
 
 @pytest.mark.parametrize("rows", [4000, 400_000])
@@ -136,12 +134,12 @@ def test_small_and_large_files_are_read_alike(rows, tmp_path, rng):
     assert_is_right(outcome(path, content.dialect), content)
 
     request = Request(dialect=content.dialect, bounded=True)
-    sample = read_file(path, request).samples(request)["x"]
+    sample = read_table(path, request).samples(request)["x"]
     assert (sample.n, sample.dropped) == (len(content.rows) - 3, 3)
     for fault in ("stray", "wide"):
         content.add(fault)
     with pytest.raises(InputError, match=f"line {content.first_fault}, column 'x': 'oops'"):
-        read_file(content.save(path), request)
+        read_table(content.save(path), request)
 
 
 def save_xlsx(cells, path):

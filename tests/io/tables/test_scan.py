@@ -1,18 +1,20 @@
 import io
 import subprocess
 import sys
+from collections import Counter
 from datetime import datetime
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet
 import pytest
 
 import maxentfit
 from maxentfit.api.inputs import as_floats, as_sample, column_samples, group_samples
 from maxentfit.io.sources import rereadable
 from maxentfit.io.tables.dates import read_date
-from maxentfit.io.tables.scan import open_scan, read_whole
+from maxentfit.io.tables.scan import open_scan
 
 COLUMNS = {
     "id": [2**60 + 1, 2**60 + 2, 2**60 + 3, 2**60 + 4],
@@ -42,6 +44,11 @@ WRITERS = {
 }
 
 
+def read_whole(data):
+    with open_scan(data) as scan:
+        return scan.whole(100)
+
+
 def labels_of(cells):
     return [None if code < 0 else cells.labels.names[code] for code in cells.labels.codes]
 
@@ -53,10 +60,11 @@ def test_every_kind_of_table_gives_the_same_views(form, tmp_path):
     else:
         data = tmp_path / "table"
         WRITERS[form](pd.DataFrame(COLUMNS), data)
-    whole = read_whole(data)
-    cells = whole.block.columns
-    assert list(whole.kinds.values()) == ["number", "number", "number", "text", "text", "date"]
-    assert whole.block.lines.tolist() == ([2, 3, 4, 5] if form == "csv" else [1, 2, 3, 4])
+    with open_scan(data) as scan:
+        (block,) = scan.blocks() if form != "csv" else [scan.whole(4)]
+    cells = block.columns
+    assert list(scan.kinds().values()) == ["number", "number", "number", "text", "text", "date"]
+    assert block.lines.tolist() == ([2, 3, 4, 5] if form == "csv" else [1, 2, 3, 4])
     assert labels_of(cells["id"]) == list(map(str, COLUMNS["id"]))
     assert labels_of(cells["code"]) == ["7", None, "7", "9"]
     assert labels_of(cells["city"]) == COLUMNS["city"]
@@ -93,13 +101,18 @@ def test_text_in_memory_is_read_as_in_a_file():
 def test_strays_are_reported_with_their_lines_across_blocks(write):
     cells = [f"{row}.5" for row in range(150_000)]
     cells[7], cells[140_000], cells[140_001] = "oops", "inf", "NA"
-    whole = read_whole(write("k,x,x\n" + "".join(f"g{row // 100_000},{cell},1\n" for row, cell in enumerate(cells))))
-    x = whole.block.columns["x"]
-    assert whole.block.lines[x.strays].tolist() == [9, 140_002]
-    assert (x.text(140_000), x.fault(140_000)[:13]) == ("inf", "is not finite")
-    assert np.flatnonzero(x.missing).tolist() == [140_001]
-    assert np.bincount(whole.block.columns["k"].labels.codes).tolist() == [100_000, 50_000]
-    assert list(whole.kinds) == ["k", "x", "x (2)"] and "repeats the name" in whole.notes[0]
+    with open_scan(
+        write("k,x,x\n" + "".join(f"g{row // 100_000},{cell},1\n" for row, cell in enumerate(cells)))
+    ) as scan:
+        strays, missing, groups = {}, [], Counter()
+        for block in scan.blocks():
+            x = block.columns["x"]
+            strays.update({block.lines[row]: (x.text(row), x.fault(row)[:13]) for row in x.strays})
+            missing += block.lines[x.missing].tolist()
+            groups.update(labels_of(block.columns["k"]))
+    assert strays == {9: ("oops", "is not a numb"), 140_002: ("inf", "is not finite")}
+    assert (missing, groups) == ([140_003], {"g0": 100_000, "g1": 50_000})
+    assert scan.names == ["k", "x", "x (2)"] and "repeats the name" in scan.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -136,8 +149,8 @@ def test_dates_as_they_are_written(cell, expected):
 )
 def test_the_order_of_day_and_month_is_worked_out(cells, second, is_guess):
     whole = read_whole({"day": cells})
-    assert whole.block.columns["day"].dates[1] == second
-    assert bool(whole.notes) == is_guess
+    assert whole.columns["day"].dates[1] == second
+    assert bool(whole.scan.notes) == is_guess
 
 
 @pytest.mark.parametrize("bytes_in_memory", [3, 6, 100])
@@ -150,7 +163,19 @@ def test_a_pipe_can_be_scanned_twice(bytes_in_memory, monkeypatch):
                 assert (scan.file, next(scan.blocks()).columns["x"].numbers.tolist()) == ("stdin", [1, 2])
 
 
-def test_a_text_file_is_scanned_without_pandas(write):
-    script = "import sys; from maxentfit.io.tables.scan import read_whole as r; r(sys.argv[1]); print(*sys.modules)"
-    found = subprocess.run([sys.executable, "-c", script, write(x=range(9))], capture_output=True, check=True)
-    assert not {b"pandas", b"pyarrow", b"scipy"} & set(found.stdout.split())
+def modules_used_for(path):
+    script = (
+        "import sys; from maxentfit.io.tables.scan import open_scan\n"
+        "with open_scan(sys.argv[1]) as scan:\n"
+        "    [(cells.numbers, cells.labels) for block in scan.blocks() for cells in block.columns.values()]\n"
+        "print(*sys.modules)"
+    )
+    found = subprocess.run([sys.executable, "-c", script, path], capture_output=True, check=True, text=True)
+    return {"pandas", "pyarrow", "scipy"} & set(found.stdout.split())
+
+
+def test_a_file_loads_only_the_library_that_it_needs(write, tmp_path):
+    assert modules_used_for(write(x=np.arange(4000) / 7)) == set()
+    assert modules_used_for(write(x=np.arange(40_000) / 7, k=["a", "b"] * 20_000)) == {"pyarrow"}
+    pyarrow.parquet.write_table(pa.table(COLUMNS), tmp_path / "table")
+    assert modules_used_for(tmp_path / "table") == {"pyarrow"}

@@ -13,7 +13,7 @@ from maxentfit.io.tables.cell_parsing import read_cell
 from maxentfit.io.tables.dates import read_date, read_dates
 from maxentfit.io.tables.lines import RowSplitter, split_lines
 from maxentfit.io.tables.raw_columns import TextColumn
-from maxentfit.io.tables.splitting import split_block
+from maxentfit.io.tables.regular_blocks import split_block
 from maxentfit.io.tables.typed_columns import stored_column
 
 
@@ -23,32 +23,60 @@ def near_ties(rng, count):
     return [f"{(Decimal(value) + Decimal(math.nextafter(value, math.inf))) / 2:.18e}" for value in values.tolist()]
 
 
-def test_plain_decimals_are_the_nearest_floats(rng):
-    values = (rng.normal(size=20_000) * 10.0 ** rng.integers(-30, 30, 20_000)).tolist()
-    cells = [*map(repr, values), *(f"{value:.18e}" for value in values), *near_ties(rng, 20_000)]
-    cells += ["0.30000000000000004", "0.000000000000000003", "9999999999999999999", "-0", "+.5", "1E+5"]
-    found = TextColumn(cells).plain_numbers(".")
-    taken = ~np.isnan(found)
-    assert taken.mean() > 0.95 and taken[-6:].all()
-    assert found[taken].tobytes() == np.array([float(cell) for cell in cells])[taken].tobytes()
+LIBRARIES = ["pyarrow", "pandas"]
 
 
-@pytest.mark.parametrize("cell", ["9007199254740993", "18446744073709551617", "1" * 30, "1e400", "1e-320", "1_0", "5."])
-def test_ties_and_extremes_are_declined(cell):
-    assert np.isnan(TextColumn([cell] * 50).plain_numbers(".")).all()
+@pytest.fixture(params=[None, *LIBRARIES])
+def column_of(request, split_by):
+    split_by(request.param)
+    if request.param is None:
+        return TextColumn
+    return lambda cells: split_block("".join(f"{cell}\n" for cell in cells), ";", 1, [0]).columns[0]
+
+
+@pytest.mark.parametrize("mark", [".", ","])
+def test_plain_decimals_are_the_nearest_floats(mark, column_of, rng):
+    values = (rng.normal(size=5000) * 10.0 ** rng.integers(-30, 30, 5000)).tolist()
+    cells = [*map(repr, values), *(f"{value:.18e}" for value in values), *near_ties(rng, 5000)]
+    cells += ["0.30000000000000004", "0.000000000000000003", "9999999999999999999", "-0", "1E+5", "1e-320"]
+    cells += ["9007199254740993", "18446744073709551617", "1" * 30]
+    found = column_of([cell.replace(".", mark) for cell in cells]).plain_numbers(mark)
+    assert found.tobytes() == np.array([float(cell) for cell in cells]).tobytes()
+
+
+ODD_CELLS = [
+    "1.000",
+    "1,000",
+    "1_0",
+    "5.",
+    "5,",
+    ".5",
+    "+5",
+    "0x1F",
+    "nan(1)",
+    "NA",
+    "",
+    "True",
+    "1e",
+    "1e 5",
+    "1d5",
+    "5 ",
+]
+ODD_CELLS += ["1e400", "-inf", "Infinity", "٣", "9007199254740993", "-9223372036854775808", "18446744073709551615"]
 
 
 @pytest.mark.parametrize("mark", [".", ",", None])
-def test_whatever_is_taken_is_what_read_cell_gives(mark, rng):
+def test_whatever_is_taken_is_what_read_cell_gives(mark, column_of, rng):
+    """Each odd cell comes after plain ones, since a library may take or refuse a column as a whole."""
     alphabet = list("0123456789" * 3 + "..,,--+eE %é")
-    cells = ["".join(rng.choice(alphabet, length)) for length in rng.integers(0, 12, 5000)]
-    found = TextColumn(cells).plain_numbers(mark)
-    taken = np.flatnonzero(~np.isnan(found))
-    assert len(taken) > 500
-    for row in taken:
-        number = read_cell(cells[row])
-        assert number.with_mark(mark) == found[row] and number.unit == ""
-        assert mark is not None or number.point == number.comma
+    random_cells = ["".join(rng.choice(alphabet, length)) for length in rng.integers(1, 8, 60)]
+    for cell in ODD_CELLS + random_cells:
+        found = column_of(["7"] * 100 + [cell]).plain_numbers(mark)
+        assert (found[:-1] == 7).all()
+        if not np.isnan(found[-1]):
+            number = read_cell(cell)
+            assert number is not None and number.with_mark(mark) == found[-1] and number.unit == "", cell
+            assert mark is not None or number.point == number.comma
 
 
 CELLS = [
@@ -66,31 +94,41 @@ CELLS = [
     ' "z"',
     '"u"v',
     '"',
+    '" y"',
+    "\f",
+    "\ufeffb",
     "\t",
     "w" * 70,
 ]
 
 
-@settings(max_examples=400)
+@pytest.mark.parametrize("library", LIBRARIES)
+@settings(max_examples=250)
 @given(
     st.lists(st.lists(st.sampled_from(CELLS), min_size=2, max_size=2) | st.just(["1"]), min_size=1, max_size=4),
     st.sampled_from([",", "\t", " "]),
+    st.sampled_from([1, 2]),
 )
-def test_a_block_is_split_as_the_csv_module_splits_it(rows, delimiter):
-    text = "".join(delimiter.join(row) + "\n" for row in rows)
-    block = split_block(text, delimiter, 2)
+def test_a_block_is_split_as_the_csv_module_splits_it(library, split_by, rows, delimiter, width):
+    split_by(library)
+    text = "".join(delimiter.join(row[:width]) + "\n" for row in rows)
+    block = split_block(text, delimiter, width, range(width))
     if block is not None:
         expected = list(RowSplitter(split_lines(text), delimiter, first_line=0))
         assert [row.line for row in expected] == block.lines.tolist()
-        assert [row.cells for row in expected] == [list(row) for row in zip(*(block.column(i).cells() for i in (0, 1)))]
-        codes, cells = block.column(1).distinct()
-        assert [cells[code] for code in codes] == [row.cells[1] for row in expected]
+        found = zip(*(column.cells() for column in block.columns.values()))
+        assert [row.cells or [""] for row in expected] == [list(row) for row in found]
+        codes, cells = block.columns[0].distinct
+        assert [cells[code] for code in codes] == list(block.columns[0].cells())
+        assert len(block.columns[0].plain_numbers(".")) == len(expected)
 
 
-def test_ordinary_blocks_are_not_declined():
+@pytest.mark.parametrize("library", LIBRARIES)
+def test_ordinary_blocks_are_not_declined(library, split_by):
+    split_by(library)
     text = 'a, 1\n"b,""c""\nd",2\n,\n'
-    assert list(split_block(text, ",", 2).column(0).cells()) == [row[0] for row in csv.reader(split_lines(text))]
-    assert list(split_block(" 1\t 2\n3 4 \n", " ", 2).column(1).cells()) == ["2", "4"]
+    assert list(split_block(text, ",", 2, [0]).columns[0].cells()) == [row[0] for row in csv.reader(split_lines(text))]
+    assert list(split_block(" 1\t 2\n3 4 \n", " ", 2, [1]).columns[1].cells()) == ["2", "4"]
 
 
 def test_single_precision_gives_the_shortest_decimal(rng):

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from maxentfit import InputError
 from maxentfit.io.sources import Source, reading_errors
 from maxentfit.io.tables.cell_parsing import read_cell
-from maxentfit.io.tables.sample_reading import Request, read_file, read_source
+from maxentfit.io.tables.sample_reading import Request, read_table
 from maxentfit.io.tables.table import Dialect
 
 VALUES = [1234.5, -0.25, 17.0, 2500000.75, 0.5, 98.125]
@@ -24,7 +24,7 @@ def values_in(content, **options):
     request = Request(**options)
     with reading_errors("-"):
         source = Source("-", io.BytesIO(content if isinstance(content, bytes) else content.encode()))
-        sample = next(iter(read_source(source, request).samples(request).values()))
+        sample = next(iter(read_table(source, request).samples(request).values()))
     return np.repeat(sample.values, sample.weights.astype(int)).tolist(), sample.dropped
 
 
@@ -148,12 +148,12 @@ def test_a_large_file_is_read_like_a_small_one(write, rng):
     lines = [f"g{row % 3};{value}".replace(".", ",") for row, value in enumerate(values.tolist())]
     lines[200_000] = "g2;NA"
     request = Request("x", by="k", bounded=True)
-    samples = read_file(write("\n".join(["k;x", *lines, "Total;5"])), request).samples(request)
+    samples = read_table(write("\n".join(["k;x", *lines, "Total;5"])), request).samples(request)
     assert [sample.dropped for sample in samples.values()] == [0, 0, 1]
     assert (samples["g1"].n, samples["g1"].mean) == pytest.approx((len(values[1::3]), values[1::3].mean()), rel=1e-12)
     lines[300_000] = "g0;oops"
     with pytest.raises(InputError, match="line 300002"):
-        read_file(write("\n".join(["k;x", *lines])), request)
+        read_table(write("\n".join(["k;x", *lines])), request)
 
 
 PIECES = [
@@ -193,5 +193,5 @@ def test_any_bytes_give_values_or_our_own_error(start, rest, options):
     with contextlib.suppress(InputError):
         request = Request(**options)
         with reading_errors("-"):
-            samples = read_source(Source("-", io.BytesIO(start + rest)), request).samples(request)
+            samples = read_table(Source("-", io.BytesIO(start + rest)), request).samples(request)
         assert all(np.isfinite(sample.values).all() for sample in samples.values())
