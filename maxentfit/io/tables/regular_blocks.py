@@ -1,32 +1,34 @@
-"""Large blocks of regular lines, split by a library: pyarrow where it is installed, and otherwise pandas.
+"""Blocks of regular lines, split at once: by the csv module, or in a large file by pyarrow or else by pandas.
 
 Lines are regular if every row has the table's number of cells, and every quote opens or closes a whole cell. The
-libraries then give the cells that the csv module would, and the nearest floats. pyarrow is preferred because it loads
+libraries then all give the same cells, and the nearest floats. pyarrow is preferred because it loads
 in a quarter of the time, and splits a block once for both its text and its numbers.
 """
 
 from __future__ import annotations
 
 import codecs
+import csv
 import functools
 import importlib
 import io
 import re
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.io.tables.cell_parsing import COMMA
-from maxentfit.io.tables.lines import SPACES
+from maxentfit.io.tables.lines import SPACES, split_lines
 from maxentfit.io.tables.raw_columns import RawColumn, TextColumn
 
 _NEWLINE, _QUOTE = b'\n"'
 _NOT_BETWEEN_SPACES = '"\v\f\x1c\x1d\x1e\x1f'  # quotes, and what else Python takes for space
 _BARE_COMMA = re.compile(rb",(?<=[0-9],)(?![0-9])")  # pandas takes "5," for a number, and `read_cell` does not
-_FEWEST_CHARACTERS = 20_000  # a smaller block is read row by row sooner than a library is set up
-_WORTH_LOADING = {"pyarrow": 300_000, "pandas": 1_500_000}  # characters read row by row in the time of its import
+_FEWEST_CHARACTERS = 20_000  # the csv module splits a smaller block sooner than another library is set up
+_WORTH_LOADING = {"pyarrow": 1_500_000, "pandas": 2_500_000}  # characters that are otherwise read in its time to load
 _FIRST_EXACT_PANDAS = (3, 1)  # earlier ones miss the nearest float, unless they are asked for a slower parser
 _characters_seen = 0  # by this process
 
@@ -39,9 +41,8 @@ class RegularBlock(NamedTuple):
 
 
 def split_block(text: str, delimiter: str, width: int, wanted: Sequence[int]) -> RegularBlock | None:
-    """`text` holds whole lines, none of them a comment. None unless they are regular, and worth a library."""
-    library = _library_for(text)
-    if library is None or "\0" in text or not delimiter.isascii():
+    """`text` holds whole lines, none of them a comment. None unless they are regular."""
+    if "\0" in text or not delimiter.isascii():
         return None
     if delimiter == SPACES and (not text.isascii() or any(character in text for character in _NOT_BETWEEN_SPACES)):
         return None
@@ -49,18 +50,18 @@ def split_block(text: str, delimiter: str, width: int, wanted: Sequence[int]) ->
     lines = _regular_rows(content, ord(delimiter), width)
     if lines is None or content.startswith(codecs.BOM_UTF8):  # which the libraries would drop
         return None
-    split = _split_by_pyarrow if library == "pyarrow" else _split_by_pandas
+    split = {"csv": _split_by_csv, "pyarrow": _split_by_pyarrow, "pandas": _split_by_pandas}[_library_for(text)]
     return RegularBlock(lines, split(content, delimiter, width, wanted))
 
 
-def _library_for(text: str) -> str | None:
+def _library_for(text: str) -> str:
     """pyarrow cannot skip the spaces before a cell and yet keep those within quotes."""
     global _characters_seen
     _characters_seen += len(text)
     if len(text) < _FEWEST_CHARACTERS or _characters_seen < min(_WORTH_LOADING.values()):
-        return None
+        return "csv"
     library = "pyarrow" if _has_pyarrow() and not ('"' in text and '" ' in text) else "pandas"
-    return library if _characters_seen >= _WORTH_LOADING[library] else None
+    return library if _characters_seen >= _WORTH_LOADING[library] else "csv"
 
 
 @functools.cache
@@ -97,6 +98,12 @@ def _regular_rows(content: bytes, delimiter: int, width: int) -> Array | None:
     if marks[ends_cell].tobytes() != bytes([delimiter] * (width - 1) + [_NEWLINE]) * len(row_ends):
         return None
     return np.append(0, row_ends[:-1] + 1)
+
+
+def _split_by_csv(content: bytes, delimiter: str, width: int, wanted: Sequence[int]) -> dict[int, RawColumn]:
+    rows = csv.reader(split_lines(content.decode()), delimiter=delimiter, skipinitialspace=True)
+    cells = list(chain.from_iterable(row or [""] for row in rows))
+    return {index: TextColumn(cells[index::width]) for index in wanted}
 
 
 def _split_by_pyarrow(content: bytes, delimiter: str, width: int, wanted: Sequence[int]) -> dict[int, RawColumn]:

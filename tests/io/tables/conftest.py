@@ -1,7 +1,7 @@
 import pytest
 
 from maxentfit.core.caller import called_from_shell
-from maxentfit.io.tables import regular_blocks
+from maxentfit.io.tables import delimited_table, regular_blocks
 
 
 @pytest.fixture(autouse=True)
@@ -13,11 +13,12 @@ def shell_terms():
 
 @pytest.fixture
 def split_by(monkeypatch):
-    """Have every regular block, however small, split by pyarrow or by pandas; or with None, read row by row."""
+    """Have every regular block, however small, split by csv, pyarrow or pandas; or with None, read row by row."""
 
     def choose(library):
+        monkeypatch.setattr(delimited_table, "split_block", regular_blocks.split_block if library else lambda *_: None)
         monkeypatch.setattr(regular_blocks, "_has_pyarrow", lambda: library == "pyarrow")
-        monkeypatch.setattr(regular_blocks, "_FEWEST_CHARACTERS", 0 if library else float("inf"))
+        monkeypatch.setattr(regular_blocks, "_FEWEST_CHARACTERS", float("inf") if library == "csv" else 0)
         monkeypatch.setattr(regular_blocks, "_WORTH_LOADING", {"pyarrow": 0, "pandas": 0})
 
     return choose

@@ -117,7 +117,7 @@ def test_where_chunks_end_and_which_shortcuts_apply_changes_nothing(seed, tmp_pa
     found = outcome(path, content.dialect)
     assert_is_right(found, content)
     monkeypatch.setattr(delimited, "_HEAD_CHARACTERS", 1000)
-    for rows, library in ((1, None), (17, "pyarrow"), (64, "pyarrow"), (29, "pandas")):
+    for rows, library in ((1, None), (17, "csv"), (64, "pyarrow"), (29, "pandas")):
         split_by(library)
         monkeypatch.setattr(table, "_CHUNK_ROWS", rows)
         assert outcome(path, content.dialect) == found

@@ -176,6 +176,6 @@ def modules_used_for(path):
 
 def test_a_file_loads_only_the_library_that_it_needs(write, tmp_path):
     assert modules_used_for(write(x=np.arange(4000) / 7)) == set()
-    assert modules_used_for(write(x=np.arange(40_000) / 7, k=["a", "b"] * 20_000)) == {"pyarrow"}
+    assert modules_used_for(write(x=np.arange(100_000) / 7, k=["a", "b"] * 50_000)) == {"pyarrow"}
     pyarrow.parquet.write_table(pa.table(COLUMNS), tmp_path / "table")
     assert modules_used_for(tmp_path / "table") == {"pyarrow"}

@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 from maxentfit.io.tables.cell_parsing import read_cell
 from maxentfit.io.tables.dates import read_date, read_dates
 from maxentfit.io.tables.lines import RowSplitter, split_lines
-from maxentfit.io.tables.raw_columns import TextColumn
 from maxentfit.io.tables.regular_blocks import split_block
 from maxentfit.io.tables.typed_columns import stored_column
 
@@ -23,14 +22,12 @@ def near_ties(rng, count):
     return [f"{(Decimal(value) + Decimal(math.nextafter(value, math.inf))) / 2:.18e}" for value in values.tolist()]
 
 
-LIBRARIES = ["pyarrow", "pandas"]
+LIBRARIES = ["csv", "pyarrow", "pandas"]
 
 
-@pytest.fixture(params=[None, *LIBRARIES])
+@pytest.fixture(params=LIBRARIES)
 def column_of(request, split_by):
     split_by(request.param)
-    if request.param is None:
-        return TextColumn
     return lambda cells: split_block("".join(f"{cell}\n" for cell in cells), ";", 1, [0]).columns[0]
 
 
