@@ -3,6 +3,7 @@
 Their answers are kept in the user's cache folder, under a digest of the peer's version, this file and the rows.
 """
 
+import contextlib
 import functools
 import hashlib
 import importlib.metadata
@@ -164,7 +165,8 @@ def ngboost(train, test, **settings):
 
     centre, scale = train[:, -1].mean(), train[:, -1].std()
     model = NGBRegressor(verbose=False, random_state=0, **settings)
-    model.fit(train[:, :-1], (train[:, -1] - centre) / scale)
+    with contextlib.redirect_stdout(None):  # it prints advice about early stopping
+        model.fit(train[:, :-1], (train[:, -1] - centre) / scale)
     predicted = model.pred_dist(test[:, :-1], max_iter=model.best_val_loss_itr)
     return predicted.logpdf((test[:, -1] - centre) / scale) - np.log(scale)
 
