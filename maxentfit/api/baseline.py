@@ -100,7 +100,7 @@ def learn_baseline(data: Sequence[Any], options: BaselineOptions, workers: Worke
         with open_batch(sources.tables[-1]) as table:
             names = list(dict.fromkeys([*old.columns, *table.names_as(list(old.columns))]))
         old = _with_batching(old, options, sources, names)
-        rules = rules_for(options.rules, names, sources.tables[-1])
+        rules = rules_for(options.rules, old.columns, sources.tables[-1])
         roles = _chosen_roles(old, options, rules, names)
         orders = {**date_orders(sources.tables), **old.date_orders}
         stated = {**old.numeric_columns, **{name: role == "measurement" for name, role in roles.items()}}

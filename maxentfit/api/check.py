@@ -26,7 +26,7 @@ from maxentfit.gate.digests.model_samples import SamplePlan
 from maxentfit.gate.history.baseline import BASELINE_FORMAT, Baseline
 from maxentfit.gate.rules import Rules
 from maxentfit.gate.verdict import FileVerdicts, Finding, Verdict
-from maxentfit.io.configs.rule_files import rules_for
+from maxentfit.io.configs.rule_files import rules_for, rules_for_models
 from maxentfit.io.saved.loading import ONE_VARIABLE, warn_of_wrong_mass
 from maxentfit.io.saved.models import open_model
 from maxentfit.io.tables.batch_reading import BatchReading, read_batch
@@ -130,6 +130,8 @@ class Gate:
 
     @quiet
     def _conclude(self, reading: BatchReading, tables: Sequence[TableSource]) -> Verdict:
+        for key in reading.digest.unique_keys.values():
+            key.finish(lambda names: blocks_of(tables, names))
         judgement: Judgement
         if isinstance(self.baseline, Baseline):
             judgement = HistoryJudgement(reading.digest, self.baseline, self.rules, reading.schema)
@@ -161,11 +163,11 @@ def make_gate(baseline: Baseline | Bundle | Distribution, first: TableSource, op
                 raise InputError(
                     f"{option(keyword)} applies to a bundle or a model, and this baseline is of a whole table."
                 )
-        rules = rules_for(options.rules, list(baseline.columns), first)
+        rules = rules_for(options.rules, baseline.columns, first)
         return Gate(baseline, rules, history_plan(baseline, rules), options)
     samples, table_names = _sample_plan(baseline, first, options)
     models = baseline if isinstance(baseline, Bundle) else {samples.columns[0]: baseline}
-    rules = rules_for(options.rules, list(models), first)
+    rules = rules_for_models(options.rules, models, samples, first)
     return Gate(models, rules, model_plan(models, samples, rules, table_names), options)
 
 

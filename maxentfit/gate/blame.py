@@ -9,16 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from maxentfit.core.arrays import Array, quiet
-from maxentfit.core.expressions.evaluate import evaluate
-from maxentfit.core.expressions.tree import Expression
+from maxentfit.core.arrays import Array
 from maxentfit.core.samples.blocks import Block, ColumnCells
 from maxentfit.gate.cell_keys import MISSING_KEY, DateUnit, block_keys, cell_keys, days_of
 from maxentfit.gate.traits import BITS, cell_forms
 
 Selector = Callable[[Block], Array]
-# Sums of prices differ from their total in the last bits, which is no violation of `total == a + b`.
-_ROUNDING = 1e-9
 
 
 class Blame(ABC):
@@ -134,26 +130,6 @@ class OutOfOrder(Blame):
         return select
 
 
-@dataclass(frozen=True)
-class Violations(Blame):
-    """Rows where a comparison is false. Dates count as days, and a row that lacks one of the values is not judged."""
-
-    comparison: Expression
-
-    def selector(self) -> Selector:
-        return self._select
-
-    @quiet
-    def _select(self, block: Block) -> Array:
-        variables = {name: _numbers_or_days(block.columns[name]) for name in self.comparison.names()}
-        complete = np.all([~np.isnan(values) for values in variables.values()], axis=0)
-        holds = evaluate(self.comparison, variables) == 1
-        if self.comparison.op in ("==", "<=", ">="):
-            left, right = (evaluate(side, variables) for side in self.comparison.args)
-            holds |= np.isclose(left, right, rtol=_ROUNDING, atol=0)
-        return complete & ~holds
-
-
 @dataclass(frozen=True, eq=False)
 class Repeats(Blame):
     """Every copy but the first, of the rows or values whose keys are known to repeat. `keys` is sorted."""
@@ -189,9 +165,3 @@ def label_number(label: str) -> float | None:
 
 def _values(cells: ColumnCells, unit: DateUnit | None) -> Array:
     return cells.numbers if unit is None else days_of(cells, unit)
-
-
-def _numbers_or_days(cells: ColumnCells) -> Array:
-    if not len(cells.strays):
-        return cells.numbers
-    return np.where(np.isnan(cells.numbers), days_of(cells), cells.numbers)

@@ -21,21 +21,31 @@ from maxentfit.core.support import Support
 _RESERVED = ("a", "b", "mu", "sigma")  # the ends of the support, the mean and the standard deviation
 
 
-def parse_template(text: object) -> Expression:
+def parse_template(text: object, is_condition: bool = False) -> Expression:
     """Parse, leaving names unresolved."""
     if isinstance(text, Expression):
         return text
     if not _is_text_or_number(text):
         raise InputError(f"{shorten(text)} is not an expression. Write it as text, such as 'ln(x)'.")
-    return tree_of(str(text))
+    return tree_of(str(text), is_condition)
 
 
 def parse(
     text: object, constants: Mapping[str, float] | None = None, variables: Collection[str] = ("x",)
 ) -> Expression:
     """Parse, replace constants by their values, and fold what holds no variable."""
-    known = {**CONSTANTS, **(constants or {})}
+    return _resolved(parse_template(text), {**CONSTANTS, **(constants or {})}, variables, text)
 
+
+def parse_condition(text: object, columns: Collection[str]) -> Expression:
+    """A test of a table's rows. Unless they are columns, `true` and `false` are the texts that flags hold."""
+    tree = parse_template(text, is_condition=True)
+    flags = [name for name in tree.names() if name.lower() in ("true", "false") and name not in columns]
+    texts = {Expression("name", name=name): Expression("text", name=name.lower()) for name in flags}
+    return _resolved(tree.substituted(texts), CONSTANTS, columns, text)
+
+
+def _resolved(tree: Expression, known: Mapping[str, float], variables: Collection[str], text: object) -> Expression:
     def resolve(node: Expression) -> Expression:
         if node.op == "name" and node.name not in variables:
             return _value_of(node.name, known, variables, text)
@@ -47,7 +57,7 @@ def parse(
             raise InputError(f"expression {shorten(text)}: a constant part is too large or undefined. Correct it.")
         return node
 
-    return resolve(parse_template(text))
+    return resolve(tree)
 
 
 def _value_of(name: str, known: Mapping[str, float], variables: Collection[str], text: object) -> Expression:
@@ -79,7 +89,7 @@ def _require_fixed_arguments(node: Expression, text: object) -> None:
 
 
 def _simplified(node: Expression) -> Expression:
-    if all(arg.is_number for arg in node.args):
+    if node.op in OPERATIONS and all(arg.is_number for arg in node.args):
         with np.errstate(all="ignore"):
             return number(OPERATIONS[node.op](*(np.float64(arg.value) for arg in node.args)))
     first, last = node.args[0], node.args[-1]

@@ -9,13 +9,17 @@ from typing import NamedTuple
 from maxentfit.core.formatting import format_number
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-PRECEDENCE = {**dict.fromkeys(COMPARISONS, 1), "+": 2, "-": 2, "*": 3, "/": 3, "neg": 4, "^": 5}
+CONDITIONS = (*COMPARISONS, "and", "or", "not", "missing")  # all but the comparisons belong to the gate's rules alone
+PRECEDENCE = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5, "neg": 6, "^": 7}
 NAME_PATTERN = r"[^\W\d][\w.]*"
-_ATOMIC = 6  # numbers, names and calls bind more tightly than any operator
+_ATOMIC = 8  # numbers, names and calls bind more tightly than any operator
 
 
 class Expression(NamedTuple):
-    """`op` is "number", "name", an operator or a function. Parsing the text gives the same tree back."""
+    """`op` is "number", "name", an operator or a function. Parsing a formula's text gives the same tree back.
+
+    A condition may also hold quoted text, whose `op` is "text" and whose `name` is what stands between the quotes.
+    """
 
     op: str
     args: tuple[Expression, ...] = ()

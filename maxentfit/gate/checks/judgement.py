@@ -24,11 +24,11 @@ def check_plan(names: Iterable[str], rules: Rules) -> DigestPlan:
     names = list(dict.fromkeys(names))
     return DigestPlan(
         names=names,
-        dated=[name for rule in rules.require for name in rule.expression.names()],
+        dated=user_rules.dated_columns(rules),
         tallied=user_rules.rule_tests(rules, names),
         capacity=_CAPACITY,
         distinct_rows=math.inf if rules.max_duplicates == 0 else EXACT_REPEATS,
-        distinct_values={name: math.inf for name in names if rules.limits(name).unique},
+        unique_keys=user_rules.unique_keys(rules, names),
     )
 
 
@@ -82,7 +82,7 @@ class Judgement(ABC):
             alpha=self.rules.alpha,
             rows=self.digest.rows,
             new_columns=self.new_columns,
-            notes=list(self.notes()),
+            notes=[*self.notes(), *user_rules.unjudged_cells(self.digest, self.rules)],
         )
 
     def lost(self) -> list[str]:
@@ -108,6 +108,8 @@ class Judgement(ABC):
             limits = self.rules.limits(name)
             if not limits.ignore and name not in self.schema.absent:
                 if self.takes_bounds(name):
-                    yield from user_rules.check_bounds(name, self.digest, limits)
-                yield from user_rules.check_values(name, self.digest, limits)
+                    yield from user_rules.check_bounds(name, self.digest, self.rules)
+                yield from user_rules.check_values(name, self.digest, self.rules)
+            elif self.roles.get(name, "ignored") == "ignored":  # the baseline itself does not miss it
+                yield from user_rules.check_absent(name, self.rules)
         yield from user_rules.check_table_rules(self.digest, self.rules, self.schema.absent)

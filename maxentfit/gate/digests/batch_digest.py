@@ -16,6 +16,7 @@ from maxentfit.gate.cell_keys import row_keys, scramble
 from maxentfit.gate.digests.column_digest import ColumnArrays, ColumnDigest
 from maxentfit.gate.digests.model_samples import ModelSamples, SamplePlan
 from maxentfit.gate.digests.repeats import RepeatCounter
+from maxentfit.gate.digests.unique_keys import UniqueKey
 
 # Many batches are held at once while a baseline is learned, so each gets little room: quantiles are then good to
 # about 0.1% in probability, and correlations to about 0.02.
@@ -35,6 +36,7 @@ class DigestPlan:
     names: Sequence[str]
     dated: Collection[str] = ()
     tallied: Sequence[Blame] = ()
+    unique_keys: Sequence[tuple[str, ...]] = ()
     capacity: int = SMALL_CAPACITY
     distinct_rows: float = SMALL_CAPACITY
     distinct_values: Mapping[str, float] = field(default_factory=dict)
@@ -71,6 +73,7 @@ class BatchDigest:
         self.row_names = tuple(plan.row_names or plan.names)
         self.repeats = RepeatCounter(plan.distinct_rows)
         self.tallies: dict[Blame, int] = dict.fromkeys(plan.tallied, 0)
+        self.unique_keys = {columns: UniqueKey(columns) for columns in plan.unique_keys}
         self.samples = ModelSamples(plan.samples)
         self._row_sample = RowSample(plan.capacity)  # for what one column cannot show: relations, and the rows' order
         self._places = {name: place for place, name in enumerate(sorted(plan.names))}
@@ -88,6 +91,8 @@ class BatchDigest:
         self.repeats.add(arrays.keys[rows])
         for blame, selected in arrays.tallies.items():
             self.tallies[blame] += int(selected[rows].sum())
+        for columns, key in self.unique_keys.items():
+            key.add([arrays.columns[name].keys[rows] for name in columns])
         self._row_sample.add(arrays.draws[rows], [arrays.values[:, rows], arrays.cell_keys[:, rows]])
         self._key_sum += int(arrays.keys[rows].sum())
 
@@ -99,6 +104,8 @@ class BatchDigest:
         self.repeats.merge(other.repeats)
         for blame, count in other.tallies.items():
             self.tallies[blame] += count
+        for columns, key in self.unique_keys.items():
+            key.merge(other.unique_keys[columns])
         self.samples.merge(other.samples)
         self._row_sample.merge(other._row_sample)
         self._key_sum += other._key_sum

@@ -62,6 +62,12 @@ class RepeatCounter:
             return 0
         return round(self.total * (1 - len(counts) / int(counts.sum())))
 
+    @property
+    def largest(self) -> np.uint64:
+        """Every key up to this one has been counted."""
+        self._settle()
+        return np.uint64(self._keys[-1])
+
     def repeated_keys(self) -> Array:
         counts = self.counts
         return self._keys[counts > 1]
