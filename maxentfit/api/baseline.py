@@ -21,7 +21,7 @@ from maxentfit.gate.history.specs import ColumnSpec
 from maxentfit.gate.rules import Role, Rules
 from maxentfit.gate.verdict import Finding, Place
 from maxentfit.gate.wording import counted, listed
-from maxentfit.io.configs.rule_files import known_column, rules_for
+from maxentfit.io.configs.rule_files import known_column, known_columns, rules_for
 from maxentfit.io.saved.loading import load_saved
 from maxentfit.io.tables.batch_reading import HistoryReading, HistoryRequest, read_history
 from maxentfit.io.tables.table import Dialect
@@ -35,6 +35,7 @@ from maxentfit.io.tables.table_sources import (
     map_sources,
     open_batch,
     open_sources,
+    with_nested_roles,
 )
 
 # Batches this small are more likely to be a mistake in --batch-by than the way the data arrives.
@@ -101,7 +102,7 @@ def learn_baseline(data: Sequence[Any], options: BaselineOptions, workers: Worke
             names = list(dict.fromkeys([*old.columns, *table.names_as(list(old.columns))]))
         old = _with_batching(old, options, sources, names)
         rules = rules_for(options.rules, old.columns, sources.tables[-1])
-        roles = _chosen_roles(old, options, rules, names)
+        roles = with_nested_roles(_chosen_roles(old, options, rules, names), old.roles, sources.tables[-1])
         orders = {**date_orders(sources.tables), **old.date_orders}
         stated = {**old.numeric_columns, **{name: role == "measurement" for name, role in roles.items()}}
         durations, duration_notes = duration_columns(sources.tables[-1], stated)
@@ -158,7 +159,7 @@ def _chosen_roles(old: Baseline, options: BaselineOptions, rules: Rules, names: 
         if role is not None:
             roles[name] = role
     for name in options.ignore:
-        roles[known_column(name, names, option("ignore"))] = "ignored"
+        roles.update(dict.fromkeys(known_columns(name, names, option("ignore")), "ignored"))
     if all(roles.get(name) == "ignored" for name in names):
         raise InputError("every column is ignored, so there is nothing to learn. Keep at least one.")
     return roles

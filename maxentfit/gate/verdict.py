@@ -115,6 +115,7 @@ class Verdict:
     alpha: float
     rows: float = 0
     new_columns: Sequence[str] = ()
+    unread: Mapping[str, str] = field(default_factory=dict)  # as in Schema
     notes: Sequence[str] = ()
     files: Sequence[str] = ()
     pictures: Mapping[str, ColumnPicture] = field(default_factory=dict)
@@ -129,7 +130,7 @@ class Verdict:
     def unchecked(self) -> dict[str, str]:
         """Why each of these columns was not checked, or not in full."""
         reasons = {name: column.skipped for name, column in self.columns.items() if column.skipped is not None}
-        return {**reasons, **dict.fromkeys(self.new_columns, "not in the baseline")}
+        return {**self.unread, **reasons, **dict.fromkeys(self.new_columns, "not in the baseline")}
 
     def about(self, name: str) -> list[Finding]:
         return [finding for finding in self.findings if name in finding.columns]
@@ -158,8 +159,8 @@ class Verdict:
         entry: dict[str, Any] = {"passed": not reasons, "reasons": reasons}
         if column.role is not None:
             entry["role"] = column.role
-        if column.skipped is not None:
-            entry["skipped"] = column.skipped
+        if column.skipped is not None or name in self.unread:
+            entry["skipped"] = column.skipped or self.unread[name]
         return {**entry, **column.measures}
 
 

@@ -40,6 +40,7 @@ class Schema:
     unplanned: Sequence[str] = ()
     respelt: Mapping[str, str] = field(default_factory=dict)
     reordered_dates: Collection[str] = ()  # columns in which day and month have changed places
+    unread: Mapping[str, str] = field(default_factory=dict)  # nested parts that are not checked, with the reasons
 
     def merged(self, other: Schema) -> Schema:
         """Of two tables as one batch. A column that either lacks is absent."""
@@ -48,6 +49,7 @@ class Schema:
             unplanned=list(dict.fromkeys([*self.unplanned, *other.unplanned])),
             respelt={name: spelling for name, spelling in self.respelt.items() if name not in other.absent},
             reordered_dates=list(dict.fromkeys([*self.reordered_dates, *other.reordered_dates])),
+            unread={**self.unread, **other.unread},
         )
 
 
@@ -82,6 +84,7 @@ class Judgement(ABC):
             alpha=self.rules.alpha,
             rows=self.digest.rows,
             new_columns=self.new_columns,
+            unread=self.schema.unread,
             notes=[*self.notes(), *user_rules.unjudged_cells(self.digest, self.rules)],
         )
 

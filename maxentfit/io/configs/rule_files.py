@@ -24,6 +24,7 @@ from maxentfit.io.configs.requirements import Contents, as_age, as_requirement, 
 from maxentfit.io.configs.settings import as_flag, as_mapping, as_number, as_whole, settings
 from maxentfit.io.documents import config_from, located
 from maxentfit.io.tables.cell_parsing import PERCENT
+from maxentfit.io.tables.nested_fields import is_field_of
 from maxentfit.io.tables.table import name_key
 from maxentfit.io.tables.table_sources import TableSource, open_batch
 
@@ -89,10 +90,13 @@ def as_rules(source: Any, columns: Collection[str], contents_of: ContentsOf = la
         alpha = as_number(table.get("alpha", Rules.alpha), "alpha")
         require_range("alpha", alpha, 0, 1, strict=True)
         common = {**settings(table.get("defaults"), _LIMIT_KEYS, "defaults"), **top_level}
-        own = {
-            known_column(column, columns, "columns"): settings(entry, _LIMIT_KEYS, f"columns: {column}")
-            for column, entry in as_mapping(table.get("columns"), "columns").items()
-        }
+        own: dict[str, dict[str, Any]] = {}
+        # A field's name is longer than its object's, so its own rules come last, and win.
+        for written, entry in sorted(
+            as_mapping(table.get("columns"), "columns").items(), key=lambda item: len(str(item[0]))
+        ):
+            for column in known_columns(written, columns, "columns"):
+                own[column] = {**own.get(column, {}), **settings(entry, _LIMIT_KEYS, f"columns: {written}")}
 
         @functools.cache
         def contents(column: str) -> Contents:
@@ -181,6 +185,13 @@ def known_column(name: Any, columns: Collection[str], where: str) -> str:
     if name_key(str(name)) not in spellings:
         raise unknown_name("column", name, columns, where)
     return spellings[name_key(str(name))]
+
+
+def known_columns(name: Any, columns: Collection[str], where: str) -> list[str]:
+    """One column, or all the fields of a nested object."""
+    is_column = name_key(str(name)) in map(name_key, columns)
+    inside = [] if is_column else [column for column in columns if is_field_of(column, [str(name)])]
+    return inside or [known_column(name, columns, where)]
 
 
 def _has_percent_bound(entry: Mapping[str, Any]) -> bool:

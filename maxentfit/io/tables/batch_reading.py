@@ -70,10 +70,12 @@ def read_batch(source: TableSource, number: int, plan: DigestPlan, progress: Pro
         spellings = table.spellings(names)
         known = {*spellings.values(), *table.spellings(plan.ignored).values()}
         orders = {name: table.scan.day_first.get(spelling) for name, spelling in spellings.items()}
+        known.update(table.fields_of([*names, *plan.ignored]))
         schema = Schema(
             absent=[name for name in names if name not in spellings],
             unplanned=[name for name in table.scan.names if name not in known],
             respelt={name: spelling for name, spelling in spellings.items() if spelling != name},
             reordered_dates=[name for name, order in source.day_first.items() if orders.get(name) == (not order)],
+            unread=table.unread([*names, *plan.ignored]),
         )
         return BatchReading(digest, schema, table.notes)

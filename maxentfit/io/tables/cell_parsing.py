@@ -94,6 +94,10 @@ class StoredDuration(str):
     """A stored duration, which is no time of day even if it is written 8:03:02."""
 
 
+class StoredCollection(str):
+    """A stored list or object, as Python writes it."""
+
+
 class PendingFormula(str):
     """A spreadsheet's formula that has no stored value."""
 

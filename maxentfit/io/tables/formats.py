@@ -35,7 +35,7 @@ def open_table(source: Source, dialect: Dialect, wanted: Sequence[str] = ()) -> 
     if source.start.startswith(PARQUET):
         from maxentfit.io.tables.parquet_table import ParquetTable
 
-        return ParquetTable(source, dialect)
+        return ParquetTable(source, dialect, wanted)
     if dialect.sheet is not None:
         raise InputError(f"{source.name} is not an xlsx file, so {option('sheet')} does not apply.")
     table = _decoded_table(source, dialect, wanted)

@@ -5,6 +5,8 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
 from itertools import chain, islice, zip_longest
 from typing import IO, Any, NamedTuple
 
@@ -12,9 +14,11 @@ from maxentfit.core import limits
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.io.tables.cell_parsing import looks_numeric
 from maxentfit.io.tables.comments import is_marked
+from maxentfit.io.tables.detection import SAMPLED_ROWS
 from maxentfit.io.tables.lines import LineFeed, Row, split_lines
+from maxentfit.io.tables.nested_fields import Nesting
 from maxentfit.io.tables.row_table import RowTable, no_rows
-from maxentfit.io.tables.table import HEAD_ROWS, Chunk, Dialect
+from maxentfit.io.tables.table import HEAD_ROWS, Chunk, Dialect, name_key
 from maxentfit.io.tables.typed_columns import cell_of
 
 _OWN_FORMAT = "maxentfit."
@@ -28,17 +32,28 @@ class _JsonRecord(NamedTuple):
     item: Any
 
 
-class JsonTable(RowTable):
-    """The columns are the keys of the first records, or the positions within them.
+@dataclass
+class _KeyPlace:
+    """Where the value under a key goes: into these columns, and under `inner` keys if it is an object."""
 
-    A `wanted` name such as timing.total is a column too, if it leads to a value within nested objects.
-    """
+    name: str
+    columns: list[int] = field(default_factory=list)
+    inner: dict[str, _KeyPlace] = field(default_factory=dict)
+    is_whole: bool = False  # an object that is one column, whatever its keys
+
+    def at(self, key: str) -> _KeyPlace:
+        return self.inner.setdefault(key, _KeyPlace(f"{self.name}.{key}" if self.name else key))
+
+
+class JsonTable(RowTable):
+    """The columns are the keys of the first records, at any depth, or the positions within them."""
 
     has_header = False
     stores_numbers = True
 
     def __init__(self, file: str, stream: IO[str], dialect: Dialect, wanted: Sequence[str]) -> None:
         super().__init__(file, dialect)
+        self.wanted = set(map(name_key, wanted))
         records = self._records_in(stream)
         first = list(islice(records, HEAD_ROWS))
         if len(first) == HEAD_ROWS:
@@ -46,16 +61,18 @@ class JsonTable(RowTable):
         self.headings: list[str] = []  # of the positions in records that are lists
         if first and dialect.header is not False and _is_header(first[0].item):
             self.headings = first.pop(0).item
-        self.names = list(dict.fromkeys(chain(self.headings, *(self._by_name(record.item) for record in first))))
-        if not self.names:
+        named = [self._by_name(record.item) for record in first]
+        keys = list(dict.fromkeys(chain(self.headings, *named)))
+        if not keys:
             raise no_rows(file)
-        self.known_keys = set(self.names)
-        self.paths = [
-            name
-            for name in dict.fromkeys(wanted)
-            if name not in self.known_keys and any(_nested_value(record.item, name) is not None for record in first)
-        ]
-        self.names += self.paths
+        nesting = Nesting([(key, [values.get(key) for values in named]) for key in keys], wanted)
+        self.objects, self.outer_names = nesting.objects, nesting.outer_names
+        self.names = [column.name for column in nesting.fields]
+        self.places = _KeyPlace("")
+        for index, column in enumerate(nesting.fields):
+            place = reduce(_KeyPlace.at, column.keys, self.places.at(keys[column.outer]))
+            place.columns.append(index)
+            place.is_whole = column.name not in self.objects
         self.head = list(map(self._row, first))
         self.rest = map(self._row, records)
 
@@ -73,13 +90,27 @@ class JsonTable(RowTable):
         return dict(zip(chain(self.headings, positions), values))
 
     def _row(self, record: _JsonRecord) -> Row:
-        values = self._by_name(record.item)
-        for key in sorted(values.keys() - self.known_keys):
-            self.known_keys.add(key)
-            self.note(f"the key {shorten(key)} first appears on line {record.line}, too late to be a column")
-        if self.paths:
-            values = values | {path: _nested_value(record.item, path) for path in self.paths}
-        return Row(record.line, [cell_of(values.get(name)) for name in self.names])
+        row = Row(record.line, [""] * len(self.names))
+        self._fill(row, self._by_name(record.item), self.places)
+        return row
+
+    def _fill(self, row: Row, values: dict[str, Any], parent: _KeyPlace) -> None:
+        for key, value in values.items():
+            place = parent.inner.get(key)
+            if place is None:
+                if not parent.is_whole:
+                    self._leave_out(parent.at(key), f"first appears on line {row.line}, too late to be a column")
+                continue
+            for index in place.columns:
+                row.cells[index] = cell_of(value)
+            if place.inner and isinstance(value, dict):
+                self._fill(row, value, place)
+            elif not place.columns and value is not None and place.name not in self.left_out:
+                self._leave_out(place, f"holds no object on line {row.line}, too late to be a column")
+
+    def _leave_out(self, place: _KeyPlace, reason: str) -> None:
+        self.left_out[place.name] = f"it {reason}"
+        self.note(f"the key {shorten(place.name)} {reason}")
 
     def _records_in(self, stream: IO[str]) -> Iterator[_JsonRecord]:
         """JSON Lines has a whole value on its first line, and more lines after it."""
@@ -113,6 +144,10 @@ class JsonTable(RowTable):
         """The shapes that pandas, Polars, R and web services write."""
         if str(document.get("format")).startswith(_OWN_FORMAT):
             raise InputError(f"{self.file} is a file that maxentfit wrote, not a table of data.")
+        if self.wanted and self._is_wanted_as_one_record(document):
+            return [document]
+        if (wrapped := self._deeply_wrapped_records(document)) is not None:
+            return wrapped
         if not holds_columns(document):
             return [document]
         if _is_header(document.get("columns")) and isinstance(document.get("data"), list):
@@ -126,14 +161,43 @@ class JsonTable(RowTable):
 
         nested = [key for key, value in lists.items() if value and isinstance(value[0], dict | list)]
         read = nested if len(nested) == 1 else list(lists)
-        left_out = [key for key in document if key not in read]
-        if left_out:
-            self.note(f"{len(left_out)} key(s) that are no columns, from {shorten(left_out[0])}, are left out")
+        self._leave_outside([key for key in document if key not in read])
         if len(nested) == 1:
             return list(lists[nested[0]])
         if len(set(map(len, lists.values()))) > 1:
             self.note("its lists differ in length; the absent values count as missing")
         return [dict(zip(lists, values)) for values in zip_longest(*lists.values())]
+
+    def _is_wanted_as_one_record(self, document: dict[str, Any]) -> bool:
+        """One record with objects in it can look like a whole table. Then the names that are wanted tell."""
+        leaves = dict(_leaves(document))
+        own = self.wanted.intersection(name_key(name) for name in leaves if not isinstance(leaves[name], list))
+        lists = list(filter(_are_objects, leaves.values()))
+        if len(lists) != 1:
+            return bool(own) and not any(isinstance(value, list) for value in document.values())
+        records = (record for record in lists[0][:SAMPLED_ROWS] if isinstance(record, dict))
+        inner = {name for record in records for name, _ in _leaves(record)}
+        return len(own) > len(self.wanted.intersection(map(name_key, inner)))
+
+    def _deeply_wrapped_records(self, document: dict[str, Any]) -> list[Any] | None:
+        """As in {"data": {"items": [...]}}, unless the outer keys themselves are the wanted columns."""
+        labels = {tuple(value) if isinstance(value, dict) else None for value in document.values()}
+        if len(document) > 1 and len(labels) == 1:  # columns that share the labels of their rows
+            return None
+        leaves = dict(_leaves(document))
+        found = [name for name, value in leaves.items() if _are_objects(value)]
+        if len(found) != 1 or any(isinstance(value, list) and value for value in document.values()):
+            return None
+        outer = set(map(name_key, document))
+        if outer <= self.wanted and not outer <= set(map(name_key, leaves[found[0]][0])):
+            return None
+        self._leave_outside([name for name in leaves if name != found[0]])
+        return list(leaves[found[0]])
+
+    def _leave_outside(self, keys: Sequence[str]) -> None:
+        if keys:
+            self.note(f"{len(keys)} key(s) that are no columns, from {shorten(keys[0])}, are left out")
+            self.left_out.update(dict.fromkeys(keys, "it lies outside the records"))
 
     def _decode(self, text: str, line: int) -> Any:
         try:
@@ -165,10 +229,17 @@ class JsonTable(RowTable):
         )
 
 
-def _nested_value(item: Any, path: str) -> Any:
-    for key in path.split("."):
-        item = item.get(key) if isinstance(item, dict) else None
-    return item
+def _leaves(item: dict[str, Any], prefix: str = "", depth: int = 0) -> Iterator[tuple[str, Any]]:
+    """Each value that is no object, under its dotted name."""
+    for key, value in item.items():
+        if isinstance(value, dict) and depth < limits.CONFIG_DEPTH:
+            yield from _leaves(value, f"{prefix}{key}.", depth + 1)
+        else:
+            yield prefix + key, value
+
+
+def _are_objects(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and isinstance(value[0], dict)
 
 
 def holds_columns(document: dict[str, Any]) -> bool:

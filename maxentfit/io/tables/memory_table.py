@@ -10,6 +10,7 @@ import numpy as np
 
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.io.tables.lines import Row
+from maxentfit.io.tables.nested_fields import Nesting, as_objects
 from maxentfit.io.tables.number_reader import CellFault
 from maxentfit.io.tables.raw_columns import RawColumn
 from maxentfit.io.tables.table import HEAD_ROWS, Chunk, Dialect, Table
@@ -28,7 +29,8 @@ def _are_records(rows: Sequence[Any]) -> bool:
     """Whether each item is a dict of one row's cells, and not a table in its own right."""
     if not rows or not all(isinstance(row, Mapping) for row in rows):
         return False
-    return not any(isinstance(cell, Iterable) and not isinstance(cell, str | bytes) for cell in rows[0].values())
+    cells = rows[0].values()
+    return not cells or any(isinstance(cell, str | bytes | Mapping) or not isinstance(cell, Iterable) for cell in cells)
 
 
 def frame_columns(frame: Any) -> list[tuple[str, Any]]:
@@ -39,7 +41,7 @@ def frame_columns(frame: Any) -> list[tuple[str, Any]]:
         return [(name, frame[name]) for name in frame.dtype.names or ()]
     if isinstance(frame, list | tuple):
         keys = dict.fromkeys(key for row in frame for key in row)
-        return [(str(key), [row.get(key) for row in frame]) for key in keys]
+        return [(str(key), as_objects([row.get(key) for row in frame])) for key in keys]
     if hasattr(type(frame), "items"):  # a mapping, or pandas
         return [(str(name), values) for name, values in frame.items()]
     if hasattr(frame, "column_names"):  # Arrow
@@ -75,10 +77,14 @@ def _part(values: Any, start: int, stop: int) -> Any:
 class MemoryTable(Table):
     """Named columns. Only those that are read together need be equally long."""
 
-    def __init__(self, columns: Sequence[tuple[str, Any]], dialect: Dialect, file: str = "the table") -> None:
+    def __init__(
+        self, columns: Sequence[tuple[str, Any]], dialect: Dialect, file: str = "the table", wanted: Sequence[str] = ()
+    ) -> None:
         super().__init__(file, dialect)
-        self.names = [name for name, _ in columns]
-        self.columns = [values for _, values in columns]
+        nesting = Nesting(columns, wanted)
+        self.objects, self.outer_names = nesting.objects, nesting.outer_names
+        self.names = [field.name for field in nesting.fields]
+        self.columns = [field.values for field in nesting.fields]
 
     def _column(self, index: int) -> Any:
         self.columns[index] = _one_dimensional(self.columns[index], self.names[index])

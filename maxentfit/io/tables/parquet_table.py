@@ -11,6 +11,7 @@ import numpy as np
 from maxentfit.core.errors import InputError, missing_extra, shorten
 from maxentfit.io.sources import Source, library_errors, partition_values
 from maxentfit.io.tables.lines import Row
+from maxentfit.io.tables.nested_fields import Nesting
 from maxentfit.io.tables.raw_columns import RawColumn, TextColumn
 from maxentfit.io.tables.table import CHUNK_CHARACTERS, HEAD_ROWS, Chunk, Dialect, Table
 from maxentfit.io.tables.typed_columns import stored_column
@@ -22,7 +23,7 @@ _BUFFER_BYTES = 1 << 20  # without a buffer, a column is read a whole group of r
 class _ParquetPart:
     """One file. Folders above it that are named like year=2024 give it columns that hold one value."""
 
-    def __init__(self, name: str, content: Any, folder: str = "") -> None:
+    def __init__(self, name: str, content: Any, wanted: Sequence[str], folder: str = "") -> None:
         try:
             import pyarrow.parquet
         except ImportError:
@@ -30,7 +31,12 @@ class _ParquetPart:
         self.name = name
         with library_errors(name, "Parquet"):
             self.parquet = pyarrow.parquet.ParquetFile(content, buffer_size=_BUFFER_BYTES, pre_buffer=False)
-            self.stored = [name for name in self.parquet.schema_arrow.names if not name.startswith(_PANDAS_INDEX)]
+            outer = [field for field in self.parquet.schema_arrow if not field.name.startswith(_PANDAS_INDEX)]
+            self.nesting = Nesting([(field.name, pyarrow.nulls(0, field.type)) for field in outer], wanted)
+        self.stored = {field.name: field for field in self.nesting.fields}
+        if len(self.stored) < len(self.nesting.fields):
+            repeated = next(field.name for field in self.nesting.fields if self.stored[field.name] is not field)
+            raise InputError(f"{name} has several columns or fields named {shorten(repeated)}. Rename one.")
         self.constants = {key: value for key, value in partition_values(folder).items() if key not in self.stored}
 
     @property
@@ -45,10 +51,11 @@ class _ParquetPart:
 
     def batches(self, names: Sequence[str], rows: int) -> Iterator[tuple[int, dict[str, RawColumn]]]:
         """The number of rows in each batch, and its columns by name."""
-        stored = [name for name in dict.fromkeys(names) if name in self.stored]
+        fields = [self.stored[name] for name in dict.fromkeys(names) if name in self.stored]
+        outer = [self.nesting.outer_names[field.outer] for field in fields]
         with library_errors(self.name, "Parquet"):
-            for batch in self.parquet.iter_batches(rows, columns=stored):
-                columns = {name: stored_column(batch.column(name)) for name in stored}
+            for batch in self.parquet.iter_batches(rows, columns=list(dict.fromkeys(outer))):
+                columns = {field.name: stored_column(field.within(batch[name])) for field, name in zip(fields, outer)}
                 for name, value in self.constants.items():
                     columns[name] = TextColumn([value] * len(batch))
                 yield len(batch), columns
@@ -59,18 +66,21 @@ class ParquetTable(Table):
 
     stores_numbers = True
 
-    def __init__(self, source: Source, dialect: Dialect) -> None:
+    def __init__(self, source: Source, dialect: Dialect, wanted: Sequence[str]) -> None:
         super().__init__(source.name, dialect)
-        self.part_paths = source.parts
-        self.first_part = self._open(source.parts[0]) if source.parts else _ParquetPart(self.file, source.seekable())
+        self.part_paths, self.wanted = source.parts, wanted
+        self.first_part = (
+            self._open(source.parts[0]) if source.parts else _ParquetPart(self.file, source.seekable(), wanted)
+        )
         self.names = self.first_part.names
+        self.objects, self.outer_names = self.first_part.nesting.objects, self.first_part.nesting.outer_names
         self.row_length = self.first_part.row_bytes
         head_rows = min(HEAD_ROWS, 1 + int(CHUNK_CHARACTERS / self.row_length))
         first_batches = (batch for part in self._parts() for batch in part.batches(self.names, head_rows))
         self.head_length, self.head = next(first_batches, (0, {}))
 
     def _open(self, path: str) -> _ParquetPart:
-        return _ParquetPart(path, path, os.path.dirname(os.path.relpath(path, self.file)))
+        return _ParquetPart(path, path, self.wanted, os.path.dirname(os.path.relpath(path, self.file)))
 
     def _parts(self) -> Iterator[_ParquetPart]:
         yield self.first_part

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -18,7 +18,14 @@ from maxentfit.core.errors import InputError, list_names, shorten, unknown_name
 from maxentfit.core.parallel import Progress, no_progress
 from maxentfit.core.samples.blocks import MISSING_LABEL, Block, ColumnCells, ColumnKind, Labels, canonical_label
 from maxentfit.io.sources import Source, open_source, partition_values
-from maxentfit.io.tables.cell_parsing import POINT, decimal_mark, is_number, looks_measured, mixes_hundreds_with_points
+from maxentfit.io.tables.cell_parsing import (
+    POINT,
+    StoredCollection,
+    decimal_mark,
+    is_number,
+    looks_measured,
+    mixes_hundreds_with_points,
+)
 from maxentfit.io.tables.dates import evident_day_first, is_date, likely_day_first, read_dates
 from maxentfit.io.tables.detection import are_mostly, holds_durations, kind_of, may_be_labels, telling_cells
 from maxentfit.io.tables.formats import open_table
@@ -40,7 +47,7 @@ def open_scan(
     `day` is in sales/day=2024-03-01/part.parquet.
     """
     if not isinstance(data, str | os.PathLike | Source):
-        yield Scan(data if isinstance(data, Table) else MemoryTable(frame_columns(data), dialect))
+        yield Scan(data if isinstance(data, Table) else MemoryTable(frame_columns(data), dialect, wanted=wanted))
         return
     with contextlib.nullcontext(data) if isinstance(data, Source) else open_source(data) as source:
         table = open_table(source, dialect, wanted)
@@ -133,8 +140,8 @@ class Scan:
             )
         if found:
             return self.names[found[0]]
-        for position, known in enumerate(self.names, 1):
-            if name == known or name.lstrip("0") == str(position):
+        for position, known in enumerate(self.table.outer_names if self.table.objects else self.names, 1):
+            if known in self._indexes and name in (known, str(position).zfill(len(name))):
                 return known
         raise self.table.error(str(unknown_name("column", name, self.names, self.file)))
 
@@ -150,6 +157,10 @@ class Scan:
         numeric = numeric or [name for name in free if are_mostly(looks_measured, self.first_cells(name))]
         if len(numeric) > 1 and table.starts_with_row_numbers:
             numeric = [name for name in numeric if name != self.names[0]]
+        outer = [name for name in numeric if name in table.outer_names]
+        if len(numeric) > len(outer) == 1:
+            self._notes.append(f"{shorten(outer[0])} is read. For a nested field, give {option('column')}")
+            return outer[0]
         if len(numeric) == 1:
             return numeric[0]
         if numeric:
@@ -195,6 +206,12 @@ class Scan:
             else:
                 self._kinds[name] = "date" if are_mostly(is_date, cells) else "text" if cells else "blank"
         return self._kinds[name]
+
+    def collections(self, names: Iterable[str]) -> list[str]:
+        """Those of these columns whose cells are lists, or objects that were kept whole."""
+        heads = {name: self.head(name) for name in names}
+        held = {name: set(map(type, head.cells())) for name, head in heads.items() if type(head) is TextColumn}
+        return [name for name, types in held.items() if StoredCollection in types]
 
     def holds_durations(self, name: str) -> bool:
         """Whether a column's cells are mostly like 12ms or 1:02:30, and the caller has not called them text."""

@@ -57,11 +57,14 @@ class Table(ABC):
     starts_with_row_numbers = False  # in a column without a heading, as pandas and R write them
     suggests_decimal_comma = False
     row_length = 1.0  # the usual one in characters, where it is known
+    objects: Sequence[str] = ()  # the nested objects whose fields are columns
+    outer_names: Sequence[str] = ()  # of the columns that hold those objects, and of the others beside them
     advice = ""  # follows any error that may mean that the wrong part of the file is being read
 
     def __init__(self, file: str, dialect: Dialect) -> None:
         self.file, self.dialect = file, dialect
         self._notes: list[str] = []
+        self.left_out: dict[str, str] = {}  # the parts of the file that are in no column, each with the reason
 
     @abstractmethod
     def chunks(self, wanted: Sequence[int]) -> Iterator[Chunk]:

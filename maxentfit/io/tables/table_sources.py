@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -14,9 +14,11 @@ import numpy as np
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.parallel import Progress, Workers, no_progress
 from maxentfit.core.samples.blocks import Block
+from maxentfit.gate.rules import Role
 from maxentfit.io.sources import display_name, files_below, is_parquet, is_pipe, reading_errors, rereadable
 from maxentfit.io.tables.dates import evident_day_first, likely_day_first
 from maxentfit.io.tables.memory_table import MemoryTable, is_table
+from maxentfit.io.tables.nested_fields import is_field_of
 from maxentfit.io.tables.raw_columns import NumberArray
 from maxentfit.io.tables.scan import Scan, ScannedCells, open_scan
 from maxentfit.io.tables.table import Dialect, name_key
@@ -152,6 +154,22 @@ class OpenTable:
         known_as = {spelling: name for name, spelling in self.spellings(known).items()}
         return [known_as.get(spelling, spelling) for spelling in self.scan.names]
 
+    def fields_of(self, names: Iterable[str]) -> list[str]:
+        """The columns that lie inside those of these names that are nested objects."""
+        objects = set(map(name_key, names)).intersection(map(name_key, self.scan.table.objects))
+        return [name for name in self.scan.names if is_field_of(name, objects)]
+
+    def unread(self, known: Sequence[str]) -> dict[str, str]:
+        """Why each of these nested parts is not checked against the known columns, or not in full. Read it first."""
+        table, names = self.scan.table, dict(zip(self.scan.names, self.names_as(known)))
+        lists = self.scan.collections(self.spellings(known).values())
+        fields = [name for name in self.fields_of(known) if names[name] not in known]
+        return {
+            **{f"$.{name}" if name in names else name: reason for name, reason in table.left_out.items()},
+            **{names[name]: "its lists or objects are checked only as text" for name in lists},
+            **dict.fromkeys(fields, "the baseline knows its object only as a whole"),
+        }
+
     def blocks(self, names: Sequence[str]) -> Iterator[Block]:
         spellings = self.spellings(names)
         blank_scan = Scan(MemoryTable([("blank", [])], Dialect()))
@@ -175,6 +193,14 @@ def blocks_of(tables: Sequence[TableSource], names: Sequence[str]) -> Iterator[t
         with open_batch(source, names) as table:
             for block in table.blocks(names):
                 yield source.name, block
+
+
+def with_nested_roles(chosen: Mapping[str, Role], learned: Mapping[str, Role], source: TableSource) -> dict[str, Role]:
+    """New columns of lists are text, so that none of their items is kept. An ignored object's fields are ignored."""
+    with open_batch(source, list(learned)) as table:
+        lists = [name for name in table.scan.collections(table.scan.names) if learned.get(name, "empty") == "empty"]
+        ignored = table.fields_of(name for name, role in chosen.items() if role == "ignored")
+    return {**dict.fromkeys(lists, "text"), **dict.fromkeys(ignored, "ignored"), **chosen}
 
 
 def date_orders(tables: Sequence[TableSource]) -> dict[str, bool]:

@@ -6,13 +6,13 @@ import datetime
 import math
 import numbers
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
-from maxentfit.io.tables.cell_parsing import StoredDuration, StoredFlag, StoredNumber
+from maxentfit.io.tables.cell_parsing import StoredCollection, StoredDuration, StoredFlag, StoredNumber
 from maxentfit.io.tables.raw_columns import DateArray, DurationArray, NumberArray, RawColumn, TextColumn
 
 _INTEGER_TYPE = re.compile(r"u?int(8|16|32|64)\b")  # NumPy has no wider ones
@@ -53,6 +53,8 @@ def cell_of(value: Any) -> str:
         return cell_of(value.as_py())
     if getattr(value, "ndim", None) == 0:
         return cell_of(value.item())
+    if isinstance(value, list | tuple | set | Mapping | np.ndarray):
+        return StoredCollection(value)
     return str(value)
 
 
