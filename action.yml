@@ -6,7 +6,9 @@ branding:
 
 inputs:
   data:
-    description: The files or folders to check, one to a line. A line may be a pattern, such as exports/*.csv.
+    description: >-
+      The files or folders to check, one to a line.
+      A line may be a pattern, such as exports/*.csv, or exports/**/*.csv for every depth.
     required: true
   baseline:
     description: The file that `maxentfit baseline` wrote, or a bundle or a model.
@@ -73,9 +75,21 @@ runs:
         if [ "$EACH" = true ]; then flags+=(--each); fi
         if [ "$STRICT" = true ]; then flags+=(--strict); fi
 
-        # Split at line ends only, since names may hold spaces, and expand the patterns.
-        IFS=$'\n'
-        files=($DATA)
+        # Python expands the patterns, since the bash of macOS does not know **. One that matches nothing stays, so
+        # that it is reported as absent.
+        python3 -I - > "$RUNNER_TEMP/maxentfit-files" <<'PYTHON'
+        import glob, os, sys
+        found = {}
+        for line in filter(None, map(str.strip, os.environ["DATA"].splitlines())):
+            paths = [line] if os.path.exists(line) else sorted(glob.glob(line, recursive=True))
+            if "**" in line:  # a folder would give its files a second time
+                paths = list(filter(os.path.isfile, paths))
+            for path in paths or [line]:
+                found.setdefault(os.path.realpath(path), path)
+        sys.stdout.buffer.writelines(os.fsencode(path) + b"\0" for path in found.values())
+        PYTHON
+        files=()
+        while IFS= read -r -d '' file; do files+=("$file"); done < "$RUNNER_TEMP/maxentfit-files"
 
         status=0
         PYTHONPATH="$RUNNER_TEMP/maxentfit" "$RUNNER_TEMP/maxentfit/bin/maxentfit" check "${flags[@]}" -- "${files[@]}" \

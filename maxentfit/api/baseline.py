@@ -35,6 +35,7 @@ from maxentfit.io.tables.table_sources import (
     map_sources,
     open_batch,
     open_sources,
+    other_table_notes,
     with_nested_roles,
 )
 
@@ -115,6 +116,8 @@ def learn_baseline(data: Sequence[Any], options: BaselineOptions, workers: Worke
         )
         history = _read(tables, request, old, workers)
         history.notes += duration_notes
+        columns = {batch: digest.columns for batch, digest in history.digests.items()}
+        history.notes += other_table_notes(columns, refuses=sources.from_folder and not options.batch_per_file)
         _drop_known_batches(history, old)
         new = learn(old, history.digests, list(history.names), roles)
         new = replace(new, columns={name: _with_order(spec, orders.get(name)) for name, spec in new.columns.items()})

@@ -14,7 +14,7 @@ from maxentfit.core.caller import option
 from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
-from maxentfit.core.errors import InputError
+from maxentfit.core.errors import InputError, UnreadableError
 from maxentfit.core.parallel import Progress, Workers
 from maxentfit.core.samples.blocks import canonical_label
 from maxentfit.gate.checks.against_history import HistoryJudgement, history_plan
@@ -25,7 +25,7 @@ from maxentfit.gate.digests.blamed_rows import with_places
 from maxentfit.gate.digests.model_samples import SamplePlan
 from maxentfit.gate.history.baseline import BASELINE_FORMAT, Baseline
 from maxentfit.gate.rules import Rules
-from maxentfit.gate.verdict import FileVerdicts, Finding, Verdict
+from maxentfit.gate.verdict import FileVerdicts, Verdict, unreadable_verdict
 from maxentfit.io.configs.rule_files import rules_for, rules_for_models
 from maxentfit.io.saved.loading import ONE_VARIABLE, warn_of_wrong_mass
 from maxentfit.io.saved.models import open_model
@@ -69,7 +69,7 @@ def check(
     else:
         tables, options = _as_model_tables(data, known, options)
     with open_sources(tables, options.dialect, files_apart=each) as sources:
-        result = make_gate(known, sources.tables[0], options).run(sources, workers or Workers())
+        result = make_gate(known, sources.first_readable(), options).run(sources, workers or Workers())
     return Document(result.to_dict())
 
 
@@ -120,12 +120,10 @@ class Gate:
         """A file that is there but cannot be read as a table fails, and does not keep the others from being checked."""
         try:
             reading = read_batch(table, 0, self.plan, progress)
-        except InputError as error:
-            if not table.is_file or not os.path.isfile(table.data):
+        except UnreadableError as error:
+            if not os.path.isfile(table.data):
                 raise
-            message = str(error).replace(os.fspath(table.data), table.name)
-            finding = Finding("fail", "schema", (), f"the file cannot be read: {message.rstrip('.')}")
-            return Verdict({}, [finding], self.rules.alpha, files=[table.name])
+            return unreadable_verdict(error, self.rules.alpha)
         return replace(self._conclude(reading, [table]), samples={})  # those of many files would fill the memory
 
     @quiet

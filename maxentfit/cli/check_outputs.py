@@ -7,7 +7,8 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from maxentfit.core.errors import InputError
+from maxentfit.core.errors import InputError, UnreadableError
+from maxentfit.core.writing import write_atomically
 
 if TYPE_CHECKING:
     from maxentfit.api.check import Gate
@@ -69,7 +70,23 @@ def _is_report(path: str) -> bool:
         return stream.read(100).startswith(_OWN_BEGINNINGS)
 
 
-def report_bytes(path: str, result: Verdict | FileVerdicts) -> bytes:
+def write_reports(result: Verdict | FileVerdicts, junit: str | None, reports: Iterable[str]) -> None:
+    if junit:
+        from maxentfit.report.junit import junit_xml
+
+        write_atomically(junit, junit_xml(result))
+    for path in reports:
+        write_atomically(path, _report_bytes(path, result))
+
+
+def report_unreadable(error: UnreadableError, junit: str | None, reports: Iterable[str]) -> None:
+    """Those who read only the reports must learn why there is no result."""
+    from maxentfit.gate.verdict import unreadable_verdict
+
+    write_reports(unreadable_verdict(error), junit, reports)
+
+
+def _report_bytes(path: str, result: Verdict | FileVerdicts) -> bytes:
     if is_html(path):
         from maxentfit.report.html_page import html_report
 

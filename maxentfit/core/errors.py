@@ -21,6 +21,16 @@ class InputError(MaxentError, ValueError):
     """Bad usage or bad input."""
 
 
+class SetupError(InputError):
+    """An option or the system is at fault, so nothing has been learned about the data."""
+
+
+class UnreadableError(InputError):
+    """The content of `file` is at fault: it cannot be read as the table that is needed."""
+
+    file = ""
+
+
 class SolveError(MaxentError):
     """No density was found to tolerance."""
 
@@ -84,6 +94,6 @@ def require_range(name: str, value: float, lowest: float, highest: float, *, str
 
 
 def missing_extra(feature: str, package: str, extra: str) -> InputError:
-    return InputError(
+    return SetupError(
         f'{feature} needs {package}, which is not installed. In the maxentfit checkout run: pip install ".[{extra}]"'
     )

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import errno
 import os
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 from maxentfit.core.errors import InputError
 
@@ -69,6 +70,47 @@ def write_atomically(path: FilePath, content: bytes | Iterable[bytes]) -> None:
         return  # the reader has all that it wants
     except OSError as error:
         raise writing_error("stdout" if path == "-" else os.fspath(path), error) from None
+
+
+@contextlib.contextmanager
+def updating(source: str | None, target: str | None, on_wait: Callable[[], None]) -> Iterator[None]:
+    """If a file is read as `source` and then replaced as `target`, other runs that do the same wait their turn."""
+    with contextlib.ExitStack() as stack:
+        if source and target and os.path.isfile(source) and os.path.realpath(source) == os.path.realpath(target):
+            try:
+                _lock(source, stack, on_wait)
+            except (ImportError, OSError):  # Windows, and some network disks
+                _claim(os.path.realpath(source), stack)
+        yield
+
+
+def _lock(path: str, stack: contextlib.ExitStack, on_wait: Callable[[], None]) -> None:
+    """The system drops the lock when the process ends, however that happens."""
+    import fcntl
+
+    while True:
+        descriptor = os.open(path, os.O_RDONLY)
+        stack.callback(os.close, descriptor)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            on_wait()
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        if os.path.samestat(os.fstat(descriptor), os.stat(path)):
+            return
+        stack.close()  # the run before has replaced the file, so the lock is on the old one
+
+
+def _claim(path: str, stack: contextlib.ExitStack) -> None:
+    """Without a lock, a run that is still at work cannot be told from one that was killed, so none is waited for."""
+    marker = f"{path}.lock"
+    try:
+        os.mkdir(marker)
+    except FileExistsError:
+        raise InputError(f"another run is updating {path}. Try again later, or remove {marker} if none is.") from None
+    except OSError as error:
+        raise writing_error(marker, error) from None
+    stack.callback(os.rmdir, marker)
 
 
 def writing_error(name: str, error: OSError) -> InputError:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, get_args
 
+from maxentfit.core.errors import UnreadableError
 from maxentfit.core.samples.sample import Sample
 from maxentfit.gate.blame import Blame
 from maxentfit.gate.rules import Rules
@@ -200,6 +201,11 @@ class FileVerdicts:
             "findings": sorted(findings, key=lambda finding: finding["level"] != "fail"),
             "files": documents,
         }
+
+
+def unreadable_verdict(error: UnreadableError, alpha: float = Rules.alpha) -> Verdict:
+    finding = Finding("fail", "schema", (), f"the file cannot be read: {str(error).rstrip('.')}")
+    return Verdict({}, [finding], alpha, files=[error.file])
 
 
 def worst_level(findings: Iterable[Finding]) -> Level | None:

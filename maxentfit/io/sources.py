@@ -10,14 +10,16 @@ import os
 import re
 import sys
 import zlib
-from collections.abc import Iterator, Sequence
-from typing import IO, Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import IO, Any, TypeVar
 
 from maxentfit.core.caller import option
-from maxentfit.core.errors import InputError, MaxentError, list_names, shorten
+from maxentfit.core.errors import InputError, MaxentError, SetupError, list_names, shorten
 from maxentfit.core.formatting import natural_order
-from maxentfit.core.writing import FilePath
+from maxentfit.core.parallel import Workers, no_progress
+from maxentfit.core.writing import FilePath, own_descriptor
 
+_Result = TypeVar("_Result")
 LEGACY_FALLBACK = "maxentfit-legacy"  # the name of a handler of decoding errors
 
 ZIP, PARQUET = b"PK\x03\x04", b"PAR1"  # their first bytes; an xlsx file is a zip archive
@@ -56,6 +58,10 @@ _ZEROS_IN_UTF16 = 1 / 4  # of the bytes: more than this means UTF-16, where half
 _ZEROS_IN_BINARY = 1 / 500  # of the bytes: more than this is not text; random bytes have 1 in 256
 
 
+class DecodingError(InputError):
+    """A file's bytes are not of the encoding that was given or found."""
+
+
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
     """Digits and separators are the same in every legacy code page, so a wrong guess can only garble names."""
     assert isinstance(error, UnicodeDecodeError)
@@ -87,6 +93,26 @@ def is_pipe(path: FilePath) -> bool:
     if path == "-" or isinstance(path, _PipeCopy):
         return True
     return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+
+
+def map_data(
+    read: Callable[..., _Result], data: Sequence[Any], workers: Workers, task: Callable[[int, Any], tuple[Any, ...]]
+) -> Iterator[_Result]:
+    """`read(*task(number, item), progress)` for each item, in order. Workers cannot reach our pipes or our memory."""
+    require_stdin_once(data)
+    are_shared = all(
+        isinstance(item, str | os.PathLike) and not is_pipe(item) and own_descriptor(item) is None for item in data
+    )
+    if workers.runs_here(len(data)) or not are_shared:
+        return (read(*task(number, item), workers.progress) for number, item in enumerate(data))
+    if workers.scheduler is not None:  # its workers may run in another folder
+        data = [os.path.abspath(path) for path in data]
+    return workers.map("Reading files", read, [(*task(number, path), no_progress) for number, path in enumerate(data)])
+
+
+def require_stdin_once(data: Sequence[Any]) -> None:
+    if sum(isinstance(item, str) and item == "-" for item in data) > 1:
+        raise InputError("stdin can be read only once. Give - once.")
 
 
 class Source:
@@ -146,7 +172,7 @@ class Source:
         try:
             return io.TextIOWrapper(self.stream, chosen, LEGACY_FALLBACK if chosen == _DEFAULT_ENCODING else "strict")
         except LookupError:
-            raise InputError(f"unknown encoding {shorten(encoding)}. Try utf-8, utf-16 or cp1252.") from None
+            raise SetupError(f"unknown encoding {shorten(encoding)}. Try utf-8, utf-16 or cp1252.") from None
 
     def _require_text(self) -> None:
         if self.start.rstrip(b"\0").count(0) > _ZEROS_IN_BINARY * len(self.start):
@@ -276,18 +302,19 @@ def reading_errors(path: FilePath) -> Iterator[None]:
     except FileNotFoundError:
         lacks_samples = name.startswith("sample_data/") and not os.path.exists("sample_data")
         remedy = "Run 'maxentfit examples' to write the sample files" if lacks_samples else "Check the path"
-        raise InputError(f"{name}: no such file. {remedy}.") from None
+        raise SetupError(f"{name}: no such file. {remedy}.") from None
     except BrokenPipeError:
         raise
     except UnicodeError as error:
-        raise InputError(
+        raise DecodingError(
             f"{name}: cannot be decoded ({error}). Give its {option('encoding')}, or save it as UTF-8."
         ) from None
     except Exception as error:
         if not isinstance(error, OSError | EOFError | zlib.error) and type(error).__name__ not in _DAMAGE_ERRORS:
             raise
-        reason = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
-        raise InputError(f"{name}: cannot be read: {reason}.") from None
+        if isinstance(error, OSError) and error.strerror:
+            raise SetupError(f"{name}: cannot be read: {error.strerror}.") from None
+        raise InputError(f"{name}: cannot be read: it is damaged or cut short ({error}).") from None
 
 
 @contextlib.contextmanager
@@ -310,7 +337,7 @@ def _open_bytes(path: FilePath) -> Iterator[IO[bytes]]:
         with open(path, "rb") as raw:
             yield raw
     elif sys.stdin is None or sys.stdin.isatty():
-        raise InputError("there is nothing on stdin. Pipe the data in, or name a file.")
+        raise SetupError("there is nothing on stdin. Pipe the data in, or name a file.")
     else:
         yield sys.stdin.buffer
 

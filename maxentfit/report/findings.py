@@ -13,10 +13,14 @@ _FILES_NAMED = 3
 
 
 def verdicts_in(result: Verdict | FileVerdicts) -> list[Verdict]:
-    """Those that failed first."""
+    """The worst first: files that could not be read, and then by their numbers of failures and of warnings."""
     if isinstance(result, Verdict):
         return [result]
-    return sorted(result.by_file.values(), key=lambda verdict: (verdict.passed, not verdict.findings))
+
+    def gravity(verdict: Verdict) -> tuple[bool, int, int]:
+        return not verdict.columns, sum(finding.fails for finding in verdict.findings), len(verdict.findings)
+
+    return sorted(result.by_file.values(), key=gravity, reverse=True)
 
 
 def headline(result: Verdict | FileVerdicts) -> str:

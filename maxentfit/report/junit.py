@@ -18,13 +18,14 @@ def junit_xml(result: Verdict | FileVerdicts) -> bytes:
     for verdict in verdicts_in(result):
         suffix = f": {visible(batch_name(verdict))}" if isinstance(result, FileVerdicts) else ""
         suite = ElementTree.SubElement(root, "testsuite", name=f"maxentfit check{suffix}")
-        cases = {name: verdict.about(name) for name in verdict.columns}
+        group = f"maxentfit.check{suffix.replace('.', '_')}"  # Jenkins takes what follows the last dot for the class
+        cases = {name: verdict.about(name) for name in [*verdict.columns, *verdict.unread]}
         cases.update({name: verdict.about(name) for finding in verdict.findings for name in finding.columns})
         for name, findings in cases.items():
-            _add_case(suite, f"maxentfit.check{suffix}", name, findings, verdict)
+            _add_case(suite, group, name, findings, verdict)
         of_the_table = [finding for finding in verdict.findings if not finding.columns]
         if of_the_table or verdict.row_counts is not None:
-            _add_case(suite, f"maxentfit.check{suffix}", WHOLE_TABLE, of_the_table, verdict)
+            _add_case(suite, group, WHOLE_TABLE, of_the_table, verdict)
         _add_counts(suite)
     _add_counts(root)
     ElementTree.indent(root)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import html
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from maxentfit.core.errors import visible
 from maxentfit.gate.verdict import FileVerdicts, Verdict
+from maxentfit.gate.wording import counted
 from maxentfit.report.findings import column_result, headline, lines_text, sentence, subject, verdicts_in
 
 # Whatever could begin markup, a link, a formula or an emoji. An underscore inside a word cannot.
@@ -17,16 +18,43 @@ _MENTION = re.compile(r"@(?=\w)")
 # A comment on a pull request holds 65,536 characters.
 _MOST_FINDINGS = 50
 _MOST_NAMES = 100
+# GitHub drops a job summary of more than 1 MiB. These leave room for the lines that say what was left out.
+_BYTES_OF_DETAILS = 700_000
+_BYTES_OF_HEADLINES = 250_000
+_BYTES_OF_NOTES = 50_000
 
 
 def markdown_report(result: Verdict | FileVerdicts) -> bytes:
-    paragraphs = [f"## maxentfit check\n\n**{_text(headline(result))}**"]
-    for verdict in verdicts_in(result):
-        if isinstance(result, FileVerdicts):
-            paragraphs.append(f"### {_text(headline(verdict))}")
-        paragraphs += _paragraphs(verdict)
-    paragraphs += [f"Note: {_text(note)}" for note in result.notes]
+    """The worst files in full, then the others in a line each, as far as there is room."""
+    verdicts, are_files = verdicts_in(result), isinstance(result, FileVerdicts)
+    details = _fitting((_section(verdict, are_files) for verdict in verdicts), _BYTES_OF_DETAILS)
+    others = verdicts[len(details) :]
+    headlines = _fitting((f"- {_text(headline(verdict))}" for verdict in others), _BYTES_OF_HEADLINES)
+    notes = _fitting((f"Note: {_text(note)}" for note in result.notes), _BYTES_OF_NOTES)
+    paragraphs = [f"## maxentfit check\n\n**{_text(headline(result))}**", *details]
+    if others:
+        paragraphs += [f"The JSON and the HTML page have the findings of {counted(len(others), 'more file')}."]
+        paragraphs += ["\n".join(headlines)]
+    paragraphs += notes
+    if len(notes) < len(result.notes):
+        paragraphs.append(f"The JSON has {counted(len(result.notes) - len(notes), 'more note')}.")
     return ("\n\n".join(paragraphs) + "\n").encode()
+
+
+def _fitting(texts: Iterable[str], room: int) -> list[str]:
+    """The first of them that fit in so many bytes."""
+    kept = []
+    for text in texts:
+        room -= len(text.encode()) + len("\n\n")
+        if room < 0:
+            break
+        kept.append(text)
+    return kept
+
+
+def _section(verdict: Verdict, has_heading: bool) -> str:
+    heading = [f"### {_text(headline(verdict))}"] if has_heading else []
+    return "\n\n".join([*heading, *_paragraphs(verdict)])
 
 
 def _text(text: str) -> str:

@@ -64,6 +64,15 @@ def test_the_action_fails_bad_data_and_reports_it(runner, files):
     assert all("-999" in (files / name).read_text() for name in outputs.values())
 
 
+@pytest.mark.parametrize("pattern", ["exports/**/*.csv", "exports/**\nexports/a.csv"])
+def test_the_action_finds_each_file_once_at_every_depth(pattern, runner, files):
+    (files / "exports/x/y z").mkdir(parents=True)
+    for source, name in [("good", "a"), ("good", "x/[b]"), ("bad", "x/y z/c")]:
+        shutil.copy(files / f"{source}.csv", files / f"exports/{name}.csv")
+    assert run_step(CHECK, files, runner, data=pattern, baseline="baseline.json", each="true").returncode == 1
+    assert "FAILED: 1 of 3 files" in (files / "summary").read_text()
+
+
 def test_the_action_gives_no_verdict_without_a_baseline(runner, files):
     assert run_step(CHECK, files, runner, data="good.csv", baseline="absent.json").returncode == 2
     assert not (files / "output").exists() and not (files / "summary").exists()

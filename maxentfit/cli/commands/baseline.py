@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import click
 
 from maxentfit.cli import options
-from maxentfit.cli.output import Output
+from maxentfit.cli.output import Output, warn
+from maxentfit.core.writing import updating
 
 if TYPE_CHECKING:
     from maxentfit.core.parallel import Workers
@@ -53,8 +54,9 @@ def command(
     chosen = BaselineOptions(
         batch_by=batch_by, batch_per_file=batch_per_file, ignore=ignore, update=update, rules=rules, dialect=dialect
     )
-    baseline = learn_baseline(data, chosen, workers)
-    notes = list(baseline.notes)
-    if out.path is None and not out.as_json:
-        notes.append(f"The baseline was not saved. Add -o {update or 'baseline.json'} to keep it.")
-    out.emit_report(baseline, show_baseline, notes)
+    with updating(update, out.path, lambda: warn(f"Another run is updating {update}, so this one waits for it.")):
+        baseline = learn_baseline(data, chosen, workers)
+        notes = list(baseline.notes)
+        if out.path is None and not out.as_json:
+            notes.append(f"The baseline was not saved. Add -o {update or 'baseline.json'} to keep it.")
+        out.emit_report(baseline, show_baseline, notes)

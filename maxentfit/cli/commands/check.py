@@ -9,7 +9,7 @@ import click
 
 from maxentfit.cli import check_outputs, options
 from maxentfit.cli.output import Output
-from maxentfit.core.errors import InputError
+from maxentfit.core.errors import InputError, UnreadableError
 
 if TYPE_CHECKING:
     from maxentfit.api.check import Gate
@@ -32,8 +32,10 @@ class CheckCommand(click.Command):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except BaseException:
+        except BaseException as error:
             check_outputs.remove_stale(*ctx.meta.get("check_files", ((), ())))
+            if isinstance(error, UnreadableError):
+                check_outputs.report_unreadable(error, ctx.params["junit"], ctx.params["reports"])
             raise
 
 
@@ -119,18 +121,13 @@ def command(
     )
     known = load_any_baseline(baseline)
     with open_sources(data, request.dialect, files_apart=each) as sources:
-        gate = make_gate(known, sources.tables[0], chosen)
+        gate = make_gate(known, sources.first_readable(), chosen)
         result = gate.run(sources, workers)
         if out.plot:
             _plot(out.plot, result, gate)
         if bad_rows:
             write_atomically(bad_rows, check_outputs.bad_rows_bytes(result, gate, sources.tables))
-    if junit:
-        from maxentfit.report.junit import junit_xml
-
-        write_atomically(junit, junit_xml(result))
-    for path in reports:
-        write_atomically(path, check_outputs.report_bytes(path, result))
+    check_outputs.write_reports(result, junit, reports)
     if "-" in outputs:
         out.emit_text(result, lambda: "", result.notes)
     else:

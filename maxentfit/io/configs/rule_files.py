@@ -51,12 +51,12 @@ def rules_for(
         columns = list(dict.fromkeys([*learned, *opened.names_as(list(learned))]))
         first = next(opened.blocks(columns), None)
 
-        def contents_of(name: str, role: Role | None) -> Contents:
-            if name not in columns:
-                return Contents("group", None)
-            return _contents(learned.get(name), None if first is None else first.columns[name], role)
+    def contents_of(name: str, role: Role | None) -> Contents:
+        if name not in columns:
+            return Contents("group", None)
+        return _contents(learned.get(name), None if first is None else first.columns[name], role)
 
-        return as_rules(source, list(dict.fromkeys([*groups, *columns])), contents_of)
+    return as_rules(source, list(dict.fromkeys([*groups, *columns])), contents_of)
 
 
 def rules_for_models(source: Any, names: Collection[str], samples: SamplePlan, table: TableSource) -> Rules:

@@ -12,7 +12,7 @@ import numpy as np
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array
 from maxentfit.core.caller import option
-from maxentfit.core.errors import InputError, shorten
+from maxentfit.core.errors import InputError, SetupError, shorten
 from maxentfit.io.tables.cell_parsing import is_number
 from maxentfit.io.tables.comments import MARKERS, CommentRule, is_marked
 from maxentfit.io.tables.detection import SAMPLED_ROWS, TELLING_CELLS, find_delimiter
@@ -77,9 +77,8 @@ class DelimitedTable(RowTable):
                 raise InputError(f"{self.file} cannot be read as CSV: {error}.") from None
         delimiter = _DELIMITER_NAMES.get(given, given)
         if len(delimiter) != 1 or delimiter in '"\n\r':
-            raise InputError(
-                f"{option('delimiter')} must be one character, or tab, space or none; not {shorten(given)}."
-            )
+            fault = SetupError if self.dialect.delimiter else InputError
+            raise fault(f"{option('delimiter')} must be one character, or tab, space or none; not {shorten(given)}.")
         return delimiter
 
     def _comment_rule(self, lines: list[str]) -> CommentRule:

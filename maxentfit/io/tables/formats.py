@@ -8,7 +8,7 @@ from typing import IO
 
 from maxentfit.core import limits
 from maxentfit.core.caller import option
-from maxentfit.core.errors import InputError, shorten
+from maxentfit.core.errors import InputError, SetupError, shorten
 from maxentfit.io.sources import PARQUET, ZIP, Source, guess_encoding, seems_garbled
 from maxentfit.io.tables.cell_parsing import COMMA, is_missing, looks_measured
 from maxentfit.io.tables.comments import is_marked
@@ -37,7 +37,7 @@ def open_table(source: Source, dialect: Dialect, wanted: Sequence[str] = ()) -> 
 
         return ParquetTable(source, dialect, wanted)
     if dialect.sheet is not None:
-        raise InputError(f"{source.name} is not an xlsx file, so {option('sheet')} does not apply.")
+        raise SetupError(f"{source.name} is not an xlsx file, so {option('sheet')} does not apply.")
     table = _decoded_table(source, dialect, wanted)
     if dialect.encoding is None and seems_garbled(source.start):
         table.note(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
@@ -15,8 +14,8 @@ from maxentfit.core.samples.collector import Collector
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.samples.totals import total_notes
 from maxentfit.core.samples.weights import settle_kind
-from maxentfit.core.writing import FilePath, own_descriptor
-from maxentfit.io.sources import display_name, is_pipe
+from maxentfit.core.writing import FilePath
+from maxentfit.io.sources import display_name, map_data
 from maxentfit.io.tables.cell_parsing import SECONDS
 from maxentfit.io.tables.detection import kind_of
 from maxentfit.io.tables.observations import Observations
@@ -113,14 +112,8 @@ def _look_alikes(labels: list[str]) -> dict[str, str]:
 def map_files(
     read: Callable[..., _Result], paths: Sequence[FilePath], workers: Workers, *arguments: Any
 ) -> Iterator[_Result]:
-    """`read(path, *arguments, progress)` for each file, where the work runs. Others cannot read our pipes."""
-    if list(paths).count("-") > 1:
-        raise InputError("stdin can be read only once. Give - once.")
-    if workers.runs_here(len(paths)) or any(is_pipe(path) or own_descriptor(path) is not None for path in paths):
-        return (read(path, *arguments, workers.progress) for path in paths)
-    if workers.scheduler is not None:  # its workers may run in another folder
-        paths = [os.path.abspath(path) for path in paths]
-    return workers.map("Reading files", read, [(path, *arguments, no_progress) for path in paths])
+    """`read(path, *arguments, progress)` for each file."""
+    return map_data(read, paths, workers, lambda _, path: (path, *arguments))
 
 
 def read_files(paths: Sequence[FilePath], request: Request, workers: Workers) -> SampleReading:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from maxentfit.core.arrays import Array
 from maxentfit.core.caller import option
-from maxentfit.core.errors import InputError, require_choice, shorten
+from maxentfit.core.errors import InputError, SetupError, shorten, unknown_name
 from maxentfit.io.tables.cell_parsing import COMMA, POINT
 from maxentfit.io.tables.lines import Row
 from maxentfit.io.tables.number_reader import CellFault
@@ -39,7 +39,8 @@ class Dialect:
     def mark(self) -> str | None:
         if self.decimal is None:
             return None
-        require_choice("decimal mark", self.decimal, _MARKS, option("decimal"))
+        if self.decimal not in _MARKS:
+            raise SetupError(str(unknown_name("decimal mark", self.decimal, _MARKS, option("decimal"))))
         return _MARKS[self.decimal]
 
 

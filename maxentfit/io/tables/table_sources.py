@@ -5,17 +5,29 @@ from __future__ import annotations
 import contextlib
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from maxentfit.core.errors import InputError, shorten
+from maxentfit.core.caller import option
+from maxentfit.core.errors import InputError, SetupError, UnreadableError, shorten
 from maxentfit.core.parallel import Progress, Workers, no_progress
 from maxentfit.core.samples.blocks import Block
 from maxentfit.gate.rules import Role
-from maxentfit.io.sources import display_name, files_below, is_parquet, is_pipe, reading_errors, rereadable
+from maxentfit.gate.wording import listed
+from maxentfit.io.sources import (
+    DecodingError,
+    display_name,
+    files_below,
+    is_parquet,
+    map_data,
+    reading_errors,
+    require_stdin_once,
+    rereadable,
+)
 from maxentfit.io.tables.dates import evident_day_first, likely_day_first
 from maxentfit.io.tables.memory_table import MemoryTable, is_table
 from maxentfit.io.tables.nested_fields import is_field_of
@@ -26,6 +38,8 @@ from maxentfit.io.tables.table import Dialect, name_key
 _Result = TypeVar("_Result")
 _TABLE_FILE = re.compile(r".*\.(csv|tsv|tab|txt|dat|psv|json|jsonl|ndjson|parquet|pq|xlsx)(\.(gz|bz2|xz|zip))?", re.I)
 _OWN_FILE = re.compile(rb'\s*\{\s*"(format": "maxentfit\.|passed")')
+# A few files with other columns are broken batches. From this share, a folder holds more than one table.
+_SHARE_OF_ANOTHER_TABLE = 0.25
 
 
 @dataclass(frozen=True)
@@ -52,6 +66,14 @@ class Sources:
     notes: list[str]
     from_folder: bool
 
+    def first_readable(self) -> TableSource:
+        """The table to settle names by. A broken file must not keep the others from being checked."""
+        for table in self.tables[:-1]:
+            with contextlib.suppress(UnreadableError), open_batch(table) as opened:
+                next(opened.scan.blocks(opened.scan.names[:1]), None)
+                return table
+        return self.tables[-1]
+
 
 @contextlib.contextmanager
 def open_sources(data: Sequence[Any], dialect: Dialect, files_apart: bool = False) -> Iterator[Sources]:
@@ -61,8 +83,7 @@ def open_sources(data: Sequence[Any], dialect: Dialect, files_apart: bool = Fals
     """
     if not data:
         raise InputError("there is no table to read. Give at least one.")
-    if sum(1 for item in data if isinstance(item, str) and item == "-") > 1:
-        raise InputError("stdin can be read only once. Give - once.")
+    require_stdin_once(data)
     tables, notes, from_folder = [], [], False
     with contextlib.ExitStack() as stack:
         for number, item in enumerate(data, 1):
@@ -115,18 +136,12 @@ def _is_own_file(path: str) -> bool:
 def map_sources(
     read: Callable[..., _Result], tables: Sequence[TableSource], workers: Workers, *arguments: Any
 ) -> Iterator[_Result]:
-    """`read(table, its number, *arguments, progress)` for each table, in order. Only plain files go to workers."""
-    if workers.runs_here(len(tables)) or not all(table.is_file and _is_plain_file(table.data) for table in tables):
-        return (read(table, number, *arguments, workers.progress) for number, table in enumerate(tables))
-    tasks = [
-        (replace(table, data=os.path.abspath(table.data)), number, *arguments, no_progress)
-        for number, table in enumerate(tables)
-    ]
-    return workers.map("Reading files", read, tasks)
+    """`read(table, its number, *arguments, progress)` for each table."""
 
+    def task(number: int, data: Any) -> tuple[Any, ...]:
+        return replace(tables[number], data=data), number, *arguments
 
-def _is_plain_file(path: Any) -> bool:
-    return os.path.isfile(path) and not is_pipe(path)
+    return map_data(read, [table.data for table in tables], workers, task)
 
 
 class OpenTable:
@@ -183,8 +198,17 @@ class OpenTable:
 def open_batch(
     source: TableSource, wanted: Sequence[str] = (), progress: Progress = no_progress
 ) -> Iterator[OpenTable]:
-    with open_scan(source.data, source.dialect, wanted, progress) as scan:
-        yield OpenTable(source, scan)
+    try:
+        with open_scan(source.data, source.dialect, wanted, progress) as scan:
+            yield OpenTable(source, scan)
+    except InputError as error:
+        is_wrong_encoding = isinstance(error, DecodingError) and source.dialect.encoding is not None
+        if isinstance(error, SetupError) or is_wrong_encoding or not source.is_file:
+            raise
+        # A worker may know the file by its full path.
+        unreadable = UnreadableError(str(error).replace(display_name(source.data), source.name))
+        unreadable.file = source.name
+        raise unreadable from None
 
 
 def blocks_of(tables: Sequence[TableSource], names: Sequence[str]) -> Iterator[tuple[str, Block]]:
@@ -193,6 +217,23 @@ def blocks_of(tables: Sequence[TableSource], names: Sequence[str]) -> Iterator[t
         with open_batch(source, names) as table:
             for block in table.blocks(names):
                 yield source.name, block
+
+
+def other_table_notes(columns: Mapping[str, Collection[str]], refuses: bool) -> list[str]:
+    """A note, or else an error, if some batches share no more than half of their columns with the usual batch."""
+    names = {batch: frozenset(map(name_key, found)) for batch, found in columns.items()}
+    ((usual, _),) = Counter(names.values()).most_common(1)
+    odd = [batch for batch, own in names.items() if 2 * len(own & usual) <= min(len(own), len(usual))]
+    if not odd:
+        return []
+    example = next(batch for batch, own in names.items() if own == usual)
+    what = f"{listed(odd)} and {shorten(example)} share few columns, and seem to be different tables"
+    if refuses and len(odd) >= _SHARE_OF_ANOTHER_TABLE * len(names):
+        raise InputError(
+            f"{what}. Learn a baseline for each table from its own files. If they are batches of one table, give"
+            f" {option('batch_per_file', True)}."
+        )
+    return [f"{what}. If they are, learn a baseline for each."]
 
 
 def with_nested_roles(chosen: Mapping[str, Role], learned: Mapping[str, Role], source: TableSource) -> dict[str, Role]:
