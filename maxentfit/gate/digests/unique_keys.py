@@ -12,7 +12,7 @@ from maxentfit.gate.blame import Repeats
 from maxentfit.gate.cell_keys import MISSING_KEY, cell_keys, row_keys
 from maxentfit.gate.digests.repeats import RepeatCounter
 
-KEYS_A_PASS = 4_000_000  # they take 12 bytes each
+KEYS_A_PASS = 2_000_000  # they take 12 bytes each
 
 
 class UniqueKey:

@@ -53,6 +53,10 @@ def frame_columns(frame: Any) -> list[tuple[str, Any]]:
 
 def _one_dimensional(values: Any, what: str) -> Any:
     """Values in any container, or a single one, as something with a length that can be sliced."""
+    if isinstance(values, Mapping):
+        raise InputError(
+            f"{what} must be a column, not a dict. Give a list of values, or a list of dicts for the rows."
+        )
     if isinstance(values, str | bytes) or not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
         return [values]
     if not isinstance(values, Sized) or isinstance(values, MappingView) or not hasattr(values, "__getitem__"):

@@ -157,3 +157,8 @@ def test_a_baseline_that_holds_an_object_as_text_still_checks_and_learns_its_fie
     new = maxentfit.baseline(FORMS[form](records(4)), update=old)
     assert new.roles["order.amount"] == ("ignored" if ignored else "measurement")
     assert maxentfit.check(FORMS[form](records(5)), new).passed
+
+
+def test_a_dict_is_no_column():
+    with pytest.raises(maxentfit.InputError, match="not a dict"):
+        maxentfit.baseline({"order": {"amount": [1, 2]}})
