@@ -34,10 +34,10 @@ if TYPE_CHECKING:
     from maxentfit.core.errors import InfeasibleError, InputError, MaxentError, NoMaximiserError, SolveError
     from maxentfit.core.parallel import Workers
     from maxentfit.gate.history.baseline import Baseline
+    from maxentfit.io.saved.metamodels import Metamodel
     from maxentfit.joint.conditional import ConditionalDensity
     from maxentfit.joint.moments.moment_density import MomentDensity
     from maxentfit.joint.table_density import JointDensity
-    from maxentfit.studies.regress.metamodel import Metamodel
 
 # Each name is imported on first use, so that a command pays only for what it needs.
 _HOMES = {
@@ -69,7 +69,7 @@ _HOMES = {
     "joint.conditional": ("ConditionalDensity",),
     "joint.table_density": ("JointDensity",),
     "joint.moments.moment_density": ("MomentDensity",),
-    "studies.regress.metamodel": ("Metamodel",),
+    "io.saved.metamodels": ("Metamodel",),
 }
 
 __all__ = [

@@ -105,7 +105,7 @@ def learn_baseline(data: Sequence[Any], options: BaselineOptions, workers: Worke
         rules = rules_for(options.rules, old.columns, sources.tables[-1])
         roles = with_nested_roles(_chosen_roles(old, options, rules, names), old.roles, sources.tables[-1])
         orders = {**date_orders(sources.tables), **old.date_orders}
-        stated = {**old.numeric_columns, **{name: role == "measurement" for name, role in roles.items()}}
+        stated = {**old.durations, **{name: None if role == "measurement" else False for name, role in roles.items()}}
         durations, duration_notes = duration_columns(sources.tables[-1], stated)
         tables = [replace(table, day_first=orders, durations=durations) for table in sources.tables]
         request = HistoryRequest(

@@ -12,11 +12,12 @@ from maxentfit.api.load import fitted_column
 from maxentfit.core.arrays import quiet
 from maxentfit.core.caller import option
 from maxentfit.core.density.bundle import Bundle
+from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, UnreadableError
 from maxentfit.core.parallel import Progress, Workers
-from maxentfit.core.samples.blocks import canonical_label
+from maxentfit.core.samples.blocks import SECONDS, canonical_label
 from maxentfit.gate.checks.against_history import HistoryJudgement, history_plan
 from maxentfit.gate.checks.against_models import ModelJudgement, model_plan
 from maxentfit.gate.checks.judgement import Judgement
@@ -70,7 +71,10 @@ def check(
         tables, options = _as_model_tables(data, known, options)
     with open_sources(tables, options.dialect, files_apart=each) as sources:
         result = make_gate(known, sources.first_readable(), options).run(sources, workers or Workers())
-    return Document(result.to_dict())
+    document = Document(result.to_dict())
+    if each:
+        document["files"] = {file: Document(verdict) for file, verdict in document["files"].items()}
+    return document
 
 
 @dataclass(frozen=True)
@@ -85,6 +89,7 @@ class CheckOptions:
     resolution: float | None = None
     dialect: Dialect = field(default_factory=Dialect)
     pictured: bool = False
+    are_bare_values: bool = False  # which have lost any unit of time
 
 
 @dataclass(frozen=True)
@@ -110,11 +115,14 @@ class Gate:
     def as_learned(self, tables: Sequence[TableSource]) -> list[TableSource]:
         """The tables, set to read dates and durations as the baseline or the models did."""
         if not isinstance(self.baseline, Baseline):
-            measured = filter(None, [*self.plan.samples.columns, self.plan.samples.weights])
-            durations = dict.fromkeys(measured, True)
+            plan = self.plan.samples
+            durations: dict[str, bool | None] = dict.fromkeys(filter(None, [*plan.columns, plan.weights]))
+            for name, model in () if self.options.are_bare_values else self.baseline.items():
+                if isinstance(model, Density) and model.data is not None:
+                    durations[name if plan.by is None else plan.columns[0]] = model.data.get("unit") == SECONDS
             return [replace(table, durations=durations) for table in tables]
-        orders, durations = self.baseline.date_orders, self.baseline.numeric_columns
-        return [replace(table, day_first=orders, durations=durations) for table in tables]
+        orders = self.baseline.date_orders
+        return [replace(table, day_first=orders, durations=self.baseline.durations) for table in tables]
 
     def _check_alone(self, table: TableSource, number: int, progress: Progress) -> Verdict:
         """A file that is there but cannot be read as a table fails, and does not keep the others from being checked."""
@@ -206,7 +214,7 @@ def _as_model_tables(
     else:
         own_name = getattr(data, "name", None)
         name = options.column or (own_name if isinstance(own_name, str) else None) or fitted_column(baseline) or "x"
-        tables, options = [{name: as_floats(data)}], replace(options, column=name)
+        tables, options = [{name: as_floats(data)}], replace(options, column=name, are_bare_values=True)
     if options.weights is None or isinstance(options.weights, str):
         return tables, options
     if len(tables) > 1 or is_path(tables[0]):

@@ -9,7 +9,7 @@ from maxentfit.api.choices import fit_options
 from maxentfit.api.inputs import Data, as_sample
 from maxentfit.api.select import select_from_sample
 from maxentfit.core import limits
-from maxentfit.core.caller import option
+from maxentfit.core.caller import option, with_own_options
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
@@ -29,6 +29,7 @@ from maxentfit.io.saved.models import as_model
 NULLS = ("auto", "specified", "bootstrap")
 
 
+@with_own_options
 def gof(
     values: Data,
     density: Any = None,

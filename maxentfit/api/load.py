@@ -30,15 +30,20 @@ def distribution(model: Any, name: str | None = None, *, given: Mapping[str, Any
 
     `name` also takes a column from a joint model. `given` fixes its other columns, or a conditional model's inputs.
     """
+    return picked_model(model, name, option("name"), given)
+
+
+def picked_model(model: Any, name: str | None, picker: str, given: Mapping[str, Any] | None = None) -> Distribution:
+    """`picker` is the option that gives the name."""
     found = open_model(model)
     if isinstance(found, Saved):
-        return _one_variable(found, name, given or {})
+        return _one_variable(found, name, picker, given or {})
     if given:
         raise InputError(
             f"{option('given')} needs a model fitted with {option('given')} or {option('joint')}, and this one has one"
             " variable."
         )
-    return as_model(found, name)
+    return as_model(found, name, picker)
 
 
 def fitted_column(model: Distribution | None) -> str | None:
@@ -49,31 +54,31 @@ def fitted_column(model: Distribution | None) -> str | None:
     return name if isinstance(name, str) else None
 
 
-def _one_variable(model: Saved, name: str | None, given: Mapping[str, Any]) -> Distribution:
+def _one_variable(model: Saved, name: str | None, picker: str, given: Mapping[str, Any]) -> Distribution:
     """A conditional model at the `given` inputs, or a joint model's column `name`."""
     from maxentfit.joint.base import Joint
     from maxentfit.joint.conditional import ConditionalDensity, example_given
 
     if isinstance(model, Joint):
-        return _column_of(model, name, given)
+        return _column_of(model, name, picker, given)
     assert isinstance(model, ConditionalDensity)
     if name not in (None, model.column):
-        raise InputError(f"this model gives the density of {shorten(model.column)} only. Leave out {option('name')}.")
+        raise InputError(f"this model gives the density of {shorten(model.column)} only. Leave out {picker}.")
     if not given:
         raise InputError(
             f"this is a conditional model, of {model.column} given {list_names(model.inputs)}, so it is not one"
             f" density. 'eval' and 'sample' take its inputs, as in {example_given(model)}, and"
-            f" eval scores a table with {option('rows')}."
+            f" {option('rows')} scores a table."
         )
     return model.given(given)
 
 
-def _column_of(joint: Joint, name: str | None, given: Mapping[str, Any]) -> Distribution:
+def _column_of(joint: Joint, name: str | None, picker: str, given: Mapping[str, Any]) -> Distribution:
     free = [column for column in joint.names if column not in given]
     if name is None and len(free) != 1:
         raise InputError(
             f"this is a joint model of {list_names(joint.names)}, so it is not one density. Pick a column with"
-            f" {option('name')}, or score a table with eval's {option('rows')}."
+            f" {picker}, or score a table with {option('rows')}."
         )
     name = free[0] if name is None else name
     marginal = joint.marginal(name, given)

@@ -20,7 +20,7 @@ from maxentfit.constraints.sample_moments import (
     templates_on,
 )
 from maxentfit.core import limits
-from maxentfit.core.caller import option
+from maxentfit.core.caller import option, with_own_options
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError
 from maxentfit.core.expressions.parser import parse
@@ -59,6 +59,7 @@ class ModelSource(NamedTuple):
 SourceOfMoments = SummarisedSource | ModelSource
 
 
+@with_own_options
 def moments(
     *sources: Data,
     functions: Sequence[str] | str | None = None,
@@ -68,6 +69,7 @@ def moments(
     constants: Mapping[str, float] | None = None,
     column: str | None = None,
     weights: Any = None,
+    weight_kind: str | None = None,
     name: str | None = None,
 ) -> Document:
     """A moment file for all the sources together. Each is a sample, or an earlier result of this function.
@@ -83,9 +85,10 @@ def moments(
         elif isinstance(source, Mapping) and isinstance(source.get("moments"), Mapping):
             parts[f"source {position}"] = SummarisedSource(summary_from(source), from_data=False)
         elif is_path(source):
-            parts[f"{display_name(source)} ({position})"] = summarise_file(source, plan, Request(column, weights))
+            request = Request(column, weights, weight_kind=weight_kind)
+            parts[f"{display_name(source)} ({position})"] = summarise_file(source, plan, request)
         else:
-            sample = as_sample(source, column, weights)
+            sample = as_sample(source, column, weights, weight_kind=weight_kind)
             summary = plan.summarise(sample)
             parts[f"source {position}"] = SummarisedSource(summary, from_data=True, sample_notes=sample.notes)
     return plan.document(parts, name)

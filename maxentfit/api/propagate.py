@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from maxentfit.core import limits
-from maxentfit.core.caller import option
+from maxentfit.core.caller import option, with_own_options
 from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.errors import InputError, require_choice, require_range
 from maxentfit.core.parallel import Workers
@@ -16,13 +16,14 @@ from maxentfit.io.configs.simulation_specs import as_spec
 from maxentfit.studies.calls import CallStore
 from maxentfit.studies.program import Program, Simulator
 from maxentfit.studies.propagate.call_planner import METHODS, CallOptions
+from maxentfit.studies.propagate.output_fit import ShortSetOptions
 from maxentfit.studies.propagate.propagation import propagate_spec
-from maxentfit.studies.propagate.short_set import ShortSetOptions
 
 _FEWEST_CALLS = 3  # the shortest Gauss rule that shows its own error
 _USUAL_ACTIVE = 4  # functions; enough for two modes, and still short enough to read
 
 
+@with_own_options
 def propagate(
     spec: Any,
     command: Program | None = None,

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from maxentfit.api.inputs import Data, as_sample
-from maxentfit.core.caller import option
+from maxentfit.core.caller import option, with_own_options
 from maxentfit.core.document import Document
 from maxentfit.core.errors import require_choice
 from maxentfit.core.samples.sample import Sample, as_count
@@ -19,6 +19,7 @@ from maxentfit.inference.ranking import CRITERIA, MAXENT, RankedModel, Ranking, 
 _EVERY_FAMILY = "all"
 
 
+@with_own_options
 def rank(
     values: Data = None,
     families: Sequence[str] | str | None = None,
@@ -33,12 +34,15 @@ def rank(
     event: Any = None,
     weight_kind: str | None = None,
     save: FilePath | None = None,
+    criterion: str | None = None,
 ) -> Document:
-    """Fit named families, and rank them beside the maximum-entropy fit. Lower values of `by` are better.
+    """Fit named families, and rank them beside the maximum-entropy fit. Lower values of `criterion` are better.
 
     `families` are spelt as for `fit`, such as "gamma(shape=3)" or "weibull(loc=free)". `save` writes the winner to a
     model file. Each row's `spec` is the spelling with which `fit` repeats it.
+    `by` is the earlier name of `criterion`, which overrides it.
     """
+    by = criterion or by
     sample = as_sample(values, column, weights, lower, upper, resolution, event=event, weight_kind=weight_kind)
     ranking = rank_sample(sample, families, by, estimator)
     if save is not None:
@@ -47,7 +51,7 @@ def rank(
 
 
 def rank_sample(sample: Sample, families: Sequence[str] | str | None, by: str, estimator: str) -> Ranking:
-    require_choice("criterion", by, CRITERIA, option("by", flag="--criterion"))
+    require_choice("criterion", by, CRITERIA, option("criterion"))
     require_choice("estimator", estimator, ("mle", "unbiased"))
     return rank_families(sample, None if families is None else _chosen_specs(families), by, estimator)
 

@@ -14,11 +14,12 @@ from maxentfit.core.expressions.functions import CONSTANTS
 from maxentfit.core.expressions.parser import as_support
 from maxentfit.core.parallel import Workers
 from maxentfit.core.writing import FilePath
+from maxentfit.io.saved.metamodels import Metamodel
 from maxentfit.io.tables.scan import read_numbers
 from maxentfit.io.tables.table import Dialect
 from maxentfit.studies.calls import CallStore
 from maxentfit.studies.program import Program, Simulator
-from maxentfit.studies.regress.metamodel import GOALS, Metamodel
+from maxentfit.studies.regress.metamodel import GOALS
 from maxentfit.studies.regress.metamodel_fit import fit_metamodel
 from maxentfit.studies.regress.runs import METHODS, SPARE_RUNS, Equation
 from maxentfit.studies.regress.staged_search import StagedSearch, search_in_stages
@@ -78,7 +79,7 @@ def regress(
             raise InputError(
                 f"{option('region')} and {option('store')} apply to the staged search, which needs {option('command')}."
             )
-        model = fit_metamodel(equation, _table_of_runs(data, equation), seed)
+        model = Metamodel(fit_metamodel(equation, _table_of_runs(data, equation), seed))
         if goal is not None:
             model["optimum"] = model.optimise(goal)
         return model
@@ -91,7 +92,8 @@ def regress(
     search = StagedSearch(region=box, goal=goal, stages=stages, runs=runs, shrink=shrink)
     _require_valid_search(search, equation)
     simulator = Simulator(command, timeout, batch_size, unnamed=[response])
-    return search_in_stages(equation, search, CallStore(simulator, list(box), store, workers or Workers()), seed)
+    calls = CallStore(simulator, list(box), store, workers or Workers())
+    return Metamodel(search_in_stages(equation, search, calls, seed))
 
 
 def _as_list(texts: Sequence[str]) -> list[str]:

@@ -9,7 +9,7 @@ from typing import Any
 from maxentfit.api.inputs import Data, as_sample
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array
-from maxentfit.core.caller import option
+from maxentfit.core.caller import option, with_own_options
 from maxentfit.core.density.model import Density
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, require_choice, require_range
@@ -25,6 +25,7 @@ _MOST_POINTS = 10_000
 _MOST_BAND_VALUES = 100 * limits.REPLICATES  # draws times points, which are all held in memory
 
 
+@with_own_options
 def sensitivity(
     model: Any,
     alpha: float | None = None,

@@ -9,7 +9,7 @@ import sys
 import click
 
 from maxentfit import __version__
-from maxentfit.core.caller import called_from_shell
+from maxentfit.core.caller import Caller, called_by
 
 COMMANDS = {
     "Find a density": {
@@ -76,17 +76,21 @@ class Commands(click.Group):
     epilog="\b\nExample:\n  maxentfit solve --support 0,inf -m x=2",
 )
 @click.version_option(__version__, prog_name="maxentfit", message="%(prog)s %(version)s")
-def cli() -> None:
+@click.pass_context
+def cli(context: click.Context) -> None:
     """Turn a sample, or a few known moments, into the maximum-entropy density that fits them.
 
     Exit codes: 0 done, 1 a gate failed, 2 bad input, 3 no density, 70 a bug.
     """
+    command = cli.get_command(context, context.invoked_subcommand or "")
+    flags = [flag for parameter in (command.params if command else ()) for flag in parameter.opts]
+    context.with_resource(called_by(Caller(in_shell=True, options=flags)))
 
 
 def main(arguments: list[str] | None = None) -> int:
     """Run one command, and return its exit code."""
     try:
-        with called_from_shell():
+        with called_by(Caller(in_shell=True)):
             return int(cli.main(arguments, "maxentfit", standalone_mode=False) or 0)
     except click.ClickException as error:
         error.show()

@@ -9,6 +9,8 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from maxentfit.core.errors import InputError
+
 Array = np.ndarray[Any, np.dtype[Any]]
 EPSILON = float(np.finfo(float).eps)
 TINY = 1e-300  # added to a divisor that may be 0; too small to change any other
@@ -26,6 +28,25 @@ def quiet(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Re
             return function(*args, **kwargs)
 
     return wrapper
+
+
+def as_numbers(x: Any) -> Array:
+    """Floats of the same shape. Durations are seconds, as they are in data."""
+    array = np.asarray(x)
+    if array.dtype == object:
+        return np.array([in_seconds(item) for item in array.flat], dtype=float).reshape(array.shape)
+    return np.asarray(in_seconds(array), dtype=float)
+
+
+def in_seconds(value: Any) -> Any:
+    """A duration of Python, pandas or NumPy as seconds, and anything else as it is."""
+    if hasattr(value, "total_seconds"):
+        return value / type(value)(seconds=1) if value == value else np.nan  # total_seconds drops nanoseconds
+    if not isinstance(value, np.ndarray | np.timedelta64) or value.dtype.kind != "m":
+        return value
+    if not np.can_cast(value.dtype, "timedelta64[ns]"):
+        raise InputError("months and years have no fixed length. Give the duration in days or seconds.")
+    return value / np.timedelta64(1, "s")
 
 
 def normalise_logs(log_values: Array) -> tuple[Array, float]:

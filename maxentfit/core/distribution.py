@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maxentfit.core import limits
+from maxentfit.core.arrays import as_numbers
 from maxentfit.core.errors import require_range
 from maxentfit.core.support import Support
 
@@ -67,7 +68,7 @@ class Distribution(ABC):
             return self.pdf(x)
         probabilities = np.zeros(np.shape(x))
         for atom in self.atoms:
-            probabilities[np.asarray(x) == atom.x] = atom.p
+            probabilities[as_numbers(x) == atom.x] = atom.p
         return probabilities[()]
 
     def std(self) -> float:

@@ -52,6 +52,9 @@ class Document(dict[str, Any]):
         except KeyError:
             raise AttributeError(name) from None
 
+    def copy(self) -> Document:
+        return type(self)(self)
+
     def to_dict(self) -> dict[str, Any]:
         return {key: plain(value) for key, value in self.items()}
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from maxentfit.core import limits
-from maxentfit.core.caller import called_from_shell, in_shell, option
+from maxentfit.core.caller import called_by, current_caller, in_shell, option
 from maxentfit.core.errors import InputError, MaxentError, missing_extra, require_range, shorten
 
 if TYPE_CHECKING:
@@ -130,11 +130,11 @@ class _InCallersTerms:
     """A task whose messages name options as this process would. It keeps its name, which Dask displays."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.function, self.is_shell = function, in_shell()
+        self.function, self.caller = function, current_caller()
         self.__name__ = getattr(function, "__name__", "task")
 
     def __call__(self, *arguments: Any) -> Any:
-        with called_from_shell(self.is_shell):
+        with called_by(self.caller):
             return self.function(*arguments)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maxentfit.core.arrays import quiet
+from maxentfit.core.arrays import as_numbers, quiet
 from maxentfit.core.density.family_record import FamilyRecord
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Atom, Distribution
@@ -65,7 +65,7 @@ class Named(Distribution):
 
     @quiet
     def _call(self, method: str, *x: ArrayLike) -> Any:
-        points = [np.asarray(item, dtype=float) for item in x]
+        points = list(map(as_numbers, x))
         try:
             return getattr(self._scipy, method)(*points, *self._arguments)
         except (ValueError, ArithmeticError, RuntimeError):  # from SciPy's root finders and special functions
@@ -73,7 +73,7 @@ class Named(Distribution):
 
     def logpdf(self, x: ArrayLike) -> Any:
         logs = self._call("logpmf" if self.discrete else "logpdf", x)
-        return np.where(np.isinf(x), -np.inf, logs)[()]
+        return np.where(np.isinf(as_numbers(x)), -np.inf, logs)[()]
 
     def cdf(self, x: ArrayLike) -> Any:
         return self._call("cdf", x)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from maxentfit.core.arrays import as_numbers
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError
 from maxentfit.core.support import Support
@@ -37,7 +38,7 @@ class Truncated(Distribution):
         self.atoms = tuple(atom._replace(p=atom.p / self.mass) for atom in parent.atoms if lower <= atom.x <= upper)
 
     def logpdf(self, x: ArrayLike) -> Any:
-        return np.where(self.bounds.contains(np.asarray(x)), self.parent.logpdf(x) - math.log(self.mass), -np.inf)[()]
+        return np.where(self.bounds.contains(as_numbers(x)), self.parent.logpdf(x) - math.log(self.mass), -np.inf)[()]
 
     def cdf(self, x: ArrayLike) -> Any:
         if self._upper_half:

@@ -90,7 +90,7 @@ def rank_families(sample: Sample, specs: Sequence[FamilySpec] | None, by: str, e
     """Without specs, the usual families are ranked, and some are offered with a free origin."""
     sample.require_spread()
     if by in edf.STATISTICS:
-        sample.require_exact(option("by", by, flag="--criterion"))
+        sample.require_exact(option("criterion", by))
     if estimator == "unbiased":
         sample.require_exact(option("estimator", "unbiased"))
     counts = looks_discrete(sample) or _has_censored_counts(sample, specs)

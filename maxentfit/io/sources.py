@@ -307,7 +307,7 @@ def reading_errors(path: FilePath) -> Iterator[None]:
         raise
     except UnicodeError as error:
         raise DecodingError(
-            f"{name}: cannot be decoded ({error}). Give its {option('encoding')}, or save it as UTF-8."
+            f"{name}: cannot be decoded ({error}). Read it with {option('encoding')}, or save it as UTF-8."
         ) from None
     except Exception as error:
         if not isinstance(error, OSError | EOFError | zlib.error) and type(error).__name__ not in _DAMAGE_ERRORS:

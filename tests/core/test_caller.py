@@ -56,7 +56,7 @@ def test_every_option_that_a_message_names_exists_for_both_callers():
         if isinstance(call.args[0], ast.Constant):
             keyword = call.args[0].value
             assert keyword in keywords or keyword in {*caller.IN_PYTHON, *caller.IN_PANDAS}
-            with caller.called_from_shell():
+            with caller.called_by(caller.Caller(in_shell=True)):
                 assert caller.option(keyword, **{item.arg: item.value.value for item in call.keywords}) in flags
 
 
@@ -64,7 +64,7 @@ def test_every_option_that_a_message_names_exists_for_both_callers():
     ("arguments", "shell", "python"),
     [
         (["max_knots"], "--max-knots", "`max_knots`"),
-        (["decimal", "comma"], "--decimal comma", "pandas' `decimal=','`"),
+        (["decimal", "comma"], "--decimal comma", "`pandas.read_csv(decimal=',')`"),
         (["functions"], "-f", "`functions`"),
         (["discrete", False], "--continuous", "`discrete=False`"),
         (["smooth", True], "--smooth", "`smooth=True`"),
@@ -73,7 +73,7 @@ def test_every_option_that_a_message_names_exists_for_both_callers():
     ],
 )
 def test_spellings(arguments, shell, python):
-    with caller.called_from_shell():
+    with caller.called_by(caller.Caller(in_shell=True)):
         assert caller.option(*arguments) == shell
     assert caller.option(*arguments) == python
 
@@ -109,3 +109,50 @@ def test_earlier_names_of_flags_work_and_are_hidden(cli, write):
     assert cli(*rank, "--by", "ks").json == cli(*rank, "--criterion", "ks").json != cli(*rank).json
     assert "--by" not in cli("rank", "--help").out
     assert "--upper" not in cli("busy-period", "--help").out
+
+
+def test_python_has_the_new_names_and_the_earlier_ones():
+    ranks = [maxentfit.rank(VALUES, ["normal", "gamma"], **{name: "ks"}) for name in ("by", "criterion")]
+    assert ranks[0] == ranks[1] and ranks[0].by == "ks"
+    for name in ("upper", "cutoff"):
+        assert maxentfit.busy_period(0.5, service_moments=[1, 2], moments=2, **{name: 60}).support() == (0, 60)
+    with pytest.raises(maxentfit.InputError, match="only one"):
+        maxentfit.busy_period(0.5, service_moments=[1, 2], upper=50, cutoff=60)
+
+
+def test_each_option_is_found_in_its_home():
+    for keyword, home in caller.HOMES.items():
+        flags = [flag for item in commands.get_command(click.Context(commands), home).params for flag in item.opts]
+        with caller.called_by(caller.Caller(in_shell=True)):
+            assert caller.option(keyword) in flags
+        assert keyword in {*inspect.signature(getattr(maxentfit, home)).parameters, *caller.IN_PYTHON}
+
+
+def test_advice_names_the_command_that_has_the_option(cli, write):
+    zeros, constant = write(x=[0, *VALUES]), write(x=[7] * 9, name="constant.csv")
+    assert "with `fit --atoms=0`" in cli("moments", zeros, "-f", "ln(x)", code=2).err
+    assert "with `fit --atoms=0`" in cli("moments", zeros, zeros, "-f", "ln(x)", "--jobs", 2, code=2).err
+    assert "with --atoms=0" in cli("fit", zeros, "-f", "ln(x)", code=2).err
+    assert "`fit --all-columns`" in cli("rank", constant, code=2).err
+    with pytest.raises(maxentfit.InputError, match=re.escape("with `fit(atoms=[0])`")):
+        maxentfit.moments([0, *VALUES], functions="ln(x)")
+    with pytest.raises(maxentfit.InputError, match=re.escape("with `atoms=[0]`")):
+        maxentfit.fit([0, *VALUES], "ln(x)")
+
+
+def test_a_bundle_is_answered_with_the_way_to_pick_from_it(cli, write):
+    bundle = maxentfit.fit_columns({"a": VALUES, "b": VALUES}, functions="x", support=(0, 10))
+    bundle.save("bundle.json")
+    data = write(x=VALUES)
+    for arguments, advice in (
+        (["compare", "bundle.json", "normal"], "--first-name."),
+        (["compare", "normal", "bundle.json"], "--second-name."),
+        (["eval", "bundle.json", "--cdf", 1], "--name."),
+        (["gof", data, "--model", "bundle.json"], "--name."),
+        (["decide", data, "--candidate", "bundle.json", "--candidate", "normal"], "on its own."),
+        (["solve", "-m", "x=1", "--prior", "bundle.json"], "on its own."),
+    ):
+        assert advice in " ".join(cli(*arguments, code=2).err.split())
+    for call in (lambda: maxentfit.gof(VALUES, bundle), lambda: maxentfit.sensitivity(bundle)):
+        with pytest.raises(maxentfit.InputError, match=re.escape("`bundle[name]`")):
+            call()

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from rich.pretty import pretty_repr
 
+import maxentfit
 from maxentfit import Document
 
 FAILED = Document(passed=False, rows=31)
@@ -46,3 +47,11 @@ def test_a_failed_verdict_is_shown_whole(show):
 def test_other_documents_are_true_when_they_hold_anything():
     assert Document(passed=True) and Document(passed=None) and Document(cdf=[])
     assert not Document()
+
+
+def test_a_copy_and_each_file_of_a_failed_verdict_are_false():
+    assert not FAILED.copy() and FAILED.copy() == FAILED
+    table = {"x": [float(row % 17) for row in range(200)]}
+    verdict = maxentfit.check([table, {"y": table["x"]}], maxentfit.baseline(table), each=True)
+    assert [bool(one) for one in verdict.files.values()] == [True, False]
+    assert json.loads(json.dumps(verdict, indent=1)) == verdict.to_dict()

@@ -31,7 +31,7 @@ from maxentfit.cli.output import Output
 @click.option(
     "--cutoff",
     "--upper",
-    "upper",
+    "cutoff",
     cls=options.Renamed,
     type=float,
     metavar="T",

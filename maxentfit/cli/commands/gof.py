@@ -63,7 +63,7 @@ def command(
     from maxentfit.io.saved.models import as_model
     from maxentfit.report.terminal.gof import show_gof
 
-    chosen = None if model is None else as_model(model, name)
+    chosen = None if model is None else as_model(model, name, "--name")
     sample = options.read_sample(data, replace(request, preferred=fitted_column(chosen)), workers)
     result = gof(sample, chosen, workers=workers, **settings)
     out.plot_model(result.model if chosen is None else chosen, sample)

@@ -9,8 +9,8 @@ from maxentfit.cli.output import Output, warn_all
 from maxentfit.core.errors import InputError
 
 if TYPE_CHECKING:
+    from maxentfit.io.saved.metamodels import Metamodel
     from maxentfit.io.tables.table import Dialect
-    from maxentfit.studies.regress.metamodel import Metamodel
 
 _FITTING_OPTIONS = ("terms", "transforms", "contrasts", "command")
 
@@ -136,5 +136,5 @@ def _add_predictions(model: Metamodel, path: str, quantiles: str, dialect: Diale
 
     rows, notes = read_numbers(path, list(model.inputs), dialect)
     warn_all(notes)
-    found = model.predict(rows, options.numbers(quantiles, "--quantiles") or ())
+    found = model.predict_columns(rows, options.numbers(quantiles, "--quantiles") or ())
     model.update(predictions=found.predictions, notes=[*model.notes, *found.notes])

@@ -63,7 +63,7 @@ def command(model: str, name: str | None, data: str | None, request: Request, ou
     from maxentfit.io.saved.models import as_model
     from maxentfit.report.terminal.sensitivity import show_sensitivity
 
-    chosen = as_model(model, name)
+    chosen = as_model(model, name, "--name")
     sample = None
     if data is not None:
         sample = options.read_sample([data], replace(request, preferred=fitted_column(chosen)))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.arrays import Array, as_numbers, quiet
 from maxentfit.core.density.diagnostics import Diagnostics
 from maxentfit.core.density.exponential import ExponentialForm
 from maxentfit.core.density.family_record import FamilyRecord
@@ -266,5 +266,5 @@ def checksum(document: Mapping[str, Any]) -> str:
 
 
 def _elementwise(function: Callable[[Array], Array], x: ArrayLike) -> Any:
-    values = np.asarray(x, dtype=float)
+    values = as_numbers(x)
     return function(values.ravel()).reshape(values.shape)[()]

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from maxentfit.core import limits
+from maxentfit.core.arrays import in_seconds
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten, unknown_name
 from maxentfit.core.expressions.functions import CONSTANTS, OPERATIONS
@@ -106,7 +107,8 @@ def _simplified(node: Expression) -> Expression:
 
 
 def read_number(value: object, where: str, *, infinite: bool = False) -> float:
-    """A number, or the text of one: `1e-3`, `1/3`, `ln(2)` and, where allowed, `inf`."""
+    """A number, or the text of one: `1e-3`, `1/3`, `ln(2)` and, where allowed, `inf`. A duration is seconds."""
+    value = in_seconds(value)
     if isinstance(value, str):
         result = _number_from_text(value, where)
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):

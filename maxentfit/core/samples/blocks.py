@@ -13,6 +13,7 @@ from maxentfit.core.arrays import Array
 
 ColumnKind = Literal["number", "date", "text", "blank"]
 MISSING_LABEL = -1
+SECONDS = "s"  # the unit of a column of durations
 
 _WHOLE_WITH_DECIMALS = re.compile(r"(-?[0-9]+)\.0+")
 _DATE_AT_MIDNIGHT = re.compile(r"([0-9]{4}-[0-9]{2}-[0-9]{2})[ T]00:00:00")

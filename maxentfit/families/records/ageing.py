@@ -8,6 +8,7 @@ import numpy as np
 
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
+from maxentfit.families.records.estimators import average
 from maxentfit.families.records.family import (
     CLOSED_ORIGIN,
     ORIGIN,
@@ -19,7 +20,6 @@ from maxentfit.families.records.family import (
     Formula,
     Parameters,
 )
-from maxentfit.families.records.shared import average
 
 _GOMPERTZ_SCALES = np.geomspace(1 / 500, 30, 40)  # trial values, as shares of the greatest value
 _GOMPERTZ_SHAPES = Support(1e-250, 1e5)  # with a greater shape, it cannot be told from an exponential

@@ -12,6 +12,7 @@ from maxentfit.core.arrays import Array, bisect
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.families.records.elementary import estimate_ends, recognise_flat
+from maxentfit.families.records.estimators import average
 from maxentfit.families.records.family import (
     CLOSED_LOWER,
     CLOSED_ORIGIN,
@@ -26,9 +27,6 @@ from maxentfit.families.records.family import (
     Parameters,
     Ranked,
     Recognised,
-)
-from maxentfit.families.records.shared import (
-    average,
 )
 from maxentfit.families.records.terms import StandardTerms
 

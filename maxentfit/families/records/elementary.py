@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from maxentfit.core.samples.sample import Sample
+from maxentfit.families.records.estimators import average
 from maxentfit.families.records.family import (
     CLOSED_LOWER,
     CLOSED_ORIGIN,
@@ -21,9 +22,6 @@ from maxentfit.families.records.family import (
     Ranked,
     Recognised,
     from_origin,
-)
-from maxentfit.families.records.shared import (
-    average,
 )
 from maxentfit.families.records.terms import StandardTerms
 

@@ -10,6 +10,7 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
+from maxentfit.families.records.estimators import average
 from maxentfit.families.records.family import (
     CLOSED_ORIGIN,
     LOC,
@@ -27,12 +28,7 @@ from maxentfit.families.records.family import (
     Ranked,
     Recognised,
 )
-from maxentfit.families.records.lifetimes import weibull_estimate
-from maxentfit.families.records.shared import (
-    STEEP_POWER,
-    average,
-    power_terms,
-)
+from maxentfit.families.records.lifetimes import STEEP_POWER, power_terms, weibull_estimate
 from maxentfit.families.records.terms import CLOSE, StandardTerms
 
 # Below a shape of -1 the density is infinite at its upper end, and so the likelihood has no bound.

@@ -8,6 +8,7 @@ import numpy as np
 
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
+from maxentfit.families.records.estimators import from_quartiles, log_mean_and_sd
 from maxentfit.families.records.family import (
     LOC,
     ORIGIN,
@@ -22,10 +23,6 @@ from maxentfit.families.records.family import (
     Parameters,
     Ranked,
     Recognised,
-)
-from maxentfit.families.records.shared import (
-    from_quartiles,
-    log_mean_and_sd,
 )
 from maxentfit.families.records.terms import CLOSE, StandardTerms
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.core.samples.sample import Sample
+from maxentfit.families.records.estimators import average, gamma_estimate
 from maxentfit.families.records.family import (
     ORIGIN,
     SCALE,
@@ -22,10 +23,6 @@ from maxentfit.families.records.family import (
     Ranked,
     Recognised,
     from_origin,
-)
-from maxentfit.families.records.shared import (
-    average,
-    gamma_estimate,
 )
 from maxentfit.families.records.terms import ROUGHLY_CLOSE, StandardTerms
 

@@ -9,6 +9,7 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
+from maxentfit.families.records.estimators import gamma_constant, gamma_estimate, log_mean_and_sd
 from maxentfit.families.records.family import (
     ORIGIN,
     SCALE,
@@ -24,14 +25,9 @@ from maxentfit.families.records.family import (
     Recognised,
     from_origin,
 )
-from maxentfit.families.records.shared import (
-    gamma_constant,
-    gamma_estimate,
-    log_mean_and_sd,
-    power_terms,
-)
 from maxentfit.families.records.terms import ROUGHLY_CLOSE, StandardTerms
 
+STEEP_POWER = 100  # a higher power magnifies the rounding of its base too much
 _WEIBULL_STEPS = 50
 _WEIBULL_TOLERANCE = 1e-12
 _WEIBULL_LOG_SD = 1.28  # pi / sqrt(6): the standard deviation of ln(x) at shape 1
@@ -136,6 +132,14 @@ def _recognise_weibull(terms: StandardTerms) -> Recognised | None:
     if general is None or not math.isclose(general.parameters["shape"], 1, rel_tol=ROUGHLY_CLOSE):
         return None
     return from_origin(terms.origin, shape=general.parameters["power"], scale=general.parameters["scale"])
+
+
+def power_terms(member: Parameters, sign: str) -> dict[str, str]:
+    """The terms of a Weibull, or with a minus sign those of a Frechet."""
+    if member["shape"] < STEEP_POWER:
+        return {"ln(Z)": f"1-{sign}shape", f"Z^({sign}shape)": "1"}
+    logarithm = "log1p((x-loc-scale)/scale)"
+    return {logarithm: f"1-{sign}shape", f"exp({sign}shape*{logarithm})": "1"}
 
 
 WEIBULL = Family(

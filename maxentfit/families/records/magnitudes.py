@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 
 from maxentfit.core.samples.sample import Sample
+from maxentfit.families.records.estimators import average, gamma_estimate
 from maxentfit.families.records.family import (
     CLOSED_ORIGIN,
     ORIGIN,
@@ -21,10 +22,6 @@ from maxentfit.families.records.family import (
     Parameter,
     Parameters,
     Ranked,
-)
-from maxentfit.families.records.shared import (
-    average,
-    gamma_estimate,
 )
 
 

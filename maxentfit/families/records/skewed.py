@@ -10,6 +10,7 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
+from maxentfit.families.records.estimators import from_quartiles, gamma_constant, skewness
 from maxentfit.families.records.family import (
     LOC,
     SCALE,
@@ -21,11 +22,6 @@ from maxentfit.families.records.family import (
     Parameter,
     Parameters,
     Ranked,
-)
-from maxentfit.families.records.shared import (
-    from_quartiles,
-    gamma_constant,
-    skewness,
 )
 
 _HALF_NORMAL_SHAPE = 1e4  # a skew-normal that leans further cannot be told from a half-normal

@@ -13,7 +13,7 @@ import numpy as np
 from maxentfit.core.arrays import Array, gauss_legendre
 from maxentfit.core.quadrature.integration import BasisValues
 from maxentfit.core.support import Support
-from maxentfit.families.records.shared import gamma_shape, polygammas
+from maxentfit.families.records.estimators import gamma_shape, polygammas
 from maxentfit.fitting.likelihood import Likelihood
 
 _STEPS = 30

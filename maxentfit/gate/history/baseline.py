@@ -9,6 +9,7 @@ from typing import Any
 
 from maxentfit.core.document import to_json
 from maxentfit.core.formatting import format_number
+from maxentfit.core.samples.blocks import SECONDS
 from maxentfit.core.writing import FilePath, write_atomically
 from maxentfit.gate.digests.batching import BatchBy
 from maxentfit.gate.history.profiles import BatchProfile, ColumnProfile, PairProfile
@@ -47,9 +48,10 @@ class Baseline:
         return {name: spec.day_first for name, spec in self.columns.items() if spec.day_first is not None}
 
     @property
-    def numeric_columns(self) -> dict[str, bool]:
-        """Whether each column was learned as numbers. Cells such as 12ms must stay text where they were text."""
-        return {name: spec.numeric for name, spec in self.columns.items() if spec.role not in ("empty", "ignored")}
+    def durations(self) -> dict[str, bool]:
+        """Whether each column was learned as durations. Cells such as 12ms are text in any other."""
+        learned = {name: spec for name, spec in self.columns.items() if spec.role not in ("empty", "ignored")}
+        return {name: spec.symbol == SECONDS for name, spec in learned.items()}
 
     def replayed_at(self, level: str) -> list[str]:
         """The past batches whose worst finding has this level."""
@@ -99,6 +101,8 @@ class Baseline:
         if spec.role == "measurement":
             entry.update(scale=figures_text(spec.scale), atoms=figures_text(spec.atoms))
             entry.update(set_aside=figures_text(spec.set_aside), symbol=spec.symbol)
+        elif spec.symbol:
+            entry["symbol"] = spec.symbol
         if spec.step:
             entry["step"] = spec.step
         if spec.role == "date":

@@ -77,9 +77,8 @@ def _next_spec(
     if old.role == "constant" and role is None and set(evidence.labels or [None]) - set(old.labels):
         relearned = decide_spec(name, evidence, None, names_the_batches)
         if relearned.role == "constant":
-            return ColumnSpec(
-                "date part", numeric=old.numeric and relearned.numeric
-            )  # one value, but not always the same
+            # One value, but not always the same.
+            return ColumnSpec("date part", numeric=old.numeric and relearned.numeric, symbol=old.symbol)
         if relearned.role not in LABELLED_ROLES:
             return relearned
         old = replace(old, role="category")
@@ -176,10 +175,12 @@ def decide_spec(name: str, column: ColumnEvidence, role: Role | None, names_the_
     if role in LABELLED_ROLES:
         if column.labels is None:
             raise _cannot_be(name, role, f"it has more than the limit of {MOST_LABELS:,} different labels")
-        return with_labels(ColumnSpec(role, numeric=column.is_numeric and _only_numbers(column)), column.labels)
+        spec = ColumnSpec(role, numeric=column.is_numeric and _only_numbers(column), symbol=column.digests[-1].symbol)
+        return with_labels(spec, column.labels)
     if role == "date part":
         return ColumnSpec(role, numeric=column.is_numeric, valid=column.date_part_range)
-    return ColumnSpec(role, numeric=column.is_numeric and role != "text" and _only_numbers(column))
+    numeric = column.is_numeric and role != "text" and _only_numbers(column)
+    return ColumnSpec(role, numeric=numeric, symbol=column.digests[-1].symbol if numeric else None)
 
 
 def with_labels(spec: ColumnSpec, counts: Counter[str]) -> ColumnSpec:

@@ -62,9 +62,9 @@ def _input(value: Any, name: str, folder: str) -> Distribution:
     where = f"inputs: {name}"
     with located(where):
         if not isinstance(value, dict):
-            return as_model(beside(value, folder))
+            return as_model(beside(value, folder), picker="{distribution: FILE, name: NAME}")
         found = settings(value, ("distribution", "support", "name"), where)
-        model = as_model(beside(found.get("distribution"), folder), found.get("name"))
+        model = as_model(beside(found.get("distribution"), folder), found.get("name"), "the key name")
         if "support" in found:
             return Truncated(model, as_ends(found["support"]))
         return model

@@ -87,7 +87,7 @@ def _reader_of(found: str) -> Callable[[Mapping[str, Any]], Any]:
 
         return baseline_from
     if found == "maxentfit.metamodel":
-        from maxentfit.studies.regress.metamodel import metamodel_from
+        from maxentfit.io.saved.metamodels import metamodel_from
 
         return metamodel_from
     if found == "maxentfit.moments":

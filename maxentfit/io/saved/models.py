@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from maxentfit.core import limits
-from maxentfit.core.caller import option
+from maxentfit.core.caller import in_shell
 from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
@@ -43,18 +43,18 @@ def open_model(source: Any, formats: Sequence[str] = ANY_MODEL) -> Any:
     )
 
 
-def as_model(source: Any, name: str | None = None) -> Distribution:
-    """A model of one variable. `name` picks from a bundle."""
+def as_model(source: Any, name: str | None = None, picker: str | None = None) -> Distribution:
+    """A model of one variable. `name` picks from a bundle; `picker` is how the user gives one, if they can."""
     found = open_model(source, ONE_VARIABLE)
     if not isinstance(found, Bundle):
         if name is not None:
-            raise InputError(f"{option('name')} picks a model from a bundle, and this is a single model.")
+            raise InputError(f"{picker or 'a name'} picks a model from a bundle, and this is a single model.")
         return found
     if name is None:
         if len(found) != 1:
-            raise InputError(
-                f"this is a bundle of several models: {list_names(found)}. Pick one with {option('name')}."
-            )
+            single = "Fit the one that you want on its own" if in_shell() else "Give one of them, as `bundle[name]`"
+            remedy = f"Pick one with {picker}" if picker else single
+            raise InputError(f"this is a bundle of several models: {list_names(found)}. {remedy}.")
         name = next(iter(found))
     require_choice("model", name, found)
     warn_of_wrong_mass(found[name], f"model {shorten(name)}")

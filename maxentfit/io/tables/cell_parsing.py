@@ -9,10 +9,11 @@ from collections import Counter
 from collections.abc import Container, Iterable
 from typing import NamedTuple
 
+from maxentfit.core.samples.blocks import SECONDS
 from maxentfit.core.samples.censoring import Relation
 
 POINT, COMMA = ".", ","
-PERCENT, SECONDS = "%", "s"
+PERCENT = "%"
 
 # By decimal mark, the cells that `read_cell` reads as Python or any library would. With no mark, only whole numbers.
 PLAIN_NUMBER = {

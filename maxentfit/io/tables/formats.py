@@ -41,7 +41,8 @@ def open_table(source: Source, dialect: Dialect, wanted: Sequence[str] = ()) -> 
     table = _decoded_table(source, dialect, wanted)
     if dialect.encoding is None and seems_garbled(source.start):
         table.note(
-            f"it is not UTF-8, and Windows-1252 seems to garble its text. Give its {option('encoding')}, such as cp1251"
+            f"it is not UTF-8, and Windows-1252 seems to garble its text."
+            f" Name its encoding, such as cp1251, with {option('encoding')}"
         )
     return table
 

@@ -13,13 +13,13 @@ from maxentfit.core import limits
 from maxentfit.core.arrays import Array
 from maxentfit.core.caller import option
 from maxentfit.core.errors import shorten
+from maxentfit.core.samples.blocks import SECONDS
 from maxentfit.core.samples.censoring import Relation
 from maxentfit.io.tables.cell_parsing import (
     COMMA,
     MISSING,
     PERCENT,
     POINT,
-    SECONDS,
     CellNumber,
     PendingFormula,
     StoredFlag,
@@ -52,7 +52,7 @@ _NOT_CALCULATED = CellFault(
 _NON_DETECT_WORDS = re.compile(r"n\.?d\.?|not detected|non-?detect|b[dq]l|bl[dq]|<? ?(l?lo[dq]|[mr]?dl)", re.IGNORECASE)
 _A_LIMIT = CellFault("is a limit, and only exact numbers can be used here", "Correct it", can_be_missing=True)
 _MIXED_PERCENTAGES = CellFault("mixes percentages with plain numbers in this column", "Use one form")
-_NO_UNIT = CellFault("has no unit of time, unlike most of this column", "Give it one", can_be_missing=True)
+_NO_UNIT = CellFault("has no unit of time, and this column holds durations", "Give it one", can_be_missing=True)
 
 
 class ColumnNumbers:
@@ -123,11 +123,12 @@ class MarkEvidence(NamedTuple):
 class NumberReader:
     """Reads one column, block by block. Cells are taken in order, so where the blocks end changes nothing.
 
-    `mark` is the decimal mark, if it is known. A column that is read `in_seconds` holds durations.
+    `mark` is the decimal mark, if it is known. A column that is read `in_seconds` holds durations; that is None until
+    a cell tells.
     """
 
     def __init__(
-        self, mark: str | None, evidence: MarkEvidence, missing: MissingCells, allowed: Allowed, in_seconds: bool
+        self, mark: str | None, evidence: MarkEvidence, missing: MissingCells, allowed: Allowed, in_seconds: bool | None
     ) -> None:
         self.mark, self.evidence, self.missing, self.allowed = mark, evidence, missing, allowed
         self.in_seconds = in_seconds

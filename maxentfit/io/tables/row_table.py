@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten
-from maxentfit.io.tables.detection import SAMPLED_ROWS, cells_in
+from maxentfit.io.tables.detection import SAMPLED_ROWS, cells_in, kind_of
 from maxentfit.io.tables.headers_and_footers import (
     FOOTER_ROWS,
     HeaderPlace,
@@ -27,6 +28,8 @@ from maxentfit.io.tables.headers_and_footers import (
 from maxentfit.io.tables.lines import LineTally, Row
 from maxentfit.io.tables.raw_columns import TextColumn
 from maxentfit.io.tables.table import HEAD_ROWS, Chunk, Dialect, Table
+
+_SHARE_OF_A_LABEL = 0.05  # of the rows: files that are joined together have longer stretches between their headers
 
 
 class RowTable(Table):
@@ -154,9 +157,20 @@ class RowTable(Table):
         return Row(row.line, row.cells + [""] * (width - len(row.cells)))
 
     def repeats_header(self, cells: list[str]) -> bool:
-        """The first cell is not compared, since it may have no heading, or follow another file's byte-order mark."""
-        is_last_heading = cells[-1].lstrip("\ufeff") == self.names[-1] and not cells[-1].isdigit()
-        return is_last_heading and self.has_header and cells[1:] == self.names[1:]
+        """A first cell may have no heading, or follow another file's byte-order mark."""
+        if cells[1:] != self.names[1:] or not self.has_header or cells[-1].isdigit():
+            return False
+        first = cells[0].lstrip("\ufeff").strip().strip('"') or ("1" if len(cells) > 1 else "")
+        return first == self.names[0] and not self._headings_are_labels
+
+    @cached_property
+    def _headings_are_labels(self) -> bool:
+        """Whether every column has its own name as a usual cell, as when a form's ticked boxes are exported."""
+        if len(self.names) == 1:
+            cells = list(cells_in(self.head, 0))
+            return kind_of(cells) == "text" and cells.count(self.names[0]) > _SHARE_OF_A_LABEL * len(cells)
+        others = [row for row in self.head if row.cells != self.names]
+        return all(name in cells_in(others, column) for column, name in enumerate(self.names))
 
     def before_footer(self, rows: Iterable[Row]) -> Iterator[Row]:
         """The table's remaining rows, without its footer. The latest rows are held back until more data follow."""

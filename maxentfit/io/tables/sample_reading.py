@@ -6,9 +6,11 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
+from maxentfit.core.arrays import in_seconds
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.parallel import Progress, Workers, no_progress
+from maxentfit.core.samples.blocks import SECONDS
 from maxentfit.core.samples.censoring import detection_limit_notes
 from maxentfit.core.samples.collector import Collector
 from maxentfit.core.samples.sample import Sample
@@ -16,7 +18,6 @@ from maxentfit.core.samples.totals import total_notes
 from maxentfit.core.samples.weights import settle_kind
 from maxentfit.core.writing import FilePath
 from maxentfit.io.sources import display_name, map_data
-from maxentfit.io.tables.cell_parsing import SECONDS
 from maxentfit.io.tables.detection import kind_of
 from maxentfit.io.tables.observations import Observations
 from maxentfit.io.tables.request import Request
@@ -60,7 +61,7 @@ class SampleReading:
 
     def _sample(self, name: str, resolution: float | None) -> Sample:
         column = name if self.grouped_column is None else self.grouped_column
-        sample = self.collectors[name].sample(column, resolution)
+        sample = self.collectors[name].sample(column, in_seconds(resolution))
         return replace(
             sample,
             notes=(*sample.notes, *detection_limit_notes(sample), *total_notes(sample)),

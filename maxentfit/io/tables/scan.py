@@ -75,8 +75,9 @@ class Scan:
     Before the first block is read, a caller may say more about columns by their names:
 
     - `allowed`: that a column is asked for as numbers, and what they may be besides finite ones.
-    - `durations`: whether cells such as 12ms or 1:02:30 are seconds, or text. By default they are seconds, unless
-      they may be times of day or codes and the column is not asked for as numbers.
+    - `durations`: whether a column holds durations. If not, cells such as 12ms or 1:02:30 are text; if so, a plain
+      number is a stray. None leaves it to the cells. So does the default, but for cells that may be times of day or
+      codes in a column that is not asked for as numbers.
     - `day_first`: whether the day comes first in dates such as 03/04/2024. The scan fills this in where a column's
       cells show the order, and uses what the caller has put there where they do not.
     """
@@ -88,7 +89,7 @@ class Scan:
         self.file = table.file
         self.missing = MissingCells(table.dialect.missing)
         self.allowed: dict[str, Allowed] = {}
-        self.durations: dict[str, bool] = {}
+        self.durations: dict[str, bool | None] = {}
         self.day_first: dict[str, bool] = {}
         self._notes: list[str] = []
         self._headings = [*table.names, *constants]
@@ -199,7 +200,7 @@ class Scan:
         if name not in self._kinds:
             cells = self.first_cells(name)
             if self.holds_durations(name):
-                is_text = not self.durations.get(name) and may_be_labels(self.head(name).cells(), self.missing)
+                is_text = name not in self.durations and may_be_labels(self.head(name).cells(), self.missing)
                 self._kinds[name] = "text" if is_text else "number"
             elif are_mostly(is_number, cells):
                 self._kinds[name] = "number"
@@ -214,10 +215,17 @@ class Scan:
         return [name for name, types in held.items() if StoredCollection in types]
 
     def holds_durations(self, name: str) -> bool:
-        """Whether a column's cells are mostly like 12ms or 1:02:30, and the caller has not called them text."""
-        if not self.durations.get(name, True) or isinstance(self.head(name), NumberArray):
-            return False
-        return isinstance(self.head(name), DurationArray) or holds_durations(self.first_cells(name))
+        """Whether a column's first cells are mostly like 12ms or 1:02:30, and the caller has not called them text."""
+        return self.durations.get(name) is not False and bool(_shows_durations(self.head(name), self.missing))
+
+    def reads_seconds(self, name: str, cells: RawColumn) -> bool | None:
+        """None if these cells of the column do not tell."""
+        if self.durations.get(name) is not None:
+            return self.durations[name]
+        is_asked_for = name in self.allowed or name in self.durations
+        return _shows_durations(cells, self.missing) and (
+            is_asked_for or not may_be_labels(cells.cells(), self.missing)
+        )
 
     def blocks(self, names: Sequence[str] | None = None) -> Iterator[ScannedBlock]:
         found = list(dict.fromkeys(self.names if names is None else map(self.find, names)))
@@ -252,8 +260,8 @@ class Scan:
 
     def number_reader(self, name: str) -> NumberReader:
         if name not in self._readers:
-            in_seconds = self.holds_durations(name) and (name in self.allowed or self.kind(name) == "number")
-            mark = self.table.dialect.mark or decimal_mark(self._written_cells(name), self.missing, in_seconds)
+            in_seconds = self.reads_seconds(name, self.head(name))
+            mark = self.table.dialect.mark or decimal_mark(self._written_cells(name), self.missing, bool(in_seconds))
             evidence = MarkEvidence(lambda: self._common_mark, lambda: self._points_may_group(name))
             self._readers[name] = NumberReader(
                 mark, evidence, self.missing, self.allowed.get(name, Allowed()), in_seconds
@@ -295,6 +303,16 @@ class Scan:
         return bool(likely)
 
 
+def _shows_durations(column: RawColumn, missing: MissingCells) -> bool | None:
+    """None while every cell is missing or 0, which needs no unit."""
+    if isinstance(column, DurationArray):
+        return True
+    if isinstance(column, NumberArray):
+        return False if np.nan_to_num(column.values).any() else None
+    telling = telling_cells((cell for cell in column.cells() if cell.strip() != "0"), missing)
+    return holds_durations(telling) if telling else None
+
+
 @dataclass(frozen=True, eq=False)
 class ScannedBlock(Block):
     columns: Mapping[str, ScannedCells]
@@ -320,7 +338,16 @@ class ScannedCells(ColumnCells):
 
     @cached_property
     def read(self) -> ColumnNumbers:
-        return self.scan.number_reader(self.name).read(self.raw)
+        reader = self.scan.number_reader(self.name)
+        if reader.in_seconds is None:
+            reader.in_seconds = self.scan.reads_seconds(self.name, self.raw)
+        return reader.read(self.raw)
+
+    @property
+    def are_timed(self) -> bool:
+        """Whether these cells are durations, and cannot be times of day or codes."""
+        missing = self.scan.missing
+        return bool(_shows_durations(self.raw, missing)) and not may_be_labels(self.raw.cells(), missing)
 
     @cached_property
     def missing(self) -> Array:

@@ -53,7 +53,7 @@ class TableSource:
     data: Any
     dialect: Dialect
     day_first: Mapping[str, bool] = field(default_factory=dict)
-    durations: Mapping[str, bool] = field(default_factory=dict)
+    durations: Mapping[str, bool | None] = field(default_factory=dict)
 
     @property
     def is_file(self) -> bool:
@@ -149,8 +149,11 @@ class OpenTable:
 
     def __init__(self, source: TableSource, scan: Scan) -> None:
         self.source, self.scan = source, scan
-        for known, told in ((source.day_first, scan.day_first), (source.durations, scan.durations)):
-            told.update({spelling: known[name] for name, spelling in self.spellings(list(known)).items()})
+        scan.day_first.update(self._respelt(source.day_first))
+        scan.durations.update(self._respelt(source.durations))
+
+    def _respelt(self, known: Mapping[str, _Result]) -> dict[str, _Result]:
+        return {spelling: known[name] for name, spelling in self.spellings(list(known)).items()}
 
     @property
     def notes(self) -> list[str]:
@@ -260,7 +263,7 @@ def date_orders(tables: Sequence[TableSource]) -> dict[str, bool]:
     return {name: order for name, order in orders.items() if order is not None}
 
 
-def duration_columns(source: TableSource, known: Mapping[str, bool]) -> tuple[dict[str, bool], list[str]]:
+def duration_columns(source: TableSource, known: Mapping[str, bool | None]) -> tuple[dict[str, bool | None], list[str]]:
     """For each column with cells such as 12ms, whether they are seconds; and a note on each that is kept as text.
 
     One table settles this for all the batches of a history, so that they are measured alike.

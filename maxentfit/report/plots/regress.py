@@ -9,8 +9,8 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.core.errors import visible
+from maxentfit.io.saved.metamodels import Metamodel
 from maxentfit.report.plots.figures import DATA_COLOUR, MODEL_COLOUR, SECOND_COLOUR, figure
-from maxentfit.studies.regress.metamodel import Metamodel
 
 _MOST_INPUTS = 11  # with the runs, four rows of panels
 _MOST_RUNS = 2000  # more points only hide one another

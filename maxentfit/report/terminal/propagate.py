@@ -9,8 +9,8 @@ from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.density.model import Density
 from maxentfit.report.terminal.models import kind_text
 from maxentfit.report.terminal.style import Report, digits_for, number, span
+from maxentfit.studies.propagate.output_fit import ShortSetRecord
 from maxentfit.studies.propagate.output_records import OutputRecord
-from maxentfit.studies.propagate.short_set import ShortSetRecord
 
 _MOST_CORRELATED = 8  # outputs; a wider table does not fit a terminal
 _LONG_NUMBER = re.compile(r"\d+\.\d{7,}")

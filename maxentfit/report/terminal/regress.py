@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import csv
-import io
-import math
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from maxentfit.core.document import Document
-from maxentfit.core.formatting import format_number
-from maxentfit.report.csv_rows import inert
+from maxentfit.report.csv_rows import csv_pieces
 from maxentfit.report.terminal.style import Report, number, span
 from maxentfit.studies.regress.metamodel import OptimumRecord, PredictionRecord
 from maxentfit.studies.regress.staged_search import StageRecord
@@ -40,12 +38,9 @@ def show_metamodel(report: Report, model: Document) -> None:
 
 
 def predictions_csv(model: Document) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(inert, _prediction_headers(model)))
-    for prediction in model.predictions:
-        writer.writerow(map(_csv_cell, _prediction_row(prediction)))
-    return text.getvalue()
+    columns = zip(*map(_prediction_row, model.predictions))
+    block = {str(position): np.array(column) for position, column in enumerate(columns)}
+    return "".join(csv_pieces([block], _prediction_headers(model)))
 
 
 def _side(model: Document, first: str, keys: Sequence[str]) -> str:
@@ -85,9 +80,3 @@ def _prediction_headers(model: Document) -> list[str]:
 def _prediction_row(row: PredictionRecord) -> list[float | str]:
     extrapolation = "yes" if row["extrapolation"] else "no"
     return [*row["inputs"].values(), row["prediction"], *row["quantiles"].values(), extrapolation]
-
-
-def _csv_cell(cell: float | str) -> str:
-    if isinstance(cell, str):
-        return cell
-    return "" if math.isnan(cell) else format_number(cell)

@@ -66,12 +66,9 @@ def busy_period_density(
     shortest = service.support()[0] if isinstance(service, Distribution) else 0.0
     support = Support(shortest, upper or math.inf)
     if support.upper <= moments[0]:
-        raise InputError(f"{option('upper', flag='--cutoff')} must be above the mean busy period, {moments[0]:.6g}.")
+        raise InputError(f"{option('cutoff')} must be above the mean busy period, {moments[0]:.6g}.")
     witness = _witness(queue, service)
-    remedy = (
-        f"Leave out {option('moments')}, {option('transforms')} and {option('upper', flag='--cutoff')} for a closer"
-        " model."
-    )
+    remedy = f"Leave out {option('moments')}, {option('transforms')} and {option('cutoff')} for a closer model."
     if not isinstance(service, Distribution):
         model = _from_power_moments(moments[:powers], support)
         remedy = f"Leave out {option('moments')}, or give the distribution with {option('service')}."
@@ -173,5 +170,5 @@ def _from_power_moments(moments: list[float], support: Support) -> Density:
     cut = Support(support.lower, float(f"{far:.2g}"))
     return solve_problem(Problem.matching(functions, moments, cut)).annotated(
         f"These {len(moments)} power moments have no maximiser on {support}, so the support is cut at {cut.upper:g}."
-        f" The density depends on that choice; set it with {option('upper', flag='--cutoff')}."
+        f" The density depends on that choice; set it with {option('cutoff')}."
     )

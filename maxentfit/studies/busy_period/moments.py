@@ -61,7 +61,7 @@ def _moments_of_distribution(service: Distribution, needed: int) -> list[float]:
     if service.support()[0] < 0:
         raise InputError(
             "a service time cannot be negative, and this distribution allows it. Use one on [0, inf):"
-            f" add from=0 to a named distribution's parameters, or fit with {option('support', '0,inf')}."
+            f" add from=0 to a named distribution's parameters, or use {option('support', '0,inf')}."
         )
     moments = _finite_moments(service, max(needed, REPORTED_MOMENTS))
     if len(moments) < needed:

@@ -90,7 +90,7 @@ class TransformSearch:
         if not trials:
             raise SolveError(
                 f"no density was found for this busy period. Try {option('transforms', 4)}, or {option('moments', 2)}"
-                f" with {option('upper', flag='--cutoff')}."
+                f" with {option('cutoff')}."
             )
         return min(trials, key=lambda trial: trial.worst).model
 

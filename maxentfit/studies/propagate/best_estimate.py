@@ -21,11 +21,11 @@ from maxentfit.studies.propagate.output_estimate import (
     StatedErrors,
 )
 from maxentfit.studies.propagate.polynomial_estimate import PolynomialOutput
+from maxentfit.studies.propagate.rare_events import UnseenEvent, unseen_events
 from maxentfit.studies.propagate.scatter import BLOCKS
 from maxentfit.studies.propagate.scatter_estimate import from_scatter, unseen_probability, with_tail_checked
 from maxentfit.studies.propagate.simulation import Observed, Simulation
 from maxentfit.studies.propagate.spec import OutputGroup
-from maxentfit.studies.propagate.unseen import UnseenEvent, unseen_events
 from maxentfit.studies.propagate.weighted import WeightedValues
 
 FEWEST_SCATTERED = 2 * BLOCKS  # to stand alone as an estimate

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -23,9 +23,9 @@ from maxentfit.fitting.atoms import find_atoms
 from maxentfit.fitting.fit import fit_sample, point_masses
 from maxentfit.fitting.maximum import fit_basis
 from maxentfit.fitting.options import FitOptions
+from maxentfit.fitting.potential import Potential
 from maxentfit.fitting.supports import support_within
 from maxentfit.studies.propagate.output_estimate import OutputEstimate
-from maxentfit.studies.propagate.short_set import ShortSetOptions, ShortSetRecord, describe_short_set
 from maxentfit.studies.propagate.simulation import ROUNDING
 from maxentfit.studies.propagate.weighted import WeightedValues
 
@@ -39,6 +39,23 @@ _LEAST_REPEATS = 10  # points for each listed value, on average
 # A rare cluster far from the rest becomes one point mass, since a formula that reached it would lose the rest's shape.
 _RARE_CLUSTER = 0.002  # its probability, which bounds the harm to the CDF
 _FAR_CLUSTER = 10  # the gap, over the width of the values on either side of it
+
+
+@dataclass(frozen=True)
+class ShortSetOptions:
+    """A short formula has a few functions from a potential set, as in Miller's chapter IX.
+
+    With `as_model`, it is the output's model, and not only reported beside it.
+    """
+
+    potential: Potential
+    as_model: bool = False
+
+
+class ShortSetRecord(TypedDict):
+    active: list[str]  # the functions' labels in the potential set
+    cdf_error: float
+    model: dict[str, Any]  # as in a model file, since callers pass the outputs' records to json.dumps
 
 
 class OutputModels(NamedTuple):
@@ -65,7 +82,7 @@ def fit_output(estimate: OutputEstimate, bounds: Support, short_sets: ShortSetOp
         return OutputModels(_plain(point_masses(prepared.sample), estimate), selected=None)
     if short_sets.as_model:
         short = _plain(_fit_short_set(prepared, short_sets), estimate)
-        return OutputModels(short, describe_short_set(short, estimate))
+        return OutputModels(short, _describe_short_set(short, estimate))
     model = fit_sample(prepared.sample, prepared.options)
     if not estimate.has_heavy_tail:  # a variance that does not exist must not be forced on the model
         model = _with_mean_and_variance(model, prepared.rest)
@@ -87,9 +104,19 @@ def _short_set_beside(prepared: _Prepared, estimate: OutputEstimate, options: Sh
     if not options.potential.max_active:
         return None
     try:
-        return describe_short_set(_plain(_fit_short_set(prepared, options), estimate), estimate)
+        return _describe_short_set(_plain(_fit_short_set(prepared, options), estimate), estimate)
     except MaxentError:
         return None
+
+
+def _describe_short_set(model: Density, estimate: OutputEstimate) -> ShortSetRecord | None:
+    """None for a model of point masses alone."""
+    if model.selection is None:
+        return None
+    error = estimate.cdf_error_of(model)
+    return ShortSetRecord(
+        active=list(model.selection["active"]) if model.functions else [], cdf_error=error, model=model.to_dict()
+    )
 
 
 def _plain(model: Density, estimate: OutputEstimate) -> Density:

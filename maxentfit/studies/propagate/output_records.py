@@ -11,8 +11,7 @@ import numpy as np
 from maxentfit.core.errors import shorten
 from maxentfit.core.support import Support
 from maxentfit.studies.propagate.output_estimate import LARGE_CDF_ERROR, OutputEstimate
-from maxentfit.studies.propagate.output_fit import OutputModels
-from maxentfit.studies.propagate.short_set import ShortSetRecord
+from maxentfit.studies.propagate.output_fit import OutputModels, ShortSetRecord
 from maxentfit.studies.propagate.weighted import WeightedValues
 
 _REPORTED_LEVELS = (0.05, 0.5, 0.95)

@@ -15,9 +15,8 @@ from maxentfit.studies.propagate.best_estimate import CallEvidence
 from maxentfit.studies.propagate.call_planner import CallOptions, CallPlanner
 from maxentfit.studies.propagate.designs import is_exhaustive
 from maxentfit.studies.propagate.output_estimate import LARGE_CDF_ERROR, EstimateSource, OutputEstimate
-from maxentfit.studies.propagate.output_fit import fit_output
+from maxentfit.studies.propagate.output_fit import ShortSetOptions, fit_output
 from maxentfit.studies.propagate.output_records import Paired, accuracy_notes, correlations, describe_output
-from maxentfit.studies.propagate.short_set import ShortSetOptions
 from maxentfit.studies.propagate.simulation import Observed, Simulation
 from maxentfit.studies.propagate.spec import OutputGroup, Spec, output_groups
 

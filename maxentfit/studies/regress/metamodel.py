@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Annotated, Any, NamedTuple, TypedDict
+from typing import Annotated, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.caller import option
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, require_choice, shorten
-from maxentfit.core.records import Finite, read_as, require_version
+from maxentfit.core.records import Finite
 from maxentfit.core.support import Support
 from maxentfit.studies.regress.left_side import LeftSide
 from maxentfit.studies.regress.runs import response_functions, term_values
@@ -22,6 +22,7 @@ from maxentfit.studies.sobol import sobol_levels
 METAMODEL_FORMAT = "maxentfit.metamodel"
 METAMODEL_VERSION = 1
 RESIDUAL_LEVELS = np.linspace(0.005, 0.995, 199)
+USUAL_QUANTILES = (0.05, 0.5, 0.95)
 GOALS = ("max", "min")
 
 _LEVERAGE_MARGIN = 1.5  # a new row from the runs' own distribution can pass their greatest leverage a little
@@ -84,7 +85,7 @@ class _FittedKeys(TypedDict):
     notes: list[str]
 
 
-class _MetamodelKeys(_FittedKeys, total=False):
+class MetamodelKeys(_FittedKeys, total=False):
     optimum: OptimumRecord | None
     stages: list[StageRecord]
     predictions: list[PredictionRecord]
@@ -95,17 +96,13 @@ class _RightSide(NamedTuple):
     leverage: Array  # the variance of the value, in units of the noise's
 
 
-class Metamodel(Document):
-    """The JSON of `regress`, which is all that prediction needs."""
+class FittedEquation(Document):
+    """What a metamodel does with columns of numbers. The public `Metamodel` adds the reading of tables."""
 
     @quiet
-    def predict(self, rows: Any, quantiles: Sequence[float] = (0.05, 0.5, 0.95)) -> Document:
-        """`rows` maps each input to its values, as a dict or a data frame does."""
-        for name in self["inputs"]:
-            require_choice("column", name, _column_names(rows), "the rows to predict")
+    def predict_columns(self, columns: Mapping[str, Array], quantiles: Sequence[float] = USUAL_QUANTILES) -> Document:
         if not all(0 < level < 1 for level in quantiles):
             raise InputError("quantiles must lie strictly between 0 and 1.")
-        columns = {name: np.atleast_1d(np.asarray(rows[name], dtype=float)) for name in self["inputs"]}
         right = self._right_side(columns)
         noise = np.append(0, self._noise_quantiles(quantiles))  # the prediction itself comes first
         targets = right.value[:, None] + np.sqrt(1 + right.leverage)[:, None] * noise
@@ -147,7 +144,7 @@ class Metamodel(Document):
 
         best = _least_in_unit_cube(losses, len(names))
         point = np.clip(lower + best * (upper - lower), lower, upper)
-        found: PredictionRecord = self.predict(dict(zip(names, point))).predictions[0]
+        found: PredictionRecord = self.predict_columns(dict(zip(names, point[:, None]))).predictions[0]
         edges = [name for name, share in zip(names, best) if min(share, 1 - share) < _AT_EDGE]
         return {"goal": goal, **found, "at_edge": edges}
 
@@ -192,21 +189,6 @@ class Metamodel(Document):
         for name, (lower, upper) in self["inputs"].items():
             outside |= (columns[name] < lower) | (columns[name] > upper)
         return outside
-
-
-def metamodel_from(document: Mapping[str, Any]) -> Metamodel:
-    """From its saved JSON. A trial prediction finds keys that do not go together."""
-    require_version(document, METAMODEL_VERSION)
-    model = Metamodel(read_as(_MetamodelKeys, document))
-    model.predict({name: ends[:1] for name, ends in model["inputs"].items()})
-    return model
-
-
-def _column_names(rows: Any) -> list[str]:
-    """Arrow lists them as `column_names`, and pandas and Polars as `columns`."""
-    if isinstance(rows, Mapping):
-        return list(rows)
-    return list(rows.column_names if hasattr(rows, "column_names") else getattr(rows, "columns", rows))
 
 
 def _row_notes(affected: Array, fault: str) -> list[str]:

@@ -17,7 +17,7 @@ from maxentfit.studies.regress.metamodel import (
     METAMODEL_VERSION,
     RESIDUAL_LEVELS,
     CoefficientRecord,
-    Metamodel,
+    FittedEquation,
 )
 from maxentfit.studies.regress.residuals import residual_notes
 from maxentfit.studies.regress.runs import CoefficientFit, Equation, Runs, tabulate_runs
@@ -27,7 +27,7 @@ _NEGLIGIBLE_NOISE = 1e-3  # of the left side's sd; the bias of Walsh's methods g
 
 
 @quiet
-def fit_metamodel(equation: Equation, table: Mapping[str, Array], seed: int) -> Metamodel:
+def fit_metamodel(equation: Equation, table: Mapping[str, Array], seed: int) -> FittedEquation:
     names = _input_names(equation, table)
     incomplete = np.isnan([table[name] for name in (equation.response, *names)]).any(axis=0)
     y = table[equation.response][~incomplete]
@@ -46,7 +46,7 @@ def fit_metamodel(equation: Equation, table: Mapping[str, Array], seed: int) -> 
     unconstrained = None
     if fit.unconstrained is not None:
         unconstrained = dict(zip(keys, fit.unconstrained.tolist()))
-    return Metamodel(
+    return FittedEquation(
         format=METAMODEL_FORMAT,
         version=METAMODEL_VERSION,
         method=equation.method,

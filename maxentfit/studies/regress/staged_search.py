@@ -11,7 +11,7 @@ from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, require_choice
 from maxentfit.core.support import Support
 from maxentfit.studies.calls import CallStore
-from maxentfit.studies.regress.metamodel import Metamodel, StageRecord
+from maxentfit.studies.regress.metamodel import FittedEquation, StageRecord
 from maxentfit.studies.regress.metamodel_fit import fit_metamodel
 from maxentfit.studies.regress.runs import Equation
 
@@ -27,7 +27,7 @@ class StagedSearch:
     shrink: float
 
 
-def search_in_stages(equation: Equation, search: StagedSearch, store: CallStore, seed: int) -> Metamodel:
+def search_in_stages(equation: Equation, search: StagedSearch, store: CallStore, seed: int) -> FittedEquation:
     from scipy.stats import qmc
 
     names = list(search.region)

@@ -1,13 +1,13 @@
 import pytest
 
-from maxentfit.core.caller import called_from_shell
+from maxentfit.core.caller import Caller, called_by
 from maxentfit.io.tables import delimited_table, regular_blocks
 
 
 @pytest.fixture(autouse=True)
 def shell_terms():
     """These tests give the reader the options that only the shell has."""
-    with called_from_shell():
+    with called_by(Caller(in_shell=True)):
         yield
 
 

@@ -159,7 +159,7 @@ def test_a_rule_makes_clock_cells_durations():
 @pytest.mark.parametrize("form", FORMS)
 def test_a_baseline_that_learned_durations_as_text_keeps_them_so(form, monkeypatch):
     with monkeypatch.context() as earlier_release:
-        earlier_release.setattr("maxentfit.io.tables.scan.Scan.holds_durations", lambda scan, name: False)
+        earlier_release.setattr("maxentfit.io.tables.scan._shows_durations", lambda column, missing: False)
         baseline = maxentfit.baseline(FORMS[form](MILLISECONDS))
     later = FORMS[form](LATER_MILLISECONDS)
     assert maxentfit.check(later, baseline).passed
@@ -190,3 +190,81 @@ def test_a_plus_in_a_heading_or_a_label_is_no_limit(write):
     assert (sample.name, sample.n) == ("65+", 9)
     with pytest.raises(InputError, match="'15\\+', which is a limit"):
         as_floats(["3", "15+"])
+
+
+GATES = {
+    "baseline": maxentfit.baseline,
+    "bundle": maxentfit.fit_columns,
+    "groups": lambda table: maxentfit.fit_groups(table, "shop", "wait"),
+    "model": lambda table: maxentfit.fit(table, column="wait"),
+}
+
+
+@pytest.mark.parametrize("learn", GATES.values(), ids=GATES)
+@pytest.mark.parametrize("timed", [deltas, lambda counts: [f"{count / 1000} s" for count in counts]])
+def test_a_column_that_gains_or_loses_its_unit_has_changed_type(learn, timed):
+    tables = [{"wait": cells, "shop": ["a"] * 400} for cells in (MILLISECONDS / 1000, timed(MILLISECONDS))]
+    for old, new in (tables, tables[::-1]):
+        known = learn(old)
+        assert maxentfit.check(old, known).passed
+        assert "type" in [finding["kind"] for finding in maxentfit.check(new, known).findings]
+
+
+def test_a_few_stored_durations_are_still_durations_in_a_saved_baseline():
+    table = {"slot": deltas([30_000, 60_000] * 100)}
+    saved = maxentfit.baseline(table).to_dict()
+    assert maxentfit.check(table, saved).passed and not maxentfit.check({"slot": [30, 60] * 100}, saved).passed
+
+
+def test_bare_values_and_named_models_take_either_form():
+    model = maxentfit.fit(deltas(MILLISECONDS))
+    assert maxentfit.check(LATER_MILLISECONDS / 1000, model).passed
+    assert maxentfit.check(deltas(LATER_MILLISECONDS), model).passed
+    assert maxentfit.check({"wait": deltas(range(0, 10_000, 25))}, "uniform(0, 10)").passed
+
+
+@pytest.mark.parametrize("text", ["gamma(3, 4)", "gamma(3, 4, to=40)", "poisson(12)", None])
+def test_a_model_takes_durations_as_seconds(text):
+    model = maxentfit.distribution(text) if text else maxentfit.solve({"x": 12}, support=(0, None))
+    for method in (model.pdf, model.logpdf, model.pmf, model.cdf, model.sf):
+        for wait in (np.timedelta64(12_000, "ms"), datetime.timedelta(seconds=12), pd.Timedelta("12s")):
+            assert method(wait) == method(12) and method([wait]) == method(pd.Series([wait])) == method([12])
+    assert np.isnan(model.cdf(np.timedelta64("NaT", "s"))) and np.isnan(model.cdf(pd.NaT))
+    with pytest.raises(InputError, match="no fixed length"):
+        model.cdf(np.timedelta64(1, "M"))
+
+
+@pytest.mark.parametrize("timed", [lambda count: np.timedelta64(count, "ms"), lambda count: deltas([count])[0]])
+def test_options_take_durations_as_seconds(timed):
+    models = [
+        maxentfit.fit(deltas(MILLISECONDS), support=(0, unit(900_000)), tail_above=unit(4000), resolution=unit(1))
+        for unit in (timed, lambda count: count / 1000)
+    ]
+    assert models[0].to_dict() == models[1].to_dict()
+
+
+@pytest.mark.filterwarnings("ignore:.*read in seconds")
+@pytest.mark.parametrize("filler", ["", "0"])
+@pytest.mark.parametrize("count", [10, 60, 6000])
+def test_cells_that_need_no_unit_may_come_first_in_any_number(filler, count, write):
+    cells = [filler] * count + [f"{milliseconds}ms" for milliseconds in MILLISECONDS]
+    table = {"id": [f"K{row}" for row in range(len(cells))], "wait": cells}
+    for data in (table, write(table)):
+        sample = column_samples(data)[0]["wait"]
+        assert (sample.unit, sample.n * sample.mean) == ("s", pytest.approx(MILLISECONDS.sum() / 1000))
+        assert maxentfit.baseline(data).durations["wait"]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        {"wait": np.array([1500], "timedelta64[ms]")},
+        pd.DataFrame({"WAIT": ["1.5 s"]}),
+        pl.LazyFrame({"wait": [1.5]}),
+        [{"wait": "$1.5"}],
+    ],
+)
+def test_a_metamodel_reads_rows_as_it_did_its_runs(rows):
+    runs = {"wait": deltas(MILLISECONDS), "y": MILLISECONDS / 500 + np.tile([-0.01, 0.01], 200)}
+    model = maxentfit.regress(runs, "y", ["wait"], method="least-squares")
+    assert model.predict(rows).predictions[0]["prediction"] == pytest.approx(3, abs=0.01)

@@ -1,4 +1,4 @@
-"""Pieces that several records share."""
+"""Estimates that several families start from, and the gamma functions that they need."""
 
 from __future__ import annotations
 
@@ -10,19 +10,10 @@ from maxentfit.core.arrays import Array
 from maxentfit.core.samples.sample import Sample
 from maxentfit.families.records.family import Parameters
 
-STEEP_POWER = 100  # a higher power magnifies the rounding of its base too much
 _GAMMA_STEPS = 6  # Newton's method starts within 1.5%, or 20% for a tiny shape, and doubles its digits at each step
 _NEARLY_NORMAL_SHAPE = 1e5  # beyond this the first approximation is exact, and Newton's step is rounding noise
 _ASYMPTOTIC_FROM = 20.0  # the series for digamma and trigamma are good to 1e-15 from here up
 _STIRLING_FROM = 100  # two terms of Stirling's series are then good to 1e-13
-
-
-def power_terms(member: Parameters, sign: str) -> dict[str, str]:
-    """The terms of a Weibull, or with a minus sign those of a Frechet."""
-    if member["shape"] < STEEP_POWER:
-        return {"ln(Z)": f"1-{sign}shape", f"Z^({sign}shape)": "1"}
-    logarithm = "log1p((x-loc-scale)/scale)"
-    return {logarithm: f"1-{sign}shape", f"exp({sign}shape*{logarithm})": "1"}
 
 
 def average(sample: Sample, values: Array) -> float:
