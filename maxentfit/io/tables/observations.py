@@ -113,7 +113,8 @@ class Observations:
         for block in self.scan.blocks([*self.values, *self.roles.values(), *filter(None, [self.by])]):
             kinds = {name: kind_of(block.columns[name].raw.distinct.cells, self.scan.missing) for name in blank_so_far}
             blank_so_far = [name for name, kind in kinds.items() if kind == "blank"]
-            for name in (name for name, kind in kinds.items() if kind == "text" and not block.columns[name].are_timed):
+            texts = [name for name, kind in kinds.items() if kind == "text"]
+            for name in (name for name in texts if not self.scan.are_timed(block.columns[name].raw)):
                 self.values.remove(name)
                 del self.collectors[name]
             if self.values:

@@ -218,14 +218,16 @@ class Scan:
         """Whether a column's first cells are mostly like 12ms or 1:02:30, and the caller has not called them text."""
         return self.durations.get(name) is not False and bool(_shows_durations(self.head(name), self.missing))
 
+    def are_timed(self, cells: RawColumn) -> bool:
+        """Whether these cells are durations, and cannot be times of day or codes."""
+        return bool(_shows_durations(cells, self.missing)) and not may_be_labels(cells.cells(), self.missing)
+
     def reads_seconds(self, name: str, cells: RawColumn) -> bool | None:
         """None if these cells of the column do not tell."""
         if self.durations.get(name) is not None:
             return self.durations[name]
         is_asked_for = name in self.allowed or name in self.durations
-        return _shows_durations(cells, self.missing) and (
-            is_asked_for or not may_be_labels(cells.cells(), self.missing)
-        )
+        return _shows_durations(cells, self.missing) and (is_asked_for or self.are_timed(cells))
 
     def blocks(self, names: Sequence[str] | None = None) -> Iterator[ScannedBlock]:
         found = list(dict.fromkeys(self.names if names is None else map(self.find, names)))
@@ -342,12 +344,6 @@ class ScannedCells(ColumnCells):
         if reader.in_seconds is None:
             reader.in_seconds = self.scan.reads_seconds(self.name, self.raw)
         return reader.read(self.raw)
-
-    @property
-    def are_timed(self) -> bool:
-        """Whether these cells are durations, and cannot be times of day or codes."""
-        missing = self.scan.missing
-        return bool(_shows_durations(self.raw, missing)) and not may_be_labels(self.raw.cells(), missing)
 
     @cached_property
     def missing(self) -> Array:

@@ -178,11 +178,14 @@ class OpenTable:
         return [name for name in self.scan.names if is_field_of(name, objects)]
 
     def unread(self, known: Sequence[str]) -> dict[str, str]:
-        """Why each of these nested parts is not checked against the known columns, or not in full. Read it first."""
+        """Why each of these parts is not checked against the known columns, or not in full. Read the table first."""
         table, names = self.scan.table, dict(zip(self.scan.names, self.names_as(known)))
         lists = self.scan.collections(self.spellings(known).values())
         fields = [name for name in self.fields_of(known) if names[name] not in known]
+        as_text = [name for name, in_seconds in self.scan.durations.items() if in_seconds is False]
+        timed = [names[name] for name in as_text if self.scan.are_timed(self.scan.head(name)) and names[name] in known]
         return {
+            **dict.fromkeys(timed, "the baseline does not know it as durations: learn afresh to check their size"),
             **{f"$.{name}" if name in names else name: reason for name, reason in table.left_out.items()},
             **{names[name]: "its lists or objects are checked only as text" for name in lists},
             **dict.fromkeys(fields, "the baseline knows its object only as a whole"),

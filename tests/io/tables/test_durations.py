@@ -162,7 +162,8 @@ def test_a_baseline_that_learned_durations_as_text_keeps_them_so(form, monkeypat
         earlier_release.setattr("maxentfit.io.tables.scan._shows_durations", lambda column, missing: False)
         baseline = maxentfit.baseline(FORMS[form](MILLISECONDS))
     later = FORMS[form](LATER_MILLISECONDS)
-    assert maxentfit.check(later, baseline).passed
+    verdict = maxentfit.check(later, baseline)
+    assert verdict.passed and verdict.unchecked == ["wait"] and "learn afresh" in verdict.columns["wait"]["skipped"]
     assert not maxentfit.baseline(later, update=baseline).columns["wait"].numeric
 
 
