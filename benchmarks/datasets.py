@@ -5,12 +5,15 @@ No constant or rule of maxentfit may be tuned on the part that is held out.
 """
 
 import functools
+import re
 from pathlib import Path
 
 import pandas as pd
 
 LIST = Path(__file__).with_name("datasets.csv")
 TUNING, HELD_OUT = "tuning", "held-out"
+MOST_LABELS = 200
+_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?/\d\d?/\d\d")
 
 
 @functools.cache
@@ -30,7 +33,24 @@ def load(package, item):
 def _listed(kind, part):
     rows = pd.read_csv(LIST, keep_default_na=False)
     for row in rows[(rows["kind"] == kind) & (rows["part"] == part)].itertuples():
-        yield f"{row.package}/{row.item}", load(row.package, row.item)[row.columns.split()]
+        table = load(row.package, row.item)
+        yield f"{row.package}/{row.item}", table[row.columns.split() or modelled_columns(table)]
+
+
+def modelled_columns(table):
+    """All but constants, row numbers, dates, text with very many values, and columns that are mostly blank."""
+    names = []
+    for name, column in table.items():
+        values = column.dropna()
+        if values.nunique() < 2 or len(values) < len(table) / 4:
+            continue
+        if pd.api.types.is_numeric_dtype(values):
+            is_usable = values.abs().max() < float("inf") and not (values.is_unique and (values % 1 == 0).all())
+        else:
+            is_usable = values.nunique() <= MOST_LABELS and not _DATE.match(str(values.iloc[0]))
+        if is_usable:
+            names.append(name)
+    return names
 
 
 def columns(part=TUNING, kind="column"):
@@ -48,3 +68,11 @@ def hard_columns():
 def tables(part=TUNING):
     """Each table's rows by name, without incomplete or repeated ones."""
     return {name: table.dropna().drop_duplicates().to_numpy(float) for name, table in _listed("table", part)}
+
+
+def mixed_tables(part=TUNING):
+    """Frames of numbers and labels by name, with their blanks and their repeated rows."""
+    return {
+        name: table.apply(lambda column: column.astype(float if column.dtype.kind in "iuf" else object))
+        for name, table in _listed("mixed table", part)
+    }

@@ -27,12 +27,14 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 from benchmarks import (
     calibration,
     default_fit,
+    draws,
     families,
     family_coverage,
     gate,
     intervals,
     joint,
     naming,
+    outliers,
     rumuly,
     select_methods,
     simulation,
@@ -61,6 +63,8 @@ PARTS = {
     "gate": [gate.figures],
     "joint": [joint.joint_figures],
     "given": [joint.conditional_figures],
+    "draws": [draws.figures],
+    "oddest": [outliers.figures],
     "simulation": [simulation.figures, soak_simulations.figures, soak_queues.figures],
 }
 ON_REQUEST = {
@@ -69,6 +73,8 @@ ON_REQUEST = {
     "gate-held-out": [gate.held_out_figures],
     "joint-held-out": [partial(joint.joint_figures, part=HELD_OUT)],
     "given-held-out": [partial(joint.conditional_figures, part=HELD_OUT)],
+    "draws-held-out": [partial(draws.figures, part=HELD_OUT)],
+    "oddest-held-out": [partial(outliers.figures, part=HELD_OUT)],
 }
 LABEL_WIDTH = 44
 SAME = 1e-6  # a smaller relative or absolute change is rounding
