@@ -2,46 +2,51 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from maxentfit.core.arrays import quiet
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, require_choice, shorten
+from maxentfit.core.formatting import natural_order
 from maxentfit.core.parallel import Workers
-from maxentfit.gate.checks.against_history import replay
-from maxentfit.gate.digests.batch_digest import BatchDigest
-from maxentfit.gate.digests.batching import EARLIER_KEPT, LATEST_KEPT, PERIODS, BatchBy, Period, thinned
+from maxentfit.gate.checks.against_history import judge, replay
+from maxentfit.gate.digests.batch_digest import SMALL_CAPACITY
+from maxentfit.gate.digests.batching import EARLIER_KEPT, LATEST_KEPT, PERIODS, BatchBy, Period
 from maxentfit.gate.digests.blamed_rows import with_places
+from maxentfit.gate.history.arrivals import suggested_key
 from maxentfit.gate.history.baseline import BASELINE_FORMAT, Baseline
 from maxentfit.gate.history.baseline_learning import learn
+from maxentfit.gate.history.decisions import EVERYTHING, decide, decisions_of, parse_decision, spelling
+from maxentfit.gate.history.profiles import Decision, KeyCounts
 from maxentfit.gate.history.specs import ColumnSpec
 from maxentfit.gate.rules import Role, Rules
-from maxentfit.gate.verdict import Finding, Place
-from maxentfit.gate.wording import counted, listed
+from maxentfit.gate.verdict import Finding, Place, apply_rules, worst_first
+from maxentfit.gate.wording import listed
 from maxentfit.io.configs.rule_files import known_column, known_columns, rules_for
 from maxentfit.io.saved.loading import load_saved
-from maxentfit.io.tables.batch_reading import HistoryReading, HistoryRequest, read_history
+from maxentfit.io.tables.batch_reading import HistoryRequest
+from maxentfit.io.tables.git_versions import version_sources
+from maxentfit.io.tables.history_reading import History, drop_known_batches, free_name, read_batches, set_to_read
 from maxentfit.io.tables.table import Dialect
 from maxentfit.io.tables.table_sources import (
     Sources,
     TableSource,
     as_tables,
     blocks_of,
-    date_orders,
-    duration_columns,
-    map_sources,
     open_batch,
     open_sources,
     other_table_notes,
-    with_nested_roles,
 )
 
 # Batches this small are more likely to be a mistake in --batch-by than the way the data arrives.
 _TINY_BATCH = 5
 _PLACES_SAVED = 5
+# A column that is named as a segment may have many labels, so the sample of each batch's rows is this much larger.
+_MORE_FOR_SEGMENTS = 4
 
 
 def baseline(
@@ -52,6 +57,10 @@ def baseline(
     ignore: Sequence[str] | str = (),
     update: Any = None,
     rules: Any = None,
+    key: Sequence[str] | str = (),
+    segment: Sequence[str] | str = (),
+    accept: Sequence[str] | str | None = None,
+    from_git: int | None = None,
     workers: Workers | None = None,
 ) -> Baseline:
     """Learn each column's role, and how much everything varies from batch to batch, for `check`.
@@ -59,17 +68,30 @@ def baseline(
     `data` is a table (pandas, Polars, Arrow or a dict of columns), a file, a folder, or a list of those. `batch_by`
     splits it by a column, as in "date:week". The files of a folder, and the tables of a list, are one batch each.
     `update` is a baseline to add these batches to. `rules` may set roles.
+
+    Rows with the same `key`, of one column or several, are the same thing from one delivery to the next. Each label of
+    a `segment` column is checked on its own. With `from_git`, the history is a file's last so many committed versions.
+    In an update, `accept` names findings that are normal from now on, as in ["units:price"] or "all"; other failures
+    are then not learned.
     """
     tables = as_tables(data)
     is_list_of_frames = len(tables) > 1 and not isinstance(tables[0], str | os.PathLike)
     options = BaselineOptions(
         batch_by=batch_by,
         batch_per_file=batch_per_file or (is_list_of_frames and batch_by is None),
-        ignore=[ignore] if isinstance(ignore, str) else ignore,
+        ignore=_as_list(ignore),
         update=update,
         rules=rules,
+        key=_as_list(key),
+        segment=_as_list(segment),
+        accept=None if accept is None else _as_list(accept),
+        from_git=from_git,
     )
     return learn_baseline(tables, options, workers or Workers())
+
+
+def _as_list(names: Sequence[str] | str | None) -> list[str]:
+    return [names] if isinstance(names, str) else list(map(str, names or ()))
 
 
 @dataclass(frozen=True)
@@ -79,18 +101,11 @@ class BaselineOptions:
     ignore: Sequence[str] = ()
     update: Any = None
     rules: Any = None
+    key: Sequence[str] = ()
+    segment: Sequence[str] = ()
+    accept: Sequence[str] | None = None
+    from_git: int | None = None
     dialect: Dialect = field(default_factory=Dialect)
-
-
-@dataclass
-class _History:
-    """The new batches by name, and the tables that each was read from."""
-
-    digests: dict[str, BatchDigest] = field(default_factory=dict)
-    tables: dict[str, Sequence[TableSource]] = field(default_factory=dict)
-    names: dict[str, None] = field(default_factory=dict)
-    left_out: int = 0
-    notes: list[str] = field(default_factory=list)
 
 
 @quiet
@@ -98,35 +113,126 @@ def learn_baseline(data: Sequence[Any], options: BaselineOptions, workers: Worke
     old = Baseline({}, [], []) if options.update is None else options.update
     if not isinstance(old, Baseline):
         old = load_saved(old, [BASELINE_FORMAT])
-    with open_sources(data, options.dialect, files_apart=options.batch_per_file) as sources:
+    with _opened(data, options) as sources:
         with open_batch(sources.tables[-1]) as table:
             names = list(dict.fromkeys([*old.columns, *table.names_as(list(old.columns))]))
-        old = _with_batching(old, options, sources, names)
+        old = _with_key(_with_batching(old, options, sources, names), options, names)
+        segmented = _columns(options.segment, names, "segment")
+        wanted = _wanted(options, names)
         rules = rules_for(options.rules, old.columns, sources.tables[-1])
-        roles = with_nested_roles(_chosen_roles(old, options, rules, names), old.roles, sources.tables[-1])
-        orders = {**date_orders(sources.tables), **old.date_orders}
-        stated = {**old.durations, **{name: None if role == "measurement" else False for name, role in roles.items()}}
-        durations, duration_notes = duration_columns(sources.tables[-1], stated)
-        tables = [replace(table, day_first=orders, durations=durations) for table in sources.tables]
+        tables, roles, duration_notes = set_to_read(
+            sources.tables, old, names, _chosen_roles(old, options, rules, names)
+        )
+        for name in (*old.key, *segmented):
+            if roles.get(name) == "ignored":
+                raise InputError(f"{shorten(name)} cannot be ignored, since it is a key or a segment.")
+        orders = dict(tables[0].day_first)
+        is_segmented = segmented or any(one.chosen for one in old.segments.values())
         request = HistoryRequest(
             batch_by=old.batch_by,
             ignored=[name for name, role in roles.items() if role == "ignored"],
             known=names,
             dated=[name for name, role in {**old.roles, **roles}.items() if role == "date"],
+            key=old.key,
+            capacity=SMALL_CAPACITY * (_MORE_FOR_SEGMENTS if is_segmented else 1),
         )
-        history = _read(tables, request, old, workers)
+        is_bare_folder = sources.from_folder and not options.batch_per_file
+        history = read_batches(tables, request, old, workers, may_be_parts=is_bare_folder)
         history.notes += duration_notes
         columns = {batch: digest.columns for batch, digest in history.digests.items()}
-        history.notes += other_table_notes(columns, refuses=sources.from_folder and not options.batch_per_file)
-        _drop_known_batches(history, old)
-        new = learn(old, history.digests, list(history.names), roles)
+        history.notes += other_table_notes(columns, refuses=is_bare_folder)
+        drop_known_batches(history, old)
+        if options.accept is None or not history.digests:
+            learned = learn(old, history.digests, list(history.names), roles, segmented)
+            new, found = learned.baseline, replay(learned, history.digests, rules)
+        else:
+            new, found = _accepting(old, history, _Choices(rules, roles, segmented, wanted), orders)
         new = replace(new, columns={name: _with_order(spec, orders.get(name)) for name, spec in new.columns.items()})
-        replayed = {**old.replay, **_replayed(new, history, rules)}
+        replayed = {**old.replay, **_with_lines(found, new, history)}
     return replace(
         new,
+        updated=old.updated or bool(old.batches and history.digests),
         replay={batch.name: replayed[batch.name] for batch in new.batches if batch.name in replayed},
         notes=[*sources.notes, *rules.notes, *dict.fromkeys(history.notes), *_notes(old, new, history, len(tables))],
     )
+
+
+@contextlib.contextmanager
+def _opened(data: Sequence[Any], options: BaselineOptions) -> Iterator[Sources]:
+    if options.from_git is None:
+        with open_sources(data, options.dialect, files_apart=options.batch_per_file) as sources:
+            yield sources
+        return
+    count = options.from_git
+    if len(data) != 1 or not isinstance(data[0], str | os.PathLike) or options.batch_by is not None:
+        raise InputError(
+            f"{option('from_git')} takes one tracked file, and no {option('batch_by')}: each version is a batch."
+        )
+    if not isinstance(count, int) or isinstance(count, bool) or count < 1:
+        raise InputError(f"{option('from_git')} must be a whole number of versions, from 1 up.")
+    with version_sources(os.fspath(data[0]), count, options.dialect) as sources:
+        yield sources
+
+
+def _columns(given: Sequence[str], names: Sequence[str], keyword: str) -> list[str]:
+    """Commas separate names, unless a column has one in its name."""
+    parts = [part for text in given for part in ([text] if text in names else text.split(","))]
+    return list(
+        dict.fromkeys(known_column(part if part in names else part.strip(), names, option(keyword)) for part in parts)
+    )
+
+
+def _with_key(old: Baseline, options: BaselineOptions, names: Sequence[str]) -> Baseline:
+    """Under another key, the old comparisons say nothing."""
+    key = tuple(_columns(options.key, names, "key"))
+    if not key or set(key) == set(old.key):
+        return old
+    return replace(
+        old, key=key, memory=None, batches=[replace(one, keys=KeyCounts(), changes={}) for one in old.batches]
+    )
+
+
+def _wanted(options: BaselineOptions, names: Sequence[str]) -> list[Decision] | None:
+    """The findings to accept, or None for all."""
+    if options.accept is not None and options.update is None:
+        raise InputError(f"{option('accept')} needs {option('update')}: a new baseline has no findings to accept.")
+    wanted = [parse_decision(text) for text in options.accept or () if text != EVERYTHING]
+    wanted = [one._replace(column=one.column and known_column(one.column, names, option("accept"))) for one in wanted]
+    return None if EVERYTHING in (options.accept or ()) else wanted
+
+
+class _Choices(NamedTuple):
+    rules: Rules
+    roles: Mapping[str, Role]
+    segmented: Sequence[str]
+    wanted: list[Decision] | None
+
+
+def _accepting(
+    new: Baseline, history: History, choices: _Choices, orders: dict[str, bool]
+) -> tuple[Baseline, dict[str, list[Finding]]]:
+    """Check each batch in turn, and add it with its findings accepted or refused. `orders` follows an accepted one."""
+    found = {}
+    used: set[Decision] = set()
+    for name in sorted(history.digests, key=natural_order) if new.batch_by else list(history.digests):
+        digest, schema = history.digests[name], history.schemas[name]
+        schema = replace(schema, absent=set(new.columns) - set(digest.columns))
+        findings = worst_first(apply_rules(judge(digest, new, choices.rules, schema).findings(), choices.rules))
+        decisions = decide(findings, choices.wanted)
+        if new.clock and decisions.spoils(new.clock):  # its dates may have named it after a sound batch
+            name = free_name(name, {batch.name for batch in new.batches})
+            history.tables[name] = history.tables[next(iter(history.digests))]
+        new = learn(new, {name: digest}, list(history.names), choices.roles, choices.segmented, decisions).baseline
+        orders.update(
+            {one: not orders[one] for one in schema.reordered_dates if "date" in decisions.kinds_accepted(one)}
+        )
+        found[name] = [finding for finding in findings if not set(decisions_of(finding)) & set(decisions.accepted)]
+        used.update(decisions.accepted)
+        if refused := [spelling(finding) for finding in found[name] if finding.fails]:
+            history.notes.append(f"In {name}, {listed(refused)} failed and was not accepted, so it is not learned.")
+    for kind, column in (one for one in choices.wanted or () if one not in used):
+        history.notes.append(f"There was no finding {':'.join(filter(None, (kind, column)))} to accept.")
+    return new, found
 
 
 def _with_batching(old: Baseline, options: BaselineOptions, sources: Sources, names: Sequence[str]) -> Baseline:
@@ -137,7 +243,7 @@ def _with_batching(old: Baseline, options: BaselineOptions, sources: Sources, na
         return replace(old, batch_by=_batch_by(options.batch_by, names, sources.tables[-1]), batch_per_file=False)
     # The parts of one Parquet table are no batches.
     are_parts = all(os.path.basename(table.name).startswith("part") for table in sources.tables)
-    if options.batch_per_file or (sources.from_folder and not are_parts and old.batch_by is None):
+    if options.batch_per_file or options.from_git or (sources.from_folder and not are_parts and old.batch_by is None):
         return replace(old, batch_by=None, batch_per_file=True)
     return old
 
@@ -168,82 +274,12 @@ def _chosen_roles(old: Baseline, options: BaselineOptions, rules: Rules, names: 
     return roles
 
 
-def _read(tables: list[TableSource], request: HistoryRequest, old: Baseline, workers: Workers) -> _History:
-    history = _History()
-    if old.batch_per_file:
-        kept = thinned(tables, [table.name for table in tables])
-        history.left_out = len(tables) - len(kept)
-        for table, reading in zip(kept, map_sources(read_history, kept, workers, request)):
-            _take(history, reading, [table], old)
-            if not reading.batches.digests:
-                history.notes.append(f"{table.name} has no rows, and was left out.")
-    else:
-        _take(history, _pooled(tables, request, workers), tables, old)
-    if not history.digests:
-        where = tables[0].name if len(tables) == 1 else "the data"
-        if request.batch_by is None:
-            raise InputError(f"{where} has no rows, so there is nothing to learn.")
-        what = "a value" if request.batch_by.period is None else "a date"
-        raise InputError(
-            f"no row of {where} has {what} in {shorten(request.batch_by.column)}. Check {option('batch_by')}."
-        )
-    return history
-
-
-def _pooled(tables: Sequence[TableSource], request: HistoryRequest, workers: Workers) -> HistoryReading:
-    readings = map_sources(read_history, tables, workers, request)
-    total = next(readings)
-    for reading, table in zip(readings, tables[1:]):
-        odd = sorted(set(total.names) ^ set(reading.names))
-        if odd:
-            raise InputError(
-                f"{tables[0].name} and {table.name} have different columns ({listed(odd)})."
-                f" Give {option('batch_per_file', True)}, or add the later files with {option('update')}."
-            )
-        total.batches.merge(reading.batches)
-        total.notes += reading.notes
-    return total
-
-
-def _take(history: _History, reading: HistoryReading, tables: Sequence[TableSource], old: Baseline) -> None:
-    history.names.update(dict.fromkeys(reading.names))
-    history.notes += reading.notes
-    history.left_out += len(reading.batches.left_out)
-    if reading.batches.unplaced_rows and old.batch_by is not None:
-        rows = counted(reading.batches.unplaced_rows, "row")
-        history.notes.append(f"{rows} had no usable {shorten(old.batch_by.column)} to batch by, and went unused.")
-    for name, digest in reading.batches.digests.items():
-        if not name:
-            taken = {*history.digests, *(batch.name for batch in old.batches)}
-            name = _free_name(os.path.basename(tables[0].name) if len(tables) == 1 else "the files", taken)
-        history.digests[name], history.tables[name] = digest, tables
-
-
-def _free_name(name: str, taken: set[str]) -> str:
-    """Each day's file may well be called today.csv."""
-    candidates = (name if number == 1 else f"{name} ({number})" for number in range(1, len(taken) + 2))
-    return next(candidate for candidate in candidates if candidate not in taken)
-
-
-def _drop_known_batches(history: _History, old: Baseline) -> None:
-    """Adding a batch twice would make the history look steadier than it is."""
-    known = {batch.fingerprint: batch.name for batch in old.batches}
-    repeated = [name for name, digest in history.digests.items() if digest.fingerprint in known]
-    if repeated:
-        originals = [known[history.digests.pop(name).fingerprint] for name in repeated]
-        history.notes.append(f"The baseline already holds {listed(originals)}; nothing is added twice.")
-    replaced = [batch.name for batch in old.batches if batch.name in history.digests]
-    if replaced:
-        history.notes.append(f"The new rows of {listed(replaced)} replace the old ones in the baseline.")
-
-
 def _with_order(spec: ColumnSpec, day_first: bool | None) -> ColumnSpec:
     return replace(spec, day_first=day_first) if spec.role == "date" else spec
 
 
-def _replayed(new: Baseline, history: _History, rules: Rules) -> dict[str, list[Finding]]:
+def _with_lines(found: dict[str, list[Finding]], new: Baseline, history: History) -> dict[str, list[Finding]]:
     """Failures get their lines, from a second pass over the data."""
-    found = replay(new, history.digests, rules)
     names = list(new.columns)
     if new.batch_by is None:
         for batch, findings in found.items():
@@ -277,12 +313,17 @@ def _fit_to_save(finding: Finding, baseline: Baseline) -> Finding:
     return Finding(finding.level, finding.kind, finding.columns, message, places=places)
 
 
-def _notes(old: Baseline, new: Baseline, history: _History, table_count: int) -> Iterator[str]:
+def _notes(old: Baseline, new: Baseline, history: History, table_count: int) -> Iterator[str]:
     left_out = history.left_out + len({*history.digests, *(batch.name for batch in old.batches)}) - len(new.batches)
     if left_out:
         yield (
             f"A baseline keeps its latest {LATEST_KEPT} batches and {EARLIER_KEPT} earlier ones, so"
             f" {left_out:,} were left out. A longer period in {option('batch_by')} would use every row."
+        )
+    if not new.key and (key := suggested_key(new, list(history.digests.values()))):
+        yield (
+            f"These batches hold mostly the same {listed(key)} each time. Give {option('key', ','.join(key))} to check"
+            " each row against its own last values, which the baseline would then store."
         )
     if len(new.batches) == 1:
         dates = [name for name, role in new.roles.items() if role == "date"]

@@ -18,7 +18,7 @@ from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, UnreadableError
 from maxentfit.core.parallel import Progress, Workers
 from maxentfit.core.samples.blocks import SECONDS, canonical_label
-from maxentfit.gate.checks.against_history import HistoryJudgement, history_plan
+from maxentfit.gate.checks.against_history import history_plan, judge
 from maxentfit.gate.checks.against_models import ModelJudgement, model_plan
 from maxentfit.gate.checks.judgement import Judgement
 from maxentfit.gate.digests.batch_digest import DigestPlan
@@ -121,8 +121,9 @@ class Gate:
                 if isinstance(model, Density) and model.data is not None:
                     durations[name if plan.by is None else plan.columns[0]] = model.data.get("unit") == SECONDS
             return [replace(table, durations=durations) for table in tables]
-        orders = self.baseline.date_orders
-        return [replace(table, day_first=orders, durations=self.baseline.durations) for table in tables]
+        limited = self.baseline.limited_columns
+        orders, learned = self.baseline.date_orders, self.baseline.durations
+        return [replace(table, day_first=orders, durations=learned, limited=limited) for table in tables]
 
     def _check_alone(self, table: TableSource, number: int, progress: Progress) -> Verdict:
         """A file that is there but cannot be read as a table fails, and does not keep the others from being checked."""
@@ -140,13 +141,14 @@ class Gate:
             key.finish(lambda names: blocks_of(tables, names))
         judgement: Judgement
         if isinstance(self.baseline, Baseline):
-            judgement = HistoryJudgement(reading.digest, self.baseline, self.rules, reading.schema)
+            judgement = judge(reading.digest, self.baseline, self.rules, reading.schema)
         else:
             judgement = ModelJudgement(reading.digest, self.baseline, self.rules, reading.schema)
         verdict = judgement.verdict()
         if self.options.pictured:
             verdict = judgement.with_pictures(verdict)
-        findings = with_places(verdict.findings, blocks_of(tables, self.plan.read_names), self.plan.samples.groups)
+        blocks = blocks_of(tables, self.plan.read_names)
+        findings = with_places(verdict.findings, blocks, self.plan.samples.groups, self.plan.key)
         verdict = replace(verdict, findings=findings, files=[table.name for table in tables])
         verdict = _with_notes(verdict, [*self.rules.notes, *reading.notes])
         return verdict.strictly() if self.options.strict else verdict

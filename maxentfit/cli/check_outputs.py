@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import os
+import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
@@ -13,6 +15,7 @@ from maxentfit.core.writing import write_atomically
 if TYPE_CHECKING:
     from maxentfit.api.check import Gate
     from maxentfit.gate.verdict import FileVerdicts, Verdict
+    from maxentfit.io.tables.table import Dialect
     from maxentfit.io.tables.table_sources import TableSource
 
 _HTML_SUFFIXES = (".html", ".htm")
@@ -119,3 +122,27 @@ def bad_rows_bytes(result: Verdict | FileVerdicts, gate: Gate, tables: Sequence[
         if failures:
             blocks = blocks_of(members, list(dict.fromkeys([*names, *planned])))
             yield from bad_rows_csv(failures, blamed_rows(failures, blocks, gate.plan.samples.groups), list(names))
+
+
+def with_accept_commands(
+    result: Verdict | FileVerdicts, data: Sequence[str], baseline: str, rules: str | None, dialect: Dialect
+) -> Verdict | FileVerdicts:
+    """Each failed verdict with the command that would accept its findings. A broken rule cannot be accepted."""
+    from maxentfit.gate.verdict import FileVerdicts
+
+    flags = [] if rules is None else ["--rules", rules]
+    for setting in dataclasses.fields(dialect):
+        value, flag = getattr(dialect, setting.name), "--" + setting.name.replace("_", "-")
+        if isinstance(value, bool):
+            flags.append(flag if value else f"--no-{setting.name}")
+        elif value:
+            flags += [f"{flag}={item}" for item in (value if setting.name == "missing" else [value])]
+
+    def completed(verdict: Verdict, files: Sequence[str]) -> Verdict:
+        accepts = [word for name in verdict.acceptable for word in ("--accept", name)]
+        words = ["maxentfit", "baseline", *files, *flags, "--update", baseline, "-o", baseline, *accepts]
+        return dataclasses.replace(verdict, accept_command=shlex.join(words)) if accepts else verdict
+
+    if isinstance(result, FileVerdicts):
+        return FileVerdicts({file: completed(verdict, [file]) for file, verdict in result.by_file.items()})
+    return completed(result, data)

@@ -155,6 +155,27 @@ class Repeats(Blame):
         return select
 
 
+@dataclass(frozen=True, eq=False)
+class AmongKeys(Blame):
+    """The rows whose key, in these columns, has one of these hashes."""
+
+    columns: tuple[str, ...]
+    hashes: Array
+
+    def selector(self) -> Selector:
+        return lambda block: np.isin(block_keys(block, self.columns), self.hashes)
+
+
+@dataclass(frozen=True)
+class Both(Blame):
+    first: Blame
+    second: Blame
+
+    def selector(self) -> Selector:
+        first, second = self.first.selector(), self.second.selector()
+        return lambda block: first(block) & second(block)
+
+
 def label_number(label: str) -> float | None:
     try:
         number = float(label)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import functools
+import re
+from collections.abc import Callable, Iterable, Sequence
 from typing import Literal
 
 import numpy as np
@@ -26,6 +28,8 @@ _UNIT_RANGES: dict[DateUnit, tuple[float, float]] = {
     "milliseconds": (3e11, 4.2e12),
 }
 _LAST_YEAR = 9999
+_CHARACTERS_AT_ONCE = 1 << 17
+_ZONE = re.compile(r":\d\d(?:[.,]\d+)? ?(?:[ap]m)? ?(?:utc|gmt)?([-+])(\d\d):?(\d\d)?$", re.IGNORECASE)
 
 
 def days_of(cells: ColumnCells, unit: DateUnit = "text") -> Array:
@@ -33,6 +37,23 @@ def days_of(cells: ColumnCells, unit: DateUnit = "text") -> Array:
     if unit != "text":
         return numbers_as_days(cells.numbers, unit)
     return (cells.dates - np.datetime64(0, "us")) / np.timedelta64(1, "D")
+
+
+def zone_of(text: str) -> float:
+    """How many hours ahead of UTC a time is written."""
+    zone = _ZONE.search(text.strip())
+    return 0 if zone is None else int(zone[1] + "1") * (int(zone[2]) + int(zone[3] or 0) / 60)
+
+
+def written_days(cells: ColumnCells, unit: DateUnit = "text") -> Array:
+    """As `days_of`, but by each cell's own clock and not in UTC."""
+    days = days_of(cells, unit)
+    dated = np.flatnonzero(~np.isnan(days))
+    # Summer time may be all that has an offset, so cells are tried from all through the block.
+    if unit != "text" or not any(zone_of(cells.text(row)) for row in dated[:: len(dated) // 100 + 1].tolist()):
+        return days
+    codes, labels = cells.labels
+    return days + np.array([*map(zone_of, labels), 0])[codes] / 24
 
 
 def numbers_as_days(numbers: Array, unit: DateUnit) -> Array:
@@ -92,18 +113,30 @@ class Characters:
         return np.add.reduceat(scramble(placed), self.starts)
 
 
+def for_each_text(measure: Callable[[Characters], Array], texts: Sequence[str]) -> Array:
+    """Texts are examined a part at a time, since that takes tens of bytes for each character."""
+    parts = np.cumsum(np.fromiter(map(len, texts), np.int64, len(texts))) // _CHARACTERS_AT_ONCE
+    ends = [0, *(np.flatnonzero(np.diff(parts)) + 1).tolist(), len(texts)]
+    return np.concatenate([measure(Characters(texts[start:end])) for start, end in zip(ends, ends[1:])])
+
+
+@functools.lru_cache(maxsize=1 << 14)
 def text_key(text: str) -> int:
     return int(Characters([text]).keys()[0])
+
+
+def is_keyed_by_text(cells: ColumnCells) -> Array:
+    return ~cells.missing & ~(np.abs(cells.numbers) < _LARGEST_EXACT)
 
 
 def cell_keys(cells: ColumnCells) -> Array:
     """Numbers are keyed by value, so that 1.50 in one file equals 1.5 in another."""
     numbers = cells.numbers
     keys = scramble((numbers + 0.0).view(np.uint64))
-    by_text = ~cells.missing & ~(np.abs(numbers) < _LARGEST_EXACT)
+    by_text = is_keyed_by_text(cells)
     if by_text.any():
         codes, names = cells.labels
-        keys[by_text] = Characters(names).keys()[codes[by_text]]
+        keys[by_text] = for_each_text(Characters.keys, names)[codes[by_text]]
     keys[cells.missing] = MISSING_KEY
     return keys
 

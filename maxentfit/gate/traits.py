@@ -8,7 +8,7 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.core.samples.blocks import ColumnCells
-from maxentfit.gate.cell_keys import Characters
+from maxentfit.gate.cell_keys import Characters, for_each_text
 
 # Each trait, with the words that follow "values hold".
 TRAITS = {
@@ -54,16 +54,15 @@ _BIT_TABLE = _bit_table()
 
 def cell_forms(cells: ColumnCells) -> tuple[Array, Array]:
     """Each cell's traits as bits, and its length. A number's length is its digits before the point."""
-    numbers = np.nan_to_num(cells.numbers)
+    numbers = np.where(np.isnan(cells.numbers), 0, cells.numbers)
     bits = np.full(len(numbers), BITS["digit"], np.uint16)
     bits[numbers < 0] |= BITS["dash"]
     bits[numbers != np.floor(numbers)] |= BITS["dot"]
     lengths = np.log10(np.maximum(np.abs(numbers), 1)).astype(np.int64) + 1
     if len(cells.strays):
         codes, names = cells.labels
-        characters = Characters(names)
-        bits[cells.strays] = _text_bits(characters)[codes[cells.strays]]
-        lengths[cells.strays] = characters.lengths[codes[cells.strays]]
+        bits[cells.strays] = for_each_text(_text_bits, names)[codes[cells.strays]]
+        lengths[cells.strays] = np.fromiter(map(len, names), np.int64, len(names))[codes[cells.strays]]
     return bits, lengths
 
 

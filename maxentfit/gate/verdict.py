@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -23,6 +23,7 @@ Kind = Literal[
     "rule",
     "units",
     "sentinel",
+    "leap",
     "range",
     "sign",
     "missing",
@@ -34,6 +35,7 @@ Kind = Literal[
     "atom",
     "precision",
     "text",
+    "edit",
     "rate",
     "shift",
     "tail",
@@ -44,6 +46,19 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 class Place(NamedTuple):
     file: str
     line: int
+
+
+class KeyChange(NamedTuple):
+    """A key that a finding blames. An empty cell is "", and None is a value that does not apply or is not kept."""
+
+    key: str
+    old: str | None = None
+    new: str | None = None
+
+
+class Segment(NamedTuple):
+    column: str
+    label: str
 
 
 @dataclass(frozen=True)
@@ -57,12 +72,20 @@ class Finding:
     blame: Blame | None = None
     within: str | None = None  # the group or past batch that the blame is confined to
     places: tuple[Place, ...] = ()
+    keys: tuple[KeyChange, ...] = ()  # the first few
+    segments: tuple[Segment, ...] = ()
+    figure: tuple[Hashable, Hashable, int] | None = None  # the subject, name and row of the series that shows it
+    accept: str | None = None  # how to name it, if it can be accepted
 
     @property
     def fails(self) -> bool:
         return self.level == "fail"
 
     def to_dict(self) -> dict[str, Any]:
+        extras = {
+            "keys": [key._asdict() for key in self.keys],
+            "segments": [segment._asdict() for segment in self.segments],
+        }
         return {
             "level": self.level,
             "kind": self.kind,
@@ -70,6 +93,7 @@ class Finding:
             "message": self.message,
             "rows": [place.line for place in self.places],
             "files": [place.file for place in self.places],
+            **{name: extra for name, extra in extras.items() if extra},
         }
 
 
@@ -84,13 +108,13 @@ class ShareBars(NamedTuple):
 
 
 class Series(NamedTuple):
-    """A figure for each past batch, and last for the new one. It may have a range around it. NaN leaves a gap."""
+    """A figure for each past batch, and last for the new one. `lows` and `highs` are the expected band."""
 
     title: str
     batches: Sequence[str]
     values: Sequence[float]
-    lows: Sequence[float] = ()
-    highs: Sequence[float] = ()
+    lows: Sequence[float]
+    highs: Sequence[float]
 
 
 class ColumnPicture(NamedTuple):
@@ -121,6 +145,7 @@ class Verdict:
     files: Sequence[str] = ()
     pictures: Mapping[str, ColumnPicture] = field(default_factory=dict)
     row_counts: Series | None = None
+    accept_command: str | None = None  # which would accept the failures that can be
     samples: Mapping[str, Sample] = field(default_factory=dict)  # to draw under fitted models
 
     @property
@@ -132,6 +157,11 @@ class Verdict:
         """Why each of these columns was not checked, or not in full."""
         reasons = {name: column.skipped for name, column in self.columns.items() if column.skipped is not None}
         return {**self.unread, **reasons, **dict.fromkeys(self.new_columns, "not in the baseline")}
+
+    @property
+    def acceptable(self) -> list[str]:
+        """The names under which the failures can be accepted. A broken rule has none."""
+        return list(dict.fromkeys(finding.accept for finding in self.findings if finding.fails and finding.accept))
 
     def about(self, name: str) -> list[Finding]:
         return [finding for finding in self.findings if name in finding.columns]
@@ -152,6 +182,7 @@ class Verdict:
             "rows": self.rows,
             "unchecked": list(self.unchecked),
             "findings": [finding.to_dict() for finding in self.findings],
+            "accept": self.acceptable,
         }
 
     def _column_entry(self, name: str) -> dict[str, Any]:

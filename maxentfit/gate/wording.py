@@ -23,7 +23,7 @@ _LONGEST_LABEL = 40
 
 
 def percent(share: float) -> str:
-    return f"{100 * share:.3g}%"
+    return f"{round(100 * share, 9):.3g}%"
 
 
 def direction(old: float, new: float) -> str:

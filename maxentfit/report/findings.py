@@ -8,6 +8,7 @@ from maxentfit.gate.verdict import FileVerdicts, Finding, Verdict
 from maxentfit.gate.wording import counted
 
 WHOLE_TABLE = "(whole table)"
+ACCEPTING = "If a change is real, accept it with this command. Leave out the --accept of any finding that is a fault:"
 _LINES_SHOWN = 8
 _FILES_NAMED = 3
 

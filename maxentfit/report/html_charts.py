@@ -30,9 +30,13 @@ def bars_figure(bars: ShareBars) -> str:
 
 
 def series_figure(series: Series) -> str:
-    figures = [value for value in (*series.values, *series.lows, *series.highs) if math.isfinite(value)]
+    figures = [value for value in (*series.values, *series.lows[-1:], *series.highs[-1:]) if math.isfinite(value)]
     if not figures:
         return ""
+    # An early batch has little to go by, and its band may be so wide that it would flatten the rest.
+    for ends in (series.lows, series.highs):
+        ordered = sorted(filter(math.isfinite, ends))
+        figures += ordered[len(ordered) // 10 : len(ordered) - len(ordered) // 10]
     return _figure(series.title, _HEIGHT, _track(series, min(figures), max(figures)))
 
 
@@ -102,23 +106,23 @@ def _track(series: Series, least: float, most: float) -> Iterator[str]:
     left, floor = max(40, max(map(len, ticks)) * _CHARACTER_WIDTH + 10), _HEIGHT - _BOTTOM
     count = len(series.values)
     # The new batch stands a little apart from the history.
-    step = (_WIDTH - left - _RIGHT - 30) / max(count - 1, 1)
-    xs = [left + 6 + step * index for index in range(count - 1)] + [_WIDTH - _RIGHT - 6]
+    step = (_WIDTH - left - _RIGHT - 22) / max(count - 1, 1)
+    xs = [left + step * (index + 0.5) for index in range(count - 1)] + [_WIDTH - _RIGHT - 7]
 
     def height_of(value: float) -> float:
-        return floor - (floor - _TOP) * (value - least) / (most - least) if most > least else floor
+        return floor - (floor - _TOP) * min(max((value - least) / (most - least), 0), 1) if most > least else floor
 
     for text, value in dict(zip(ticks, (least, most))).items():
         yield _rule(height_of(value), left) + _label(text, left - 5, height_of(value) + 4, "end")
     for index, (name, value) in enumerate(zip(series.batches, series.values)):
-        if not math.isfinite(value):
-            continue
         is_new = index == count - 1
         style, tip = "new" if is_new else "old", f"{name}: {value:,.6g}"
-        if series.lows:
-            width = 6 if is_new else min(max(step * 0.6, 1), 6)
-            top, bottom = height_of(series.highs[index]), height_of(series.lows[index])
-            yield _box(f"{style} faint", xs[index] - width / 2, top, width, bottom - top, tip)
+        low, high = series.lows[index], series.highs[index]
+        if math.isfinite(low + high):
+            width, tip = 14 if is_new else min(step, 40), f"{tip}; expected from {low:,.4g} to {high:,.4g}"
+            yield _box("band", xs[index] - width / 2, height_of(high), width, height_of(low) - height_of(high), tip)
+        if not math.isfinite(value):
+            continue
         radius = 4 if is_new else min(max(step / 3, 1.2), 2.6)
         place = f'cx="{xs[index]:.1f}" cy="{height_of(value):.1f}" r="{radius:.1f}"'
         yield f'<circle class="{style} dot" {place}><title>{escape(tip)}</title></circle>'

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from maxentfit.gate.verdict import ColumnPicture, FileVerdicts, Finding, Verdict
 from maxentfit.gate.wording import counted, percent
 from maxentfit.report.findings import (
+    ACCEPTING,
     WHOLE_TABLE,
     column_result,
     headline,
@@ -20,6 +21,7 @@ from maxentfit.report.html_charts import bars_figure, escape, series_figure
 _WORST_FIRST = ("fail", "warn", "pass", "unchecked")
 # Past this many cards, those without a finding get no charts, so that a page for a wide table still opens quickly.
 _MOST_CHARTED = 150
+_MOST_SEGMENTS = 30
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _STYLE = """
 :root { color-scheme: light dark; --ink: #1c2530; --soft: #5b6875; --page: #f6f7f9; --card: #fff; --line: #dde2e8;
@@ -45,18 +47,25 @@ table { width: 100%; border-spacing: 0; }
 th, td { text-align: left; vertical-align: top; padding: 8px 10px; }
 th { font-size: 13px; color: var(--soft); white-space: nowrap; }
 td { border-top: 1px solid var(--line); }
-td:nth-child(2) { font-weight: 600; min-width: 8em; } td:nth-child(4) { min-width: 7em; }
+.findings td:nth-child(2) { font-weight: 600; min-width: 8em; } .findings td:nth-child(4) { min-width: 7em; }
+.keys { width: auto; min-width: min(340px, 100%); margin: 8px 0; font-size: 13px; }
+.keys th, .keys td { padding: 3px 10px; } .keys td:last-child { color: var(--tone); font-weight: 600; }
+.segments { display: flex; flex-wrap: wrap; gap: 6px; list-style: none; margin: 8px 0; padding: 0; font-size: 13px; }
+.segments li { border: 1px solid var(--tone); border-radius: 10px; padding: 0 8px; }
+pre { background: var(--card); border: 1px solid var(--line); border-radius: 6px; margin: 0; padding: 8px 10px;
+  font-size: 13px; white-space: pre-wrap; }
 .card { border-left: 4px solid var(--tone); padding: 12px 14px; margin: 10px 0; }
 .card header > * { margin-right: 8px; }
 .charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(340px, 100%), 1fr)); gap: 4px 28px; }
 figure { margin: 8px 0 0; }
 svg { width: 100%; display: block; } svg text { fill: var(--soft); font-size: 11px; }
-.old { fill: var(--old); } .new { fill: var(--batch); } .faint { opacity: .35; } .rule { stroke: var(--line); }
+.old { fill: var(--old); } .new { fill: var(--batch); } .band { fill: var(--old); opacity: .3; }
+.rule { stroke: var(--line); }
 .old.dot { fill: var(--soft); }
 details { margin: 14px 0; } summary { cursor: pointer; font-size: 17px; font-weight: 600; color: var(--tone); }
-@media (max-width: 600px) { thead { display: none; } tr, td { display: block; }
-  td + td { border: 0; padding-top: 0; } td:empty { display: none; }
-  td:nth-child(4)::before { content: "Lines "; color: var(--soft); } }
+@media (max-width: 600px) { .findings thead { display: none; } .findings tr, .findings td { display: block; }
+  .findings td + td { border: 0; padding-top: 0; } .findings td:empty { display: none; }
+  .findings td:nth-child(4)::before { content: "Lines "; color: var(--soft); } }
 """
 
 
@@ -92,10 +101,13 @@ def _batch(verdict: Verdict, prefix: str, charts_all: bool) -> Iterator[str]:
     anchors = {name: f"{prefix}c{number}" for number, name in enumerate(names)}
     if verdict.findings:
         yield _findings_table(verdict, anchors)
+    if verdict.accept_command:
+        yield f'<p class="soft">{ACCEPTING}</p><pre>{escape(verdict.accept_command)}</pre>'
     if not names:
         return
     yield "<h2>Columns, worst first</h2>"
     yield '<p class="soft">Grey is the baseline and its past batches. Colour is this batch.</p>'
+    yield '<p class="soft">The shaded band is where each batch was expected: outside it, a batch warns.</p>'
     of_the_table = [finding for finding in verdict.findings if not finding.columns]
     table_card = _table_card(verdict, of_the_table)
     if of_the_table:
@@ -115,7 +127,7 @@ def _findings_table(verdict: Verdict, anchors: Mapping[str, str]) -> str:
         cells = (_badge(finding.level), links, escape(sentence(finding)), lines)
         rows.append(f"<tr>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>")
     headings = "".join(f"<th>{heading}</th>" for heading in ("Result", "Column", "Finding", "Lines"))
-    return f"<table><thead><tr>{headings}</tr></thead><tbody>{''.join(rows)}</tbody></table>"
+    return f'<table class="findings"><thead><tr>{headings}</tr></thead><tbody>{"".join(rows)}</tbody></table>'
 
 
 def _table_card(verdict: Verdict, findings: Sequence[Finding]) -> str:
@@ -142,11 +154,40 @@ def _column_card(verdict: Verdict, name: str, anchor: str, is_charted: bool) -> 
     if name in verdict.unchecked:
         texts.append(f"Not checked in full: {verdict.unchecked[name]}.")
     picture = verdict.pictures.get(name) if is_charted else None
-    return _card(f'class="card {result}" id="{anchor}"', header, texts, picture or ColumnPicture())
+    return _card(
+        f'class="card {result}" id="{anchor}"',
+        header,
+        texts,
+        picture or ColumnPicture(),
+        "".join(map(_culprits, verdict.about(name))),
+    )
 
 
-def _card(attributes: str, header: str, texts: Sequence[str], picture: ColumnPicture) -> str:
+def _culprits(finding: Finding) -> str:
+    """The segments and the first keys that a finding blames."""
+    chips = "".join(
+        f"<li>{escape(column)}: <b>{escape(label)}</b></li>" for column, label in finding.segments[:_MOST_SEGMENTS]
+    )
+    segments = f'<ul class="segments">{chips}</ul>' if chips else ""
+    if not finding.keys:
+        return segments
+    shown = [place for place in range(3) if any(key[place] is not None for key in finding.keys)]
+    if len(shown) == 1:
+        items = "".join(f"<li>{escape(one.key)}</li>" for one in finding.keys)
+        return f'{segments}<ul class="segments">{items}</ul>'
+    headings = "".join(f"<th>{('Key', 'Was', 'Is now')[place]}</th>" for place in shown)
+    cells = ("".join(f"<td>{_cell_text(key[place])}</td>" for place in shown) for key in finding.keys)
+    rows = "".join(f"<tr>{row}</tr>" for row in cells)
+    return f'{segments}<table class="keys"><thead><tr>{headings}</tr></thead><tbody>{rows}</tbody></table>'
+
+
+def _cell_text(text: str | None) -> str:
+    return escape(text) if text else f'<span class="soft">{"not kept" if text is None else "empty"}</span>'
+
+
+def _card(attributes: str, header: str, texts: Sequence[str], picture: ColumnPicture, culprits: str = "") -> str:
     paragraphs = "".join(f"<p>{escape(text)}</p>" for text in texts)
     charts = "" if picture.bars is None else bars_figure(picture.bars)
     charts += "" if picture.series is None else series_figure(picture.series)
-    return f'<section {attributes}><header>{header}</header>{paragraphs}<div class="charts">{charts}</div></section>'
+    body = f'{paragraphs}{culprits}<div class="charts">{charts}</div>'
+    return f"<section {attributes}><header>{header}</header>{body}</section>"

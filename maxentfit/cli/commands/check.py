@@ -123,6 +123,7 @@ def command(
     with open_sources(data, request.dialect, files_apart=each) as sources:
         gate = make_gate(known, sources.first_readable(), chosen)
         result = gate.run(sources, workers)
+        result = check_outputs.with_accept_commands(result, data, baseline, rules, request.dialect)
         if out.plot:
             _plot(out.plot, result, gate)
         if bad_rows:

@@ -2,38 +2,35 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from statistics import NormalDist
-
-import numpy as np
+from functools import partial
 
 from maxentfit.core.arrays import quiet
+from maxentfit.core.caller import option
 from maxentfit.core.errors import shorten
-from maxentfit.gate.checks import pair_checks, whole_table
-from maxentfit.gate.checks.attribution import one_for_each_culprit, one_for_each_gap, swapped_pairs
-from maxentfit.gate.checks.bands import Timeline, median
-from maxentfit.gate.checks.by_role import check_column, why_not_in_full
-from maxentfit.gate.checks.column_case import ColumnCase, clustering_by_column
-from maxentfit.gate.checks.date_checks import coverage_of
-from maxentfit.gate.checks.grading import Grader
+from maxentfit.gate.checks import date_checks, key_checks, pair_checks, segment_checks, whole_table
+from maxentfit.gate.checks.attribution import one_for_each_culprit, one_for_each_gap, sharpened, swapped_pairs
+from maxentfit.gate.checks.by_role import Check, check_column, why_not_in_full
+from maxentfit.gate.checks.grading import FEWEST_BATCHES
 from maxentfit.gate.checks.judgement import EXACT_REPEATS, Judgement, Schema, check_plan
+from maxentfit.gate.checks.key_checks import KeySubject
 from maxentfit.gate.checks.pictures import picture_of, row_counts
+from maxentfit.gate.checks.segment_checks import SegmentKey
+from maxentfit.gate.checks.survey import HistorySurvey, specs_under
 from maxentfit.gate.digests.batch_digest import BatchDigest, DigestPlan
+from maxentfit.gate.digests.keyed_rows import MOST_CELLS, MOST_KEYS, ordering_column
+from maxentfit.gate.history.arrivals import arrived
 from maxentfit.gate.history.baseline import Baseline
+from maxentfit.gate.history.baseline_learning import Learned, moves_on
+from maxentfit.gate.history.decisions import spelling
+from maxentfit.gate.history.keys import KeyComparison
 from maxentfit.gate.history.measuring import profile_batch
 from maxentfit.gate.history.pairs import order_blame
-from maxentfit.gate.history.profiles import BatchProfile
-from maxentfit.gate.history.specs import LABELLED_ROLES, ColumnSpec
 from maxentfit.gate.rules import Rules
 from maxentfit.gate.verdict import ColumnOutcome, Finding, Verdict, apply_rules, worst_first
 from maxentfit.gate.wording import listed, with_cause
 
-# About this many independent figures are tested for each column, and they share the chance of a false alarm.
-_FIGURES_A_COLUMN = 6
-# A past batch with less than this share of the usual rows says nothing of what batches are like.
-_LEAST_USABLE_SIZE = 0.05
 # If this many columns are absent, and they are most of the table, they get one finding.
 _FEWEST_FOR_ANOTHER_TABLE = 3
 # Copied rows repeat their ids too. When they make this share of the repeats, the ids need no finding of their own.
@@ -44,105 +41,113 @@ def history_plan(baseline: Baseline, rules: Rules) -> DigestPlan:
     learned = [name for name, role in baseline.roles.items() if role != "ignored"]
     plan = check_plan([*learned, *rules.named_columns], rules)
     orders = [pair for pair in baseline.pairs if pair.kind == "order" and {pair.first, pair.second} <= set(plan.names)]
+    dated = [name for name, role in baseline.roles.items() if role == "date"]
     ids = [name for name, spec in specs_under(baseline, rules).items() if spec.role == "id"]
     return replace(
         plan,
-        dated=[*plan.dated, *(name for name, role in baseline.roles.items() if role == "date")],
+        dated=[*plan.dated, *dated],
         tallied=[*plan.tallied, *(order_blame(pair, baseline.columns) for pair in orders)],
         distinct_values={**dict.fromkeys(ids, EXACT_REPEATS), **plan.distinct_values},
+        key=baseline.key,
+        ordered_by=ordering_column(baseline.key, dated),
+        combinations=[(pair.first, pair.second) for pair in baseline.pairs if pair.kind == "unique"],
         row_names=learned,
         ignored=[name for name in baseline.columns if name not in learned],
     )
 
 
-def specs_under(baseline: Baseline, rules: Rules) -> dict[str, ColumnSpec]:
-    """The columns as the rules have them. Under a new role, a column keeps the history that the two roles share."""
-    specs = dict(baseline.columns)
-    for name, spec in baseline.columns.items():
-        limits = rules.limits(name)
-        role = "ignored" if limits.ignore else limits.role
-        if role is None or role == spec.role or spec.role == "ignored":
-            continue
-        if role in LABELLED_ROLES and spec.role in LABELLED_ROLES:
-            specs[name] = replace(spec, role=role)
-        elif role in ("id", "code", "text", "date part", "ignored"):
-            specs[name] = ColumnSpec(role, numeric=spec.numeric and role != "text", optional=spec.optional)
-        else:
-            specs[name] = ColumnSpec("date part", numeric=spec.numeric, optional=spec.optional)
-    return specs
+@quiet
+def judge(digest: BatchDigest, baseline: Baseline, rules: Rules, schema: Schema) -> HistoryJudgement:
+    """Of a new batch."""
+    specs = specs_under(baseline, rules)
+    present = {name: spec for name, spec in specs.items() if name not in schema.absent and digest.rows}
+    profile = profile_batch("new", digest, present, baseline.pairs, baseline.segments)
+    profile, comparison = arrived(profile, digest, baseline.batches, baseline.memory, baseline.columns)
+    return HistoryJudgement(digest, HistorySurvey(baseline, rules, profile), len(baseline.batches), schema, comparison)
+
+
+@quiet
+def replay(learned: Learned, digests: Mapping[str, BatchDigest], rules: Rules) -> dict[str, list[Finding]]:
+    """The findings for each of these batches. One batch alone has nothing to be tested against."""
+    baseline, comparisons = learned
+    if len(baseline.batches) < 2 or not digests:
+        return {}
+    survey, found = HistorySurvey(baseline, rules), {}
+    expected: set[str] = set()  # a column that only later batches have is not yet expected
+    for at, batch in enumerate(baseline.batches):
+        if batch.name in digests:
+            schema = Schema(absent=expected - set(digests[batch.name].columns))
+            # There is no full verdict, since the batch was read without counting the rows that break the user's rules.
+            judgement = HistoryJudgement(digests[batch.name], survey, at, schema, comparisons.get(batch.name))
+            found[batch.name] = worst_first(apply_rules(judgement.findings(), rules))
+        expected.update(batch.columns)
+    return found
 
 
 class HistoryJudgement(Judgement):
-    """`position` is the place in the history of a batch that has been left out of it to be replayed."""
+    """Of the batch at the place `at` in a survey, which may be a past one."""
 
     def __init__(
-        self, digest: BatchDigest, baseline: Baseline, rules: Rules, schema: Schema, position: int | None = None
+        self, digest: BatchDigest, survey: HistorySurvey, at: int, schema: Schema, comparison: KeyComparison | None
     ) -> None:
-        self.digest, self.baseline, self.rules, self.schema = digest, baseline, rules, schema
-        self.specs = specs_under(baseline, rules)
+        self.comparison = comparison
+        self.digest, self.survey, self.at, self.schema = digest, survey, at, schema
+        self.baseline, self.rules, self.specs = survey.baseline, survey.rules, survey.specs
         self.roles = {name: spec.role for name, spec in self.specs.items()}
         self.absent = schema.absent
-        self.unlearned = [name for name, role in baseline.roles.items() if role == "ignored"]
-        with_rules = [name for name in digest.columns if name not in baseline.columns and name not in schema.absent]
+        self.unlearned = [name for name, role in self.baseline.roles.items() if role == "ignored"]
+        with_rules = [name for name in digest.columns if name not in self.specs and name not in schema.absent]
         self.new_columns = [*schema.unplanned, *with_rules]
-        self.position = position
-        self.profile = profile_batch("new", digest, self.specs, baseline.pairs) if digest.rows else None
-        self.usual_rows = median(np.array([batch.rows for batch in baseline.batches], dtype=float))
-        self.batches = [batch for batch in baseline.batches if batch.rows >= _LEAST_USABLE_SIZE * self.usual_rows]
-        tests = _FIGURES_A_COLUMN * max(len(self.specs), 1)
-        critical_z = -NormalDist().inv_cdf(max(rules.alpha / tests / 2, 1e-300))
-        self.grader = Grader(self._timeline(), critical_z, rules.defaults.tolerance)
-        self.cases = self._cases()
+        self.is_new = at == len(self.baseline.batches)
+        self.table = survey.case(None, at)
+        present = [name for name in survey.columns if name in survey.batches[at].columns]
+        self.cases = {name: survey.column_case(name, at, digest.columns[name]) for name in present}
+        past = self.baseline.batches if self.is_new else ()
+        self.identical = next((batch for batch in reversed(past) if batch.fingerprint == digest.fingerprint), None)
 
     def findings(self) -> list[Finding]:
         table = apply_rules(self._table_findings(), self.rules)
-        by_column = self._column_findings(
-            has_copies=any(finding.kind == "duplicates" and finding.fails for finding in table)
-        )
-        return [*self._schema_findings(), *table, *self._with_relations(by_column)]
-
-    def verdict(self) -> Verdict:
-        return replace(super().verdict(), row_counts=row_counts(self.batches, self.digest.rows))
+        has_copies = any(finding.kind == "duplicates" and finding.blame and finding.fails for finding in table)
+        were_accepted = self.table.old(self.survey.table.duplicates * self.table.accepted).any()
+        has_copies |= bool(self.digest.repeats.repeats and were_accepted)
+        by_column = self._column_findings(has_copies)
+        of_keys = apply_rules(self._key_findings(has_copies), self.rules)
+        for finding in apply_rules(self._segment_findings(by_column), self.rules) + of_keys:
+            by_column[finding.columns[0]] = sharpened(by_column[finding.columns[0]], finding)
+        findings = [*self._schema_findings(), *table, *self._with_relations(by_column, has_copies)]
+        return [replace(finding, accept=spelling(finding)) for finding in findings]
 
     def with_pictures(self, verdict: Verdict) -> Verdict:
-        pictures = {name: picture_of(case, verdict.about(name)) for name, case in self.cases.items()}
-        return replace(verdict, pictures=pictures)
+        names = [batch.name for batch in self.baseline.batches]
+        pictures = {name: picture_of(case, names, verdict.about(name)) for name, case in self.cases.items()}
+        return replace(verdict, pictures=pictures, row_counts=row_counts(self.survey.outlook, names, self.digest.rows))
 
-    def _timeline(self) -> Timeline:
-        clock = self.baseline.clock
-        if clock is not None:
-            times = np.array([batch.column(clock).dates.middle for batch in self.batches])
-            if not np.isnan(times).any():
-                now = math.nan if self.profile is None else self.profile.column(clock).dates.middle
-                return Timeline(times, float(times.max()) if math.isnan(now) else now, dated=True)
-        # Without dates a new batch may be any way ahead. The history's own length is a fair allowance.
-        now = 2 * len(self.batches) if self.position is None else self.position - 0.5
-        return Timeline(np.arange(len(self.batches), dtype=float), now, dated=False)
+    def _key_findings(self, has_copies: bool) -> Iterator[Finding]:
+        keys, comparison = self.survey.keys, self.comparison
+        if not keys.key or not set(keys.key) <= set(self.cases) or keys.key not in self.digest.combinations:
+            return
+        case = self.survey.case(KeySubject(), self.at)
+        if not has_copies:
+            yield from key_checks.check_repeats(keys, case, self.digest)
+        if comparison is not None and (
+            self.identical is None or self.identical is not self.baseline.batches[-1] or self.identical.refused
+        ):
+            yield from key_checks.check_keys(keys, case, comparison)
+            cases = {
+                name: self.survey.case(KeySubject(name), self.at) for name in comparison.columns if name in self.cases
+            }
+            yield from key_checks.check_cells(keys, cases, self.cases, comparison)
 
-    def _cases(self) -> dict[str, ColumnCase]:
-        if self.profile is None:
-            return {}
-        cases = {}
-        clustering = clustering_by_column(self.specs, self.batches)
-        for name, profile in self.profile.columns.items():
-            if name not in self.schema.absent:
-                limits = self.rules.limits(name)
-                cases[name] = ColumnCase(
-                    name=name,
-                    spec=self.specs[name],
-                    limits=limits,
-                    batches=self.batches,
-                    grader=replace(self.grader, tolerance=limits.tolerance),
-                    digest=self.digest.columns[name],
-                    profile=profile,
-                    clustering=clustering[name],
-                )
-        return cases
-
-    @property
-    def _identical_batch(self) -> BatchProfile | None:
-        """The batch of the history that has exactly these rows."""
-        return next((batch for batch in self.baseline.batches if batch.fingerprint == self.digest.fingerprint), None)
+    def _segment_findings(self, by_column: Mapping[str, list[Finding]]) -> list[Finding]:
+        found = {}
+        for by, labels in self.survey.segments.items():
+            # Where the labels themselves are at fault, their rows are not those of the history.
+            if by in self.cases and not any(one.fails for one in by_column[by]):
+                for key in (SegmentKey(by, None if name == by else name) for name in self.cases):
+                    if self.survey.outlook.departures(key, self.at):
+                        case = self.survey.case(key, self.at)
+                        found[key] = list(segment_checks.check_segments(key, labels, case, self.digest.rows))
+        return segment_checks.best_of(found)
 
     def is_needed(self, name: str) -> bool:
         return super().is_needed(name) and not self.specs[name].optional
@@ -162,42 +167,55 @@ class HistoryJudgement(Judgement):
         for name in self.new_columns:
             if name not in self.rules.columns:
                 yield Finding("warn", "schema", (name,), "the column is new, and was not checked")
-        for name, spelling in self.schema.respelt.items():
-            yield Finding("warn", "schema", (name,), f"the column is now spelt {shorten(spelling)}")
+        for name, heading in self.schema.respelt.items():
+            yield Finding("warn", "schema", (name,), f"the column is now spelt {shorten(heading)}")
         for name in self.schema.reordered_dates:
             what = with_cause("day and month have changed places", "an export with other regional settings")
             yield Finding("fail", "date", (name,), what)
 
     def _table_findings(self) -> Iterator[Finding]:
-        copies = []
+        history, copies = self.survey.table, []
         # Rows that have lost a column coincide more often.
         if self.rules.max_duplicates is None and not set(self.schema.absent) & set(self.digest.row_names):
-            copies = apply_rules(whole_table.check_duplicates(self.digest, self.batches, self.grader), self.rules)
+            found = whole_table.check_duplicates(history, self.table, self.digest, self.cases.values())
+            copies = apply_rules(found, self.rules)
         yield from copies
-        count_is_explained = any(finding.fails for finding in copies) and self.digest.rows > self.usual_rows
-        if self.rules.min_rows is None and self.rules.max_rows is None and not count_is_explained:
-            by_period = self.baseline.batch_by is not None
+        count_is_explained = any(finding.fails for finding in copies) and self.table.rise("rows")
+        # Without its dates, it is not known which day's rows to expect.
+        is_undated = self.baseline.clock in self.lost() and self.digest.rows > 0
+        if not is_undated and self.rules.min_rows is None and self.rules.max_rows is None and not count_is_explained:
             clock = self.cases.get(self.baseline.clock or "")
-            coverage = 1 if clock is None else coverage_of(clock)
-            yield from whole_table.check_row_count(self.digest.rows, self.batches, self.grader, by_period, coverage)
-        if self._identical_batch is not None and len(self.batches) > 1:
-            what = f"these very rows are already in the history, as the batch {shorten(self._identical_batch.name)}"
+            yield from whole_table.check_row_count(history, self.table, clock, self.rules.defaults.tolerance)
+        if self.lost():
+            return  # what is left of its rows tells nothing
+        if self.identical is not None and len(self.baseline.batches) > 1:
+            what = f"these very rows are already in the history, as the batch {shorten(self.identical.name)}"
             yield Finding("warn", "duplicates", (), with_cause(what, "an old batch delivered again"))
+        elif self.identical is None:
+            earlier = self.baseline.batches[: self.at]
+            yield from whole_table.check_resent(history, self.table, self.digest, earlier, self.survey.keys.shares_keys)
+
+    def _checks_of_time(self, name: str) -> Iterator[Check]:
+        if (
+            self.is_new
+            and self.identical is None
+            and self.roles[name] == "date"
+            and moves_on(name, self.baseline.batches)
+        ):
+            yield date_checks.check_progress
+            if name == self.baseline.clock:
+                yield partial(date_checks.check_sequence, is_kept_current=self.baseline.is_kept_current)
 
     def _column_findings(self, has_copies: bool) -> dict[str, list[Finding]]:
-        expects_progress = self.position is None and self._identical_batch is None
         by_column = {}
         for name, case in self.cases.items():
-            findings = check_column(case, expects_progress)
+            findings = check_column(case, self._checks_of_time(name))
             if has_copies and self.digest.repeats.repeats >= _EXPLAINED_BY_COPIES * case.profile.presence.repeats > 0:
                 findings = [finding for finding in findings if finding.kind != "id"]
-            if not any(finding.fails for finding in findings):
-                alone = list(pair_checks.check_missing_alone(case, self.cases))
-                findings = alone + [finding for finding in findings if not (alone and finding.kind == "missing")]
             by_column[name] = apply_rules(findings, self.rules)
         return by_column
 
-    def _with_relations(self, by_column: Mapping[str, list[Finding]]) -> list[Finding]:
+    def _with_relations(self, by_column: Mapping[str, list[Finding]], has_copies: bool) -> list[Finding]:
         """A column that has failed by itself breaks its relations too, and its partners are not to blame for that."""
         suspects = [self.cases[name] for name, findings in by_column.items() if findings]
         failed = {name for name, findings in by_column.items() if any(finding.fails for finding in findings)}
@@ -207,18 +225,17 @@ class HistoryJudgement(Judgement):
         for first, second in swaps:
             what = f"{shorten(first)} holds values like those of {shorten(second)}, and the reverse"
             findings.append(Finding("fail", "swap", (first, second), with_cause(what, "the two columns are swapped")))
-        related = one_for_each_culprit(list(self._pair_findings(failed | swapped)))
+        related = one_for_each_culprit(list(self._pair_findings(failed | swapped, has_copies)))
         return one_for_each_gap(findings, self.digest) + related
 
-    def _pair_findings(self, failed: set[str]) -> Iterator[Finding]:
-        for index, pair in enumerate(self.baseline.pairs):
-            names = (pair.first, pair.second)
-            if self.profile is None or any(name in failed or name not in self.cases for name in names):
-                continue
-            if all(self.specs[name].role == self.baseline.columns[name].role for name in names):
-                history = [batch.pairs[index] for batch in self.batches]
-                first, second = self.cases[pair.first], self.cases[pair.second]
-                yield from pair_checks.check_pair(pair, history, self.profile.pairs[index], first, second)
+    def _pair_findings(self, failed: set[str], has_copies: bool) -> Iterator[Finding]:
+        for pair, series in self.survey.pairs.items():
+            if all(name in self.cases and name not in failed for name in (pair.first, pair.second)):
+                case, first, second = self.survey.case(pair, self.at), self.cases[pair.first], self.cases[pair.second]
+                if pair.kind != "unique":
+                    yield from pair_checks.check_pair(pair, series, case, first, second)
+                elif not has_copies:
+                    yield from pair_checks.check_unique_pair(pair, series, case, self.digest)
 
     def outcome(self, name: str) -> ColumnOutcome:
         role, wanted = self.specs[name].role, self.rules.limits(name).role
@@ -232,28 +249,33 @@ class HistoryJudgement(Judgement):
         return ColumnOutcome(role, why_not_in_full(case), measures)
 
     def notes(self) -> Iterator[str]:
-        if not self.grader.has_history:
-            count = "one batch" if len(self.batches) == 1 else "two batches"
+        if not self.table.has_history:
+            count = "one batch" if len(self.baseline.batches) == 1 else "two batches"
             yield f"The baseline has only {count}, so its limits rest on sampling noise and practical floors."
+        batches, clock = self.baseline.batches, self.cases.get(self.baseline.clock or "")
+        if not any(batch.sketch for batch in batches):
+            yield (
+                "The baseline was saved by an earlier version, and has no history of segments, of rows that are sent"
+                " again, of the code NA, of pairs that are unique together, or of when a column is filled. These are"
+                f" not checked. {option('update')} gathers the first three, and a new baseline has them all."
+            )
+        elif young := [
+            by
+            for by in self.survey.segments
+            if sum(by in batch.segments for batch in batches) < min(len(batches), FEWEST_BATCHES)
+        ]:
+            yield f"The segments of {listed(young)} have little history as yet, so only a large change in one is found."
+        if clock is not None and not self.baseline.is_kept_current and (what := date_checks.steps_skipped(clock)[1]):
+            yield f"{what.capitalize()}. An old baseline is a lenient one; keep it current with {option('update')}."
+        if self.comparison is not None and not (self.comparison.new.is_whole and self.comparison.old.is_whole):
+            yield (
+                f"A baseline follows up to {MOST_KEYS:,} keys and {MOST_CELLS:,} cells, so a fair sample of the keys"
+                " and the newest were compared."
+            )
+        if self.baseline.key and self.comparison is None and self.digest.rows:
+            yield f"No row could be compared by its key, {listed(self.baseline.key)}."
         if not self.digest.repeats.is_exact:
             yield (
                 f"Beyond {EXACT_REPEATS:,} different rows, copies and repeated ids are counted and listed in a sample."
                 " The rules 'max_duplicates: 0' and 'unique: true' count them all."
             )
-
-
-@quiet
-def replay(baseline: Baseline, digests: Mapping[str, BatchDigest], rules: Rules) -> dict[str, list[Finding]]:
-    """The findings for each of these batches. One batch alone has nothing to be tested against."""
-    found = {}
-    for position, batch in enumerate(baseline.batches):
-        others = [other for other in baseline.batches if other is not batch]
-        if batch.name in digests and others:
-            digest = digests[batch.name]
-            # A column that only later batches have is not yet expected.
-            expected = {name for earlier in baseline.batches[:position] for name in earlier.columns}
-            schema = Schema(absent=[name for name in baseline.columns if name in expected - set(digest.columns)])
-            judgement = HistoryJudgement(digest, replace(baseline, batches=others), rules, schema, position)
-            # There is no full verdict, since the batch was read without counting the rows that break the user's rules.
-            found[batch.name] = worst_first(apply_rules(judgement.findings(), rules))
-    return found

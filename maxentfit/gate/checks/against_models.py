@@ -134,7 +134,8 @@ def _design_effect(name: str, digest: BatchDigest) -> float:
     steps = np.diff(values)
     if persistence < _LEAST_PERSISTENCE or min(np.mean(steps > 0), np.mean(steps < 0)) < _LEAST_STEPS_EACH_WAY:
         return 1
-    return serial_design_effect(persistence) * digest.rows / len(digest.sampled_values(name))  # the sample is thinned
+    thinning = digest.rows / len(digest.sampled_values(name))
+    return float(serial_design_effect(persistence)) * thinning
 
 
 def _moving_role(name: str, digest: BatchDigest, old: FittedData) -> Role | None:

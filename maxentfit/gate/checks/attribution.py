@@ -13,7 +13,6 @@ import numpy as np
 from maxentfit.core.errors import shorten
 from maxentfit.gate.blame import EmptyCells
 from maxentfit.gate.cell_keys import MISSING_KEY
-from maxentfit.gate.checks.bands import without_outliers
 from maxentfit.gate.checks.column_case import ColumnCase
 from maxentfit.gate.checks.shifts import distance_between, level_spread
 from maxentfit.gate.digests.batch_digest import BatchDigest
@@ -23,6 +22,35 @@ from maxentfit.gate.verdict import Finding, worst_first
 # Values are like another column's if this share of them have its labels, or within this distance of its quantiles.
 _SHARED_LABELS = 0.9
 _LIKE_QUANTILES = 0.1
+# Kinds of finding that one fault in a few keys, or in one segment, may give.
+_FAMILIES = {
+    **dict.fromkeys(("units", "swap", "leap", "range", "shift", "tail", "atom", "precision", "edit"), "values"),
+    **dict.fromkeys(("rows", "category", "rate"), "rows"),
+}
+
+
+def sharpened(findings: list[Finding], sharper: Finding) -> list[Finding]:
+    """A column's findings, with one that names the keys or the segment. It replaces the vaguer ones."""
+    alike = [one for one in findings if _FAMILIES.get(one.kind, one.kind) == _FAMILIES.get(sharper.kind, sharper.kind)]
+    # A fault of the whole column is in every key, and to name a few would hide it.
+    is_of_all = any(
+        one.fails and one.kind in ("units", "swap", "atom", "precision") and one.blame is None for one in alike
+    )
+    is_explained = any(one.fails and one.kind in ("type", "sentinel", "sign", "text") for one in findings)
+    if (
+        is_of_all
+        or (is_explained and sharper.kind != "missing")
+        or (not sharper.fails and any(one.fails for one in alike))
+    ):
+        return findings
+    if sharper.kind == "missing" and sharper.keys and any(one.fails for one in alike):
+        return [
+            replace(one, keys=sharper.keys, message=f"{sharper.message.partition('. Likely')[0]}; {one.message}")
+            if one in alike
+            else one
+            for one in findings
+        ]
+    return [one for one in findings if one not in alike] + [sharper]
 
 
 def one_for_each_gap(findings: list[Finding], digest: BatchDigest) -> list[Finding]:
@@ -91,9 +119,8 @@ def _looks_like(case: ColumnCase, other: ColumnCase) -> bool:
     if other.spec.role != "measurement" or not body.total or math.isnan(other.typical.level):
         return False
     level = float(other.spec.scale.transform(body.middles) @ body.counts / body.total)
-    levels = other.history(lambda old: old.measures.level)
-    departures = levels[~np.isnan(levels)] - other.typical.level
-    allowed = 2 * np.abs(departures[without_outliers(departures)]).max() + level_spread(other) / 2
+    levels = other.history.measures.level[other.others & other.outlook.followed(other.name, "level")]
+    allowed = 2 * np.abs(levels - other.typical.level).max(initial=0) + level_spread(other.history) / 2
     if abs(level - other.typical.level) > allowed:
         return False
     if case.spec.role != "measurement":

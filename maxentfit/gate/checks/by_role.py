@@ -1,12 +1,13 @@
-"""Which checks each role gets, and which finding speaks for a column when several describe one fault."""
+"""Which figures and checks each role gets, and which finding speaks for a column when several describe one fault."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 
 from maxentfit.gate.checks import date_checks, extreme_values, labels, point_masses, presence, shifts, text_forms
-from maxentfit.gate.checks.column_case import ColumnCase
+from maxentfit.gate.checks.column_case import ColumnCase, ColumnHistory
+from maxentfit.gate.checks.grading import Figure
 from maxentfit.gate.history.measuring import FEWEST_VALUES
 from maxentfit.gate.history.specs import LABELLED_ROLES
 from maxentfit.gate.verdict import Finding, gravest
@@ -14,34 +15,39 @@ from maxentfit.gate.wording import counted
 
 Check = Callable[[ColumnCase], Iterable[Finding]]
 
+_FIGURES: dict[str, tuple[Callable[[ColumnHistory], dict[str, Figure]], ...]] = {
+    "measurement": (shifts.figures, extreme_values.figures, point_masses.figures),
+    **dict.fromkeys(LABELLED_ROLES, (labels.figures, text_forms.spelling_figures)),
+    **dict.fromkeys(("id", "code"), (text_forms.figures, text_forms.spelling_figures)),
+    "text": (text_forms.figures,),
+    "date": (text_forms.figures, date_checks.figures),
+}
+_CHECKS: dict[str, tuple[Check, ...]] = {
+    **dict.fromkeys(LABELLED_ROLES, (labels.check_labels, text_forms.check_spelling)),
+    "id": (presence.check_variety, text_forms.check_form, text_forms.check_uniqueness, text_forms.check_spelling),
+    "code": (presence.check_variety, text_forms.check_form, text_forms.check_spelling),
+    "text": (presence.check_variety, text_forms.check_form),
+    "date": (date_checks.check_date_format, date_checks.check_far_dates, presence.check_variety),
+    "date part": (date_checks.check_date_part, presence.check_variety),
+}
 
-def check_column(case: ColumnCase, expects_progress: bool) -> list[Finding]:
-    """`expects_progress` is false for a batch that is known to be an old one."""
-    findings = _unskipped(case, presence.check_type, presence.check_missing)
+
+def figures_of(column: ColumnHistory) -> dict[Hashable, Figure]:
+    makers = (presence.figures, *_FIGURES.get(column.spec.role, ()))
+    return {name: figure for make in makers for name, figure in make(column).items()}
+
+
+def check_column(case: ColumnCase, first: Iterable[Check] = ()) -> list[Finding]:
+    """The checks in `first` come before those of the role."""
     if case.spec.role == "empty" and case.filled:
-        return [
-            case.finding("warn", "missing", f"the column has always been empty, and now has {counted(case.filled)}")
-        ]
+        what = f"the column has always been empty, and now has {counted(case.filled)}"
+        return [case.finding("warn", "missing", what)]
+    findings = _unskipped(case, presence.check_type, presence.check_missing)
     if case.profile.presence.strays >= case.filled / 2:
         return findings
-    role = case.spec.role
-    if role == "measurement":
+    if case.spec.role == "measurement":
         return findings + _check_measurement(case)
-    if role in LABELLED_ROLES:
-        return findings + _first_failure(case, labels.check_labels, labels.check_spelling)
-    if role == "id":
-        checks = (presence.check_variety, text_forms.check_form, text_forms.check_uniqueness, labels.check_spelling)
-        return findings + _first_failure(case, *checks)
-    if role == "code":
-        return findings + _first_failure(case, presence.check_variety, text_forms.check_form, labels.check_spelling)
-    if role == "text":
-        return findings + _first_failure(case, presence.check_variety, text_forms.check_form)
-    if role == "date":
-        progress = [date_checks.check_progress] if expects_progress else []
-        return findings + _first_failure(
-            case, date_checks.check_date_format, date_checks.check_far_dates, *progress, presence.check_variety
-        )
-    return findings + _first_failure(case, date_checks.check_date_part, presence.check_variety)
+    return findings + _first_failure(case, *first, *_CHECKS.get(case.spec.role, ()))
 
 
 def why_not_in_full(case: ColumnCase) -> str | None:
@@ -59,21 +65,22 @@ def why_not_in_full(case: ColumnCase) -> str | None:
 
 
 def _check_measurement(case: ColumnCase) -> list[Finding]:
-    plain_faults = _unskipped(case, presence.check_symbol, point_masses.check_stuck)
+    plain_faults = _unskipped(case, presence.check_symbol, presence.check_stuck)
     if plain_faults:
         return plain_faults
-    body = _unskipped(case, shifts.check_body)
-    if any(finding.kind == "units" for finding in body):
-        return body
     # Single bad values come first: they have lines, and they may be all that has moved the body.
-    singles = _unskipped(case, extreme_values.check_extremes)
+    body, singles = _unskipped(case, shifts.check_body), _unskipped(case, extreme_values.check_extremes)
     sentinels = [finding for finding in singles if finding.kind == "sentinel"]
-    heaps = [] if sentinels else gravest(_unskipped(case, point_masses.check_heaps))
+    if any(finding.kind == "units" for finding in body):
+        return body + sentinels
+    atoms = _unskipped(case, point_masses.check_atoms)
+    heaps = [] if sentinels else gravest(finding for finding in atoms if finding.blame is not None)
     if _any_fails(heaps) and not _any_fails(body):
         return heaps
     if _any_fails(singles):
         return singles
-    summaries = [*heaps, *body, *_unskipped(case, point_masses.check_precision, point_masses.check_fallen_atoms)]
+    fallen = [finding for finding in atoms if finding.blame is None]
+    summaries = [*heaps, *body, *_unskipped(case, point_masses.check_precision), *fallen]
     if not _any_fails(summaries):
         # Odd values that have their own warning also make a heap or a longer tail.
         side_effects = ("atom", "tail") if singles else ()

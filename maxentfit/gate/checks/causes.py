@@ -60,18 +60,18 @@ def explain(old: Array, new: Array) -> Cause | None:
     # A factor keeps every sign. Delays that a storm has made ten times as long do not.
     keeps_signs = np.count_nonzero(old * new < 0) <= _MOST_SIGNS_CHANGED or size > _BEYOND_ANY_EVENT
     if keeps_signs and _BEYOND_DOUBT < size < math.inf and 1 / _LIKE_STRETCH < stretch / factor < _LIKE_STRETCH:
-        return _other_units(factor)
+        return units_cause(factor)
     if misfits["flip"] < min(2 * _GOOD_FIT * width, np.abs(new - old).max() / 3):
         return Cause("a flipped sign", is_units=True)
     best = min(("offset", "factor"), key=misfits.__getitem__)
     if misfits[best] > _GOOD_FIT * width:
         return None
     if best == "factor":
-        return _other_units(factor) if keeps_signs and size > _SMALLEST_FACTOR else None
+        return units_cause(factor) if keeps_signs and size > _SMALLEST_FACTOR else None
     return Cause(f"an offset of about {offset:+.3g}, such as a new zero point") if abs(offset) > width / 4 else None
 
 
-def _other_units(factor: float) -> Cause:
+def units_cause(factor: float) -> Cause:
     size = max(factor, 1 / factor)
     power = 10.0 ** round(math.log10(size))
     if power > 1 and max(size / power, power / size) < _NEAR_A_POWER_OF_TEN and not _SIXTIES[0] < size < _SIXTIES[1]:

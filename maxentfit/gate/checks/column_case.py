@@ -1,19 +1,21 @@
-"""One column of a new batch beside its history: what every check of a column is given."""
+"""One column over all the batches, and the case of one batch among them: what every check of a column is given."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.gate.blame import Blame
-from maxentfit.gate.checks.bands import median
-from maxentfit.gate.checks.grading import Grader
+from maxentfit.gate.checks.forecast import BATCHES_AN_OUTLIER
+from maxentfit.gate.checks.grading import FEWEST_BATCHES, Departure, Outlook, angle
 from maxentfit.gate.digests.column_digest import ColumnDigest
 from maxentfit.gate.history.profiles import BatchProfile, ColumnProfile, Measures
+from maxentfit.gate.history.series import row_medians
 from maxentfit.gate.history.specs import ColumnSpec
 from maxentfit.gate.rules import Limits
 from maxentfit.gate.verdict import Finding, Kind, Level
@@ -21,32 +23,160 @@ from maxentfit.gate.wording import with_cause
 
 # Rows so strongly tied to their neighbours that more would make a batch worth less than one row.
 _MOST_PERSISTENCE = 0.998
-# A few batches may by chance differ this many times less than batches do.
-_SPREAD_UNDERSTATED = 3
-# A value is rare up to this mean count in a batch, and can be measured from this count in the whole history.
-_RARE_COUNT = 15
-_FEWEST_IN_HISTORY = 8
-_FEWEST_VALUES = 4
-_FEWEST_BATCHES = 3
-_MOST_CLUSTERING = 20
 
 
-def serial_design_effect(persistence: float) -> float:
+def serial_design_effect(persistence: Any) -> Any:
     """How many rows of a first-order autoregression tell as much of its mean as one independent row."""
-    persistence = min(persistence, _MOST_PERSISTENCE)
+    persistence = np.minimum(persistence, _MOST_PERSISTENCE)
     return (1 + persistence) / (1 - persistence)
 
 
+def stacked(records: Sequence[Any]) -> Any:
+    """Records of figures, one for each batch, as one record whose fields are arrays over the batches."""
+    return type(records[0])(*np.array(records, dtype=float).T)
+
+
+class ColumnHistory:
+    """Each figure of a column as an array over the batches. The first `past` of them are the history."""
+
+    def __init__(self, name: str, spec: ColumnSpec, limits: Limits, batches: Sequence[BatchProfile], past: int) -> None:
+        self.name, self.spec, self.limits, self.past = name, spec, limits, past
+        self.profiles = [batch.learned(name) for batch in batches]
+        self.rows = np.array([batch.rows for batch in batches], dtype=float)
+        self.filled = np.array([batch.filled(name) for batch in batches], dtype=float)
+        self.accepted = np.array([batch.has_accepted(name) for batch in batches])
+        self.is_settled = np.array([not batch.refused for batch in batches])  # or else a repair may follow
+        self.written_na = np.array(
+            [batch.written_na.get(name, 0.0 if batch.sketch else np.nan) for batch in batches], dtype=float
+        )
+        self.written_na[[batch.has_refused(name) for batch in batches]] = np.nan
+        self.presence = stacked([profile.presence for profile in self.profiles])
+
+    @cached_property
+    def measures(self) -> Any:
+        return stacked([profile.measures for profile in self.profiles])
+
+    @cached_property
+    def form(self) -> Any:
+        return stacked([profile.form for profile in self.profiles])
+
+    @cached_property
+    def dates(self) -> Any:
+        return stacked([profile.dates for profile in self.profiles])
+
+    @cached_property
+    def counts(self) -> Array:
+        """One row for each label or point mass that the column tracks."""
+        unknown = (np.nan,) * self.spec.tracked
+        return np.array([profile.counts or unknown for profile in self.profiles], dtype=float).T
+
+    @cached_property
+    def typical(self) -> Measures:
+        """The median of each figure over the past batches."""
+        return Measures(*row_medians(np.array(self.measures)[:, : self.past])[:, 0].tolist())
+
+    @property
+    def is_logarithmic(self) -> bool:
+        """Whether the column's scale makes equal steps of equal ratios."""
+        return self.spec.scale.centre == 0 and self.typical.least >= 0
+
+    @cached_property
+    def design_effect(self) -> float:
+        """How many rows tell as much as one independent row, where each follows from the last."""
+        return float(serial_design_effect(np.nan_to_num(self.typical.persistence)))
+
+    @cached_property
+    def swing(self) -> float:
+        return swing_of(angle(self.counts / self.filled)[:, : self.past])
+
+
+def swing_of(angles: Array) -> float:
+    """How far any of these shares has moved. What one label or point mass has done, any may do next."""
+    return beyond_outliers(np.fmax.reduce(np.abs(angles - row_medians(angles)), axis=0, initial=0))
+
+
+def beyond_outliers(sizes: Array) -> float:
+    """The largest of these sizes, one for each batch, after as many as could be outliers."""
+    spared = max(1, len(sizes) // BATCHES_AN_OUTLIER)
+    return float(np.sort(np.nan_to_num(sizes))[-1 - spared]) if len(sizes) >= FEWEST_BATCHES else 0.0
+
+
 @dataclass(frozen=True)
-class ColumnCase:
-    name: str
-    spec: ColumnSpec
-    limits: Limits
-    batches: Sequence[BatchProfile]
-    grader: Grader
+class Case:
+    """The batch at the place `at`, for one subject of the outlook. It is held against the `others`."""
+
+    outlook: Outlook
+    at: int
+    others: Array
+    accepted: Array
+    departures: Mapping[Hashable, list[Departure]]
+
+    @property
+    def has_history(self) -> bool:
+        return int(self.others.sum()) >= FEWEST_BATCHES
+
+    @property
+    def ahead(self) -> float:
+        return float(self.outlook.timeline.ahead[self.at])
+
+    def rarity(self, name: Hashable) -> Departure | None:
+        """The figure's departure, however small."""
+        return self.departures[name][0] if name in self.departures else None
+
+    def departure(self, name: Hashable) -> Departure | None:
+        """The figure's departure, if it is large enough to matter."""
+        found = self.rarity(name)
+        return found if found is not None and found.level else None
+
+    def rise(self, name: Hashable) -> Departure | None:
+        found = self.departure(name)
+        return found if found is not None and found.rose else None
+
+    def old(self, series: Array) -> Array:
+        """The values that the other batches have."""
+        return series[self.others & ~np.isnan(series)]
+
+    def is_habit(self, counts: Array) -> bool:
+        """Whether the other batches have had some of a thing: more often than outliers could, lately, or accepted."""
+        has_some = self.old(counts.astype(float)) > 0
+        if len(has_some) < FEWEST_BATCHES:
+            return bool(has_some.any())
+        is_accepted = (counts[self.others & self.accepted] > 0).any()
+        return bool(has_some.sum() > max(1, len(has_some) // BATCHES_AN_OUTLIER) or has_some[-2:].all() or is_accepted)
+
+    def usual_share(self, hits: Array, totals: Array) -> float:
+        shares = self.old(hits / totals)
+        return float(np.sort(shares)[len(shares) // 2]) if len(shares) else np.nan
+
+    def exceeds(self, share: float, rows: float, usual: float, old_rows: float) -> bool:
+        """Whether two shares differ beyond noise, for the limits that the rules fix."""
+        return bool(abs(angle(share) - angle(usual)) > self.outlook.critical_z / 2 * np.sqrt(1 / rows + 1 / old_rows))
+
+
+@dataclass(frozen=True)
+class ColumnCase(Case):
+    history: ColumnHistory
     digest: ColumnDigest
-    profile: ColumnProfile
-    clustering: float
+
+    @property
+    def name(self) -> str:
+        return self.history.name
+
+    @property
+    def spec(self) -> ColumnSpec:
+        return self.history.spec
+
+    @property
+    def limits(self) -> Limits:
+        return self.history.limits
+
+    @property
+    def typical(self) -> Measures:
+        return self.history.typical
+
+    @property
+    def profile(self) -> ColumnProfile:
+        return self.history.profiles[self.at]
 
     @property
     def filled(self) -> int:
@@ -56,90 +186,7 @@ class ColumnCase:
     def rows(self) -> int:
         return self.digest.filled + self.digest.missing
 
-    @cached_property
-    def old_profiles(self) -> list[ColumnProfile]:
-        return [batch.column(self.name) for batch in self.batches]
-
-    @cached_property
-    def old_rows(self) -> Array:
-        return np.array([batch.rows for batch in self.batches], dtype=float)
-
-    @cached_property
-    def old_filled(self) -> Array:
-        return self.old_rows - self.history(lambda old: old.presence.missing)
-
-    @cached_property
-    def old_counts(self) -> Array:
-        return tracked_counts(self.name, self.spec, self.batches)
-
-    @cached_property
-    def typical(self) -> Measures:
-        """The median of each figure over the past batches."""
-        return Measures(*map(median, np.array([old.measures for old in self.old_profiles], dtype=float).T))
-
-    @property
-    def is_logarithmic(self) -> bool:
-        """Whether the column's scale makes equal steps of equal ratios."""
-        return self.spec.scale.centre == 0 and self.typical.least >= 0
-
-    @cached_property
-    def design_effect(self) -> float:
-        """How many rows tell as much as one independent row, as they come in clusters or follow from each other."""
-        return max(self.clustering, self._serial_effect())
-
-    def _serial_effect(self) -> float:
-        claimed = serial_design_effect(np.nan_to_num(self.typical.persistence))
-        levels = self.history(lambda old: old.measures.level)
-        levels = levels[~np.isnan(levels)]
-        if len(levels) < 3 or not self.typical.spread > 0:
-            return claimed
-        # Rows in a fixed order, such as a timetable's, look dependent, yet their batches hardly differ.
-        shown = (_SPREAD_UNDERSTATED * levels.std() / self.typical.spread) ** 2 * self.typical.body
-        return float(max(1, min(claimed, shown)))
-
-    def history(self, figure: Callable[[ColumnProfile], float]) -> Array:
-        return np.array([figure(old) for old in self.old_profiles], dtype=float)
-
     def finding(
-        self, level: Level, kind: Kind, what: str, cause: str | None = None, blame: Blame | None = None
+        self, level: Level | None, kind: Kind, what: str, cause: str | None = None, blame: Blame | None = None
     ) -> Finding:
-        return Finding(level, kind, (self.name,), with_cause(what, cause), blame)
-
-
-def tracked_counts(name: str, spec: ColumnSpec, batches: Sequence[BatchProfile]) -> Array:
-    """One row for each label or point mass that the column tracks, and one column for each batch."""
-    unknown = (np.nan,) * spec.tracked
-    counts = [batch.column(name).counts or unknown for batch in batches]
-    return np.array(counts, dtype=float).T
-
-
-def clustering_by_column(specs: Mapping[str, ColumnSpec], batches: Sequence[BatchProfile]) -> dict[str, float]:
-    """How many rows tell as much as one independent row, where rows come in clusters such as the lines of one order.
-
-    Rare values show this best, since their counts vary little with the weekday or the season. A column with too few
-    of them takes the table's figure.
-    """
-    by_column = {name: _dispersions(name, spec, batches) for name, spec in specs.items()}
-    of_the_table = _typical(np.concatenate([np.zeros(0), *by_column.values()]), 1)
-    return {name: _typical(dispersions, of_the_table) for name, dispersions in by_column.items()}
-
-
-def _dispersions(name: str, spec: ColumnSpec, batches: Sequence[BatchProfile]) -> Array:
-    """For each rare value, the variance of its count over the variance that independent rows would give."""
-    if not spec.tracked:
-        return np.zeros(0)
-    counts = tracked_counts(name, spec, batches)
-    filled = np.array([batch.filled(name) for batch in batches], dtype=float)
-    known = (filled > 0) & ~np.isnan(counts[0])
-    if known.sum() < _FEWEST_BATCHES:
-        return np.zeros(0)
-    counts, filled = counts[:, known], filled[known]
-    counts = counts[(counts.sum(axis=1) >= _FEWEST_IN_HISTORY) & (counts.mean(axis=1) <= _RARE_COUNT)]
-    expected = np.outer(counts.sum(axis=1) / filled.sum(), filled)
-    return ((counts - expected) ** 2 / expected).sum(axis=1) / (len(filled) - 1)
-
-
-def _typical(dispersions: Array, otherwise: float) -> float:
-    if len(dispersions) < _FEWEST_VALUES:
-        return otherwise
-    return min(max(median(dispersions), 1), _MOST_CLUSTERING)
+        return Finding(level or "warn", kind, (self.name,), with_cause(what, cause), blame)

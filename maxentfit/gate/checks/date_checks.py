@@ -7,23 +7,33 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from maxentfit.core.arrays import Array
 from maxentfit.gate.blame import Outside, WithTrait
 from maxentfit.gate.cell_keys import DAYS_A_YEAR, day_text
-from maxentfit.gate.checks.bands import median, without_outliers
-from maxentfit.gate.checks.column_case import ColumnCase
-from maxentfit.gate.checks.text_forms import trait_departure
-from maxentfit.gate.history.baseline_learning import moves_on
+from maxentfit.gate.checks.column_case import ColumnCase, ColumnHistory
+from maxentfit.gate.checks.grading import MULTIPLES, Figure, Floors
+from maxentfit.gate.checks.text_forms import ROOM_TO_GROW, usual_lengths
+from maxentfit.gate.digests.batching import LATEST_KEPT
 from maxentfit.gate.history.measuring import dates_in
-from maxentfit.gate.verdict import Finding, Level
+from maxentfit.gate.traits import TRAITS
+from maxentfit.gate.verdict import LEVELS, Finding
 from maxentfit.gate.wording import figure, how_many, percent
 
 # A date is odd this many times as far from its batch's middle as any has been, and at least this many days further.
 _FAR_MULTIPLE = 3
-_FAR_DAYS: dict[Level, float] = {"fail": 300, "warn": 7}
-# A baseline may be old, but a batch this many years after it, and many times its length, has the wrong dates.
-_YEARS_AHEAD = 10
-_LENGTHS_AHEAD = 10
+FAR_DAYS = Floors(7, 300)
+# A baseline may be old, but a batch this many years after it, and as many times its length, has the wrong dates.
+_FURTHEST_AHEAD = 10
+# Few rows may be a quiet day. If their dates also cover this much less time than any batch has, some are lost.
+_COVERAGE_FLOORS = Floors(math.log(1.67), math.inf)
+
+
+def figures(column: ColumnHistory) -> dict[str, Figure]:
+    earliest, middle, latest = column.dates
+    reach = np.maximum(middle - earliest, latest - middle)
+    return {
+        "reach": Figure(np.log1p(reach), Floors(math.log(_FAR_MULTIPLE), math.inf), invert=np.expm1, from_record=True),
+        "span": Figure(np.log(latest - earliest + 1e-6), _COVERAGE_FLOORS, 0, "Days covered", np.exp, from_record=True),
+    }
 
 
 def check_date_part(case: ColumnCase) -> Iterator[Finding]:
@@ -31,45 +41,47 @@ def check_date_part(case: ColumnCase) -> Iterator[Finding]:
         return
     least, most = case.spec.valid
     bins = case.digest.numbers.bins
-    count = bins.count_outside(least, most)
-    if count:
+    if len(bins.counts) and (bins.lows[0] < least or bins.highs[-1] > most):
         extreme = bins.lows[0] if bins.lows[0] < least else bins.highs[-1]
-        what = (
-            f"{how_many(count, case.filled)} impossible, such as {figure(extreme)}; it runs from {least:g} to {most:g}"
-        )
+        subject = how_many(bins.count_outside(least, most), case.filled)
+        what = f"{subject} impossible, such as {figure(extreme)}; it runs from {least:g} to {most:g}"
         yield case.finding("fail", "date", what, blame=Outside(case.name, least, most))
 
 
 def check_date_format(case: ColumnCase) -> Iterator[Finding]:
+    form = case.profile.form
+    moved = {list(TRAITS)[one.row]: one for one in case.departures.get("traits", ()) if one.level}
     for trait in ("slash", "lower", "dash"):
-        departure = trait_departure(case, trait)
-        if departure is None:
-            continue
-        # Data frames and Parquet files show every date with dashes, however the history's files wrote them.
-        became_standard = departure.rose == (trait == "dash") and case.profile.form.dash == case.filled
-        what = f"{percent(abs(departure.value - departure.usual))} of the dates are written in a new format"
-        blame = WithTrait(case.name, trait, present=departure.rose)
-        level = "warn" if became_standard else departure.level
-        yield case.finding(level, "date", what, "an export with other regional settings", blame)
-        return
+        if departure := moved.get(trait):
+            # Data frames and Parquet files show every date with dashes, however the history's files wrote them.
+            became_standard = departure.rose == (trait == "dash") and form.dash == case.filled
+            what = f"{percent(abs(departure.value - departure.usual))} of the dates are written in a new format"
+            blame = WithTrait(case.name, trait, present=departure.rose)
+            level = "warn" if became_standard else departure.level
+            yield case.finding(level, "date", what, "an export with other regional settings", blame)
+            return
+    # Formats differ in how they write a time, so only the loss or gain of a day or a whole time counts.
+    least, most = usual_lengths(case)
+    if (form.shortest > most + ROOM_TO_GROW and most <= 10) or (
+        form.longest < least - ROOM_TO_GROW and form.longest <= 10
+    ):
+        what = f"the dates are written in a new format, of {form.longest:.0f} characters where {most:.0f} are usual"
+        yield case.finding("warn", "date", what, "a day or a time that was added or dropped")
 
 
 def check_far_dates(case: ColumnCase) -> Iterator[Finding]:
-    span = case.profile.dates
-    spans = _old_spans(case)
-    if math.isnan(span.middle) or not len(spans):
+    departure, span = case.rise("reach"), case.profile.dates
+    if departure is None:
         return
-    reaches = np.maximum(spans[:, 1] - spans[:, 0], spans[:, 2] - spans[:, 1])
-    reach = float(reaches[without_outliers(reaches, _FAR_DAYS["warn"])].max())
     days = dates_in(case.digest, case.spec)
     # A batch that is longer than usual has no odd dates for that; the count of rows speaks of it.
     lower, upper = days.quantiles(np.array([0.25, 0.75]))
-    reach = max(reach, min(span.middle - lower, upper - span.middle) * 2)
-    for level, least_days in _FAR_DAYS.items():
-        allowed = max(_FAR_MULTIPLE * reach, reach + least_days) * case.limits.tolerance
+    record = math.expm1(math.log1p(departure.value) - departure.change)
+    reach = max(record, min(span.middle - lower, upper - span.middle) * 2)
+    for level in LEVELS:
+        allowed = max(_FAR_MULTIPLE * reach, reach + FAR_DAYS.at(level)) * case.limits.tolerance
         blame = Outside(case.name, span.middle - allowed, span.middle + allowed, case.spec.unit)
-        count = days.count_outside(blame.least, blame.most)
-        if count:
+        if count := days.count_outside(blame.least, blame.most):
             extreme = span.earliest if span.earliest < blame.least else span.latest
             what = (
                 f"{how_many(count, case.filled, 'date')} far from the rest, as far as {day_text(extreme)};"
@@ -80,37 +92,66 @@ def check_far_dates(case: ColumnCase) -> Iterator[Finding]:
             return
 
 
-def check_progress(case: ColumnCase) -> Iterator[Finding]:
-    """Only for a column whose dates have moved on from batch to batch."""
+def _settled_spans(case: ColumnCase) -> list[np.ndarray]:
+    return [case.old(np.where(case.history.is_settled, days, np.nan)) for days in case.history.dates]
+
+
+def steps_skipped(case: ColumnCase) -> tuple[int, str]:
+    """For the clock of a new batch: how many usual steps it lies further on than any batch has, and that in words."""
+    _, middles, _ = _settled_spans(case)
+    middle, step = case.profile.dates.middle, case.outlook.timeline.step
+    gaps = np.diff(middles)[-LATEST_KEPT + 1 :]
+    if (
+        not case.has_history
+        or not len(gaps)
+        or not middle - middles[-1] > MULTIPLES.fail * gaps.max() * case.limits.tolerance
+    ):
+        return 0, ""
+    skipped = round((middle - middles[-1]) / step) - 1
+    ends = f"{day_text(math.floor(middles[-1]))} and {day_text(math.floor(middle))}"
+    return skipped, f"about {skipped:,} batches were skipped, or never added to the baseline, between {ends}"
+
+
+def check_sequence(case: ColumnCase, is_kept_current: bool) -> Iterator[Finding]:
+    """For the clock of a new batch: that it begins where the last one ended."""
+    skipped, what = steps_skipped(case)
+    if skipped and is_kept_current:
+        yield case.finding("warn", "date", what)
+    earliest, _, latest = _settled_spans(case)
     span = case.profile.dates
-    if math.isnan(span.middle) or not moves_on(case.name, case.batches):
+    if (
+        case.has_history
+        and len(latest)
+        and span.earliest <= latest.max() < span.middle
+        and (earliest[1:] > latest[:-1]).all()
+    ):
+        blame = Outside(case.name, least=latest.max() + 1e-5, unit=case.spec.unit)
+        count = dates_in(case.digest, case.spec).count_outside(blame.least, blame.most)
+        what = (
+            f"{how_many(count, case.filled, 'date')} no later than {day_text(latest.max())}, where the last batch ended"
+        )
+        yield case.finding("warn", "date", what, "rows that arrived late, or were sent again", blame)
+
+
+def check_progress(case: ColumnCase) -> Iterator[Finding]:
+    """Only for a new batch, in a column whose dates have moved on from batch to batch."""
+    span = case.profile.dates
+    earliest, middles, latest = _settled_spans(case)
+    if math.isnan(span.middle) or not len(middles):
         return
-    spans = _old_spans(case)
-    first, last = spans[:, 1].min(), spans[:, 1].max()
-    dates = f"the dates centre on {day_text(math.floor(span.middle))}"
+    if case.accepted[case.at - 1] and len(middles) > 1 and middles[-1] <= middles[-2]:
+        return  # it has been accepted that they stand still
+    first, last = middles.min(), middles.max()
+    centre = day_text(math.floor(span.middle))
     history = f"the history's batches run from {day_text(math.floor(first))} to {day_text(math.floor(last))}"
-    if span.middle > last + max(_YEARS_AHEAD * DAYS_A_YEAR, _LENGTHS_AHEAD * (last - first)):
-        yield case.finding("fail", "date", f"{dates}, but {history}", "a wrong year, or times in other units")
-    elif span.middle < first - max(_FAR_DAYS["fail"], last - first):
-        yield case.finding("fail", "date", f"{dates}, but {history}", "a default date, or times in other units")
+    if span.middle > last + _FURTHEST_AHEAD * max(DAYS_A_YEAR, last - first):
+        what = f"the dates centre on {centre}, but {history}"
+        yield case.finding("fail", "date", what, "a wrong year, or times in other units")
+    elif span.middle < first - max(FAR_DAYS.fail, last - first):
+        what = f"the dates centre on {centre}, but {history}"
+        yield case.finding("fail", "date", what, "a default date, or times in other units")
     elif span.middle <= last:
-        is_covered = ((spans[:, 0] <= span.middle) & (span.middle <= spans[:, 2])).any()
-        is_stale = is_covered and span.latest <= spans[:, 2].max() and case.grader.has_history
-        what = f"the dates have not moved on: they centre on {day_text(math.floor(span.middle))}, and {history}"
+        is_covered = ((earliest <= span.middle) & (span.middle <= latest)).any()
+        is_stale = is_covered and span.latest <= latest.max() and case.has_history
+        what = f"the dates have not moved on: they centre on {centre}, and {history}"
         yield case.finding("fail" if is_stale else "warn", "date", what, "a stale export, or a backfill")
-
-
-def coverage_of(case: ColumnCase) -> float:
-    """The span of the batch's dates, as a share of the shortest usual span. It is 1 where that cannot be told."""
-    spans = _old_spans(case)
-    lengths = spans[:, 2] - spans[:, 0]
-    length = case.profile.dates.latest - case.profile.dates.earliest
-    if not case.grader.has_history or not len(lengths) or math.isnan(length):
-        return 1
-    shortest = float(lengths[without_outliers(lengths - median(lengths))].min())
-    return length / shortest if shortest else 1
-
-
-def _old_spans(case: ColumnCase) -> Array:
-    spans = np.array([old.dates for old in case.old_profiles], dtype=float)
-    return spans[~np.isnan(spans).any(axis=1)]

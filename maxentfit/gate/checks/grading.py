@@ -1,39 +1,40 @@
-"""Grade a change. To count, it must be beyond the history's variation, beyond noise, and of a size that matters."""
+"""Grade every figure. To count, a change must be beyond the history, beyond noise, and of a size that matters."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from maxentfit.core.arrays import Array
-from maxentfit.gate.checks.bands import Timeline, UsualBand, band_of, median, without_outliers
+from maxentfit.core.arrays import Array, quiet
+from maxentfit.gate.checks.forecast import FEWEST_FOR_PATTERN, NOISE_REACH, Bands, forecast
+from maxentfit.gate.checks.timeline import Timeline
+from maxentfit.gate.history.series import row_medians
 from maxentfit.gate.verdict import Level
 
 # A failure needs this many more standard errors than a warning.
-_EXTRA_Z_TO_FAIL = 1.2
-# One or two batches show nothing of how batches vary, so only a change this much above the usual floor fails.
+_EXTRA_Z_TO_FAIL = 0.8
+# Fewer batches than this show nothing of how batches vary, so only a change this much above the usual floor fails.
+FEWEST_BATCHES = 3
 _FLOOR_WITHOUT_HISTORY = 1.4
-_FEWEST_BATCHES = 3
-# Over years anything drifts, however still it was in the history. So the floors rise with the baseline's age.
-_RISE_A_YEAR = 0.15
-_MOST_RISE = 2.0
-# A measurement drifts as a random walk does, by the root of the time. Its floors to fail rise so, up to this factor.
+# Nobody saw the batches since the history. Floors to fail rise by the root of the years since, up to this factor.
 _MOST_DRIFT = 2.5
+_CELLS_AT_ONCE = 1 << 15  # arrays of this size stay in the processor's cache
+_LEVELS: tuple[Level | None, ...] = (None, "warn", "fail")
 
 
 class Floors(NamedTuple):
-    """The smallest changes that are worth a warning and a failure."""
+    """The smallest changes that are worth a warning and a failure. Each may be a column, for several series."""
 
-    warn: float
-    fail: float
+    warn: Any
+    fail: Any
 
-    def at(self, level: Level) -> float:
+    def at(self, level: Level) -> Any:
         return self.fail if level == "fail" else self.warn
 
-    def times(self, factor: float) -> Floors:
+    def times(self, factor: Any) -> Floors:
         return Floors(self.warn * factor, self.fail * factor)
 
 
@@ -41,197 +42,154 @@ class Floors(NamedTuple):
 MULTIPLES = Floors(1.25, 2.25)
 
 
-class ShareFloors(NamedTuple):
-    """A share's change matters if it is as wide as `gap`; or if it is `ratio`-fold, and as wide as `least`."""
+class Figure(NamedTuple):
+    """One series, or a row for each of several. `noise` is the standard error that sampling gives each value."""
 
-    gap: Floors
-    ratio: Floors
-    least: Floors
+    values: Array
+    floors: Floors
+    noise: Any = 0.0
+    title: str = ""
+    invert: Callable[[Any], Any] = np.asarray  # from the scale of the forecast to the one that people read
+    steady: bool = False  # the rows may be the same each time, or fixed by a timetable, and so vary less than a sample
+    drifts: bool = False
+    from_record: bool = False  # the change is measured from the history's furthest value, and not from a forecast
 
 
-class Tally(NamedTuple):
-    hits: float
-    total: float
+def angle(shares: Any) -> Any:
+    """On this scale the noise of a share does not depend on its size, and rare ones are compared much as ratios."""
+    return np.arcsin(np.sqrt(np.clip(shares, 0, 1)))
 
-    @property
-    def share(self) -> float:
-        return self.hits / self.total
+
+def share_at(angles: Any) -> Any:
+    return np.sin(np.clip(angles, 0, np.pi / 2)) ** 2
+
+
+def share_figure(
+    hits: Array, totals: Array, floors: Floors, at_half: Floors | None = None, title: str = "", design_effect: float = 1
+) -> Figure:
+    """`floors` are angles. They hold for a share that is usually none or all, and `at_half` for one of 50%."""
+    angles = angle(hits / totals)
+    if at_half is not None:
+        middling = np.sin(2 * np.nan_to_num(row_medians(np.atleast_2d(angles)[:, :-1])))  # the last may be new
+        floors = Floors(*(end + (half - end) * middling for end, half in zip(floors, at_half)))
+    return Figure(angles, floors, 0.5 * np.sqrt(design_effect / totals), title, share_at)
 
 
 class Departure(NamedTuple):
-    level: Level
-    usual: float
+    """A figure that is beyond both its history and its noise, as far as `rarity` says. `level` asks for size too."""
+
+    level: Level | None
+    rarity: Level
+    row: int
+    usual: float  # these two are as people read them
     value: float
+    change: float  # these two are on the scale of the forecast
+    allowed: Floors
 
     @property
     def rose(self) -> bool:
-        return self.value > self.usual
-
-    @property
-    def size(self) -> float:
-        return abs(self.value - self.usual)
+        return self.change > 0
 
 
-@dataclass(frozen=True)
-class Grader:
-    """`critical_z` is the number of standard errors from which a change warns."""
+class Subject(NamedTuple):
+    """The figures of one column, pair or table, by name. `accepted` marks the batches whose findings were accepted."""
 
-    timeline: Timeline
-    critical_z: float
-    tolerance: float = 1.0
+    figures: Mapping[Hashable, Figure]
+    tolerance: float
+    accepted: Array
 
-    @property
-    def has_history(self) -> bool:
-        return len(self.timeline.times) >= _FEWEST_BATCHES
 
-    def of_value(
-        self,
-        history: Array,
-        value: float,
-        floors: Floors,
-        noise: float = 0,
-        old_noise: float = 0,
-        persistence: float = 0,
-    ) -> Departure | None:
-        """`noise` and `old_noise` are the standard errors of the figure in the new batch and in a past one."""
-        count = int((~np.isnan(history)).sum())
-        if not count or math.isnan(value):
-            return None
-        floors = self._floors(floors)
-        error = math.hypot(noise, old_noise / math.sqrt(count))
-        # Most figures are plainly ordinary, and need no band. Only the seasons can make the median itself an odd value.
-        distances = np.abs(history - value)
-        distance = np.nanmax(distances) if self.timeline.has_seasons else abs(median(history) - value)
-        if distance <= max(floors.warn, self.critical_z * error):
-            return None
-        band = band_of(history, self.timeline, old_noise, floors.warn, persistence)
-        change = abs(value - band.nearest(value))
-        errors = change / error if error else math.inf
-        level = self._level(band, value, errors, warns=change > floors.warn, fails=change > floors.fail)
-        return None if level is None else Departure(level, band.usual, value)
+class Outlook:
+    """All of a table's figures, forecast and graded as one array. A change warns from `critical_z` standard errors."""
 
-    def of_share(
-        self, counts: Array, totals: Array, new: Tally, floors: ShareFloors, design_effect: float = 1
-    ) -> Departure | None:
-        """`design_effect` is the number of rows that tell as much as one independent row."""
-        known = ~np.isnan(counts) & (totals > 0)
-        if not known.any() or not new.total > 0 or math.isnan(new.hits):
-            return None
-        shares = np.divide(counts, totals, out=np.full(len(counts), np.nan), where=known)
-        if not self._matters(median(shares), new.share, floors, "warn"):
-            return None
-        old_total = float(totals[known].sum())
-        pooled = float(counts[known].sum()) / old_total
-        if not self.is_significant(share_evidence(new, Tally(median(shares) * old_total, old_total)), "warn"):
-            return None
-        old_noise = math.sqrt(design_effect * pooled * (1 - pooled) * known.sum() / old_total)
-        band = band_of(shares, self.timeline, old_noise, floors.least.warn)
-        expected = min(max(band.nearest(new.share), 0), 1)
-        if band.low == band.high and not band.familiar:
-            # The median of rare counts is 0, though their rate is not.
-            expected = _nearer(new.share, expected, _pooled_share(counts[known], totals[known], floors.least.warn))
-        errors = share_evidence(new, Tally(expected * old_total, old_total)) / math.sqrt(design_effect)
-        level = self._level(
-            band,
-            new.share,
-            errors,
-            warns=self._matters(expected, new.share, floors, "warn"),
-            fails=self._matters(expected, new.share, floors, "fail"),
+    @quiet
+    def __init__(self, subjects: Mapping[Hashable, Subject], timeline: Timeline, critical_z: float) -> None:
+        self.timeline, self.critical_z = timeline, critical_z
+        self.figures = {(owner, name): one for owner, entry in subjects.items() for name, one in entry.figures.items()}
+        heights = [len(one.values) if one.values.ndim == 2 else 1 for one in self.figures.values()]
+        starts = np.cumsum([0, *heights]).tolist()
+        self._rows = {key: slice(start, end) for key, start, end in zip(self.figures, starts, starts[1:])}
+        self._keys = [key for key, height in zip(self.figures, heights) for _ in range(height)]
+
+        shape = (starts[-1], len(timeline.times))
+        self.values, noise, accepted = np.empty(shape), np.empty(shape), np.empty(shape, dtype=bool)
+        floors = Floors(np.empty((shape[0], 1)), np.empty((shape[0], 1)))
+        for (key, rows), one in zip(self._rows.items(), self.figures.values()):
+            self.values[rows], noise[rows], accepted[rows] = one.values, one.noise, subjects[key[0]].accepted
+            floors.warn[rows], floors.fail[rows] = one.floors
+        self.values[np.isinf(self.values)] = np.nan
+        noise = np.where(np.isfinite(noise), noise, 0)
+
+        def for_each_series(settings: Iterable[Any]) -> Array:
+            return np.repeat(list(settings), heights)[:, None]
+
+        tolerance = for_each_series(subjects[owner].tolerance for owner, _ in self.figures)
+        steady, drifts, from_record = map(for_each_series, zip(*(one[-3:] for one in self.figures.values())))
+        bands = _forecast_in_parts(self.values, noise, floors.warn, accepted, timeline)
+        self.bands = bands = bands._replace(
+            low=np.where(from_record, bands.least, bands.low),
+            high=np.where(from_record, bands.most, bands.high),
+            margin=np.where(from_record, 0, bands.margin),
         )
-        return None if level is None else Departure(level, expected, new.share)
 
-    def is_significant(self, errors: float, level: Level) -> bool:
-        return errors > self.critical_z + (_EXTRA_Z_TO_FAIL if level == "fail" else 0)
+        errors = np.sqrt(noise**2 + bands.noise**2 / np.maximum(bands.others, 1))
+        is_steadier = steady & (bands.others >= FEWEST_FOR_PATTERN) & (NOISE_REACH * bands.margin < bands.noise)
+        errors *= np.where(is_steadier, NOISE_REACH * bands.margin / bands.noise, 1)
+        rare = Floors(
+            np.maximum(MULTIPLES.warn * tolerance * bands.margin, critical_z * errors),
+            np.maximum(MULTIPLES.fail * tolerance * bands.margin, (critical_z + _EXTRA_Z_TO_FAIL) * errors),
+        )
+        rise = np.where(drifts, np.minimum(1 + np.sqrt(timeline.years_ahead), _MOST_DRIFT), 1)
+        rise *= np.where((bands.others < FEWEST_BATCHES) & ~from_record, _FLOOR_WITHOUT_HISTORY, 1)
+        self.allowed = Floors(
+            np.maximum(rare.warn, floors.warn * tolerance), np.maximum(rare.fail, floors.fail * tolerance * rise)
+        )
+        self.changes = np.where(bands.others > 0, self.values - np.clip(self.values, bands.low, bands.high), 0)
+        sizes = np.abs(self.changes) - 1e-9  # less what rounding leaves in a series that never moves
+        self._rarities, self._levels = (
+            (sizes > limits.warn).astype(np.int8) + ((sizes > limits.fail) & ~bands.familiar)
+            for limits in (rare, self.allowed)
+        )
+        self._departures: dict[int, dict[Hashable, dict[Hashable, list[Departure]]]] = {}
 
-    @property
-    def leniency(self) -> float:
-        """What every floor is multiplied by."""
-        return self.tolerance * self._rise
+    def departures(self, owner: Hashable, at: int) -> Mapping[Hashable, list[Departure]]:
+        """Those of one subject in one batch, by the figure's name."""
+        if at not in self._departures:
+            found: dict[Hashable, dict[Hashable, list[Departure]]] = defaultdict(dict)
+            for row in np.flatnonzero(self._rarities[:, at]).tolist():
+                found[self._keys[row][0]].setdefault(self._keys[row][1], []).append(self._departure(row, at))
+            self._departures[at] = found
+        return self._departures[at].get(owner, {})
 
-    @property
-    def _rise(self) -> float:
-        return min(1 + _RISE_A_YEAR * self.timeline.years_ahead, _MOST_RISE)
+    def _departure(self, row: int, at: int) -> Departure:
+        key, cell = self._keys[row], (row, at)
+        invert = self.figures[key].invert
+        return Departure(
+            level=_LEVELS[self._levels[cell]],
+            rarity="fail" if self._rarities[cell] == 2 else "warn",
+            row=row - self._rows[key].start,
+            usual=float(invert(self.bands.usual[cell])),
+            value=float(invert(self.values[cell])),
+            change=float(self.changes[cell]),
+            allowed=Floors(float(self.allowed.warn[cell]), float(self.allowed.fail[cell])),
+        )
 
-    def allowing_drift(self, floors: Floors) -> Floors:
-        """Nobody saw the batches since the history, so a change that could have built up in that time only warns."""
-        drift = min(1 + math.sqrt(self.timeline.years_ahead), _MOST_DRIFT)
-        return Floors(floors.warn, floors.fail * drift / self._rise)
+    def followed(self, owner: Hashable, name: Hashable) -> Array:
+        """Which past batches are no outliers in this figure."""
+        return self.bands.followed[self._rows[owner, name].start]
 
-    def _floors(self, floors: Floors) -> Floors:
-        floors = floors.times(self.leniency)
-        return floors if self.has_history else Floors(floors.warn, floors.fail * _FLOOR_WITHOUT_HISTORY)
-
-    def _matters(self, old: float, new: float, floors: ShareFloors, level: Level) -> bool:
-        gap = abs(new - old)
-        if gap > self._floors(floors.gap).at(level):
-            return True
-        if min(old, new) > 0.5:
-            old, new = 1 - old, 1 - new
-        ratio = floors.ratio.at(level) ** self.leniency
-        return gap > self._floors(floors.least).at(level) and max(old, new) >= ratio * min(old, new)
-
-    def _level(self, band: UsualBand, value: float, errors: float, warns: bool, fails: bool) -> Level | None:
-        change = abs(value - band.nearest(value))
-        margin = band.margin * self.tolerance
-        if (
-            fails
-            and change > MULTIPLES.fail * margin
-            and self.is_significant(errors, "fail")
-            and not band.is_familiar(value)
-        ):
-            return "fail"
-        if warns and change > MULTIPLES.warn * margin and self.is_significant(errors, "warn"):
-            return "warn"
-        return None
-
-
-def share_evidence(new: Tally, old: Tally) -> float:
-    """How many standard errors two shares differ by. The likelihood ratio gives this, and holds for rare counts too."""
-    pooled = (new.hits + old.hits) / (new.total + old.total)
-    deviance = 0.0
-    for tally in (new, old):
-        for seen, share in ((tally.hits, pooled), (tally.total - tally.hits, 1 - pooled)):
-            if seen > 0 and share > 0:
-                deviance += 2 * seen * math.log(seen / (share * tally.total))
-    return math.sqrt(max(deviance, 0))
+    def track(self, owner: Hashable, name: Hashable, row: int = 0) -> tuple[Array, Array, Array]:
+        """A series as people read it, with the least and the most that each batch could have had without a warning."""
+        row += self._rows[owner, name].start
+        reach = np.where(self.bands.others[row] > 0, self.allowed.warn[row], np.nan)
+        invert = self.figures[owner, name].invert
+        return invert(self.values[row]), invert(self.bands.low[row] - reach), invert(self.bands.high[row] + reach)
 
 
-def usual_share(counts: Array, totals: Array) -> float:
-    """The share over the batches that are no outliers; NaN if there are none."""
-    known = ~np.isnan(counts) & (totals > 0)
-    return _pooled_share(counts[known], totals[known], 0) if known.any() else math.nan
-
-
-def chance_of_none(counts: Array, totals: Array, total: float) -> float:
-    """The chance that a batch of `total` rows has none of something, given how its share has varied.
-
-    Counts are taken as negative binomial: Poisson, with a rate that itself varies from batch to batch.
-    """
-    known = ~np.isnan(counts) & (totals > 0)
-    counts, totals = counts[known], totals[known]
-    shares = counts / totals
-    kept = without_outliers(shares - median(shares))
-    counts, totals, shares = counts[kept], totals[kept], shares[kept]
-    if not counts.sum():
-        return 1.0
-    share = counts.sum() / totals.sum()
-    # The rate's squared coefficient of variation: that of its estimate, and what batches show beyond noise.
-    variation = 1 / counts.sum()
-    if len(shares) > 1:
-        beyond_noise = shares.var(ddof=1) - share * (1 - share) * np.mean(1 / totals)
-        variation += max(beyond_noise, 0) / share**2 * (1 + _FEWEST_BATCHES / (len(shares) - 1))
-    expected = -total * math.log1p(-min(share, 0.999))
-    by_model = math.exp(-math.log1p(variation * expected) / variation)
-    # Whatever the model says, it has happened as often as this in batches that were large enough to show it.
-    large = totals >= total / 2
-    return max(by_model, float(np.mean(counts[large] == 0)) if large.any() else 0)
-
-
-def _pooled_share(counts: Array, totals: Array, floor: float) -> float:
-    shares = counts / totals
-    kept = without_outliers(shares - median(shares), floor)
-    return float(counts[kept].sum() / totals[kept].sum())
-
-
-def _nearer(value: float, first: float, second: float) -> float:
-    return first if abs(first - value) <= abs(second - value) else second
+def _forecast_in_parts(values: Array, noise: Array, floors: Array, accepted: Array, timeline: Timeline) -> Bands:
+    height = max(1, _CELLS_AT_ONCE // values.shape[1])
+    parts = [
+        forecast(values[rows], noise[rows], floors[rows], accepted[rows], timeline)
+        for rows in (slice(start, start + height) for start in range(0, len(values), height))
+    ]
+    return Bands(*map(np.concatenate, zip(*parts)))

@@ -2,117 +2,84 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
-from maxentfit.core.arrays import Array
 from maxentfit.gate.blame import LabelledAs, label_number
-from maxentfit.gate.checks.column_case import ColumnCase
-from maxentfit.gate.checks.grading import Departure, Floors, ShareFloors, Tally, chance_of_none, usual_share
-from maxentfit.gate.checks.turnover import is_in_balanced_panel, is_usual_loss, is_usual_swing, is_usual_turnover
+from maxentfit.gate.checks.column_case import ColumnCase, ColumnHistory, beyond_outliers
+from maxentfit.gate.checks.grading import FEWEST_BATCHES, MULTIPLES, Figure, Floors, angle, share_figure
+from maxentfit.gate.checks.presence import check_stuck
 from maxentfit.gate.digests.column_digest import MOST_LABELS
-from maxentfit.gate.history.sentinels import is_placeholder
-from maxentfit.gate.verdict import LEVELS, Finding, Level
+from maxentfit.gate.history.sentinels import is_placeholder, is_yes_or_no
+from maxentfit.gate.history.series import median
+from maxentfit.gate.verdict import Finding, Level
 from maxentfit.gate.wording import counted, how_many, listed, percent, rate_change
 
-# A flag's rare side is usually the point of the column, so a ratio fails it however small the rate.
-FLAG_FLOORS = ShareFloors(gap=Floors(0.1, 0.25), ratio=Floors(2, 3), least=Floors(0, 0))
-_SHARE_FLOORS = ShareFloors(gap=Floors(0.1, 0.25), ratio=Floors(3, 8), least=Floors(0.05, 0.15))
-# Among many labels, some small one is always having a good day.
-_LONG_LIST_FLOORS = _SHARE_FLOORS._replace(least=Floors(0.1, 0.15))
+_SHARE_FLOORS = Floors(0.1, 0.26)
+# A flag's rare side is usually the point of the column, but some small label of a list is always having a good day.
+_RARE_FLAG_FLOORS = Floors(0.002, 0.004)
+_RARE_LABEL_FLOORS = Floors(0.25, 0.4)
 # New labels are how a business grows. They fail only when they take over.
-_NEW_FLOORS = ShareFloors(gap=Floors(0.05, 0.3), ratio=Floors(3, math.inf), least=Floors(0.02, 1))
-_NEW_IN_OPEN_LIST_FLOORS = _NEW_FLOORS._replace(gap=Floors(0.1, 0.3), least=Floors(0.1, 1))
+_NEW_FLOORS = Floors(0.2, 0.58)
 # In so short a list of labels, each one matters however rare it is.
 _SHORT_LIST = 12
-# In a longer list, small labels come and go. A vanished one warns and fails from these shares.
-_VANISHED_SHARE = Floors(0.01, 0.03)
-_VANISHED_CHANCE = Floors(1e-3, 1e-4)
-# A label may be absent by chance this often, and still be taken as renamed when a new one has its share.
-# Where new labels have kept appearing, one that comes as another goes is less of a coincidence.
-_RENAMED_CHANCE = 0.05
-_RENAMED_CHANCE_IN_OPEN_LIST = 0.005
+# Under this share, a vanished label of a longer list, or a few odd cells, are not worth a failure.
+_SMALL_SHARE = 0.01
 _RENAMED_RATIO = 3
-_PLACEHOLDER_SHARE = 0.01
-_PADDED_SHARE = 0.02
-_FEWEST_RENAMED = 3
 _FEWEST_TO_BE_MISSED = 10
-# One label throughout fails if a batch of this size would have it by chance less often than this.
-_STUCK_CHANCE = 1e-3
-# If ignoring case and punctuation leaves fewer than this share of the labels, their spelling tells them apart.
-_DISTINCT_WHEN_PLAIN = 0.9
-_TURNOVER = "labels that come and go, as they did in the history"
 
 
-class _AbsentLabel(NamedTuple):
-    """A label of the history that the batch lacks, with its usual share and the chance that a batch lacks it."""
+def figures(column: ColumnHistory) -> dict[str, Figure]:
+    counts, filled = column.counts.reshape(-1, len(column.rows)), column.filled
+    rare = _RARE_FLAG_FLOORS if column.spec.role == "flag" else _RARE_LABEL_FLOORS
+    # Where the same things come every time, as shops do in a table of daily totals, none is absent by chance.
+    is_panel = bool(np.ptp(filled[: column.past]) < median(filled) / 10) and median(filled) >= len(counts)
+    return {
+        "shares": share_figure(counts, filled, rare, _SHARE_FLOORS, "Share of {}")._replace(
+            steady=is_panel, drifts=True
+        ),
+        "novelty": share_figure(_novelty(column), filled, _NEW_FLOORS, title="Share of labels that are new"),
+    }
 
-    label: str
-    share: float
-    chance: float
+
+def _novelty(column: ColumnHistory) -> np.ndarray:
+    """For each batch, the cells whose label no other past batch has."""
+    counts = np.nan_to_num(column.counts.reshape(-1, len(column.rows)))
+    is_past = np.arange(len(column.rows)) < column.past
+    others = (counts[:, is_past] > 0).sum(axis=1, keepdims=True) - (counts > 0) * is_past
+    return column.presence.unlisted + (counts * ((others == 0) & ~(is_past & (column.past == 1)))).sum(axis=0)
 
 
 def check_labels(case: ColumnCase) -> Iterator[Finding]:
+    novelty = case.outlook.figures[case.name, "novelty"].values
+    if not case.departures and not novelty[case.at] > 0:
+        return
+    seen = np.flatnonzero((case.history.counts[:, case.others] > 0).any(axis=1)).tolist()
+    known = {*(case.spec.labels[row] for row in seen), *case.spec.rare_labels}
     labels = case.digest.labels()
     if labels is None:
         what = f"there are over {MOST_LABELS:,} different labels, where the history has {len(case.spec.labels):,}"
-        blame = LabelledAs(case.name, frozenset(_known(case)), among=False)
+        blame = LabelledAs(case.name, frozenset(known), among=False)
         yield case.finding("fail", "category", what, "the column now holds something else", blame)
         return
-    known = _known(case)
     new = Counter({label: count for label, count in sorted(labels.items()) if label not in known})
     if case.limits.allowed is not None:
         new = Counter()  # the rule has its own finding
     if case.spec.role == "constant":
         yield from _changed_constant(case, new)
         return
-    gone = _absent_labels(case, labels)
-    explanations = (
-        _respelt(case, new, known),
-        _impossible(case, new),
-        _renamed(case, gone, new),
-        _stuck(case, labels),
-        _vanished(case, gone),
-    )
+    stuck = () if case.spec.role == "flag" or new else check_stuck(case)
     warnings: list[Finding] = []
-    for explanation in explanations:
+    for explanation in (_respelt(case, new, known), _impossible(case, new), stuck, _vanished(case, new)):
         findings = list(explanation)
         if any(finding.fails for finding in findings):
             yield from findings  # it makes those after it beside the point
             return
         warnings = warnings or findings
-    if warnings:
-        yield from warnings
-        return
-    yield from _new_labels(case, new)
-    yield from _shares(case)
-
-
-def check_spelling(case: ColumnCase) -> Iterator[Finding]:
-    """Spaces and leading zeros mean nothing to this reader, but they break the joins of others."""
-    presence = case.profile.presence
-    padded = case.history(lambda old: old.presence.padded)
-    if not case.spec.numeric and presence.padded > _PADDED_SHARE and np.nanmedian([*padded, 0]) == 0:
-        what = f"{percent(presence.padded)} of the first cells have spaces around them, which the history's have not"
-        yield case.finding("fail", "text", what, "an export with fixed widths")
-    zero_led = case.history(lambda old: old.presence.zero_led)
-    looked_at = np.minimum(case.old_filled, case.digest.spelt_out)
-    if (
-        not presence.zero_led
-        and chance_of_none(zero_led * looked_at, looked_at, case.digest.spelt_out) < _VANISHED_CHANCE.fail
-    ):
-        what = f"no value has a leading zero, where {percent(usual_share(zero_led * looked_at, looked_at))} usually do"
-        yield case.finding("fail", "text", what, "the codes were read as numbers somewhere")
-
-
-def _known(case: ColumnCase) -> set[str]:
-    seen = np.nansum(case.old_counts, axis=1) > 0 if case.spec.labels else []
-    return {label for label, was_seen in zip(case.spec.labels, seen) if was_seen} | set(case.spec.rare_labels)
+    yield from warnings or [*_new_labels(case, new, novelty), *_shares(case)]
 
 
 def _by_count(labels: Counter[str]) -> list[str]:
@@ -123,6 +90,10 @@ def _blame(case: ColumnCase, labels: Counter[str]) -> LabelledAs:
     return LabelledAs(case.name, frozenset(labels))
 
 
+def _are_many(case: ColumnCase, labels: Counter[str]) -> bool:
+    return labels.total() > max(1, _SMALL_SHARE * case.filled)
+
+
 def _changed_constant(case: ColumnCase, new: Counter[str]) -> Iterator[Finding]:
     if not new or not case.spec.labels:
         return
@@ -130,9 +101,9 @@ def _changed_constant(case: ColumnCase, new: Counter[str]) -> Iterator[Finding]:
         f"{how_many(new.total(), case.filled)} {listed(_by_count(new))}; it has always been {listed(case.spec.labels)}"
     )
     # A column of zeros may count something that had not yet happened, such as snow.
-    is_settled = case.grader.has_history and case.spec.labels not in (("0",), ("false",))
+    is_settled = case.has_history and case.spec.labels not in (("0",), ("false",))
     # What has held for a week says little about next month.
-    is_settled = is_settled and not (case.grader.timeline.dated and case.grader.timeline.ahead > 1)
+    is_settled = is_settled and not (case.outlook.timeline.dated and case.ahead > 1)
     fails = any(map(is_placeholder, new)) or (is_settled and new.total() == case.filled)
     yield case.finding("fail" if fails else "warn", "category", what, blame=_blame(case, new))
 
@@ -145,9 +116,9 @@ def _plain_spelling(label: str) -> str:
 
 
 def _respelt(case: ColumnCase, new: Counter[str], known: set[str]) -> Iterator[Finding]:
-    originals = {_plain_spelling(label): label for label in sorted(known)}
-    if len(originals) < _DISTINCT_WHEN_PLAIN * len(known):
-        return
+    originals = {_plain_spelling(label): label for label in sorted(known)} if new else {}
+    if len(originals) < 0.9 * len(known) and not case.accepted.any():
+        return  # it is their spelling that tells these labels apart
     respelt = Counter({label: count for label, count in new.items() if _plain_spelling(label) in originals})
     if respelt:
         first = _by_count(respelt)[0]
@@ -155,167 +126,97 @@ def _respelt(case: ColumnCase, new: Counter[str], known: set[str]) -> Iterator[F
             f"{how_many(respelt.total(), case.filled)} spelt in a new way:"
             f" {listed([first])} for {listed([originals[_plain_spelling(first)]])}"
         )
-        level: Level = "fail" if respelt.total() > max(1, _PLACEHOLDER_SHARE * case.filled) else "warn"
         cause = "a change of letter case, punctuation or encoding upstream"
-        yield case.finding(level, "category", what, cause, _blame(case, respelt))
+        yield case.finding(
+            "fail" if _are_many(case, respelt) else "warn", "category", what, cause, _blame(case, respelt)
+        )
 
 
 def _impossible(case: ColumnCase, new: Counter[str]) -> Iterator[Finding]:
     placeholders = Counter({label: count for label, count in new.items() if is_placeholder(label)})
-    is_code = any(label_number(label) is not None for label in placeholders)
-    if is_code or placeholders.total() > max(1, _PLACEHOLDER_SHARE * case.filled):
+    if any(label_number(label) is not None for label in placeholders) or _are_many(case, placeholders):
         what = f"{how_many(placeholders.total(), case.filled)} {listed(_by_count(placeholders))}, which is new"
         yield case.finding("fail", "sentinel", what, "a placeholder for missing values", _blame(case, placeholders))
-    elif new and _is_yes_or_no(case) and (not case.spec.numeric or new.total() > _PLACEHOLDER_SHARE * case.filled):
+    elif new and is_yes_or_no(case.spec.labels) and (not case.spec.numeric or _are_many(case, new)):
         what = f"{how_many(new.total(), case.filled)} {listed(_by_count(new))}, in a flag of {listed(case.spec.labels)}"
         yield case.finding("fail", "category", what, "the flag is now coded in another way", _blame(case, new))
 
 
-def _is_yes_or_no(case: ColumnCase) -> bool:
-    pairs = ({"0", "1"}, {"true", "false"}, {"yes", "no"}, {"y", "n"}, {"t", "f"})
-    return {label.casefold() for label in case.spec.labels} in pairs
+def _largest_absent(case: ColumnCase, running: int) -> float:
+    """The angle of the largest label that so many past batches running have lacked. Any of that size may be absent."""
+    angles = angle(case.history.counts / case.history.filled)[:, case.others]
+    when_present = np.nansum(angles, axis=1, keepdims=True) / np.maximum((angles > 0).sum(axis=1, keepdims=True), 2)
+    is_absent = np.all([np.roll(angles == 0, lag, axis=1) for lag in range(running)], axis=0)
+    return beyond_outliers((when_present * is_absent).max(axis=0))
 
 
-def _absent_labels(case: ColumnCase, labels: Counter[str]) -> list[_AbsentLabel]:
-    """Those that should have been there, the largest first."""
-    absent = []
-    for label, old in zip(case.spec.labels, case.old_counts):
-        if label in labels:
-            continue
-        share = usual_share(old, case.old_filled)
-        if is_in_balanced_panel(case, old):
-            absent.append(_AbsentLabel(label, share, 0))
-        elif np.nansum(old) >= _FEWEST_TO_BE_MISSED:
-            # Clusters of geometric sizes with this mean would give the variance that the history shows.
-            clusters = case.filled / ((case.clustering + 1) / 2)
-            chance = max(chance_of_none(old, case.old_filled, case.filled), (1 - share) ** clusters)
-            absent.append(_AbsentLabel(label, share, chance))
-    return sorted((entry for entry in absent if entry.chance < _RENAMED_CHANCE), key=lambda entry: -entry.share)
-
-
-def _renamed(case: ColumnCase, gone: Sequence[_AbsentLabel], new: Counter[str]) -> Iterator[Finding]:
-    if _is_open_list(case):
-        gone = [entry for entry in gone if entry.chance < _RENAMED_CHANCE_IN_OPEN_LIST]
-    if _is_open_list(case) or len(case.spec.labels) > _SHORT_LIST:
-        least = _VANISHED_SHARE.warn * case.grader.leniency
-        gone = [entry for entry in gone if entry.share >= least]
-    successors = Counter(dict(new.most_common(len(gone))))
-    is_certain = all(entry.chance == 0 for entry in gone)
-    if not successors or (successors.total() < _FEWEST_RENAMED and not is_certain):
+def _vanished(case: ColumnCase, new: Counter[str]) -> Iterator[Finding]:
+    least = 0 if len(case.spec.labels) <= _SHORT_LIST else _SMALL_SHARE * case.limits.tolerance
+    gone = [one for one in case.departures.get("shares", ()) if one.value == 0 and one.usual >= least]
+    gone = [one for one in gone if case.old(case.history.counts[one.row]).sum() >= _FEWEST_TO_BE_MISSED]
+    if not gone:
         return
-    lost_share, new_share = sum(entry.share for entry in gone), successors.total() / case.filled
-    if lost_share / _RENAMED_RATIO < new_share < lost_share * _RENAMED_RATIO:
+    size = angle(max(one.usual for one in gone)) / case.limits.tolerance
+    names = listed([case.spec.labels[one.row] for one in sorted(gone, key=lambda one: -one.usual)])
+    share, no_longer = sum(one.usual for one in gone), "no longer occurs" if len(gone) == 1 else "no longer occur"
+    successors = Counter(dict(new.most_common(len(gone))))
+    new_share = successors.total() / case.filled
+    is_renamed = share / _RENAMED_RATIO < new_share < share * _RENAMED_RATIO
+    # A label may be absent by chance, but a new one does not then take its place.
+    if size <= MULTIPLES.warn * _largest_absent(case, FEWEST_BATCHES if is_renamed else 1):
+        return
+    if is_renamed:
         what = (
-            f"{listed([entry.label for entry in gone])} (usually {percent(lost_share)}) {_no_longer(gone)}, and"
+            f"{names} (usually {percent(share)}) {no_longer}, and"
             f" {listed(_by_count(successors))} ({percent(new_share)}) {'is' if len(successors) == 1 else 'are'} new"
         )
-        if is_usual_loss(case, [entry.label for entry in gone]):
-            yield case.finding("warn", "category", what, _TURNOVER, _blame(case, successors))
-        else:
-            yield case.finding("fail", "category", what, "a renamed label", _blame(case, successors))
-
-
-def _no_longer(gone: Sequence[_AbsentLabel]) -> str:
-    return "no longer occurs" if len(gone) == 1 else "no longer occur"
-
-
-def _stuck(case: ColumnCase, labels: Counter[str]) -> Iterator[Finding]:
-    """The labels may take turns with the seasons, so that none is missed, and yet one never fills a batch."""
-    if len(labels) != 1 or case.spec.role == "flag" or not case.spec.labels:
+        yield case.finding("fail", "category", what, "a renamed label", _blame(case, successors))
         return
-    others = case.old_filled - case.old_counts.max(axis=0)
-    if chance_of_none(others, case.old_filled, case.filled - 1) < _STUCK_CHANCE:
-        share = percent(usual_share(others, case.old_filled))
-        what = f"{how_many(case.filled, case.filled)} {listed(list(labels))}, where {share} usually differ"
-        yield case.finding("fail", "category", what, "a default filled in")
+    what = f"{names} {no_longer}: the usual rate of {percent(share)} would give about"
+    fails = any(one.rarity == "fail" and one.usual >= _RENAMED_RATIO * least for one in gone)
+    cause = "a filter, a source that is down, or merged labels"
+    yield case.finding(
+        "fail" if fails else "warn", "category", f"{what} {counted(round(share * case.filled), 'row')}", cause
+    )
 
 
-def _vanished(case: ColumnCase, absent: Sequence[_AbsentLabel]) -> Iterator[Finding]:
-    least = Floors(0, 0) if len(case.spec.labels) <= _SHORT_LIST else _VANISHED_SHARE.times(case.grader.leniency)
-    for level in LEVELS:
-        gone = [
-            entry for entry in absent if entry.chance < _VANISHED_CHANCE.at(level) and entry.share >= least.at(level)
-        ]
-        if gone:
-            share = sum(entry.share for entry in gone)
-            what = (
-                f"{listed([entry.label for entry in gone])} {_no_longer(gone)}: the usual rate of"
-                f" {percent(share)} would give about {counted(round(share * case.filled), 'row')}"
-            )
-            if is_usual_loss(case, [entry.label for entry in gone]):
-                yield case.finding("warn", "category", what, _TURNOVER)
-            else:
-                yield case.finding(level, "category", what, "a filter, a source that is down, or merged labels")
-            return
+def _turnover(case: ColumnCase) -> float:
+    """The share of labels that may have come or gone since the history, at the pace that they did within it."""
+    shares = np.nan_to_num(case.history.counts / case.history.filled)[:, case.others]
+    if not case.has_history or not len(shares):
+        return 0
+    first, last = shares[:, :2].mean(axis=1), shares[:, -2:].mean(axis=1)
+    return float(max(last[first == 0].sum(), first[last == 0].sum())) * max(1, case.ahead) * case.limits.tolerance
 
 
-def _old_novelty(case: ColumnCase) -> Array:
-    """For each past batch, the cells whose label no other batch has."""
-    novelty = case.history(lambda old: old.presence.unlisted)
-    if len(case.batches) > 1 and case.spec.labels:
-        counts = np.nan_to_num(case.old_counts)
-        novelty = novelty + counts[(counts > 0).sum(axis=1) == 1].sum(axis=0)
-    return novelty
-
-
-def _is_open_list(case: ColumnCase) -> bool:
-    """Whether labels have kept appearing. In a longer history, one batch that brought some does not show that."""
-    batches = np.count_nonzero(np.nan_to_num(_old_novelty(case)))
-    return bool(batches > (1 if case.grader.has_history else 0))
-
-
-def _new_labels(case: ColumnCase, new: Counter[str]) -> Iterator[Finding]:
+def _new_labels(case: ColumnCase, new: Counter[str], novelty: np.ndarray) -> Iterator[Finding]:
     if not new:
         return
-    tally = Tally(new.total(), case.filled)
-    if is_usual_turnover(case, tally.share, "warn") and len(case.spec.labels) > _SHORT_LIST:
-        return
-    floors = _NEW_IN_OPEN_LIST_FLOORS if _is_open_list(case) else _NEW_FLOORS
-    departure = case.grader.of_share(_old_novelty(case), case.old_filled, tally, floors, case.clustering)
     what = f"{how_many(new.total(), case.filled)} labelled {listed(_by_count(new))}, which the history does not have"
-    if departure is not None and departure.rose:
-        level = "warn" if is_usual_turnover(case, tally.share) else departure.level
+    share, turnover, departure = new.total() / case.filled, _turnover(case), case.rise("novelty")
+    # A list that has had labels of one batch alone has others that the history happened to miss.
+    is_open = np.count_nonzero(case.old(novelty)) > (new.total() > 1 and case.has_history)
+    if departure is not None and share > MULTIPLES.warn * turnover:
+        level = departure.level if share > MULTIPLES.fail * turnover else "warn"
         yield case.finding(level, "category", what, blame=_blame(case, new))
-    elif len(case.spec.labels) <= _SHORT_LIST and not _is_open_list(case) and not _is_one_more_rarity(case, new):
+    elif len(case.spec.labels) <= _SHORT_LIST and not turnover and not is_open:
         yield case.finding("warn", "category", what, blame=_blame(case, new))
 
 
-def _is_one_more_rarity(case: ColumnCase, new: Counter[str]) -> bool:
-    """A list that has labels of a few rows in all has others that the history happened to miss."""
-    if new.total() > 1:
-        return False
-    has_singles = np.nansum(case.history(lambda old: old.presence.unlisted)) > 0
-    return bool(has_singles or (np.nansum(case.old_counts, axis=1) < _FEWEST_TO_BE_MISSED).any())
-
-
-def _beside_other_labels(case: ColumnCase, departure: Departure) -> Departure | None:
-    if is_usual_swing(case, departure.size, "warn"):
-        return None
-    if is_usual_swing(case, departure.size) or is_usual_turnover(case, departure.size):
-        return departure._replace(level="warn")
-    return departure
-
-
 def _shares(case: ColumnCase) -> Iterator[Finding]:
-    is_flag = case.spec.role == "flag"
-    floors = FLAG_FLOORS if is_flag else _SHARE_FLOORS
-    if len(case.spec.labels) > _SHORT_LIST:
-        floors = _LONG_LIST_FLOORS
-    moved = {}
-    for label, old, count in zip(case.spec.labels, case.old_counts, case.profile.counts):
-        departure = case.grader.of_share(old, case.old_filled, Tally(count, case.filled), floors, case.clustering)
-        if departure is not None and not is_flag:
-            departure = _beside_other_labels(case, departure)
-        if departure is not None and np.nansum(old) > 0:
-            moved[label] = departure
+    moved = [one for one in case.departures.get("shares", ()) if one.level and one.usual > 0]
     if not moved:
         return
-    level: Level = "fail" if any(departure.level == "fail" for departure in moved.values()) else "warn"
-    if is_flag:
-        label = min(moved, key=lambda label: moved[label].usual)
-        what = f"the rate of {listed([label])} is {rate_change(moved[label].usual, moved[label].value)}"
+    level: Level = "fail" if any(one.level == "fail" for one in moved) else "warn"
+    if case.spec.role == "flag":
+        rarer = min(moved, key=lambda one: one.usual)
+        what = f"the rate of {listed([case.spec.labels[rarer.row]])} is {rate_change(rarer.usual, rarer.value)}"
         yield case.finding(level, "rate", what)
         return
-    largest = sorted(moved, key=lambda label: -moved[label].size)[:3]
-    moves = [f"{listed([label])} {rate_change(moved[label].usual, moved[label].value)}" for label in largest]
-    yield case.finding(level, "rate", f"the mix of labels changed: {'; '.join(moves)}")
+    moved.sort(key=lambda one: -abs(one.change))
+    change, swing = abs(moved[0].change) / case.limits.tolerance, case.history.swing
+    if change <= MULTIPLES.fail * swing or abs(moved[0].value - moved[0].usual) <= MULTIPLES.fail * _turnover(case):
+        level = "warn"
+    if change > MULTIPLES.warn * swing:
+        moves = [f"{listed([case.spec.labels[one.row]])} {rate_change(one.usual, one.value)}" for one in moved[:3]]
+        yield case.finding(level, "rate", f"the mix of labels changed: {'; '.join(moves)}")

@@ -1,120 +1,149 @@
-"""Checks between columns: associations, orders, and figures that move together."""
+"""Checks between columns: associations, orders, and levels that move together."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 
-from maxentfit.core.arrays import Array
 from maxentfit.core.errors import shorten
-from maxentfit.gate.blame import EmptyCells
-from maxentfit.gate.checks.bands import median, without_outliers
-from maxentfit.gate.checks.column_case import ColumnCase, serial_design_effect
-from maxentfit.gate.checks.grading import Floors, ShareFloors, Tally
-from maxentfit.gate.checks.presence import MISSING_FLOORS
-from maxentfit.gate.checks.shifts import LEVEL_FLOORS, level_spread
+from maxentfit.gate.blame import Repeats
+from maxentfit.gate.checks.column_case import Case, ColumnCase, ColumnHistory, serial_design_effect
+from maxentfit.gate.checks.grading import Figure, Floors, share_figure
+from maxentfit.gate.checks.presence import FEWEST_FOR_TOGETHER, TOGETHER
+from maxentfit.gate.checks.shifts import LEVEL_FLOORS
+from maxentfit.gate.digests.batch_digest import BatchDigest
 from maxentfit.gate.history.pairs import order_blame
 from maxentfit.gate.history.profiles import PairProfile
+from maxentfit.gate.history.series import median
 from maxentfit.gate.history.specs import LABELLED_ROLES, ColumnPair
 from maxentfit.gate.verdict import Finding, Level
-from maxentfit.gate.wording import how_many, percent, rate_change, with_cause
+from maxentfit.gate.wording import how_many, with_cause
 
 # As shares of the usual strength. A strong association fails when it has lost much less than all of it.
 _STRENGTH_FLOORS = Floors(0.35, 0.45)
 _STRONG = 0.55
-_NEARLY_PERFECT = 0.99
 # A correlation's standard error, times root n, falls towards 0 as it nears 1. Ties and outliers keep it from this.
 _LEAST_NOISE = 0.4
-_ERRORS_FROM_NONE = 3
-_MOSTLY_TIED = 0.9
-_LATELY = 3  # batches
 # A column is a series if each row is correlated this much with the next.
 _PERSISTENT = 0.5
-_ORDER_FLOORS = ShareFloors(gap=Floors(0.01, 0.02), ratio=Floors(3, 5), least=Floors(0, 0))
 # Between measurements an order may be a coincidence of their sizes, which a few rows can break.
-_LOOSE_ORDER_FLOORS = ShareFloors(gap=Floors(0.02, 0.1), ratio=Floors(3, 5), least=Floors(0.005, 0.02))
-# Two figures move together if their correlation over at least this many batches is this high.
-_FEWEST_BATCHES = 8
-_TOGETHER = 0.9
+_ORDER_FLOORS = Floors(0.07, 0.14)
 _STEPS_TOGETHER = 0.75
-# A normal distribution's 10th and 90th percentiles lie this many standard deviations apart.
-_DECILES_APART = 2.5
-# The more cells two columns lack, the more their shares differ by chance, so the floor rises at this rate.
-_FLOOR_RISE = 15
+_FEWEST_BLANKS = 10
+
+
+def figures(
+    pair: ColumnPair, series: PairProfile, first: ColumnHistory, second: ColumnHistory
+) -> dict[Hashable, Figure]:
+    """`series` holds the pair's figures as arrays over the batches."""
+    rows, values = np.array(series)
+    if pair.kind == "order":
+        return {"order": share_figure(values, rows, _ORDER_FLOORS)}
+    if pair.kind == "unique":
+        return {"repeats": share_figure(values, rows, _ORDER_FLOORS)}
+    usual = median(values[: first.past])
+    # Two slow series agree or differ by chance. So many of their rows count as one, unless either was shuffled.
+    slowest = np.nan_to_num(np.minimum(first.measures.persistence, second.measures.persistence))
+    design_effect = np.maximum(
+        serial_design_effect(np.minimum(slowest, median(slowest)) ** 2),
+        math.sqrt(min(first.design_effect, second.design_effect)),
+    )
+    noise = np.sqrt(design_effect / rows) * np.maximum(1 - np.minimum(usual**2, values**2), _LEAST_NOISE)
+    strength = Figure(np.sign(usual) * values, _STRENGTH_FLOORS.times(max(abs(usual), _STRONG)), noise)
+    found: dict[Hashable, Figure] = {"strength": strength, "weakest": strength._replace(from_record=True)}
+    if first.spec.role == second.spec.role == "measurement" and first.past >= FEWEST_FOR_TOGETHER:
+        found.update(_levels_apart(first, second))
+    return found
+
+
+def _levels_apart(first: ColumnHistory, second: ColumnHistory) -> Iterator[tuple[str, Figure]]:
+    """The season moves two related columns as one, so a fault in one shows best against the other."""
+    ones, others = (column.spec.scale.invert(column.measures.level) for column in (first, second))
+    known = np.flatnonzero(~np.isnan(ones + others)[: first.past])
+    if len(known) < FEWEST_FOR_TOGETHER or "max_shift" in first.limits.given | second.limits.given:
+        return
+    correlation = np.corrcoef(ones[known], others[known])[0, 1]
+    # Any two trends are correlated. Only levels that also step together from batch to batch are tied.
+    in_steps = np.corrcoef(np.diff(ones[known]), np.diff(others[known]))[0, 1]
+    if abs(correlation) >= TOGETHER and abs(in_steps) >= _STEPS_TOGETHER:
+        slope = np.sign(correlation) * ones[known].std() / others[known].std()
+        # A normal distribution's 10th and 90th percentiles lie 2.5 standard deviations apart.
+        widths = (first.typical.q90 - first.typical.q10, abs(slope) * (second.measures.q90 - second.measures.q10)[-1])
+        spread = np.nanmax(widths) / 2.5
+        # The line is less certain the further it is taken past the history.
+        outside = np.nan_to_num(abs(others[-1] - np.clip(others[-1], others[known].min(), others[known].max())))
+        floors = LEVEL_FLOORS.times(2 * spread + abs(slope) * outside)
+        yield "apart", Figure(ones - slope * others, floors, spread / np.sqrt(first.measures.body))
 
 
 def check_pair(
-    pair: ColumnPair, history: Sequence[PairProfile], new: PairProfile, first: ColumnCase, second: ColumnCase
+    pair: ColumnPair, series: PairProfile, case: Case, first: ColumnCase, second: ColumnCase
 ) -> Iterator[Finding]:
-    rows, values = np.array(history, dtype=float).T
-    # Of the two columns' tolerances, the wider one holds.
-    case = max((first, second), key=lambda case: case.limits.tolerance)
+    rows, values = np.array(series)
     if pair.kind == "order":
-        yield from _order(pair, rows, values, new, case, {first.name: first, second.name: second})
+        yield from _order(pair, values, rows[case.at], case, first, second)
         return
-    usual = median(values)
-    if math.isnan(usual) or math.isnan(new.value):
+    now, usual = values[case.at], median(case.old(values))
+    # A column that has hardly varied can show no association.
+    if math.isnan(now + usual) or any(
+        column.profile.presence.top > max(0.9, median(column.history.presence.top)) for column in (first, second)
+    ):
         return
-    if any(column.profile.presence.top > max(_MOSTLY_TIED, _usual_top(column)) for column in (first, second)):
-        return  # a column that has hardly varied can show no association
-    design_effect = max(
-        math.sqrt(min(first.design_effect, second.design_effect)), min(first.clustering, second.clustering)
-    )
-    shared = _shared_design_effect(first, second)
-    noise = math.sqrt(max(design_effect, shared)) * max(1 - usual**2, _LEAST_NOISE)
-    departure = case.grader.of_value(
-        values,
-        new.value,
-        _STRENGTH_FLOORS.times(max(abs(usual), _STRONG)),
-        noise=noise / math.sqrt(new.rows),
-        old_noise=noise / math.sqrt(max(median(rows), 1)),
-    )
-    level = departure.level if departure is not None and departure.rose == (usual < 0) else None
-    stray = _out_of_step(first, second) if _is_faint(new, usual) else None
-    if stray is not None or _has_vanished(values, new, case, shared):
-        level = "fail"
-    if level is not None:
-        yield _weakened(level, first, second, new.value, usual, stray)
-    elif first.spec.role == second.spec.role == "measurement":
-        yield from _levels_apart(first, second)
+    if pair.kind == "filling" and (second.departure("missing") or second.digest.missing < _FEWEST_BLANKS):
+        return  # other cells are empty than before, and not just in other rows
+    departure, weakest = case.departure("strength"), case.rarity("weakest")
+    level = departure.level if departure is not None and not departure.rose else None
+    strength, stray = now * np.sign(usual), None
+    if departure is not None and level and -departure.change < _STRENGTH_FLOORS.warn:
+        level = "warn"  # a moderate association fails only when it is gone
+    # With no association at all, the standard error is one over root n.
+    if strength < min(3 / math.sqrt(rows[case.at]), abs(usual) / 2):
+        stray = _out_of_step(first, second)
+        # A strong association may vary widely, and still it is never anywhere near to none.
+        has_vanished = (
+            weakest is not None and abs(usual) >= _STRONG and -weakest.change > strength * first.limits.tolerance
+        )
+        if stray is not None or has_vanished:
+            level = "fail"
+    if level is not None and pair.kind == "filling":
+        what = (
+            f"{shorten(first.name)} no longer tells when {shorten(second.name)} is filled: their association is"
+            f" {now:.2f}, and usually {usual:.2f}"
+        )
+        yield Finding(
+            level, "relation", (second.name, first.name), with_cause(what, "cells that have moved to other rows")
+        )
+    elif level is not None:
+        yield _weakened(level, first, second, now, usual, stray)
+    elif departure := case.departure("apart"):
+        one = float(first.spec.scale.invert(np.array(first.profile.measures.level)))
+        what = (
+            f"{shorten(first.name)} and {shorten(second.name)} have always moved together, and have parted: the first"
+            f" is around {one:.4g}, where the second would put it at {one - departure.value + departure.usual:.4g}"
+        )
+        cause = "one of them has other units or a new zero point" if departure.level == "fail" else None
+        yield Finding(departure.level or "warn", "relation", (first.name, second.name), with_cause(what, cause))
 
 
-def _usual_top(case: ColumnCase) -> float:
-    return median(case.history(lambda old: old.presence.top))
-
-
-def _is_faint(new: PairProfile, usual: float) -> bool:
-    """Whether an association could be none at all, for which the standard error is one over root n."""
-    return new.value * np.sign(usual) < min(_ERRORS_FROM_NONE / math.sqrt(new.rows), abs(usual) / 2)
-
-
-def _shared_design_effect(first: ColumnCase, second: ColumnCase) -> float:
-    """Two slow series agree or differ by chance. This many of their rows count as one, unless either was shuffled."""
-    figures = [measures.persistence for case in (first, second) for measures in (case.typical, case.profile.measures)]
-    return serial_design_effect(max(float(np.nan_to_num(figures).min()), 0) ** 2)
-
-
-def _has_vanished(history: Array, new: PairProfile, case: ColumnCase, design_effect: float) -> bool:
-    """A strong association may vary widely, and still it is never anywhere near to none."""
-    history = history[~np.isnan(history)]
-    usual = median(history)
-    weakest = (np.sign(usual) * history)[without_outliers(history - usual)].min()
-    strength = np.sign(usual) * new.value
-    lately = abs(median(history[-_LATELY:]))  # it may have been fading
-    errors = (math.atanh(min(abs(usual), lately, _NEARLY_PERFECT)) - strength) * math.sqrt(new.rows / design_effect)
-    is_gone = abs(usual) >= _STRONG and _is_faint(new, usual) and strength < weakest / 2 / case.limits.tolerance
-    return bool(is_gone) and case.grader.is_significant(errors, "warn")
+def check_unique_pair(pair: ColumnPair, series: PairProfile, case: Case, digest: BatchDigest) -> Iterator[Finding]:
+    if departure := case.rise("repeats"):
+        rows, repeats = np.array(series)[:, case.at]
+        names, counter = (pair.first, pair.second), digest.combinations.get((pair.first, pair.second))
+        both = " and ".join(map(shorten, names))
+        what = f"{how_many(repeats, rows, 'row')} a repeat in {both}, which were unique together"
+        blame = None if counter is None else Repeats(names, counter.repeated_keys(), whole_rows=True)
+        yield Finding(departure.level or "warn", "id", names, with_cause(what, "a join that multiplies rows"), blame)
 
 
 def _out_of_step(first: ColumnCase, second: ColumnCase) -> ColumnCase | None:
     """Of two columns whose rows have each followed from the last, the one that has stopped while the other has not."""
     for one, other in ((first, second), (second, first)):
-        if one.typical.persistence > _PERSISTENT and other.typical.persistence > _PERSISTENT:
-            weakest = np.nanmin(one.history(lambda old: old.measures.persistence))
-            has_stopped = one.profile.measures.persistence < weakest / 2 / one.limits.tolerance
-            if has_stopped and other.profile.measures.persistence > _PERSISTENT:
+        slow = (one.typical, other.typical, other.profile.measures)
+        if all(measures.persistence > _PERSISTENT for measures in slow):
+            weakest = one.old(one.history.measures.persistence).min(initial=1)
+            if one.profile.measures.persistence < weakest / 2 / one.limits.tolerance:
                 return one
     return None
 
@@ -134,113 +163,19 @@ def _weakened(
 
 
 def _order(
-    pair: ColumnPair, rows: Array, values: Array, new: PairProfile, case: ColumnCase, cases: Mapping[str, ColumnCase]
+    pair: ColumnPair, counts: np.ndarray, rows: float, case: Case, first: ColumnCase, second: ColumnCase
 ) -> Iterator[Finding]:
-    if not new.value > 0:
+    count, is_dated = counts[case.at], first.spec.role == "date"
+    if not count > 0:
         return
-    is_dated = case.spec.role == "date"
-    tally = Tally(new.value, new.rows)
-    departure = case.grader.of_share(values, rows, tally, _ORDER_FLOORS if is_dated else _LOOSE_ORDER_FLOORS)
-    never_before = median(values) == 0 and np.count_nonzero(np.nan_to_num(values)) <= 1
-    if (departure is None or not departure.rose) and not (is_dated and never_before):
-        return
-    side = "after" if is_dated else "above"
-    seldom = "hardly ever" if np.nansum(values) else "never"
-    what = (
-        f"{how_many(new.value, new.rows, 'row')} out of order:"
-        f" {shorten(pair.first)} is {side} {shorten(pair.second)}, as it {seldom} was"
-    )
-    cause = "the two columns are swapped" if tally.share > 0.5 else "one of them is wrong in these rows"
+    departure = case.rise("order")
     # An end before its start is impossible, however few rows have it.
-    level = "fail" if departure is None or (is_dated and never_before) else departure.level
-    blame = order_blame(pair, {name: case.spec for name, case in cases.items()})
-    yield Finding(level, "order", (pair.first, pair.second), with_cause(what, cause), blame)
-
-
-def _line_through(one: Array, other: Array) -> tuple[float, float] | None:
-    """The slope and intercept that give one figure from another, if the two have moved together."""
-    known = ~np.isnan(one) & ~np.isnan(other)
-    one, other = one[known], other[known]
-    if len(one) < _FEWEST_BATCHES or not np.ptp(one) or not np.ptp(other):
-        return None
-    correlation = np.corrcoef(one, other)[0, 1]
-    if abs(correlation) < _TOGETHER:
-        return None
-    slope = float(np.sign(correlation) * one.std() / other.std())
-    return slope, float(one.mean() - slope * other.mean())
-
-
-def _step_together(one: Array, other: Array) -> bool:
-    """Any two trends are correlated. Only figures that also step together from batch to batch are tied."""
-    known = ~np.isnan(one) & ~np.isnan(other)
-    return bool(abs(np.corrcoef(np.diff(one[known]), np.diff(other[known]))[0, 1]) >= _STEPS_TOGETHER)
-
-
-def _levels_apart(first: ColumnCase, second: ColumnCase) -> Iterator[Finding]:
-    """The season moves two related columns as one, so a fault in one shows best against the other."""
-    ones, others = (case.history(lambda old: old.measures.level) for case in (first, second))
-    new_one, new_other = first.profile.measures, second.profile.measures
-    if math.isnan(new_one.level) or math.isnan(new_other.level) or first.limits.given & {"max_shift"}:
-        return
-    ones, others = first.spec.scale.invert(ones), second.spec.scale.invert(others)
-    line = _line_through(ones, others)
-    if line is None or second.limits.given & {"max_shift"} or not _step_together(ones, others):
-        return
-    slope, intercept = line
-    one = float(first.spec.scale.invert(np.array(new_one.level)))
-    other = float(second.spec.scale.invert(np.array(new_other.level)))
-    widths = (first.typical.q90 - first.typical.q10, abs(slope) * (new_other.q90 - new_other.q10))
-    spread = max(widths) / _DECILES_APART or level_spread(first)
-    # The line is less certain the further it is taken past the history.
-    outside = max(other - np.nanmax(others), np.nanmin(others) - other, 0)
-    floors = LEVEL_FLOORS.times(2 * spread + abs(slope) * outside)
-    departure = first.grader.of_value(
-        ones - slope * others - intercept,
-        one - slope * other - intercept,
-        floors,
-        noise=spread / math.sqrt(new_one.body),
-        old_noise=spread / math.sqrt(max(first.typical.body, 1)),
-    )
-    if departure is not None:
-        expected = slope * other + intercept + departure.usual
+    level = "fail" if is_dated and not case.is_habit(counts) else departure and departure.level
+    if level:
         what = (
-            f"{shorten(first.name)} and {shorten(second.name)} have always moved together, and have parted:"
-            f" the first is around {one:.4g}, where the second would put it at {expected:.4g}"
+            f"{how_many(count, rows, 'row')} out of order: {shorten(pair.first)} is {'after' if is_dated else 'above'}"
+            f" {shorten(pair.second)}, as it {'hardly ever' if case.old(counts).any() else 'never'} was"
         )
-        cause = "one of them has other units or a new zero point" if departure.level == "fail" else None
-        yield Finding(departure.level, "relation", (first.name, second.name), with_cause(what, cause))
-
-
-def check_missing_alone(case: ColumnCase, cases: Mapping[str, ColumnCase]) -> Iterator[Finding]:
-    """Where cells go missing together, as a cancelled order's do, one column that is missing alone is a fault."""
-    share = case.digest.missing / case.rows
-    shares = _missing_shares(case)
-    if case.limits.rules_missing or not share > median(shares) + MISSING_FLOORS.least.fail:
-        return
-    lines = {other.name: _line_through(shares, _missing_shares(other)) for other in cases.values() if other is not case}
-    departures = []
-    for name, line in lines.items():
-        if line is None or line[0] < 0:
-            continue
-        other = cases[name]
-        residuals = shares - line[0] * _missing_shares(other) - line[1]
-        expected = min(max(line[0] * other.digest.missing / other.rows + line[1], 0), 1)
-        floors = MISSING_FLOORS.least.times(1 + _FLOOR_RISE * expected)
-        noise = math.sqrt(max(expected, 1 / case.rows) / case.rows)
-        departure = case.grader.of_value(residuals, share - expected, floors, noise)
-        if departure is None or not departure.rose or departure.level != "fail":
-            return
-        departures.append((float(np.nanstd(residuals)), name, expected))
-    if departures:
-        _, name, expected = min(departures)
-        what = (
-            f"missing values {rate_change(expected, share)}; they usually go missing together with those of"
-            f" {shorten(name)}, of which {percent(cases[name].digest.missing / case.rows)} are"
-        )
-        yield case.finding(
-            "fail", "missing", what, "a failed join, or a source that is partly down", EmptyCells(case.name)
-        )
-
-
-def _missing_shares(case: ColumnCase) -> Array:
-    return case.history(lambda old: old.presence.missing) / case.old_rows
+        cause = "the two columns are swapped" if count > rows / 2 else "one of them is wrong in these rows"
+        blame = order_blame(pair, {first.name: first.spec})
+        yield Finding(level, "order", (pair.first, pair.second), with_cause(what, cause), blame)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 
 import numpy as np
 
@@ -12,9 +12,9 @@ from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.samples.sample import Sample
 from maxentfit.gate.checks.column_case import ColumnCase
-from maxentfit.gate.checks.grading import usual_share
-from maxentfit.gate.history.profiles import QUANTILE_LEVELS, BatchProfile, Measures
-from maxentfit.gate.history.specs import LABELLED_ROLES, AsinhScale
+from maxentfit.gate.checks.grading import Outlook, share_at
+from maxentfit.gate.history.profiles import QUANTILE_LEVELS, Measures
+from maxentfit.gate.history.specs import LABELLED_ROLES, WRITTEN_ROLES, AsinhScale
 from maxentfit.gate.traits import TRAITS
 from maxentfit.gate.verdict import ColumnPicture, Finding, Series, ShareBars
 from maxentfit.gate.wording import figure
@@ -29,26 +29,46 @@ _CHANGE_WEIGHT = 3
 _MOSTLY_ATOMS = 0.9
 
 
-def row_counts(batches: Sequence[BatchProfile], rows: int) -> Series:
-    return Series("Rows", _names(batches), [*(batch.rows for batch in batches), rows])
+def row_counts(outlook: Outlook, batches: Sequence[str], rows: int) -> Series:
+    series = _track(outlook, None, "rows", batches)
+    return series._replace(values=[*series.values[:-1], rows])
 
 
 @quiet
-def picture_of(case: ColumnCase, findings: Sequence[Finding]) -> ColumnPicture:
-    """The series follows the missing cells where they are the finding, or where there is nothing else to follow."""
-    picture = ColumnPicture()
-    if case.spec.role == "measurement":
-        picture = _measurement(case)
-    elif case.spec.role in LABELLED_ROLES:
-        picture = _labels(case)
-    elif case.spec.role in ("id", "code", "text"):
-        picture = _form(case)
-    elif case.spec.role == "date":
-        picture = _dates(case)
-    if picture.series is None or any(finding.kind == "missing" for finding in findings):
-        shares = [*(case.history(lambda old: old.presence.missing) / case.old_rows), case.digest.missing / case.rows]
-        picture = picture._replace(series=Series("Missing, %", _names(case.batches), [100 * share for share in shares]))
-    return picture
+def picture_of(case: ColumnCase, batches: Sequence[str], findings: Sequence[Finding]) -> ColumnPicture:
+    """The series is that of the figure which has departed furthest, or else the role's main one."""
+    role = case.spec.role
+    name, row, bars = "missing", 0, None
+    if role == "measurement":
+        name, bars = "missing" if math.isnan(case.typical.level) else "level", _measurement(case)
+    elif role in LABELLED_ROLES and case.spec.labels:
+        name, bars = "shares", _labels(case)
+    elif role in WRITTEN_ROLES:
+        name, bars = ("span", None) if role == "date" else ("length", _form(case))
+    for finding in findings:
+        if finding.figure is not None and finding.figure[:2] in case.outlook.figures:
+            owner, shown, row = finding.figure
+            label = f"{finding.segments[0].column} {finding.segments[0].label}" if finding.segments else ""
+            return ColumnPicture(bars, _track(case.outlook, owner, shown, batches, row, label))
+    drawn: Hashable = name
+    furthest = 1.0
+    for key, departures in case.departures.items() if findings else ():
+        for departure in departures if case.outlook.figures[case.name, key].title else ():
+            if (excess := abs(departure.change) / departure.allowed.warn) > furthest:
+                drawn, row, furthest = key, departure.row, excess
+    rows = {"shares": case.spec.labels, "atoms": list(map(figure, case.spec.atoms)), "traits": list(TRAITS.values())}
+    label = rows[drawn][row] if isinstance(drawn, str) and drawn in rows else ""
+    return ColumnPicture(bars, _track(case.outlook, case.name, drawn, batches, row, label))
+
+
+@quiet
+def _track(
+    outlook: Outlook, owner: Hashable, name: Hashable, batches: Sequence[str], row: int = 0, label: str = ""
+) -> Series:
+    one = outlook.figures[owner, name]
+    title, unit = one.title.replace("{}", label), 100 if one.invert is share_at else 1
+    values, lows, highs = ((unit * part).tolist() for part in outlook.track(owner, name, row))
+    return Series(f"{title}, %" if unit > 1 else title, [*batches, NEW_BATCH], values, lows, highs)
 
 
 @quiet
@@ -61,42 +81,27 @@ def picture_of_model(model: Distribution, sample: Sample) -> ColumnPicture:
     return ColumnPicture(bars)
 
 
-def _names(batches: Sequence[BatchProfile]) -> list[str]:
-    return [*(batch.name for batch in batches), NEW_BATCH]
+def _usual_shares(case: ColumnCase, counts: Iterable[Array]) -> list[float]:
+    return [float(np.nan_to_num(case.usual_share(row, case.history.filled))) for row in counts]
 
 
-def _measurement(case: ColumnCase) -> ColumnPicture:
-    measures = [*(old.measures for old in case.old_profiles), case.profile.measures]
-    title = "Median, and 10th to 90th percentile"
-    if case.spec.set_aside:
-        title += f", without {' and '.join(map(figure, case.spec.set_aside))}"
-    series = Series(
-        title,
-        _names(case.batches),
-        values=[entry.q50 for entry in measures],
-        lows=[entry.q10 for entry in measures],
-        highs=[entry.q90 for entry in measures],
-    )
-    old_shares = [usual_share(counts, case.old_filled) for counts in case.old_counts]
-    new = case.profile.measures
+def _measurement(case: ColumnCase) -> ShareBars | None:
+    old_shares, new = _usual_shares(case, case.history.counts), case.profile.measures
     if sum(old_shares) > _MOSTLY_ATOMS and case.filled:
         new_shares = [count / case.filled for count in case.profile.counts]
         labels = [*map(figure, case.spec.atoms), "other"]
-        bars = ShareBars(
-            "Share of values", labels, [*old_shares, 1 - sum(old_shares)], [*new_shares, 1 - sum(new_shares)], True
-        )
-        return ColumnPicture(bars, series)
-    past = [entry for entry in measures[:-1] if entry.body > 0]
+        old_shares.append(max(1 - sum(old_shares), 0))
+        return ShareBars("Share of values", labels, old_shares, [*new_shares, 1 - sum(new_shares)], True)
+    past = [old.measures for old in case.history.profiles[: case.at] if old.measures.body > 0]
+    past = [entry for entry in past if not math.isnan(entry.least)]
     if not past or not new.body > 0:
-        return ColumnPicture(None, series)
-    ends = [case.typical.q05, case.typical.q95, new.q10, new.q90]
+        return None
     new_quantiles = case.digest.numbers.bins.without(case.spec.set_aside).quantiles(_FINE_LEVELS)
-    binned = _binned(
-        ends,
+    return _binned(
+        [case.typical.q05, case.typical.q95, new.q10, new.q90],
         lambda edges: np.mean([_cdf(entry, case.spec.scale, edges) for entry in past], axis=0),
         lambda edges: np.interp(edges, new_quantiles, _FINE_LEVELS),
     )
-    return ColumnPicture(binned, series)
 
 
 def _cdf(measures: Measures, scale: AsinhScale, places: Array) -> Array:
@@ -120,51 +125,20 @@ def _binned(
     return ShareBars("Share of values in each bin", labels, old, new, ordered=True)
 
 
-def _labels(case: ColumnCase) -> ColumnPicture:
+def _labels(case: ColumnCase) -> ShareBars:
     counts = case.digest.labels() or Counter()
-    rows = dict(zip(case.spec.labels, case.old_counts))
-    old = {label: float(np.nan_to_num(usual_share(row, case.old_filled))) for label, row in rows.items()}
+    old = dict(zip(case.spec.labels, _usual_shares(case, case.history.counts)))
     new = {label: count / case.filled for label, count in sorted(counts.items()) if label not in case.spec.rare_labels}
-    changes = {label: abs(new.get(label, 0) - old.get(label, 0)) for label in {**old, **new}}
-    if not changes:
-        return ColumnPicture()
-    prominence = {
-        label: max(old.get(label, 0), new.get(label, 0), _CHANGE_WEIGHT * changes[label]) for label in changes
-    }
-    shown = sorted(changes, key=lambda label: -prominence[label])[:_MOST_BARS]
-    title = "Share of values" if len(changes) <= _MOST_BARS else "Share of values, for the largest and the most changed"
-    bars = ShareBars(title, shown, [old.get(label, 0) for label in shown], [new.get(label, 0) for label in shown])
-    if not rows:
-        return ColumnPicture(bars)
-    moved = max(rows, key=changes.__getitem__)
-    shares = [*(100 * rows[moved] / case.old_filled), 100 * new.get(moved, 0)]
-    return ColumnPicture(bars, Series(f"Share of {moved}, %", _names(case.batches), shares))
+    shares = {label: (old.get(label, 0), new.get(label, 0)) for label in {**old, **new}}
+    prominence = {label: max(*pair, _CHANGE_WEIGHT * abs(pair[0] - pair[1])) for label, pair in shares.items()}
+    shown = sorted(shares, key=lambda label: -prominence[label])[:_MOST_BARS]
+    title = "Share of values" if len(shares) <= _MOST_BARS else "Share of values, for the largest and the most changed"
+    return ShareBars(title, shown, [shares[label][0] for label in shown], [shares[label][1] for label in shown])
 
 
-def _form(case: ColumnCase) -> ColumnPicture:
-    forms = [*(old.form for old in case.old_profiles), case.profile.form]
-    series = Series(
-        "Mean length, and shortest to longest",
-        _names(case.batches),
-        values=[form.mean_length for form in forms],
-        lows=[form.shortest for form in forms],
-        highs=[form.longest for form in forms],
-    )
-    old = {
-        trait: usual_share(np.array([getattr(form, trait) for form in forms[:-1]]), case.old_filled) for trait in TRAITS
-    }
+def _form(case: ColumnCase) -> ShareBars:
+    old = dict(zip(TRAITS, _usual_shares(case, (getattr(case.history.form, trait) for trait in TRAITS))))
     new = {trait: case.digest.traits[trait] / max(case.filled, 1) for trait in TRAITS}
     shown = [trait for trait in TRAITS if old[trait] > 0 or new[trait] > 0][:_MOST_BARS]
     labels = [TRAITS[trait] for trait in shown]
-    old_shares = [float(np.nan_to_num(old[trait])) for trait in shown]
-    return ColumnPicture(
-        ShareBars("Share of values that hold", labels, old_shares, [new[trait] for trait in shown]), series
-    )
-
-
-def _dates(case: ColumnCase) -> ColumnPicture:
-    spans = np.array([*(old.dates for old in case.old_profiles), case.profile.dates])
-    if np.isnan(spans).all():
-        return ColumnPicture()
-    lows, middles, highs = (spans - np.nanmin(spans[:, 1])).T.tolist()
-    return ColumnPicture(series=Series("Days since the first batch", _names(case.batches), middles, lows, highs))
+    return ShareBars("Share of values that hold", labels, [old[one] for one in shown], [new[one] for one in shown])

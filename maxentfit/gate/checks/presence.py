@@ -2,27 +2,57 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from maxentfit.core.errors import shorten
 from maxentfit.gate.blame import EmptyCells, WrongType
 from maxentfit.gate.cell_keys import DateUnit
-from maxentfit.gate.checks.bands import median
-from maxentfit.gate.checks.column_case import ColumnCase
-from maxentfit.gate.checks.grading import Floors, ShareFloors, Tally, chance_of_none, share_evidence, usual_share
+from maxentfit.gate.checks.column_case import ColumnCase, ColumnHistory
+from maxentfit.gate.checks.grading import FEWEST_BATCHES, Figure, Floors, angle, share_figure
 from maxentfit.gate.digests.column_digest import ColumnDigest
 from maxentfit.gate.verdict import Finding, Level
-from maxentfit.gate.wording import figure, how_many, percent, rate_change, with_cause
+from maxentfit.gate.wording import figure, how_many, listed, percent, rate_change, with_cause
 
-MISSING_FLOORS = ShareFloors(gap=Floors(0.05, 0.1), ratio=Floors(5, 10), least=Floors(0.01, 0.03))
-_STRAY_FLOORS = ShareFloors(gap=Floors(0.02, 0.05), ratio=Floors(3, 5), least=Floors(0.001, 0.01))
-_TOP_FLOORS = Floors(0.2, 0.4)
+_MISSING_FLOORS = Floors(0.1, 0.17)
+_STRAY_FLOORS = Floors(0.04, 0.1)
+_TOP_FLOORS = Floors(0.35, 0.55)
 # Fewer missing cells are good news, unless so many fewer that something must have filled them in.
 _FALL_WORTH_A_WARNING = 0.2
-_RARE_ENOUGH_TO_FAIL = 1e-3
+# Two figures move together if their correlation over at least this many batches is this high.
+FEWEST_FOR_TOGETHER = 8
+TOGETHER = 0.9
+_FAILED_JOIN = "a failed join, or a source that is partly down"
+
+
+def figures(column: ColumnHistory) -> dict[str, Figure]:
+    presence, filled = column.presence, column.filled
+    # However slowly a measurement moves, few of its rows count as one when it does not move at all.
+    design_effect = min(column.design_effect, 3) if column.spec.role == "measurement" else 1
+    return {
+        "missing": share_figure(
+            presence.missing, column.rows, _MISSING_FLOORS, title="Share of cells that are missing"
+        ),
+        "strays": share_figure(presence.strays, filled, _STRAY_FLOORS, title="Share of cells of another type"),
+        "top": share_figure(
+            presence.top * filled, filled, _TOP_FLOORS, None, "Share of the commonest value", design_effect
+        ),
+    }
+
+
+def missing_together(columns: Sequence[ColumnHistory]) -> Iterator[tuple[str, Figure]]:
+    """Where cells go missing together, as a cancelled order's do: each column's share beyond its closest partner's."""
+    angles = {column.name: angle(column.presence.missing / column.rows) for column in columns}
+    past = columns[0].past if columns else 0
+    varying = [column for column in columns if np.ptp(angles[column.name][:past]) > _MISSING_FLOORS.warn]
+    if len(varying) < 2 or past < FEWEST_FOR_TOGETHER:
+        return
+    correlations = np.corrcoef([angles[column.name][:past] for column in varying]) - np.eye(len(varying))
+    for column, row in zip(varying, correlations):
+        if row.max() > TOGETHER:
+            excess = angles[column.name] - angles[varying[row.argmax()].name]
+            yield column.name, Figure(excess, _MISSING_FLOORS, 0.5 / np.sqrt(column.rows))
 
 
 def check_type(case: ColumnCase) -> Iterator[Finding]:
@@ -30,15 +60,10 @@ def check_type(case: ColumnCase) -> Iterator[Finding]:
     strays = case.profile.presence.strays
     if not strays:
         return
-    old = case.history(lambda old: old.presence.strays)
-    level: Level = "fail"
-    if usual_share(old, case.old_filled) > 0:
-        departure = case.grader.of_share(old, case.old_filled, Tally(strays, case.filled), _STRAY_FLOORS)
-        if departure is None or not departure.rose:
-            return
-        level = departure.level
-    unit = case.spec.unit if case.spec.role == "date" else None
-    yield wrong_type(level, case.name, case.digest, strays, unit)
+    departure = case.rise("strays")
+    level = (departure and departure.level) if case.is_habit(case.history.presence.strays) else "fail"
+    if level:
+        yield wrong_type(level, case.name, case.digest, strays, case.spec.unit if case.spec.role == "date" else None)
 
 
 def wrong_type(level: Level, name: str, column: ColumnDigest, strays: float, unit: DateUnit | None = None) -> Finding:
@@ -63,53 +88,72 @@ def check_symbol(case: ColumnCase) -> Iterator[Finding]:
 
 
 def check_missing(case: ColumnCase) -> Iterator[Finding]:
-    old = case.history(lambda old: old.presence.missing)
-    new = Tally(case.digest.missing, case.rows)
-    usual = usual_share(old, case.old_rows)
-    blame = EmptyCells(case.name)
-    if math.isnan(usual) or case.limits.rules_missing:
-        yield from _check_given_increase(case, new, usual)
+    if case.limits.rules_missing:
+        yield from _check_given_increase(case)
         return
-    if not case.filled and chance_of_none(case.old_filled, case.old_rows, case.rows) < _RARE_ENOUGH_TO_FAIL:
-        what = f"{how_many(case.rows, case.rows)} missing, where {percent(usual)} usually are"
+    blame, share = EmptyCells(case.name), case.digest.missing / case.rows
+    departure, alone = case.rarity("missing"), case.rise("missing alone")
+    if _has_lost_na(case):
+        what = "the code NA, which the history always has, has turned to empty cells"
+        yield case.finding("fail", "missing", what, "a tool that read NA as a missing value", blame)
+    elif departure is not None and not case.filled and not case.is_habit(case.history.filled == 0):
+        what = f"{how_many(case.rows, case.rows)} missing, where {percent(departure.usual)} usually are"
         yield case.finding("fail", "missing", what, "the source no longer fills the column, or a join failed", blame)
-        return
-    departure = case.grader.of_share(old, case.old_rows, new, MISSING_FLOORS)
-    if departure is None:
-        return
-    what = f"missing values {rate_change(departure.usual, new.share)}"
-    if departure.rose:
-        cause = "a failed join, or a source that is partly down" if departure.level == "fail" else None
-        yield case.finding(departure.level, "missing", what, cause, blame)
-    elif departure.usual - new.share > _FALL_WORTH_A_WARNING:
-        yield case.finding("warn", "missing", what, "empty cells are now filled with a default")
+    elif departure is not None and departure.rose and departure.level == "fail":
+        yield case.finding(
+            "fail", "missing", f"missing values {rate_change(departure.usual, share)}", _FAILED_JOIN, blame
+        )
+    elif alone is not None and share > (usual := case.usual_share(case.history.presence.missing, case.history.rows)):
+        what = f"missing values {rate_change(usual, share)}, without those of the columns that go missing with it"
+        yield case.finding(alone.level, "missing", what, _FAILED_JOIN, blame)
+    elif departure is not None and departure.level:
+        what = f"missing values {rate_change(departure.usual, share)}"
+        if departure.rose:
+            yield case.finding("warn", "missing", what, blame=blame)
+        elif departure.usual - share > _FALL_WORTH_A_WARNING:
+            yield case.finding("warn", "missing", what, "empty cells are now filled with a default")
 
 
-def _check_given_increase(case: ColumnCase, new: Tally, usual: float) -> Iterator[Finding]:
+def _has_lost_na(case: ColumnCase) -> bool:
+    if case.digest.written_na or not case.digest.missing:
+        return False
+    written = case.old(case.history.written_na)[-FEWEST_BATCHES:]
+    empty = case.old(case.history.presence.missing - case.history.written_na)[-FEWEST_BATCHES:]
+    return bool(len(empty) and written.all() and case.digest.missing > empty.max())
+
+
+def _check_given_increase(case: ColumnCase) -> Iterator[Finding]:
+    usual, share = case.usual_share(case.history.presence.missing, case.history.rows), case.digest.missing / case.rows
     if "max_missing_increase" not in case.limits.given or not usual < 1:
         return
-    total = float(case.old_rows.sum())
-    is_significant = case.grader.is_significant(share_evidence(new, Tally(usual * total, total)), "warn")
-    if (new.share - usual) / (1 - usual) > case.limits.max_missing_increase and is_significant:
-        what = f"missing values {rate_change(usual, new.share)}, more than max_missing_increase allows"
+    is_large = (share - usual) / (1 - usual) > case.limits.max_missing_increase
+    if is_large and case.exceeds(share, case.rows, usual, case.old(case.history.rows).sum()):
+        what = f"missing values {rate_change(usual, share)}, more than max_missing_increase allows"
         yield case.finding("fail", "missing", what, blame=EmptyCells(case.name))
+
+
+def check_stuck(case: ColumnCase) -> Iterator[Finding]:
+    """One number or label throughout, in a column that varies."""
+    departure = case.rarity("top")
+    labels = case.digest.labels() if departure is not None and departure.value == 1 else None
+    if departure is not None and labels is not None and len(labels) == 1:
+        is_number = case.spec.role == "measurement"
+        value = f"exactly {figure(case.digest.numbers.bins.lows[0])}" if is_number else listed(list(labels))
+        what = f"{how_many(case.filled, case.filled)} {value}, where {percent(1 - departure.usual)} usually differ"
+        cause = "a default filled in" + (", or a sensor that is stuck" if is_number else "")
+        yield case.finding("fail", "atom" if is_number else "category", what, cause)
 
 
 def check_variety(case: ColumnCase) -> Iterator[Finding]:
     """For columns whose values are not counted one by one: ids, codes, dates and text."""
-    old = case.history(lambda old: old.presence.top)
-    top = case.profile.presence.top
-    noise = 0.5 / math.sqrt(max(case.filled, 1))
-    old_noise = 0.5 / math.sqrt(max(np.nan_to_num(median(case.old_filled)), 1))
-    departure = case.grader.of_value(old, top, _TOP_FLOORS, noise, old_noise)
-    if departure is None or not departure.rose:
+    departure = case.rise("top")
+    if departure is None:
         return
-    what = (
-        f"{percent(top)} of the cells hold one and the same value, where {percent(max(departure.usual, 0))} usually do"
-    )
+    now, usual = percent(departure.value), percent(departure.usual)
+    what = f"{now} of the cells hold one and the same value, where {usual} usually do"
     if case.spec.role in ("date", "date part"):
         # A short batch of a table that is dated by the day is all one date, and is none the worse for it.
-        level = departure.level if case.grader.has_history else "warn"
+        level = departure.level if case.has_history else "warn"
         yield case.finding(level, "date", what, "a default date, or times that were cut off")
     else:
         yield case.finding(

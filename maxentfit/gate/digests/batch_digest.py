@@ -12,8 +12,9 @@ from maxentfit.core.arrays import Array
 from maxentfit.core.samples.blocks import Block
 from maxentfit.core.samples.row_sample import RowSample
 from maxentfit.gate.blame import Blame
-from maxentfit.gate.cell_keys import row_keys, scramble
+from maxentfit.gate.cell_keys import MISSING_KEY, row_keys, scramble
 from maxentfit.gate.digests.column_digest import ColumnArrays, ColumnDigest
+from maxentfit.gate.digests.keyed_rows import MOST_KEYS, KeyedRows
 from maxentfit.gate.digests.model_samples import ModelSamples, SamplePlan
 from maxentfit.gate.digests.repeats import RepeatCounter
 from maxentfit.gate.digests.unique_keys import UniqueKey
@@ -36,6 +37,9 @@ class DigestPlan:
     names: Sequence[str]
     dated: Collection[str] = ()
     tallied: Sequence[Blame] = ()
+    key: tuple[str, ...] = ()
+    ordered_by: str = ""  # the part of the key by which the table would grow
+    combinations: Sequence[tuple[str, ...]] = ()  # of columns whose repeats are counted as those of rows are
     unique_keys: Sequence[tuple[str, ...]] = ()
     capacity: int = SMALL_CAPACITY
     distinct_rows: float = SMALL_CAPACITY
@@ -74,6 +78,9 @@ class BatchDigest:
         self.repeats = RepeatCounter(plan.distinct_rows)
         self.tallies: dict[Blame, int] = dict.fromkeys(plan.tallied, 0)
         self.unique_keys = {columns: UniqueKey(columns) for columns in plan.unique_keys}
+        self.keyed = KeyedRows(plan.key, plan.ordered_by, plan.names) if plan.key else None
+        room = max(plan.distinct_rows, MOST_KEYS)
+        self.combinations = {names: RepeatCounter(room) for names in (*plan.combinations, plan.key) if names}
         self.samples = ModelSamples(plan.samples)
         self._row_sample = RowSample(plan.capacity)  # for what one column cannot show: relations, and the rows' order
         self._places = {name: place for place, name in enumerate(sorted(plan.names))}
@@ -93,6 +100,13 @@ class BatchDigest:
             self.tallies[blame] += int(selected[rows].sum())
         for columns, key in self.unique_keys.items():
             key.add([arrays.columns[name].keys[rows] for name in columns])
+        for names, counter in self.combinations.items():
+            cells = [arrays.columns[name].keys[rows] for name in names]
+            has_key = np.any(np.array(cells) != MISSING_KEY, axis=0)
+            hashes = row_keys(zip(names, cells), len(rows))[has_key]
+            counter.add(hashes)
+            if self.keyed is not None and names == self.keyed.key:
+                self.keyed.add(arrays.columns, hashes, rows[has_key])
         self._row_sample.add(arrays.draws[rows], [arrays.values[:, rows], arrays.cell_keys[:, rows]])
         self._key_sum += int(arrays.keys[rows].sum())
 
@@ -106,6 +120,12 @@ class BatchDigest:
             self.tallies[blame] += count
         for columns, key in self.unique_keys.items():
             key.merge(other.unique_keys[columns])
+        for names, counter in self.combinations.items():
+            counter.merge(other.combinations[names])
+        if self.keyed is not None and other.keyed is not None:
+            self.keyed.merge(other.keyed)
+        else:
+            self.keyed = None
         self.samples.merge(other.samples)
         self._row_sample.merge(other._row_sample)
         self._key_sum += other._key_sum

@@ -11,8 +11,9 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.formatting import natural_order
 from maxentfit.core.samples.blocks import Block, ColumnCells
-from maxentfit.gate.cell_keys import FIRST_MONDAY, date_unit_of, days_of, rows_by_label, text_key
+from maxentfit.gate.cell_keys import FIRST_MONDAY, date_unit_of, rows_by_label, text_key, written_days
 from maxentfit.gate.digests.batch_digest import BatchDigest, BlockArrays, DigestPlan
+from maxentfit.gate.digests.keyed_rows import KEYED_BATCHES
 
 Period = Literal["hour", "day", "week", "month", "quarter", "year"]
 PERIODS: tuple[Period, ...] = get_args(Period)
@@ -41,7 +42,7 @@ def _periods(cells: ColumnCells, period: Period) -> tuple[Array, list[str]]:
     numbers = cells.numbers[~np.isnan(cells.numbers)]
     # The middle value settles how numbers stand for dates, so that a few bad ones do not.
     unit = date_unit_of(np.sort(numbers)[len(numbers) // 2 :][:1]) if len(numbers) > len(cells.strays) else None
-    days = days_of(cells, unit or "text")
+    days = written_days(cells, unit or "text")
     dated = np.abs(days) < 10**7
     hours = np.floor(days[dated] * 24 + 1e-7).astype(np.int64).astype("datetime64[h]")
     starts, inverse = np.unique(_period_starts(hours, period), return_inverse=True)
@@ -107,6 +108,8 @@ class Batches:
         names = sorted({*self.digests, *arriving} - self.left_out, key=lambda name: (natural_order(name), name))
         self.left_out |= set(names) - set(thinned(names, names))
         self.digests = {name: digest for name, digest in self.digests.items() if name not in self.left_out}
+        for name in self.digests.keys() & names[:-KEYED_BATCHES]:
+            self.digests[name].keyed = None
 
 
 def digest_blocks(blocks: Iterable[Block], plan: DigestPlan, file_number: int, file: str) -> BatchDigest:

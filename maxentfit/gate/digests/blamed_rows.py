@@ -10,7 +10,7 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.core.samples.blocks import Block
-from maxentfit.gate.verdict import Finding, Place
+from maxentfit.gate.verdict import Finding, KeyChange, Place
 
 LINES_LISTED = 20
 # Shares a block's rows out among the groups or batches that findings are confined to.
@@ -46,14 +46,24 @@ def blamed_rows(
         yield BlamedRows(file, block, rows)
 
 
-def with_places(findings: Sequence[Finding], blocks: Iterable[tuple[str, Block]], split: Split | None) -> list[Finding]:
-    """The findings with their first lines. The data is read no further than that takes, and not at all for no blame."""
+def with_places(
+    findings: Sequence[Finding], blocks: Iterable[tuple[str, Block]], split: Split | None, key: Sequence[str] = ()
+) -> list[Finding]:
+    """The findings with their first lines, and those rows' keys. The data is read no further than that takes."""
     places: list[list[Place]] = [[] for _ in findings]
+    keys: list[list[KeyChange]] = [[] for _ in findings]
     wanted = [found for found, finding in zip(places, findings) if finding.blame is not None]
     if wanted:
         for file, block, rows in blamed_rows(findings, blocks, split):
-            for found, blamed in zip(places, rows):
-                found += [Place(file, line) for line in block.lines[blamed[: LINES_LISTED - len(found)]].tolist()]
+            for finding, found, named, blamed in zip(findings, places, keys, rows):
+                blamed = blamed[: LINES_LISTED - len(found)]
+                found += [Place(file, line) for line in block.lines[blamed].tolist()]
+                for row in blamed.tolist() if key else ():
+                    cell = next((block.columns[name].text(row) for name in finding.columns if name not in key), None)
+                    named.append(KeyChange(", ".join(block.columns[name].text(row) for name in key), None, cell))
             if all(len(found) == LINES_LISTED for found in wanted):
                 break
-    return [replace(finding, places=tuple(found)) for finding, found in zip(findings, places)]
+    return [
+        replace(finding, places=tuple(found), keys=finding.keys or tuple(named))
+        for finding, found, named in zip(findings, places, keys)
+    ]

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from functools import cache, cached_property
 
 import numpy as np
 
-from maxentfit.core.arrays import Array
+from maxentfit.core.arrays import Array, distinct
 from maxentfit.core.formatting import format_number
 from maxentfit.core.samples.blocks import ColumnCells
 from maxentfit.core.samples.histogram import Histogram
-from maxentfit.gate.cell_keys import cell_keys, days_of
+from maxentfit.gate.cell_keys import cell_keys, days_of, is_keyed_by_text
 from maxentfit.gate.digests.repeats import RepeatCounter
 from maxentfit.gate.traits import BITS, cell_forms
 
 # A column with more different labels than this is no category, so they need not be counted.
 MOST_LABELS = 1000
+_MOST_LABEL_TEXT = 1_000_000  # characters in all
 _LONGEST_COUNTED = 1000
 # Padding and leading zeros are habits of whatever wrote the column, so its first cells show them.
-_CELLS_SPELT_OUT = 200
+CELLS_SPELT_OUT = 200
 _LEADING_ZERO = re.compile(r"0[0-9]+")
 
 
@@ -30,10 +32,29 @@ class ColumnArrays:
         self.cells = cells
         self.keys = cell_keys(cells)
         self.bits, self.lengths = cell_forms(cells)
+        self.is_keyed_by_text = is_keyed_by_text(cells)
         self.is_text = ~cells.missing & np.isnan(cells.numbers)
         self.days = days_of(cells) if dated and self.is_text.any() else None
 
-    @property
+    @cached_property
+    def is_written_na(self) -> Array:
+        """NA is read as missing, but among codes in capitals it may well be one, as it is for Namibia."""
+        is_na = np.zeros(len(self.keys), dtype=bool)
+        is_code = self.is_text & (self.lengths == 2) & (self.bits == BITS["upper"])
+        if 2 * is_code.sum() > (~self.cells.missing).sum():
+            rows = np.flatnonzero(self.cells.missing)
+            is_na[rows] = [self.cells.text(row).strip() == "NA" for row in rows.tolist()]
+        return is_na
+
+    @cached_property
+    def is_plainly_spelt(self) -> bool:
+        """Whether no cell is padded or has a leading zero, by the first cells and by as many all through the block."""
+        filled = np.flatnonzero(~self.cells.missing)
+        tried = distinct(np.append(filled[:CELLS_SPELT_OUT], filled[:: len(filled) // CELLS_SPELT_OUT + 1]))
+        texts = list(map(self.cells.text, tried.tolist()))
+        return texts == list(map(str.strip, texts)) and not any(map(_LEADING_ZERO.fullmatch, texts))
+
+    @cached_property
     def values(self) -> Array:
         if self.days is None:
             return self.cells.numbers
@@ -43,8 +64,9 @@ class ColumnArrays:
 class ColumnDigest:
     """A filled cell is a number or a text; a text may also be a date."""
 
-    def __init__(self, bins: int, distinct: float) -> None:
+    def __init__(self, bins: int, most_distinct: float) -> None:
         self.missing = 0
+        self.written_na = 0
         self.filled = 0
         self.fractions = 0
         self.text_count = 0
@@ -56,7 +78,7 @@ class ColumnDigest:
         self.symbol: str | None = None
         self.traits: Counter[str] = Counter()
         self.lengths: Counter[int] = Counter()
-        self.repeats = RepeatCounter(distinct)
+        self.repeats = RepeatCounter(most_distinct)
         self.spelt_out = 0
         self.padded = 0
         self.zero_led = 0
@@ -66,19 +88,22 @@ class ColumnDigest:
         filled = rows[~cells.missing[rows]]
         self.missing += len(rows) - len(filled)
         self.filled += len(filled)
+        if len(filled) < len(rows):
+            self.written_na += int(arrays.is_written_na[rows].sum())
         numbers = cells.numbers[filled]
         self.numbers.add(numbers)
         self.symbol = self.symbol or cells.unit or None
         self.fractions += int((np.floor(numbers) < numbers).sum())
         self.repeats.add(arrays.keys[filled])
         self._add_forms(arrays.bits[filled], arrays.lengths[filled])
-        self._add_spellings(cells, filled[: max(0, _CELLS_SPELT_OUT - self.spelt_out)])
+        self._add_spellings(arrays, filled[: max(0, CELLS_SPELT_OUT - self.spelt_out)])
         texts = filled[arrays.is_text[filled]]
         if len(texts):
             self._add_texts(arrays, texts)
 
     def merge(self, other: ColumnDigest) -> None:
         self.missing += other.missing
+        self.written_na += other.written_na
         self.filled += other.filled
         self.fractions += other.fractions
         self.text_count += other.text_count
@@ -105,12 +130,13 @@ class ColumnDigest:
 
     def _add_forms(self, bits: Array, lengths: Array) -> None:
         for pattern, count in _counted(bits).items():
-            self.traits.update({trait: count for trait, bit in BITS.items() if pattern & bit})
+            for trait in _traits_of(pattern):
+                self.traits[trait] += count
         self.lengths.update(_counted(np.minimum(lengths, _LONGEST_COUNTED)))
 
-    def _add_spellings(self, cells: ColumnCells, rows: Array) -> None:
-        for row in rows.tolist():
-            text = cells.text(row)
+    def _add_spellings(self, arrays: ColumnArrays, rows: Array) -> None:
+        for row in rows.tolist() if len(rows) and not arrays.is_plainly_spelt else ():
+            text = arrays.cells.text(row)
             if text != text.strip():
                 self.padded += 1
             if _LEADING_ZERO.fullmatch(text):
@@ -133,8 +159,13 @@ class ColumnDigest:
     def _count_texts(self, counts: Counter[str] | None) -> None:
         if self.texts is not None and counts is not None:
             self.texts.update(counts)
-        if counts is None or len(self.texts or ()) > MOST_LABELS:
+        if counts is None or len(self.texts or ()) > MOST_LABELS or sum(map(len, self.texts or ())) > _MOST_LABEL_TEXT:
             self.texts = None
+
+
+@cache
+def _traits_of(bits: int) -> list[str]:
+    return [trait for trait, bit in BITS.items() if bits & bit]
 
 
 def _counted(whole_numbers: Array) -> dict[int, int]:

@@ -6,6 +6,10 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 
+SKETCH_LENGTH = 48
+SKETCH_DIGITS = 10  # hexadecimal ones, for each key
+_BITS_DROPPED = np.uint64(64 - 4 * SKETCH_DIGITS)
+
 
 class RepeatCounter:
     """Counts the smallest keys only, once there are more than its capacity.
@@ -68,6 +72,17 @@ class RepeatCounter:
         self._settle()
         return np.uint64(self._keys[-1])
 
+    @property
+    def sketch(self) -> tuple[int, ...]:
+        """The leading bits of the smallest keys: a fair sample, by which a later batch can be seen to repeat these."""
+        self._settle()
+        return tuple((self._keys[:SKETCH_LENGTH] >> _BITS_DROPPED).tolist())
+
+    def has(self, sketch: Array) -> Array:
+        self._settle()
+        marks = np.append(self._keys >> _BITS_DROPPED, ~np.uint64(0))
+        return marks[marks.searchsorted(sketch)] == sketch
+
     def repeated_keys(self) -> Array:
         counts = self.counts
         return self._keys[counts > 1]
@@ -79,10 +94,13 @@ class RepeatCounter:
             self._absorb(keys, counts.astype(np.int32))
 
     def _absorb(self, keys: Array, counts: Array) -> None:
+        room = int(min(self.capacity, len(self._keys) + len(keys)))
+        if not len(self._keys):
+            self._keys, self._counts = keys[:room].copy(), counts[:room].copy()
+            return
         places = self._keys.searchsorted(keys)
         known = places < len(self._keys)
         known[known] = self._keys[places[known]] == keys[known]
         self._counts[places[known]] += counts[known]
-        room = int(min(self.capacity, len(self._keys) + len(keys)))
         self._keys = np.insert(self._keys, places[~known], keys[~known])[:room].copy()
         self._counts = np.insert(self._counts, places[~known], counts[~known])[:room].copy()

@@ -10,7 +10,7 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.core.samples.histogram import Bins
-from maxentfit.gate.cell_keys import MISSING_KEY, numbers_as_days
+from maxentfit.gate.cell_keys import MISSING_KEY, numbers_as_days, zone_of
 from maxentfit.gate.digests.batch_digest import BatchDigest
 from maxentfit.gate.digests.column_digest import ColumnDigest
 from maxentfit.gate.history.pairs import measure_pair, ranks
@@ -23,8 +23,9 @@ from maxentfit.gate.history.profiles import (
     Presence,
     WrittenForm,
 )
+from maxentfit.gate.history.segments import measure_segments
 from maxentfit.gate.history.sentinels import is_sentinel
-from maxentfit.gate.history.specs import LABELLED_ROLES, WRITTEN_ROLES, ColumnPair, ColumnSpec
+from maxentfit.gate.history.specs import LABELLED_ROLES, WRITTEN_ROLES, ColumnPair, ColumnSpec, Segmenting
 from maxentfit.gate.traits import TRAITS
 
 # A level and a spread from fewer values than this say nothing.
@@ -34,18 +35,24 @@ TAIL_SHARE = 0.05
 UNROUNDED = 9
 # Most values need the column's last decimal place, but on a grid of halves only half of them do.
 _DECIMALS_QUANTILE = 0.7
+_VALUES_FOR_DECIMALS = 300
 _DIGITS = 4
 _FLOAT_ROUNDING = 1e-14  # relative; a decimal times a power of ten is this near to whole
 
 
 def profile_batch(
-    name: str, digest: BatchDigest, specs: Mapping[str, ColumnSpec], pairs: Sequence[ColumnPair]
+    name: str,
+    digest: BatchDigest,
+    specs: Mapping[str, ColumnSpec],
+    pairs: Sequence[ColumnPair],
+    segments: Mapping[str, Segmenting],
 ) -> BatchProfile:
     columns = {
         column: profile_column(digest, column, spec)
         for column, spec in specs.items()
         if column in digest.columns and spec.role != "ignored"
     }
+    dates = [digest.columns[column].first_text for column in columns if specs[column].role == "date"]
     return BatchProfile(
         name=name,
         rows=digest.rows,
@@ -53,6 +60,12 @@ def profile_batch(
         fingerprint=digest.fingerprint,
         columns=columns,
         pairs=tuple(measure_pair(digest, pair, specs) for pair in pairs),
+        sketch=digest.repeats.sketch,
+        zone=next((zone_of(text) for text in dates if text), 0),
+        written_na={
+            column: digest.columns[column].written_na for column in columns if digest.columns[column].written_na
+        },
+        segments={by: measure_segments(digest, by, one.labels, specs) for by, one in segments.items() if by in columns},
     )
 
 
@@ -99,11 +112,9 @@ def without_codes(bins: Bins, spec: ColumnSpec) -> Bins:
 def decimal_places(values: Array) -> Array:
     """The last decimal place that each nonzero value needs: 2 for 1.25, and -2 for 300."""
     values = np.abs(values[values != 0])
-    places = np.full(len(values), UNROUNDED)
-    for place in range(UNROUNDED - 1, -UNROUNDED, -1):
-        scaled = values * 10.0**place
-        places[np.abs(scaled - np.rint(scaled)) <= _FLOAT_ROUNDING * scaled] = place
-    return places
+    scaled = values * 10.0 ** np.arange(1 - UNROUNDED, UNROUNDED)[:, None]
+    is_whole = np.abs(scaled - np.rint(scaled)) <= _FLOAT_ROUNDING * scaled
+    return np.where(is_whole.any(axis=0), is_whole.argmax(axis=0) + 1 - UNROUNDED, UNROUNDED)
 
 
 def significant(value: float, digits: int = _DIGITS) -> float:
@@ -191,7 +202,7 @@ def _mean_of_first(values: Array, counts: Array) -> float:
 
 
 def _usual_decimals(values: Array) -> float:
-    places = np.sort(decimal_places(values))
+    places = np.sort(decimal_places(values[:: len(values) // _VALUES_FOR_DECIMALS + 1]))
     return int(places[int(_DECIMALS_QUANTILE * (len(places) - 1))]) if len(places) else math.nan
 
 

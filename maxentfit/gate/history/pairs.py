@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from itertools import combinations
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations, product
 
 import numpy as np
 
-from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.arrays import Array, distinct, quiet
 from maxentfit.gate.blame import OutOfOrder
-from maxentfit.gate.cell_keys import MISSING_KEY
+from maxentfit.gate.cell_keys import MISSING_KEY, scramble
 from maxentfit.gate.digests.batch_digest import BatchDigest
 from maxentfit.gate.history.profiles import PairProfile
+from maxentfit.gate.history.segments import MOST_UNASKED
 from maxentfit.gate.history.specs import ColumnPair, ColumnSpec
 
 # A weaker association cannot be told from none in a batch of ordinary size.
@@ -26,6 +27,10 @@ _BATCHES_TRIED = 7
 _WEAKEST_FOR_ORDER = 0.6
 _MOST_EXCEPTIONS = 0.001
 _FEWEST_ROWS_FOR_ORDER = 30
+_WEAKEST_FOR_FILLING = 0.8
+# In a wide table, a column of labels is tried with this many of those that follow it, and so many columns as keys.
+_LABELS_APART = 20
+_MOST_TRIED_AS_KEYS = 12
 
 
 def ranks(values: Array) -> Array:
@@ -40,8 +45,17 @@ def order_blame(pair: ColumnPair, specs: Mapping[str, ColumnSpec]) -> OutOfOrder
 
 
 def measure_pair(digest: BatchDigest, pair: ColumnPair, specs: Mapping[str, ColumnSpec]) -> PairProfile:
-    if pair.first not in digest.columns or pair.second not in digest.columns or not digest.rows:
+    if not all(name in digest.columns and name in specs for name in pair[1:]) or not digest.rows:
         return PairProfile()
+    if pair.kind == "unique":
+        return _repeats(digest, pair)
+    if pair.kind == "filling":
+        labels, is_blank = (
+            _codes(digest, pair.first, specs[pair.first]),
+            digest.sampled_keys(pair.second) == MISSING_KEY,
+        )
+        strength = _association(np.nan_to_num(labels, nan=-1), is_blank.astype(float), False, True)
+        return PairProfile(len(labels), round(strength, 3))
     first, second = (_codes(digest, name, specs[name]) for name in (pair.first, pair.second))
     both = ~np.isnan(first) & ~np.isnan(second)
     if pair.kind == "association":
@@ -56,24 +70,90 @@ def measure_pair(digest: BatchDigest, pair: ColumnPair, specs: Mapping[str, Colu
 
 
 def choose_pairs(digests: Sequence[BatchDigest], specs: Mapping[str, ColumnSpec]) -> list[ColumnPair]:
+    specs = {name: spec for name, spec in specs.items() if all(name in digest.columns for digest in digests)}
+    tried = digests[:: math.ceil(len(digests) / _BATCHES_TRIED)]
+    return [*_related(tried, digests, specs), *_fillings(tried, specs), *_unique_pairs(digests, specs)]
+
+
+def _related(
+    tried: Sequence[BatchDigest], digests: Sequence[BatchDigest], specs: Mapping[str, ColumnSpec]
+) -> list[ColumnPair]:
     names = [name for name, spec in specs.items() if spec.role in ("measurement", "category", "flag", "date")]
-    names = [name for name in names if all(name in digest.columns for digest in digests)]
     if len(names) < 2:
         return []
-    tried = digests[:: math.ceil(len(digests) / _BATCHES_TRIED)]
-    strengths = np.abs(np.median([_strengths(digest, names, specs) for digest in tried], axis=0))
+    by_batch = np.sort([_strengths(digest, names, specs) for digest in tried], axis=0)
+    strengths = np.abs(by_batch[len(tried) // 2] + by_batch[(len(tried) - 1) // 2]) / 2
     chosen, ordered = set(), set()
     for column, row in enumerate(strengths):
-        partners = [int(other) for other in np.argsort(-row, kind="stable") if row[other] >= _WEAKEST]
+        strong = np.flatnonzero(row >= _WEAKEST)
+        partners = strong[np.argsort(-row[strong], kind="stable")][: 2 * _PARTNERS].tolist()
         chosen |= {(min(column, other), max(column, other)) for other in partners[:_PARTNERS]}
-        close = [other for other in partners[: 2 * _PARTNERS] if row[other] >= _WEAKEST_FOR_ORDER]
-        ordered |= {(min(column, other), max(column, other)) for other in close}
+        ordered |= {(min(column, other), max(column, other)) for other in partners if row[other] >= _WEAKEST_FOR_ORDER}
     dates = [column for column, name in enumerate(names) if specs[name].role == "date"]
     ordered |= set(combinations(dates, 2))
     pairs = [ColumnPair("association", names[first], names[second]) for first, second in sorted(chosen)]
     for first, second in sorted(ordered):
         pairs += _orders(names[first], names[second], digests, specs)
     return pairs
+
+
+def _fillings(tried: Sequence[BatchDigest], specs: Mapping[str, ColumnSpec]) -> Iterator[ColumnPair]:
+    """For each column that is often empty, the short list of labels that says when, if there is one."""
+    labelled = [name for name, spec in specs.items() if 1 < len(spec.labels) <= MOST_UNASKED]
+    gappy = [
+        name for name in specs if sum(digest.columns[name].missing for digest in tried) >= _FEWEST_ROWS * len(tried)
+    ]
+    if not labelled or not gappy:
+        return
+    by_batch = []
+    for digest in tried:
+        blanks = _standardised(np.array([digest.sampled_keys(name) == MISSING_KEY for name in gappy], dtype=float))
+        by_batch.append(
+            [_explained(np.nan_to_num(_codes(digest, name, specs[name]), nan=-1), blanks) for name in labelled]
+        )
+    strengths = np.median(by_batch, axis=0) * np.not_equal.outer(
+        np.array(labelled, dtype=object), np.array(gappy, dtype=object)
+    )
+    for name, column in zip(gappy, strengths.T):
+        if column.max() >= _WEAKEST_FOR_FILLING:
+            yield ColumnPair("filling", labelled[column.argmax()], name)
+
+
+def _repeats(digest: BatchDigest, pair: ColumnPair) -> PairProfile:
+    counter = digest.combinations.get((pair.first, pair.second))
+    if counter is not None:
+        return PairProfile(counter.total, counter.repeats)
+    first, second = digest.sampled_keys(pair.first), digest.sampled_keys(pair.second)
+    keys = (first ^ scramble(second))[(first != MISSING_KEY) | (second != MISSING_KEY)]
+    return PairProfile(len(keys), len(keys) - len(distinct(keys)))
+
+
+def _unique_pairs(digests: Sequence[BatchDigest], specs: Mapping[str, ColumnSpec]) -> list[ColumnPair]:
+    """Two columns that each repeat, but never together, though chance would have had them do so many times."""
+    last = digests[-1]
+    repeating = [name for name in specs if last.columns[name].repeats.repeats and not last.columns[name].fractions]
+    firsts = [name for name in repeating if specs[name].role in ("id", "code", "date")][:_MOST_TRIED_AS_KEYS]
+    seconds = [name for name in repeating if specs[name].role not in ("text", "constant", "empty")]
+    # The part that tells rows apart within an order or a day has the fewer values.
+    seconds = sorted(seconds, key=lambda name: last.columns[name].repeats.distinct)[:_MOST_TRIED_AS_KEYS]
+    pairs: list[ColumnPair] = []
+    for first, second in product(firsts, seconds):
+        pair = ColumnPair("unique", first, second)
+        if first == second or any({first, second} & {known.first, known.second} for known in pairs):
+            continue
+        if not any(_repeats(digest, pair).value for digest in digests):
+            by_chance = sum(
+                _ties(digest, first) * _ties(digest, second) * len(digest.sampled_keys(first)) ** 2 / 2
+                for digest in digests
+            )
+            pairs += [pair] * (by_chance >= _FEWEST_ROWS_FOR_ORDER)
+    return pairs
+
+
+def _ties(digest: BatchDigest, name: str) -> float:
+    """The chance that two rows have the same cell."""
+    counts = np.unique(digest.sampled_keys(name), return_counts=True)[1]
+    return float(counts @ (counts - 1) / counts.sum() ** 2)
 
 
 def _is_ranked(spec: ColumnSpec) -> bool:
@@ -90,25 +170,45 @@ def _codes(digest: BatchDigest, name: str, spec: ColumnSpec) -> Array:
 
 @quiet
 def _strengths(digest: BatchDigest, names: Sequence[str], specs: Mapping[str, ColumnSpec]) -> Array:
-    """Every pair's association. One matrix product serves the ranked columns, with missing cells at the mean rank."""
+    """Every pair's association, from matrix products. A missing cell of a ranked column stands at the mean rank."""
     codes = [_codes(digest, name, specs[name]) for name in names]
-    scores = np.zeros((len(names), len(codes[0])))
-    for column, values in enumerate(codes):
-        filled = ~np.isnan(values)
-        if _is_ranked(specs[names[column]]) and filled.sum() >= _FEWEST_ROWS:
-            centred = ranks(values[filled]) - filled.sum() / 2
-            scores[column, filled] = centred / np.linalg.norm(centred)
+    is_ranked = np.array([_is_ranked(specs[name]) for name in names])
+    scores = np.zeros((len(names), len(codes[0])), np.float32)
+    for column in np.flatnonzero(is_ranked).tolist():
+        filled = ~np.isnan(codes[column])
+        if filled.sum() >= _FEWEST_ROWS:
+            scores[column, filled] = ranks(codes[column][filled]) - filled.sum() / 2
+    scores = _standardised(scores)
     strengths = scores @ scores.T
-    for first, second in combinations(range(len(names)), 2):
-        one, other = specs[names[first]], specs[names[second]]
-        if (one.role == "date") != (other.role == "date"):
-            strengths[first, second] = strengths[second, first] = 0  # dates move on, whatever the others do
-        elif not (_is_ranked(one) and _is_ranked(other)):
+    labelled = np.flatnonzero(~is_ranked).tolist()
+    for column in labelled:
+        strengths[column] = strengths[:, column] = _explained(codes[column], scores)
+    for place, first in enumerate(labelled):
+        for second in labelled[place + 1 : place + 1 + _LABELS_APART]:
             both = ~np.isnan(codes[first]) & ~np.isnan(codes[second])
-            strength = _association(codes[first][both], codes[second][both], _is_ranked(one), _is_ranked(other))
-            strengths[first, second] = strengths[second, first] = strength
+            strengths[first, second] = strengths[second, first] = _association(
+                codes[first][both], codes[second][both], False, False
+            )
+    is_date = np.array([specs[name].role == "date" for name in names])
+    strengths[is_date[:, None] != is_date] = 0  # dates move on, whatever the others do
     np.fill_diagonal(strengths, 0)
-    return np.nan_to_num(strengths)
+    return np.nan_to_num(strengths, copy=False)
+
+
+def _standardised(rows: Array) -> Array:
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    return centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-30)
+
+
+def _explained(labels: Array, scores: Array) -> Array:
+    """For each row of standardised scores, the root of the share of its variation that the labels explain."""
+    found = distinct(labels[~np.isnan(labels)])
+    members = (labels == found[:, None]).astype(scores.dtype)
+    sizes = members.sum(axis=1)
+    if sizes.sum() - len(sizes) < _FEWEST_ROWS:
+        return np.zeros(len(scores))
+    explained = (scores @ members.T) ** 2 @ (1 / sizes)
+    return np.sqrt(np.maximum(1 - (1 - explained) * (sizes.sum() - 1) / (sizes.sum() - len(sizes)), 0))
 
 
 def _association(first: Array, second: Array, first_ranked: bool, second_ranked: bool) -> float:

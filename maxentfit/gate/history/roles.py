@@ -13,6 +13,7 @@ from maxentfit.core.samples.histogram import Bins, joined
 from maxentfit.gate.cell_keys import DateUnit, date_unit_of
 from maxentfit.gate.digests.batch_digest import pooled_labels
 from maxentfit.gate.digests.column_digest import MOST_LABELS, ColumnDigest
+from maxentfit.gate.history.series import median
 from maxentfit.gate.rules import Role
 
 _DATE_PARTS: dict[str, tuple[float, float]] = {
@@ -35,6 +36,7 @@ _PERSONAL_WORDS = {
 _CODE_WORDS = {"code", "zip", "zipcode", "postcode", "sku", "fips", "no", "number", "nr", "flight", "isbn", "ean"}
 _TEXT_WORDS = {"comment", "comments", "note", "notes", "description", "message", "text", "review", "remark", "remarks"}
 _NAME_WORDS = {"name", "firstname", "lastname", "surname", "address"}
+_CLOCK_TIME = re.compile(r"\s*\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)?\s*", re.IGNORECASE)
 
 # A column has a type if this share of its cells do, in the typical batch.
 _TYPE_SHARE = 0.9
@@ -58,7 +60,9 @@ class ColumnEvidence:
     """One column's digests, one for each batch in which it holds anything."""
 
     def __init__(self, name: str, digests: Sequence[ColumnDigest]) -> None:
-        self.words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+        # "No" is short for number only after another word, and with no digit of its own as NO2 has.
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()
+        self.words = re.findall(r"[^\W\d_]+", re.sub(r"^no$|(?<![^\W_])no(?=[\d₂₃])", "nitrogen", spaced))
         self.digests = [digest for digest in digests if digest.filled]
         self.filled = sum(digest.filled for digest in self.digests)
 
@@ -68,15 +72,14 @@ class ColumnEvidence:
 
     @cached_property
     def labels(self) -> Counter[str] | None:
-        labels = pooled_labels(self.digests)
-        return None if labels is None or len(labels) > MOST_LABELS else labels
+        return None if self.digests and self.distinct > MOST_LABELS else pooled_labels(self.digests)
 
     @cached_property
     def is_numeric(self) -> bool:
         shares = [1 - digest.text_count / digest.filled for digest in self.digests]
-        if not shares or np.median(shares) < _MAJORITY:
+        if not shares or median(shares) < _MAJORITY:
             return False
-        return bool(np.median(shares) >= _TYPE_SHARE) or self._has_coded_readings
+        return bool(median(shares) >= _TYPE_SHARE) or self._has_coded_readings
 
     @property
     def _has_coded_readings(self) -> bool:
@@ -88,21 +91,24 @@ class ColumnEvidence:
 
     @property
     def is_dated(self) -> bool:
-        return bool(np.median([digest.days.bins.total / digest.filled for digest in self.digests]) >= _TYPE_SHARE)
+        return bool(median([digest.days.bins.total / digest.filled for digest in self.digests]) >= _TYPE_SHARE)
 
     @property
     def is_whole(self) -> bool:
-        return bool(np.median([digest.fractions for digest in self.digests]) == 0)
+        return bool(median([digest.fractions for digest in self.digests]) == 0)
 
     @property
     def is_unique(self) -> bool:
         """Whether values seldom repeat within a batch."""
         shares = [digest.repeats.repeats / digest.filled for digest in self.digests]
-        return bool(np.median(shares) <= 1 - _NEARLY_ALL)
+        return median(shares) <= 1 - _NEARLY_ALL
 
-    @property
+    @cached_property
     def distinct(self) -> float:
-        return np.inf if self.labels is None else len(self.labels)
+        if any(digest.texts is None for digest in self.digests):
+            return np.inf
+        count = len(self.numbers.counts) + len({text for digest in self.digests for text in digest.texts or ()})
+        return np.inf if count > MOST_LABELS else count
 
     @property
     def is_closed_set(self) -> bool:
@@ -123,7 +129,7 @@ class ColumnEvidence:
     @property
     def has_all_labels_in_each_batch(self) -> bool:
         counts = [digest.repeats.distinct for digest in self.digests]
-        return len(counts) >= _FEWEST_BATCHES_FOR_MOTION and 1 < self.distinct == np.median(counts)
+        return len(counts) >= _FEWEST_BATCHES_FOR_MOTION and 1 < self.distinct == median(counts)
 
     @property
     def counts_up(self) -> bool:
@@ -226,7 +232,8 @@ def _role_of_numbers(column: ColumnEvidence) -> Role:
         return "id"
     if column.is_named_id or column.is_called(_PERSONAL_WORDS):
         return "category" if column.distinct <= FEW_LABELS and not column.is_unique else "id"
-    if column.distinct == 2:
+    # Nothing or some amount is no flag, since the amount may change.
+    if column.distinct == 2 and not (column.numbers.lows[0] == 0 and column.numbers.highs[-1] > FEW_LABELS):
         return "flag"
     has_leading_zeros = any(digest.zero_led for digest in column.digests)
     if column.is_called(_CODE_WORDS) or has_leading_zeros or _are_status_codes(column):
@@ -251,7 +258,7 @@ def _role_of_text(column: ColumnEvidence) -> Role:
         return "date part"
     if column.is_called(_TEXT_WORDS):
         return "text"
-    is_personal = column.is_called(_PERSONAL_WORDS) or column.share_with("at") > 0.5
+    is_personal = (column.is_called(_PERSONAL_WORDS) and column.distinct > 2) or column.share_with("at") > 0.5
     is_named_id = column.is_named_id and column.distinct > FEW_LABELS
     if is_personal or is_named_id:
         return "id"
@@ -261,6 +268,8 @@ def _role_of_text(column: ColumnEvidence) -> Role:
         if column.distinct == 1:
             return "constant"
         return "flag" if column.distinct == 2 else "category"
+    if all(_CLOCK_TIME.fullmatch(digest.first_text or "") for digest in column.digests):
+        return "code"  # times of day are unique only by chance
     if column.share_with("space") > 1 - _TYPE_SHARE:
         return "text"
     return "id" if column.is_unique else "code"

@@ -40,6 +40,7 @@ class ColumnSpec:
     set_aside: tuple[float, ...] = ()  # the atoms that are left out of the body
     scale: AsinhScale = AsinhScale()  # noqa: RUF009
     step: float = 0.0  # of a measurement's grid, where that is coarser than its decimal places show
+    size: float = 0.0  # a measurement's values are compared as ratios from this size up; 0 if it has no such history
     symbol: str | None = None  # the currency or percent sign on a measurement's cells
     unit: DateUnit = "text"
     day_first: bool | None = None  # for dates such as 03/04/2024
@@ -48,6 +49,12 @@ class ColumnSpec:
     @property
     def tracked(self) -> int:
         return len(self.labels) + len(self.atoms)
+
+    def on_ratio_scale(self, values: Array) -> Array:
+        return np.arcsinh(values / self.size)
+
+    def from_ratio_scale(self, transformed: Array) -> Array:
+        return self.size * np.sinh(transformed)
 
     def facets(self) -> list[str]:
         """The parts of a ColumnProfile that this role uses."""
@@ -66,11 +73,18 @@ class ColumnSpec:
         return [getattr(profile, name) for name in self.facets()]
 
 
-PairKind = Literal["association", "order"]
+class Segmenting(NamedTuple):
+    """The labels of a column that are each followed on their own, and whether the user has `chosen` it."""
+
+    labels: tuple[str, ...] = ()
+    chosen: bool = False
+
+
+PairKind = Literal["association", "order", "filling", "unique"]
 
 
 class ColumnPair(NamedTuple):
-    """For an order, `first` is never above `second`."""
+    """For an order, `first` is never above `second`. For a filling, its label tells whether `second` is filled."""
 
     kind: PairKind
     first: str

@@ -3,16 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple, TypedDict
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Annotated, Any, NamedTuple, TypedDict
+
+import numpy as np
 
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, require_choice, shorten
 from maxentfit.core.records import REMAKE, Positive, Size, read_as, read_key, require_version
 from maxentfit.gate.digests.batching import BatchBy
+from maxentfit.gate.digests.keyed_rows import KeyedCells, KeyTable
+from maxentfit.gate.digests.repeats import SKETCH_DIGITS
 from maxentfit.gate.history.baseline import BASELINE_VERSION, NO_FIGURE, Baseline, field_names
-from maxentfit.gate.history.profiles import BatchProfile, ColumnProfile, PairProfile
-from maxentfit.gate.history.specs import AsinhScale, ColumnPair, ColumnSpec, PairKind
+from maxentfit.gate.history.keys import KeyMemory
+from maxentfit.gate.history.profiles import (
+    BatchProfile,
+    CellChanges,
+    ColumnProfile,
+    Decision,
+    KeyCounts,
+    PairProfile,
+    SegmentProfile,
+)
+from maxentfit.gate.history.specs import AsinhScale, ColumnPair, ColumnSpec, PairKind, Segmenting
 from maxentfit.gate.rules import Role
 from maxentfit.gate.verdict import Finding, Kind, Level, Place
 from maxentfit.io.documents import located
@@ -45,6 +60,38 @@ class _ReplayKeys(TypedDict):
     findings: dict[str, list[_FindingKeys]]
 
 
+class _DecisionKeys(TypedDict):
+    accepted: list[tuple[Kind, str | None]]
+    refused: list[tuple[Kind, str | None]]
+
+
+class _SegmentKeys(NamedTuple):
+    labels: tuple[str, ...]
+    chosen: bool
+    rows: dict[str, str]
+    columns: dict[str, dict[str, str]]
+
+
+class _CellKeys(NamedTuple):
+    numbers: str | None = None
+    texts: Annotated[Any, lambda texts: isinstance(texts, list) and set(map(type, texts)) == {str}] = None
+    tracks: tuple[str, str, str] | None = None
+
+
+class _MemoryKeys(NamedTuple):
+    keys: int
+    cutoff: Annotated[str, re.compile("[0-9a-f]{1,16}").fullmatch]
+    order: str
+    columns: dict[str, _CellKeys]
+
+
+class _KeyKeys(NamedTuple):
+    columns: Annotated[tuple[str, ...], len]
+    history: dict[str, str]
+    changes: dict[str, dict[str, str]]
+    memory: _MemoryKeys | None
+
+
 class _BaselineKeys(NamedTuple):
     columns: dict[str, dict[str, Any]]
     relations: list[_RelationKeys]
@@ -54,6 +101,11 @@ class _BaselineKeys(NamedTuple):
     batch_per_file: bool
     batch_by: BatchBy | None = None
     clock: str | None = None
+    updated: bool = False
+    arrivals: _BatchKeys | None = None
+    decisions: Mapping[str, _DecisionKeys] = {}
+    segments: Mapping[str, _SegmentKeys] = {}
+    key: _KeyKeys | None = None
 
 
 def baseline_from(document: Mapping[str, Any]) -> Baseline:
@@ -69,6 +121,18 @@ def baseline_from(document: Mapping[str, Any]) -> Baseline:
         raise InputError(f"it has no batches or no columns. {REMAKE}.")
     if keys.clock is not None:
         require_choice("column", keys.clock, specs, "clock")
+    for name in (*keys.segments, *(keys.key.columns if keys.key else ())):
+        require_choice(
+            "column", name, [name for name, spec in specs.items() if spec.role != "ignored"], "key or segments"
+        )
+    written_na = {
+        name: read_as(dict[str, Size], entry.get("written_na", {}), "written_na")
+        for name, entry in keys.columns.items()
+    }
+    batches = [
+        _with_later_keys(batch, keys, {name: counts for name, counts in written_na.items() if counts})
+        for batch in batches
+    ]
     return Baseline(
         columns=specs,
         pairs=[_pair(entry, specs) for entry in keys.relations],
@@ -78,17 +142,71 @@ def baseline_from(document: Mapping[str, Any]) -> Baseline:
         batch_per_file=keys.batch_per_file,
         replay={batch: list(map(_finding, findings)) for batch, findings in keys.replay["findings"].items()},
         notes=keys.notes,
+        key=keys.key.columns if keys.key else (),
+        memory=keys.key and keys.key.memory and _memory(keys.key.columns, keys.key.memory, specs),
+        segments={name: Segmenting(entry.labels, entry.chosen) for name, entry in keys.segments.items()},
+        updated=keys.updated,
     )
+
+
+def _with_later_keys(
+    batch: BatchProfile, keys: _BaselineKeys, written_na: Mapping[str, Mapping[str, float]]
+) -> BatchProfile:
+    """With the figures that a file may lack."""
+    name = batch.name
+    later: dict[str, Any] = {}
+    with located(f"batch {shorten(name)}"):
+        later["written_na"] = _of_batch(written_na, name, lambda count: count)
+        later["segments"] = {by: _segment(entry, name) for by, entry in keys.segments.items() if name in entry.rows}
+        if keys.arrivals is not None and name in keys.arrivals["history"]:
+            figures, _, sketch = keys.arrivals["history"][name].partition(" | ")
+            later["resent"], later["zone"] = _figures(figures, 2)
+            later["sketch"] = tuple(int(mark, 16) for mark in re.findall(f"[0-9a-f]{{{SKETCH_DIGITS}}}", sketch))
+        if name in keys.decisions:
+            later["accepted"] = tuple(Decision(*pair) for pair in keys.decisions[name]["accepted"])
+            later["refused"] = tuple(Decision(*pair) for pair in keys.decisions[name]["refused"])
+        if keys.key is not None and name in keys.key.history:
+            later["keys"] = KeyCounts(*_figures(keys.key.history[name], len(KeyCounts._fields)))
+            width = len(CellChanges._fields)
+            later["changes"] = _of_batch(keys.key.changes, name, lambda line: CellChanges(*_figures(line, width)))
+    return replace(batch, **later)
+
+
+def _of_batch(tables: Mapping[str, Mapping[str, Any]], batch: str, read: Callable[[Any], Any]) -> dict[str, Any]:
+    return {column: read(lines[batch]) for column, lines in tables.items() if batch in lines}
+
+
+def _segment(entry: _SegmentKeys, batch: str) -> SegmentProfile:
+    counts = tuple(_figures(entry.rows[batch], complete=True))
+    width, is_odd = divmod(len(counts), 2)
+    if is_odd or not 0 < width <= len(entry.labels) or min(counts) < 0:
+        raise InputError(f"its counts of the segments' rows are impossible. {REMAKE}.")
+    return SegmentProfile(
+        counts[:width], counts[width:], _of_batch(entry.columns, batch, lambda line: tuple(_figures(line)))
+    )
+
+
+def _memory(key: tuple[str, ...], entry: _MemoryKeys, specs: Mapping[str, ColumnSpec]) -> KeyMemory:
+    order, columns, tracks = np.array(_figures(entry.order, entry.keys)), {}, {}
+    for name, cells in entry.columns.items():
+        numbers = (
+            np.full(len(order), np.nan) if cells.numbers is None else np.array(_figures(cells.numbers, len(order)))
+        )
+        columns[name] = KeyedCells(numbers, np.array(cells.texts or [""] * len(order), dtype=object))
+        if cells.tracks is not None and name in specs and specs[name].size:
+            tracks[name] = np.array([_figures(line, len(order)) for line in cells.tracks])
+    if not set(key) <= set(columns) or any(len(cells.texts) != len(order) for cells in columns.values()):
+        raise InputError(f"its memory of the keys is not whole. {REMAKE}.")
+    return KeyMemory(KeyTable(key, columns, order, int(entry.cutoff, 16)), tracks)
 
 
 def _figures(text: str, count: int | None = None, complete: bool = False) -> list[float]:
     """`complete` figures have none absent."""
-    words = text.split()
     try:
-        figures = [math.nan if word == NO_FIGURE and not complete else float(word) for word in words]
+        figures = [math.nan if word == NO_FIGURE and not complete else float(word) for word in text.split()]
     except ValueError:
         raise InputError(f"{shorten(text)} is not a row of numbers. {REMAKE}.") from None
-    if any(not abs(figure) < _LARGEST for figure, word in zip(figures, words) if word != NO_FIGURE):
+    if "n" in text.lower() or ("e" in text.lower() and any(abs(figure) >= _LARGEST for figure in figures)):  # inf, nan
         raise InputError(f"{shorten(text)} holds a number that is not finite. {REMAKE}.")
     if count is not None and len(figures) != count:
         raise InputError(f"{shorten(text)} should hold {count} figures. {REMAKE}.")
@@ -111,6 +229,7 @@ def _spec(entry: Mapping[str, Any]) -> ColumnSpec:
     spec: ColumnSpec = read_as(ColumnSpec, {**entry, **figures})
     read_as(Positive, spec.scale.width, "scale")
     read_as(Size, spec.step, "step")
+    read_as(Size, spec.size, "size")
     if spec.labels:
         read_key(entry, "rare_labels", Any)
     if entry.get("fields") != field_names(spec):

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 from maxentfit.core.parallel import Progress
 from maxentfit.gate.checks.judgement import Schema
-from maxentfit.gate.digests.batch_digest import BatchDigest, DigestPlan
+from maxentfit.gate.digests.batch_digest import SMALL_CAPACITY, BatchDigest, DigestPlan
 from maxentfit.gate.digests.batching import BatchBy, Batches, digest_blocks
+from maxentfit.gate.digests.keyed_rows import ordering_column
 from maxentfit.io.tables.table import name_key
-from maxentfit.io.tables.table_sources import TableSource, open_batch
+from maxentfit.io.tables.table_sources import OpenTable, TableSource, open_batch
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class HistoryRequest:
     ignored: Collection[str]
     known: Sequence[str] = ()
     dated: Collection[str] = ()
+    key: tuple[str, ...] = ()
+    capacity: int = SMALL_CAPACITY
 
 
 @dataclass
@@ -28,6 +31,12 @@ class HistoryReading:
     names: list[str]  # all of the table's columns, ignored ones too
     batches: Batches
     notes: list[str]
+    schema: Schema
+
+    def merge(self, other: HistoryReading) -> None:
+        self.batches.merge(other.batches)
+        self.schema = self.schema.merged(other.schema)
+        self.notes += other.notes
 
 
 def read_history(source: TableSource, number: int, request: HistoryRequest, progress: Progress) -> HistoryReading:
@@ -37,7 +46,9 @@ def read_history(source: TableSource, number: int, request: HistoryRequest, prog
         ignored = set(map(name_key, request.ignored))
         read = [name for name in names if name_key(name) not in ignored]
         dated = [name for name, kind in zip(names, table.scan.kinds().values()) if kind in ("date", "blank")]
-        plan = DigestPlan(read, dated={*dated, *request.dated})
+        dated += request.dated
+        key = request.key if set(request.key) <= set(read) else ()
+        plan = DigestPlan(read, set(dated), capacity=request.capacity, key=key, ordered_by=ordering_column(key, dated))
         batches = Batches()
         if request.batch_by is None:
             digest = digest_blocks(table.blocks(read), plan, number, source.name)
@@ -46,7 +57,7 @@ def read_history(source: TableSource, number: int, request: HistoryRequest, prog
             table.scan.find(request.batch_by.column)  # its absence is an error, with the nearest name
             blocks = table.blocks(list(dict.fromkeys([*read, request.batch_by.column])))
             batches.add_blocks(blocks, plan, request.batch_by, number)
-        return HistoryReading(names, batches, table.notes)
+        return HistoryReading(names, batches, table.notes, _schema(table, request.known, ()))
 
 
 @dataclass
@@ -67,15 +78,19 @@ def read_batch(source: TableSource, number: int, plan: DigestPlan, progress: Pro
         for name in plan.samples.helpers:
             table.scan.find(name)  # its absence is an error, with the nearest name
         digest = digest_blocks(table.blocks(names), plan, number, source.name)
-        spellings = table.spellings(names)
-        known = {*spellings.values(), *table.spellings(plan.ignored).values()}
-        orders = {name: table.scan.day_first.get(spelling) for name, spelling in spellings.items()}
-        known.update(table.fields_of([*names, *plan.ignored]))
-        schema = Schema(
-            absent=[name for name in names if name not in spellings],
-            unplanned=[name for name in table.scan.names if name not in known],
-            respelt={name: spelling for name, spelling in spellings.items() if spelling != name},
-            reordered_dates=[name for name, order in source.day_first.items() if orders.get(name) == (not order)],
-            unread=table.unread([*names, *plan.ignored]),
-        )
-        return BatchReading(digest, schema, table.notes)
+        return BatchReading(digest, _schema(table, names, plan.ignored), table.notes)
+
+
+def _schema(table: OpenTable, names: Sequence[str], ignored: Sequence[str]) -> Schema:
+    """Of a table that has been read."""
+    spellings = table.spellings(names)
+    known = {*spellings.values(), *table.spellings(ignored).values()}
+    orders = {name: table.scan.day_first.get(spelling) for name, spelling in spellings.items()}
+    known.update(table.fields_of([*names, *ignored]))
+    return Schema(
+        absent=[name for name in names if name not in spellings],
+        unplanned=[name for name in table.scan.names if name not in known],
+        respelt={name: spelling for name, spelling in spellings.items() if spelling != name},
+        reordered_dates=[name for name, order in table.source.day_first.items() if orders.get(name) == (not order)],
+        unread=table.unread([*names, *ignored]),
+    )

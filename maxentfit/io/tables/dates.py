@@ -37,7 +37,7 @@ _PERIOD_FORMS = (
     r"(?P<month>[a-z]{3,9})\.?[- ](?P<year>[12]\d{3})",
     r"(?P<year>[12]\d{3})[- ]?q(?P<quarter>[1-4])",
 )
-_PLAIN_ISO = re.compile(r"[1-9]\d{3}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?", re.ASCII)
+_PLAIN_ISO = re.compile(r"[1-9]\d{3}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?Z?)?", re.ASCII)
 
 _Parts = dict[str, str]
 
@@ -106,7 +106,9 @@ def read_dates(cells: Sequence[str], day_first: bool) -> Array:
     """NaT where a cell is no date. NumPy reads the plain ISO form as `read_date` does, and many times sooner."""
     is_plain = np.array([_PLAIN_ISO.fullmatch(cell) is not None for cell in cells], dtype=bool)
     try:
-        dates = np.array([cell if plain else "NaT" for cell, plain in zip(cells, is_plain)], dtype="datetime64[us]")
+        dates = np.array(
+            [cell.removesuffix("Z") if plain else "NaT" for cell, plain in zip(cells, is_plain)], dtype="datetime64[us]"
+        )
     except ValueError:  # such as 30 February
         is_plain[:] = False
         dates = np.full(len(cells), np.datetime64("NaT", "us"))

@@ -31,6 +31,7 @@ from maxentfit.io.sources import (
 from maxentfit.io.tables.dates import evident_day_first, likely_day_first
 from maxentfit.io.tables.memory_table import MemoryTable, is_table
 from maxentfit.io.tables.nested_fields import is_field_of
+from maxentfit.io.tables.number_reader import Allowed
 from maxentfit.io.tables.raw_columns import NumberArray
 from maxentfit.io.tables.scan import Scan, ScannedCells, open_scan
 from maxentfit.io.tables.table import Dialect, name_key
@@ -54,6 +55,7 @@ class TableSource:
     dialect: Dialect
     day_first: Mapping[str, bool] = field(default_factory=dict)
     durations: Mapping[str, bool | None] = field(default_factory=dict)
+    limited: Sequence[str] = ()  # columns in which a cell such as 15+ or <0.5 is read as its number
 
     @property
     def is_file(self) -> bool:
@@ -151,6 +153,7 @@ class OpenTable:
         self.source, self.scan = source, scan
         scan.day_first.update(self._respelt(source.day_first))
         scan.durations.update(self._respelt(source.durations))
+        scan.allowed.update(self._respelt(dict.fromkeys(source.limited, Allowed(limits=True))))
 
     def _respelt(self, known: Mapping[str, _Result]) -> dict[str, _Result]:
         return {spelling: known[name] for name, spelling in self.spellings(list(known)).items()}

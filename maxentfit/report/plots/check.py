@@ -32,8 +32,8 @@ def plot_check(path: str, verdict: Verdict) -> None:
 
 def _draw_series(panel: Any, series: Series, new_colour: str) -> None:
     places = np.arange(len(series.values))
-    if series.lows:
-        panel.vlines(places, series.lows, series.highs, color=[*[DATA_COLOUR] * (len(places) - 1), new_colour])
+    panel.bar(places, np.subtract(series.highs, series.lows), 1, series.lows, color=DATA_COLOUR, alpha=0.5)
+    panel.use_sticky_edges = False
     panel.plot(places[:-1], series.values[:-1], ".", color=SECOND_COLOUR)
     panel.plot(places[-1:], series.values[-1:], "o", color=new_colour)
     panel.set_xticks([0, places[-1]], [visible(series.batches[0])[:_LONGEST_NAME], series.batches[-1]])

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from maxentfit.gate.cell_keys import day_text
-from maxentfit.gate.checks.bands import median
 from maxentfit.gate.history.baseline import Baseline
 from maxentfit.gate.history.baseline_learning import moves_on
 from maxentfit.gate.history.measuring import UNROUNDED
 from maxentfit.gate.history.profiles import Measures
+from maxentfit.gate.history.series import median
 from maxentfit.gate.history.specs import LABELLED_ROLES
 from maxentfit.gate.wording import counted, listed, percent
 from maxentfit.report.terminal.check import finding_row
@@ -35,11 +35,17 @@ def show_baseline(report: Report, baseline: Baseline) -> None:
         )
     rows = [[name, role, _missing(baseline, name), _usual(baseline, name)] for name, role in baseline.roles.items()]
     report.table(["Column", "Role", "Missing", "Usual values"], rows, text_columns=(0, 1, 3))
-    if baseline.pairs:
+    facts = [
+        ("Key", _key(baseline)),
+        ("Segments", ", ".join(f"{by} ({len(one.labels):,})" for by, one in baseline.segments.items())),
+        ("Related", _pairs(baseline, "association", " ~ ")),
+        ("In order", _pairs(baseline, "order", " <= ")),
+        ("Unique together", _pairs(baseline, "unique", " + ")),
+        ("When filled", _pairs(baseline, "filling", " decides ")),
+    ]
+    if any(text for _, text in facts):
         report.line()
-        report.facts(
-            [("Related", _pairs(baseline, "association", " ~ ")), ("In order", _pairs(baseline, "order", " <= "))]
-        )
+        report.facts(facts)
     _show_replay(report, baseline)
 
 
@@ -60,6 +66,14 @@ def _show_replay(report: Report, baseline: Baseline) -> None:
         report.table(["Batch", "Column", "Failure", "Lines"], rows, text_columns=range(4))
     if len(failures) > _MOST_FAILURES:
         report.line(f"The JSON lists {counted(len(failures) - _MOST_FAILURES, 'more failure')} under replay.")
+
+
+def _key(baseline: Baseline) -> str:
+    if baseline.memory is None:
+        return ", ".join(baseline.key)
+    kept = counted(len(baseline.memory.table), "key")
+    sample = "" if baseline.memory.table.is_whole else "a sample of "
+    return f"{', '.join(baseline.key)}; the last values of {sample}{kept} are stored"
 
 
 def _pairs(baseline: Baseline, kind: str, joint: str) -> str:

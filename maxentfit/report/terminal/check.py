@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from maxentfit.gate.verdict import FileVerdicts, Finding, Verdict
-from maxentfit.report.findings import column_result, headline, lines_text, sentence, subject, verdicts_in
+from maxentfit.report.findings import ACCEPTING, column_result, headline, lines_text, sentence, subject, verdicts_in
 from maxentfit.report.terminal.style import Report
 
 _FINDING_HEADERS = ("Result", "Column", "Finding", "Lines")
@@ -38,3 +38,7 @@ def _show_batch(report: Report, verdict: Verdict, names_passed: bool) -> None:
     if passed or unchecked:
         report.line()
         report.facts([("Passed", ", ".join(passed)), ("Not checked in full", "; ".join(unchecked))])
+    if verdict.accept_command:
+        report.line()
+        report.line(ACCEPTING)
+        report.unbroken(f"  {verdict.accept_command}")

@@ -84,6 +84,10 @@ class Report:
 
         self._add_rich(Text(visible(text), style))
 
+    def unbroken(self, text: str) -> None:
+        """A line to be copied, which is never wrapped."""
+        self._add_lines([visible(text)])
+
     def heading(self, text: str) -> None:
         if self.pieces:
             self.line()

@@ -163,3 +163,57 @@ def test_periods_follow_the_calendar(period, names):
 def test_bad_options_are_refused(options, words, today):
     with pytest.raises(InputError, match=words):
         baseline(today, **options)
+
+
+def test_names_and_forms_that_mislead(rng):
+    def batch():
+        clock = [
+            f"{second // 3600:02}:{second // 60 % 60:02}:{second % 60:02}" for second in rng.integers(0, 86_400, 90)
+        ]
+        return {
+            "NO2": rng.integers(10, 40, 90),
+            "order_no": rng.integers(10, 40, 90),
+            "member": rng.choice(["yes", "no"], 90),
+            "opened": clock,
+        }
+
+    known = baseline([batch() for _ in range(4)])
+    assert known.roles == {"NO2": "measurement", "order_no": "category", "member": "flag", "opened": "code"}
+    table = batch()
+    table["opened"][1] = table["opened"][0]
+    assert check(table, known)
+
+
+def test_a_limit_among_numbers_is_its_number(rng):
+    def batch(top):
+        return {"years": [top if years >= 15 else str(years) for years in rng.poisson(10, 200)]}
+
+    for top in ("15", "15+"):
+        known = baseline([batch(top) for _ in range(3)])
+        assert known.batches[0].column("years").presence.strays == 0 and check(batch("15+"), known).findings == []
+
+
+@pytest.mark.parametrize("repeats", [1, 30])
+def test_the_code_na_must_not_turn_to_empty_cells(repeats, write, failures):
+    codes = [first + second for first in "ABCDEFGH" for second in "ABCDEFGHIJKLMNOP"] + ["NA"] * repeats
+    text = "code,size\n" + "".join(f"{code},{size}\n" for size, code in enumerate(codes))
+    known = baseline(write(text)).to_dict()
+    assert check(write(text), known).findings == []
+    assert failures(check(write(text.replace("NA,", ",")), known)) == [("missing", ["code"])]
+
+
+def test_an_estimate_that_moves_is_no_renamed_label(rng):
+    def batch(estimate):
+        return {"estimate": estimate * (rng.random(200) < 0.3)}
+
+    result = check(batch(11_000), baseline([batch(6000) for _ in range(5)]))
+    assert result and {finding["kind"] for finding in result.findings} <= {"shift", "atom"}
+
+
+def test_parquet_parts_of_any_name_are_one_batch_in_an_update(orders, tmp_path):
+    known = baseline([orders(day) for day in range(3)])
+    for folder, tables in {"parts": [orders(3)[part::4] for part in range(4)], "days": map(orders, (3, 4))}.items():
+        (tmp_path / folder).mkdir()
+        for number, table in enumerate(tables):
+            table.to_parquet(tmp_path / folder / f"data_{number}.parquet")
+    assert [len(baseline(tmp_path / folder, update=known).batches) for folder in ("parts", "days")] == [4, 5]

@@ -1,0 +1,61 @@
+"""Batches that stall, repeat, overlap or leap ahead, and days that are cut by the local date."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from maxentfit import baseline, check
+
+
+@pytest.mark.parametrize("columns", [slice(None), ["order_id", "price", "grams"]], ids=["dated", "undated"])
+def test_rows_that_are_sent_again_fail(columns, orders, failures):
+    days = [orders(day).loc[:, columns] for day in (0, 1, 2, 3, 4, 7)]
+    known = baseline(days[:5])
+    assert check(days[5], known)
+    for again in (days[4].iloc[1:], pd.concat([days[5], days[4].iloc[::5]])):
+        result = check(again, known)
+        assert ("duplicates", []) in failures(result) and "rows of 'table 5'" in result.findings[0]["message"]
+
+
+def test_late_rows_warn_with_their_lines(shop, today):
+    (finding,) = check(today.assign(ordered=today.ordered.mask(today.index == 3, "2024-01-14 20:00:00")), shop).findings
+    assert (finding["level"], finding["kind"], finding["rows"]) == ("warn", "date", [4])
+
+
+def test_skipped_days_warn_where_the_baseline_is_kept_current(shop, orders):
+    current = baseline(orders(14), update=shop)
+    assert check(orders(15), current).findings == []
+    (finding,) = check(orders(25), current).findings
+    assert finding["level"] == "warn" and "about 10 batches were skipped" in finding["message"]
+    assert "About 10 batches were skipped" in check(orders(24), shop).notes[0]
+
+
+@pytest.mark.parametrize("zone", ["-08:00", "+0530", "+13"])
+def test_days_are_cut_as_written_and_updates_lose_no_rows(zone, rng):
+    def day(number):
+        times = [f"2024-03-{number:02}T{hour:02}:30:00{zone}" for hour in range(24)]
+        return pd.DataFrame({"at": times, "size": rng.normal(50, 5, 24)})
+
+    known = baseline(pd.concat(map(day, (1, 2, 3))), batch_by="at:day")
+    for number in (4, 5):
+        assert check(day(number), known).findings == []
+        known = baseline(day(number), update=known)
+    assert [(batch.name, batch.rows) for batch in known.batches] == [(f"2024-03-0{n}", 24) for n in range(1, 6)]
+
+
+def test_a_few_late_rows_do_not_replace_their_day(shop, orders):
+    updated = baseline(pd.concat([orders(13).tail(2), orders(14)]), update=shop)
+    assert [batch.rows for batch in updated.batches[-2:]] == [len(orders(13)), len(orders(14))]
+    assert "2 rows of '2024-01-14' came late" in updated.notes[0]
+
+
+def test_months_that_gain_a_day_are_found(rng):
+    def months(count, day=""):
+        return {
+            "month": [f"{np.datetime64('1958-03') + n}{day}" for n in range(count)],
+            "ppm": rng.normal(330, 9, count),
+        }
+
+    known = baseline([months(count) for count in range(60, 64)])
+    assert check(months(64), known).findings == []
+    assert [finding["kind"] for finding in check(months(64, "-01"), known).findings] == ["date"]
