@@ -29,7 +29,16 @@ from benchmarks.release import ROOT
 from benchmarks.scipy_families import SCIPY
 from benchmarks.solve_each import solve_each
 from benchmarks.speed_release import all_columns, planning
-from benchmarks.speed_tables import gate, gate_memory, joint, joint_memory
+from benchmarks.speed_tables import (
+    gate,
+    gate_beside_duckdb,
+    gate_beside_release,
+    gate_key_memory,
+    gate_long_text,
+    gate_memory,
+    joint,
+    joint_memory,
+)
 from benchmarks.timing import COMMAND, IMPORT_SCIPY, peak_megabytes, process, race, report, skip
 
 PAIRS_A_TURN = 50  # both sides take turns, so that a change in the machine's speed touches both
@@ -205,7 +214,11 @@ BENCHMARKS = {
         evaluation,
         scale,
         gate,
+        gate_beside_duckdb,
+        gate_beside_release,
         gate_memory,
+        gate_key_memory,
+        gate_long_text,
         joint,
         joint_memory,
     )

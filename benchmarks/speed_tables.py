@@ -1,5 +1,8 @@
 """The speed and memory of the gate and of joint fits, for speed.py."""
 
+import compileall
+import importlib.util
+import sys
 import time
 
 import numpy as np
@@ -7,9 +10,11 @@ import pandas as pd
 
 import maxentfit
 from benchmarks.datasets import load
-from benchmarks.timing import COMMAND, IMPORT_SCIPY, peak_megabytes, process, race, report
+from benchmarks.release import LATEST_RELEASE, ROOT, unpack_release
+from benchmarks.timing import COMMAND, IMPORT_SCIPY, peak_megabytes, process, race, report, skip
 
 DAYS = 10
+SUMMARIZE = "import duckdb; print(duckdb.sql(\"SUMMARIZE FROM 'flights.csv'\").fetchall())"
 JOINT_ROWS = 2000
 
 
@@ -22,6 +27,88 @@ def gate(folder):
     process(COMMAND, "baseline", "history.csv", "--batch-by", "date:day", "-o", "flights.json", cwd=folder)()
     check = process(COMMAND, "check", "day.csv", "--baseline", "flights.json", cwd=folder)
     report("process: check of one day", *race(check, IMPORT_SCIPY, 5), share=1)
+
+
+def gate_beside_duckdb(folder):
+    """All of 2013's flights are checked as one batch, against the same rows a year earlier."""
+    if importlib.util.find_spec("duckdb") is None:
+        skip("the gate beside DuckDB", "duckdb is not installed")
+        return
+    flights = load("nycflights13", "flights").convert_dtypes()
+    flights.to_csv(folder / "flights.csv", index=False)
+    flights.to_parquet(folder / "flights.parquet", index=False)
+    flights.assign(year=2012).to_csv(folder / "earlier.csv", index=False)
+    process(COMMAND, "baseline", "earlier.csv", "--ignore", "year", "-o", "whole.json", cwd=folder)()
+    summarize = process(sys.executable, "-c", SUMMARIZE, cwd=folder)
+    for name, share in (("flights.csv", 1.5), ("flights.parquet", 1)):
+        check = process(COMMAND, "check", name, "--baseline", "whole.json", cwd=folder)
+        report(f"process: check of {name} beside SUMMARIZE", *race(check, summarize, 3), share=share)
+    learn = process(COMMAND, "baseline", "flights.csv", "--batch-by", "time_hour:day", "-o", "days.json", cwd=folder)
+    report("process: baseline of 365 days beside SUMMARIZE", *race(learn, summarize, 3), share=4)
+
+
+def gate_beside_release(folder):
+    release = unpack_release(folder / "latest", LATEST_RELEASE)
+    if release is None:
+        skip("the gate beside its release", f"this is not a git checkout with the commit {LATEST_RELEASE}")
+        return
+    compileall.compile_dir(release / "maxentfit", quiet=1)
+    program = (sys.executable, "-m", "maxentfit")  # which imports from the working folder first
+    wide_table(1000, 2000).to_csv(folder / "wide.csv", index=False)
+    learn = (*program, "baseline", folder / "wide.csv", "-o", folder / "wide.json")
+    times = race(process(*learn, cwd=ROOT), process(*learn, cwd=release), 1)
+    report(f"process: baseline of 2,000 columns beside {LATEST_RELEASE}", *times, faster=5)
+    report("memory: baseline of 2,000 columns", peak_megabytes(COMMAND, *learn[3:]), 400, share=1, unit="MB")
+
+    files = write_deliveries(folder, 500, 15)
+
+    def deliver(code, *key):
+        baseline = folder / f"deliveries{len(key)}.json"
+        process(*program, "baseline", *files[:-1], "--batch-per-file", *key, "-o", baseline, cwd=code)()
+        check = process(*program, "check", files[-1], "--baseline", baseline, cwd=code)
+        update = process(*program, "baseline", files[-1], "--update", baseline, "-o", folder / "next.json", cwd=code)
+        return lambda: (check(), update())
+
+    times = race(deliver(ROOT, "--key", "symbol"), deliver(release), 5)
+    report(f"process: check and update of 500 keys beside {LATEST_RELEASE} without a key", *times, faster=2)
+
+
+def write_deliveries(folder, keys, count):
+    """The same companies each time, with a name, a sector and eight figures that walk at random."""
+    generator = np.random.default_rng(0)
+    figures, files = generator.lognormal(4, 1, (8, keys)), [folder / f"delivery{day}.csv" for day in range(count)]
+    numbers = pd.Series(np.arange(keys)).astype(str)
+    names = {
+        "symbol": "S" + numbers,
+        "name": "Company " + numbers,
+        "sector": generator.choice(list("abcdefghijk"), keys),
+    }
+    for path in files:
+        figures = figures * generator.lognormal(0, 0.02, figures.shape)
+        pd.DataFrame({**names, **{f"figure{row}": figures[row].round(2) for row in range(8)}}).to_csv(path, index=False)
+    return files
+
+
+def gate_key_memory(folder):
+    peaks = {"baseline": [], "check": []}
+    for keys in (1_000_000, 200_000):
+        *past, new = write_deliveries(folder, keys, 3)
+        learn = ("baseline", *past, "--batch-per-file", "--key", "symbol", "--jobs", 1, "-o", folder / "keys.json")
+        peaks["baseline"].append(peak_megabytes(COMMAND, *learn))
+        peaks["check"].append(peak_megabytes(COMMAND, "check", new, "--baseline", folder / "keys.json"))
+    for command, (large, small) in peaks.items():
+        report(f"memory: {command}, a million keys beside 200,000", large, small, share=1.5, unit="MB")
+
+
+def gate_long_text(folder):
+    generator, path = np.random.default_rng(0), folder / "texts.csv"
+    letters = np.frombuffer(b"abcdefghijklmnopqrstuvwxyz    ", np.uint8)
+    with open(path, "w") as stream:
+        stream.write("id,body\n")
+        stream.writelines(f"{row},x{generator.choice(letters, 20_000).tobytes().decode()}x\n" for row in range(10_000))
+    for command, *flags in (("baseline", "-o"), ("check", "--baseline")):
+        peak = peak_megabytes(COMMAND, command, path, *flags, folder / "texts.json")
+        report(f"memory: {command}, 200 MB of cells of 20 KB", peak, 400, share=1, unit="MB")
 
 
 def write_sales(path, count):
