@@ -28,8 +28,8 @@ _WEAKEST_FOR_ORDER = 0.6
 _MOST_EXCEPTIONS = 0.001
 _FEWEST_ROWS_FOR_ORDER = 30
 _WEAKEST_FOR_FILLING = 0.8
-# In a wide table, a column of labels is tried with this many of those that follow it, and so many columns as keys.
-_LABELS_APART = 20
+# In a wide table, only so many pairs of columns of labels are tried, the nearest first; and so many columns as keys.
+_MOST_LABEL_PAIRS = 2500
 _MOST_TRIED_AS_KEYS = 12
 
 
@@ -183,8 +183,9 @@ def _strengths(digest: BatchDigest, names: Sequence[str], specs: Mapping[str, Co
     labelled = np.flatnonzero(~is_ranked).tolist()
     for column in labelled:
         strengths[column] = strengths[:, column] = _explained(codes[column], scores)
+    apart = max(1, _MOST_LABEL_PAIRS // max(len(labelled), 1))
     for place, first in enumerate(labelled):
-        for second in labelled[place + 1 : place + 1 + _LABELS_APART]:
+        for second in labelled[place + 1 : place + 1 + apart]:
             both = ~np.isnan(codes[first]) & ~np.isnan(codes[second])
             strengths[first, second] = strengths[second, first] = _association(
                 codes[first][both], codes[second][both], False, False

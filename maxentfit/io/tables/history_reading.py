@@ -49,13 +49,15 @@ def set_to_read(
     orders, limited = old.date_orders, old.limited_columns
     durations: Mapping[str, bool | None] = old.durations
     notes: list[str] = []
-    # Each look at a table parses its first rows again, so there is none unless the baseline leaves something open.
+    # The first rows are looked at only if the baseline leaves something open.
     if not roles.items() <= old.roles.items() or set(names) - {*durations, *roles}:
-        roles = with_nested_roles(roles, old.roles, tables[-1])
-        orders = {**date_orders(tables), **orders}
-        stated = {**durations, **{name: None if role == "measurement" else False for name, role in roles.items()}}
-        durations, notes = duration_columns(tables[-1], stated)
-        limited += _new_numeric(replace(tables[-1], durations=durations), old, roles)
+        with open_batch(tables[-1], list(old.columns)) as opened:
+            last = replace(tables[-1], data=opened.scan.table)  # whose first rows are now parsed
+            roles = with_nested_roles(roles, old.roles, last)
+            orders = {**date_orders([*tables[:-1], last]), **orders}
+            stated = {**durations, **{name: None if role == "measurement" else False for name, role in roles.items()}}
+            durations, notes = duration_columns(last, stated)
+            limited += _new_numeric(replace(last, durations=durations), old, roles)
     return [replace(one, day_first=orders, durations=durations, limited=limited) for one in tables], roles, notes
 
 
