@@ -59,7 +59,8 @@ pre { background: var(--card); border: 1px solid var(--line); border-radius: 6px
 .charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(340px, 100%), 1fr)); gap: 4px 28px; }
 figure { margin: 8px 0 0; }
 svg { width: 100%; display: block; } svg text { fill: var(--soft); font-size: 11px; }
-.old { fill: var(--old); } .new { fill: var(--batch); } .band { fill: var(--old); opacity: .3; }
+.old { fill: var(--old); } .new { fill: var(--batch); }
+.band { fill: var(--old); opacity: .3; shape-rendering: crispEdges; }
 .rule { stroke: var(--line); }
 .old.dot { fill: var(--soft); }
 details { margin: 14px 0; } summary { cursor: pointer; font-size: 17px; font-weight: 600; color: var(--tone); }
@@ -107,7 +108,7 @@ def _batch(verdict: Verdict, prefix: str, charts_all: bool) -> Iterator[str]:
         return
     yield "<h2>Columns, worst first</h2>"
     yield '<p class="soft">Grey is the baseline and its past batches. Colour is this batch.</p>'
-    yield '<p class="soft">The shaded band is where each batch was expected: outside it, a batch warns.</p>'
+    yield '<p class="soft">The shaded band is where each batch was expected. A plain fault may lie inside it.</p>'
     of_the_table = [finding for finding in verdict.findings if not finding.columns]
     table_card = _table_card(verdict, of_the_table)
     if of_the_table:

@@ -176,7 +176,7 @@ class HistoryJudgement(Judgement):
     def _table_findings(self) -> Iterator[Finding]:
         history, copies = self.survey.table, []
         # Rows that have lost a column coincide more often.
-        if self.rules.max_duplicates is None and not set(self.schema.absent) & set(self.digest.row_names):
+        if self.rules.max_duplicates is None and not self.lost():
             found = whole_table.check_duplicates(history, self.table, self.digest, self.cases.values())
             copies = apply_rules(found, self.rules)
         yield from copies

@@ -19,7 +19,7 @@ _EXTRA_Z_TO_FAIL = 0.8
 # Fewer batches than this show nothing of how batches vary, so only a change this much above the usual floor fails.
 FEWEST_BATCHES = 3
 _FLOOR_WITHOUT_HISTORY = 1.4
-# Nobody saw the batches since the history. Floors to fail rise by the root of the years since, up to this factor.
+# Nobody saw the batches since the history. Floors that drift rise by the root of the years since, up to this factor.
 _MOST_DRIFT = 2.5
 _CELLS_AT_ONCE = 1 << 15  # arrays of this size stay in the processor's cache
 _LEVELS: tuple[Level | None, ...] = (None, "warn", "fail")
@@ -140,9 +140,10 @@ class Outlook:
             np.maximum(MULTIPLES.fail * tolerance * bands.margin, (critical_z + _EXTRA_Z_TO_FAIL) * errors),
         )
         rise = np.where(drifts, np.minimum(1 + np.sqrt(timeline.years_ahead), _MOST_DRIFT), 1)
-        rise *= np.where((bands.others < FEWEST_BATCHES) & ~from_record, _FLOOR_WITHOUT_HISTORY, 1)
+        doubt = np.where((bands.others < FEWEST_BATCHES) & ~from_record, _FLOOR_WITHOUT_HISTORY, 1)
         self.allowed = Floors(
-            np.maximum(rare.warn, floors.warn * tolerance), np.maximum(rare.fail, floors.fail * tolerance * rise)
+            np.maximum(rare.warn, floors.warn * tolerance * rise),
+            np.maximum(rare.fail, floors.fail * tolerance * rise * doubt),
         )
         self.changes = np.where(bands.others > 0, self.values - np.clip(self.values, bands.low, bands.high), 0)
         sizes = np.abs(self.changes) - 1e-9  # less what rounding leaves in a series that never moves
@@ -173,6 +174,9 @@ class Outlook:
             change=float(self.changes[cell]),
             allowed=Floors(float(self.allowed.warn[cell]), float(self.allowed.fail[cell])),
         )
+
+    def usual(self, owner: Hashable, name: Hashable, at: int) -> float:
+        return float(self.figures[owner, name].invert(self.bands.usual[self._rows[owner, name].start, at]))
 
     def followed(self, owner: Hashable, name: Hashable) -> Array:
         """Which past batches are no outliers in this figure."""

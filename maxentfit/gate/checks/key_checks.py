@@ -87,7 +87,12 @@ class KeyHistory:
             noise = np.fmax(changes.new_spread, median(changes.new_spread)) / np.sqrt(added - changes.new_blanks)
             title, invert = "Typical size in the new rows", column.spec.from_ratio_scale
             found["leap"] = Figure(
-                leaps, _LEAP_FLOORS, 0, "Largest leap of a key, as a factor", _factor, from_record=True
+                leaps,
+                _LEAP_FLOORS,
+                0,
+                f"Largest leap of a key, as a factor from {math.exp(_LEAST_RECORD):.1f} up",
+                _factor,
+                from_record=True,
             )
             found["stride"] = Figure(changes.stride, SIZE_FLOORS.times(1.25), invert=np.exp)
             found["new size"] = Figure(changes.new_size, SIZE_FLOORS.times(2), noise, title, invert)

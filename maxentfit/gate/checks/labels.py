@@ -36,12 +36,14 @@ def figures(column: ColumnHistory) -> dict[str, Figure]:
     counts, filled = column.counts.reshape(-1, len(column.rows)), column.filled
     rare = _RARE_FLAG_FLOORS if column.spec.role == "flag" else _RARE_LABEL_FLOORS
     # Where the same things come every time, as shops do in a table of daily totals, none is absent by chance.
-    is_panel = bool(np.ptp(filled[: column.past]) < median(filled) / 10) and median(filled) >= len(counts)
+    is_panel = bool(np.ptp(filled[: column.past]) < median(filled) / 10 and filled[-1] > median(filled) / 2)
     return {
         "shares": share_figure(counts, filled, rare, _SHARE_FLOORS, "Share of {}")._replace(
             steady=is_panel, drifts=True
         ),
-        "novelty": share_figure(_novelty(column), filled, _NEW_FLOORS, title="Share of labels that are new"),
+        "novelty": share_figure(_novelty(column), filled, _NEW_FLOORS, title="Share of labels that are new")._replace(
+            drifts=True
+        ),
     }
 
 

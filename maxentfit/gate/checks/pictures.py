@@ -48,9 +48,9 @@ def picture_of(case: ColumnCase, batches: Sequence[str], findings: Sequence[Find
     for finding in findings:
         if finding.figure is not None and finding.figure[:2] in case.outlook.figures:
             owner, shown, row = finding.figure
-            label = f"{finding.segments[0].column} {finding.segments[0].label}" if finding.segments else ""
+            label = repr(finding.segments[0].label) if finding.segments else ""
             return ColumnPicture(bars, _track(case.outlook, owner, shown, batches, row, label))
-    drawn: Hashable = name
+    drawn: Hashable = "missing" if any(finding.kind == "missing" for finding in findings) else name
     furthest = 1.0
     for key, departures in case.departures.items() if findings else ():
         for departure in departures if case.outlook.figures[case.name, key].title else ():

@@ -35,7 +35,9 @@ def figures(column: ColumnHistory) -> dict[str, Figure]:
     # Rows that follow from each other are near each other, but far less often equal.
     filled, effect = column.filled, math.sqrt(column.design_effect)
     return {
-        "atoms": share_figure(column.counts, filled, _ATOM_FLOORS, title="Share of {}", design_effect=effect),
+        "atoms": share_figure(column.counts, filled, _ATOM_FLOORS, title="Share of {}", design_effect=effect)._replace(
+            drifts=True
+        ),
         "heap": share_figure(column.measures.heap, filled, _ATOM_FLOORS, design_effect=effect),
         "fractions": share_figure(column.measures.fractions, filled, _FRACTION_FLOORS),
     }

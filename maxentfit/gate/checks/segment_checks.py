@@ -28,7 +28,7 @@ SIZE_FLOORS = Floors(math.log(1.5), math.log(1.75))
 _EITHER_SIGN = 3.2
 # A change in more than this share of the segments is one of the whole table.
 _MINORITY = 1 / 3
-_YEARS_UNSEEN = 1.5
+_DAYS_UNSEEN = 120
 
 
 class SegmentKey(NamedTuple):
@@ -109,6 +109,9 @@ def _excess(hits: Array, totals: Array, past: int, title: str) -> Figure:
 
 def check_segments(key: SegmentKey, labels: Sequence[str], case: Case, rows: int) -> Iterator[tuple[float, Finding]]:
     """Each finding comes with its size, by which the column that best explains it can be chosen."""
+    # In months that nobody saw, one segment may have gone its own way.
+    line = case.outlook.timeline
+    is_long_after = line.dated and line.gaps[case.at] > max(_DAYS_UNSEEN, 1.5 * line.step)
     for name, departures in case.departures.items():
         moved = [one for one in departures if one.level and (name == "size" or one.rose != (name == "rows"))]
         if name == "rows":
@@ -122,8 +125,7 @@ def check_segments(key: SegmentKey, labels: Sequence[str], case: Case, rows: int
         also = f"; and likewise in {listed(named[1:])}" if len(named) > 1 else ""
         message = f"where {shorten(key.by)} is {listed(named[:1])}, {what}{also}"
         within = LabelledAs(key.by, frozenset(named))
-        # In years that nobody saw, one segment may have gone its own way.
-        level = "warn" if case.outlook.timeline.years_ahead[case.at] > _YEARS_UNSEEN else worst.level or "warn"
+        level = "warn" if is_long_after else worst.level or "warn"
         finding = Finding(
             level,
             kind,

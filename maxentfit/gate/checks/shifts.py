@@ -103,7 +103,7 @@ def _level_and_spread(case: ColumnCase) -> Iterator[Finding]:
     departures = [departure for departure in (level, spread) if departure is not None]
     if not departures:
         return
-    expected = old.quantiles if level is None else _moved_to(level.usual, case.history)
+    expected = _moved_to(case.outlook.usual(case.name, "level", case.at), case.history)
     what = describe_movement(expected, new.quantiles, QUANTILE_LEVELS)
     if level is not None and abs(new.q50 - old.q50) < abs(new.mean - old.mean) / 2:
         what = f"{describe_change('mean', old.mean, new.mean)}; {what}"

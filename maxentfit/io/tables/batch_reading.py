@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from maxentfit.core.parallel import Progress
 from maxentfit.gate.checks.judgement import Schema
@@ -77,6 +77,8 @@ def read_batch(source: TableSource, number: int, plan: DigestPlan, progress: Pro
     with open_batch(source, names, progress) as table:
         for name in plan.samples.helpers:
             table.scan.find(name)  # its absence is an error, with the nearest name
+        if plan.row_names:  # a row is the same row with or without an optional column that its table lacks
+            plan = replace(plan, row_names=list(table.spellings(plan.row_names)))
         digest = digest_blocks(table.blocks(names), plan, number, source.name)
         return BatchReading(digest, _schema(table, names, plan.ignored), table.notes)
 

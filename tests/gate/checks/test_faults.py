@@ -113,3 +113,9 @@ def test_the_order_of_rows_and_columns_is_no_fault(shop, today):
 
 def test_a_batch_that_is_delivered_again_is_named(shop, orders):
     assert "2024-01-14" in check(orders(13), shop).findings[0]["message"]
+
+
+def test_copies_are_still_found_after_a_column_has_gone_for_good(shop, orders, failures):
+    known, table = baseline(orders(14).drop(columns="comment"), update=shop), orders(15).drop(columns="comment")
+    assert failures(check(pd.concat([table, table.head(2)]), known)) == [("duplicates", [])]
+    assert "very rows" in check(orders(14).drop(columns="comment"), known).findings[0]["message"]
