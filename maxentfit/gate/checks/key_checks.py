@@ -68,7 +68,7 @@ class KeyHistory:
         return {
             "lost": share_figure(counts.lost, counts.known, _LOSS_FLOORS, title="Share of the keys that are lost"),
             "repeated": share_figure(counts.repeated, np.array([one.rows for one in self.batches]), _LOSS_FLOORS),
-            "added": Figure(np.log(counts.added.clip(0.4)), _GROWTH_FLOORS, noise, "New keys", np.exp, steady=True),
+            "added": Figure(np.log(counts.added.clip(0.4)), _GROWTH_FLOORS, noise, "New keys", np.exp),
             "gap": Figure(np.log(counts.gap), _GROWTH_FLOORS, 0, "Days between new rows", np.exp, from_record=True),
         }
 
@@ -299,7 +299,7 @@ def _falls(name: str, case: Case, series: Any, changes: ColumnChanges) -> _Found
     if not case.is_habit(series.fell) if large.total else not case.old(series.fell).any():
         keys, seldom = large if large.total else fallen, "hardly ever" if case.old(series.fell).any() else "never"
         what = f"{_values(keys.total)} fallen, in a total that {seldom} did"
-        level: Level = "fail" if large.total else "warn"
+        level: Level = "fail" if large.total and not case.old(series.fell).any() else "warn"
         yield _found(
             level, "leap", name, "", what, keys, "a count that was reset, or a daily figure in place of the total"
         )

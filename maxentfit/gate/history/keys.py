@@ -130,8 +130,9 @@ class KeyComparison:
         if len(self.added) and not math.isnan(self.newest):
             before[:, self.added] = self._rows_before(name)
         steps = _steps(spec, numbers, before[:3])
-        if (before[:3] < 0).any() and (before[:3] > 0).any():
-            steps[numbers * before[0] <= 0] = 0  # a balance may pass through zero, where ratios mean nothing
+        # A balance may pass through zero, where ratios mean nothing. Whether it may is for the check of signs to say.
+        has_either_sign = (before[:3] < 0).any() and (before[:3] > 0).any()
+        steps[(numbers * before[0] < 0) | (has_either_sign & (numbers * before[0] == 0))] = 0
         for rows in (self.shared, self.added):
             if np.count_nonzero(~np.isnan(steps[rows])) >= FEWEST_VALUES:
                 beyond_common = steps[rows] - row_medians(steps[None, rows])[0]
