@@ -47,7 +47,7 @@ def next_segments(
         if (
             is_chosen
             or name in old
-            or (is_short and counts.total() >= _FEWEST_ROWS * len(labels) * len(digests[name]) > 0)
+            or (is_short and counts.total() >= _FEWEST_ROWS * len(labels) * len(digests.get(name, ())) > 0)
         ):
             segments[name] = Segmenting(labels, is_chosen)
     room, kept = _MOST_SERIES // len(specs), set()

@@ -86,3 +86,10 @@ def test_two_columns_that_were_unique_together(rng, failures):
     assert check(table, known).findings == []
     result = check(pd.concat([table, table.iloc[::10].assign(price=lambda t: t.price + 1)]), known)
     assert failures(result) == [("id", ["order", "line"])] and result.findings[0]["rows"][0] == len(table) + 1
+
+
+def test_an_update_may_lack_a_list_that_is_no_segment():
+    table = sales(0).head(40)
+    known = baseline([table, table.iloc[::-1].assign(price=1.5)])
+    assert known.roles["store"] == "category" and not known.segments
+    assert baseline(table.drop(columns="store"), update=known).columns["store"].optional
