@@ -110,8 +110,9 @@ def _level_and_spread(case: ColumnCase) -> Iterator[Finding]:
     if case.spec.set_aside:
         what = f"among the values other than {' and '.join(map(figure, case.spec.set_aside))}, {what}"
     cause = explain(expected, new.quantiles)
-    # Level and spread may each be just past the history. If one simple change explains both, it is no drift.
-    fails = any(departure.level == "fail" for departure in departures) or (len(departures) == 2 and cause is not None)
+    # Level and spread may each be just past the history. If one factor explains both, it is no drift.
+    is_scaled = len(departures) == 2 and cause is not None and cause.is_units
+    fails = is_scaled or any(departure.level == "fail" for departure in departures)
     # New decimals alone, or a move just past the history alone, would only warn. Together they are a conversion.
     has_new_decimals = (new.decimals > case.old(case.history.measures.decimals)).all()
     if cause is not None and cause.is_units and (fails or has_new_decimals):
