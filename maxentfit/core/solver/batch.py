@@ -15,48 +15,19 @@ from maxentfit.core.arrays import TINY, Array, normalise_logs, quiet, triangular
 from maxentfit.core.density.exponential import ExponentialForm
 from maxentfit.core.expressions.evaluate import Points
 from maxentfit.core.expressions.tree import Expression
-from maxentfit.core.quadrature.integration import Basis
+from maxentfit.core.quadrature.integration import Basis, BasisValues
+from maxentfit.core.solver.likelihood import CACHED_ENTRIES, Likelihood, blocks, node_probabilities
 from maxentfit.core.quadrature.mesh import ORDER, Mesh
 
 TOLERANCE = 1e-7  # in standard deviations of the functions
 _LOG_NEGLIGIBLE = -55.0  # a probability of 1e-24, which no nearby density makes matter
 LOG_UNREACHABLE = 2 * _LOG_NEGLIGIBLE  # nodes with less mass than this are dropped
-_CACHED_ENTRIES = 40_000  # of a matrix that stays in the processor's cache
 _DEPENDENT = 1e-9  # a direction with a smaller spread than this is a dependence among the functions
 _REFINEMENTS = (1, 4)  # parts of each panel: a quick rule first, then a finer one for the rows that it failed
 _STEEP_PANEL_PARTS = 4
 _SEPARATION = 1.0  # a margin in the exponent that rounding cannot explain
 
-_MOST_STEPS = 80
-_DUAL_ROUNDING = 1e-12
-_RIDGE = 1e-13  # keeps a collapsed Hessian invertible
-_SHRINK = 3  # what a step that overshoots is divided by
-_GROWTH = 3  # a step may be this many times the tilt so far, plus as many standard deviations
-_NEARLY_THERE = 1e-5  # the next step squares this error, to well within the tolerance
-_RUNAWAY_DUAL = -200.0  # the dual falls without limit for infeasible targets
-
-
-def blocks(count: int, size: int) -> Iterator[slice]:
-    """Slices of at most `size` that cover `count` rows."""
-    for first in range(0, count, size):
-        yield slice(first, min(first + size, count))
-
-
-class Nodes(NamedTuple):
-    """The scores (one row each) and the base density's log masses."""
-
-    scores: Array
-    log_masses: Array
-
-    def probabilities(self, tilts: Array) -> tuple[Array, Array]:
-        """For each tilt: its probabilities, and the log of their total before normalising."""
-        masses = self.log_masses - tilts @ self.scores
-        top = masses.max(axis=1, keepdims=True)
-        masses -= top
-        np.exp(masses, out=masses)
-        totals = masses.sum(axis=1, keepdims=True)
-        masses *= 1 / totals
-        return masses, (top + np.log(totals))[:, 0]
+_NEARLY_THERE = 1e-10  # a gain; the next step squares the error, to well within the tolerance
 
 
 class SolvedBatch(NamedTuple):
@@ -117,16 +88,17 @@ class Neighbourhood:
         return (moments - self.means) @ self.whitening.T
 
     @quiet
-    def at(self, points: Points | Array, log_weights: Array | float = 0.0) -> Nodes:
+    def at(self, points: Points | Array, log_weights: Array | float = 0.0) -> BasisValues:
+        """The scores at these points, with the base density's log masses as their weights."""
         table = self.basis.at(points, log_weights)
         log_masses = table.log_masses(self.multipliers) - self.form.integral.log_total
-        return Nodes(self.whitening @ (table.values - self.means[:, None]), log_masses)
+        return BasisValues(self.whitening @ (table.values - self.means[:, None]), log_masses)
 
-    def nodes(self, mesh: Mesh, parts: int = 1, floor: float = -np.inf) -> Nodes:
+    def nodes(self, mesh: Mesh, parts: int = 1, floor: float = -np.inf) -> BasisValues:
         """The nodes of a mesh's rule whose log mass is above the floor."""
         scores, log_masses = self.at(*mesh.rule(ORDER, parts))
         alive = log_masses > floor
-        return Nodes(scores[:, alive], log_masses[alive])
+        return BasisValues(scores[:, alive], log_masses[alive])
 
     @quiet
     def solve(self, targets: Array, *, whole_support: bool = False) -> SolvedBatch:
@@ -144,8 +116,7 @@ class Neighbourhood:
             floor = LOG_UNREACHABLE * parts
             coarse = self.nodes(mesh, parts, floor)
             fine = self.nodes(self.whole, 2 * parts) if whole_support else self.nodes(mesh, 2 * parts, floor)
-            # Newton's rows drop out as they converge, so a block may start at a few times the cache.
-            for block in blocks(len(pending), max(1, 4 * _CACHED_ENTRIES // len(coarse.log_masses))):
+            for block in blocks(len(pending), max(1, 4 * CACHED_ENTRIES // len(coarse.log_weights))):
                 _solve_rows(coarse, fine, targets, pending[block], solved)
             pending = np.flatnonzero(~solved.verified & ~solved.infeasible)
             if not len(pending):
@@ -155,71 +126,21 @@ class Neighbourhood:
         return solved
 
 
-def _solve_rows(coarse: Nodes, fine: Nodes, targets: Array, rows: Array, solved: SolvedBatch) -> None:
+def _solve_rows(coarse: BasisValues, fine: BasisValues, targets: Array, rows: Array, solved: SolvedBatch) -> None:
     """Solve these rows on the coarse nodes, check them on the fine ones, and write the outcome into `solved`."""
-    tilts = _newton(coarse, targets[rows])
-    probabilities, log_totals = fine.probabilities(tilts)
-    errors = np.abs(probabilities @ fine.scores.T - targets[rows]).max(axis=1, initial=0)
+    found = Likelihood(coarse, targets[rows]).maxima(np.zeros_like(targets[rows]), _NEARLY_THERE)
+    tilts = found.points + np.where(found.converged[:, None], found.steps, 0)
+    probabilities, log_totals = node_probabilities(fine, tilts)
+    errors = np.abs(probabilities @ fine.values.T - targets[rows]).max(axis=1, initial=0)
     verified = errors < TOLERANCE
     solved.tilts[rows] = tilts
     solved.log_totals[rows] = log_totals
     solved.verified[rows] = verified
+
     doubtful = rows[~verified]
-    least_exponents = (solved.tilts[doubtful] @ fine.scores).min(axis=1, initial=np.inf)
+    least_exponents = (solved.tilts[doubtful] @ fine.values).min(axis=1, initial=np.inf)
     at_targets = (solved.tilts[doubtful] * targets[doubtful]).sum(axis=1)
     solved.infeasible[doubtful] = least_exponents - at_targets > _SEPARATION
-
-
-def _newton(nodes: Nodes, targets: Array) -> Array:
-    """Damped Newton steps for every row together. A row that overshoots has its last step shortened."""
-    count, size = targets.shape
-    tilts = np.zeros((count, size))
-    if not size:
-        return tilts
-    first, second = np.triu_indices(size)
-    scores_and_products = np.vstack([nodes.scores, nodes.scores[first] * nodes.scores[second]]).T
-    steps = -targets  # the Hessian at the base density is the identity
-    best = np.zeros(count)
-    rows = np.arange(count)
-    for _ in range(_MOST_STEPS):
-        if not len(rows):
-            break
-        trial = tilts[rows] + steps[rows]
-        probabilities, log_totals = nodes.probabilities(trial)
-        dual = log_totals + (trial * targets[rows]).sum(axis=1)
-        better = dual <= best[rows] + _DUAL_ROUNDING
-        steps[rows[~better]] /= _SHRINK
-        moved = rows[better]
-        tilts[moved] = trial[better]
-        best[moved] = dual[better]
-        means, hessians = _means_and_hessians((probabilities @ scores_and_products)[better], size)
-        gaps = means - targets[moved]
-        steps[moved] = _limited(np.linalg.solve(hessians, gaps[..., None])[..., 0], tilts[moved])
-        # The last step is taken unchecked, since verification follows anyway.
-        converged = np.abs(gaps).max(axis=1) < _NEARLY_THERE
-        tilts[moved[converged]] += np.nan_to_num(steps[moved[converged]])
-        finished = np.zeros(len(rows), dtype=bool)
-        finished[better] = converged | (dual[better] < _RUNAWAY_DUAL)
-        rows = rows[~finished]
-    return tilts
-
-
-def _means_and_hessians(sums: Array, size: int) -> tuple[Array, Array]:
-    """Each row of `sums` holds the means of the scores, then those of their products."""
-    first, second = np.triu_indices(size)
-    means = sums[:, :size]
-    covariances = sums[:, size:] - means[:, first] * means[:, second]
-    hessians = np.empty((len(sums), size, size))
-    hessians[:, first, second] = covariances
-    hessians[:, second, first] = covariances
-    ridges = _RIDGE * (1 + (means * means).sum(axis=1))
-    return means, hessians + np.eye(size) * ridges[:, None, None]
-
-
-def _limited(steps: Array, tilts: Array) -> Array:
-    length = np.abs(steps).max(axis=1, keepdims=True)
-    longest = _GROWTH + _GROWTH * np.abs(tilts).max(axis=1, keepdims=True)
-    return steps * np.minimum(1, longest / length)
 
 
 class Cells:
@@ -231,12 +152,12 @@ class Cells:
         rule = mesh.rule(order)
         scores, log_masses = around.at(*rule)
         # Few nodes serve for the tilt, which is smooth, once each panel has its exact base mass.
-        exact = _panel_masses(around.at(*mesh.rule()).log_masses, len(mesh), ORDER)
+        exact = _panel_masses(around.at(*mesh.rule()).log_weights, len(mesh), ORDER)
         rough = _panel_masses(log_masses, len(mesh), order)
         log_masses[: len(mesh) * order] += np.repeat(np.log(exact / rough), order)
         alive = np.flatnonzero(log_masses > LOG_UNREACHABLE)
         alive = alive[np.argsort(rule.points.x[alive], kind="stable")]
-        self.nodes = Nodes(scores[:, alive], log_masses[alive])
+        self.nodes = BasisValues(scores[:, alive], log_masses[alive])
         self.x = rule.points.x[alive]
         self.cell_of = edges.searchsorted(self.x, side="left")
         self.count = len(edges) + 1
@@ -254,8 +175,8 @@ class Cells:
     def probabilities(self, tilts: Array) -> Array:
         """One row a tilt, and one column a cell."""
         found = np.empty((len(tilts), self.count))
-        for block in blocks(len(tilts), max(1, _CACHED_ENTRIES // len(self.cell_of))):
-            masses, _ = self.nodes.probabilities(tilts[block])
+        for block in blocks(len(tilts), max(1, CACHED_ENTRIES // len(self.cell_of))):
+            masses, _ = node_probabilities(self.nodes, tilts[block])
             found[block] = self.totals(masses)
         return found
 
@@ -265,12 +186,12 @@ class Cells:
 
     def averages(self, values: Array) -> Array:
         """Each cell's mean, under the base density, of values at the nodes along the last axis."""
-        masses = np.exp(self.nodes.log_masses)
+        masses = np.exp(self.nodes.log_weights)
         return self.totals(values * masses) / (self.totals(masses) + TINY)
 
     def mean_scores(self) -> Array:
         """One row a cell."""
-        return self.averages(self.nodes.scores).T
+        return self.averages(self.nodes.values).T
 
 
 def _panel_masses(log_masses: Array, panels: int, order: int) -> Array:

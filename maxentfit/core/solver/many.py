@@ -12,14 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maxentfit.core.arrays import EPSILON, TINY, Array, quiet
+from maxentfit.core.arrays import EPSILON, TINY, Array, normalise_logs, quiet, triangular_factor
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, SolveError
 from maxentfit.core.quadrature.ends import dies_away
 from maxentfit.core.quadrature.integration import BasisValues, witness_rule
 from maxentfit.core.quadrature.mesh import ORDER, Mesh
 from maxentfit.core.solver.maximiser import solve_problem
-from maxentfit.core.solver.newton_rows import CACHED_ENTRIES, RowNewton, row_probabilities
+from maxentfit.core.solver.damped import Maxima
+from maxentfit.core.solver.likelihood import CACHED_ENTRIES, Likelihood, blocks, node_probabilities
 from maxentfit.core.solver.outcomes import MOMENT_TOLERANCE
 from maxentfit.core.solver.problem import Problem
 from maxentfit.core.solver.solved_density import matched_density
@@ -30,6 +31,7 @@ _MOST_NODES = 20_000
 _REFINEMENTS = 3  # of the pilot's mesh, for rows that are sharper than the pilot
 _LOG_NEGLIGIBLE = -80.0  # Newton steps ignore the panels of an open end where the pilot has less mass
 _CENTRAL = (0.1, 0.9)  # rows outside these quantiles may be wild, and are left out of the first pilot
+_LAST_GAIN = 1e-13  # one more step squares it, and is taken unchecked
 _MOST_ROUNDING = 1e-9  # in the exponent; beyond it, a single solve has the better formula and says so
 _MOST_IN_ONE_NODE = 0.2  # more than this is a peak too sharp for the mesh to vouch for
 _UNSUMMED = 1e-14  # the share of a discrete density that may lie beyond the summed integers
@@ -103,8 +105,8 @@ def _batch(template: Problem, pilot: RowOutcome, targets: Array, rows: Array) ->
     for _ in range(_REFINEMENTS + 1):
         if len(mesh) * ORDER + len(mesh.integers) > _MOST_NODES:
             break
-        descent = RowNewton(_near_mass(template, mesh, pilot), pilot.lambdas).minimise(targets[rows], multipliers)
-        rows, multipliers = rows[descent.converged], descent.multipliers[descent.converged]
+        descent = _solve_on(_near_mass(template, mesh, pilot), pilot.lambdas, targets[rows], multipliers)
+        rows, multipliers = rows[descent.converged], descent.points[descent.converged]
         if not len(rows):
             break
         checked = _Witnesses(template, mesh).check(multipliers, targets[rows])
@@ -128,6 +130,19 @@ def _batch(template: Problem, pilot: RowOutcome, targets: Array, rows: Array) ->
             break
         mesh = mesh.split(np.full(len(mesh), 2))
     return solved
+
+
+def _solve_on(table: BasisValues, reference: Array, targets: Array, start: Array) -> Maxima:
+    """Newton's method works with the functions made uncorrelated under the reference, and with tilts away from it."""
+    log_masses = table.log_masses(reference)
+    probabilities, log_total = normalise_logs(log_masses)
+    means = table.values @ probabilities
+    centred = table.values - means[:, None]
+    colouring = triangular_factor(centred * np.sqrt(probabilities)).T
+    whitening = np.linalg.inv(colouring)
+    likelihood = Likelihood(BasisValues(whitening @ centred, log_masses - log_total), (targets - means) @ whitening.T)
+    found = likelihood.maxima((start - reference) @ colouring, _LAST_GAIN)
+    return found._replace(points=reference + (found.points + found.steps) @ whitening)
 
 
 def _near_mass(template: Problem, mesh: Mesh, pilot: Density) -> BasisValues:
@@ -155,15 +170,12 @@ class _Witnesses:
 
     def check(self, multipliers: Array, targets: Array) -> _Checked:
         step = max(1, CACHED_ENTRIES // len(self.fine.log_weights))
-        blocks = [
-            self._check_block(multipliers[first : first + step], targets[first : first + step])
-            for first in range(0, len(targets), step)
-        ]
-        return _Checked(*map(np.concatenate, zip(*blocks)))
+        checked = [self._check_block(multipliers[block], targets[block]) for block in blocks(len(targets), step)]
+        return _Checked(*map(np.concatenate, zip(*checked)))
 
     def _check_block(self, multipliers: Array, targets: Array) -> _Checked:
         values = self.fine.values
-        probabilities, log_totals = row_probabilities(self.fine, multipliers)
+        probabilities, log_totals = node_probabilities(self.fine, multipliers)
         means, sizes = probabilities @ values.T, probabilities @ np.abs(values).T + TINY
         residuals = np.abs(means - targets) / sizes
         accepted = residuals.max(axis=1) <= MOMENT_TOLERANCE / 10
@@ -174,7 +186,7 @@ class _Witnesses:
             unsummed = probabilities[:, on_panels] @ np.abs(values[:, on_panels]).T / sizes
             accepted &= (unsummed.max(axis=1) < _UNSUMMED) & (probabilities[:, on_panels].sum(axis=1) < _UNSUMMED)
         else:
-            other_probabilities, other_log_totals = row_probabilities(self.other, multipliers)
+            other_probabilities, other_log_totals = node_probabilities(self.other, multipliers)
             other_residuals = np.abs(other_probabilities @ self.other.values.T - targets) / sizes
             accepted &= other_residuals.max(axis=1) <= MOMENT_TOLERANCE
             accepted &= np.abs(other_log_totals - log_totals) <= MOMENT_TOLERANCE
@@ -193,7 +205,7 @@ class _Witnesses:
         means = probabilities @ self.fine_x
         terms = probabilities * (self.fine_x - means[:, None]) ** 2
         variances = terms.sum(axis=1)
-        other_probabilities, _ = row_probabilities(self.other, multipliers)
+        other_probabilities, _ = node_probabilities(self.other, multipliers)
         other_variances = (other_probabilities * (self.other_x - means[:, None]) ** 2).sum(axis=1)
         doubts = np.abs(other_variances - variances) + EPSILON * np.abs(means) * np.sqrt(variances)
         for outer in self.mesh.outermost():
