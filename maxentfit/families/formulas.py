@@ -60,7 +60,7 @@ def log_densities(family: Family, x: Array, members: Mapping[str, Array]) -> Arr
 
     The ends of the support are not checked, and a value beyond them may give NaN.
     """
-    name = family.formula.divisor
+    members, name = {name: members[name] for name in family.names}, family.formula.divisor
     if name is not None:
         members = {**members, name: np.where(members[name] == 0, _NEARLY_ZERO, members[name])}
     if family.formula.log_density is not None:

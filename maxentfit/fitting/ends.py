@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from maxentfit.core.arrays import TINY
 from maxentfit.core.distribution import Atom
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
@@ -20,8 +21,8 @@ _LEAST_END_ROWS = 5.0  # fewer give too noisy a measure of the gap between rows
 _ABRUPT_GAPS = 2  # times the mean gap in the quarter of the sample next to the end
 _ZERO_WITHIN_RANGES = 20  # values further from zero than this many of their ranges say nothing about it
 _ROUND_OFFSET_RANGES = 1000  # a multiple of so large a unit, such as 1e9, is hardly near the values by chance
-_LEAST_TOP_OF_SHARES = 0.3  # values that all lie below this do not suggest a ceiling of 1
-_LEAST_CROWD = 15  # rows: fewer may stop just short of 100 by chance
+_ROWS_CUT_OFF = 2.0  # expected beyond a ceiling; none is then there by chance in one sample in seven
+_OPEN_SHARE = 0.02
 _RANGE_MARGIN = 1000  # `--support sample` adds at most one part in this many of the range
 _SHIFTED_ORIGINS = 4
 _DIGITS_IN_A_FLOAT = 18
@@ -99,8 +100,9 @@ def is_abrupt(sample: Sample, side: Side) -> bool:
 
 
 def has_open_rows(sample: Sample, side: Side) -> bool:
-    """Whether some censored row has no bound on this side."""
-    return bool(np.isinf(side.pick(sample.intervals.lower, sample.intervals.upper)).any())
+    """Whether so many censored rows have no bound on this side that the end of the sample is hidden."""
+    lower, upper, weights = sample.intervals
+    return bool(weights[np.isinf(side.pick(lower, upper))].sum() >= max(_OPEN_SHARE * sample.n, TINY))
 
 
 def natural_end(sample: Sample, side: Side) -> End | None:
@@ -114,7 +116,9 @@ def natural_end(sample: Sample, side: Side) -> End | None:
 def _natural_bound(sample: Sample, side: Side) -> float | None:
     is_open = has_open_rows(sample, side)
     room_to_zero = -side.outward * extreme(sample, side)
-    if 0 <= room_to_zero <= _ZERO_WITHIN_RANGES * _width(sample) and not (room_to_zero == 0 and is_open):
+    if 0 <= room_to_zero <= _ZERO_WITHIN_RANGES * _width(sample) and (
+        room_to_zero or not is_open or (side is Side.LOWER and sample.keeps_sign)
+    ):
         return 0.0
     if is_open:
         return None
@@ -127,28 +131,29 @@ def _natural_bound(sample: Sample, side: Side) -> float | None:
 
 
 def _ceiling(sample: Sample) -> float | None:
-    """1 for values that look like shares, and 100 for those that look like percentages."""
+    """1 or 100, if the values may be shares or percentages, and stop short of it where a tail would not have.
+
+    That is so when an exponential tail through the upper half of them would have put a few rows beyond it.
+    """
     least, most = sample.extent
-    if least < 0:
+    ceiling = next((value for value in CEILINGS if most <= value), None)
+    if least < 0 or ceiling is None:
         return None
-    if _LEAST_TOP_OF_SHARES < most <= 1:
-        return 1.0
-    return 100.0 if most <= 100 and _looks_like_percentages(sample) else None
-
-
-def _looks_like_percentages(sample: Sample) -> bool:
-    """They touch 100, crowd it, or span most of the scale; and more than an outlier or two lie high on it."""
-    least, most = sample.extent
-    points = sample.proxy
-    crowd_the_top = most > 99 and points.weights[points.values > 95].sum() >= _LEAST_CROWD
-    fill_the_scale = most > 100 * (1 - _ROUNDING_TO_CEILING) or crowd_the_top or (most > 90 and least < 25)
-    return bool(fill_the_scale and sample.quantile(0.95) > 60)
+    points, median = sample.proxy, float(sample.quantile(0.5))
+    above = points.values > median
+    rows = points.weights[above].sum()
+    if not rows:
+        return ceiling if most == ceiling else None
+    mean_excess = (points.values[above] - median) @ points.weights[above] / rows
+    return ceiling if rows * math.exp((median - ceiling) / mean_excess) >= _ROWS_CUT_OFF else None
 
 
 def hard_edge(sample: Sample, side: Side) -> End:
     """An end just beyond the extreme value, with room for new values."""
     last = extreme(sample, side)
-    if sample.censored and last not in sample.values:  # the end of an interval is a bound already
+    if (
+        last in side.pick(*sample.intervals[:2]) and last not in sample.values
+    ):  # the end of an interval is a bound already
         return End(last, estimated=True, abrupt=True)
     gap, half_step = edge_gap(sample, side), sample.resolution / 2
     margin = half_step + _MARGIN_IN_GAPS * gap
@@ -187,7 +192,7 @@ def off_the_ends(sample: Sample, atoms: Collection[Atom] = ()) -> Sample:
 
     Its neighbours then crowd that end too, as in a beta sample with small shapes, and ln(1 - x) must stay finite.
     """
-    if len(sample.values) < 2:
+    if len(sample.values) < 2 or sample.grid is not None:
         return sample
     taken = {atom.x for atom in atoms}
     values = sample.values.copy()

@@ -2,98 +2,111 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from maxentfit.core.arrays import quiet
 from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Atom
-from maxentfit.core.errors import InputError
+from maxentfit.core.samples.account import Account, cell_notes
+from maxentfit.core.samples.atoms import may_be_counts
+from maxentfit.core.samples.grids import RoundingGrid
+from maxentfit.core.samples.intervals import Intervals
+from maxentfit.core.samples.runs import Runs, turnbull_masses
 from maxentfit.core.samples.sample import Sample
+from maxentfit.core.support import Support
 from maxentfit.families.recognise import with_family
-from maxentfit.fitting.atoms import find_atoms, looks_discrete, may_be_censored_counts
 from maxentfit.fitting.automatic.search import choose_density
 from maxentfit.fitting.ends import off_the_ends
 from maxentfit.fitting.given import fit_given, is_undefined
 from maxentfit.fitting.maximum import require_shape_shown
 from maxentfit.fitting.options import FitOptions
+from maxentfit.fitting.point_masses import fit_beside_atoms, require_occurring, shares_a_cell, weights_at
 from maxentfit.fitting.potential import Potential, centre_score
 from maxentfit.fitting.provenance import with_data, with_implicit
-from maxentfit.fitting.rounded import widening_notes
 from maxentfit.fitting.supports import evident_support, resolve_support
+
+# In standard errors. Given functions promise the sample's own moments, so they put up with more bias for that.
+_NEGLIGIBLE_BIAS, _BIAS_OF_MOMENTS = 0.1, 0.5
+_FULL_CELL = 0.05  # of the rows: a free shape could peak on such a value, unless it stands for its cell
+# In standard errors. Each round of the default fit is a whole search.
+_SETTLED_CHOICE, _SETTLED_MULTIPLIERS = 0.25, 0.01
 
 
 @quiet
 def fit_sample(sample: Sample, options: FitOptions) -> Density:
-    if options.functions is None:  # one given function may have a maximum where a free shape has none
+    is_chosen = options.functions is None
+    if is_chosen:  # one given function may have a maximum where a free shape has none
         require_shape_shown(sample)
     sample.require_spread()
-    discrete = _is_discrete(sample, options)
-    atoms = choose_atoms(sample, options, discrete)
-    rest = off_the_ends(sample.without_atoms(atoms))
-    if len(rest.proxy.values) < 2:
+    account = Account(sample)
+    discrete = is_chosen and account.is_counts if options.discrete is None else options.discrete
+    grid = None if discrete else _grid_that_matters(account, is_chosen)
+    places = _atom_places(account, options, discrete)
+    rest = off_the_ends(account.rows(places, grid))
+    if len(rest.proxy.values) < 2 or (places and not len(rest.values) and not sample.is_incomplete):
         return point_masses(sample)
     support = resolve_support(rest, options.support, discrete)
-    if options.functions is None:
-        density = choose_density(rest, options, support or evident_support(sample, atoms), discrete)
-    else:
-        density = fit_given(rest, options.functions, support, discrete, options.constants, options.prior)
-    if options.functions:
-        labelled = Potential.of(options.functions)
-        density = with_implicit(density, centre_score(labelled, tuple(labelled.templates), options.constants))
-    density = with_family(density).with_atoms(atoms)
-    return with_data(density.annotated(*_face_value_notes(sample, options, density)), sample)
+    if discrete and places and places[0] < rest.extent.lower:
+        above_atoms = Support(lower=max(place for place in places if place < rest.extent.lower) + 1)
+        support = above_atoms.intersect(support or Support())
+
+    def fit_rest(rows: Sample) -> Density:
+        if options.functions is None:
+            return with_family(choose_density(rows, options, support or evident_support(sample, places), discrete))
+        density = fit_given(rows, options.functions, support, discrete, options.constants, options.prior)
+        if options.functions:
+            labelled = Potential.of(options.functions)
+            density = with_implicit(density, centre_score(labelled, tuple(labelled.templates), options.constants))
+        return with_family(density)
+
+    weights, cells = weights_at(sample.independent, places), Intervals()
+    cell_grid = RoundingGrid.even(0.0, 1.0) if discrete else grid
+    if cell_grid is not None and places:
+        is_shared = shares_a_cell(rest, places, cell_grid)
+        if is_chosen or discrete:  # at an end, a free shape could take all of an atom's rows
+            is_shared = (rest.extent.lower < np.array(places)) & (np.array(places) < rest.extent.upper)
+        cells = Intervals(*cell_grid.cells(np.array(places)[is_shared]), weights[is_shared])
+    density = fit_beside_atoms(
+        fit_rest, rest, places, weights, cells, _SETTLED_CHOICE if is_chosen else _SETTLED_MULTIPLIERS
+    )
+
+    notes = [] if is_chosen else cell_notes(sample, grid)
+    if is_chosen and options.discrete is None and not discrete and may_be_counts(sample):
+        notes.append(
+            f"The whole numbers are taken as measurements. If they are counts, add {option('discrete', True)}."
+        )
+    return with_data(density.annotated(*notes), account, None if is_chosen else grid)
 
 
 def point_masses(sample: Sample) -> Density:
-    shares = sample.weights / sample.n
+    intervals = Runs.over(sample.values, *sample.intervals)
+    shares = turnbull_masses(sample.weights, sample.weights, intervals, None, rounds=1 if intervals is None else 50)
     atoms = tuple(Atom(value, share) for value, share in zip(sample.values.tolist(), shares.tolist()))
     note = "The sample has so few different values that each is a point mass."
-    return with_data(Density.of_atoms(atoms).annotated(note), sample)
+    return with_data(Density.of_atoms(atoms).annotated(note), Account(sample))
 
 
-def _is_discrete(sample: Sample, options: FitOptions) -> bool:
-    if options.discrete is not None:
-        return options.discrete
-    if options.functions is not None:
-        return False
-    return looks_discrete(sample) or (may_be_censored_counts(sample) and 0 in sample.values)
+def _grid_that_matters(account: Account, is_chosen: bool) -> RoundingGrid | None:
+    """None where taking each value as exact is a harmless short cut."""
+    sample = account.sample
+    if account.fine_grid is None:
+        return None
+    if sample.stated_resolution or account.rounding_bias > (_NEGLIGIBLE_BIAS if is_chosen else _BIAS_OF_MOMENTS):
+        return account.grid
+    ties = sample.without(account.atoms).ties
+    return account.fine_grid if is_chosen and ties.max(initial=0) >= max(_FULL_CELL * ties.sum(), 2) else None
 
 
-def _face_value_notes(sample: Sample, options: FitOptions, density: Density) -> list[str]:
-    """Where a continuous model takes coarse values as exact, and that may not be what the user meant."""
-    if density.discrete:
-        return []
-    if options.discrete is None and options.functions is None and may_be_censored_counts(sample):
-        return [
-            f"The whole numbers are taken as exact measurements. If they are counts, add {option('discrete', True)}."
-        ]
-    return widening_notes(sample.without_atoms(density.atoms))
-
-
-def choose_atoms(sample: Sample, options: FitOptions, discrete: bool) -> tuple[Atom, ...]:
+def _atom_places(account: Account, options: FitOptions, discrete: bool) -> list[float]:
+    sample = account.sample
     if options.atoms is not None:
-        values = sorted(set(options.atoms))
-        _require_possible_atoms(sample, values, discrete)
-    elif discrete:
-        values = []
-    elif options.functions is None:
-        values = find_atoms(sample)
-    else:  # the user's functions describe every value at which they are defined
-        undefined: set[float] = set()
-        for function in options.fixed_functions():
-            undefined.update(sample.values[is_undefined(function, sample)].tolist())
-        values = [value for value in find_atoms(sample) if value in undefined]
-    return tuple(Atom(value, float(sample.weights[sample.values == value].sum() / sample.n)) for value in values)
-
-
-def _require_possible_atoms(sample: Sample, values: list[float], discrete: bool) -> None:
-    if not values:
-        return
-    sample.require_exact(option("atoms"))
+        return require_occurring(sample, options.atoms)
     if discrete:
-        raise InputError(
-            f"{option('atoms')} applies to continuous models. Add {option('discrete', False)}, or a function such as"
-            " x==0."
-        )
-    for value in values:
-        if not (sample.is_value & (sample.values == value)).any():
-            raise InputError(f"{option('atoms')}: {value:.12g} does not occur in {sample.label}. Remove it.")
+        return []
+    if options.functions is None:
+        return account.atoms
+    undefined: set[float] = set()  # the user's functions describe every value at which they are defined
+    for function in options.fixed_functions():
+        undefined.update(sample.values[is_undefined(function, sample)].tolist())
+    return [value for value in account.atoms if value in undefined] if undefined else []

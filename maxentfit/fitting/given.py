@@ -32,7 +32,7 @@ def fit_given(
 ) -> Density:
     def fit_on(ends: Support) -> Density:
         functions = _resolve(templates, sample, ends, constants)
-        require_defined(functions, sample)
+        require_defined(functions, sample.in_cells)
         return fit_basis(sample, Basis(functions, prior), ends, discrete)
 
     if support is not None:

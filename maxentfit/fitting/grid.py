@@ -8,32 +8,35 @@ from maxentfit.core.arrays import Array, distinct
 from maxentfit.core.quadrature.first_mesh import plan_first_mesh
 from maxentfit.core.quadrature.integration import Basis, BasisValues
 from maxentfit.core.quadrature.mesh import Mesh
+from maxentfit.core.samples.reduction import WeightedPoints, merge_ties
+from maxentfit.core.samples.runs import Runs
 from maxentfit.core.samples.sample import Sample
+from maxentfit.core.solver.likelihood import Likelihood, Trial
 from maxentfit.core.support import Support
-from maxentfit.fitting.likelihood import Censoring, Likelihood, Trial, between_integers
 
 _ORDER = 5  # nodes a panel: enough to rank candidates, and the winner is solved again
 _MOST_NODES = 40_000  # many intervals make many narrow panels, which need fewer nodes each
 _SUMMED_INTEGERS = 64  # on each side of the data; beyond them the sum is an integral
 # A panel's depth says how far it lies towards an open or singular end, as the logarithm of a distance.
 _DEEPEST = 50
-_WINDOWS = (1.4, 4.5)  # the depths at which a first fit is cut off
-_WINDOW_GOAL = 1e-6
+_REACHES = (1.4, 4.5)  # the depths at which a first fit is cut off
+_FIRST_GOAL = 1e-6
 _AMONG_THE_DATA = 1  # up to this depth, every function must be defined
 _LARGEST = 1e100  # a function's square must stay finite
 _NEGLIGIBLE_END = 1e-4  # of the mass, on the outermost nodes
+_NEGLIGIBLE_NODE = 1e-12
 _TAIL_MARKS = 6
 
 
 class Grid:
-    """Where the sample has intervals, the nodes are in increasing x, so that each interval covers a run of them."""
+    """Unless the rows are plain, the nodes are in increasing x, so that each interval and window covers a run of them."""
 
     def __init__(self, sample: Sample, mesh: Mesh, order: int = _ORDER) -> None:
-        self.sample = sample
+        self.sample = sample = sample.in_cells
         discrete = bool(mesh.integers)
-        lower, upper, weights = between_integers(sample.intervals) if discrete else sample.intervals
-        if sample.censored:
-            cuts = np.append(lower, upper)
+        both = [rows.between_integers() if discrete else rows for rows in (sample.intervals, sample.windows)]
+        if not sample.is_plain:
+            cuts = np.concatenate([ends for rows in both for ends in rows[:2]])
             if discrete:  # only the panels that stand for far integers need cutting
                 cuts = cuts[~np.isin(cuts - 0.5, mesh.integers.values)]
             mesh = mesh.cut_at(cuts)
@@ -41,9 +44,9 @@ class Grid:
         self.points, self.log_weights = mesh.rule(order)
         self.depth = mesh.node_depths(order)
         self.end_nodes = [panel.last_node(order) for panel in mesh.outermost()]
-        if sample.censored and discrete:
+        if discrete and not sample.is_plain:
             self._sort_nodes()
-        self.censoring = Censoring(self.points.x, lower, upper, weights / sample.n) if sample.censored else None
+        self.intervals, self.windows = (Runs.over(self.points.x, *rows.times(1 / sample.n)) for rows in both)
 
     @classmethod
     def over(cls, sample: Sample, support: Support, discrete: bool, marks: Array, basis: Basis) -> Grid:
@@ -66,6 +69,9 @@ class Grid:
         log_weights[unusable] = np.where(self.depth[unusable] < _AMONG_THE_DATA, np.nan, -np.inf)
         return BasisValues(values, log_weights)
 
+    def likelihood(self, table: BasisValues, sums: Array) -> Likelihood:
+        return Likelihood(table, sums, self.intervals, self.windows)
+
     def fit(self, basis: Basis) -> Trial | None:
         """From a cold start: first on the nodes near the data, where no step can diverge, then on all."""
         at_data = basis.at(self.sample.values)
@@ -73,9 +79,9 @@ class Grid:
         mean_log_prior = float(at_data.log_weights @ self.sample.weights / self.sample.n)
         if not np.isfinite(sums.sum() + mean_log_prior):
             return None
-        whole = Likelihood(self.table(basis), sums, self.censoring)
+        whole = self.likelihood(self.table(basis), sums)
         start = self._start(whole)
-        trial = None if start is None else whole.maximise(start)
+        trial = None if start is None else whole.maximum(start)
         if trial is None or not self.dies_away(trial):
             return None
         return trial._replace(log_likelihood=trial.log_likelihood + mean_log_prior)
@@ -86,12 +92,24 @@ class Grid:
         zeros = np.zeros(len(values))
         if not self.end_nodes:
             return zeros
-        for reach in _WINDOWS:
-            window = BasisValues(values, np.where(self.depth <= reach, log_weights, -np.inf))
-            trial = Likelihood(window, whole.sums, self.censoring).maximise(zeros, _WINDOW_GOAL)
+        for reach in _REACHES:
+            near = BasisValues(values, np.where(self.depth <= reach, log_weights, -np.inf))
+            trial = self.likelihood(near, whole.sums).maximum(zeros, _FIRST_GOAL)
             if trial is not None and self.dies_away(whole.at(trial.multipliers)):
                 return trial.multipliers
         return None
+
+    def completed(self, trial: Trial) -> WeightedPoints:
+        """The rows as points, as the trial would have them: intervals are filled in, and so is what no window shows."""
+        probabilities, filled = trial.probabilities[None], np.zeros(len(trial.probabilities))
+        if self.intervals is not None:
+            filled += self.intervals.shared_out(probabilities)[0]
+        if self.windows is not None:
+            in_all = (self.windows.weights / self.windows.masses(probabilities)).sum()
+            filled += np.maximum(in_all * probabilities - self.windows.shared_out(probabilities), 0)[0]
+        kept = (filled > _NEGLIGIBLE_NODE) & (self.depth < _DEEPEST / 2)
+        shares = np.append(self.sample.weights / self.sample.n, filled[kept])
+        return merge_ties(np.append(self.sample.values, self.points.x[kept]), shares / shares.sum())
 
     def dies_away(self, trial: Trial) -> bool:
         return bool(trial.probabilities[self.end_nodes].sum() < _NEGLIGIBLE_END)

@@ -10,12 +10,12 @@ from maxentfit.core.errors import NoMaximiserError
 from maxentfit.core.expressions.centring import Centring, power_rows
 from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.samples.sample import Sample
+from maxentfit.core.solver.likelihood import Curvature
 from maxentfit.core.solver.problem import Problem
 from maxentfit.core.support import Support
 from maxentfit.fitting.grid import Grid, sample_marks
-from maxentfit.fitting.likelihood import Curvature, Likelihood
 
-_CENSORED_ROUNDS = 6  # each solves on a finer mesh; two or three are usual
+_ROUNDS = 6  # each solves on a finer mesh; two or three are usual
 _FINE_ORDER = 16  # nodes a panel, as in the solver
 # Squared distances between multipliers, in standard errors of one row.
 _FINE_GOAL, _AGREEMENT = 1e-18, 1e-15
@@ -30,8 +30,8 @@ def fit_basis(sample: Sample, basis: Basis, support: Support, discrete: bool, st
     from maxentfit.core.solver.centred_powers import FAR_FROM_ZERO, solve_centred
     from maxentfit.core.solver.maximiser import solve_problem
 
-    if sample.censored:
-        return _fit_censored(sample, basis, support, discrete, start)
+    if not sample.is_plain:
+        return _fit_in_intervals(sample, basis, support, discrete, start)
     moments = sample.expect(basis.functions)
     problem = Problem(basis, moments, moments, support, discrete)
     rows = power_rows(basis.functions)
@@ -61,44 +61,44 @@ def require_shape_shown(sample: Sample) -> None:
     )
 
 
-def _fit_censored(sample: Sample, basis: Basis, support: Support, discrete: bool, start: Array | None) -> Density:
+def _fit_in_intervals(sample: Sample, basis: Basis, support: Support, discrete: bool, start: Array | None) -> Density:
     """At the maximum, the model's moments equal the data's, with each interval at its conditional mean."""
     from maxentfit.core.solver.maximiser import solve_problem
 
     sums = np.zeros(len(basis.functions))
-    if len(sample.values):
+    if len(sample.in_cells.values):
         sums = sample.expect(basis.functions) * sample.weights.sum() / sample.n
     grid = Grid.over(sample, support, discrete, sample_marks(sample), basis)
     if start is None and (first := grid.fit(basis)) is not None:
         start = first.multipliers
     density = None
-    for _ in range(_CENSORED_ROUNDS):
-        likelihood = Likelihood(grid.table(basis), sums, grid.censoring)
-        trial = None if start is None else likelihood.maximise(start, _FINE_GOAL)
+    for _ in range(_ROUNDS):
+        likelihood = grid.likelihood(grid.table(basis), sums)
+        trial = None if start is None else likelihood.maximum(start, _FINE_GOAL)
         if trial is None or not grid.dies_away(trial):
             break
-        curvature = likelihood.curvature(trial)
+        curvature = likelihood.curvature(trial.probabilities[None])
         if _is_flat(curvature, sample.n):
             break
         if density is not None:
             change = trial.multipliers - density.lambdas
-            if change @ curvature.information() @ change < _AGREEMENT:
+            if change @ curvature.information()[0] @ change < _AGREEMENT:
                 return density
-        problem = Problem(basis, curvature.moments, curvature.moments, support, discrete)
-        density = solve_problem(problem, trial.multipliers)
+        moments = (curvature.means + curvature.gap)[0]
+        density = solve_problem(Problem(basis, moments, moments, support, discrete), trial.multipliers)
         if density.basis != basis:
             break
         grid, start = Grid(sample, density.form.cumulative.resolved_mesh, _FINE_ORDER), density.lambdas
     require_shape_shown(sample)
     raise NoMaximiserError(
-        f"the likelihood of the binned or censored rows has no maximum with these functions on {support}."
+        f"the likelihood of {sample.label} has no maximum with these functions on {support}."
         " Use fewer or centred functions, or a finite support."
     )
 
 
 def _is_flat(curvature: Curvature, n: float) -> bool:
     """Whether Newton's method stopped on a ridge or an asymptote, and not at a peak."""
-    if curvature.lost is None or not len(curvature.gap):
+    if not curvature.gap.size:
         return False
-    lost_shares = np.linalg.eigvals(np.linalg.solve(curvature.complete, curvature.lost)).real
-    return bool(n * (1 - lost_shares.max()) < _LEAST_INFORMATION)
+    kept_shares = np.linalg.eigvals(np.linalg.solve(curvature.complete, curvature.observed)).real
+    return bool(n * kept_shares.min() < _LEAST_INFORMATION)

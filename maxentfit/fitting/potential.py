@@ -70,7 +70,7 @@ class Potential:
             same = [other for other, known in usable.items() if known == function]
             if same:
                 skipped[label] = f"the same as {same[0]}"
-            elif sample is not None and len(sample.values) and not np.isfinite(sample.expect([function])[0]):
+            elif sample is not None and len(sample.in_cells.values) and not np.isfinite(sample.expect([function])[0]):
                 skipped[label] = "undefined at a sample value"
             else:
                 usable[label] = function

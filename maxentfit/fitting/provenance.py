@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from maxentfit.core.density.history import DataRecord
 from maxentfit.core.density.model import Density
 from maxentfit.core.expressions.tree import Expression
+from maxentfit.core.samples.account import Account, cap_note
 from maxentfit.core.samples.edf import cdf_gap
+from maxentfit.core.samples.grids import RoundingGrid
 from maxentfit.core.samples.sample import Sample, as_count
+from maxentfit.core.samples.series import series_notes
 from maxentfit.fitting.ends import off_the_ends
 from maxentfit.fitting.witness import misfit_notes, witness_notes
 
@@ -18,28 +23,40 @@ def with_implicit(density: Density, scores: Sequence[Expression]) -> Density:
     return density.annotated(diagnostics={**density.diagnostics, "implicit": [str(score) for score in scores]})
 
 
-def with_data(density: Density, sample: Sample) -> Density:
-    """Record what later commands need to know of the data, and note wherever the model and the data disagree."""
+def with_data(density: Density, account: Account, grid: RoundingGrid | None = None) -> Density:
+    """Record what later commands need to know of the data, and note wherever the model and the data disagree.
+
+    With a `grid`, the log-likelihood is that of its cells.
+    """
+    sample = account.sample
     rest = sample.without_atoms(density.atoms)
-    gap = misfit(density, rest)
+    gap = misfit(density, rest, account.grid)
+    loglik = off_the_ends(replace(sample, grid=grid), density.atoms).log_likelihood(density)
+    if not math.isfinite(loglik):  # a rounded value may lie where the density is 0 or unbounded
+        loglik = replace(sample, grid=account.grid).log_likelihood(density)
     data: DataRecord = {
         **sample.describe(),
-        "loglik": off_the_ends(sample, density.atoms).log_likelihood(density),
+        "loglik": loglik,
         "misfit": gap,
         "largest_tie": as_count(rest.ties.max(initial=0)),
     }
     notes = list(sample.notes)
+    if account.cap is not None:
+        data["cap"] = account.cap
+        notes.append(cap_note(account.cap))
+    if sample.is_series:
+        notes += series_notes(sample.series)
     if sample.is_summary:
         notes.append("This many distinct values are held as a summary of every row; see docs/data.md.")
     if gap is not None:
-        notes += misfit_notes(gap, rest.n)
-    return density.annotated(*notes, *witness_notes(density, sample), data=data)
+        notes += misfit_notes(gap, rest.n / sample.independent.inflation)
+    return density.annotated(*notes, *witness_notes(density, sample.independent, account.grid), data=data)
 
 
-def misfit(density: Density, rest: Sample) -> float | None:
+def misfit(density: Density, rest: Sample, grid: RoundingGrid | None) -> float | None:
     """The greatest gap between the model's CDF and that of the rows which are not at an atom."""
-    if rest.censored:
+    if rest.censored or rest.is_windowed:
         return None
     if not density.weight or not rest.n:
         return 0.0
-    return cdf_gap(density.with_atoms(()), rest, rest.resolution)
+    return cdf_gap(density.with_atoms(()), rest, grid)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 from itertools import product
 from typing import NamedTuple
 
 from maxentfit.core.caller import option
-from maxentfit.core.distribution import Atom
 from maxentfit.core.errors import InputError
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
@@ -25,9 +25,9 @@ from maxentfit.fitting.ends import (
     sample_range,
     shifted_ends,
 )
-from maxentfit.fitting.likelihood import between_integers
 
 _SHORT_TAILED_SPREADS = 4  # a sample whose range is more interquartile ranges than this has a long tail
+_ZERO_IN_REACH = 5  # standard deviations: no model of values further from 0 has any mass there
 _STRETCHES = 2  # further out, a stretched beta is hard to tell from a normal
 _COUNTS_START_BELOW = 1e4  # whole numbers that all lie above this are not counted from zero
 # The extreme value of counts may be the end itself only when it is this common: else new values would pass it.
@@ -69,19 +69,20 @@ def resolve_support(sample: Sample, support: Support | str | None, discrete: boo
     return support
 
 
-def evident_support(sample: Sample, atoms: Collection[Atom]) -> Support | None:
+def evident_support(sample: Sample, atoms: Collection[float]) -> Support | None:
     """That of a flag of zeros and ones, or of shares or percentages that pile up at exactly 1 or 100."""
     least, most = sample.extent
     if sample.whole_numbers and (least, most) == (0, 1):
         return Support(0.0, 1.0)
-    if least >= 0 and most in CEILINGS and any(atom.x == most for atom in atoms):
+    if least >= 0 and most in CEILINGS and most in atoms:
         return Support(0.0, most)
     return None
 
 
 def require_inside(sample: Sample, support: Support, discrete: bool = False) -> None:
-    outside = ~support.contains(sample.values)
-    lower, upper, weights = between_integers(sample.intervals) if discrete else sample.intervals
+    low, high = (sample.values, sample.values) if sample.grid is None else sample.grid.cells(sample.values)
+    outside = (high < support.lower) | (low > support.upper)
+    lower, upper, weights = sample.intervals.between_integers() if discrete else sample.intervals
     disjoint = (upper <= support.lower) | (lower >= support.upper)
     if outside.any() or disjoint.any():
         count = sample.weights[outside].sum() + weights[disjoint].sum()
@@ -103,11 +104,16 @@ def require_inside(sample: Sample, support: Support, discrete: bool = False) -> 
         )
 
 
+def must_keep_sign(sample: Sample) -> bool:
+    """Lifetimes and concentrations are never negative, but rows that are censored or entered late hardly show it."""
+    return sample.is_incomplete and sample.keeps_sign and sample.mean < _ZERO_IN_REACH * sample.sd
+
+
 def formula_supports(sample: Sample) -> list[Ends]:
     """For short formulas: each end open, natural, or at a hard edge."""
     lowers = [_BELOW, *closed_ends(sample, Side.LOWER)]
-    if has_open_rows(sample, Side.UPPER) and any(end.x == 0 and not end.estimated for end in lowers):
-        lowers.remove(_BELOW)  # these are lifetimes, or the like, and none is negative
+    if must_keep_sign(sample):
+        lowers.remove(_BELOW)
     uppers = [_ABOVE, *closed_ends(sample, Side.UPPER)]
     return [Ends(lower, upper) for lower, upper in product(lowers, uppers)]
 
@@ -115,7 +121,7 @@ def formula_supports(sample: Sample) -> list[Ends]:
 def shifted_supports(sample: Sample) -> list[Ends]:
     """For a family whose origin is free: half-lines that start beyond the sample's shorter tail."""
     side = Side.LOWER if sample.mean >= float(sample.quantile(0.5)) else Side.UPPER
-    origins = shifted_ends(sample, side)
+    origins = [] if side is Side.UPPER and must_keep_sign(sample) else shifted_ends(sample, side)
     if natural_end(sample, side) is not None:  # a column of one sign keeps it
         origins = [origin for origin in origins if origin.x * extreme(sample, side) > 0]
     return [side.pick(Ends(origin, _ABOVE), Ends(_BELOW, origin)) for origin in origins]
@@ -156,6 +162,8 @@ def spline_supports(sample: Sample, discrete: bool) -> list[Ends]:
             return [Ends(_BELOW, _ABOVE)]
         return [Ends(End(1.0 if least == 1 and not has_open_rows(sample, Side.LOWER) else 0.0), _ABOVE)]
     lowers, uppers = (_spline_ends(sample, side) for side in Side)
+    if sample.is_windowed and sample.windows.lower[0] > lowers[0].x:  # a spline cannot reach below the first entry
+        lowers = [End(math.nextafter(sample.windows.lower[0], math.inf), abrupt=True)]
     # The widest, the one with natural ends, and the tightest: a steep spline all but matches any in between.
     natural = Ends(*([end for end in ends if not end.estimated][-1] for ends in (lowers, uppers)))
     return list(dict.fromkeys([Ends(lowers[0], uppers[0]), natural, Ends(lowers[-1], uppers[-1])]))

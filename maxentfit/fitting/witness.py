@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.arrays import TINY, quiet
 from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
+from maxentfit.core.samples.edf import cdf_gap, value_cells
+from maxentfit.core.samples.grids import RoundingGrid
 from maxentfit.core.samples.sample import Sample
-from maxentfit.fitting.ends import Side, extreme, has_open_rows
+from maxentfit.fitting.ends import CEILINGS, Side, extreme, has_open_rows
 
 # Ratios of the model's standard deviation to the sample's.
 _WIDE, _TOO_WIDE = 1.2, 1.5
@@ -26,17 +29,18 @@ _DEVIANCE = 20.0  # of a Poisson count: chance passes it about once in 100,000 t
 _TAIL_FACTOR = 2.0  # a smaller error in a tail's probability is of no practical account
 # A cliff is a hazard, just beyond censored rows, that is this many times that just inside them.
 _CLIFF, _CLIFF_STEP, _CLIFF_HANDICAP = 5.0, 0.25, 50.0  # the step is a share of the range; the handicap is in nats
-_CHECKED_LEVELS = np.linspace(0, 1, 41)
 # A gap between two CDFs is poor when it passes this much, and so much over the root of n, as Kolmogorov's distance
 # does by chance once in 1,500 samples.
 _POOR_FIT, _NOISE = 0.05, 2.0
 _MASS_BEYOND = 0.1  # with less of the mass beyond the data, a cliff there matters little
+_NEGATIVE_MASS = 1e-3
+_ENTRY_IN_REACH = 6.0  # standard deviations below the mean
 _UNSEEN_MASS = 0.25  # with this much beyond the data, even the mean is mostly an extrapolation
 
 
 def tail_handicap(density: Density, sample: Sample, is_heavy: bool) -> float:
     """The nats that a candidate loses for a tail which the sample does not ask for."""
-    if sample.censored:
+    if sample.is_incomplete:
         return _CLIFF_HANDICAP if _cliff(density, sample) is not None else 0.0
     ratio = density.std() / sample.sd
     if is_heavy or ratio <= _WIDE:
@@ -45,17 +49,52 @@ def tail_handicap(density: Density, sample: Sample, is_heavy: bool) -> float:
 
 
 @quiet
-def witness_notes(density: Density, sample: Sample) -> list[str]:
-    """A note for each way in which the model and the sample disagree, and on any moments that are infinite."""
+def witness_notes(density: Density, sample: Sample, grid: RoundingGrid | None) -> list[str]:
+    """A note for each way in which the model and the sample disagree, and on what the model only assumes."""
     if not density.weight or not sample.sd:
         return []
-    if sample.censored:
-        notes = [_infinite_moments(density), _against_turnbull(density, sample)]
+    notes = [_infinite_moments(density), _negative_mass(density, sample), _guessed_ceiling(density, sample)]
+    if sample.censored or sample.is_windowed:
+        notes += [_against_turnbull(density, replace(sample, grid=grid)), _before_entry(density, sample)]
         notes.append(_cliff(density, sample) or _mostly_unseen(density, sample))
     else:
-        notes = [_infinite_moments(density), _spread(density, sample), _mean(density, sample)]
-        notes += [_tail_counts(density, sample, side) for side in Side]
+        notes += [_spread(density, sample), _mean(density, sample)]
+        notes += [_tail_counts(density, sample, side, grid) for side in Side]
     return [note for note in notes if note is not None]
+
+
+def _negative_mass(density: Density, sample: Sample) -> str | None:
+    share = float(density.cdf(-TINY)) if sample.keeps_sign and density.bounds.lower < 0 else 0.0
+    if share < _NEGATIVE_MASS:
+        return None
+    return (
+        f"The model gives {share:.2g} of its probability to negative values, though no row is negative. If none can be,"
+        f" give {option('support', '0,inf')}."
+    )
+
+
+def _guessed_ceiling(density: Density, sample: Sample) -> str | None:
+    ceiling = density.bounds.upper
+    is_guessed = density.selection is not None and density.selection.get("options", {}).get("support") is None
+    if not is_guessed or density.discrete or ceiling not in CEILINGS or ceiling in sample.values:
+        return None
+    return (
+        f"The values stop short of {ceiling:g} as {'shares' if ceiling == 1 else 'percentages'} do, so the model ends"
+        f" there. If they can pass it, give {option('support', '0,inf')}."
+    )
+
+
+def _before_entry(density: Density, sample: Sample) -> str | None:
+    first = float(sample.windows.lower.min(initial=np.inf))
+    if not math.isfinite(first) or first < sample.mean - _ENTRY_IN_REACH * sample.sd or 0 <= first < sample.sd / 100:
+        return None
+    where = f"{first:.6g}, the first entry, below which no row could be seen"
+    if density.bounds.lower >= first:
+        return f"The model starts at {where}. It describes only the values that pass it."
+    share = float(density.cdf(first))
+    if share < _MASS_BEYOND:
+        return None
+    return f"The model puts {share:.0%} of its mass under {where}. That part rests on the formula alone."
 
 
 def misfit_notes(gap: float, n: float) -> list[str]:
@@ -107,24 +146,22 @@ def _mean(density: Density, sample: Sample) -> str | None:
     return f"The model's mean, {mean:.6g}, is further from the sample's, {sample.mean:.6g}, than chance explains."
 
 
-def _tail_counts(density: Density, sample: Sample, side: Side) -> str | None:
+def _tail_counts(density: Density, sample: Sample, side: Side, grid: RoundingGrid | None) -> str | None:
     """Compare the rows beyond a few thresholds with the number that the model expects there."""
     inward = side.pick(slice(None), slice(None, None, -1))
     values, running = sample.values[inward], np.cumsum(sample.weights[inward])
     counts = [share * sample.n for share in _TAIL_SHARES if share * sample.n >= _LEAST_TAIL_ROWS]
     places = np.append(running.searchsorted(counts), 0)
     # Each value stands for the cell that rounds to it. The last threshold lies just beyond the extreme value.
-    half = 0.5 if density.discrete else sample.resolution / 2
-    to_next = np.abs(np.append(values, -side.outward * np.inf)[places + 1] - values[places])
-    halves = np.minimum(half, to_next / 2)  # values off the grid would make cells overlap
-    inner = np.nextafter(values[places] - side.outward * halves, -side.outward * np.inf)
-    outer = np.nextafter(values[0] + side.outward * half, side.outward * np.inf)
+    low, high = value_cells(values[places], density, grid)
+    inner = np.nextafter(side.pick(high, low), -side.outward * np.inf)
+    outer = np.nextafter(side.pick(low, high)[-1], side.outward * np.inf)
     shares = side.pick(density.cdf, density.sf)(np.append(inner, outer))
     seen = np.append(running[places], 0)
     # Rows tied at a threshold may be a heap, so they count as one against a tail that is too light.
     untied = seen - np.append(sample.weights[inward][places] * (1 - 1 / np.maximum(sample.ties[inward][places], 1)), 0)
     for threshold, rows, fewest, expected in zip([*values[places], values[0]], seen, untied, sample.n * shares):
-        is_on_the_end = threshold == side.pick(*density.bounds) and not half  # where no density has any mass
+        is_on_the_end = threshold == side.pick(*density.bounds) and low[0] == high[0]  # where no density has any mass
         if is_on_the_end or not _counts_disagree(min(max(expected, fewest), rows), expected):
             continue
         weight = "heavy" if expected > rows else "light"
@@ -147,23 +184,19 @@ def _counts_disagree(seen: float, expected: float) -> bool:
 
 def _against_turnbull(density: Density, sample: Sample) -> str | None:
     """Turnbull's estimate is noisy where few rows are at risk. Its first round from the model is not, and decides."""
-    places = sample.quantile(_CHECKED_LEVELS)
-    modelled = density.cdf(places)
-    lower, _, weights = sample.intervals
-    below, masses = density.cdf(lower), sample.intervals.probabilities(density)
-    from_intervals = [weights @ np.clip(np.nan_to_num((share - below) / masses), 0, 1) for share in modelled]
-    first_round = (_rows_up_to(sample, places) + from_intervals) / sample.n
-    ties = sample.weights.max(initial=0) / sample.n  # no density can follow a step
-    if np.abs(first_round - modelled).max() <= _POOR_FIT / 2 + _NOISE / math.sqrt(sample.n) + ties:
-        return None
     from maxentfit.core.samples.turnbull import as_points
 
-    turnbull = as_points(sample, density)
-    return _poor_fit(float(np.abs(_rows_up_to(turnbull, places) / turnbull.n - modelled).max()), "Turnbull's estimate")
+    rows = sample.in_cells
+    if cdf_gap(density, as_points(rows, density, rounds=1), None) <= _POOR_FIT / 2 + _NOISE / math.sqrt(_at_risk(rows)):
+        return None
+    return _poor_fit(cdf_gap(density, as_points(rows, density), None), "Turnbull's estimate")
 
 
-def _rows_up_to(sample: Sample, places: Array) -> Array:
-    return np.asarray(np.append(0, np.cumsum(sample.weights))[sample.values.searchsorted(places, side="right")])
+def _at_risk(sample: Sample) -> float:
+    """The rows that could have shown a value in the lower quarter."""
+    if not sample.is_windowed:
+        return sample.n
+    return max(float(sample.windows.weights[sample.windows.lower < sample.quantile(0.1)].sum()) / 4, 1.0)
 
 
 def _mostly_unseen(density: Density, sample: Sample) -> str | None:

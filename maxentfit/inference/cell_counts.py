@@ -1,82 +1,44 @@
-"""Rows of any kind as counts on runs of narrow cells, so that one likelihood serves exact and censored rows."""
+"""Rows of any kind as counts on runs of narrow cells, so that tests and intervals treat them all alike."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from maxentfit.core.arrays import Array, distinct
 from maxentfit.core.distribution import Distribution
-from maxentfit.core.samples.sample import Intervals, Sample
+from maxentfit.core.samples.grids import RoundingGrid
+from maxentfit.core.samples.intervals import Intervals
+from maxentfit.core.samples.runs import Runs
+from maxentfit.core.samples.sample import Sample
 
-_MOST_ENDS = 100  # of intervals that become edges; any other end moves to the nearest edge
-_OBSERVED_CELLS = 50  # across the range of censored rows, which may be a small part of the model's
-_SAME_WEIGHT = 1e-9
+_MOST_ENDS, _MOST_ENTRIES = 100, 50  # that become edges; any other moves to the nearest one
+_OBSERVED_CELLS = 50  # across the range of incomplete rows, which may be a small part of the model's
 _LEAST_TAIL = 1e-14  # an edge with less probability beyond it would leave a cell that rounding can empty
 # Of the nearer tail. Edges that differ by rounding make a thinner cell, whose score is noise that would stall a refit.
 _SLIVER = 1e-8
 
 
-class CellRuns(NamedTuple):
-    """Run i covers the cells from first[i] up to, but not including, stop[i]. `upper` marks those past the median."""
-
-    first: Array
-    stop: Array
-    upper: Array
-    cells: int
-
-    def sums(self, terms: Array) -> Array:
-        """Over each run, along the last axis; from the nearer end, so that a far run does not cancel to zero."""
-        below = running_sums(terms)
-        above = running_sums(terms[..., ::-1])[..., ::-1]
-        from_above = above[..., self.first] - above[..., self.stop]
-        return np.where(self.upper, from_above, below[..., self.stop] - below[..., self.first])
-
-    def cover(self, amounts: Array) -> Array:
-        """For each cell, the total amount of the runs that cover it. `amounts` has one row a replicate."""
-        size = len(amounts) * (self.cells + 1)
-        offsets = np.arange(len(amounts))[:, None] * (self.cells + 1)
-        starting = np.bincount((offsets + self.first).ravel(), amounts.ravel(), size)
-        stopping = np.bincount((offsets + self.stop).ravel(), amounts.ravel(), size)
-        changes = (starting - stopping).reshape(len(amounts), -1)
-        # The amounts of far runs can be huge, so the sums run outwards from the median.
-        middle = int(self.first[self.upper].min(initial=self.cells - 1))
-        at_middle = amounts @ ((self.first <= middle) & (self.stop > middle))
-        upwards = running_sums(changes[:, middle + 1 : -1])
-        downwards = -np.cumsum(changes[:, middle:0:-1], axis=1)[:, ::-1]
-        return np.maximum(at_middle[:, None] + np.hstack([downwards, upwards]), 0)
-
-
 class CellCounts(NamedTuple):
-    """A sample as counts on runs. Cell j lies above edges[j - 1], up to and including edges[j].
+    """Cell j lies above edges[j - 1], up to and including edges[j]. `base` holds the model's probability of each.
 
-    The first `units` runs are the finest records that the sample could hold: single cells, the values of a rounding
-    grid, or the gaps between the ends of bins. They cover every cell once. The other runs are censored rows.
-    `squares` are the counts again with each row's sampling weight squared; without such weights the two are equal.
+    The first `units` of the `records` are the finest that the sample could hold: single cells, the values of a grid,
+    or the gaps between the ends of bins. They cover every cell once. The others are censored rows. `squares` are
+    their weights again, with each row's sampling weight squared.
     """
 
     edges: Array
-    runs: CellRuns
-    counts: Array
+    base: Array
+    records: Runs
     squares: Array
     units: int
+    windows: Runs | None
 
-
-def row_weights(sample: Sample) -> Array:
-    """The weight of one row at each value. It is 1, unless the weights are sampling weights."""
-    return np.where(sample.is_value, sample.weights / sample.ties, 1.0)
-
-
-def has_unequal_weights(sample: Sample) -> bool:
-    """Sampling weights that are all alike are scaled to 1, but for rounding."""
-    return not np.allclose(row_weights(sample), 1, rtol=_SAME_WEIGHT, atol=0)
-
-
-def running_sums(terms: Array) -> Array:
-    """Cumulative sums along the last axis, from 0."""
-    zeros = np.zeros((*terms.shape[:-1], 1))
-    return np.concatenate([zeros, np.cumsum(terms, axis=-1)], axis=-1)
+    @property
+    def n(self) -> float:
+        return float(self.records.weights.sum())
 
 
 def cell_probabilities(model: Distribution, edges: Array) -> Array:
@@ -87,92 +49,84 @@ def cell_probabilities(model: Distribution, edges: Array) -> Array:
     return probabilities / probabilities.sum()
 
 
-def grid_origin(sample: Sample) -> float:
-    """A value that surely lies on the grid to which the sample was rounded: the commonest."""
-    return float(sample.values[sample.ties.argmax()])
-
-
-def rounded_like(x: Array, sample: Sample, model: Distribution, step: float) -> Array:
-    """Draws from the model, on the sample's grid. An atom stays as it is."""
-    if not step:
-        return x
-    origin = grid_origin(sample)
-    return np.where(model.pmf(x) > 0, x, origin + step * np.round((x - origin) / step))
-
-
-def edges_around(x: Array, sample: Sample, model: Distribution, step: float) -> Array:
-    """Edges at x, and around each atom. With integers or a rounding step, they lie between the possible values."""
-    atoms = np.array([atom.x for atom in model.atoms])
-    x = np.concatenate([x, atoms])
-    x = x[np.isfinite(x)]
-    if model.discrete:
-        origin, step = 0.0, 1.0
-    elif step:
-        origin = grid_origin(sample)
-    else:
-        return distinct(np.concatenate([x, np.nextafter(atoms, -np.inf)]))
-    points = np.round((x - origin) / step)
-    return origin + step * distinct(np.concatenate([points - 0.5, points + 0.5]))
-
-
-def count_in_cells(sample: Sample, model: Distribution, x: Array, step: float = 0.0) -> CellCounts:
-    """Cells with edges at x and at the ends of the sample's intervals. Exact values were rounded to `step`."""
-    ends = _common_ends(sample)
-    if model.discrete:
-        ends = np.floor(ends) + 0.5
-    if sample.censored:
+def count_in_cells(sample: Sample, model: Distribution, x: Array, grid: RoundingGrid | None) -> CellCounts:
+    """Cells with edges at x, around each atom, and at the ends of intervals and windows. Values lie on the `grid`."""
+    rows = _as_counted(sample, model, grid)
+    grid = RoundingGrid.even(0.0, 1.0) if model.discrete else grid
+    if sample.is_incomplete:
         least, most = model.cdf(np.array(sample.extent))
         x = np.append(x, model.ppf(np.linspace(least, most, _OBSERVED_CELLS + 1)[1:-1]))
-        x = _onto_near_ends(x, sample, model)
-    value_edges = edges_around(x, sample, model, step)
-    edges = _between_masses(distinct(np.append(value_edges, ends)), model)
-    if not len(sample.values):
-        unit_edges = _finite_ends(sample)[0]
-    elif step or model.discrete:
-        unit_edges = value_edges
-    else:
-        unit_edges = edges
+    if rows.censored:
+        x = _onto_near_ends(x, rows.intervals, model)
+    value_edges = _edges_around(x, model, grid)
+    entries = _common_ends(rows.windows, _MOST_ENTRIES)
+    edges = distinct(np.concatenate([value_edges, _common_ends(rows.intervals, _MOST_ENDS), entries]))
+    edges = _between_masses(edges, model)
+
     cells = len(edges) + 1
+    if not len(rows.values):
+        unit_edges = _finite_ends(rows.intervals)[0]
+    else:
+        unit_edges = edges if grid is None else value_edges
     boundaries = distinct(np.concatenate([[0], _nearest_boundary(unit_edges, edges, model), [cells]]))
     units = len(boundaries) - 1
-    keys = distinct(_run_keys(sample.intervals, model, edges))
-    first = np.append(boundaries[:-1], keys // (cells + 1))
-    stop = np.append(boundaries[1:], keys % (cells + 1))
-    runs = CellRuns(first, stop, upper=first > edges.searchsorted(model.median()), cells=cells)
+    keys = distinct(_run_keys(rows.intervals, model, edges))
+    first, stop = np.append(boundaries[:-1], keys // (cells + 1)), np.append(boundaries[1:], keys % (cells + 1))
 
     def tally(rows: Sample) -> Array:
         unit_of_value = boundaries.searchsorted(edges.searchsorted(rows.values), side="right") - 1
-        run_of_interval = units + keys.searchsorted(_run_keys(rows.intervals, model, edges))
+        run_of_interval = units + np.minimum(keys.searchsorted(_run_keys(rows.intervals, model, edges)), len(keys) - 1)
         weights = np.append(rows.weights, rows.intervals.weights)
         return np.bincount(np.append(unit_of_value, run_of_interval), weights, len(first))
 
-    counts = tally(sample)
-    return CellCounts(edges, runs, counts, counts if sample.squared is None else tally(sample.squared), units)
+    counts = tally(rows)
+    squares = counts if sample.squared is None else tally(_as_counted(sample.squared, model, grid))
+    windows = _windows(rows.windows, entries, edges, model) if rows.is_windowed else None
+    return CellCounts(edges, cell_probabilities(model, edges), Runs(first, stop, counts[None]), squares, units, windows)
 
 
-def _finite_ends(sample: Sample) -> tuple[Array, Array]:
-    """The distinct finite ends of the intervals, and the rows that end at each."""
-    lower, upper, weights = sample.intervals
-    ends, end_of_row = np.unique(np.append(lower, upper), return_inverse=True)
+def _as_counted(sample: Sample, model: Distribution, grid: RoundingGrid | None) -> Sample:
+    """The rows as the likelihood takes them, but with each cell of the grid as the value in its middle."""
+    if model.discrete:
+        return replace(sample, intervals=sample.intervals.between_integers(), windows=sample.windows.between_integers())
+    if grid is None or not len(sample.values):
+        return sample
+    intervals = replace(sample, grid=grid).in_cells.intervals
+    is_cell = grid.position(intervals.upper) - grid.position(intervals.lower) < 1.01
+    lower, upper, weights = intervals.take(is_cell)
+    return replace(sample, values=(lower + upper) / 2, weights=weights, intervals=intervals.take(~is_cell))
+
+
+def _edges_around(x: Array, model: Distribution, grid: RoundingGrid | None) -> Array:
+    atoms = np.array([atom.x for atom in model.atoms])
+    x = np.concatenate([x, atoms])
+    x = x[np.isfinite(x)]
+    if grid is None:
+        return distinct(np.concatenate([x, np.nextafter(atoms, -np.inf)]))
+    return distinct(np.concatenate(grid._replace(snaps=True).cells(x)))
+
+
+def _finite_ends(intervals: Intervals) -> tuple[Array, Array]:
+    """The distinct finite ends, and the rows that end at each."""
+    ends, end_of_row = np.unique(np.append(intervals.lower, intervals.upper), return_inverse=True)
     finite = np.isfinite(ends)
-    return ends[finite], np.bincount(end_of_row, np.tile(weights, 2), len(ends))[finite]
+    return ends[finite], np.bincount(end_of_row, np.tile(intervals.weights, 2), len(ends))[finite]
 
 
-def _common_ends(sample: Sample) -> Array:
+def _common_ends(intervals: Intervals, most: int) -> Array:
     """Of many ends, an even spread by weight, which takes in every common one."""
-    ends, weights = _finite_ends(sample)
-    if len(ends) <= _MOST_ENDS:
+    ends, weights = _finite_ends(intervals)
+    if len(ends) <= most:
         return ends
     running = np.cumsum(weights)
-    return distinct(ends[running.searchsorted(np.linspace(0, running[-1], _MOST_ENDS))])
+    return distinct(ends[running.searchsorted(np.linspace(0, running[-1], most))])
 
 
-def _onto_near_ends(x: Array, sample: Sample, model: Distribution) -> Array:
+def _onto_near_ends(x: Array, intervals: Intervals, model: Distribution) -> Array:
     """Each edge moves to an interval's end if one is near, so that narrow bins fall whole into the cells."""
-    ends = _finite_ends(sample)[0]
-    x = distinct(x)
+    ends, x = _finite_ends(intervals)[0], distinct(x)
     levels, end_levels = model.cdf(x), model.cdf(ends)
-    nearest = np.rint(np.interp(levels, end_levels, np.arange(len(ends)))).astype(int)
+    nearest = _nearest(levels, end_levels)
     is_near = np.abs(end_levels[nearest] - levels) < np.gradient(levels) if len(x) > 1 else False
     return np.where(is_near, ends[nearest], x)
 
@@ -186,18 +140,30 @@ def _between_masses(edges: Array, model: Distribution) -> Array:
     return edges[(probabilities[:-1] > _SLIVER * beyond) & (beyond > _LEAST_TAIL)]
 
 
+def _nearest(levels: Array, known: Array) -> Array:
+    return np.rint(np.interp(levels, known, np.arange(len(known)))).astype(int)
+
+
 def _nearest_boundary(x: Array, edges: Array, model: Distribution) -> Array:
     """For each x, the number of cells below the edge that is nearest in probability."""
-    levels = np.concatenate([[0], model.cdf(edges), [1]])
-    return np.rint(np.interp(model.cdf(x), levels, np.arange(len(levels)))).astype(int)
+    return _nearest(model.cdf(x), np.concatenate([[0], model.cdf(edges), [1]]))
 
 
 def _run_keys(intervals: Intervals, model: Distribution, edges: Array) -> Array:
     """Each interval's run as one number: its first cell, times one more than the number of cells, plus its stop."""
     lower, upper, _ = intervals
-    first = _nearest_boundary(lower, edges, model)
-    stop = _nearest_boundary(upper, edges, model)
+    first, stop = _nearest_boundary(lower, edges, model), _nearest_boundary(upper, edges, model)
     narrow = stop <= first  # it stands for the cell that holds its middle
     first[narrow] = edges.searchsorted(lower[narrow] / 2 + upper[narrow] / 2)
     stop[narrow] = first[narrow] + 1
     return first * (len(edges) + 2) + stop
+
+
+def _windows(windows: Intervals, entries: Array, edges: Array, model: Distribution) -> Runs:
+    """Each window opens at the nearest of these entries."""
+    entries = np.append(-np.inf, entries) if np.isinf(windows.lower[0]) else entries
+    opens = entries[_nearest(model.cdf(windows.lower), model.cdf(entries))]
+    first = np.minimum(_nearest_boundary(opens, edges, model), len(edges))
+    starts = distinct(first)
+    weights = np.bincount(starts.searchsorted(first), windows.weights)
+    return Runs(starts, np.full(len(starts), len(edges) + 1), weights[None])

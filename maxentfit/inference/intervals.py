@@ -12,17 +12,23 @@ from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError
+from maxentfit.core.expressions.analysis import features
+from maxentfit.core.quadrature.integration import BasisValues
 from maxentfit.core.formatting import format_list
 from maxentfit.core.limits import REPLICATES
 from maxentfit.core.samples.sample import Sample
-from maxentfit.core.solver.batch import Neighbourhood, blocks
+from maxentfit.core.solver.batch import Neighbourhood
+from maxentfit.core.solver.likelihood import blocks
+from maxentfit.core.samples.account import Account, told_apart
+from maxentfit.core.samples.series import series_notes
+from maxentfit.core.samples.reduction import merge_ties
+from maxentfit.core.samples.intervals import Intervals
 from maxentfit.core.support import Support
-from maxentfit.fitting.ends import Side, natural_end, sample_range
+from maxentfit.fitting.ends import CEILINGS, Side, natural_end, sample_range
 from maxentfit.fitting.grid import Grid
-from maxentfit.fitting.named.rows import as_cells, rows_of
 from maxentfit.inference.nearby import grid_points, neighbourhood, stated_multipliers
 from maxentfit.inference.plausible import PlausibleModels, marks_around
-from maxentfit.inference.spacings import Spacings, with_slope_in_cell
+from maxentfit.inference.spacings import Spacings
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _LEVELS = np.array(QUANTILES)
@@ -34,7 +40,7 @@ _LOG_NO_MASS = -300  # a score may have overflowed at a node with less mass than
 _CROWD, _CROWD_SHARE = 5, 0.05
 _WITNESS_LEVEL = 0.99  # of the rows' own intervals, when they are held against those of given functions
 _BENT_WITNESS_DRAWS = 199  # the fewest that reach that level; each is a search along the likelihood
-_COARSE_ROUNDING = 0.1  # of the sd; a finer step adds under a thousandth to the variance
+_NEGLIGIBLE_BIAS = 0.03  # in standard errors of the variance; a quantile feels the rounding more
 _RANK_SLACK = 1e-6  # keeps a rank that should be whole from falling short in floating point
 
 
@@ -90,30 +96,34 @@ def estimate_intervals(
     replicates = max(replicates, _fewest_draws(level))
     generator = np.random.default_rng(seed)
     around = neighbourhood(model)
-    rest = sample.without_atoms(model.atoms)
+    account, places = Account(sample), [atom.x for atom in model.atoms]
+    rest = account.rows(places, None)
     known = model.bounds if support_given else _known_support(model, rest)
     chosen = model.selection is not None or known != model.bounds
     x = grid_points(model, _BAND_POINTS)
-    rows = sample if chosen else _as_recorded(sample, model)
+    rows = _as_recorded(account, model)
     plausible = PlausibleModels(model, around, rows, marks_around(x), reshaped=chosen)
-    tilts = plausible.draw(replicates, generator, model_is_maximum=not chosen and rows is sample)
+    tilts = plausible.draw(replicates, generator, model_is_maximum=not chosen and rows.grid is None)
     limits, band = _likelihood_limits(plausible, tilts, x, level)
-    witness_level = max(level, _WITNESS_LEVEL)
-    notes = []
-    if chosen and sample.censored:
-        method = "likelihood, with the shape left free"
-    elif chosen:
+
+    # With a row or two in an interval, the order statistics are all but those of exact rows.
+    has_order = not rows.is_windowed and rows.grid is None and rows.intervals.weights.sum() <= 1 + rows.n / 1000
+    witness_level, notes = max(level, _WITNESS_LEVEL), []
+    if chosen and has_order:
         method = "order statistics"
-        limits = _order_limits(model, sample, known, level, replicates, generator)
-    elif sample.censored:
+        limits = _order_limits(model, rows, known, level, replicates, generator)
+    elif chosen:
+        method = "likelihood, with the shape left free"
+    elif has_order:
+        method = "likelihood"
+        notes = _disagreements(limits, _order_limits(model, rows, known, witness_level, replicates, generator))
+    else:
         method = "likelihood"
         bent = PlausibleModels(model, around, rows, marks_around(x), reshaped=True)
         tilts = bent.draw(_BENT_WITNESS_DRAWS, generator, model_is_maximum=False)
-        witness, _ = _likelihood_limits(bent, tilts, x, witness_level)
-        notes = _disagreements(limits, witness)
-    else:
-        method = "likelihood"
-        notes = _disagreements(limits, _order_limits(model, sample, known, witness_level, replicates, generator))
+        notes = _disagreements(limits, _likelihood_limits(bent, tilts, x, witness_level)[0])
+    notes += [] if sample.is_series else series_notes(sample.series)
+
     estimates = np.append(model.ppf(_LEVELS), model.mean())
     ends = np.column_stack([np.fmin(limits.lower, estimates), np.fmax(limits.upper, estimates)]).tolist()
     return IntervalsRecord(
@@ -141,39 +151,36 @@ def _fewest_draws(level: float) -> int:
     return count
 
 
-def _as_recorded(sample: Sample, model: Density) -> Sample:
-    """Coarsely rounded values become their cells, since as points they would overstate the spread. Atoms stay."""
-    if model.discrete or sample.resolution < _COARSE_ROUNDING * sample.sd:
-        return sample
-    cells = _in_cells(sample, model, sample.resolution)
-    if sample.squared is None:
-        return cells
-    return replace(cells, squared=_in_cells(sample.squared, model, sample.resolution))
-
-
-def _in_cells(sample: Sample, model: Density, step: float) -> Sample:
-    cells = as_cells(sample.without_atoms(model.atoms), step)
-    at_atom = np.isin(sample.values, [atom.x for atom in model.atoms])
-    return rows_of(sample.values[at_atom], sample.weights[at_atom], cells.intervals, like=sample)
+def _as_recorded(account: Account, model: Density) -> Sample:
+    """Rounded values stand for their cells, unless those are even and narrow."""
+    rows, grid = told_apart(account.sample.independent, [atom.x for atom in model.atoms]), account.grid
+    if model.discrete or grid is None or (account.rounding_bias < _NEGLIGIBLE_BIAS and not grid.snaps):
+        return rows
+    return replace(rows, grid=grid)
 
 
 def _known_support(model: Density, rest: Sample) -> Support:
-    """The model's support, opened at each end that was only taken from the sample."""
+    """The model's support, opened at each end that was only taken from the sample, or guessed from its units."""
     if model.selection is not None:
         given = model.selection.get("options", {}).get("support")
         if given is not None and not isinstance(given, str):
             return model.bounds
     snug = rest.extent if model.discrete else sample_range(rest)
-    ends = []
+    ends, places = [], [atom.x for atom in model.atoms]
     for side, end, snug_end in zip(Side, model.bounds, snug):
         natural = natural_end(rest, side)
-        is_natural = natural is not None and natural.x == end
+        is_natural = natural is not None and natural.x == end and (end not in CEILINGS or end in places)
         # With given functions, an end that is not the sample's own came from the user or from a singularity.
-        is_given = model.selection is None and (end != snug_end or model.discrete)
+        is_given = model.selection is None and (end != snug_end or model.discrete) and not _is_guessed(model, end)
         is_crowded = rest.weights[rest.values == end].sum() >= max(_CROWD, _CROWD_SHARE * rest.n)
         is_known = is_natural or is_given or (model.discrete and is_crowded)
         ends.append(end if is_known else side.outward * math.inf)
     return Support(*ends)
+
+
+def _is_guessed(model: Density, end: float) -> bool:
+    """A ceiling of 1 or 100 is only a guess, unless a function such as ln(1-x) cannot pass it."""
+    return end in CEILINGS and end not in features(list(model.basis.functions), Support()).singularities
 
 
 def _outer_draws(least: Array, most: Array, level: float) -> tuple[Array, Array]:
@@ -203,6 +210,10 @@ def _likelihood_limits(plausible: PlausibleModels, tilts: Array, x: Array, level
 def _order_limits(
     model: Density, sample: Sample, known: Support, level: float, count: int, generator: np.random.Generator
 ) -> _Limits:
+    if sample.censored:  # each such row is put at the model's median within its interval
+        middles = model.ppf((model.cdf(sample.intervals.lower) + model.cdf(sample.intervals.upper)) / 2)
+        points = merge_ties(np.append(sample.values, middles), np.append(sample.weights, sample.intervals.weights), np.append(sample.is_value, middles == middles))
+        sample = replace(sample, **points._asdict(), intervals=Intervals(), stated_resolution=sample.resolution)
     atoms = np.array([atom.x for atom in model.atoms])
     bounds = Support(min([known.lower, *atoms]), max([known.upper, *atoms]))
     if model.discrete:
@@ -215,9 +226,6 @@ def _order_limits(
     lower, upper = _outer_draws(least, most, level)
     if model.discrete:
         lower[:-1], upper[:-1] = np.round(lower[:-1]), np.round(upper[:-1])
-    elif sample.resolution:
-        lower[:-1] = [min(end, with_slope_in_cell(end, sample, atoms, bounds)) for end in lower[:-1]]
-        upper[:-1] = [max(end, with_slope_in_cell(end, sample, atoms, bounds)) for end in upper[:-1]]
     return _Limits(np.clip(lower, *bounds), np.clip(upper, *bounds))
 
 
@@ -244,14 +252,12 @@ def _unbounded(ends: list[list[float]]) -> list[str]:
 
 
 def _standard_errors(model: Density, around: Neighbourhood, sample: Sample) -> Array:
-    """From the information, of which censoring loses a part."""
+    """From the information, of which intervals and windows lose a part."""
     information = np.eye(around.size)
-    if sample.censored:
+    if sample.censored or sample.is_windowed:
         grid = Grid(sample, around.whole, _GAUSS_ORDER)
         scores, log_masses = around.at(grid.points, grid.log_weights)
-        scores = np.where(log_masses > _LOG_NO_MASS, scores, 0)
-        assert grid.censoring is not None
-        _, lost = grid.censoring.gap_and_loss(scores, np.exp(log_masses))
-        information -= lost
+        table = BasisValues(np.where(log_masses > _LOG_NO_MASS, scores, 0), log_masses)
+        information = grid.likelihood(table, np.zeros(around.size)).curvature(np.exp(log_masses)[None]).information()[0]
     changes = stated_multipliers(model, around).reshape(around.size, len(model.lambdas))
     return np.sqrt(np.einsum("ij,ik,kj->j", changes, np.linalg.inv(information) / sample.n, changes))

@@ -14,11 +14,13 @@ from maxentfit.core.arrays import TINY, Array, distinct
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import SolveError
 from maxentfit.core.samples.sample import Sample
-from maxentfit.core.solver.batch import Cells, Neighbourhood, blocks
+from maxentfit.core.solver.batch import Cells, Neighbourhood
+from maxentfit.core.solver.likelihood import blocks, mean_shifts
+from maxentfit.core.samples.runs import running_sums
 from maxentfit.core.support import Support
 from maxentfit.fitting.named.rows import innermost_ends
-from maxentfit.inference.cell_counts import CellCounts, CellRuns, count_in_cells, running_sums
-from maxentfit.inference.cell_family import CellFamily, atom_shares, family_of_density
+from maxentfit.inference.cell_counts import count_in_cells
+from maxentfit.inference.cell_family import CellFamily, atom_shares
 
 # The cells' edges, as levels of the model's CDF: so close that a draw is all but proportional to it within a cell.
 _TAIL_LEVELS = np.append(np.geomspace(1e-12, 1e-5, 15)[:-1], np.geomspace(1e-5, 0.02, 22)[:-1])
@@ -27,6 +29,7 @@ _GAUSS_ORDER = 3
 _BLOCK = 256  # draws handled together, to keep the arrays in the processor's cache
 
 _MOST_WIDENING = 3.0  # scores that vary more than this come from outliers, for which no interval can make up
+_LEAST_CURVATURE = 1e-6  # for one row, where the likelihood is flat
 _MOST_TRIES = 25
 _CLOSE_ENOUGH = 0.005  # in the root of the deviance, as a share
 _MOST_STRETCH = 2.0  # in one try
@@ -56,14 +59,16 @@ class PlausibleModels:
     def __init__(self, model: Density, around: Neighbourhood, sample: Sample, marks: Array, *, reshaped: bool) -> None:
         self.model = model
         self.seen = _seen_range(sample) if reshaped else Support()
-        self.counted = count_in_cells(sample, model, np.append(model.with_atoms(()).ppf(_LEVELS), marks))
-        self.edges = self.counted.edges
+        x = np.append(model.with_atoms(()).ppf(_LEVELS), marks)
+        # Cells finer than the grid, so that a draw may slope across each of its values.
+        self.counted = count_in_cells(sample.in_cells, model, x, None)
+        self.edges, self.base = self.counted.edges, self.counted.base
         self.cells = Cells(around, self.edges, _GAUSS_ORDER)
-        family = family_of_density(model, self.edges, self.cells)
-        self.base = family.base
         self.below = np.cumsum(self.base)
         self.above = np.cumsum(self.base[::-1])[::-1]
+        family = CellFamily.of_density(self.counted, model, self.cells)
         self.family = self._with_shapes(family) if reshaped else family
+        self.likelihood = self.family.likelihood(self.counted.records.weights)
 
     def _with_shapes(self, family: CellFamily) -> CellFamily:
         """For each tail, the scores of a gamma's and a Weibull's shape; and two waves across the middle."""
@@ -75,7 +80,7 @@ class PlausibleModels:
         centred = np.array(shapes) - (np.array(shapes) @ self.base)[:, None]
         scaled = centred / (np.sqrt(centred**2 @ self.base)[:, None] + TINY)
         precisions = np.repeat([_OWN_PRIOR_SD**-2, _SHAPE_PRIOR_SD**-2], [family.size, len(scaled)])
-        return CellFamily(self.base, np.vstack([family.scores, scaled]), precisions)
+        return CellFamily(self.counted, np.vstack([family.scores, scaled]), precisions)
 
     def draw(self, count: int, generator: np.random.Generator, *, model_is_maximum: bool) -> Array:
         """The tilts of `count` plausible models.
@@ -84,41 +89,47 @@ class PlausibleModels:
         """
         if not self.family.size:
             return np.zeros((count, 0))
-        runs, counts = _occupied(self.counted)
-        maximum = self.family.maximise(runs, counts)
+        maximum = self.family.refit(self.counted.records.weights)
         if not maximum.converged[0]:
             raise SolveError("the likelihood has no clear maximum, so there are no intervals. Use fewer functions.")
-        peak = maximum.tilts[0]
-        curvatures, directions = np.linalg.eigh(maximum.information[0])
+        peak = maximum.points[0]
+        probabilities = self.family.probabilities(maximum.points)
+        penalty = 0.0 if self.likelihood.penalty is None else self.likelihood.penalty
+        curvatures, directions = np.linalg.eigh(self.likelihood.curvature(probabilities).information(penalty)[0])
+        curvatures = self.counted.n * np.maximum(curvatures, _LEAST_CURVATURE)
         # The symmetric root, since the directions of equal curvatures are arbitrary and differ between processors.
         root = (directions / np.sqrt(curvatures)) @ directions.T
         # Opposite draws come in pairs, which steadies the ends of an interval.
         normals = generator.standard_normal(((count + 1) // 2, self.family.size))
-        normals = np.vstack([normals, -normals])[:count] @ self._widening(peak, root, runs)
+        normals = np.vstack([normals, -normals])[:count] @ self._widening(probabilities, root)
         steps = normals @ root.T
         distances = np.linalg.norm(normals, axis=1)
         for block in blocks(count, _BLOCK):
-            steps[block] *= self._stretches(peak, steps[block], distances[block], runs, counts)[:, None]
+            steps[block] *= self._stretches(peak, steps[block], distances[block])[:, None]
         return steps if model_is_maximum else peak + steps
 
-    def _widening(self, peak: Array, root: Array, runs: CellRuns) -> Array:
+    def _widening(self, probabilities: Array, root: Array) -> Array:
         """Where the rows' scores vary more than the model expects, the draws do too.
 
         That happens under wrong functions, and where the rows with large sampling weights lie far out.
         """
-        squared_weights = self.counted.squares[self.counted.counts > 0]
-        scores = root.T @ self.family.row_scores(self.family.probabilities(peak[None]), runs)[0]
-        variances, directions = np.linalg.eigh((scores * squared_weights) @ scores.T)
+        records, squares = self.counted.records, self.counted.squares
+        scores = root.T @ mean_shifts(self.family.scores, probabilities, records)[0]
+        spread = (scores * squares) @ scores.T
+        if self.counted.windows is not None:  # a row's score is measured from the mean within its window
+            scores = root.T @ mean_shifts(self.family.scores, probabilities, self.counted.windows)[0]
+            spread -= (scores * self.counted.windows.weights) @ scores.T
+        variances, directions = np.linalg.eigh(spread)
         return (directions * np.sqrt(np.clip(variances, 1, _MOST_WIDENING**2))) @ directions.T
 
-    def _stretches(self, peak: Array, steps: Array, distances: Array, runs: CellRuns, counts: Array) -> Array:
+    def _stretches(self, peak: Array, steps: Array, distances: Array) -> Array:
         """The multiple of each step at which the root of the deviance reaches its distance."""
-        top = self._heights(peak[None], runs, counts)
+        top = self._heights(peak[None])
         stretches, short, long = np.ones(len(steps)), np.zeros(len(steps)), np.full(len(steps), np.inf)
         rows = np.arange(len(steps))
         for _ in range(_MOST_TRIES):
             here = stretches[rows]
-            falls = top - self._heights(peak + here[:, None] * steps[rows], runs, counts)
+            falls = top - self._heights(peak + here[:, None] * steps[rows])
             reached = np.sqrt(2 * np.maximum(falls, 0)) / distances[rows]
             short[rows] = np.where(reached < 1, here, short[rows])
             long[rows] = np.where(reached < 1, long[rows], here)
@@ -133,10 +144,10 @@ class PlausibleModels:
                 break
         return stretches
 
-    def _heights(self, tilts: Array, runs: CellRuns, counts: Array) -> Array:
+    def _heights(self, tilts: Array) -> Array:
         """The log-likelihoods; minus infinity where a tail turns up, since such a tilt is no density."""
-        probabilities = self.family.probabilities(tilts)
-        heights = self.family.log_likelihoods(tilts, probabilities, runs, counts)
+        heights, probabilities = self.likelihood.heights(tilts)
+        heights *= self.counted.n
         for beyond, end in zip((self.below, self.above), self.model.bounds):
             if np.isinf(end):
                 outer = probabilities @ (beyond <= _OUTER_BAND)
@@ -154,7 +165,7 @@ class PlausibleModels:
 
     def means(self, probabilities: Array) -> MeanDraws:
         centre = np.clip(self.model.median(), *self.seen)
-        at_atoms = atom_shares(self.model, self.edges, self.base)
+        at_atoms = atom_shares(self.model, self.counted)
         offsets = self.cells.averages(self.cells.x - centre) * (1 - at_atoms.sum(axis=0))
         offsets += np.array([atom.x - centre for atom in self.model.atoms]) @ at_atoms
         far_below = (self.below <= _FAR_LEVEL) & np.isinf(self.model.bounds.lower)
@@ -190,7 +201,3 @@ def _seen_range(sample: Sample) -> Support:
     return Support(least if (lower < least).any() else -np.inf, most if (upper > most).any() else np.inf)
 
 
-def _occupied(counted: CellCounts) -> tuple[CellRuns, Array]:
-    """The runs that hold rows, and their counts as one row."""
-    runs, held = counted.runs, counted.counts > 0
-    return CellRuns(runs.first[held], runs.stop[held], runs.upper[held], runs.cells), counted.counts[None, held]

@@ -15,18 +15,23 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError, MaxentError, SolveError
 from maxentfit.core.samples import edf
-from maxentfit.core.samples.sample import Intervals, Sample
+from maxentfit.core.samples.atoms import may_be_counts
+from maxentfit.core.samples.account import Account, cap_note, told_apart
+from maxentfit.core.samples.grids import RoundingGrid
+from maxentfit.core.samples.series import series_notes
+from maxentfit.fitting.point_masses import beside, weights_at
+from maxentfit.core.samples.intervals import Intervals
+from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.families.catalogue import FAMILIES, RANKED
 from maxentfit.families.maximum_entropy import member_density
 from maxentfit.families.named import Named, truncate
 from maxentfit.families.records.family import Ranked
 from maxentfit.families.spelling import FamilySpec
-from maxentfit.fitting.atoms import find_atoms, looks_discrete
-from maxentfit.fitting.fit import choose_atoms, fit_sample
-from maxentfit.fitting.named.fit import FamilyFit, estimate_family, family_model
+from maxentfit.fitting.fit import fit_sample
+from maxentfit.fitting.named.fit import FamilyFit, estimate_family, family_model, fitted_atoms
 from maxentfit.fitting.named.refusals import NoLikelihoodMaximumError
-from maxentfit.fitting.named.rows import OutsideSupportError, as_cells, cell_width, truncated_to
+from maxentfit.fitting.named.rows import OutsideSupportError, grid_for, truncated_to
 from maxentfit.fitting.options import FitOptions
 from maxentfit.fitting.provenance import with_data
 
@@ -53,6 +58,7 @@ class RankedModel:
     criteria: Mapping[str, float]
     likeliest: FamilyFit | None = None
     description: str | None = None
+    whole: Density | None = None  # the default fit, with its atoms
 
     @property
     def label(self) -> str:
@@ -64,25 +70,37 @@ class LeftOut(NamedTuple):
     reason: str
 
 
+class _Contest(NamedTuple):
+    """What all the models are judged on: the `rest` of the rows beside the `atoms`, as cells of any `grid`."""
+
+    account: Account
+    is_counts: bool
+    atoms: Sequence[float]
+    rest: Sample
+    grid: RoundingGrid | None
+    estimator: str
+
+    @property
+    def atoms_loglik(self) -> float:
+        """What the atoms' rows add to every model's log-likelihood, which is left out of the ranking."""
+        weights = np.append(weights_at(self.account.sample.independent, self.atoms), self.rest.n)
+        return float(weights @ np.log(weights / weights.sum()))
+
+
 @dataclass(frozen=True)
 class Ranking:
-    """The models from best to worst. `sample` holds the rows that were fitted: the whole, less any point masses."""
+    """The models from best to worst."""
 
     models: Sequence[RankedModel]
     left_out: Sequence[LeftOut]
-    sample: Sample
-    whole: Sample
-    atoms: Sequence[float]
+    contest: _Contest
     none_fits: bool
     notes: Sequence[str]
 
-
-class _Contest(NamedTuple):
-    """What all the models are judged on. Each value stands for a cell of this `width`, unless that is 0."""
-
-    sample: Sample
-    width: float
-    estimator: str
+    @property
+    def sample(self) -> Sample:
+        """The rows that were fitted: the whole, less any point masses."""
+        return self.contest.account.sample.without(self.contest.atoms)
 
 
 @quiet
@@ -93,17 +111,15 @@ def rank_families(sample: Sample, specs: Sequence[FamilySpec] | None, by: str, e
         sample.require_exact(option("criterion", by))
     if estimator == "unbiased":
         sample.require_exact(option("estimator", "unbiased"))
-    counts = looks_discrete(sample) or _has_censored_counts(sample, specs)
-    atoms = [] if counts else _point_masses(sample)
-    rest = _limits_between_counts(sample) if counts else sample.without(atoms)
-    contest = _Contest(rest, 1.0 if counts else cell_width(rest), estimator)
-    suits_counts = not rest.whole_numbers or (rest.resolution <= 1 and by not in edf.STATISTICS)
+    contest = _contest(sample, specs, estimator)
+    rest = contest.rest
+    are_measurements = rest.whole_numbers and (rest.is_incomplete or rest.resolution > 1 or by in edf.STATISTICS)
+
     ranked, left_out = [], []
     for spec in [FamilySpec(name) for name in RANKED] if specs is None else specs:
-        if specs is None and spec.family.discrete and not counts and (rest.censored or not suits_counts):
+        if specs is None and spec.family.discrete and not contest.is_counts and (are_measurements or not len(rest.values)):
             remedy = f"name it in {option('families')} to fit it anyway"
-            reason = f"the values are rounded measurements, not counts; {remedy}"
-            left_out.append(LeftOut(spec.name, "needs counts: exact whole numbers" if rest.censored else reason))
+            left_out.append(LeftOut(spec.name, f"the values are rounded measurements, not counts; {remedy}"))
             continue
         try:
             ranked.append(_named_entry(spec, contest))
@@ -112,73 +128,62 @@ def rank_families(sample: Sample, specs: Sequence[FamilySpec] | None, by: str, e
     if specs is None:
         ranked += _shifted_entries(ranked, contest)
     try:
-        ranked.append(_maxent_entry(contest, counts))
+        ranked.append(_maxent_entry(contest))
     except SolveError as error:
         left_out.append(LeftOut(MAXENT, str(error)))
     ranked.sort(key=lambda entry: _place(entry, by))
-    none_fits = _none_fits(ranked, rest)
-    return Ranking(
-        models=ranked,
-        left_out=left_out,
-        sample=rest,
-        whole=sample,
-        atoms=atoms,
-        none_fits=none_fits,
-        notes=[*sample.notes, *_notes(contest, counts, atoms, none_fits)],
-    )
+    none_fits = _none_fits(ranked, contest)
+    return Ranking(ranked, left_out, contest, none_fits, [*sample.notes, *_notes(contest, none_fits)])
+
+
+def _contest(sample: Sample, specs: Sequence[FamilySpec] | None, estimator: str) -> _Contest:
+    account = Account(sample)
+    if account.is_counts or (may_be_counts(sample) and any(spec.family.discrete for spec in specs or ())):
+        # More than 5 becomes more than 5.5, so that a continuous family cannot claim the half cell twice.
+        account = Account(replace(sample, intervals=sample.intervals.between_integers(), windows=sample.windows.between_integers()))
+        return _Contest(account, True, [], account.rows([], None), RoundingGrid.even(0.0, 1.0), estimator)
+    atoms = account.atoms if len(sample.without(account.atoms).proxy.values) > 1 else []
+    grid = grid_for(account, [FamilySpec("uniform")] if specs is None else specs)
+    return _Contest(account, False, atoms, account.rows(atoms, None), grid, estimator)
 
 
 @quiet
 def winning_model(ranking: Ranking) -> Density:
-    """The first in the ranking, as a model of the whole sample."""
+    """The first in the ranking, as a model of the whole sample. For counts with zeros, the first on the integers."""
     if not ranking.models:
         raise SolveError("no model could be fitted, so there is no winner to save.")
-    winner, whole = ranking.models[0], ranking.whole
-    atoms = choose_atoms(whole, FitOptions(atoms=ranking.atoms), discrete=False)
+    account, places = ranking.contest.account, ranking.contest.atoms
+    sample, winner, notes = account.sample, ranking.models[0], []
+    on_integers = [entry for entry in ranking.models if entry.model.discrete]
+    if sample.whole_numbers and sample.extent.lower == 0 and on_integers and winner is not on_integers[0]:
+        notes = [f"The values are counts, so this is the best model on the integers. {winner.label} ranks above it."]
+        winner = on_integers[0]
     if winner.likeliest is not None and winner.parameters is winner.likeliest.member.parameters:
-        return family_model(winner.likeliest, whole, atoms)
-    if isinstance(winner.model, Density):
-        return with_data(winner.model.with_atoms(atoms), whole) if atoms else winner.model
-    assert isinstance(winner.model, Named)  # by Rumuly's rules, for which the likelihood gives no standard errors
-    record = {"name": winner.name, "parameters": winner.parameters}
-    return with_data(member_density(winner.model, Support()).with_atoms(atoms).annotated(family=record), whole)
-
-
-def _has_censored_counts(sample: Sample, specs: Sequence[FamilySpec] | None) -> bool:
-    """Counts with cells such as >5. Without a zero, or a family for counts, they may be lifetimes or concentrations."""
-    if not sample.censored or not len(sample.values):
-        return False
-    says_counts = 0 in sample.values or any(spec.family.discrete for spec in specs or ())
-    return says_counts and looks_discrete(replace(sample, intervals=Intervals()))
-
-
-def _limits_between_counts(sample: Sample) -> Sample:
-    """More than 5 becomes more than 5.5, so that a continuous family cannot claim the half cell twice."""
-    if not sample.censored:
-        return sample
-    lower, upper, weights = sample.intervals
-    return replace(sample, intervals=Intervals(np.floor(lower) + 0.5, np.floor(upper) + 0.5, weights))
-
-
-def _point_masses(sample: Sample) -> list[float]:
-    atoms = find_atoms(sample)
-    return atoms if len(sample.without(atoms).proxy.values) > 1 else []
+        return family_model(winner.likeliest, account, places).annotated(*notes)
+    if winner.whole is not None:
+        return winner.whole.annotated(*notes)
+    assert isinstance(winner.model, Named) and winner.likeliest is not None  # by Rumuly's rules, with no standard errors
+    density = member_density(winner.model, Support()).annotated(family={"name": winner.name, "parameters": winner.parameters})
+    return with_data(beside(density, fitted_atoms(winner.likeliest, sample, places)), account)
 
 
 def _reason(error: MaxentError) -> str:
     return error.reason if isinstance(error, OutsideSupportError | NoLikelihoodMaximumError) else str(error)
 
 
-def _notes(contest: _Contest, counts: bool, atoms: Sequence[float], none_fits: bool) -> list[str]:
-    notes = []
-    if atoms:
-        listing = ", ".join(f"{value:g}" for value in atoms)
+def _notes(contest: _Contest, none_fits: bool) -> list[str]:
+    account = contest.account
+    notes = [*account.heap_notes(), *series_notes(account.sample.series)]
+    if contest.atoms:
+        listing = ", ".join(f"{value:g}" for value in contest.atoms)
         notes.append(
             f"No density can explain the point mass at {listing}, so all models are fitted to the other"
-            f" {contest.sample.n:g} rows."
+            f" {account.sample.without(contest.atoms).n:g} rows."
         )
-    if contest.width:
-        what = "small whole numbers" if counts else f"rounded to {contest.width:.6g}"
+    if account.cap is not None:
+        notes.append(cap_note(account.cap))
+    if contest.grid is not None:
+        what = "small whole numbers" if contest.is_counts else f"rounded to {contest.grid.step:.6g}"
         notes.append(f"The values are {what}, so a continuous family is judged by the probability that rounds to each.")
     if none_fits:
         notes.append("None of the named families fits these data; prefer the maximum-entropy fit.")
@@ -193,14 +198,13 @@ def _place(entry: RankedModel, by: str) -> float:
 
 
 def _named_entry(spec: FamilySpec, contest: _Contest) -> RankedModel:
-    sample = contest.sample
-    if spec.family.discrete and contest.width > 1:
-        raise InputError(f"its probabilities cannot be compared with those of cells {contest.width:g} wide")
+    if spec.family.discrete and contest.grid is not None and contest.grid.step > 1:
+        raise InputError(f"its probabilities cannot be compared with those of cells {contest.grid.step:g} wide")
     found = _likeliest(truncated_to(spec, None), contest)
-    member, loglik, count = found.member, found.peak.loglik, len(found.spec.estimated)
+    member, loglik, count = found.member, _loglik(found, contest), len(found.spec.estimated)
     unbiased = spec.family.estimation.unbiased if spec.family.estimation else None
     if contest.estimator == "unbiased" and unbiased and not spec.fixed and spec.cut == Support():
-        member = Named(spec.family, unbiased(sample))
+        member = Named(spec.family, unbiased(contest.rest))
         loglik, count = found.rows.log_likelihood(member), len(member.parameters)
     model = truncate(member, spec.cut)
     return RankedModel(
@@ -214,20 +218,22 @@ def _named_entry(spec: FamilySpec, contest: _Contest) -> RankedModel:
     )
 
 
+def _loglik(fit: FamilyFit, contest: _Contest) -> float:
+    return fit.peak.loglik - (contest.atoms_loglik if len(fit.rows.set_aside.values) else 0.0)
+
+
 def _likeliest(spec: FamilySpec, contest: _Contest) -> FamilyFit:
     """A plain exponential moves its origin when that is needed, or is worth a parameter by BIC."""
-    sample, width = contest.sample, contest.width
-    if spec != FamilySpec("exponential"):
-        return estimate_family(spec, sample, width)
+    variants = [spec, FamilySpec(spec.name, freed=("loc",))] if spec == FamilySpec("exponential") else [spec]
     fits, errors = [], []
-    for variant in (spec, FamilySpec(spec.name, freed=("loc",))):
+    for variant in variants:
         try:
-            fits.append(estimate_family(variant, sample, width))
+            fits.append(estimate_family(variant, contest.account, contest.atoms, contest.grid))
         except MaxentError as error:
             errors.append(error)
     if not fits:
         raise errors[0]
-    return min(fits, key=lambda fit: _bic(fit.peak.loglik, len(fit.spec.estimated), sample))
+    return min(fits, key=lambda fit: _bic(fit.peak.loglik, len(fit.spec.estimated), contest.rest))
 
 
 def _shifted_entries(ranked: Sequence[RankedModel], contest: _Contest) -> list[RankedModel]:
@@ -247,15 +253,15 @@ def _shifted_entries(ranked: Sequence[RankedModel], contest: _Contest) -> list[R
     return entries
 
 
-def _maxent_entry(contest: _Contest, counts: bool) -> RankedModel:
-    sample = contest.sample
-    if counts and sample.censored:  # a discrete default fit needs exact values, so this one is fitted to their cells
-        sample, counts = as_cells(sample, 1.0), False
-    model = fit_sample(sample, FitOptions(atoms=(), discrete=counts))
+def _maxent_entry(contest: _Contest) -> RankedModel:
+    sample = contest.account.sample
+    whole = fit_sample(sample, FitOptions(atoms=contest.atoms, discrete=contest.is_counts))
+    model = whole.with_atoms(())
     assert model.selection is not None
     chosen = model.selection["chosen"]
     parameter_count = chosen["parameters"] + model.hinges  # the knots' places were chosen too
-    loglik = as_cells(contest.sample, 0.0 if counts else contest.width).log_likelihood(model)
+    rows = replace(told_apart(sample.independent, contest.atoms), grid=None if contest.is_counts else contest.grid)
+    loglik = rows.log_likelihood(whole) - contest.atoms_loglik
     return RankedModel(
         name=MAXENT,
         model=model,
@@ -264,6 +270,7 @@ def _maxent_entry(contest: _Contest, counts: bool) -> RankedModel:
         loglik=loglik,
         criteria=_criteria(model, loglik, parameter_count, contest),
         description=chosen["model"],
+        whole=whole,
     )
 
 
@@ -272,8 +279,8 @@ def _bic(loglik: float, parameter_count: int, sample: Sample) -> float:
 
 
 def _criteria(model: Distribution, loglik: float, parameter_count: int, contest: _Contest) -> dict[str, float]:
-    sample = contest.sample
-    statistics = {} if sample.censored else edf.of_sample(sample, model, contest.width)
+    sample = contest.rest
+    statistics = edf.of_sample(sample, model, contest.grid) if sample.is_plain else {}
     return {
         "aic": 2 * parameter_count - 2 * loglik,
         "bic": _bic(loglik, parameter_count, sample),
@@ -281,23 +288,24 @@ def _criteria(model: Distribution, loglik: float, parameter_count: int, contest:
     }
 
 
-def _none_fits(ranked: Sequence[RankedModel], sample: Sample) -> bool:
+def _none_fits(ranked: Sequence[RankedModel], contest: _Contest) -> bool:
     """Every family, at its likeliest, is rejected by Kolmogorov's test or is clearly worse than the default fit."""
     maxent = next((entry for entry in ranked if entry.name == MAXENT), None)
     fits = [entry.likeliest for entry in ranked if entry.likeliest is not None]
-    return all(_is_clearly_worse(fit, maxent, sample) or _is_rejected(fit, sample) for fit in fits)
+    return all(_is_clearly_worse(fit, maxent, contest) or _is_rejected(fit, contest) for fit in fits)
 
 
-def _is_clearly_worse(fit: FamilyFit, maxent: RankedModel | None, sample: Sample) -> bool:
+def _is_clearly_worse(fit: FamilyFit, maxent: RankedModel | None, contest: _Contest) -> bool:
     """A lead in BIC alone is not enough: the default fit may be the same family, with round numbers for free."""
     if maxent is None:
         return False
-    behind_in_bic = _bic(fit.peak.loglik, len(fit.spec.estimated), sample) - maxent.criteria["bic"]
-    return min(behind_in_bic, 2 * (maxent.loglik - fit.peak.loglik)) > _CLEARLY_WORSE
+    loglik = _loglik(fit, contest)
+    behind_in_bic = _bic(loglik, len(fit.spec.estimated), contest.rest) - maxent.criteria["bic"]
+    return min(behind_in_bic, 2 * (maxent.loglik - loglik)) > _CLEARLY_WORSE
 
 
-def _is_rejected(fit: FamilyFit, sample: Sample) -> bool:
-    if sample.censored:
+def _is_rejected(fit: FamilyFit, contest: _Contest) -> bool:
+    if not fit.rows.is_plain and (not contest.rest.is_plain or len(fit.rows.set_aside.values)):
         return False
-    gap = edf.cdf_gap(truncate(fit.member, fit.spec.cut), sample, fit.width or sample.resolution)
-    return not gap * math.sqrt(sample.n) < _REJECT_ABOVE
+    gap = edf.cdf_gap(truncate(fit.member, fit.spec.cut), contest.rest, contest.account.grid)
+    return not gap * math.sqrt(contest.rest.n) < _REJECT_ABOVE

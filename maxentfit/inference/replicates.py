@@ -1,128 +1,145 @@
-"""Statistics of samples of exact values simulated from a continuous model, in batches."""
+"""Replicates of a sample: drawn from a model, recorded as the data were, and refitted.
+
+A replicate is a count of each kind of record that the data could hold, so its cost does not grow with the sample. It is
+censored by a scheme that is estimated from the data, on the assumption that censoring says nothing of a value beyond the
+interval in which it leaves it. Its rows have the data's windows, and weigh what the data's do in the same place.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from maxentfit.core.arrays import Array
-from maxentfit.core.density.model import Density
-from maxentfit.core.expressions.evaluate import evaluate_all
+from maxentfit.core.arrays import TINY, Array
+from maxentfit.core.distribution import Distribution
 from maxentfit.core.samples import edf
+from maxentfit.core.samples.collector import Collector
+from maxentfit.core.samples.grids import RoundingGrid
+from maxentfit.core.samples.runs import Runs, running_sums, turnbull_masses
 from maxentfit.core.samples.sample import Sample
-from maxentfit.core.solver.batch import Cells, Neighbourhood, blocks
-from maxentfit.inference.cell_counts import has_unequal_weights
-from maxentfit.inference.nearby import neighbourhood
+from maxentfit.core.solver.likelihood import blocks
+from maxentfit.inference.cell_counts import count_in_cells
+from maxentfit.inference.cell_family import CellFamily
 
-_MOST_POINTS = 5000  # larger samples are simulated as counts in cells, whose cost does not grow with n
-_CDF_CELLS = 256  # a refit's CDF, as a function of the model's, is all but straight across so narrow a cell
-_VALUES_IN_MEMORY = 4_000_000
-_VALUES_IN_CACHE = 16_000
-# A level of exactly 0 or 1 would make Anderson and Darling's statistic infinite.
-_LEAST_DRAW = 2.0**-54
-_LEAST_LEVEL = 1e-300
-_GREATEST_LEVEL = 1 - 2.0**-53
-
-
-class PointReplicates:
-    """A replicate is kept as its levels: the sorted values of the model's CDF at its points.
-
-    With sampling weights, its points take the data's weights in the data's order. `weights` is otherwise None.
-    """
-
-    def __init__(self, sample: Sample) -> None:
-        are_counts = not has_unequal_weights(sample) and np.allclose(sample.weights, np.rint(sample.weights))
-        self.weights = None if are_counts else sample.weights
-        self.size = round(sample.n) if self.weights is None else len(self.weights)
-        self.is_affordable = self.size <= _MOST_POINTS and not sample.is_summary
-
-    def draw_levels(self, count: int, generator: np.random.Generator) -> Array:
-        if self.weights is None:
-            levels = generator.random((count, self.size))
-            levels.sort(axis=1)
-        else:
-            levels = _weighted_levels(self.weights, count, generator)
-        np.maximum(levels[:, 0], _LEAST_DRAW, out=levels[:, 0])
-        return levels
-
-    def fixed(self, count: int, generator: np.random.Generator) -> Iterator[edf.Statistics]:
-        for batch in self._batches(count):
-            yield self._statistics(self.draw_levels(batch.stop - batch.start, generator))
-
-    def refitted(self, model: Density, count: int, generator: np.random.Generator) -> Iterator[edf.Statistics]:
-        around = neighbourhood(model)
-        cells = _even_cells(around, model)
-        for batch in self._batches(count):
-            levels = self.draw_levels(batch.stop - batch.start, generator)
-            solved = around.solve(self._mean_scores(around, model, levels))
-            if not solved.verified.all():
-                levels = levels[solved.verified]
-            if len(levels):
-                _move_to_refits(levels, cells.probabilities(solved.tilts[solved.verified]))
-                yield self._statistics(levels)
-
-    def observed_refit(self, sample: Sample, model: Density) -> dict[str, float] | None:
-        """The data's statistics once they are refitted as a replicate is; None if that fails."""
-        values = (
-            sample.values if self.weights is not None else np.repeat(sample.values, np.rint(sample.weights).astype(int))
-        )
-        around = neighbourhood(model)
-        solved = around.solve(around.whiten(sample.expect(around.basis.functions)[None]))
-        if not solved.verified[0]:
-            return None
-        levels = np.minimum(model.cdf(values), _GREATEST_LEVEL)[None]
-        _move_to_refits(levels, _even_cells(around, model).probabilities(solved.tilts))
-        return {name: float(found[0]) for name, found in self._statistics(levels).items()}
-
-    def _batches(self, count: int) -> Iterator[slice]:
-        return blocks(count, max(1, _VALUES_IN_MEMORY // self.size))
-
-    def _statistics(self, levels: Array) -> edf.Statistics:
-        np.clip(levels, _LEAST_LEVEL, _GREATEST_LEVEL, out=levels)
-        if self.weights is None:
-            return edf.of_points(levels)
-        return edf.of_weighted_points(levels, self.weights)
-
-    def _mean_scores(self, around: Neighbourhood, model: Density, levels: Array) -> Array:
-        x = model.ppf(levels)
-        lower, upper = model.bounds
-        np.clip(x, np.nextafter(lower, upper), np.nextafter(upper, lower), out=x)
-        means = []
-        for block in _cached_blocks(x):
-            values = evaluate_all(around.basis.functions, x[block])
-            means.append(np.average(values, axis=2, weights=self.weights).T)
-        return around.whiten(np.concatenate(means))
+_CELLS = 200  # so many that the statistics of the cells are those of the values
+_CELLS_BESIDE_INTERVALS = 100  # whose ends add as many again
+_TAIL_CELLS = 12  # more on each side, since Anderson and Darling's statistic looks there
+_ROWS_BEYOND_CELLS = 0.02  # expected beyond the outermost edge
+_BLOCK = 64  # replicates handled together, so that their arrays stay in the processor's cache
+_TURNBULL_ROUNDS = 100
+_BALANCING_ROUNDS = 30
+_UNCOVERED = 1e-9
 
 
-def _even_cells(around: Neighbourhood, model: Density) -> Cells:
-    return Cells(around, model.ppf(np.arange(1, _CDF_CELLS) / _CDF_CELLS))
+class Replicates:
+    def __init__(self, sample: Sample, model: Distribution, grid: RoundingGrid | None) -> None:
+        self.sample, self.model, self.grid = sample, model, grid
+        cells = _CELLS_BESIDE_INTERVALS if sample.is_incomplete else _CELLS
+        tail = np.geomspace(_ROWS_BEYOND_CELLS / max(sample.n, cells), 1 / cells, _TAIL_CELLS)
+        x = model.ppf(np.concatenate([tail, np.arange(1, cells) / cells, 1 - tail]))
+        self.counted = count_in_cells(sample, model, x, grid)
+        self.records, self.base = self.counted.records, self.counted.base
+        everywhere = Runs(np.zeros(1, dtype=int), np.array([len(self.base)]), np.array([[self.counted.n]]))
+        self.windows = self.counted.windows or everywhere
 
+    def statistics(self, counts: Array, family: CellFamily | None) -> edf.Statistics:
+        """Of each sample against the model, or against its own refit in the family. One that has none is left out.
 
-def _weighted_levels(weights: Array, count: int, generator: np.random.Generator) -> Array:
-    """Each row claims a random stretch of probability on either side, in proportion to its weight.
+        A censored row is shared out as the model would have it, and the model is as the windows would show it. So the
+        two differ only where the rows say something.
+        """
+        probabilities = self.base[None]
+        if family is not None and family.size:
+            found = family.refit(counts)
+            counts, probabilities = counts[found.converged], family.probabilities(found.points[found.converged])
+        if not len(counts):
+            return {name: np.zeros(0) for name in edf.STATISTICS}
+        if len(self.records.first) > len(self.base) or self.counted.units < len(self.base):
+            counts = self.records._replace(weights=counts).shared_out(probabilities)
+        if self.counted.windows is not None:
+            probabilities = self.windows.shared_out(probabilities) / self.counted.n
+        totals = running_sums(counts)
+        sf = running_sums(probabilities[:, ::-1])[:, ::-1]
+        return edf.of_path(running_sums(probabilities), sf, totals / totals[:, -1:], self.counted.n)
 
-    With equal weights these are uniform order statistics. With others, the sample's CDF varies as much in each part
-    of the range as the weights there make it, so the test holds even where the weights depend on the values.
-    """
-    before, after = generator.gamma(0.5, size=(2, count, len(weights))) * weights
-    first, last = generator.gamma(0.5, size=(2, count)) * weights[[0, -1], None]
-    ends = first[:, None] + np.cumsum(before + after, axis=1)
-    return (ends - after) / (ends[:, -1:] + last[:, None])
+    def simulate(self, count: int, family: CellFamily | None, generator: np.random.Generator) -> Iterator[edf.Statistics]:
+        for block in blocks(count, _BLOCK):
+            yield self.statistics(sum(self._draw(block.stop - block.start, generator)), family)
 
+    def draw_sample(self, generator: np.random.Generator) -> Sample:
+        """One replicate as rows, for a procedure that has to see them."""
+        (first, stop, _), units = self.records, self.counted.units if len(self.sample.values) else 0
+        levels, ends = running_sums(self.base), np.concatenate([[-np.inf], self.counted.edges, [np.inf]])
+        collector = Collector()
+        for opens, (weights,) in zip(self.windows.first, self._draw(1, generator)):
+            rows = np.rint(weights / self._row_weights).astype(int)
+            unit = np.repeat(np.arange(units), rows[:units])
+            x = self.model.ppf(generator.uniform(levels[np.maximum(first[unit], opens)], levels[stop[unit]]))
+            if self.grid is not None:
+                x = np.where(self.model.pmf(x) > 0, x, self.grid.value(np.rint(self.grid.position(x))))
+            lower, upper = np.append(x, ends[first[units:]]), np.append(x, ends[stop[units:]])
+            entries = np.full(len(lower), ends[opens]) if self.sample.is_windowed else None
+            collector.add_intervals(lower, upper, np.append(weights[unit] / rows[unit], weights[units:]), entries)
+        return replace(collector.sample(resolution=self.sample.stated_resolution), ordered=None)
 
-def _cached_blocks(levels: Array) -> Iterator[slice]:
-    count, n = levels.shape
-    return blocks(count, max(1, _VALUES_IN_CACHE // n))
+    def _draw(self, count: int, generator: np.random.Generator) -> Iterator[Array]:
+        """For each window: the weight of each record in each replicate, which adds up to the window's own."""
+        for total, chances in zip(self.windows.weights[0], self._chances):
+            rows = total * chances / self._row_weights
+            drawn = generator.multinomial(max(round(rows.sum()), 1), rows / rows.sum(), count) * self._row_weights
+            yield drawn * (total / drawn.sum(axis=1, keepdims=True))
 
+    @cached_property
+    def _row_weights(self) -> Array:
+        """What a replicate's row weighs in each record: as much as the data's there, or at that place in their order."""
+        counts, squares, units = self.records.weights[0], self.counted.squares, self.counted.units
+        held = (counts > 0) & (squares > 0)
+        weights = np.divide(squares, counts, out=np.ones(len(counts)), where=held)
+        exact = np.flatnonzero(held[:units])
+        if self.sample.squared is not None and len(exact):
+            levels = running_sums(self.windows.weights[0] @ self._chances[:, :units])
+            levels *= counts[exact].sum() / levels[-1]
+            laid_out = np.diff(np.interp(levels, running_sums(counts[exact]), running_sums(squares[exact])))
+            weights[:units] = np.clip(np.nan_to_num(laid_out / np.diff(levels)), weights[exact].min(), weights[exact].max())
+        return weights
 
-def _move_to_refits(levels: Array, rises: Array) -> None:
-    """In place, turn levels of the model into levels of each refit, whose cell probabilities are `rises`."""
-    intercepts = np.cumsum(rises, axis=1) - rises * np.arange(1, _CDF_CELLS + 1)
-    for block in _cached_blocks(levels):
-        position = levels[block] * _CDF_CELLS
-        flat_cell = position.astype(np.intp)
-        flat_cell += np.arange(len(flat_cell))[:, None] * _CDF_CELLS
-        position *= rises[block].take(flat_cell)
-        position += intercepts[block].take(flat_cell)
-        levels[block] = position
+    @cached_property
+    def _chances(self) -> Array:
+        """For each window, the chance that a value from the model which it shows is recorded as each record."""
+        chances = self._recorded(self.base, self._censoring_scheme()) + TINY
+        return np.asarray(chances / chances.sum(axis=1, keepdims=True))
+
+    def _recorded(self, masses: Array, scheme: Array) -> Array:
+        """For each window, the mass of each record. A unit that was censored before it opened is never seen."""
+        units, visible = self.counted.units, masses * (np.arange(len(masses)) >= self.windows.first[:, None])
+        cover = self.records.cover(scheme[None], masses[None])[0]
+        # What no interval takes is recorded as finely as the data allow. A sample of intervals alone has no such
+        # record, so there the intervals take everything that they reach.
+        scale = 1 / np.maximum(cover, 1.0 if len(self.sample.values) else _UNCOVERED)
+        recorded = scheme * self.records.masses(visible * scale) * (self.records.first >= self.windows.first[:, None])
+        recorded[:, :units] = self.records.masses(visible * np.maximum(1 - cover * scale, 0))[:, :units]
+        return np.asarray(recorded)
+
+    def _censoring_scheme(self) -> Array:
+        """For each censored record: the chance that a value inside it is recorded so.
+
+        That is its share of the rows over its probability by Turnbull's estimate, which owes nothing to the model.
+        Under right censoring it is Kaplan and Meier's estimate of the censoring times.
+        """
+        counts = np.where(np.arange(len(self.records.first)) < self.counted.units, 0, self.records.weights[0])
+        if not counts.any():
+            return counts
+        masses = turnbull_masses(self.base, 0 * self.base, self.records, self.counted.windows, _TURNBULL_ROUNDS)
+        counts = counts / self.records.masses(masses[None])[0]
+        scheme = counts / self.counted.n
+        for _ in range(_BALANCING_ROUNDS if self.counted.windows is not None else 0):
+            entered = self.windows.weights[0] / self._recorded(masses, scheme).sum(axis=1)
+            scheme = counts / (entered @ (self.records.first >= self.windows.first[:, None]) + TINY)
+        # Between the points of Turnbull's estimate the chances add up to less than 1, so they are evened out.
+        for _ in range(0 if len(self.sample.values) else _BALANCING_ROUNDS):
+            cover = np.maximum(self.records.cover(scheme[None], self.base[None]), _UNCOVERED)
+            scheme *= self.records.masses(self.base / cover)[0] / self.records.masses(self.base[None])[0]
+        return np.asarray(scheme)

@@ -15,7 +15,7 @@ import numpy as np
 from maxentfit.core.arrays import Array, distinct, normalise_logs
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
-from maxentfit.inference.cell_counts import grid_origin, row_weights, running_sums
+from maxentfit.core.samples.runs import running_sums
 
 # In a larger sample the rows between these marks are drawn together: a few hundred evenly, and more towards each end.
 _EVEN_MARKS = 400
@@ -33,8 +33,6 @@ _SCALES = np.geomspace(1e-2, 1e2, 46)  # times the median gap, scaled to the las
 _STRAY_CHANCE = 0.02
 _STRAY_SCALE = 10.0
 
-_SLOPE_MARGIN = 1.5  # a cell's neighbours give its slope only roughly, so half as much again is allowed for
-_EMPTY_CELL_ROWS = 0.5  # added to each count, so that an empty cell has a logarithm
 
 
 class SpacingDraws(NamedTuple):
@@ -69,7 +67,7 @@ class Spacings:
     """
 
     def __init__(self, sample: Sample, step: float, atoms: Array, bounds: Support) -> None:
-        unit = np.minimum(row_weights(sample), sample.weights)
+        unit = np.minimum(np.where(sample.is_value, sample.weights / sample.ties, 1.0), sample.weights)
         after = np.cumsum(sample.weights)
         # A point of a summary stands for a bin of rows, and is one knot in the middle of them.
         inset = np.where(sample.is_value, unit, sample.weights) / 2
@@ -79,9 +77,10 @@ class Spacings:
         squares_after = np.cumsum(sample.weights * unit)
         squares = squares_after[:, None] - (after[:, None] - ranks) * unit[:, None]
         is_new = np.column_stack([np.ones(len(unit), dtype=bool), sample.weights > 3 * inset])
-        self.ranks, self.squares = ranks[is_new], squares[is_new]
+        # The rows of a series move together, as if each weighed as much as all those that share its worth.
+        self.ranks, self.squares = ranks[is_new], squares[is_new] * sample.inflation
         self.x = np.clip(np.maximum.accumulate(x[is_new]), *bounds)
-        self.end_weights = unit[[0, -1]]
+        self.end_weights = unit[[0, -1]] * sample.inflation
         self.bounds = bounds
 
     def draw(self, levels: Array, count: int, generator: np.random.Generator) -> SpacingDraws:
@@ -148,29 +147,6 @@ class Spacings:
         posterior, _ = normalise_logs(logs.ravel())
         drawn = generator.choice(len(posterior), count, p=posterior)
         return _Tail(scales.ravel()[drawn], _SHAPES[drawn // len(_SCALES)], room)
-
-
-def with_slope_in_cell(quantile: float, sample: Sample, atoms: Array, bounds: Support) -> float:
-    """Where a quantile of evenly spread rows moves to, if the density slopes across its cell of the rounding.
-
-    The slope is that between the cell's neighbours, within the bounds. The shift does not shrink as the sample grows.
-    """
-    if quantile in atoms or not bounds.lower < quantile < bounds.upper:
-        return quantile
-    step, origin = sample.resolution, grid_origin(sample)
-    centre = origin + step * round((quantile - origin) / step)
-    edges = np.clip(centre + step * np.array([-1.5, -0.5, 0.5, 1.5]), *bounds)
-    is_smooth = ~np.isin(sample.values, atoms)
-    cell_of_value = np.round((sample.values[is_smooth] - centre) / step)
-    counts = np.array([sample.weights[is_smooth][cell_of_value == cell].sum() for cell in (-1, 0, 1)])
-    widths, middles = np.diff(edges), (edges[:-1] + edges[1:]) / 2
-    first, last = np.flatnonzero(widths)[[0, -1]]
-    densities = (counts[[first, last]] + _EMPTY_CELL_ROWS) / widths[[first, last]]
-    if densities[0] == densities[1]:
-        return quantile
-    slope = _SLOPE_MARGIN * math.log(densities[1] / densities[0]) / (middles[last] - middles[first])
-    share = (quantile - edges[1]) / widths[1]
-    return float(edges[1] + np.log1p(share * np.expm1(slope * widths[1])) / slope)
 
 
 def _log_prior(shapes: Array) -> Array:

@@ -12,6 +12,7 @@ class DataRecord(SampleFacts, total=False):
     loglik: float
     misfit: float | None  # the greatest gap between the model's CDF and the sample's
     largest_tie: float
+    cap: float  # the greatest value, where rows pile up as at a timeout
 
 
 class CandidateRecord(TypedDict):

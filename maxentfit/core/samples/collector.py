@@ -14,11 +14,13 @@ from maxentfit.core.expressions.evaluate import evaluate
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.samples.censoring import Relation, limits_note
 from maxentfit.core.samples.fingerprint import Fingerprint
-from maxentfit.core.samples.reduction import POINTS_PER_BIN, WeightedPoints, merge_ties, run_starts, summarise
-from maxentfit.core.samples.sample import Intervals, PowerSums, Sample
+from maxentfit.core.samples.intervals import Intervals, OrderedRows
+from maxentfit.core.samples.reduction import POINTS_PER_BIN, WeightedPoints, merge_ties, summarise
+from maxentfit.core.samples.sample import PowerSums, Sample
 
 EXACT_VALUES = 100_000  # distinct values that a bounded collector keeps as they are
 _BATCH_ROWS = 1 << 17
+_ORDERED_ROWS = 20_000  # enough to show whether rows depend on one another
 _BINS = 4096  # of a summary: enough to keep the averages of smooth functions to about 1e-8
 
 
@@ -26,11 +28,17 @@ class Collector:
     """With `bounded`, more than EXACT_VALUES distinct values become a summary.
 
     The averages of the `tracked` functions, and the central moments up to `degree`, stay exact even then.
+    With `series`, or with entries, the rows are also kept whole, in their order.
     Rows are taken in batches of one size, so that not even the last digit depends on the chunks they came in.
     """
 
-    def __init__(self, *, bounded: bool = False, tracked: Sequence[Expression] = (), degree: int = 0) -> None:
-        self.bounded, self.degree = bounded, degree
+    def __init__(
+        self, *, bounded: bool = False, tracked: Sequence[Expression] = (), degree: int = 0, series: bool = False
+    ) -> None:
+        self.bounded, self.degree, self.series = bounded, degree, series
+        self.ordered: list[OrderedRows] = []
+        self.ordered_rows = 0
+        self.has_entries = False
         self.power_sums: list[PowerSums] = []
         self.sums: dict[Expression, list[float]] = {function: [] for function in tracked}
         self.waiting: list[tuple[Array, Array | None]] = []  # values and weights that do not yet fill a batch
@@ -43,8 +51,23 @@ class Collector:
         self.fingerprint = Fingerprint()
         self.overflowed = False  # whether there have been too many distinct values to keep
 
-    def add(self, values: Array, weights: Array | None = None) -> None:
-        """NaN is a missing value."""
+    def add(self, values: Array, weights: Array | None = None, entries: Array | None = None) -> None:
+        """NaN is a missing value. A row could only have been seen above its entry, unless that is NaN."""
+        self._keep_in_order(values, values, weights, entries)
+        self._add_exact(values, weights)
+
+    def _keep_in_order(self, lower: Array, upper: Array, weights: Array | None, entries: Array | None) -> None:
+        self.has_entries |= entries is not None
+        room = len(lower) if self.series or self.has_entries else _ORDERED_ROWS - self.ordered_rows
+        if room <= 0:
+            return
+        weights = np.ones(len(lower)) if weights is None else weights
+        rows = np.flatnonzero((np.isfinite(lower) | np.isfinite(upper)) & (weights > 0))[:room]
+        entries = np.full(len(rows), -np.inf) if entries is None else np.fmax(entries[rows], -np.inf)
+        self.ordered.append(OrderedRows(lower[rows], upper[rows], weights[rows], entries))
+        self.ordered_rows += len(rows)
+
+    def _add_exact(self, values: Array, weights: Array | None) -> None:
         start = 0
         while start < len(values):
             rows = slice(start, start + _BATCH_ROWS - self.waiting_rows)
@@ -81,7 +104,9 @@ class Collector:
         self._add_to_sums(part)
         self._keep(part)
 
-    def add_intervals(self, lower: Array, upper: Array, weights: Array | None = None) -> None:
+    def add_intervals(
+        self, lower: Array, upper: Array, weights: Array | None = None, entries: Array | None = None
+    ) -> None:
         """Equal ends are an exact value; a missing end is open; two missing ends are a missing value."""
         if weights is None:
             weights = np.ones(len(lower))
@@ -89,15 +114,20 @@ class Collector:
         upper = np.where(np.isnan(upper), np.inf, upper)
         is_missing = np.isinf(lower) & np.isinf(upper)
         is_single = is_missing | (lower == upper)
-        self.add(np.where(is_missing, np.nan, lower)[is_single], weights[is_single])
+        if entries is not None:
+            lower = np.where(is_single, lower, np.fmax(lower, entries))
+        self._keep_in_order(lower, upper, weights, entries)
+        self._add_exact(np.where(is_missing, np.nan, lower)[is_single], weights[is_single])
 
         rest = ~is_single & (weights > 0)
         self._add_censored(Intervals(lower[rest], upper[rest], weights[rest]), excludes_end=False)
 
-    def add_limits(self, values: Array, relations: Array, weights: Array | None = None) -> None:
+    def add_limits(
+        self, values: Array, relations: Array, weights: Array | None = None, entries: Array | None = None
+    ) -> None:
         """Rows whose true values stand in these relations to `values`."""
         is_exact = (relations == Relation.EQUAL) | np.isnan(values)
-        self.add(values[is_exact], None if weights is None else weights[is_exact])
+        self._add_exact(values[is_exact], None if weights is None else weights[is_exact])
 
         if weights is None:
             weights = np.ones(len(values))
@@ -106,6 +136,9 @@ class Collector:
         self.cells_below += int(np.count_nonzero(is_limit & is_below))
         self.cells_above += int(np.count_nonzero(is_limit & ~is_below))
         lower, upper = np.where(is_below, -np.inf, values), np.where(is_below, values, np.inf)
+        if entries is not None:
+            lower = np.fmax(lower, entries)
+        self._keep_in_order(np.where(is_exact, values, lower), np.where(is_exact, values, upper), weights, entries)
         is_strict = (relations == Relation.BELOW) | (relations == Relation.AT_LEAST)
         for rows, excludes_end in ((is_limit & is_strict, True), (is_limit & ~is_strict, False)):
             self._add_censored(Intervals(lower[rows], upper[rows], weights[rows]), excludes_end)
@@ -124,6 +157,8 @@ class Collector:
             self._keep(part)
         self.intervals = _joined(self.intervals, other.intervals)
         self.strict_intervals = _joined(self.strict_intervals, other.strict_intervals)
+        for lower, upper, weights, entries in other.ordered:
+            self._keep_in_order(lower, upper, weights, entries if other.has_entries else None)
         self.cells_below += other.cells_below
         self.cells_above += other.cells_above
         for function, sums in self.sums.items():
@@ -139,7 +174,11 @@ class Collector:
         self.flush()
         points = self._summarised(self._merged())
         is_summary = not points.is_value.all()
+        ordered = OrderedRows(*map(np.concatenate, zip(*self.ordered))) if self.ordered else None
         return Sample(
+            ordered=ordered,
+            windows=_windows(ordered) if ordered is not None and self.has_entries else Intervals(),
+            is_series=self.series,
             values=points.values,
             weights=points.weights,
             is_value=points.is_value,
@@ -191,16 +230,18 @@ class Collector:
 
 
 def _joined(first: Intervals, second: Intervals) -> Intervals:
-    """The distinct intervals of both, in order, with their weights added up. Those of `first` already are."""
-    if not len(second.weights):
-        return first
-    lower, upper, weights = map(np.concatenate, zip(first, second))
-    order = np.lexsort((upper, lower))
-    lower, upper = lower[order], upper[order]
-    starts = run_starts(lower, upper)
-    if len(starts) > limits.INTERVALS:
+    joined = Intervals.joined(first, second) if len(second.weights) else first
+    if len(joined.weights) > limits.INTERVALS:
         raise InputError(f"there are more than the limit of {limits.INTERVALS:,} distinct intervals. Round their ends.")
-    return Intervals(lower[starts], upper[starts], np.add.reduceat(weights[order], starts))
+    return joined
+
+
+def _windows(rows: OrderedRows) -> Intervals:
+    """A window leaves out its lower end, unless some row was seen right at its own entry."""
+    if not np.isfinite(rows.entries).any():
+        return Intervals()
+    entries = np.nextafter(rows.entries, -np.inf) if (rows.upper == rows.entries).any() else rows.entries
+    return _joined(Intervals(), Intervals(entries, np.full(len(entries), np.inf), rows.weights))
 
 
 def _short_of_whole(ends: Array) -> Array:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.distribution import Distribution
+from maxentfit.core.samples.grids import RoundingGrid
 from maxentfit.core.samples.sample import Sample
 
 STATISTICS = ("ks", "kuiper", "cvm", "ad", "watson", "chi2")
@@ -31,25 +33,6 @@ def _bin_edges(n: float) -> Array:
 
 
 @quiet
-def of_points(cdf: Array) -> Statistics:
-    """The textbook formulas, from the model's CDF at each sorted observation."""
-    n = cdf.shape[-1]
-    middles = (np.arange(n) + 0.5) / n
-    gaps = cdf - middles
-    edges = _bin_edges(n)
-    below_edges = np.array([row.searchsorted(edges) for row in cdf.reshape(-1, n)])
-    return _collect(
-        above=0.5 / n - gaps.min(axis=-1),
-        below=0.5 / n + gaps.max(axis=-1),
-        cvm=np.einsum("...i,...i", gaps, gaps) + 1 / (12 * n),
-        ad=-n - 2 * (np.log(cdf) @ middles + np.log(1 - cdf) @ middles[::-1]),
-        mean_gap=gaps.mean(axis=-1),
-        at_edges=below_edges.reshape(*cdf.shape[:-1], -1) / n,
-        n=n,
-    )
-
-
-@quiet
 def of_path(cdf: Array, sf: Array, ecdf: Array, n: float) -> Statistics:
     """From the corners of the path (model CDF, sample CDF), which runs straight from (0, 0) to (1, 1).
 
@@ -68,27 +51,6 @@ def of_path(cdf: Array, sf: Array, ecdf: Array, n: float) -> Statistics:
         ad=ad,
         mean_gap=(widths * (left + right)).sum(axis=-1) / 2,
         at_edges=_path_heights(cdf, ecdf, _bin_edges(n)),
-        n=n,
-    )
-
-
-@quiet
-def of_weighted_points(cdf: Array, weights: Array) -> Statistics:
-    """The same for observations with unequal weights, which add up to the effective size."""
-    n = float(weights.sum())
-    shares = weights / n
-    after = np.cumsum(shares)
-    middles = after - shares / 2
-    gaps = cdf - middles
-    edges = _bin_edges(n)
-    below_edges = np.array([row.searchsorted(edges) for row in cdf.reshape(-1, len(weights))])
-    return _collect(
-        above=(shares / 2 - gaps).max(axis=-1),
-        below=(shares / 2 + gaps).max(axis=-1),
-        cvm=n * (gaps**2 @ shares + (shares**3).sum() / 12),
-        ad=-n - 2 * (np.log(cdf) @ (weights * middles) + np.log(1 - cdf) @ (weights * (1 - middles))),
-        mean_gap=gaps @ shares,
-        at_edges=np.append(0, after)[below_edges].reshape(*cdf.shape[:-1], -1),
         n=n,
     )
 
@@ -138,21 +100,12 @@ def _collect(
     }
 
 
-def _half_cell(model: Distribution, resolution: float) -> float:
-    return 0.5 if model.discrete else resolution / 2
-
-
-def _cell_ends(sample: Sample, model: Distribution, resolution: float) -> tuple[Array, Array]:
-    """The interval that each distinct value stands for. An atom stands for itself alone."""
-    halves = np.full(len(sample.values), _half_cell(model, resolution))
-    if model.atoms:
-        halves[model.pmf(sample.values) > 0] = 0.0
-    lower, upper = sample.values - halves, sample.values + halves
-    if resolution and not model.discrete:  # values off the grid would make cells overlap
-        middles = (sample.values[:-1] + sample.values[1:]) / 2
-        lower[1:] = np.maximum(lower[1:], middles)
-        upper[:-1] = np.minimum(upper[:-1], middles)
-    return lower, upper
+def value_cells(values: Array, model: Distribution, grid: RoundingGrid | None) -> tuple[Array, Array]:
+    """The interval that each value stands for. One on the edge between two cells stands for both."""
+    if grid is not None:
+        return grid.cells(values, lean=-1)[0], grid.cells(values, lean=1)[1]
+    half = 0.5 if model.discrete else 0.0
+    return values - half, values + half
 
 
 def _corners(first: float, cells: Array, last: float) -> Array:
@@ -160,16 +113,22 @@ def _corners(first: float, cells: Array, last: float) -> Array:
 
 
 @quiet
-def of_sample(sample: Sample, model: Distribution, resolution: float = 0.0) -> dict[str, float]:
+def of_sample(sample: Sample, model: Distribution, grid: RoundingGrid | None = None) -> dict[str, float]:
     """The statistics of exact, weighted or rounded values."""
-    lower, upper = _cell_ends(sample, model, resolution)
+    if grid is None:
+        (lower, upper), weights = value_cells(sample.values, model, None), sample.weights
+    else:
+        lower, upper, weights = replace(sample, grid=grid).in_cells.intervals
+        middles = (lower[1:] + upper[:-1]) / 2  # values off the grid would make cells overlap
+        lower[1:], upper[:-1] = np.maximum(lower[1:], middles), np.minimum(upper[:-1], middles)
     ends = np.column_stack([lower, upper])
     cdf, sf = model.cdf(ends), model.sf(ends)
-    if model.atoms:  # a cell starts just below its atom
+    if model.atoms and grid is None:  # a cell starts just below its atom
         jumps = model.pmf(lower)
         cdf[:, 0] -= jumps
         sf[:, 0] += jumps
-    after = np.cumsum(sample.weights) / sample.n
+
+    after = np.cumsum(weights) / sample.n
     before = np.append(0, after[:-1])
     after[-1] = 1.0
     found = of_path(
@@ -181,15 +140,15 @@ def of_sample(sample: Sample, model: Distribution, resolution: float = 0.0) -> d
     return {name: float(value) for name, value in found.items()}
 
 
-def cdf_gap(model: Distribution, sample: Sample, resolution: float) -> float:
+def cdf_gap(model: Distribution, sample: Sample, grid: RoundingGrid | None) -> float:
     """Kolmogorov's distance, with each value standing for the cell that rounds to it.
 
     Each end of a cell bounds the sample's CDF from one side only, so cells may overlap, as those off the grid do.
     """
-    half = _half_cell(model, resolution)
     points = sample.reduced(_GAP_BINS)
     after = np.cumsum(points.weights) / points.n
     before = after - points.weights / points.n
-    upper = model.cdf(points.values + half)
-    lower = model.cdf(points.values - half) if half else upper
+    low, high = value_cells(points.values, model, grid)
+    upper = model.cdf(high)
+    lower = upper - model.pmf(low) if grid is None and not model.discrete else model.cdf(low)
     return float(max((after - upper).max(), (lower - before).max(), 0))

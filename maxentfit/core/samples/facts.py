@@ -13,6 +13,16 @@ class RecordingFacts(TypedDict, total=False):
     digits: int
 
 
+class SeriesFacts(TypedDict):
+    """What the rows' order shows. `inflation` is how many of them are worth one independent row."""
+
+    inflation: float
+    is_short: bool
+    depends: bool
+    drifts: bool
+    allowed_for: bool
+
+
 class SampleFacts(TypedDict, total=False):
     """Every key is optional, since a model solved from moments knows only `n`."""
 
@@ -29,5 +39,7 @@ class SampleFacts(TypedDict, total=False):
     recording: RecordingFacts | None
     weight_kind: str  # only for sampling weights, and then `n` is the effective size of these `rows`
     rows: int
+    entered: float  # the rows that could only have been seen above some value
+    series: SeriesFacts
     unit: str
     reading_notes: list[str]

@@ -1,4 +1,9 @@
-"""A sample: distinct values with their weights, and any rows known only to lie in an interval."""
+"""A sample. Every row says that its value lies in an interval, that it could only be seen in a window, and its weight.
+
+    log-likelihood = sum of weight * (ln P(interval) - ln P(window))
+
+The sum needs no pairing of the two, so a sample keeps its distinct values, its intervals and its windows apart.
+"""
 
 from __future__ import annotations
 
@@ -16,30 +21,29 @@ from maxentfit.core.distribution import Atom, Distribution
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.expressions.evaluate import evaluate
 from maxentfit.core.expressions.tree import Expression
-from maxentfit.core.samples.facts import SampleFacts
+from maxentfit.core.samples.facts import SampleFacts, SeriesFacts
+from maxentfit.core.samples.grids import RoundingGrid
+from maxentfit.core.samples.intervals import Intervals, OrderedRows, inner_points, with_limits
 from maxentfit.core.samples.recording import detect_recording
 from maxentfit.core.samples.reduction import POINTS_PER_BIN, WeightedPoints, merge_ties, summarise
 from maxentfit.core.samples.rounding import detect_resolution
+from maxentfit.core.samples.series import describe_series
 from maxentfit.core.support import Support
 
 _SIGNATURE = ("min", "max", "mean", "sd")  # with n, these tell one sample from another
-_SAME_SIGNATURE = 1e-13  # relative to the largest value: allows for the last bits of each value
+_SAME_SIGNATURE = 1e-3  # in standard errors of the mean
+_FINE_STEP = 0.01  # of the sd: values rounded more coarsely could as well be another sample
+_MUCH_CENSORED = 0.05  # of the rows; fewer should change nothing but the likelihood
+_SAME_SIZE = 1e-7  # relative: an effective size depends on the digits of the weights
 _WHOLE_COUNT = 1e-13  # relative: a sum of weights this near to a whole number is that number
 _AT_A_STEP = 1e-12  # relative: a probability this near to a step of the ECDF is at that step
 
 
-class Intervals(NamedTuple):
-    """Binned or censored rows: lower < X <= upper, with infinite ends where open."""
+class SetAside(NamedTuple):
+    """The places of atoms whose shares are estimated with a model, and the weight of the rows known to be at each."""
 
-    lower: Array = np.zeros(0)
-    upper: Array = np.zeros(0)
+    values: Array = np.zeros(0)
     weights: Array = np.zeros(0)
-
-    @quiet
-    def probabilities(self, model: Distribution) -> Array:
-        """In the upper half they are differences of the survival function, which keeps a far tail's digits."""
-        below = model.cdf(self.lower)
-        return np.where(below > 0.5, model.sf(self.lower) - model.sf(self.upper), model.cdf(self.upper) - below)
 
 
 class PowerSums(NamedTuple):
@@ -74,6 +78,11 @@ class Sample:
     what the weights no longer tell: how many rows there were, in all and at each value. `squared` is the whole sample
     with the squares of those weights, which also add up to `n`; the variance of an estimate depends on them.
 
+    `windows` is empty, or holds the window of every row. With a `grid`, each value stands for its cell there.
+    `set_aside` holds rows that were taken out of it, and so are not counted in `n`.
+    `ordered` has the first rows in the order of the file, and all of them if they have windows or are a series.
+    `inflation` is how many rows each unit of weight stands for, once their dependence has been allowed for.
+
     `notes` belong in every result made from the sample. `reading_notes` tell what the reader skipped or assumed, and
     `unit` is the currency or percent sign that it took off the numbers.
     """
@@ -95,6 +104,12 @@ class Sample:
     reading_notes: tuple[str, ...] = ()
     unit: str = ""
     squared: Sample | None = None
+    windows: Intervals = field(default_factory=Intervals)
+    grid: RoundingGrid | None = None
+    set_aside: SetAside = field(default_factory=SetAside)
+    ordered: OrderedRows | None = None
+    is_series: bool = False
+    inflation: float = 1.0
 
     @property
     def label(self) -> str:
@@ -121,6 +136,24 @@ class Sample:
         return len(self.intervals.weights) > 0
 
     @property
+    def is_much_censored(self) -> bool:
+        return bool(self.intervals.weights.sum() >= _MUCH_CENSORED * self.n > 0)
+
+    @property
+    def is_incomplete(self) -> bool:
+        """Whether the values that were seen are not like the distribution, so that their mean and extremes mislead."""
+        return self.is_much_censored or self.is_windowed
+
+    @property
+    def is_windowed(self) -> bool:
+        return len(self.windows.weights) > 0
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether every row is a point that could have been seen anywhere. The likelihood then needs only averages."""
+        return not (self.censored or self.is_windowed or self.grid is not None or len(self.set_aside.values))
+
+    @property
     def is_binned(self) -> bool:
         """Whether the rows are a histogram: intervals only, none overlapping another."""
         lower, upper, _ = self.intervals
@@ -144,24 +177,86 @@ class Sample:
         """The step to which the values were rounded, or 0 if they are exact."""
         if self.stated_resolution is not None:
             return self.stated_resolution
-        if self.is_summary or self.censored:
-            return 0.0
-        return detect_resolution(self.values, self.ties)
+        return 0.0 if self.is_summary else detect_resolution(self.values, self.ties)
 
     @cached_property
     def whole_numbers(self) -> bool:
         values = self.values[self.is_value]
-        return not self.censored and bool((values == np.floor(values)).all())
+        return len(values) > 0 and bool((values == np.floor(values)).all())
+
+    @property
+    def keeps_sign(self) -> bool:
+        """Whether nothing in the rows is negative, as for amounts and lifetimes."""
+        return self.extent.lower >= 0 and bool((self.intervals.upper > 0).all())
+
+    @cached_property
+    def series(self) -> SeriesFacts | None:
+        return None if self.ordered is None else describe_series(self.ordered.places, self.is_series)
+
+    @cached_property
+    def independent(self) -> Sample:
+        """A series, scaled down to the number of independent rows that it is worth. Any other sample as it is."""
+        if not self.is_series or self.series is None:
+            return self
+        counts = self.row_counts or WeightedPoints(self.values, self.ties, self.is_value)
+        inflation = max(min(self.series["inflation"], self.n / 2), 1.0)
+        return replace(self.scaled(1 / inflation), row_counts=counts, is_series=False, inflation=inflation)
+
+    def scaled(self, factor: float) -> Sample:
+        return replace(
+            self,
+            weights=self.weights * factor,
+            intervals=self.intervals.times(factor),
+            windows=self.windows.times(factor),
+            totals={function: total * factor for function, total in self.totals.items()},
+            power_sums=tuple(PowerSums(origin, sums * factor) for origin, sums in self.power_sums),
+            squared=self.squared and self.squared.scaled(factor),
+        )
+
+    @cached_property
+    def in_cells(self) -> Sample:
+        """The rows as a likelihood takes them: with a grid, each value has become its cell."""
+        if self.grid is None or not len(self.values):
+            return self
+        values, weights, entries = self._paired_with_entries()
+        halves = []
+        for lean in (-1, 1):
+            lower, upper = self.grid.cells(values, lean)
+            halves.append(Intervals(np.maximum(lower, np.where(entries < upper, entries, lower)), upper, weights / 2))
+        return replace(
+            self,
+            values=np.zeros(0),
+            weights=np.zeros(0),
+            is_value=np.zeros(0, dtype=bool),
+            intervals=with_limits(Intervals.joined(*halves), self.intervals, self.grid),
+            totals={},
+            power_sums=(),
+            grid=None,
+            squared=self.squared and replace(self.squared, grid=self.grid).in_cells,
+        )
+
+    def _paired_with_entries(self) -> tuple[Array, Array, Array]:
+        """The values, their weights and their entries. A row that entered within its own cell had only a part of it."""
+        if not self.is_windowed or self.ordered is None:
+            return self.values, self.weights, np.full(len(self.values), -np.inf)
+        lower, upper, weights, entries = self.ordered
+        rows = (lower == upper) & np.isin(lower, self.values)
+        value_of_row = self.values.searchsorted(lower[rows])
+        shares = weights[rows] / np.bincount(value_of_row, weights[rows])[value_of_row]
+        return lower[rows], shares * self.weights[value_of_row], entries[rows]
 
     @cached_property
     def proxy(self) -> Sample:
         """Intervals replaced by points inside them: good for scales and starting values, never for a likelihood."""
-        if not self.censored:
+        has_half_cell = self.grid is not None and 0 in self.values[:1] and self.keeps_sign
+        if not self.censored and not has_half_cell:
             return self
+        values = self.values
+        if self.grid is not None and has_half_cell:
+            values = np.append(self.grid.cells(values[:1])[1] / 2, values[1:])
         lower, upper, weights = self.intervals
-        with np.errstate(invalid="ignore"):
-            inside = np.select([np.isinf(lower), np.isinf(upper)], [upper, lower], default=(lower + upper) / 2)
-        points = merge_ties(np.append(self.values, inside), np.append(self.weights, weights))
+        inside = inner_points(np.maximum(lower, 0) if self.keeps_sign else lower, upper)
+        points = merge_ties(np.append(values, inside), np.append(self.weights, weights))
         return Sample(points.values, points.weights, points.is_value, name=self.name, stated_resolution=0)
 
     @cached_property
@@ -238,6 +333,7 @@ class Sample:
             is_value=self.is_value[keep],
             totals=totals,
             power_sums=(),
+            squared=self.squared and self.squared.without(values),
         )
 
     def without_atoms(self, atoms: Sequence[Atom]) -> Sample:
@@ -245,16 +341,18 @@ class Sample:
 
     def reduced(self, bins: int) -> Sample:
         """A summary of about this many bins that keeps the averages of smooth functions."""
-        if len(self.values) <= POINTS_PER_BIN * bins:
+        if len(self.values) <= POINTS_PER_BIN * bins or self.grid is not None:
             return self
         values, weights, is_value = summarise(WeightedPoints(self.values, self.weights, self.is_value), bins)
         return replace(self, values=values, weights=weights, is_value=is_value, stated_resolution=self.resolution)
 
     @quiet
     def log_likelihood(self, model: Distribution) -> float:
-        total = float(model.logpdf(self.values) @ self.weights)
-        if self.censored:
-            total += float(np.log(self.intervals.probabilities(model)) @ self.intervals.weights)
+        rows = self.in_cells
+        total = float(model.logpdf(rows.values) @ rows.weights)
+        for intervals, sign in ((rows.intervals, 1), (rows.windows, -1)):
+            if len(intervals.weights):
+                total += sign * float(np.log(intervals.probabilities(model)) @ intervals.weights)
         return total
 
     def require_rows(self, least: int = 2) -> None:
@@ -279,9 +377,10 @@ class Sample:
             )
 
     def require_exact(self, job: str) -> None:
-        if self.censored:
+        if self.censored or self.is_windowed:
+            kind = "binned or censored rows" if self.censored else "rows that entered late"
             raise InputError(
-                f"{job} needs exact values, and {self.label} has binned or censored rows."
+                f"{job} needs exact values that could have been seen anywhere, and {self.label} has {kind}."
                 f" Those are supported by fit, gof, rank by BIC, and select with {option('method', 'auto')}."
             )
 
@@ -303,6 +402,10 @@ class Sample:
         }
         if self.sampled_rows is not None:
             facts["weight_kind"], facts["rows"] = self.weight_kind, self.sampled_rows
+        if self.is_windowed:
+            facts["entered"] = as_count(self.windows.weights[np.isfinite(self.windows.lower)].sum())
+        if self.series is not None:
+            facts["series"] = self.series
         if self.unit:
             facts["unit"] = self.unit
         if self.reading_notes:
@@ -310,16 +413,24 @@ class Sample:
         return facts
 
     def matches(self, data: Mapping[str, Any] | None) -> bool:
-        """Whether `data` describes this sample. Two programs may read a decimal one bit apart, hence the fallback."""
+        """Whether `data` describes this sample. The rows may have been written again, to fewer digits."""
         if not data or not self.n:
             return False
         if data.get("fingerprint") == self.fingerprint:
             return True
         mine: Mapping[str, Any] = self.describe()
-        if data.get("n") != mine["n"] or any(data.get(key) is None for key in _SIGNATURE):
+        if any(data.get(key) is None for key in ("n", *_SIGNATURE)) or abs(data["n"] / self.n - 1) > _SAME_SIZE:
             return False
-        allowed = _SAME_SIGNATURE * max(map(abs, self.extent))
-        return all(abs(data[key] - mine[key]) <= allowed for key in _SIGNATURE)
+        step = 0.0 if data.get("recording") == mine["recording"] else (mine["recording"] or {}).get("step", 0.0)
+        step = min(step, _FINE_STEP * self.sd)
+        allowed = _SAME_SIGNATURE * self.sd / math.sqrt(self.n) + 4 * math.ulp(max(map(abs, self.extent)))
+        by_rounding = {
+            "min": step / 2,
+            "max": step / 2,
+            "mean": step / math.sqrt(self.n),
+            "sd": step / math.sqrt(self.n),
+        }
+        return all(abs(data[key] - mine[key]) <= allowed + by_rounding[key] for key in _SIGNATURE)
 
 
 def as_count(value: float) -> int | float:

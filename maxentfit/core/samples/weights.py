@@ -13,8 +13,9 @@ from maxentfit.core.caller import option
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.samples.collector import Collector
 from maxentfit.core.samples.fingerprint import Fingerprint
+from maxentfit.core.samples.intervals import Intervals
 from maxentfit.core.samples.reduction import WeightedPoints
-from maxentfit.core.samples.sample import Intervals, PowerSums, Sample
+from maxentfit.core.samples.sample import Sample
 
 FREQUENCY, SAMPLING = "frequency", "sampling"
 WEIGHT_KINDS = (FREQUENCY, SAMPLING)
@@ -30,9 +31,15 @@ class WeighingCollector(Collector):
     """A collector whose weights may be sampling weights. If `kind` is None, they are unless all are whole numbers."""
 
     def __init__(
-        self, kind: str | None, *, bounded: bool = False, tracked: Sequence[Expression] = (), degree: int = 0
+        self,
+        kind: str | None,
+        *,
+        bounded: bool = False,
+        tracked: Sequence[Expression] = (),
+        degree: int = 0,
+        series: bool = False,
     ) -> None:
-        super().__init__(bounded=bounded, tracked=tracked, degree=degree)
+        super().__init__(bounded=bounded, tracked=tracked, degree=degree, series=series)
         self.kind = kind
         self.unweighted = Collector(bounded=bounded)
         self.squared = Collector(bounded=bounded)
@@ -88,7 +95,7 @@ class WeighingCollector(Collector):
             fingerprint=self._fingerprint(scaled.n),
             row_counts=WeightedPoints(rows.values, rows.weights, rows.is_value),
             sampled_rows=round(rows.n),
-            squared=_scaled(self.squared.sample(name, resolution), effective_size),
+            squared=replace(_scaled(self.squared.sample(name, resolution), effective_size), ordered=None),
             notes=(*self._notes(round(rows.n), scaled.n, self.heaviest / sample.n), *sample.notes),
         )
 
@@ -133,9 +140,7 @@ def _scaled(sample: Sample, size: float) -> Sample:
         return np.ldexp(np.rint(np.ldexp(mantissas, _KEPT_BITS)), exponents - _KEPT_BITS)
 
     return replace(
-        sample,
+        sample.scaled(size / sample.n),
         weights=scale(sample.weights),
         intervals=sample.intervals._replace(weights=scale(sample.intervals.weights)),
-        totals={function: total / sample.n * size for function, total in sample.totals.items()},
-        power_sums=tuple(PowerSums(origin, sums / sample.n * size) for origin, sums in sample.power_sums),
     )

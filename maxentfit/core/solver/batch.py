@@ -6,7 +6,7 @@ whitened under p. A target is a value for the mean of the scores.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +16,8 @@ from maxentfit.core.density.exponential import ExponentialForm
 from maxentfit.core.expressions.evaluate import Points
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.quadrature.integration import Basis, BasisValues
-from maxentfit.core.solver.likelihood import CACHED_ENTRIES, Likelihood, blocks, node_probabilities
 from maxentfit.core.quadrature.mesh import ORDER, Mesh
+from maxentfit.core.solver.likelihood import CACHED_ENTRIES, Likelihood, blocks, node_probabilities
 
 TOLERANCE = 1e-7  # in standard deviations of the functions
 _LOG_NEGLIGIBLE = -55.0  # a probability of 1e-24, which no nearby density makes matter

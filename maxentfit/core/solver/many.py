@@ -18,9 +18,9 @@ from maxentfit.core.errors import InputError, SolveError
 from maxentfit.core.quadrature.ends import dies_away
 from maxentfit.core.quadrature.integration import BasisValues, witness_rule
 from maxentfit.core.quadrature.mesh import ORDER, Mesh
-from maxentfit.core.solver.maximiser import solve_problem
 from maxentfit.core.solver.damped import Maxima
 from maxentfit.core.solver.likelihood import CACHED_ENTRIES, Likelihood, blocks, node_probabilities
+from maxentfit.core.solver.maximiser import solve_problem
 from maxentfit.core.solver.outcomes import MOMENT_TOLERANCE
 from maxentfit.core.solver.problem import Problem
 from maxentfit.core.solver.solved_density import matched_density

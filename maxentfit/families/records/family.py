@@ -182,7 +182,7 @@ class Family(NamedTuple):
 
     def scipy_arguments(self, parameters: Mapping[str, Any]) -> tuple[Any, ...]:
         if self.counterpart.to_scipy is not None:
-            return self.counterpart.to_scipy(**parameters)
+            return self.counterpart.to_scipy(**{name: parameters[name] for name in self.names})
         return tuple(parameters[name] for name in (*self.shape_names, "loc", "scale") if name in parameters)
 
 

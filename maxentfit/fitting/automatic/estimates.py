@@ -12,9 +12,9 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, gauss_legendre
 from maxentfit.core.quadrature.integration import BasisValues
+from maxentfit.core.solver.likelihood import Likelihood
 from maxentfit.core.support import Support
 from maxentfit.families.records.estimators import gamma_shape, polygammas
-from maxentfit.fitting.likelihood import Likelihood
 
 _STEPS = 30
 _SETTLED = 1e-9  # a relative step
@@ -109,7 +109,7 @@ def polynomial(z: Array, shares: Array, degree: int, support: Support) -> Estima
     table = BasisValues(_powers(np.sinh(angles), degree), np.log((last - first) * weights * np.cosh(angles)))
     start = np.zeros(degree)
     start[1:2] = 0.5  # a standard normal
-    trial = Likelihood(table, _powers(z, degree) @ shares).maximise(start, _POLYNOMIAL_GOAL)
+    trial = Likelihood(table, _powers(z, degree) @ shares).maximum(start, _POLYNOMIAL_GOAL)
     if trial is None or (trial.multipliers[-1] <= 0 and not support.bounded):
         return None
     return Estimate(tuple(trial.multipliers.tolist()), trial.log_likelihood, is_exact=False)

@@ -11,12 +11,12 @@ from maxentfit.core.expressions.functions import hinge
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.expressions.tree import apply
 from maxentfit.core.quadrature.integration import Basis, BasisValues
+from maxentfit.core.solver.likelihood import Likelihood
 from maxentfit.core.solver.problem import Problem
 from maxentfit.fitting.automatic.bsplines import BSplines
 from maxentfit.fitting.automatic.nodes import ScaleNodes, precise_nodes
 from maxentfit.fitting.automatic.scales import Frame
 from maxentfit.fitting.automatic.verification import verified_as_it_is
-from maxentfit.fitting.likelihood import Likelihood
 
 _GOAL = 1e-7  # nats a row: the moments to match are those of a smoothed estimate, so nearly is as good as exactly
 _PANEL_PARTS = (2, 32)  # tried in turn: a spline that plunges beside a gap needs the finer rule
@@ -71,7 +71,7 @@ def _matching_heights(splines: BSplines, start: Array, rule: ScaleNodes, moments
     free = np.arange(len(splines)) != moments.argmax()  # the B-splines add up to 1, so one height is held at zero
     heights = start - start[~free]
     table = BasisValues(splines.at(rule.u)[free], rule.log_weights)
-    trial = Likelihood(table, moments[free]).maximise(heights[free], _GOAL)
+    trial = Likelihood(table, moments[free]).maximum(heights[free], _GOAL)
     if trial is not None:
         heights[free] = trial.multipliers
     return np.asarray(heights)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from maxentfit.core.arrays import Array
+from maxentfit.core.arrays import TINY, Array
 from maxentfit.core.expressions.centring import round_to_scale
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.quadrature.integration import Basis
@@ -48,6 +48,7 @@ class Form(NamedTuple):
     handicap: float = 0.0
     prior: str | None = None
     implicit: Sequence[str] = ()
+    again: Callable[[ContinuousForms], Form] | None = None  # estimates those constants from other points
 
     def basis(self) -> Basis:
         prior = None if self.prior is None else parse(self.prior)
@@ -57,9 +58,10 @@ class Form(NamedTuple):
 class ContinuousForms:
     """The forms for one sample. Those that plainly cannot suit it are left out, to save time."""
 
-    def __init__(self, sample: Sample) -> None:
-        self.sample = sample
-        self.x, self.shares = sample.proxy.values, sample.proxy.weights / sample.n
+    def __init__(self, sample: Sample, points: Sample | None = None) -> None:
+        """`points` stand for the rows in every estimate."""
+        self.sample, self.points = sample, points or sample.proxy
+        self.x, self.shares = self.points.values, self.points.weights / self.points.n
         self.centre, self.unit = round_to_scale(sample.mean, sample.sd), round_to_scale(sample.sd, sample.sd)
         self.z, self.z_text = (self.x - self.centre) / self.unit, f"((x-{self.centre!r})/{self.unit!r})"
         self.digits = 3 if sample.n < _MANY_ROWS else 5
@@ -97,7 +99,7 @@ class ContinuousForms:
         forms = [
             Form("gamma", [y, f"ln{y}"], estimates.gamma(mean, mean_log)),
             Form("lognormal", [f"ln{y}", f"ln{y}^2"], _from_logarithm(in_logs, mean_log)),
-            self.weibull(ends, *weibull_estimate(logs, self.shares)),
+            self.weibull(ends),
         ]
         if common_only:
             return forms
@@ -111,9 +113,13 @@ class ContinuousForms:
         forms.append(Form("inverse gamma", [f"ln{y}", f"1/{y}"], of_inverse, _RARE))
         return forms
 
-    def weibull(self, ends: Ends, shape: float, scale: float) -> Form:
+    def weibull_constants(self, ends: Ends) -> tuple[float, float]:
+        distances = self._from_closed_end(ends)[1]
+        return weibull_estimate(np.log(np.maximum(distances, TINY)), self.shares)
+
+    def weibull(self, ends: Ends, constants: tuple[float, float] | None = None) -> Form:
         y, distances = self._from_closed_end(ends)
-        shape, scale = self._short(shape), self._short(scale)
+        shape, scale = map(self._short, constants or self.weibull_constants(ends))
         logs = np.log(distances / scale)
         estimate = estimates.exponential(self._mean(np.exp(shape * logs)))
         power = f"({y}/{scale!r})^{shape!r}"
@@ -124,6 +130,7 @@ class ContinuousForms:
             handicap=0.0 if has_open_rows(self.sample, Side.UPPER) else UNCOMMON,  # it is the usual law of lifetimes
             prior=f"{y}^{round(shape - 1, 12)!r}",
             implicit=[f"(1-{power})*ln({y}/{scale!r})"],
+            again=lambda forms: forms.weibull(ends),
         )
 
     def _on_line(self) -> list[Form]:
@@ -132,47 +139,41 @@ class ContinuousForms:
         forms = [Form("normal", [z, f"{z}^2"], _rescaled(estimate, -math.log(self.unit)))]
         low, median, high = sample.quantile(np.array([0.1, 0.5, 0.9])).tolist()
         squares = ((self.x - sample.mean) / sample.sd) ** 2
-        if sample.censored or self._mean(squares * squares) < _NORMAL_KURTOSIS:
+        if sample.is_incomplete or self._mean(squares * squares) < _NORMAL_KURTOSIS:
             forms.append(self._polynomial("quartic", 4, Support(), _RARE))
-            if not sample.censored:
+            if not sample.is_incomplete:
                 return forms
         if abs(high + low - 2 * median) > (_LOPSIDED + _LOPSIDED_BY_CHANCE / math.sqrt(sample.n)) * (high - low):
             return forms
-        forms.append(self._laplace(median))
-        if not sample.censored:  # intervals would bias the constants inside these two
-            forms += [self._student(median), self._logistic(median)]
-        return forms
+        return [*forms, self._laplace(), self._student(), self._logistic()]
 
-    def _laplace(self, median: float) -> Form:
+    def _laplace(self) -> Form:
+        median = float(self.points.quantile(0.5))
         offset = f"(x-{median!r})"
         scale = self._mean(np.abs(self.x - median))
         estimate = _rescaled(estimates.exponential(scale), -math.log(2))
-        return Form("laplace", [f"abs{offset}"], estimate, UNCOMMON, implicit=[f"sign{offset}"])
-
-    def _student(self, median: float) -> Form:
-        spread = self.sample.spread
-        text, t, width = self._standardised(
-            median, *estimates.student_constants((self.x - median) / spread, self.shares)
+        return Form(
+            "laplace", [f"abs{offset}"], estimate, UNCOMMON, implicit=[f"sign{offset}"], again=ContinuousForms._laplace
         )
+
+    def _student(self) -> Form:
+        text, t, width = self._standardised(estimates.student_constants)
         estimate = _rescaled(estimates.student(self._mean(np.log1p(t * t))), -math.log(width))
-        if width < self.sample.resolution:  # a spike on the commonest value
-            estimate = None
         bell = f"(1+{text}^2)"
-        return Form("student t", [f"ln{bell}"], estimate, UNCOMMON, implicit=[f"{text}/{bell}", f"1/{bell}"])
+        scores = [f"{text}/{bell}", f"1/{bell}"]
+        return Form("student t", [f"ln{bell}"], estimate, UNCOMMON, implicit=scores, again=ContinuousForms._student)
 
-    def _logistic(self, median: float) -> Form:
-        spread = self.sample.spread
-        text, t, width = self._standardised(
-            median, *estimates.logistic_constants((self.x - median) / spread, self.shares)
-        )
+    def _logistic(self) -> Form:
+        text, t, width = self._standardised(estimates.logistic_constants)
         height = -self._mean(np.abs(t) + 2 * np.log1p(np.exp(-np.abs(t)))) - math.log(width)
         prior = f"exp(-abs{text}-2*log1p(exp(-abs{text})))"
         scores = [f"tanh({text}/2)", f"{text}*tanh({text}/2)"]
-        return Form("logistic", [], Estimate((), height), UNCOMMON, prior=prior, implicit=scores)
+        return Form("logistic", [], Estimate((), height), UNCOMMON, prior, scores, again=ContinuousForms._logistic)
 
-    def _standardised(self, median: float, location: float, scale: float) -> tuple[str, Array, float]:
-        """A variable's text, values and unit, from its location and scale in interquartile ranges."""
-        spread = self.sample.spread
+    def _standardised(self, constants: Callable[[Array, Array], tuple[float, float]]) -> tuple[str, Array, float]:
+        """A variable's text, values and unit. `constants` finds its location and scale, in interquartile ranges."""
+        median, spread = float(self.points.quantile(0.5)), self.points.spread
+        location, scale = constants((self.x - median) / spread, self.shares)
         centre, width = round_to_scale(median + spread * location, spread, self.digits), self._short(spread * scale)
         return f"((x-{centre!r})/{width!r})", (self.x - centre) / width, width
 
@@ -186,18 +187,18 @@ class ContinuousForms:
         if not ends.estimated:
             forms += self.from_origin(ends)
         falls_from_the_end = math.isinf(ends.upper.x) and ends.lower.abrupt
-        if falls_from_the_end and not self.sample.censored and has_long_tail(self.sample, Side.UPPER):
-            forms.append(self._lomax(y, distances))
+        if falls_from_the_end and has_long_tail(self.sample, Side.UPPER):
+            forms.append(self._lomax(ends))
         return forms
 
-    def _lomax(self, y: str, distances: Array) -> Form:
+    def _lomax(self, ends: Ends) -> Form:
+        y, distances = self._from_closed_end(ends)
         width = self._short(fit_pareto_tail(distances, self.shares, stretches=_LOMAX_STRETCHES).width)
         mean_log = self._mean(np.log1p(distances / width))
         estimate = _rescaled(_from_logarithm(estimates.exponential(mean_log), mean_log), -math.log(width))
-        if width < self.sample.resolution:  # a spike on the lowest value
-            estimate = None
         stretched = f"(1+{y}/{width!r})"
-        return Form("generalised pareto", [f"ln{stretched}"], estimate, _POWER_TAIL, implicit=[f"1/{stretched}"])
+        form = Form("generalised pareto", [f"ln{stretched}"], estimate, _POWER_TAIL, implicit=[f"1/{stretched}"])
+        return form._replace(again=lambda forms: forms._lomax(ends))
 
     def _in_logarithms(self, support: Support) -> list[Form]:
         """For a support that starts above zero."""

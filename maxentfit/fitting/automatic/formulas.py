@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from maxentfit.core.arrays import Array
+from maxentfit.core.arrays import Array, bisect
 from maxentfit.core.density.model import Density
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.expressions.tree import X, apply
 from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.samples.sample import Sample
+from maxentfit.core.solver.likelihood import Trial
 from maxentfit.core.support import Support
 from maxentfit.fitting.automatic.count_forms import integer_forms
 from maxentfit.fitting.automatic.estimates import Estimate
@@ -25,14 +25,13 @@ from maxentfit.fitting.provenance import with_implicit
 from maxentfit.fitting.supports import Ends, count_supports, formula_supports, shifted_supports, stretched_supports
 
 _BOUND = 1.0  # a handicap in nats for each finite end, so that a near tie goes to the support that assumes less
-_WEIBULL_SHAPES = (0.1, 30.0)  # searched for censored rows
-_GOLDEN_STEPS = 14  # they narrow that range to 0.7%
-_GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
+_WEIBULL_SHAPES, _HALVINGS = (0.1, 30.0), 11  # they narrow that range to 0.3%
+_MOST_ROUNDS, _SETTLED = 8, 0.05  # of EM for the constants inside a formula, and a gain in nats that ends them
 
 
 def formula_candidates(sample: Sample, support: Support | None, discrete: bool) -> list[Candidate]:
     proposed = _on_integers(sample, support) if discrete else _on_continuum(sample, support)
-    if discrete or sample.censored:  # no closed form holds for these
+    if discrete or not sample.is_plain:  # no closed form holds for these
         marks = sample_marks(sample)
         proposed = [(ends, _estimated_on_grid(sample, ends, forms, discrete, marks)) for ends, forms in proposed]
     return [
@@ -64,42 +63,37 @@ def _estimated_on_grid(sample: Sample, ends: Ends, forms: list[Form], discrete: 
     singular = Basis(tuple(apply("ln", apply("-", X, end)) for end in ends.support if math.isfinite(end)))
     grid = Grid.over(sample, ends.support, discrete, marks, singular)
 
+    def completed(trial: Trial) -> ContinuousForms:
+        return ContinuousForms(sample, Sample(*grid.completed(trial)))
+
     def estimated(form: Form) -> Form:
+        """The constants inside a formula are estimated again from the rows as its last fit completes them."""
+        if form.name == "weibull" and sample.is_incomplete:
+            form = weibull_with(math.exp(bisect(is_shape_greater, *np.log(_WEIBULL_SHAPES), _HALVINGS)[0]))
         trial = grid.fit(form.basis())
         if trial is None:
             return form._replace(estimate=None)
+        for _ in range(_MOST_ROUNDS):
+            renewed = form.again and form.again(completed(trial))
+            better = renewed and grid.fit(renewed.basis())
+            if not renewed or not better or not (gain := better.log_likelihood - trial.log_likelihood) > 0:
+                break
+            form, trial = renewed, better
+            if sample.n * gain < _SETTLED:
+                break
         return form._replace(estimate=Estimate(tuple(trial.multipliers.tolist()), trial.log_likelihood, is_exact=False))
 
     def weibull_with(shape: float) -> Form:
         scale = max(abs(x - end) for x in sample.extent for end in ends.support if math.isfinite(end))
-        return estimated(ContinuousForms(sample).weibull(ends, shape, scale))
+        return ContinuousForms(sample).weibull(ends, (shape, scale))
 
-    found = []
-    for form in forms:
-        if form.name == "weibull" and not ends.estimated:  # points that stand for intervals give the wrong shape
-            found.append(_best_shape(weibull_with))
-        else:
-            found.append(estimated(form))
-    return found
+    def is_shape_greater(log_shape: Array) -> bool:
+        """Where most units still run, EM would crawl to a Weibull's shape. It still shows the way."""
+        shape = math.exp(log_shape)
+        trial = grid.fit(weibull_with(shape).basis())
+        return shape < 1 if trial is None else completed(trial).weibull_constants(ends)[0] > shape
 
-
-def _best_shape(form_with: Callable[[float], Form]) -> Form:
-    """Golden-section search over the logarithm of the shape."""
-
-    def height(form: Form) -> float:
-        return -math.inf if form.estimate is None else form.estimate.log_likelihood
-
-    outer, other = map(math.log, _WEIBULL_SHAPES)
-    place = outer + _GOLDEN_SHARE * (other - outer)
-    best = form_with(math.exp(place))
-    for _ in range(_GOLDEN_STEPS):
-        probe = outer + other - place  # the mirror image, which lies on the side of `outer`
-        form = form_with(math.exp(probe))
-        if height(form) >= height(best):
-            other, place, best = place, probe, form
-        else:
-            outer, other = other, probe
-    return best
+    return list(map(estimated, forms))
 
 
 def _candidate(sample: Sample, form: Form, estimate: Estimate, ends: Ends, discrete: bool, imposed: bool) -> Candidate:

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array, distinct, gauss_legendre
+from maxentfit.core.samples.intervals import Intervals
+from maxentfit.core.samples.runs import Runs
 from maxentfit.core.samples.sample import Sample
 from maxentfit.fitting.automatic.knots import graded
 from maxentfit.fitting.automatic.scales import Frame
-from maxentfit.fitting.likelihood import Censoring, between_integers
 
 _ORDER = 3  # nodes a panel; the log-density changes little between two of so many knots
 _PRECISE_ORDER = 12
@@ -20,7 +21,7 @@ _REACH_WITH_OPEN_ROWS = 100  # most of the mass may then lie beyond the data
 _TAPERED_REACH = 4.0  # past the start of a taper, where it has fallen to 1e-24
 _ALWAYS_SUMMED = 100  # integers on each side of the median
 _MOST_SUMMED = 20  # integers in a panel; across a wider one the spline is smooth enough for an integral
-_MANY_PANELS = 2000  # censored rows then cut them so narrow that two nodes are enough
+_MANY_PANELS = 400  # intervals then cut them so narrow that two nodes are enough
 
 
 class ScaleNodes(NamedTuple):
@@ -28,21 +29,36 @@ class ScaleNodes(NamedTuple):
 
     u: Array
     log_weights: Array
-    censoring: Censoring | None = None
+    intervals: Runs | None = None
+    windows: Runs | None = None
 
 
 def nodes_for(sample: Sample, frame: Frame, knots: Array, discrete: bool) -> ScaleNodes:
+    rows = sample.in_cells
+    lower, upper = frame.ends.support
+    reach = _REACH_WITH_OPEN_ROWS if sample.is_incomplete else _REACH
+    both = [rows.intervals, rows.windows]
     if discrete:
-        return _over_integers(sample, frame, knots)
-    lower, upper = frame.scale.forward(np.array(frame.ends.support)).tolist()
-    if not sample.censored:
-        return _on_panels(frame, _panel_edges(frame, knots, lower, upper, _REACH), _ORDER)
-    edges = _panel_edges(frame, knots, lower, upper, _REACH_WITH_OPEN_ROWS)
-    floors, ceilings = (frame.scale.forward(np.clip(ends, *frame.ends.support)) for ends in sample.intervals[:2])
-    cuts = np.append(floors, ceilings)
-    edges = distinct(np.append(edges, cuts[np.isfinite(cuts)]))
-    nodes = _on_panels(frame, edges, _ORDER if len(edges) < _MANY_PANELS else 2)
-    return nodes._replace(censoring=Censoring(nodes.u, floors, ceilings, sample.intervals.weights / sample.n))
+        lower, upper, both = lower - 0.5, upper + 0.5, [each.between_integers() for each in both]
+    edges = _panel_edges(frame, knots, *frame.scale.forward(np.array([lower, upper])).tolist(), reach)
+    if rows.is_plain and not discrete:
+        return _on_panels(frame, edges, _ORDER)
+
+    cuts = np.clip(np.concatenate([ends for each in both for ends in each[:2]]), lower, upper)
+    if discrete:
+        near_median = sample.quantile(0.5) + np.arange(-_ALWAYS_SUMMED, _ALWAYS_SUMMED + 1, _MOST_SUMMED)
+        edges = np.concatenate([frame.scale.inverse(edges), near_median, cuts])
+        nodes = _over_integers(frame, distinct(np.clip(np.floor(edges[np.isfinite(edges)]) + 0.5, lower, upper)))
+    else:
+        edges = np.append(edges, frame.scale.forward(cuts))
+        edges = distinct(edges[np.isfinite(edges)])
+        nodes = _on_panels(frame, edges, _ORDER if len(edges) < _MANY_PANELS else 2)
+
+    def as_runs(each: Intervals) -> Runs | None:
+        floors, ceilings = (frame.scale.forward(np.clip(ends, lower, upper)) for ends in each[:2])
+        return Runs.over(nodes.u, floors, ceilings, each.weights / rows.n)
+
+    return nodes._replace(intervals=as_runs(both[0]), windows=as_runs(both[1]))
 
 
 def precise_nodes(frame: Frame, knots: Array, parts: int = 2) -> ScaleNodes:
@@ -79,11 +95,9 @@ def _on_panels(frame: Frame, edges: Array, order: int) -> ScaleNodes:
     return ScaleNodes(u, np.log(widths * weights).ravel() + frame.log_taper(u))
 
 
-def _over_integers(sample: Sample, frame: Frame, knots: Array) -> ScaleNodes:
+def _over_integers(frame: Frame, edges: Array) -> ScaleNodes:
     """Each panel is a run of integers. A short run is summed, and an integral stands for the sum over a long one."""
     scale = frame.scale
-    intervals = between_integers(sample.intervals)
-    edges = _edges_between_integers(sample, frame, knots)
     is_summed = np.diff(edges) <= _MOST_SUMMED
     runs = [np.arange(start + 0.5, stop) for start, stop in zip(edges[:-1][is_summed], edges[1:][is_summed])]
     integers = np.concatenate([np.zeros(0), *runs])
@@ -93,21 +107,4 @@ def _over_integers(sample: Sample, frame: Frame, knots: Array) -> ScaleNodes:
     u = np.append(summed, panels.u[is_integrated])
     log_weights = np.append(scale.log_slope(integers) + frame.log_taper(summed), panels.log_weights[is_integrated])
     order = np.argsort(u)
-    nodes = ScaleNodes(u[order], log_weights[order])
-    if not sample.censored:
-        return nodes
-    floors, ceilings = (scale.forward(np.clip(ends, edges[0], edges[-1])) for ends in intervals[:2])
-    return nodes._replace(censoring=Censoring(nodes.u, floors, ceilings, intervals.weights / sample.n))
-
-
-def _edges_between_integers(sample: Sample, frame: Frame, knots: Array) -> Array:
-    """In x: the usual edges and the ends of any intervals, each moved halfway between two integers."""
-    scale, support = frame.scale, frame.ends.support
-    ends = np.array([support.lower - 0.5, support.upper + 0.5])
-    reach = _REACH_WITH_OPEN_ROWS if sample.censored else _REACH
-    lower, upper = scale.forward(ends).tolist()
-    usual = scale.inverse(_panel_edges(frame, knots, lower, upper, reach))
-    near_median = sample.quantile(0.5) + np.arange(-_ALWAYS_SUMMED, _ALWAYS_SUMMED + 1, _MOST_SUMMED)
-    edges = np.concatenate([usual, near_median, sample.intervals.lower, sample.intervals.upper])
-    edges = np.clip(np.floor(edges[np.isfinite(edges)]) + 0.5, *ends)
-    return distinct(edges)
+    return ScaleNodes(u[order], log_weights[order])

@@ -95,7 +95,7 @@ def _tapers(sample: Sample, scale: Scale, ends: Ends, heavy: Collection[Side]) -
     sides = [side for side in scale.stretched if math.isinf(side.pick(*ends).x) and side not in heavy]
     if not sides:
         return {}
-    first, last = scale.forward(np.array(sample.extent)).tolist()
+    first, last = scale.forward(np.array(sample.in_cells.extent)).tolist()
     if scale.name == "asinh":  # within a spread of the centre, u is not yet a logarithm
         first, last = min(first, -1.0), max(last, 1.0)
     starts = {side: side.pick(first, last) for side in sides}

@@ -19,7 +19,6 @@ from maxentfit.fitting.automatic.subsets import subset_candidates
 from maxentfit.fitting.candidate import Candidate
 from maxentfit.fitting.ends import Side
 from maxentfit.fitting.options import FitOptions
-from maxentfit.fitting.rounded import flattery
 from maxentfit.fitting.tails import has_heavy_tail, has_long_count_tail
 from maxentfit.fitting.witness import tail_handicap
 
@@ -87,7 +86,7 @@ def _best_verified(sample: Sample, candidates: list[Candidate], is_heavy: bool) 
         try:
             density = candidate.solve(sample)
             log_likelihood = sample.log_likelihood(density)
-            handicap = tail_handicap(density, sample, is_heavy) + flattery(density, sample)
+            handicap = tail_handicap(density, sample, is_heavy)
         except MaxentError:
             continue
         credited = log_likelihood

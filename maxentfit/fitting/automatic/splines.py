@@ -13,6 +13,7 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, SolveError
 from maxentfit.core.quadrature.integration import BasisValues
 from maxentfit.core.samples.sample import Sample
+from maxentfit.core.solver.likelihood import Likelihood
 from maxentfit.core.support import Support
 from maxentfit.fitting.automatic.bsplines import BSplines
 from maxentfit.fitting.automatic.finishing import matching_spline, spline_basis, swings_widely
@@ -23,7 +24,6 @@ from maxentfit.fitting.automatic.shortening import Target, needed_knots
 from maxentfit.fitting.automatic.smoothing import Smoothed, smooth
 from maxentfit.fitting.candidate import Candidate, edge_price, parameter_price, placed_rows
 from maxentfit.fitting.ends import Side
-from maxentfit.fitting.likelihood import Likelihood
 from maxentfit.fitting.maximum import fit_basis
 from maxentfit.fitting.options import FitOptions
 from maxentfit.fitting.provenance import with_implicit
@@ -130,11 +130,12 @@ class _Spline:
         self.values = self.splines.at(self.nodes.u)
 
     def candidate(self) -> Candidate | None:
-        search, sample, scale = self.search, self.search.sample, self.frame.scale
+        search, sample, scale = self.search, self.search.sample.in_cells, self.frame.scale
         u = scale.forward(sample.values)
         sums = self.splines.sums(u, sample.weights / sample.n)
         log_prior = float((scale.log_slope(sample.values) + self.frame.log_taper(u)) @ sample.weights)
-        likelihood = Likelihood(BasisValues(self.values, self.nodes.log_weights), sums, self.nodes.censoring)
+        table = BasisValues(self.values, self.nodes.log_weights)
+        likelihood = Likelihood(table, sums, self.nodes.intervals, self.nodes.windows)
         smoothed = smooth(self.splines, likelihood, self._start(), sample.n / search.heaping, search.first)
         if smoothed is None or not math.isfinite(log_prior):
             return None

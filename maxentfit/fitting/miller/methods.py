@@ -10,6 +10,7 @@ from maxentfit.core.caller import option
 from maxentfit.core.density.history import SelectionRecord
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError
+from maxentfit.core.samples.account import Account
 from maxentfit.core.samples.edf import cdf_gap
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.solver.problem import Problem
@@ -40,7 +41,7 @@ def select_for_sample(sample: Sample, potential: Potential, options: FitOptions,
     implicit = centre_score(potential, tuple(density.selection["active"]), options.constants)
     selection = density.selection.copy()
     selection["options"] = replace(options, potential=potential).describe()
-    return with_data(with_implicit(density, implicit).annotated(selection=selection), sample)
+    return with_data(with_implicit(density, implicit).annotated(selection=selection), Account(sample))
 
 
 @quiet
@@ -82,7 +83,7 @@ def _require_usable(sample: Sample, method: Method, discrete: bool) -> None:
 
 def _disagreement(sample: Sample, pool: Pool, density: Density) -> list[str]:
     """The multipliers owe nothing to the sample, so the sample is an independent witness."""
-    gap = cdf_gap(density, sample, sample.resolution)
+    gap = cdf_gap(density, sample, Account(sample).grid)
     if gap * math.sqrt(1 / (1 / sample.n + 1 / (pool.n or math.inf))) < _KOLMOGOROV_1_IN_1000:
         return []
     return [

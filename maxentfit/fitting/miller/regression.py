@@ -12,6 +12,7 @@ from maxentfit.core.arrays import TINY, Array
 from maxentfit.core.caller import option
 from maxentfit.core.errors import SolveError
 from maxentfit.core.samples import edf
+from maxentfit.core.samples.account import Account
 from maxentfit.core.samples.sample import Sample
 from maxentfit.fitting.miller.differentiation import SampleDensity
 from maxentfit.fitting.miller.pool import Labels, Pool, Stopping
@@ -29,12 +30,13 @@ def select_by_regression(
     pool: Pool, sample: Sample, observed: SampleDensity, stopping: Stopping, *, statistic: str, keep: int
 ) -> Labels:
     scores: dict[Labels, float] = {}
+    grid = Account(sample).fine_grid
     for labels, adjusted_r2 in _best_of_each_size(pool, observed, stopping.max_active, keep):
         model = pool.solve(labels)
         if model is None:
             pool.record("candidate", "no density", labels, adjusted_r2=adjusted_r2, **{statistic: None})
             continue
-        scores[labels] = edf.of_sample(sample, model, sample.resolution)[statistic]
+        scores[labels] = edf.of_sample(sample, model, grid)[statistic]
         pool.record("candidate", "", labels, adjusted_r2=adjusted_r2, **{statistic: scores[labels]})
     if not scores:
         raise SolveError(

@@ -18,7 +18,7 @@ from maxentfit.core.support import Support
 from maxentfit.families.records.family import Domain, Edge, Parameter, Parameters
 from maxentfit.families.spelling import FamilySpec
 from maxentfit.fitting.named.ascent import SearchBox
-from maxentfit.fitting.named.likelihood import Members
+from maxentfit.fitting.named.likelihood import Members, first_shares
 from maxentfit.fitting.named.rows import innermost_ends
 
 # How far a search may go before it is said to run away.
@@ -53,7 +53,10 @@ def gap_range(sample: Sample, edge: Edge) -> Support:
 class Coordinates:
     def __init__(self, spec: FamilySpec, sample: Sample, start: Parameters) -> None:
         self.spec, self.sample = spec, sample
+        self.first_shares = first_shares(sample)
         self.parameters = [spec.family.parameter(name) for name in spec.estimated]
+        self.parameters += [Parameter(name, Domain.PROBABILITY) for name in self.first_shares]
+        start = {**self.first_shares, **start}
         self.known = {name: np.array([[value]], dtype=float) for name, value in spec.known.items()}
         self.ends, self.unit = innermost_ends(sample), data_unit(sample)
         self.mappings = [self._mapping(parameter, start[parameter.name]) for parameter in self.parameters]
@@ -76,10 +79,10 @@ class Coordinates:
 
     def values(self, point: Array) -> Parameters:
         members = self.members(point[None, :])
-        return {name: float(members[name][0, 0]) for name in self.spec.family.names}
+        return {name: float(members[name][0, 0]) for name in (*self.spec.family.names, *self.first_shares)}
 
     def point(self, values: Parameters) -> Array:
-        coordinates = []
+        coordinates, values = [], {**self.first_shares, **values}
         for parameter, mapping in zip(self.parameters, self.mappings):
             value = values[parameter.name]
             if parameter.per is not None:

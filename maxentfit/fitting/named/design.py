@@ -30,17 +30,13 @@ class RowScores(NamedTuple):
     def at(cls, surface: LikelihoodSurface, summit: Summit, rows: Sample) -> RowScores:
         spec = surface.coordinates.spec
         steps = _SCORE_STEP * np.vstack([summit.frame.T, -summit.frame.T])
-        members = surface.coordinates.members(summit.point + steps)
-        forward, backward = np.split(FamilyLikelihood(spec.family, rows, spec.cut).row_logs(members), 2)
-        slopes = (forward - backward) / (2 * _SCORE_STEP)
-        return cls(np.where(np.isfinite(slopes), slopes, 0), np.append(rows.weights, rows.intervals.weights))
-
-    def with_share(self, share: float, n: float) -> RowScores:
-        """With one more axis for the share that these rows hold of all n, and one more row for all the others."""
-        slopes = np.pad(self.slopes, (0, 1))
-        slopes[-1, :-1], slopes[-1, -1] = 1 - share, -share
-        slopes[-1] /= np.sqrt(n * share * (1 - share))
-        return RowScores(slopes, np.append(self.weights, max(n - self.weights.sum(), 0)))
+        likelihood = FamilyLikelihood(spec.family, rows, spec.cut)
+        forward, backward = np.split(likelihood.row_logs(surface.coordinates.members(summit.point + steps)), 2)
+        slopes = np.nan_to_num((forward - backward) / (2 * _SCORE_STEP), posinf=0, neginf=0)
+        is_window = likelihood.weights < 0
+        if is_window.any():  # which row had which window is not kept, so each is given the average one
+            slopes -= np.average(slopes[:, is_window], axis=1, weights=likelihood.weights[is_window])[:, None]
+        return cls(slopes, np.maximum(likelihood.weights, 0))
 
     def variances(self, directions: Array) -> Array:
         return np.asarray((directions.T @ self.slopes) ** 2 @ self.weights)
@@ -55,9 +51,6 @@ class SamplingDesign(NamedTuple):
     @classmethod
     def at(cls, surface: LikelihoodSurface, summit: Summit, squared: Sample) -> SamplingDesign:
         return cls(RowScores.at(surface, summit, surface.likelihood.sample), RowScores.at(surface, summit, squared))
-
-    def with_share(self, share: float, n: float) -> SamplingDesign:
-        return SamplingDesign(self.plain.with_share(share, n), self.squared.with_share(share, n))
 
     def widening(self, slopes: Array) -> Array:
         """The factor on the standard error of a quantity with these slopes along the frame, or of one for each column.

@@ -14,17 +14,24 @@ from maxentfit.core.density.family_record import FamilyRecord
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Atom
 from maxentfit.core.errors import InputError
+from maxentfit.core.samples.atoms import find_atoms
 from maxentfit.core.samples.sample import Sample
 from maxentfit.families.maximum_entropy import is_within_precision, member_density
 from maxentfit.families.named import Named, constant, truncate
 from maxentfit.families.records.bounded import CONSTANT
 from maxentfit.families.spelling import FamilySpec
-from maxentfit.fitting.atoms import find_atoms
-from maxentfit.fitting.fit import choose_atoms
+from dataclasses import replace
+from maxentfit.fitting.point_masses import beside, require_occurring, shares_a_cell, weights_at
+from maxentfit.fitting.named.likelihood import atom_shares, one_member
+from maxentfit.core.samples.account import Account, cell_notes
+from maxentfit.core.samples.grids import RoundingGrid
+from maxentfit.core.samples.intervals import Intervals
+from maxentfit.core.samples.sample import SetAside
+from maxentfit.core.samples.series import series_notes
 from maxentfit.fitting.named.maximum import LikelihoodPeak, find_peak
 from maxentfit.fitting.named.profile import standard_errors
 from maxentfit.fitting.named.refusals import beyond_floats
-from maxentfit.fitting.named.rows import OutsideSupportError, as_cells, cell_width, truncated_to
+from maxentfit.fitting.named.rows import OutsideSupportError, grid_for, truncated_to
 from maxentfit.fitting.named.stored import LIKELIHOOD_KEY, stored_likelihood
 from maxentfit.fitting.options import FitOptions
 from maxentfit.fitting.provenance import with_data
@@ -32,13 +39,13 @@ from maxentfit.fitting.supports import resolve_support
 
 
 class FamilyFit(NamedTuple):
-    """An estimate, with the rows as its likelihood saw them. `width` is that of their cells, or 0."""
+    """An estimate, with the rows as its likelihood saw them: as cells of the `grid`, if there is one."""
 
     spec: FamilySpec
     peak: LikelihoodPeak
     member: Named
     rows: Sample
-    width: float
+    grid: RoundingGrid | None
 
 
 @quiet
@@ -52,75 +59,90 @@ def fit_family(sample: Sample, spec: FamilySpec, options: FitOptions | None = No
         kind = "discrete" if discrete else "continuous"
         raise InputError(f"{spec.name} is a {kind} family. Leave out {option('discrete', not discrete)}.")
     sample.require_rows()
-    atoms = choose_atoms(sample, FitOptions(atoms=options.atoms or ()), discrete)
-    rest = sample.without_atoms(atoms)
+    account, places = Account(sample), require_occurring(sample, options.atoms or ())
+    rest = sample.without(places)
     rest.require_rows()
     if not discrete and not rest.censored:
         rest.require_spread()
     support = resolve_support(rest, options.support, discrete) if isinstance(options.support, str) else options.support
-    found = estimate_family(truncated_to(spec, support), rest, cell_width(rest))
-    model = family_model(found, sample, atoms)
-    may_have_heaps = options.atoms is None and not discrete and not found.width
-    return model.annotated(*_heap_notes(sample)) if may_have_heaps else model
+    found = estimate_family(truncated_to(spec, support), account, places, grid_for(account, [spec]))
+    model = family_model(found, account, places)
+    if options.atoms is not None or discrete or account.is_counts or len(account.atoms) in (0, len(sample.values)):
+        return model
+    return model.annotated(f"No density can explain the point mass at {_listed(account.atoms)}. {option('atoms', account.atoms)} sets it aside.")
 
 
-def estimate_family(spec: FamilySpec, sample: Sample, width: float) -> FamilyFit:
-    """A continuous family is judged by the probability of the cell of this width around each value."""
-    width = 0.0 if spec.family.discrete else width
-    rows = as_cells(sample, width)
+def estimate_family(spec: FamilySpec, account: Account, atoms: Sequence[float], grid: RoundingGrid | None) -> FamilyFit:
+    """A continuous family is judged by the probability of each value's cell on the grid."""
+    grid = None if spec.family.discrete else grid
+    rows = _rows_beside(account.rows(atoms, grid), account.sample.independent, atoms, spec.family.discrete)
     peak = find_peak(spec, rows)
     shown = [name for name in spec.family.names if name in spec.estimated or name in spec.fixed]
     member = Named(spec.family, {name: peak.parameters[name] for name in shown})
-    if not is_within_precision(member, float(sample.quantile(0.5))):
-        raise beyond_floats(spec, sample)
-    return FamilyFit(spec, peak, member, rows, width)
+    if not is_within_precision(member, float(account.rows(atoms, None).quantile(0.5))):
+        raise beyond_floats(spec, account.sample)
+    return FamilyFit(spec, peak, member, rows, grid)
 
 
-def family_model(found: FamilyFit, sample: Sample, atoms: Sequence[Atom]) -> Density:
-    """The estimate as a model of the whole sample, which holds these point masses too."""
-    spec, peak = found.spec, found.peak
-    density = member_density(found.member, spec.cut)
-    squared = None if sample.squared is None else as_cells(sample.squared.without_atoms(atoms), found.width)
-    errors = standard_errors(peak, found.rows, squared)
+def _rows_beside(rest: Sample, whole: Sample, atoms: Sequence[float], discrete: bool) -> Sample:
+    """The rest as the likelihood takes it. The atoms' rows join it unless their shares are a separate matter."""
+    rows, weights = rest.in_cells, weights_at(whole, atoms)
+    if rest.squared is not None and whole.squared is not None:
+        squared = _rows_beside(replace(rest.squared, grid=rest.grid), whole.squared, atoms, discrete)
+        rows = replace(rows, squared=squared)
+    if rest.grid is not None and atoms:
+        is_shared = shares_a_cell(rest, atoms, rest.grid)
+        cells = Intervals(*rest.grid.cells(np.array(atoms)[is_shared]), weights[is_shared])
+        rows, weights = replace(rows, intervals=Intervals.joined(rows.intervals, cells)), np.where(is_shared, 0, weights)
+    if not discrete and not rows.intervals.holds(atoms).any() and not rows.is_windowed and whole.inflation == 1:
+        return rows
+    return replace(rows, set_aside=SetAside(np.array(atoms, dtype=float), weights))
+
+
+def fitted_atoms(found: FamilyFit, sample: Sample, places: Sequence[float]) -> tuple[Atom, ...]:
+    shares = weights_at(sample, places) / sample.n
+    if len(found.rows.set_aside.values):
+        shares = atom_shares(found.rows, one_member(found.peak.parameters))[0][0]
+    return tuple(map(Atom, places, shares.tolist()))
+
+
+def family_model(found: FamilyFit, account: Account, places: Sequence[float]) -> Density:
+    """The estimate as a model of the whole sample, which has point masses at these places too."""
+    spec, peak, rows, sample = found.spec, found.peak, found.rows, account.sample
+    errors = standard_errors(peak, rows)
     record = FamilyRecord(name=spec.name, parameters=found.member.parameters)
     if truncate(found.member, spec.cut) is not found.member:
         record["truncated"] = True
     record["spec"] = str(spec)
     record["fixed"] = list(spec.fixed)
     record["standard_errors"] = {name: errors.get(name) for name in spec.estimated}
-    if found.width:
-        record["cell_width"] = found.width
-    stored = {LIKELIHOOD_KEY: stored_likelihood(peak, found.rows, squared)}
-    model = with_data(density.with_atoms(tuple(atoms)).annotated(family=record, extras=stored), sample)
+    if found.grid is not None:
+        record["cell_width"] = found.grid.step
+
+    is_joined = len(rows.set_aside.values) > 0
+    stored = stored_likelihood(peak, rows, is_whole=is_joined or rows.is_windowed or sample.is_series)
+    density = member_density(found.member, spec.cut).annotated(family=record, extras={LIKELIHOOD_KEY: stored})
+    atoms, loglik = fitted_atoms(found, sample, places), peak.loglik * rows.inflation
+    model = with_data(beside(density, atoms), account, found.grid)
+    if not is_joined:
+        loglik += sample.n * sum(atom.p * math.log(atom.p) for atom in atoms) + rows.n * math.log(model.weight)
     assert model.data is not None
-    atoms_loglik = sample.n * sum(atom.p * math.log(atom.p) for atom in atoms)
-    loglik = peak.loglik + found.rows.n * math.log(model.weight) + atoms_loglik
-    return model.annotated(*peak.notes, *_estimate_notes(found, sample), data={**model.data, "loglik": loglik})
+    return model.annotated(*peak.notes, *_estimate_notes(found, account), data={**model.data, "loglik": loglik})
 
 
-def _estimate_notes(found: FamilyFit, sample: Sample) -> list[str]:
-    notes = []
-    if found.width and sample.stated_resolution is None:
-        notes.append(
-            f"The values are rounded to {found.width:.6g}, so the likelihood is that of the cells which round to them."
-            f" {option('resolution', 0)} takes them as exact."
-        )
-    if found.width and np.isin(found.spec.cut, sample.values).any():
+def _estimate_notes(found: FamilyFit, account: Account) -> list[str]:
+    sample = account.sample
+    notes = cell_notes(sample, found.grid)
+    if found.grid is not None and np.isin(found.spec.cut, sample.values).any():
         notes.append("The support ends at a recorded value, and so cuts its cell in half. Widen it by half a cell.")
     whole = [name for name in found.spec.estimated if name not in found.peak.spec.estimated]
     if whole and found.peak.spec.estimated:
         notes.append(f"Standard errors and intervals take the estimate of {' and '.join(whole)} as known.")
-    return notes
+    return notes if sample.is_series else notes + series_notes(sample.series)
 
 
-def _heap_notes(sample: Sample) -> list[str]:
-    atoms = [float(value) for value in find_atoms(sample)]
-    listing = ",".join(f"{value:.12g}" for value in atoms)
-    return (
-        [f"No density can explain the point mass at {listing}. {option('atoms', atoms)} sets it aside."]
-        if listing
-        else []
-    )
+def _listed(values: Sequence[float]) -> str:
+    return ",".join(f"{value:.12g}" for value in values)
 
 
 def _fit_constant(sample: Sample, spec: FamilySpec) -> Density:
@@ -133,4 +155,4 @@ def _fit_constant(sample: Sample, spec: FamilySpec) -> Density:
             f"{sample.label} is not the constant {value:.12g}: it also holds {others[0]:.12g}. Choose another family.",
             "needs every value to be the same",
         )
-    return with_data(constant(value), sample)
+    return with_data(constant(value), Account(sample))

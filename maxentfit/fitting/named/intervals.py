@@ -14,20 +14,19 @@ from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError, require_range
+from maxentfit.core.samples.series import allowed_inflation
 from maxentfit.core.support import Support
 from maxentfit.families.formulas import log_densities
 from maxentfit.families.records.family import Domain
 from maxentfit.fitting.named import quantities
 from maxentfit.fitting.named.ascent import SearchBox, Summit
 from maxentfit.fitting.named.design import SamplingDesign
-from maxentfit.fitting.named.likelihood import Members
+from maxentfit.fitting.named.likelihood import atom_shares
 from maxentfit.fitting.named.maximum import LikelihoodSurface
 from maxentfit.fitting.named.profile import ConfidenceRegion, ProfileEnd, Quantity, columns_on_edge
 from maxentfit.fitting.named.rows import fixed_support
 from maxentfit.fitting.named.stored import has_likelihood, read_likelihood
 
-_WHOLE_SHARE = 1 - 1e-12
-_SHARE_REACH = 25.0  # in its logit
 _LEAST_ROWS_BEYOND = 5  # with fewer, counting rows cannot bound a quantile
 _BODY_POINTS = 500
 _AT_THE_BOX = 1e-2
@@ -44,31 +43,29 @@ class ReturnLevel(NamedTuple):
 class LikelihoodIntervals:
     """Profile intervals for a model that keeps its likelihood. Use it with floating-point warnings off.
 
-    The family may hold only a share of the probability, beside point masses or the body below a threshold. That
-    share was estimated too, so its logit is one more coordinate, with a binomial likelihood.
+    The family may hold only a share of the probability, beside point masses or the body below a threshold. Their
+    shares were estimated too, and are coordinates like the others.
     """
 
     def __init__(self, model: Density, level: float) -> None:
         require_range(option("level"), level, 0, 1, strict=True)
         self.model, self.level = model, level
-        self.spec, self.estimates, rows, shape_penalty, squared = read_likelihood(model)
-        self.n = float((model.data or {}).get("n") or rows.n)
-        self.share = min(rows.n / self.n, 1.0)
+        self.spec, self.estimates, self.rows, shape_penalty = read_likelihood(model)
+        self.n = self.rows.n + float(self.rows.set_aside.weights.sum())
         self.threshold = fixed_support(self.spec).lower if model.family is None else -math.inf
-        self.size = len(self.spec.estimated)
-        self.surface = LikelihoodSurface.around(self.spec, rows, self.estimates, shape_penalty)
+
+        self.surface = LikelihoodSurface.around(self.spec, self.rows, self.estimates, shape_penalty)
+        self.members = self.surface.coordinates.members
         start = self.surface.start_at(self.estimates)
         if not math.isfinite(start.height):
             raise InputError("the model's likelihood does not match its parameters. Fit the model again.")
         # The rows are a summary, whose own peak is a little off the estimate.
         summit = self.surface.measured(self.surface.climb(start))
         on_edge = columns_on_edge(self.surface.coordinates, summit)
+        squared = self.rows.squared
+        design = None if squared is None or not len(summit.point) else SamplingDesign.at(self.surface, summit, squared)
         box = self.surface.coordinates.box
-        design = None if squared is None or not self.size else SamplingDesign.at(self.surface, summit, squared)
-        if self.share < _WHOLE_SHARE:
-            summit, box = self._with_share(summit, box)
-            design = None if design is None else design.with_share(self.share, self.n)
-        self.region = ConfidenceRegion(self._loglik, summit, box, on_edge, level, rows.n, design)
+        self.region = ConfidenceRegion(self.surface, summit, box, on_edge, level, self.rows.n, design)
 
     def parameters(self) -> dict[str, Support]:
         return {name: self._parameter(column, name) for column, name in enumerate(self.spec.estimated)}
@@ -80,12 +77,16 @@ class LikelihoodIntervals:
         counted = counted_interval(model, self.n, tail, self.level)
         if estimate <= threshold or any(atom.x == estimate for atom in model.atoms):
             return counted
-        rest_above = sum(atom.p for atom in model.atoms if atom.x > estimate) / max(1 - self.share, 1e-300)
+        places, holes = self.rows.set_aside.values, self.surface.likelihood.holes
 
         def quantile(points: Array) -> Array:
-            shares = self._shares(points)
-            within = np.clip((tail - rest_above * (1 - shares)) / shares, 0, 1)
-            return quantities.upper_quantiles(self.spec, self._members(points), within[:, None])[:, 0]
+            members = self.members(points)
+            shares, left = atom_shares(self.rows, members)
+            within = np.clip((tail - shares @ (places > estimate)[:, None]) / left, 0, 1)
+            if len(holes):  # a share of the family with its holes, as one of the whole family
+                taken = quantities.hole_shares(self.spec, members, holes)
+                within = within * (1 - taken.sum(axis=1, keepdims=True)) + taken @ (holes > estimate)[:, None]
+            return quantities.upper_quantiles(self.spec, members, within)[:, 0]
 
         if model.discrete:
             return Support(*(np.ceil(self._interval(quantile, None)) + 0.0).tolist())  # adding 0 turns -0 into 0
@@ -98,14 +99,21 @@ class LikelihoodIntervals:
         estimate = self.model.mean()
         if not math.isfinite(estimate):
             return None
-        rest_mean, rest_variance = self._rest()
+        places, holes = self.rows.set_aside.values.copy(), self.surface.likelihood.holes
+        body_variance = 0.0
+        if self.model.family is None:
+            levels = (np.arange(_BODY_POINTS) + 0.5) / _BODY_POINTS * self.model.cdf(self.threshold)
+            body = self.model.ppf(levels)
+            places[0], body_variance = body.mean(), levels[-1] * body.var()
 
         def mean(points: Array) -> Array:
-            shares = self._shares(points)
-            return shares * quantities.means(self.spec, self._members(points)) + (1 - shares) * rest_mean
+            members = self.members(points)
+            shares, left = atom_shares(self.rows, members)
+            taken = quantities.hole_shares(self.spec, members, holes)
+            return shares @ places + left[:, 0] * (quantities.means(self.spec, members) - taken @ holes) / (1 - taken.sum(axis=1))
 
         lower, upper = self._interval(mean, estimate)
-        noise = _normal_point(self.level) * math.sqrt((1 - self.share) * rest_variance / self.n)
+        noise = _normal_point(self.level) * math.sqrt(body_variance / self.n)
         return Support(estimate - math.hypot(estimate - lower, noise), estimate + math.hypot(upper - estimate, noise))
 
     def density_limits(self, x: Array) -> tuple[Array, Array]:
@@ -113,32 +121,13 @@ class LikelihoodIntervals:
         pdf = np.exp(self.model.smooth_logpdf(x))
 
         def logs(points: Array) -> Array:
-            members = self._members(points)
-            constants = np.log(self._shares(points)) - self.surface.likelihood.log_masses_within_cut(members)
+            members = self.members(points)
+            left = atom_shares(self.rows, members)[1][:, 0]
+            constants = np.log(left) - self.surface.likelihood.log_masses_within_cut(members)
             return log_densities(self.spec.family, x, members) + constants[:, None]
 
         reach = _normal_point(self.level) * np.nan_to_num(self.region.standard_errors(logs))
         return pdf * np.exp(-reach), pdf * np.exp(reach)
-
-    def _with_share(self, summit: Summit, box: SearchBox) -> tuple[Summit, SearchBox]:
-        point = np.append(summit.point, math.log(self.share / (1 - self.share)))
-        frame = np.pad(summit.frame, (0, 1))
-        frame[-1, -1] = (self.n * self.share * (1 - self.share)) ** -0.5
-        wider = SearchBox(np.append(box.lower, -_SHARE_REACH), np.append(box.upper, _SHARE_REACH))
-        return Summit(point, float(self._loglik(point[None, :])[0]), frame), wider
-
-    def _loglik(self, points: Array) -> Array:
-        heights = self.surface(points[:, : self.size])
-        if self.share >= _WHOLE_SHARE:
-            return heights
-        shares = self._shares(points)
-        return heights + self.n * (self.share * np.log(shares) + (1 - self.share) * np.log1p(-shares))
-
-    def _members(self, points: Array) -> Members:
-        return self.surface.coordinates.members(points[:, : self.size])
-
-    def _shares(self, points: Array) -> Array:
-        return np.ones(len(points)) if self.share >= _WHOLE_SHARE else 1 / (1 + np.exp(-points[:, -1]))
 
     def _interval(self, quantity: Quantity, estimate: float | None) -> Support:
         """Moved so that it lies around the estimate as it does around the summary's own peak."""
@@ -159,7 +148,7 @@ class LikelihoodIntervals:
         parameter = self.spec.family.parameter(name)
 
         def value(points: Array) -> Array:
-            return self._members(points)[name][:, 0]
+            return self.members(points)[name][:, 0]
 
         if parameter.closed or parameter.per is not None:
             return self._interval(value, self.estimates[name])
@@ -172,27 +161,13 @@ class LikelihoodIntervals:
     def _limit(self, column: int, end: ProfileEnd) -> float:
         """The parameter at an end of its interval. Where the search ran away, that is the end of its domain."""
         coordinates = self.surface.coordinates
-        parameter, point = coordinates.parameters[column], end.point[: self.size].copy()
+        parameter, point = coordinates.parameters[column], end.point.copy()
         has_hard_limit = parameter.domain is Domain.REAL and parameter.limit is None
         if not has_hard_limit and point[column] > coordinates.box.upper[column] - _AT_THE_BOX:
             point[column] = math.inf
         if not has_hard_limit and point[column] < coordinates.box.lower[column] + _AT_THE_BOX:
             point[column] = -math.inf
         return coordinates.values(point)[parameter.name]
-
-    def _rest(self) -> tuple[float, float]:
-        """The mean and variance of the model outside the family's share."""
-        if self.share >= _WHOLE_SHARE:
-            return 0.0, 0.0
-        x, masses = np.array(self.model.atoms, dtype=float).reshape(-1, 2).T
-        body = 1 - self.share - masses.sum()
-        if self.model.family is None:
-            smooth = self.model.with_atoms(())
-            levels = (np.arange(_BODY_POINTS) + 0.5) / _BODY_POINTS
-            x = np.append(x, smooth.ppf(levels * smooth.cdf(self.threshold)))
-            masses = np.append(masses, np.full(len(levels), body / len(levels)))
-        mean = float(np.average(x, weights=masses))
-        return mean, float(np.average((x - mean) ** 2, weights=masses))
 
 
 def counted_interval(model: Distribution, n: float, tail: float, level: float) -> Support | None:
@@ -207,21 +182,30 @@ def counted_interval(model: Distribution, n: float, tail: float, level: float) -
 
 @quiet
 def return_levels(model: Distribution, periods: Sequence[float], level: float = 0.95) -> list[ReturnLevel]:
-    """A fitted model without a likelihood has intervals only for periods that its data span several times."""
+    """A fitted model without a likelihood has intervals only for periods that its data span several times.
+
+    Where the tail of a series counts each storm once, a level is passed by one storm in the period.
+    """
     require_range(option("level"), level, 0, 1, strict=True)
     for period in periods:
         if not 1 < period < math.inf:
             raise InputError(f"{option('return_period')} must be above 1, not {period:g}. It counts observations.")
-    n = (model.data or {}).get("n") if isinstance(model, Density) else None
-    profile = LikelihoodIntervals(model, level) if isinstance(model, Density) and has_likelihood(model) else None
+    if not isinstance(model, Density):
+        return [ReturnLevel(period, float(model.isf(1 / period)), None) for period in periods]
+    data = model.data or {}
+    profile = LikelihoodIntervals(model, level) if has_likelihood(model) else None
+    storm_size = (model.extras.get("tail") or {}).get("storm_size", 1.0)
     found = []
     for period in periods:
-        interval = None
+        tail, interval = min(storm_size / period, 1 - 1 / period) if storm_size > 1 else 1 / period, None
         if profile is not None:
-            interval = profile.upper_quantile(1 / period)
-        elif n and isinstance(model, Density) and not (model.data or {}).get("censored"):
-            interval = counted_interval(model, n, 1 / period, level)
-        found.append(ReturnLevel(period, float(model.isf(1 / period)), interval))
+            interval = profile.upper_quantile(tail)
+        elif data.get("n") and not data.get("censored") and not data.get("entered"):
+            interval = counted_interval(model, data["n"] / allowed_inflation(data.get("series")), tail, level)
+        value = float(model.isf(tail))
+        if "cap" in data and max([value, *(interval or ())]) >= data["cap"]:  # the true values may lie anywhere beyond
+            interval = Support(min(data["cap"], interval.lower if interval else math.inf), math.inf)
+        found.append(ReturnLevel(period, value, interval))
     return found
 
 

@@ -108,7 +108,7 @@ def find_peak(spec: FamilySpec, sample: Sample, shape_penalty: float = 0.0) -> L
         if spec.family.parameter(name).domain is Domain.WHOLE:
             return _peak_over_whole_number(spec, sample, spec.family.parameter(name))
     likelihood = FamilyLikelihood(spec.family, sample, spec.cut)
-    if spec.estimated and not starts.has_closed_form(spec, sample):
+    if (spec.estimated and not starts.has_closed_form(spec, sample)) or len(sample.set_aside.values):
         return _searched_peak(spec, likelihood, shape_penalty)
     values = starts.estimate_with_gap(spec, sample, 0.0) if spec.estimated else spec.known
     if values is None:
@@ -214,7 +214,7 @@ def _follow_ridge(surface: LikelihoodSurface, ascent: Ascent, column: int) -> As
 
 def _must_have_a_peak(surface: LikelihoodSurface) -> bool:
     """The families with kinks have one on any exact values, though it may be flat between two of them."""
-    return surface.has_kinks and not len(surface.likelihood.weights)
+    return surface.has_kinks and surface.likelihood.sample.is_plain and not surface.likelihood.is_truncated
 
 
 def _possible_start(surface: LikelihoodSurface, start: Summit) -> Summit:

@@ -39,10 +39,10 @@ _RAY_REFINEMENTS = 3
 
 
 @quiet
-def standard_errors(peak: LikelihoodPeak, rows: Sample, squared: Sample | None = None) -> dict[str, float]:
+def standard_errors(peak: LikelihoodPeak, rows: Sample) -> dict[str, float]:
     """From the observed information. For an end of the support that lies on a value, it is the expected gap.
 
-    `squared` is the rows with the squares of their sampling weights. An error too small to measure is left out.
+    An error too small to measure is left out.
     """
     if not peak.spec.estimated:
         return {}
@@ -51,7 +51,7 @@ def standard_errors(peak: LikelihoodPeak, rows: Sample, squared: Sample | None =
     coordinates = surface.coordinates
     summit = surface.measured(surface.start_at(peak.parameters))
     near = coordinates.members(summit.point + _PARAMETER_STEP * np.vstack([summit.frame.T, -summit.frame.T]))
-    design = None if squared is None else SamplingDesign.at(surface, summit, condensed(squared, _CURVATURE_BINS))
+    design = rows.squared and SamplingDesign.at(surface, summit, condensed(rows.squared, _CURVATURE_BINS))
     errors = {}
     for name in peak.spec.estimated:
         forward, backward = near[name].reshape(2, -1)

@@ -49,3 +49,12 @@ def means(spec: FamilySpec, members: Members) -> Array:
     if spec.family.discrete:
         within += 0.5  # the smoothed quantile lies evenly within the step below each integer
     return np.where(np.isinf(whole) & math.isinf(spec.cut.upper), math.inf, within)
+
+
+def hole_shares(spec: FamilySpec, members: Members, holes: Array) -> Array:
+    """For each member of a family on the integers, the probability within its cut of the values that it gives up."""
+    if not len(holes):
+        return np.zeros((max(map(len, members.values())), 0))
+    scipy, arguments = spec.family.scipy, spec.family.scipy_arguments(members)
+    within = scipy.sf(np.ceil(spec.cut.lower) - 1, *arguments) - scipy.sf(spec.cut.upper, *arguments)
+    return np.asarray(scipy.pmf(holes, *arguments) / within)

@@ -1,15 +1,18 @@
-"""Repeat a named family's fit quickly, for the replicates of a bootstrap."""
+"""Repeat a named family's fit, for the replicates of a bootstrap."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
+
+import numpy as np
 
 from maxentfit.core.arrays import quiet
 from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError
+from maxentfit.core.samples.account import Account
+from maxentfit.core.samples.grids import RoundingGrid
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.families.maximum_entropy import member_density
@@ -17,15 +20,14 @@ from maxentfit.families.named import Named, truncate
 from maxentfit.families.records.family import Parameters
 from maxentfit.families.spelling import FamilySpec, parse_spec
 from maxentfit.families.truncated import Truncated
-from maxentfit.fitting.fit import choose_atoms
-from maxentfit.fitting.named.maximum import LikelihoodSurface, find_peak
+from maxentfit.fitting.named.coordinates import Coordinates
+from maxentfit.fitting.named.fit import estimate_family, fitted_atoms
 from maxentfit.fitting.named.refusals import NoLikelihoodMaximumError
-from maxentfit.fitting.named.rows import as_cells, condensed, truncated_to
-from maxentfit.fitting.named.starts import has_closed_form
+from maxentfit.fitting.named.rows import grid_for, truncated_to
 from maxentfit.fitting.named.stored import has_likelihood, read_likelihood
-from maxentfit.fitting.options import FitOptions
+from maxentfit.fitting.point_masses import beside
 
-_BINS = 96
+_NUDGE = 1e-5  # in coordinates where 1 is a large step: small enough for a derivative, and far above rounding
 
 
 @dataclass(frozen=True)
@@ -34,35 +36,38 @@ class FamilyRefit:
 
     spec: FamilySpec
     parameters: Parameters
-    width: float = 0.0
+    grid: RoundingGrid | None = None
     atoms: tuple[float, ...] = ()
 
     @quiet
     def __call__(self, sample: Sample) -> Distribution:
         present = [value for value in self.atoms if value in sample.values]
-        rows = as_cells(sample.without(present), self.width)
-        member = Named(self.spec.family, self._estimate(rows))
-        if not present:
-            return truncate(member, self.spec.cut)
-        atoms = choose_atoms(sample, FitOptions(atoms=present), discrete=False)
-        return member_density(member, self.spec.cut).with_atoms(atoms)
-
-    def _estimate(self, rows: Sample) -> Parameters:
-        spec = self.spec
-        # An end of the support belongs with the replicate's own extremes, so it cannot start from the old estimate.
-        moves_an_end = any(spec.family.parameter(name).edge is not None for name in spec.estimated)
-        if spec.estimated and not moves_an_end and not has_closed_form(spec, rows):
-            surface = LikelihoodSurface.around(spec, condensed(rows, _BINS), self.parameters)
-            start = surface.start_at(self.parameters)
-            if math.isfinite(start.height):
-                return surface.coordinates.values(surface.climb(start).point)
         try:
-            return find_peak(spec, rows).parameters
+            found = estimate_family(self.spec, Account(sample), present, self.grid)
         except NoLikelihoodMaximumError as error:
-            return error.nearest or self.parameters
+            return self._member(error.nearest or self.parameters)
+        if not present:
+            return self._member(found.peak.parameters)
+        return beside(member_density(found.member, self.spec.cut), fitted_atoms(found, sample, present))
+
+    def _member(self, parameters: Parameters) -> Distribution:
+        family = self.spec.family
+        return truncate(Named(family, {name: parameters[name] for name in family.names}), self.spec.cut)
+
+    def nearby_members(self, sample: Sample) -> list[Distribution] | None:
+        """The fitted member, and one for each parameter, moved a little. With these, replicates are refitted at once.
+
+        None where an end of the support is estimated, since the likelihood is not smooth in such an end.
+        """
+        spec = self.spec
+        if any(spec.family.parameter(name).edge is not None for name in spec.estimated):
+            return None
+        coordinates = Coordinates(spec, sample, self.parameters)
+        point = coordinates.point(self.parameters)
+        return [self._member(coordinates.values(point + step)) for step in _NUDGE * np.eye(len(point) + 1, len(point), -1)]
 
 
-def refitter(model: Distribution) -> FamilyRefit | None:
+def refitter(model: Distribution, account: Account) -> FamilyRefit | None:
     """For a model that was fitted by name, or a named distribution; None for any other."""
     if isinstance(model, Density):
         if not has_likelihood(model) or "spec" not in (model.family or {}):
@@ -71,7 +76,7 @@ def refitter(model: Distribution) -> FamilyRefit | None:
         return FamilyRefit(
             spec=parse_spec(model.family["spec"]),
             parameters=read_likelihood(model).parameters,
-            width=model.family.get("cell_width", 0.0),
+            grid=account.grid if "cell_width" in model.family else None,
             atoms=tuple(atom.x for atom in model.atoms),
         )
     member, cut = (model.parent, model.bounds) if isinstance(model, Truncated) else (model, Support())
@@ -81,7 +86,8 @@ def refitter(model: Distribution) -> FamilyRefit | None:
         raise InputError(
             f"{member.family.name} has no estimator, so it cannot be refitted. Use {option('null', 'specified')}."
         )
-    return FamilyRefit(truncated_to(_as_spec(member), cut), member.all_parameters)
+    spec = truncated_to(_as_spec(member), cut)
+    return FamilyRefit(spec, member.all_parameters, grid_for(account, [spec]))
 
 
 def _as_spec(member: Named) -> FamilySpec:

@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from maxentfit.core.arrays import Array
+from maxentfit.core.arrays import Array, distinct
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError
+from maxentfit.core.samples.account import Account
+from maxentfit.core.samples.grids import RoundingGrid
+from maxentfit.core.samples.intervals import Intervals
 from maxentfit.core.samples.reduction import merge_ties, summarise
-from maxentfit.core.samples.sample import Intervals, Sample
+from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.families.records.family import Edge, Parameter
 from maxentfit.families.spelling import FamilySpec
-from maxentfit.fitting.atoms import looks_discrete
 
 _COARSE = 0.25  # of the standard deviation; such rounding adds half a percent to the variance
-_HISTOGRAM_ROWS = 200  # with this many rows to a value, sampling noise no longer hides even fine rounding
-_NEGLIGIBLE_WIDTH = 1e-5  # of the spread; a narrower cell is a point, and its probability would lose digits
+_NEGLIGIBLE_BIAS = 0.1  # in standard errors
 _POINTS_A_BIN = 4  # a summary has about this many points for each bin asked for
 _WIDTH_CLASSES = 4
 
@@ -32,50 +34,35 @@ class OutsideSupportError(InputError):
         self.reason = reason
 
 
-def cell_width(sample: Sample) -> float:
-    """The width of the cell that each value stands for, or 0 where the values can be taken as exact."""
-    if not len(sample.values):
-        return 0.0
-    if looks_discrete(sample):
-        return 1.0
-    width = sample.resolution
-    if width <= _NEGLIGIBLE_WIDTH * sample.spread:
-        return 0.0
-    is_histogram = sample.ties.mean() >= _HISTOGRAM_ROWS
-    matters = sample.stated_resolution is not None or is_histogram or width >= _COARSE * sample.sd
-    return width if matters else 0.0
-
-
-def as_cells(sample: Sample, width: float) -> Sample:
-    """Each value becomes the interval that rounds to it."""
-    if not width:
-        return sample
-    cells = Intervals(sample.values - width / 2, sample.values + width / 2, sample.weights)
-    return rows_of(np.zeros(0), np.zeros(0), _joined([cells, sample.intervals]), like=sample)
+def grid_for(account: Account, specs: Iterable[FamilySpec]) -> RoundingGrid | None:
+    """The cells by which these continuous families are judged, or None where the values can be taken as exact."""
+    sample, grid = account.sample, account.fine_grid
+    if grid is None:
+        return None
+    if account.rounding_bias > _NEGLIGIBLE_BIAS:
+        return account.grid
+    moves_an_end = any(spec.family.parameter(name).edge for spec in specs for name in spec.estimated)
+    is_coarse = account.is_counts or (grid.is_even and grid.step >= _COARSE * sample.sd)
+    return grid if is_coarse or sample.stated_resolution or (moves_an_end and account.has_crowded_end) else None
 
 
 def rows_of(values: Array, weights: Array, intervals: Intervals | None = None, like: Sample | None = None) -> Sample:
     """A sample of these sorted values. It takes its name from `like`."""
-    return Sample(
-        values,
-        weights,
-        np.ones(len(values), dtype=bool),
-        intervals or Intervals(),
-        stated_resolution=0,
-        name=None if like is None else like.name,
-        source=None if like is None else like.source,
-    )
+    rows = Sample(values, weights, np.ones(len(values), dtype=bool), intervals or Intervals(), stated_resolution=0)
+    return rows if like is None else replace(rows, name=like.name, source=like.source)
 
 
 def condensed(sample: Sample, bins: int) -> Sample:
     """Fewer rows with nearly the same likelihood under any smooth family; the sample itself where it is small."""
     most = _POINTS_A_BIN * bins
-    if max(len(sample.values), len(sample.intervals.weights)) <= most:
+    if max(len(sample.values), len(sample.intervals.weights), len(sample.windows.weights)) <= most:
         return sample
-    intervals = sample.intervals
-    if len(intervals.weights) > most:
-        intervals = _condensed_intervals(intervals, bins)
-    return rows_of(*_condensed_points(sample.values, sample.weights, bins), intervals, like=sample)
+    intervals, windows = (
+        _condensed_intervals(rows, bins, sample.set_aside.values) if len(rows.weights) > most else rows
+        for rows in (sample.intervals, sample.windows)
+    )
+    rows = rows_of(*_condensed_points(sample.values, sample.weights, bins), intervals, like=sample)
+    return replace(rows, windows=windows, set_aside=sample.set_aside)
 
 
 def _condensed_points(values: Array, weights: Array, bins: int) -> tuple[Array, Array]:
@@ -85,28 +72,30 @@ def _condensed_points(values: Array, weights: Array, bins: int) -> tuple[Array, 
     return points.values, points.weights
 
 
-def _condensed_intervals(intervals: Intervals, bins: int) -> Intervals:
+def _condensed_intervals(intervals: Intervals, bins: int, atoms: Array) -> Intervals:
     """Open intervals are summarised by their finite end, and closed ones of like width by their middle."""
+    if len(atoms):  # none may move across an atom
+        kinds = 2.0 ** np.arange(len(atoms)) @ intervals.holds(atoms)
+        kinds += np.where(intervals.lower == atoms[0], 0.5, 0)
+        parts = [_condensed_intervals(intervals.take(kinds == kind), bins, atoms[:0]) for kind in distinct(kinds)]
+        return Intervals.joined(*parts)
     lower, upper, weights = intervals
-    open_below, open_above = np.isinf(lower), np.isinf(upper)
+    is_whole = np.isinf(lower) & np.isinf(upper)
+    open_below, open_above = np.isinf(lower) & ~is_whole, np.isinf(upper) & ~is_whole
     ends, counts = _condensed_points(upper[open_below], weights[open_below], bins)
-    parts = [Intervals(np.full(len(ends), -np.inf), ends, counts)]
+    parts = [intervals.take(is_whole), Intervals(np.full(len(ends), -np.inf), ends, counts)]
     ends, counts = _condensed_points(lower[open_above], weights[open_above], bins)
     parts.append(Intervals(ends, np.full(len(ends), np.inf), counts))
-    closed = np.flatnonzero(~open_below & ~open_above)
+    closed = np.flatnonzero(np.isfinite(lower) & np.isfinite(upper))
     if len(closed) <= _POINTS_A_BIN * bins:
-        return _joined([*parts, Intervals(lower[closed], upper[closed], weights[closed])])
+        return Intervals.joined(*parts, intervals.take(closed))
     widths = upper[closed] - lower[closed]
     classes = 1 if np.allclose(widths, widths[0], atol=0) else _WIDTH_CLASSES
     for rows in np.array_split(closed[np.argsort(widths, kind="stable")], classes):
         half = float(np.average(upper[rows] - lower[rows], weights=weights[rows])) / 2
         middles, counts = _condensed_points((lower[rows] + upper[rows]) / 2, weights[rows], bins)
         parts.append(Intervals(middles - half, middles + half, counts))
-    return _joined(parts)
-
-
-def _joined(parts: list[Intervals]) -> Intervals:
-    return Intervals(*(np.concatenate(arrays) for arrays in zip(*parts)))
+    return Intervals.joined(*parts)
 
 
 def innermost_ends(sample: Sample) -> Support:

@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from maxentfit.core.samples.sample import Intervals, Sample
+from maxentfit.core.samples.intervals import Intervals
+from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.families.records.family import Domain, Edge, Estimation, Parameter, Parameters
 from maxentfit.families.spelling import FamilySpec
@@ -35,7 +36,7 @@ def free_open_edges(spec: FamilySpec) -> list[Parameter]:
 def has_closed_form(spec: FamilySpec, sample: Sample) -> bool:
     """Whether the first estimate is the maximum itself."""
     only_origin_fixed = all(spec.family.parameter(name).held for name in spec.fixed)
-    is_plain = not sample.censored and spec.cut == Support() and len(sample.values) > 1
+    is_plain = sample.is_plain and spec.cut == Support() and len(sample.values) > 1
     return estimation_of(spec).is_exact and is_plain and only_origin_fixed and not free_open_edges(spec)
 
 

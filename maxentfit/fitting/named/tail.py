@@ -17,13 +17,16 @@ from maxentfit.core.expressions.evaluate import evaluate
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.expressions.tree import Expression, X, apply
 from maxentfit.core.quadrature.integration import Basis
+from maxentfit.core.samples.account import Account
+from maxentfit.core.samples.series import series_notes
+from maxentfit.core.samples.sample import SetAside
+from maxentfit.fitting.point_masses import without_atoms
 from maxentfit.core.samples.sample import Sample, as_count
 from maxentfit.core.support import Support
 from maxentfit.families.formulas import member_expression
 from maxentfit.families.maximum_entropy import WITNESS_LEVELS, ExpectedShape, verified_density
 from maxentfit.families.named import Named, truncate
 from maxentfit.families.records.family import Parameters
-from maxentfit.fitting.atoms import looks_discrete
 from maxentfit.fitting.fit import fit_sample
 from maxentfit.fitting.named.profile import standard_errors
 from maxentfit.fitting.named.stored import LIKELIHOOD_KEY, stored_likelihood
@@ -33,7 +36,7 @@ from maxentfit.fitting.named.threshold import (
     choose_threshold,
     fit_above,
     is_enough,
-    rows_above,
+    Exceedances,
     scan_thresholds,
 )
 from maxentfit.fitting.options import FitOptions
@@ -56,7 +59,11 @@ class ThresholdRecord(TypedDict):
     far_quantile: float
 
 
-class TailRecord(TypedDict):
+class _Storms(TypedDict, total=False):
+    storm_size: float  # the rows above the threshold in a storm, on average, where each storm counts once
+
+
+class TailRecord(_Storms):
     """The key `tail` of a model file."""
 
     threshold: float
@@ -100,43 +107,65 @@ def fit_tail(sample: Sample, threshold: float | None, options: FitOptions | None
     """Without a threshold, one is chosen. The options shape the usual fit."""
     options = options or FitOptions()
     sample.require_spread()
-    if options.discrete or (options.discrete is None and looks_discrete(sample)):
+    account = Account(sample)
+    if options.discrete:
         raise InputError(
-            f"{option('tail_above')} fits a continuous tail, and {sample.label} holds counts. Add"
-            f" {option('discrete', False)}, or fit a family such as zeta or negative_binomial."
+            f"{option('tail_above')} fits a continuous tail. Leave out {option('discrete', True)}, or fit a family such as"
+            " zeta or negative_binomial."
         )
     usual = fit_sample(sample, replace(options, discrete=False))
     if not usual.weight:
         raise InputError(f"{option('tail_above')}: {sample.label} has too few different values to have a tail.")
-    rest = sample.without_atoms(usual.atoms)
-    scanned = scan_thresholds(rest)
+    body = usual.with_atoms(())
+    exceedances = Exceedances(without_atoms(sample, usual), body, account.grid)
+    scanned = scan_thresholds(exceedances)
     upper = options.support.upper if isinstance(options.support, Support) else math.inf
-    tail = _fit_beyond(rest, choose_threshold(rest, scanned) if threshold is None else threshold, upper)
-    squared = None if sample.squared is None else rows_above(sample.squared.without_atoms(usual.atoms), tail.threshold)
+    upper = min(upper, math.inf if account.cap is None or account.cap not in usual.support() else account.cap)
+    edge = choose_threshold(exceedances, scanned) if threshold is None else exceedances.edge_at(threshold)
+    tail = _fit_beyond(exceedances, edge, upper)
+
+    share = exceedances.share(edge)
     record = TailRecord(
-        threshold=tail.threshold,
+        threshold=edge,
         chosen=threshold is None,
-        share=tail.rows.n / sample.n,
-        exceedances=as_count(tail.rows.n),
+        share=share * usual.weight,
+        exceedances=as_count(round(tail.rows.n, 6)),
         parameters={name: tail.parameters[name] for name in ("shape", "scale")},
-        standard_errors=_errors(tail, squared),
+        standard_errors=_errors(tail),
         stability=[_threshold_record(fit) for fit in scanned],
     )
-    spliced = _splice(usual.with_atoms(()), tail, tail.rows.n / rest.n).with_atoms(usual.atoms)
-    extras = {TAIL_KEY: record, LIKELIHOOD_KEY: stored_likelihood(tail.peak, tail.rows, squared)}
-    return with_data(spliced.annotated(extras=extras), sample).annotated(
-        *_tail_notes(tail, spliced.bounds.upper, upper)
-    )
+    if sample.is_series:
+        record["storm_size"] = max(record["share"] * sample.n / tail.rows.n, 1.0)
+    spliced = _splice(body, tail, share).with_atoms(usual.atoms)
+    is_counted = not (sample.censored or sample.is_windowed or sample.is_series)
+    rows = tail.rows if is_counted else _with_body(tail.rows, spliced, edge)
+    extras = {TAIL_KEY: record, LIKELIHOOD_KEY: stored_likelihood(tail.peak, rows, is_whole=not is_counted)}
+    notes = _tail_notes(tail, record, spliced.bounds.upper, upper)
+    if threshold not in (None, edge):
+        notes.append(f"The rows above {threshold:.12g} are those above {edge:.12g} before rounding, so the tail starts there.")
+    if account.is_counts:
+        notes.append("The whole numbers are taken as rounded measurements, since a Pareto tail is continuous.")
+    notes += [] if sample.is_series else series_notes(sample.series)
+    return with_data(spliced.annotated(extras=extras), account).annotated(*notes)
 
 
-def _fit_beyond(sample: Sample, threshold: float, upper: float) -> TailFit:
-    rows = rows_above(sample, threshold)
+def _with_body(rows: Sample, model: Density, threshold: float) -> Sample:
+    """With as many rows below the threshold, and at the atoms beyond it, as those in the tail would come with."""
+    shares = {threshold: float(model.cdf(threshold)), **{atom.x: atom.p for atom in model.atoms if atom.x > threshold}}
+    from_the_start = max(rows.n - rows.windows.weights.sum(), 1.0)
+    weights = np.array(list(shares.values())) * from_the_start / (1 - sum(shares.values()))
+    set_aside = SetAside(np.array(list(shares)), weights)
+    return replace(rows, set_aside=set_aside, squared=rows.squared and replace(rows.squared, set_aside=set_aside))
+
+
+def _fit_beyond(exceedances: Exceedances, threshold: float, upper: float) -> TailFit:
+    sample, rows = exceedances.rest, exceedances.rows(threshold)
     if not is_enough(rows):
         raise InputError(
             f"{option('tail_above', threshold)}: {rows.n:g} rows of {sample.label} lie above it, and a tail needs at"
             f" least {LEAST_EXCEEDANCES}, with three different values. Lower the threshold, or give auto."
         )
-    if sample.n - rows.n < 1:
+    if sample.n * (1 - exceedances.share(threshold)) < 1 - 1e-9:
         raise InputError(
             f"{option('tail_above', threshold)}: every row of {sample.label} lies above it. Raise the threshold, or fit"
             f" them all with {option('family', f'generalised_pareto(loc={threshold:.12g})')}."
@@ -144,8 +173,8 @@ def _fit_beyond(sample: Sample, threshold: float, upper: float) -> TailFit:
     return fit_above(rows, threshold, upper)
 
 
-def _errors(tail: TailFit, squared: Sample | None = None) -> dict[str, float | None]:
-    found = {} if tail.is_abrupt else standard_errors(tail.peak, tail.rows, squared)
+def _errors(tail: TailFit) -> dict[str, float | None]:
+    found = {} if tail.is_abrupt else standard_errors(tail.peak, tail.rows)
     return {name: found.get(name) for name in ("shape", "scale")}
 
 
@@ -203,7 +232,7 @@ def _scale_scores(tail: TailFit) -> Sequence[Expression]:
     return [member_expression("Z/(1+shape*Z)" if tail.parameters["shape"] > 0 else "Z", tail.parameters)]
 
 
-def _tail_notes(tail: TailFit, end: float, stated_end: float) -> list[str]:
+def _tail_notes(tail: TailFit, record: TailRecord, end: float, stated_end: float) -> list[str]:
     notes = []
     if tail.is_abrupt:
         notes.append(
@@ -215,6 +244,11 @@ def _tail_notes(tail: TailFit, end: float, stated_end: float) -> list[str]:
             f"The tail's shape is negative, so the model gives no probability beyond {end:.6g}. That end is uncertain,"
             f" and a penalty draws the shape towards 0. Evaluating it with {option('return_period')} gives far values"
             " with intervals."
+        )
+    if "storm_size" in record:
+        notes.append(
+            f"The rows above the threshold come in {tail.rows.n:g} storms, of {record['storm_size']:.3g} rows on average."
+            " The tail is fitted to their peaks, and a return level counts each storm once."
         )
     if tail.rows.n < _FEW_EXCEEDANCES:
         notes.append(f"Only {tail.rows.n:g} rows lie above the threshold, so the tail is very uncertain.")

@@ -10,7 +10,15 @@ import numpy as np
 
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError
-from maxentfit.core.samples.sample import Intervals, Sample
+from maxentfit.core.samples.intervals import Intervals
+from dataclasses import replace
+from maxentfit.core.arrays import TINY
+from maxentfit.core.distribution import Distribution
+from maxentfit.core.samples.collector import Collector
+from maxentfit.core.samples.grids import RoundingGrid
+from maxentfit.core.samples.series import storm_peaks
+from maxentfit.core.samples.turnbull import as_points
+from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.families.records.family import Parameters
 from maxentfit.families.spelling import FamilySpec
@@ -28,6 +36,9 @@ _LARGEST_SHARE = 0.5  # of the rows; below the median it is no longer a tail
 # the sample grows, and this is the rate that balances bias and noise for the common heavy tails.
 _TAIL_ROWS = 1.4
 _INCONSISTENT = 6.0  # a deviance that two estimated parameters pass by chance once in twenty times
+_NEGLIGIBLE_BIAS = 0.1  # in standard errors
+_ON_A_VALUE = 0.02  # of a step
+_SLIVER = 1e-6  # of a cell, which may pass its edge by rounding
 _ABRUPT = -0.99
 # On few rows the likeliest shape is too negative, and ends the tail just beyond the largest value. Near 0 this penalty
 # is a normal prior with a standard deviation of 1/4, which a few hundred rows outweigh. Positive shapes pay nothing.
@@ -50,17 +61,63 @@ class TailFit(NamedTuple):
         return self.parameters["shape"] == -1
 
 
-def rows_above(sample: Sample, threshold: float) -> Sample:
-    lower, upper, weights = sample.intervals
-    straddling = float(weights[(lower < threshold) & (upper > threshold)].sum())
-    if straddling:
-        raise InputError(
-            f"{option('tail_above', threshold)}: {straddling:g} binned or censored rows of {sample.label} may lie on"
-            f" either side of it. Choose the edge of a bin, or fit all the rows with {option('family')}."
+class Exceedances:
+    """The rows above any threshold, and the share of the probability that they stand for.
+
+    `body` is the usual fit. It says how much of a row that may lie on either side of a threshold lies above it.
+    """
+
+    def __init__(self, rest: Sample, body: Distribution, grid: RoundingGrid | None) -> None:
+        self.rest, self.body, self.grid = rest, body, grid
+        self.points = as_points(rest, body).proxy
+
+    def edge_at(self, threshold: float) -> float:
+        """Where the rows above this value begin: at the edge of a bin, or of a cell that is not negligibly narrow."""
+        if self.rest.is_binned:
+            edges = self.rest.intervals.lower
+            return float(edges[min(edges.searchsorted(threshold), len(edges) - 1)])
+        if self.grid is None or not self._has_wide_cells(threshold):
+            return threshold
+        last_below = np.floor(self.grid.position(np.array([threshold])) + _ON_A_VALUE)
+        return float(f"{self.grid.value(last_below + 0.5)[0]:.15g}")
+
+    def _has_wide_cells(self, threshold: float) -> bool:
+        """Half a cell's error in every excess moves the scale by this many of its standard errors."""
+        excesses, weights = self.points.values - threshold, self.points.weights * (self.points.values > threshold)
+        if self.grid is None or not weights.any():
+            return False
+        (lower,), (upper,) = self.grid.cells(np.array([threshold]))
+        typical = math.exp(np.average(np.log(np.abs(excesses) + TINY), weights=weights))
+        return bool((upper - lower) / 2 / typical * math.sqrt(weights.sum()) > _NEGLIGIBLE_BIAS)
+
+    def share(self, threshold: float) -> float:
+        return float(self.points.weights[self.points.values > threshold].sum() / self.points.n)
+
+    def rows(self, threshold: float) -> Sample:
+        """For a series, only the peak of each storm."""
+        rest = replace(self.rest, grid=self.grid if self._has_wide_cells(threshold) else None)
+        if rest.is_series and rest.ordered is not None:
+            places = np.where(np.isin(rest.ordered.places, rest.proxy.values), rest.ordered.places, -np.inf)
+            lower, upper, _, entries = (column[storm_peaks(places, threshold)] for column in rest.ordered)
+            peaks = Collector()
+            peaks.add_intervals(lower, upper, entries=entries)
+            rest = replace(peaks.sample(rest.name), grid=rest.grid, source=rest.source)
+        return self._above(rest.in_cells, threshold)
+
+    def _above(self, sample: Sample, threshold: float) -> Sample:
+        """A unit that was still running before the threshold says nothing of the excesses."""
+        lower, upper, _ = intervals = sample.intervals
+        beyond = intervals._replace(lower=np.maximum(lower, threshold))
+        is_above = (upper - threshold > _SLIVER * (upper - lower)) & np.isfinite(upper - lower)
+        is_above |= (lower >= threshold) | (np.isinf(lower) & (upper > threshold))
+        parts = np.where(lower >= threshold, 1, beyond.probabilities(self.body) / intervals.probabilities(self.body))
+        kept = Intervals.joined(beyond.times(np.nan_to_num(parts)).take(is_above))
+        exact = sample.values > threshold
+        return replace(
+            rows_of(sample.values[exact], sample.weights[exact], kept, like=sample),
+            windows=sample.windows.take(sample.windows.lower > threshold),
+            squared=sample.squared and self._above(sample.squared, threshold),
         )
-    beyond, open_beyond = sample.values > threshold, lower >= threshold
-    intervals = Intervals(lower[open_beyond], upper[open_beyond], weights[open_beyond])
-    return rows_of(sample.values[beyond], sample.weights[beyond], intervals, like=sample)
 
 
 def fit_above(rows: Sample, threshold: float, upper: float = math.inf) -> TailFit:
@@ -77,14 +134,15 @@ def fit_above(rows: Sample, threshold: float, upper: float = math.inf) -> TailFi
     return TailFit(threshold, rows, peak, peak.parameters)
 
 
-def scan_thresholds(sample: Sample) -> list[TailFit]:
+def scan_thresholds(exceedances: Exceedances) -> list[TailFit]:
     """From the median up, at evenly spaced logs of the number of rows above. Those with no fit are left out."""
-    most = _LARGEST_SHARE * sample.n
-    counts = np.append(np.geomspace(most, min(_FEWEST_SCANNED, most), _SCANNED), _most_tail_rows(sample.n))
+    n = exceedances.points.n
+    most = _LARGEST_SHARE * n
+    counts = np.append(np.geomspace(most, min(_FEWEST_SCANNED, most), _SCANNED), _most_tail_rows(n))
     fits = []
-    for threshold in sorted({_threshold_with(sample, count) for count in counts}):
+    for threshold in sorted({_threshold_with(exceedances, count) for count in counts}):
         try:
-            rows = rows_above(sample, threshold)
+            rows = exceedances.rows(threshold)
             if is_enough(rows):
                 fits.append(fit_above(condensed(rows, _SCAN_BINS), threshold))
         except (InputError, NoLikelihoodMaximumError):
@@ -96,15 +154,14 @@ def is_enough(rows: Sample) -> bool:
     return rows.n >= LEAST_EXCEEDANCES and len(rows.proxy.values) > 2
 
 
-def choose_threshold(sample: Sample, fits: Sequence[TailFit]) -> float:
+def choose_threshold(exceedances: Exceedances, fits: Sequence[TailFit]) -> float:
     """The lowest threshold whose fit also explains the rows above every higher one."""
     if not fits:
         raise InputError(
-            f"{option('tail_above', 'auto')} found no threshold for {sample.label}. It needs {LEAST_EXCEEDANCES} rows"
-            " with several different values in the upper half, and no censored row across the threshold. Try"
-            f" {option('family')} instead."
+            f"{option('tail_above', 'auto')} found no threshold for {exceedances.rest.label}. It needs"
+            f" {LEAST_EXCEEDANCES} rows with several different values in the upper half. Try {option('family')} instead."
         )
-    lowest = _threshold_with(sample, _most_tail_rows(sample.n))
+    lowest = _threshold_with(exceedances, _most_tail_rows(exceedances.points.n))
     for index, fit in enumerate(fits):
         if fit.threshold >= lowest and all(_deviance(fit, higher) < _INCONSISTENT for higher in fits[index + 1 :]):
             return fit.threshold
@@ -115,15 +172,11 @@ def _most_tail_rows(n: float) -> float:
     return min(_LARGEST_SHARE * n, _TAIL_ROWS * n ** (2 / 3))
 
 
-def _threshold_with(sample: Sample, count: float) -> float:
-    """About this many rows lie above it. It is an edge of a bin, or halfway between two recorded values."""
-    points = sample.proxy
-    index = min(int(np.cumsum(points.weights).searchsorted(sample.n - count)), len(points.values) - 2)
-    halfway = (points.values[index] + points.values[index + 1]) / 2
-    if sample.is_binned:
-        edges = sample.intervals.lower
-        return float(edges[np.abs(edges - halfway).argmin()])
-    return float(f"{halfway:.15g}")
+def _threshold_with(exceedances: Exceedances, count: float) -> float:
+    """About this many of the rows lie above it. It is an edge, or halfway between two recorded values."""
+    points = exceedances.rest.proxy
+    index = min(int(np.cumsum(points.weights).searchsorted(points.n - count)), len(points.values) - 2)
+    return exceedances.edge_at(float(f"{(points.values[index] + points.values[index + 1]) / 2:.15g}"))
 
 
 def _deviance(fit: TailFit, higher: TailFit) -> float:

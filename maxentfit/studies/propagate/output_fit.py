@@ -15,11 +15,11 @@ from maxentfit.core.errors import MaxentError
 from maxentfit.core.expressions.centring import standardised
 from maxentfit.core.expressions.tree import apply
 from maxentfit.core.quadrature.integration import Basis
+from maxentfit.core.samples.atoms import find_atoms
 from maxentfit.core.samples.collector import sample_of
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.families.recognise import with_family
-from maxentfit.fitting.atoms import find_atoms
 from maxentfit.fitting.fit import fit_sample, point_masses
 from maxentfit.fitting.maximum import fit_basis
 from maxentfit.fitting.options import FitOptions

@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from maxentfit.core.arrays import Array
-from maxentfit.core.samples.sample import Intervals, Sample
+from maxentfit.core.samples.intervals import Intervals
+from maxentfit.core.samples.sample import Sample
 
 # A rarer value matters too little to be set apart.
 _LEAST_COUNT = 5
@@ -38,11 +39,12 @@ def find_atoms(sample: Sample) -> list[float]:
     A heap, such as an age given as a multiple of 5, is no atom: the next heap is a neighbour as common as itself.
     """
     ties = sample.ties
-    if sample.censored or not len(ties):
+    if not len(ties):
         return []
     has_few_values = len(ties) <= _FEW_VALUES and ties.sum() >= _ROWS_FOR_EACH_OF_FEW * len(ties)
     if has_few_values and sample.stated_resolution is None:
-        return list(sample.values.tolist())
+        explain_every_row = not sample.is_incomplete and sample.intervals.holds(sample.values).any(axis=0).all()
+        return list(sample.values.tolist()) if explain_every_row else []
     rows = np.where(sample.is_value, ties, sample.weights)
     running = np.concatenate([[0], np.cumsum(rows)])
     common = np.flatnonzero(ties >= max(_LEAST_COUNT, _LEAST_SHARE * running[-1]))
@@ -80,25 +82,28 @@ def _stands_out(count: float, rival: float) -> bool:
 
 
 def looks_discrete(sample: Sample) -> bool:
+    """Whole numbers that are often censored, and never 0, are likelier lifetimes than counts."""
+    return may_be_counts(sample) and (0 in sample.values or not sample.is_incomplete)
+
+
+def may_be_counts(sample: Sample) -> bool:
     """Small whole numbers, or only a few different ones. Whole inches of height are neither."""
+    exact = replace(sample, intervals=Intervals()) if sample.censored else sample
     if not sample.whole_numbers or sample.is_summary or sample.stated_resolution is not None:
         return False
-    lower, upper = sample.extent
-    if upper - lower < _FEW_VALUES and sample.ties.sum() >= 2 * len(sample.values):
+    if sample.censored:
+        lower, upper, _ = sample.intervals
+        fill_their_range = len(sample.values) > max(
+            _FILLED_SHARE * (sample.quantile(_BULK_SHARE) - sample.values[0]), 1
+        )
+        if not fill_their_range or (np.floor(lower) == np.floor(upper)).any():
+            return False
+    least, most = exact.extent
+    if most - least < _FEW_VALUES and sample.ties.sum() >= 2 * len(sample.values):
         return True
     if sample.ties.max() <= 1 or sample.resolution > 1:
         return False
-    return max(-lower, upper) <= _SMALL_WHOLE_NUMBER or _looks_like_counts(sample)
-
-
-def may_be_censored_counts(sample: Sample) -> bool:
-    """Small whole numbers beside cells such as >5. Without a zero they may as well be lifetimes or concentrations."""
-    if not sample.censored or len(sample.values) < 2:
-        return False
-    lower, upper, _ = sample.intervals
-    are_limits = (np.isinf(lower) | np.isinf(upper)).all()
-    fill_their_range = len(sample.values) > _FILLED_SHARE * (sample.quantile(_BULK_SHARE) - sample.values[0])
-    return bool(are_limits and fill_their_range) and looks_discrete(replace(sample, intervals=Intervals()))
+    return max(-least, most) <= _SMALL_WHOLE_NUMBER or _looks_like_counts(exact)
 
 
 def _looks_like_counts(sample: Sample) -> bool:

@@ -1,0 +1,138 @@
+"""How a column was recorded, worked out from the exact rows whatever the others are, for every model alike."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from maxentfit.core.caller import option
+from maxentfit.core.samples.atoms import find_atoms, looks_discrete
+from maxentfit.core.samples.grids import RoundingGrid, heap_step, uneven_grid
+from maxentfit.core.samples.sample import Sample
+
+_QUARTILES_APART = 1.349  # standard deviations, in a normal
+_NEGLIGIBLE_STEP = 1e-5  # of the spread; a narrower cell is a point, and its probability would lose digits
+_CROWDED = 5  # rows in a cell
+
+
+class Account:
+    """The sample's counts, point masses, grid, heaps and cap. Each is found when it is first asked for."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+
+    @cached_property
+    def is_counts(self) -> bool:
+        return looks_discrete(self.sample)
+
+    @cached_property
+    def atoms(self) -> list[float]:
+        """The values that are far commoner than any density explains."""
+        return find_atoms(self.sample)
+
+    @cached_property
+    def _graded(self) -> Sample:
+        """The exact rows that show the grid, on which a point mass need not lie."""
+        rest = self.sample.without(self.atoms)
+        return rest if len(rest.values) > 1 else self.sample
+
+    @cached_property
+    def fine_grid(self) -> RoundingGrid | None:
+        """The values that a row could have taken. None for exact values."""
+        sample = self._graded
+        if not len(sample.values) or sample.stated_resolution == 0 or (sample.is_summary and not sample.resolution):
+            return None
+        step = 1.0 if self.is_counts else sample.resolution
+        if sample.stated_resolution is None and not self.is_counts:
+            uneven = uneven_grid(sample.values, sample.ties, step)
+            if uneven is not None:
+                return uneven
+        if step <= _NEGLIGIBLE_STEP * sample.spread:
+            return None
+        return RoundingGrid.even(float(sample.values[sample.ties.argmax()]), step)
+
+    @cached_property
+    def heap(self) -> float:
+        """The coarser step to which some of the rows were rounded, or 0."""
+        sample, grid = self._graded, self.fine_grid
+        if grid is None or grid.snaps or sample.stated_resolution is not None or len(sample.values) < 2:
+            return 0.0
+        return heap_step(sample.values, sample.ties, grid.step)
+
+    @cached_property
+    def grid(self) -> RoundingGrid | None:
+        """The cells within which the rows say nothing reliable. Heaps make them wider than the values' own step."""
+        return RoundingGrid.even(0.0, self.heap, snaps=True) if self.heap else self.fine_grid
+
+    @cached_property
+    def rounding_bias(self) -> float:
+        """What taking the values as exact adds to their variance (Sheppard), in standard errors of that variance."""
+        sample, grid = self._graded, self.fine_grid
+        if grid is None or not sample.sd:
+            return 0.0
+        lower, upper = grid.cells(sample.quantile(np.array([0.25, 0.5, 0.75])))
+        added = float(np.mean((upper - lower) ** 2))
+        if self.heap:
+            off_heap = np.abs(sample.values - self.heap * np.rint(sample.values / self.heap))
+            heaped = np.average(off_heap < grid.step / 2, weights=sample.weights) - grid.step / self.heap
+            added += float(heaped) * self.heap**2
+        return added / 12 / min(sample.sd, sample.spread / _QUARTILES_APART) ** 2 * math.sqrt(sample.n / 2)
+
+    @cached_property
+    def has_crowded_end(self) -> bool:
+        """Whether the rounding hides where the values stop. The outermost cell may be only partly inside."""
+        ties = self._graded.ties
+        return (
+            self.fine_grid is not None and self.fine_grid.is_even and max(ties[:2].max(), ties[-2:].max()) >= _CROWDED
+        )
+
+    @cached_property
+    def cap(self) -> float | None:
+        """The greatest value, if rows pile up there as they do at a timeout."""
+        sample = self.sample
+        is_piled_up = bool(self.atoms) and self.atoms[-1] == sample.extent.upper and self._graded is not sample
+        return self.atoms[-1] if is_piled_up and self.atoms[-1] > 0 and not self.is_counts else None
+
+    def rows(self, atoms: Sequence[float], grid: RoundingGrid | None) -> Sample:
+        """What a model is fitted to: the rows away from these atoms, each value standing for its cell of the grid."""
+        return replace(told_apart(self.sample.independent, atoms).without(atoms), grid=grid)
+
+    def heap_notes(self) -> list[str]:
+        if not self.heap:
+            return []
+        return [
+            f"The values are heaped on multiples of {self.heap:.6g}, as if some rows had been rounded to those. No model"
+            " is rejected for that."
+        ]
+
+
+def cap_note(cap: float) -> str:
+    return (
+        f"Many values are tied at the highest value, {cap:.12g}, which may be a cap such as a timeout. If it is, they say"
+        f" nothing of what lies beyond; write them as >{cap:.12g}, so that they count as censored."
+    )
+
+
+def cell_notes(sample: Sample, grid: RoundingGrid | None) -> list[str]:
+    if grid is None or sample.stated_resolution is not None:
+        return []
+    step = f"to {grid.step:.6g}" if grid.is_even else f"unevenly, to about {grid.step:.3g}"
+    return [
+        f"The values are rounded {step}, so the likelihood is that of the cells which round to them."
+        f" {option('resolution', 0)} takes them as exact."
+    ]
+
+
+def told_apart(sample: Sample, atoms: Sequence[float]) -> Sample:
+    """A row such as <0.5 holds an atom at 0, unless 0 is the only value under 0.5 that is ever written as itself."""
+    if len(sample.values) < 2 or sample.values[0] not in atoms:
+        return sample
+    lower, upper, _ = sample.intervals
+    atom, next_value = sample.values[:2]
+    is_apart = (lower < atom) & (upper > atom) & (upper <= next_value)
+    squared = sample.squared and told_apart(sample.squared, atoms)
+    return replace(sample, intervals=sample.intervals._replace(lower=np.where(is_apart, atom, lower)), squared=squared)

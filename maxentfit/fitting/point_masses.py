@@ -1,0 +1,155 @@
+"""Point masses beside a density: which values they are, and how the rows are shared between them and it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from maxentfit.core.arrays import TINY, Array
+from maxentfit.core.caller import option
+from maxentfit.core.density.model import Density
+from maxentfit.core.distribution import Atom
+from maxentfit.core.errors import InputError
+from maxentfit.core.expressions.tree import X, apply
+from maxentfit.core.quadrature.integration import Basis
+from maxentfit.core.samples.grids import RoundingGrid
+from maxentfit.core.samples.intervals import Intervals
+from maxentfit.core.samples.reduction import merge_ties
+from maxentfit.core.samples.sample import Sample
+from maxentfit.core.support import Support
+
+_SHARE_ROUNDS = 300
+_NEIGHBOURING = 1.5  # cells: a point mass further than this from the other values has its cell to itself
+
+
+def require_occurring(sample: Sample, values: Sequence[float]) -> list[float]:
+    for value in values:
+        if not (sample.is_value & (sample.values == value)).any():
+            raise InputError(f"{option('atoms')}: {value:.12g} does not occur in {sample.label}. Remove it.")
+    return sorted(set(values))
+
+
+def weights_at(sample: Sample, places: Sequence[float]) -> Array:
+    return np.array([sample.weights[sample.values == place].sum() for place in places])
+
+
+def shares_a_cell(rest: Sample, places: Sequence[float], grid: RoundingGrid) -> Array:
+    """For each atom, whether other values were rounded to it too, so that its rows are only known to lie in its cell."""
+    if not len(rest.values):
+        return np.zeros(len(places), dtype=bool)
+    positions = grid.position(np.array(places, dtype=float))
+    first, last = grid.position(rest.values[[0, -1]])
+    is_on_grid = np.abs(positions - np.rint(positions)) < 0.25
+    return np.asarray(is_on_grid & (positions > first - _NEIGHBOURING) & (positions < last + _NEIGHBOURING))
+
+
+def fit_beside_atoms(
+    fit: Callable[[Sample], Density],
+    rest: Sample,
+    places: Sequence[float],
+    weights: Array,
+    cells: Intervals,
+    tolerance: float,
+) -> Density:
+    """`fit` makes a density from the `rest` of the rows, and `weights` are those of the rows at each atom.
+
+    An interval or a window may hold an atom, and so do the `cells` of any atoms that share theirs. Such rows are
+    divided between the atoms and the density, and that is fitted again, until the division moves by less than
+    `tolerance` standard errors. This is EM, so it ends at the maximum of the whole likelihood.
+    """
+    is_shared = cells.holds(places).any(axis=1)
+    doubtful = Intervals(*map(np.concatenate, zip(cells, rest.intervals)))
+    if not doubtful.holds(places).any() and not rest.windows.holds(places).any():
+        return beside(fit(rest), _atoms(places, weights / (weights.sum() + rest.n)))
+
+    exact = np.append(np.where(is_shared, 0, weights), rest.weights.sum())
+    shared, neighbours = np.array(places)[is_shared], np.zeros(0)
+    if len(shared):
+        neighbours = np.minimum(np.interp(shared, rest.values, rest.weights), cells.weights / 2)
+    kept, kept_windows = np.append(neighbours, rest.intervals.weights), rest.windows.weights
+    for _ in range(math.ceil(1 / tolerance)):
+        points = merge_ties(np.append(rest.values, shared), np.append(rest.weights, kept[: len(shared)]))
+        rows = (
+            rest
+            if not len(shared)
+            else replace(rest, values=points.values, weights=points.weights, is_value=points.is_value, totals={})
+        )
+        intervals, windows = (
+            rest.intervals._replace(weights=kept[len(shared) :]),
+            rest.windows._replace(weights=kept_windows),
+        )
+        smooth = fit(replace(rows, intervals=Intervals.joined(intervals), windows=Intervals.joined(windows)))
+        shares, now_kept, kept_windows = _divided(smooth, places, exact, doubtful, rest.windows)
+        moved, kept = np.abs(now_kept - kept).sum(), now_kept
+        if moved < tolerance * math.sqrt(weights.min()) / 2:
+            break
+    if smooth.discrete and rest.is_plain:
+        shares = weights / (weights.sum() + rest.n)
+    elif smooth.discrete:
+        shares = shares + (1 - shares.sum()) * smooth.pmf(np.array(places))
+    return beside(smooth, _atoms(places, shares))
+
+
+def _atoms(places: Sequence[float], shares: Array) -> tuple[Atom, ...]:
+    return tuple(Atom(float(place), share) for place, share in zip(places, shares.tolist()) if share > 0)
+
+
+def _divided(
+    smooth: Density, places: Sequence[float], exact: Array, intervals: Intervals, windows: Intervals
+) -> tuple[Array, Array, Array]:
+    """The atoms' likeliest shares beside this density, and the weight that it keeps of each interval and each window."""
+    inside, visible = (np.vstack([rows.holds(places), rows.probabilities(smooth)]) for rows in (intervals, windows))
+    shares = np.full(len(exact), 1 / len(exact))
+    for _ in range(_SHARE_ROUNDS):
+        seen = exact + shares * (inside @ (intervals.weights / (shares @ inside + TINY)))
+        if len(windows.weights):
+            seen /= visible @ (windows.weights / (shares @ visible + TINY)) + TINY
+        shares = seen / seen.sum()
+    kept = [
+        rows.weights * shares[-1] * held[-1] / (shares @ held + TINY)
+        for rows, held in ((intervals, inside), (windows, visible))
+    ]
+    return shares[:-1], kept[0], kept[1]
+
+
+def beside(density: Density, atoms: tuple[Atom, ...]) -> Density:
+    """The model with these atoms. On the integers it gives up their values, and the others keep their proportions."""
+    holes = [atom.x for atom in atoms if density.discrete and density.bounds.lower <= atom.x <= density.bounds.upper]
+    if not holes:
+        return density.with_atoms(atoms)
+    from maxentfit.families.maximum_entropy import ExpectedShape, verified_density
+
+    places = np.array(density.interval(0.5))
+    taken = density.pmf(np.array(holes))
+    levels = (density.cdf(places) - (np.array(holes) <= places[:, None]) @ taken) / (1 - taken.sum())
+
+    lower, upper = density.bounds
+    while lower in holes:
+        lower += 1
+    while upper in holes:
+        upper -= 1
+    prior = density.prior
+    for hole in (hole for hole in holes if lower < hole < upper):
+        gap = apply("-", 1, apply("==", X, hole))
+        prior = gap if prior is None else apply("*", prior, gap)
+    expected = ExpectedShape("the model of the counts", Support(lower, upper), True, places, levels)
+    hollow = verified_density(Basis(density.basis.functions, prior), density.lambdas, expected)
+    diagnostics = {**hollow.diagnostics, "implicit": density.diagnostics["implicit"]}
+    family = density.family and {**density.family, "truncated": True}
+    described = {"family": family, "selection": density.selection, "diagnostics": diagnostics, "extras": density.extras}
+    return hollow.annotated(*density.notes, **described).with_atoms(atoms)
+
+
+def without_atoms(sample: Sample, model: Density) -> Sample:
+    """The rows of the model's density: each interval and window keeps the part of its weight that no atom explains."""
+    if not model.atoms:
+        return sample
+    smooth = model.with_atoms(())
+    intervals, windows = (
+        Intervals.joined(rows.times(np.nan_to_num(model.weight * rows.probabilities(smooth) / rows.probabilities(model))))
+        for rows in (sample.intervals, sample.windows)
+    )
+    return replace(sample.without_atoms(model.atoms), intervals=intervals, windows=windows)
