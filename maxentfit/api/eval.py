@@ -128,18 +128,24 @@ def _values(
 
 def _add_return_levels(document: Document, model: Distribution, periods: Array, level: float) -> list[str]:
     """Returns the notes on them."""
+    from maxentfit.core.samples.account import cap_note
+    from maxentfit.core.samples.series import series_notes
     from maxentfit.fitting.named.intervals import return_levels
 
     found = return_levels(model, periods.tolist(), level)
     document["return_level"] = np.array([entry.value for entry in found])
     document["return_level_interval"] = [entry.interval for entry in found]
     document["level"] = level
-    if observed_range(model) is None or all(entry.interval is not None for entry in found):
-        return []
-    return [
-        f"The data alone cannot bound every return level. A fit with {option('tail_above')} or {option('family')}"
-        " gives intervals."
-    ]
+    data = (model.data if isinstance(model, Density) else None) or {}
+    notes = series_notes(data.get("series"))
+    if "cap" in data and any(entry.interval and entry.interval.upper == np.inf for entry in found):
+        notes.append(cap_note(data["cap"]))
+    if observed_range(model) is not None and any(entry.interval is None for entry in found):
+        notes.append(
+            f"The data alone cannot bound every return level. A fit with {option('tail_above')} or {option('family')}"
+            " gives intervals."
+        )
+    return notes
 
 
 def _extrapolation_notes(model: Distribution, marks: list[Array]) -> list[str]:

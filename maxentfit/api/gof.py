@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,14 +16,15 @@ from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, require_choice, require_range
 from maxentfit.core.parallel import Workers
+from maxentfit.core.samples.account import Account
 from maxentfit.core.samples.edf import STATISTICS, chi2_bins
 from maxentfit.core.samples.sample import Sample, as_count
+from maxentfit.core.samples.series import series_notes
 from maxentfit.fitting.fit import fit_sample
 from maxentfit.fitting.miller.settings import MethodSettings
-from maxentfit.fitting.named.refit import FamilyRefit, refitter
+from maxentfit.fitting.named.refit import refitter
 from maxentfit.fitting.named.tail import TAIL_KEY
 from maxentfit.fitting.options import FitOptions
-from maxentfit.inference.family_neighbours import family_neighbours
 from maxentfit.inference.goodness import FitTest, NullPlan, Refit, goodness_of_fit
 from maxentfit.io.saved.models import as_model
 
@@ -73,10 +75,9 @@ def gof(
     model = fit_sample(sample, FitOptions()) if density is None else as_model(density)
     own_data = isinstance(model, Density) and sample.matches(model.data)
     refits = (own_data or reselect) if null == "auto" else null == "bootstrap"
-    procedure = _procedure(model, refits, reselect)
-    neighbours = family_neighbours(procedure, sample) if own_data and isinstance(procedure, FamilyRefit) else None
-    plan = NullPlan(refits, bootstrap, seed, procedure, neighbours)
-    test = goodness_of_fit(sample, model, plan, workers or Workers())
+    account = Account(sample)
+    plan = _with_refit(NullPlan(refits, bootstrap, seed, refits_data=own_data), model, account, reselect)
+    test = goodness_of_fit(account, model, plan, workers or Workers())
     condition = _condition(model) if refits and not reselect else None
     reasons = _failed_gates(test, statistic, fail_below, max_ks)
     result = Document(
@@ -91,7 +92,7 @@ def gof(
         resolution=test.resolution,
         replicates=test.replicates,
         failed_refits=test.failed_refits,
-        notes=[*sample.notes, *_notes(test, sample, own_data=own_data, refits=refits, condition=condition)],
+        notes=[*sample.notes, *_notes(test, account, own_data=own_data, refits=refits, condition=condition)],
         fitted_to_these_data=own_data,
         conditional=condition is not None,
         passed=not reasons,
@@ -102,21 +103,22 @@ def gof(
     return result
 
 
-def _procedure(model: Distribution, refits: bool, reselect: bool) -> Refit | None:
-    """The whole fit that each replicate repeats; None where at most the multipliers are refitted."""
-    if reselect and not refits:
+def _with_refit(plan: NullPlan, model: Distribution, account: Account, reselect: bool) -> NullPlan:
+    """The plan with what each replicate repeats, where that is more than a density's multipliers."""
+    if reselect and not plan.refits:
         raise InputError(
             f"{option('reselect', True)} repeats the fit on each replicate, so it cannot go with"
             f" {option('null', 'specified')}."
         )
     if reselect:
-        return _reselection(model)
-    if not refits:
-        return None
-    family_refit = refitter(model)
-    if family_refit is None and not isinstance(model, Density):
-        raise InputError(f"this kind of model cannot be refitted. Use {option('null', 'specified')}.")
-    return family_refit
+        return replace(plan, procedure=_reselection(model))
+    family_refit = refitter(model, account) if plan.refits else None
+    if family_refit is None:
+        if plan.refits and not isinstance(model, Density):
+            raise InputError(f"this kind of model cannot be refitted. Use {option('null', 'specified')}.")
+        return plan
+    members = family_refit.nearby_members(account.sample)
+    return replace(plan, members=members, procedure=family_refit if members is None else None)
 
 
 def _condition(model: Distribution) -> str | None:
@@ -167,7 +169,8 @@ def _statistics_entry(test: FitTest, sample: Sample) -> dict[str, dict[str, floa
     return entry
 
 
-def _notes(test: FitTest, sample: Sample, *, own_data: bool, refits: bool, condition: str | None) -> list[str]:
+def _notes(test: FitTest, account: Account, *, own_data: bool, refits: bool, condition: str | None) -> list[str]:
+    sample = account.sample
     if test.outside:
         return [
             f"{test.outside:g} of {sample.n:g} values are impossible under the model (outside its support), so it is"
@@ -190,6 +193,7 @@ def _notes(test: FitTest, sample: Sample, *, own_data: bool, refits: bool, condi
             "Censored rows test the model only where they were observed, and are taken to have been censored"
             " independently of their values."
         )
+    notes += [*(account.heap_notes() if test.resolution else ()), *series_notes(sample.series)]
     if test.failed_refits:
         wanted = test.replicates + test.failed_refits
         notes.append(f"{test.failed_refits} of {wanted} refits failed, and are left out of the p-values.")

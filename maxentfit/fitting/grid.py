@@ -29,7 +29,7 @@ _TAIL_MARKS = 6
 
 
 class Grid:
-    """Unless the rows are plain, the nodes are in increasing x, so that each interval and window covers a run of them."""
+    """Unless the rows are plain, the nodes are in increasing x, so that an interval or a window is a run of them."""
 
     def __init__(self, sample: Sample, mesh: Mesh, order: int = _ORDER) -> None:
         self.sample = sample = sample.in_cells

@@ -37,7 +37,7 @@ def weights_at(sample: Sample, places: Sequence[float]) -> Array:
 
 
 def shares_a_cell(rest: Sample, places: Sequence[float], grid: RoundingGrid) -> Array:
-    """For each atom, whether other values were rounded to it too, so that its rows are only known to lie in its cell."""
+    """For each atom, whether other values were rounded to it too. Its rows are then only known to lie in its cell."""
     if not len(rest.values):
         return np.zeros(len(places), dtype=bool)
     positions = grid.position(np.array(places, dtype=float))
@@ -100,7 +100,7 @@ def _atoms(places: Sequence[float], shares: Array) -> tuple[Atom, ...]:
 def _divided(
     smooth: Density, places: Sequence[float], exact: Array, intervals: Intervals, windows: Intervals
 ) -> tuple[Array, Array, Array]:
-    """The atoms' likeliest shares beside this density, and the weight that it keeps of each interval and each window."""
+    """The atoms' likeliest shares beside this density, and the weight that it keeps of each interval and window."""
     inside, visible = (np.vstack([rows.holds(places), rows.probabilities(smooth)]) for rows in (intervals, windows))
     shares = np.full(len(exact), 1 / len(exact))
     for _ in range(_SHARE_ROUNDS):
@@ -149,7 +149,9 @@ def without_atoms(sample: Sample, model: Density) -> Sample:
         return sample
     smooth = model.with_atoms(())
     intervals, windows = (
-        Intervals.joined(rows.times(np.nan_to_num(model.weight * rows.probabilities(smooth) / rows.probabilities(model))))
+        Intervals.joined(
+            rows.times(np.nan_to_num(model.weight * rows.probabilities(smooth) / rows.probabilities(model)))
+        )
         for rows in (sample.intervals, sample.windows)
     )
     return replace(sample.without_atoms(model.atoms), intervals=intervals, windows=windows)

@@ -64,10 +64,9 @@ def count_in_cells(sample: Sample, model: Distribution, x: Array, grid: Rounding
     edges = _between_masses(edges, model)
 
     cells = len(edges) + 1
+    unit_edges = edges if grid is None else value_edges
     if not len(rows.values):
         unit_edges = _finite_ends(rows.intervals)[0]
-    else:
-        unit_edges = edges if grid is None else value_edges
     boundaries = distinct(np.concatenate([[0], _nearest_boundary(unit_edges, edges, model), [cells]]))
     units = len(boundaries) - 1
     keys = distinct(_run_keys(rows.intervals, model, edges))

@@ -52,7 +52,9 @@ class CellFamily(NamedTuple):
     def of_members(cls, counted: CellCounts, model: Distribution, members: Sequence[Distribution]) -> CellFamily:
         """A named family to first order, from the fitted member and then one for each parameter, moved a little."""
         own, *moved = (cell_probabilities(member, counted.edges) for member in members)
-        return cls.spanning(counted, np.vstack([*((each - own) / counted.base for each in moved), atom_shares(model, counted)]))
+        return cls.spanning(
+            counted, np.vstack([*((each - own) / counted.base for each in moved), atom_shares(model, counted)])
+        )
 
     @property
     def size(self) -> int:

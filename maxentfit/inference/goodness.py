@@ -68,7 +68,9 @@ def goodness_of_fit(account: Account, model: Distribution, plan: NullPlan, worke
     sample.require_rows()
     grid, has_procedure = _tested_grid(account, model), plan.procedure is not None
     values = _statistics(sample, model, grid, has_procedure)
-    test = FitTest(values, dict.fromkeys(edf.STATISTICS, 0.0), grid.step if grid else 0.0, count_outside(sample, model, grid))
+    test = FitTest(
+        values, dict.fromkeys(edf.STATISTICS, 0.0), grid.step if grid else 0.0, count_outside(sample, model, grid)
+    )
     if test.outside:
         return test
 
@@ -94,10 +96,14 @@ def goodness_of_fit(account: Account, model: Distribution, plan: NullPlan, worke
     return replace(test, p_values=p_values, replicates=done, failed_refits=plan.replicates - done)
 
 
-def _statistics(sample: Sample, model: Distribution, grid: RoundingGrid | None, has_fitted_ends: bool) -> dict[str, float]:
+def _statistics(
+    sample: Sample, model: Distribution, grid: RoundingGrid | None, has_fitted_ends: bool
+) -> dict[str, float]:
     if sample.censored or sample.is_windowed:
         replicates = Replicates(sample, model, grid)
-        return {name: float(value[0]) for name, value in replicates.statistics(replicates.records.weights, None).items()}
+        return {
+            name: float(value[0]) for name, value in replicates.statistics(replicates.records.weights, None).items()
+        }
     ends = sample.values[[0, -1]]
     on_an_end = (ends == np.array(model.bounds)) & (model.pmf(ends) == 0)
     if has_fitted_ends and grid is None and len(sample.values) > on_an_end.sum():

@@ -13,16 +13,16 @@ from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError
 from maxentfit.core.expressions.analysis import features
-from maxentfit.core.quadrature.integration import BasisValues
 from maxentfit.core.formatting import format_list
 from maxentfit.core.limits import REPLICATES
+from maxentfit.core.quadrature.integration import BasisValues
+from maxentfit.core.samples.account import Account, told_apart
+from maxentfit.core.samples.intervals import Intervals
+from maxentfit.core.samples.reduction import merge_ties
 from maxentfit.core.samples.sample import Sample
+from maxentfit.core.samples.series import series_notes
 from maxentfit.core.solver.batch import Neighbourhood
 from maxentfit.core.solver.likelihood import blocks
-from maxentfit.core.samples.account import Account, told_apart
-from maxentfit.core.samples.series import series_notes
-from maxentfit.core.samples.reduction import merge_ties
-from maxentfit.core.samples.intervals import Intervals
 from maxentfit.core.support import Support
 from maxentfit.fitting.ends import CEILINGS, Side, natural_end, sample_range
 from maxentfit.fitting.grid import Grid
@@ -212,7 +212,11 @@ def _order_limits(
 ) -> _Limits:
     if sample.censored:  # each such row is put at the model's median within its interval
         middles = model.ppf((model.cdf(sample.intervals.lower) + model.cdf(sample.intervals.upper)) / 2)
-        points = merge_ties(np.append(sample.values, middles), np.append(sample.weights, sample.intervals.weights), np.append(sample.is_value, middles == middles))
+        points = merge_ties(
+            np.append(sample.values, middles),
+            np.append(sample.weights, sample.intervals.weights),
+            np.append(sample.is_value, middles == middles),
+        )
         sample = replace(sample, **points._asdict(), intervals=Intervals(), stated_resolution=sample.resolution)
     atoms = np.array([atom.x for atom in model.atoms])
     bounds = Support(min([known.lower, *atoms]), max([known.upper, *atoms]))

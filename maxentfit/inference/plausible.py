@@ -13,10 +13,10 @@ import numpy as np
 from maxentfit.core.arrays import TINY, Array, distinct
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import SolveError
+from maxentfit.core.samples.runs import running_sums
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.solver.batch import Cells, Neighbourhood
 from maxentfit.core.solver.likelihood import blocks, mean_shifts
-from maxentfit.core.samples.runs import running_sums
 from maxentfit.core.support import Support
 from maxentfit.fitting.named.rows import innermost_ends
 from maxentfit.inference.cell_counts import count_in_cells
@@ -199,5 +199,3 @@ def _seen_range(sample: Sample) -> Support:
     least, most = innermost_ends(sample)
     lower, upper, _ = sample.intervals
     return Support(least if (lower < least).any() else -np.inf, most if (upper > most).any() else np.inf)
-
-

@@ -15,13 +15,11 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError, MaxentError, SolveError
 from maxentfit.core.samples import edf
-from maxentfit.core.samples.atoms import may_be_counts
 from maxentfit.core.samples.account import Account, cap_note, told_apart
+from maxentfit.core.samples.atoms import may_be_counts
 from maxentfit.core.samples.grids import RoundingGrid
-from maxentfit.core.samples.series import series_notes
-from maxentfit.fitting.point_masses import beside, weights_at
-from maxentfit.core.samples.intervals import Intervals
 from maxentfit.core.samples.sample import Sample
+from maxentfit.core.samples.series import series_notes
 from maxentfit.core.support import Support
 from maxentfit.families.catalogue import FAMILIES, RANKED
 from maxentfit.families.maximum_entropy import member_density
@@ -33,6 +31,7 @@ from maxentfit.fitting.named.fit import FamilyFit, estimate_family, family_model
 from maxentfit.fitting.named.refusals import NoLikelihoodMaximumError
 from maxentfit.fitting.named.rows import OutsideSupportError, grid_for, truncated_to
 from maxentfit.fitting.options import FitOptions
+from maxentfit.fitting.point_masses import beside, weights_at
 from maxentfit.fitting.provenance import with_data
 
 CRITERIA = ("bic", "aic", *edf.STATISTICS)
@@ -117,7 +116,12 @@ def rank_families(sample: Sample, specs: Sequence[FamilySpec] | None, by: str, e
 
     ranked, left_out = [], []
     for spec in [FamilySpec(name) for name in RANKED] if specs is None else specs:
-        if specs is None and spec.family.discrete and not contest.is_counts and (are_measurements or not len(rest.values)):
+        if (
+            specs is None
+            and spec.family.discrete
+            and not contest.is_counts
+            and (are_measurements or not len(rest.values))
+        ):
             remedy = f"name it in {option('families')} to fit it anyway"
             left_out.append(LeftOut(spec.name, f"the values are rounded measurements, not counts; {remedy}"))
             continue
@@ -140,7 +144,9 @@ def _contest(sample: Sample, specs: Sequence[FamilySpec] | None, estimator: str)
     account = Account(sample)
     if account.is_counts or (may_be_counts(sample) and any(spec.family.discrete for spec in specs or ())):
         # More than 5 becomes more than 5.5, so that a continuous family cannot claim the half cell twice.
-        account = Account(replace(sample, intervals=sample.intervals.between_integers(), windows=sample.windows.between_integers()))
+        account = Account(
+            replace(sample, intervals=sample.intervals.between_integers(), windows=sample.windows.between_integers())
+        )
         return _Contest(account, True, [], account.rows([], None), RoundingGrid.even(0.0, 1.0), estimator)
     atoms = account.atoms if len(sample.without(account.atoms).proxy.values) > 1 else []
     grid = grid_for(account, [FamilySpec("uniform")] if specs is None else specs)
@@ -162,8 +168,12 @@ def winning_model(ranking: Ranking) -> Density:
         return family_model(winner.likeliest, account, places).annotated(*notes)
     if winner.whole is not None:
         return winner.whole.annotated(*notes)
-    assert isinstance(winner.model, Named) and winner.likeliest is not None  # by Rumuly's rules, with no standard errors
-    density = member_density(winner.model, Support()).annotated(family={"name": winner.name, "parameters": winner.parameters})
+    assert (
+        isinstance(winner.model, Named) and winner.likeliest is not None
+    )  # by Rumuly's rules, with no standard errors
+    density = member_density(winner.model, Support()).annotated(
+        family={"name": winner.name, "parameters": winner.parameters}
+    )
     return with_data(beside(density, fitted_atoms(winner.likeliest, sample, places)), account)
 
 

@@ -1,15 +1,15 @@
 """Replicates of a sample: drawn from a model, recorded as the data were, and refitted.
 
-A replicate is a count of each kind of record that the data could hold, so its cost does not grow with the sample. It is
-censored by a scheme that is estimated from the data, on the assumption that censoring says nothing of a value beyond the
-interval in which it leaves it. Its rows have the data's windows, and weigh what the data's do in the same place.
+A replicate is a count of each kind of record that the data could hold, so its cost does not grow with the sample. It
+is censored by a scheme that is estimated from the data, on the assumption that censoring says nothing of a value beyond
+the interval in which it leaves it. Its rows have the data's windows, and weigh what the data's do in the same place.
 """
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -65,9 +65,11 @@ class Replicates:
         sf = running_sums(probabilities[:, ::-1])[:, ::-1]
         return edf.of_path(running_sums(probabilities), sf, totals / totals[:, -1:], self.counted.n)
 
-    def simulate(self, count: int, family: CellFamily | None, generator: np.random.Generator) -> Iterator[edf.Statistics]:
+    def simulate(
+        self, count: int, family: CellFamily | None, generator: np.random.Generator
+    ) -> Iterator[edf.Statistics]:
         for block in blocks(count, _BLOCK):
-            yield self.statistics(sum(self._draw(block.stop - block.start, generator)), family)
+            yield self.statistics(functools.reduce(np.add, self._draw(block.stop - block.start, generator)), family)
 
     def draw_sample(self, generator: np.random.Generator) -> Sample:
         """One replicate as rows, for a procedure that has to see them."""
@@ -92,9 +94,9 @@ class Replicates:
             drawn = generator.multinomial(max(round(rows.sum()), 1), rows / rows.sum(), count) * self._row_weights
             yield drawn * (total / drawn.sum(axis=1, keepdims=True))
 
-    @cached_property
+    @functools.cached_property
     def _row_weights(self) -> Array:
-        """What a replicate's row weighs in each record: as much as the data's there, or at that place in their order."""
+        """A replicate's row weighs as much as the data's in the same record, or at the same place in their order."""
         counts, squares, units = self.records.weights[0], self.counted.squares, self.counted.units
         held = (counts > 0) & (squares > 0)
         weights = np.divide(squares, counts, out=np.ones(len(counts)), where=held)
@@ -103,10 +105,12 @@ class Replicates:
             levels = running_sums(self.windows.weights[0] @ self._chances[:, :units])
             levels *= counts[exact].sum() / levels[-1]
             laid_out = np.diff(np.interp(levels, running_sums(counts[exact]), running_sums(squares[exact])))
-            weights[:units] = np.clip(np.nan_to_num(laid_out / np.diff(levels)), weights[exact].min(), weights[exact].max())
+            weights[:units] = np.clip(
+                np.nan_to_num(laid_out / np.diff(levels)), weights[exact].min(), weights[exact].max()
+            )
         return weights
 
-    @cached_property
+    @functools.cached_property
     def _chances(self) -> Array:
         """For each window, the chance that a value from the model which it shows is recorded as each record."""
         chances = self._recorded(self.base, self._censoring_scheme()) + TINY

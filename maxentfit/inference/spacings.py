@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array, distinct, normalise_logs
+from maxentfit.core.samples.runs import running_sums
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
-from maxentfit.core.samples.runs import running_sums
 
 # In a larger sample the rows between these marks are drawn together: a few hundred evenly, and more towards each end.
 _EVEN_MARKS = 400
@@ -32,7 +32,6 @@ _SCALES = np.geomspace(1e-2, 1e2, 46)  # times the median gap, scaled to the las
 # A gap between two modes says nothing of the tail, so each gap may be a stray one, of this much greater scale.
 _STRAY_CHANCE = 0.02
 _STRAY_SCALE = 10.0
-
 
 
 class SpacingDraws(NamedTuple):

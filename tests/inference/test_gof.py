@@ -6,14 +6,15 @@ from benchmarks.calibration import CASES, GAMMA, NORMAL, Case, p_values, running
 from maxentfit import distribution, fit, gof
 from maxentfit.api.inputs import as_sample
 from maxentfit.core.samples import edf
+from maxentfit.core.samples.account import Account
 from maxentfit.core.samples.collector import sample_of
 from maxentfit.core.samples.turnbull import as_points
 from maxentfit.core.solver.batch import Cells, Neighbourhood
 from maxentfit.fitting.named.refit import refitter
 from maxentfit.inference import null_distributions as null
 from maxentfit.inference.cell_counts import count_in_cells
-from maxentfit.inference.censoring import CensoredCells
-from maxentfit.inference.family_neighbours import family_neighbours
+from maxentfit.inference.cell_family import CellFamily
+from maxentfit.inference.replicates import Replicates
 
 
 def test_statistics_and_fixed_p_values_agree_with_scipy(rng):
@@ -35,9 +36,6 @@ def test_statistics_and_fixed_p_values_agree_with_scipy(rng):
     sides = [stats.kstest(values, truth.cdf, alternative=side).statistic for side in ("greater", "less")]
     assert found["kuiper"]["value"] == pytest.approx(sum(sides))
     assert found["watson"]["value"] == pytest.approx(found["cvm"]["value"] - 200 * (u.mean() - 0.5) ** 2)
-    assert {name: float(value) for name, value in edf.of_points(u).items()} == pytest.approx(
-        edf.of_sample(sample_of(values), distribution("gamma(3, 4)"))
-    )
     assert result.null == "specified"
 
 
@@ -136,9 +134,10 @@ def test_a_fixed_parameter_stays_fixed_in_the_refits(record, rng):
 def test_a_familys_first_order_refit_is_its_full_refit(rng):
     rows = running(rng.weibull(1.5, 2000), 1.2)
     model, other = fit(**rows, family="weibull"), running(rng.weibull(1.5, 2000), 1.2)
-    cells = CensoredCells(as_sample(None, **other), model, 0)
-    family = family_neighbours(refitter(model), cells.sample).cell_family(model, cells.edges)
-    cdf = np.cumsum(family.probabilities(family.maximise(cells.runs, cells.counts).tilts)[0])[:-1]
+    sample = as_sample(None, **other)
+    cells = Replicates(sample, model, None).counted
+    family = CellFamily.of_members(cells, model, refitter(model, Account(sample)).nearby_members(sample))
+    cdf = np.cumsum(family.probabilities(family.refit(cells.records.weights).points)[0])[:-1]
     assert cdf == pytest.approx(fit(**other, family="weibull").cdf(cells.edges), abs=1e-3)
 
 

@@ -105,15 +105,15 @@ class Account:
         if not self.heap:
             return []
         return [
-            f"The values are heaped on multiples of {self.heap:.6g}, as if some rows had been rounded to those. No model"
-            " is rejected for that."
+            f"The values are heaped on multiples of {self.heap:.6g}, as if some rows had been rounded to those. No"
+            " model is rejected for that."
         ]
 
 
 def cap_note(cap: float) -> str:
     return (
-        f"Many values are tied at the highest value, {cap:.12g}, which may be a cap such as a timeout. If it is, they say"
-        f" nothing of what lies beyond; write them as >{cap:.12g}, so that they count as censored."
+        f"Many values are tied at the highest value, {cap:.12g}, which may be a cap such as a timeout. If it is, they"
+        f" say nothing of what lies beyond; write them as >{cap:.12g}, so that they count as censored."
     )
 
 

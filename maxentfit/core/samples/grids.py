@@ -21,7 +21,7 @@ _HEAP_DEVIANCE = 25.0  # chance passes it less than once in a million samples
 
 
 class RoundingGrid(NamedTuple):
-    """Some of the possible values, with their positions among them all. The others are evenly spaced between and beyond.
+    """Some possible values, with their positions among them all. The others are evenly spaced between and beyond.
 
     Cells end midway between possible values. With `snaps`, a recorded value stands for the cell that holds it.
     Otherwise one that is off the grid is the middle of a cell of its own.

@@ -125,7 +125,7 @@ class Likelihood:
         return Curvature(means, gap, complete, observed, at_most)
 
     def _within(self, runs: Runs, probabilities: Array, means: Array) -> tuple[Array, Array]:
-        """Summed over the runs: how far the functions' means within each are from the overall ones, and their variance."""
+        """Summed over the runs: the shift of the functions' means within each, and their variance there."""
         shifts = mean_shifts(self.table.values, probabilities, runs)
         weighted = shifts * runs.weights[:, None]
         squares = self._squares(runs.shared_out(probabilities), means)
@@ -158,7 +158,7 @@ class Likelihood:
         return self.at(found.points[0]) if found.converged[0] else None
 
     def maxima(self, starts: Array, goal: float) -> Maxima:
-        """Of every sample in a batch. Its functions must be about centred and uncorrelated, and its weights add to 1."""
+        """Of every sample in a batch. The functions must be about centred and uncorrelated under the weights."""
         found = []
         # Rows drop out as they converge, so a block may start at a few times the cache.
         for block in blocks(len(starts), max(2, 4 * CACHED_ENTRIES // self.table.values.shape[1])):

@@ -69,7 +69,8 @@ def _estimated_on_grid(sample: Sample, ends: Ends, forms: list[Form], discrete: 
     def estimated(form: Form) -> Form:
         """The constants inside a formula are estimated again from the rows as its last fit completes them."""
         if form.name == "weibull" and sample.is_incomplete:
-            form = weibull_with(math.exp(bisect(is_shape_greater, *np.log(_WEIBULL_SHAPES), _HALVINGS)[0]))
+            least, most = np.log(_WEIBULL_SHAPES)
+            form = weibull_with(math.exp(bisect(is_shape_greater, least, most, _HALVINGS)[0]))
         trial = grid.fit(form.basis())
         if trial is None:
             return form._replace(estimate=None)

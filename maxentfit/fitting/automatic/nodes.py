@@ -40,7 +40,8 @@ def nodes_for(sample: Sample, frame: Frame, knots: Array, discrete: bool) -> Sca
     both = [rows.intervals, rows.windows]
     if discrete:
         lower, upper, both = lower - 0.5, upper + 0.5, [each.between_integers() for each in both]
-    edges = _panel_edges(frame, knots, *frame.scale.forward(np.array([lower, upper])).tolist(), reach)
+    first, last = frame.scale.forward(np.array([lower, upper])).tolist()
+    edges = _panel_edges(frame, knots, first, last, reach)
     if rows.is_plain and not discrete:
         return _on_panels(frame, edges, _ORDER)
 

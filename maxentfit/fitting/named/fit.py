@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,26 +15,23 @@ from maxentfit.core.density.family_record import FamilyRecord
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Atom
 from maxentfit.core.errors import InputError
-from maxentfit.core.samples.atoms import find_atoms
-from maxentfit.core.samples.sample import Sample
+from maxentfit.core.samples.account import Account, cell_notes
+from maxentfit.core.samples.grids import RoundingGrid
+from maxentfit.core.samples.intervals import Intervals
+from maxentfit.core.samples.sample import Sample, SetAside
+from maxentfit.core.samples.series import series_notes
 from maxentfit.families.maximum_entropy import is_within_precision, member_density
 from maxentfit.families.named import Named, constant, truncate
 from maxentfit.families.records.bounded import CONSTANT
 from maxentfit.families.spelling import FamilySpec
-from dataclasses import replace
-from maxentfit.fitting.point_masses import beside, require_occurring, shares_a_cell, weights_at
 from maxentfit.fitting.named.likelihood import atom_shares, one_member
-from maxentfit.core.samples.account import Account, cell_notes
-from maxentfit.core.samples.grids import RoundingGrid
-from maxentfit.core.samples.intervals import Intervals
-from maxentfit.core.samples.sample import SetAside
-from maxentfit.core.samples.series import series_notes
 from maxentfit.fitting.named.maximum import LikelihoodPeak, find_peak
 from maxentfit.fitting.named.profile import standard_errors
 from maxentfit.fitting.named.refusals import beyond_floats
 from maxentfit.fitting.named.rows import OutsideSupportError, grid_for, truncated_to
 from maxentfit.fitting.named.stored import LIKELIHOOD_KEY, stored_likelihood
 from maxentfit.fitting.options import FitOptions
+from maxentfit.fitting.point_masses import beside, require_occurring, shares_a_cell, weights_at
 from maxentfit.fitting.provenance import with_data
 from maxentfit.fitting.supports import resolve_support
 
@@ -69,7 +67,10 @@ def fit_family(sample: Sample, spec: FamilySpec, options: FitOptions | None = No
     model = family_model(found, account, places)
     if options.atoms is not None or discrete or account.is_counts or len(account.atoms) in (0, len(sample.values)):
         return model
-    return model.annotated(f"No density can explain the point mass at {_listed(account.atoms)}. {option('atoms', account.atoms)} sets it aside.")
+    return model.annotated(
+        f"No density can explain the point mass at {_listed(account.atoms)}. {option('atoms', account.atoms)} sets it"
+        " aside."
+    )
 
 
 def estimate_family(spec: FamilySpec, account: Account, atoms: Sequence[float], grid: RoundingGrid | None) -> FamilyFit:
@@ -93,7 +94,10 @@ def _rows_beside(rest: Sample, whole: Sample, atoms: Sequence[float], discrete: 
     if rest.grid is not None and atoms:
         is_shared = shares_a_cell(rest, atoms, rest.grid)
         cells = Intervals(*rest.grid.cells(np.array(atoms)[is_shared]), weights[is_shared])
-        rows, weights = replace(rows, intervals=Intervals.joined(rows.intervals, cells)), np.where(is_shared, 0, weights)
+        rows, weights = (
+            replace(rows, intervals=Intervals.joined(rows.intervals, cells)),
+            np.where(is_shared, 0, weights),
+        )
     if not discrete and not rows.intervals.holds(atoms).any() and not rows.is_windowed and whole.inflation == 1:
         return rows
     return replace(rows, set_aside=SetAside(np.array(atoms, dtype=float), weights))

@@ -19,7 +19,6 @@ from maxentfit.core.support import Support
 from maxentfit.families.formulas import log_densities
 from maxentfit.families.records.family import Domain
 from maxentfit.fitting.named import quantities
-from maxentfit.fitting.named.ascent import SearchBox, Summit
 from maxentfit.fitting.named.design import SamplingDesign
 from maxentfit.fitting.named.likelihood import atom_shares
 from maxentfit.fitting.named.maximum import LikelihoodSurface
@@ -110,7 +109,9 @@ class LikelihoodIntervals:
             members = self.members(points)
             shares, left = atom_shares(self.rows, members)
             taken = quantities.hole_shares(self.spec, members, holes)
-            return shares @ places + left[:, 0] * (quantities.means(self.spec, members) - taken @ holes) / (1 - taken.sum(axis=1))
+            return shares @ places + left[:, 0] * (quantities.means(self.spec, members) - taken @ holes) / (
+                1 - taken.sum(axis=1)
+            )
 
         lower, upper = self._interval(mean, estimate)
         noise = _normal_point(self.level) * math.sqrt(body_variance / self.n)

@@ -51,7 +51,8 @@ def standard_errors(peak: LikelihoodPeak, rows: Sample) -> dict[str, float]:
     coordinates = surface.coordinates
     summit = surface.measured(surface.start_at(peak.parameters))
     near = coordinates.members(summit.point + _PARAMETER_STEP * np.vstack([summit.frame.T, -summit.frame.T]))
-    design = rows.squared and SamplingDesign.at(surface, summit, condensed(rows.squared, _CURVATURE_BINS))
+    squared = rows.squared
+    design = None if squared is None else SamplingDesign.at(surface, summit, condensed(squared, _CURVATURE_BINS))
     errors = {}
     for name in peak.spec.estimated:
         forward, backward = near[name].reshape(2, -1)

@@ -64,7 +64,9 @@ class FamilyRefit:
             return None
         coordinates = Coordinates(spec, sample, self.parameters)
         point = coordinates.point(self.parameters)
-        return [self._member(coordinates.values(point + step)) for step in _NUDGE * np.eye(len(point) + 1, len(point), -1)]
+        return [
+            self._member(coordinates.values(point + step)) for step in _NUDGE * np.eye(len(point) + 1, len(point), -1)
+        ]
 
 
 def refitter(model: Distribution, account: Account) -> FamilyRefit | None:

@@ -18,10 +18,8 @@ from maxentfit.core.expressions.parser import parse
 from maxentfit.core.expressions.tree import Expression, X, apply
 from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.samples.account import Account
+from maxentfit.core.samples.sample import Sample, SetAside, as_count
 from maxentfit.core.samples.series import series_notes
-from maxentfit.core.samples.sample import SetAside
-from maxentfit.fitting.point_masses import without_atoms
-from maxentfit.core.samples.sample import Sample, as_count
 from maxentfit.core.support import Support
 from maxentfit.families.formulas import member_expression
 from maxentfit.families.maximum_entropy import WITNESS_LEVELS, ExpectedShape, verified_density
@@ -32,14 +30,15 @@ from maxentfit.fitting.named.profile import standard_errors
 from maxentfit.fitting.named.stored import LIKELIHOOD_KEY, stored_likelihood
 from maxentfit.fitting.named.threshold import (
     LEAST_EXCEEDANCES,
+    Exceedances,
     TailFit,
     choose_threshold,
     fit_above,
     is_enough,
-    Exceedances,
     scan_thresholds,
 )
 from maxentfit.fitting.options import FitOptions
+from maxentfit.fitting.point_masses import without_atoms
 from maxentfit.fitting.provenance import with_data, with_implicit
 
 TAIL_KEY = "tail"
@@ -110,8 +109,8 @@ def fit_tail(sample: Sample, threshold: float | None, options: FitOptions | None
     account = Account(sample)
     if options.discrete:
         raise InputError(
-            f"{option('tail_above')} fits a continuous tail. Leave out {option('discrete', True)}, or fit a family such as"
-            " zeta or negative_binomial."
+            f"{option('tail_above')} fits a continuous tail. Leave out {option('discrete', True)}, or fit a family"
+            " such as zeta or negative_binomial."
         )
     usual = fit_sample(sample, replace(options, discrete=False))
     if not usual.weight:
@@ -142,7 +141,9 @@ def fit_tail(sample: Sample, threshold: float | None, options: FitOptions | None
     extras = {TAIL_KEY: record, LIKELIHOOD_KEY: stored_likelihood(tail.peak, rows, is_whole=not is_counted)}
     notes = _tail_notes(tail, record, spliced.bounds.upper, upper)
     if threshold not in (None, edge):
-        notes.append(f"The rows above {threshold:.12g} are those above {edge:.12g} before rounding, so the tail starts there.")
+        notes.append(
+            f"The rows above {threshold:.12g} are those above {edge:.12g} before rounding, so the tail starts there."
+        )
     if account.is_counts:
         notes.append("The whole numbers are taken as rounded measurements, since a Pareto tail is continuous.")
     notes += [] if sample.is_series else series_notes(sample.series)
@@ -247,8 +248,8 @@ def _tail_notes(tail: TailFit, record: TailRecord, end: float, stated_end: float
         )
     if "storm_size" in record:
         notes.append(
-            f"The rows above the threshold come in {tail.rows.n:g} storms, of {record['storm_size']:.3g} rows on average."
-            " The tail is fitted to their peaks, and a return level counts each storm once."
+            f"The rows above the threshold come in {tail.rows.n:g} storms, of {record['storm_size']:.3g} rows on"
+            " average. The tail is fitted to their peaks, and a return level counts each storm once."
         )
     if tail.rows.n < _FEW_EXCEEDANCES:
         notes.append(f"Only {tail.rows.n:g} rows lie above the threshold, so the tail is very uncertain.")

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from maxentfit.core.caller import option
-from maxentfit.core.errors import InputError
-from maxentfit.core.samples.intervals import Intervals
-from dataclasses import replace
 from maxentfit.core.arrays import TINY
+from maxentfit.core.caller import option
 from maxentfit.core.distribution import Distribution
+from maxentfit.core.errors import InputError
 from maxentfit.core.samples.collector import Collector
 from maxentfit.core.samples.grids import RoundingGrid
+from maxentfit.core.samples.intervals import Intervals
+from maxentfit.core.samples.sample import Sample
 from maxentfit.core.samples.series import storm_peaks
 from maxentfit.core.samples.turnbull import as_points
-from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.families.records.family import Parameters
 from maxentfit.families.spelling import FamilySpec
@@ -75,7 +75,7 @@ class Exceedances:
         """Where the rows above this value begin: at the edge of a bin, or of a cell that is not negligibly narrow."""
         if self.rest.is_binned:
             edges = self.rest.intervals.lower
-            return float(edges[min(edges.searchsorted(threshold), len(edges) - 1)])
+            return float(edges[min(int(edges.searchsorted(threshold)), len(edges) - 1)])
         if self.grid is None or not self._has_wide_cells(threshold):
             return threshold
         last_below = np.floor(self.grid.position(np.array([threshold])) + _ON_A_VALUE)
@@ -159,7 +159,8 @@ def choose_threshold(exceedances: Exceedances, fits: Sequence[TailFit]) -> float
     if not fits:
         raise InputError(
             f"{option('tail_above', 'auto')} found no threshold for {exceedances.rest.label}. It needs"
-            f" {LEAST_EXCEEDANCES} rows with several different values in the upper half. Try {option('family')} instead."
+            f" {LEAST_EXCEEDANCES} rows with several different values in the upper half. Try {option('family')}"
+            " instead."
         )
     lowest = _threshold_with(exceedances, _most_tail_rows(exceedances.points.n))
     for index, fit in enumerate(fits):

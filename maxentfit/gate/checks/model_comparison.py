@@ -13,6 +13,7 @@ from maxentfit.core.arrays import Array
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Atom, Distribution
 from maxentfit.core.samples.edf import cdf_gap
+from maxentfit.core.samples.grids import RoundingGrid
 from maxentfit.core.samples.sample import Sample, as_count
 from maxentfit.gate.blame import Blame, EmptyCells, EqualTo, Fractions, Outside
 from maxentfit.gate.checks.causes import explain
@@ -167,7 +168,8 @@ class ModelComparison:
         if smooth_mass < _NO_MASS or not sample.n:
             return
         smooth = self.model.with_atoms(()) if isinstance(self.model, Density) else self.model
-        distance = cdf_gap(smooth, sample, min(sample.resolution, self.old.resolution))
+        step = 0 if smooth.discrete else min(sample.resolution, self.old.resolution)
+        distance = cdf_gap(smooth, sample, RoundingGrid.even(0.0, step) if step else None)
         allowed = self._allowed_distance(sample.n, smooth_mass)
         self.measures.update(distance=distance, allowed_distance=allowed)
         if distance > allowed:
