@@ -12,6 +12,7 @@ from maxentfit.core import limits
 from maxentfit.core.arrays import Array, distinct
 from maxentfit.core.caller import option
 from maxentfit.core.density.extrapolation import is_extrapolated, observed_range
+from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, require_range

@@ -27,7 +27,6 @@ from maxentfit.fitting.ends import (
 )
 
 _SHORT_TAILED_SPREADS = 4  # a sample whose range is more interquartile ranges than this has a long tail
-_ZERO_IN_REACH = 5  # standard deviations: no model of values further from 0 has any mass there
 _STRETCHES = 2  # further out, a stretched beta is hard to tell from a normal
 _COUNTS_START_BELOW = 1e4  # whole numbers that all lie above this are not counted from zero
 # The extreme value of counts may be the end itself only when it is this common: else new values would pass it.
@@ -106,7 +105,7 @@ def require_inside(sample: Sample, support: Support, discrete: bool = False) -> 
 
 def must_keep_sign(sample: Sample) -> bool:
     """Lifetimes and concentrations are never negative, but rows that are censored or entered late hardly show it."""
-    return sample.is_incomplete and sample.keeps_sign and sample.mean < _ZERO_IN_REACH * sample.sd
+    return sample.is_incomplete and (natural_end(sample, Side.LOWER) or _BELOW).x == 0
 
 
 def formula_supports(sample: Sample) -> list[Ends]:

@@ -49,7 +49,7 @@ def tail_handicap(density: Density, sample: Sample, is_heavy: bool) -> float:
 
 
 @quiet
-def witness_notes(density: Density, sample: Sample, grid: RoundingGrid | None) -> list[str]:
+def witness_notes(density: Density, sample: Sample, grid: RoundingGrid | None = None) -> list[str]:
     """A note for each way in which the model and the sample disagree, and on what the model only assumes."""
     if not density.weight or not sample.sd:
         return []

@@ -23,7 +23,7 @@ from maxentfit.inference.cell_counts import CellCounts
 from maxentfit.inference.cell_family import CellFamily
 from maxentfit.inference.nearby import neighbourhood
 from maxentfit.inference.null_distributions import fixed_model_p_values
-from maxentfit.inference.replicates import Replicates
+from maxentfit.inference.replicates import Replicates, is_textbook
 
 Refit = Callable[[Sample], Distribution]
 
@@ -76,8 +76,7 @@ def goodness_of_fit(account: Account, model: Distribution, plan: NullPlan, worke
 
     rows = told_apart(sample.independent, [atom.x for atom in model.atoms])
     observed = values if rows.inflation == 1 else _statistics(rows, model, grid, has_procedure)
-    is_textbook = rows.is_plain and rows.squared is None and not (grid or model.discrete or model.atoms)
-    if is_textbook and not plan.refits:
+    if is_textbook(rows, model, grid) and not plan.refits:
         return replace(test, p_values=fixed_model_p_values(observed, rows, model))
 
     replicates = Replicates(rows, model, grid)
@@ -87,7 +86,7 @@ def goodness_of_fit(account: Account, model: Distribution, plan: NullPlan, worke
         batches = workers.map("Refitting", _refitted_whole, tasks)
     else:
         family = _cell_family(replicates.counted, model, plan) if plan.refits else None
-        found = replicates.statistics(replicates.records.weights, family if plan.refits_data else None)
+        found = replicates.observed(family if plan.refits_data else None)
         if not len(found["ks"]):
             raise SolveError(f"the model cannot be refitted to these rows. Use {option('null', 'specified')}.")
         observed = {name: float(found[name][0]) for name in edf.STATISTICS}
@@ -100,10 +99,7 @@ def _statistics(
     sample: Sample, model: Distribution, grid: RoundingGrid | None, has_fitted_ends: bool
 ) -> dict[str, float]:
     if sample.censored or sample.is_windowed:
-        replicates = Replicates(sample, model, grid)
-        return {
-            name: float(value[0]) for name, value in replicates.statistics(replicates.records.weights, None).items()
-        }
+        return {name: float(value[0]) for name, value in Replicates(sample, model, grid).observed(None).items()}
     ends = sample.values[[0, -1]]
     on_an_end = (ends == np.array(model.bounds)) & (model.pmf(ends) == 0)
     if has_fitted_ends and grid is None and len(sample.values) > on_an_end.sum():

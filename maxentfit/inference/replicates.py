@@ -32,6 +32,16 @@ _BLOCK = 64  # replicates handled together, so that their arrays stay in the pro
 _TURNBULL_ROUNDS = 100
 _BALANCING_ROUNDS = 30
 _UNCOVERED = 1e-9
+_MOST_POINTS = (
+    5000  # up to this size, plain values keep their places inside the cells, and give the textbook statistics
+)
+_LEVELS = (2.0**-54, 1 - 2.0**-53)  # a level of exactly 0 or 1 would make Anderson and Darling's statistic infinite
+_NONE = {name: np.zeros(0) for name in edf.STATISTICS}
+
+
+def is_textbook(sample: Sample, model: Distribution, grid: RoundingGrid | None) -> bool:
+    """Whether the rows are exact values of equal weight, from a model with no ties."""
+    return sample.is_plain and sample.squared is None and not (grid or model.discrete or model.atoms)
 
 
 class Replicates:
@@ -44,8 +54,38 @@ class Replicates:
         self.records, self.base = self.counted.records, self.counted.base
         everywhere = Runs(np.zeros(1, dtype=int), np.array([len(self.base)]), np.array([[self.counted.n]]))
         self.windows = self.counted.windows or everywhere
+        is_small = sample.n <= _MOST_POINTS and not sample.is_summary and not (sample.weights % 1).any()
+        self.keeps_points = is_small and is_textbook(sample, model, grid)
 
-    def statistics(self, counts: Array, family: CellFamily | None) -> edf.Statistics:
+    def observed(self, family: CellFamily | None) -> edf.Statistics:
+        """The data's statistics, found just as a replicate's are."""
+        if self.keeps_points:
+            values = np.repeat(self.sample.values, self.sample.weights.astype(int))
+            return self._of_points(self.model.cdf(values)[None], family)
+        return self._of_counts(self.records.weights, family)
+
+    def simulate(
+        self, count: int, family: CellFamily | None, generator: np.random.Generator
+    ) -> Iterator[edf.Statistics]:
+        for block in blocks(count, _BLOCK):
+            size = block.stop - block.start
+            if self.keeps_points:
+                yield self._of_points(np.sort(generator.random((size, round(self.sample.n)))), family)
+            else:
+                yield self._of_counts(functools.reduce(np.add, self._draw(size, generator)), family)
+
+    def _of_points(self, levels: Array, family: CellFamily | None) -> edf.Statistics:
+        """Each sample is the model's CDF at its sorted values. Across a cell, a refit's CDF is straight in that."""
+        if family is not None and family.size:
+            edges = running_sums(self.base)
+            cells = edges[1:-1].searchsorted(levels)
+            found = family.refit(np.array([np.bincount(row, minlength=len(self.base)) for row in cells]))
+            levels = levels[found.converged]
+            for row, probabilities in zip(levels, family.probabilities(found.points[found.converged])):
+                row[:] = np.interp(row, edges, running_sums(probabilities))
+        return edf.of_points(np.clip(levels, *_LEVELS)) if len(levels) else _NONE
+
+    def _of_counts(self, counts: Array, family: CellFamily | None) -> edf.Statistics:
         """Of each sample against the model, or against its own refit in the family. One that has none is left out.
 
         A censored row is shared out as the model would have it, and the model is as the windows would show it. So the
@@ -56,7 +96,7 @@ class Replicates:
             found = family.refit(counts)
             counts, probabilities = counts[found.converged], family.probabilities(found.points[found.converged])
         if not len(counts):
-            return {name: np.zeros(0) for name in edf.STATISTICS}
+            return _NONE
         if len(self.records.first) > len(self.base) or self.counted.units < len(self.base):
             counts = self.records._replace(weights=counts).shared_out(probabilities)
         if self.counted.windows is not None:
@@ -64,12 +104,6 @@ class Replicates:
         totals = running_sums(counts)
         sf = running_sums(probabilities[:, ::-1])[:, ::-1]
         return edf.of_path(running_sums(probabilities), sf, totals / totals[:, -1:], self.counted.n)
-
-    def simulate(
-        self, count: int, family: CellFamily | None, generator: np.random.Generator
-    ) -> Iterator[edf.Statistics]:
-        for block in blocks(count, _BLOCK):
-            yield self.statistics(functools.reduce(np.add, self._draw(block.stop - block.start, generator)), family)
 
     def draw_sample(self, generator: np.random.Generator) -> Sample:
         """One replicate as rows, for a procedure that has to see them."""

@@ -69,11 +69,11 @@ def test_a_fit_of_counts_imports_no_scipy():
 
 
 @pytest.mark.parametrize("step", [1.5, 2.0])
-def test_a_coarsely_rounded_normal_gets_no_peaked_family_and_a_note(step, rng):
+def test_a_coarsely_rounded_normal_gets_its_own_spread(step, rng):
     for centre in np.linspace(20, 20 + step, 6):
         model = fit(step * np.round(rng.normal(centre, 1, 3000) / step), resolution=step)
         assert (model.family or {}).get("name") not in ("logistic", "laplace", "student_t")
-        assert any("`family` allows for the rounding" in note for note in model.notes)
+        assert model.std() == pytest.approx(1, abs=0.06)
 
 
 @pytest.mark.parametrize("far", [30, 400])

@@ -42,7 +42,7 @@ def test_families_are_named(family):
 
 
 @pytest.mark.parametrize(
-    "draw", [lambda g: g.normal(3, 2, 400), lambda g: g.gamma(2, 3, 400), lambda g: g.beta(2, 5, 400)]
+    "draw", [lambda g: g.normal(3, 2, 400), lambda g: g.gamma(2, 3, 400), lambda g: g.beta(4, 2, 400)]
 )
 def test_a_named_default_fit_is_the_solvers_maximum(draw, rng):
     values = draw(rng)
@@ -167,7 +167,8 @@ def test_each_choice_can_be_overridden(rng):
 @pytest.mark.parametrize("functions", [None, ["x", "ln(x)"]])
 def test_integer_weights_equal_repeated_rows(functions, rng):
     values, counts = rng.gamma(2, size=150), rng.integers(0, 4, 150)
-    assert fit(values, functions, weights=counts).to_dict() == fit(np.repeat(values, counts), functions).to_dict()
+    weighted = fit(values, functions, weights=counts).to_dict()
+    assert weighted == fit(rng.permutation(np.repeat(values, counts)), functions).to_dict()
 
 
 def censored(rng, count=300):

@@ -74,7 +74,7 @@ def test_thirty_light_values_give_a_light_model(family):
         model = fit(values)
         assert model.std() == pytest.approx(values.std(), rel=0.45)
         assert model.ppf(0.999) < values.max() + 4 * np.ptp(values)
-        assert not model.notes
+        assert all("`support='0,inf'`" in note for note in model.notes)
 
 
 @pytest.mark.parametrize("count", [350, 2500])

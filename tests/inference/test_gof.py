@@ -193,7 +193,7 @@ def test_below_a_common_stop_the_distance_is_that_of_the_exact_values(rng):
 
 def test_replicates_are_censored_as_the_data_were(rng):
     sample = as_sample(None, **running(rng.exponential(1, 5000), rng.exponential(2, 5000)))
-    replicate = CensoredCells(sample, distribution("exponential(scale=1)"), 0).draw_sample(rng)
+    replicate = Replicates(sample, distribution("exponential(scale=1)"), None).draw_sample(rng)
     lower, upper, weights = replicate.intervals
     # With competing exponentials of rates 1 and 1/2, a third are stopped, and both kinds last 2/3 on average.
     assert np.isinf(upper).all() and weights.sum() / 5000 == pytest.approx(1 / 3, abs=0.03)
@@ -207,12 +207,10 @@ def test_many_narrow_bins_of_a_large_sample_do_not_reject(rng):
     assert min(statistic["p_value"] for statistic in found.statistics.values()) > 0.01
 
 
-def test_weighted_statistics_are_those_of_the_path(rng):
-    values, weights = np.sort(rng.random(40)), rng.uniform(0.2, 2, 40)
-    by_path = edf.of_sample(sample_of(values, weights), distribution("uniform(lower=0, upper=1)"))
-    assert {name: float(value) for name, value in edf.of_weighted_points(values, weights).items()} == pytest.approx(
-        by_path
-    )
+def test_the_textbook_formulas_are_those_of_the_path(rng):
+    values = np.sort(rng.random(40))
+    by_path = edf.of_sample(sample_of(values), distribution("uniform(lower=0, upper=1)"))
+    assert {name: float(value) for name, value in edf.of_points(values).items()} == pytest.approx(by_path)
 
 
 @pytest.mark.parametrize("model", [None, "gamma(shape=3, scale=1)"])
@@ -250,4 +248,4 @@ def test_censored_replicates_carry_weights_that_depend_on_the_values(rng):
 def test_edges_that_differ_by_rounding_make_one_edge():
     model = fit(np.arange(1.0, 50), family="weibull")
     x = np.array([10.0, np.nextafter(10.0, 11), 20.0, 20 + 1e-13, 30.0])
-    assert count_in_cells(as_sample([5.5, 25.1]), model, x).edges.tolist() == [10, 20, 30]
+    assert count_in_cells(as_sample([5.5, 25.1]), model, x, None).edges.tolist() == [10, 20, 30]

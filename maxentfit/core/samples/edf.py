@@ -32,6 +32,24 @@ def _bin_edges(n: float) -> Array:
     return np.arange(1, bins) / bins
 
 
+def of_points(cdf: Array) -> Statistics:
+    """The textbook formulas, from the model's CDF at each sorted observation."""
+    n = cdf.shape[-1]
+    middles = (np.arange(n) + 0.5) / n
+    gaps = cdf - middles
+    edges = _bin_edges(n)
+    below_edges = np.array([row.searchsorted(edges) for row in cdf.reshape(-1, n)])
+    return _collect(
+        above=0.5 / n - gaps.min(axis=-1),
+        below=0.5 / n + gaps.max(axis=-1),
+        cvm=np.einsum("...i,...i", gaps, gaps) + 1 / (12 * n),
+        ad=-n - 2 * (np.log(cdf) @ middles + np.log(1 - cdf) @ middles[::-1]),
+        mean_gap=gaps.mean(axis=-1),
+        at_edges=below_edges.reshape(*cdf.shape[:-1], -1) / n,
+        n=n,
+    )
+
+
 @quiet
 def of_path(cdf: Array, sf: Array, ecdf: Array, n: float) -> Statistics:
     """From the corners of the path (model CDF, sample CDF), which runs straight from (0, 0) to (1, 1).

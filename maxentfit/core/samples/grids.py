@@ -124,9 +124,9 @@ def _heap_deviances(places: Array, ties: Array, sizes: list[int]) -> dict[int, f
             continue
         # The tallest is left out with its neighbours, since one value is a peak or a point mass, and no pattern.
         tallest = places[heaps[ties[heaps].argmax()]]
-        rows = np.where(np.abs(places - tallest) > 1, ties, 0)
-        on, beside = ties[heaps].sum() - ties[heaps].max(), sum(rows @ ((places + way) % size == 0) for way in (-1, 1))
-        if on - beside / 2 >= _HEAPED_SHARE * rows.sum() > 0:
+        on = ties[heaps].sum() - ties[heaps].max()
+        beside = sum(ties @ (((places + way) % size == 0) & (places + way != tallest)) for way in (-1, 1))
+        if on - beside / 2 >= _HEAPED_SHARE * ties[np.abs(places - tallest) > 1].sum() > 0:
             share = min(on / (on + beside), 1 - 1e-12)
             deviances[size] = 2 * (on * math.log(3 * share) + beside * math.log(1.5 * (1 - share)))
     return deviances

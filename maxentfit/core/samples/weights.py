@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from maxentfit.core.arrays import Array
+from maxentfit.core.arrays import TINY, Array
 from maxentfit.core.caller import option
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.samples.collector import Collector
@@ -22,7 +22,7 @@ WEIGHT_KINDS = (FREQUENCY, SAMPLING)
 
 _KEPT_BITS = 32  # of a scaled weight: the rest would differ with the total that the weights were given in
 _NEARLY_WHOLE = 1e-12  # relative: a count that was computed as a share times a total may be off by this
-_SQUARABLE = (1e-140, 1e140)  # beyond these, a sum of squared weights would leave the range of floats
+_SQUARABLE_BITS = 600  # weights are divided by a power of 2 to this, so that their squares stay within floats
 _HEAVIEST_SHARE = 0.2  # of the total: one row with more than this decides too much of the result
 _ROWS_TO_JUDGE_SHARES = 30  # among fewer, one row can have such a share with quite ordinary weights
 
@@ -53,15 +53,20 @@ class WeighingCollector(Collector):
             weights = np.ones(len(values))
         self.unweighted.add(values[weights > 0])
         if self.kind != FREQUENCY:
-            self.squared.add(values, _squares(weights))
+            self.squared.add(values, self._squares(weights))
         self._tally(weights[~np.isnan(values)])
 
     def _add_censored(self, rows: Intervals, excludes_end: bool) -> None:
         super()._add_censored(rows, excludes_end)
         self.unweighted.add_intervals(rows.lower, rows.upper)
         if self.kind != FREQUENCY:
-            self.squared._add_censored(rows._replace(weights=_squares(rows.weights)), excludes_end)
+            self.squared._add_censored(rows._replace(weights=self._squares(rows.weights)), excludes_end)
         self._tally(rows.weights)
+
+    def _squares(self, weights: Array) -> Array:
+        _, exponent = math.frexp(self.heaviest or weights.max(initial=0))
+        scaled = np.ldexp(weights, -_SQUARABLE_BITS * round(exponent / _SQUARABLE_BITS))
+        return np.where(weights > 0, np.maximum(scaled * scaled, TINY), 0.0)
 
     def _tally(self, weights: Array) -> None:
         largest = float(weights.max(initial=0))
@@ -128,10 +133,6 @@ def settle_kind(collectors: Sequence[Collector]) -> None:
         collector.has_fractions = has_fractions
 
 
-def _squares(weights: Array) -> Array:
-    return np.where(weights > 0, np.clip(weights, *_SQUARABLE) ** 2, 0.0)
-
-
 def _scaled(sample: Sample, size: float) -> Sample:
     """The sample with weights that add up to `size`."""
 
@@ -143,4 +144,5 @@ def _scaled(sample: Sample, size: float) -> Sample:
         sample.scaled(size / sample.n),
         weights=scale(sample.weights),
         intervals=sample.intervals._replace(weights=scale(sample.intervals.weights)),
+        windows=sample.windows._replace(weights=scale(sample.windows.weights)),
     )

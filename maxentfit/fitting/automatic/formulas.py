@@ -22,7 +22,14 @@ from maxentfit.fitting.candidate import Candidate, edge_price, parameter_price, 
 from maxentfit.fitting.grid import Grid, sample_marks
 from maxentfit.fitting.maximum import fit_basis
 from maxentfit.fitting.provenance import with_implicit
-from maxentfit.fitting.supports import Ends, count_supports, formula_supports, shifted_supports, stretched_supports
+from maxentfit.fitting.supports import (
+    Ends,
+    count_supports,
+    formula_supports,
+    must_keep_sign,
+    shifted_supports,
+    stretched_supports,
+)
 
 _BOUND = 1.0  # a handicap in nats for each finite end, so that a near tie goes to the support that assumes less
 _WEIBULL_SHAPES, _HALVINGS = (0.1, 30.0), 11  # they narrow that range to 0.3%
@@ -52,7 +59,8 @@ def _on_continuum(sample: Sample, support: Support | None) -> list[tuple[Ends, l
     if support is not None:
         ends = Ends.imposed(support)
         return [(ends, forms.on(ends, imposed=True))]
-    proposed = [(ends, forms.on(ends)) for ends in formula_supports(sample)]
+    is_line_dropped = must_keep_sign(sample)
+    proposed = [(ends, forms.on(ends, is_line_dropped and not ends.estimated)) for ends in formula_supports(sample)]
     proposed += [(ends, forms.from_origin(ends, common_only=True)) for ends in shifted_supports(sample)]
     proposed += [(ends, [forms.beta(ends.support)]) for ends in stretched_supports(sample)]
     return proposed

@@ -9,7 +9,7 @@ import numpy as np
 from maxentfit.core.arrays import Array, bisect
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.support import Support
-from maxentfit.studies.regress.runs import CoefficientFit, Runs, at_response, least_squares
+from maxentfit.studies.regress.runs import CoefficientFit, SimulationRuns, at_response, least_squares
 
 _OUTWARD_STEPS = np.geomspace(1e-6, 1e6, 400)  # in widths of the runs' range
 _HALVINGS = 110  # enough to go from a million widths down to the last digit of a response near 0
@@ -51,12 +51,12 @@ class LeftSide:
         return float(y[last])
 
 
-def is_monotone(runs: Runs, coefficients: Array) -> bool:
+def is_monotone(runs: SimulationRuns, coefficients: Array) -> bool:
     added = _added_slopes(runs, coefficients)
     return bool(added.min() > -1 or added.max() < -1)
 
 
-def made_monotone(runs: Runs, fit: CoefficientFit) -> CoefficientFit:
+def made_monotone(runs: SimulationRuns, fit: CoefficientFit) -> CoefficientFit:
     """Scale the transforms' coefficients towards 0 until the left side is monotone, and fit the right side to that."""
     if is_monotone(runs, fit.coefficients):
         return fit
@@ -66,6 +66,6 @@ def made_monotone(runs: Runs, fit: CoefficientFit) -> CoefficientFit:
     return fit.moved_to(np.append(held, refitted))._replace(unconstrained=fit.coefficients)
 
 
-def _added_slopes(runs: Runs, coefficients: Array) -> Array:
+def _added_slopes(runs: SimulationRuns, coefficients: Array) -> Array:
     """What the transforms add to the plain response's slope of 1, at the runs and between them."""
     return np.vstack([runs.slopes, runs.grid_slopes])[:, 1:] @ coefficients[: runs.transforms]

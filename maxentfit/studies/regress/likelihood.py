@@ -15,7 +15,7 @@ import numpy as np
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.errors import SolveError
 from maxentfit.studies.regress.left_side import made_monotone
-from maxentfit.studies.regress.runs import CoefficientFit, Runs, least_squares
+from maxentfit.studies.regress.runs import CoefficientFit, SimulationRuns, least_squares
 
 _EXACT_FIT = 1e-11  # residuals of this relative size are rounding, and the likelihood then has no maximum
 _BARRIER_WEIGHT = 1e-4  # of a run: enough to keep the slope positive, too little to move the estimate
@@ -57,7 +57,7 @@ class _FiellerIntervals:
 
 
 @quiet
-def by_likelihood(runs: Runs, level: float) -> CoefficientFit:
+def by_likelihood(runs: SimulationRuns, level: float) -> CoefficientFit:
     from scipy.stats import t as student
 
     exact = _exact_fit(runs, level)
@@ -82,7 +82,7 @@ def by_likelihood(runs: Runs, level: float) -> CoefficientFit:
     return CoefficientFit(numerators @ theta / theta[0], intervals, level)
 
 
-def _exact_fit(runs: Runs, level: float) -> CoefficientFit | None:
+def _exact_fit(runs: SimulationRuns, level: float) -> CoefficientFit | None:
     """The solution of runs that have no noise."""
     solution = least_squares(runs.equations, runs.response)
     if np.linalg.norm(runs.response - runs.equations @ solution) > _EXACT_FIT * np.linalg.norm(runs.response):
@@ -95,7 +95,7 @@ def _exact_fit(runs: Runs, level: float) -> CoefficientFit | None:
     return made_monotone(runs, CoefficientFit(solution, interval, level))
 
 
-def _monotone_maximum(runs: Runs, residuals: Array) -> _Maximum:
+def _monotone_maximum(runs: SimulationRuns, residuals: Array) -> _Maximum:
     """The Jacobian keeps the slope positive at the runs. A light barrier does so between them, if it must."""
     run_weights = np.ones(len(residuals))
     maximum = _maximise(residuals, runs.slopes, run_weights)

@@ -20,7 +20,7 @@ from maxentfit.studies.regress.metamodel import (
     FittedEquation,
 )
 from maxentfit.studies.regress.residuals import residual_notes
-from maxentfit.studies.regress.runs import CoefficientFit, Equation, Runs, tabulate_runs
+from maxentfit.studies.regress.runs import CoefficientFit, Equation, SimulationRuns, tabulate_runs
 from maxentfit.studies.regress.walsh import by_least_squares, by_medians
 
 _NEGLIGIBLE_NOISE = 1e-3  # of the left side's sd; the bias of Walsh's methods goes as its square
@@ -86,7 +86,7 @@ def _input_names(equation: Equation, table: Mapping[str, Array]) -> list[str]:
     return names
 
 
-def _fit_coefficients(equation: Equation, runs: Runs, seed: int) -> CoefficientFit:
+def _fit_coefficients(equation: Equation, runs: SimulationRuns, seed: int) -> CoefficientFit:
     generator = np.random.default_rng(seed)
     if equation.method == "median":
         return by_medians(runs, equation.level, equation.classes, generator)

@@ -52,7 +52,7 @@ class Equation:
         return [*self.transforms, "1", *self.terms]
 
 
-class Runs(NamedTuple):
+class SimulationRuns(NamedTuple):
     """One row a run. `left` is y and its transforms, `slopes` their derivatives, `right` 1 and the terms.
 
     `grid_slopes` holds the derivatives across the range of y, where the left side must be monotone.
@@ -76,7 +76,7 @@ class Runs(NamedTuple):
         """Z, where Z A = y for the coefficients A of the transforms and then of the right side."""
         return np.hstack([-self.left[:, 1:], self.right])
 
-    def take(self, rows: Array) -> Runs:
+    def take(self, rows: Array) -> SimulationRuns:
         return self._replace(left=self.left[rows], slopes=self.slopes[rows], right=self.right[rows])
 
 
@@ -126,7 +126,7 @@ def term_values(terms: Sequence[str], columns: Mapping[str, Array], count: int) 
     return evaluate_all(functions, columns).T
 
 
-def tabulate_runs(equation: Equation, y: Array, columns: Mapping[str, Array]) -> Runs:
+def tabulate_runs(equation: Equation, y: Array, columns: Mapping[str, Array]) -> SimulationRuns:
     count = len(equation.keys)
     if len(y) < count + SPARE_RUNS:
         raise InputError(
@@ -147,7 +147,7 @@ def tabulate_runs(equation: Equation, y: Array, columns: Mapping[str, Array]) ->
     even_grid = np.linspace(y.min(), y.max(), _EVEN_GRID_POINTS)
     grid = np.append(even_grid, np.quantile(y, np.linspace(0, 1, _QUANTILE_GRID_POINTS)))
     width = float(np.ptp(y))
-    return Runs(
+    return SimulationRuns(
         left=left, slopes=_slopes(functions, y, width), right=right, grid_slopes=_slopes(functions, grid, width)
     )
 

@@ -11,13 +11,13 @@ from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError
 from maxentfit.studies.regress.left_side import made_monotone
 from maxentfit.studies.regress.likelihood import by_likelihood
-from maxentfit.studies.regress.runs import CoefficientFit, Runs, least_squares
+from maxentfit.studies.regress.runs import CoefficientFit, SimulationRuns, least_squares
 
 _RESAMPLES = 400  # ten beyond each end of a 95% interval
 _WORST_CONDITION = 1e12  # a group's solution then keeps only about four digits
 
 
-def by_least_squares(runs: Runs, level: float, generator: np.random.Generator) -> CoefficientFit:
+def by_least_squares(runs: SimulationRuns, level: float, generator: np.random.Generator) -> CoefficientFit:
     """Intervals come from resampling the runs. No resample is held monotone, or all might lie on the one limit."""
     if not runs.transforms:
         return by_likelihood(runs, level)
@@ -35,7 +35,7 @@ def by_least_squares(runs: Runs, level: float, generator: np.random.Generator) -
     return made_monotone(runs, CoefficientFit(estimate, interval, level))
 
 
-def _eliminate_then_fit(runs: Runs) -> Array:
+def _eliminate_then_fit(runs: SimulationRuns) -> Array:
     """Each overlapping group of s + 1 runs has one combination that is free of the s transforms' coefficients."""
     n = len(runs.left)
     groups = (np.arange(n)[:, None] + np.arange(runs.transforms + 1)) % n
@@ -47,7 +47,7 @@ def _eliminate_then_fit(runs: Runs) -> Array:
     return np.append(left_coefficients, right_coefficients)
 
 
-def by_medians(runs: Runs, level: float, classes: int, generator: np.random.Generator) -> CoefficientFit:
+def by_medians(runs: SimulationRuns, level: float, classes: int, generator: np.random.Generator) -> CoefficientFit:
     """Intervals are order statistics of the classes' averages, so their level is only near the one asked for."""
     solutions = _group_solutions(runs, generator)
     if len(solutions) < classes:
@@ -68,14 +68,14 @@ def by_medians(runs: Runs, level: float, classes: int, generator: np.random.Gene
     return _centred(runs, fit)
 
 
-def _centred(runs: Runs, fit: CoefficientFit) -> CoefficientFit:
+def _centred(runs: SimulationRuns, fit: CoefficientFit) -> CoefficientFit:
     """Medians taken one coefficient at a time need not fit together. The intercept makes the median residual 0."""
     coefficients = fit.coefficients.copy()
     coefficients[runs.transforms] += np.median(runs.response - runs.equations @ coefficients)
     return fit.moved_to(coefficients)
 
 
-def _group_solutions(runs: Runs, generator: np.random.Generator) -> Array:
+def _group_solutions(runs: SimulationRuns, generator: np.random.Generator) -> Array:
     """The exact solution of each random group with as many runs as coefficients, if it has one."""
     design = runs.equations
     n, size = design.shape

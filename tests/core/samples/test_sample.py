@@ -9,7 +9,10 @@ def test_fingerprint_ignores_order_and_repetition_but_not_a_change(rng):
     values, counts = rng.normal(size=50), rng.integers(1, 4, 50)
     repeated = rng.permutation(np.repeat(values, counts))
     assert sample_of(values, counts.astype(float)).fingerprint == sample_of(repeated).fingerprint
-    assert not sample_of(repeated + (np.arange(len(repeated)) == 3) * 1e-6).matches(sample_of(repeated).describe())
+    changed = np.arange(len(repeated)) == 3
+    assert sample_of(repeated + changed * 1e-6).fingerprint != sample_of(repeated).fingerprint
+    assert not sample_of(repeated + changed * 0.1).matches(sample_of(repeated).describe())
+    assert sample_of(repeated.round(6)).matches(sample_of(repeated).describe())
 
 
 @pytest.mark.parametrize("step", [1, 0.1, 0.25, 5, 0.254, 1e-9])

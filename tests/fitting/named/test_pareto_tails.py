@@ -91,9 +91,11 @@ def test_thresholds_that_leave_no_tail_or_no_body(threshold, message, rng):
         fit(rng.exponential(size=100), tail_above=threshold)
 
 
-def test_counts_have_no_pareto_tail(rng):
-    with pytest.raises(InputError, match="holds counts"):
-        fit(rng.poisson(4, 300), tail_above="auto")
+def test_counts_are_given_a_tail_as_rounded_values(rng):
+    truth = stats.nbinom(2, 0.2)
+    model = fit(truth.rvs(5000, rng), tail_above=15)
+    assert model.sf(30.5) == pytest.approx(truth.sf(30), rel=0.3)
+    assert any("rounded" in note for note in model.notes)
 
 
 @pytest.mark.parametrize("shape", [-0.02, -0.005, -1e-4, 1e-4])
