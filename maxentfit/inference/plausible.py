@@ -18,7 +18,7 @@ from maxentfit.core.samples.sample import Sample
 from maxentfit.core.solver.batch import Cells, Neighbourhood
 from maxentfit.core.solver.likelihood import blocks, mean_shifts
 from maxentfit.core.support import Support
-from maxentfit.fitting.named.rows import innermost_ends
+from maxentfit.fitting.named.domain import innermost_ends
 from maxentfit.inference.cell_counts import count_in_cells
 from maxentfit.inference.cell_family import CellFamily, atom_shares
 

@@ -27,9 +27,10 @@ from maxentfit.families.named import Named, truncate
 from maxentfit.families.records.family import Ranked
 from maxentfit.families.spelling import FamilySpec
 from maxentfit.fitting.fit import fit_sample
+from maxentfit.fitting.named.domain import OutsideSupportError, truncated_to
 from maxentfit.fitting.named.fit import FamilyFit, estimate_family, family_model, fitted_atoms
+from maxentfit.fitting.named.recorded import grid_for
 from maxentfit.fitting.named.refusals import NoLikelihoodMaximumError
-from maxentfit.fitting.named.rows import OutsideSupportError, grid_for, truncated_to
 from maxentfit.fitting.options import FitOptions
 from maxentfit.fitting.point_masses import beside, weights_at
 from maxentfit.fitting.provenance import with_data

@@ -62,7 +62,7 @@ class SearchBox(NamedTuple):
         return cls(np.full(size, -np.inf), np.full(size, np.inf))
 
 
-class Summit(NamedTuple):
+class Optimum(NamedTuple):
     point: Array
     height: float
     frame: Array
@@ -93,30 +93,30 @@ class _LocalShape(NamedTuple):
         return np.sqrt((self.axes * self.axes).sum(axis=0))
 
 
-def start_at(objective: Objective, point: Array, frame: Array) -> Summit:
-    return Summit(point, float(objective(point[None, :])[0]), frame)
+def start_at(objective: Objective, point: Array, frame: Array) -> Optimum:
+    return Optimum(point, float(objective(point[None, :])[0]), frame)
 
 
-def climb(objective: Objective, start: Summit, box: SearchBox, has_kinks: bool) -> Summit:
+def climb(objective: Objective, start: Optimum, box: SearchBox, has_kinks: bool) -> Optimum:
     """The nearest peak, or the place where the way up leaves the box."""
     if not len(start.point):
         return start
-    summit = start
+    optimum = start
     if not has_kinks:
-        summit, converged = newton(objective, start, box)
+        optimum, converged = newton(objective, start, box)
         if converged:
-            return summit
-    summit = _simplex(objective, summit, box)
+            return optimum
+    optimum = _simplex(objective, optimum, box)
     if has_kinks:
-        return summit._replace(frame=measure_frame(objective, summit, has_kinks))
-    return newton(objective, summit, box)[0]
+        return optimum._replace(frame=measure_frame(objective, optimum, has_kinks))
+    return newton(objective, optimum, box)[0]
 
 
-def measure_frame(objective: Objective, summit: Summit, has_kinks: bool) -> Array:
+def measure_frame(objective: Objective, optimum: Optimum, has_kinks: bool) -> Array:
     """The frame whose product with its transpose is the inverse of the observed information."""
-    frame = summit.frame
+    frame = optimum.frame
     for _ in range(_SHRINKINGS if len(frame) else 0):
-        shape = _local_shape(objective, summit.point, frame, _KINKED_STEP if has_kinks else _SMOOTH_STEP)
+        shape = _local_shape(objective, optimum.point, frame, _KINKED_STEP if has_kinks else _SMOOTH_STEP)
         if shape is None:
             break
         frame = shape.frame()
@@ -125,27 +125,27 @@ def measure_frame(objective: Objective, summit: Summit, has_kinks: bool) -> Arra
     return frame
 
 
-def scan(objective: Objective, start: Summit, box: SearchBox, columns: list[int]) -> Summit:
+def scan(objective: Objective, start: Optimum, box: SearchBox, columns: list[int]) -> Optimum:
     """Improve a poor or impossible start by long steps along these coordinates, one at a time."""
-    summit = start
+    optimum = start
     for _ in range(_SCAN_SWEEPS):
-        before = summit.height
+        before = optimum.height
         for column in columns:
-            points = np.tile(summit.point, (len(_SCAN_OFFSETS), 1))
+            points = np.tile(optimum.point, (len(_SCAN_OFFSETS), 1))
             points[:, column] += _SCAN_OFFSETS
-            summit = highest(objective, summit, points[box.contains(points)])
-        if not summit.height > before:
+            optimum = highest(objective, optimum, points[box.contains(points)])
+        if not optimum.height > before:
             break
-    return summit
+    return optimum
 
 
-def highest(objective: Objective, summit: Summit, points: Array) -> Summit:
-    """The highest of the summit and these points."""
+def highest(objective: Objective, optimum: Optimum, points: Array) -> Optimum:
+    """The highest of the optimum and these points."""
     if not len(points):
-        return summit
+        return optimum
     heights = objective(points)
     best = heights.argmax()
-    return Summit(points[best], float(heights[best]), summit.frame) if heights[best] > summit.height else summit
+    return Optimum(points[best], float(heights[best]), optimum.frame) if heights[best] > optimum.height else optimum
 
 
 @functools.cache
@@ -178,55 +178,55 @@ def _local_shape(objective: Objective, point: Array, frame: Array, step: float) 
     return _LocalShape(frame @ directions, slopes @ directions, curvatures)
 
 
-def newton(objective: Objective, summit: Summit, box: SearchBox) -> tuple[Summit, bool]:
+def newton(objective: Objective, optimum: Optimum, box: SearchBox) -> tuple[Optimum, bool]:
     """The best point found, and whether that is the end of the search."""
     rescaled = False
     for _ in range(_NEWTON_STEPS):
-        if box.escape(summit.point) is not None:
-            return summit, True
-        shape = _local_shape(objective, summit.point, summit.frame, _SMOOTH_STEP)
+        if box.escape(optimum.point) is not None:
+            return optimum, True
+        shape = _local_shape(objective, optimum.point, optimum.frame, _SMOOTH_STEP)
         if shape is None:
             break
         moves = shape.newton_moves()
         gain = float(moves @ shape.slopes)
-        summit = summit._replace(frame=shape.frame())
-        higher = summit if gain < _CONVERGED else _line_search(objective, summit, shape.axes @ moves, box)
-        if higher is not summit:
-            summit, rescaled = higher, False
+        optimum = optimum._replace(frame=shape.frame())
+        higher = optimum if gain < _CONVERGED else _line_search(objective, optimum, shape.axes @ moves, box)
+        if higher is not optimum:
+            optimum, rescaled = higher, False
         elif rescaled or shape.is_well_scaled():
-            return summit, gain < _ROUNDING_GAIN
+            return optimum, gain < _ROUNDING_GAIN
         else:
             rescaled = True
-    return summit, False
+    return optimum, False
 
 
-def _line_search(objective: Objective, summit: Summit, step: Array, box: SearchBox) -> Summit:
-    longest = _SHARE_OF_ROOM * box.room(summit.point, step)
-    higher = highest(objective, summit, summit.point + np.minimum(_FIRST_LENGTHS, longest)[:, None] * step)
-    if higher is not summit:
+def _line_search(objective: Objective, optimum: Optimum, step: Array, box: SearchBox) -> Optimum:
+    longest = _SHARE_OF_ROOM * box.room(optimum.point, step)
+    higher = highest(objective, optimum, optimum.point + np.minimum(_FIRST_LENGTHS, longest)[:, None] * step)
+    if higher is not optimum:
         return higher
-    return highest(objective, summit, summit.point + min(1, longest) * _SHORTER_LENGTHS[:, None] * step)
+    return highest(objective, optimum, optimum.point + min(1, longest) * _SHORTER_LENGTHS[:, None] * step)
 
 
-def _simplex(objective: Objective, summit: Summit, box: SearchBox) -> Summit:
+def _simplex(objective: Objective, optimum: Optimum, box: SearchBox) -> Optimum:
     """Nelder and Mead's search, which needs no derivatives and so copes with kinks and cliffs."""
     from scipy.optimize import minimize
 
     def depth(point: Array) -> float:
         return -float(objective(point[None, :])[0]) if box.contains(point) else math.inf
 
-    size = len(summit.point)
+    size = len(optimum.point)
     for reach in _SIMPLEX_SIZES:
         options = {
-            "initial_simplex": summit.point + reach * np.vstack([np.zeros(size), summit.frame.T]),
+            "initial_simplex": optimum.point + reach * np.vstack([np.zeros(size), optimum.frame.T]),
             "xatol": math.inf,
             "fatol": _SIMPLEX_TOLERANCE,
             "maxfev": _SIMPLEX_EVALUATIONS * size,
         }
-        result = minimize(depth, summit.point, method="Nelder-Mead", options=options)
-        gain = -result.fun - summit.height
+        result = minimize(depth, optimum.point, method="Nelder-Mead", options=options)
+        gain = -result.fun - optimum.height
         if gain > 0:
-            summit = Summit(result.x, -float(result.fun), summit.frame)
-        if box.escape(summit.point) is not None or (reach < _SIMPLEX_SIZES[0] and not gain > _ROUNDING_GAIN):
+            optimum = Optimum(result.x, -float(result.fun), optimum.frame)
+        if box.escape(optimum.point) is not None or (reach < _SIMPLEX_SIZES[0] and not gain > _ROUNDING_GAIN):
             break
-    return summit
+    return optimum

@@ -18,8 +18,8 @@ from maxentfit.core.support import Support
 from maxentfit.families.records.family import Domain, Edge, Parameter, Parameters
 from maxentfit.families.spelling import FamilySpec
 from maxentfit.fitting.named.ascent import SearchBox
+from maxentfit.fitting.named.domain import innermost_ends
 from maxentfit.fitting.named.likelihood import Members, first_shares
-from maxentfit.fitting.named.rows import innermost_ends
 
 # How far a search may go before it is said to run away.
 _LOG_REACH = 25.0  # either way from the first estimate of a positive parameter

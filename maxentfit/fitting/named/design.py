@@ -12,7 +12,7 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.core.samples.sample import Sample
-from maxentfit.fitting.named.ascent import Summit
+from maxentfit.fitting.named.ascent import Optimum
 from maxentfit.fitting.named.likelihood import FamilyLikelihood
 from maxentfit.fitting.named.maximum import LikelihoodSurface
 
@@ -27,11 +27,11 @@ class RowScores(NamedTuple):
     weights: Array
 
     @classmethod
-    def at(cls, surface: LikelihoodSurface, summit: Summit, rows: Sample) -> RowScores:
+    def at(cls, surface: LikelihoodSurface, optimum: Optimum, rows: Sample) -> RowScores:
         spec = surface.coordinates.spec
-        steps = _SCORE_STEP * np.vstack([summit.frame.T, -summit.frame.T])
+        steps = _SCORE_STEP * np.vstack([optimum.frame.T, -optimum.frame.T])
         likelihood = FamilyLikelihood(spec.family, rows, spec.cut)
-        forward, backward = np.split(likelihood.row_logs(surface.coordinates.members(summit.point + steps)), 2)
+        forward, backward = np.split(likelihood.row_logs(surface.coordinates.members(optimum.point + steps)), 2)
         slopes = np.nan_to_num((forward - backward) / (2 * _SCORE_STEP), posinf=0, neginf=0)
         is_window = likelihood.weights < 0
         if is_window.any():  # which row had which window is not kept, so each is given the average one
@@ -49,8 +49,8 @@ class SamplingDesign(NamedTuple):
     squared: RowScores
 
     @classmethod
-    def at(cls, surface: LikelihoodSurface, summit: Summit, squared: Sample) -> SamplingDesign:
-        return cls(RowScores.at(surface, summit, surface.likelihood.sample), RowScores.at(surface, summit, squared))
+    def at(cls, surface: LikelihoodSurface, optimum: Optimum, squared: Sample) -> SamplingDesign:
+        return cls(RowScores.at(surface, optimum, surface.likelihood.sample), RowScores.at(surface, optimum, squared))
 
     def widening(self, slopes: Array) -> Array:
         """The factor on the standard error of a quantity with these slopes along the frame, or of one for each column.

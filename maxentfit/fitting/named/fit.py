@@ -24,11 +24,12 @@ from maxentfit.families.maximum_entropy import is_within_precision, member_densi
 from maxentfit.families.named import Named, constant, truncate
 from maxentfit.families.records.bounded import CONSTANT
 from maxentfit.families.spelling import FamilySpec
+from maxentfit.fitting.named.domain import OutsideSupportError, truncated_to
 from maxentfit.fitting.named.likelihood import atom_shares, one_member
 from maxentfit.fitting.named.maximum import LikelihoodPeak, find_peak
 from maxentfit.fitting.named.profile import standard_errors
+from maxentfit.fitting.named.recorded import grid_for
 from maxentfit.fitting.named.refusals import beyond_floats
-from maxentfit.fitting.named.rows import OutsideSupportError, grid_for, truncated_to
 from maxentfit.fitting.named.stored import LIKELIHOOD_KEY, stored_likelihood
 from maxentfit.fitting.options import FitOptions
 from maxentfit.fitting.point_masses import beside, require_occurring, shares_a_cell, weights_at

@@ -20,10 +20,10 @@ from maxentfit.families.formulas import log_densities
 from maxentfit.families.records.family import Domain
 from maxentfit.fitting.named import quantities
 from maxentfit.fitting.named.design import SamplingDesign
+from maxentfit.fitting.named.domain import fixed_support
 from maxentfit.fitting.named.likelihood import atom_shares
 from maxentfit.fitting.named.maximum import LikelihoodSurface
 from maxentfit.fitting.named.profile import ConfidenceRegion, ProfileEnd, Quantity, columns_on_edge
-from maxentfit.fitting.named.rows import fixed_support
 from maxentfit.fitting.named.stored import has_likelihood, read_likelihood
 
 _LEAST_ROWS_BEYOND = 5  # with fewer, counting rows cannot bound a quantile
@@ -59,12 +59,14 @@ class LikelihoodIntervals:
         if not math.isfinite(start.height):
             raise InputError("the model's likelihood does not match its parameters. Fit the model again.")
         # The rows are a summary, whose own peak is a little off the estimate.
-        summit = self.surface.measured(self.surface.climb(start))
-        on_edge = columns_on_edge(self.surface.coordinates, summit)
+        optimum = self.surface.measured(self.surface.climb(start))
+        on_edge = columns_on_edge(self.surface.coordinates, optimum)
         squared = self.rows.squared
-        design = None if squared is None or not len(summit.point) else SamplingDesign.at(self.surface, summit, squared)
+        design = (
+            None if squared is None or not len(optimum.point) else SamplingDesign.at(self.surface, optimum, squared)
+        )
         box = self.surface.coordinates.box
-        self.region = ConfidenceRegion(self.surface, summit, box, on_edge, level, self.rows.n, design)
+        self.region = ConfidenceRegion(self.surface, optimum, box, on_edge, level, self.rows.n, design)
 
     def parameters(self) -> dict[str, Support]:
         return {name: self._parameter(column, name) for column, name in enumerate(self.spec.estimated)}
@@ -132,7 +134,7 @@ class LikelihoodIntervals:
 
     def _interval(self, quantity: Quantity, estimate: float | None) -> Support:
         """Moved so that it lies around the estimate as it does around the summary's own peak."""
-        centre = float(quantity(self.region.summit.point[None, :])[0])
+        centre = float(quantity(self.region.optimum.point[None, :])[0])
         shift = 0.0 if estimate is None else estimate - centre
         lower, upper = self.region.ends(quantity)
         return Support(lower.value + shift, upper.value + shift)
@@ -155,7 +157,7 @@ class LikelihoodIntervals:
             return self._interval(value, self.estimates[name])
         # The coordinate is better to search on than the value, which may flatten out or explode.
         ends = sorted(self._limit(column, end) for end in self.region.ends(lambda points: points[:, column]))
-        shift = self.estimates[name] - float(value(self.region.summit.point[None, :])[0])
+        shift = self.estimates[name] - float(value(self.region.optimum.point[None, :])[0])
         lowest, highest = parameter.domain.ends
         return Support(*(end if end in (lowest, highest) else max(end + shift, lowest) for end in ends))
 

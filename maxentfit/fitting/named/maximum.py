@@ -15,9 +15,11 @@ from maxentfit.core.samples.sample import Sample
 from maxentfit.families.records.family import Domain, Edge, Parameter, Parameters
 from maxentfit.families.spelling import FamilySpec
 from maxentfit.fitting.named import starts
-from maxentfit.fitting.named.ascent import Summit, climb, highest, measure_frame, newton, scan, start_at
+from maxentfit.fitting.named.ascent import Optimum, climb, highest, measure_frame, newton, scan, start_at
 from maxentfit.fitting.named.coordinates import Coordinates
+from maxentfit.fitting.named.domain import innermost_ends, require_possible
 from maxentfit.fitting.named.likelihood import FamilyLikelihood, one_member
+from maxentfit.fitting.named.recorded import condensed
 from maxentfit.fitting.named.refusals import (
     beyond_floats,
     impossible,
@@ -27,7 +29,6 @@ from maxentfit.fitting.named.refusals import (
     runaway,
     towards,
 )
-from maxentfit.fitting.named.rows import condensed, innermost_ends, require_possible
 from maxentfit.fitting.named.spikes import require_no_spike, spike_notes
 from maxentfit.fitting.named.witness import Ascent, witnessed_climb
 
@@ -72,15 +73,15 @@ class LikelihoodSurface:
     def has_kinks(self) -> bool:
         return starts.estimation_of(self.coordinates.spec).has_kinks
 
-    def start_at(self, values: Parameters) -> Summit:
+    def start_at(self, values: Parameters) -> Optimum:
         point = self.coordinates.point(values)
         return start_at(self, point, np.eye(len(point)) / math.sqrt(self.likelihood.sample.n))
 
-    def climb(self, start: Summit) -> Summit:
+    def climb(self, start: Optimum) -> Optimum:
         return climb(self, start, self.coordinates.box, self.has_kinks)
 
-    def measured(self, summit: Summit) -> Summit:
-        return summit._replace(frame=measure_frame(self, summit, self.has_kinks))
+    def measured(self, optimum: Optimum) -> Optimum:
+        return optimum._replace(frame=measure_frame(self, optimum, self.has_kinks))
 
 
 @dataclass(frozen=True)
@@ -137,17 +138,17 @@ def _searched_peak(spec: FamilySpec, likelihood: FamilyLikelihood, shape_penalty
             ascent = _follow_ridge(surface, ascent, column)
     if ascent.escape is None and summary is not sample:
         surface = LikelihoodSurface(likelihood, coordinates, shape_penalty)
-        summit = surface.climb(_possible_start(surface, start_at(surface, ascent.summit.point, ascent.summit.frame)))
-        ascent = Ascent(summit, coordinates.box.escape(summit.point))
-    values = coordinates.values(ascent.summit.point)
+        optimum = surface.climb(_possible_start(surface, start_at(surface, ascent.optimum.point, ascent.optimum.frame)))
+        ascent = Ascent(optimum, coordinates.box.escape(optimum.point))
+    values = coordinates.values(ascent.optimum.point)
     if ascent.escape is None and likelihood.log_masses_within_cut(one_member(values))[0] < _LEAST_LOG_MASS:
         cause = "it keeps rising as the family slides out of the support"
         raise no_maximum(spec, sample, cause, "Fix a parameter, or choose another family", values)
     if ascent.escape is not None:
         raise runaway(spec, coordinates, ascent, ascent.escape)
-    if not math.isfinite(ascent.summit.height):
+    if not math.isfinite(ascent.optimum.height):
         raise impossible(spec, sample)
-    loglik = likelihood.of(values) if shape_penalty else ascent.summit.height
+    loglik = likelihood.of(values) if shape_penalty else ascent.optimum.height
     require_not_collapsed(spec, sample, values, loglik)
     return LikelihoodPeak(spec, values, loglik, spike_notes(spec, likelihood, values, loglik), shape_penalty)
 
@@ -160,23 +161,23 @@ def _best_ascent(surface: LikelihoodSurface, first_estimates: Sequence[Parameter
         start = _possible_start(surface, surface.start_at(values))
         if not math.isfinite(start.height):
             continue
-        summit = _climb_among_kinks(surface, start) if surface.has_kinks else _climb_unless_spike(surface, start)
-        if any(abs(summit.height - ascent.summit.height) < _SAME_HEIGHT for ascent in ascents):
+        optimum = _climb_among_kinks(surface, start) if surface.has_kinks else _climb_unless_spike(surface, start)
+        if any(abs(optimum.height - ascent.optimum.height) < _SAME_HEIGHT for ascent in ascents):
             continue
         if _must_have_a_peak(surface):
-            ascents.append(Ascent(summit, coordinates.box.escape(summit.point)))
+            ascents.append(Ascent(optimum, coordinates.box.escape(optimum.point)))
         else:
-            ascents.append(witnessed_climb(surface, summit, coordinates.box, surface.has_kinks))
+            ascents.append(witnessed_climb(surface, optimum, coordinates.box, surface.has_kinks))
     others = [ascent for ascent in ascents if not _is_spike(coordinates, ascent)]
-    return max(others or ascents, key=lambda ascent: ascent.summit.height, default=None)
+    return max(others or ascents, key=lambda ascent: ascent.optimum.height, default=None)
 
 
-def _climb_unless_spike(surface: LikelihoodSurface, start: Summit) -> Summit:
+def _climb_unless_spike(surface: LikelihoodSurface, start: Optimum) -> Optimum:
     coordinates = surface.coordinates
-    summit, is_finished = newton(surface, start, coordinates.box)
-    if not is_finished or coordinates.box.escape(summit.point) is not None:
-        require_no_spike(coordinates.spec, surface.likelihood, coordinates.values(summit.point))
-    return summit if is_finished else surface.climb(summit)
+    optimum, is_finished = newton(surface, start, coordinates.box)
+    if not is_finished or coordinates.box.escape(optimum.point) is not None:
+        require_no_spike(coordinates.spec, surface.likelihood, coordinates.values(optimum.point))
+    return optimum if is_finished else surface.climb(optimum)
 
 
 def _follow_ridge(surface: LikelihoodSurface, ascent: Ascent, column: int) -> Ascent:
@@ -184,32 +185,32 @@ def _follow_ridge(surface: LikelihoodSurface, ascent: Ascent, column: int) -> As
 
     A ridge that leads to a limit can be so narrow and curved that a climb, and its witness, both stop on it.
     """
-    coordinates, summit = surface.coordinates, ascent.summit
+    coordinates, optimum = surface.coordinates, ascent.optimum
     spec, parameter, box = coordinates.spec, coordinates.parameters[column], coordinates.box
-    is_far_end = parameter.edge is not None and summit.point[column] > _FAR_END
-    is_doubtful = is_far_end or np.linalg.norm(summit.frame[column]) > _POORLY_DETERMINED
+    is_far_end = parameter.edge is not None and optimum.point[column] > _FAR_END
+    is_doubtful = is_far_end or np.linalg.norm(optimum.frame[column]) > _POORLY_DETERMINED
     if ascent.escape is not None or not is_doubtful:
         return ascent
-    outwards = np.eye(len(summit.point))[column]
-    if parameter.domain is Domain.REAL and summit.point[column] < 0:
+    outwards = np.eye(len(optimum.point))[column]
+    if parameter.domain is Domain.REAL and optimum.point[column] < 0:
         outwards = -outwards
     freed = tuple(name for name in spec.freed if name != parameter.name)
-    while box.escape(summit.point) is None:
-        farther = coordinates.values(np.clip(summit.point + _RIDGE_STEP * outwards, *box))[parameter.name]
+    while box.escape(optimum.point) is None:
+        farther = coordinates.values(np.clip(optimum.point + _RIDGE_STEP * outwards, *box))[parameter.name]
         held = replace(spec, fixed={**spec.fixed, parameter.name: farther}, freed=freed)
         try:
             peak = find_peak(held, surface.likelihood.sample)
         except (InputError, NoMaximiserError):
             break
-        if not peak.loglik > summit.height:
+        if not peak.loglik > optimum.height:
             break
-        summit = Summit(coordinates.point(peak.parameters), peak.loglik, summit.frame)
-    if summit is ascent.summit:
+        optimum = Optimum(coordinates.point(peak.parameters), peak.loglik, optimum.frame)
+    if optimum is ascent.optimum:
         return ascent
-    if box.escape(summit.point) is not None:
-        return Ascent(summit, outwards)
-    summit = surface.climb(summit)
-    return Ascent(summit, box.escape(summit.point))
+    if box.escape(optimum.point) is not None:
+        return Ascent(optimum, outwards)
+    optimum = surface.climb(optimum)
+    return Ascent(optimum, box.escape(optimum.point))
 
 
 def _must_have_a_peak(surface: LikelihoodSurface) -> bool:
@@ -217,7 +218,7 @@ def _must_have_a_peak(surface: LikelihoodSurface) -> bool:
     return surface.has_kinks and surface.likelihood.sample.is_plain and not surface.likelihood.is_truncated
 
 
-def _possible_start(surface: LikelihoodSurface, start: Summit) -> Summit:
+def _possible_start(surface: LikelihoodSurface, start: Optimum) -> Optimum:
     """A first estimate takes no account of fixed parameters, so with those it may be far off or impossible."""
     coordinates = surface.coordinates
     spec = coordinates.spec
@@ -229,22 +230,22 @@ def _possible_start(surface: LikelihoodSurface, start: Summit) -> Summit:
     return start
 
 
-def _climb_among_kinks(surface: LikelihoodSurface, start: Summit) -> Summit:
+def _climb_among_kinks(surface: LikelihoodSurface, start: Optimum) -> Optimum:
     """The likelihood may have a peak wherever a location meets a value, so those places are tried between climbs."""
     coordinates = surface.coordinates
     places = condensed(coordinates.sample.proxy, _KINKS_TRIED // 4).values
-    summit = surface.climb(start)
+    optimum = surface.climb(start)
     for column, parameter in enumerate(coordinates.parameters):
         if parameter.domain is not Domain.LOCATION or parameter.edge is not None:
             continue
         for _ in range(_KINK_ROUNDS):
-            points = np.tile(summit.point, (len(places), 1))
+            points = np.tile(optimum.point, (len(places), 1))
             points[:, column] = [coordinates.mappings[column].coordinate(place) for place in places]
-            higher = highest(surface, summit, points)
-            if higher.height < summit.height + _SAME_HEIGHT:
+            higher = highest(surface, optimum, points)
+            if higher.height < optimum.height + _SAME_HEIGHT:
                 break
-            summit = surface.climb(higher)
-    return summit
+            optimum = surface.climb(higher)
+    return optimum
 
 
 def _is_spike(coordinates: Coordinates, ascent: Ascent) -> bool:

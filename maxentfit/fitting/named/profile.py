@@ -15,11 +15,11 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.samples.sample import Sample
-from maxentfit.fitting.named.ascent import Objective, SearchBox, Summit, newton, start_at, stencil
+from maxentfit.fitting.named.ascent import Objective, Optimum, SearchBox, newton, start_at, stencil
 from maxentfit.fitting.named.coordinates import Coordinates
 from maxentfit.fitting.named.design import SamplingDesign
 from maxentfit.fitting.named.maximum import LikelihoodPeak, LikelihoodSurface
-from maxentfit.fitting.named.rows import condensed
+from maxentfit.fitting.named.recorded import condensed
 
 Quantity = Callable[[Array], Array]  # from points, one a row, to its values
 
@@ -49,17 +49,17 @@ def standard_errors(peak: LikelihoodPeak, rows: Sample) -> dict[str, float]:
     summary = condensed(rows, _CURVATURE_BINS)
     surface = LikelihoodSurface.around(peak.spec, summary, peak.parameters, peak.shape_penalty)
     coordinates = surface.coordinates
-    summit = surface.measured(surface.start_at(peak.parameters))
-    near = coordinates.members(summit.point + _PARAMETER_STEP * np.vstack([summit.frame.T, -summit.frame.T]))
+    optimum = surface.measured(surface.start_at(peak.parameters))
+    near = coordinates.members(optimum.point + _PARAMETER_STEP * np.vstack([optimum.frame.T, -optimum.frame.T]))
     squared = rows.squared
-    design = None if squared is None else SamplingDesign.at(surface, summit, condensed(squared, _CURVATURE_BINS))
+    design = None if squared is None else SamplingDesign.at(surface, optimum, condensed(squared, _CURVATURE_BINS))
     errors = {}
     for name in peak.spec.estimated:
         forward, backward = near[name].reshape(2, -1)
         errors[name] = float(_standard_error((forward - backward) / (2 * _PARAMETER_STEP), design))
-    for column in columns_on_edge(coordinates, summit):
-        name, aside = peak.spec.estimated[column], summit.point.copy()
-        aside[column] = np.linalg.norm(summit.frame[column])
+    for column in columns_on_edge(coordinates, optimum):
+        name, aside = peak.spec.estimated[column], optimum.point.copy()
+        aside[column] = np.linalg.norm(optimum.frame[column])
         errors[name] = math.hypot(errors[name], 2 * (coordinates.values(aside)[name] - peak.parameters[name]))
     return {name: error for name, error in errors.items() if error > 0}
 
@@ -70,13 +70,13 @@ def _standard_error(slopes: Array, design: SamplingDesign | None) -> Array:
     return errors if design is None else errors * design.widening(slopes)
 
 
-def columns_on_edge(coordinates: Coordinates, summit: Summit) -> list[int]:
+def columns_on_edge(coordinates: Coordinates, optimum: Optimum) -> list[int]:
     """The closed ends of the support that the estimate puts on a value."""
-    spreads = np.linalg.norm(summit.frame, axis=1)
+    spreads = np.linalg.norm(optimum.frame, axis=1)
     return [
         column
         for column, parameter in enumerate(coordinates.parameters)
-        if parameter.closed and abs(summit.point[column]) < _ON_EDGE * spreads[column]
+        if parameter.closed and abs(optimum.point[column]) < _ON_EDGE * spreads[column]
     ]
 
 
@@ -86,32 +86,32 @@ class ProfileEnd(NamedTuple):
 
 
 class ConfidenceRegion:
-    """The points whose deviance, which is twice the fall of the log-likelihood from its summit, is small enough.
+    """The points whose deviance, which is twice the fall of the log-likelihood from its optimum, is small enough.
 
-    Moves are measured from the summit along its frame, so the region is nearly a ball.
+    Moves are measured from the optimum along its frame, so the region is nearly a ball.
     """
 
     def __init__(
         self,
         objective: Objective,
-        summit: Summit,
+        optimum: Optimum,
         box: SearchBox,
         on_edge: list[int],
         level: float,
         rows: float,
         design: SamplingDesign | None,
     ) -> None:
-        self.objective, self.summit, self.box, self.on_edge = objective, summit, box, on_edge
+        self.objective, self.optimum, self.box, self.on_edge = objective, optimum, box, on_edge
         self.level, self.rows, self.design = level, rows, design
-        self.size = len(summit.point)
+        self.size = len(optimum.point)
         self.offsets = _SLOPE_STEP * np.vstack([np.zeros(self.size), np.eye(self.size), -np.eye(self.size)])
 
     def standard_errors(self, quantities: Quantity) -> Array:
-        """Of a quantity, or of each column of several, from the slopes at the summit."""
+        """Of a quantity, or of each column of several, from the slopes at the optimum."""
         return _standard_error(self._slopes(quantities(self._points(self.offsets))), self.design)
 
     def ends(self, quantity: Quantity) -> tuple[ProfileEnd, ProfileEnd]:
-        centre = ProfileEnd(float(quantity(self.summit.point[None, :])[0]), self.summit.point)
+        centre = ProfileEnd(float(quantity(self.optimum.point[None, :])[0]), self.optimum.point)
         regular, from_edges = self._spreads(quantity)
         spread = math.hypot(regular, from_edges)
         if not math.isfinite(centre.value) or spread == 0:
@@ -140,9 +140,9 @@ class ConfidenceRegion:
         regular = float(self.standard_errors(quantity))
         if not self.on_edge:
             return regular, 0.0
-        aside = np.tile(self.summit.point, (len(self.on_edge), 1))
-        aside[np.arange(len(aside)), self.on_edge] = np.linalg.norm(self.summit.frame[self.on_edge], axis=1)
-        return regular, 2 * float(np.linalg.norm(quantity(aside) - quantity(self.summit.point[None, :])))
+        aside = np.tile(self.optimum.point, (len(self.on_edge), 1))
+        aside[np.arange(len(aside)), self.on_edge] = np.linalg.norm(self.optimum.frame[self.on_edge], axis=1)
+        return regular, 2 * float(np.linalg.norm(quantity(aside) - quantity(self.optimum.point[None, :])))
 
     def _radius(self, share_from_edges: float) -> float:
         """The deviance is chi-squared with one degree of freedom, but with two for an end that lies on a value.
@@ -155,14 +155,14 @@ class ConfidenceRegion:
         return math.sqrt(bartlett * chdtri(1 + share_from_edges**2, 1 - self.level))
 
     def _points(self, moves: Array) -> Array:
-        return self.summit.point + moves @ self.summit.frame.T
+        return self.optimum.point + moves @ self.optimum.frame.T
 
     def _slopes(self, values: Array) -> Array:
         return (values[1 : self.size + 1] - values[self.size + 1 :]) / (2 * _SLOPE_STEP)
 
     def _distances(self, moves: Array) -> Array:
         """The root of the deviance, which grows nearly in proportion to a move."""
-        deviances = 2 * (self.summit.height - self.objective(self._points(moves)))
+        deviances = 2 * (self.optimum.height - self.objective(self._points(moves)))
         return np.minimum(np.sqrt(np.maximum(deviances, 0)), _IMPOSSIBLE)
 
     def _farthest(self, score: Quantity, radius: float) -> Array:
@@ -189,17 +189,17 @@ class ConfidenceRegion:
         This follows a long, curved region to its end, which a ray or a slide does not. A few failures among many
         survivors give such a region.
         """
-        floor, to_moves = self.summit.height - radius**2 / 2, np.linalg.pinv(self.summit.frame).T
+        floor, to_moves = self.optimum.height - radius**2 / 2, np.linalg.pinv(self.optimum.frame).T
 
         def held_back(points: Array, strength: float) -> Array:
             barrier = np.log(np.maximum(self.objective(points) - floor, 0))
-            return np.asarray(score((points - self.summit.point) @ to_moves) / strength + barrier)
+            return np.asarray(score((points - self.optimum.point) @ to_moves) / strength + barrier)
 
-        reached = self.summit
+        reached = self.optimum
         for strength in _BARRIERS:
             objective = functools.partial(held_back, strength=strength)
             reached = newton(objective, start_at(objective, reached.point, reached.frame), self.box)[0]
-        return np.asarray((reached.point - self.summit.point) @ to_moves)
+        return np.asarray((reached.point - self.optimum.point) @ to_moves)
 
     def _first_move(self, score: Quantity, radius: float) -> Array:
         """The best of several directions, each drawn in until it is about on the boundary."""
@@ -227,7 +227,7 @@ class ConfidenceRegion:
             return np.concatenate([[radius - around(move)[2][0]], point - self.box.lower, self.box.upper - point])
 
         def slack_slopes(move: Array) -> Array:
-            return np.vstack([-self._slopes(around(move)[2]), self.summit.frame, -self.summit.frame])
+            return np.vstack([-self._slopes(around(move)[2]), self.optimum.frame, -self.optimum.frame])
 
         minimize(
             lambda move: -around(move)[1][0],
@@ -242,7 +242,7 @@ class ConfidenceRegion:
 
     def _to_boundary(self, move: Array, radius: float) -> Array:
         """Where the ray through this move leaves the region, or the box."""
-        room = self.box.room(self.summit.point, self.summit.frame @ move)
+        room = self.box.room(self.optimum.point, self.optimum.frame @ move)
         distance = self._distances(move[None, :])[0]
         if abs(distance - radius) < _ON_BOUNDARY and room >= 1:
             return move

@@ -21,9 +21,10 @@ from maxentfit.families.records.family import Parameters
 from maxentfit.families.spelling import FamilySpec, parse_spec
 from maxentfit.families.truncated import Truncated
 from maxentfit.fitting.named.coordinates import Coordinates
+from maxentfit.fitting.named.domain import truncated_to
 from maxentfit.fitting.named.fit import estimate_family, fitted_atoms
+from maxentfit.fitting.named.recorded import grid_for
 from maxentfit.fitting.named.refusals import NoLikelihoodMaximumError
-from maxentfit.fitting.named.rows import grid_for, truncated_to
 from maxentfit.fitting.named.stored import has_likelihood, read_likelihood
 from maxentfit.fitting.point_masses import beside
 

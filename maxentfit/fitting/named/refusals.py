@@ -13,9 +13,9 @@ from maxentfit.core.support import Support
 from maxentfit.families.records.family import Domain, Parameter, Parameters
 from maxentfit.families.spelling import FamilySpec
 from maxentfit.fitting.named.coordinates import Coordinates, data_unit
+from maxentfit.fitting.named.domain import OutsideSupportError, innermost_ends
 from maxentfit.fitting.named.likelihood import one_member
 from maxentfit.fitting.named.quantities import upper_quantiles
-from maxentfit.fitting.named.rows import OutsideSupportError, innermost_ends
 from maxentfit.fitting.named.witness import Ascent
 
 _CERTAIN = -1e-5  # a log-probability above this gives every row all the probability
@@ -73,15 +73,15 @@ def towards(limit: str | None) -> str:
 
 
 def runaway(spec: FamilySpec, coordinates: Coordinates, ascent: Ascent, escape: Array) -> NoLikelihoodMaximumError:
-    values = coordinates.values(ascent.summit.point)
+    values = coordinates.values(ascent.optimum.point)
     sizes, is_level = np.abs(escape), ascent.is_level
     if not sizes.max() > 0:  # the search could not move at all, so the least certain parameter is named
-        sizes, is_level = np.nan_to_num(np.linalg.norm(ascent.summit.frame, axis=1)), True
+        sizes, is_level = np.nan_to_num(np.linalg.norm(ascent.optimum.frame, axis=1)), True
     moving = [column for column in np.argsort(-sizes, kind="stable") if sizes[column] >= sizes.max() / 4]
     # A parameter that leads to a known limit explains the most.
     column = next((index for index in moving if coordinates.parameters[index].limit), moving[0])
     parameter, way = coordinates.parameters[column], escape[column]
-    place = ascent.summit.point[column]
+    place = ascent.optimum.point[column]
     if is_level and parameter.limit and parameter.domain is Domain.REAL and abs(place) > _NEAR_A_LIMIT:
         is_level, way = False, place
     if is_level:

@@ -18,9 +18,10 @@ from maxentfit.core.samples.sample import Sample, SetAside
 from maxentfit.families.arguments import require_domains
 from maxentfit.families.records.family import Parameters
 from maxentfit.families.spelling import FamilySpec, parse_spec
+from maxentfit.fitting.named.domain import fixed_support
 from maxentfit.fitting.named.likelihood import first_shares
 from maxentfit.fitting.named.maximum import LikelihoodPeak
-from maxentfit.fitting.named.rows import condensed, fixed_support, rows_of
+from maxentfit.fitting.named.recorded import condensed, rows_of
 
 LIKELIHOOD_KEY = "likelihood"
 # Version 2 adds windows, and rows that are set aside. It is written only where one of those is needed, so that an

@@ -24,8 +24,8 @@ from maxentfit.families.records.family import Parameters
 from maxentfit.families.spelling import FamilySpec
 from maxentfit.fitting.named.likelihood import FamilyLikelihood
 from maxentfit.fitting.named.maximum import LikelihoodPeak, find_peak
+from maxentfit.fitting.named.recorded import condensed, rows_of
 from maxentfit.fitting.named.refusals import NoLikelihoodMaximumError
-from maxentfit.fitting.named.rows import condensed, rows_of
 
 LEAST_EXCEEDANCES = 10  # two parameters cannot be told from fewer
 _FEWEST_SCANNED = 20

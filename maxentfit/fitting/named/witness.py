@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array
-from maxentfit.fitting.named.ascent import Objective, SearchBox, Summit, climb, highest, start_at
+from maxentfit.fitting.named.ascent import Objective, Optimum, SearchBox, climb, highest, start_at
 
 # A round peak falls by 1/2 in one standard error. Outside this range the peak is not round, and is looked at closely.
 _ROUND_FALL = (0.25, 1.0)
@@ -28,76 +28,76 @@ class Ascent(NamedTuple):
     `is_level` says that it does not fall the opposite way either.
     """
 
-    summit: Summit
+    optimum: Optimum
     escape: Array | None = None
     is_level: bool = False
 
 
-def witnessed_climb(objective: Objective, start: Summit, box: SearchBox, has_kinks: bool) -> Ascent:
+def witnessed_climb(objective: Objective, start: Optimum, box: SearchBox, has_kinks: bool) -> Ascent:
     """Climb, and climb again from any higher ground that the witness sees."""
-    summit, has_turned_back = start, False
+    optimum, has_turned_back = start, False
     for _ in range(_RESTARTS):
-        summit = climb(objective, summit, box, has_kinks)
-        escape = box.escape(summit.point)
+        optimum = climb(objective, optimum, box, has_kinks)
+        escape = box.escape(optimum.point)
         if escape is not None:
             # A poor start can run into the box by a way that is not the ridge, so the ridge is sought once.
-            inside = summit if has_turned_back else _step_back(objective, summit, escape, box, has_kinks)
-            if not inside.height > summit.height:
-                return Ascent(summit, escape)
-            summit, has_turned_back = inside, True
+            inside = optimum if has_turned_back else _step_back(objective, optimum, escape, box, has_kinks)
+            if not inside.height > optimum.height:
+                return Ascent(optimum, escape)
+            optimum, has_turned_back = inside, True
             continue
-        ascent = _look_around(objective, summit, box, has_kinks)
-        if ascent.summit is summit:
+        ascent = _look_around(objective, optimum, box, has_kinks)
+        if ascent.optimum is optimum:
             return ascent
-        summit = ascent.summit
-    return Ascent(summit, summit.point - start.point)
+        optimum = ascent.optimum
+    return Ascent(optimum, optimum.point - start.point)
 
 
-def _look_around(objective: Objective, summit: Summit, box: SearchBox, has_kinks: bool) -> Ascent:
-    """The ascent ends at another summit when there is a higher one."""
-    steps = np.vstack([summit.frame.T, -summit.frame.T])
+def _look_around(objective: Objective, optimum: Optimum, box: SearchBox, has_kinks: bool) -> Ascent:
+    """The ascent ends at another optimum when there is a higher one."""
+    steps = np.vstack([optimum.frame.T, -optimum.frame.T])
     if not len(steps):
-        return Ascent(summit)
-    probes = summit.point + steps
-    falls = summit.height - objective(probes)
+        return Ascent(optimum)
+    probes = optimum.point + steps
+    falls = optimum.height - objective(probes)
     higher = (falls < -_NOTICEABLE) & box.contains(probes)
     if higher.any():
-        return Ascent(highest(objective, summit, probes[higher]))
+        return Ascent(highest(objective, optimum, probes[higher]))
     if ((falls > _ROUND_FALL[0]) & (falls < _ROUND_FALL[1])).all():
-        return Ascent(summit)
-    size = len(summit.point)
+        return Ascent(optimum)
+    size = len(optimum.point)
     # A curved ridge runs along the longest axis, and a plateau along any that hardly falls.
-    longest = int((summit.frame**2).sum(axis=0).argmax())
+    longest = int((optimum.frame**2).sum(axis=0).argmax())
     for axis in sorted({longest, *(np.flatnonzero(falls < _ROUND_FALL[0]) % size).tolist()}):
-        sides = [_profile(objective, summit, axis, way, box, has_kinks) for way in (1, -1)]
+        sides = [_profile(objective, optimum, axis, way, box, has_kinks) for way in (1, -1)]
         best = max(sides, key=lambda side: side.height)
-        if best.height > summit.height + _NOTICEABLE and box.contains(best.point):
+        if best.height > optimum.height + _NOTICEABLE and box.contains(best.point):
             return Ascent(best)
-        if best.height > summit.height - _NOTICEABLE:
-            is_level = min(side.height for side in sides) > summit.height - _NOTICEABLE
-            return Ascent(summit, best.point - summit.point, is_level)
-    return Ascent(summit)
+        if best.height > optimum.height - _NOTICEABLE:
+            is_level = min(side.height for side in sides) > optimum.height - _NOTICEABLE
+            return Ascent(optimum, best.point - optimum.point, is_level)
+    return Ascent(optimum)
 
 
-def _profile(objective: Objective, summit: Summit, axis: int, way: int, box: SearchBox, has_kinks: bool) -> Summit:
+def _profile(objective: Objective, optimum: Optimum, axis: int, way: int, box: SearchBox, has_kinks: bool) -> Optimum:
     """The highest point one step away along this axis, with the other axes free."""
-    step = way * summit.frame[:, axis]
-    step = step * min(1, box.room(summit.point, step))
-    return _best_beside(objective, summit, step, np.delete(summit.frame, axis, axis=1), has_kinks)
+    step = way * optimum.frame[:, axis]
+    step = step * min(1, box.room(optimum.point, step))
+    return _best_beside(objective, optimum, step, np.delete(optimum.frame, axis, axis=1), has_kinks)
 
 
-def _step_back(objective: Objective, summit: Summit, escape: Array, box: SearchBox, has_kinks: bool) -> Summit:
+def _step_back(objective: Objective, optimum: Optimum, escape: Array, box: SearchBox, has_kinks: bool) -> Optimum:
     """The highest point a little way inside the box, with the coordinates that did not reach it free."""
-    fresh = summit._replace(frame=_FRESH_FRAME * np.eye(len(escape)))
+    fresh = optimum._replace(frame=_FRESH_FRAME * np.eye(len(escape)))
     found = _best_beside(objective, fresh, -_STEP_BACK * escape, fresh.frame[:, escape == 0], has_kinks)
-    return found if box.contains(found.point) else summit
+    return found if box.contains(found.point) else optimum
 
 
-def _best_beside(objective: Objective, summit: Summit, step: Array, others: Array, has_kinks: bool) -> Summit:
+def _best_beside(objective: Objective, optimum: Optimum, step: Array, others: Array, has_kinks: bool) -> Optimum:
     """Take the step, or as much of it as is possible, and climb along the columns of `others`."""
     size = others.shape[1]
     for _ in range(_HALVINGS):
-        aside = start_at(objective, summit.point + step, summit.frame)
+        aside = start_at(objective, optimum.point + step, optimum.frame)
         if math.isfinite(aside.height):
             break
         step = step / 2
@@ -107,5 +107,5 @@ def _best_beside(objective: Objective, summit: Summit, step: Array, others: Arra
     def across(moves: Array) -> Array:
         return objective(aside.point + moves @ others.T)
 
-    found = climb(across, Summit(np.zeros(size), aside.height, np.eye(size)), SearchBox.unlimited(size), has_kinks)
-    return Summit(aside.point + others @ found.point, found.height, summit.frame)
+    found = climb(across, Optimum(np.zeros(size), aside.height, np.eye(size)), SearchBox.unlimited(size), has_kinks)
+    return Optimum(aside.point + others @ found.point, found.height, optimum.frame)

@@ -14,15 +14,14 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.errors import SolveError
+from maxentfit.core.solver.damped import maximise
 from maxentfit.studies.regress.left_side import made_monotone
 from maxentfit.studies.regress.runs import CoefficientFit, SimulationRuns, least_squares
 
 _EXACT_FIT = 1e-11  # residuals of this relative size are rounding, and the likelihood then has no maximum
 _BARRIER_WEIGHT = 1e-4  # of a run: enough to keep the slope positive, too little to move the estimate
-_MOST_STEPS = 500
 _CONVERGED = 1e-10  # the Newton decrement, which is twice the log-likelihood still to be gained
 _CONVERGED_IF_STALLED = 1e-4  # a hundredth of a standard error from the maximum
-_SHORTEST_STEP = 1e-12
 
 
 class _Maximum(NamedTuple):
@@ -105,31 +104,32 @@ def _monotone_maximum(runs: SimulationRuns, residuals: Array) -> _Maximum:
     return _maximise(residuals, np.vstack([runs.slopes, runs.grid_slopes]), weights)
 
 
+class _Transformed:
+    """For one run: -|R theta|^2 / 2 + sum of w ln(S theta), with R the residuals and S the slopes."""
+
+    def __init__(self, residuals: Array, slopes: Array, weights: Array) -> None:
+        self.residuals, self.slopes = residuals / math.sqrt(len(residuals)), slopes
+        self.weights = weights / len(residuals)
+
+    def heights(self, points: Array, rows: Array) -> tuple[Array, Array]:
+        slopes = points @ self.slopes.T
+        return np.log(slopes) @ self.weights - ((points @ self.residuals.T) ** 2).sum(axis=1) / 2, slopes
+
+    def derivatives(self, points: Array, rows: Array, kept: Array) -> tuple[Array, Array]:
+        relative = self.slopes / kept.T
+        gradients = self.weights @ relative - points @ self.residuals.T @ self.residuals
+        return gradients, (self.residuals.T @ self.residuals + (relative.T * self.weights) @ relative)[None]
+
+
 def _maximise(residuals: Array, slopes: Array, weights: Array) -> _Maximum:
-    """Newton's method for -|R theta|^2 / 2 + sum of w ln(S theta)."""
-
-    def height(theta: Array) -> float:
-        return float(weights @ np.log(slopes @ theta) - np.sum((residuals @ theta) ** 2) / 2)
-
-    gram = residuals.T @ residuals
-    theta = np.eye(residuals.shape[1])[0] / residuals[:, 0].std()
-    for _ in range(_MOST_STEPS):
-        relative_slopes = slopes / (slopes @ theta)[:, None]
-        gradient = weights @ relative_slopes - residuals.T @ (residuals @ theta)
-        information = gram + (relative_slopes.T * weights) @ relative_slopes
-        step = _inverse(information) @ gradient
-        decrement = step @ gradient
-        if decrement < _CONVERGED:
-            return _Maximum(theta, information)
-        length = 1.0
-        while length > _SHORTEST_STEP and not height(theta + length * step) >= height(theta):
-            length /= 2
-        if length <= _SHORTEST_STEP and decrement < _CONVERGED_IF_STALLED:
-            return _Maximum(theta, information)
-        theta = theta + length * step
-    raise SolveError(
-        "the likelihood has no maximum: the transforms and terms fit the runs almost exactly. Use fewer of them."
-    )
+    n, objective = len(residuals), _Transformed(residuals, slopes, weights)
+    found = maximise(objective, np.eye(residuals.shape[1])[:1] / residuals[:, 0].std(), _CONVERGED / n)
+    gradients, information = objective.derivatives(found.points, np.zeros(1), found.points @ slopes.T)
+    if not n * gradients[0] @ _inverse(information[0]) @ gradients[0] < _CONVERGED_IF_STALLED:
+        raise SolveError(
+            "the likelihood has no maximum: the transforms and terms fit the runs almost exactly. Use fewer of them."
+        )
+    return _Maximum(found.points[0], n * information[0])
 
 
 def _inverse(matrix: Array) -> Array:
