@@ -50,7 +50,7 @@ def with_data(density: Density, account: Account, grid: RoundingGrid | None = No
         notes.append("This many distinct values are held as a summary of every row; see docs/data.md.")
     if gap is not None:
         notes += misfit_notes(gap, rest.n / sample.independent.inflation)
-    return density.annotated(*notes, *witness_notes(density, sample.independent, account.grid), data=data)
+    return density.annotated(*notes, *witness_notes(density, account), data=data)
 
 
 def misfit(density: Density, rest: Sample, grid: RoundingGrid | None) -> float | None:

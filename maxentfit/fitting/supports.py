@@ -114,7 +114,9 @@ def formula_supports(sample: Sample) -> list[Ends]:
     if must_keep_sign(sample):
         lowers.remove(_BELOW)
     uppers = [_ABOVE, *closed_ends(sample, Side.UPPER)]
-    return [Ends(lower, upper) for lower, upper in product(lowers, uppers)]
+    # A ceiling belongs to shares, which have a floor too.
+    pairs = [Ends(lower, upper) for lower, upper in product(lowers, uppers)]
+    return [ends for ends in pairs if ends.lower != _BELOW or ends.upper.estimated or ends.upper.x not in CEILINGS]
 
 
 def shifted_supports(sample: Sample) -> list[Ends]:

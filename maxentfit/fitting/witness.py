@@ -10,6 +10,7 @@ import numpy as np
 from maxentfit.core.arrays import TINY, quiet
 from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
+from maxentfit.core.samples.account import Account
 from maxentfit.core.samples.edf import cdf_gap, value_cells
 from maxentfit.core.samples.grids import RoundingGrid
 from maxentfit.core.samples.sample import Sample
@@ -49,17 +50,18 @@ def tail_handicap(density: Density, sample: Sample, is_heavy: bool) -> float:
 
 
 @quiet
-def witness_notes(density: Density, sample: Sample, grid: RoundingGrid | None = None) -> list[str]:
+def witness_notes(density: Density, account: Account) -> list[str]:
     """A note for each way in which the model and the sample disagree, and on what the model only assumes."""
+    sample = account.sample.independent
     if not density.weight or not sample.sd:
         return []
     notes = [_infinite_moments(density), _negative_mass(density, sample), _guessed_ceiling(density, sample)]
     if sample.censored or sample.is_windowed:
-        notes += [_against_turnbull(density, replace(sample, grid=grid)), _before_entry(density, sample)]
+        notes += [_against_turnbull(density, replace(sample, grid=account.grid)), _before_entry(density, sample)]
         notes.append(_cliff(density, sample) or _mostly_unseen(density, sample))
     else:
         notes += [_spread(density, sample), _mean(density, sample)]
-        notes += [_tail_counts(density, sample, side, grid) for side in Side]
+        notes += [_tail_counts(density, sample, side, account.fine_grid) for side in Side]
     return [note for note in notes if note is not None]
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from maxentfit import fit, solve
 from maxentfit.api.inputs import as_sample
+from maxentfit.core.samples.account import Account
 from maxentfit.fitting.ends import Side
 from maxentfit.fitting.tails import has_heavy_tail
 from maxentfit.fitting.witness import witness_notes
@@ -25,14 +26,14 @@ def normal(mean, sd):
     ],
 )
 def test_a_wrong_model_is_noted(mean, sd, words, rng):
-    notes = witness_notes(normal(mean, sd), as_sample(rng.normal(size=3000)))
+    notes = witness_notes(normal(mean, sd), Account(as_sample(rng.normal(size=3000))))
     assert any(words in note for note in notes)
 
 
 def test_the_true_model_is_not_noted(rng):
     truth = normal(0, 1)
     for count in (30, 100, 300, 3000) * 10:
-        assert witness_notes(truth, as_sample(rng.normal(size=count))) == []
+        assert witness_notes(truth, Account(as_sample(rng.normal(size=count)))) == []
 
 
 def test_an_extreme_that_the_model_rules_out_is_noted(rng):
@@ -50,7 +51,7 @@ def test_censored_rows_are_held_against_turnbulls_estimate(rng):
 def test_a_cliff_after_censored_rows_is_noted():
     times = np.r_[2, np.repeat([8, 9, 20], [9, 5, 85])]
     sample = as_sample(times, event=np.arange(100) < 25)
-    assert any("cliff" in note for note in witness_notes(normal(21, 1.5), sample))
+    assert any("cliff" in note for note in witness_notes(normal(21, 1.5), Account(sample)))
 
 
 @pytest.mark.parametrize(

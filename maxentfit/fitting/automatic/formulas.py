@@ -16,9 +16,10 @@ from maxentfit.core.solver.likelihood import Trial
 from maxentfit.core.support import Support
 from maxentfit.fitting.automatic.count_forms import integer_forms
 from maxentfit.fitting.automatic.estimates import Estimate
-from maxentfit.fitting.automatic.forms import ContinuousForms, Form
+from maxentfit.fitting.automatic.forms import UNCOMMON, ContinuousForms, Form
 from maxentfit.fitting.automatic.verification import verified_as_it_is
 from maxentfit.fitting.candidate import Candidate, edge_price, parameter_price, placed_rows
+from maxentfit.fitting.ends import End
 from maxentfit.fitting.grid import Grid, sample_marks
 from maxentfit.fitting.maximum import fit_basis
 from maxentfit.fitting.provenance import with_implicit
@@ -63,6 +64,11 @@ def _on_continuum(sample: Sample, support: Support | None) -> list[tuple[Ends, l
     proposed = [(ends, forms.on(ends, is_line_dropped and not ends.estimated)) for ends in formula_supports(sample)]
     proposed += [(ends, forms.from_origin(ends, common_only=True)) for ends in shifted_supports(sample)]
     proposed += [(ends, [forms.beta(ends.support)]) for ends in stretched_supports(sample)]
+    shares = Ends(End(0.0), End(1.0))
+    least, most = sample.extent
+    if least > 0 and most < 1 and not sample.censored and all(ends.upper.x != 1 for ends, _ in proposed):
+        # The values do not press on a ceiling, so a beta must show by its likelihood that they are shares.
+        proposed.append((shares, [forms.beta(shares.support)._replace(handicap=UNCOMMON)]))
     return proposed
 
 
