@@ -30,7 +30,7 @@ def with_data(density: Density, account: Account, grid: RoundingGrid | None = No
     """
     sample = account.sample
     rest = sample.without_atoms(density.atoms)
-    gap = misfit(density, rest, account.grid)
+    gap = misfit(density, sample, account.grid)
     loglik = off_the_ends(replace(sample, grid=grid), density.atoms).log_likelihood(density)
     if not math.isfinite(loglik):  # a rounded value may lie where the density is 0 or unbounded
         loglik = replace(sample, grid=account.grid).log_likelihood(density)
@@ -53,10 +53,8 @@ def with_data(density: Density, account: Account, grid: RoundingGrid | None = No
     return density.annotated(*notes, *witness_notes(density, account), data=data)
 
 
-def misfit(density: Density, rest: Sample, grid: RoundingGrid | None) -> float | None:
-    """The greatest gap between the model's CDF and that of the rows which are not at an atom."""
-    if rest.censored or rest.is_windowed:
+def misfit(density: Density, sample: Sample, grid: RoundingGrid | None) -> float | None:
+    """The greatest gap between the model's CDF and the sample's, as a share of the mass that is not in atoms."""
+    if sample.censored or sample.is_windowed:
         return None
-    if not density.weight or not rest.n:
-        return 0.0
-    return cdf_gap(density.with_atoms(()), rest, grid)
+    return min(cdf_gap(density, sample, grid) / density.weight, 1.0) if density.weight else 0.0

@@ -51,7 +51,7 @@ def find_atoms(sample: Sample) -> list[float]:
     atoms, spikes = [], []
     for rank, index in enumerate(common[np.argsort(-ties[common], kind="stable")].tolist()):
         count = ties[index]
-        if count < _EXCESS * _commonest_neighbour(ties, running, index, 0):
+        if count < _EXCESS * _commonest_neighbour(ties, running, index, 0) or _has_steep_flanks(ties, index):
             continue
         widely = _commonest_neighbour(ties, running, index, _NEIGHBOURHOOD * (running[-1] - count))
         # Zero means "none", so where it is the commonest and lowest value it is no heap, whatever heaps follow it.
@@ -74,6 +74,12 @@ def _commonest_neighbour(ties: Array, running: Array, index: int, rows: float) -
     first = min(int(running.searchsorted(running[index] - rows)), index - _LEAST_NEIGHBOURS)
     last = max(int(running.searchsorted(running[index + 1] + rows)), index + 1 + _LEAST_NEIGHBOURS)
     return float(np.append(ties[max(first, 0) : index], ties[index + 1 : last]).max(initial=0))
+
+
+def _has_steep_flanks(ties: Array, index: int) -> bool:
+    """Whether the counts on both sides rise fast enough to reach this one, as under a peak that is coarsely rounded."""
+    far_left, left, count, right, far_right = np.pad(ties, 2)[index : index + 5]
+    return bool(min(left * left / (far_left + 1), right * right / (far_right + 1)) >= count)
 
 
 def _stands_out(count: float, rival: float) -> bool:

@@ -149,6 +149,8 @@ def _searched_peak(spec: FamilySpec, likelihood: FamilyLikelihood, shape_penalty
     if not math.isfinite(ascent.optimum.height):
         raise impossible(spec, sample)
     loglik = likelihood.of(values) if shape_penalty else ascent.optimum.height
+    if "loc" in spec.estimated:
+        require_no_spike(spec, surface.likelihood, values)
     require_not_collapsed(spec, sample, values, loglik)
     return LikelihoodPeak(spec, values, loglik, spike_notes(spec, likelihood, values, loglik), shape_penalty)
 

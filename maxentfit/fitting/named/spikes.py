@@ -23,21 +23,23 @@ def _can_narrow(spec: FamilySpec) -> bool:
 
 
 def require_no_spike(spec: FamilySpec, likelihood: FamilyLikelihood, reached: Parameters) -> None:
-    """For a search that has found no peak. It ends here if it is climbing the spike on a repeated value."""
+    """Refuse a search that has climbed the spike on a value. Only floating point would stop it there."""
     sample = likelihood.sample
-    if len(sample.values) < 2 or "scale" not in spec.estimated:
+    is_centre = _can_narrow(spec) | (sample.values == spec.known.get("loc"))
+    if len(sample.values) < 2 or "scale" not in spec.estimated or not is_centre.any():
         return
-    commonest = int(sample.weights.argmax())
-    value = float(sample.values[commonest])
-    if not _can_narrow(spec) and spec.known.get("loc") != value:
-        return
-    gap = np.abs(np.delete(sample.values, commonest) - value).min()
-    if np.exp(likelihood.row_logs(one_member(reached))[0, commonest]) * gap > _PILED_UP:
+    steps = np.diff(sample.values)
+    gaps = np.minimum(np.append(steps, np.inf), np.append(np.inf, steps))
+    piles = np.where(is_centre, likelihood.row_logs(one_member(reached))[0, : len(gaps)] + np.log(gaps), -np.inf)
+    if piles.max() > np.log(_PILED_UP):
+        value = float(sample.values[piles.argmax()])
         cause = f"it grows without bound as the family narrows onto the value {value:.12g}"
         remedy = (
-            f"{option('atoms', [float(value)])} makes that value a point mass, and {option('resolution')} takes the"
-            " values as rounded"
+            f"{option('atoms', [value])} makes that value a point mass, and {option('resolution')} takes the values"
+            " as rounded"
         )
+        if sample.ties[piles.argmax()] <= 1:
+            remedy = "Fix a parameter, or choose a family with fewer"
         raise no_maximum(spec, sample, cause, remedy, reached)
 
 
