@@ -74,11 +74,12 @@ def read_key(mapping: Mapping[str, Any], key: str, kind: Any, path: str = "") ->
     return read_as(kind, mapping[key], path)
 
 
-def require_version(document: Mapping[str, Any], newest: int) -> None:
+def require_version(document: Mapping[str, Any], newest: int, what: str = "it") -> None:
     version = read_key(document, "version", _Version)
     if version > newest:
         raise InputError(
-            f"it has format version {version:g}, and this maxentfit reads up to version {newest}. Upgrade maxentfit."
+            f"{what} has format version {version:g}, and this maxentfit reads up to version {newest}. Upgrade"
+            " maxentfit."
         )
 
 

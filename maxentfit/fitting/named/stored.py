@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,6 +12,7 @@ from maxentfit.core.arrays import Array
 from maxentfit.core.density.model import Density
 from maxentfit.core.document import plain
 from maxentfit.core.errors import InputError
+from maxentfit.core.records import REMAKE, Positive, Size, read_as, require_version
 from maxentfit.core.samples.intervals import Intervals
 from maxentfit.core.samples.sample import Sample, SetAside
 from maxentfit.families.arguments import require_domains
@@ -35,6 +35,27 @@ class StoredLikelihood(NamedTuple):
     parameters: Parameters
     rows: Sample
     shape_penalty: float
+
+
+class _EndKeys(NamedTuple):
+    lower: list[float]  # an open end is null
+    upper: list[float]
+    weights: list[Positive]
+
+
+class _RowKeys(NamedTuple):
+    values: Array
+    weights: list[Positive] | None
+    intervals: _EndKeys | None
+    windows: _EndKeys | None = None
+    set_aside: SetAside | None = None
+
+
+class _PeakKeys(NamedTuple):
+    spec: str
+    parameters: dict[str, float]
+    shape_penalty: Size
+    squared: _RowKeys | None = None
 
 
 def stored_likelihood(peak: LikelihoodPeak, rows: Sample, is_whole: bool) -> dict[str, Any]:
@@ -74,55 +95,31 @@ def has_likelihood(model: object) -> bool:
 
 def read_likelihood(model: Density) -> StoredLikelihood:
     stored = model.extras[LIKELIHOOD_KEY]
-    version = stored.get("version") if isinstance(stored, Mapping) else None
-    if isinstance(version, int) and version > _VERSION:
-        raise InputError(
-            f"the model's likelihood has format version {version}, and this maxentfit reads up to version {_VERSION}."
-            " Upgrade maxentfit."
-        )
-    try:
-        return _read(stored, model)
-    except (AttributeError, KeyError, TypeError, ValueError, OverflowError):
-        raise InputError(f"the model's key {LIKELIHOOD_KEY!r} is damaged or was edited. Fit the model again.") from None
-
-
-def _read(stored: Mapping[str, Any], model: Density) -> StoredLikelihood:
-    spec = parse_spec(stored["spec"])
-    parameters = {name: float(stored["parameters"][name]) for name in spec.family.names}
+    peak: _PeakKeys = read_as(_PeakKeys, stored, LIKELIHOOD_KEY)
+    require_version(stored, _VERSION, "the model's likelihood")
+    spec = parse_spec(peak.spec)
+    _require_sound(spec.family.estimation is not None and set(spec.family.names) <= set(peak.parameters))
+    _require_sound(not peak.shape_penalty or "shape" in spec.family.names)
+    parameters = {name: peak.parameters[name] for name in spec.family.names}
     require_domains(spec.family, parameters, "", ends_allowed=False)
-    shape_penalty = float(stored["shape_penalty"])
-    has_sound_penalty = shape_penalty == 0 or (0 < shape_penalty < math.inf and "shape" in parameters)
-    if spec.family.estimation is None or not has_sound_penalty:
-        raise ValueError
-    rows = _read_rows(stored, spec, model)
-    shares = {name: float(stored["parameters"].get(name, first)) for name, first in first_shares(rows).items()}
-    if "squared" in stored:
-        rows = replace(rows, squared=_read_rows(stored["squared"], spec, model))
-    return StoredLikelihood(spec, {**parameters, **shares}, rows, shape_penalty)
+    rows = _read_rows(read_as(_RowKeys, stored, LIKELIHOOD_KEY), spec, model)
+    shares = {name: peak.parameters.get(name, first) for name, first in first_shares(rows).items()}
+    rows = replace(rows, squared=peak.squared and _read_rows(peak.squared, spec, model))
+    return StoredLikelihood(spec, {**parameters, **shares}, rows, peak.shape_penalty)
 
 
-def _read_rows(stored: Mapping[str, Any], spec: FamilySpec, model: Density) -> Sample:
-    values = _numbers(stored["values"], math.nan)
-    weights = np.ones(len(values)) if stored["weights"] is None else _numbers(stored["weights"], math.nan)
-    intervals, windows = _read_intervals(stored["intervals"]), _read_intervals(stored.get("windows"))
-    rows = replace(rows_of(values, weights, intervals), windows=windows)
-    if "set_aside" in stored:
-        set_aside = SetAside(*(_numbers(stored["set_aside"][key], math.nan) for key in SetAside._fields))
-    else:
-        set_aside = _implied_by(model, spec, rows.n)
-    all_weights = np.concatenate([weights, intervals.weights, windows.weights])
-    is_sound = (
-        len(values) == len(weights)
-        and len(set_aside.values) == len(set_aside.weights)
-        and np.isfinite(np.concatenate([values, *set_aside])).all()
-        and (np.diff(values) > 0).all()
-        and rows.n > 0
-        and ((all_weights > 0) & np.isfinite(all_weights)).all()
-        and (set_aside.weights >= 0).all()
-    )
-    if not is_sound:
-        raise ValueError
-    return replace(rows, set_aside=set_aside)
+def _require_sound(holds: object) -> None:
+    if not holds:
+        raise InputError(f"the model's key {LIKELIHOOD_KEY!r} is wrong. {REMAKE}.")
+
+
+def _read_rows(keys: _RowKeys, spec: FamilySpec, model: Density) -> Sample:
+    weights = np.ones(len(keys.values)) if keys.weights is None else np.array(keys.weights)
+    _require_sound(keys.values.shape == weights.shape and (np.diff(keys.values) > 0).all())
+    rows = rows_of(keys.values, weights, _read_intervals(keys.intervals))
+    places, counts = set_aside = keys.set_aside or _implied_by(model, spec, rows.n)
+    _require_sound(rows.n > 0 and counts.ndim == 1 and places.shape == counts.shape and (counts >= 0).all())
+    return replace(rows, windows=_read_intervals(keys.windows), set_aside=set_aside)
 
 
 def _implied_by(model: Density, spec: FamilySpec, rows: float) -> SetAside:
@@ -135,15 +132,10 @@ def _implied_by(model: Density, spec: FamilySpec, rows: float) -> SetAside:
     return SetAside(np.array(list(weights), dtype=float), np.array(list(weights.values()), dtype=float))
 
 
-def _read_intervals(stored: Mapping[str, Any] | None) -> Intervals:
-    if stored is None:
+def _read_intervals(keys: _EndKeys | None) -> Intervals:
+    if keys is None:
         return Intervals()
-    lower, upper, weights = (stored[key] for key in Intervals._fields)
-    intervals = Intervals(_numbers(lower, -math.inf), _numbers(upper, math.inf), _numbers(weights, math.nan))
-    if len(set(map(len, intervals))) > 1 or not (intervals.lower < intervals.upper).all():
-        raise ValueError
+    lower, upper, weights = map(np.array, keys)
+    intervals = Intervals(np.fmax(lower, -np.inf), np.fmin(upper, np.inf), weights)
+    _require_sound(len(lower) == len(upper) == len(weights) and (intervals.lower < intervals.upper).all())
     return intervals
-
-
-def _numbers(items: list[Any], missing: float) -> Array:
-    return np.array([missing if item is None else float(item) for item in items])

@@ -57,7 +57,11 @@ class _ModelKeys(_FormulaKeys, total=False):
     notes: list[str] | None
 
 
-class _TailKeys(TypedDict):
+class _StormKeys(TypedDict, total=False):
+    storm_size: Positive
+
+
+class _TailKeys(_StormKeys):
     threshold: Finite
     share: Size
     exceedances: _Count
