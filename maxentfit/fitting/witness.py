@@ -29,7 +29,7 @@ _LEAST_TAIL_ROWS = 5
 _DEVIANCE = 20.0  # of a Poisson count: chance passes it about once in 100,000 times
 _TAIL_FACTOR = 2.0  # a smaller error in a tail's probability is of no practical account
 # A cliff is a hazard, just beyond censored rows, that is this many times that just inside them.
-_CLIFF, _CLIFF_STEP, _CLIFF_HANDICAP = 5.0, 0.25, 50.0  # the step is a share of the range; the handicap is in nats
+_CLIFF, _CLIFF_STEP = 5.0, 0.25  # the step is a share of the range
 # A gap between two CDFs is poor when it passes this much, and so much over the root of n, as Kolmogorov's distance
 # does by chance once in 1,500 samples.
 _POOR_FIT, _NOISE = 0.05, 2.0
@@ -41,10 +41,8 @@ _UNSEEN_MASS = 0.25  # with this much beyond the data, even the mean is mostly a
 
 def tail_handicap(density: Density, sample: Sample, is_heavy: bool) -> float:
     """The nats that a candidate loses for a tail which the sample does not ask for."""
-    if sample.is_incomplete:
-        return _CLIFF_HANDICAP if _cliff(density, sample) is not None else 0.0
     ratio = density.std() / sample.sd
-    if is_heavy or ratio <= _WIDE:
+    if is_heavy or sample.is_incomplete or ratio <= _WIDE:
         return 0.0
     return min(_HANDICAP_PER_WIDTH * math.log(ratio / _WIDE), _MOST_WIDTH_HANDICAP)
 

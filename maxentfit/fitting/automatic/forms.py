@@ -21,10 +21,8 @@ from maxentfit.fitting.ends import Side, has_open_rows
 from maxentfit.fitting.supports import Ends
 from maxentfit.fitting.tails import fit_pareto_tail, has_long_tail
 
-# Handicaps in nats. They settle near ties for the better-known family.
-UNCOMMON, _RARE = 1.5, 3.0
-_LIKE_A_LOGNORMAL = 2.0  # any less, and an inverse Gaussian would take the name of many a narrow lognormal
-_POWER_TAIL = 4.0  # for a family that differs from the exponential mostly by having infinite moments
+UNCOMMON = 1.5  # a handicap in nats, which settles a near tie for the better-known family
+_POWER_TAIL = 2 * UNCOMMON  # for a family that differs from a commoner one mostly by having infinite moments
 _POWER_LAW_WITHIN_RANGES = 20  # further from zero, ln(x) is all but straight over the sample
 _TRUNCATION_WITHIN = 4.0  # standard deviations of the mean: an end further off cuts nothing from a normal
 _NORMAL_KURTOSIS = 3.0  # a quartic exponent serves below it, and the symmetric long-tailed families above
@@ -105,12 +103,12 @@ class ContinuousForms:
             return forms
         mean_inverse = self._mean(1 / distances)
         gaussian = estimates.inverse_gaussian(mean, mean_inverse, mean_log)
-        forms.append(Form("inverse gaussian", [y, f"1/{y}"], gaussian, _LIKE_A_LOGNORMAL, prior=f"{y}^(-1.5)"))
+        forms.append(Form("inverse gaussian", [y, f"1/{y}"], gaussian, UNCOMMON, prior=f"{y}^(-1.5)"))
         of_inverse = estimates.gamma(mean_inverse, -mean_log)
         if of_inverse is not None:
             rate, power = of_inverse.multipliers
             of_inverse = Estimate((2 - power, rate), of_inverse.log_likelihood - 2 * mean_log)
-        forms.append(Form("inverse gamma", [f"ln{y}", f"1/{y}"], of_inverse, _RARE))
+        forms.append(Form("inverse gamma", [f"ln{y}", f"1/{y}"], of_inverse, _POWER_TAIL))
         return forms
 
     def weibull_constants(self, ends: Ends) -> tuple[float, float]:
@@ -140,7 +138,7 @@ class ContinuousForms:
         low, median, high = sample.quantile(np.array([0.1, 0.5, 0.9])).tolist()
         squares = ((self.x - sample.mean) / sample.sd) ** 2
         if sample.is_incomplete or self._mean(squares * squares) < _NORMAL_KURTOSIS:
-            forms.append(self._polynomial("quartic", 4, Support(), _RARE))
+            forms.append(self._polynomial("quartic", 4, Support(), UNCOMMON))
             if not sample.is_incomplete:
                 return forms
         if abs(high + low - 2 * median) > (_LOPSIDED + _LOPSIDED_BY_CHANCE / math.sqrt(sample.n)) * (high - low):

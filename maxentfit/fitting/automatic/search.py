@@ -73,7 +73,7 @@ def _candidates(
     formulas = formula_candidates(summary, support, discrete) if options.scale is None else []
     if options.max_knots < LEAST_KNOTS:
         return formulas
-    return formulas + SplineSearch(sample, summary, options, discrete, formulas).run(support, heavy)
+    return formulas + SplineSearch(summary, options, discrete, formulas).run(support, heavy)
 
 
 def _best_verified(sample: Sample, candidates: list[Candidate], is_heavy: bool) -> _Verified | None:

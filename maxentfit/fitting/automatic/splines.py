@@ -17,7 +17,7 @@ from maxentfit.core.solver.likelihood import Likelihood
 from maxentfit.core.support import Support
 from maxentfit.fitting.automatic.bsplines import BSplines
 from maxentfit.fitting.automatic.finishing import matching_spline, spline_basis, swings_widely
-from maxentfit.fitting.automatic.knots import LEAST_KNOTS, KnotPlan, heaping_factor, short_numbers
+from maxentfit.fitting.automatic.knots import LEAST_KNOTS, KnotPlan, short_numbers
 from maxentfit.fitting.automatic.nodes import nodes_for, precise_nodes
 from maxentfit.fitting.automatic.scales import Frame, frames_on
 from maxentfit.fitting.automatic.shortening import Target, needed_knots
@@ -32,8 +32,6 @@ from maxentfit.fitting.supports import Ends, spline_supports
 # A short formula wins unless a spline is clearly better: by this many nats, plus so many a row up to a cap.
 _HANDICAP, _HANDICAP_PER_ROW, _MOST_HANDICAP = 0.5, 0.008, 10.0
 _HANDICAP_ON_INTEGERS = 4.0  # more, since counts often do follow a family, and a spline can chase each one of them
-_HANDICAP_IF_ALL_RUNNING = 5.0  # and more by the share of units still running, whose lives a family extrapolates better
-_EDGE_SURCHARGE = 3.0  # nats: a spline can fall steeply at an edge without ruling out what lies beyond it
 _TEMPERATURE = 8.0  # nats: a rival that scores so much worse has 1/e of the weight in the average
 _LEAST_WEIGHT = 0.05  # of the leader's, for a rival to be worth evaluating
 _MOST_FORMULAS_AVERAGED = 2
@@ -48,17 +46,13 @@ _FIRST_FALL = 0.5  # from the second knot to the outer one at the start, so that
 class SplineSearch:
     """Splines in every scale that suits the sample. `rivals` are the other candidates, to be averaged with."""
 
-    def __init__(
-        self, sample: Sample, summary: Sample, options: FitOptions, discrete: bool, rivals: Sequence[Candidate]
-    ) -> None:
-        self.sample = summary
+    def __init__(self, sample: Sample, options: FitOptions, discrete: bool, rivals: Sequence[Candidate]) -> None:
+        self.sample = sample
         self.options = options
         self.discrete = discrete
         self.formulas = sorted(rivals, key=lambda rival: rival.score)[:_MOST_FORMULAS_AVERAGED]
-        self.plan = KnotPlan(summary, discrete)
-        self.heaping = 1.0 if discrete else heaping_factor(sample)
+        self.plan = KnotPlan(sample)
         self.handicap = min(_HANDICAP + _HANDICAP_PER_ROW * sample.n, _MOST_HANDICAP)
-        self.handicap += _HANDICAP_IF_ALL_RUNNING * (1 - placed_rows(sample) / sample.n)
         if discrete:
             self.handicap += _HANDICAP_ON_INTEGERS
         self.found: list[Candidate] = []
@@ -101,10 +95,8 @@ class SplineSearch:
         return [frame for frame in frames if open_and_heavy <= set(frame.scale.stretched)]
 
     def _try(self, frame: Frame) -> None:
-        if not self.plan.count:
-            return
         knots = self.plan.knots(frame.scale, frame.power_tails)
-        if len(knots) < LEAST_KNOTS or not np.isfinite(knots).all():
+        if len(knots) < LEAST_KNOTS:
             return
         candidate = _Spline(self, frame, knots).candidate()
         if candidate is not None:
@@ -136,7 +128,7 @@ class _Spline:
         log_prior = float((scale.log_slope(sample.values) + self.frame.log_taper(u)) @ sample.weights)
         table = BasisValues(self.values, self.nodes.log_weights)
         likelihood = Likelihood(table, sums, self.nodes.intervals, self.nodes.windows)
-        smoothed = smooth(self.splines, likelihood, self._start(), sample.n / search.heaping, search.first)
+        smoothed = smooth(self.splines, likelihood, self._start(), sample.n, search.first)
         if smoothed is None or not math.isfinite(log_prior):
             return None
         trial, parameters, _ = smoothed
@@ -144,8 +136,8 @@ class _Spline:
         estimated = self.frame.ends.estimated
         # Two parameters are priced as a short formula's are. The rest aim only to predict, so they are priced by AIC.
         rows = placed_rows(sample)
-        penalty = 2 * parameter_price(rows) + search.heaping * (parameters - 2)
-        penalty += (edge_price(rows) + _EDGE_SURCHARGE) * estimated + self.frame.handicap + search.handicap
+        penalty = 2 * parameter_price(rows) + parameters - 2
+        penalty += edge_price(rows) * estimated + self.frame.handicap + search.handicap
 
         def log_kernel(x: Array) -> Array:
             u = scale.forward(x)
@@ -174,7 +166,7 @@ class _Spline:
         return candidate
 
     def _log_mass_missed(self, heights: Array) -> float:
-        """A spline that swings widely can hide mass between the nodes, which flatters its likelihood."""
+        """A spline that swings widely can hide mass between the nodes, which overstates its likelihood."""
         if self.search.discrete or not swings_widely(heights):
             return 0.0
         precise = precise_nodes(self.frame, self.splines.knots)
@@ -228,7 +220,7 @@ class _Spline:
     def _shortened(self, log_probabilities: Array, allowance: float) -> tuple[BSplines, Array]:
         """The B-splines of a short spline that follows these nodes, and its heights by least squares."""
         u, fine = self.nodes.u, self.splines.knots
-        rows = self.search.sample.n / self.search.heaping * np.exp(log_probabilities)
+        rows = self.search.sample.n * np.exp(log_probabilities)
         rows += _ROWS_IN_A_GAP * ((u > fine[0]) & (u < fine[-1]))
         heights = self.nodes.log_weights - log_probabilities
         usable = np.isfinite(heights)
