@@ -150,7 +150,8 @@ def rounded_by(rule):
         is_measured = (rows.lower == rows.upper) & (rows.lower != rows.atom)
         values = rule(np.where(is_measured, rows.lower, 1.0), g)
         lower, upper = (np.where(is_measured, values, ends) for ends in (rows.lower, rows.upper))
-        return replace(rows, lower=lower, upper=upper)
+        entry = None if rows.entry is None else np.minimum(rows.entry, upper)
+        return replace(rows, lower=lower, upper=upper, entry=entry)
 
     return record
 

@@ -11,7 +11,7 @@ from maxentfit.core import limits
 from maxentfit.core.caller import option
 from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.density.model import Density
-from maxentfit.core.errors import InputError, MaxentError, require_range, shorten
+from maxentfit.core.errors import InputError, MaxentError, NoMaximiserError, require_range, shorten
 from maxentfit.core.parallel import Workers
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
@@ -77,6 +77,9 @@ def fit(  # type: ignore[misc]  # the overloads abbreviate these keywords
     bootstrap: int = 999,
     seed: int = 0,
     event: Any = None,
+    censored: Any = None,
+    entry: Any = None,
+    series: bool = False,
     weight_kind: str | None = None,
     family: str | None = None,
     tail_above: float | str | None = None,
@@ -90,6 +93,8 @@ def fit(  # type: ignore[misc]  # the overloads abbreviate these keywords
 
     Missing values are dropped and counted. `lower` and `upper` give binned or censored rows in place of `values`.
     `event` flags the values that were observed; the others are times at which a unit was still running.
+    `censored` is its opposite. A row could only have been seen above its `entry`. With `series`, the rows are in time
+    order and depend on one another.
 
     The result is a `Density`. With `given`, which names other columns of a table, it is a `ConditionalDensity` of
     `column` for any values of those. `categorical` names those of them whose numbers are only labels.
@@ -108,10 +113,11 @@ def fit(  # type: ignore[misc]  # the overloads abbreviate these keywords
         prior=prior,
         constants=constants,
     )
+    rows = {"weights": weights, "lower": lower, "upper": upper, "resolution": resolution}
+    rows.update(event=event, censored=censored, entry=entry, series=series)
     if given is not None:
         from maxentfit.api.joint import fit_conditional, refuse_beside
 
-        rows = {"weights": weights, "lower": lower, "upper": upper, "event": event, "resolution": resolution}
         formula = {"functions": functions, "potential": potential, "family": family, "tail_above": tail_above}
         refuse_beside(option("given"), {**rows, **formula, "intervals": intervals})
         return fit_conditional(values, column, given, options, categorical)
@@ -120,15 +126,21 @@ def fit(  # type: ignore[misc]  # the overloads abbreviate these keywords
             f"{option('categorical')} is for a fit of several variables. Add {option('given')} or {option('joint')},"
             " or leave it out."
         )
-    sample = as_sample(values, column, weights, lower, upper, resolution, event=event, weight_kind=weight_kind)
+    sample = as_sample(values, column, weight_kind=weight_kind, **rows)
     return fit_one(sample, options, IntervalRequest(level, bootstrap, seed) if intervals else None)
 
 
 def fit_columns(
-    table: Data, *, weights: Any = None, weight_kind: str | None = None, workers: Workers | None = None, **options: Any
+    table: Data,
+    *,
+    weights: Any = None,
+    weight_kind: str | None = None,
+    series: bool = False,
+    workers: Workers | None = None,
+    **options: Any,
 ) -> Bundle:
     """One model for each numeric column. `options` are those of `fit` that choose the model."""
-    samples, skipped = column_samples(table, weights=weights, weight_kind=weight_kind)
+    samples, skipped = column_samples(table, weights=weights, weight_kind=weight_kind, series=series)
     return fit_many(samples, fit_options(**options), workers or Workers(), skipped)
 
 
@@ -139,12 +151,17 @@ def fit_groups(
     *,
     weights: str | None = None,
     event: str | None = None,
+    censored: str | None = None,
+    entry: str | None = None,
+    series: bool = False,
     weight_kind: str | None = None,
     workers: Workers | None = None,
     **options: Any,
 ) -> Bundle:
     """One model of `column` for each value of the column `by`."""
-    samples = group_samples(table, by, column, weights, event=event, weight_kind=weight_kind)
+    samples = group_samples(
+        table, by, column, weights, event=event, censored=censored, entry=entry, series=series, weight_kind=weight_kind
+    )
     return fit_many(samples, fit_options(**options), workers or Workers(), {}, by)
 
 
@@ -202,16 +219,23 @@ def fit_many(
 
     kind = "group" if by else "column"
     tasks = [(f"{kind} {shorten(name)}", sample, options, intervals) for name, sample in usable.items()]
-    models = dict(zip(usable, workers.map("Fitting", _fit_member, tasks)))
+    results = dict(zip(usable, workers.map("Fitting", _fit_member, tasks)))
+    models = {name: result for name, result in results.items() if isinstance(result, Density)}
+    failed = {name: result.rstrip(".") for name, result in results.items() if isinstance(result, str)}
+    if not models:
+        name, reason = next(iter(failed.items()))
+        raise NoMaximiserError(f"{kind} {shorten(name)}: {reason}.")
     column = next(iter(usable.values())).name if by else None
-    return Bundle(models, {"by": by, "column": column, "skipped": {**skipped, **blank}})
+    return Bundle(models, {"by": by, "column": column, "skipped": {**skipped, **blank, **failed}})
 
 
-def _fit_member(label: str, sample: Sample, options: FitOptions, intervals: IntervalRequest | None) -> Density:
-    """A constant is kept as a point mass, which `check` can test."""
+def _fit_member(label: str, sample: Sample, options: FitOptions, intervals: IntervalRequest | None) -> Density | str:
+    """The model, or the reason why these rows have none. A constant is kept as a point mass, which `check` can test."""
     try:
         if len(sample.values) == 1 and not sample.censored:
             return point_masses(sample)
         return fit_one(sample, options, intervals)
+    except NoMaximiserError as error:
+        return str(error)
     except MaxentError as error:
         raise type(error)(f"{label}: {error}") from None

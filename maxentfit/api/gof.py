@@ -26,7 +26,7 @@ from maxentfit.fitting.named.refit import refitter
 from maxentfit.fitting.named.tail import TAIL_KEY
 from maxentfit.fitting.options import FitOptions
 from maxentfit.inference.goodness import FitTest, NullPlan, Refit, goodness_of_fit
-from maxentfit.io.saved.models import as_model
+from maxentfit.io.saved.models import model_and_group
 
 NULLS = ("auto", "specified", "bootstrap")
 
@@ -49,6 +49,10 @@ def gof(
     upper: Any = None,
     resolution: float | None = None,
     event: Any = None,
+    censored: Any = None,
+    entry: Any = None,
+    series: bool = False,
+    name: str | None = None,
     weight_kind: str | None = None,
     workers: Workers | None = None,
 ) -> Document:
@@ -56,12 +60,17 @@ def gof(
 
     On the data that the model was fitted to, each of `bootstrap` replicates is refitted. `passed` says whether
     the gates hold: the p-value of `statistic` at least `fail_below`, and D at most `max_ks`.
+
+    `name` picks a model from a bundle. If that was fitted by groups, only that group's rows of a table are tested.
     """
     require_choice("null", null, NULLS)
     require_choice("statistic", statistic, STATISTICS)
     require_range(option("bootstrap"), bootstrap, 1, limits.REPLICATES)
     require_range(option("fail_below"), fail_below or 0, 0, 1)
     require_range(option("max_ks"), max_ks or 0, 0, 1)
+    given, group = (None, None) if density is None else model_and_group(density, name, option("name"))
+    if name is not None and given is None:
+        raise InputError(f"{option('name')} picks a model from a bundle. Give the bundle too.")
     sample = as_sample(
         values,
         column=column,
@@ -70,9 +79,13 @@ def gof(
         upper=upper,
         resolution=resolution,
         event=event,
+        censored=censored,
+        entry=entry,
+        series=series,
+        group=group,
         weight_kind=weight_kind,
     )
-    model = fit_sample(sample, FitOptions()) if density is None else as_model(density)
+    model = fit_sample(sample, FitOptions()) if given is None else given
     own_data = isinstance(model, Density) and sample.matches(model.data)
     refits = (own_data or reselect) if null == "auto" else null == "bootstrap"
     account = Account(sample)
@@ -92,7 +105,11 @@ def gof(
         resolution=test.resolution,
         replicates=test.replicates,
         failed_refits=test.failed_refits,
-        notes=[*sample.notes, *_notes(test, account, own_data=own_data, refits=refits, condition=condition)],
+        notes=[
+            *sample.notes,
+            *_flags_left_out(model, sample),
+            *_notes(test, account, own_data=own_data, refits=refits, condition=condition),
+        ],
         fitted_to_these_data=own_data,
         conditional=condition is not None,
         passed=not reasons,
@@ -167,6 +184,16 @@ def _statistics_entry(test: FitTest, sample: Sample) -> dict[str, dict[str, floa
     entry["ks"].update(d_plus=test.values["d_plus"], d_minus=test.values["d_minus"])
     entry["chi2"]["bins"] = chi2_bins(sample.n)
     return entry
+
+
+def _flags_left_out(model: Distribution, sample: Sample) -> list[str]:
+    """For rows that seem to be the model's own, but are not described as they were for its fit."""
+    data = (model.data if isinstance(model, Density) else None) or {}
+    if data.get("n") != sample.n or data.get("max") != sample.extent.upper:
+        return []
+    flags = [option("event")] if data.get("censored") and not sample.censored else []
+    flags += [option("entry")] if data.get("entered") and not sample.is_windowed else []
+    return [f"The model was fitted with {flag}, and these rows are tested without it." for flag in flags]
 
 
 def _notes(test: FitTest, account: Account, *, own_data: bool, refits: bool, condition: str | None) -> list[str]:

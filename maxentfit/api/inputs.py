@@ -55,6 +55,8 @@ def as_sample(
     resolution: float | None = None,
     *,
     weight_kind: str | None = None,
+    series: bool = False,
+    group: tuple[str, str] | None = None,
     **roles: Any,
 ) -> Sample:
     """`weights`, `lower`, `upper` and other `roles` name columns of a table or a file, or are values themselves."""
@@ -63,8 +65,9 @@ def as_sample(
     if (lower is None) != (upper is None) or (values is None and lower is None):
         raise InputError("give the values, or both lower and upper.")
     roles.update(weights=weights, lower=lower, upper=upper)
+    settings = {"resolution": resolution, "weight_kind": weight_kind, "series": series, "group": group}
     if is_path(values) or (is_table(values) and lower is None):
-        samples, _ = _read(values, {"column": column, **roles}, resolution=resolution, weight_kind=weight_kind)
+        samples, _ = _read(values, {"column": column, **roles}, **settings)
         return next(iter(samples.values()))
 
     named = [role for role, given in roles.items() if isinstance(given, str)]
@@ -77,19 +80,17 @@ def as_sample(
         name, values, roles["column"] = column or getattr(values, "name", None), {"values": values}, "values"
     elif values is not None and not is_table(values):
         raise InputError("give the values, or lower and upper, not both. An exact value has equal ends.")
-    samples, _ = _read({} if values is None else values, roles, resolution=resolution, weight_kind=weight_kind)
+    samples, _ = _read({} if values is None else values, roles, **settings)
     return replace(*samples.values(), name=name if isinstance(name, str) and name else None)
 
 
-def column_samples(
-    table: Data, weights: Any = None, *, weight_kind: str | None = None
-) -> tuple[dict[str, Sample], dict[str, str]]:
+def column_samples(table: Data, weights: Any = None, **settings: Any) -> tuple[dict[str, Sample], dict[str, str]]:
     """Every numeric column, and the reason for each column that is skipped."""
     if not isinstance(table, Mapping) or weights is not None:
-        return _read(table, {"weights": weights}, all_columns=True, weight_kind=weight_kind)
+        return _read(table, {"weights": weights}, all_columns=True, **settings)
     samples, skipped = {}, {}
     for name, values in table.items():  # one by one, since they may differ in length
-        found, left_out = _read({name: values}, {}, all_columns=True, weight_kind=weight_kind)
+        found, left_out = _read({name: values}, {}, all_columns=True, **settings)
         samples.update(found)
         skipped.update(left_out)
     return samples, skipped
@@ -102,10 +103,12 @@ def group_samples(
     weights: Any = None,
     *,
     weight_kind: str | None = None,
+    series: bool = False,
     **roles: Any,
 ) -> dict[str, Sample]:
     """One sample of `column` for each label in the column `by`."""
-    return _read(table, {"column": column, "by": by, "weights": weights, **roles}, weight_kind=weight_kind)[0]
+    roles.update(column=column, by=by, weights=weights)
+    return _read(table, roles, weight_kind=weight_kind, series=series)[0]
 
 
 def _read(data: Data, roles: Mapping[str, Any], **settings: Any) -> tuple[dict[str, Sample], dict[str, str]]:

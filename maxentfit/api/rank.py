@@ -32,6 +32,9 @@ def rank(
     upper: Any = None,
     resolution: float | None = None,
     event: Any = None,
+    censored: Any = None,
+    entry: Any = None,
+    series: bool = False,
     weight_kind: str | None = None,
     save: FilePath | None = None,
     criterion: str | None = None,
@@ -43,7 +46,19 @@ def rank(
     `by` is the earlier name of `criterion`, which overrides it.
     """
     by = criterion or by
-    sample = as_sample(values, column, weights, lower, upper, resolution, event=event, weight_kind=weight_kind)
+    sample = as_sample(
+        values,
+        column,
+        weights,
+        lower,
+        upper,
+        resolution,
+        event=event,
+        censored=censored,
+        entry=entry,
+        series=series,
+        weight_kind=weight_kind,
+    )
     ranking = rank_sample(sample, families, by, estimator)
     if save is not None:
         winning_model(ranking).save(save)

@@ -65,6 +65,9 @@ def select(
     upper: Any = None,
     resolution: float | None = None,
     event: Any = None,
+    censored: Any = None,
+    entry: Any = None,
+    series: bool = False,
     weight_kind: str | None = None,
     **options: Any,
 ) -> Density:
@@ -83,6 +86,9 @@ def select(
             upper=upper,
             resolution=resolution,
             event=event,
+            censored=censored,
+            entry=entry,
+            series=series,
             weight_kind=weight_kind,
         )
 

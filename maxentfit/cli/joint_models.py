@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from maxentfit.io.tables.table import Dialect
 
 _FORMULA_FLAGS = ("potential", "family", "tail_above", "prior", "constants")
-_ROW_FLAGS = ("weights", "lower", "upper", "event", "resolution")
+_ROW_FLAGS = ("weights", "lower", "upper", "event", "censored", "entry", "series", "resolution")
 
 
 def _given_values(_context: click.Context, _option: click.Parameter, texts: Sequence[str]) -> dict[str, str]:

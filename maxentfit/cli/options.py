@@ -173,6 +173,11 @@ _ROW_OPTIONS: dict[str, Decorator] = {
     "event": click.option(
         "--event", metavar="COL", help="Beside a column of times: 1 or true if observed, 0 or false if still running."
     ),
+    "censored": click.option("--censored", metavar="COL", help="The opposite of --event: 1 or true if still running."),
+    "entry": click.option(
+        "--entry", metavar="COL", help="Each row could only have been seen above this: late entry, or a deductible."
+    ),
+    "series": click.option("--series", is_flag=True, help="The rows are in time order and depend on one another."),
     "resolution": click.option(
         "--resolution",
         type=float,

@@ -60,11 +60,13 @@ def command(
     """
     from maxentfit.api.gof import gof
     from maxentfit.api.load import fitted_column
-    from maxentfit.io.saved.models import as_model
+    from maxentfit.io.saved.models import model_and_group
     from maxentfit.report.terminal.gof import show_gof
 
-    chosen = None if model is None else as_model(model, name, "--name")
-    sample = options.read_sample(data, replace(request, preferred=fitted_column(chosen)), workers)
+    if name is not None and model is None:
+        raise click.UsageError("--name picks a model from a bundle. Give the bundle with --model.")
+    chosen, group = (None, None) if model is None else model_and_group(model, name, "--name")
+    sample = options.read_sample(data, replace(request, preferred=fitted_column(chosen), group=group), workers)
     result = gof(sample, chosen, workers=workers, **settings)
     out.plot_model(result.model if chosen is None else chosen, sample)
     notes = result.notes if out.prints_json else ()  # the report shows them itself

@@ -26,7 +26,7 @@ class Relation(IntEnum):
 
 def limits_note(below: int, above: int) -> str:
     sides = [f"{count:,} {side} a limit" for count, side in ((below, "below"), (above, "above")) if count]
-    return f"Cells written with < or > are taken as censored rows: {' and '.join(sides)}."
+    return f"Cells written as limits are taken as censored rows: {' and '.join(sides)}."
 
 
 def detection_limit_notes(sample: Sample) -> list[str]:

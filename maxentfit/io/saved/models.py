@@ -45,11 +45,16 @@ def open_model(source: Any, formats: Sequence[str] = ANY_MODEL) -> Any:
 
 def as_model(source: Any, name: str | None = None, picker: str | None = None) -> Distribution:
     """A model of one variable. `name` picks from a bundle; `picker` is how the user gives one, if they can."""
+    return model_and_group(source, name, picker)[0]
+
+
+def model_and_group(source: Any, name: str | None, picker: str | None) -> tuple[Distribution, tuple[str, str] | None]:
+    """With the column and the label of the group that it was fitted to, if it is one of a bundle of groups."""
     found = open_model(source, ONE_VARIABLE)
     if not isinstance(found, Bundle):
         if name is not None:
             raise InputError(f"{picker or 'a name'} picks a model from a bundle, and this is a single model.")
-        return found
+        return found, None
     if name is None:
         if len(found) != 1:
             single = "Fit the one that you want on its own" if in_shell() else "Give one of them, as `bundle[name]`"
@@ -58,7 +63,7 @@ def as_model(source: Any, name: str | None = None, picker: str | None = None) ->
         name = next(iter(found))
     require_choice("model", name, found)
     warn_of_wrong_mass(found[name], f"model {shorten(name)}")
-    return found[name]
+    return found[name], (found.by, name) if found.extras.get("by") else None
 
 
 def as_formula(model: Distribution) -> Density:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,8 +27,11 @@ from maxentfit.io.tables.scan import Scan, ScannedBlock, ScannedCells
 MISSING_GROUP = "(missing)"
 _MISSING_WEIGHT = CellFault("is missing", "Every row needs a weight from 0 up")
 _NEGATIVE_WEIGHT = CellFault("is negative", "Every row needs a weight from 0 up")
-_NOT_A_FLAG = CellFault(
+_NOT_AN_EVENT = CellFault(
     "is not an event flag", "Write 1 or true where the event was observed, and 0 or false where it is still running"
+)
+_NOT_A_CENSORING = CellFault(
+    "is not a flag", "Write 1 or true where the unit is still running, and 0 or false where the event was observed"
 )
 _FLAGS = {
     **dict.fromkeys(("1", "true", "t", "yes", "y"), 1.0),
@@ -44,11 +48,11 @@ def _read_upper_ends(cells: ScannedCells, lower: ColumnNumbers) -> ColumnNumbers
     return cells.read
 
 
-def _read_flags(cells: ScannedCells, times: ColumnNumbers) -> ColumnNumbers:
+def _read_flags(fault: CellFault, cells: ScannedCells, times: ColumnNumbers) -> ColumnNumbers:
     codes, texts = cells.raw.distinct
     words = [canonical_label(text.replace(",", ".")).lower() for text in texts]  # 1,0 is 1 with a decimal comma
     flags = ColumnNumbers(np.array([_FLAGS.get(word, np.nan) for word in words], dtype=float)[codes])
-    flags.refuse(np.flatnonzero(np.isnan(flags.values) & ~np.isnan(times.values)), _NOT_A_FLAG)
+    flags.refuse(np.flatnonzero(np.isnan(flags.values) & ~np.isnan(times.values)), fault)
     return flags
 
 
@@ -57,6 +61,15 @@ def _read_weights(cells: ScannedCells, values: ColumnNumbers) -> ColumnNumbers:
     weights.refuse(np.flatnonzero(cells.missing), _MISSING_WEIGHT)
     weights.refuse(np.flatnonzero(weights.values < 0), _NEGATIVE_WEIGHT)
     return weights
+
+
+def _refuse_early_rows(rows: Mapping[str, Array], entries: ColumnNumbers) -> None:
+    latest = np.where(np.isnan(rows["upper"]), np.inf, rows["upper"]) if "upper" in rows else rows["values"]
+    is_empty = (latest == entries.values) & ~(rows["values"] == latest) if "upper" in rows else False
+    early = np.flatnonzero((latest < entries.values) | is_empty)
+    if len(early):
+        fault = f"lies above the row's value, {latest[early[0]]:.12g}"
+        entries.refuse(early[:1], CellFault(fault, "A row is seen only from its entry on, so correct one of the two"))
 
 
 class ColumnRole(NamedTuple):
@@ -68,22 +81,25 @@ class ColumnRole(NamedTuple):
 
 ROLES = {
     "upper": ColumnRole(_read_upper_ends, Allowed(infinite=True, flags=True)),
-    "event": ColumnRole(_read_flags),
+    "event": ColumnRole(partial(_read_flags, _NOT_AN_EVENT)),
+    "censored": ColumnRole(partial(_read_flags, _NOT_A_CENSORING)),
+    "entry": ColumnRole(lambda cells, _: cells.read),  # an empty cell could have been seen anywhere
     "weights": ColumnRole(_read_weights),
 }
 
 
 def _add_rows(collector: Collector, rows: Mapping[str, Array]) -> None:
     """`rows` holds the values, their relations if any is a limit, and the numbers of each role that is given."""
-    values, weights = rows["values"], rows.get("weights")
-    if "event" in rows:  # a time that is still running is the lower end of an open interval
-        collector.add_intervals(values, np.where(rows["event"] == 1, values, np.inf), weights)
+    values, weights, entries = rows["values"], rows.get("weights"), rows.get("entry")
+    if "event" in rows or "censored" in rows:  # a time that is still running is the lower end of an open interval
+        is_running = rows["event"] != 1 if "event" in rows else rows["censored"] != 0
+        collector.add_intervals(values, np.where(is_running, np.inf, values), weights, entries)
     elif "upper" in rows:
-        collector.add_intervals(values, rows["upper"], weights)
+        collector.add_intervals(values, rows["upper"], weights, entries)
     elif "relations" in rows:
-        collector.add_limits(values, rows["relations"], weights)
+        collector.add_limits(values, rows["relations"], weights, entries)
     else:
-        collector.add(values, weights)
+        collector.add(values, weights, entries)
 
 
 class Observations:
@@ -103,7 +119,7 @@ class Observations:
         self.scan, self.values, self.roles, self.by = scan, list(values), roles, by
         self.new_collector = new_collector
         self.collectors = {name: new_collector() for name in values} if by is None else {}
-        may_hold_limits = "upper" not in roles and "event" not in roles
+        may_hold_limits = not {"upper", "event", "censored"} & set(roles)
         scan.allowed.update(dict.fromkeys(values, Allowed("upper" in roles, may_hold_limits, flags=True)))
         scan.allowed.update({name: ROLES[role].allowed for role, name in roles.items()})
 
@@ -126,6 +142,9 @@ class Observations:
         values = {name: block.columns[name].read for name in self.values}
         first = values[self.values[0]]
         others = {role: ROLES[role].read(block.columns[name], first) for role, name in self.roles.items()}
+        if "entry" in others:
+            ends = {role: other.values for role, other in others.items()}
+            _refuse_early_rows({**ends, "values": first.values}, others["entry"])
         block.require_no_fault({**values, **{self.roles[role]: numbers for role, numbers in others.items()}})
         for name, numbers in values.items():
             rows = {"values": numbers.values, **{role: other.values for role, other in others.items()}}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, require_choice
@@ -19,7 +20,8 @@ class Request:
     """Which columns to read, and how.
 
     `preferred` is taken if it exists and no column is named.
-    `bounded`, `tracked` and `degree` are passed to each Collector.
+    `group` is a column and a label: if the table has that column, only the rows with that label are taken.
+    `bounded`, `tracked`, `degree` and `series` are passed to each Collector.
     """
 
     column: str | None = None
@@ -36,6 +38,10 @@ class Request:
     degree: int = 0
     event: str | None = None
     weight_kind: str | None = None
+    censored: str | None = None
+    entry: str | None = None
+    series: bool = False
+    group: tuple[str, str] | None = None
 
     def __post_init__(self) -> None:
         if (self.lower is None) != (self.upper is None):
@@ -56,8 +62,13 @@ class Request:
                 raise InputError(
                     f"{option('weight_kind')} says what the weights mean. Give them too, with {option('weights')}."
                 )
-        if self.event is not None and (self.lower is not None or self.all_columns):
-            raise InputError(f"{option('event')} goes with one column of times. Name that with {option('column')}.")
+        if self.event is not None and self.censored is not None:
+            raise InputError(f"{option('event')} and {option('censored')} are opposites. Give one of them.")
+        for role in self.roles.keys() & {"event", "censored"}:
+            if self.lower is not None or self.all_columns:
+                raise InputError(f"{option(role)} goes with one column of times. Name that with {option('column')}.")
+        if self.entry is not None and self.all_columns:
+            raise InputError(f"{option('entry')} goes with one column of values. Name that with {option('column')}.")
 
     @property
     def roles(self) -> dict[str, str]:
@@ -67,9 +78,10 @@ class Request:
     @property
     def names(self) -> list[str]:
         """Every name that the table may have."""
-        return [name for name in (self.column, self.lower, self.by, self.preferred, *self.roles.values()) if name]
+        optional = [self.preferred, self.group and self.group[0]]
+        return [name for name in (self.column, self.lower, self.by, *optional, *self.roles.values()) if name]
 
     def collector(self) -> Collector:
-        if self.weights is None or self.weight_kind == FREQUENCY:
-            return Collector(bounded=self.bounded, tracked=self.tracked, degree=self.degree)
-        return WeighingCollector(self.weight_kind, bounded=self.bounded, tracked=self.tracked, degree=self.degree)
+        is_weighed = self.weights is not None and self.weight_kind != FREQUENCY
+        make = partial(WeighingCollector, self.weight_kind) if is_weighed else Collector
+        return make(bounded=self.bounded, tracked=self.tracked, degree=self.degree, series=self.series)

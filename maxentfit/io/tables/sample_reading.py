@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
@@ -25,6 +26,11 @@ from maxentfit.io.tables.scan import Scan, open_scan
 from maxentfit.io.tables.table import name_key
 
 _Result = TypeVar("_Result")
+# Columns whose names say what their 1 means. "uncensored" and "not_censored" say the opposite.
+_NAMES_OF_FLAGS = {
+    "censored": re.compile(r"(?<!un)(?<!not.)cens|running|alive|suspen", re.IGNORECASE),
+    "event": re.compile(r"event|observed|fail|dead|death|died", re.IGNORECASE),
+}
 
 
 @dataclass
@@ -48,23 +54,53 @@ class SampleReading:
     notes: list[str]
     columns: dict[str, ColumnReading] = field(default_factory=dict)
     grouped_column: str | None = None
+    flag_column: str | None = None
 
     def samples(self, request: Request) -> dict[str, Sample]:
         settle_kind(list(self.collectors.values()))
         if self.grouped_column is None:
-            return {name: self._sample(name, request.resolution) for name in self.collectors}
-        groups = {name: self._sample(name, request.resolution) for name in sorted(self.collectors)}
+            return {name: self._sample(name, request) for name in self.collectors}
+        if request.group is not None:
+            return self._one_group(request, *request.group)
+        groups = {name: self._sample(name, request) for name in sorted(self.collectors)}
         for name, other in _look_alikes(list(groups)).items():
             note = f"The group {shorten(other)} is spelt nearly alike but kept apart. If it is the same, respell it."
             groups[name] = replace(groups[name], notes=(*groups[name].notes, note))
         return groups
 
-    def _sample(self, name: str, resolution: float | None) -> Sample:
+    def _one_group(self, request: Request, column: str, label: str) -> dict[str, Sample]:
+        if label not in self.collectors:
+            raise InputError(f"no row has {shorten(label)} in the column {shorten(column)}, so the model has none.")
+        sample = self._sample(label, request)
+        note = f"Only the rows with {shorten(label)} in the column {shorten(column)} are taken."
+        return {label: replace(sample, notes=(note, *sample.notes))}
+
+    def _flag_notes(self, sample: Sample, request: Request) -> list[str]:
+        notes = []
+        given, other = ("event", "censored") if request.event is not None else ("censored", "event")
+        if self.flag_column is not None and _NAMES_OF_FLAGS[other].search(self.flag_column):
+            meaning = "was observed" if given == "event" else "is still running"
+            notes.append(
+                f"{option(given)} takes a 1 in {shorten(self.flag_column)} to mean that the row {meaning}. The name"
+                f" suggests the opposite; if so, give it to {option(other)}."
+            )
+        if self.grouped_column is None and self.flag_column is not None and not sample.censored:
+            notes.append(f"No row is still running, so {option(given)} changes nothing.")
+        if self.grouped_column is None and request.entry is not None and not sample.is_windowed:
+            notes.append(f"Every entry is empty, so {option('entry')} changes nothing.")
+        return notes
+
+    def _sample(self, name: str, request: Request) -> Sample:
         column = name if self.grouped_column is None else self.grouped_column
-        sample = self.collectors[name].sample(column, in_seconds(resolution))
+        sample = self.collectors[name].sample(column, in_seconds(request.resolution))
         return replace(
             sample,
-            notes=(*sample.notes, *detection_limit_notes(sample), *total_notes(sample)),
+            notes=(
+                *sample.notes,
+                *detection_limit_notes(sample),
+                *total_notes(sample),
+                *self._flag_notes(sample, request),
+            ),
             reading_notes=tuple(self.columns[column].notes),
             unit=self.columns[column].unit,
         )
@@ -131,13 +167,17 @@ def read_table(data: Any, request: Request, progress: Progress = no_progress) ->
     with open_scan(data, request.dialect, request.names, progress) as scan:
         roles = {role: scan.pick(name) for role, name in request.roles.items()}
         by = None if request.by is None else scan.pick(request.by)
+        if request.group is not None and scan.has(request.group[0]):
+            by = scan.pick(request.group[0])
         values = _value_columns(scan, request, taken=[*roles.values(), by])
         _require_own_column(scan, "by", by, [*values, roles.get("upper"), roles.get("weights")])
-        _require_own_column(scan, "event", roles.get("event"), [*values, roles.get("weights")])
+        for role in roles.keys() & {"event", "censored", "entry"}:
+            _require_own_column(scan, role, roles[role], [*values, *(roles[other] for other in roles if other != role)])
         observations = Observations(scan, values, roles, by, request.collector)
         observations.gather(may_be_text=[name for name in values if request.all_columns and scan.kind(name) == "blank"])
 
     reading = SampleReading(observations.collectors, {}, scan.notes, grouped_column=None if by is None else values[0])
+    reading.flag_column = roles.get("event") or roles.get("censored")
     for name in observations.values:
         reader = scan.number_reader(name)
         notes = [*scan.table.layout_notes(), *reader.notes]
