@@ -41,7 +41,7 @@ def fit_sample(sample: Sample, options: FitOptions) -> Density:
     sample.require_spread()
     account = Account(sample)
     discrete = is_chosen and account.is_counts if options.discrete is None else options.discrete
-    grid = None if discrete else _grid_that_matters(account, is_chosen)
+    grid = None if discrete else _grid_that_matters(account, options)
     places = _atom_places(account, options, discrete)
     rest = off_the_ends(account.rows(places, grid))
     if len(rest.proxy.values) < 2 or (places and not len(rest.values) and not sample.is_incomplete):
@@ -87,11 +87,13 @@ def point_masses(sample: Sample) -> Density:
     return with_data(Density.of_atoms(atoms).annotated(note), Account(sample))
 
 
-def _grid_that_matters(account: Account, is_chosen: bool) -> RoundingGrid | None:
+def _grid_that_matters(account: Account, options: FitOptions) -> RoundingGrid | None:
     """None where taking each value as exact is a harmless short cut."""
-    sample = account.sample
+    sample, is_chosen = account.sample, options.functions is None
     if account.fine_grid is None:
         return None
+    if account.has_rounded_zero and any(is_undefined(function, sample)[0] for function in options.fixed_functions()):
+        return account.grid
     if sample.stated_resolution or account.rounding_bias > (_NEGLIGIBLE_BIAS if is_chosen else _BIAS_OF_MOMENTS):
         return account.grid
     ties = sample.without(account.atoms).ties

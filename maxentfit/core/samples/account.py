@@ -17,6 +17,7 @@ from maxentfit.core.samples.sample import Sample
 _QUARTILES_APART = 1.349  # standard deviations, in a normal
 _NEGLIGIBLE_STEP = 1e-5  # of the spread; a narrower cell is a point, and its probability would lose digits
 _CROWDED = 5  # rows in a cell
+_NEXT_CELLS = 3.5
 
 
 class Account:
@@ -89,6 +90,14 @@ class Account:
         return (
             self.fine_grid is not None and self.fine_grid.is_even and max(ties[:2].max(), ties[-2:].max()) >= _CROWDED
         )
+
+    @cached_property
+    def has_rounded_zero(self) -> bool:
+        """Whether the least value is a 0 that is only a small value rounded down, and so must stand for its cell."""
+        values, grid = self.sample.values, self.grid
+        if grid is None or len(values) < 2 or values[0] != 0 or 0 in self.atoms or self.is_counts:
+            return False
+        return bool(np.ptp(grid.position(values[:2])) < _NEXT_CELLS and self.sample.ties.max() >= _CROWDED)
 
     @cached_property
     def cap(self) -> float | None:

@@ -12,19 +12,21 @@ import numpy as np
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
-from maxentfit.core.distribution import Distribution
+from maxentfit.core.distribution import Atom, Distribution
 from maxentfit.core.errors import InputError, require_range
 from maxentfit.core.samples.series import allowed_inflation
 from maxentfit.core.support import Support
 from maxentfit.families.formulas import log_densities
+from maxentfit.families.maximum_entropy import member_density
+from maxentfit.families.named import Named
 from maxentfit.families.records.family import Domain
 from maxentfit.fitting.named import quantities
 from maxentfit.fitting.named.design import SamplingDesign
 from maxentfit.fitting.named.domain import fixed_support
-from maxentfit.fitting.named.likelihood import atom_shares
+from maxentfit.fitting.named.likelihood import atom_shares, one_member
 from maxentfit.fitting.named.maximum import LikelihoodSurface
 from maxentfit.fitting.named.profile import ConfidenceRegion, ProfileEnd, Quantity, columns_on_edge
-from maxentfit.fitting.named.stored import has_likelihood, read_likelihood
+from maxentfit.fitting.named.stored import LIKELIHOOD_KEY, has_likelihood, read_likelihood
 
 _LEAST_ROWS_BEYOND = 5  # with fewer, counting rows cannot bound a quantile
 _BODY_POINTS = 500
@@ -197,19 +199,33 @@ def return_levels(model: Distribution, periods: Sequence[float], level: float = 
         return [ReturnLevel(period, float(model.isf(1 / period)), None) for period in periods]
     data = model.data or {}
     profile = LikelihoodIntervals(model, level) if has_likelihood(model) else None
-    storm_size = (model.extras.get("tail") or {}).get("storm_size", 1.0)
+    storms = _storm_intervals(model, level)
     found = []
     for period in periods:
-        tail, interval = min(storm_size / period, 1 - 1 / period) if storm_size > 1 else 1 / period, None
-        if profile is not None:
+        tail, interval, value = 1 / period, None, float(model.isf(1 / period))
+        if storms is not None and value > storms.threshold:
+            value, interval = float(storms.model.isf(tail)), storms.upper_quantile(tail)
+        elif profile is not None:
             interval = profile.upper_quantile(tail)
         elif data.get("n") and not data.get("censored") and not data.get("entered"):
             interval = counted_interval(model, data["n"] / allowed_inflation(data.get("series")), tail, level)
-        value = float(model.isf(tail))
         if "cap" in data and max([value, *(interval or ())]) >= data["cap"]:  # the true values may lie anywhere beyond
             interval = Support(min(data["cap"], interval.lower if interval else math.inf), math.inf)
         found.append(ReturnLevel(period, value, interval))
     return found
+
+
+def _storm_intervals(model: Density, level: float) -> LikelihoodIntervals | None:
+    """For a model in which a row is either the peak of a storm, or else lies at the threshold."""
+    storms = (model.extras.get("tail") or {}).get("storms")
+    if storms is None:
+        return None
+    extras = {LIKELIHOOD_KEY: storms["likelihood"]}
+    spec, parameters, rows, _ = read_likelihood(model.annotated(extras=extras))
+    member = Named(spec.family, {name: parameters[name] for name in spec.family.names})
+    atoms = map(Atom, rows.set_aside.values.tolist(), atom_shares(rows, one_member(parameters))[0][0].tolist())
+    peaks = member_density(member, spec.cut).with_atoms(tuple(atoms))
+    return LikelihoodIntervals(peaks.annotated(family=None, extras=extras), level)
 
 
 def _normal_point(level: float) -> float:

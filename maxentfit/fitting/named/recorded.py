@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from maxentfit.core.samples.intervals import Intervals
 from maxentfit.core.samples.reduction import merge_ties, summarise
 from maxentfit.core.samples.sample import Sample
 from maxentfit.families.spelling import FamilySpec
+from maxentfit.fitting.named.domain import fixed_support
 
 _COARSE = 0.25  # of the standard deviation; such rounding adds half a percent to the variance
 _NEGLIGIBLE_BIAS = 0.1  # in standard errors
@@ -21,12 +22,13 @@ _POINTS_A_BIN = 4  # a summary has about this many points for each bin asked for
 _WIDTH_CLASSES = 4
 
 
-def grid_for(account: Account, specs: Iterable[FamilySpec]) -> RoundingGrid | None:
+def grid_for(account: Account, specs: Sequence[FamilySpec]) -> RoundingGrid | None:
     """The cells by which these continuous families are judged, or None where the values can be taken as exact."""
     sample, grid = account.sample, account.fine_grid
     if grid is None:
         return None
-    if account.rounding_bias > _NEGLIGIBLE_BIAS:
+    starts_at_zero = any(fixed_support(spec).lower == 0 for spec in specs)
+    if account.rounding_bias > _NEGLIGIBLE_BIAS or (starts_at_zero and account.has_rounded_zero):
         return account.grid
     moves_an_end = any(spec.family.parameter(name).edge for spec in specs for name in spec.estimated)
     is_coarse = account.is_counts or (grid.is_even and grid.step >= _COARSE * sample.sd)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -58,8 +58,16 @@ class ThresholdRecord(TypedDict):
     far_quantile: float
 
 
+class StormRecord(TypedDict):
+    """The tail of the storms' peaks, from which the return levels of a series come."""
+
+    count: float
+    size: float  # the rows above the threshold in a storm, on average
+    likelihood: dict[str, Any]
+
+
 class _Storms(TypedDict, total=False):
-    storm_size: float  # the rows above the threshold in a storm, on average, where each storm counts once
+    storms: StormRecord
 
 
 class TailRecord(_Storms):
@@ -133,9 +141,9 @@ def fit_tail(sample: Sample, threshold: float | None, options: FitOptions | None
         standard_errors=_errors(tail),
         stability=[_threshold_record(fit) for fit in scanned],
     )
-    if sample.is_series:
-        record["storm_size"] = max(record["share"] * sample.n / tail.rows.n, 1.0)
     spliced = _splice(body, tail, share).with_atoms(usual.atoms)
+    if sample.is_series:
+        record["storms"] = _storms(exceedances, spliced, edge, upper)
     is_counted = not (sample.censored or sample.is_windowed or sample.is_series)
     rows = tail.rows if is_counted else _with_body(tail.rows, spliced, edge)
     extras = {TAIL_KEY: record, LIKELIHOOD_KEY: stored_likelihood(tail.peak, rows, is_whole=not is_counted)}
@@ -150,9 +158,23 @@ def fit_tail(sample: Sample, threshold: float | None, options: FitOptions | None
     return with_data(spliced.annotated(extras=extras), account).annotated(*notes)
 
 
-def _with_body(rows: Sample, model: Density, threshold: float) -> Sample:
+def _storms(exceedances: Exceedances, model: Density, threshold: float, upper: float) -> StormRecord:
+    peaks = exceedances.storm_peaks(threshold)
+    if not is_enough(peaks):
+        raise InputError(
+            f"the rows of {peaks.label} above {threshold:.12g} come in {peaks.n:g} storms, and a tail needs at least"
+            f" {LEAST_EXCEEDANCES}. Lower {option('tail_above')}."
+        )
+    size = max(exceedances.rows(threshold).n * exceedances.rest.independent.inflation / peaks.n, 1.0)
+    rows = _with_body(peaks, model, threshold, size)
+    stored = stored_likelihood(fit_above(peaks, threshold, upper).peak, rows, is_whole=True)
+    return StormRecord(count=as_count(round(peaks.n, 6)), size=size, likelihood=stored)
+
+
+def _with_body(rows: Sample, model: Density, threshold: float, storm_size: float = 1.0) -> Sample:
     """With as many rows below the threshold, and at the atoms beyond it, as those in the tail would come with."""
-    shares = {threshold: float(model.cdf(threshold)), **{atom.x: atom.p for atom in model.atoms if atom.x > threshold}}
+    beyond = {atom.x: atom.p / storm_size for atom in model.atoms if atom.x > threshold}
+    shares = {threshold: 1 - float(model.sf(threshold)) / storm_size, **beyond}
     from_the_start = max(rows.n - rows.windows.weights.sum(), 1.0)
     weights = np.array(list(shares.values())) * from_the_start / (1 - sum(shares.values()))
     set_aside = SetAside(np.array(list(shares)), weights)
@@ -246,10 +268,11 @@ def _tail_notes(tail: TailFit, record: TailRecord, end: float, stated_end: float
             f" and a penalty draws the shape towards 0. Evaluating it with {option('return_period')} gives far values"
             " with intervals."
         )
-    if "storm_size" in record:
+    if "storms" in record:
         notes.append(
-            f"The rows above the threshold come in {tail.rows.n:g} storms, of {record['storm_size']:.3g} rows on"
-            " average. The tail is fitted to their peaks, and a return level counts each storm once."
+            f"The rows above the threshold come in {record['storms']['count']:g} storms, of"
+            f" {record['storms']['size']:.3g} rows on average. A return level comes from their peaks, and so counts"
+            " each storm once."
         )
     if tail.rows.n < _FEW_EXCEEDANCES:
         notes.append(f"Only {tail.rows.n:g} rows lie above the threshold, so the tail is very uncertain.")

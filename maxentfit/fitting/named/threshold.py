@@ -94,18 +94,21 @@ class Exceedances:
         return float(self.points.weights[self.points.values > threshold].sum() / self.points.n)
 
     def rows(self, threshold: float) -> Sample:
-        """For a series, only the peak of each storm."""
-        rest = replace(self.rest, grid=self.grid if self._has_wide_cells(threshold) else None)
-        if rest.is_series and rest.ordered is not None:
-            places = np.where(np.isin(rest.ordered.places, rest.proxy.values), rest.ordered.places, -np.inf)
-            lower, upper, _, entries = (column[storm_peaks(places, threshold)] for column in rest.ordered)
-            peaks = Collector()
-            peaks.add_intervals(lower, upper, entries=entries)
-            rest = replace(peaks.sample(rest.name), grid=rest.grid, source=rest.source)
-        return self._above(rest.in_cells, threshold)
+        return self._above(self.rest.independent, threshold)
+
+    def storm_peaks(self, threshold: float) -> Sample:
+        """Of a series: the highest row in each run of rows that belong together."""
+        rest, ordered = self.rest, self.rest.ordered
+        assert ordered is not None
+        places = np.where(np.isin(ordered.places, rest.proxy.values), ordered.places, -np.inf)
+        lower, upper, _, entries = (column[storm_peaks(places, threshold)] for column in ordered)
+        peaks = Collector()
+        peaks.add_intervals(lower, upper, entries=entries)
+        return self._above(replace(peaks.sample(rest.name), source=rest.source), threshold)
 
     def _above(self, sample: Sample, threshold: float) -> Sample:
         """A unit that was still running before the threshold says nothing of the excesses."""
+        sample = replace(sample, grid=self.grid if self._has_wide_cells(threshold) else None).in_cells
         lower, upper, _ = intervals = sample.intervals
         beyond = intervals._replace(lower=np.maximum(lower, threshold))
         is_above = (upper - threshold > _SLIVER * (upper - lower)) & np.isfinite(upper - lower)

@@ -57,8 +57,12 @@ class _ModelKeys(_FormulaKeys, total=False):
     notes: list[str] | None
 
 
+class _StormPeakKeys(TypedDict):
+    likelihood: dict[str, Any]
+
+
 class _StormKeys(TypedDict, total=False):
-    storm_size: Positive
+    storms: _StormPeakKeys
 
 
 class _TailKeys(_StormKeys):
