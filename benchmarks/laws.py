@@ -5,12 +5,14 @@ model is one entry in MODELS, and a new way of recording is one in WAYS. tests/t
 """
 
 import itertools
+import tempfile
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import signal, stats
 
 import maxentfit
@@ -237,6 +239,80 @@ def trial(rows, seed=0):
         held.append(lower <= truth <= upper)
     tested = maxentfit.gof(**{"values": None, **rows.data()}, density=model, bootstrap=REPLICATES, seed=seed)
     return Outcome(errors, held, tested.statistics["ad"]["p_value"])
+
+
+def fitted(rows, scale=1.0):
+    return maxentfit.fit(**rows.data(scale), **rows.choices(scale))
+
+
+def apart(rows, first, second, scale=1.0):
+    """The greatest gap between two models' CDFs at the judged quantiles, in standard errors of a share of the rows."""
+    levels = np.array(rows.kind.levels)
+    x = rows.place(levels) + 1e-6  # clear of any atom
+    gaps = np.abs(first.cdf(x) - second.cdf(scale * x))
+    return float((gaps / np.sqrt(levels * (1 - levels) / len(rows.true))).max())
+
+
+def in_other_units(rows, model):
+    """Counts have no units."""
+    return 0.0 if rows.kind.is_discrete else apart(rows, model, fitted(rows, 1e-3), 1e-3)
+
+
+def with_one_row_censored(rows, model):
+    is_usable = (
+        (rows.lower == rows.upper) & (rows.lower != rows.atom) & (1 if rows.weights is None else rows.weights < 4)
+    )
+    usable = np.flatnonzero(is_usable)
+    if not len(usable):
+        return 0.0
+    row = usable[rows.lower[usable].argsort()[-len(usable) // 10]]
+    upper = np.where(np.arange(len(rows.upper)) == row, np.inf, rows.upper)
+    return apart(rows, model, fitted(replace(rows, upper=upper)))
+
+
+def to_six_decimals(rows, model):
+    entry = None if rows.entry is None else rows.entry.round(6)
+    return apart(rows, model, fitted(replace(rows, lower=rows.lower.round(6), upper=rows.upper.round(6), entry=entry)))
+
+
+def through_files(rows, model):
+    """The rows as a CSV file, and their model saved and loaded."""
+    columns = {name: column for name, column in rows.data().items() if isinstance(column, np.ndarray)}
+    roles = {"column" if name == "values" else name: name for name in columns}
+    with tempfile.TemporaryDirectory() as folder:
+        pd.DataFrame(columns).to_csv(f"{folder}/rows.csv", index=False)
+        maxentfit.fit(f"{folder}/rows.csv", **roles, **rows.flags, **rows.choices()).save(f"{folder}/model.json")
+        loaded = maxentfit.load(f"{folder}/model.json")
+    fresh, saved = (maxentfit.eval(each, return_period=500).return_level[0] for each in (model, loaded))
+    return apart(rows, model, loaded) + abs(saved / fresh - 1)
+
+
+def in_its_draws(rows, model):
+    """In standard errors of the draws' own mean."""
+    draws = model.rvs(20_000, random_state=0)
+    return abs(draws.mean() - model.mean()) / (model.std() / np.sqrt(len(draws)))
+
+
+# Each law gives how far an answer has moved, which must stay within its limit.
+LAWS = {
+    "units": (in_other_units, 0.5),
+    "one row censored": (with_one_row_censored, 0.5),
+    "six decimals": (to_six_decimals, 0.1),
+    "files": (through_files, 1e-9),
+    "draws": (in_its_draws, 4.5),
+}
+
+
+def broken_laws(rows):
+    model = fitted(rows)
+    return [name for name, (moved, limit) in LAWS.items() if not moved(rows, model) <= limit]
+
+
+def invariance_figures(settings):
+    for model in MODELS:
+        chosen = settings.chosen({cell_name(*cell): cell for cell in cells([model])})
+        broken = {name: broken_laws(draw(*cell, settings.seed)) for name, cell in chosen.items()}
+        yield f"{model}: broken", {law: count_of(name for name in broken if law in broken[name]) for law in LAWS}
 
 
 def figures(settings):

@@ -63,6 +63,7 @@ PARTS = {
     "family-intervals": [family_coverage.figures],
     "gof": [calibration.figures],
     "laws": [laws.figures],
+    "invariance": [laws.invariance_figures],
     "series": [laws.series_figures],
     "gate": [gate.figures],
     "gate-keyed": [gate_keyed.figures],

@@ -94,7 +94,8 @@ def _grid_that_matters(account: Account, options: FitOptions) -> RoundingGrid | 
         return None
     if account.has_rounded_zero and any(is_undefined(function, sample)[0] for function in options.fixed_functions()):
         return account.grid
-    if sample.stated_resolution or account.rounding_bias > (_NEGLIGIBLE_BIAS if is_chosen else _BIAS_OF_MOMENTS):
+    is_biased = account.rounding_bias > (_NEGLIGIBLE_BIAS if is_chosen else _BIAS_OF_MOMENTS)
+    if sample.stated_resolution or is_biased or (is_chosen and account.heap):  # a free shape would follow each heap
         return account.grid
     ties = sample.without(account.atoms).ties
     return account.fine_grid if is_chosen and ties.max(initial=0) >= max(_FULL_CELL * ties.sum(), 2) else None

@@ -150,7 +150,7 @@ def _contest(sample: Sample, specs: Sequence[FamilySpec] | None, estimator: str)
         )
         return _Contest(account, True, [], account.rows([], None), RoundingGrid.even(0.0, 1.0), estimator)
     atoms = account.atoms if len(sample.without(account.atoms).proxy.values) > 1 else []
-    grid = grid_for(account, [FamilySpec("uniform")] if specs is None else specs)
+    grid = grid_for(account, [FamilySpec(name) for name in RANKED] if specs is None else specs)
     return _Contest(account, False, atoms, account.rows(atoms, None), grid, estimator)
 
 

@@ -21,7 +21,7 @@ _LAGS = 6  # whose correlations are added, for dependence that is weak but lasts
 # In standard errors. Together they flag about one independent sample in a hundred; the tails' own noise is skewed.
 _EVIDENT, _EVIDENT_IN_A_TAIL, _EVIDENT_DRIFT = 3.1, 4.5, 2.85
 _MATTERS = 1.25  # an inflation of the variance that still leaves a 95% interval covering 92%
-_UNSEEN_LAGS = 3.0  # a short series hides correlation in its own mean, and measures the rest only roughly
+_UNSEEN_LAGS = 6.0  # a short series hides correlation in its own mean, and measures the rest only roughly
 _SHORT = 10.0  # independent rows: a series that is worth fewer cannot show how long its dependence lasts
 _LEAST_WORTH = 4.0  # independent rows
 
@@ -32,7 +32,9 @@ def describe_series(x: Array, is_allowed_for: bool) -> SeriesFacts | None:
     depends, drifts = (False, False) if features is None else _evidence(features)
     if not (depends or drifts or is_allowed_for):
         return None
-    inflation = 1.0 if features is None else min(max(map(_inflation, features)), len(x) / _LEAST_WORTH)
+    # Without evidence of dependence, the greatest of several estimates would be mostly noise.
+    judged = [] if features is None else features if depends else features[:1]
+    inflation = max(min(max(map(_inflation, judged), default=1.0), len(x) / _LEAST_WORTH), 1.0)
     if inflation < _MATTERS and not is_allowed_for and (not drifts or len(x) > 1000):
         return None
     return SeriesFacts(
@@ -85,7 +87,7 @@ def _inflation(feature: Array) -> float:
     pairs = correlations.reshape(-1, 2).sum(axis=1)
     kept = int(np.append(pairs <= 0, True).argmax())
     total = 2 * float(np.minimum.accumulate(pairs[:kept]).sum()) - 1
-    return max(total * (1 + _UNSEEN_LAGS * 4 * max(kept - 1, 0) / n), 1.0)
+    return max(total * (1 + _UNSEEN_LAGS * max(kept - 1, 0) / n), 1.0)
 
 
 def allowed_inflation(facts: SeriesFacts | None) -> float:

@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from maxentfit.core.samples.sample import Sample
 from maxentfit.families.records.estimators import average, gamma_estimate
 from maxentfit.families.records.family import (
@@ -71,13 +73,19 @@ NAKAGAMI = Family(
     ranked=Ranked.ALWAYS,
 )
 
+
+def _start_chi_squared(sample: Sample) -> Parameters:
+    """All but exact for large values, where rounding in the likelihood would stall a search."""
+    return {"df": math.exp(average(sample, np.log(sample.values))) + 1, "scale": 1.0}
+
+
 CHI_SQUARED = Family(
     name="chi_squared",
     aliases=("chi_square", "chisq"),
     parameters=(Parameter("df", Domain.POSITIVE, limit="normal"), SCALE._replace(held=True), ORIGIN),
     formula=Formula({"Z": "1/2", "ln(Z)": "1-df/2"}, lambda0="lgamma(df/2)+df/2*ln(2)+ln(scale)"),
     counterpart=Counterpart("chi2"),
-    estimation=Estimation(lambda sample: {"df": sample.mean, "scale": 1.0}),
+    estimation=Estimation(_start_chi_squared),
 )
 
 RECORDS = (HALF_NORMAL, RAYLEIGH, MAXWELL, NAKAGAMI, CHI_SQUARED)
