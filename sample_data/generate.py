@@ -4,6 +4,7 @@ import csv
 from pathlib import Path
 
 import numpy as np
+from scipy.signal import lfilter
 from scipy.special import lambertw
 
 FOLDER = Path(__file__).parent
@@ -51,6 +52,20 @@ def write_sales():
     broken["amount"][[10, 38]] = -999
     broken["payment"] = np.char.replace(broken["payment"], "cash", "CASH")
     write("sales_broken.csv", **broken)
+
+
+def write_claims():
+    """Lognormal losses, of which only those above their policy's deductible were reported."""
+    generator = np.random.default_rng(21)
+    losses, deductibles = np.round(generator.lognormal(6.5, 1.1, 700), 2), generator.choice([100, 250, 1000], 700)
+    write("claims.csv", loss=losses[losses > deductibles], deductible=deductibles[losses > deductibles])
+
+
+def write_wind():
+    """Hourly wind speeds: the length of a vector whose two parts each keep 0.9 of their last value."""
+    generator = np.random.default_rng(22)
+    parts = lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], generator.normal(0, 5, (2, 4000)))
+    write("wind.csv", speed=np.round(np.hypot(*parts), 1))
 
 
 def write_floods():
@@ -127,6 +142,8 @@ def main():
 
     write_sales()
     write_floods()
+    write_claims()
+    write_wind()
     write_bearings()
     write_lead()
     write_survey()

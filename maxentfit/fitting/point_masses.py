@@ -22,6 +22,7 @@ from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 
 _SHARE_ROUNDS = 300
+_ON_AN_EDGE, _NO_ROWS = 1e-3, 1e-4  # of a cell, and of a row
 _NEIGHBOURING = 1.5  # cells: a point mass further than this from the other values has its cell to itself
 
 
@@ -60,41 +61,44 @@ def fit_beside_atoms(
     divided between the atoms and the density, and that is fitted again, until the division moves by less than
     `tolerance` standard errors. This is EM, so it ends at the maximum of the whole likelihood.
     """
-    is_shared = cells.holds(places).any(axis=1)
-    doubtful = Intervals(*map(np.concatenate, zip(cells, rest.intervals)))
-    if not doubtful.holds(places).any() and not rest.windows.holds(places).any():
-        return beside(fit(rest), _atoms(places, weights / (weights.sum() + rest.n)))
+    is_shared, n = cells.holds(places).any(axis=1), weights.sum() + rest.n
+    if not is_shared.any() and not rest.intervals.holds(places).any() and not rest.windows.holds(places).any():
+        return beside(fit(rest), _atoms(places, weights / n, n))
 
-    exact = np.append(np.where(is_shared, 0, weights), rest.weights.sum())
-    shared, neighbours = np.array(places)[is_shared], np.zeros(0)
-    if len(shared):
-        neighbours = np.minimum(np.interp(shared, rest.values, rest.weights), cells.weights / 2)
-    kept, kept_windows = np.append(neighbours, rest.intervals.weights), rest.windows.weights
+    shared, others = np.array(places)[is_shared], _other_rows_in(cells, rest)
+    doubtful = Intervals(*map(np.concatenate, zip(cells._replace(weights=cells.weights + others), rest.intervals)))
+    exact = np.append(np.where(is_shared, 0, weights), rest.weights.sum() - others.sum())
+    neighbours = np.minimum(np.interp(shared, rest.values, rest.weights), cells.weights / 2) if len(shared) else others
+    kept, kept_windows = np.append(neighbours + others, rest.intervals.weights), rest.windows.weights
     for _ in range(math.ceil(1 / tolerance)):
-        points = merge_ties(np.append(rest.values, shared), np.append(rest.weights, kept[: len(shared)]))
-        rows = (
-            rest
-            if not len(shared)
-            else replace(rest, values=points.values, weights=points.weights, is_value=points.is_value, totals={})
-        )
-        intervals, windows = (
-            rest.intervals._replace(weights=kept[len(shared) :]),
-            rest.windows._replace(weights=kept_windows),
-        )
-        smooth = fit(replace(rows, intervals=Intervals.joined(intervals), windows=Intervals.joined(windows)))
+        intervals = Intervals.joined(rest.intervals._replace(weights=kept[len(shared) :]))
+        rows = replace(rest, intervals=intervals, windows=Intervals.joined(rest.windows._replace(weights=kept_windows)))
+        if len(shared):
+            returned = np.maximum(kept[: len(shared)] - others, TINY)
+            points = merge_ties(np.append(rest.values, shared), np.append(rest.weights, returned))
+            rows = replace(rows, values=points.values, weights=points.weights, is_value=points.is_value, totals={})
+        smooth = fit(rows)
         shares, now_kept, kept_windows = _divided(smooth, places, exact, doubtful, rest.windows)
         moved, kept = np.abs(now_kept - kept).sum(), now_kept
         if moved < tolerance * math.sqrt(weights.min()) / 2:
             break
     if smooth.discrete and rest.is_plain:
-        shares = weights / (weights.sum() + rest.n)
+        shares = weights / n
     elif smooth.discrete:
         shares = shares + (1 - shares.sum()) * smooth.pmf(np.array(places))
-    return beside(smooth, _atoms(places, shares))
+    return beside(smooth, _atoms(places, shares, n))
 
 
-def _atoms(places: Sequence[float], shares: Array) -> tuple[Atom, ...]:
-    return tuple(Atom(float(place), share) for place, share in zip(places, shares.tolist()) if share > 0)
+def _other_rows_in(cells: Intervals, rest: Sample) -> Array:
+    """A cell between heaps holds other values beside its atom. One on its edge counts half."""
+    margins = _ON_AN_EDGE * (cells.upper - cells.lower)
+    halves = [Intervals(cells.lower + lean, cells.upper + lean).holds(rest.values) for lean in (-margins, margins)]
+    return np.asarray(rest.weights @ halves[0] + rest.weights @ halves[1]) / 2
+
+
+def _atoms(places: Sequence[float], shares: Array, n: float) -> tuple[Atom, ...]:
+    """One whose rows the density has taken is left out."""
+    return tuple(Atom(float(place), share) for place, share in zip(places, shares.tolist()) if share * n > _NO_ROWS)
 
 
 def _divided(

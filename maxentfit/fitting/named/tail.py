@@ -136,7 +136,7 @@ def fit_tail(sample: Sample, threshold: float | None, options: FitOptions | None
         threshold=edge,
         chosen=threshold is None,
         share=share * usual.weight,
-        exceedances=as_count(round(tail.rows.n, 6)),
+        exceedances=as_count(round(tail.rows.n * sample.independent.inflation, 6)),
         parameters={name: tail.parameters[name] for name in ("shape", "scale")},
         standard_errors=_errors(tail),
         stability=[_threshold_record(fit) for fit in scanned],
@@ -275,5 +275,5 @@ def _tail_notes(tail: TailFit, record: TailRecord, end: float, stated_end: float
             " each storm once."
         )
     if tail.rows.n < _FEW_EXCEEDANCES:
-        notes.append(f"Only {tail.rows.n:g} rows lie above the threshold, so the tail is very uncertain.")
+        notes.append(f"Only {tail.rows.n:.3g} independent rows lie above the threshold, so the tail is very uncertain.")
     return notes
