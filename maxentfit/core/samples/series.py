@@ -33,7 +33,7 @@ def describe_series(x: Array, is_allowed_for: bool) -> SeriesFacts | None:
     if not (depends or drifts or is_allowed_for):
         return None
     # Without evidence of dependence, the greatest of several estimates would be mostly noise.
-    judged = [] if features is None else features if depends else features[:1]
+    judged = np.zeros((0, 0)) if features is None else features[: None if depends else 1]
     inflation = max(min(max(map(_inflation, judged), default=1.0), len(x) / _LEAST_WORTH), 1.0)
     if inflation < _MATTERS and not is_allowed_for and (not drifts or len(x) > 1000):
         return None

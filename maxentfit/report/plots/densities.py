@@ -174,7 +174,7 @@ def _rows_to_draw(sample: Sample | None, model: Distribution) -> Sample | None:
     if sample is None:
         return None
     rows = sample
-    if sample.censored and not sample.is_binned:
+    if sample.is_windowed or (sample.censored and not sample.is_binned):
         rows = as_points(sample, model)
         rows = rows.without(rows.values[~within_sight(sample, rows.values)].tolist())
     rest = rows.without_atoms(model.atoms)

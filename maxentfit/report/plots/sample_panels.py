@@ -68,8 +68,8 @@ def variable_name(sample: Sample | None) -> str:
 
 def draw_cdf_difference(panel: Panel, model: Distribution, sample: Sample, cdf: SampleCdf, axis: Axis) -> None:
     panel.plot(cdf.x, cdf.less(model), color=MODEL_COLOUR, linewidth=1)
-    if sample.is_binned or not sample.censored:  # censoring adds noise that this band would leave out
-        noise = NORMAL_95 * np.sqrt(cdf.shares * (1 - cdf.shares) / sample.n)
+    if sample.is_binned or sample.is_plain:  # censoring and late entry add noise that this band would leave out
+        noise = NORMAL_95 * np.sqrt(cdf.shares * (1 - cdf.shares) / sample.independent.n)
         panel.fill_between(cdf.x, -noise, noise, color=DATA_COLOUR, alpha=0.5, linewidth=0, label="95% sampling noise")
     else:
         panel.axhline(0, color="grey", linewidth=0.5)

@@ -169,6 +169,8 @@ def _data_text(model: Density) -> str | None:
         parts.append(f"{number(data['dropped'])} missing and left out")
     if data.get("censored"):
         parts.append(f"{data['censored']:,.0f} binned or censored")
+    if data.get("entered"):
+        parts.append(f"{data['entered']:,.0f} seen only above an entry")
     if data.get("resolution"):
         parts.append(f"rounded to {data['resolution']:.4g}")
     return ", ".join(parts)
