@@ -149,7 +149,7 @@ def _searched_peak(spec: FamilySpec, likelihood: FamilyLikelihood, shape_penalty
     if not math.isfinite(ascent.optimum.height):
         raise impossible(spec, sample)
     loglik = likelihood.of(values) if shape_penalty else ascent.optimum.height
-    if "loc" in spec.estimated:
+    if "loc" in spec.estimated and np.isfinite(spec.family.scipy.support(*spec.family.scipy_arguments(values))).any():
         require_no_spike(spec, surface.likelihood, values)
     require_not_collapsed(spec, sample, values, loglik)
     return LikelihoodPeak(spec, values, loglik, spike_notes(spec, likelihood, values, loglik), shape_penalty)
