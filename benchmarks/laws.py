@@ -21,7 +21,7 @@ from benchmarks.figures import Figure, count_of, percent
 ROWS, REPLICATES = 600, 39
 LEAST_COVERAGE, MOST_REJECTED = 0.88, 0.09
 BY_CHANCE = 0.002  # a cell misses its target beyond simulation noise if its count is less likely than this
-ATOM_SHARE, MEMORY = 0.15, 0.8
+ATOM_SHARE, MEMORY, FEW_VALUES = 0.15, 0.8, 60
 
 
 class Kind(NamedTuple):
@@ -33,15 +33,17 @@ class Kind(NamedTuple):
 
     @property
     def is_discrete(self):
-        return isinstance(self.truth.dist, stats.rv_discrete)
+        return self.truth.cdf(5.5) == self.truth.cdf(5.0) > 0
 
 
 GAMMA, COUNTS = stats.gamma(4, scale=30), stats.nbinom(4, 0.4)
+HUMPS = "0.6*lognormal(4.4, 0.35) + 0.4*lognormal(5.7, 0.25)"
 MODELS = {
     "default": Kind(GAMMA, {}),
     "functions": Kind(GAMMA, {"functions": ["x", "ln(x)"], "support": (0, np.inf)}),
     "family": Kind(stats.weibull_min(1.8, scale=140), {"family": "weibull"}),
     "tail": Kind(stats.genpareto(0.2, scale=100), {"tail_above": 120}, (0.95, 0.99)),
+    "mixture": Kind(maxentfit.distribution(HUMPS), {"family": "lognormal+lognormal"}),
     "default of counts": Kind(COUNTS, {"discrete": True}),
     "family of counts": Kind(COUNTS, {"family": "negative_binomial"}),
 }
@@ -87,11 +89,12 @@ class Rows:
         return {**{name: scale * column for name, column in columns.items()}, "weights": self.weights, **self.flags}
 
     def choices(self, scale=1.0):
-        """The default fit finds a point mass by itself. A family, or a model of counts, is told of it."""
+        """The default fit finds a point mass by itself, unless it hides among counts or the ties of coarse rounding."""
         choices = dict(self.kind.choices)
         if "tail_above" in choices:
             choices["tail_above"] *= scale
-        if self.atom is not None and ({"family", "functions"} & set(choices) or self.kind.is_discrete):
+        is_hidden = len(np.unique(self.lower)) < FEW_VALUES
+        if self.atom is not None and ({"family", "functions"} & set(choices) or is_hidden):
             choices["atoms"] = [scale * self.atom] if self.atom in self.lower[self.lower == self.upper] else None
         return choices
 

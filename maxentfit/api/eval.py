@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +17,9 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, require_range
-from maxentfit.core.expressions.parser import read_number
+from maxentfit.core.expressions.parser import parse, read_number
+from maxentfit.core.expressions.tree import Expression
+from maxentfit.core.support import Support
 from maxentfit.io.saved.densities import mass_notes
 
 if TYPE_CHECKING:
@@ -26,6 +29,9 @@ if TYPE_CHECKING:
 _GRID_TAIL = 0.001
 # It runs on to a finite end that lies within this share of its width, since the shape there is worth seeing.
 _NEAR_END = 0.25
+_USUAL_LEVEL = 0.95
+_ARGUMENTS = {"return_level": "return_period"}
+_WITH_INTERVALS = ("cdf", "sf", "quantile", "hazard")
 _GIVE_PLACES = ("quantile", "return_level")  # their results are values of x; the others take values of x
 
 
@@ -39,7 +45,10 @@ def eval(
     quantile: Any = None,
     grid: int | None = None,
     return_period: Any = None,
-    level: float = 0.95,
+    level: float | None = None,
+    hazard: Any = None,
+    expect: Any = None,
+    above: float | None = None,
     name: str | None = None,
     given: Mapping[str, Any] | None = None,
     rows: Any = None,
@@ -48,17 +57,26 @@ def eval(
 ) -> Document:
     """Values of a model. `grid` gives `x` and, at those points, each of pdf and cdf that is not asked for otherwise.
 
-    `return_period` gives the `return_level` that is passed once in so many observations, with an interval at `level`.
+    `return_period` gives the `return_level` that is passed once in so many observations, with an interval.
+    `hazard` is the rate of failure at a value, and `expect` the expected value of one expression or of several. `above`
+    makes every answer conditional on X > above. With `level`, those and the probabilities and quantiles have intervals.
     `extrapolated` says of each value whether it lies beyond the data that the model was fitted to.
 
     `given` holds the inputs of a conditional model, and `name` picks from a bundle or a joint model. With `rows`, a
     table or a file, each row is scored instead, or only the `oddest` few.
     """
-    asked = {"pdf": pdf, "logpdf": logpdf, "cdf": cdf, "sf": sf, "quantile": quantile}
+    asked = {"pdf": pdf, "logpdf": logpdf, "cdf": cdf, "sf": sf, "quantile": quantile, "hazard": hazard}
     if rows is not None:
         from maxentfit.api.eval_rows import eval_rows
 
-        wanted = {**asked, "grid": grid, "return_period": return_period}
+        wanted = {
+            **asked,
+            "grid": grid,
+            "return_period": return_period,
+            "expect": expect,
+            "above": above,
+            "level": level,
+        }
         return eval_rows(model, rows, row_request(wanted, name, given, oddest, column))
     if oddest is not None or column is not None:
         raise InputError(
@@ -66,7 +84,7 @@ def eval(
             f" {option('rows')}."
         )
     chosen = distribution(model, name, given=given)
-    document = _values(chosen, asked, grid, return_period, level)
+    document = _values(chosen, {**asked, "return_level": return_period}, expect, grid, above, level)
     if given:
         add_notes_on_inputs(document, chosen)
     return document
@@ -93,60 +111,127 @@ def add_notes_on_inputs(document: Document, density: Distribution) -> None:
 
 
 def _values(
-    chosen: Distribution, asked: Mapping[str, Any], grid: int | None, return_period: Any, level: float
+    model: Distribution, asked: Mapping[str, Any], expect: Any, grid: int | None, above: Any, level: float | None
 ) -> Document:
-    points = {key: _numbers(values, option(key)) for key, values in asked.items() if values is not None}
-    if not points and grid is None and return_period is None:
+    points = {
+        key: _numbers(values, option(_ARGUMENTS.get(key, key))) for key, values in asked.items() if values is not None
+    }
+    if not points and grid is None and expect is None:
+        flags = ", ".join(option(_ARGUMENTS.get(key, key)) for key in asked)
         raise InputError(
-            f"say what to evaluate: {option('pdf')}, {option('logpdf')}, {option('cdf')}, {option('sf')},"
-            f" {option('quantile')} or {option('return_period')} with values, or {option('grid')}."
+            f"say what to evaluate: values for one of {flags}; or {option('expect')}, or {option('grid')}."
         )
     for probability in points.get("quantile", ()):
         require_range(option("quantile"), probability, 0, 1)
-    asked_by_value = list(points)
-    document = Document()
+    if level is not None:
+        require_range(option("level"), level, 0, 1, strict=True)
+    floor = -math.inf if above is None else read_number(above, option("above"))
+    chosen, asked_by_value, document, notes = given_above(model, floor), list(points), Document(), []
     if grid is not None:
         require_range(option("grid"), grid, 2, limits.GRID_POINTS)
         x = _grid(chosen, grid)
         document["x"] = x
         points = {"pdf": x, "cdf": x, **points}
-    methods = {"pdf": chosen.pdf, "logpdf": chosen.logpdf, "cdf": chosen.cdf, "sf": chosen.sf, "quantile": chosen.ppf}
     for key, values in points.items():
-        document[key] = methods[key](values)
-    notes = []
-    if return_period is not None:
-        points["return_level"] = _numbers(return_period, option("return_period"))
-        asked_by_value.append("return_level")
-        notes = _add_return_levels(document, chosen, points["return_level"], level)
+        if key != "return_level":
+            document[key] = getattr(chosen, "ppf" if key == "quantile" else key)(values)
+    if "return_level" in points:
+        notes += _add_return_levels(document, model, points["return_level"], level or _USUAL_LEVEL, floor)
     document["at"] = points
-
     places = {key: document[key] if key in _GIVE_PLACES else values for key, values in points.items()}
-    document["extrapolated"] = {key: is_extrapolated(chosen, x) for key, x in places.items()}
-    marks = [document.extrapolated[key] for key in asked_by_value]
-    document["notes"] = [*mass_notes(chosen), *_extrapolation_notes(chosen, marks), *notes]
+    document["extrapolated"] = {key: is_extrapolated(model, x) for key, x in places.items()}
+    notes += _extrapolation_notes(model, [document.extrapolated[key] for key in asked_by_value])
+
+    questions = {key: points[key].tolist() for key in asked_by_value if key in _WITH_INTERVALS}
+    if expect is not None:
+        questions["expect"] = _add_expectations(document, model, expect, floor)
+        if not np.isfinite(document.expect).all():
+            notes.append("An expected value is infinite or undefined, because the model's tail is too heavy for it.")
+    if above is not None:
+        document["above"] = floor
+    if level is not None and questions:
+        notes += _add_intervals(document, model, questions, floor, level)
+    elif level is not None and "return_level" not in points:
+        notes.append(f"None of these values has an interval, so {option('level')} changes nothing.")
+    if "level" in document:
+        notes += _interval_notes(document, model)
+    document["notes"] = [*mass_notes(model), *notes]
     return document
 
 
-def _add_return_levels(document: Document, model: Distribution, periods: Array, level: float) -> list[str]:
+def given_above(model: Distribution, floor: float) -> Distribution:
+    if floor == -math.inf:
+        return model
+    from maxentfit.families.truncated import Truncated
+
+    if not model.sf(floor) > 0:
+        raise InputError(f"{option('above', floor)}: the model has no probability above that. Lower it.")
+    return Truncated(model, Support(lower=math.nextafter(floor, math.inf)))
+
+
+def _add_expectations(document: Document, model: Distribution, expect: Any, floor: float) -> list[Expression]:
+    from maxentfit.constraints.model_moments import expected_value, truncated_density
+    from maxentfit.io.saved.models import as_formula
+
+    texts = [expect] if isinstance(expect, str) else list(expect)
+    names = {"mu": model.mean(), "sigma": model.std(), **Support(*model.support()).constants()}
+    functions = [parse(text, {name: value for name, value in names.items() if math.isfinite(value)}) for text in texts]
+    density = as_formula(model)
+    if floor > -math.inf:
+        support = Support(lower=math.nextafter(floor, math.inf))
+        density = truncated_density(density, support.integers() if model.discrete else support)[0]
+    with np.errstate(all="ignore"):
+        document["expect"] = np.array([expected_value(density, function) for function in functions])
+    document["expressions"] = texts
+    return functions
+
+
+def _add_intervals(
+    document: Document, model: Distribution, asked: Mapping[str, list[Any]], floor: float, level: float
+) -> list[str]:
     """Returns the notes on them."""
-    from maxentfit.core.samples.account import cap_note
-    from maxentfit.core.samples.series import series_notes
+    from maxentfit.inference.questions import Question, question_intervals
+
+    questions = [
+        Question(key, at, floor, value) for key in asked for at, value in zip(asked[key], document[key].tolist())
+    ]
+    intervals, notes = question_intervals(model, questions, level)
+    for key in asked:
+        document[f"{key}_interval"] = [found for question, found in zip(questions, intervals) if question.kind == key]
+    document["level"] = level
+    return notes
+
+
+def _add_return_levels(
+    document: Document, model: Distribution, periods: Array, level: float, floor: float
+) -> list[str]:
+    """Returns the notes on them."""
     from maxentfit.fitting.named.intervals import return_levels
 
-    found = return_levels(model, periods.tolist(), level)
+    found = return_levels(model, periods.tolist(), level, floor)
     document["return_level"] = np.array([entry.value for entry in found])
     document["return_level_interval"] = [entry.interval for entry in found]
     document["level"] = level
+    if observed_range(model) is None or all(entry.interval is not None for entry in found):
+        return []
+    return [
+        f"The data alone cannot bound every return level. A fit with {option('tail_above')} or {option('family')}"
+        " gives intervals."
+    ]
+
+
+def _interval_notes(document: Document, model: Distribution) -> list[str]:
+    """The true values of rows that were capped may lie anywhere beyond the cap, so nothing there has an upper bound."""
+    from maxentfit.core.samples.account import cap_note
+    from maxentfit.core.samples.series import series_notes
+
     data = (model.data if isinstance(model, Density) else None) or {}
-    notes = series_notes(data.get("series"))
-    if "cap" in data and any(entry.interval and entry.interval.upper == np.inf for entry in found):
-        notes.append(cap_note(data["cap"]))
-    if observed_range(model) is not None and any(entry.interval is None for entry in found):
-        notes.append(
-            f"The data alone cannot bound every return level. A fit with {option('tail_above')} or {option('family')}"
-            " gives intervals."
-        )
-    return notes
+    cap, notes = data.get("cap", math.inf), series_notes(data.get("series"))
+    for key in _GIVE_PLACES:
+        for index, interval in enumerate(document.get(f"{key}_interval", ())):
+            if max([document[key][index], *(interval or ())]) >= cap and cap < math.inf:
+                document[f"{key}_interval"][index] = Support(min(cap, interval.lower if interval else cap), math.inf)
+    return [*notes, cap_note(cap)] if cap < math.inf else notes
 
 
 def _extrapolation_notes(model: Distribution, marks: list[Array]) -> list[str]:

@@ -88,7 +88,7 @@ def gof(
     model = fit_sample(sample, FitOptions()) if given is None else given
     own_data = isinstance(model, Density) and sample.matches(model.data)
     refits = (own_data or reselect) if null == "auto" else null == "bootstrap"
-    account = Account(sample)
+    account = Account(sample, [atom.x for atom in model.atoms])
     plan = _with_refit(NullPlan(refits, bootstrap, seed, refits_data=own_data), model, account, reselect)
     test = goodness_of_fit(account, model, plan, workers or Workers())
     condition = _condition(model) if refits and not reselect else None

@@ -13,6 +13,7 @@ from maxentfit.core.samples.sample import Sample, as_count
 from maxentfit.core.writing import FilePath
 from maxentfit.families.arguments import split_arguments
 from maxentfit.families.catalogue import FAMILIES
+from maxentfit.families.named import family_record
 from maxentfit.families.spelling import FamilySpec, parse_spec
 from maxentfit.inference.ranking import CRITERIA, MAXENT, RankedModel, Ranking, rank_families, winning_model
 
@@ -106,6 +107,8 @@ def _row(entry: RankedModel) -> dict[str, Any]:
     }
     if entry.likeliest is not None:
         row["spec"] = str(entry.likeliest.spec)
+        if entry.likeliest.spec.parts:
+            row["parts"] = family_record(entry.likeliest.member)["parts"]
     if entry.description is not None:
         row["description"] = entry.description
     return row

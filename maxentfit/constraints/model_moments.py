@@ -44,7 +44,7 @@ def exact_moments(model: Density, options: FitOptions) -> ExactMoments:
     support = support.integers() if model.discrete else support
     notes = []
     if support.lower > model.support()[0] or support.upper < model.support()[1]:
-        model, share = _truncated(model, support)
+        model, share = truncated_density(model, support)
         notes.append(f"The model is cut to {support}, which holds {share:.6g} of its probability.")
 
     own = {"mu": model.mean(), "sigma": model.std()}
@@ -53,7 +53,7 @@ def exact_moments(model: Density, options: FitOptions) -> ExactMoments:
     moments, left_out = {}, []
     for template in templates_on(support, options, model.discrete):
         lacking = template.names() & (set(own) - set(constants))
-        value = math.nan if lacking else _expected_value(model, parse(template, names))
+        value = math.nan if lacking else expected_value(model, parse(template, names))
         if math.isfinite(value):
             moments[template] = value
         elif options.potential is None:
@@ -72,7 +72,7 @@ def exact_moments(model: Density, options: FitOptions) -> ExactMoments:
     return ExactMoments(moments, support=support, discrete=model.discrete, constants=constants, notes=notes)
 
 
-def _expected_value(model: Density, function: Expression) -> float:
+def expected_value(model: Density, function: Expression) -> float:
     at_atoms = evaluate(function, np.array([atom.x for atom in model.atoms]))
     total = float(at_atoms @ [atom.p for atom in model.atoms])
     if not model.weight:
@@ -83,7 +83,7 @@ def _expected_value(model: Density, function: Expression) -> float:
         raise SolveError(f"E[{function}] was not found for this model, and may not exist: {error}") from None
 
 
-def _truncated(model: Density, support: Support) -> tuple[Density, float]:
+def truncated_density(model: Density, support: Support) -> tuple[Density, float]:
     """The model given that X lies in the support, and the probability of that."""
     atoms = [atom for atom in model.atoms if support.lower <= atom.x <= support.upper]
     common = Support(max(support.lower, model.bounds.lower), min(support.upper, model.bounds.upper))

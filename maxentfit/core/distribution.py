@@ -71,6 +71,11 @@ class Distribution(ABC):
             probabilities[as_numbers(x) == atom.x] = atom.p
         return probabilities[()]
 
+    def hazard(self, x: ArrayLike) -> Any:
+        """The rate of failure at x among those that reach it; at an atom or an integer, the probability."""
+        with np.errstate(all="ignore"):
+            return self.pdf(x) / (self.sf(x) + self.pmf(x))
+
     def std(self) -> float:
         return float(np.sqrt(self.var()))
 

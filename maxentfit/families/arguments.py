@@ -60,8 +60,8 @@ def require_domains(family: Family, parameters: Parameters, where: str, *, ends_
         raise InputError(f"{where}: its ends are out of range. The lower end must be below the upper end.")
 
 
-def split_arguments(text: str) -> list[str]:
-    """Split at the commas that are outside all brackets."""
+def split_arguments(text: str, mark: str = ",") -> list[str]:
+    """Split at each mark that is outside all brackets."""
     if not text.strip():
         return []
     parts, depth = [""], 0
@@ -70,7 +70,7 @@ def split_arguments(text: str) -> list[str]:
             depth += 1
         elif character == ")":
             depth -= 1
-        if character == "," and depth == 0:
+        if character == mark and depth == 0:
             parts.append("")
         else:
             parts[-1] += character

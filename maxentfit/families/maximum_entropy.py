@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maxentfit.core.arrays import EPSILON, TINY, Array, quiet
+from maxentfit.core.arrays import EPSILON, TINY, Array, distinct, quiet
 from maxentfit.core.density.diagnostics import ConstraintRecord, Diagnostics
 from maxentfit.core.density.exponential import ExponentialForm
 from maxentfit.core.density.model import Density
@@ -18,6 +18,7 @@ from maxentfit.core.solver.maximiser import solve_problem
 from maxentfit.core.solver.problem import Problem
 from maxentfit.core.support import Support
 from maxentfit.families.formulas import member_expression
+from maxentfit.families.mixture import is_point
 from maxentfit.families.named import Named, truncate
 
 _LANDMARK_LEVELS = (0.01, 0.5, 0.99)  # steps at these quantiles show the integration where the mass is
@@ -62,6 +63,8 @@ def is_within_precision(member: Named, typical: float) -> bool:
 
 def member_density(member: Named, cut: Support) -> Density:
     """With the functions and multipliers of its record, and checked against SciPy's CDF."""
+    if member.family.parts:
+        return _mixture_density(member, cut)
     truth = truncate(member, cut)
     functions, multipliers, prior = member.formula()
     places = truth.ppf(WITNESS_LEVELS)
@@ -75,6 +78,27 @@ def member_density(member: Named, cut: Support) -> Density:
         if not lower < places[0] <= places[-1] < upper:
             raise
         return verified_density(Basis(functions, prior), multipliers, expected._replace(support=Support(lower, upper)))
+
+
+def _mixture_density(member: Named, cut: Support) -> Density:
+    """The sum of the parts is the prior. If one is too narrow to be found, steps with no multiplier mark it."""
+    truth, mixture = truncate(member, cut), member.formula().prior
+    spread = [Named(part.family, part.parameters) for part in member.parts if not is_point(part.family)]
+    if len(spread) == 1 and len(member.atoms) == len(member.parts) - 1:
+        return member_density(spread[0], cut).with_atoms(truth.atoms)
+    support = member.bounds.intersect(cut).integers() if member.discrete else member.bounds.intersect(cut)
+    places = distinct(np.clip(np.concatenate([part.ppf(WITNESS_LEVELS) for part in spread]), *support))
+    shares = np.array([atom.p for atom in truth.atoms])
+    levels = (truth.cdf(places) - (np.array([atom.x for atom in truth.atoms]) <= places[:, None]) @ shares) / (
+        1 - shares.sum()
+    )
+    expected = ExpectedShape(str(truth), support, member.discrete, places, levels)
+    try:
+        density = verified_density(Basis((), mixture), np.zeros(0), expected)
+    except SolveError:
+        steps = [parse(f"x<={mark!r}") for part in spread for mark in part.ppf(_LANDMARK_LEVELS).tolist()]
+        density = verified_density(Basis(tuple(steps), mixture), np.zeros(len(steps)), expected)
+    return density.with_atoms(truth.atoms)
 
 
 @quiet

@@ -9,19 +9,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maxentfit.core.arrays import as_numbers, quiet
-from maxentfit.core.density.family_record import FamilyRecord
+from maxentfit.core.arrays import TINY, as_numbers, quiet
+from maxentfit.core.density.family_record import FamilyRecord, PartRecord
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Atom, Distribution
 from maxentfit.core.errors import InputError
-from maxentfit.core.expressions.tree import Expression
+from maxentfit.core.expressions.evaluate import evaluate, logarithm
+from maxentfit.core.expressions.parser import parse
+from maxentfit.core.expressions.tree import Expression, X, apply, number, sum_of
 from maxentfit.core.formatting import format_number
 from maxentfit.core.support import Support
 from maxentfit.families.arguments import require_domains
+from maxentfit.families.discretise import fine_rule
 from maxentfit.families.formulas import MemberFormula, member_formula
+from maxentfit.families.mixture import MIXTURE, Part, is_point, numbered, parts_of
 from maxentfit.families.records.bounded import CONSTANT
 from maxentfit.families.records.family import Edge, Family, Parameters
-from maxentfit.families.spelling import parse_member
+from maxentfit.families.spelling import FamilySpec, parse_member
 from maxentfit.families.truncated import Truncated
 
 
@@ -33,6 +37,9 @@ class Named(Distribution):
         self.parameters = {name: float(value) for name, value in parameters.items()}
         require_domains(family, self.parameters, str(self), ends_allowed=True)
         self._scipy = family.scipy
+        for part in self.parts:
+            if not is_point(part.family):
+                Named(part.family, part.parameters)  # which refuses parameters that do not go together
         with np.errstate(all="ignore"):
             self._arguments = family.scipy_arguments(
                 {name: np.float64(value) for name, value in self.all_parameters.items()}
@@ -45,6 +52,12 @@ class Named(Distribution):
                 " scale must be within the range of floating point."
             )
         self.bounds = self._exact_ends(self.bounds)
+        self.atoms = self._scipy.atoms(*self._arguments) if family.parts else ()
+
+    @property
+    def parts(self) -> list[Part]:
+        """Of a mixture."""
+        return list(parts_of(self.family.parts, self.all_parameters))
 
     def _exact_ends(self, rounded: Support) -> Support:
         """SciPy finds an upper end by adding a width to the lower, which may round to just below it."""
@@ -82,10 +95,10 @@ class Named(Distribution):
         return self._call("sf", x)
 
     def ppf(self, q: ArrayLike) -> Any:
-        return np.maximum(self._call("ppf", q), self.bounds.lower)
+        return np.maximum(self._call("ppf", q), self.support()[0])
 
     def isf(self, q: ArrayLike) -> Any:
-        return np.maximum(self._call("isf", q), self.bounds.lower)
+        return np.maximum(self._call("isf", q), self.support()[0])
 
     def mean(self) -> float:
         return float(self._call("mean"))
@@ -94,16 +107,45 @@ class Named(Distribution):
         return float(self._call("var"))
 
     def entropy(self) -> float:
+        if self.family.parts:
+            x, weights = fine_rule(self)
+            return float(-self.logpdf(x) @ weights)
         return float(self._call("entropy"))
 
     def formula(self) -> MemberFormula:
+        if self.family.parts:
+            return MemberFormula((), np.zeros(0), self._sum_of_parts())
         return member_formula(self.family, self.all_parameters, self.bounds)
+
+    def _sum_of_parts(self) -> Expression:
+        """The density apart from the atoms. Beyond its own ends a part is 0, and x is held inside them."""
+        terms = []
+        for part in self.parts:
+            if part.family is CONSTANT and self.discrete:
+                terms.append(apply("*", float(part.share), apply("==", X, part.place)))
+            if is_point(part.family):
+                continue
+            member = Named(part.family, part.parameters)
+            kernel, middle = logarithm(member.kernel()), np.array([member.median()])
+            exponent = apply("+", kernel, float((member.logpdf(middle) - evaluate(kernel, middle))[0]))
+            held, share = X, number(float(part.share))
+            for end, outer, hold, side, inwards in zip(
+                member.bounds, self.bounds, ("max", "min"), (">=", "<="), (1, -1)
+            ):
+                if end != outer:
+                    inside = end if self.discrete else end + inwards * max(math.ulp(end), TINY)
+                    held, share = apply(hold, held, inside), apply("*", share, apply(side, X, inside))
+            terms.append(apply("*", share, apply("exp", exponent.substituted({X: held}))))
+        return parse(sum_of(terms))
 
     def kernel(self) -> Expression:
         """The density up to a constant, within its support."""
         return self.formula().kernel()
 
     def __repr__(self) -> str:
+        if self.family.parts:
+            spelt = (FamilySpec(part.family.name, part.parameters) for part in self.parts)
+            return " + ".join(f"{format_number(float(part.share))}*{own}" for part, own in zip(self.parts, spelt))
         listing = ", ".join(f"{name}={format_number(value)}" for name, value in self.parameters.items())
         return f"{self.family.name}({listing})"
 
@@ -113,6 +155,22 @@ def parse_named(text: str) -> Distribution:
     family, parameters, cut = parse_member(text)
     member = constant(parameters["value"]) if family is CONSTANT else Named(family, parameters)
     return truncate(member, cut)
+
+
+def family_record(member: Named) -> FamilyRecord:
+    if not member.family.parts:
+        return FamilyRecord(name=member.family.name, parameters=member.parameters)
+    parts = [
+        PartRecord(
+            share=float(part.share),
+            name=part.family.name,
+            parameters={
+                name: value for name, value in part.parameters.items() if numbered(name, index) in member.parameters
+            },
+        )
+        for index, part in enumerate(member.parts)
+    ]
+    return FamilyRecord(name=MIXTURE, parameters=member.parameters, parts=parts)
 
 
 def truncate(member: Distribution, cut: Support) -> Distribution:

@@ -22,7 +22,7 @@ class Prior(NamedTuple):
 
 def prior_from(model: object) -> Prior:
     """A constant factor is absorbed by lambda0, so a named prior needs only its kernel."""
-    if isinstance(model, Named):
+    if isinstance(model, Named) and not model.atoms:
         return Prior(model.kernel(), model.bounds, model.discrete)
     if isinstance(model, Truncated):
         return prior_from(model.parent)._replace(support=model.bounds)

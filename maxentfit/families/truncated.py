@@ -43,11 +43,12 @@ class Truncated(Distribution):
     def cdf(self, x: ArrayLike) -> Any:
         if self._upper_half:
             return 1 - self.sf(x)
-        return np.clip((self.parent.cdf(x) - self._below) / self.mass, 0, 1)
+        return np.clip((self.parent.cdf(x) - self._below) / self.mass, 0, 1) * (np.asarray(x) >= self.bounds.lower)
 
     def sf(self, x: ArrayLike) -> Any:
-        if self._upper_half:
-            return np.clip((self.parent.sf(x) - self._above) / self.mass, 0, 1)
+        if self._above <= 0.5:
+            shares = np.clip((self.parent.sf(x) - self._above) / self.mass, 0, 1)
+            return np.where(np.asarray(x) < self.bounds.lower, 1.0, shares)[()]
         return 1 - self.cdf(x)
 
     def ppf(self, q: ArrayLike) -> Any:

@@ -8,7 +8,7 @@ from maxentfit.core.arrays import quiet
 from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Atom
-from maxentfit.core.samples.account import Account, cell_notes
+from maxentfit.core.samples.account import Account, cell_notes, told_apart
 from maxentfit.core.samples.atoms import may_be_counts
 from maxentfit.core.samples.grids import RoundingGrid
 from maxentfit.core.samples.intervals import Intervals
@@ -39,7 +39,7 @@ def fit_sample(sample: Sample, options: FitOptions) -> Density:
     if is_chosen:  # one given function may have a maximum where a free shape has none
         require_shape_shown(sample)
     sample.require_spread()
-    account = Account(sample)
+    account = Account(sample, options.atoms)
     discrete = is_chosen and account.is_counts if options.discrete is None else options.discrete
     grid = None if discrete else _grid_that_matters(account, options)
     places = _atom_places(account, options, discrete)
@@ -76,6 +76,10 @@ def fit_sample(sample: Sample, options: FitOptions) -> Density:
         notes.append(
             f"The whole numbers are taken as measurements. If they are counts, add {option('discrete', True)}."
         )
+    if not sample.is_plain:
+        from maxentfit.fitting.named.stored import with_rows_kept
+
+        density = with_rows_kept(density, told_apart(sample.independent, places))
     return with_data(density.annotated(*notes), account, None if is_chosen else grid)
 
 

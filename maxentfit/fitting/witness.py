@@ -187,9 +187,13 @@ def _against_turnbull(density: Density, sample: Sample) -> str | None:
     from maxentfit.core.samples.turnbull import as_points
 
     rows = sample.in_cells
-    if cdf_gap(density, as_points(rows, density, rounds=1), None) <= _POOR_FIT / 2 + _NOISE / math.sqrt(_at_risk(rows)):
+
+    def gap(points: Sample) -> float:
+        return cdf_gap(density, points, None, up_to=rows.extent.upper)
+
+    if gap(as_points(rows, density, rounds=1)) <= _POOR_FIT / 2 + _NOISE / math.sqrt(_at_risk(rows)):
         return None
-    return _poor_fit(cdf_gap(density, as_points(rows, density), None), "Turnbull's estimate")
+    return _poor_fit(gap(as_points(rows, density)), "Turnbull's estimate")
 
 
 def _at_risk(sample: Sample) -> float:
@@ -201,7 +205,7 @@ def _at_risk(sample: Sample) -> float:
 
 def _mostly_unseen(density: Density, sample: Sample) -> str | None:
     last = sample.extent.upper
-    share = float(density.sf(last)) if has_open_rows(sample, Side.UPPER) else 0.0
+    share = float(density.sf(last) - density.pmf(math.inf)) if has_open_rows(sample, Side.UPPER) else 0.0
     if share < _UNSEEN_MASS:
         return None
     return (

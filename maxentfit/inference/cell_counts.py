@@ -92,6 +92,7 @@ def _as_counted(sample: Sample, model: Distribution, grid: RoundingGrid | None) 
         return sample
     intervals = replace(sample, grid=grid).in_cells.intervals
     is_cell = grid.position(intervals.upper) - grid.position(intervals.lower) < 1.01
+    is_cell &= ~(np.isin(intervals.lower, sample.intervals.lower) & np.isin(intervals.upper, sample.intervals.upper))
     lower, upper, weights = intervals.take(is_cell)
     return replace(sample, values=(lower + upper) / 2, weights=weights, intervals=intervals.take(~is_cell))
 

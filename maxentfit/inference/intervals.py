@@ -14,7 +14,6 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError
 from maxentfit.core.expressions.analysis import features
 from maxentfit.core.formatting import format_list
-from maxentfit.core.limits import REPLICATES
 from maxentfit.core.quadrature.integration import BasisValues
 from maxentfit.core.samples.account import Account, told_apart
 from maxentfit.core.samples.intervals import Intervals
@@ -27,7 +26,7 @@ from maxentfit.core.support import Support
 from maxentfit.fitting.ends import CEILINGS, Side, natural_end, sample_range
 from maxentfit.fitting.grid import Grid
 from maxentfit.inference.nearby import grid_points, neighbourhood, stated_multipliers
-from maxentfit.inference.plausible import PlausibleModels, marks_around
+from maxentfit.inference.plausible import PlausibleModels, fewest_draws, marks_around, outer_draws
 from maxentfit.inference.spacings import Spacings
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -41,7 +40,6 @@ _CROWD, _CROWD_SHARE = 5, 0.05
 _WITNESS_LEVEL = 0.99  # of the rows' own intervals, when they are held against those of given functions
 _BENT_WITNESS_DRAWS = 199  # the fewest that reach that level; each is a search along the likelihood
 _NEGLIGIBLE_BIAS = 0.03  # in standard errors of the variance; a quantile feels the rounding more
-_RANK_SLACK = 1e-6  # keeps a rank that should be whole from falling short in floating point
 
 
 class QuantileInterval(TypedDict):
@@ -93,10 +91,11 @@ def estimate_intervals(
         raise InputError(
             f"{option('intervals', True)} needs a model with a density, and this one has point masses only."
         )
-    replicates = max(replicates, _fewest_draws(level))
+    replicates = max(replicates, fewest_draws(level))
     generator = np.random.default_rng(seed)
     around = neighbourhood(model)
-    account, places = Account(sample), [atom.x for atom in model.atoms]
+    places = [atom.x for atom in model.atoms]
+    account = Account(sample, places)
     rest = account.rows(places, None)
     known = model.bounds if support_given else _known_support(model, rest)
     chosen = model.selection is not None or known != model.bounds
@@ -143,14 +142,6 @@ def estimate_intervals(
     )
 
 
-def _fewest_draws(level: float) -> int:
-    """With fewer, even the outermost two draws would hold a new one less often than `level`."""
-    count = math.ceil(2 / (1 - level) - _RANK_SLACK) - 1
-    if count > REPLICATES:
-        raise InputError(f"{option('level', level)} would need more than the limit of {REPLICATES:,} draws. Lower it.")
-    return count
-
-
 def _as_recorded(account: Account, model: Density) -> Sample:
     """Rounded values stand for their cells, unless those are even and narrow."""
     rows, grid = told_apart(account.sample.independent, [atom.x for atom in model.atoms]), account.grid
@@ -183,12 +174,6 @@ def _is_guessed(model: Density, end: float) -> bool:
     return end in CEILINGS and end not in features(list(model.basis.functions), Support()).singularities
 
 
-def _outer_draws(least: Array, most: Array, level: float) -> tuple[Array, Array]:
-    """The draws, along the first axis, that leave at most (1 - level) / 2 of a new draw's chance on each side."""
-    rank = max(math.floor((1 - level) / 2 * (len(least) + 1) + _RANK_SLACK), 1)
-    return np.sort(least, axis=0)[rank - 1], np.sort(most, axis=0)[-rank]
-
-
 def _likelihood_limits(plausible: PlausibleModels, tilts: Array, x: Array, level: float) -> tuple[_Limits, DensityBand]:
     levels, means, ratios = [], [], []
     for block in blocks(len(tilts), _BLOCK):
@@ -197,13 +182,13 @@ def _likelihood_limits(plausible: PlausibleModels, tilts: Array, x: Array, level
         means.append(plausible.means(probabilities))
         ratios.append(plausible.density_ratios(probabilities, x))
     model = plausible.model
-    lower, upper = map(model.ppf, _outer_draws(np.vstack(levels), np.vstack(levels), level))
+    lower, upper = map(model.ppf, outer_draws(np.vstack(levels), np.vstack(levels), level))
     lower, upper = np.minimum(lower, plausible.seen.upper), np.maximum(upper, plausible.seen.lower)
     least_means, most_means = np.hstack(means)
-    least_mean, most_mean = _outer_draws(least_means, most_means, level)
+    least_mean, most_mean = outer_draws(least_means, most_means, level)
     limits = _Limits(np.append(lower, least_mean), np.append(upper, most_mean))
     pdf = np.exp(model.smooth_logpdf(x))
-    least, most = _outer_draws(np.vstack(ratios), np.vstack(ratios), level)
+    least, most = outer_draws(np.vstack(ratios), np.vstack(ratios), level)
     return limits, DensityBand(x=x, pdf=pdf, lower=pdf * np.minimum(least, 1), upper=pdf * np.maximum(most, 1))
 
 
@@ -227,7 +212,7 @@ def _order_limits(
     draws = [spacings.draw(_LEVELS, block.stop - block.start, generator) for block in blocks(count, _BLOCK)]
     least = np.vstack([np.column_stack([draw.quantiles, draw.least_means]) for draw in draws])
     most = np.vstack([np.column_stack([draw.quantiles, draw.most_means]) for draw in draws])
-    lower, upper = _outer_draws(least, most, level)
+    lower, upper = outer_draws(least, most, level)
     if model.discrete:
         lower[:-1], upper[:-1] = np.round(lower[:-1]), np.round(upper[:-1])
     return _Limits(np.clip(lower, *bounds), np.clip(upper, *bounds))

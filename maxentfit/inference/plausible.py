@@ -6,13 +6,18 @@ would. So the draws follow the likelihood's skew, which is what a tail's interva
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from maxentfit.core.arrays import TINY, Array, distinct
+from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
-from maxentfit.core.errors import SolveError
+from maxentfit.core.errors import InputError, SolveError
+from maxentfit.core.expressions.evaluate import evaluate
+from maxentfit.core.expressions.tree import Expression
+from maxentfit.core.limits import REPLICATES
 from maxentfit.core.samples.runs import running_sums
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.solver.batch import Cells, Neighbourhood
@@ -26,11 +31,12 @@ from maxentfit.inference.cell_family import CellFamily, atom_shares
 _TAIL_LEVELS = np.append(np.geomspace(1e-12, 1e-5, 15)[:-1], np.geomspace(1e-5, 0.02, 22)[:-1])
 _LEVELS = np.concatenate([_TAIL_LEVELS, np.linspace(0.02, 0.98, 65), 1 - _TAIL_LEVELS])
 _GAUSS_ORDER = 3
+_RANK_SLACK = 1e-6  # keeps a rank that should be whole from falling short in floating point
 _BLOCK = 256  # draws handled together, to keep the arrays in the processor's cache
 
 _MOST_WIDENING = 3.0  # scores that vary more than this come from outliers, for which no interval can make up
 _LEAST_CURVATURE = 1e-6  # for one row, where the likelihood is flat
-_MOST_TRIES = 25
+_MOST_TRIES, _STEPS_BACK = 25, 5
 _CLOSE_ENOUGH = 0.005  # in the root of the deviance, as a share
 _MOST_STRETCH = 2.0  # in one try
 # Levels that bound the outermost band of a tail, and the band inside it. A tail that falls has less in the outermost.
@@ -92,8 +98,10 @@ class PlausibleModels:
         maximum = self.family.refit(self.counted.records.weights)
         if not maximum.converged[0]:
             raise SolveError("the likelihood has no clear maximum, so there are no intervals. Use fewer functions.")
-        peak = maximum.points[0]
-        probabilities = self.family.probabilities(maximum.points)
+        # Where no row sees a tail, the maximum may turn it up. The nearest density on the way to the model serves then.
+        on_the_way = maximum.points * np.linspace(1, 0, _STEPS_BACK)[:, None]
+        peak = on_the_way[np.isfinite(self._heights(on_the_way)).argmax()]
+        probabilities = self.family.probabilities(peak[None])
         penalty = 0.0 if self.likelihood.penalty is None else self.likelihood.penalty
         curvatures, directions = np.linalg.eigh(self.likelihood.curvature(probabilities).information(penalty)[0])
         curvatures = self.counted.n * np.maximum(curvatures, _LEAST_CURVATURE)
@@ -158,7 +166,8 @@ class PlausibleModels:
     def quantile_levels(self, probabilities: Array, levels: Array) -> Array:
         """For each draw and each level: the model's CDF at the draw's quantile. 0 or 1 where it is out of reach."""
         own = np.append(0, self.below)
-        found = np.array([np.interp(levels, cdf, own) for cdf in running_sums(probabilities)])
+        rows = zip(np.broadcast_to(levels, (len(probabilities), levels.shape[-1])), running_sums(probabilities))
+        found = np.array([np.interp(wanted, cdf, own) for wanted, cdf in rows])
         found[found < _OUTER_BAND] = 0.0
         found[found > 1 - _OUTER_BAND] = 1.0
         return found
@@ -186,6 +195,51 @@ class PlausibleModels:
         """Each draw's density over the model's, in the cell of each x."""
         cell = self.edges.searchsorted(x)
         return probabilities[:, cell] / self.base[cell]
+
+
+class DrawnModels:
+    """Draws of plausible models. Within a cell each is in proportion to the fitted model."""
+
+    def __init__(self, plausible: PlausibleModels, tilts: Array) -> None:
+        self.plausible, self.model = plausible, plausible.model
+        self.probabilities = plausible.family.probabilities(tilts)
+
+    def tail(self, x: float, is_upper: bool) -> Array:
+        plausible = self.plausible
+        own, reached = (self.model.sf(x), plausible.above) if is_upper else (self.model.cdf(x), plausible.below)
+        return np.asarray(self.probabilities @ np.clip((own - (reached - plausible.base)) / plausible.base, 0, 1))
+
+    def pdf(self, x: float) -> Array:
+        return np.asarray(self.plausible.density_ratios(self.probabilities, np.array([x]))[:, 0] * self.model.pdf(x))
+
+    def isf(self, tails: Array, near: float) -> Array:
+        levels = np.broadcast_to(1 - tails[:, None], (len(self.probabilities), 1))
+        return np.asarray(self.model.ppf(self.plausible.quantile_levels(self.probabilities, levels)[:, 0]))
+
+    def integral(self, function: Expression, above: float) -> Array:
+        """Infinite where the far tail gives much of it."""
+        plausible, places = self.plausible, np.array([atom.x for atom in self.model.atoms])
+        at_atoms = atom_shares(self.model, plausible.counted)
+        at_nodes, at_places = (np.where(x > above, evaluate(function, x), 0) for x in (plausible.cells.x, places))
+        values = plausible.cells.averages(at_nodes) * (1 - at_atoms.sum(axis=0)) + at_places @ at_atoms
+        is_far = np.minimum(plausible.below, plausible.above) <= _FAR_LEVEL
+        pull = self.probabilities[:, is_far] @ values[is_far]
+        diverges = np.abs(pull) > _FAR_SHARE * (self.probabilities @ np.abs(values))
+        return np.where(diverges, np.sign(pull) * np.inf, self.probabilities @ values)
+
+
+def fewest_draws(level: float) -> int:
+    """With fewer, even the outermost two draws would hold a new one less often than `level`."""
+    count = math.ceil(2 / (1 - level) - _RANK_SLACK) - 1
+    if count > REPLICATES:
+        raise InputError(f"{option('level', level)} would need more than the limit of {REPLICATES:,} draws. Lower it.")
+    return count
+
+
+def outer_draws(least: Array, most: Array, level: float) -> tuple[Array, Array]:
+    """The draws, along the first axis, that leave at most (1 - level) / 2 of a new draw's chance on each side."""
+    rank = max(math.floor((1 - level) / 2 * (len(least) + 1) + _RANK_SLACK), 1)
+    return np.sort(least, axis=0)[rank - 1], np.sort(most, axis=0)[-rank]
 
 
 def marks_around(x: Array) -> Array:

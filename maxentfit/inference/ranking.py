@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -24,15 +25,17 @@ from maxentfit.core.support import Support
 from maxentfit.families.catalogue import FAMILIES, RANKED
 from maxentfit.families.maximum_entropy import member_density
 from maxentfit.families.named import Named, truncate
+from maxentfit.families.records.bounded import CONSTANT
 from maxentfit.families.records.family import Ranked
-from maxentfit.families.spelling import FamilySpec
+from maxentfit.families.spelling import FamilySpec, parse_spec
+from maxentfit.fitting.ends import Side, has_open_rows
 from maxentfit.fitting.fit import fit_sample
 from maxentfit.fitting.named.domain import OutsideSupportError, truncated_to
-from maxentfit.fitting.named.fit import FamilyFit, estimate_family, family_model, fitted_atoms
+from maxentfit.fitting.named.fit import FamilyFit, constants_of, estimate_family, family_model, fitted_atoms
 from maxentfit.fitting.named.recorded import grid_for
 from maxentfit.fitting.named.refusals import NoLikelihoodMaximumError
 from maxentfit.fitting.options import FitOptions
-from maxentfit.fitting.point_masses import beside, weights_at
+from maxentfit.fitting.point_masses import beside, require_occurring, weights_at
 from maxentfit.fitting.provenance import with_data
 
 CRITERIA = ("bic", "aic", *edf.STATISTICS)
@@ -40,6 +43,8 @@ MAXENT = "maxent"
 _CLEARLY_WORSE = 10.0  # in BIC, and in twice the log-likelihood
 _CONTENDER = 6.0  # in BIC: a family with a free origin is offered when it is this near the best without one
 _REJECT_ABOVE = 1.95  # sqrt(n) D at the 0.1% point for a fixed model; a fitted one is rejected all the more
+_MIXED, _MIXED_COUNTS = ("normal", "lognormal", "gamma", "weibull"), ("poisson", "negative_binomial")
+_GROWN = 2  # the best mixtures of two parts, which are tried with a third
 _TIE = 1e-6  # the same model reached two ways ties to rounding, and the named one then comes first
 
 
@@ -136,9 +141,11 @@ def rank_families(sample: Sample, specs: Sequence[FamilySpec] | None, by: str, e
         ranked.append(_maxent_entry(contest))
     except SolveError as error:
         left_out.append(LeftOut(MAXENT, str(error)))
-    ranked.sort(key=lambda entry: _place(entry, by))
     none_fits = _none_fits(ranked, contest)
-    return Ranking(ranked, left_out, contest, none_fits, [*sample.notes, *_notes(contest, none_fits)])
+    mixtures = _mixture_entries(ranked, contest) if none_fits and specs is None else []
+    notes = [*sample.notes, *_notes(contest), *(_verdict(mixtures, ranked, contest) if none_fits else ())]
+    ranked = sorted([*ranked, *mixtures], key=lambda entry: _place(entry, by))
+    return Ranking(ranked, left_out, contest, none_fits, notes)
 
 
 def _contest(sample: Sample, specs: Sequence[FamilySpec] | None, estimator: str) -> _Contest:
@@ -150,6 +157,8 @@ def _contest(sample: Sample, specs: Sequence[FamilySpec] | None, estimator: str)
         )
         return _Contest(account, True, [], account.rows([], None), RoundingGrid.even(0.0, 1.0), estimator)
     atoms = account.atoms if len(sample.without(account.atoms).proxy.values) > 1 else []
+    constants = [place for spec in specs or () if not spec.family.discrete for place in constants_of(spec)]
+    atoms = sorted({*atoms, *require_occurring(sample, constants)})
     grid = grid_for(account, [FamilySpec(name) for name in RANKED] if specs is None else specs)
     return _Contest(account, False, atoms, account.rows(atoms, None), grid, estimator)
 
@@ -182,7 +191,7 @@ def _reason(error: MaxentError) -> str:
     return error.reason if isinstance(error, OutsideSupportError | NoLikelihoodMaximumError) else str(error)
 
 
-def _notes(contest: _Contest, none_fits: bool) -> list[str]:
+def _notes(contest: _Contest) -> list[str]:
     account = contest.account
     notes = [*account.heap_notes(), *series_notes(account.sample.series)]
     if contest.atoms:
@@ -196,9 +205,15 @@ def _notes(contest: _Contest, none_fits: bool) -> list[str]:
     if contest.grid is not None:
         what = "small whole numbers" if contest.is_counts else f"rounded to {contest.grid.step:.6g}"
         notes.append(f"The values are {what}, so a continuous family is judged by the probability that rounds to each.")
-    if none_fits:
-        notes.append("None of the named families fits these data; prefer the maximum-entropy fit.")
     return notes
+
+
+def _verdict(mixtures: Sequence[RankedModel], ranked: Sequence[RankedModel], contest: _Contest) -> list[str]:
+    """For data that no single family fits."""
+    best = sorted(mixtures, key=lambda entry: entry.criteria["bic"])[:1]
+    if best and not _none_fits([*best, *ranked], contest):
+        return [f"None of the named families fits these data alone, but the mixture {best[0].label} does."]
+    return ["None of the named families fits these data; prefer the maximum-entropy fit."]
 
 
 def _place(entry: RankedModel, by: str) -> float:
@@ -211,6 +226,9 @@ def _place(entry: RankedModel, by: str) -> float:
 def _named_entry(spec: FamilySpec, contest: _Contest) -> RankedModel:
     if spec.family.discrete and contest.grid is not None and contest.grid.step > 1:
         raise InputError(f"its probabilities cannot be compared with those of cells {contest.grid.step:g} wide")
+    name = str(spec) if spec.parts else spec.name
+    if constants_of(spec) and not spec.family.discrete:  # they are set aside for every model alike
+        spec = replace(FamilySpec.mixing([part for part in spec.parts if part.family is not CONSTANT]), cut=spec.cut)
     found = _likeliest(truncated_to(spec, None), contest)
     member, loglik, count = found.member, _loglik(found, contest), len(found.spec.estimated)
     unbiased = spec.family.estimation.unbiased if spec.family.estimation else None
@@ -219,7 +237,7 @@ def _named_entry(spec: FamilySpec, contest: _Contest) -> RankedModel:
         loglik, count = found.rows.log_likelihood(member), len(member.parameters)
     model = truncate(member, spec.cut)
     return RankedModel(
-        name=spec.name,
+        name=name,
         model=model,
         parameters=member.parameters,
         parameter_count=count,
@@ -262,6 +280,32 @@ def _shifted_entries(ranked: Sequence[RankedModel], contest: _Contest) -> list[R
         if entry.criteria["bic"] < min(bar, bics.get(name, math.inf)):
             entries.append(entry)
     return entries
+
+
+def _mixture_entries(ranked: Sequence[RankedModel], contest: _Contest) -> list[RankedModel]:
+    """Those of two parts that beat every single family by BIC, and the best of them with a third part."""
+    kinds = _MIXED_COUNTS if contest.is_counts else _MIXED
+    spellings = [f"{kind}+{kind}" for kind in kinds]
+    if contest.is_counts:
+        spellings += [f"constant(0)+{kind}" for kind in kinds]
+    elif has_open_rows(contest.rest, Side.UPPER):
+        spellings += [f"{kind}+never" for kind in kinds if kind != "normal"]
+
+    def better(spellings: Sequence[str], bar: float) -> list[RankedModel]:
+        entries = []
+        for spelling in spellings:
+            with contextlib.suppress(MaxentError):
+                entries.append(_named_entry(parse_spec(spelling), contest))
+        return sorted(
+            (entry for entry in entries if entry.criteria["bic"] < bar), key=lambda entry: entry.criteria["bic"]
+        )
+
+    bar = min((entry.criteria["bic"] for entry in ranked if entry.likeliest is not None), default=math.inf)
+    pairs = better(spellings, bar)
+    # Three humps may be no better told by two parts than by one, so the first kind is always given a third.
+    grown = dict.fromkeys([*(entry.label for entry in pairs[:_GROWN]), spellings[0]])
+    triples = [f"{next(part for part in label.split('+') if part in kinds)}+{label}" for label in grown]
+    return pairs + better(triples, min([bar, *(entry.criteria["bic"] for entry in pairs)]))
 
 
 def _maxent_entry(contest: _Contest) -> RankedModel:

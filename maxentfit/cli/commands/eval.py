@@ -26,7 +26,12 @@ def _values(name: str, what: str) -> options.Decorator:
 @_values("sf", "The probability above these values.")
 @_values("quantile", "The values with these probabilities at or below them.")
 @_values("return-period", "The return levels: the values that are passed once in so many observations.")
-@options.level_option
+@_values("hazard", "The rate of failure at these values, among those that reach them.")
+@click.option("--expect", multiple=True, metavar="EXPR", help="The expected value of an expression in x. Repeatable.")
+@click.option("--above", type=float, metavar="V", help="Make every answer conditional on X > V.")
+@click.option(
+    "--level", type=float, metavar="P", help="Add intervals at this confidence. Return levels have them at 0.95 anyway."
+)
 @click.option("--grid", type=int, metavar="N", help="The density and CDF at N even points.")
 @model_or_column_option
 @given_option
@@ -38,7 +43,9 @@ def _values(name: str, what: str) -> options.Decorator:
 def command(
     model: str,
     grid: int | None,
-    level: float,
+    level: float | None,
+    expect: tuple[str, ...],
+    above: float | None,
     name: str | None,
     given: dict[str, str],
     rows: str | None,
@@ -52,23 +59,26 @@ def command(
 
     A model from 'fit --given' needs --given or --rows. For one from 'fit --joint', --name picks a column.
     """
-    from maxentfit.api.eval import add_notes_on_inputs, eval, row_request
+    from maxentfit.api.eval import add_notes_on_inputs, eval, given_above, row_request
     from maxentfit.api.load import distribution
     from maxentfit.io.saved.densities import mass_notes
     from maxentfit.report.terminal.eval import show_values
 
     points: dict[str, Any] = {key: ",".join(values) for key, values in asked.items() if values}
+    points.update({"expect": expect} if expect else {})
     if rows is not None:
-        request = row_request({**points, "grid": grid, "plot": out.plot}, name, given, oddest, column)
+        request = row_request(
+            {**points, "grid": grid, "plot": out.plot, "above": above, "level": level}, name, given, oddest, column
+        )
         run_eval_rows(model, rows, request, dialect, out)
         return
 
     chosen = distribution(model, name, given=given)
     if out.plot and not points and grid is None:
         grid = _GRID_BESIDE_PLOT
-    result = eval(chosen, grid=grid, level=level, oddest=oddest, column=column, **points)
+    result = eval(chosen, grid=grid, level=level, above=above, oddest=oddest, column=column, **points)
     if given:
         add_notes_on_inputs(result, chosen)
-    out.plot_model(chosen)
+    out.plot_model(chosen if above is None else given_above(chosen, above))
     said_on_loading = mass_notes(chosen)
     out.emit_report(result, show_values, [note for note in result.notes if note not in said_on_loading])

@@ -10,10 +10,15 @@ class _NamedParameters(TypedDict):
     parameters: dict[str, float]
 
 
+class PartRecord(_NamedParameters):
+    share: float
+
+
 class FamilyRecord(_NamedParameters, total=False):
-    """All but `truncated` are there only when the family was fitted by name."""
+    """All but `truncated` and `parts` are there only when the family was fitted by name."""
 
     truncated: bool
+    parts: list[PartRecord]  # of a mixture, whose `parameters` repeat theirs, numbered
     spec: str  # the spelling that repeats the fit
     fixed: list[str]
     standard_errors: dict[str, float | None]  # of the estimated parameters; None for a whole number

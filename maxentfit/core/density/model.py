@@ -24,7 +24,7 @@ from maxentfit.core.support import Support
 from maxentfit.core.writing import FilePath, write_atomically
 
 MODEL_FORMAT = "maxentfit.model"
-MODEL_VERSION = 1
+MODEL_VERSION = 2  # which adds an atom at infinity. Other models are written as version 1, which every release reads
 
 _LEVEL_ROUNDING = 1e-15  # a level this near to an atom's share of the CDF belongs to the atom
 
@@ -222,7 +222,7 @@ class Density(Distribution):
         document = plain(
             {
                 "format": MODEL_FORMAT,
-                "version": MODEL_VERSION,
+                "version": MODEL_VERSION if self.atoms and self.atoms[-1].x == math.inf else 1,
                 "support": self.bounds,
                 "discrete": self.discrete,
                 "functions": self.functions,

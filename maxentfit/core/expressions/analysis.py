@@ -78,8 +78,9 @@ def _crossings_of(function: Expression) -> _Crossings:
             found.steps.append(Crossing(apply("-", *node.args), 0))
         elif node.op == "hinge":
             found.smooth.extend(Crossing(node.args[0], knot.value) for knot in node.args[1:])
-        elif node.op == "exp" and _may_turn(node.args[0]):
-            found.smooth.extend(Crossing(node.args[0], level) for level in _BUMP_LEVELS)
+        elif node.op in ("exp", "logaddexp"):
+            exponents = [inner for inner in node.args if inner.op != "logaddexp" and _may_turn(inner)]
+            found.smooth.extend(Crossing(inner, level) for inner in exponents for level in _BUMP_LEVELS)
         elif node.args:
             found.singular.extend(_singularities_of(node))
     return found

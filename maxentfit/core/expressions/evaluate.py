@@ -160,6 +160,8 @@ def logarithm(node: Expression) -> Expression:
         return apply("+", *map(logarithm, args))
     if op == "/" and any(map(_never_negative, args)):
         return apply("-", *map(logarithm, args))
+    if op == "+" and all(map(_never_negative, args)):
+        return apply("logaddexp", *map(logarithm, args))
     if op == "sqrt":
         return apply("*", 0.5, logarithm(args[0]))
     if op == "^" and args[1].is_number and args[1].value != 0:
@@ -173,7 +175,7 @@ def logarithm(node: Expression) -> Expression:
 
 
 def _never_negative(node: Expression) -> bool:
-    if node.op in ("*", "/"):
+    if node.op in ("*", "/", "+"):
         return all(map(_never_negative, node.args))
     if node.op == "^":
         return _never_negative(node.args[0])

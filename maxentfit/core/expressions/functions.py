@@ -114,7 +114,16 @@ UNARY: dict[str, Callable[..., Any]] = {
     "log_ndtr": _special("log_ndtr"),
 }
 
-ARITY = {**dict.fromkeys(UNARY, 1), "min": 2, "max": 2, "mod": 2, "legendre": 2, "chebyshev": 2, "hinge": 4}
+ARITY = {
+    **dict.fromkeys(UNARY, 1),
+    "min": 2,
+    "max": 2,
+    "mod": 2,
+    "logaddexp": 2,
+    "legendre": 2,
+    "chebyshev": 2,
+    "hinge": 4,
+}
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
     **UNARY,
@@ -133,6 +142,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "min": np.minimum,
     "max": np.maximum,
     "mod": np.mod,
+    "logaddexp": np.logaddexp,
     "legendre": _legendre,
     "chebyshev": _chebyshev,
     "hinge": hinge,

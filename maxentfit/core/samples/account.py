@@ -23,8 +23,8 @@ _NEXT_CELLS = 3.5
 class Account:
     """The sample's counts, point masses, grid, heaps and cap. Each is found when it is first asked for."""
 
-    def __init__(self, sample: Sample) -> None:
-        self.sample = sample
+    def __init__(self, sample: Sample, known_atoms: Sequence[float] | None = None) -> None:
+        self.sample, self.known_atoms = sample, known_atoms or ()
 
     @cached_property
     def is_counts(self) -> bool:
@@ -38,7 +38,7 @@ class Account:
     @cached_property
     def _graded(self) -> Sample:
         """The exact rows that show the grid, on which a point mass need not lie."""
-        rest = self.sample.without(self.atoms)
+        rest = self.sample.without([*self.atoms, *self.known_atoms])
         return rest if len(rest.values) > 1 else self.sample
 
     @cached_property

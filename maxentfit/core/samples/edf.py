@@ -158,7 +158,7 @@ def of_sample(sample: Sample, model: Distribution, grid: RoundingGrid | None = N
     return {name: float(value) for name, value in found.items()}
 
 
-def cdf_gap(model: Distribution, sample: Sample, grid: RoundingGrid | None) -> float:
+def cdf_gap(model: Distribution, sample: Sample, grid: RoundingGrid | None, up_to: float = math.inf) -> float:
     """Kolmogorov's distance, with each value standing for the cell that rounds to it.
 
     Each end of a cell bounds the sample's CDF from one side only, so cells may overlap, as those off the grid do.
@@ -169,4 +169,4 @@ def cdf_gap(model: Distribution, sample: Sample, grid: RoundingGrid | None) -> f
     low, high = value_cells(points.values, model, grid)
     upper = model.cdf(high)
     lower = upper - model.pmf(low) if grid is None and not model.discrete else model.cdf(low)
-    return float(max((after - upper).max(), (lower - before).max(), 0))
+    return float(np.maximum(after - upper, lower - before)[points.values <= up_to].max(initial=0))

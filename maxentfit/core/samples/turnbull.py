@@ -22,6 +22,8 @@ def as_points(sample: Sample, model: Distribution, rounds: int = _ROUNDS) -> Sam
         return sample
     x, exact, masses = _places(sample, model)
     masses = turnbull_masses(masses, exact, Runs.over(x, *sample.intervals), Runs.over(x, *sample.windows), rounds)
+    if model.atoms and model.atoms[-1].x == np.inf:  # the units that never fail stay in, just beyond the rest
+        x = np.where(x == np.inf, np.nextafter(x[np.isfinite(x)].max(initial=sample.extent.upper), np.inf), x)
     visible = np.isfinite(x) & (masses > _INVISIBLE)
     return sample_of(x[visible], masses[visible] * sample.n, resolution=0)
 

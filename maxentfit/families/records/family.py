@@ -23,6 +23,7 @@ class Domain(enum.Enum):
     POSITIVE = "above 0"
     ABOVE_ONE = "above 1"
     PROBABILITY = "between 0 and 1"
+    SHARE = "between 0 and 1, with the other shares"
     WHOLE = "a whole number"
 
     @property
@@ -34,6 +35,7 @@ _DOMAIN_ENDS = {
     Domain.POSITIVE: Support(0, math.inf),
     Domain.ABOVE_ONE: Support(1, math.inf),
     Domain.PROBABILITY: Support(0, 1),
+    Domain.SHARE: Support(0, 1),
 }
 
 
@@ -152,6 +154,7 @@ class Family(NamedTuple):
     # ends of the support.
     member_terms: Callable[[Parameters], Mapping[str, str]] | None = None
     usual_functions: tuple[str, ...] = ()  # those whose means usually define it, where they are not the formula's
+    parts: tuple[Family, ...] = ()  # of a mixture
 
     @property
     def discrete(self) -> bool:

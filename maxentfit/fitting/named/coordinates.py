@@ -68,7 +68,10 @@ class Coordinates:
         members = dict(self.known)
         for column, (parameter, mapping) in enumerate(zip(self.parameters, self.mappings)):
             members[parameter.name] = mapping.value(points[:, column : column + 1])
+        left: Array | float = 1.0
         for parameter in self.parameters:
+            if parameter.domain is Domain.SHARE:  # each is of what the shares before it leave
+                members[parameter.name], left = left * members[parameter.name], left * (1 - members[parameter.name])
             if parameter.per is not None:
                 members[parameter.name] = members[parameter.name] * members[parameter.per]
             if parameter.edge is Edge.LOWER_FROM_ORIGIN:
@@ -82,9 +85,11 @@ class Coordinates:
         return {name: float(members[name][0, 0]) for name in (*self.spec.family.names, *self.first_shares)}
 
     def point(self, values: Parameters) -> Array:
-        coordinates, values = [], {**self.first_shares, **values}
+        coordinates, values, left = [], {**self.first_shares, **values}, 1.0
         for parameter, mapping in zip(self.parameters, self.mappings):
             value = values[parameter.name]
+            if parameter.domain is Domain.SHARE:
+                value, left = value / left, left - value
             if parameter.per is not None:
                 value /= values[parameter.per]
             if parameter.edge is Edge.LOWER_FROM_ORIGIN:
@@ -107,7 +112,7 @@ class Coordinates:
         if parameter.domain is Domain.REAL:
             ends = np.arcsinh(np.clip(parameter.searched, -_LARGEST_REAL, _LARGEST_REAL))
             return _Mapping(np.sinh, math.asinh, Support(*ends))
-        if parameter.domain is Domain.PROBABILITY:
+        if parameter.domain in (Domain.PROBABILITY, Domain.SHARE):
             return _Mapping(lambda u: 1 / (1 + np.exp(-u)), lambda p: np.log(p) - np.log1p(-p), _around(0))
         return _logarithmic_mapping(parameter, start)
 

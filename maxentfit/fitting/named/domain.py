@@ -11,6 +11,7 @@ from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
+from maxentfit.families.mixture import is_point
 from maxentfit.families.records.family import Edge, Parameter
 from maxentfit.families.spelling import FamilySpec
 
@@ -45,6 +46,12 @@ def fixed_edges(spec: FamilySpec) -> list[tuple[Parameter, float]]:
 
 def fixed_support(spec: FamilySpec) -> Support:
     """The ends that no estimate can move, before any truncation."""
+    if spec.parts:
+        own = [
+            Support(*[part.known.get("value", math.inf)] * 2) if is_point(part.family) else fixed_support(part)
+            for part in spec.parts
+        ]
+        return Support(min(ends.lower for ends in own), max(ends.upper for ends in own))
     edges = fixed_edges(spec)
     lowers = [place for parameter, place in edges if parameter.edge is not Edge.UPPER]
     uppers = [place for parameter, place in edges if parameter.edge is Edge.UPPER]

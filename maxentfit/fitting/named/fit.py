@@ -11,17 +11,17 @@ import numpy as np
 
 from maxentfit.core.arrays import quiet
 from maxentfit.core.caller import option
-from maxentfit.core.density.family_record import FamilyRecord
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Atom
 from maxentfit.core.errors import InputError
-from maxentfit.core.samples.account import Account, cell_notes
+from maxentfit.core.samples.account import Account, cell_notes, told_apart
 from maxentfit.core.samples.grids import RoundingGrid
 from maxentfit.core.samples.intervals import Intervals
 from maxentfit.core.samples.sample import Sample, SetAside
 from maxentfit.core.samples.series import series_notes
 from maxentfit.families.maximum_entropy import is_within_precision, member_density
-from maxentfit.families.named import Named, constant, truncate
+from maxentfit.families.mixture import is_point
+from maxentfit.families.named import Named, constant, family_record, truncate
 from maxentfit.families.records.bounded import CONSTANT
 from maxentfit.families.spelling import FamilySpec
 from maxentfit.fitting.named.domain import OutsideSupportError, truncated_to
@@ -58,7 +58,12 @@ def fit_family(sample: Sample, spec: FamilySpec, options: FitOptions | None = No
         kind = "discrete" if discrete else "continuous"
         raise InputError(f"{spec.name} is a {kind} family. Leave out {option('discrete', not discrete)}.")
     sample.require_rows()
-    account, places = Account(sample), require_occurring(sample, options.atoms or ())
+    places = require_occurring(sample, options.atoms or ())
+    account = Account(sample, [*places, *constants_of(spec)])
+    if places and any(is_point(part.family) for part in spec.parts):
+        raise InputError(
+            f"{spec} has point masses as parts. Write the others as constant(VALUE), and leave out {option('atoms')}."
+        )
     rest = sample.without(places)
     rest.require_rows()
     if not discrete and not rest.censored:
@@ -66,18 +71,24 @@ def fit_family(sample: Sample, spec: FamilySpec, options: FitOptions | None = No
     support = resolve_support(rest, options.support, discrete) if isinstance(options.support, str) else options.support
     found = estimate_family(truncated_to(spec, support), account, places, grid_for(account, [spec]))
     model = family_model(found, account, places)
-    if options.atoms is not None or discrete or account.is_counts or len(account.atoms) in (0, len(sample.values)):
+    unexplained = [place for place in account.atoms if place not in constants_of(spec)]
+    if options.atoms is not None or discrete or account.is_counts or len(unexplained) in (0, len(sample.values)):
         return model
     return model.annotated(
-        f"No density can explain the point mass at {_listed(account.atoms)}. {option('atoms', account.atoms)} sets it"
+        f"No density can explain the point mass at {_listed(unexplained)}. {option('atoms', unexplained)} sets it"
         " aside."
     )
+
+
+def constants_of(spec: FamilySpec) -> list[float]:
+    return [part.fixed["value"] for part in spec.parts if part.family is CONSTANT]
 
 
 def estimate_family(spec: FamilySpec, account: Account, atoms: Sequence[float], grid: RoundingGrid | None) -> FamilyFit:
     """A continuous family is judged by the probability of each value's cell on the grid."""
     grid = None if spec.family.discrete else grid
-    rows = _rows_beside(account.rows(atoms, grid), account.sample.independent, atoms, spec.family.discrete)
+    rest = told_apart(account.rows(atoms, grid), constants_of(spec))
+    rows = _rows_beside(rest, account.sample.independent, atoms, spec.family.discrete)
     peak = find_peak(spec, rows)
     shown = [name for name in spec.family.names if name in spec.estimated or name in spec.fixed]
     member = Named(spec.family, {name: peak.parameters[name] for name in shown})
@@ -115,7 +126,7 @@ def family_model(found: FamilyFit, account: Account, places: Sequence[float]) ->
     """The estimate as a model of the whole sample, which has point masses at these places too."""
     spec, peak, rows, sample = found.spec, found.peak, found.rows, account.sample
     errors = standard_errors(peak, rows)
-    record = FamilyRecord(name=spec.name, parameters=found.member.parameters)
+    record = family_record(found.member)
     if truncate(found.member, spec.cut) is not found.member:
         record["truncated"] = True
     record["spec"] = str(spec)
@@ -128,9 +139,11 @@ def family_model(found: FamilyFit, account: Account, places: Sequence[float]) ->
     stored = stored_likelihood(peak, rows, is_whole=is_joined or rows.is_windowed or sample.is_series)
     density = member_density(found.member, spec.cut).annotated(family=record, extras={LIKELIHOOD_KEY: stored})
     atoms, loglik = fitted_atoms(found, sample, places), peak.loglik * rows.inflation
-    model = with_data(beside(density, atoms), account, found.grid)
+    model = with_data(beside(density, atoms) if atoms else density, account, found.grid)
     if not is_joined:
-        loglik += sample.n * sum(atom.p * math.log(atom.p) for atom in atoms) + rows.n * math.log(model.weight)
+        loglik += sample.n * sum(atom.p * math.log(atom.p) for atom in atoms) + rows.n * math.log(
+            model.weight / density.weight
+        )
     assert model.data is not None
     return model.annotated(*peak.notes, *_estimate_notes(found, account), data={**model.data, "loglik": loglik})
 

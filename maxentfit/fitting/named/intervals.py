@@ -14,18 +14,19 @@ from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Atom, Distribution
 from maxentfit.core.errors import InputError, require_range
+from maxentfit.core.expressions.tree import X
 from maxentfit.core.samples.series import allowed_inflation
 from maxentfit.core.support import Support
 from maxentfit.families.formulas import log_densities
 from maxentfit.families.maximum_entropy import member_density
 from maxentfit.families.named import Named
 from maxentfit.families.records.family import Domain
-from maxentfit.fitting.named import quantities
 from maxentfit.fitting.named.design import SamplingDesign
 from maxentfit.fitting.named.domain import fixed_support
 from maxentfit.fitting.named.likelihood import atom_shares, one_member
 from maxentfit.fitting.named.maximum import LikelihoodSurface
 from maxentfit.fitting.named.profile import ConfidenceRegion, ProfileEnd, Quantity, columns_on_edge
+from maxentfit.fitting.named.quantities import ManyMembers
 from maxentfit.fitting.named.stored import LIKELIHOOD_KEY, has_likelihood, read_likelihood
 
 _LEAST_ROWS_BEYOND = 5  # with fewer, counting rows cannot bound a quantile
@@ -73,26 +74,25 @@ class LikelihoodIntervals:
     def parameters(self) -> dict[str, Support]:
         return {name: self._parameter(column, name) for column, name in enumerate(self.spec.estimated)}
 
-    def upper_quantile(self, tail: float) -> Support | None:
-        """For the value that is passed with this probability."""
-        model, estimate = self.model, float(self.model.isf(tail))
-        threshold = self.threshold
-        counted = counted_interval(model, self.n, tail, self.level)
-        if estimate <= threshold or any(atom.x == estimate for atom in model.atoms):
+    def models(self, points: Array) -> ManyMembers:
+        return ManyMembers(self.spec, self.members(points), self.rows, self.model)
+
+    def upper_quantile(self, tail: float, above: float = -math.inf) -> Support | None:
+        """For the value that is passed with this probability, by those that pass `above`."""
+        model, threshold, beyond = self.model, self.threshold, float(self.model.sf(above))
+        estimate = float(model.isf(tail * beyond))
+        counted = counted_interval(model, self.n * beyond, tail, self.level, beyond)
+        if estimate <= threshold or estimate in self.rows.set_aside.values or estimate == math.inf:
             return counted
-        places, holes = self.rows.set_aside.values, self.surface.likelihood.holes
 
         def quantile(points: Array) -> Array:
-            members = self.members(points)
-            shares, left = atom_shares(self.rows, members)
-            within = np.clip((tail - shares @ (places > estimate)[:, None]) / left, 0, 1)
-            if len(holes):  # a share of the family with its holes, as one of the whole family
-                taken = quantities.hole_shares(self.spec, members, holes)
-                within = within * (1 - taken.sum(axis=1, keepdims=True)) + taken @ (holes > estimate)[:, None]
-            return quantities.upper_quantiles(self.spec, members, within)[:, 0]
+            models = self.models(points)
+            return models.isf(tail * (models.tail(above, True) if above > -math.inf else np.ones(1)), estimate)
 
         if model.discrete:
-            return Support(*(np.ceil(self._interval(quantile, None)) + 0.0).tolist())  # adding 0 turns -0 into 0
+            return Support(*(np.ceil(self.interval(quantile, None)) + 0.0).tolist())  # adding 0 turns -0 into 0
+        if model.pmf(estimate):  # the atom of a mixture, on which the likelihood shows no slope
+            return counted
         lower, upper = self._interval_above_origin(quantile, estimate)
         if counted is not None and counted.lower < threshold:  # the interval reaches down into the body
             lower = counted.lower
@@ -102,22 +102,17 @@ class LikelihoodIntervals:
         estimate = self.model.mean()
         if not math.isfinite(estimate):
             return None
-        places, holes = self.rows.set_aside.values.copy(), self.surface.likelihood.holes
-        body_variance = 0.0
-        if self.model.family is None:
+        body_offset = body_variance = 0.0
+        if self.model.family is None:  # the rows below a tail are kept as one atom at its threshold
             levels = (np.arange(_BODY_POINTS) + 0.5) / _BODY_POINTS * self.model.cdf(self.threshold)
             body = self.model.ppf(levels)
-            places[0], body_variance = body.mean(), levels[-1] * body.var()
+            body_offset, body_variance = body.mean() - self.threshold, levels[-1] * body.var()
 
         def mean(points: Array) -> Array:
-            members = self.members(points)
-            shares, left = atom_shares(self.rows, members)
-            taken = quantities.hole_shares(self.spec, members, holes)
-            return shares @ places + left[:, 0] * (quantities.means(self.spec, members) - taken @ holes) / (
-                1 - taken.sum(axis=1)
-            )
+            models = self.models(points)
+            return models.integral(X, -math.inf) + body_offset * models.shares[:, :1].sum(axis=1)
 
-        lower, upper = self._interval(mean, estimate)
+        lower, upper = self.interval(mean, estimate)
         noise = _normal_point(self.level) * math.sqrt(body_variance / self.n)
         return Support(estimate - math.hypot(estimate - lower, noise), estimate + math.hypot(upper - estimate, noise))
 
@@ -126,15 +121,13 @@ class LikelihoodIntervals:
         pdf = np.exp(self.model.smooth_logpdf(x))
 
         def logs(points: Array) -> Array:
-            members = self.members(points)
-            left = atom_shares(self.rows, members)[1][:, 0]
-            constants = np.log(left) - self.surface.likelihood.log_masses_within_cut(members)
-            return log_densities(self.spec.family, x, members) + constants[:, None]
+            models = self.models(points)
+            return np.asarray(log_densities(self.spec.family, x, models.members) + np.log(models.factor))
 
         reach = _normal_point(self.level) * np.nan_to_num(self.region.standard_errors(logs))
         return pdf * np.exp(-reach), pdf * np.exp(reach)
 
-    def _interval(self, quantity: Quantity, estimate: float | None) -> Support:
+    def interval(self, quantity: Quantity, estimate: float | None) -> Support:
         """Moved so that it lies around the estimate as it does around the summary's own peak."""
         centre = float(quantity(self.region.optimum.point[None, :])[0])
         shift = 0.0 if estimate is None else estimate - centre
@@ -145,8 +138,8 @@ class LikelihoodIntervals:
         """An early quantile may be uncertain by many powers of ten, so its distance from the origin goes by its log."""
         origin = fixed_support(self.spec).lower
         if not -math.inf < origin < estimate or self.model.family is None:
-            return self._interval(quantile, estimate)
-        logs = self._interval(lambda points: np.log(quantile(points) - origin), math.log(estimate - origin))
+            return self.interval(quantile, estimate)
+        logs = self.interval(lambda points: np.log(quantile(points) - origin), math.log(estimate - origin))
         return Support(*(origin + np.exp(logs)).tolist())
 
     def _parameter(self, column: int, name: str) -> Support:
@@ -155,8 +148,8 @@ class LikelihoodIntervals:
         def value(points: Array) -> Array:
             return self.members(points)[name][:, 0]
 
-        if parameter.closed or parameter.per is not None:
-            return self._interval(value, self.estimates[name])
+        if parameter.closed or parameter.per is not None or parameter.domain is Domain.SHARE:
+            return self.interval(value, self.estimates[name])
         # The coordinate is better to search on than the value, which may flatten out or explode.
         ends = sorted(self._limit(column, end) for end in self.region.ends(lambda points: points[:, column]))
         shift = self.estimates[name] - float(value(self.region.optimum.point[None, :])[0])
@@ -175,18 +168,23 @@ class LikelihoodIntervals:
         return coordinates.values(point)[parameter.name]
 
 
-def counted_interval(model: Distribution, n: float, tail: float, level: float) -> Support | None:
-    """From the binomial count of rows beyond the quantile, by Wilson's interval. None where too few lie beyond."""
+def counted_interval(model: Distribution, n: float, tail: float, level: float, of: float = 1.0) -> Support | None:
+    """From the binomial count of rows beyond the quantile, by Wilson's interval. None where too few lie beyond.
+
+    The rows are those in the upper share `of` the model.
+    """
     if n * min(tail, 1 - tail) < _LEAST_ROWS_BEYOND:
         return None
     pull = _normal_point(level) ** 2 / n
     centre = (tail + pull / 2) / (1 + pull)
     half = math.sqrt(pull * (tail * (1 - tail) + pull / 4)) / (1 + pull)
-    return Support(float(model.isf(centre + half)), float(model.isf(centre - half)))
+    return Support(float(model.isf(of * (centre + half))), float(model.isf(of * (centre - half))))
 
 
 @quiet
-def return_levels(model: Distribution, periods: Sequence[float], level: float = 0.95) -> list[ReturnLevel]:
+def return_levels(
+    model: Distribution, periods: Sequence[float], level: float = 0.95, above: float = -math.inf
+) -> list[ReturnLevel]:
     """A fitted model without a likelihood has intervals only for periods that its data span several times.
 
     Where the tail of a series counts each storm once, a level is passed by one storm in the period.
@@ -195,22 +193,23 @@ def return_levels(model: Distribution, periods: Sequence[float], level: float = 
     for period in periods:
         if not 1 < period < math.inf:
             raise InputError(f"{option('return_period')} must be above 1, not {period:g}. It counts observations.")
+    beyond = float(model.sf(above))
     if not isinstance(model, Density):
-        return [ReturnLevel(period, float(model.isf(1 / period)), None) for period in periods]
+        return [ReturnLevel(period, float(model.isf(beyond / period)), None) for period in periods]
     data = model.data or {}
     profile = LikelihoodIntervals(model, level) if has_likelihood(model) else None
     storms = _storm_intervals(model, level)
     found = []
     for period in periods:
-        tail, interval, value = 1 / period, None, float(model.isf(1 / period))
+        tail, interval, value = 1 / period, None, float(model.isf(beyond / period))
         if storms is not None and value > storms.threshold:
-            value, interval = float(storms.model.isf(tail)), storms.upper_quantile(tail)
+            value = float(storms.model.isf(tail * storms.model.sf(above)))
+            interval = storms.upper_quantile(tail, above)
         elif profile is not None:
-            interval = profile.upper_quantile(tail)
+            interval = profile.upper_quantile(tail, above)
         elif data.get("n") and not data.get("censored") and not data.get("entered"):
-            interval = counted_interval(model, data["n"] / allowed_inflation(data.get("series")), tail, level)
-        if "cap" in data and max([value, *(interval or ())]) >= data["cap"]:  # the true values may lie anywhere beyond
-            interval = Support(min(data["cap"], interval.lower if interval else math.inf), math.inf)
+            rows = beyond * data["n"] / allowed_inflation(data.get("series"))
+            interval = counted_interval(model, rows, tail, level, beyond)
         found.append(ReturnLevel(period, value, interval))
     return found
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from maxentfit.families.records.family import Family, Parameters
 
 Members = Mapping[str, Array]  # a column for each parameter: one row for each member, or one row for all
 
-_MOST_CELLS = 1_000_000  # members times rows in one pass, which bounds the memory
+MOST_CELLS = 1_000_000  # members times rows in one pass, which bounds the memory
 _UPPER_TAIL = 0.99  # beyond this CDF, 1 - CDF has lost digits and the survival function is asked for
 
 
@@ -82,7 +81,7 @@ class FamilyLikelihood:
 
     def __call__(self, members: Members) -> Array:
         count = max(map(len, members.values()))
-        block = max(1, _MOST_CELLS // len(self.weights))
+        block = max(1, MOST_CELLS // len(self.weights))
         if count > block:
             return np.concatenate([self(_some(members, slice(at, at + block))) for at in range(0, count, block)])
         total = self.row_logs(members) @ self.weights
@@ -128,19 +127,23 @@ class FamilyLikelihood:
         logs = np.log(masses)
         underflowed = np.flatnonzero(np.isneginf(logs).any(axis=0) & ~self.spans_hole.any(axis=0))
         if len(underflowed):
-            logs[:, underflowed] = np.fmax(logs[:, underflowed], self._far_logs(underflowed, arguments))
+            ends = np.concatenate([[-math.inf], self.edges, [math.inf]])
+            far_logs = log_masses(self.family, ends[lower[underflowed]], ends[upper[underflowed]], members)
+            logs[:, underflowed] = np.fmax(logs[:, underflowed], far_logs)
         return logs
 
-    def _far_logs(self, rows: Array, arguments: tuple[Any, ...]) -> Array:
-        """The logs of probabilities that may be too small for a float, as an outlier's can be."""
-        padded = np.concatenate([[-math.inf], self.edges, [math.inf]])
-        ends = padded[np.array([self.lower_index[rows], self.upper_index[rows]])][:, None, :]
-        beyond_lower, beyond_upper = self.family.scipy.logsf(ends, *arguments)
-        before_lower, before_upper = self.family.scipy.logcdf(ends, *arguments)
-        return np.fmax(
-            beyond_lower + np.log(-np.expm1(beyond_upper - beyond_lower)),
-            before_upper + np.log(-np.expm1(before_lower - before_upper)),
-        )
+
+def log_masses(family: Family, lower: Array, upper: Array, members: Members) -> Array:
+    """The logs of the probabilities of intervals, even where those are too small for a float."""
+    ends, arguments = np.array([lower, upper])[:, None, :], family.scipy_arguments(members)
+    beyond_lower, beyond_upper = family.scipy.logsf(ends, *arguments)
+    from_above = beyond_lower + np.log(-np.expm1(beyond_upper - beyond_lower))
+    if np.isinf(upper).all():
+        return np.asarray(from_above)
+    before_lower, before_upper = family.scipy.logcdf(ends, *arguments)
+    return np.where(
+        beyond_lower < before_lower, from_above, before_upper + np.log(-np.expm1(before_lower - before_upper))
+    )
 
 
 def _some(members: Members, rows: slice) -> Members:

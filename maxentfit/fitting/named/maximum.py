@@ -14,7 +14,7 @@ from maxentfit.core.errors import InputError, NoMaximiserError
 from maxentfit.core.samples.sample import Sample
 from maxentfit.families.records.family import Domain, Edge, Parameter, Parameters
 from maxentfit.families.spelling import FamilySpec
-from maxentfit.fitting.named import starts
+from maxentfit.fitting.named import mixtures, starts
 from maxentfit.fitting.named.ascent import Optimum, climb, highest, measure_frame, newton, scan, start_at
 from maxentfit.fitting.named.coordinates import Coordinates
 from maxentfit.fitting.named.domain import innermost_ends, require_possible
@@ -71,7 +71,7 @@ class LikelihoodSurface:
 
     @property
     def has_kinks(self) -> bool:
-        return starts.estimation_of(self.coordinates.spec).has_kinks
+        return starts.has_kinks(self.coordinates.spec)
 
     def start_at(self, values: Parameters) -> Optimum:
         point = self.coordinates.point(values)
@@ -122,17 +122,21 @@ def find_peak(spec: FamilySpec, sample: Sample, shape_penalty: float = 0.0) -> L
 
 def _searched_peak(spec: FamilySpec, likelihood: FamilyLikelihood, shape_penalty: float) -> LikelihoodPeak:
     sample = likelihood.sample
-    has_kinks = starts.estimation_of(spec).has_kinks
-    summary = sample if has_kinks else condensed(sample, _SEARCH_BINS)
+    summary = sample if starts.has_kinks(spec) else condensed(sample, _SEARCH_BINS * max(len(spec.parts), 1))
     quick = likelihood if summary is sample else FamilyLikelihood(spec.family, summary, spec.cut)
-    first_estimates = starts.first_estimates(spec, quick)
+    first_estimates = (mixtures.mixture_starts if spec.parts else starts.first_estimates)(spec, quick)
     if not first_estimates:
         raise beyond_floats(spec, sample)
     coordinates = Coordinates(spec, sample, first_estimates[0])
     surface = LikelihoodSurface(quick, coordinates, shape_penalty)
-    ascent = _best_ascent(surface, first_estimates)
-    if ascent is None:
+    ascents = _ascents(surface, first_estimates)
+    if not ascents:
         raise impossible(spec, sample)
+    # A peak is preferred to a spike, where an end of the support touches a value or a part narrows onto one.
+    ascent = next((each for each in ascents if not _is_spike(surface, each)), ascents[0])
+    spikes = [coordinates.values(each.optimum.point) for each in ascents if each.optimum.height > ascent.optimum.height]
+    if spec.parts:
+        mixtures.require_sound_parts(spec, summary, coordinates.values(ascent.optimum.point))
     for column, parameter in enumerate(coordinates.parameters):
         if parameter.limit is not None or parameter in starts.free_open_edges(spec):
             ascent = _follow_ridge(surface, ascent, column)
@@ -151,27 +155,36 @@ def _searched_peak(spec: FamilySpec, likelihood: FamilyLikelihood, shape_penalty
     loglik = likelihood.of(values) if shape_penalty else ascent.optimum.height
     if "loc" in spec.estimated and np.isfinite(spec.family.scipy.support(*spec.family.scipy_arguments(values))).any():
         require_no_spike(spec, surface.likelihood, values)
+    if spec.parts:
+        values = mixtures.in_order(spec, values)
+        mixtures.require_sound_parts(spec, sample, values)
+        return LikelihoodPeak(spec, values, loglik, mixtures.part_notes(spec, sample, values, spikes))
     require_not_collapsed(spec, sample, values, loglik)
     return LikelihoodPeak(spec, values, loglik, spike_notes(spec, likelihood, values, loglik), shape_penalty)
 
 
-def _best_ascent(surface: LikelihoodSurface, first_estimates: Sequence[Parameters]) -> Ascent | None:
-    """The highest, except that a peak is preferred to the spike where an end of the support touches a value."""
+def _ascents(surface: LikelihoodSurface, first_estimates: Sequence[Parameters]) -> list[Ascent]:
+    """The ends of the climbs from these starts, the highest first."""
     coordinates = surface.coordinates
     ascents: list[Ascent] = []
-    for values in first_estimates:
+    for count, values in enumerate(first_estimates):
+        if (
+            coordinates.spec.parts
+            and count >= mixtures.CLIMBED_STARTS
+            and not all(_is_spike(surface, each) for each in ascents)
+        ):
+            break
         start = _possible_start(surface, surface.start_at(values))
         if not math.isfinite(start.height):
             continue
         optimum = _climb_among_kinks(surface, start) if surface.has_kinks else _climb_unless_spike(surface, start)
         if any(abs(optimum.height - ascent.optimum.height) < _SAME_HEIGHT for ascent in ascents):
             continue
-        if _must_have_a_peak(surface):
+        if _must_have_a_peak(surface) or _has_narrowed(surface, optimum):
             ascents.append(Ascent(optimum, coordinates.box.escape(optimum.point)))
         else:
             ascents.append(witnessed_climb(surface, optimum, coordinates.box, surface.has_kinks))
-    others = [ascent for ascent in ascents if not _is_spike(coordinates, ascent)]
-    return max(others or ascents, key=lambda ascent: ascent.optimum.height, default=None)
+    return sorted(ascents, key=lambda ascent: -ascent.optimum.height)
 
 
 def _climb_unless_spike(surface: LikelihoodSurface, start: Optimum) -> Optimum:
@@ -179,7 +192,7 @@ def _climb_unless_spike(surface: LikelihoodSurface, start: Optimum) -> Optimum:
     optimum, is_finished = newton(surface, start, coordinates.box)
     if not is_finished or coordinates.box.escape(optimum.point) is not None:
         require_no_spike(coordinates.spec, surface.likelihood, coordinates.values(optimum.point))
-    return optimum if is_finished else surface.climb(optimum)
+    return optimum if is_finished or _has_narrowed(surface, optimum) else surface.climb(optimum)
 
 
 def _follow_ridge(surface: LikelihoodSurface, ascent: Ascent, column: int) -> Ascent:
@@ -217,7 +230,8 @@ def _follow_ridge(surface: LikelihoodSurface, ascent: Ascent, column: int) -> As
 
 def _must_have_a_peak(surface: LikelihoodSurface) -> bool:
     """The families with kinks have one on any exact values, though it may be flat between two of them."""
-    return surface.has_kinks and surface.likelihood.sample.is_plain and not surface.likelihood.is_truncated
+    likelihood = surface.likelihood
+    return surface.has_kinks and likelihood.sample.is_plain and not (likelihood.is_truncated or likelihood.family.parts)
 
 
 def _possible_start(surface: LikelihoodSurface, start: Optimum) -> Optimum:
@@ -250,9 +264,15 @@ def _climb_among_kinks(surface: LikelihoodSurface, start: Optimum) -> Optimum:
     return optimum
 
 
-def _is_spike(coordinates: Coordinates, ascent: Ascent) -> bool:
-    if ascent.escape is None:
-        return False
+def _has_narrowed(surface: LikelihoodSurface, optimum: Optimum) -> bool:
+    coordinates, sample = surface.coordinates, surface.likelihood.sample
+    return mixtures.narrowed_part(coordinates.spec, sample, coordinates.values(optimum.point)) is not None
+
+
+def _is_spike(surface: LikelihoodSurface, ascent: Ascent) -> bool:
+    coordinates = surface.coordinates
+    if ascent.escape is None or coordinates.spec.parts:
+        return _has_narrowed(surface, ascent.optimum)
     edges = starts.free_open_edges(coordinates.spec)
     return any(way < 0 and parameter in edges for way, parameter in zip(ascent.escape, coordinates.parameters))
 

@@ -1,20 +1,29 @@
-"""The quantiles and the mean of many members of a family at once, within any truncation."""
+"""The probabilities, quantiles and expected values of many members of a family at once."""
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.distribution import Distribution
+from maxentfit.core.expressions.analysis import features
+from maxentfit.core.expressions.evaluate import evaluate
+from maxentfit.core.expressions.tree import Expression, X
+from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
+from maxentfit.families.mixture import Part, is_point, parts_of
 from maxentfit.families.spelling import FamilySpec
-from maxentfit.fitting.named.likelihood import Members
+from maxentfit.fitting.named.likelihood import Members, atom_shares
 
 # A tanh-sinh rule in the tail probability, which integrates a quantile function even where it is unbounded.
 _RULE_STEPS = np.linspace(-3, 3, 49)
 _RULE_TAILS = 1 / (1 + np.exp(math.pi * np.sinh(_RULE_STEPS)))
 _RULE_WEIGHTS = np.cosh(_RULE_STEPS) * _RULE_TAILS * _RULE_TAILS[::-1]
+_OUTERMOST = 0.02  # of the sum
+_FAR, _MOST_INTEGERS = 1e-9, 2000
 
 
 def upper_quantiles(spec: FamilySpec, members: Members, tails: Array) -> Array:
@@ -38,23 +47,76 @@ def upper_quantiles(spec: FamilySpec, members: Members, tails: Array) -> Array:
     return np.asarray(x - np.nan_to_num((tails - after) / (before - after)))
 
 
-def means(spec: FamilySpec, members: Members) -> Array:
-    """Infinite where the tail is too heavy for a mean."""
-    whole = np.asarray(spec.family.scipy.mean(*spec.family.scipy_arguments(members)))[:, 0]
-    whole = np.where(np.isnan(whole), math.inf, whole)
-    if spec.cut == Support():
-        return whole
-    x = np.clip(upper_quantiles(spec, members, _RULE_TAILS), spec.cut.lower - 1, spec.cut.upper)
-    within = np.where(np.isfinite(x), x, 0) @ _RULE_WEIGHTS / _RULE_WEIGHTS.sum()
-    if spec.family.discrete:
-        within += 0.5  # the smoothed quantile lies evenly within the step below each integer
-    return np.where(np.isinf(whole) & math.isinf(spec.cut.upper), math.inf, within)
+class ManyMembers:
+    """Members of a family within its cut, beside the atoms of these rows. Each method gives a value for each member.
 
+    On the integers the family gives up the values of the atoms, which are its `holes`.
+    """
 
-def hole_shares(spec: FamilySpec, members: Members, holes: Array) -> Array:
-    """For each member of a family on the integers, the probability within its cut of the values that it gives up."""
-    if not len(holes):
-        return np.zeros((max(map(len, members.values())), 0))
-    scipy, arguments = spec.family.scipy, spec.family.scipy_arguments(members)
-    within = scipy.sf(np.ceil(spec.cut.lower) - 1, *arguments) - scipy.sf(spec.cut.upper, *arguments)
-    return np.asarray(scipy.pmf(holes, *arguments) / within)
+    def __init__(self, spec: FamilySpec, members: Members, rows: Sample, fitted: Distribution) -> None:
+        self.spec, self.members, self.fitted = spec, members, fitted
+        self.whole = Part(spec.family, np.ones((1, 1)), {name: members[name] for name in spec.family.names})
+        self.places = rows.set_aside.values
+        self.shares, left = atom_shares(rows, members)
+        lower, upper = spec.cut
+        self.cut = Support(np.ceil(lower) - 1 if spec.family.discrete else lower, upper)
+        self.holes = self.places[(self.places > self.cut.lower) & (self.places <= upper) & spec.family.discrete]
+        self.taken = self.whole.call("pmf", self.holes) if len(self.holes) else np.zeros((1, 0))
+        self.within = self._mass(*self.cut) if spec.cut != Support() else np.ones((1, 1))
+        self.factor = left / (self.within - self.taken.sum(axis=1, keepdims=True))
+
+    def _mass(self, lower: float, upper: float) -> Array:
+        """The family's probability above `lower` and up to `upper`, from the tail that keeps more digits."""
+        ends = np.array([lower, max(lower, upper)])
+        below, above = self.whole.call("cdf", ends), np.where(ends < np.inf, self.whole.call("sf", ends), 0)
+        return np.asarray(np.where(below[:, :1] < 0.5, np.diff(below), -np.diff(above)))
+
+    def tail(self, x: float, is_upper: bool) -> Array:
+        lower, upper = (
+            (max(x, self.cut.lower), self.cut.upper) if is_upper else (self.cut.lower, min(x, self.cut.upper))
+        )
+        own = self._mass(lower, upper)[:, 0] - self.taken @ ((self.holes > x) == is_upper)
+        return np.asarray(self.factor[:, 0] * own + self.shares @ ((self.places > x) == is_upper))
+
+    def pdf(self, x: float) -> Array:
+        if x in self.places:
+            return np.asarray(self.shares @ (self.places == x))
+        return np.asarray(self.factor * np.exp(self.whole.log_densities(np.array([x]))))[:, 0]
+
+    def isf(self, tails: Array, near: float) -> Array:
+        own = (tails - self.shares @ (self.places > near))[:, None] / self.factor
+        own = own + (self.taken @ (self.holes > near))[:, None]
+        return upper_quantiles(self.spec, self.members, np.clip(own / self.within, 0, 1))[:, 0]
+
+    def integral(self, function: Expression, above: float) -> Array:
+        ends = Support(max(above, self.cut.lower), self.cut.upper)
+        parts = parts_of(self.spec.family.parts, self.members) if self.spec.parts else [self.whole]
+        own = sum(part.share * self._integral(part, function, ends) for part in parts)
+        at_holes, at_atoms = (np.where(x > above, evaluate(function, x), 0) for x in (self.holes, self.places))
+        return np.asarray(self.factor[:, 0] * (np.ravel(own) - self.taken @ at_holes) + self.shares @ at_atoms)
+
+    def _integral(self, part: Part, function: Expression, ends: Support) -> Array:
+        if is_point(part.family):
+            place = np.ravel(part.place)[:1]
+            return np.where((ends.lower < place) & (place <= ends.upper), evaluate(function, place), 0)
+        if function == X and ends == Support():
+            return np.nan_to_num(part.call("mean"), nan=np.inf, posinf=np.inf)
+        if part.family.discrete and self._integers is not None:
+            x = self._integers[(self._integers > ends.lower) & (self._integers <= ends.upper)]
+            return np.asarray(np.exp(part.log_densities(x)) @ evaluate(function, x)[:, None])
+        kinks = sorted(kink for kink in features([function], Support()).kinks if ends.lower < kink < ends.upper)
+        levels = part.call("sf", np.array([ends.lower, *kinks, ends.upper]))
+        total = np.zeros((len(levels), 1))
+        for first, last in zip(levels.T[:-1, :, None], levels.T[1:, :, None]):
+            terms = evaluate(function, part.call("isf", last + (first - last) * _RULE_TAILS)) * _RULE_WEIGHTS
+            terms = np.where(np.isfinite(terms), terms, 0) * (first - last) / _RULE_WEIGHTS.sum()
+            # Where the outermost term still counts, the tail is too heavy for the integral to have a value.
+            diverges = np.abs(terms[:, -1:]) > _OUTERMOST * np.abs(terms).sum(axis=1, keepdims=True)
+            total = total + np.where(diverges, np.sign(terms[:, -1:]) * np.inf, terms.sum(axis=1, keepdims=True))
+        return total
+
+    @functools.cached_property
+    def _integers(self) -> Array | None:
+        """All that matter to any plausible member, unless they are so many that their steps do not."""
+        lower, upper = float(self.fitted.ppf(_FAR)), float(self.fitted.isf(_FAR + self.fitted.pmf(np.inf)))
+        return np.arange(2 * lower - upper - 1, 2 * upper - lower + 2) if upper - lower < _MOST_INTEGERS else None

@@ -16,13 +16,14 @@ from maxentfit.core.samples.grids import RoundingGrid
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.families.maximum_entropy import member_density
+from maxentfit.families.mixture import is_point
 from maxentfit.families.named import Named, truncate
 from maxentfit.families.records.family import Parameters
 from maxentfit.families.spelling import FamilySpec, parse_spec
 from maxentfit.families.truncated import Truncated
 from maxentfit.fitting.named.coordinates import Coordinates
 from maxentfit.fitting.named.domain import truncated_to
-from maxentfit.fitting.named.fit import estimate_family, fitted_atoms
+from maxentfit.fitting.named.fit import constants_of, estimate_family, fitted_atoms
 from maxentfit.fitting.named.recorded import grid_for
 from maxentfit.fitting.named.refusals import NoLikelihoodMaximumError
 from maxentfit.fitting.named.stored import has_likelihood, read_likelihood
@@ -76,11 +77,12 @@ def refitter(model: Distribution, account: Account) -> FamilyRefit | None:
         if not has_likelihood(model) or "spec" not in (model.family or {}):
             return None
         assert model.family is not None
+        spec = parse_spec(model.family["spec"])
         return FamilyRefit(
-            spec=parse_spec(model.family["spec"]),
+            spec=spec,
             parameters=read_likelihood(model).parameters,
             grid=account.grid if "cell_width" in model.family else None,
-            atoms=tuple(atom.x for atom in model.atoms),
+            atoms=tuple(atom.x for atom in model.atoms if atom.x not in (*constants_of(spec), np.inf)),
         )
     member, cut = (model.parent, model.bounds) if isinstance(model, Truncated) else (model, Support())
     if not isinstance(member, Named):
@@ -96,5 +98,10 @@ def refitter(model: Distribution, account: Account) -> FamilyRefit | None:
 def _as_spec(member: Named) -> FamilySpec:
     """Parameters are taken as estimated, except an origin, a held parameter and a binomial's number of trials."""
     family = member.family
+    if family.parts:
+        own = (FamilySpec(part.family.name, part.parameters) for part in member.parts)
+        return FamilySpec.mixing(
+            [part if is_point(part.family) else _as_spec(Named(part.family, part.fixed)) for part in own]
+        )
     kept = [item.name for item in family.parameters if item.held or (family.discrete and item.limit and item.edge)]
     return FamilySpec(family.name, {name: member.parameters[name] for name in kept if name in member.parameters})

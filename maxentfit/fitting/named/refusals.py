@@ -89,6 +89,8 @@ def runaway(spec: FamilySpec, coordinates: Coordinates, ascent: Ascent, escape: 
     else:
         cause = f"it keeps rising as {parameter.name} {_movement(spec, parameter, values[parameter.name], way)}"
     remedy = f"Fix {parameter.name}, as in '{spec.name}({parameter.name}=VALUE)', or choose another family"
+    if spec.parts:
+        remedy = "Use fewer parts or other families, or fix a parameter of a part"
     return no_maximum(spec, coordinates.sample, cause, remedy, values)
 
 

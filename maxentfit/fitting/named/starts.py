@@ -28,6 +28,10 @@ def estimation_of(spec: FamilySpec) -> Estimation:
     return spec.family.estimation
 
 
+def has_kinks(spec: FamilySpec) -> bool:
+    return any(estimation_of(part).has_kinks for part in spec.parts or [spec] if part.estimated)
+
+
 def free_open_edges(spec: FamilySpec) -> list[Parameter]:
     """The estimated ends of the support on which no value may lie."""
     parameters = map(spec.family.parameter, spec.estimated)

@@ -24,8 +24,9 @@ from maxentfit.fitting.named.maximum import LikelihoodPeak
 from maxentfit.fitting.named.recorded import condensed, rows_of
 
 LIKELIHOOD_KEY = "likelihood"
-# Version 2 adds windows, and rows that are set aside. It is written only where one of those is needed, so that an
-# earlier release refuses such a file, and still reads the others.
+ROWS_KEY = "rows"
+# Version 2 adds mixtures, windows, and rows that are set aside. It is written only where one of those is needed, so
+# that an earlier release refuses such a file, and still reads the others.
 _VERSION = 2
 _BINS = 32  # at most about 130 points of each kind, which move an interval's ends by under 1% of its width
 
@@ -63,6 +64,7 @@ def stored_likelihood(peak: LikelihoodPeak, rows: Sample, is_whole: bool) -> dic
 
     `is_whole` says that the rows hold all that they need; otherwise the model's atoms and size tell the rest.
     """
+    is_whole = is_whole or bool(peak.spec.parts)
     stored = {
         "version": _VERSION if is_whole else 1,
         "spec": str(peak.spec),
@@ -86,6 +88,17 @@ def _stored_rows(rows: Sample, is_whole: bool) -> dict[str, Any]:
         stored["windows"] = summary.windows._asdict() if summary.is_windowed else None
         stored["set_aside"] = summary.set_aside._asdict()
     return stored
+
+
+def with_rows_kept(model: Density, rows: Sample) -> Density:
+    """For any other model of censored or late rows, whose likelihood its formula does not tell."""
+    return model.annotated(extras={**model.extras, ROWS_KEY: plain(_stored_rows(rows, is_whole=True))})
+
+
+def kept_rows(model: Density) -> Sample | None:
+    if ROWS_KEY not in model.extras:
+        return None
+    return _read_rows(read_as(_RowKeys, model.extras[ROWS_KEY], ROWS_KEY), FamilySpec("constant"), model)
 
 
 def has_likelihood(model: object) -> bool:

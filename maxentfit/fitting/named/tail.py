@@ -114,7 +114,7 @@ def fit_tail(sample: Sample, threshold: float | None, options: FitOptions | None
     """Without a threshold, one is chosen. The options shape the usual fit."""
     options = options or FitOptions()
     sample.require_spread()
-    account = Account(sample)
+    account = Account(sample, options.atoms)
     if options.discrete:
         raise InputError(
             f"{option('tail_above')} fits a continuous tail. Leave out {option('discrete', True)}, or fit a family"
@@ -146,7 +146,11 @@ def fit_tail(sample: Sample, threshold: float | None, options: FitOptions | None
         record["storms"] = _storms(exceedances, spliced, edge, upper)
     is_counted = not (sample.censored or sample.is_windowed or sample.is_series)
     rows = tail.rows if is_counted else _with_body(tail.rows, spliced, edge)
-    extras = {TAIL_KEY: record, LIKELIHOOD_KEY: stored_likelihood(tail.peak, rows, is_whole=not is_counted)}
+    extras = {
+        **usual.extras,
+        TAIL_KEY: record,
+        LIKELIHOOD_KEY: stored_likelihood(tail.peak, rows, is_whole=not is_counted),
+    }
     notes = _tail_notes(tail, record, spliced.bounds.upper, upper)
     if threshold not in (None, edge):
         notes.append(

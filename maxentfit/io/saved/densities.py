@@ -32,7 +32,7 @@ _Digits = Annotated[Any, lambda digits: type(digits) is int and 0 <= digits <= 1
 
 
 class _AtomKeys(TypedDict):
-    x: _Typed
+    x: _Typed  # null is infinity
     p: _Typed
 
 
@@ -122,7 +122,11 @@ def density_from(document: Mapping[str, Any]) -> Density:
     if not len(keys["functions"]) == len(keys["lambdas"]) == len(keys["moments"]) <= limits.FUNCTIONS:
         raise InputError(f"its functions, lambdas and moments differ in number, or are too many. {REMAKE}.")
     atoms = tuple(
-        Atom(read_number(atom["x"], "atoms: x"), read_number(atom["p"], "atoms: p")) for atom in keys.get("atoms") or ()
+        Atom(
+            math.inf if atom["x"] is None and document["version"] > 1 else read_number(atom["x"], "atoms: x"),
+            read_number(atom["p"], "atoms: p"),
+        )
+        for atom in keys.get("atoms") or ()
     )
     only_atoms = bool(atoms) and keys["lambda0"] is None
     prior = keys.get("prior")

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from maxentfit.families.prior import Prior
 
 _CALL = re.compile(r"\s*[A-Za-z][\w\- ]*\(.*\)\s*", re.DOTALL)
+_SHARE = re.compile(r"^\s*[\d./]+\s*\*")  # that of a mixture's first part
 _MODEL_START = re.compile(r'\s*\{.*?"format"\s*:\s*"maxentfit\.(?:model|bundle|joint|conditional)"', re.DOTALL)
 
 
@@ -69,11 +70,14 @@ def model_and_group(source: Any, name: str | None, picker: str | None) -> tuple[
 def as_formula(model: Distribution) -> Density:
     from maxentfit.families.maximum_entropy import member_density
     from maxentfit.families.named import Named
+    from maxentfit.families.truncated import Truncated
 
     if isinstance(model, Density):
         return model
     if isinstance(model, Named):
         return member_density(model, Support())
+    if isinstance(model, Truncated) and isinstance(model.parent, Named):
+        return member_density(model.parent, model.bounds)
     raise InputError(f"{model} has no formula. Give a model file or a named distribution.")
 
 
@@ -88,7 +92,11 @@ def names_model(source: Any) -> bool:
         return isinstance(written, str) and written in ANY_MODEL
     if not isinstance(source, str) or os.path.exists(source):
         return False
-    return source.strip().lower() in FAMILIES or _CALL.fullmatch(source) is not None
+    return (
+        source.strip().lower() in FAMILIES
+        or _CALL.fullmatch(_SHARE.sub("", source, 1)) is not None
+        or source.strip().lower().endswith("*never")
+    )
 
 
 def is_model_file(source: Source) -> bool:

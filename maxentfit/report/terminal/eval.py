@@ -8,6 +8,7 @@ from maxentfit.report.terminal.style import Report, digits_for, number, span
 
 _PROBABILITY_DIGITS = 10  # what the integrals are good to
 _QUANTILE_DIGITS = 15  # a quantile may lie far from 0, where more digits are needed to place it
+_INTERVAL_DIGITS = 5
 _MARK = "extrapolation"
 
 
@@ -16,17 +17,25 @@ def show_values(report: Report, result: Document) -> None:
     if on_grid:
         _show_grid(report, result, on_grid)
 
+    if "above" in result:
+        report.heading(f"Given that X is above {format_number(result.above)}")
+    asked = {
+        key: list(map(format_number, at)) for key, at in result.at.items() if key not in (*on_grid, "return_level")
+    }
+    if "expect" in result:
+        asked["expect"] = result.expressions
     rows = []
-    for key, points in result.at.items():
-        if key in on_grid or key == "return_level":
-            continue
+    for key, labels in asked.items():
         digits = _QUANTILE_DIGITS if key == "quantile" else _PROBABILITY_DIGITS
-        for point, value, is_beyond in zip(points, result[key].tolist(), result.extrapolated[key]):
-            rows.append([key, format_number(point), number(value, digits), _MARK if is_beyond else ""])
-    if any(row[-1] for row in rows):
-        report.table(["Function", "At", "Value", ""], rows, text_columns=(0, 3))
-    elif rows:
-        report.table(["Function", "At", "Value"], [row[:-1] for row in rows])
+        for index, (label, value) in enumerate(zip(labels, result[key].tolist())):
+            interval = span(result[f"{key}_interval"][index], _INTERVAL_DIGITS) if f"{key}_interval" in result else ""
+            is_beyond = key in result.extrapolated and result.extrapolated[key][index]
+            rows.append([key, label, number(value, digits), interval, _MARK if is_beyond else ""])
+    if rows:
+        headers = ["Function", "At", "Value", f"{100 * result.get('level', 0):g}% interval", ""]
+        shown = [column for column in range(len(headers)) if any(row[column] for row in rows)]
+        table = [[row[column] for column in shown] for row in rows]
+        report.table([headers[column] for column in shown], table, (0, len(shown) - 1) if 4 in shown else (0,))
     if "return_level" in result:
         _show_return_levels(report, result)
 

@@ -2,10 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
+from maxentfit.core.density.family_record import PartRecord
 from maxentfit.core.density.model import Density
 from maxentfit.report.terminal.style import Report, digits_for, number, parameters
+
+
+def mixture_text(parts: Sequence[PartRecord], digits: int = 6) -> str:
+    own = [parameters(part["parameters"], digits) for part in parts]
+    return " + ".join(
+        f"{100 * part['share']:.3g}% {part['name']}" + (f"({listing})" if listing else "")
+        for part, listing in zip(parts, own)
+    )
 
 
 def tail_text(model: Density) -> str | None:

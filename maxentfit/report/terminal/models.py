@@ -11,7 +11,7 @@ from maxentfit.core.density.extrapolation import is_extrapolated
 from maxentfit.core.density.model import Density
 from maxentfit.core.formatting import format_number
 from maxentfit.core.support import Support
-from maxentfit.report.terminal.family_fit import show_parameters, tail_text, tail_verified_text
+from maxentfit.report.terminal.family_fit import mixture_text, show_parameters, tail_text, tail_verified_text
 from maxentfit.report.terminal.select import candidate_text, show_steps
 from maxentfit.report.terminal.sketch import show_sketch
 from maxentfit.report.terminal.style import ALL_DIGITS, USUAL_DIGITS, Report, digits_for, number, parameters, span
@@ -86,6 +86,9 @@ def _show_bundle_intervals(report: Report, bundle: Bundle) -> None:
 def family_text(model: Density) -> str | None:
     if not model.family:
         return None
+    if "parts" in model.family:
+        text = mixture_text(model.family["parts"])
+        return f"{text}, truncated to {model.bounds}" if model.family.get("truncated") else text
     values = dict(model.family["parameters"])
     if not model.family.get("truncated"):
         return f"{model.family['name']}({parameters(values)})"

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from maxentfit.core.document import Document
+from maxentfit.report.terminal.family_fit import mixture_text
 from maxentfit.report.terminal.style import Report, number, parameters, show_notes
 
 _WIDE = 110  # columns of a terminal that has room for every criterion
@@ -27,7 +28,8 @@ def show_ranking(report: Report, result: Document) -> None:
 
 def _cells(row: Mapping[str, Any], shown: list[str]) -> list[str]:
     scores = [f"{row[key]:.1f}" if key in _LIKELIHOOD_CRITERIA else number(row[key], 3) for key in shown]
-    return [row.get("spec", row["name"]), row.get("description") or parameters(row["parameters"], 4), *scores]
+    described = mixture_text(row["parts"], 4) if "parts" in row else parameters(row["parameters"], 4)
+    return [row.get("spec", row["name"]), row.get("description") or described, *scores]
 
 
 def _show_left_out(report: Report, result: Document) -> None:
