@@ -153,6 +153,7 @@ def test_a_bundle_is_answered_with_the_way_to_pick_from_it(cli, write):
         (["solve", "-m", "x=1", "--prior", "bundle.json"], "on its own."),
     ):
         assert advice in " ".join(cli(*arguments, code=2).err.split())
-    for call in (lambda: maxentfit.gof(VALUES, bundle), lambda: maxentfit.sensitivity(bundle)):
-        with pytest.raises(maxentfit.InputError, match=re.escape("`bundle[name]`")):
-            call()
+    with pytest.raises(maxentfit.InputError, match="Pick one with `name`"):
+        maxentfit.gof(VALUES, bundle)
+    with pytest.raises(maxentfit.InputError, match=re.escape("`bundle[name]`")):
+        maxentfit.sensitivity(bundle)
