@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 
 from maxentfit.core.errors import InputError, shorten, unknown_name
@@ -59,6 +60,7 @@ _SPECIAL_CASES = {
 }
 
 
+@functools.lru_cache(maxsize=1024)
 def family_key(name: str) -> str:
     """Case, spaces, hyphens, underscores and American spelling do not matter."""
     return re.sub(r"[-_\s']", "", name.lower()).replace("ized", "ised")

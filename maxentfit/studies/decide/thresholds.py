@@ -15,7 +15,7 @@ _MOST_BELIEF = 1 - 1e-15  # its odds are still finite
 _COARSE_GRID = 400
 _FINE_GRID = 41  # across two steps of the coarse grid, which gives d* to about 1e-4
 _TIE_DIGITS = 13
-_PROBES = (2, 24)  # stretches on each side of G, in the two rounds that try to settle a stop without d*
+_PROBES = (2, 24, 200)  # stretches on each side of G, in the rounds that try to settle a stop without d*
 _CLEAR_LEAD = 1e-12  # of one value over another; the digits beyond it count as a tie
 _SAME_BELIEF_DIGITS = 12  # the same counts in another order give a belief that differs by rounding
 _BELIEFS_AT_ONCE = 2048  # bounds the memory of the search for d*
@@ -46,8 +46,10 @@ class _RatioCdf:
 
     def __call__(self, x: Array, side: Literal["left", "right"]) -> Array:
         """P(ratio < x) from the left, and P(ratio <= x) from the right."""
-        from_steps = self.step_heights[self.steps.searchsorted(x, side)]
-        return (from_steps + np.interp(x, self.places, self.heights)) / self.count
+        heights = np.interp(x, self.places, self.heights)
+        if len(self.steps):
+            heights += self.step_heights[self.steps.searchsorted(x, side)]
+        return heights / self.count
 
 
 class BestThreshold(NamedTuple):
