@@ -20,20 +20,7 @@ def compare(first: Any, second: Any, *, first_name: str | None = None, second_na
     it under the second; `jeffreys` is their sum. `ks` is the greatest gap between the CDFs, found at `ks_at`, and
     `wasserstein` is the area between them. An infinite value is `inf` here and null in JSON, and `notes` say why.
     """
-    return compare_pair(*model_pair(first, second, first_name, second_name))
-
-
-def compare_pair(first: Compared, second: Compared) -> Document:
-    found = compare_densities(first, second)
-    return Document(
-        kl=found.kl,
-        reverse_kl=found.reverse_kl,
-        jeffreys=found.jeffreys,
-        ks=found.ks,
-        ks_at=found.ks_at,
-        wasserstein=found.wasserstein,
-        notes=found.notes,
-    )
+    return compare_densities(*model_pair(first, second, first_name, second_name))
 
 
 def model_pair(first: Any, second: Any, first_name: str | None, second_name: str | None) -> tuple[Compared, Compared]:

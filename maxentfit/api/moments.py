@@ -30,7 +30,6 @@ from maxentfit.core.support import Support
 from maxentfit.fitting.options import FitOptions
 from maxentfit.fitting.supports import resolve_support
 from maxentfit.io.configs.moment_files import (
-    exact_document,
     is_moment_file,
     read_moment_file,
     summary_document,
@@ -136,7 +135,8 @@ class SummaryPlan:
             return self._merge({name: part for name, part in parts.items() if isinstance(part, SummarisedSource)})
         if len(parts) > 1:
             raise InputError("a model has exact moments and no size, so it cannot be merged. Give it alone.")
-        return exact_document(exact_moments(as_formula(distribution(models[0].model, model_name)), self.options))
+        summary, notes = exact_moments(as_formula(distribution(models[0].model, model_name)), self.options)
+        return Document(summary_document(summary), n=None, summary=None, notes=notes)  # nothing to merge
 
     def _merge(self, parts: Mapping[str, SummarisedSource]) -> Document:
         if not parts:

@@ -8,7 +8,6 @@ from typing import Any
 
 from maxentfit.api.inputs import Data, as_sample
 from maxentfit.core import limits
-from maxentfit.core.arrays import Array
 from maxentfit.core.caller import option, with_own_options
 from maxentfit.core.density.model import Density
 from maxentfit.core.document import Document
@@ -16,7 +15,7 @@ from maxentfit.core.errors import InputError, require_choice, require_range
 from maxentfit.families.maximum_entropy import as_maximum_entropy
 from maxentfit.families.named import Named
 from maxentfit.inference.moment_errors import ERROR_KINDS, ErrorModel
-from maxentfit.inference.sensitivity import Band, Sensitivity, SensitivityQuestion, analyse_sensitivity
+from maxentfit.inference.sensitivity import SensitivityQuestion, analyse_sensitivity
 from maxentfit.io.saved.models import as_model
 
 _MILLERS_ALPHA = 0.1
@@ -74,7 +73,9 @@ def sensitivity(
         sample=None if data is None else as_sample(data),
         find_alpha=find_alpha,
     )
-    return _document(density, question, analyse_sensitivity(density, question), notes)
+    result = analyse_sensitivity(density, question)
+    result["notes"] = [*notes, *result.notes]
+    return result
 
 
 def _with_moments(model: Any) -> Density:
@@ -111,41 +112,3 @@ def _position(function: str, model: Density) -> int:
     names = ["".join(text.split()) for text in model.functions]
     require_choice("function", wanted, names, option("only"))
     return names.index(wanted)
-
-
-def _document(model: Density, question: SensitivityQuestion, found: Sensitivity, notes: list[str]) -> Document:
-    document = Document(
-        functions=model.functions,
-        moments=model.moments,
-        errors=question.errors.kind,
-        alpha=found.alpha,
-        draws=question.draws,
-        jacobian=found.jacobian,
-        one_at_a_time=found.one_at_a_time,
-        multipliers=found.multipliers,
-        most_influential=found.most_influential,
-        bands={"x": found.x, **_band_entries("pdf", found.pdf), **_band_entries("cdf", found.cdf)},
-        infeasible=found.infeasible,
-        divergence=found.divergence,
-        notes=[*notes, *found.notes],
-    )
-    if found.ks is not None:
-        document["ks"] = found.ks
-    if question.find_alpha is not None:
-        document["find_alpha"] = {
-            "probability": question.find_alpha,
-            "threshold": found.thresholds[0],
-            "alpha": found.alpha,
-        }
-    return document
-
-
-def _band_entries(curve: str, band: Band) -> dict[str, Array | float]:
-    return {
-        curve: band.nominal,
-        f"{curve}_lower": band.lower,
-        f"{curve}_p05": band.p05,
-        f"{curve}_p95": band.p95,
-        f"{curve}_upper": band.upper,
-        f"{curve}_max_change": band.max_change,
-    }

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from maxentfit.constraints.sample_moments import templates_on
+from maxentfit.constraints.sample_moments import Summary, templates_on
 from maxentfit.core.arrays import quiet
 from maxentfit.core.caller import option
 from maxentfit.core.density.expectations import expectation
@@ -23,17 +21,9 @@ from maxentfit.core.support import Support
 from maxentfit.fitting.options import FitOptions
 
 
-class ExactMoments(NamedTuple):
-    moments: Mapping[Expression, float]
-    support: Support
-    discrete: bool
-    constants: Mapping[str, float]
-    notes: Sequence[str]
-
-
 @quiet
-def exact_moments(model: Density, options: FitOptions) -> ExactMoments:
-    """A function from a potential set that has no expected value is left out. One that was asked for is an error."""
+def exact_moments(model: Density, options: FitOptions) -> tuple[Summary, list[str]]:
+    """With notes. A function with no expected value is left out of a potential set, and is otherwise an error."""
     if isinstance(options.support, str):
         raise InputError(
             f"{option('support', options.support)} applies to data. For a model give two ends, or leave it out."
@@ -69,7 +59,7 @@ def exact_moments(model: Density, options: FitOptions) -> ExactMoments:
         )
     if left_out:
         notes.append(f"Left out, since their expected values are infinite or undefined: {', '.join(left_out)}.")
-    return ExactMoments(moments, support=support, discrete=model.discrete, constants=constants, notes=notes)
+    return Summary(moments, support, n=0, discrete=model.discrete, constants=constants), notes
 
 
 def expected_value(model: Density, function: Expression) -> float:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import EPSILON, TINY, Array, distinct, quiet
-from maxentfit.core.density.diagnostics import ConstraintRecord, Diagnostics
+from maxentfit.core.density.diagnostics import diagnose
 from maxentfit.core.density.exponential import ExponentialForm
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, SolveError
@@ -114,12 +114,6 @@ def verified_density(basis: Basis, multipliers: Array, expected: ExpectedShape) 
     except (InputError, SolveError):
         raise SolveError(f"{name} is too extreme to be integrated as a model file.") from None
     residuals = np.abs(integral.means - moments) / np.maximum(integral.sizes, TINY)
-    constraints = [
-        ConstraintRecord(target=target, achieved=achieved, residual=residual, spread=spread)
-        for target, achieved, residual, spread in np.column_stack(
-            [moments, integral.means, residuals, integral.spreads]
-        ).tolist()
-    ]
     density = Density(
         bounds=support,
         basis=basis,
@@ -127,13 +121,7 @@ def verified_density(basis: Basis, multipliers: Array, expected: ExpectedShape) 
         lambdas=multipliers,
         moments=moments,
         discrete=discrete,
-        diagnostics=Diagnostics(
-            converged=True,
-            iterations=0,
-            max_residual=float(residuals.max(initial=0)),
-            constraints=constraints,
-            redundant=[],
-        ),
+        diagnostics=diagnose(moments, moments, integral.means, residuals, integral.spreads),
     )
     density.__dict__["form"] = form
     gap = np.abs(density.cdf(places) - levels).max()

@@ -9,6 +9,7 @@ import numpy as np
 
 from maxentfit.core.arrays import EPSILON, Array, quiet
 from maxentfit.core.density.model import Density
+from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, SolveError
 from maxentfit.core.support import Support
 from maxentfit.inference.cdf_distances import cdf_distances
@@ -27,21 +28,8 @@ class Divergence(NamedTuple):
     reason: str | None = None  # why it is infinite; it calls the two models {0} and {1}
 
 
-class Comparison(NamedTuple):
-    kl: float
-    reverse_kl: float
-    ks: float
-    ks_at: float | None
-    wasserstein: float
-    notes: list[str]
-
-    @property
-    def jeffreys(self) -> float:
-        return self.kl + self.reverse_kl
-
-
 @quiet
-def compare_densities(first: Compared, second: Compared) -> Comparison:
+def compare_densities(first: Compared, second: Compared) -> Document:
     forward, backward = divergence(first, second), divergence(second, first)
     distances = cdf_distances(first.density, second.density)
     # Pinsker's inequality lets the CDFs, which the divergences do not use, bear witness to them.
@@ -60,9 +48,10 @@ def compare_densities(first: Compared, second: Compared) -> Comparison:
         notes.append(f"reverse_kl is infinite, because {backward.reason.format('the second model', 'the first')}.")
     if math.isinf(distances.area):
         notes.append("wasserstein is infinite, because the models differ in a tail that is too heavy to have a mean.")
-    return Comparison(
+    return Document(
         kl=forward.nats,
         reverse_kl=backward.nats,
+        jeffreys=forward.nats + backward.nats,
         ks=distances.greatest,
         ks_at=distances.place,
         wasserstein=distances.area,

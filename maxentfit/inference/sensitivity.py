@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypedDict
+from typing import TypedDict
 
 import numpy as np
 
 from maxentfit.core.arrays import Array, bisect, distinct, quiet
 from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
+from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, MaxentError, SolveError
 from maxentfit.core.samples.collector import sample_of
 from maxentfit.core.samples.sample import Sample
@@ -26,6 +27,7 @@ _DEFAULT_DIVERGENCE = 0.05  # Miller's threshold
 _KOLMOGOROV_5_PERCENT = 1.358  # over sqrt(n)
 _COMPARED_BINS = 256  # a summary this fine moves Kolmogorov's distance by about 0.002 at most
 _STATED_LEVELS = (0.5, 0.9, 0.95, 0.99)
+_BAND_LEVELS = (0, 0.05, 0.95, 1)
 _FEWEST_TO_FIT = 20
 _FIT_OF_A_MEASURE = FitOptions(support=Support(0, math.inf), max_knots=8, average=False)  # a quick, smooth fit
 
@@ -72,24 +74,6 @@ class MultiplierRange(TypedDict):
     max_change: float
 
 
-class Band(NamedTuple):
-    """A curve of the model, with its extremes over the draws, as Miller has them, and their middle 90%."""
-
-    nominal: Array
-    lower: Array
-    p05: Array
-    p95: Array
-    upper: Array
-
-    @classmethod
-    def over(cls, nominal: Array, drawn: Array) -> Band:
-        return cls(nominal, *np.quantile(drawn, [0, 0.05, 0.95, 1], axis=0))
-
-    @property
-    def max_change(self) -> float:
-        return float(np.abs(np.array([self.lower, self.upper]) - self.nominal).max())
-
-
 @dataclass(frozen=True)
 class SensitivityQuestion:
     """With a `sample`, the thresholds apply to Kolmogorov's D from it. `find_alpha` is a probability to be kept."""
@@ -101,26 +85,6 @@ class SensitivityQuestion:
     thresholds: Sequence[float] = ()
     sample: Sample | None = None
     find_alpha: float | None = None
-
-
-@dataclass(frozen=True)
-class Sensitivity:
-    alpha: float
-    thresholds: Sequence[float]
-    jacobian: Array
-    one_at_a_time: list[SingleError]
-    multipliers: list[MultiplierRange]
-    x: Array
-    pdf: Band
-    cdf: Band
-    infeasible: int
-    divergence: MeasureDistribution
-    ks: MeasureDistribution | None
-    notes: list[str]
-
-    @property
-    def most_influential(self) -> str:
-        return max(self.one_at_a_time, key=lambda row: (row["divergence"], row["linear_divergence"]))["function"]
 
 
 class _SampleDistance:
@@ -145,7 +109,7 @@ class _SampleDistance:
 
 
 @quiet
-def analyse_sensitivity(model: Density, question: SensitivityQuestion) -> Sensitivity:
+def analyse_sensitivity(model: Density, question: SensitivityQuestion) -> Document:
     perturber = Perturber(model)
     unit = draw_unit_errors(model, perturber.covariance_root(), question.errors, question.draws, question.seed)
     distance = None if question.sample is None else _SampleDistance(question.sample, model, perturber)
@@ -153,7 +117,7 @@ def analyse_sensitivity(model: Density, question: SensitivityQuestion) -> Sensit
     thresholds = list(question.thresholds) or [default_threshold]
     alpha = question.errors.alpha
     if question.find_alpha is not None:
-        measure = _divergences if distance is None else distance.of
+        measure = (lambda perturbed: perturbed.feasible_divergences) if distance is None else distance.of
         alpha = _largest_alpha(perturber, unit, measure, thresholds[0], question.find_alpha)
     perturbed = perturber.solve(alpha * unit.draws)
     if perturbed.infeasible == question.draws:
@@ -164,24 +128,44 @@ def analyse_sensitivity(model: Density, question: SensitivityQuestion) -> Sensit
     x = grid_points(model, question.points)
     at_atoms = sum((atom.p * (x >= atom.x) for atom in model.atoms), np.zeros(len(x)))
     divergence_thresholds = thresholds if distance is None else [_DEFAULT_DIVERGENCE]
-    return Sensitivity(
+    singly = _one_at_a_time(perturber, alpha * unit.sizes)
+    result = Document(
+        functions=model.functions,
+        moments=model.moments,
+        errors=question.errors.kind,
         alpha=alpha,
-        thresholds=thresholds,
+        draws=question.draws,
         jacobian=perturber.jacobian(),
-        one_at_a_time=_one_at_a_time(perturber, alpha * unit.sizes),
+        one_at_a_time=singly,
         multipliers=_multiplier_ranges(model, perturber.multiplier_changes(perturbed)),
-        x=x,
-        pdf=Band.over(np.exp(model.smooth_logpdf(x)), perturber.pdfs(perturbed, x) * model.weight),
-        cdf=Band.over(model.cdf(x), perturber.cdfs(perturbed, x) * model.weight + at_atoms),
+        most_influential=max(singly, key=lambda row: (row["divergence"], row["linear_divergence"]))["function"],
+        bands={
+            "x": x,
+            **_band("pdf", np.exp(model.smooth_logpdf(x)), perturber.pdfs(perturbed, x) * model.weight),
+            **_band("cdf", model.cdf(x), perturber.cdfs(perturbed, x) * model.weight + at_atoms),
+        },
         infeasible=perturbed.infeasible,
         divergence=_distribution(perturbed.feasible_divergences, question.draws, divergence_thresholds),
-        ks=None if distance is None else _distribution(distance.of(perturbed), question.draws, thresholds),
         notes=_notes(perturbed, unmoved_functions(model, perturber.covariance_root(), question.errors)),
     )
+    if distance is not None:
+        result["ks"] = _distribution(distance.of(perturbed), question.draws, thresholds)
+    if question.find_alpha is not None:
+        result["find_alpha"] = {"probability": question.find_alpha, "threshold": thresholds[0], "alpha": alpha}
+    return result
 
 
-def _divergences(perturbed: Perturbed) -> Array:
-    return perturbed.feasible_divergences
+def _band(curve: str, nominal: Array, drawn: Array) -> dict[str, Array | float]:
+    """A curve of the model, with its extremes over the draws, as Miller has them, and their middle 90%."""
+    lower, p05, p95, upper = np.quantile(drawn, _BAND_LEVELS, axis=0)
+    return {
+        curve: nominal,
+        f"{curve}_lower": lower,
+        f"{curve}_p05": p05,
+        f"{curve}_p95": p95,
+        f"{curve}_upper": upper,
+        f"{curve}_max_change": float(np.abs(np.array([lower, upper]) - nominal).max()),
+    }
 
 
 def _largest_alpha(
@@ -228,15 +212,15 @@ def _one_at_a_time(perturber: Perturber, errors: Array) -> list[SingleError]:
 
 def _multiplier_ranges(model: Density, changes: Array) -> list[MultiplierRange]:
     values = np.append(model.lambda0, model.lambdas)
-    band = Band.over(values, values + changes)
+    lower, p05, p95, upper = np.quantile(values + changes, _BAND_LEVELS, axis=0)
     return [
         MultiplierRange(
             function=function,
             value=values[column],
-            lower=band.lower[column],
-            p05=band.p05[column],
-            p95=band.p95[column],
-            upper=band.upper[column],
+            lower=lower[column],
+            p05=p05[column],
+            p95=p95[column],
+            upper=upper[column],
             max_change=np.abs(changes[:, column]).max(),
         )
         for column, function in enumerate(["1", *model.functions])

@@ -150,3 +150,9 @@ def test_sigterm_leaves_no_simulator_running(jobs, write, tmp_path):
         finally:
             ours.terminate()
     assert eventually(lambda: not any(map(is_running, pids.read_text().split())))
+
+
+@pytest.mark.parametrize("answer", ["echo y; echo 1", "echo y; seq 100"])
+def test_no_row_is_trusted_if_their_number_is_wrong(answer):
+    rows, fault = Simulator(f"cat > /dev/null; {answer}")(["a"], np.zeros((3, 1)))
+    assert rows == [] and "rows for 3 rows of inputs" in fault

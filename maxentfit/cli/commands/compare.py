@@ -16,11 +16,12 @@ from maxentfit.cli.output import Output
 @options.output_options("both densities and both CDFs")
 def command(first: str, second: str, first_name: str | None, second_name: str | None, out: Output) -> None:
     """Measure how far apart two models are. Each is a model file, - for stdin, or a named distribution."""
-    from maxentfit.api.compare import compare_pair, model_pair
+    from maxentfit.api.compare import model_pair
+    from maxentfit.inference.comparison import compare_densities
     from maxentfit.report.terminal.compare import show_comparison
 
     one, other = model_pair(first, second, first_name, second_name)
-    result = compare_pair(one, other)
+    result = compare_densities(one, other)
     if out.plot:
         from maxentfit.report.plots.compare import plot_comparison
 

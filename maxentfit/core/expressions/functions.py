@@ -65,14 +65,11 @@ def _special(name: str) -> Callable[[Any], Any]:
 
 
 def _log_gamma(u: Any) -> Array:
-    """Every fit of counts needs this for positive values, and importing SciPy would take longer than the fit."""
+    """Every fit of counts needs this, and importing SciPy would take longer than the fit."""
     u = np.asarray(u, dtype=float)
     logs = np.where(np.isnan(u), np.nan, np.inf)
-    positive = (u > 0) & (u < _LOG_GAMMA_OVERFLOWS)
-    logs[positive] = list(map(math.lgamma, u[positive].tolist()))
-    negative = u < 0
-    if negative.any():
-        logs[negative] = _special("gammaln")(u[negative])
+    is_finite = (np.abs(u) < _LOG_GAMMA_OVERFLOWS) & ((u > 0) | (u != np.floor(u)))
+    logs[is_finite] = list(map(math.lgamma, u[is_finite].tolist()))
     return logs
 
 

@@ -27,8 +27,6 @@ _COLLAPSE_SHARE = 0.6  # one node with this much of the mass cannot stand for a 
 _CLEAR_SEPARATION = 0.5  # Newton stops at a margin of 1 on its own nodes; half must remain on the finer rule
 _MOST_ROUNDS = 60
 _MOST_STALLS = 5
-# A mesh that outgrows its budget is chasing rounding or endless steps. That is slow, and wider windows do the same.
-_MOST_EXHAUSTED_STAGES = 2
 
 
 def converge_on_support(problem: Problem, mesh: Mesh, start: Array | None) -> Outcome:
@@ -46,13 +44,9 @@ def converge_on_support(problem: Problem, mesh: Mesh, start: Array | None) -> Ou
 def _open_in_stages(problem: Problem, mesh: Mesh) -> Outcome:
     zeros = np.zeros(len(problem))
     failure, guess, iterations = Failure(Fault.SEPARATED), zeros, 0
-    exhausted_stages = 0
     for reach in _DEEP_REACHES if mesh.deep else _REACHES:
-        if exhausted_stages == _MOST_EXHAUSTED_STAGES:
-            break
         windowed = _converge(problem, mesh.within(reach), [guess, zeros], _WINDOW_TOLERANCE)
         if isinstance(windowed, Failure):
-            exhausted_stages += windowed.exhausted
             if failure.fault is Fault.NO_MAXIMISER:
                 break  # the window has outgrown what floats can balance
             if failure.fault is Fault.SEPARATED and reach <= _WIDEST_TELLING_REACH:
@@ -63,7 +57,6 @@ def _open_in_stages(problem: Problem, mesh: Mesh) -> Outcome:
         finished = _finish(problem, mesh.with_window(windowed.integral.mesh, reach), guess)
         if isinstance(finished, Solution):
             return replace(finished, iterations=iterations + finished.iterations)
-        exhausted_stages += finished.exhausted
         failure = _failure_so_far(failure, finished, windowed)
     return failure
 
@@ -105,9 +98,7 @@ def _converge(problem: Problem, mesh: Mesh, guesses: list[Array], tolerance: flo
         converged = descent.status is Status.CONVERGED
         needed = tolerance if converged else _UNCONVERGED_TOLERANCE
         integral = integrate(problem.basis, multipliers, mesh, needed, coarse=table)
-        if len(integral.mesh) > most_panels:
-            return Failure(Fault.UNRESOLVED, exhausted=True)
-        if not integral.resolved:
+        if not integral.resolved or len(integral.mesh) > most_panels:
             break
         if converged and not integral.refined:
             return Solution(multipliers, integral, iterations)

@@ -29,7 +29,6 @@ class Failure:
     fault: Fault
     end: float | None = None  # where the mass escapes
     negligible: tuple[int, ...] = ()  # functions whose multipliers were all but zero
-    exhausted: bool = False  # the mesh grew past its budget
 
 
 @dataclass(frozen=True, eq=False)

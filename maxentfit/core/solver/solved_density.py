@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from maxentfit.core.arrays import Array
-from maxentfit.core.density.diagnostics import ConstraintRecord, Diagnostics
+from maxentfit.core.density.diagnostics import Diagnostics, diagnose
 from maxentfit.core.density.model import Density
 from maxentfit.core.solver.outcomes import Solution
 from maxentfit.core.solver.problem import Problem
@@ -40,11 +40,6 @@ def matched_density(
     iterations: int,
 ) -> Density:
     """For a problem of equalities alone, none of them redundant, whose integrals were made in a batch."""
-    relative = residuals.tolist()
-    constraints = [
-        ConstraintRecord(target=target, achieved=mean, residual=residual, spread=spread)
-        for target, mean, residual, spread in zip(targets.tolist(), means.tolist(), relative, spreads.tolist())
-    ]
     return Density(
         bounds=template.support,
         basis=template.basis,
@@ -52,27 +47,15 @@ def matched_density(
         lambdas=multipliers,
         moments=targets,
         discrete=template.discrete,
-        diagnostics=Diagnostics(
-            converged=True, iterations=iterations, max_residual=max(relative), constraints=constraints, redundant=[]
-        ),
+        diagnostics=diagnose(targets, targets, means, residuals, spreads, iterations),
     )
 
 
 def diagnostics_of(
     problem: Problem, solution: Solution, *, means: Array, residuals: Array, spreads: Array
 ) -> Diagnostics:
-    rows = np.column_stack([problem.lower, problem.upper, means, residuals, spreads]).tolist()
-    constraints = []
-    for lower, upper, mean, residual, spread in rows:
-        target = lower if lower == upper else [lower, upper]
-        constraints.append(ConstraintRecord(target=target, achieved=mean, residual=residual, spread=spread))
-    return Diagnostics(
-        converged=True,
-        iterations=solution.iterations,
-        max_residual=float(residuals.max(initial=0)),
-        constraints=constraints,
-        redundant=_redundant_names(problem, solution),
-    )
+    redundant = _redundant_names(problem, solution)
+    return diagnose(problem.lower, problem.upper, means, residuals, spreads, solution.iterations, redundant)
 
 
 def redundancy_notes(problem: Problem, solution: Solution) -> tuple[str, ...]:

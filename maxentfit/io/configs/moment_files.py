@@ -9,7 +9,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from maxentfit.constraints.knowledge import Bounds, CumulativeValue, Knowledge, Moment
-from maxentfit.constraints.model_moments import ExactMoments
 from maxentfit.constraints.sample_moments import MOMENTS_FORMAT, MOMENTS_VERSION, Summary
 from maxentfit.core import limits
 from maxentfit.core.document import Document
@@ -17,7 +16,6 @@ from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.expressions.parser import parse_template
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.samples.sample import as_count
-from maxentfit.core.support import Support
 from maxentfit.io.configs.settings import as_constants, as_ends, as_flag, as_mapping, as_number, settings
 from maxentfit.io.documents import located, parse_config
 from maxentfit.io.saved.loading import load_saved
@@ -158,7 +156,8 @@ def summary_from(found: MomentSettings) -> Summary:
         raise InputError("only sample averages can be merged: the file needs n, and no bounds, cdf or prior.")
     inner = settings(found.get("summary"), ("origin", "central", "from_data"), "summary")
     central, from_data = inner.get("central", []), inner.get("from_data", [])
-    if not _is_whole_summary(central, from_data):
+    are_lists = isinstance(central, list) and isinstance(from_data, list)
+    if not are_lists or ((central or from_data) and len(central) < 2):  # mu and sigma come from the first two
         raise InputError("its 'summary' entry is damaged. Summarise the data again.")
     return Summary(
         moments={moment.function: moment.bounds.lower for moment in known.moments},
@@ -172,19 +171,12 @@ def summary_from(found: MomentSettings) -> Summary:
     )
 
 
-def _is_whole_summary(central: object, from_data: object) -> bool:
-    """mu and sigma come from the first two central moments, so there are none of those or at least two."""
-    if not isinstance(central, list) or not isinstance(from_data, list):
-        return False
-    return len(central) >= 2 or not (central or from_data)
-
-
 def summary_document(summary: Summary) -> Document:
     names = summary.names()
     return Document(
         format=MOMENTS_FORMAT,
         version=MOMENTS_VERSION,
-        support=_written_ends(summary.support),
+        support=[end if math.isfinite(end) else None for end in summary.support],
         discrete=summary.discrete,
         n=as_count(summary.n),
         dropped=as_count(summary.dropped),
@@ -196,23 +188,3 @@ def summary_document(summary: Summary) -> Document:
             "from_data": [name for name in names if name not in summary.constants],
         },
     )
-
-
-def exact_document(exact: ExactMoments) -> Document:
-    """The same keys as a summary has, with no size and so nothing to merge."""
-    return Document(
-        format=MOMENTS_FORMAT,
-        version=MOMENTS_VERSION,
-        support=_written_ends(exact.support),
-        discrete=exact.discrete,
-        n=None,
-        dropped=0,
-        constants=dict(exact.constants),
-        moments={str(template): value for template, value in exact.moments.items()},
-        summary=None,
-        notes=list(exact.notes),
-    )
-
-
-def _written_ends(support: Support) -> list[float | None]:
-    return [end if math.isfinite(end) else None for end in support]

@@ -41,20 +41,23 @@ _ATOM_MARKERS = "os^Dv*PX"
 _VISIBLE_EXTRAPOLATION = 0.02  # of the curve's length: a shorter piece would not be worth a line in the legend
 
 
-def plot_model(path: str, model: Distribution, sample: Sample | None = None) -> None:
+def plot_model(
+    path: str, model: Distribution, sample: Sample | None = None, slopes: SampleDensity | None = None
+) -> None:
     """Alone: the density and the CDF. With data: the density over a histogram, the CDF difference, and a Q-Q plot."""
     if sample is None:
         _plot_alone(path, model)
-    else:
-        _plot_with_data(path, model, sample, None)
+        return
+    with figure(path, 3) as (density, difference, quantiles):
+        axis, _ = draw_density(density, model, sample, slopes=slopes)
+        cdf = sample_cdf(sample, model, axis)
+        draw_cdf_difference(difference, model, sample, cdf, axis)
+        draw_quantiles(quantiles, model, sample, cdf, axis)
 
 
 def plot_selection(path: str, model: Density, sample: Sample | None) -> None:
     """The model's picture, with the sample's density as Miller's methods see it: the slope of its grouped CDF."""
-    if sample is None:
-        _plot_alone(path, model)
-    else:
-        _plot_with_data(path, model, sample, _differentiated(model, sample))
+    plot_model(path, model, sample, None if sample is None else _differentiated(model, sample))
 
 
 def _differentiated(model: Density, sample: Sample) -> SampleDensity | None:
@@ -77,14 +80,6 @@ def _plot_alone(path: str, model: Distribution) -> None:
         cdf.plot(x, model.cdf(x), color=MODEL_COLOUR, drawstyle="steps-post" if model.discrete else "default")
         cdf.set(title="CDF", xlabel="x")
         set_scale(cdf, "x", axis.name, axis.width)
-
-
-def _plot_with_data(path: str, model: Distribution, sample: Sample, slopes: SampleDensity | None) -> None:
-    with figure(path, 3) as (density, difference, quantiles):
-        axis, _ = draw_density(density, model, sample, slopes=slopes)
-        cdf = sample_cdf(sample, model, axis)
-        draw_cdf_difference(difference, model, sample, cdf, axis)
-        draw_quantiles(quantiles, model, sample, cdf, axis)
 
 
 def plot_many(

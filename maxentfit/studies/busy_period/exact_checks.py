@@ -80,20 +80,20 @@ class BusyPeriodWitness:
             cdf_gap=cdf_gap,
             tail_factor=tail_factor,
         )
+        third_moment_tolerance = _HEAVY_THIRD_MOMENT_TOLERANCE if self.decay == 0 else _THIRD_MOMENT_TOLERANCE
         differences = [
             _difference("its mean", record["mean"], _MEAN_TOLERANCE),
             _difference("its sd", record["sd"], _SD_TOLERANCE),
-            _difference("its third moment", record["third_moment"], self._third_moment_tolerance()),
+            _difference("its third moment", record["third_moment"], third_moment_tolerance),
             _difference("the decay rate of its tail", record["decay_rate"], _DECAY_TOLERANCE),
-            _cdf_difference(cdf_gap),
-            _tail_difference(tail_factor),
         ]
+        if cdf_gap is not None and tail_factor is not None:
+            tail_fault = f"its tail is off by as much as a factor of {tail_factor:.2g}"
+            differences.append(Disagreement(cdf_gap / CDF_TOLERANCE, f"its CDF is off by as much as {cdf_gap:.2g}"))
+            differences.append(Disagreement(math.log(tail_factor) / TAIL_TOLERANCE, tail_fault))
         disagreements = [difference for difference in differences if difference.size > 1]
         record["agrees"] = not disagreements
         return WitnessResult(record, disagreements, worst=max(difference.size for difference in differences))
-
-    def _third_moment_tolerance(self) -> float:
-        return _HEAVY_THIRD_MOMENT_TOLERANCE if self.decay == 0 else _THIRD_MOMENT_TOLERANCE
 
     def _sd(self, model: Density) -> ExactAndModel | None:
         if len(self.moments) < 2:
@@ -125,15 +125,3 @@ def _difference(what: str, values: ExactAndModel | None, tolerance: float) -> Di
     size = float(np.abs(np.log(np.divide(values["model"], values["exact"])))) / tolerance
     text = f"{what} is {values['model']:.4g}, and should be {values['exact']:.4g}"
     return Disagreement(math.inf if math.isnan(size) else size, text)
-
-
-def _tail_difference(factor: float | None) -> Disagreement:
-    if factor is None:
-        return Disagreement(0.0, "")
-    return Disagreement(math.log(factor) / TAIL_TOLERANCE, f"its tail is off by as much as a factor of {factor:.2g}")
-
-
-def _cdf_difference(gap: float | None) -> Disagreement:
-    if gap is None:
-        return Disagreement(0.0, "")
-    return Disagreement(gap / CDF_TOLERANCE, f"its CDF is off by as much as {gap:.2g}")

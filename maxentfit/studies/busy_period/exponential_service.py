@@ -8,7 +8,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from maxentfit.core.arrays import Array, gauss_legendre, quiet
+from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.families.named import Named
@@ -16,8 +16,6 @@ from maxentfit.families.named import Named
 _SAME_ENTROPY = 1e-11
 _MEASURED_SHARE = 0.95  # of the busy periods, as in Shore's tables
 _MEASURED_POINTS = 20_001
-_PANELS = 60
-_PANEL_NODES = 16
 
 
 class AccuracyRecord(TypedDict):
@@ -56,20 +54,13 @@ def measure_accuracy(model: Density, arrival_rate: float, service_rate: float) -
 
 
 def _end_of_measured_share(arrival_rate: float, service_rate: float) -> float:
+    from scipy.integrate import quad
     from scipy.optimize import brentq
 
     def excess_mass(end: float) -> float:
-        return _exact_cdf(end, arrival_rate, service_rate) - _MEASURED_SHARE
+        breaks = np.geomspace(too_short / 2, end, 10)
+        return float(quad(exact_density, 0, end, (arrival_rate, service_rate), points=breaks)[0]) - _MEASURED_SHARE
 
     too_short = 0.5 / service_rate  # most single services take longer
     too_long = 21 / (service_rate - arrival_rate)  # by Markov's inequality, under 5% pass 21 times the mean
     return brentq(excess_mass, too_short, too_long, xtol=1e-9 / service_rate)
-
-
-def _exact_cdf(end: float, arrival_rate: float, service_rate: float) -> float:
-    nodes, weights = gauss_legendre(_PANEL_NODES)
-    first_edge = min(0.1 / service_rate, end / 2)
-    edges = np.append(0, np.geomspace(first_edge, end, _PANELS))
-    widths = np.diff(edges)[:, None]
-    t = edges[:-1, None] + widths * nodes
-    return float((exact_density(t, arrival_rate, service_rate) * widths * weights).sum())

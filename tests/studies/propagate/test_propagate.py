@@ -192,3 +192,19 @@ def test_a_truncated_normal_plus_a_constant_keeps_its_name(cli):
     assert (family["name"], family["truncated"]) == ("normal", True)
     assert family["parameters"] == pytest.approx({"mean": 742700 + 498000 + 390000, "sd": 26513.0911}, rel=1e-5)
     assert all(model["diagnostics"]["implicit"] == [] for model in models.values())
+
+
+@pytest.mark.parametrize(
+    ("text", "ends", "expected"),
+    [
+        ("p^-1", (-0.5, 0), (-np.inf, -2)),
+        ("p^-2", (-0.5, 1), (1, np.inf)),
+        ("p^0.5", (-np.inf, 4), (0, 2)),
+        ("(-2)^p", (1, 3), (-np.inf, np.inf)),
+        ("asin(p)", (-3, 0), (-np.pi / 2, 0)),
+        ("p*ln(p)", (1, np.inf), (0, np.inf)),
+        ("mod(p, 3)", (0, 9), (0, 3)),
+    ],
+)
+def test_interval_bounds_at_the_edges_of_domains(text, ends, expected):
+    assert bounds_of(parse(text, variables="p"), {"p": Support(*ends)}) == expected
