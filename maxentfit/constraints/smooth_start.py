@@ -19,7 +19,7 @@ from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.support import Support
 
 _DISTANT_END = 1e3  # an end this many spans of the quantiles away does not shape the density, and only cuts it off
-_SHAPES = (0.02, 1e6)  # of a gamma or a beta. Beyond them its formula is extreme, and a normal shape serves better
+_SHAPES = (0.02, 1e6)  # of a gamma or a beta, within which the search for its own begins
 _EXACT = 1e-9  # a misfit this small, in normal scores, is rounding
 _PRICE_OF_LONG_TAILS = 0.05  # in normal scores: they are assumed only where the quantiles clearly ask for them
 _WIDE_LOGNORMAL = 1.5  # with this sd of ln x, the sd of x is three times its mean, and the tail counts as long
@@ -152,9 +152,7 @@ def _gamma(scale: Expression, quantiles: Quantiles, ends: Support) -> SmoothStar
     guess = [0.0] if len(distances) == 1 else [0.0, _log_shape(scale, quantiles)]
     logs, misfit = _fit(levels, quantiles, guess)
     shape, rate = parameters(logs)
-    return SmoothStart(
-        "a gamma density", Basis((scale, distance)), np.array([1 - shape, rate]), _if_usable(misfit, shape)
-    )
+    return SmoothStart("a gamma density", Basis((scale, distance)), np.array([1 - shape, rate]), misfit)
 
 
 def _beta(scale: Expression, quantiles: Quantiles, ends: Support) -> SmoothStart:
@@ -175,7 +173,7 @@ def _beta(scale: Expression, quantiles: Quantiles, ends: Support) -> SmoothStart
     basis = Basis((scale, apply("ln", _distances(ends)[1])))
     multipliers = np.array([1 - alpha, 2 - alpha - beta])
     usual = Basis(tuple(apply("ln", distance) for distance in _distances(ends))), np.array([1 - alpha, 1 - beta])
-    return SmoothStart("a beta density", basis, multipliers, _if_usable(misfit, alpha, beta), as_family=usual)
+    return SmoothStart("a beta density", basis, multipliers, misfit, as_family=usual)
 
 
 def _log_shape(scale: Expression, quantiles: Quantiles) -> float:
@@ -201,8 +199,3 @@ def _fit(levels: Callable[[Array], Array], quantiles: Quantiles, guess: list[flo
     start = np.clip(guess, 1 - limit, limit - 1)
     found = optimize.least_squares(errors, start, bounds=(-limit, limit), xtol=1e-15, ftol=1e-15, gtol=1e-15)
     return found.x, float(np.abs(found.fun).max())
-
-
-def _if_usable(misfit: float, *shapes: float) -> float:
-    lowest, highest = _SHAPES
-    return misfit if lowest <= min(shapes) <= highest else math.inf

@@ -105,3 +105,14 @@ def test_the_refusal_without_the_flag_suggests_it(cli, support):
     assert "--smooth" in cli(*command, code=3).err
     met = cli(*command, "--smooth", "--json").json["smooth"]["constraints"]
     assert [constraint["achieved"] for constraint in met] == pytest.approx([0.1, 0.5, 0.9], abs=1e-9)
+
+
+def test_the_quantiles_of_a_beta_give_it_back_however_extreme_its_shape():
+    truth, levels = stats.beta(0.015, 0.5), [0.1, 0.5, 0.9]
+    model = maxentfit.solve({}, (0, 1), cdf=dict(zip(truth.ppf(levels), levels)), smooth=True)
+    assert model.cdf(truth.ppf([0.3, 0.7])) == pytest.approx([0.3, 0.7], abs=1e-6)
+
+
+def test_ends_far_from_the_quantiles_do_not_shape_the_density():
+    model = maxentfit.solve({}, (0, 1e9), cdf={4999: 0.1, 5000: 0.5, 5001: 0.9}, smooth=True)
+    assert model.std() == pytest.approx(1 / stats.norm.ppf(0.9))

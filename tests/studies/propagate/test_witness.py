@@ -191,3 +191,30 @@ def test_the_stated_error_covers_a_cluster_that_became_a_point_mass():
 def test_the_records_of_the_outputs_are_plain_data():
     bundle = expression(UNIFORMS, "A^2", max_active=1)
     assert json.loads(json.dumps(bundle.extras))["outputs"]["y"]["selected"]["model"]["functions"] == ["ln(x)"]
+
+
+def one_output(expression, inputs, **options):
+    bundle = propagate({"inputs": inputs, "outputs": {"y": expression}}, max_active=0, **options)
+    return bundle["y"], bundle.extras["outputs"]["y"]["error"]
+
+
+def test_the_error_covers_a_flat_part_that_the_polynomial_rounds_off():
+    model, error = one_output("max(A, -2)", {"A": "normal(0, 1)"}, calls=60)
+    assert abs(model.cdf(-2) - stats.norm.cdf(-2)) <= error["cdf"]
+
+
+def test_the_error_covers_steps_that_only_the_witness_saw():
+    model, error = one_output("(abs(A-0.5) > 0.03)*(sin(200*A) < 0.9)", {"A": "uniform(0, 1)"}, method="gauss")
+    a = np.linspace(0, 1, 100_001)
+    zeros = 1 - np.mean((abs(a - 0.5) > 0.03) * (np.sin(200 * a) < 0.9))
+    assert abs(model.cdf(0.5) - zeros) <= 1.1 * error["cdf"]
+
+
+def test_a_difference_that_leaves_only_rounding_is_a_constant():
+    model, _ = one_output("(A+B)-A-B", {"A": "normal(0, 1)", "B": "normal(0, 1)"})
+    assert model.atoms == ((0, 1),)
+
+
+def test_the_model_has_the_exact_variance_though_its_points_miss_the_far_tail():
+    model, _ = one_output("exp(A)", {"A": "normal(0, 1)"})
+    assert model.var() == pytest.approx(stats.lognorm(1).var(), rel=1e-6)
