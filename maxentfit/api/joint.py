@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from maxentfit.api.inputs import Data
+from maxentfit.constraints.named_moments import statistic_name
 from maxentfit.core import limits
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten
-from maxentfit.core.expressions.parser import parse
+from maxentfit.core.expressions.parser import parse, parse_template
 from maxentfit.core.parallel import Workers
 from maxentfit.fitting.options import FitOptions
 from maxentfit.io.configs.moment_files import as_bounds
@@ -101,6 +102,11 @@ def solve_variables(settings: Mapping[str, Any], name: str = "") -> MomentDensit
         moments = as_mapping(settings.get("moments"), "moments")
         if len(moments) > limits.FUNCTIONS:
             raise InputError(f"{len(moments)} moments are more than the limit of {limits.FUNCTIONS}. Use fewer.")
+        for text in moments:
+            if statistic_name(parse_template(text), [*constants, *ends]):
+                raise InputError(
+                    f"{shorten(text)} does not say of which variable. Write it as an average, such as x^2."
+                )
         functions = tuple(parse(text, constants, list(ends)) for text in moments)
         bounds = np.array([as_bounds(value, f"moments: {text}") for text, value in moments.items()]).reshape(-1, 2)
         return solve_joint(JointProblem(Region(ends, functions), bounds[:, 0], bounds[:, 1]))

@@ -40,8 +40,9 @@ def solve(
 ) -> Density | MomentDensity:
     """The density of greatest entropy, or least cross-entropy from `prior`, that meets the constraints.
 
-    `moments` maps expressions to expected values, or to (lower, upper) bounds. It may also be a moment file,
-    by path or as `maxentfit.moments` returns it; the other arguments then add to it or override it.
+    `moments` maps expressions to expected values, or to (lower, upper) bounds. Its keys may also be mean, median, sd,
+    variance, skewness, kurtosis and excess_kurtosis. It may instead be a moment file, by path or as
+    `maxentfit.moments` returns it; the other arguments then add to it or override it.
     With `smooth`, the answer is instead a smooth density that passes exactly through the quantiles in `cdf`.
     `variables` maps up to three names to their ends, in place of `support`; the answer is then their joint density.
     """
@@ -99,8 +100,9 @@ def solve_table(table: Any, dialect: Dialect, common: MomentSettings) -> Bundle:
     from maxentfit.constraints.each_row import solve_rows
     from maxentfit.io.configs.moment_tables import read_moment_rows
 
-    rows = read_moment_rows(table, dialect)
-    outcomes = solve_rows(rows, knowledge_from(common))
+    known = knowledge_from(common)
+    rows = read_moment_rows(table, dialect, known.constants)
+    outcomes = solve_rows(rows, known)
     models, skipped = {}, {}
     for name, place, outcome in zip(rows.names, rows.places, outcomes):
         if isinstance(outcome, Density):

@@ -8,7 +8,8 @@ from decimal import Decimal
 from math import isfinite
 from typing import NamedTuple
 
-from maxentfit.constraints.knowledge import Bounds, Knowledge
+from maxentfit.constraints.knowledge import Knowledge
+from maxentfit.constraints.statements import Bounds
 from maxentfit.core.errors import MaxentError
 from maxentfit.core.solver.problem import Problem
 from maxentfit.core.support import Support

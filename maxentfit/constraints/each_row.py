@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from maxentfit.constraints.knowledge import Bounds, Knowledge, Moment, described, is_certainty, is_threshold
+from maxentfit.constraints.knowledge import Knowledge, described, is_certainty, is_threshold
+from maxentfit.constraints.named_moments import statistic_name
+from maxentfit.constraints.statements import Bounds, Moment
 from maxentfit.core.arrays import Array
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, SolveError
@@ -80,7 +82,7 @@ def _differ_only_in_targets(known: Knowledge) -> bool:
     exact = all(bounds.is_exact for _, bounds in (*known.moments, *known.cdf))
     if not exact or known.smooth or any(is_certainty(moment) for moment in known.moments):
         return False
-    return not any(function.names() & from_rows for function in functions)
+    return not any(function.names() & from_rows or statistic_name(function, known.constants) for function in functions)
 
 
 def _solve_one(known: Knowledge) -> RowOutcome:

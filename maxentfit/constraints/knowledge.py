@@ -4,50 +4,36 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
+from maxentfit.constraints.named_moments import (
+    Statistics,
+    as_expected_values,
+    exact_value,
+    far_mass_notes,
+    no_maximiser,
+    split_named,
+)
 from maxentfit.constraints.smooth_quantiles import solve_smoothly
+from maxentfit.constraints.statements import Bounds, CumulativeValue, Moment
 from maxentfit.core.density.model import Density
-from maxentfit.core.errors import InfeasibleError, require_range
+from maxentfit.core.errors import InfeasibleError, NoMaximiserError, SolveError, require_range
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.expressions.tree import Expression, X, apply
 from maxentfit.core.quadrature.integration import Basis
+from maxentfit.core.solver.centred_powers import FAR_FROM_ZERO
 from maxentfit.core.solver.maximiser import solve_problem
 from maxentfit.core.solver.problem import Problem
 from maxentfit.core.support import Support
 from maxentfit.families.prior import Prior
 from maxentfit.families.recognise import recognise
 
+_ROUNDING = 1e-14  # in the log-density
 _SQUARE = apply("^", X, 2)
 _CENTRAL_SQUARE = apply("^", apply("-", X, Expression("name", name="mu")), 2)
-
-
-class Bounds(NamedTuple):
-    """Equal bounds are an exact value."""
-
-    lower: float
-    upper: float
-
-    @property
-    def is_exact(self) -> bool:
-        return self.lower == self.upper
-
-
-class Moment(NamedTuple):
-    """E function(X). The function may still hold names, such as mu."""
-
-    function: Expression
-    bounds: Bounds
-
-
-class CumulativeValue(NamedTuple):
-    """P(X <= x)."""
-
-    x: float
-    bounds: Bounds
 
 
 @dataclass(frozen=True)
@@ -61,13 +47,22 @@ class Knowledge:
     n: float | None = None  # the size of the sample behind the moments
     smooth: bool = False  # a smooth density through the quantiles, in place of the one of greatest entropy
 
-    def problem(self) -> Problem:
+    @property
+    def statistics(self) -> Statistics:
+        """The moments that are stated by name."""
+        return split_named(self.moments, self.constants)[0]
+
+    def problem(self, origin: float = 0.0) -> Problem:
+        """A named mean that has no sd beside it is measured from `origin`."""
         support, discrete = self.support, self.discrete
         if self.prior is not None:
             support = support.intersect(self.prior.support)
             discrete = discrete or self.prior.discrete
         names = self.names(support)
-        constraints = [Moment(parse(function, names), bounds) for function, bounds in self.moments]
+        statistics, others = split_named(self.moments, self.constants)
+        named = as_expected_values(statistics, discrete, origin)
+        constraints = [moment for moment, _ in named]
+        constraints += [Moment(parse(function, names), bounds) for function, bounds in others]
         for known in self.cdf:
             for probability in known.bounds:
                 require_range(f"cdf: the probability at {known.x:g}", probability, 0, 1)
@@ -82,28 +77,50 @@ class Knowledge:
                     f"infeasible: the lower bound {lower:g} on E[{function}] is above the upper, {upper:g}."
                 )
         prior = None if self.prior is None else parse(self.prior.expression, names)
+        functions = tuple(constraint.function for constraint in constraints)
         return Problem(
-            basis=Basis(tuple(constraint.function for constraint in constraints), prior),
+            basis=Basis(functions, prior),
             lower=np.array([constraint.bounds.lower for constraint in constraints], dtype=float),
             upper=np.array([constraint.bounds.upper for constraint in constraints], dtype=float),
             support=support.integers() if discrete else support,
             discrete=discrete,
+            statements={moment.function: text for moment, text in named if functions.count(moment.function) == 1},
         )
 
     def names(self, support: Support) -> dict[str, float]:
         """The values of names in the expressions. mu and sigma follow from the first two moments if not given."""
-        exact = {function: bounds.lower for function, bounds in self.moments if bounds.is_exact}
-        derived = {}
-        if X in exact:
-            mean = derived["mu"] = exact[X]
+        statistics, others = split_named(self.moments, self.constants)
+        exact = {function: bounds.lower for function, bounds in others if bounds.is_exact}
+        mean, sd = exact.get(X, exact_value(statistics, "mean")), exact_value(statistics, "sd")
+        derived = {"sigma": sd} if sd else {}
+        if mean is not None:
+            derived["mu"] = mean
             variance = exact.get(_CENTRAL_SQUARE, exact.get(_SQUARE, math.nan) - mean * mean)
             if variance > 0:
                 derived["sigma"] = math.sqrt(variance)
         return {**derived, **support.constants(), **self.constants}
 
     def solve(self) -> Density:
-        problem = self._with_certainties_in_cdf().problem()
-        return described(solve_smoothly(problem) if self.smooth else solve_problem(problem), self.n)
+        statistics = self.statistics
+        if not statistics:
+            return described(self._density(), self.n)
+        try:
+            density = self._density_near_mean() if "mean" in statistics and "sd" not in statistics else self._density()
+        except NoMaximiserError as error:
+            raise no_maximiser(statistics, self.problem()) or error from None
+        return described(_without_rounding_terms(density), self.n).annotated(*far_mass_notes(statistics, density))
+
+    def _density(self, origin: float = 0.0) -> Density:
+        problem = self._with_certainties_in_cdf().problem(origin)
+        return solve_smoothly(problem) if self.smooth else solve_problem(problem)
+
+    def _density_near_mean(self) -> Density:
+        """E x is met only to a share of its size, so where the spread proves small, x is measured from the mean."""
+        with suppress(SolveError):
+            density = self._density()
+            if abs(density.mean()) < FAR_FROM_ZERO * density.std():
+                return density
+        return self._density(next(filter(math.isfinite, self.statistics["mean"].bounds), 0.0))
 
     def _with_certainties_in_cdf(self) -> Knowledge:
         """A probability of 0 or 1 then sets an end of the support, however it was written."""
@@ -111,6 +128,13 @@ class Knowledge:
         others = [moment for moment in self.moments if not is_certainty(moment)]
         certain = [_as_cumulative(moment, discrete) for moment in self.moments if is_certainty(moment)]
         return replace(self, moments=others, cdf=[*self.cdf, *certain])
+
+
+def _without_rounding_terms(density: Density) -> Density:
+    """A symmetric answer then has no odd powers with multipliers such as 4e-17."""
+    spreads = np.array([constraint["spread"] for constraint in density.diagnostics["constraints"]])
+    is_rounding = (np.abs(density.lambdas) * spreads < _ROUNDING) & (np.abs(density.lambdas) < _ROUNDING)
+    return replace(density, lambdas=np.where(is_rounding, 0.0, density.lambdas))
 
 
 def is_threshold(function: Expression) -> bool:

@@ -24,7 +24,8 @@ _LOWER, _UPPER = 0, 1
     "given",
     multiple=True,
     metavar="EXPR=VALUE",
-    help="An expected value. Bounds: EXPR=LO,HI or EXPR<=HI or EXPR>=LO. Repeatable.",
+    help="An expected value, or the mean, median, sd, variance, skewness, kurtosis or excess_kurtosis, as in sd=4."
+    " Bounds: EXPR=LO,HI or EXPR<=HI or EXPR>=LO. Repeatable.",
 )
 @click.option("--cdf", multiple=True, metavar="X=P", help="A known cumulative value, such as a median. Repeatable.")
 @click.option(

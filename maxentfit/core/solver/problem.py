@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Problem:
     upper: Array
     support: Support
     discrete: bool = False
+    statements: Mapping[Expression, str] = field(default_factory=dict)  # for messages, such as "sd = 4"
 
     @classmethod
     def matching(
@@ -70,10 +71,14 @@ class Problem:
     def describe(self, row: int) -> str:
         function, lower, upper = self.basis.functions[row], self.lower[row], self.upper[row]
         name = f"P({function})" if function.op == "<=" else f"E[{function}]"
-        if lower == upper:
-            return f"{name} = {lower:.12g}"
-        if np.isinf(lower):
-            return f"{name} <= {upper:.12g}"
-        if np.isinf(upper):
-            return f"{name} >= {lower:.12g}"
-        return f"{lower:.12g} <= {name} <= {upper:.12g}"
+        return self.statements.get(function) or describe_bounds(name, lower, upper)
+
+
+def describe_bounds(name: str, lower: float, upper: float) -> str:
+    if lower == upper:
+        return f"{name} = {lower:.12g}"
+    if np.isinf(lower):
+        return f"{name} <= {upper:.12g}"
+    if np.isinf(upper):
+        return f"{name} >= {lower:.12g}"
+    return f"{lower:.12g} <= {name} <= {upper:.12g}"

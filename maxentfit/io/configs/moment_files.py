@@ -8,8 +8,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from maxentfit.constraints.knowledge import Bounds, CumulativeValue, Knowledge, Moment
+from maxentfit.constraints.knowledge import Knowledge
 from maxentfit.constraints.sample_moments import MOMENTS_FORMAT, MOMENTS_VERSION, Summary
+from maxentfit.constraints.statements import Bounds, CumulativeValue, Moment
 from maxentfit.core import limits
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, shorten
@@ -154,6 +155,8 @@ def summary_from(found: MomentSettings) -> Summary:
     known = knowledge_from(found)
     if known.n is None or known.cdf or known.prior or not all(moment.bounds.is_exact for moment in known.moments):
         raise InputError("only sample averages can be merged: the file needs n, and no bounds, cdf or prior.")
+    if known.statistics:
+        raise InputError("moments by name, such as sd, cannot be merged. Write them as averages, such as x and x^2.")
     inner = settings(found.get("summary"), ("origin", "central", "from_data"), "summary")
     central, from_data = inner.get("central", []), inner.get("from_data", [])
     are_lists = isinstance(central, list) and isinstance(from_data, list)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from maxentfit.constraints.each_row import MomentRows
+from maxentfit.constraints.named_moments import statistic_name
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array
 from maxentfit.core.errors import InputError, shorten
@@ -38,7 +39,7 @@ def read_named_values(source: Source, dialect: Dialect) -> Iterator[tuple[int, s
                     yield line, function, text
 
 
-def read_moment_rows(data: Any, dialect: Dialect) -> MomentRows:
+def read_moment_rows(data: Any, dialect: Dialect, constants: Collection[str] = ()) -> MomentRows:
     """Besides the functions there may be a column `n` of sample sizes, and one other column that names the rows."""
     with open_scan(data, dialect) as scan:
         scan.durations = dict.fromkeys(scan.names, False)  # 1.5s may name a row
@@ -50,9 +51,9 @@ def read_moment_rows(data: Any, dialect: Dialect) -> MomentRows:
     _require_distinct_headers(scan)
     faults: dict[int, InputError] = {}
     sizes = _sizes(columns.pop(_SIZE_COLUMN, None), len(places), faults)
-    headers = [name for name in columns if _is_function(name, scan.kind(name))]
+    headers = [name for name in columns if _is_function(name, scan.kind(name), columns[name], constants)]
     if not headers:
-        raise InputError(f"{scan.file} has no function of x in its header. Write, say, x,x^2 or ln(x) there.")
+        raise InputError(f"{scan.file} has no function of x in its header. Write, say, mean,sd or ln(x) there.")
     values = np.column_stack([_numbers(name, columns[name], faults) for name in headers])
     return MomentRows(
         functions=[parse_template(name) for name in headers],
@@ -71,14 +72,17 @@ def _require_distinct_headers(scan: Scan) -> None:
             raise InputError(f"{scan.file}: the header {shorten(header)} is repeated. Keep one such column.")
 
 
-def _is_function(header: str, kind: str) -> bool:
+def _is_function(header: str, kind: str, cells: ColumnCells, constants: Collection[str]) -> bool:
     """A header over numbers that has brackets or operators is meant as a function, so its faults are reported."""
     try:
-        return "x" in parse_template(header).names()
+        function = parse_template(header)
     except InputError:
         if kind == "number" and any(symbol in header for symbol in "()^*"):
             raise
         return False
+    if statistic_name(function, constants):  # words under a header such as sd name the rows
+        return not np.isnan(_numbers(header, cells, {})).all() or bool(cells.missing.all())
+    return "x" in function.names()
 
 
 def _numbers(name: str, cells: ColumnCells, faults: dict[int, InputError]) -> Array:
@@ -119,7 +123,7 @@ def _row_names(file: str, others: Mapping[str, ColumnCells], places: list[str]) 
     if len(numbers) == len(places) and (numbers % 1).any():
         raise InputError(
             f"{file}: the column {shorten(column)} holds fractions, but its header is not a function of x."
-            " Write the function there, such as x for the mean, or remove the column."
+            " Write the function there, such as mean or x^2, or remove the column."
         )
     labels = cells.labels
     first_seen: dict[str, str] = {}

@@ -21,6 +21,7 @@ _BUNDLE_LEVELS = (0.05, 0.5, 0.95)
 _FORMULA_DIGITS = 5  # left after the terms cancel, so that the printed formula is good to about 1e-4
 _ATOM_DIGITS = 12  # an atom's place is a value of the data, and is shown as it was typed
 _TARGET_DIGITS = 8
+_ROUNDING = 1e-14  # a mean below this share of the sd is 0
 _RIVALS_NAMED = 2
 _LABEL_WIDTH = 10  # of the quantile table's first column
 
@@ -203,7 +204,7 @@ def _choice_text(model: Density) -> str | None:
 
 def _moments_text(model: Density) -> str:
     mean, sd = model.mean(), model.std()
-    mean_text = number(mean, digits_for([mean, mean + sd]))
+    mean_text = "0" if abs(mean) < _ROUNDING * sd < math.inf else number(mean, digits_for([mean, mean + sd]))
     return f"mean {mean_text}, sd {number(sd)}, entropy {number(model.entropy())} nats"
 
 

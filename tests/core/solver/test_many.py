@@ -77,8 +77,8 @@ def test_each_row_can_hold_an_experts_quantiles():
     ("table", "kind", "message"),
     [
         ({"x": [2, 3]}, InfeasibleError, "no row has an answer"),
-        ({"mean": [0.2, 0.3]}, InputError, "no function of x"),
-        ({"x": [0.2, 0.3], "variance": [0.01, 0.02]}, InputError, "not a function of x"),
+        ({"average": [0.2, 0.3]}, InputError, "no function of x"),
+        ({"x": [0.2, 0.3], "spread": [0.01, 0.02]}, InputError, "not a function of x"),
         ({"x": [0.2, 0.3], "lnn(x)": [-2, -2]}, InputError, "unknown function"),
         ({"x": [0.2, 0.3], "site": ["a", "a"]}, InputError, "repeats the name"),
         ({"x": ["high", "low"]}, InputError, "high"),
