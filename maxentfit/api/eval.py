@@ -29,10 +29,16 @@ if TYPE_CHECKING:
 _GRID_TAIL = 0.001
 # It runs on to a finite end that lies within this share of its width, since the shape there is worth seeing.
 _NEAR_END = 0.25
-_USUAL_LEVEL = 0.95
 _ARGUMENTS = {"return_level": "return_period"}
 _WITH_INTERVALS = ("cdf", "sf", "quantile", "hazard")
 _GIVE_PLACES = ("quantile", "return_level")  # their results are values of x; the others take values of x
+
+
+class _DefaultLevel(float):
+    """Tells the default from the same level given by the caller, who thereby asks for intervals."""
+
+
+_USUAL_LEVEL = _DefaultLevel(0.95)
 
 
 def eval(
@@ -45,7 +51,7 @@ def eval(
     quantile: Any = None,
     grid: int | None = None,
     return_period: Any = None,
-    level: float | None = None,
+    level: float | None = _USUAL_LEVEL,
     hazard: Any = None,
     expect: Any = None,
     above: float | None = None,
@@ -65,6 +71,7 @@ def eval(
     `given` holds the inputs of a conditional model, and `name` picks from a bundle or a joint model. With `rows`, a
     table or a file, each row is scored instead, or only the `oddest` few.
     """
+    level = None if level is _USUAL_LEVEL else level
     asked = {"pdf": pdf, "logpdf": logpdf, "cdf": cdf, "sf": sf, "quantile": quantile, "hazard": hazard}
     if rows is not None:
         from maxentfit.api.eval_rows import eval_rows
@@ -97,12 +104,13 @@ def row_request(
     from maxentfit.api.eval_rows import RowRequest
 
     for key, value in wanted.items():
-        if value is not None and key != "quantile":
+        if value is not None and key not in ("quantile", "level"):
             raise InputError(
                 f"{option('rows')} takes its values from the table, so {option(key)} cannot go with it. Leave one out."
             )
     levels = [] if wanted.get("quantile") is None else _numbers(wanted["quantile"], option("quantile")).tolist()
-    return RowRequest(levels, oddest, column, name, given)
+    notes = [] if wanted.get("level") is None else [f"Rows get no intervals, so {option('level')} changes nothing."]
+    return RowRequest(levels, oddest, column, name, given, notes=notes)
 
 
 def add_notes_on_inputs(document: Document, density: Distribution) -> None:
@@ -136,7 +144,7 @@ def _values(
         if key != "return_level":
             document[key] = getattr(chosen, "ppf" if key == "quantile" else key)(values)
     if "return_level" in points:
-        notes += _add_return_levels(document, model, points["return_level"], level or _USUAL_LEVEL, floor)
+        notes += _add_return_levels(document, model, points["return_level"], level or float(_USUAL_LEVEL), floor)
     document["at"] = points
     places = {key: document[key] if key in _GIVE_PLACES else values for key, values in points.items()}
     document["extrapolated"] = {key: is_extrapolated(model, x) for key, x in places.items()}

@@ -42,6 +42,7 @@ class RowRequest(NamedTuple):
     name: str | None = None
     given: Mapping[str, Any] | None = None
     echo: bool = False
+    notes: Sequence[str] = ()
 
 
 class ScoredRows(NamedTuple):
@@ -66,6 +67,7 @@ def scored_blocks(
     model: Any, rows: Data, request: RowRequest, dialect: Dialect, notes: list[str]
 ) -> Iterator[ScoredRows]:
     """The rows in their order, or only the oddest, from the oddest on. `notes` is filled in as they are read."""
+    notes += request.notes
     found = open_model(model)
     if request.name is not None or request.given or not isinstance(found, Saved):
         found = distribution(found, request.name, given=request.given)

@@ -77,7 +77,7 @@ def fit_sample(sample: Sample, options: FitOptions) -> Density:
             f"The whole numbers are taken as measurements. If they are counts, add {option('discrete', True)}."
         )
     if not sample.is_plain:
-        from maxentfit.fitting.named.stored import with_rows_kept
+        from maxentfit.fitting.condensed_rows import with_rows_kept
 
         density = with_rows_kept(density, told_apart(sample.independent, places))
     return with_data(density.annotated(*notes), account, None if is_chosen else grid)

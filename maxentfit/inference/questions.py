@@ -23,10 +23,10 @@ from maxentfit.core.samples.sample import Sample
 from maxentfit.core.samples.series import allowed_inflation
 from maxentfit.core.support import Support
 from maxentfit.families.discretise import fine_rule
+from maxentfit.fitting.condensed_rows import kept_rows, rows_of
 from maxentfit.fitting.named.domain import fixed_support
 from maxentfit.fitting.named.intervals import LikelihoodIntervals
-from maxentfit.fitting.named.recorded import rows_of
-from maxentfit.fitting.named.stored import has_likelihood, kept_rows
+from maxentfit.fitting.named.stored import has_likelihood
 from maxentfit.inference.nearby import neighbourhood
 from maxentfit.inference.plausible import DrawnModels, PlausibleModels, fewest_draws, outer_draws
 

@@ -14,12 +14,12 @@ from maxentfit.core.errors import InputError, NoMaximiserError
 from maxentfit.core.samples.sample import Sample
 from maxentfit.families.records.family import Domain, Edge, Parameter, Parameters
 from maxentfit.families.spelling import FamilySpec
+from maxentfit.fitting.condensed_rows import condensed
 from maxentfit.fitting.named import mixtures, starts
 from maxentfit.fitting.named.ascent import Optimum, climb, highest, measure_frame, newton, scan, start_at
 from maxentfit.fitting.named.coordinates import Coordinates
 from maxentfit.fitting.named.domain import innermost_ends, require_possible
 from maxentfit.fitting.named.likelihood import FamilyLikelihood, one_member
-from maxentfit.fitting.named.recorded import condensed
 from maxentfit.fitting.named.refusals import (
     beyond_floats,
     impossible,

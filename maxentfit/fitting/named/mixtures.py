@@ -13,11 +13,11 @@ from maxentfit.core.samples.sample import Sample
 from maxentfit.families.mixture import NEVER, Part, is_point, joined, parts_of
 from maxentfit.families.records.family import Parameters
 from maxentfit.families.spelling import FamilySpec
+from maxentfit.fitting.condensed_rows import condensed, rows_of
 from maxentfit.fitting.named import starts
 from maxentfit.fitting.named.coordinates import data_unit
 from maxentfit.fitting.named.domain import fixed_support
 from maxentfit.fitting.named.likelihood import FamilyLikelihood, as_members
-from maxentfit.fitting.named.recorded import condensed, rows_of
 from maxentfit.fitting.named.refusals import NoLikelihoodMaximumError, no_maximum
 
 _START_BINS = 48

@@ -15,11 +15,11 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.samples.sample import Sample
+from maxentfit.fitting.condensed_rows import condensed
 from maxentfit.fitting.named.ascent import Objective, Optimum, SearchBox, newton, start_at, stencil
 from maxentfit.fitting.named.coordinates import Coordinates
 from maxentfit.fitting.named.design import SamplingDesign
 from maxentfit.fitting.named.maximum import LikelihoodPeak, LikelihoodSurface
-from maxentfit.fitting.named.recorded import condensed
 
 Quantity = Callable[[Array], Array]  # from points, one a row, to its values
 

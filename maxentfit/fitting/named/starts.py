@@ -12,10 +12,10 @@ from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.families.records.family import Domain, Edge, Estimation, Parameter, Parameters
 from maxentfit.families.spelling import FamilySpec
+from maxentfit.fitting.condensed_rows import rows_of
 from maxentfit.fitting.named.coordinates import data_unit, gap_range
 from maxentfit.fitting.named.domain import fixed_support, innermost_ends
 from maxentfit.fitting.named.likelihood import FamilyLikelihood, as_members
-from maxentfit.fitting.named.recorded import rows_of
 
 _MARGIN = 0.1  # of the spread: a closed end starts this far out, so that the support reaches into every interval
 _GAPS_TRIED = 12

@@ -22,9 +22,9 @@ from maxentfit.core.samples.turnbull import as_points
 from maxentfit.core.support import Support
 from maxentfit.families.records.family import Parameters
 from maxentfit.families.spelling import FamilySpec
+from maxentfit.fitting.condensed_rows import condensed, rows_of
 from maxentfit.fitting.named.likelihood import FamilyLikelihood
 from maxentfit.fitting.named.maximum import LikelihoodPeak, find_peak
-from maxentfit.fitting.named.recorded import condensed, rows_of
 from maxentfit.fitting.named.refusals import NoLikelihoodMaximumError
 
 LEAST_EXCEEDANCES = 10  # two parameters cannot be told from fewer
