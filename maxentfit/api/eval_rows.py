@@ -13,15 +13,16 @@ from maxentfit.core import limits
 from maxentfit.core.arrays import Array
 from maxentfit.core.caller import option
 from maxentfit.core.document import Document
-from maxentfit.core.errors import InputError, list_names, require_range, shorten
+from maxentfit.core.errors import InputError, require_range
 from maxentfit.core.samples.blocks import Block
+from maxentfit.core.samples.intervals import OrderedRows
 from maxentfit.io.saved.models import open_model
 from maxentfit.io.tables.number_reader import Allowed
+from maxentfit.io.tables.observations import allow_observations, read_observations, row_intervals
 from maxentfit.io.tables.scan import Scan, ScannedBlock, open_scan
 from maxentfit.io.tables.table import Dialect
-from maxentfit.joint.conditional import ConditionalDensity
-from maxentfit.joint.encoding import label_codes
-from maxentfit.joint.factors.margins import Column
+from maxentfit.joint.conditional_model import ConditionalModel
+from maxentfit.joint.encoding import block_cells
 from maxentfit.joint.moments.moment_density import MomentDensity, solved_scores
 from maxentfit.joint.saving import Saved
 from maxentfit.joint.scoring import Scores, conditional_scores, density_scores, joint_scores
@@ -100,7 +101,7 @@ def joined(blocks: Sequence[ScoredRows]) -> ScoredRows:
 def _every_block(
     model: Any, rows: Data, request: RowRequest, dialect: Dialect, notes: list[str]
 ) -> Iterator[ScoredRows]:
-    if request.levels and not isinstance(model, ConditionalDensity):
+    if request.levels and not isinstance(model, ConditionalModel):
         raise InputError(
             f"{option('quantile')} with {option('rows')} needs a model fitted with {option('given')}. Leave one of"
             " them out."
@@ -122,41 +123,23 @@ def _every_block(
 
 def _scores(model: Any, scan: Scan, block: ScannedBlock, request: RowRequest) -> Scores:
     if isinstance(model, JointDensity):
-        return joint_scores(model, _cells(scan, block, model.columns))
-    if isinstance(model, ConditionalDensity):
-        has_values = scan.has(model.column)
-        cells = _cells(scan, block, model.columns if has_values else model.columns[:-1])
-        return conditional_scores(model, cells, request.levels or (() if has_values else _USUAL_LEVELS))
+        return joint_scores(model, block_cells(block, model.columns))
+    if isinstance(model, ConditionalModel):
+        observed = _observed(scan, block, model) if scan.has(model.column) else None
+        levels = request.levels or (_USUAL_LEVELS if observed is None else ())
+        return conditional_scores(model, block_cells(block, model.columns[:-1]), observed, levels)
     if isinstance(model, MomentDensity):
-        return solved_scores(model, np.array([_numbers(block, _needed(scan, name)) for name in model.names]))
-    return density_scores(model, _numbers(block, _only_column(scan, model, request.column)))
+        return solved_scores(model, block_cells(block, model.columns))
+    name = _only_column(scan, model, request.column)
+    scan.allowed[name] = Allowed()
+    return density_scores(model, block.numbers([name])[name])
 
 
-def _cells(scan: Scan, block: ScannedBlock, columns: Sequence[Column]) -> Array:
-    found = []
-    for column in columns:
-        name = _needed(scan, column.name)
-        if column.is_numeric:
-            found.append(_numbers(block, name))
-        else:
-            codes, labels = block.columns[name].labels
-            found.append(np.append(label_codes(column, labels), np.nan)[codes])
-    return np.array(found)
-
-
-def _numbers(block: ScannedBlock, name: str) -> Array:
-    block.scan.allowed[name] = Allowed()
-    return block.numbers([name])[name]
-
-
-def _needed(scan: Scan, name: str) -> str:
-    """A heading that `sample` guarded with an apostrophe is the same column."""
-    for spelling in (name, f"'{name}"):
-        if scan.has(spelling):
-            return scan.find(spelling)
-    raise InputError(
-        f"{scan.file} has no column {shorten(name)}, which the model needs. It has: {list_names(scan.names)}."
-    )
+def _observed(scan: Scan, block: ScannedBlock, model: ConditionalModel) -> OrderedRows:
+    """The predicted column, read as it was for the fit, with those of its roles that the rows have."""
+    name, roles = scan.find(model.column), {role: scan.find(own) for role, own in model.roles.items() if scan.has(own)}
+    allow_observations(scan, [name], roles)
+    return row_intervals(read_observations(block, [name], roles)[name])
 
 
 def _only_column(scan: Scan, model: Any, column: str | None) -> str:

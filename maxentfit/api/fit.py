@@ -116,11 +116,13 @@ def fit(  # type: ignore[misc]  # the overloads abbreviate these keywords
     rows = {"weights": weights, "lower": lower, "upper": upper, "resolution": resolution}
     rows.update(event=event, censored=censored, entry=entry, series=series)
     if given is not None:
-        from maxentfit.api.joint import fit_conditional, refuse_beside
+        from maxentfit.api.joint import conditional_rows, fit_conditional, refuse_beside
 
         formula = {"functions": functions, "potential": potential, "family": family, "tail_above": tail_above}
-        refuse_beside(option("given"), {**rows, **formula, "intervals": intervals})
-        return fit_conditional(values, column, given, options, categorical)
+        refuse_beside(option("given"), {**formula, "intervals": intervals})
+        return fit_conditional(
+            conditional_rows(values, column, given, categorical, {**rows, "weight_kind": weight_kind}), options
+        )
     if categorical is not None:
         raise InputError(
             f"{option('categorical')} is for a fit of several variables. Add {option('given')} or {option('joint')},"

@@ -111,22 +111,28 @@ def group_samples(
     return _read(table, roles, weight_kind=weight_kind, series=series)[0]
 
 
-def _read(data: Data, roles: Mapping[str, Any], **settings: Any) -> tuple[dict[str, Sample], dict[str, str]]:
-    """The samples by name, and the reason for each column that is skipped. Roles given as values become columns."""
-    if isinstance(roles.get("column"), int):  # as pandas names the columns of an array
-        roles = {**roles, "column": str(roles["column"])}
+def with_named_roles(data: Data, roles: Mapping[str, Any]) -> tuple[Data, dict[str, Any]]:
+    """The table, and the name of each role's column. Roles given as values become columns."""
     names: dict[str, Any] = {role: given for role, given in roles.items() if isinstance(given, str)}
     arrays = {role: given for role, given in roles.items() if given is not None and role not in names}
     if is_path(data) and arrays:
         raise InputError(f"with a file, {' and '.join(arrays)} must be the name of a column.")
-    if not is_path(data):
-        columns = frame_columns(data)
-        for role, values in arrays.items():
-            names[role] = role
-            while any(name == names[role] for name, _ in columns):
-                names[role] += "_"
-            columns.append((names[role], values))
-        data = MemoryTable(columns, Dialect())
+    if not arrays:
+        return data, names
+    columns = frame_columns(data)
+    for role, values in arrays.items():
+        names[role] = role
+        while any(name == names[role] for name, _ in columns):
+            names[role] += "_"
+        columns.append((names[role], values))
+    return MemoryTable(columns, Dialect()), names
+
+
+def _read(data: Data, roles: Mapping[str, Any], **settings: Any) -> tuple[dict[str, Sample], dict[str, str]]:
+    """The samples by name, and the reason for each column that is skipped."""
+    if isinstance(roles.get("column"), int):  # as pandas names the columns of an array
+        roles = {**roles, "column": str(roles["column"])}
+    data, names = with_named_roles(data, roles)
     request = Request(**names, **settings)
     reading = read_table(data, request)
     for note in reading.notes if is_path(data) else ():

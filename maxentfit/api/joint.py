@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from maxentfit.api.inputs import Data
+from maxentfit.api.inputs import Data, with_named_roles
 from maxentfit.constraints.named_moments import statistic_name
 from maxentfit.core import limits
 from maxentfit.core.caller import option
@@ -18,8 +18,8 @@ from maxentfit.fitting.options import FitOptions
 from maxentfit.io.configs.moment_files import as_bounds
 from maxentfit.io.configs.settings import as_constants, as_mapping
 from maxentfit.io.documents import located
-from maxentfit.io.tables.joint_tables import TableChoice, read_rows
-from maxentfit.io.tables.table import Dialect
+from maxentfit.io.tables.joint_tables import TableChoice, TableRows, read_rows
+from maxentfit.io.tables.request import Request
 from maxentfit.joint.conditional import ConditionalDensity
 from maxentfit.joint.learning import learn_conditional, learn_joint
 from maxentfit.joint.moments.moment_density import MomentDensity
@@ -29,6 +29,7 @@ from maxentfit.joint.table_density import JointDensity
 
 Names = Sequence[str] | str | None  # a list, or one text with commas
 
+_ROW_SETTINGS = ("resolution", "weight_kind", "series")
 _JOINT_SETTINGS = ("moments", "variables", "constants")
 
 
@@ -39,20 +40,28 @@ def fit_joint(
 
     `categorical` names columns whose numbers are only labels.
     """
-    rows = read_rows([_as_table(table)], joint_choice(columns, categorical), Dialect())
+    rows = read_rows([_as_table(table)], joint_choice(columns, categorical, Request()))
     return learn_joint(rows, workers or Workers())
 
 
-def fit_conditional(
-    table: Data, column: str | None, given: Names, options: FitOptions, categorical: Names = None
-) -> ConditionalDensity:
-    """`fit` with `given`. The options shape the column's own density."""
-    rows = read_rows([_as_table(table)], conditional_choice(column, given, categorical), Dialect())
+def conditional_rows(
+    table: Data, column: str | None, given: Names, categorical: Names, rows: Mapping[str, Any]
+) -> TableRows:
+    """What `fit` reads for `given`. `rows` holds its arguments that say how the column was observed."""
+    settings = {key: rows[key] for key in _ROW_SETTINGS}
+    roles = {role: source for role, source in rows.items() if role not in settings}
+    table, names = with_named_roles(_as_table(table), roles)
+    request = Request(None if column is None else str(column), **names, **settings)
+    return read_rows([table], conditional_choice(given, categorical, request))
+
+
+def fit_conditional(rows: TableRows, options: FitOptions) -> ConditionalDensity:
+    """The options shape the column's own density."""
     return learn_conditional(rows, options, Workers())
 
 
-def joint_choice(columns: Names, categorical: Names) -> TableChoice:
-    return TableChoice(as_names(columns) or None, as_names(categorical))
+def joint_choice(columns: Names, categorical: Names, request: Request) -> TableChoice:
+    return TableChoice(as_names(columns) or None, as_names(categorical), request)
 
 
 def refuse_beside(chosen: str, others: Mapping[str, Any]) -> None:
@@ -64,13 +73,19 @@ def refuse_beside(chosen: str, others: Mapping[str, Any]) -> None:
             )
 
 
-def conditional_choice(column: str | None, given: Names, categorical: Names) -> TableChoice:
-    if column is None or not as_names(given):
+def conditional_choice(given: Names, categorical: Names, request: Request) -> TableChoice:
+    choice = TableChoice(as_names(given), as_names(categorical), request)
+    if choice.response is None or not choice.names:
         raise InputError(
             f"a conditional density needs both the {option('column')} to predict and the columns that are"
             f" {option('given')}."
         )
-    return TableChoice([*as_names(given), str(column)], as_names(categorical), has_target=True)
+    if request.series:
+        raise InputError(
+            f"{option('given')} takes its rows as independent, so it cannot go with {option('series', True)}. Give the"
+            " date, or the previous row's value, as an input instead."
+        )
+    return choice
 
 
 def as_names(names: Names) -> list[str]:

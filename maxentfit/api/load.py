@@ -15,7 +15,7 @@ from maxentfit.io.saved.models import as_model, open_model
 from maxentfit.joint.saving import Saved
 
 if TYPE_CHECKING:
-    from maxentfit.joint.base import Joint
+    from maxentfit.joint.joint_model import Joint
 
 _MOST_SHARES = 20  # labels in a message
 
@@ -56,12 +56,12 @@ def fitted_column(model: Distribution | None) -> str | None:
 
 def _one_variable(model: Saved, name: str | None, picker: str, given: Mapping[str, Any]) -> Distribution:
     """A conditional model at the `given` inputs, or a joint model's column `name`."""
-    from maxentfit.joint.base import Joint
-    from maxentfit.joint.conditional import ConditionalDensity, example_given
+    from maxentfit.joint.conditional_model import ConditionalModel, example_given
+    from maxentfit.joint.joint_model import Joint
 
     if isinstance(model, Joint):
         return _column_of(model, name, picker, given)
-    assert isinstance(model, ConditionalDensity)
+    assert isinstance(model, ConditionalModel)
     if name not in (None, model.column):
         raise InputError(f"this model gives the density of {shorten(model.column)} only. Leave out {picker}.")
     if not given:

@@ -20,7 +20,7 @@ from maxentfit.io.saved.models import open_model
 from maxentfit.joint.saving import Saved
 
 if TYPE_CHECKING:
-    from maxentfit.joint.base import Joint
+    from maxentfit.joint.joint_model import Joint
 
 _DRAWS_IN_BLOCK = 200_000  # enough to use a density's quick tables, and few enough to keep memory small
 
@@ -57,7 +57,7 @@ def source_of_draws(
     """A whole joint model, unless one of its columns is named. Anything else must come down to one variable."""
     found = open_model(model)
     if isinstance(found, Saved) and name is None:
-        from maxentfit.joint.base import Joint
+        from maxentfit.joint.joint_model import Joint
 
         if isinstance(found, Joint):
             return found

@@ -86,24 +86,24 @@ def run_fit(
         )
     shaping = {key: value for key, value in choices.items() if key not in _FORMULA_FLAGS}
     refused = {**others, **{key: choices[key] for key in _FORMULA_FLAGS}}
-    refused.update({key: getattr(request, key) for key in _ROW_FLAGS})
     if flags.given is not None:
         refuse_beside("--given", refused)
-        choice = conditional_choice(request.column, flags.given, flags.categorical)
-        _fit_given(data, choice, fit_options(**shaping), request.dialect, workers, out)
+        choice = conditional_choice(flags.given, flags.categorical, request)
+        _fit_given(data, choice, fit_options(**shaping), workers, out)
         return
+    refused.update({key: getattr(request, key) for key in _ROW_FLAGS})
     shaping["no_average"] = not shaping.pop("average")
     shaping["continuous"] = shaping["discrete"] is False
     refuse_beside("--joint", {**refused, **shaping, "column": request.column})
-    _fit_joint(data, joint_choice(flags.joint, flags.categorical), request.dialect, workers, out)
+    _fit_joint(data, joint_choice(flags.joint, flags.categorical, request), workers, out)
 
 
-def _fit_joint(data: Sequence[str], choice: TableChoice, dialect: Dialect, workers: Workers, out: Output) -> None:
+def _fit_joint(data: Sequence[str], choice: TableChoice, workers: Workers, out: Output) -> None:
     from maxentfit.io.tables.joint_tables import read_rows
     from maxentfit.joint.learning import learn_joint
     from maxentfit.report.terminal.joint import show_joint
 
-    rows = read_rows(data, choice, dialect, workers.progress)
+    rows = read_rows(data, choice, workers.progress)
     model = learn_joint(rows, workers)
     if out.plot:
         from maxentfit.report.plots.joint import plot_joint
@@ -112,14 +112,12 @@ def _fit_joint(data: Sequence[str], choice: TableChoice, dialect: Dialect, worke
     out.emit_report(model, show_joint, model.notes)
 
 
-def _fit_given(
-    data: Sequence[str], choice: TableChoice, chosen: FitOptions, dialect: Dialect, workers: Workers, out: Output
-) -> None:
+def _fit_given(data: Sequence[str], choice: TableChoice, chosen: FitOptions, workers: Workers, out: Output) -> None:
     from maxentfit.io.tables.joint_tables import read_rows
     from maxentfit.joint.learning import learn_conditional
     from maxentfit.report.terminal.joint import show_conditional
 
-    rows = read_rows(data, choice, dialect, workers.progress)
+    rows = read_rows(data, choice, workers.progress)
     model = learn_conditional(rows, chosen, workers)
     if out.plot:
         from maxentfit.report.plots.joint import plot_conditional

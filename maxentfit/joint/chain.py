@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
-from maxentfit.joint.factors.branches import log_sum
 from maxentfit.joint.factors.factor import ROWS_AT_ONCE, Factor, PlacedFactor
 from maxentfit.joint.factors.features import Parents
-from maxentfit.joint.factors.margins import Column
+from maxentfit.joint.factors.margins import Column, category_column
+from maxentfit.joint.factors.polygons import log_sum
+from maxentfit.joint.factors.variables import Variable
 from maxentfit.joint.relations import ExactRelation
 
 Link = Factor | ExactRelation
@@ -33,12 +34,30 @@ class CellScores(NamedTuple):
     tails: Array
 
 
+class BlankLink(NamedTuple):
+    """Whether a column is blank, as a flag that comes just before it in the chain. `share` is that of all the rows."""
+
+    share: float
+    link: ExactRelation | Factor
+
+
+def as_flags(rows: Parents, index: int, share: float) -> Parents:
+    """The rows with one column replaced by the flag of its blanks."""
+    flags = rows.take(slice(None))
+    flag = category_column(rows.columns[index].name, np.arange(2.0), ("filled", "blank"))
+    flags.columns[index] = replace(flag, shares=np.array([1 - share, share]))
+    flags.put(index, rows.blanks[index].astype(float))
+    flags.blanks[index] = np.zeros(len(rows), dtype=bool)
+    return flags
+
+
 @dataclass(frozen=True)
 class Chain:
     """Cells are held as an array with one row for each column, with codes for labels and NaN where missing."""
 
     columns: tuple[Column, ...]
     links: tuple[Link, ...]
+    blanks: tuple[BlankLink, ...] = ()
 
     @cached_property
     def ancestors(self) -> dict[int, set[int]]:
@@ -60,20 +79,29 @@ class Chain:
 
     @quiet
     def draw(self, levels: Array, rounded: bool, given: Mapping[int, float] | None = None) -> tuple[Array, Array]:
-        """The cells at these quantile levels, each given those before it, and the log-density of any `given` cells."""
-        given = given or {}
-        cells, logs = np.full(levels.shape, np.nan), np.zeros(levels.shape[1])
+        """The cells at these quantile levels, each given those before it, and the log-density of any `given` cells.
+
+        If there is a second level for each column, after all the first ones, it decides whether the cell is blank.
+        """
+        given, width = given or {}, len(self.columns)
+        flags = {flag.link.column: flag for flag in self.blanks if len(levels) > width}
+        cells, logs = np.full((width, levels.shape[1]), np.nan), np.zeros(levels.shape[1])
         for start in range(0, levels.shape[1], ROWS_AT_ONCE):
             block = slice(start, start + ROWS_AT_ONCE)
             rows = self.known_rows(cells[:, block])
             for link in self.links:
-                if link.column in given:
-                    values = np.full(len(rows), given[link.column])
+                index, own = link.column, levels[link.column, block]
+                if index in flags and index not in given:
+                    flagged = as_flags(rows, index, flags[index].share)
+                    rows.blanks[index] = _drawn(flags[index].link, flagged, levels[width + index, block], False) == 1
+                    own = np.where(rows.blanks[index], 0.5, own)  # the later columns were fitted to the median
+                if index in given:
+                    values = np.full(len(rows), given[index])
                     logs[block] += _logpdf(link, rows, values)
                 else:
-                    values = _drawn(link, rows, levels[link.column, block], rounded)
-                cells[link.column, block] = values
-                rows.put(link.column, values)
+                    values = _drawn(link, rows, own, rounded)
+                cells[index, block] = np.where(rows.blanks[index], np.nan, values)
+                rows.put(index, values)
         return cells, logs
 
     @quiet
@@ -120,7 +148,7 @@ class Chain:
         return np.where(np.isneginf(logs).all(axis=1), -np.inf, log_sum(logs.T) - np.log(copies)), tails
 
 
-def two_sided_tail(column: Column, below: Array, at: Array, above: Array) -> Array:
+def two_sided_tail(column: Variable, below: Array, at: Array, above: Array) -> Array:
     """The chance of a value as far out on either side, or of a label as unlikely."""
     tail = 2 * (np.minimum(below, above) + at) if column.is_numeric else below + at
     return np.asarray(np.minimum(tail, 1.0))
@@ -161,11 +189,11 @@ def _shares_of_copies(logs: Array) -> Array:
 def _logpdf(link: Link, rows: Parents, values: Array) -> Array:
     if isinstance(link, ExactRelation):
         return np.where(link.holds(rows, values), 0.0, -np.inf)
-    return PlacedFactor(link, rows).logpdf(values)
+    return PlacedFactor(link, rows, strict=True).logpdf(values)
 
 
 def _drawn(link: Link, rows: Parents, levels: Array, rounded: bool) -> Array:
     if isinstance(link, ExactRelation):
         return link.rounded(rows) if rounded else link.at(rows)
-    placed = PlacedFactor(link, rows)
+    placed = PlacedFactor(link, rows, strict=True)
     return placed.rounded(placed.ppf(levels)) if rounded else placed.ppf(levels)

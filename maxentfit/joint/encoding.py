@@ -1,125 +1,120 @@
-"""Between users' rows and the model's cells, which are floats: a label is its code, and a missing cell is NaN."""
+"""Between users' rows and a model's cells. Rows are read as they were for the fit, whatever holds them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.core.caller import option
-from maxentfit.core.errors import InputError, require_choice, shorten, unknown_name
-from maxentfit.core.samples.blocks import canonical_label
-from maxentfit.joint.factors.margins import UNSEEN, Column
+from maxentfit.core.errors import InputError, list_names, shorten, unknown_name
+from maxentfit.io.tables.joint_tables import days_of, labels_of
+from maxentfit.io.tables.memory_table import is_table
+from maxentfit.io.tables.number_reader import Allowed
+from maxentfit.io.tables.scan import Scan, ScannedBlock, open_scan
+from maxentfit.io.tables.table import name_key
+from maxentfit.joint.factors.variables import DATE, UNSEEN, Variable
 
-_MISSING = ("", "None", "nan", "<NA>", "NaT")  # as the libraries print their missing values
 
-
-def named_columns(rows: Any, names: Sequence[str]) -> list[Any]:
-    """The named columns of a data frame, of a dict of columns or of one row, of a list of dicts, or of an array."""
-    if hasattr(rows, "collect") and hasattr(type(rows), "collect_schema"):  # a lazy frame of Polars
-        rows = rows.collect()
-    if isinstance(rows, Sequence) and len(rows) and isinstance(rows[0], Mapping):
-        rows = {key: [row.get(key) for row in rows] for key in dict.fromkeys(key for row in rows for key in row)}
-    keys = _column_names(rows)
-    if keys is None:
+def row_blocks(rows: Any, names: Sequence[str]) -> Iterator[ScannedBlock]:
+    """`rows` is a table or a file, one row, or an array whose columns are these. One value may stand for a column."""
+    if hasattr(rows, "keys") and (isinstance(rows, Mapping) or not is_table(rows)):
+        length = max((len(cells) for cells in dict(rows).values() if np.ndim(cells)), default=1)
+        rows = {name: cells if np.ndim(cells) else [cells] * length for name, cells in dict(rows).items()}
+    elif not (is_table(rows) or isinstance(rows, str | os.PathLike)):
         array = np.atleast_2d(rows if isinstance(rows, np.ndarray) else np.array(rows, dtype=object))
         if array.ndim != 2 or array.shape[1] != len(names):
             raise InputError(f"each row needs {len(names)} values, in this order: {', '.join(names)}.")
-        return list(array.T)
-    spelling = {str(key): key for key in keys}
-    for name in names:
-        if name not in spelling:
-            raise InputError(f"the rows have no column {shorten(name)}. The model needs: {', '.join(names)}.")
-    try:
-        return list(np.broadcast_arrays(*(np.ravel(rows[spelling[name]]) for name in names)))
-    except ValueError:
-        raise InputError("the columns of the rows must be equally long.") from None
+        rows = dict(zip(names, array.T))
+    with open_scan(rows) as scan:
+        yield from scan.blocks([needed(scan, name) for name in names])
 
 
-def _column_names(rows: Any) -> list[Any] | None:
-    if hasattr(rows, "column_names"):  # Arrow
-        return list(rows.column_names)
-    if hasattr(rows, "columns"):  # pandas and Polars
-        return list(rows.columns)
-    if hasattr(rows, "keys"):
-        return list(rows.keys())
-    names = getattr(getattr(rows, "dtype", None), "names", None)
-    return None if names is None else list(names)
+def encoded(variables: Sequence[Variable], rows: Any) -> Array:
+    """One row of the result for each of the variables."""
+    blocks = row_blocks(rows, [variable.name for variable in variables])
+    return np.hstack([np.zeros((len(variables), 0)), *(block_cells(block, variables) for block in blocks)])
 
 
-def as_numbers(values: Array, name: str) -> Array:
-    if values.dtype.kind in "fiub":
-        return values.astype(float)
-    try:
-        return np.array([math.nan if str(value).strip() in _MISSING else float(value) for value in values.tolist()])
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{shorten(name)} must hold numbers: {error}.") from None
+def block_cells(block: ScannedBlock, variables: Sequence[Variable]) -> Array:
+    return np.array([_cells(block, needed(block.scan, variable.name), variable) for variable in variables])
 
 
-def label_codes(column: Column, labels: Sequence[Any]) -> Array:
-    """UNSEEN for a label that the model does not know. The apostrophe that guards a label in CSV is taken off."""
-    known = {label: float(code) for code, label in enumerate(column.labels)}
-
-    def code(label: str) -> float:
-        if label in known:
-            return known[label]
-        return math.nan if label in _MISSING else known.get(label.removeprefix("'"), UNSEEN)
-
-    texts = ["" if label is None else str(label) for label in labels]
-    codes = {text: code(canonical_label(text)) for text in set(texts)}
-    return np.array([codes[text] for text in texts], dtype=float)
-
-
-def encoded(columns: Sequence[Column], rows: Any) -> Array:
-    """One row of the result for each of the columns."""
-    found = named_columns(rows, [column.name for column in columns])
-    return np.array([_encoded(column, values) for column, values in zip(columns, found)])
+def _cells(block: ScannedBlock, name: str, variable: Variable) -> Array:
+    if variable.kind == DATE:
+        block.scan.day_first.setdefault(name, variable.day_first)
+        return days_of(block, name)
+    if variable.is_numeric:
+        block.scan.allowed[name] = Allowed(infinite=True, flags=True)
+        return block.numbers([name])[name]
+    codes, labels = labels_of(block, name)
+    known = {label: float(code) for code, label in enumerate(variable.labels)}
+    # `sample` guards a label such as =1+1 with an apostrophe.
+    known |= {f"'{label}": code for label, code in known.items() if f"'{label}" not in known}
+    found = [known.get(label, math.nan if label in block.scan.missing else UNSEEN) for label in labels]
+    return np.asarray(np.append(found, np.nan)[codes])
 
 
-def _encoded(column: Column, values: Array) -> Array:
-    return as_numbers(values, column.name) if column.is_numeric else label_codes(column, values.tolist())
+def needed(scan: Scan, name: str) -> str:
+    """A heading that `sample` guarded with an apostrophe is the same column."""
+    for spelling in (name, f"'{name}"):
+        if scan.has(spelling):
+            return scan.find(spelling)
+    raise InputError(
+        f"{scan.file} has no column {shorten(name)}, which the model needs. It has: {list_names(scan.names)}."
+    )
 
 
-def decoded(column: Column, cells: Array) -> Array:
+def decoded(variable: Variable, cells: Array) -> Array:
     """Labels in place of codes, and None for a missing one."""
-    if column.is_numeric:
+    if variable.is_numeric:
         return cells
-    return np.asarray(np.array([*column.labels, None], dtype=object)[np.nan_to_num(cells, nan=-1).astype(int)])
+    return np.asarray(np.array([*variable.labels, None], dtype=object)[np.nan_to_num(cells, nan=-1).astype(int)])
 
 
-def given_cells(columns: Sequence[Column], given: Mapping[str, Any]) -> dict[int, float]:
-    """The cell of each named column, by its position. A label that the data did not hold is refused."""
-    positions = {column.name: position for position, column in enumerate(columns)}
+def position_of(name: str, names: Sequence[str], where: str = "") -> int:
+    """As in a table, a name may be given in any letter case."""
+    alike = [position for position, known in enumerate(names) if name_key(known) == name_key(str(name))]
+    if name not in names and len(alike) != 1:
+        raise unknown_name("column", name, names, where)
+    return names.index(name) if name in names else alike[0]
+
+
+def given_cells(variables: Sequence[Variable], given: Mapping[str, Any]) -> dict[int, float]:
+    """The cell of each named variable, by its position. A label that the data did not hold is refused."""
     cells = {}
     for name, value in given.items():
-        require_choice("column", name, positions, option("given"))
-        column = columns[positions[name]]
-        if np.ndim(value):
+        position = position_of(name, [variable.name for variable in variables], option("given"))
+        variable = variables[position]
+        if np.ndim(value) or position in cells:
             raise InputError(
                 f"{option('given')} takes one value for {shorten(name)}. For many rows, use eval with {option('rows')}."
             )
-        cell = float(_encoded(column, np.array([value], dtype=object))[0])
-        if cell == UNSEEN and not column.is_numeric:
-            raise unknown_name("category", value, column.labels, f"{option('given')} {name}")
-        if math.isinf(cell):
+        try:
+            cells[position] = float(encoded([variable], {variable.name: value})[0, 0])
+        except InputError:
+            wanted = "a date, such as 2024-03-25" if variable.kind == DATE else "numbers"
+            raise InputError(f"{option('given')} {name} must hold {wanted}, not {shorten(value)}.") from None
+        if cells[position] == UNSEEN and not variable.is_numeric:
+            raise unknown_name("category", value, variable.labels, f"{option('given')} {name}")
+        if math.isinf(cells[position]):
             raise InputError(f"{option('given')} {name} must be finite.")
-        cells[positions[name]] = cell
     return cells
 
 
-def outside_notes(columns: Sequence[Column], cells: Mapping[int, float]) -> list[str]:
-    """A note for each of these cells, by its column's position, that lies beyond the range seen."""
+def outside_notes(variables: Sequence[Variable], cells: Mapping[int, float]) -> list[str]:
+    """A note for each of these cells, by its variable's position, that lies beyond the range seen."""
     return [
-        f"{column.name} = {cells[index]:.12g} is outside the range seen, {column.seen.lower:.12g} to"
-        f" {column.seen.upper:.12g}, so this is an extrapolation."
-        for index, column in enumerate(columns)
-        if index in cells and is_outside(column, np.array(cells[index]))
+        f"{variable.name} = {variable.text(cells[index])} is outside the range seen,"
+        f" {' to '.join(map(variable.text, variable.seen))}, so this is an extrapolation."
+        for index, variable in enumerate(variables)
+        if index in cells and variable.is_outside(np.array(cells[index]))
     ]
 
 
-def is_outside(column: Column, cells: Array) -> Array:
-    """Whether each cell lies beyond the range seen, or is a label that was not seen."""
-    return np.asarray((cells < column.seen.lower) | (cells > column.seen.upper))
+def any_outside(variables: Sequence[Variable], cells: Array) -> Array:
+    return np.asarray(np.any([variable.is_outside(values) for variable, values in zip(variables, cells)], axis=0))

@@ -1,25 +1,22 @@
-"""What a fit records beside its density: the data that it saw, and how well it predicted rows that it had not seen."""
+"""What a fit records beside its density: how well it predicted rows that it had not seen."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from maxentfit.core.arrays import Array
 
 
-class TableFacts(NamedTuple):
-    """`n` rows were read, of which `used` were fitted. `left_out` gives the reason for each column that was not."""
-
-    n: int
-    used: int
-    left_out: dict[str, str]
-
-
 class BlankPatterns(NamedTuple):
-    """The sets of columns that were missing together, and the share of the rows with each set."""
+    """The sets of columns that were missing together, and the share of the rows with each set, in version 1."""
 
     columns: tuple[tuple[int, ...], ...]
     shares: Array
+
+
+NO_PATTERNS = BlankPatterns((), np.zeros(0))
 
 
 class HeldOutColumn(NamedTuple):

@@ -1,4 +1,4 @@
-"""Find what held in every row: columns that are functions of others, and columns that never pass one another."""
+"""Find the columns that are functions of others in every row."""
 
 from __future__ import annotations
 
@@ -9,11 +9,10 @@ from itertools import combinations
 
 import numpy as np
 
-from maxentfit.core.arrays import Array, distinct, quiet
-from maxentfit.joint.factors.exclusions import CHANCE_BREAKS
-from maxentfit.joint.factors.factor import Limit
+from maxentfit.core.arrays import TINY, Array, distinct, quiet
 from maxentfit.joint.factors.features import Parents
-from maxentfit.joint.relations import PRODUCT, STEPS, SUM, ExactRelation
+from maxentfit.joint.factors.state_rules import CHANCE_BREAKS
+from maxentfit.joint.relations import PRODUCT, STEPS, SUM, ExactRelation, product_of
 
 _SPARE_ROWS = 8  # beyond the number of coefficients, before an exact fit means anything
 _SEARCH_ROWS = 1000
@@ -21,16 +20,19 @@ _MOST_MISFIT = 0.01  # of the column's spread; rounding coarser than this leaves
 _CLEAR_TERM = 5.0  # standard errors
 _MOST_STEPS = 500
 _ROWS_PER_KEY = 4
+_MOST_PRODUCTS = 3  # in one sum
+MOST_MULTIPLIED = 40  # columns; among more, products are not sought
+_PRODUCT_ROWS = 200
 
 
 @quiet
 def find_relation(rows: Parents, target: int, sources: Sequence[int]) -> ExactRelation | None:
     """How the target follows from some of the sources, if it does. The rows must be in random order."""
     for source in sources:
-        steps = _steps(rows, target, source)
+        steps = find_steps(rows, target, source)
         if steps is not None:
             return _formula(rows, target, [source]) or steps
-    return _formula(rows, target, sources)
+    return _formula(rows, target, sources) or _sum_of_products(rows, target, sources)
 
 
 @quiet
@@ -45,8 +47,14 @@ def find_relations(rows: Parents) -> list[ExactRelation]:
             relation = _as_a_total(rows, relation, {index for other in found.values() for index in other.parents})
             found[relation.column] = relation
     for target in reversed(varied):
+        free = [index for index in varied if index != target and index not in found]
+        relation = None if target in found else _sum_of_products(rows, target, free)
+        if relation is not None:
+            relation = _as_a_total(rows, relation, set())
+            found[relation.column] = relation
+    for target in reversed(varied):
         sources = [index for index in varied if index != target and index not in found]
-        lookups = (_steps(rows, target, source) for source in sources if target not in found)
+        lookups = (find_steps(rows, target, source) for source in sources if target not in found)
         relation = next((lookup for lookup in lookups if lookup is not None), None)
         if relation is not None:
             found[target] = relation
@@ -55,26 +63,56 @@ def find_relations(rows: Parents) -> list[ExactRelation]:
 
 def _as_a_total(rows: Parents, relation: ExactRelation, needed: Collection[int]) -> ExactRelation:
     """Derive a total from its parts, wherever it stands in the table. A part found by difference could be negative."""
-    rising = [index for index, factor in zip(relation.parents, relation.coefficients) if factor > 0]
-    if len(rising) != 1 or len(relation.parents) == 1 or rising[0] in needed:
+    rising = [term for term, factor in zip(relation.terms, relation.coefficients) if factor > 0]
+    if len(rising) != 1 or len(relation.parents) == 1 or rising[0][0] in needed:
         return relation
-    parts = sorted({relation.column, *relation.parents} - set(rising))
-    return _formula(rows, rising[0], parts) or relation
+    parts = sorted({relation.column, *relation.parents} - {rising[0][0]})
+    return _formula(rows, rising[0][0], parts, relation.products) or relation
 
 
-def _formula(rows: Parents, target: int, sources: Sequence[int]) -> ExactRelation | None:
+def _sum_of_products(rows: Parents, target: int, sources: Sequence[int]) -> ExactRelation | None:
+    """Such as quantity * price + shipping. Each product in turn explains most of what the earlier terms left."""
     numeric = [index for index in sources if rows.columns[index].is_numeric]
-    if not rows.columns[target].is_numeric or not numeric:
+    if not rows.columns[target].is_numeric or not 1 < len(numeric) <= MOST_MULTIPLIED:
         return None
-    candidates = (
-        _verified(rows, candidate) for kind in (SUM, PRODUCT) for candidate in _proposals(rows, target, numeric, kind)
-    )
-    return next((relation for relation in candidates if relation is not None), None)
+    cells = np.array([rows.values[index][:_SEARCH_ROWS] for index in (target, *numeric)])
+    used = _with_complete_rows(cells)
+    complete = np.flatnonzero(np.isfinite(cells[used]).all(axis=0))[:_PRODUCT_ROWS]
+    numeric, first = [numeric[position - 1] for position in used[1:]], rows.take(complete)
+    offered: list[tuple[int, ...]] = list(combinations(numeric, 2))
+    chosen: list[tuple[int, ...]] = []
+    while offered and len(chosen) < _MOST_PRODUCTS:
+        terms = np.array([product_of(first, term) for term in [(), *zip(numeric), *chosen]])
+        basis = np.linalg.qr(terms.T)[0]
+        part = np.array([product_of(first, term) for term in [(target,), *offered]])
+        left, *new = part - part @ basis @ basis.T
+        sizes = np.linalg.norm(new, axis=1) + 1e-9 * np.linalg.norm(part[1:], axis=1) + TINY
+        explained = np.abs(new @ left) / sizes
+        if not explained.max() > np.linalg.norm(left) / 2:
+            return None
+        chosen.append(offered.pop(int(explained.argmax())))
+        relation = _formula(rows, target, numeric, chosen)
+        if relation is not None:
+            return relation
+        offered += [(*chosen[-1], index) for index in numeric if index not in chosen[-1]]
+    return None
 
 
-def _proposals(rows: Parents, target: int, sources: list[int], kind: str) -> Iterator[ExactRelation]:
+def _formula(
+    rows: Parents, target: int, sources: Sequence[int], products: Sequence[tuple[int, ...]] = ()
+) -> ExactRelation | None:
+    terms = [*((index,) for index in sources if rows.columns[index].is_numeric), *products]
+    if not rows.columns[target].is_numeric or not terms:
+        return None
+    kinds = (SUM,) if products else (SUM, PRODUCT)
+    candidates = (_verified(rows, candidate) for kind in kinds for candidate in _proposals(rows, target, terms, kind))
+    return next(filter(None, candidates), None)
+
+
+def _proposals(rows: Parents, target: int, terms: list[tuple[int, ...]], kind: str) -> Iterator[ExactRelation]:
     """The least-squares formula, if it is close, with as few digits as possible first."""
-    cells = np.array([rows.values[index][:_SEARCH_ROWS] for index in (target, *sources)])
+    first = rows.take(slice(_SEARCH_ROWS))
+    cells = np.array([product_of(first, term) for term in [(target,), *terms]])
     if kind == PRODUCT:
         cells = np.log(np.abs(cells))
     used = _with_complete_rows(cells)
@@ -85,13 +123,15 @@ def _proposals(rows: Parents, target: int, sources: list[int], kind: str) -> Ite
     line = _close_line(cells[used]) if len(used) > 1 else None
     if line is None:
         return
-    parents = tuple(sources[position - 1] for position in used[1:])
+    terms = [terms[position - 1] for position in used[1:]]
+    parents = tuple(dict.fromkeys(index for term in terms for index in term))
+    products = tuple(term for term in terms if len(term) > 1)
     if kind == PRODUCT:
         slopes = [tuple((np.round(2 * line) / 2).tolist())]
     else:
         slopes = [tuple(float(f"{slope:.{digits}g}") for slope in line) for digits in (2, 4, 8, 17)]
     for coefficients in slopes:
-        bare = ExactRelation(target, kind, parents, float(kind == PRODUCT), coefficients)
+        bare = ExactRelation(target, kind, parents, float(kind == PRODUCT), coefficients, products=products)
         yield bare
         values, computed = rows.values[target], bare.at(rows)
         known = np.isfinite(values + computed)
@@ -141,7 +181,7 @@ def _verified(rows: Parents, relation: ExactRelation) -> ExactRelation | None:
         return None
     rounding = column.resolution / 2
     if relation.kind == SUM:
-        steps = [rows.columns[index].resolution for index in relation.parents]
+        steps = [rows.columns[term[0]].resolution * (len(term) == 1) for term in relation.terms]
         rounding += float(np.abs(relation.coefficients) @ steps) / 2
     misfit = math.sqrt(np.mean((values - relation.at(rows))[known] ** 2))
     tolerances = [0.0, rounding] if misfit < _MOST_MISFIT * column.spread else [0.0]
@@ -149,7 +189,7 @@ def _verified(rows: Parents, relation: ExactRelation) -> ExactRelation | None:
     return next((candidate for candidate in tried if candidate.holds(rows, values)[known].all()), None)
 
 
-def _steps(rows: Parents, target: int, source: int) -> ExactRelation | None:
+def find_steps(rows: Parents, target: int, source: int) -> ExactRelation | None:
     """A lookup by the source's value, or classes cut from its range."""
     column, keys_repeat = rows.columns[target], rows.columns[source].curve is None
     if column.curve is not None and not keys_repeat:
@@ -169,52 +209,3 @@ def _steps(rows: Parents, target: int, source: int) -> ExactRelation | None:
         return None
     table = values[order[np.append(0, changes + 1)]]
     return ExactRelation(target, STEPS, (source,), edges=before / 2 + after / 2, table=table)
-
-
-@quiet
-def find_limits(rows: Parents, order: Sequence[int], relations: Sequence[ExactRelation]) -> dict[int, list[Limit]]:
-    """For each column in `order` that is not derived, the bounds that the columns before it set."""
-    derived = {relation.column for relation in relations}
-    limits: dict[int, list[Limit]] = {index: [] for index in order if index not in derived}
-    for earlier, later in combinations([index for index in order if rows.columns[index].is_numeric], 2):
-        limit = None if later in derived else order_limit(rows, later, earlier)
-        if limit is not None:
-            limits[later].append(limit)
-    for relation in relations:
-        if relation.kind == SUM:
-            for index, limit in _room_for_the_rest(rows, relation, order):
-                if index in limits:
-                    limits[index].append(limit)
-    return limits
-
-
-def order_limit(rows: Parents, target: int, other: int) -> Limit | None:
-    """The limit if the target is never above the other column, or never below it, although their ranges overlap."""
-    values, others = rows.values[target], rows.values[other]
-    for is_upper, sign in ((False, 1), (True, -1)):
-        gaps = sign * (values - others)
-        if (gaps < 0).any() or np.count_nonzero(gaps >= 0) < CHANCE_BREAKS:
-            continue
-        if np.count_nonzero(sign * (values[1:] - others[:-1]) < 0) >= CHANCE_BREAKS:
-            half_step = min(rows.columns[target].resolution / 2, float(np.nanmin(gaps)))  # so that ties stay out too
-            return Limit(is_upper, sign * half_step, (other,), (1.0,))
-    return None
-
-
-def _room_for_the_rest(rows: Parents, relation: ExactRelation, order: Sequence[int]) -> Iterator[tuple[int, Limit]]:
-    """Limits on the terms of a sum that keep it on the side of zero where it always was, such as the last share."""
-    seen = rows.columns[relation.column].seen
-    if seen.lower < 0 < seen.upper:
-        return
-    sign = 1 if seen.lower >= 0 else -1
-    terms = sorted(zip(relation.parents, relation.coefficients), key=lambda term: order.index(term[0]))
-    for position, (index, factor) in enumerate(terms):
-        # Whatever the later terms turn out to be, they can add no more than this.
-        most = sum(
-            max(sign * later * end for end in rows.columns[other].support) for other, later in terms[position + 1 :]
-        )
-        least = sum(min(sign * later * end for end in rows.columns[other].support) for other, later in terms)
-        if position and math.isfinite(most) and sign * relation.constant + least < 0:
-            constant = -(relation.constant + sign * most) / factor
-            parents, factors = zip(*terms[:position])
-            yield index, Limit(sign * factor < 0, constant, parents, tuple(-other / factor for other in factors))

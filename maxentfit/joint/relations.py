@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -20,8 +21,9 @@ FLOAT_ERROR = 1e-12  # relative to the sizes of the terms
 class ExactRelation:
     """How a column follows from its parents, to within `tolerance`.
 
-    A sum is constant + the sum of coefficients * parents. A product is constant * the product of
-    parents ^ coefficients. Steps have one parent, and `table` holds the value in each interval between the `edges`.
+    A sum is constant + the sum of coefficients * terms: the first parents, and then any `products` of parents. A
+    product is constant * the product of parents ^ coefficients. Steps have one parent, and `table` holds the value in
+    each interval between the `edges`.
     """
 
     column: int
@@ -32,12 +34,19 @@ class ExactRelation:
     tolerance: float = 0.0
     edges: Array = field(default_factory=lambda: np.zeros(0))
     table: Array = field(default_factory=lambda: np.zeros(0))
+    products: tuple[tuple[int, ...], ...] = ()
+
+    @property
+    def terms(self) -> list[tuple[int, ...]]:
+        """The parents that each coefficient multiplies."""
+        return [*zip(self.parents[: len(self.coefficients) - len(self.products)]), *self.products]
 
     @quiet
     def at(self, rows: Parents) -> Array:
-        cells = np.array([rows.values[index] for index in self.parents])
         if self.kind == STEPS:
-            return np.where(np.isnan(cells[0]), np.nan, self.table[self.edges.searchsorted(cells[0])])
+            keys = rows.values[self.parents[0]]
+            return np.where(np.isnan(keys), np.nan, self.table[self.edges.searchsorted(keys)])
+        cells = np.array([product_of(rows, term) for term in self.terms])
         coefficients = np.array(self.coefficients)[:, None]
         if self.kind == SUM:
             return np.asarray(self.constant + (coefficients * cells).sum(axis=0))
@@ -56,15 +65,15 @@ class ExactRelation:
     def _size(self, rows: Parents, values: Array) -> Array:
         if self.kind != SUM:
             return np.abs(values)
-        terms = (np.abs(factor * rows.values[index]) for index, factor in zip(self.parents, self.coefficients))
+        terms = (np.abs(factor * product_of(rows, term)) for term, factor in zip(self.terms, self.coefficients))
         return np.asarray(abs(self.constant) + sum(terms))
 
     def describe(self, columns: Sequence[Column]) -> str:
-        names = [columns[index].name for index in self.parents]
+        names = ["*".join(columns[index].name for index in term) for term in self.terms]
         own = columns[self.column].name
         if self.kind == STEPS:
-            return f"{own} is determined by {names[0]}"
-        if self.kind == SUM and self.coefficients == (1,) and not self.constant and not self.tolerance:
+            return f"{own} is determined by {columns[self.parents[0]].name}"
+        if self.kind == SUM and self.coefficients == (1,) and not (self.constant or self.tolerance or self.products):
             return f"{own} is a duplicate of {names[0]}"
         formula = self._sum_text(names) if self.kind == SUM else self._product_text(names)
         return f"{own} = {formula}, up to rounding" if self.tolerance else f"{own} = {formula}"
@@ -80,6 +89,10 @@ class ExactRelation:
         factors = [] if self.constant == 1 else [_short(self.constant)]
         factors += [name if power == 1 else f"{name}^{_short(power)}" for power, name in zip(self.coefficients, names)]
         return " * ".join(factors)
+
+
+def product_of(rows: Parents, indexes: Sequence[int]) -> Array:
+    return math.prod((rows.values[index] for index in indexes), start=np.ones(len(rows)))
 
 
 def _short(value: float) -> str:

@@ -13,7 +13,9 @@ from maxentfit.core.document import plain, to_json
 from maxentfit.core.writing import FilePath, write_atomically
 
 JOINT_FORMAT, CONDITIONAL_FORMAT = "maxentfit.joint", "maxentfit.conditional"
-JOINT_VERSION = 1
+JOINT_VERSION = 2
+# A model from a file of version 1 is saved as it was, so without these. The earliest such files have no `origin`.
+_KEYS_OF_VERSION_2 = {"blanks", "day_first", "leak", "lookups", "products", "roles", "twins", "twin_shares"}
 
 
 class Saved(ABC):
@@ -21,28 +23,33 @@ class Saved(ABC):
 
     @abstractmethod
     def contents(self) -> dict[str, Any]:
-        """The document, beginning with its format, before its records are made plain."""
+        """The document, beginning with its format and version, before its records are made plain."""
 
     def to_dict(self) -> dict[str, Any]:
         contents = self.contents()
-        document = _as_json({"format": contents["format"], "version": JOINT_VERSION, **contents})
+        document = _as_json(_record(contents, contents["version"]), contents["version"])
         return {**document, "checksum": document_checksum(document)}
 
     def save(self, path: FilePath) -> None:
         write_atomically(path, to_json(self).encode())
 
 
-def _as_json(value: Any) -> Any:
+def _as_json(value: Any, version: int) -> Any:
     """Records become objects, except a support, which is a pair as in every other file."""
     if is_dataclass(value):
-        return {item.name: _as_json(getattr(value, item.name)) for item in fields(value)}
-    if hasattr(value, "_asdict") and value._fields != ("lower", "upper"):
-        return _as_json(value._asdict())
+        value = _record({item.name: getattr(value, item.name) for item in fields(value)}, version)
+    elif hasattr(value, "_asdict") and value._fields != ("lower", "upper"):
+        value = value._asdict()
     if isinstance(value, Mapping):
-        return {key: _as_json(item) for key, item in value.items()}
+        return {key: _as_json(item, version) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_as_json(item) for item in value]
+        return [_as_json(item, version) for item in value]
     return plain(value)
+
+
+def _record(entries: Mapping[str, Any], version: int) -> dict[str, Any]:
+    absent = {*_KEYS_OF_VERSION_2, *([] if entries.get("origin") else ["origin"])} if version == 1 else set()
+    return {key: value for key, value in entries.items() if key not in absent}
 
 
 def document_checksum(document: Mapping[str, Any]) -> str:

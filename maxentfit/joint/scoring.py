@@ -9,10 +9,10 @@ import numpy as np
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.formatting import format_number
+from maxentfit.core.samples.intervals import OrderedRows
 from maxentfit.joint.chain import combined_tail, two_sided_tail
-from maxentfit.joint.conditional import ConditionalDensity
-from maxentfit.joint.encoding import is_outside
-from maxentfit.joint.factors.margins import Column
+from maxentfit.joint.conditional_model import ConditionalModel, interval_tails, log_likelihoods
+from maxentfit.joint.encoding import any_outside
 from maxentfit.joint.table_density import JointDensity
 
 Scores = dict[str, Array]  # the columns of the output, by their headings
@@ -27,24 +27,28 @@ def joint_scores(model: JointDensity, cells: Array) -> Scores:
         "logpdf": np.where(is_empty, np.nan, logs),
         "tail_probability": combined_tail(tails),
         "oddest_column": oddest,
-        "outside": _any_outside(model.columns, cells),
+        "outside": any_outside(model.columns, cells),
     }
 
 
 @quiet
-def conditional_scores(model: ConditionalDensity, cells: Array, levels: Sequence[float]) -> Scores:
-    """`cells` holds the inputs, and may go on to the column that they predict."""
+def conditional_scores(
+    model: ConditionalModel, cells: Array, observed: OrderedRows | None, levels: Sequence[float]
+) -> Scores:
+    """`cells` holds the inputs, and `observed` the column that they predict, if the rows have it."""
     scores = {}
-    if len(cells) == len(model.columns):
+    if observed is not None:
         found = np.empty((3, cells.shape[1]))
         for block, placed in model.placed(cells):
-            logs, (below, at, above) = placed.logpdf(cells[-1, block]), placed.tails(cells[-1, block])
-            tail = np.where(np.isneginf(logs), 0, two_sided_tail(placed.column, below, at, above))
+            logs, (below, at, above) = (
+                score(placed, observed.take(block)) for score in (log_likelihoods, interval_tails)
+            )
+            tail = np.where(np.isneginf(logs), 0, two_sided_tail(model.columns[-1], below, at, above))
             found[:, block] = logs, np.minimum(below + at, 1), tail
-        scores = dict(zip(("logpdf", "cdf", "tail_probability"), np.where(np.isnan(cells[-1]), np.nan, found)))
+        scores = dict(zip(("logpdf", "cdf", "tail_probability"), np.where(np.isnan(observed.lower), np.nan, found)))
     if levels:
         scores.update(zip((f"q{format_number(level)}" for level in levels), model.quantiles_of_cells(cells, levels).T))
-    return {**scores, "outside": _any_outside(model.columns[:-1], cells)}
+    return {**scores, "outside": any_outside(model.columns[:-1], cells)}
 
 
 def density_scores(model: Distribution, values: Array) -> Scores:
@@ -54,7 +58,3 @@ def density_scores(model: Distribution, values: Array) -> Scores:
         "cdf": below,
         "tail_probability": np.minimum(2 * np.minimum(below, above), 1),
     }
-
-
-def _any_outside(columns: Sequence[Column], cells: Array) -> Array:
-    return np.asarray(np.any([is_outside(column, values) for column, values in zip(columns, cells)], axis=0))

@@ -12,15 +12,17 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.support import Support
-from maxentfit.joint.base import DRAWS_AT_ONCE, DrawOptions, Joint
+from maxentfit.io.tables.joint_tables import TableFacts
 from maxentfit.joint.chain import Chain
 from maxentfit.joint.encoding import decoded, encoded, given_cells, outside_notes
-from maxentfit.joint.factors.margins import INTEGER, Column
-from maxentfit.joint.fit_records import BlankPatterns, HeldOut, TableFacts
+from maxentfit.joint.factors.margins import Column
+from maxentfit.joint.factors.variables import INTEGER
+from maxentfit.joint.fit_records import BlankPatterns, HeldOut
+from maxentfit.joint.joint_model import DRAWS_AT_ONCE, DrawOptions, Joint, uniform_levels
 from maxentfit.joint.marginals import marginal_of
 from maxentfit.joint.rejection_sampling import conditioned_draws
 from maxentfit.joint.relations import ExactRelation
-from maxentfit.joint.saving import JOINT_FORMAT
+from maxentfit.joint.saving import JOINT_FORMAT, JOINT_VERSION
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +38,7 @@ class JointDensity(Joint):
     data: TableFacts
     held_out: HeldOut
     notes: tuple[str, ...] = ()
+    version: int = JOINT_VERSION
 
     @property
     def columns(self) -> tuple[Column, ...]:
@@ -71,13 +74,15 @@ class JointDensity(Joint):
 
     def draws(self, count: int, generator: Any, options: DrawOptions) -> Iterator[dict[str, Array]]:
         fixed = self._fixed_cells(options.given)
+        has_flags = options.blanks and bool(self.chain.blanks)
         if fixed:
-            blocks = conditioned_draws(self.chain, fixed, count, generator, options.rounded)
+            blocks = conditioned_draws(self.chain, fixed, count, generator, options.rounded, has_flags)
         else:
             sizes = (min(DRAWS_AT_ONCE, count - start) for start in range(0, count, DRAWS_AT_ONCE))
-            blocks = (self.chain.draw(self.uniform_levels(size, generator).T, options.rounded)[0] for size in sizes)
+            levels = (uniform_levels((size, len(self.columns) * (1 + has_flags)), generator) for size in sizes)
+            blocks = (self.chain.draw(block.T, options.rounded)[0] for block in levels)
         for cells in blocks:
-            if options.blanks:
+            if options.blanks and self.blank_patterns.columns:
                 self._blank_out(cells, generator, kept=list(fixed))
             yield {column.name: _as_recorded(column, values) for column, values in zip(self.columns, cells)}
 
@@ -97,6 +102,7 @@ class JointDensity(Joint):
         links = self.chain.links
         return {
             "format": JOINT_FORMAT,
+            "version": self.version,
             "kind": "table",
             "names": self.names,
             "order": [self.names[link.column] for link in links],
@@ -104,10 +110,11 @@ class JointDensity(Joint):
             "data": self.data,
             "held_out": self.held_out,
             "notes": self.notes,
-            "columns": [column.saved() for column in self.columns],
+            "columns": self.columns,
             "factors": [link for link in links if not isinstance(link, ExactRelation)],
             "relations": [link for link in links if isinstance(link, ExactRelation)],
             "blank_patterns": self.blank_patterns,
+            "blanks": self.chain.blanks,
         }
 
     def __repr__(self) -> str:

@@ -87,7 +87,7 @@ def test_bad_inputs_are_refused(latency_model, inputs, message):
         ({"column": "total", "given": "fare,tip"}, r"exact function of its inputs.*total = fare \+ tip"),
         ({"column": "payment", "given": "fare"}, "is a category"),
         ({"column": "fare", "given": "fare"}, "named twice"),
-        ({"column": "fare", "given": "day"}, "holds dates"),
+        ({"column": "day", "given": "fare"}, "holds dates"),
         ({"given": "fare"}, "needs both"),
         ({"column": "fare", "given": "tip", "family": "gamma"}, "`family` is for a fit of one variable"),
     ],

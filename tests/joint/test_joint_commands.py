@@ -24,7 +24,7 @@ def table(outcome):
 def test_fit_joint_gives_the_same_bytes_with_any_jobs(cli, saved):
     command = ("fit", "trips.csv", "--joint", "payment,distance,fare", "--json")
     one = cli(*command)
-    assert (one.json["format"], one.json["version"]) == ("maxentfit.joint", 1)
+    assert (one.json["format"], one.json["version"]) == ("maxentfit.joint", 2)
     assert cli(*command, "--jobs", 2).out == one.out
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import maxentfit
 from maxentfit import InputError
-from maxentfit.joint.saving import document_checksum
+from maxentfit.joint.saving import JOINT_VERSION, document_checksum
 
 FIXTURES = Path(__file__).parent / "fixtures"
 NUMBERS = json.loads((FIXTURES / "v1_numbers.json").read_text())
@@ -31,7 +31,7 @@ def test_a_loaded_model_gives_the_same_bits(trips, trip_model, loads, latency_mo
 def test_an_edited_or_newer_file_is_refused(name):
     document = json.loads((FIXTURES / name).read_text())
     with pytest.raises(InputError, match="Upgrade maxentfit"):
-        maxentfit.sample({**document, "version": 2})
+        maxentfit.sample({**document, "version": JOINT_VERSION + 1})
     with pytest.raises(InputError, match="checksum"):
         maxentfit.sample({**document, "names": ["other"]})
 

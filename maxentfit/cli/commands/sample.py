@@ -52,7 +52,7 @@ def command(
         if given:
             warn_all(getattr(source, "notes", ()))
     else:
-        from maxentfit.joint.base import DrawOptions
+        from maxentfit.joint.joint_model import DrawOptions
 
         wanted = DrawOptions(given, rounded is not False, blanks)
         emit_rows(out, source.names, lambda: source.random_blocks(count, fixed_seed, wanted))

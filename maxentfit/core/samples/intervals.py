@@ -63,9 +63,25 @@ class OrderedRows(NamedTuple):
     weights: Array
     entries: Array
 
+    @classmethod
+    def exact(cls, values: Array) -> OrderedRows:
+        return cls(values, values, np.ones(len(values)), np.full(len(values), -np.inf))
+
     @property
     def places(self) -> Array:
         return inner_points(self.lower, self.upper)
+
+    @property
+    def is_windowed(self) -> bool:
+        return bool(np.isfinite(self.entries).any())
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether every row is a point that could have been seen anywhere."""
+        return bool((self.lower == self.upper).all()) and not self.is_windowed
+
+    def take(self, rows: Array | slice) -> OrderedRows:
+        return OrderedRows(*(part[rows] for part in self))
 
 
 def inner_points(lower: Array, upper: Array) -> Array:

@@ -9,6 +9,13 @@ import numpy as np
 from maxentfit.core.arrays import Array
 
 _OVERFILL = 1.5  # rows gather to this multiple of the capacity, so that they are seldom thinned
+# Tables are often simulated from seeds such as 0. With the same seed, a shuffle would sort the rows by a column.
+_UNUSUAL_SEED = 0x6D6178656E74666974
+
+
+def own_generator(*purpose: int) -> np.random.Generator:
+    """The same stream for the same `purpose`, which has nothing in common with that of a simulated table."""
+    return np.random.default_rng([_UNUSUAL_SEED, len(purpose), *purpose])
 
 
 class RowSample:

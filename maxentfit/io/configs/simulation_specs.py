@@ -16,7 +16,7 @@ from maxentfit.families.truncated import Truncated
 from maxentfit.io.configs.settings import as_ends, as_mapping, as_number, settings
 from maxentfit.io.documents import config_from, located
 from maxentfit.io.saved.models import as_model, beside, open_model
-from maxentfit.joint.base import Joint
+from maxentfit.joint.joint_model import Joint
 from maxentfit.studies.propagate.inputs import InputSpace
 from maxentfit.studies.propagate.spec import Spec
 

@@ -12,12 +12,13 @@ from maxentfit.core.arrays import Array
 from maxentfit.core.errors import InputError
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.records import REMAKE, read_as, read_key, require_version
-from maxentfit.joint.base import Joint
-from maxentfit.joint.chain import Chain, Link
+from maxentfit.io.tables.joint_tables import TableFacts
+from maxentfit.joint.chain import BlankLink, Chain, Link
 from maxentfit.joint.conditional import ConditionalDensity
 from maxentfit.joint.factors.factor import Factor
-from maxentfit.joint.factors.margins import Column, with_origins
-from maxentfit.joint.fit_records import BlankPatterns, HeldOut, InputEffect, TableFacts
+from maxentfit.joint.factors.margins import Column
+from maxentfit.joint.fit_records import BlankPatterns, HeldOut, InputEffect
+from maxentfit.joint.joint_model import Joint
 from maxentfit.joint.moments.cubature import Spread
 from maxentfit.joint.moments.moment_density import MomentDensity
 from maxentfit.joint.moments.regions import Region, region_ends
@@ -40,16 +41,19 @@ def _fitted(document: Mapping[str, Any]) -> Joint:
     factors = read_key(document, "factors", tuple[Factor, ...])
     relations = read_key(document, "relations", tuple[ExactRelation, ...])
     by_name: dict[str, Link] = {columns[link.column].name: link for link in (*factors, *relations)}
-    chain = Chain(columns, tuple(by_name[name] for name in document["order"]))
+    blanks = read_as(tuple[BlankLink, ...], document.get("blanks", []), "blanks")
+    chain = Chain(columns, tuple(by_name[name] for name in document["order"]), blanks)
     # This visits every link, so it fails now, and not in later use, if one is absent or comes before its parents.
     if len(chain.ancestors) != len(columns) or np.isnan(chain.draw(np.full((len(columns), 1), 0.5), True)[0]).any():
         raise ValueError("a column cannot be drawn")
+    chain.draw(np.full((2 * len(columns), 1), 0.5), True)  # and the same for the blanks
     return JointDensity(
         chain=chain,
         blank_patterns=read_key(document, "blank_patterns", BlankPatterns),
         data=read_key(document, "data", TableFacts),
         held_out=read_key(document, "held_out", HeldOut),
         notes=_notes(document),
+        version=int(document["version"]),
     )
 
 
@@ -61,6 +65,8 @@ def _conditional(document: Mapping[str, Any]) -> ConditionalDensity:
         data=read_key(document, "data", TableFacts),
         held_out=read_key(document, "held_out", HeldOut),
         notes=_notes(document),
+        roles=read_as(dict[str, str], document.get("roles", {}), "roles"),
+        version=int(document["version"]),
     )
     if np.isnan(model.quantiles_of_cells(np.array([[column.centre] for column in model.columns]), [0.5])).any():
         raise ValueError("it has no median")
@@ -86,7 +92,7 @@ def _solved(document: Mapping[str, Any]) -> Joint:
 
 
 def _columns(document: Mapping[str, Any]) -> tuple[Column, ...]:
-    return read_as(tuple[Column, ...], with_origins(document["columns"]), "columns")
+    return read_key(document, "columns", tuple[Column, ...])
 
 
 def _notes(document: Mapping[str, Any]) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """From a table's blocks to observations: values or intervals, with their weights and groups.
 
 A new kind of column is an entry in ROLES, which says how its cells are read, and a field of that name in `Request`.
-Its numbers then reach `_add_rows` for files, frames and arrays alike.
+Its numbers then reach `add_rows` for files, frames and arrays alike.
 """
 
 from __future__ import annotations
@@ -18,7 +18,9 @@ from maxentfit.core.arrays import Array
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError
 from maxentfit.core.samples.blocks import canonical_label
+from maxentfit.core.samples.censoring import Relation
 from maxentfit.core.samples.collector import Collector
+from maxentfit.core.samples.intervals import OrderedRows
 from maxentfit.io.tables.detection import kind_of
 from maxentfit.io.tables.number_reader import Allowed, CellFault, ColumnNumbers
 from maxentfit.io.tables.raw_columns import RawColumn, factorise
@@ -88,7 +90,7 @@ ROLES = {
 }
 
 
-def _add_rows(collector: Collector, rows: Mapping[str, Array]) -> None:
+def add_rows(collector: Collector, rows: Mapping[str, Array]) -> None:
     """`rows` holds the values, their relations if any is a limit, and the numbers of each role that is given."""
     values, weights, entries = rows["values"], rows.get("weights"), rows.get("entry")
     if "event" in rows or "censored" in rows:  # a time that is still running is the lower end of an open interval
@@ -100,6 +102,52 @@ def _add_rows(collector: Collector, rows: Mapping[str, Array]) -> None:
         collector.add_limits(values, rows["relations"], weights, entries)
     else:
         collector.add(values, weights, entries)
+
+
+def row_intervals(rows: Mapping[str, Array]) -> OrderedRows:
+    """The same rows one by one, for a model with inputs. A missing value has NaN for its ends.
+
+    An interval or a window holds its upper end and not its lower one, so an end may move by the last digit.
+    """
+    lower = upper = rows["values"]
+    if "event" in rows or "censored" in rows:
+        upper = np.where(rows["event"] != 1 if "event" in rows else rows["censored"] != 0, np.inf, lower)
+    elif "upper" in rows:
+        lower, upper = np.fmax(lower, -np.inf), np.fmin(rows["upper"], np.inf)
+    elif "relations" in rows:
+        relations = rows["relations"]
+        end = np.where(np.isin(relations, (Relation.BELOW, Relation.AT_LEAST)), np.nextafter(lower, -np.inf), lower)
+        lower = np.where(np.isin(relations, (Relation.BELOW, Relation.AT_MOST)), -np.inf, end)
+        upper = np.where(np.isin(relations, (Relation.ABOVE, Relation.AT_LEAST)), np.inf, end)
+    entries = np.fmax(rows.get("entry", np.full(len(lower), np.nan)), -np.inf)
+    entries = np.nextafter(entries, -np.inf) if (upper == entries).any() else entries
+    is_missing = ~(np.isfinite(lower) | np.isfinite(upper))
+    lower, upper = (np.where(is_missing, np.nan, end) for end in (np.maximum(lower, entries), upper))
+    return OrderedRows(lower, upper, rows.get("weights", np.ones(len(lower))), entries)
+
+
+def allow_observations(scan: Scan, values: Sequence[str], roles: Mapping[str, str]) -> None:
+    """Tell the scan what these columns may hold. `roles` names the column of each role that is given."""
+    may_hold_limits = not {"upper", "event", "censored"} & set(roles)
+    scan.allowed.update(dict.fromkeys(values, Allowed("upper" in roles, may_hold_limits, flags=True)))
+    scan.allowed.update({name: ROLES[role].allowed for role, name in roles.items()})
+
+
+def read_observations(
+    block: ScannedBlock, names: Sequence[str], roles: Mapping[str, str]
+) -> dict[str, dict[str, Array]]:
+    """For each column of values, its rows as `add_rows` takes them."""
+    values = {name: block.columns[name].read for name in names}
+    first = values[names[0]]
+    others = {role: ROLES[role].read(block.columns[name], first) for role, name in roles.items()}
+    numbers = {role: other.values for role, other in others.items()}
+    if "entry" in others:
+        _refuse_early_rows({**numbers, "values": first.values}, others["entry"])
+    block.require_no_fault({**values, **{roles[role]: other for role, other in others.items()}})
+    return {
+        name: {"values": own.values, **numbers, **({} if own.relations is None else {"relations": own.relations})}
+        for name, own in values.items()
+    }
 
 
 class Observations:
@@ -119,9 +167,7 @@ class Observations:
         self.scan, self.values, self.roles, self.by = scan, list(values), roles, by
         self.new_collector = new_collector
         self.collectors = {name: new_collector() for name in values} if by is None else {}
-        may_hold_limits = not {"upper", "event", "censored"} & set(roles)
-        scan.allowed.update(dict.fromkeys(values, Allowed("upper" in roles, may_hold_limits, flags=True)))
-        scan.allowed.update({name: ROLES[role].allowed for role, name in roles.items()})
+        allow_observations(scan, values, roles)
 
     def gather(self, may_be_text: Sequence[str] = ()) -> None:
         """Those `values` that `may_be_text` are blank in the first rows. If they then hold text, they are left out."""
@@ -139,19 +185,9 @@ class Observations:
             collector.flush()  # here, since this may be a worker
 
     def _add(self, block: ScannedBlock) -> None:
-        values = {name: block.columns[name].read for name in self.values}
-        first = values[self.values[0]]
-        others = {role: ROLES[role].read(block.columns[name], first) for role, name in self.roles.items()}
-        if "entry" in others:
-            ends = {role: other.values for role, other in others.items()}
-            _refuse_early_rows({**ends, "values": first.values}, others["entry"])
-        block.require_no_fault({**values, **{self.roles[role]: numbers for role, numbers in others.items()}})
-        for name, numbers in values.items():
-            rows = {"values": numbers.values, **{role: other.values for role, other in others.items()}}
-            if numbers.relations is not None:
-                rows["relations"] = numbers.relations
+        for name, rows in read_observations(block, self.values, self.roles).items():
             if self.by is None:
-                _add_rows(self.collectors[name], rows)
+                add_rows(self.collectors[name], rows)
             else:
                 self._add_to_groups(rows, block.columns[self.by].raw)
 
@@ -163,7 +199,7 @@ class Observations:
                 raise InputError(
                     f"{self.scan.file}: {option('by')} gives more than the limit of {limits.GROUPS:,} groups."
                 )
-            _add_rows(self.collectors[group], {role: numbers[members] for role, numbers in rows.items()})
+            add_rows(self.collectors[group], {role: numbers[members] for role, numbers in rows.items()})
 
 
 def _group_name(cell: str) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -171,8 +171,7 @@ def read_table(data: Any, request: Request, progress: Progress = no_progress) ->
             by = scan.pick(request.group[0])
         values = _value_columns(scan, request, taken=[*roles.values(), by])
         _require_own_column(scan, "by", by, [*values, roles.get("upper"), roles.get("weights")])
-        for role in roles.keys() & {"event", "censored", "entry"}:
-            _require_own_column(scan, role, roles[role], [*values, *(roles[other] for other in roles if other != role)])
+        require_own_columns(scan, values, roles)
         observations = Observations(scan, values, roles, by, request.collector)
         observations.gather(may_be_text=[name for name in values if request.all_columns and scan.kind(name) == "blank"])
 
@@ -202,6 +201,11 @@ def _value_columns(scan: Scan, request: Request, taken: Collection[str | None]) 
     if scan.table.advice and (not names or scan.table.first_row() is None):
         raise scan.table.error(f"{scan.file} has no numeric column.")
     return list(map(scan.pick, names))
+
+
+def require_own_columns(scan: Scan, values: Sequence[str], roles: Mapping[str, str]) -> None:
+    for role in roles.keys() & {"event", "censored", "entry"}:
+        _require_own_column(scan, role, roles[role], [*values, *(roles[other] for other in roles if other != role)])
 
 
 def _require_own_column(scan: Scan, role: str, name: str | None, numeric: Collection[str | None]) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,11 +14,12 @@ from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Atom
 from maxentfit.core.support import Support
-from maxentfit.joint.factors.branches import Branches, PlacedBranches, log_sum
-from maxentfit.joint.factors.exclusions import Exclusion
-from maxentfit.joint.factors.features import Parents, Predictor
+from maxentfit.joint.factors.branches import NO_BRANCHES, Branches, PlacedBranches
+from maxentfit.joint.factors.features import Parents, Term
 from maxentfit.joint.factors.frames import PlacedFrame, ResidualFrame
-from maxentfit.joint.factors.polygons import Polygons
+from maxentfit.joint.factors.lookups import Lookup
+from maxentfit.joint.factors.margins import Column
+from maxentfit.joint.factors.polygons import Polygons, log_sum
 from maxentfit.joint.factors.ramps import ramp_density
 from maxentfit.joint.factors.tilt import Tilt
 
@@ -26,6 +27,8 @@ ROWS_AT_ONCE = 512  # each row has up to 200 knots, and this many stay in the pr
 _ROUNDING = 4e-16  # relative: a value this close to a limit that was computed from other cells lies on it
 _LOWEST_LOG = -600.0  # a state that the tilt has all but ruled out keeps a probability that a float can hold
 _LEAST_CURVE_MASS = 1e-15  # what the point masses leave is rounding error below this
+RARITY = math.exp(-9)  # an excluded pair is all but never drawn, and a new row that holds one still has a density
+_STEP_WIDTH = 1e-9  # of the column's spread: the density falls over this distance beyond a limit
 
 
 class Limit(NamedTuple):
@@ -46,60 +49,106 @@ class Limit(NamedTuple):
         return np.where(np.any([rows.blanks[index] for index in self.parents], axis=0), np.nan, bound)
 
 
+class Exclusion(NamedTuple):
+    """The `states` of a column that never occurred where the `parent` had this `value`."""
+
+    parent: int
+    value: float
+    states: tuple[int, ...]
+
+    def apply(self, probabilities: Array, rows: Parents) -> None:
+        """`probabilities` holds that of each state, in each row."""
+        matching = np.flatnonzero((rows.values[self.parent] == self.value) & ~rows.blanks[self.parent])
+        probabilities[np.ix_(matching, np.array(self.states))] *= RARITY
+
+
 @dataclass(frozen=True)
 class Factor:
-    """`tilt` and `exclusions` move probability between the column's states. Frames and branches shape its curve.
+    """A row's state is one of the column's points, the value of one of the parents that are its `twins`, or its curve.
 
-    With none of them, the column keeps its own density whatever the parents are.
+    `tilt`, `lookups` and `exclusions` move probability between the states, from the `twin_shares` if there are twins.
+    Frames shape the curve. Beyond the `limits`, the density is multiplied by `leak`. With none of these, the column
+    keeps its own density whatever the parents are.
     """
 
     column: int
     limits: tuple[Limit, ...] = ()
     tilt: Tilt | None = None
     frames: tuple[ResidualFrame, ...] = ()
-    branches: Branches | None = None
+    branches: Branches | None = NO_BRANCHES
     exclusions: tuple[Exclusion, ...] = ()
+    leak: float = 0.0
+    twins: tuple[int, ...] = ()
+    twin_shares: Array = field(default_factory=lambda: np.zeros(0))
+    lookups: tuple[Lookup, ...] = ()
 
-    @property
-    def predictors(self) -> list[Predictor]:
-        tilting = [] if self.tilt is None else [self.tilt.predictor]
-        return [*tilting, *(predictor for frame in self.frames for predictor in frame.predictors)]
+    def state_shares(self, column: Column) -> Array:
+        return self.twin_shares if self.twins else column.state_shares
 
     @cached_property
     def parents(self) -> tuple[int, ...]:
-        found = {index for predictor in self.predictors for term in predictor.terms for index in term.parents}
-        found.update(index for limit in self.limits for index in limit.parents)
-        found.update(exclusion.parent for exclusion in self.exclusions)
+        predictors = [predictor for frame in self.frames for predictor in frame.predictors]
+        predictors += [] if self.tilt is None else [self.tilt.predictor]
+        parts: list[Term | Limit | Lookup] = [term for predictor in predictors for term in predictor.terms]
+        parts += [*self.limits, *self.lookups]
+        found = {index for part in parts for index in part.parents}
+        found.update(self.twins, (exclusion.parent for exclusion in self.exclusions))
         return tuple(sorted(found.union(self.branches.parents if self.branches else ())))
 
 
 class PlacedFactor:
-    """A factor at the parents of some rows. Every method takes one value or level for each row."""
+    """A factor at the parents of some rows. Every method takes one value or level for each row.
 
-    def __init__(self, factor: Factor, rows: Parents) -> None:
+    With `strict`, nothing lies beyond the limits, as for draws.
+    """
+
+    def __init__(self, factor: Factor, rows: Parents, strict: bool = False) -> None:
         self.factor, self.rows, self.column = factor, rows, rows.columns[factor.column]
-        self.lower, self.upper = row_bounds(factor, rows)
+        self.leak = 0.0 if strict else factor.leak
+        self.lower, self.upper = row_bounds(Factor(factor.column) if self.leak else factor, rows)
+
+    @cached_property
+    def twins(self) -> Array:
+        """Their values in each row; infinite for a blank, which no value equals."""
+        cells = [np.where(self.rows.blanks[index], np.inf, self.rows.values[index]) for index in self.factor.twins]
+        return np.reshape(np.nan_to_num(cells, nan=np.inf, posinf=np.inf), (-1, len(self.rows))).T
+
+    @cached_property
+    def places(self) -> Array:
+        """In each row, the value of each state but the curve."""
+        points = np.broadcast_to(self.column.points, (len(self.rows), len(self.column.points)))
+        return np.hstack([points, self.twins]) if self.factor.twins else points
+
+    def state(self, values: Array) -> Array:
+        """A value that is both a point and a twin's counts as the twin's."""
+        points, count = self.column.state(values), len(self.column.points)
+        is_twin = np.column_stack([self.twins == values[:, None], np.ones(len(values), dtype=bool)])
+        return np.where((points < count) & ~is_twin[:, :-1].any(axis=1), points, count + is_twin.argmax(axis=1))
 
     @cached_property
     @quiet
     def probabilities(self) -> Array:
         """Of each state, in each row."""
-        column = self.column
-        logs = np.tile(np.log(column.state_shares), (len(self.rows), 1))
-        if self.factor.tilt is not None:
-            logs += self.factor.tilt.at(self.rows)
-            logs = np.maximum(logs - logs.max(axis=1, keepdims=True), _LOWEST_LOG)
-        for exclusion in self.factor.exclusions:
-            exclusion.apply(logs, self.rows)
-        if self.factor.limits:
-            logs[~self._allowed_states()] = -np.inf
-        weights = np.exp(logs)
+        factor = self.factor
+        logs = np.tile(np.log(factor.state_shares(self.column)), (len(self.rows), 1))
+        if factor.tilt is not None:
+            logs += factor.tilt.at(self.rows)
+        weights = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), _LOWEST_LOG))
+        weights /= weights.sum(axis=1, keepdims=True)
+        for lookup in factor.lookups:
+            lookup.apply(weights, self.rows)
+        for exclusion in factor.exclusions:
+            exclusion.apply(weights, self.rows)
+        if factor.twins:
+            weights[:, len(self.column.points) : -1] *= self.column.support.contains(self.twins) & (self.twins < np.inf)
+        if factor.limits:
+            weights[~self._allowed_states()] *= self.leak
         return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
     def _allowed_states(self) -> Array:
         """Where the limits rule out every state, which the data never did, they are set aside."""
-        lower, upper = _limits(self.factor, self.rows)
-        allowed = (self.column.points >= lower[:, None]) & (self.column.points <= upper[:, None])
+        lower, upper = row_limits(self.factor, self.rows)
+        allowed = (self.places >= lower[:, None]) & (self.places <= upper[:, None]) & (self.places < np.inf)
         if self.column.curve is not None:
             has_room = np.maximum(lower, self.column.bounds.lower) < np.minimum(upper, self.column.bounds.upper)
             allowed = np.column_stack([allowed, has_room])
@@ -111,42 +160,49 @@ class PlacedFactor:
         """The density between the points. It is defined by its heights at these knots, so its integral is exact."""
         factor, column, curve = self.factor, self.column, self.column.curve
         assert curve is not None
-        if not (factor.frames or factor.branches or factor.limits):
-            return Polygons.with_tails(curve.knots[None, :], curve.heights[None, :], *column.bounds)
         parts: list[PlacedFrame | PlacedBranches] = [PlacedFrame(frame, column, self.rows) for frame in factor.frames]
-        if factor.branches is not None:
+        if factor.branches is not None and factor.branches.weight:
             parts.append(PlacedBranches(factor.branches, column, self.rows))
+        if not (parts or factor.limits):
+            return curve.polygon(column.bounds)
         knots = np.hstack([np.tile(curve.knots, (len(self.rows), 1)), *(part.knots() for part in parts)])
+        if self.leak:
+            lower, upper = (end[:, None] for end in row_bounds(factor, self.rows))
+            width = np.maximum(_STEP_WIDTH * column.spread, _ROUNDING * np.abs(np.hstack([lower, upper])))
+            steps = np.hstack([lower, upper, np.hstack([lower, upper]) + width * [-1, 1]])
+            knots = np.hstack(
+                [knots, np.where(np.isfinite(steps) & ~np.isin(steps, column.bounds), steps, knots[:, 4:8])]
+            )
         knots = np.sort(np.clip(knots, self.lower[:, None], self.upper[:, None]), axis=1)
         heights = log_sum(np.array([part.log_density(knots) for part in parts])) if parts else curve.log_density(knots)
+        if self.leak:
+            heights += math.log(self.leak) * ((knots < lower) | (knots > upper))
         return Polygons.with_tails(knots, heights, self.lower, self.upper)
 
     @quiet
     def logpdf(self, values: Array) -> Array:
         """The log-probability of a point, and the log-density anywhere else."""
-        states = self.column.state(values)
-        last = self.probabilities.shape[1] - 1
-        logs = np.log(self.probabilities[np.arange(len(values)), np.minimum(states, last)])
-        between = -np.inf if self.column.curve is None else self.curve_logpdf(values)
-        return np.where(states < len(self.column.points), logs, logs + between)
+        at = self._mass(self.places == values[:, None])
+        if self.column.curve is None:
+            return np.asarray(np.log(at))
+        is_point = (at > 0) | (self.column.state(values) < len(self.column.points))
+        return np.where(is_point, np.log(at), np.log(self.probabilities[:, -1]) + self.curve_logpdf(values))
 
     def curve_logpdf(self, values: Array) -> Array:
         """The log-density of a value that is known to lie on the curve."""
         inside = (values >= self.lower) & (values <= self.upper) & np.isfinite(values)
         return np.where(inside, self.polygons.logpdf(values), -np.inf)
 
+    def _mass(self, is_counted: Array) -> Array:
+        return np.asarray((self.probabilities[:, : is_counted.shape[1]] * is_counted).sum(axis=1))
+
     @quiet
     def tails(self, values: Array) -> tuple[Array, Array, Array]:
         """The probabilities below each value, at it and above it. Labels count from the least likely upwards."""
-        points = self.column.points
-        shares = self.probabilities[:, : len(points)]
-        is_own = points == values[:, None]
-        at = (shares * is_own).sum(axis=1)
+        places, sought = self.places, values[:, None]
         if not self.column.is_numeric:
-            below = (shares * (shares < at[:, None])).sum(axis=1)
-            at = (shares * (shares == at[:, None])).sum(axis=1)
-            return below, at, np.maximum(1 - below - at, 0)
-        below, above = ((shares * side).sum(axis=1) for side in (points < values[:, None], points > values[:, None]))
+            places, sought = self.probabilities, self._mass(places == sought)[:, None]
+        below, at, above = (self._mass(side) for side in (places < sought, places == sought, places > sought))
         if self.column.curve is not None:
             curve_below, curve_above = self.polygons.tails(values)
             below += self.probabilities[:, -1] * curve_below
@@ -155,19 +211,31 @@ class PlacedFactor:
 
     @quiet
     def ppf(self, levels: Array) -> Array:
-        points, probabilities = self.column.points, self.probabilities
+        places, masses = self.places, self.probabilities[:, : self.places.shape[1]]
+        if self.factor.twins:
+            order = np.argsort(places, axis=1)
+            places, masses = (np.take_along_axis(part, order, axis=1) for part in (places, masses))
+        running, rows = np.cumsum(np.pad(masses, ((0, 0), (1, 0))), axis=1), np.arange(len(levels))
         if self.column.curve is None:
-            running = np.cumsum(probabilities, axis=1)
-            passed = running < np.clip(levels, 1e-300, running[:, -1])[:, None]
-            return np.asarray(points[np.count_nonzero(passed, axis=1)])
-        rest, landed = levels, np.full(len(levels), np.nan)
-        for state, point in enumerate(points.tolist()):
-            below, at, _ = self.tails(np.full(len(levels), point))
-            rest = rest - np.clip(levels - below, 0, at)
-            is_hit = (probabilities[:, state] > 0) & (levels >= below) & (levels <= below + at)
-            landed = np.where(is_hit & np.isnan(landed), point, landed)
-        smooth = self.polygons.ppf(np.clip(np.nan_to_num(rest / probabilities[:, -1]), 0, 1))
-        return np.where(np.isnan(landed), smooth, landed)
+            passed = running[:, 1:] < np.clip(levels, 1e-300, running[:, -1])[:, None]
+            return np.asarray(places[rows, np.count_nonzero(passed, axis=1)])
+
+        # Count, by halving, the points that lie below the quantile. It is then the next point, or short of that.
+        on_curve, count = self.probabilities[:, -1], places.shape[1]
+        passed = np.zeros(len(levels), dtype=int)
+        for stride in 2 ** np.arange(count.bit_length())[::-1]:
+            tried = np.minimum(passed + stride, count)
+            reached = running[rows, tried] + on_curve * self.polygons.tails(places[rows, tried - 1])[0]
+            passed = np.where(reached < levels, tried, passed)
+        smooth = self.polygons.ppf(np.clip(np.nan_to_num((levels - running[rows, passed]) / on_curve), 0, 1))
+        following = np.column_stack([places, np.full(len(levels), np.inf)])[rows, passed]
+        is_beyond = (levels - running[rows, passed] > on_curve) & np.isfinite(following)
+        return np.where(is_beyond, following, np.minimum(smooth, following))
+
+    @quiet
+    def mean(self) -> Array:
+        points = self._mass(np.where(self.places < np.inf, self.places, 0))
+        return points if self.column.curve is None else points + self.probabilities[:, -1] * self.polygons.mean()
 
     @quiet
     def rounded(self, values: Array) -> Array:
@@ -180,16 +248,19 @@ class PlacedFactor:
             least = np.maximum(least, min(column.bounds.lower + step / 2, column.seen.lower))
         if column.seen.upper < column.bounds.upper:
             most = np.minimum(most, max(column.bounds.upper - step / 2, column.seen.upper))
-        return np.where(column.state(values) < len(column.points), values, column.on_grid(values, least, most))
+        return np.where(self.state(values) < self.places.shape[1], values, column.on_grid(values, least, most))
 
     def density(self) -> Density:
         """The first row's distribution, as an ordinary model."""
-        column, probabilities = self.column, self.probabilities[0]
-        atoms = tuple(Atom(x, p) for x, p in zip(column.points.tolist(), probabilities.tolist()) if p > 0)
-        if column.curve is not None and 1 - math.fsum(atom.p for atom in atoms) > _LEAST_CURVE_MASS:
+        places, owners = np.unique(self.places[0], return_inverse=True)
+        masses = np.bincount(owners, self.probabilities[0, : len(owners)], len(places))
+        atoms = tuple(Atom(x, p) for x, p in zip(places.tolist(), masses.tolist()) if p > 0)
+        if self.column.curve is not None and 1 - math.fsum(atom.p for atom in atoms) > _LEAST_CURVE_MASS:
             support = Support(float(self.lower[0]), float(self.upper[0]))
-            return ramp_density(self.polygons.knots[0], self.polygons.heights[0], support).with_atoms(atoms)
-        return points_density(atoms)
+            density = ramp_density(self.polygons.knots[0], self.polygons.heights[0], support).with_atoms(atoms)
+        else:
+            density = points_density(atoms)
+        return density.annotated(data=self.column.facts)
 
 
 def placed_blocks(factor: Factor, rows: Parents) -> Iterator[tuple[slice, PlacedFactor]]:
@@ -209,13 +280,13 @@ def points_density(atoms: tuple[Atom, ...]) -> Density:
 def row_bounds(factor: Factor, rows: Parents) -> tuple[Array, Array]:
     """The ends of the column's curve in each row. Limits that leave it no room are set aside."""
     bounds = rows.columns[factor.column].bounds
-    lower, upper = _limits(factor, rows)
+    lower, upper = row_limits(factor, rows)
     lower, upper = np.maximum(lower, bounds.lower), np.minimum(upper, bounds.upper)
     has_room = lower < upper
     return np.where(has_room, lower, bounds.lower), np.where(has_room, upper, bounds.upper)
 
 
-def _limits(factor: Factor, rows: Parents) -> tuple[Array, Array]:
+def row_limits(factor: Factor, rows: Parents) -> tuple[Array, Array]:
     lower, upper = np.full(len(rows), -np.inf), np.full(len(rows), np.inf)
     for limit in factor.limits:
         if limit.is_upper:

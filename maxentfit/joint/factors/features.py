@@ -2,51 +2,65 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from maxentfit.core.arrays import Array
-from maxentfit.joint.factors.margins import Column
+from maxentfit.core.samples.intervals import OrderedRows
+from maxentfit.joint.factors.margins import Column, positions
 
-SCORE, VALUE, WAVES, RIPPLES = "score", "value", "waves", "ripples"
-POINTS, BLANK, PRODUCT, SLOPES, BUMPS = "points", "blank", "product", "slopes", "bumps"
+SCORE, VALUE, WAVES, RIPPLES, CYCLE = "score", "value", "waves", "ripples", "cycle"
+BLANK, PRODUCT, BUMPS = "blank", "product", "bumps"
+# These have one feature for each level of a parent, or of two parents together, so a row has only one that is not 0.
+BY_LEVEL = LEVELS, LEVEL_SLOPES = "levels", "level slopes"
+POINTS, SLOPES = "points", "slopes"  # the same for the commonest levels only, in files of version 1
 
 _WAVES, _RIPPLES = 5, 11  # cosines of a parent's rank: the slow ones, and the faster ones after them
+_HARMONICS = 4
 _RANK_SLOPE = 0.75  # tanh(0.75 z) is close to the rank, but leaves more room to the tails
-_MOST_INDICATORS = 100  # the commonest labels of a category
-_MOST_CROSSED = 8  # the commonest labels that may have a slope of their own
-_K_MEANS_STEPS = 4
+_MOST_POINTS, _MOST_COORDINATES = 100, 8
 
 
 class Parents:
     """The cells of some rows, one array for each column, as the features see them.
 
     A cell that is NaN counts as the column's centre, or as no label. `blanks` marks the cells that were missing,
-    whatever now stands in for them.
+    whatever now stands in for them. `observed` describes the last column, if its rows are more than plain values.
     """
 
     def __init__(
-        self, columns: Sequence[Column], values: Sequence[Array], blanks: Sequence[Array] | None = None
+        self,
+        columns: Sequence[Column],
+        values: Sequence[Array],
+        blanks: Sequence[Array] | None = None,
+        observed: OrderedRows | None = None,
     ) -> None:
-        self.columns, self.values = columns, list(values)
+        self.columns, self.values, self.observed = list(columns), list(values), observed
         self.blanks = [np.isnan(cells) for cells in values] if blanks is None else list(blanks)
         self._scores: dict[int, Array] = {}
+        self._cosines: dict[int, Array] = {}
 
     def __len__(self) -> int:
         return len(self.values[0])
 
     def take(self, rows: Array | slice) -> Parents:
-        part = Parents(self.columns, [cells[rows] for cells in self.values], [blank[rows] for blank in self.blanks])
+        values, blanks = ([cells[rows] for cells in part] for part in (self.values, self.blanks))
+        part = Parents(self.columns, values, blanks, self.observed and self.observed.take(rows))
         part._scores = {index: scores[rows] for index, scores in self._scores.items()}
         return part
+
+    def observations(self, index: int) -> OrderedRows:
+        """Of the column that is predicted."""
+        return self.observed or OrderedRows.exact(self.values[index])
 
     def put(self, index: int, cells: Array) -> None:
         self.values[index] = cells
         self._scores.pop(index, None)
+        self._cosines.pop(index, None)
 
     def filled(self, index: int) -> Array:
         cells = self.values[index]
@@ -57,9 +71,31 @@ class Parents:
             self._scores[index] = self.columns[index].score(self.filled(index))
         return self._scores[index]
 
+    def cosines(self, index: int) -> Array:
+        """cos(k pi u) for k from 1, where u is close to the rank, by Chebyshev's recurrence."""
+        if index not in self._cosines:
+            cosines = np.ones((_WAVES + _RIPPLES + 1, len(self)))
+            cosines[1] = -np.sin(np.pi / 2 * np.tanh(_RANK_SLOPE * self.score(index)))
+            for k in range(2, len(cosines)):
+                cosines[k] = 2 * cosines[1] * cosines[k - 1] - cosines[k - 2]
+            self._cosines[index] = cosines[1:].T
+        return self._cosines[index]
+
     def standard(self, index: int, clipped: bool = True) -> Array:
         column, cells = self.columns[index], self.filled(index)
         return ((np.clip(cells, *column.seen) if clipped else cells) - column.centre) / column.spread
+
+    def levels(self, indexes: Sequence[int]) -> tuple[Array, int]:
+        """Each row's combination of these columns' levels, and how many there are.
+
+        Beside its points, a column has one level for all its other values, and one for a blank.
+        """
+        codes, count = np.zeros(len(self), dtype=np.int64), 1
+        for index in indexes:
+            known = self.columns[index].levels
+            own = np.where(self.blanks[index], len(known) + 1, positions(known, self.values[index]))
+            codes, count = codes * (len(known) + 2) + own, count * (len(known) + 2)
+        return codes, count
 
     def indicators(self, index: int, most: int) -> Array:
         column = self.columns[index]
@@ -70,7 +106,7 @@ class Parents:
         """A numeric column's score, or the indicators of a category's commonest labels."""
         if self.columns[index].is_numeric:
             return self.score(index)[:, None]
-        return self.indicators(index, _MOST_CROSSED)
+        return self.indicators(index, _MOST_COORDINATES)
 
     def places(self, indexes: Sequence[int]) -> Array:
         return np.hstack([self.coordinates(index) for index in indexes])
@@ -78,12 +114,24 @@ class Parents:
 
 @dataclass(frozen=True)
 class Term:
-    """A group of features that is kept or dropped as one. Bumps are Gaussian, of this `width` about `centres`."""
+    """A group of features that is kept or dropped as one.
+
+    Bumps are Gaussian, of this `width` about `centres`. The `width` of a cycle is its period.
+    """
 
     kind: str
     parents: tuple[int, ...]
     centres: Array = field(default_factory=lambda: np.zeros(0))
     width: float = 0.0
+
+    def by_level(self, rows: Parents, extrapolate: bool = False) -> tuple[Array, Array, int]:
+        """The one feature of each row that is not 0: its position and its value. Also the number of features."""
+        if self.kind == LEVELS:
+            codes, count = rows.levels(self.parents)
+            return codes, np.ones(len(rows)), count
+        number, label = self.parents
+        codes, count = rows.levels([label])
+        return codes, rows.standard(number, not extrapolate), count
 
     def features(self, rows: Parents, extrapolate: bool = False) -> Array:
         """One row for each row. Outside the range seen they stay constant, except values that `extrapolate`."""
@@ -93,12 +141,17 @@ class Term:
         if self.kind == VALUE:
             return np.column_stack([rows.standard(index, clipped=not extrapolate) for index in self.parents])
         if self.kind == WAVES:
-            return cosines(rows.score(first), _WAVES) / np.arange(1, _WAVES + 1)
+            return rows.cosines(first)[:, :_WAVES] / np.arange(1, _WAVES + 1)
         if self.kind == RIPPLES:
-            orders = np.arange(1, _WAVES + _RIPPLES + 1)
-            return (cosines(rows.score(first), len(orders)) * (_WAVES / orders))[:, _WAVES:]
+            return rows.cosines(first)[:, _WAVES:] * (_WAVES / np.arange(_WAVES + 1, _WAVES + _RIPPLES + 1))
+        if self.kind == CYCLE:
+            orders = np.arange(1, _HARMONICS + 1)
+            angles = 2 * math.pi / self.width * (rows.filled(first) - rows.columns[first].centre)[:, None] * orders
+            waves = np.hstack([np.sin(angles), np.cos(angles)]) / np.tile(orders, 2)
+            # The last two let the cycle grow or drift, and so make up for a slight error in its period.
+            return np.hstack([waves, waves[:, ::_HARMONICS] * rows.standard(first)[:, None] / _HARMONICS])
         if self.kind == POINTS:
-            return rows.indicators(first, _MOST_INDICATORS)
+            return rows.indicators(first, _MOST_POINTS)
         if self.kind == BLANK:
             return np.column_stack([rows.blanks[index] for index in self.parents]).astype(float)
         if self.kind == PRODUCT:
@@ -112,63 +165,25 @@ class Term:
         return np.exp(-squares / 2)
 
 
-def feature_matrix(terms: Sequence[Term], rows: Parents, extrapolate: bool = False) -> Array:
-    """A constant, and then the features of each term."""
-    return np.hstack([np.ones((len(rows), 1)), *(term.features(rows, extrapolate) for term in terms)])
-
-
 class Predictor(NamedTuple):
-    """A linear function of features. `coefficients` has one row for each column of the feature matrix."""
+    """A linear function of features. `coefficients` has a row for the constant, and then one for each feature."""
 
     terms: tuple[Term, ...]
     coefficients: Array
 
+    @classmethod
+    def constant(cls, value: float) -> Predictor:
+        return cls((), np.array([float(value)]))
+
     def at(self, rows: Parents, extrapolate: bool = False) -> Array:
-        return np.asarray(feature_matrix(self.terms, rows, extrapolate) @ self.coefficients)
-
-
-class FeatureSet:
-    """The centred features of the training rows. `groups` gives the term of each feature."""
-
-    def __init__(self, terms: Sequence[Term], rows: Parents) -> None:
-        blocks = [term.features(rows) for term in terms]
-        self.terms = tuple(terms)
-        self.groups = np.repeat(np.arange(len(terms)), [block.shape[1] for block in blocks]).astype(int)
-        self.matrix = np.hstack([np.zeros((len(rows), 0)), *blocks])
-        self.means = self.matrix.mean(axis=0)
-        self.matrix -= self.means
-
-    @cached_property
-    def gram(self) -> Array:
-        return np.asarray(self.matrix.T @ self.matrix)
-
-    def constant(self, value: float) -> Predictor:
-        return Predictor((), np.array([float(value)]))
-
-    def predictor(self, intercept: Array | float, coefficients: Array) -> Predictor:
-        """The same function of the uncentred features, without the terms that it does not use."""
-        is_used = (coefficients != 0).reshape(len(coefficients), np.size(intercept)).any(axis=1)
-        used = sorted(set(self.groups[is_used].tolist()))
-        kept = coefficients[np.isin(self.groups, used)]
-        constant = np.asarray(intercept - self.means @ coefficients)
-        return Predictor(tuple(self.terms[group] for group in used), np.concatenate([constant[None], kept]))
-
-
-def k_means(places: Array, count: int) -> tuple[Array, Array]:
-    """Rough centres of clusters, and each row's nearest. The rows are in random order, so the first serve as seeds."""
-    centres = places[:count]
-    for _ in range(_K_MEANS_STEPS):
-        nearest = ((centres * centres).sum(axis=1) - 2 * places @ centres.T).argmin(axis=1)
-        members = (nearest == np.arange(count)[:, None]).astype(float)
-        centres = (members @ places + centres) / (members.sum(axis=1) + 1)[:, None]
-    return centres, nearest
-
-
-def cosines(scores: Array, count: int) -> Array:
-    """cos(k pi u) for k from 1 to count, where u is close to the rank, by Chebyshev's recurrence."""
-    first = -np.sin(np.pi / 2 * np.tanh(_RANK_SLOPE * scores))
-    cosines = np.ones((count + 1, len(scores)))
-    cosines[1] = first
-    for k in range(2, count + 1):
-        cosines[k] = 2 * first * cosines[k - 1] - cosines[k - 2]
-    return cosines[1:].T
+        total, start = np.repeat(self.coefficients[:1], len(rows), axis=0), 1
+        for term in self.terms:
+            if term.kind in BY_LEVEL:
+                codes, values, count = term.by_level(rows, extrapolate)
+                total += (self.coefficients[start + codes].T * values).T
+            else:
+                features = term.features(rows, extrapolate)
+                count = features.shape[1]
+                total += features @ self.coefficients[start : start + count]
+            start += count
+        return total

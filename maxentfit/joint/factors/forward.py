@@ -17,7 +17,7 @@ _MOST_STEPS = 20
 _LEAST_LEFT = 1e-12  # of the response's sum of squares: below this, the rest is rounding error
 
 
-def forward_penalties(gram: Array, moments: Array, groups: Array, sizes: Array, squares: float, count: int) -> Array:
+def forward_penalties(gram: Array, moments: Array, groups: Array, sizes: Array, squares: float, count: float) -> Array:
     """Each group's penalty, which is infinite if it never entered. One that has entered may be loosened again.
 
     `sizes` holds each group's mean sum of squares, and `squares` that of the response over its `count` rows.
@@ -58,7 +58,7 @@ def _equally_wide(groups: Array, sizes: Array) -> list[Array]:
     return [np.flatnonzero(widths == width).reshape(-1, width) for width in sorted(set(widths.tolist()) - {0})]
 
 
-def _gains(blocks: Array, moments: Array, sizes: Array, count: int) -> Array:
+def _gains(blocks: Array, moments: Array, sizes: Array, count: float) -> Array:
     """The gain in log-evidence of each group at each prior size, for a response whose sum of squares is 1."""
     strengths, directions = np.linalg.eigh(blocks)
     projections = np.einsum("gf,gfd->gd", moments, directions)[:, None, :]

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 
@@ -18,9 +16,7 @@ from maxentfit.core.samples.recording import record_like
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.joint.factors.polygons import Polygons, segment_masses
-
-CATEGORY, INTEGER, CONTINUOUS = "category", "integer", "continuous"
-UNSEEN = -1.0  # the code of a label that the data did not hold
+from maxentfit.joint.factors.variables import CATEGORY, CONTINUOUS, INTEGER, Variable
 
 _FIRST_SCORES = np.arange(-12, 13) * 0.4  # out to a tail probability of 1e-6
 _MOST_KNOTS = 70  # with those of three frames, this keeps a conditional density within the limit of 200 functions
@@ -55,40 +51,25 @@ class Curve:
     def log_density(self, x: Array) -> Array:
         return extended_line(x, self.knots, self.heights)
 
+    def polygon(self, bounds: Support) -> Polygons:
+        return Polygons.with_tails(self.knots[None, :], self.heights[None, :], *bounds)
 
-@dataclass(frozen=True)
-class Column:
+
+@dataclass(frozen=True, kw_only=True)
+class Column(Variable):
     """`points` are the values with a probability of their own, which is in `shares`.
 
     They are the codes of a category's `labels`, the integers of a count, or the point masses beside a `curve`.
     Values were recorded as `origin` plus a multiple of `resolution`, unless that is 0.
     """
 
-    name: str
-    kind: str
     points: Array
     shares: Array
-    seen: Support
     bounds: Support
-    missing: int
-    labels: tuple[str, ...] = ()
     curve: Curve | None = None
     resolution: float = 0.0
-    centre: float = 0.0
     spread: float = 1.0
     origin: float = 0.0
-
-    def saved(self) -> dict[str, Any]:
-        """An origin of 0 is left out, so that a file from before there were origins keeps its checksum."""
-        return {item.name: getattr(self, item.name) for item in fields(self) if item.name != "origin" or self.origin}
-
-    @property
-    def is_numeric(self) -> bool:
-        return self.kind != CATEGORY
-
-    @property
-    def varies(self) -> bool:
-        return self.seen.lower < self.seen.upper
 
     @property
     def support(self) -> Support:
@@ -110,10 +91,12 @@ class Column:
 
     def state(self, values: Array) -> Array:
         """The position of each value among the points; len(points) for any other value."""
-        if not len(self.points):
-            return np.zeros(len(values), dtype=int)
-        nearest = np.minimum(self.points.searchsorted(values), len(self.points) - 1)
-        return np.where(self.points[nearest] == values, nearest, len(self.points))
+        return positions(self.points, values)
+
+    @cached_property
+    def levels(self) -> Array:
+        """The points in the range seen. As a parent, the column may give each an effect of its own."""
+        return self.points[~self.is_outside(self.points)]
 
     def on_grid(self, values: Array, least: Array | float = -math.inf, most: Array | float = math.inf) -> Array:
         """The nearest values between these ends that could have been recorded."""
@@ -135,24 +118,26 @@ class Column:
         return normal_scores(np.cumsum(self.shares) - half, np.cumsum(self.shares[::-1])[::-1] - half)
 
 
-def with_origins(saved: list[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
-    """The columns of a file, with what `Column.saved` leaves out."""
-    return [{"origin": 0.0, **column} for column in saved]
+def positions(known: Array, values: Array) -> Array:
+    """Of each value among the sorted `known` ones; len(known) for any other."""
+    found = known.searchsorted(values)
+    return np.where(np.append(known, np.nan)[found] == values, found, len(known))
 
 
 def category_column(name: str, codes: Array, labels: tuple[str, ...]) -> Column:
     """`codes` index the labels, and are NaN where the cell is missing."""
     filled = codes[~np.isnan(codes)].astype(int)
-    ends = Support(0.0, len(labels) - 1.0)
+    ends, counts = Support(0.0, len(labels) - 1.0), np.bincount(filled, minlength=len(labels))
     return Column(
         name=name,
         kind=CATEGORY,
         points=np.arange(len(labels), dtype=float),
-        shares=np.bincount(filled, minlength=len(labels)) / len(filled),
+        shares=counts / len(filled),
         seen=ends,
         bounds=ends,
         missing=len(codes) - len(filled),
         labels=labels,
+        centre=float(counts.argmax()),
     )
 
 
@@ -206,6 +191,8 @@ def _curve(density: Density, sample: Sample, bounds: Support) -> Curve:
     # A hard edge puts the score of the outermost row at infinity, which says nothing about the rows' dependence.
     furthest = -NormalDist().inv_cdf(0.1 / (sample.n + 1))
     reach = (max(float(least) - _SCORE_MARGIN, -furthest), min(float(most) + _SCORE_MARGIN, furthest))
+    if sample.censored or sample.is_windowed:  # the rows then bear on values beyond their own
+        reach = (max(float(scores[0]), -furthest), min(float(scores[-1]), furthest))
     return Curve(knots, polygon.heights[0, 1:-1], scores, reach)
 
 

@@ -6,10 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from maxentfit.core.arrays import Array, quiet
+from maxentfit.core.arrays import TINY, Array, quiet
+from maxentfit.core.samples.intervals import OrderedRows
 
 _UNDERFLOW = 800.0  # a fall of this many nats leaves no mass that a float can hold
 _FLAT = 1e-9  # below this rise, a segment's formulas lose their digits and the flat ones are exact enough
+_NEARLY_FLAT = 1e-4  # below this rise, the closed form of a segment's mean cancels and its series takes over
 
 
 class Polygons:
@@ -50,6 +52,16 @@ class Polygons:
     def above(self) -> Array:
         return np.pad(np.cumsum(self.masses[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1)))
 
+    @cached_property
+    @quiet
+    def mean_places(self) -> Array:
+        """Where the mean of each segment lies, from 0 at its left end to 1 at its right."""
+        rises = np.diff(self.heights, axis=1)
+        return np.where(np.abs(rises) < _NEARLY_FLAT, 0.5 + rises / 12, -1 / np.expm1(-rises) - 1 / rises)
+
+    def mean(self) -> Array:
+        return np.asarray((self.masses * (self.knots[:, :-1] + self.mean_places * np.diff(self.knots))).sum(axis=1))
+
     @quiet
     def logpdf(self, x: Array) -> Array:
         """Beyond the knots, the outermost segment is continued. The caller knows of any bounds."""
@@ -65,6 +77,19 @@ class Polygons:
         below = _pick(self.below, segment) + segment_masses(x - left, _pick(self.heights, segment), height)
         above = _pick(self.above, segment + 1) + segment_masses(right - x, height, _pick(self.heights, segment + 1))
         return np.minimum(below, 1), np.minimum(above, 1)
+
+    def between(self, lower: Array, upper: Array) -> Array:
+        """The mass of each interval, from the nearer end so that a far tail keeps its digits."""
+        (below, above), (through, beyond) = self.tails(lower), self.tails(upper)
+        return np.maximum(np.where(below > 0.5, above - beyond, through - below), TINY)
+
+    def log_likelihoods(self, rows: OrderedRows) -> Array:
+        """ln P(interval) - ln P(window), with the density for an exact row."""
+        logs = self.logpdf(rows.lower)
+        if rows.is_plain:
+            return logs
+        logs = np.where(rows.lower == rows.upper, logs, np.log(self.between(rows.lower, rows.upper)))
+        return np.asarray(logs - np.log(self.tails(rows.entries)[1] + TINY))
 
     @quiet
     def ppf(self, levels: Array) -> Array:
@@ -90,6 +115,12 @@ def segment_masses(widths: Array, start: Array, stop: Array) -> Array:
     """The integral of exp(a straight line from `start` to `stop`) over each width."""
     fall = np.maximum(np.abs(stop - start), 1e-300)
     return widths * np.exp(np.maximum(start, stop)) * (-np.expm1(-fall) / fall)
+
+
+def log_sum(logs: Array) -> Array:
+    """ln of the sum of exp, along the first axis. It is several times faster than np.logaddexp."""
+    top = logs.max(axis=0)
+    return np.asarray(top + np.log(np.exp(np.maximum(logs - top, -100)).sum(axis=0)))
 
 
 def _pick(table: Array, positions: Array) -> Array:

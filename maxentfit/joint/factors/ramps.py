@@ -14,8 +14,6 @@ from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.support import Support
 from maxentfit.joint.factors.polygons import Polygons
 
-_NEARLY_FLAT = 1e-4  # below this rise, the closed form of a segment's mean cancels and its series takes over
-
 
 @quiet
 def ramp_density(knots: Array, heights: Array, support: Support, discrete: bool = False) -> Density:
@@ -32,7 +30,7 @@ def ramp_density(knots: Array, heights: Array, support: Support, discrete: bool 
         below, above, inside = np.cumsum(shares)[:-1], np.cumsum(shares[::-1])[::-1][1:], (0.0, 0.0)
     else:
         polygon = Polygons(knots[None, :], heights[None, :])
-        heights, masses, place = polygon.heights[0], polygon.masses[0], _mean_places(np.diff(heights))
+        heights, masses, place = polygon.heights[0], polygon.masses[0], polygon.mean_places[0]
         below, above, inside = polygon.below[0, :-1], polygon.above[0, 1:], (masses * (1 - place), masses * place)
     mode, widths = int(heights.argmax()), np.diff(knots)
     is_left = np.arange(len(widths)) < mode
@@ -51,11 +49,6 @@ def ramp_density(knots: Array, heights: Array, support: Support, discrete: bool 
         discrete=discrete,
         diagnostics=Diagnostics(converged=True, iterations=0, max_residual=0.0, constraints=[]),
     )
-
-
-def _mean_places(rises: Array) -> Array:
-    """Where the mean of each segment lies, from 0 at its left end to 1 at its right."""
-    return np.where(np.abs(rises) < _NEARLY_FLAT, 0.5 + rises / 12, -1 / np.expm1(-rises) - 1 / rises)
 
 
 def _minus(knot: float) -> Expression:

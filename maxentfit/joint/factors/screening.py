@@ -3,71 +3,126 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
 
-from maxentfit.core.arrays import Array
-from maxentfit.joint.factors.features import (
-    BLANK,
-    BUMPS,
-    POINTS,
-    PRODUCT,
-    RIPPLES,
-    SCORE,
-    SLOPES,
-    VALUE,
-    WAVES,
-    Parents,
-    Term,
-    cosines,
-    k_means,
-)
+from maxentfit.core.arrays import TINY, Array
+from maxentfit.joint.factors import features
+from maxentfit.joint.factors.features import Parents, Term
+from maxentfit.joint.factors.variables import DATE
 
-_MAIN_PARENTS = 5  # these may act through curves and interactions
-_OTHER_NUMBERS, _OTHER_CATEGORIES = 60, 5  # these act through straight lines and indicators
-_PROBED_LABELS = 12
+MAIN_PARENTS = 5  # these may act through curves and interactions, and the rest through lines and levels
 _SCREENING_ROWS = 4000
-_FEW_VALUES = 12  # a numeric column with no more values than this also acts as a category
-_ROWS_PER_BUMP = 8
-_FEWEST_BUMPS, _MOST_BUMPS = 4, 24
-_BROAD_WIDTH = 0.8  # in normal scores, for each parent
-_NARROW_WIDTH = 1.2  # times the typical distance from a row to the nearest centre
-_CLUSTERING_ROWS = 500
+_FEW_VALUES = 12  # a count with no more values than this also acts as a category
+_CALENDAR = (1.0, 7.0, 365.2425)  # days
+_BINS, _PADDING = 512, 8  # of a periodogram
+_FEWEST_CYCLES = 5  # the waves and ripples follow slower ones
+_CLEAR_PEAK = 16.0  # times the mean power; chance passes it in one periodogram of 10,000
+_DIFFERS = 3.0  # standard deviations beyond chance, for an interaction to be tried
+_MOST_BUMPS, _ROWS_PER_BUMP, _FEWEST_IN_CLUSTER = 24, 8, 4
+_NARROWEST = 0.1  # in normal scores
+_CLUSTERING_ROWS, _K_MEANS_STEPS = 500, 4
 
 
-def screen(rows: Parents, candidates: Sequence[int], targets: Array) -> tuple[list[int], list[int]]:
-    """The main parents and the others. Each main one in turn explains most of what the earlier ones left.
+def candidate_terms(rows: Parents, candidates: Sequence[int], targets: Array) -> tuple[list[Term], list[int]]:
+    """The terms, and the main parents. `targets` holds functions of the column, one a column."""
+    first = rows.take(slice(_SCREENING_ROWS)) if len(rows) > _SCREENING_ROWS else rows
+    main, unexplained = _screen(first, candidates, targets[:_SCREENING_ROWS])
+    numbers = [index for index in main if rows.columns[index].is_numeric]
+    labels = [index for index in main if index not in numbers]
+    terms = []
+    for index in candidates:
+        column = rows.columns[index]
+        if len(column.levels) > 2 * (column.is_numeric and column.curve is None):
+            terms.append(Term(features.LEVELS, (index,)))
+        elif rows.blanks[index].any():
+            terms.append(Term(features.BLANK, (index,)))
+        if column.kind == DATE:
+            periods = [days for days in _CALENDAR if 2 * column.resolution < days < np.ptp(column.seen)]
+            terms += [Term(features.CYCLE, (index,), width=days) for days in periods]
+    for index in numbers:
+        is_smooth = rows.columns[index].curve is not None or len(rows.columns[index].levels) > _FEW_VALUES
+        kinds = [features.SCORE, features.VALUE] + is_smooth * [features.WAVES, features.RIPPLES]
+        terms += [Term(kind, (index,)) for kind in kinds]
+        terms += _cycle(rows, index, unexplained) if is_smooth else ()
+    others = tuple(index for index in candidates if index not in main and rows.columns[index].is_numeric)
+    if others:
+        terms += [Term(features.SCORE, others), Term(features.VALUE, others)]
+    terms += _interactions(first, candidates, labels, unexplained)
+    return terms + list(_bumps(rows, tuple(numbers))), main
 
-    `targets` holds functions of the column, one a column. A parent may explain their mean or their spread.
+
+def _interactions(rows: Parents, candidates: Sequence[int], main: Sequence[int], residuals: Array) -> Iterator[Term]:
+    """Products of two numbers, a slope for each label, and effects of pairs of labels, where the residuals show any."""
+    numbers = [index for index in candidates if rows.columns[index].is_numeric]
+    scores = _unit_columns(np.column_stack([np.zeros(len(rows)), *map(rows.score, numbers)]))[:, 1:]
+    weighted = scores * residuals[:, None]
+    products = scores.T @ weighted / np.sqrt((scores**2).T @ weighted**2 + TINY)
+    for first, second in np.argwhere(np.triu(np.abs(products) > _DIFFERS, 1)).tolist():
+        yield Term(features.PRODUCT, (numbers[first], numbers[second]))
+    for label in (index for index in candidates if index not in numbers):
+        for position in np.flatnonzero(_differs(rows.levels([label])[0], weighted)):
+            yield Term(features.LEVEL_SLOPES, (numbers[position], label))
+    for pair in combinations(main, 2):
+        codes, count = rows.levels(pair)
+        if count < len(rows) and _differs(codes, residuals[:, None])[0]:
+            yield Term(features.LEVELS, pair)
+
+
+def _differs(codes: Array, terms: Array) -> Array:
+    """For each column of terms, whether those with the same code agree in sign more than chance would have it."""
+    order = np.argsort(codes, kind="stable")
+    terms, starts = (terms - terms.mean(axis=0))[order], np.flatnonzero(np.diff(codes[order], prepend=-1))
+    sums, squares, fourths = (np.add.reduceat(terms**power, starts) for power in (1, 2, 4))
+    return np.asarray((sums**2 - squares).sum(axis=0) > _DIFFERS * np.sqrt(2 * (squares**2 - fourths).sum(axis=0)))
+
+
+def _screen(rows: Parents, candidates: Sequence[int], targets: Array) -> tuple[list[int], Array]:
+    """The main parents, and what all the candidates leave of the first target.
+
+    Each in turn explains most of what the earlier ones left, in its mean or its spread.
     """
-    if len(candidates) <= _MAIN_PARENTS:
-        return list(candidates), []
-    rows, targets = rows.take(slice(_SCREENING_ROWS)), targets[:_SCREENING_ROWS]
-    blocks = [_probes(rows, index) for index in candidates]
-    owners = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
-    probes = _unit_columns(np.hstack(blocks))
     left = _unit_columns(targets)
     chosen: list[int] = []
-    for _ in range(_MAIN_PARENTS):
-        # Each squared correlation averages 1 / n by chance, so large groups of probes get no head start.
-        excess = (probes.T @ _unit_columns(np.hstack([left, np.abs(left)]))) ** 2 - 1 / len(rows)
-        strengths = np.bincount(owners, excess.sum(axis=1))
-        strengths[chosen] = -np.inf
-        chosen.append(int(strengths.argmax()))
-        used, _ = np.linalg.qr(probes[:, np.isin(owners, chosen)])
-        left = left - used @ (used.T @ left)
-    ranked = [candidates[position] for position in np.argsort(-strengths, kind="stable") if position not in chosen]
-    numbers = [index for index in ranked if rows.columns[index].is_numeric][:_OTHER_NUMBERS]
-    categories = [index for index in ranked if not rows.columns[index].is_numeric][:_OTHER_CATEGORIES]
-    return sorted(candidates[position] for position in chosen), sorted(numbers + categories)
+    probes = {index: _Probe(rows, index) for index in candidates}
+    waiting = list(candidates)
+    while waiting and len(chosen) < MAIN_PARENTS:
+        best = waiting[0]
+        if len(candidates) > MAIN_PARENTS:
+            sought = _unit_columns(np.hstack([left, np.abs(left)]))
+            best = max(waiting, key=lambda index: probes[index].strength(sought))
+        left = left - probes[best].explained(left)
+        chosen.append(best)
+        waiting.remove(best)
+    left = left[:, :1]
+    for index in (*waiting, *chosen):
+        left = left - probes[index].explained(left)
+    return sorted(chosen), left[:, 0]
 
 
-def _probes(rows: Parents, index: int) -> Array:
-    if not rows.columns[index].is_numeric:
-        return rows.indicators(index, _PROBED_LABELS)
-    return np.column_stack([rows.score(index), cosines(rows.score(index), 4)[:, 1:]])
+class _Probe:
+    """A rough model of a parent's effect: the means of its labels, or a curve in a number's score."""
+
+    def __init__(self, rows: Parents, index: int) -> None:
+        self.curves, self.labels = None, rows.levels([index])[0]
+        self.freedom = np.count_nonzero(np.bincount(self.labels)) - 1
+        if rows.columns[index].is_numeric:
+            curves = _unit_columns(np.column_stack([rows.score(index), rows.cosines(index)[:, 1:4]]))
+            sizes, directions = np.linalg.eigh(curves.T @ curves)
+            self.curves = curves @ (directions[:, sizes > 1e-6] / np.sqrt(sizes[sizes > 1e-6]))
+            self.freedom = self.curves.shape[1]
+
+    def explained(self, targets: Array) -> Array:
+        if self.curves is not None:
+            return np.asarray(self.curves @ (self.curves.T @ targets))
+        sums = np.array([np.bincount(self.labels, target) for target in targets.T])
+        return np.asarray((sums / (np.bincount(self.labels) + TINY)).T[self.labels])
+
+    def strength(self, targets: Array) -> float:
+        """The share of these unit vectors that is explained, less what chance would explain."""
+        return float(np.vdot(self.explained(targets), targets) - targets.shape[1] * self.freedom / len(targets))
 
 
 def _unit_columns(matrix: Array) -> Array:
@@ -75,41 +130,30 @@ def _unit_columns(matrix: Array) -> Array:
     return np.asarray(centred / np.maximum(np.sqrt(np.einsum("ij,ij->j", centred, centred)), 1e-9))
 
 
-def candidate_terms(rows: Parents, main: Sequence[int], others: Sequence[int]) -> list[Term]:
-    terms = [Term(kind, (index,)) for index in main for kind in _kinds_of_term(rows, index)]
-    terms += [Term(PRODUCT, pair) for pair in combinations(main, 2)]
-    numbers = [index for index in main if rows.columns[index].is_numeric]
-    terms += [Term(SLOPES, (number, label)) for number in numbers for label in main if label not in numbers]
-    if len(main) > 1:
-        terms += _bumps(rows, tuple(main))
-    numeric = tuple(index for index in others if rows.columns[index].is_numeric)
-    if numeric:
-        terms += [Term(SCORE, numeric), Term(VALUE, numeric)]
-    return terms + [Term(POINTS, (index,)) for index in others if index not in numeric]
+def _cycle(rows: Parents, index: int, residuals: Array) -> Iterator[Term]:
+    """The highest peak of the residuals' periodogram in this parent, if it is clear."""
+    lower, upper = rows.columns[index].seen
+    bins = ((rows.filled(index)[: len(residuals)] - lower) / (upper - lower) * _BINS).astype(int)
+    power = np.abs(np.fft.rfft(np.bincount(bins, residuals), _BINS * _PADDING)) ** 2
+    fastest = int(_PADDING * min(_BINS, len(np.unique(bins))) / 2)  # faster ones are aliases
+    peak = power[:fastest].argmax()
+    if peak >= _FEWEST_CYCLES * _PADDING and power[peak] > _CLEAR_PEAK * (residuals @ residuals):
+        before, at, after = power[peak - 1 : peak + 2]
+        cycles = (peak + (before - after) / (2 * min(before - 2 * at + after, -TINY))) / _PADDING
+        yield Term(features.CYCLE, (index,), width=float((upper - lower) / cycles))
 
 
-def _kinds_of_term(rows: Parents, index: int) -> list[str]:
-    column = rows.columns[index]
-    if not column.is_numeric:
-        kinds = [POINTS]
-    elif column.curve is None and np.count_nonzero(column.seen.contains(column.points)) <= _FEW_VALUES:
-        kinds = [SCORE, VALUE, POINTS]
-    elif column.curve is not None and len(column.points):
-        kinds = [SCORE, VALUE, WAVES, RIPPLES, POINTS]
-    else:
-        kinds = [SCORE, VALUE, WAVES, RIPPLES]
-    return [*kinds, BLANK] if rows.blanks[index].any() else kinds
-
-
-def _bumps(rows: Parents, parents: tuple[int, ...]) -> list[Term]:
-    """Broad bumps and narrow ones, centred on clusters of rows."""
+def _bumps(rows: Parents, parents: tuple[int, ...]) -> Iterator[Term]:
+    """Bumps centred on clusters of rows. A small cluster's centre would give its rows away."""
     count = min(_MOST_BUMPS, len(rows) // _ROWS_PER_BUMP)
-    if count < _FEWEST_BUMPS:
-        return []
+    if len(parents) < 2 or count < _FEWEST_IN_CLUSTER:
+        return
     places = rows.places(parents)[:_CLUSTERING_ROWS]
-    centres, nearest = k_means(places, count)
+    centres = places[:count]  # the rows are in random order
+    for _ in range(_K_MEANS_STEPS):
+        nearest = ((centres * centres).sum(axis=1) - 2 * places @ centres.T).argmin(axis=1)
+        members = (nearest == np.arange(count)[:, None]).astype(float)
+        centres = (members @ places + centres) / (members.sum(axis=1) + 1)[:, None]
     radius = math.sqrt(((places - centres[nearest]) ** 2).sum(axis=1).mean())
-    return [
-        Term(BUMPS, parents, centres[: count // 2], _BROAD_WIDTH * math.sqrt(len(parents))),
-        Term(BUMPS, parents, centres, _NARROW_WIDTH * max(radius, 0.1)),
-    ]
+    centres = centres[members.sum(axis=1) >= _FEWEST_IN_CLUSTER]
+    yield Term(features.BUMPS, parents, centres, max(radius, _NARROWEST))

@@ -17,9 +17,10 @@ from maxentfit.core.errors import InputError
 from maxentfit.core.expressions.evaluate import evaluate_all
 from maxentfit.core.expressions.tree import exponential_text
 from maxentfit.core.support import Support
-from maxentfit.joint.base import DRAWS_AT_ONCE, DrawOptions, Joint
-from maxentfit.joint.encoding import as_numbers, named_columns
+from maxentfit.joint.encoding import encoded
 from maxentfit.joint.factors.polygons import Polygons
+from maxentfit.joint.factors.variables import CONTINUOUS, Variable
+from maxentfit.joint.joint_model import DRAWS_AT_ONCE, DrawOptions, Joint
 from maxentfit.joint.moments.cubature import Cubature, NodeSet, Spread, line_rule
 from maxentfit.joint.moments.regions import Region
 from maxentfit.joint.saving import JOINT_FORMAT
@@ -49,6 +50,10 @@ class MomentDensity(Joint):
         return self.region.names
 
     @property
+    def columns(self) -> list[Variable]:
+        return [Variable(name=name, kind=CONTINUOUS, seen=Support(), missing=0) for name in self.names]
+
+    @property
     def functions(self) -> list[str]:
         return [str(function) for function in self.region.functions]
 
@@ -60,8 +65,7 @@ class MomentDensity(Joint):
         return self.lambda0 + float(self.lambdas @ self.moments)
 
     def logpdf(self, rows: Any) -> Array:
-        columns = named_columns(rows, self.names)
-        return self.logpdf_of_cells(np.array([as_numbers(values, name) for name, values in zip(self.names, columns)]))
+        return self.logpdf_of_cells(encoded(self.columns, rows))
 
     @quiet
     def logpdf_of_cells(self, points: Array) -> Array:
@@ -124,6 +128,7 @@ class MomentDensity(Joint):
         ends = self.region.ends
         return {
             "format": JOINT_FORMAT,
+            "version": 1,
             "kind": "moments",
             "names": self.names,
             "variables": {name: [end.value if end.is_number else str(end) for end in ends[name]] for name in ends},

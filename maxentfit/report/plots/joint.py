@@ -11,10 +11,10 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, distinct
 from maxentfit.core.errors import visible
-from maxentfit.joint.base import Joint
 from maxentfit.joint.conditional import ConditionalDensity
 from maxentfit.joint.factors.margins import Column
 from maxentfit.joint.fit_records import HeldOutColumn
+from maxentfit.joint.joint_model import Joint
 from maxentfit.joint.table_density import JointDensity
 from maxentfit.report.plots.figures import (
     DATA_COLOUR,

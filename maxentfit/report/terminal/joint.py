@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from maxentfit.io.tables.joint_tables import TableFacts
 from maxentfit.joint.chain import Link
 from maxentfit.joint.conditional import ConditionalDensity
 from maxentfit.joint.factors.margins import Column
-from maxentfit.joint.fit_records import HeldOutColumn, TableFacts
+from maxentfit.joint.fit_records import HeldOutColumn
 from maxentfit.joint.moments.moment_density import MomentDensity
 from maxentfit.joint.relations import ExactRelation
 from maxentfit.joint.table_density import JointDensity

@@ -15,7 +15,7 @@ from maxentfit.core.distribution import Distribution
 from maxentfit.core.support import Support
 
 if TYPE_CHECKING:
-    from maxentfit.joint.base import Joint
+    from maxentfit.joint.joint_model import Joint
 
 
 @dataclass(frozen=True)

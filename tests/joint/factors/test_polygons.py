@@ -5,7 +5,6 @@ from scipy import integrate, stats
 from maxentfit.core.support import Support
 from maxentfit.joint.factors.polygons import Polygons
 from maxentfit.joint.factors.ramps import ramp_density
-from maxentfit.joint.factors.ridge import shrink
 
 
 def test_a_tent_is_the_laplace_distribution():
@@ -29,8 +28,3 @@ def test_ramps_give_the_same_density_with_its_moments(rng):
     total = integrate.quad(lambda x: np.exp(np.interp(x, knots, heights)), *knots[[0, -1]], points=knots)[0]
     assert density.logpdf(knots) == pytest.approx(heights - np.log(total))
     assert density.moments == pytest.approx(density.form.integral_of(density.basis.functions).means)
-
-
-def test_a_feature_and_a_response_that_are_always_zero_are_solved():
-    fit = shrink(np.diag([4.0, 0.0]), np.zeros(2), np.zeros(2, dtype=int), np.ones(1), (0.0, 20.0), 3)
-    assert fit.coefficients.tolist() == [0, 0]

@@ -11,8 +11,9 @@ import numpy as np
 from maxentfit.core import limits
 from maxentfit.core.arrays import Array
 from maxentfit.core.distribution import Seed
-from maxentfit.core.errors import InputError, require_choice, require_range
+from maxentfit.core.errors import InputError, require_range
 from maxentfit.core.support import Support
+from maxentfit.joint.encoding import position_of
 from maxentfit.joint.saving import Saved
 
 DRAWS_AT_ONCE = 8192
@@ -61,8 +62,7 @@ class Joint(Saved):
         return []
 
     def position(self, name: str) -> int:
-        require_choice("column", name, self.names)
-        return self.names.index(name)
+        return position_of(name, self.names)
 
     def pdf(self, rows: Any) -> Array:
         with np.errstate(over="ignore"):
@@ -79,8 +79,8 @@ class Joint(Saved):
     ) -> Any:
         """Random rows, as a pandas data frame.
 
-        They are rounded as the data were, unless `rounded` is false. With `blanks`, cells are missing as often as
-        in the data. `given` fixes the values of some columns.
+        They are rounded as the data were, unless `rounded` is false. With `blanks`, cells are missing where
+        they would be in the data. `given` fixes the values of some columns.
         """
         import pandas as pd
 
@@ -91,18 +91,24 @@ class Joint(Saved):
 
     def random_blocks(self, count: int, random_state: Seed, options: DrawOptions) -> Iterator[dict[str, Array]]:
         require_range("the number of draws", count, 0, limits.DRAWS)
-        is_legacy = isinstance(random_state, np.random.RandomState)
-        generator = random_state if is_legacy else np.random.default_rng(random_state)
-        return self.draws(int(count), generator, options)
+        return self.draws(int(count), as_generator(random_state), options)
 
     def uniform_levels(self, count: int, generator: Any) -> Array:
-        return np.asarray(np.maximum(generator.random((count, len(self.names))), _LEAST_LEVEL))
+        return uniform_levels((count, len(self.names)), generator)
 
     def checked_levels(self, levels: Array) -> Array:
         levels = np.asarray(levels, dtype=float)
         if levels.ndim != 2 or levels.shape[1] != len(self.names) or not ((levels >= 0) & (levels <= 1)).all():
             raise InputError(f"the levels must be rows of {len(self.names)} numbers, each between 0 and 1.")
         return np.clip(levels, _LEAST_LEVEL, 1 - 2 * _LEAST_LEVEL)
+
+
+def as_generator(seed: Seed) -> Any:
+    return seed if isinstance(seed, np.random.RandomState) else np.random.default_rng(seed)
+
+
+def uniform_levels(shape: tuple[int, ...], generator: Any) -> Array:
+    return np.asarray(np.maximum(generator.random(shape), _LEAST_LEVEL))
 
 
 class DrawOptions(NamedTuple):
