@@ -88,7 +88,7 @@ def numbers(text: str | None, flag: str) -> list[float] | None:
     return [read_number(part, flag) for part in text.split(",")]
 
 
-def _output(as_json: bool, output: str | None, plot: str | None = None) -> Output:
+def _output(as_json: bool, output: str | None, plot: str | None = None, formula: bool = False) -> Output:
     require_stdout()
     click.get_current_context().with_resource(warnings_as_notes())
     if output is not None:
@@ -97,7 +97,7 @@ def _output(as_json: bool, output: str | None, plot: str | None = None) -> Outpu
         from maxentfit.report.plots.figures import require_plotting
 
         require_plotting(plot)
-    return Output(as_json=as_json, path=output, plot=plot)
+    return Output(as_json=as_json, path=output, plot=plot, whole_formulas=formula)
 
 
 def _refuse_to_replace_input(output: str) -> None:
@@ -114,15 +114,18 @@ def _refuse_to_replace_input(output: str) -> None:
             raise InputError(f"-o {output} would replace the file that is being read. Give another name.")
 
 
-def output_options(plot: str | None = None) -> Decorator:
-    """`plot` says what the picture shows, for a command that has one."""
+def output_options(plot: str | None = None, formula: bool = False) -> Decorator:
+    """`plot` says what the picture shows, for a command that has one. `formula` is for one that reports a model."""
     options: list[Decorator] = [
         click.option("--json", "as_json", is_flag=True, help="Print JSON instead of the report."),
         click.option("-o", "--output", type=FILE, metavar="FILE", help="Write the JSON to this file."),
     ]
     if plot is not None:
         options.append(click.option("--plot", type=FILE, metavar="FILE", help=f"Draw {plot} (PNG, SVG or PDF)."))
-    return _bundled("out", ("as_json", "output", "plot"), _output, *options)
+    if formula:
+        text = "Print the formula and the table of its functions, however long."
+        options.append(click.option("--formula", is_flag=True, help=text))
+    return _bundled("out", ("as_json", "output", "plot", "formula"), _output, *options)
 
 
 def _dialect(**given: Any) -> Dialect:

@@ -83,6 +83,7 @@ class Output:
     as_json: bool
     path: str | None
     plot: str | None = None
+    whole_formulas: bool = False
 
     @property
     def prints_json(self) -> bool:
@@ -104,7 +105,7 @@ class Output:
 
     def emit_report(self, result: _Result, show: Callable[[Report, _Result], None], notes: Iterable[str] = ()) -> None:
         """Print the JSON, or the report that `show` draws."""
-        self.emit_text(result, functools.partial(_render, show, result), notes, is_report=True)
+        self.emit_text(result, functools.partial(_render, show, result, self.whole_formulas), notes, is_report=True)
 
     def plot_model(self, model: Distribution, sample: Sample | None = None) -> None:
         if self.plot:
@@ -122,10 +123,10 @@ class Output:
         self.emit_report(model, show, model.notes)
 
 
-def _render(show: Callable[[Report, _Result], None], result: _Result) -> str:
+def _render(show: Callable[[Report, _Result], None], result: _Result, whole_formulas: bool) -> str:
     from maxentfit.report.terminal.style import Report
 
-    report = Report()
+    report = Report(whole_formulas)
     show(report, result)
     return str(report).lstrip("\n")
 

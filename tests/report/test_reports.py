@@ -38,9 +38,8 @@ def test_junit_carries_the_reasons(cli, tmp_path):
 
 @pytest.mark.parametrize("flags", [[], ["--scale", "log"], ["--scale", "asinh"], ["--max-knots", 0]])
 def test_the_printed_formula_is_the_density(flags, cli):
-    formula, _, scale = (
-        cli("fit", "sample_data/latency.csv", *flags, "-o", "model.json").out.splitlines()[0].partition(", where u = ")
-    )
+    report = cli("fit", "sample_data/latency.csv", *flags, "--formula", "-o", "model.json").out
+    formula, _, scale = re.search(r"(?m)^p\(x\) = .*", report)[0].partition(", where u = ")
     text = re.sub(r"\bu\b", f"({scale})", formula.removeprefix("p(x) = "))
     assert evaluate(parse(text), np.array([25.0, 90])) == pytest.approx(
         cli("eval", "model.json", "--pdf", "25,90", "--json").json["pdf"], rel=1e-3
@@ -51,7 +50,8 @@ def test_the_printed_formula_is_the_density(flags, cli):
 def test_narrow_terminals_lose_nothing(command, cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "50")
     lines = cli(command, "sample_data/yield.csv").out.splitlines()
-    assert max(map(len, lines[1:-1])) <= 50 and not any("…" in line for line in lines)
+    assert max(len(line) for line in lines[1:-1] if not line.startswith("p(x) = ")) <= 50
+    assert not any("…" in line for line in lines)
 
 
 @pytest.mark.parametrize(

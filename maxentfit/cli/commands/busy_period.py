@@ -37,7 +37,7 @@ from maxentfit.cli.output import Output
     metavar="T",
     help="An upper end for the support; two or more power moments need one.",
 )
-@options.output_options("the density, and for M/M/1 its error")
+@options.output_options("the density, and for M/M/1 its error", formula=True)
 def command(service_moments: str | None, out: Output, **settings: Any) -> None:
     """Find the density of the busy period of an M/G/1 queue."""
     from maxentfit.api.busy_period import busy_period

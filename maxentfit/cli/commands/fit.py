@@ -82,7 +82,7 @@ def _was_given(name: str) -> bool:
 @options.seed_option
 @options.data_options()
 @options.worker_options
-@options.output_options("the density, the CDF difference and a Q-Q plot")
+@options.output_options("the density, the CDF difference and a Q-Q plot", formula=True)
 def command(
     data: tuple[str, ...],
     functions: tuple[str, ...],
@@ -111,6 +111,7 @@ def command(
         from maxentfit.cli.joint_models import Several, run_fit
 
         others = {"functions": functions or None, "all_columns": all_columns, "by": by, "intervals": intervals}
+        others["formula"] = out.whole_formulas
         run_fit(data, Several(joint, given, categorical), others, choices, request, workers, out)
         return
 

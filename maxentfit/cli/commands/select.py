@@ -57,7 +57,7 @@ if TYPE_CHECKING:
 @options.size_option
 @options.auto_options
 @options.data_options()
-@options.output_options("the density beside the sample's, the CDF difference and a Q-Q plot")
+@options.output_options("the density beside the sample's, the CDF difference and a Q-Q plot", formula=True)
 def command(
     data: str, moments: str | None, method: str, n: float | None, request: Request, out: Output, **choices: Any
 ) -> None:

@@ -45,7 +45,7 @@ _LOWER, _UPPER = 0, 1
 @options.prior_option
 @options.size_option
 @options.dialect_options
-@options.output_options("the density and the CDF")
+@options.output_options("the density and the CDF", formula=True)
 def command(
     moments: str | None,
     given: tuple[str, ...],

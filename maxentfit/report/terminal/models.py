@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 
 import numpy as np
 
@@ -11,46 +12,78 @@ from maxentfit.core.density.extrapolation import is_extrapolated
 from maxentfit.core.density.model import Density
 from maxentfit.core.formatting import format_number
 from maxentfit.core.support import Support
+from maxentfit.report.shape import shape_text
 from maxentfit.report.terminal.family_fit import mixture_text, show_parameters, tail_text, tail_verified_text
+from maxentfit.report.terminal.formula import is_long, show_formula
 from maxentfit.report.terminal.select import candidate_text, show_steps
 from maxentfit.report.terminal.sketch import show_sketch
-from maxentfit.report.terminal.style import ALL_DIGITS, USUAL_DIGITS, Report, digits_for, number, parameters, span
+from maxentfit.report.terminal.style import Report, digits_for, number, parameters, span
 
 _LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _BUNDLE_LEVELS = (0.05, 0.5, 0.95)
-_FORMULA_DIGITS = 5  # left after the terms cancel, so that the printed formula is good to about 1e-4
 _ATOM_DIGITS = 12  # an atom's place is a value of the data, and is shown as it was typed
-_TARGET_DIGITS = 8
 _ROUNDING = 1e-14  # a mean below this share of the sd is 0
 _RIVALS_NAMED = 2
 _LABEL_WIDTH = 10  # of the quantile table's first column
 
 
 def show_model(report: Report, model: Density, steps: bool = False) -> None:
-    report.heading(_formula_text(model))
-    report.facts(
-        [
-            ("Family", None if _is_named_fit(model) else family_text(model)),
-            ("Tail", tail_text(model)),
-            ("Support", _support_text(model)),
-            ("Atoms", _atoms_text(model, digits=4)),
-            ("Data", _data_text(model)),
-            ("Chosen", _choice_text(model)),
-            ("Moments", _moments_text(model)),
-            ("Intervals", _intervals_text(model)),
-            ("Verified", _verified_text(model)),
-            ("Misfit", _misfit_text(model)),
-        ]
-    )
-    if steps and model.selection:
-        show_steps(report, model.selection)
+    """What was found comes first, and the formula last."""
+    report.heading(model_headline(model))
+    report.facts([*model_facts(model), ("Notes", _notes_text(model))])
+    show_quantiles(report, model)
     if _is_named_fit(model):
         show_parameters(report, model)
-    else:
-        _show_constraints(report, model)
-    _show_quantiles(report, model)
     if model.weight:
         show_sketch(report, model)
+    report.line()
+    is_formula_shown = report.whole_formulas or not (_is_named_fit(model) or is_long(model))
+    hint = None if is_formula_shown or not model.weight else "--formula prints it, and --json has every digit"
+    report.facts([*method_facts(model), ("Formula", hint)])
+    if steps and model.selection:
+        show_steps(report, model.selection)
+    if model.weight and is_formula_shown:
+        show_formula(report, model)
+
+
+def model_headline(model: Density) -> str:
+    """The family if there is one, or else the shape."""
+    if not model.weight:
+        return "Point masses only"
+    if "tail" in model.extras:
+        return f"{shape_text(model)}, with a generalised Pareto tail above {number(model.extras['tail']['threshold'])}"
+    if _is_named_fit(model):
+        return f"{family_text(model)}, {'fitted by maximum likelihood' if _has_estimates(model) else 'as given'}"
+    found = family_text(model) or shape_text(model)
+    if not model.atoms:
+        return found
+    return f"{found}, beside {'a point mass' if len(model.atoms) == 1 else f'{len(model.atoms)} point masses'}"
+
+
+def model_facts(model: Density) -> list[tuple[str, str | None]]:
+    """What the model says, and of which data."""
+    return [
+        ("Atoms", _atoms_text(model, digits=4)),
+        ("Tail", tail_text(model)),
+        ("Data", data_text(model)),
+        ("Support", _support_text(model)),
+        ("Moments", _moments_text(model)),
+        ("Intervals", _intervals_text(model)),
+        ("Misfit", _misfit_text(model)),
+    ]
+
+
+def method_facts(model: Density) -> list[tuple[str, str | None]]:
+    """How the model was found."""
+    return [("Chosen", _choice_text(model)), ("Verified", _verified_text(model))]
+
+
+def _notes_text(model: Density) -> str | None:
+    """The opening clause of each, so that a report which is read apart from standard error still shows its doubts."""
+    if not model.notes:
+        return None
+    clauses = [re.split(r"[.:;] |, so |\.$", note, maxsplit=1)[0] for note in model.notes]
+    return f"{'. '.join(clauses)}. (In full on standard error.)"
 
 
 def show_bundle(report: Report, bundle: Bundle) -> None:
@@ -66,6 +99,15 @@ def show_bundle(report: Report, bundle: Bundle) -> None:
     headers = ["Group" if by else "Column", "n", "Missing", "Model", *(f"{level:.0%}" for level in _BUNDLE_LEVELS)]
     report.table(headers, rows, text_columns=(0, 3))
     _show_bundle_intervals(report, bundle)
+    show_formulas(report, bundle)
+
+
+def show_formulas(report: Report, bundle: Bundle) -> None:
+    """Nothing, unless they were asked for."""
+    for name, model in bundle.items():
+        if report.whole_formulas and model.weight:
+            report.heading(name)
+            show_formula(report, model)
 
 
 def _show_bundle_intervals(report: Report, bundle: Bundle) -> None:
@@ -123,26 +165,6 @@ def kind_text(model: Density) -> str:
     return "; ".join(part for part in parts if part)
 
 
-def _formula_text(model: Density) -> str:
-    if not model.weight:
-        return "Point masses only"
-    if "tail" in model.extras:
-        return "The usual fit with a generalised Pareto tail; --json gives the whole formula"
-    if _is_named_fit(model):
-        return f"{family_text(model)}, {'fitted by maximum likelihood' if _has_estimates(model) else 'as given'}"
-    size_of_terms = float(np.abs(model.lambdas * model.moments).sum()) + 1
-    digits = _FORMULA_DIGITS + math.ceil(math.log10(size_of_terms))
-    formula = model.formula(min(ALL_DIGITS, max(USUAL_DIGITS, digits)))
-    if not model.hinges or f"hinge({model.functions[0]}," not in formula:
-        return f"p(x) = {formula}"
-
-    # Every term of a spline repeats its scale, which is written once as u.
-    scale = model.functions[0]
-    prior, _, exponent = formula.rpartition("exp(")
-    exponent = exponent.replace(f"*({scale})", "*u").replace(scale, "u")
-    return f"p(x) = {prior}exp({exponent}, where u = {scale}"
-
-
 def _support_text(model: Density) -> str | None:
     if not model.weight:
         return None
@@ -157,7 +179,7 @@ def _atoms_text(model: Density, digits: int) -> str:
     return ", ".join(f"P({number(atom.x, _ATOM_DIGITS)}) = {atom.p:.{digits}g}" for atom in model.atoms)
 
 
-def _data_text(model: Density) -> str | None:
+def data_text(model: Density) -> str | None:
     data = model.data
     if not data or "n" not in data:
         return None
@@ -226,7 +248,7 @@ def _verified_text(model: Density) -> str | None:
         return tail_verified_text(model)
     if _is_named_fit(model):
         return "the estimates are at a maximum of the likelihood" if _has_estimates(model) else None
-    return f"every expected value below is met to a relative error of {model.diagnostics['max_residual']:.0e}"
+    return f"each function's expected value is met to a relative error of {model.diagnostics['max_residual']:.0e}"
 
 
 def _misfit_text(model: Density) -> str | None:
@@ -236,37 +258,7 @@ def _misfit_text(model: Density) -> str | None:
     return f"the CDF is within {misfit:.3f} of the sample's; 'maxentfit gof' tests whether that is chance"
 
 
-def _show_constraints(report: Report, model: Density) -> None:
-    errors = (model.extras.get("intervals") or {}).get("standard_errors")
-    rows = []
-    for index, constraint in enumerate(model.diagnostics["constraints"]):
-        row = [_function_text(model, index), float(model.lambdas[index])]
-        if errors is not None:
-            row.append(number(errors[index], 3))
-        rows.append([*row, _target_text(constraint["target"]), f"{constraint['residual']:.0e}"])
-    if not rows:
-        return
-    headers = ["Function", "Multiplier"]
-    if errors is not None:
-        headers.append("Std. error")
-    report.table([*headers, "Expected value", "Residual"], rows)
-
-
-def _function_text(model: Density, index: int) -> str:
-    function = model.functions[index]
-    text = function.replace(model.functions[0], "u") if model.hinges else function
-    if function in model.diagnostics["redundant"] and not model.lambdas[index]:
-        text += " (redundant)"
-    return text
-
-
-def _target_text(target: float | list[float]) -> str:
-    if isinstance(target, list):
-        return f"{number(target[0])} to {number(target[1])}"
-    return number(target, _TARGET_DIGITS)
-
-
-def _show_quantiles(report: Report, model: Density) -> None:
+def show_quantiles(report: Report, model: Density) -> None:
     values = model.ppf(_LEVELS).tolist()
     digits = digits_for(values) - 1
     rows = {"Quantile": values}

@@ -8,6 +8,7 @@ from itertools import islice
 from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.document import Document
 from maxentfit.core.support import Support
+from maxentfit.report.terminal.models import show_formulas
 from maxentfit.report.terminal.style import Report, digits_for, number
 
 _DIGITS = 12  # moments are often typed into other software, where rounding them is costly
@@ -46,3 +47,4 @@ def show_solved_rows(report: Report, bundle: Bundle) -> None:
     report.table(["Row", "Family", "Mean", "Sd", *levels, "Residual"], rows, text_columns=(0, 1))
     if len(bundle) > _MOST_ROWS_SHOWN:
         report.line(f"The other {len(bundle) - _MOST_ROWS_SHOWN:,} models are in the JSON: add --json or -o FILE.")
+    show_formulas(report, bundle)

@@ -59,7 +59,8 @@ def parameters(values: Mapping[str, float], digits: int = USUAL_DIGITS) -> str:
 class Report:
     """Collects output as a string, so that nothing is printed unless everything succeeded."""
 
-    def __init__(self) -> None:
+    def __init__(self, whole_formulas: bool = False) -> None:
+        self.whole_formulas = whole_formulas
         self.is_terminal = sys.stdout.isatty()
         self.is_ascii = not (sys.stdout.encoding or "utf-8").lower().startswith("utf")
         has_width = self.is_terminal or "COLUMNS" in os.environ
