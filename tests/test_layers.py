@@ -45,6 +45,7 @@ ROOMS = [
     "io.configs",
     "report",
     "report.terminal",
+    "report.charts",
     "report.plots",
     "api",
     "cli",

@@ -136,10 +136,5 @@ def command(
     else:
         sample = options.read_sample(data, request, workers)
         model = fit_one(sample, chosen, resampling)
-        if out.plot and "tail" in model.extras:
-            from maxentfit.report.plots.tail import plot_tail
-
-            plot_tail(out.plot, model, sample)
-        else:
-            out.plot_model(model, sample)
+        out.plot_model(model, sample)
         out.emit_report(model, show_model, model.notes)

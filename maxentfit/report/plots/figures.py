@@ -21,7 +21,6 @@ Panel: TypeAlias = Any  # matplotlib's Axes
 MODEL_COLOUR = "#c0392b"
 DATA_COLOUR = "#9db7cc"
 SECOND_COLOUR = "#1f4e79"
-NORMAL_95 = 1.96  # standard errors on each side of a 95% band
 
 # Each format, with the metadata to leave out so that the same input gives the same file.
 _FORMATS = {"png": {"Software": None}, "svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}

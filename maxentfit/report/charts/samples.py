@@ -8,20 +8,11 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.core.distribution import Distribution
-from maxentfit.core.errors import visible
 from maxentfit.core.samples.collector import sample_of
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.samples.turnbull import as_points
 from maxentfit.report.axes import Axis
-from maxentfit.report.plots.figures import (
-    DATA_COLOUR,
-    MODEL_COLOUR,
-    NORMAL_95,
-    SECOND_COLOUR,
-    Panel,
-    legend_above,
-    set_scale,
-)
+from maxentfit.report.charts.chart import NORMAL_95, Chart
 
 CDF_TITLE = "Sample CDF less the model's"
 _CDF_POINTS = 512
@@ -63,31 +54,30 @@ def variable_name(sample: Sample | None) -> str:
     """A column with no heading is named by its position, which would read as a stray number."""
     if sample is None or not sample.name or sample.name.isdigit():
         return "x"
-    return visible(sample.name)
+    return sample.name
 
 
-def draw_cdf_difference(panel: Panel, model: Distribution, sample: Sample, cdf: SampleCdf, axis: Axis) -> None:
-    panel.plot(cdf.x, cdf.less(model), color=MODEL_COLOUR, linewidth=1)
+def cdf_difference_chart(model: Distribution, sample: Sample, cdf: SampleCdf, axis: Axis) -> Chart:
+    chart = Chart(CDF_TITLE, variable_name(sample), x_axis=axis)
     if sample.is_binned or sample.is_plain:  # censoring and late entry add noise that this band would leave out
         noise = NORMAL_95 * np.sqrt(cdf.shares * (1 - cdf.shares) / sample.independent.n)
-        panel.fill_between(cdf.x, -noise, noise, color=DATA_COLOUR, alpha=0.5, linewidth=0, label="95% sampling noise")
+        chart.add("band", "data", cdf.x, noise, -noise, label="95% sampling noise")
     else:
-        panel.axhline(0, color="grey", linewidth=0.5)
-    panel.set(title=CDF_TITLE, xlabel=variable_name(sample))
-    set_scale(panel, "x", axis.name, axis.width)
-    legend_above(panel)
+        chart.add("level", "guide", y=0)
+    chart.add("line", "model", cdf.x, cdf.less(model), size=0.7)
+    return chart
 
 
-def draw_quantiles(panel: Panel, model: Distribution, sample: Sample, cdf: SampleCdf, axis: Axis) -> None:
-    panel.plot(cdf.x, cdf.x, color="grey", linewidth=0.7)
-    panel.plot(model.ppf(cdf.shares), cdf.x, ".", color=SECOND_COLOUR, markersize=3)
-    panel.set(title="Q-Q plot", xlabel="model", ylabel=variable_name(sample))
-    set_scale(panel, "x", axis.name, axis.width)
-    set_scale(panel, "y", axis.name, axis.width)
+def quantile_chart(model: Distribution, sample: Sample, cdf: SampleCdf, axis: Axis) -> Chart:
+    chart = Chart("Q-Q plot", "model", variable_name(sample), axis, axis)
+    chart.add("line", "guide", cdf.x, cdf.x, size=0.5)
+    chart.add("dots", "second", model.ppf(cdf.shares), cdf.x, size=0.5)
+    return chart
 
 
-def draw_histogram(panel: Panel, sample: Sample, total: float, axis: Axis, discrete: bool) -> float:
+def add_histogram(chart: Chart, sample: Sample, total: float, discrete: bool) -> float:
     """Bars whose areas are shares of `total` rows. Returns the height of the tallest."""
+    axis = chart.x_axis
     if sample.is_binned:
         edges = _own_edges(sample, axis)
         bins = sample.intervals
@@ -98,7 +88,7 @@ def draw_histogram(panel: Panel, sample: Sample, total: float, axis: Axis, discr
         points = sample.proxy
     counts, _ = np.histogram(points.values, edges, weights=points.weights)
     heights = counts / total / np.diff(axis.forward(edges))
-    panel.stairs(heights, edges, fill=True, color=DATA_COLOUR)
+    chart.add("bars", "data", edges, heights)
     return float(heights.max())
 
 

@@ -1,0 +1,1 @@
+"""What each picture shows, as numbers. `plots` draws them with matplotlib, and `pages` as SVG."""
