@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from maxentfit.gate.history.baseline import Baseline
     from maxentfit.io.saved.metamodels import Metamodel
     from maxentfit.joint.conditional import ConditionalDensity
+    from maxentfit.joint.family_regression import FamilyRegression
     from maxentfit.joint.moments.moment_density import MomentDensity
     from maxentfit.joint.table_density import JointDensity
 
@@ -67,6 +68,7 @@ _HOMES = {
     "core.parallel": ("Workers",),
     "gate.history.baseline": ("Baseline",),
     "joint.conditional": ("ConditionalDensity",),
+    "joint.family_regression": ("FamilyRegression",),
     "joint.table_density": ("JointDensity",),
     "joint.moments.moment_density": ("MomentDensity",),
     "io.saved.metamodels": ("Metamodel",),
@@ -78,6 +80,7 @@ __all__ = [
     "ConditionalDensity",
     "Density",
     "Document",
+    "FamilyRegression",
     "InfeasibleError",
     "InputError",
     "JointDensity",

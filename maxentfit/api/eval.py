@@ -215,11 +215,16 @@ def _add_return_levels(
 ) -> list[str]:
     """Returns the notes on them."""
     from maxentfit.fitting.named.intervals import return_levels
+    from maxentfit.inference.questions import Question, question_intervals
+    from maxentfit.inference.wald import has_estimates
 
     found = return_levels(model, periods.tolist(), level, floor)
     document["return_level"] = np.array([entry.value for entry in found])
     document["return_level_interval"] = [entry.interval for entry in found]
     document["level"] = level
+    if has_estimates(model):
+        questions = [Question("quantile", 1 - 1 / entry.period, floor, entry.value) for entry in found]
+        document["return_level_interval"] = question_intervals(model, questions, level)[0]
     if observed_range(model) is None or all(entry.interval is not None for entry in found):
         return []
     return [

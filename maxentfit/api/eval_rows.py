@@ -117,7 +117,8 @@ def _every_block(
         notes += scan.notes
     if outside:
         notes.append(
-            f"Rows with a value outside the range seen, or an unseen category, are marked: {outside:,} of {count:,}."
+            f"Rows with a value outside the range seen, or an unseen category or blank, are marked: {outside:,} of"
+            f" {count:,}."
         )
 
 

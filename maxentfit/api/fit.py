@@ -20,6 +20,7 @@ from maxentfit.fitting.options import FitOptions
 
 if TYPE_CHECKING:
     from maxentfit.joint.conditional import ConditionalDensity
+    from maxentfit.joint.family_regression import FamilyRegression
 
 _FEWEST_REPLICATES = 19  # the fewest that can mark the ends of a 90% interval
 
@@ -50,6 +51,19 @@ def fit(
     support: Any = None,
     *,
     given: Sequence[str] | str,
+    family: str,
+    **options: Any,
+) -> FamilyRegression: ...
+
+
+@overload
+def fit(
+    values: Data = None,
+    functions: Sequence[str] | str | None = None,
+    support: Any = None,
+    *,
+    given: Sequence[str] | str,
+    family: None = None,
     **options: Any,
 ) -> ConditionalDensity: ...
 
@@ -85,7 +99,7 @@ def fit(  # type: ignore[misc]  # the overloads abbreviate these keywords
     tail_above: float | str | None = None,
     given: Sequence[str] | str | None = None,
     categorical: Sequence[str] | str | None = None,
-) -> Density | ConditionalDensity:
+) -> Density | ConditionalDensity | FamilyRegression:
     """Fit a density to a sample: with the given functions, with some of a potential set, or choosing everything.
 
     `family` fits a named family instead, such as "gamma(shape=3)". `tail_above` gives the fit a generalised Pareto
@@ -97,7 +111,8 @@ def fit(  # type: ignore[misc]  # the overloads abbreviate these keywords
     order and depend on one another.
 
     The result is a `Density`. With `given`, which names other columns of a table, it is a `ConditionalDensity` of
-    `column` for any values of those. `categorical` names those of them whose numbers are only labels.
+    `column` for any values of those, or with `family` a `FamilyRegression`. `categorical` names those of them whose
+    numbers are only labels.
     """
     options = fit_options(
         family=family,
@@ -116,13 +131,12 @@ def fit(  # type: ignore[misc]  # the overloads abbreviate these keywords
     rows = {"weights": weights, "lower": lower, "upper": upper, "resolution": resolution}
     rows.update(event=event, censored=censored, entry=entry, series=series)
     if given is not None:
-        from maxentfit.api.joint import conditional_rows, fit_conditional, refuse_beside
+        from maxentfit.api.joint import conditional_choice, conditional_request, fit_conditional, refuse_beside
 
-        formula = {"functions": functions, "potential": potential, "family": family, "tail_above": tail_above}
-        refuse_beside(option("given"), {**formula, "intervals": intervals})
-        return fit_conditional(
-            conditional_rows(values, column, given, categorical, {**rows, "weight_kind": weight_kind}), options
-        )
+        formula = {"functions": functions, "potential": potential, "tail_above": tail_above}
+        refuse_beside(option("given"), {**formula, "intervals": intervals and family is None})
+        table, request = conditional_request(values, column, {**rows, "weight_kind": weight_kind})
+        return fit_conditional([table], conditional_choice(given, categorical, request), options, level, Workers())[0]
     if categorical is not None:
         raise InputError(
             f"{option('categorical')} is for a fit of several variables. Add {option('given')} or {option('joint')},"

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,7 @@ from maxentfit.core.caller import option, with_own_options
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
-from maxentfit.core.errors import InputError, require_choice, require_range
+from maxentfit.core.errors import InputError, require_choice, require_range, shorten
 from maxentfit.core.parallel import Workers
 from maxentfit.core.samples.account import Account
 from maxentfit.core.samples.edf import STATISTICS, chi2_bins
@@ -26,9 +27,31 @@ from maxentfit.fitting.named.refit import refitter
 from maxentfit.fitting.named.tail import TAIL_KEY
 from maxentfit.fitting.options import FitOptions
 from maxentfit.inference.goodness import FitTest, NullPlan, Refit, goodness_of_fit
-from maxentfit.io.saved.models import model_and_group
+from maxentfit.io.saved.loading import ONE_VARIABLE
+from maxentfit.io.saved.models import model_and_group, open_model
+from maxentfit.io.tables.request import Request
+from maxentfit.joint.saving import CONDITIONAL_FORMAT, Saved
 
 NULLS = ("auto", "specified", "bootstrap")
+TESTABLE = (*ONE_VARIABLE, CONDITIONAL_FORMAT)
+
+
+@dataclass(frozen=True)
+class GofSettings:
+    null: str
+    bootstrap: int
+    reselect: bool
+    fail_below: float | None
+    max_ks: float | None
+    statistic: str
+    seed: int
+
+    def __post_init__(self) -> None:
+        require_choice("null", self.null, NULLS)
+        require_choice("statistic", self.statistic, STATISTICS)
+        require_range(option("bootstrap"), self.bootstrap, 1, limits.REPLICATES)
+        require_range(option("fail_below"), self.fail_below or 0, 0, 1)
+        require_range(option("max_ks"), self.max_ks or 0, 0, 1)
 
 
 @with_own_options
@@ -62,29 +85,21 @@ def gof(
     the gates hold: the p-value of `statistic` at least `fail_below`, and D at most `max_ks`.
 
     `name` picks a model from a bundle. If that was fitted by groups, only that group's rows of a table are tested.
+    A conditional model is tested on a table, through the quantile residuals of its rows.
     """
-    require_choice("null", null, NULLS)
-    require_choice("statistic", statistic, STATISTICS)
-    require_range(option("bootstrap"), bootstrap, 1, limits.REPLICATES)
-    require_range(option("fail_below"), fail_below or 0, 0, 1)
-    require_range(option("max_ks"), max_ks or 0, 0, 1)
+    settings = GofSettings(null, bootstrap, reselect, fail_below, max_ks, statistic, seed)
+    rows = {"weights": weights, "lower": lower, "upper": upper, "resolution": resolution, "event": event}
+    rows.update(censored=censored, entry=entry, series=series, weight_kind=weight_kind)
+    density = None if density is None else open_model(density, TESTABLE)
+    if isinstance(density, Saved):
+        from maxentfit.api.joint import conditional_request
+
+        table, request = conditional_request(values, column, rows)
+        return gof_given(density, [table], request, name, settings, workers or Workers())[0]
     given, group = (None, None) if density is None else model_and_group(density, name, option("name"))
     if name is not None and given is None:
         raise InputError(f"{option('name')} picks a model from a bundle. Give the bundle too.")
-    sample = as_sample(
-        values,
-        column=column,
-        weights=weights,
-        lower=lower,
-        upper=upper,
-        resolution=resolution,
-        event=event,
-        censored=censored,
-        entry=entry,
-        series=series,
-        group=group,
-        weight_kind=weight_kind,
-    )
+    sample = as_sample(values, column=column, group=group, **rows)
     model = fit_sample(sample, FitOptions()) if given is None else given
     own_data = isinstance(model, Density) and sample.matches(model.data)
     refits = (own_data or reselect) if null == "auto" else null == "bootstrap"
@@ -92,8 +107,55 @@ def gof(
     plan = _with_refit(NullPlan(refits, bootstrap, seed, refits_data=own_data), model, account, reselect)
     test = goodness_of_fit(account, model, plan, workers or Workers())
     condition = _condition(model) if refits and not reselect else None
-    reasons = _failed_gates(test, statistic, fail_below, max_ks)
-    result = Document(
+    notes = [*sample.notes, *_flags_left_out(model, sample)]
+    notes += _notes(test, account, own_data=own_data, refits=refits, condition=condition)
+    result = _result(test, sample, settings, notes, refits=refits, own_data=own_data, conditional=condition is not None)
+    if density is None:
+        result["model"] = model
+    return result
+
+
+def gof_given(
+    model: Saved, sources: Sequence[Data], request: Request, name: str | None, settings: GofSettings, workers: Workers
+) -> tuple[Document, Sample]:
+    """The tests of a conditional model, and the residuals that they were made on."""
+    from maxentfit.api.residuals import read_residuals
+    from maxentfit.joint.conditional_model import ConditionalModel
+    from maxentfit.joint.residuals import standard_normal
+
+    if not isinstance(model, ConditionalModel):
+        raise InputError(f"a joint model is not one density. Score a table with eval and {option('rows')} instead.")
+    if name not in (None, model.column):
+        raise InputError(f"this model gives the density of {shorten(model.column)} only. Leave out {option('name')}.")
+    if settings.reselect:
+        raise InputError(f"{option('reselect', True)} needs a model of one variable. Leave it out.")
+    found = read_residuals(model, sources, request, settings.seed)
+    refits = found.own_data if settings.null == "auto" else settings.null == "bootstrap"
+    if refits and found.members is None:
+        raise InputError(f"this kind of model cannot be refitted. Use {option('null', 'specified')}.")
+    plan = NullPlan(refits, settings.bootstrap, settings.seed, refits_data=True, members=found.members)
+    account = Account(found.sample)
+    test = goodness_of_fit(account, standard_normal(), plan, workers)
+    if found.outside:
+        test = replace(test, outside=found.outside, p_values=dict.fromkeys(STATISTICS, 0.0))
+        account = Account(found.recorded)
+    notes = [*found.notes, *_notes(test, account, own_data=found.own_data, refits=refits, condition=None)]
+    result = _result(test, found.recorded, settings, notes, refits=refits, own_data=found.own_data, conditional=False)
+    return result, found.sample
+
+
+def _result(
+    test: FitTest,
+    sample: Sample,
+    settings: GofSettings,
+    notes: list[str],
+    *,
+    refits: bool,
+    own_data: bool,
+    conditional: bool,
+) -> Document:
+    reasons = _failed_gates(test, settings.statistic, settings.fail_below, settings.max_ks)
+    return Document(
         null="bootstrap" if refits else "specified",
         statistics=_statistics_entry(test, sample),
         n=as_count(sample.n),
@@ -105,19 +167,12 @@ def gof(
         resolution=test.resolution,
         replicates=test.replicates,
         failed_refits=test.failed_refits,
-        notes=[
-            *sample.notes,
-            *_flags_left_out(model, sample),
-            *_notes(test, account, own_data=own_data, refits=refits, condition=condition),
-        ],
+        notes=notes,
         fitted_to_these_data=own_data,
-        conditional=condition is not None,
+        conditional=conditional,
         passed=not reasons,
         reasons=reasons,
     )
-    if density is None:
-        result["model"] = model
-    return result
 
 
 def _with_refit(plan: NullPlan, model: Distribution, account: Account, reselect: bool) -> NullPlan:

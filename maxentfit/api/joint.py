@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from maxentfit.api.inputs import Data, with_named_roles
 from maxentfit.constraints.named_moments import statistic_name
 from maxentfit.core import limits
 from maxentfit.core.caller import option
-from maxentfit.core.errors import InputError, shorten
+from maxentfit.core.errors import InputError, require_range, shorten
 from maxentfit.core.expressions.parser import parse, parse_template
 from maxentfit.core.parallel import Workers
 from maxentfit.fitting.options import FitOptions
@@ -26,6 +26,9 @@ from maxentfit.joint.moments.moment_density import MomentDensity
 from maxentfit.joint.moments.regions import Region, region_ends
 from maxentfit.joint.moments.solving import JointProblem, solve_joint
 from maxentfit.joint.table_density import JointDensity
+
+if TYPE_CHECKING:
+    from maxentfit.joint.family_regression import FamilyRegression
 
 Names = Sequence[str] | str | None  # a list, or one text with commas
 
@@ -44,20 +47,30 @@ def fit_joint(
     return learn_joint(rows, workers or Workers())
 
 
-def conditional_rows(
-    table: Data, column: str | None, given: Names, categorical: Names, rows: Mapping[str, Any]
-) -> TableRows:
-    """What `fit` reads for `given`. `rows` holds its arguments that say how the column was observed."""
+def conditional_request(table: Data, column: str | None, rows: Mapping[str, Any]) -> tuple[Data, Request]:
+    """`rows` holds the arguments that say how the column was observed. The table takes in those that are arrays."""
     settings = {key: rows[key] for key in _ROW_SETTINGS}
     roles = {role: source for role, source in rows.items() if role not in settings}
     table, names = with_named_roles(_as_table(table), roles)
-    request = Request(None if column is None else str(column), **names, **settings)
-    return read_rows([table], conditional_choice(given, categorical, request))
+    return table, Request(None if column is None else str(column), **names, **settings)
 
 
-def fit_conditional(rows: TableRows, options: FitOptions) -> ConditionalDensity:
-    """The options shape the column's own density."""
-    return learn_conditional(rows, options, Workers())
+def fit_conditional(
+    sources: Sequence[Data], choice: TableChoice, options: FitOptions, level: float, workers: Workers
+) -> tuple[ConditionalDensity | FamilyRegression, TableRows]:
+    """The options name a family, or shape the column's own density. With the model come the rows that were read."""
+    if options.family is None and choice.request.series:
+        raise InputError(
+            f"without {option('family')}, {option('given')} takes its rows as independent, so it cannot go with"
+            f" {option('series', True)}. Give the date, or the previous row's value, as an input instead."
+        )
+    require_range(option("level"), level, 0, 1, strict=True)
+    rows = read_rows(sources, choice._replace(complete=options.family is not None), workers.progress)
+    if options.family is None:
+        return learn_conditional(rows, options, workers), rows
+    from maxentfit.joint.family_learning import learn_regression
+
+    return learn_regression(rows, options, level, choice.request.series), rows
 
 
 def joint_choice(columns: Names, categorical: Names, request: Request) -> TableChoice:
@@ -79,11 +92,6 @@ def conditional_choice(given: Names, categorical: Names, request: Request) -> Ta
         raise InputError(
             f"a conditional density needs both the {option('column')} to predict and the columns that are"
             f" {option('given')}."
-        )
-    if request.series:
-        raise InputError(
-            f"{option('given')} takes its rows as independent, so it cannot go with {option('series', True)}. Give the"
-            " date, or the previous row's value, as an input instead."
         )
     return choice
 

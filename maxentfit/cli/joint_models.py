@@ -58,11 +58,12 @@ given_option = click.option(
 
 
 class Several(NamedTuple):
-    """The flags of `fit` that name several columns, as typed. A bare --joint is empty."""
+    """The flags of `fit` that serve a fit of several columns, as typed. A bare --joint is empty."""
 
     joint: str | None
     given: str | None
     categorical: str | None
+    level: float
 
 
 def run_fit(
@@ -87,9 +88,10 @@ def run_fit(
     shaping = {key: value for key, value in choices.items() if key not in _FORMULA_FLAGS}
     refused = {**others, **{key: choices[key] for key in _FORMULA_FLAGS}}
     if flags.given is not None:
-        refuse_beside("--given", refused)
+        family = refused.pop("family")
+        refuse_beside("--given", {**refused, "intervals": others["intervals"] and family is None})
         choice = conditional_choice(flags.given, flags.categorical, request)
-        _fit_given(data, choice, fit_options(**shaping), workers, out)
+        _fit_given(data, choice, fit_options(**shaping, family=family), flags.level, workers, out)
         return
     refused.update({key: getattr(request, key) for key in _ROW_FLAGS})
     shaping["no_average"] = not shaping.pop("average")
@@ -112,17 +114,17 @@ def _fit_joint(data: Sequence[str], choice: TableChoice, workers: Workers, out: 
     out.emit_report(model, show_joint, model.notes)
 
 
-def _fit_given(data: Sequence[str], choice: TableChoice, chosen: FitOptions, workers: Workers, out: Output) -> None:
-    from maxentfit.io.tables.joint_tables import read_rows
-    from maxentfit.joint.learning import learn_conditional
+def _fit_given(
+    data: Sequence[str], choice: TableChoice, chosen: FitOptions, level: float, workers: Workers, out: Output
+) -> None:
+    from maxentfit.api.joint import fit_conditional
     from maxentfit.report.terminal.joint import show_conditional
 
-    rows = read_rows(data, choice, workers.progress)
-    model = learn_conditional(rows, chosen, workers)
+    model, rows = fit_conditional(data, choice, chosen, level, workers)
     if out.plot:
         from maxentfit.report.plots.joint import plot_conditional
 
-        plot_conditional(out.plot, model, [column.cells for column in rows.columns])
+        plot_conditional(out.plot, model, rows)
     out.emit_report(model, show_conditional, model.notes)
 
 

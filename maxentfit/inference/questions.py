@@ -29,6 +29,7 @@ from maxentfit.fitting.named.intervals import LikelihoodIntervals
 from maxentfit.fitting.named.stored import has_likelihood
 from maxentfit.inference.nearby import neighbourhood
 from maxentfit.inference.plausible import DrawnModels, PlausibleModels, fewest_draws, outer_draws
+from maxentfit.inference.wald import has_estimates, plausible_members
 
 _DRAWS = 1999
 _UNSEEN = 0.01  # of the probability: with more beyond the rows, an expected value rests on what they do not show
@@ -92,6 +93,8 @@ def question_intervals(
     model: Distribution, questions: Sequence[Question], level: float
 ) -> tuple[list[Support | None], list[str]]:
     """An interval for each question, or None; and the notes on those that have none."""
+    if isinstance(model, Density) and has_estimates(model):
+        return _by_estimates(model, questions, level), []
     if not isinstance(model, Density) or not model.weight or not (has_likelihood(model) or _rows_behind(model)):
         return [None] * len(questions), [
             f"The model has no record of a sample with a density, so {option('level')} can give no interval."
@@ -112,6 +115,24 @@ def question_intervals(
         remedy = "" if has_likelihood(model) else f" A fit with {option('family')} reaches further."
         notes.append(f"Some answers have no interval, since the rows say nothing of where they are asked.{remedy}")
     return intervals, notes
+
+
+def _by_estimates(model: Density, questions: Sequence[Question], level: float) -> list[Support | None]:
+    members = plausible_members(model, 2 * max(_DRAWS, fewest_draws(level)))
+    found: list[Support | None] = []
+    for question in questions:
+        ends = Support(question.estimate, question.estimate)
+        if not question.is_settled:
+            ends = _outer_answers(question.answers(members, _is_mass(model, question)), level)
+        is_whole = model.discrete and question.kind == "quantile"
+        found.append(_holding(Support(*(np.ceil(ends) + 0.0).tolist()) if is_whole else ends, question.estimate))
+    return found
+
+
+def _outer_answers(answers: Array, level: float) -> Support:
+    """An answer that a model cannot give counts as beyond both ends."""
+    lowest, highest = (np.where(np.isnan(answers), end, answers) for end in (-np.inf, np.inf))
+    return Support(*map(float, outer_draws(lowest, highest, level)))
 
 
 def _holding(interval: Support | None, estimate: float) -> Support | None:
@@ -190,13 +211,8 @@ def _by_draws(model: Density, questions: Sequence[Question], level: float) -> li
     drawn = DrawnModels(plausible, tilts)
     intervals: list[Support | None] = []
     for question in questions:
-        answers = question.answers(drawn, _is_mass(model, question))
-        ends = outer_draws(
-            np.nan_to_num(answers, nan=-np.inf), np.nan_to_num(answers, nan=np.inf, posinf=np.inf), level
-        )
-        intervals.append(
-            Support(*map(float, ends)) if _is_within_sight(model, question, plausible.seen, is_chosen) else None
-        )
+        ends = _outer_answers(question.answers(drawn, _is_mass(model, question)), level)
+        intervals.append(ends if _is_within_sight(model, question, plausible.seen, is_chosen) else None)
     return intervals
 
 

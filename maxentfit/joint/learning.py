@@ -98,7 +98,7 @@ def learn_conditional(table: TableRows, options: FitOptions, workers: Workers) -
     """The last column is predicted from the others. `options` shape its own density."""
     table = with_counted_rows(table)
     assert table.response is not None
-    sample, observed, roles = table.response
+    sample, observed, roles, _ = table.response
     notes = [*table.notes, *_size_notes(table)]
     tasks = [(column,) for column in table.columns[:-1]]
     columns = (*workers.map("Fitting the inputs", learn_column, tasks), learn_response(sample, options))

@@ -19,7 +19,7 @@ def with_counted_rows(table: TableRows) -> TableRows:
     A copy would otherwise vouch for its original whenever that is held out, and noise would be fitted.
     """
     assert table.response is not None
-    sample, observed, _ = table.response
+    sample, observed = table.response.sample, table.response.rows
     if sample.weight_kind == SAMPLING:
         return table
     cells = np.array([*(column.cells for column in table.columns), observed.lower, observed.upper, observed.entries])
@@ -51,5 +51,7 @@ def _taken(table: TableRows, rows: Array, weights: Array) -> TableRows:
     assert table.response is not None
     return table._replace(
         columns=[column._replace(cells=column.cells[rows]) for column in table.columns],
-        response=table.response._replace(rows=table.response.rows.take(rows)._replace(weights=weights)),
+        response=table.response._replace(
+            rows=table.response.rows.take(rows)._replace(weights=weights), positions=table.response.positions[rows]
+        ),
     )

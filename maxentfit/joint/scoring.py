@@ -48,7 +48,9 @@ def conditional_scores(
         scores = dict(zip(("logpdf", "cdf", "tail_probability"), np.where(np.isnan(observed.lower), np.nan, found)))
     if levels:
         scores.update(zip((f"q{format_number(level)}" for level in levels), model.quantiles_of_cells(cells, levels).T))
-    return {**scores, "outside": any_outside(model.columns[:-1], cells)}
+    inputs = model.columns[:-1]
+    is_new_blank = np.isnan(cells[[index for index, variable in enumerate(inputs) if not variable.missing]]).any(axis=0)
+    return {**scores, "outside": any_outside(inputs, cells) | is_new_blank}
 
 
 def density_scores(model: Distribution, values: Array) -> Scores:

@@ -72,7 +72,11 @@ def _was_given(name: str) -> bool:
     metavar="[A,B,C]",
     help="Fit one density to these columns together, or to all that are not ids, dates or free text.",
 )
-@click.option("--given", metavar="A,B", help="Fit the density of --column for any values of these other columns.")
+@click.option(
+    "--given",
+    metavar="A,B",
+    help="Fit the density of --column for any values of these other columns. With --family, give their coefficients.",
+)
 @click.option("--categorical", metavar="A,B", help="With --joint or --given, columns whose numbers are only labels.")
 @click.option(
     "--intervals", is_flag=True, help="Add standard errors, and intervals for the mean, quantiles and the density."
@@ -105,14 +109,17 @@ def command(
     With -f the functions are yours, and with --potential some of that set are chosen by BIC. --family fits
     a named distribution. Otherwise the support, scale and functions are all chosen from the data.
     """
-    if not intervals and (_was_given("level") or _was_given("bootstrap")):
+    has_coefficients = given is not None and choices["family"] is not None
+    if has_coefficients and _was_given("bootstrap"):
+        warn("The intervals of coefficients need no replicates, so --bootstrap changes nothing.")
+    elif not (intervals or has_coefficients) and (_was_given("level") or _was_given("bootstrap")):
         warn("--level and --bootstrap apply to --intervals, which was not given.")
     if joint is not None or given is not None or categorical is not None:
         from maxentfit.cli.joint_models import Several, run_fit
 
         others = {"functions": functions or None, "all_columns": all_columns, "by": by, "intervals": intervals}
         others["formula"] = out.whole_formulas
-        run_fit(data, Several(joint, given, categorical), others, choices, request, workers, out)
+        run_fit(data, Several(joint, given, categorical, level), others, choices, request, workers, out)
         return
 
     from maxentfit.api.choices import fit_options

@@ -58,17 +58,25 @@ def command(
 
     A model remembers its data. On that data, each bootstrap replicate is refitted, so the p-values stay valid.
     """
-    from maxentfit.api.gof import gof
+    from maxentfit.api.gof import TESTABLE, GofSettings, gof, gof_given
     from maxentfit.api.load import fitted_column
-    from maxentfit.io.saved.models import model_and_group
+    from maxentfit.io.saved.models import model_and_group, open_model
+    from maxentfit.joint.saving import Saved
     from maxentfit.report.terminal.gof import show_gof
 
     if name is not None and model is None:
         raise click.UsageError("--name picks a model from a bundle. Give the bundle with --model.")
-    chosen, group = (None, None) if model is None else model_and_group(model, name, "--name")
-    sample = options.read_sample(data, replace(request, preferred=fitted_column(chosen), group=group), workers)
-    result = gof(sample, chosen, workers=workers, **settings)
-    out.plot_model(result.model if chosen is None else chosen, sample)
+    opened = None if model is None else open_model(model, TESTABLE)
+    if isinstance(opened, Saved):
+        from maxentfit.joint.residuals import standard_normal
+
+        result, residuals = gof_given(opened, data, request, name, GofSettings(**settings), workers)
+        out.plot_model(standard_normal(), residuals)
+    else:
+        chosen, group = (None, None) if opened is None else model_and_group(opened, name, "--name")
+        sample = options.read_sample(data, replace(request, preferred=fitted_column(chosen), group=group), workers)
+        result = gof(sample, chosen, workers=workers, **settings)
+        out.plot_model(result.model if chosen is None else chosen, sample)
     notes = result.notes if out.prints_json else ()  # the report shows them itself
     out.emit_report(result, show_gof, notes)
     for reason in result.reasons:

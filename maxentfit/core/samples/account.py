@@ -9,9 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
+from maxentfit.core.arrays import Array
 from maxentfit.core.caller import option
 from maxentfit.core.samples.atoms import find_atoms, looks_discrete
 from maxentfit.core.samples.grids import RoundingGrid, heap_step, uneven_grid
+from maxentfit.core.samples.intervals import Intervals, OrderedRows
 from maxentfit.core.samples.sample import Sample
 
 _QUARTILES_APART = 1.349  # standard deviations, in a normal
@@ -23,8 +25,9 @@ _NEXT_CELLS = 3.5
 class Account:
     """The sample's counts, point masses, grid, heaps and cap. Each is found when it is first asked for."""
 
-    def __init__(self, sample: Sample, known_atoms: Sequence[float] | None = None) -> None:
-        self.sample, self.known_atoms = sample, known_atoms or ()
+    def __init__(self, sample: Sample, known_atoms: Sequence[float] | None = None, spread: float = math.inf) -> None:
+        """`spread` is the distance between a row's quartiles, where inputs make it less than the whole column's."""
+        self.sample, self.known_atoms, self.spread = sample, known_atoms or (), spread
 
     @cached_property
     def is_counts(self) -> bool:
@@ -81,7 +84,12 @@ class Account:
             off_heap = np.abs(sample.values - self.heap * np.rint(sample.values / self.heap))
             heaped = np.average(off_heap < grid.step / 2, weights=sample.weights) - grid.step / self.heap
             added += float(heaped) * self.heap**2
-        return added / 12 / min(sample.sd, sample.spread / _QUARTILES_APART) ** 2 * math.sqrt(sample.n / 2)
+        return (
+            added
+            / 12
+            / min(sample.sd, min(sample.spread, self.spread) / _QUARTILES_APART) ** 2
+            * math.sqrt(sample.n / 2)
+        )
 
     @cached_property
     def has_crowded_end(self) -> bool:
@@ -109,6 +117,15 @@ class Account:
     def rows(self, atoms: Sequence[float], grid: RoundingGrid | None) -> Sample:
         """What a model is fitted to: the rows away from these atoms, each value standing for its cell of the grid."""
         return replace(told_apart(self.sample.independent, atoms).without(atoms), grid=grid)
+
+    def ordered_rows(self, rows: OrderedRows, atoms: Sequence[float], grid: RoundingGrid | None) -> OrderedRows:
+        """The same for the sample's rows one by one, which keep those at the atoms."""
+        is_exact = rows.lower == rows.upper
+        lower, upper = np.where(is_exact, rows.lower, _lower_ends(self.sample, atoms, rows)), rows.upper
+        if grid is not None:
+            lower, upper = np.where(is_exact, grid.cells(np.where(is_exact, lower, 0)), [lower, upper])
+            lower = np.maximum(lower, np.where(rows.entries < upper, rows.entries, lower))
+        return rows._replace(lower=lower, upper=upper)
 
     def heap_notes(self) -> list[str]:
         if not self.heap:
@@ -140,8 +157,12 @@ def told_apart(sample: Sample, atoms: Sequence[float]) -> Sample:
     """A row such as <0.5 holds an atom at 0, unless 0 is the only value under 0.5 that is ever written as itself."""
     if len(sample.values) < 2 or sample.values[0] not in atoms:
         return sample
-    lower, upper, _ = sample.intervals
+    intervals = sample.intervals._replace(lower=_lower_ends(sample, atoms, sample.intervals))
+    return replace(sample, intervals=intervals, squared=sample.squared and told_apart(sample.squared, atoms))
+
+
+def _lower_ends(sample: Sample, atoms: Sequence[float], rows: Intervals | OrderedRows) -> Array:
+    if len(sample.values) < 2 or sample.values[0] not in atoms:
+        return rows.lower
     atom, next_value = sample.values[:2]
-    is_apart = (lower < atom) & (upper > atom) & (upper <= next_value)
-    squared = sample.squared and told_apart(sample.squared, atoms)
-    return replace(sample, intervals=sample.intervals._replace(lower=np.where(is_apart, atom, lower)), squared=squared)
+    return np.where((rows.lower < atom) & (rows.upper > atom) & (rows.upper <= next_value), atom, rows.lower)

@@ -28,7 +28,7 @@ _LEAST_WORTH = 4.0  # independent rows
 
 def describe_series(x: Array, is_allowed_for: bool) -> SeriesFacts | None:
     """None where the rows seem independent, unless the user has said that they are a series."""
-    features = _features(x) if len(x) >= _LEAST_ROWS and not _is_sorted(x) else None
+    features = _features(x) if len(x) >= _LEAST_ROWS and not is_sorted(x) else None
     depends, drifts = (False, False) if features is None else _evidence(features)
     if not (depends or drifts or is_allowed_for):
         return None
@@ -46,7 +46,7 @@ def describe_series(x: Array, is_allowed_for: bool) -> SeriesFacts | None:
     )
 
 
-def _is_sorted(x: Array) -> bool:
+def is_sorted(x: Array) -> bool:
     steps = np.diff(x)
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     return bool(min(rises, falls) <= 1 + _SORTED * (rises + falls))

@@ -54,9 +54,7 @@ def fit_family(sample: Sample, spec: FamilySpec, options: FitOptions | None = No
     if spec.family is CONSTANT:
         return _fit_constant(sample, spec)
     discrete = spec.family.discrete
-    if options.discrete is not None and options.discrete != discrete:
-        kind = "discrete" if discrete else "continuous"
-        raise InputError(f"{spec.name} is a {kind} family. Leave out {option('discrete', not discrete)}.")
+    require_kind(spec, options.discrete)
     sample.require_rows()
     places = require_occurring(sample, options.atoms or ())
     account = Account(sample, [*places, *constants_of(spec)])
@@ -78,6 +76,12 @@ def fit_family(sample: Sample, spec: FamilySpec, options: FitOptions | None = No
         f"No density can explain the point mass at {_listed(unexplained)}. {option('atoms', unexplained)} sets it"
         " aside."
     )
+
+
+def require_kind(spec: FamilySpec, discrete: bool | None) -> None:
+    if discrete is not None and discrete != spec.family.discrete:
+        kind = "continuous" if discrete else "discrete"
+        raise InputError(f"{spec.name} is a {kind} family. Leave out {option('discrete', discrete)}.")
 
 
 def constants_of(spec: FamilySpec) -> list[float]:

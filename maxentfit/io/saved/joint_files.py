@@ -15,8 +15,10 @@ from maxentfit.core.records import REMAKE, read_as, read_key, require_version
 from maxentfit.io.tables.joint_tables import TableFacts
 from maxentfit.joint.chain import BlankLink, Chain, Link
 from maxentfit.joint.conditional import ConditionalDensity
+from maxentfit.joint.conditional_model import ConditionalModel
 from maxentfit.joint.factors.factor import Factor
 from maxentfit.joint.factors.margins import Column
+from maxentfit.joint.factors.variables import Variable
 from maxentfit.joint.fit_records import BlankPatterns, HeldOut, InputEffect
 from maxentfit.joint.joint_model import Joint
 from maxentfit.joint.moments.cubature import Spread
@@ -27,12 +29,12 @@ from maxentfit.joint.saving import CONDITIONAL_FORMAT, JOINT_VERSION, document_c
 from maxentfit.joint.table_density import JointDensity
 
 
-def joint_model_from(document: Mapping[str, Any]) -> Joint | ConditionalDensity:
+def joint_model_from(document: Mapping[str, Any]) -> Joint | ConditionalModel:
     require_version(document, JOINT_VERSION)
     if document.get("checksum") != document_checksum(document):
         raise InputError(f"its checksum does not match its contents. {REMAKE}.")
     if document["format"] == CONDITIONAL_FORMAT:
-        return _conditional(document)
+        return _with_median(_regression(document) if "kind" in document else _conditional(document))
     return {"table": _fitted, "moments": _solved}[document["kind"]](document)
 
 
@@ -58,7 +60,7 @@ def _fitted(document: Mapping[str, Any]) -> Joint:
 
 
 def _conditional(document: Mapping[str, Any]) -> ConditionalDensity:
-    model = ConditionalDensity(
+    return ConditionalDensity(
         columns=_columns(document),
         factor=read_key(document, "factor", Factor),
         effects=read_key(document, "inputs", tuple[InputEffect, ...]),
@@ -68,6 +70,26 @@ def _conditional(document: Mapping[str, Any]) -> ConditionalDensity:
         roles=read_as(dict[str, str], document.get("roles", {}), "roles"),
         version=int(document["version"]),
     )
+
+
+def _regression(document: Mapping[str, Any]) -> ConditionalModel:
+    from maxentfit.families.spelling import parse_spec
+    from maxentfit.fitting.named.regression import Regression
+    from maxentfit.joint.family_regression import FamilyRegression
+
+    return FamilyRegression(
+        columns=read_key(document, "columns", tuple[Variable, ...]),
+        spec=parse_spec(read_key(document["family"], "spec", str, "family")),
+        estimate=read_key(document, "estimate", Regression),
+        level=read_key(document, "level", float),
+        data=read_key(document, "data", TableFacts),
+        fingerprint=read_key(document["data"], "fingerprint", str, "data"),
+        roles=read_key(document, "roles", dict[str, str]),
+        notes=_notes(document),
+    )
+
+
+def _with_median(model: ConditionalModel) -> ConditionalModel:
     if np.isnan(model.quantiles_of_cells(np.array([[column.centre] for column in model.columns]), [0.5])).any():
         raise ValueError("it has no median")
     return model

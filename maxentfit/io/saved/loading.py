@@ -29,7 +29,8 @@ _OF_SEVERAL_VARIABLES = {
         " 'propagate' under the key joint."
     ),
     CONDITIONAL_FORMAT: (
-        "it is a conditional model, which cannot be used here. 'eval' and 'sample' take one, given its inputs."
+        "it is a conditional model, which cannot be used here. 'eval' and 'sample' take one, given its inputs, and"
+        " 'gof' tests it on a table."
     ),
 }
 

@@ -31,7 +31,7 @@ _MODEL_START = re.compile(r'\s*\{.*?"format"\s*:\s*"maxentfit\.(?:model|bundle|j
 
 def open_model(source: Any, formats: Sequence[str] = ANY_MODEL) -> Any:
     """A model of any kind, or a bundle. A file must be of one of the `formats`."""
-    if isinstance(source, Distribution | Bundle) or (isinstance(source, Saved) and formats == ANY_MODEL):
+    if isinstance(source, Distribution | Bundle) or (isinstance(source, Saved) and formats != ONE_VARIABLE):
         return source
     if isinstance(source, str) and not _means_a_file(source):
         from maxentfit.families.named import parse_named

@@ -37,11 +37,15 @@ _LONGEST_LABEL = 1000  # characters; free text is cut here, so that it cannot fi
 
 
 class TableChoice(NamedTuple):
-    """`names` is None for every usable column. The `request` may also name a column to predict, and how it was seen."""
+    """`names` is None for every usable column. The `request` may also name a column to predict, and how it was seen.
+
+    With `complete`, a row that lacks any of the `names` is left out.
+    """
 
     names: Sequence[str] | None = None
     categorical: Collection[str] = ()
     request: Request = Request()
+    complete: bool = False
 
     @property
     def response(self) -> str | None:
@@ -68,12 +72,13 @@ class TableFacts(NamedTuple):
 class Response(NamedTuple):
     """The column to predict: as a sample, and row by row with the same weights.
 
-    `roles` names the columns that gave its intervals and windows.
+    `roles` names the columns that gave its intervals and windows. `positions` gives each row's place in the file.
     """
 
     sample: Sample
     rows: OrderedRows
     roles: dict[str, str]
+    positions: Array
 
 
 class TableRows(NamedTuple):
@@ -105,7 +110,7 @@ class _RowReader:
     def __init__(self, choice: TableChoice) -> None:
         self.choice, self.sample, self.generator = choice, RowSample(MOST_ROWS), own_generator()
         self.notes: list[str] = []
-        self.dropped = 0
+        self.dropped = self.incomplete = self.rows_read = 0
         self.kinds: dict[str, str] = {}
         self.left_out: dict[str, str] = {}
         self.digests: dict[str, ColumnDigest] = {}  # of the columns that the user has not asked for by name
@@ -148,9 +153,13 @@ class _RowReader:
             cells = [_cells(block, scan.find(name), kind) for name, kind in self.kinds.items()]
             if response:
                 rows = read_observations(block, response, roles)[response[0]]
+                is_complete = np.all([_is_filled(values) for values in cells], axis=0) | (not self.choice.complete)
                 cells += [rows["values"], rows.get("relations", np.zeros(len(block))), *map(rows.__getitem__, roles)]
                 is_filled = ~np.isnan(row_intervals(rows).lower)
-                is_kept = is_filled & (rows.get("weights", 1) > 0)
+                is_kept = is_filled & is_complete & (rows.get("weights", 1) > 0)
+                cells.append(self.rows_read + np.arange(len(block)))
+                self.rows_read += len(block)
+                self.incomplete += int(np.count_nonzero(is_filled & ~is_complete))
             else:
                 is_kept = is_filled = np.any([_is_filled(values) for values in cells], axis=0)
             self.dropped += int(np.count_nonzero(~is_filled))
@@ -178,7 +187,9 @@ class _RowReader:
             else:
                 raise InputError(f"column {shorten(name)} cannot be fitted: {reason}. Leave it out.")
         if self.response:
-            response = self._response(dict(zip(("values", "relations", *self.roles), arrays[len(self.kinds) :])))
+            response = self._response(
+                dict(zip(("values", "relations", *self.roles), arrays[len(self.kinds) :])), arrays[-1]
+            )
             columns.append(TableColumn(self.response, response.rows.places))
         left_out = [f"{name} is left out: {reason}." for name, reason in self.left_out.items()]
         if len(columns) < 2:
@@ -188,7 +199,7 @@ class _RowReader:
         notes = [*self.notes, *left_out, *self._notes(facts), *(response.sample.notes if response else ())]
         return TableRows(columns, facts, notes, response)
 
-    def _response(self, rows: dict[str, Array]) -> Response:
+    def _response(self, rows: dict[str, Array], positions: Array) -> Response:
         if not rows["relations"].any():
             del rows["relations"]
         request, name = self.choice.request, self.response
@@ -198,7 +209,9 @@ class _RowReader:
         sample, observed = reading.samples(request)[name], row_intervals(rows)
         if sample.weight_kind == "sampling":
             observed = observed._replace(weights=observed.weights / observed.weights.sum() * sample.n)
-        return Response(sample, observed, {role: name for role, name in self.roles.items() if role != "weights"})
+        return Response(
+            sample, observed, {role: name for role, name in self.roles.items() if role != "weights"}, positions
+        )
 
     def _notes(self, facts: TableFacts) -> list[str]:
         notes = [
@@ -209,6 +222,8 @@ class _RowReader:
         ]
         if self.dropped:
             notes.append(f"Rows that have no {self.response or 'value at all'} are left out: {self.dropped:,}.")
+        if self.incomplete:
+            notes.append(f"Rows that lack an input are left out: {self.incomplete:,}.")
         if facts.used < facts.n:
             notes.append(f"The fit uses {facts.used:,} of the {facts.n:,} rows, chosen at random.")
         return notes

@@ -11,10 +11,12 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, distinct
 from maxentfit.core.errors import visible
+from maxentfit.io.tables.joint_tables import TableRows
 from maxentfit.joint.conditional import ConditionalDensity
-from maxentfit.joint.factors.margins import Column
+from maxentfit.joint.conditional_model import ConditionalModel
 from maxentfit.joint.fit_records import HeldOutColumn
 from maxentfit.joint.joint_model import Joint
+from maxentfit.joint.residuals import residual_sample, standard_normal
 from maxentfit.joint.table_density import JointDensity
 from maxentfit.report.plots.figures import (
     DATA_COLOUR,
@@ -88,16 +90,20 @@ def plot_joint(path: str, model: Joint, cells: Sequence[Array] | None = None) ->
             panels[0].set(title="Draws from the model", xlabel=visible(model.names[0]))
 
 
-def plot_conditional(path: str, model: ConditionalDensity, cells: Sequence[Array]) -> None:
+def plot_conditional(path: str, model: ConditionalModel, table: TableRows) -> None:
     """Each input's bands are those of draws at the data's own inputs, so that they can be held against its dots."""
+    cells = [column.cells for column in table.columns]
     inputs = np.array([np.resize(values, _DRAWS) for values in cells])
     levels = np.random.default_rng(0).random(_DRAWS)
     drawn = np.concatenate([placed.ppf(levels[block]) for block, placed in model.placed(inputs)])
     target = _Variable(model.column, drawn, cells[-1][:_MOST_DOTS])
-    shown = sorted(range(len(model.inputs)), key=lambda index: -model.effects[index].loss)[:_MOST_PANELS]
+    shown = list(range(len(model.inputs)))
+    if isinstance(model, ConditionalDensity):
+        shown.sort(key=lambda index: -model.effects[index].loss)
+    shown = shown[:_MOST_PANELS]
     with figure(path, len(shown) + 1) as panels:
         for panel, index in zip(panels, shown):
-            column: Column = model.columns[index]
+            column = model.columns[index]
             across = _Variable(column.name, inputs[index], cells[index][:_MOST_DOTS], column.labels)
             if len(model.inputs) == 1 and not across.is_grouped:
                 places = np.nanquantile(cells[index], np.linspace(0, 1, 200))
@@ -105,7 +111,21 @@ def plot_conditional(path: str, model: ConditionalDensity, cells: Sequence[Array
                 _dots_and_axes(panel, across, target, "Median, with 50% and 90% bands")
             else:
                 _bands(panel, across, target)
-        _calibration(panels[-1], model.held_out.columns)
+        if isinstance(model, ConditionalDensity):
+            _calibration(panels[-1], model.held_out.columns)
+        else:
+            _residuals(panels[-1], model, table)
+
+
+def _residuals(panel: Panel, model: ConditionalModel, table: TableRows) -> None:
+    assert table.response is not None
+    sample, _ = residual_sample(model, np.array([column.cells for column in table.columns]), table.response, 0)
+    dots = min(round(sample.n), _MOST_DOTS)
+    levels = (np.arange(dots) + 0.5) / dots
+    expected = standard_normal().ppf(levels)
+    panel.plot(expected, expected, color=MODEL_COLOUR, linewidth=1)
+    panel.plot(expected, sample.quantile(levels), ".", color=SECOND_COLOUR, markersize=3)
+    panel.set(title="Quantile residuals, which should be normal", xlabel="normal quantile", ylabel="residual")
 
 
 def _strongest_pairs(variables: Sequence[_Variable]) -> list[tuple[_Variable, _Variable]]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 from maxentfit.io.tables.joint_tables import TableFacts
 from maxentfit.joint.chain import Link
 from maxentfit.joint.conditional import ConditionalDensity
@@ -11,6 +13,9 @@ from maxentfit.joint.moments.moment_density import MomentDensity
 from maxentfit.joint.relations import ExactRelation
 from maxentfit.joint.table_density import JointDensity
 from maxentfit.report.terminal.style import Report, number, span
+
+if TYPE_CHECKING:
+    from maxentfit.joint.family_regression import FamilyRegression
 
 _MOST_NAMES = 6
 _SHOWN_AS_ZERO = 0.0005  # nats; a smaller loss prints as 0.000, and is not called worse
@@ -40,7 +45,10 @@ def show_joint(report: Report, model: JointDensity) -> None:
     report.line("A band shows the share of held-out rows that fell in the central 50% or 90% of their prediction.")
 
 
-def show_conditional(report: Report, model: ConditionalDensity) -> None:
+def show_conditional(report: Report, model: ConditionalDensity | FamilyRegression) -> None:
+    if not isinstance(model, ConditionalDensity):
+        _show_regression(report, model)
+        return
     judged, column = model.held_out.columns[0], model.columns[-1]
     report.heading(f"Density of {model.column} given {', '.join(model.inputs)}")
     report.facts(
@@ -63,6 +71,33 @@ def show_conditional(report: Report, model: ConditionalDensity) -> None:
     report.table(["Input", "Values seen", "Loss if shuffled", "Matters"], rows, (0, 1, 3))
     report.line()
     report.line("The loss is the held-out log-density, in nats a row, that goes when the input's values are shuffled.")
+
+
+def _show_regression(report: Report, model: FamilyRegression) -> None:
+    from maxentfit.report.coefficients import linear_part, meanings
+
+    report.heading(f"{model.column} is {model.spec}, given {', '.join(model.inputs)}")
+    report.facts(
+        [
+            ("Rows", _rows(model.data)),
+            ("Linear", f"{linear_part(model)} is the sum of each term times its coefficient"),
+            ("Log-likelihood", number(model.loglik, 8)),
+        ]
+    )
+    for title, estimates in (("Term", model.coefficients), ("At average inputs", model.parameters)):
+        rows = [
+            [
+                name,
+                found["estimate"],
+                number(found["standard_error"], 3),
+                *(number(end, 5) for end in found["interval"]),
+            ]
+            for name, found in estimates.items()
+        ]
+        report.table([title, "Estimate", "Std. error", f"{100 * model.level:g}% from", "to"], rows)
+    report.line()
+    for meaning in meanings(model).values():
+        report.line(meaning)
 
 
 def show_solved(report: Report, model: MomentDensity) -> None:
