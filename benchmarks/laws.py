@@ -25,11 +25,15 @@ ATOM_SHARE, MEMORY, FEW_VALUES = 0.15, 0.8, 60
 
 
 class Kind(NamedTuple):
-    """`choices` are the arguments of `fit` that make this kind of model, and `levels` the quantiles that are judged."""
+    """`choices` are the arguments of `fit` that make this kind of model, and `levels` the quantiles that are judged.
+
+    With `groups`, the truth is an even mixture of those two, and the model is judged at the second.
+    """
 
     truth: Any
     choices: dict
     levels: tuple = (0.25, 0.5, 0.75)
+    groups: tuple = ()
 
     @property
     def is_discrete(self):
@@ -38,12 +42,18 @@ class Kind(NamedTuple):
 
 GAMMA, COUNTS = stats.gamma(4, scale=30), stats.nbinom(4, 0.4)
 HUMPS = "0.6*lognormal(4.4, 0.35) + 0.4*lognormal(5.7, 0.25)"
+LIVES = ("weibull(1.8, 100)", "weibull(1.8, 180)")
 MODELS = {
     "default": Kind(GAMMA, {}),
     "functions": Kind(GAMMA, {"functions": ["x", "ln(x)"], "support": (0, np.inf)}),
     "family": Kind(stats.weibull_min(1.8, scale=140), {"family": "weibull"}),
     "tail": Kind(stats.genpareto(0.2, scale=100), {"tail_above": 120}, (0.95, 0.99)),
     "mixture": Kind(maxentfit.distribution(HUMPS), {"family": "lognormal+lognormal"}),
+    "family with inputs": Kind(
+        maxentfit.distribution(" + ".join(f"0.5*{life}" for life in LIVES)),
+        {"family": "weibull", "given": "group"},
+        groups=tuple(map(maxentfit.distribution, LIVES)),
+    ),
     "default of counts": Kind(COUNTS, {"discrete": True}),
     "family of counts": Kind(COUNTS, {"family": "negative_binomial"}),
 }
@@ -61,13 +71,14 @@ class Rows:
     entry: np.ndarray | None = None
     atom: float | None = None
     flags: dict = field(default_factory=dict)
+    group: np.ndarray | None = None
 
     @classmethod
     def exact(cls, kind, values, **others):
         return cls(kind, values, values, values, **others)
 
     def take(self, kept):
-        columns = {name: getattr(self, name) for name in ("true", "lower", "upper", "weights", "entry")}
+        columns = {name: getattr(self, name) for name in ("true", "lower", "upper", "weights", "entry", "group")}
         return replace(self, **{name: column[kept] for name, column in columns.items() if column is not None})
 
     def place(self, level):
@@ -75,18 +86,29 @@ class Rows:
 
     def quantile(self, level):
         """The true one, of the distribution with its atom."""
+        place = self.kind.groups[1].ppf if self.kind.groups else self.place
         if self.atom is None:
-            return self.place(level)
+            return place(level)
         below, above = level / (1 - ATOM_SHARE), (level - ATOM_SHARE) / (1 - ATOM_SHARE)
-        return np.clip(self.atom, self.place(max(above, 0)), self.place(min(below, 1)))
+        return np.clip(self.atom, place(max(above, 0)), place(min(below, 1)))
 
-    def data(self, scale=1.0):
-        """The arguments that hold these rows."""
+    def columns(self, scale=1.0):
+        """By the arguments that take them."""
         is_exact = (self.lower == self.upper).all()
         columns = {"values": self.lower} if is_exact else {"lower": self.lower, "upper": self.upper}
         if self.entry is not None:
             columns["entry"] = self.entry
-        return {**{name: scale * column for name, column in columns.items()}, "weights": self.weights, **self.flags}
+        others = {name: getattr(self, name) for name in ("weights", "group") if getattr(self, name) is not None}
+        return {**{name: scale * column for name, column in columns.items()}, **others}
+
+    def roles(self):
+        """The arguments that name the columns of a table of these rows."""
+        return {"column" if name == "values" else name: name for name in self.columns() if name != "group"}
+
+    def data(self, scale=1.0):
+        """The arguments that hold these rows."""
+        columns = self.columns(scale)
+        return {**(columns if self.group is None else {"values": columns, **self.roles()}), **self.flags}
 
     def choices(self, scale=1.0):
         """The default fit finds a point mass by itself, unless it hides among counts or the ties of coarse rounding."""
@@ -161,10 +183,17 @@ def rounded_by(rule):
     return record
 
 
+def in_groups(rows, g):
+    """Each row is given the group that its true value came from, by Bayes's rule."""
+    if not rows.kind.groups or rows.group is not None:
+        return rows
+    first, second = (np.where(rows.true == rows.atom, 1, group.pdf(rows.true)) for group in rows.kind.groups)
+    return replace(rows, group=1.0 * (g.random(len(first)) * (first + second) < second))
+
+
 def tallied(rows, g):
-    columns = np.column_stack(
-        [rows.lower, rows.upper, np.nan_to_num(rows.entry if rows.entry is not None else rows.true * 0, nan=-1)]
-    )
+    rows = in_groups(rows, g)
+    columns = np.nan_to_num(np.column_stack(list(rows.columns().values())), nan=-1)
     _, first, counts = np.unique(columns, axis=0, return_index=True, return_counts=True)
     return replace(rows.take(first), weights=counts.astype(float))
 
@@ -216,7 +245,7 @@ def draw(model, ways, seed, size=ROWS):
     rows = Rows.exact(MODELS[model], MODELS[model].truth.rvs(size, random_state=generator).astype(float))
     for way in ways:
         rows = WAYS[way].record(rows, generator)
-    return rows
+    return in_groups(rows, generator)
 
 
 class Outcome(NamedTuple):
@@ -227,15 +256,27 @@ class Outcome(NamedTuple):
     p_value: float
 
 
+def judged(rows, model):
+    return model.given(group=1) if rows.kind.groups else model
+
+
+def judged_quantiles(rows, model):
+    """Each one's level, estimate and interval."""
+    levels = rows.kind.levels
+    if rows.kind.groups:
+        found = maxentfit.eval(judged(rows, model), quantile=levels, level=0.95)
+        return zip(levels, found.quantile, found.quantile_interval)
+    rows = model.extras["intervals"]["quantiles"]
+    return [(row["p"], row["estimate"], row["interval"]) for row in rows if row["p"] in levels]
+
+
 def trial(rows, seed=0):
     model = maxentfit.fit(**rows.data(), **rows.choices(), intervals=True, bootstrap=399, seed=seed)
     errors, held = [], []
-    for found in model.extras["intervals"]["quantiles"]:
-        if found["p"] not in rows.kind.levels:
-            continue
-        truth, (lower, upper) = rows.quantile(found["p"]), found["interval"]
-        miss = truth - found["estimate"]
-        reach = (upper if miss > 0 else lower) - found["estimate"]
+    for level, estimate, (lower, upper) in judged_quantiles(rows, model):
+        truth = rows.quantile(level)
+        miss = truth - estimate
+        reach = (upper if miss > 0 else lower) - estimate
         if rows.kind.is_discrete:  # an interval of whole numbers may have no width
             miss = np.sign(miss) * max(abs(miss) - 1, 0)
         errors.append(abs(1.96 * miss / reach) if miss else 0.0)
@@ -245,7 +286,7 @@ def trial(rows, seed=0):
 
 
 def fitted(rows, scale=1.0):
-    return maxentfit.fit(**rows.data(scale), **rows.choices(scale))
+    return judged(rows, maxentfit.fit(**rows.data(scale), **rows.choices(scale)))
 
 
 def apart(rows, first, second, scale=1.0):
@@ -280,12 +321,10 @@ def to_six_decimals(rows, model):
 
 def through_files(rows, model):
     """The rows as a CSV file, and their model saved and loaded."""
-    columns = {name: column for name, column in rows.data().items() if isinstance(column, np.ndarray)}
-    roles = {"column" if name == "values" else name: name for name in columns}
     with tempfile.TemporaryDirectory() as folder:
-        pd.DataFrame(columns).to_csv(f"{folder}/rows.csv", index=False)
-        maxentfit.fit(f"{folder}/rows.csv", **roles, **rows.flags, **rows.choices()).save(f"{folder}/model.json")
-        loaded = maxentfit.load(f"{folder}/model.json")
+        pd.DataFrame(rows.columns()).to_csv(f"{folder}/rows.csv", index=False)
+        maxentfit.fit(f"{folder}/rows.csv", **rows.roles(), **rows.flags, **rows.choices()).save(f"{folder}/model.json")
+        loaded = judged(rows, maxentfit.load(f"{folder}/model.json"))
     fresh, saved = (maxentfit.eval(each, return_period=500).return_level[0] for each in (model, loaded))
     return apart(rows, model, loaded) + abs(saved / fresh - 1)
 
