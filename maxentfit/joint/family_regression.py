@@ -20,7 +20,7 @@ from maxentfit.families.named import Named, family_record, truncate
 from maxentfit.families.records.family import Parameters
 from maxentfit.families.spelling import FamilySpec
 from maxentfit.fitting.named.quantities import upper_quantiles
-from maxentfit.fitting.named.regression import Regression
+from maxentfit.fitting.named.regression import LinearEstimate
 from maxentfit.inference.wald import ESTIMATES_KEY, Estimates, critical_value
 from maxentfit.io.tables.joint_tables import TableFacts
 from maxentfit.joint.conditional_model import ConditionalModel
@@ -37,7 +37,7 @@ class Coefficient(TypedDict):
     interval: Support
 
 
-class Term(NamedTuple):
+class InputTerm(NamedTuple):
     """The value of the input at this position or, with a `label`, whether it is that one."""
 
     name: str
@@ -45,17 +45,19 @@ class Term(NamedTuple):
     label: int | None
 
 
-def terms_of(inputs: Sequence[Variable]) -> list[Term]:
+def terms_of(inputs: Sequence[Variable]) -> list[InputTerm]:
     """The first label of each input has no term, and the others are measured against it."""
     terms = []
     for position, variable in enumerate(inputs):
         if variable.is_numeric:
-            terms.append(Term(variable.name, position, None))
-        terms += [Term(f"{variable.name}={text}", position, code) for code, text in enumerate(variable.labels) if code]
+            terms.append(InputTerm(variable.name, position, None))
+        terms += [
+            InputTerm(f"{variable.name}={text}", position, code) for code, text in enumerate(variable.labels) if code
+        ]
     return terms
 
 
-def term_values(terms: Sequence[Term], cells: Array) -> Array:
+def term_values(terms: Sequence[InputTerm], cells: Array) -> Array:
     """A row for each term. It is NaN where the input is missing, or is a label that was not seen."""
     values = np.array([cells[term.position] for term in terms], dtype=float)
     for row, term in zip(values, terms):
@@ -73,7 +75,7 @@ class FamilyRegression(ConditionalModel):
 
     columns: tuple[Variable, ...]
     spec: FamilySpec
-    estimate: Regression
+    estimate: LinearEstimate
     level: float
     data: TableFacts
     fingerprint: str
@@ -81,7 +83,7 @@ class FamilyRegression(ConditionalModel):
     notes: tuple[str, ...] = ()
 
     @cached_property
-    def terms(self) -> list[Term]:
+    def terms(self) -> list[InputTerm]:
         return terms_of(self.columns[:-1])
 
     @property
@@ -161,7 +163,7 @@ class PlacedFamily:
     """A member for each row. `offsets` holds each term's distance from its average."""
 
     @quiet
-    def __init__(self, spec: FamilySpec, estimate: Regression, offsets: Array, parameters: Parameters) -> None:
+    def __init__(self, spec: FamilySpec, estimate: LinearEstimate, offsets: Array, parameters: Parameters) -> None:
         self.spec, self.estimate, self.offsets = spec, estimate, offsets
         found = moved(spec.family, parameters, estimate.slopes @ offsets)
         self.members = {name: np.broadcast_to(values, (1, offsets.shape[1])) for name, values in found.items()}

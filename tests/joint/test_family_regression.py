@@ -63,7 +63,7 @@ def test_lifetimes_that_entered_late_and_still_run_maximise_their_likelihood():
 
 
 def test_counts_by_label_have_each_groups_mean_and_a_tally_is_its_rows():
-    rows, shift, generator = table()
+    rows, _, generator = table()
     rows["y"] = generator.poisson(np.exp(1 + 0.5 * (rows.site == "north")))
     totals, means = rows.groupby("site").y.sum(), rows.groupby("site").y.mean()
     tally = rows.value_counts(["site", "y"]).reset_index(name="rows")
@@ -123,7 +123,7 @@ def test_a_trend_in_dependent_rows_gets_a_note_or_a_wider_interval():
     ],
 )
 def test_what_has_no_answer_is_refused(family, given, words):
-    rows, shift, generator = table()
+    rows, _, generator = table()
     rows = rows.assign(y=generator.weibull(2, 200), twice=2 * rows.x + 1, same=1.0, failed=np.arange(200) >= 20)
     rows = rows.assign(safe=np.where(rows.failed, "no", "yes"), many=[f"s{row % 70}" for row in range(200)])
     with pytest.raises(maxentfit.MaxentError, match=words):

@@ -38,7 +38,7 @@ _START_BINS = 48
 _SCORE_STEP = 0.03  # in standard errors
 
 
-class Regression(NamedTuple):
+class LinearEstimate(NamedTuple):
     """`parameters` are the family's where each term is at its `centre`.
 
     `covariance` is that of the estimated ones in their working form, and then of the `slopes`. The `rows` are counted
@@ -54,7 +54,7 @@ class Regression(NamedTuple):
     spare_rows: float | None
     notes: tuple[str, ...]
 
-    def inflated(self, inflation: float) -> Regression:
+    def inflated(self, inflation: float) -> LinearEstimate:
         """For rows of which so many are worth one independent row."""
         spare_rows = self.spare_rows and self.spare_rows / inflation
         return self._replace(covariance=self.covariance * inflation, rows=self.rows / inflation, spare_rows=spare_rows)
@@ -129,7 +129,7 @@ class _Surface:
 @quiet
 def fit_regression(
     spec: FamilySpec, sample: Sample, rows: OrderedRows, terms: Array, names: Sequence[str]
-) -> Regression:
+) -> LinearEstimate:
     """`sample` and `rows` are the same observations. `terms` has a row for each name, and a column for each."""
     require_possible(spec, sample.in_cells)
     require_informative(spec, sample)
@@ -164,7 +164,7 @@ def fit_regression(
     notes = mixtures.part_notes(spec, sample, values, []) if spec.parts else ()
     spare_rows = None if spec.family.discrete else sample.n - len(names) - 1
     slopes, height = point[surface.size :] / units, ascent.optimum.height
-    return Regression(values, centres, slopes, covariance, height, sample.n, spare_rows, notes)
+    return LinearEstimate(values, centres, slopes, covariance, height, sample.n, spare_rows, notes)
 
 
 def _require_independent(standard: Array, names: Sequence[str]) -> None:

@@ -74,13 +74,13 @@ def _conditional(document: Mapping[str, Any]) -> ConditionalDensity:
 
 def _regression(document: Mapping[str, Any]) -> ConditionalModel:
     from maxentfit.families.spelling import parse_spec
-    from maxentfit.fitting.named.regression import Regression
+    from maxentfit.fitting.named.regression import LinearEstimate
     from maxentfit.joint.family_regression import FamilyRegression
 
     return FamilyRegression(
         columns=read_key(document, "columns", tuple[Variable, ...]),
         spec=parse_spec(read_key(document["family"], "spec", str, "family")),
-        estimate=read_key(document, "estimate", Regression),
+        estimate=read_key(document, "estimate", LinearEstimate),
         level=read_key(document, "level", float),
         data=read_key(document, "data", TableFacts),
         fingerprint=read_key(document["data"], "fingerprint", str, "data"),
