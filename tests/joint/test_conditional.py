@@ -89,7 +89,7 @@ def test_bad_inputs_are_refused(latency_model, inputs, message):
         ({"column": "fare", "given": "fare"}, "named twice"),
         ({"column": "day", "given": "fare"}, "holds dates"),
         ({"given": "fare"}, "needs both"),
-        ({"column": "fare", "given": "tip", "family": "gamma"}, "`family` is for a fit of one variable"),
+        ({"column": "fare", "given": "tip", "tail_above": 5}, "`tail_above` is for a fit of one variable"),
     ],
 )
 def test_a_fit_that_has_no_answer_is_refused(trips, arguments, message):
