@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from maxentfit.api.decide import decide, plan
     from maxentfit.api.eval import eval
     from maxentfit.api.examples import examples
+    from maxentfit.api.export import export
     from maxentfit.api.fit import fit, fit_columns, fit_groups
     from maxentfit.api.gof import gof
     from maxentfit.api.joint import fit_joint
@@ -49,6 +50,7 @@ _HOMES = {
     "api.decide": ("decide", "plan"),
     "api.eval": ("eval",),
     "api.examples": ("examples",),
+    "api.export": ("export",),
     "api.fit": ("fit", "fit_columns", "fit_groups"),
     "api.gof": ("gof",),
     "api.joint": ("fit_joint",),
@@ -98,6 +100,7 @@ __all__ = [
     "distribution",
     "eval",
     "examples",
+    "export",
     "fit",
     "fit_columns",
     "fit_groups",

@@ -47,6 +47,7 @@ ROOMS = [
     "report.terminal",
     "report.charts",
     "report.plots",
+    "report.export",
     "api",
     "cli",
     "cli.commands",

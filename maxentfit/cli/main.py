@@ -21,6 +21,7 @@ COMMANDS = {
     "Use a model": {
         "eval": "Densities, probabilities and quantiles.",
         "sample": "Random draws.",
+        "export": "Code for Python, R, SQL, Excel or LaTeX.",
     },
     "Judge a model": {
         "gof": "Test the fit, with valid p-values.",

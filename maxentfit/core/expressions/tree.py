@@ -12,7 +12,7 @@ COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 CONDITIONS = (*COMPARISONS, "and", "or", "not", "missing")  # all but the comparisons belong to the gate's rules alone
 PRECEDENCE = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5, "neg": 6, "^": 7}
 NAME_PATTERN = r"[^\W\d][\w.]*"
-_ATOMIC = 8  # numbers, names and calls bind more tightly than any operator
+ATOMIC = 8  # numbers, names and calls bind more tightly than any operator
 
 
 class Expression(NamedTuple):
@@ -46,21 +46,53 @@ class Expression(NamedTuple):
         return self._replace(args=tuple(argument.substituted(parts) for argument in self.args))
 
     def __str__(self) -> str:
-        if self.op == "number":
-            return format_number(self.value)
-        if self.op == "name":
-            return self.name if re.fullmatch(NAME_PATTERN, self.name) else f"`{self.name}`"
-        if self.op not in PRECEDENCE:
-            return f"{self.op}({', '.join(map(str, self.args))})"
-        level = PRECEDENCE[self.op]
-        if self.op == "neg":
-            return "-" + bracket(self.args[0], level + 1)
-        left, right = self.args
-        groups_from_left = self.op != "^" and self.op not in COMPARISONS
+        return _OWN.text(self)
+
+
+class Notation:
+    """Prints a tree with the brackets that it needs. This is our own syntax, and other languages override parts."""
+
+    def text(self, node: Expression) -> str:
+        if node.op == "number":
+            return self.number(node.value)
+        if node.op == "name":
+            return node.name if re.fullmatch(NAME_PATTERN, node.name) else f"`{node.name}`"
+        if node.op not in PRECEDENCE:
+            return f"{node.op}({', '.join(map(self.text, node.args))})"
+        if node.op == "neg":
+            return "-" + self.operand(node.args[0], PRECEDENCE["neg"] + 1)
+        return self.infix(node)
+
+    def infix(self, node: Expression) -> str:
+        level = PRECEDENCE[node.op]
+        left, right = node.args
+        groups_from_left = node.op != "^" and node.op not in COMPARISONS
         left_level = level if groups_from_left else level + 1
-        right_is_negative = _precedence(right) == PRECEDENCE["neg"]  # x*(-2) reads better than x*-2
-        right_level = _ATOMIC if right_is_negative else level + 1
-        return bracket(left, left_level) + self.op + bracket(right, right_level)
+        right_is_negative = self.precedence(right) == PRECEDENCE["neg"]  # x*(-2) reads better than x*-2
+        right_level = ATOMIC if right_is_negative else level + 1
+        return self.operand(left, left_level) + self.symbol(node.op) + self.operand(right, right_level)
+
+    def operand(self, node: Expression, level: int) -> str:
+        """The node's text, in brackets if it binds less tightly than `level`."""
+        text = self.text(node)
+        return self.bracketed(text) if self.precedence(node) < level else text
+
+    def precedence(self, node: Expression) -> int:
+        if node.is_number and node.value < 0:
+            return PRECEDENCE["neg"]
+        return PRECEDENCE.get(node.op, ATOMIC)
+
+    def number(self, value: float) -> str:
+        return format_number(value)
+
+    def symbol(self, op: str) -> str:
+        return op
+
+    def bracketed(self, text: str) -> str:
+        return f"({text})"
+
+
+_OWN = Notation()
 
 
 def number(value: float) -> Expression:
@@ -82,22 +114,11 @@ def sum_of(terms: Sequence[Expression]) -> Expression:
 X = Expression("name", name="x")
 
 
-def bracket(node: Expression, level: int) -> str:
-    """The node's text, in brackets if it binds less tightly than `level`."""
-    return f"({node})" if _precedence(node) < level else str(node)
-
-
-def _precedence(node: Expression) -> int:
-    if node.is_number and node.value < 0:
-        return PRECEDENCE["neg"]
-    return PRECEDENCE.get(node.op, _ATOMIC)
-
-
 def exponential_text(lambda0: float, lambdas: Iterable[float], functions: Iterable[Expression], digits: int) -> str:
     """exp(-lambda0 - sum of lambdas[j] * functions[j]), with its numbers to so many digits."""
     exponent = f"{-lambda0 + 0.0:.{digits}g}"
     for multiplier, function in zip(lambdas, functions):
         if multiplier:
             sign = "-" if multiplier > 0 else "+"
-            exponent += f" {sign} {abs(multiplier):.{digits}g}*{bracket(function, PRECEDENCE['*'])}"
+            exponent += f" {sign} {abs(multiplier):.{digits}g}*{_OWN.operand(function, PRECEDENCE['*'])}"
     return f"exp({exponent})"

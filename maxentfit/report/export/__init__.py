@@ -1,0 +1,1 @@
+"""A model as code in another language."""
