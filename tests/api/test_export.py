@@ -90,7 +90,7 @@ def test_mass_beyond_the_floats_has_no_table():
 def test_digits_round_latex_and_say_what_that_costs():
     code = maxentfit.export("normal(mean=1/3, sd=1)", "latex", digits=3)
     assert code == r"\exp\left(-0.919 - 0.5 \cdot \left(x - 0.333\right)^{2}\right)"
-    assert f"{100 * (1 - np.exp(-6 / 3000 - 6.1e-5)):.2g}%" in code.notes[0]
+    assert f"{100 * (1 - np.exp(-6 / 3000 - 6.1e-5)):.3g}%" in code.notes[0]
     with pytest.raises(InputError, match="LaTeX alone"):
         maxentfit.export("normal()", "sql", digits=3)
     with pytest.raises(InputError, match="Did you mean 'python'"):

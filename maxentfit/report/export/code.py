@@ -47,7 +47,10 @@ def code_of(model: Distribution, to: str, column: str | None, digits: int | None
     notes = _accuracy_notes(error, language)
     if digits is not None:
         lost = probes.spelling_error(with_digits(tree, digits), language)
-        notes.append(f"With {option('digits', digits)}, the formula is off by up to {100 * lost:.2g}% of the density.")
+        notes.append(
+            f"With {option('digits', digits)}, the formula is off by up to {100 * lost:.3g}% of the density, and"
+            " perhaps by more in the farthest 1e-9 of each tail."
+        )
 
     member = whole_member(model, probes)
     native = None if member is None else native_call(member, language)
@@ -72,7 +75,7 @@ def code_of(model: Distribution, to: str, column: str | None, digits: int | None
 def _accuracy_notes(error: float, language: Language) -> list[str]:
     if error > _USELESS_ERROR:
         raise InputError(
-            f"in {language.title} the formula would be off by {100 * error:.2g}% of the density, because its terms"
+            f"in {language.title} the formula would be off by {100 * error:.3g}% of the density, because its terms"
             " cancel or overflow. Shift or rescale the variable, and fit it again."
         )
     if error <= PROMISED_ERROR:

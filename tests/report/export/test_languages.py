@@ -119,6 +119,11 @@ def test_python_takes_any_shape_and_draws_from_the_model():
     assert (draws == own["sample"](3000, seed=1)).all()
 
 
+def test_a_part_of_a_mixture_keeps_its_own_ends():
+    own = module_of(maxentfit.export("0.5*uniform(1/3, 2/3) + 0.5*uniform(0, 1)", "python"))
+    assert own["pdf"]([0.3, 1 / 3, 2 / 3, 0.7]) == pytest.approx([0.5, 2, 2, 0.5], rel=1e-12)
+
+
 def test_a_quantile_at_a_jump_stays_on_it():
     own = module_of(maxentfit.export("discrete_uniform(1, 1000)", "python"))
     assert own["quantile"](np.arange(1, 1001) / 1000).tolist() == list(range(1, 1001))
