@@ -91,7 +91,8 @@ class Part(NamedTuple):
         members = {name: np.atleast_2d(value) for name, value in self.parameters.items()}
         logs = log_densities(self.family, np.ravel(x), members)
         logs = logs if np.ndim(self.share) else logs.reshape(np.shape(x))
-        return np.where((x >= lower) & (x <= upper) & ~np.isnan(logs), logs, -np.inf)
+        is_possible = (x >= lower) & (x <= upper) & ((np.floor(x) == x) | (not self.family.discrete))
+        return np.where(is_possible & ~np.isnan(logs), logs, -np.inf)
 
 
 def parts_of(parts: Sequence[Family], members: Mapping[str, Any]) -> Iterator[Part]:

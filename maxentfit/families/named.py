@@ -92,7 +92,8 @@ class Named(Distribution):
         return self._call("cdf", x)
 
     def sf(self, x: ArrayLike) -> Any:
-        return self._call("sf", x)
+        tail = self._call("sf", x)  # SciPy's may cancel to NaN far out, where it has underflowed anyway
+        return np.where(np.isnan(tail), 1 - self.cdf(x), tail)[()] if np.isnan(tail).any() else tail
 
     def ppf(self, q: ArrayLike) -> Any:
         return np.maximum(self._call("ppf", q), self.support()[0])

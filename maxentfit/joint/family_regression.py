@@ -180,8 +180,8 @@ class PlacedFamily:
 
     @quiet
     def logpdf(self, values: Array) -> Array:
-        is_possible = self.spec.cut.contains(values) & ((values % 1 == 0) | (not self.spec.family.discrete))
-        return np.where(is_possible, self.whole.log_densities(values)[0] - np.log(self.within), -np.inf)
+        logs = self.whole.log_densities(values)[0] - np.log(self.within)
+        return np.where(self.spec.cut.contains(values), logs, -np.inf)
 
     @quiet
     def tails(self, values: Array) -> tuple[Array, Array, Array]:

@@ -128,3 +128,21 @@ def test_the_records_load_without_scipy():
 
 def test_every_public_name_resolves():
     assert all(callable(getattr(maxentfit, name)) for name in maxentfit.__all__)
+
+
+@pytest.mark.parametrize("text", EXAMPLES)
+def test_the_cdf_keeps_rising_far_from_the_mass(text):
+    member = distribution(text)
+    steps = np.geomspace(1, 1e5 if member.discrete else 1e12, 12)
+    x = member.median() + np.concatenate([-steps[::-1], steps])
+    assert (np.diff(member.cdf(x)) > -1e-12).all()
+    assert member.cdf(x) + member.sf(x) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("mean", "shape"), [(1.0, 1e-4), (3.0, 2.0), (1.0, 500.0)])
+def test_a_generalised_inverse_gaussian_has_the_tails_of_its_special_case(mean, shape):
+    truth = stats.invgauss(mean / shape, scale=shape)
+    member = distribution(f"generalised_inverse_gaussian(p=-0.5, a={shape / mean**2}, b={shape})")
+    x = truth.ppf([1e-12, 1e-3, 0.5, 0.99, 1 - 1e-9])
+    assert member.cdf(x) == pytest.approx(truth.cdf(x), rel=1e-8, abs=0)
+    assert member.sf(x) == pytest.approx(truth.sf(x), rel=1e-7, abs=0)

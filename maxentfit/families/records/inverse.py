@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
-from maxentfit.core.arrays import Array
+from maxentfit.core.arrays import Array, bisect, gauss_legendre
 from maxentfit.core.samples.sample import Sample
 from maxentfit.families.records.estimators import average, gamma_estimate
 from maxentfit.families.records.family import (
@@ -25,6 +26,8 @@ from maxentfit.families.records.family import (
     from_origin,
 )
 from maxentfit.families.records.terms import ROUGHLY_CLOSE, StandardTerms
+
+_NEGLIGIBLE_FALL, _TAIL_NODES = 40.0, 96  # in log-density, and the nodes that integrate so far
 
 
 def _falls_as_reciprocal(terms: StandardTerms) -> bool:
@@ -91,6 +94,37 @@ def _generalised_log_density(x: Array, p: Array, a: Array, b: Array, loc: Array)
     return (p - 1) * np.log(y) - (a * y + b / y) / 2 + (p * np.log(a / b) / 2 - np.log(2 * kve(p, root)) + root)
 
 
+def _generalised_tails(x: Array, p: Array, b: Array) -> tuple[Array, Array]:
+    """The probabilities below and above x. In t = ln x the density is log-concave, so it falls all along a tail."""
+    from scipy.special import kve
+
+    start, p, b = (np.asarray(each)[..., None] for each in np.broadcast_arrays(np.log(x), p, b))
+    heading = np.where(start > np.arcsinh(p / b), 1, -1)
+
+    def height(distance: Array) -> Array:
+        t = start + heading * distance
+        return np.asarray(p * t - 2 * b * np.sinh(t / 2) ** 2)
+
+    floor, (nodes, weights) = height(0 * start) - _NEGLIGIBLE_FALL, gauss_legendre(_TAIL_NODES)
+    reach = np.exp(bisect(lambda log: height(np.exp(log)) > floor, 0 * start - 30, 0 * start + 8, halvings=10)[1])
+    tail = (np.exp(height(reach * nodes)) * reach / (2 * kve(p, b))) @ weights
+    return np.where(heading[..., 0] < 0, tail, 1 - tail), np.where(heading[..., 0] < 0, 1 - tail, tail)
+
+
+def _build_generalised() -> Any:
+    """SciPy integrates from 0 to x, which misses all the mass when x is far out."""
+    from scipy import stats
+
+    class GeneralisedInverseGaussian(type(stats.geninvgauss)):  # type: ignore[misc]
+        def _cdf(self, x: Array, p: Array, b: Array) -> Array:
+            return _generalised_tails(x, p, b)[0]
+
+        def _sf(self, x: Array, p: Array, b: Array) -> Array:
+            return _generalised_tails(x, p, b)[1]
+
+    return GeneralisedInverseGaussian(a=0.0, name="geninvgauss")
+
+
 GENERALISED_INVERSE_GAUSSIAN = Family(
     name="generalised_inverse_gaussian",
     parameters=(Parameter("p", Domain.REAL), Parameter("a", Domain.POSITIVE), Parameter("b", Domain.POSITIVE), ORIGIN),
@@ -99,6 +133,7 @@ GENERALISED_INVERSE_GAUSSIAN = Family(
         "geninvgauss",
         to_scipy=lambda p, a, b, loc: (p, np.sqrt(a * b), loc, np.sqrt(b / a)),
         from_scipy=lambda p, b, loc, scale: {"p": p, "a": b / scale, "b": b * scale, "loc": loc},
+        build=_build_generalised,
     ),
     estimation=Estimation(_start_generalised),
     recognise=_recognise_generalised,

@@ -136,7 +136,7 @@ def _is_expression(text: str) -> bool:
 
     if os.path.isfile(text) or text.endswith(".json"):
         return False
-    call = CALL_PATTERN.fullmatch(text[: limits.EXPRESSION_LENGTH])
+    call = CALL_PATTERN.fullmatch(_SHARE.sub("", text[: limits.EXPRESSION_LENGTH], 1))
     if call is None:
         return True
     return call[1].lower() in (*ARITY, *ALIASES) or "x" in re.findall(r"\w+", text)

@@ -148,3 +148,13 @@ def test_rank_offers_a_mixture_only_when_no_single_family_fits(rng, tmp_path):
 def test_rank_names_a_mixture_as_it_is_typed(rng):
     counts = rng.poisson(6, 400) * (rng.random(400) > 0.3)
     assert rank(counts, "poisson,constant(0)+poisson").ranking[0]["name"] == "constant(0)+poisson"
+
+
+def test_a_mixture_of_counts_has_nothing_between_the_integers():
+    assert distribution("0.2*constant(0) + 0.8*poisson(4)").pdf([0.5, 1]) == pytest.approx([0, 3.2 * np.exp(-4)])
+
+
+def test_a_written_mixture_serves_as_a_prior():
+    tilted = maxentfit.solve({"x": 1.5}, prior="0.5*normal(0, 1) + 0.5*normal(3, 1)")
+    assert tilted.pdf(1) == pytest.approx((stats.norm.pdf(1) + stats.norm.pdf(2)) / 2)
+    assert maxentfit.solve({"x": 1}, support=(0, np.inf), prior="2*exp(-x)").pdf(0) == pytest.approx(1)
