@@ -34,6 +34,7 @@ class Kind(NamedTuple):
     choices: dict
     levels: tuple = (0.25, 0.5, 0.75)
     groups: tuple = ()
+    refused: tuple = ()  # the ways of recording that it does not take
 
     @property
     def is_discrete(self):
@@ -43,6 +44,7 @@ class Kind(NamedTuple):
 GAMMA, COUNTS = stats.gamma(4, scale=30), stats.nbinom(4, 0.4)
 HUMPS = "0.6*lognormal(4.4, 0.35) + 0.4*lognormal(5.7, 0.25)"
 LIVES = ("weibull(1.8, 100)", "weibull(1.8, 180)")
+NOT_EXACT = ("entry", "running", "limit", "bins")
 MODELS = {
     "default": Kind(GAMMA, {}),
     "functions": Kind(GAMMA, {"functions": ["x", "ln(x)"], "support": (0, np.inf)}),
@@ -56,6 +58,7 @@ MODELS = {
     ),
     "default of counts": Kind(COUNTS, {"discrete": True}),
     "family of counts": Kind(COUNTS, {"family": "negative_binomial"}),
+    "L-moments": Kind(GAMMA, {"family": "gamma", "estimator": "lmoments"}, refused=NOT_EXACT),
 }
 
 
@@ -232,6 +235,8 @@ def cells(models=MODELS):
         for ways in itertools.combinations(WAYS, size):
             changes = [word for way in ways for word in WAYS[way].changes.split()]
             is_rounded = any(WAYS[way].is_rounding for way in ways)
+            if set(ways) & set(MODELS[model].refused):
+                continue
             if len(set(changes)) == len(changes) and not (is_rounded and MODELS[model].is_discrete):
                 yield model, ways
 
@@ -307,7 +312,7 @@ def with_one_row_censored(rows, model):
         (rows.lower == rows.upper) & (rows.lower != rows.atom) & (1 if rows.weights is None else rows.weights < 4)
     )
     usable = np.flatnonzero(is_usable)
-    if not len(usable):
+    if not len(usable) or "running" in rows.kind.refused:
         return 0.0
     row = usable[rows.lower[usable].argsort()[-len(usable) // 10]]
     upper = np.where(np.arange(len(rows.upper)) == row, np.inf, rows.upper)

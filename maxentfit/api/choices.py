@@ -11,7 +11,7 @@ from maxentfit.core.errors import InputError, require_choice, require_range
 from maxentfit.core.expressions.parser import parse, parse_template, read_number
 from maxentfit.core.support import Support
 from maxentfit.fitting.automatic.scales import SCALES
-from maxentfit.fitting.options import MOST_KNOTS, FitOptions
+from maxentfit.fitting.options import LMOMENTS, MLE, MOST_KNOTS, FitOptions
 from maxentfit.io.configs.settings import as_constants, as_ends
 
 if TYPE_CHECKING:
@@ -34,7 +34,12 @@ def fit_options(
     constants: Any = None,
     family: str | None = None,
     tail_above: float | str | None = None,
+    estimator: str | None = None,
 ) -> FitOptions:
+    if estimator is not None:
+        require_choice("estimator", estimator, (MLE, LMOMENTS), option("estimator"))
+        if family is None:
+            raise InputError(f"{option('estimator')} is for a named family. Add {option('family')}, or leave it out.")
     if isinstance(functions, str):
         functions = [functions]
     if functions is not None and len(functions) > limits.FUNCTIONS:
@@ -67,6 +72,7 @@ def fit_options(
     shaping |= {"average": None if average else False, "constants": names or None, "tail_above": tail_above}
     return FitOptions(
         family=_as_family(family, shaping),
+        estimator=estimator or MLE,
         tail_above=_as_threshold(tail_above),
         functions=None if functions is None else [parse_template(text) for text in functions],
         potential=_read_potential(potential),

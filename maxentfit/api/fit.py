@@ -99,11 +99,13 @@ def fit(  # type: ignore[misc]  # the overloads abbreviate these keywords
     tail_above: float | str | None = None,
     given: Sequence[str] | str | None = None,
     categorical: Sequence[str] | str | None = None,
+    estimator: str | None = None,
 ) -> Density | ConditionalDensity | FamilyRegression:
     """Fit a density to a sample: with the given functions, with some of a potential set, or choosing everything.
 
     `family` fits a named family instead, such as "gamma(shape=3)". `tail_above` gives the fit a generalised Pareto
-    tail beyond that value, or beyond one that it chooses for "auto".
+    tail beyond that value, or beyond one that it chooses for "auto". With `estimator="lmoments"` the family's
+    L-moments are matched to the sample's, in place of maximising the likelihood.
 
     Missing values are dropped and counted. `lower` and `upper` give binned or censored rows in place of `values`.
     `event` flags the values that were observed; the others are times at which a unit was still running.
@@ -116,6 +118,7 @@ def fit(  # type: ignore[misc]  # the overloads abbreviate these keywords
     """
     options = fit_options(
         family=family,
+        estimator=estimator,
         tail_above=tail_above,
         functions=functions,
         support=support,
@@ -133,7 +136,7 @@ def fit(  # type: ignore[misc]  # the overloads abbreviate these keywords
     if given is not None:
         from maxentfit.api.joint import conditional_choice, conditional_request, fit_conditional, refuse_beside
 
-        formula = {"functions": functions, "potential": potential, "tail_above": tail_above}
+        formula = {"functions": functions, "potential": potential, "tail_above": tail_above, "estimator": estimator}
         refuse_beside(option("given"), {**formula, "intervals": intervals and family is None})
         table, request = conditional_request(values, column, {**rows, "weight_kind": weight_kind})
         return fit_conditional([table], conditional_choice(given, categorical, request), options, level, Workers())[0]
@@ -212,7 +215,7 @@ def _with_intervals(model: Density, sample: Sample, request: IntervalRequest, su
         note = "The model has only point masses, so there are no intervals to give."
         return model.annotated(note, extras={**model.extras, "intervals": None})
     if has_likelihood(model):
-        return model.annotated(extras={**model.extras, "intervals": profile_intervals(model, request.level)})
+        return model.annotated(extras={**model.extras, "intervals": profile_intervals(model, *request)})
     estimated = estimate_intervals(
         model, sample, request.level, request.replicates, request.seed, support_given=support_given
     )

@@ -25,7 +25,7 @@ from maxentfit.fitting.fit import fit_sample
 from maxentfit.fitting.miller.settings import MethodSettings
 from maxentfit.fitting.named.refit import refitter
 from maxentfit.fitting.named.tail import TAIL_KEY
-from maxentfit.fitting.options import FitOptions
+from maxentfit.fitting.options import LMOMENTS, FitOptions
 from maxentfit.inference.goodness import FitTest, NullPlan, Refit, goodness_of_fit
 from maxentfit.io.saved.loading import ONE_VARIABLE
 from maxentfit.io.saved.models import model_and_group, open_model
@@ -189,6 +189,8 @@ def _with_refit(plan: NullPlan, model: Distribution, account: Account, reselect:
         if plan.refits and not isinstance(model, Density):
             raise InputError(f"this kind of model cannot be refitted. Use {option('null', 'specified')}.")
         return plan
+    if family_refit.estimator == LMOMENTS:
+        plan = replace(plan, may_exclude_rows=plan.refits_data)
     members = family_refit.nearby_members(account.sample)
     return replace(plan, members=members, procedure=family_refit if members is None else None)
 
@@ -253,12 +255,17 @@ def _flags_left_out(model: Distribution, sample: Sample) -> list[str]:
 
 def _notes(test: FitTest, account: Account, *, own_data: bool, refits: bool, condition: str | None) -> list[str]:
     sample = account.sample
-    if test.outside:
+    if test.outside and not test.replicates:
         return [
             f"{test.outside:g} of {sample.n:g} values are impossible under the model (outside its support), so it is"
             " rejected."
         ]
     notes = []
+    if test.outside:
+        notes.append(
+            f"{test.outside:g} of {sample.n:g} values are outside the model's support. The p-values allow for that,"
+            " since L-moments leave out values of the replicates too."
+        )
     if own_data and refits:
         notes.append(
             "The model was fitted to these data, so the p-values come from a parametric bootstrap that refits each"

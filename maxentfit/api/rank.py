@@ -68,7 +68,7 @@ def rank(
 
 def rank_sample(sample: Sample, families: Sequence[str] | str | None, by: str, estimator: str) -> Ranking:
     require_choice("criterion", by, CRITERIA, option("criterion"))
-    require_choice("estimator", estimator, ("mle", "unbiased"))
+    require_choice("estimator", estimator, ("mle", "lmoments", "unbiased"))
     return rank_families(sample, None if families is None else _chosen_specs(families), by, estimator)
 
 

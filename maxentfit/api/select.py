@@ -184,6 +184,8 @@ def _select_with_moments(
     sample = None if evidence.read_sample is None else evidence.read_sample(FitOptions())
     with located(evidence.moments.name):
         known = knowledge_from(overridden(evidence.moments.settings, {**given, "n": n}), potential.templates)
+        if known.family is not None:
+            raise InputError("a family settles the whole formula, so there are no functions to select. Use solve.")
         problem = known.problem()
         pool = pool_of_moments(
             problem,

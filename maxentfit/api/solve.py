@@ -37,6 +37,7 @@ def solve(
     n: float | None = None,
     smooth: bool | None = None,
     variables: Mapping[str, Any] | None = None,
+    family: str | None = None,
 ) -> Density | MomentDensity:
     """The density of greatest entropy, or least cross-entropy from `prior`, that meets the constraints.
 
@@ -44,6 +45,7 @@ def solve(
     variance, skewness, kurtosis and excess_kurtosis. It may instead be a moment file, by path or as
     `maxentfit.moments` returns it; the other arguments then add to it or override it.
     With `smooth`, the answer is instead a smooth density that passes exactly through the quantiles in `cdf`.
+    With `family`, spelt as for `fit`, it is the member of that family that meets them and has the greatest entropy.
     `variables` maps up to three names to their ends, in place of `support`; the answer is then their joint density.
     """
     found, name = moment_settings(moments)
@@ -56,6 +58,7 @@ def solve(
         "n": n,
         "smooth": smooth,
         "variables": variables,
+        "family": family,
     }
     merged = overridden(found, given)
     if merged.get("variables"):
@@ -76,6 +79,7 @@ def solve_each(
     discrete: bool | None = None,
     n: float | None = None,
     smooth: bool | None = None,
+    family: str | None = None,
 ) -> Bundle:
     """Solve one problem for each row of a table whose headers are functions. Each answer is verified, as by `solve`.
 
@@ -92,6 +96,7 @@ def solve_each(
         "discrete": discrete,
         "n": n,
         "smooth": smooth,
+        "family": family,
     }
     return solve_table(table, Dialect(), overridden({}, common))
 

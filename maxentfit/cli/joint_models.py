@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from maxentfit.io.tables.request import Request
     from maxentfit.io.tables.table import Dialect
 
-_FORMULA_FLAGS = ("potential", "family", "tail_above", "prior", "constants")
+_FORMULA_FLAGS = ("potential", "family", "estimator", "tail_above", "prior", "constants")
 _ROW_FLAGS = ("weights", "lower", "upper", "event", "censored", "entry", "series", "resolution")
 
 

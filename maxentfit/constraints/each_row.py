@@ -80,7 +80,7 @@ def _differ_only_in_targets(known: Knowledge) -> bool:
         functions.append(known.prior.expression)
     from_rows = _FROM_EACH_ROW - set(known.constants)
     exact = all(bounds.is_exact for _, bounds in (*known.moments, *known.cdf))
-    if not exact or known.smooth or any(is_certainty(moment) for moment in known.moments):
+    if not exact or known.smooth or known.family or any(is_certainty(moment) for moment in known.moments):
         return False
     return not any(function.names() & from_rows or statistic_name(function, known.constants) for function in functions)
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,8 +20,9 @@ from maxentfit.constraints.named_moments import (
 )
 from maxentfit.constraints.smooth_quantiles import solve_smoothly
 from maxentfit.constraints.statements import Bounds, CumulativeValue, Moment
+from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
-from maxentfit.core.errors import InfeasibleError, NoMaximiserError, SolveError, require_range
+from maxentfit.core.errors import InfeasibleError, InputError, NoMaximiserError, SolveError, require_range
 from maxentfit.core.expressions.parser import parse
 from maxentfit.core.expressions.tree import Expression, X, apply
 from maxentfit.core.quadrature.integration import Basis
@@ -30,6 +32,10 @@ from maxentfit.core.solver.problem import Problem
 from maxentfit.core.support import Support
 from maxentfit.families.prior import Prior
 from maxentfit.families.recognise import recognise
+
+if TYPE_CHECKING:
+    from maxentfit.constraints.member_constraints import MemberProblem
+    from maxentfit.families.spelling import FamilySpec
 
 _ROUNDING = 1e-14  # in the log-density
 _SQUARE = apply("^", X, 2)
@@ -46,6 +52,7 @@ class Knowledge:
     discrete: bool = False
     n: float | None = None  # the size of the sample behind the moments
     smooth: bool = False  # a smooth density through the quantiles, in place of the one of greatest entropy
+    family: FamilySpec | None = None  # the answer must be one of its members
 
     @property
     def statistics(self) -> Statistics:
@@ -101,6 +108,10 @@ class Knowledge:
         return {**derived, **support.constants(), **self.constants}
 
     def solve(self) -> Density:
+        if self.family is not None:
+            from maxentfit.constraints.family_member import solve_for_member
+
+            return solve_for_member(self.family, self._for_a_family())
         statistics = self.statistics
         if not statistics:
             return described(self._density(), self.n)
@@ -109,6 +120,20 @@ class Knowledge:
         except NoMaximiserError as error:
             raise no_maximiser(statistics, self.problem()) or error from None
         return described(_without_rounding_terms(density), self.n).annotated(*far_mass_notes(statistics, density))
+
+    def _for_a_family(self) -> MemberProblem:
+        from maxentfit.constraints.member_constraints import MemberProblem
+
+        if self.prior is not None or self.smooth:
+            other = option("smooth" if self.smooth else "prior")
+            raise InputError(
+                f"{option('family')} settles the whole formula, so it cannot go with {other}. Leave one out."
+            )
+        statistics, others = split_named(self.moments, self.constants)
+        names = self.names(self.support)
+        moments = [Moment(parse(function, names), bounds) for function, bounds in others]
+        moments += [Moment(apply("<=", X, known.x), known.bounds) for known in self.cdf]
+        return MemberProblem(statistics, moments, self.support, self.discrete, self.n)
 
     def _density(self, origin: float = 0.0) -> Density:
         problem = self._with_certainties_in_cdf().problem(origin)

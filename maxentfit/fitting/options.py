@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from maxentfit.families.spelling import FamilySpec
 
 MOST_KNOTS = 30
+MLE, LMOMENTS = "mle", "lmoments"  # the estimators of a named family
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class FitOptions:
     constants: Mapping[str, float] = field(default_factory=dict)
     family: FamilySpec | None = None
     tail_above: float | Literal["auto"] | None = None
+    estimator: str = MLE
 
     def fixed_functions(self) -> list[Expression]:
         """The user's functions that need nothing from the data, so that they can be summed as rows are read."""

@@ -40,6 +40,7 @@ class NullPlan:
 
     `procedure` repeats a whole fit on each. Without it, a named family's `members` show how its parameters move it, or
     else a density's multipliers are refitted. With `refits_data`, so are the data, in just the same way.
+    Where the procedure `may_exclude_rows` from its own support, as L-moments do, such rows do not reject it outright.
     """
 
     refits: bool
@@ -48,6 +49,7 @@ class NullPlan:
     refits_data: bool = False
     procedure: Refit | None = None
     members: Sequence[Distribution] | None = None
+    may_exclude_rows: bool = False
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def goodness_of_fit(account: Account, model: Distribution, plan: NullPlan, worke
     test = FitTest(
         values, dict.fromkeys(edf.STATISTICS, 0.0), grid.step if grid else 0.0, count_outside(sample, model, grid)
     )
-    if test.outside:
+    if test.outside and not plan.may_exclude_rows:
         return test
 
     rows = told_apart(sample.independent, [atom.x for atom in model.atoms])

@@ -10,6 +10,7 @@ from maxentfit.core.arrays import distinct, quiet
 from maxentfit.core.density.model import Density
 from maxentfit.core.support import Support
 from maxentfit.fitting.named.intervals import LikelihoodIntervals
+from maxentfit.fitting.named.lmoment_draws import DRAWS
 from maxentfit.inference.intervals import QUANTILES, DensityBand
 
 _BAND_LEVELS = 1 / (1 + np.exp(-np.linspace(-6, 6, 50)))  # closer together in the tails
@@ -33,13 +34,13 @@ class ProfileRecord(TypedDict, total=False):
 
 
 @quiet
-def profile_intervals(model: Density, level: float) -> ProfileRecord:
-    found = LikelihoodIntervals(model, level)
+def profile_intervals(model: Density, level: float, draws: int = DRAWS, seed: int = 0) -> ProfileRecord:
+    found = LikelihoodIntervals(model, level, draws, seed)
     parameters = {name: list(ends) for name, ends in found.parameters().items()}
     is_flat_tail = model.family is None and "shape" not in parameters
     record = ProfileRecord(
         level=level,
-        method="profile likelihood",
+        method=found.method,
         parameters={} if is_flat_tail else parameters,
         quantiles=[
             BoundedEstimate(p=p, estimate=float(model.ppf(p)), interval=_ends(found.upper_quantile(1 - p)))

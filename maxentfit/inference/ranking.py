@@ -15,6 +15,7 @@ from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError, MaxentError, SolveError
+from maxentfit.core.formatting import format_list
 from maxentfit.core.samples import edf
 from maxentfit.core.samples.account import Account, cap_note, told_apart
 from maxentfit.core.samples.atoms import may_be_counts
@@ -32,9 +33,10 @@ from maxentfit.fitting.ends import Side, has_open_rows
 from maxentfit.fitting.fit import fit_sample
 from maxentfit.fitting.named.domain import OutsideSupportError, truncated_to
 from maxentfit.fitting.named.fit import FamilyFit, constants_of, estimate_family, family_model, fitted_atoms
+from maxentfit.fitting.named.lmoments import NoLMomentEstimateError, require_lmoment_rows
 from maxentfit.fitting.named.recorded import grid_for
 from maxentfit.fitting.named.refusals import NoLikelihoodMaximumError
-from maxentfit.fitting.options import FitOptions
+from maxentfit.fitting.options import LMOMENTS, MLE, FitOptions
 from maxentfit.fitting.point_masses import beside, require_occurring, weights_at
 from maxentfit.fitting.provenance import with_data
 
@@ -52,7 +54,7 @@ _TIE = 1e-6  # the same model reached two ways ties to rounding, and the named o
 class RankedModel:
     """`criteria` holds a value for each name in CRITERIA; NaN where the rows do not allow it.
 
-    `likeliest` is a family's maximum-likelihood fit, whichever estimator gave `model`.
+    `likeliest` is a family's maximum-likelihood fit, even if Rumuly's rules gave `model`, or else its L-moment fit.
     """
 
     name: str
@@ -116,6 +118,8 @@ def rank_families(sample: Sample, specs: Sequence[FamilySpec] | None, by: str, e
         sample.require_exact(option("criterion", by))
     if estimator == "unbiased":
         sample.require_exact(option("estimator", "unbiased"))
+    if estimator == LMOMENTS:
+        require_lmoment_rows(sample)
     contest = _contest(sample, specs, estimator)
     rest = contest.rest
     are_measurements = rest.whole_numbers and (rest.is_incomplete or rest.resolution > 1 or by in edf.STATISTICS)
@@ -144,6 +148,12 @@ def rank_families(sample: Sample, specs: Sequence[FamilySpec] | None, by: str, e
     none_fits = _none_fits(ranked, contest)
     mixtures = _mixture_entries(ranked, contest) if none_fits and specs is None else []
     notes = [*sample.notes, *_notes(contest), *(_verdict(mixtures, ranked, contest) if none_fits else ())]
+    impossible = [entry.label for entry in ranked if entry.loglik == -math.inf and estimator == LMOMENTS]
+    if impossible:
+        notes.append(
+            f"The L-moment estimates of {format_list(impossible)} leave out some of the values, so their likelihood is"
+            f" 0. {option('criterion', 'cvm')} ranks by the CDF instead."
+        )
     ranked = sorted([*ranked, *mixtures], key=lambda entry: _place(entry, by))
     return Ranking(ranked, left_out, contest, none_fits, notes)
 
@@ -188,7 +198,11 @@ def winning_model(ranking: Ranking) -> Density:
 
 
 def _reason(error: MaxentError) -> str:
-    return error.reason if isinstance(error, OutsideSupportError | NoLikelihoodMaximumError) else str(error)
+    return (
+        error.reason
+        if isinstance(error, OutsideSupportError | NoLikelihoodMaximumError | NoLMomentEstimateError)
+        else str(error)
+    )
 
 
 def _notes(contest: _Contest) -> list[str]:
@@ -254,10 +268,11 @@ def _loglik(fit: FamilyFit, contest: _Contest) -> float:
 def _likeliest(spec: FamilySpec, contest: _Contest) -> FamilyFit:
     """A plain exponential moves its origin when that is needed, or is worth a parameter by BIC."""
     variants = [spec, FamilySpec(spec.name, freed=("loc",))] if spec == FamilySpec("exponential") else [spec]
+    estimator = LMOMENTS if contest.estimator == LMOMENTS else MLE
     fits, errors = [], []
     for variant in variants:
         try:
-            fits.append(estimate_family(variant, contest.account, contest.atoms, contest.grid))
+            fits.append(estimate_family(variant, contest.account, contest.atoms, contest.grid, estimator))
         except MaxentError as error:
             errors.append(error)
     if not fits:
@@ -352,7 +367,7 @@ def _none_fits(ranked: Sequence[RankedModel], contest: _Contest) -> bool:
 
 def _is_clearly_worse(fit: FamilyFit, maxent: RankedModel | None, contest: _Contest) -> bool:
     """A lead in BIC alone is not enough: the default fit may be the same family, with round numbers for free."""
-    if maxent is None:
+    if maxent is None or fit.lmoments is not None:  # whose likelihood may be far below the family's best
         return False
     loglik = _loglik(fit, contest)
     behind_in_bic = _bic(loglik, len(fit.spec.estimated), contest.rest) - maxent.criteria["bic"]

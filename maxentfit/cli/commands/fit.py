@@ -59,6 +59,7 @@ def _was_given(name: str) -> bool:
     metavar="NAME",
     help="Fit this named family, such as gamma, 'gamma(shape=3)' or 'weibull(loc=free)'. --support truncates it.",
 )
+@click.option("--estimator", metavar="NAME", help="For --family: mle, the default, or lmoments to match L-moments.")
 @click.option("--tail-above", metavar="U|auto", help="Beyond this value, fit a generalised Pareto tail.")
 @options.support_options
 @options.prior_option
@@ -86,7 +87,7 @@ def _was_given(name: str) -> bool:
 @options.seed_option
 @options.data_options()
 @options.worker_options
-@options.output_options("the density, the CDF difference and a Q-Q plot", formula=True)
+@options.output_options("the density, the CDF difference and a Q-Q or probability plot", formula=True)
 def command(
     data: tuple[str, ...],
     functions: tuple[str, ...],

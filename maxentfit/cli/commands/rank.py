@@ -35,7 +35,7 @@ _PLOTTED = 5
     "--estimator",
     default="mle",
     metavar="NAME",
-    help="mle, or unbiased for Rumuly's rules where he gives one.",
+    help="mle, lmoments to match L-moments, or unbiased for Rumuly's rules where he gives one.",
 )
 @click.option("--save", metavar="FILE", type=click.Path(dir_okay=False), help="Write the winner as a model file.")
 @options.data_options()

@@ -32,6 +32,12 @@ _LOWER, _UPPER = 0, 1
     "--smooth", is_flag=True, default=None, help="A smooth density through the --cdf values, in place of a staircase."
 )
 @click.option(
+    "--family",
+    metavar="NAME",
+    help="Find the member of this family, such as gamma or 'weibull(shape=2)', that meets the constraints. Where"
+    " several do, that of greatest entropy. --support truncates it.",
+)
+@click.option(
     "--each", is_flag=True, help="MOMENTS is a table, with functions as headers: solve every row, into a bundle."
 )
 @click.option(
@@ -60,7 +66,7 @@ def command(
 
     Flags add to the file, and override its support. With --each they apply to every row.
     """
-    if not (moments or given or cdf or variables or flags["support"] or flags["prior"]):
+    if not (moments or given or cdf or variables or flags["support"] or flags["prior"] or flags["family"]):
         raise InputError(
             "give a moment file, or --support with -m EXPR=VALUE or --cdf X=P. See 'maxentfit solve --help'."
         )

@@ -21,5 +21,7 @@ class FamilyRecord(_NamedParameters, total=False):
     parts: list[PartRecord]  # of a mixture, whose `parameters` repeat theirs, numbered
     spec: str  # the spelling that repeats the fit
     fixed: list[str]
+    estimator: str  # absent for maximum likelihood
+    lmoments: dict[str, float]  # those of the sample that the estimate matches
     standard_errors: dict[str, float | None]  # of the estimated parameters; None for a whole number
     cell_width: float  # each value stood for the cell of this width that rounds to it

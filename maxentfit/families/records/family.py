@@ -97,6 +97,7 @@ class Estimation(NamedTuple):
     `start` gives a first estimate from exact values, measured from the origin. `is_exact` says that this is the
     maximum itself. `other_starts` gives changes to it, for a likelihood that may have several peaks.
     A likelihood that `has_kinks` is searched without derivatives. `unbiased` is Rumuly's rule, where he gives one.
+    `lmoments_of_logs` says that the custom is to match the L-moments of the logarithms.
     """
 
     start: Callable[[Sample], Parameters]
@@ -104,6 +105,7 @@ class Estimation(NamedTuple):
     other_starts: Callable[[Sample], list[Parameters]] | None = None
     has_kinks: bool = False
     unbiased: Callable[[Sample], Parameters] | None = None
+    lmoments_of_logs: bool = False
 
 
 class Ranked(enum.Enum):

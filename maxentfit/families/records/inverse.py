@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -28,6 +30,7 @@ from maxentfit.families.records.family import (
 from maxentfit.families.records.terms import ROUGHLY_CLOSE, StandardTerms
 
 _NEGLIGIBLE_FALL, _TAIL_NODES = 40.0, 96  # in log-density, and the nodes that integrate so far
+_FAR_TAIL = 1e-7
 
 
 def _falls_as_reciprocal(terms: StandardTerms) -> bool:
@@ -61,6 +64,32 @@ def _inverse_gaussian_log_density(x: Array, mean: Array, shape: Array, loc: Arra
     return np.log(shape / (2 * math.pi)) / 2 - 1.5 * np.log(y) - shape * (y / mean - 1) ** 2 / (2 * y)
 
 
+@functools.cache
+def _build_inverse_gaussian() -> Any:
+    """SciPy's search for a quantile fails in the far tails, where it warns and gives any value."""
+    from scipy import stats
+
+    class InverseGaussian(type(stats.invgauss)):  # type: ignore[misc]
+        def _ppf(self, q: Array, mu: Array) -> Array:
+            return self._inverted(q, mu, super()._ppf, lambda x, q, mu: self._logcdf(x, mu) < np.log(q))
+
+        def _isf(self, q: Array, mu: Array) -> Array:
+            return self._inverted(q, mu, super()._isf, lambda x, q, mu: self._logsf(x, mu) > np.log(q))
+
+        def _inverted(self, q: Array, mu: Array, usual: Callable[..., Array], is_short: Callable[..., Array]) -> Array:
+            q, mu = np.broadcast_arrays(q, mu)
+            is_far, x = np.minimum(q, 1 - q) < _FAR_TAIL, np.zeros(q.shape)
+            x[~is_far] = usual(q[~is_far], mu[~is_far])
+            if is_far.any():
+                q, mu = q[is_far], mu[is_far]
+                # The exponent, (x / mu - 1)^2 / 2x, is beyond the range of floats at both of these.
+                ends = np.log([np.minimum(mu, 1) / 2000, 2 * mu + 2000 * mu * mu])
+                x[is_far] = np.exp(bisect(lambda log_x: is_short(np.exp(log_x), q, mu), *ends)[0])
+            return x
+
+    return InverseGaussian(a=0.0, name="invgauss")
+
+
 INVERSE_GAUSSIAN = Family(
     name="inverse_gaussian",
     aliases=("wald",),
@@ -75,6 +104,7 @@ INVERSE_GAUSSIAN = Family(
         "invgauss",
         to_scipy=lambda mean, shape, loc: (mean / shape, loc, shape),
         from_scipy=lambda mu, loc, scale: {"mean": mu * scale, "shape": scale, "loc": loc},
+        build=_build_inverse_gaussian,
     ),
     estimation=Estimation(_estimate_inverse_gaussian, is_exact=True),
     ranked=Ranked.ALWAYS,

@@ -86,7 +86,7 @@ LOG_PEARSON3 = Family(
     counterpart=Counterpart(
         None, to_scipy=lambda skew, meanlog, sdlog, loc: (skew, sdlog, loc, np.exp(meanlog)), build=_build
     ),
-    estimation=Estimation(_start),
+    estimation=Estimation(_start, lmoments_of_logs=True),
 )
 
 RECORDS = (LOG_PEARSON3,)

@@ -51,10 +51,17 @@ def gap_range(sample: Sample, edge: Edge) -> Support:
 
 
 class Coordinates:
-    def __init__(self, spec: FamilySpec, sample: Sample, start: Parameters) -> None:
+    """Unless it `holds_rows`, a member's support may leave rows out, and it may lie where no likelihood is sought."""
+
+    def __init__(self, spec: FamilySpec, sample: Sample, start: Parameters, holds_rows: bool = True) -> None:
         self.spec, self.sample = spec, sample
         self.first_shares = first_shares(sample)
         self.parameters = [spec.family.parameter(name) for name in spec.estimated]
+        if not holds_rows:
+            self.parameters = [
+                item._replace(edge=None, searched=item.searched if item.limit else Support())
+                for item in self.parameters
+            ]
         self.parameters += [Parameter(name, Domain.PROBABILITY) for name in self.first_shares]
         start = {**self.first_shares, **start}
         self.known = {name: np.array([[value]], dtype=float) for name, value in spec.known.items()}

@@ -24,14 +24,14 @@ from maxentfit.families.mixture import is_point
 from maxentfit.families.named import Named, constant, family_record, truncate
 from maxentfit.families.records.bounded import CONSTANT
 from maxentfit.families.spelling import FamilySpec
-from maxentfit.fitting.named.domain import OutsideSupportError, truncated_to
-from maxentfit.fitting.named.likelihood import atom_shares, one_member
+from maxentfit.fitting.named.domain import OutsideSupportError, innermost_ends, require_possible, truncated_to
+from maxentfit.fitting.named.likelihood import FamilyLikelihood, atom_shares, one_member
 from maxentfit.fitting.named.maximum import LikelihoodPeak, find_peak
 from maxentfit.fitting.named.profile import standard_errors
 from maxentfit.fitting.named.recorded import grid_for
 from maxentfit.fitting.named.refusals import beyond_floats
 from maxentfit.fitting.named.stored import LIKELIHOOD_KEY, stored_likelihood
-from maxentfit.fitting.options import FitOptions
+from maxentfit.fitting.options import LMOMENTS, MLE, FitOptions
 from maxentfit.fitting.point_masses import beside, require_occurring, shares_a_cell, weights_at
 from maxentfit.fitting.provenance import with_data
 from maxentfit.fitting.supports import resolve_support
@@ -45,13 +45,14 @@ class FamilyFit(NamedTuple):
     member: Named
     rows: Sample
     grid: RoundingGrid | None
+    lmoments: dict[str, float] | None = None  # those that it matches, if it is not the likelihood's own peak
 
 
 @quiet
 def fit_family(sample: Sample, spec: FamilySpec, options: FitOptions | None = None) -> Density:
-    """Of the options, only the support, the atoms and whether the model is discrete apply."""
+    """Of the options, only the support, the atoms, the estimator and whether the model is discrete apply."""
     options = options or FitOptions()
-    if spec.family is CONSTANT:
+    if spec.family is CONSTANT and options.estimator == MLE:
         return _fit_constant(sample, spec)
     discrete = spec.family.discrete
     require_kind(spec, options.discrete)
@@ -67,7 +68,7 @@ def fit_family(sample: Sample, spec: FamilySpec, options: FitOptions | None = No
     if not discrete and not rest.censored:
         rest.require_spread()
     support = resolve_support(rest, options.support, discrete) if isinstance(options.support, str) else options.support
-    found = estimate_family(truncated_to(spec, support), account, places, grid_for(account, [spec]))
+    found = estimate_family(truncated_to(spec, support), account, places, grid_for(account, [spec]), options.estimator)
     model = family_model(found, account, places)
     unexplained = [place for place in account.atoms if place not in constants_of(spec)]
     if options.atoms is not None or discrete or account.is_counts or len(unexplained) in (0, len(sample.values)):
@@ -88,17 +89,55 @@ def constants_of(spec: FamilySpec) -> list[float]:
     return [part.fixed["value"] for part in spec.parts if part.family is CONSTANT]
 
 
-def estimate_family(spec: FamilySpec, account: Account, atoms: Sequence[float], grid: RoundingGrid | None) -> FamilyFit:
+def estimate_family(
+    spec: FamilySpec,
+    account: Account,
+    atoms: Sequence[float],
+    grid: RoundingGrid | None,
+    estimator: str = MLE,
+    is_replicate: bool = False,
+) -> FamilyFit:
     """A continuous family is judged by the probability of each value's cell on the grid."""
     grid = None if spec.family.discrete else grid
     rest = told_apart(account.rows(atoms, grid), constants_of(spec))
-    rows = _rows_beside(rest, account.sample.independent, atoms, spec.family.discrete)
-    peak = find_peak(spec, rows)
+    lmoments = None
+    if estimator == LMOMENTS:
+        rows = _rows_beside(rest.in_cells, account.sample.independent, atoms, spec.family.discrete)
+        peak, lmoments = _by_lmoments(spec, replace(rest, grid=None), rows, is_replicate)
+    else:
+        rows = _rows_beside(rest, account.sample.independent, atoms, spec.family.discrete)
+        peak = find_peak(spec, rows)
     shown = [name for name in spec.family.names if name in spec.estimated or name in spec.fixed]
     member = Named(spec.family, {name: peak.parameters[name] for name in shown})
     if not is_within_precision(member, float(account.rows(atoms, None).quantile(0.5))):
         raise beyond_floats(spec, account.sample)
-    return FamilyFit(spec, peak, member, rows, grid)
+    return FamilyFit(spec, peak, member, rows, grid, lmoments)
+
+
+def _by_lmoments(
+    spec: FamilySpec, values: Sample, rows: Sample, is_replicate: bool
+) -> tuple[LikelihoodPeak, dict[str, float]]:
+    """The L-moments are those of the `values` as written, and the likelihood is that of the `rows`."""
+    from maxentfit.fitting.named.lmoments import estimate_by_lmoments, require_lmoment_rows
+
+    require_lmoment_rows(values)
+    if spec.family.discrete and len(rows.set_aside.values):
+        raise InputError(
+            f"a family of counts gives up the values of {option('atoms')}, which its L-moments do not allow for."
+            f" Leave out {option('estimator')}."
+        )
+    require_possible(spec, rows)
+    parameters, matched = estimate_by_lmoments(spec, values, verifies=not is_replicate)
+    lower, upper = ends = Named(spec.family, parameters).bounds
+    least, most = innermost_ends(rows)
+    if least >= lower and most <= upper:
+        return LikelihoodPeak(spec, parameters, FamilyLikelihood(spec.family, rows, spec.cut).of(parameters)), matched
+    outside = values.weights[~ends.contains(values.values)].sum() * values.inflation
+    note = (
+        f"The support of the estimate, from {lower:.6g} to {upper:.6g}, leaves out {outside:.3g} of the values, so its"
+        " likelihood is 0. A fit by likelihood never does that."
+    )
+    return LikelihoodPeak(spec, parameters, -math.inf, (note,)), matched
 
 
 def _rows_beside(rest: Sample, whole: Sample, atoms: Sequence[float], discrete: bool) -> Sample:
@@ -129,8 +168,14 @@ def fitted_atoms(found: FamilyFit, sample: Sample, places: Sequence[float]) -> t
 def family_model(found: FamilyFit, account: Account, places: Sequence[float]) -> Density:
     """The estimate as a model of the whole sample, which has point masses at these places too."""
     spec, peak, rows, sample = found.spec, found.peak, found.rows, account.sample
-    errors = standard_errors(peak, rows)
     record = family_record(found.member)
+    if found.lmoments is None:
+        errors = standard_errors(peak, rows)
+    else:
+        from maxentfit.fitting.named.lmoment_draws import lmoment_standard_errors
+
+        errors = lmoment_standard_errors(spec, rows, peak.parameters)
+        record["estimator"], record["lmoments"] = LMOMENTS, found.lmoments
     if truncate(found.member, spec.cut) is not found.member:
         record["truncated"] = True
     record["spec"] = str(spec)
@@ -140,7 +185,8 @@ def family_model(found: FamilyFit, account: Account, places: Sequence[float]) ->
         record["cell_width"] = found.grid.step
 
     is_joined = len(rows.set_aside.values) > 0
-    stored = stored_likelihood(peak, rows, is_whole=is_joined or rows.is_windowed or sample.is_series)
+    is_whole = is_joined or rows.is_windowed or sample.is_series
+    stored = stored_likelihood(peak, rows, is_whole, record.get("estimator", MLE))
     density = member_density(found.member, spec.cut).annotated(family=record, extras={LIKELIHOOD_KEY: stored})
     atoms, loglik = fitted_atoms(found, sample, places), peak.loglik * rows.inflation
     model = with_data(beside(density, atoms) if atoms else density, account, found.grid)
@@ -155,6 +201,8 @@ def family_model(found: FamilyFit, account: Account, places: Sequence[float]) ->
 def _estimate_notes(found: FamilyFit, account: Account) -> list[str]:
     sample = account.sample
     notes = cell_notes(sample, found.grid)
+    if found.lmoments is not None and found.grid is not None:
+        notes = [f"The values are rounded to about {found.grid.step:.3g}, and L-moments take them as exact."]
     if found.grid is not None and np.isin(found.spec.cut, sample.values).any():
         notes.append("The support ends at a recorded value, and so cuts its cell in half. Widen it by half a cell.")
     whole = [name for name in found.spec.estimated if name not in found.peak.spec.estimated]

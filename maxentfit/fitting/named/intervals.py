@@ -21,13 +21,16 @@ from maxentfit.families.formulas import log_densities
 from maxentfit.families.maximum_entropy import member_density
 from maxentfit.families.named import Named
 from maxentfit.families.records.family import Domain
+from maxentfit.fitting.named.coordinates import Coordinates
 from maxentfit.fitting.named.design import SamplingDesign
 from maxentfit.fitting.named.domain import fixed_support
-from maxentfit.fitting.named.likelihood import atom_shares, one_member
+from maxentfit.fitting.named.likelihood import FamilyLikelihood, atom_shares, one_member
+from maxentfit.fitting.named.lmoment_draws import DRAWS, DrawnRegion
 from maxentfit.fitting.named.maximum import LikelihoodSurface
 from maxentfit.fitting.named.profile import ConfidenceRegion, ProfileEnd, Quantity, columns_on_edge
 from maxentfit.fitting.named.quantities import ManyMembers
 from maxentfit.fitting.named.stored import LIKELIHOOD_KEY, has_likelihood, read_likelihood
+from maxentfit.fitting.options import MLE
 
 _LEAST_ROWS_BEYOND = 5  # with fewer, counting rows cannot bound a quantile
 _BODY_POINTS = 500
@@ -46,30 +49,38 @@ class LikelihoodIntervals:
     """Profile intervals for a model that keeps its likelihood. Use it with floating-point warnings off.
 
     The family may hold only a share of the probability, beside point masses or the body below a threshold. Their
-    shares were estimated too, and are coordinates like the others.
+    shares were estimated too, and are coordinates like the others. For an L-moment estimate, `draws` members
+    take the place of the likelihood's region.
     """
 
-    def __init__(self, model: Density, level: float) -> None:
+    def __init__(self, model: Density, level: float, draws: int = DRAWS, seed: int = 0) -> None:
         require_range(option("level"), level, 0, 1, strict=True)
         self.model, self.level = model, level
-        self.spec, self.estimates, self.rows, shape_penalty = read_likelihood(model)
+        self.spec, self.estimates, self.rows, shape_penalty, estimator = read_likelihood(model)
         self.n = self.rows.n + float(self.rows.set_aside.weights.sum())
         self.threshold = fixed_support(self.spec).lower if model.family is None else -math.inf
 
-        self.surface = LikelihoodSurface.around(self.spec, self.rows, self.estimates, shape_penalty)
-        self.members = self.surface.coordinates.members
-        start = self.surface.start_at(self.estimates)
+        self.coordinates = Coordinates(self.spec, self.rows, self.estimates, holds_rows=estimator == MLE)
+        self.members = self.coordinates.members
+        self.method = "profile likelihood" if estimator == MLE else "implicit bootstrap of the L-moments"
+        self.region: ConfidenceRegion | DrawnRegion
+        if estimator == MLE:
+            self.region = self._likelihood_region(shape_penalty)
+        else:
+            self.region = DrawnRegion(self.coordinates, self.estimates, level, draws, seed)
+
+    def _likelihood_region(self, shape_penalty: float) -> ConfidenceRegion:
+        likelihood = FamilyLikelihood(self.spec.family, self.rows, self.spec.cut)
+        surface = LikelihoodSurface(likelihood, self.coordinates, shape_penalty)
+        start = surface.start_at(self.estimates)
         if not math.isfinite(start.height):
             raise InputError("the model's likelihood does not match its parameters. Fit the model again.")
         # The rows are a summary, whose own peak is a little off the estimate.
-        optimum = self.surface.measured(self.surface.climb(start))
-        on_edge = columns_on_edge(self.surface.coordinates, optimum)
+        optimum = surface.measured(surface.climb(start))
+        on_edge = columns_on_edge(self.coordinates, optimum)
         squared = self.rows.squared
-        design = (
-            None if squared is None or not len(optimum.point) else SamplingDesign.at(self.surface, optimum, squared)
-        )
-        box = self.surface.coordinates.box
-        self.region = ConfidenceRegion(self.surface, optimum, box, on_edge, level, self.rows.n, design)
+        design = None if squared is None or not len(optimum.point) else SamplingDesign.at(surface, optimum, squared)
+        return ConfidenceRegion(surface, optimum, self.coordinates.box, on_edge, self.level, self.rows.n, design)
 
     def parameters(self) -> dict[str, Support]:
         return {name: self._parameter(column, name) for column, name in enumerate(self.spec.estimated)}
@@ -158,7 +169,7 @@ class LikelihoodIntervals:
 
     def _limit(self, column: int, end: ProfileEnd) -> float:
         """The parameter at an end of its interval. Where the search ran away, that is the end of its domain."""
-        coordinates = self.surface.coordinates
+        coordinates = self.coordinates
         parameter, point = coordinates.parameters[column], end.point.copy()
         has_hard_limit = parameter.domain is Domain.REAL and parameter.limit is None
         if not has_hard_limit and point[column] > coordinates.box.upper[column] - _AT_THE_BOX:
@@ -220,7 +231,7 @@ def _storm_intervals(model: Density, level: float) -> LikelihoodIntervals | None
     if storms is None:
         return None
     extras = {LIKELIHOOD_KEY: storms["likelihood"]}
-    spec, parameters, rows, _ = read_likelihood(model.annotated(extras=extras))
+    spec, parameters, rows, *_ = read_likelihood(model.annotated(extras=extras))
     member = Named(spec.family, {name: parameters[name] for name in spec.family.names})
     atoms = map(Atom, rows.set_aside.values.tolist(), atom_shares(rows, one_member(parameters))[0][0].tolist())
     peaks = member_density(member, spec.cut).with_atoms(tuple(atoms))

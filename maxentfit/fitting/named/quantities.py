@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 
 import numpy as np
 
@@ -16,13 +15,9 @@ from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.families.mixture import Part, is_point, parts_of
 from maxentfit.families.spelling import FamilySpec
+from maxentfit.fitting.named.averages import integrate
 from maxentfit.fitting.named.likelihood import Members, atom_shares
 
-# A tanh-sinh rule in the tail probability, which integrates a quantile function even where it is unbounded.
-_RULE_STEPS = np.linspace(-3, 3, 49)
-_RULE_TAILS = 1 / (1 + np.exp(math.pi * np.sinh(_RULE_STEPS)))
-_RULE_WEIGHTS = np.cosh(_RULE_STEPS) * _RULE_TAILS * _RULE_TAILS[::-1]
-_OUTERMOST = 0.02  # of the sum
 _FAR, _MOST_INTEGERS = 1e-9, 2000
 
 
@@ -105,15 +100,7 @@ class ManyMembers:
             x = self._integers[(self._integers > ends.lower) & (self._integers <= ends.upper)]
             return np.asarray(np.exp(part.log_densities(x)) @ evaluate(function, x)[:, None])
         kinks = sorted(kink for kink in features([function], Support()).kinks if ends.lower < kink < ends.upper)
-        levels = part.call("sf", np.array([ends.lower, *kinks, ends.upper]))
-        total = np.zeros((len(levels), 1))
-        for first, last in zip(levels.T[:-1, :, None], levels.T[1:, :, None]):
-            terms = evaluate(function, part.call("isf", last + (first - last) * _RULE_TAILS)) * _RULE_WEIGHTS
-            terms = np.where(np.isfinite(terms), terms, 0) * (first - last) / _RULE_WEIGHTS.sum()
-            # Where the outermost term still counts, the tail is too heavy for the integral to have a value.
-            diverges = np.abs(terms[:, -1:]) > _OUTERMOST * np.abs(terms).sum(axis=1, keepdims=True)
-            total = total + np.where(diverges, np.sign(terms[:, -1:]) * np.inf, terms.sum(axis=1, keepdims=True))
-        return total
+        return integrate(part, lambda x: evaluate(function, x), [ends.lower, *kinks, ends.upper])
 
     @functools.cached_property
     def _integers(self) -> Array | None:

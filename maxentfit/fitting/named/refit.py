@@ -24,9 +24,11 @@ from maxentfit.families.truncated import Truncated
 from maxentfit.fitting.named.coordinates import Coordinates
 from maxentfit.fitting.named.domain import truncated_to
 from maxentfit.fitting.named.fit import constants_of, estimate_family, fitted_atoms
+from maxentfit.fitting.named.lmoments import NoLMomentEstimateError, require_lmoment_rows
 from maxentfit.fitting.named.recorded import grid_for
 from maxentfit.fitting.named.refusals import NoLikelihoodMaximumError
 from maxentfit.fitting.named.stored import has_likelihood, read_likelihood
+from maxentfit.fitting.options import MLE
 from maxentfit.fitting.point_masses import beside
 
 _NUDGE = 1e-5  # in coordinates where 1 is a large step: small enough for a derivative, and far above rounding
@@ -40,13 +42,14 @@ class FamilyRefit:
     parameters: Parameters
     grid: RoundingGrid | None = None
     atoms: tuple[float, ...] = ()
+    estimator: str = MLE
 
     @quiet
     def __call__(self, sample: Sample) -> Distribution:
         present = [value for value in self.atoms if value in sample.values]
         try:
-            found = estimate_family(self.spec, Account(sample), present, self.grid)
-        except NoLikelihoodMaximumError as error:
+            found = estimate_family(self.spec, Account(sample), present, self.grid, self.estimator, is_replicate=True)
+        except (NoLikelihoodMaximumError, NoLMomentEstimateError) as error:
             return self._member(error.nearest or self.parameters)
         if not present:
             return self._member(found.peak.parameters)
@@ -59,10 +62,11 @@ class FamilyRefit:
     def nearby_members(self, sample: Sample) -> list[Distribution] | None:
         """The fitted member, and one for each parameter, moved a little. With these, replicates are refitted at once.
 
-        None where an end of the support is estimated, since the likelihood is not smooth in such an end.
+        None where an end of the support is estimated, since the likelihood is not smooth in such an end. None too
+        for L-moments, since refitting at once goes by the likelihood.
         """
         spec = self.spec
-        if any(spec.family.parameter(name).edge is not None for name in spec.estimated):
+        if self.estimator != MLE or any(spec.family.parameter(name).edge is not None for name in spec.estimated):
             return None
         coordinates = Coordinates(spec, sample, self.parameters)
         point = coordinates.point(self.parameters)
@@ -78,9 +82,13 @@ def refitter(model: Distribution, account: Account) -> FamilyRefit | None:
             return None
         assert model.family is not None
         spec = parse_spec(model.family["spec"])
+        stored = read_likelihood(model)
+        if stored.estimator != MLE:
+            require_lmoment_rows(account.sample)
         return FamilyRefit(
             spec=spec,
-            parameters=read_likelihood(model).parameters,
+            parameters=stored.parameters,
+            estimator=stored.estimator,
             grid=account.grid if "cell_width" in model.family else None,
             atoms=tuple(atom.x for atom in model.atoms if atom.x not in (*constants_of(spec), np.inf)),
         )

@@ -6,7 +6,7 @@ import math
 import os
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from maxentfit.constraints.knowledge import Knowledge
 from maxentfit.constraints.sample_moments import MOMENTS_FORMAT, MOMENTS_VERSION, Summary
@@ -24,6 +24,9 @@ from maxentfit.io.saved.models import as_prior, beside
 from maxentfit.io.sources import Source, guess_encoding, read_text
 from maxentfit.io.tables.table import Dialect
 
+if TYPE_CHECKING:
+    from maxentfit.families.spelling import FamilySpec
+
 # A moment file's keys with their values as the user typed them. `knowledge_from` checks and types them.
 MomentSettings = Mapping[str, Any]
 
@@ -35,6 +38,7 @@ _KEYS = (
     "constants",
     "discrete",
     "smooth",
+    "family",
     "variables",
     "n",
     "format",
@@ -139,7 +143,16 @@ def knowledge_from(found: MomentSettings, labels: Mapping[str, Expression] | Non
         constants=as_constants(found.get("constants")),
         discrete=as_flag(found.get("discrete", False), "discrete"),
         smooth=as_flag(found.get("smooth", False), "smooth"),
+        family=_family(found.get("family")),
     )
+
+
+def _family(text: Any) -> FamilySpec | None:
+    if text is None:
+        return None
+    from maxentfit.families.spelling import parse_spec
+
+    return parse_spec(text)
 
 
 def _sample_size(value: Any) -> float | None:
@@ -153,8 +166,14 @@ def _sample_size(value: Any) -> float | None:
 
 def summary_from(found: MomentSettings) -> Summary:
     known = knowledge_from(found)
-    if known.n is None or known.cdf or known.prior or not all(moment.bounds.is_exact for moment in known.moments):
-        raise InputError("only sample averages can be merged: the file needs n, and no bounds, cdf or prior.")
+    if (
+        known.n is None
+        or known.cdf
+        or known.prior
+        or known.family
+        or not all(moment.bounds.is_exact for moment in known.moments)
+    ):
+        raise InputError("only sample averages can be merged: the file needs n, and no bounds, cdf, prior or family.")
     if known.statistics:
         raise InputError("moments by name, such as sd, cannot be merged. Write them as averages, such as x and x^2.")
     inner = settings(found.get("summary"), ("origin", "central", "from_data"), "summary")

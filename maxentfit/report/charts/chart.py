@@ -35,9 +35,17 @@ class Mark(NamedTuple):
     size: float
 
 
+class Tick(NamedTuple):
+    position: float
+    label: str
+
+
 @dataclass
 class Chart:
-    """With `top`, heights are shown from 0 up to it. `x_names` name the places 0, 1, 2 and so on."""
+    """With `top`, heights are shown from 0 up to it. `x_names` name the places 0, 1, 2 and so on.
+
+    `x_ticks` and `y_ticks` replace the numbers along a linear axis, as those of probability paper do.
+    """
 
     title: str
     x_label: str = ""
@@ -47,6 +55,8 @@ class Chart:
     top: float | None = None
     x_names: Sequence[str] = ()
     marks: list[Mark] = field(default_factory=list)
+    x_ticks: Sequence[Tick] = ()
+    y_ticks: Sequence[Tick] = ()
 
     def add(
         self,

@@ -22,6 +22,11 @@ def plot_model(path: str, model: Distribution, sample: Sample | None = None) -> 
         from maxentfit.report.charts.tail import tail_charts
 
         plot_charts(path, tail_charts(model, sample), columns=2)
+    elif sample is not None and isinstance(model, Density) and "spec" in (model.family or {}):
+        from maxentfit.report.charts.paper import paper_chart
+
+        density, difference, quantiles = model_charts(model, sample)
+        plot_charts(path, [density, difference, paper_chart(model, sample) or quantiles])
     else:
         plot_charts(path, model_charts(model, sample))
 

@@ -42,6 +42,10 @@ def draw_chart(panel: Panel, chart: Chart) -> None:
         panel.set_xticks(range(len(names)), names, rotation=45 if sum(map(len, names)) > _LEVEL_NAMES else 0)
     set_scale(panel, "x", *chart.x_axis)
     set_scale(panel, "y", *chart.y_axis)
+    for axis, ticks in ((panel.xaxis, chart.x_ticks), (panel.yaxis, chart.y_ticks)):
+        if ticks:
+            axis.set_ticks(*zip(*ticks))
+            panel.grid(color="#e4e4e4", linewidth=_GUIDE_WIDTH)
     legend_above(panel)
 
 

@@ -39,6 +39,17 @@ def tail_verified_text(model: Density) -> str | None:
     return "the tail's estimates are at a maximum of the likelihood"
 
 
+def member_verified_text(model: Density) -> str:
+    """For the member of a family that `solve` found."""
+    member = model.extras["member"]
+    met = [
+        entry["statement"] + ("" if entry["is_exact"] else f" (it is {number(entry['achieved'])})")
+        for entry in member["constraints"]
+    ]
+    rivals = ", and no other member found that does has more entropy" if member["by_entropy"] else ""
+    return f"it meets {'; '.join(met) or 'the constraints'}{rivals}"
+
+
 def show_parameters(report: Report, model: Density) -> None:
     """Nothing, for a model that has no estimated parameters by name."""
     fitted = model.extras.get("tail") or model.family or {}

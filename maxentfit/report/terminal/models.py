@@ -13,7 +13,13 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.formatting import format_number
 from maxentfit.core.support import Support
 from maxentfit.report.shape import shape_text
-from maxentfit.report.terminal.family_fit import mixture_text, show_parameters, tail_text, tail_verified_text
+from maxentfit.report.terminal.family_fit import (
+    member_verified_text,
+    mixture_text,
+    show_parameters,
+    tail_text,
+    tail_verified_text,
+)
 from maxentfit.report.terminal.formula import is_long, show_formula
 from maxentfit.report.terminal.select import candidate_text, show_steps
 from maxentfit.report.terminal.sketch import show_sketch
@@ -53,7 +59,8 @@ def model_headline(model: Density) -> str:
     if "tail" in model.extras:
         return f"{shape_text(model)}, with a generalised Pareto tail above {number(model.extras['tail']['threshold'])}"
     if _is_named_fit(model):
-        return f"{family_text(model)}, {'fitted by maximum likelihood' if _has_estimates(model) else 'as given'}"
+        method = "L-moments" if "lmoments" in (model.family or {}) else "maximum likelihood"
+        return f"{family_text(model)}, {f'fitted by {method}' if _has_estimates(model) else 'as given'}"
     found = family_text(model) or shape_text(model)
     if not model.atoms:
         return found
@@ -246,6 +253,10 @@ def _verified_text(model: Density) -> str | None:
         return None
     if "tail" in model.extras:
         return tail_verified_text(model)
+    if model.family and model.family.get("lmoments"):
+        return f"the L-moments are the sample's: {parameters(model.family['lmoments'])}"
+    if "member" in model.extras:
+        return member_verified_text(model)
     if _is_named_fit(model):
         return "the estimates are at a maximum of the likelihood" if _has_estimates(model) else None
     return f"each function's expected value is met to a relative error of {model.diagnostics['max_residual']:.0e}"

@@ -87,7 +87,7 @@ def test_saved_models_keep_their_return_levels(name, level, interval):
     assert model.to_dict().keys() == json.loads((SAVED / f"{name}.json").read_text()).keys()
 
 
-@pytest.mark.parametrize(("key", "value", "message"), [("version", 3, "Upgrade"), ("values", [3, 1], "damaged")])
+@pytest.mark.parametrize(("key", "value", "message"), [("version", 4, "Upgrade"), ("values", [3, 1], "damaged")])
 def test_a_newer_or_damaged_likelihood_is_refused(key, value, message, cli, write):
     document = json.loads((SAVED / "family.json").read_text())
     document["likelihood"][key] = value
