@@ -48,6 +48,7 @@ ROOMS = [
     "report.charts",
     "report.plots",
     "report.export",
+    "report.pages",
     "api",
     "cli",
     "cli.commands",

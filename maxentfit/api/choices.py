@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -10,6 +11,7 @@ from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, require_choice, require_range
 from maxentfit.core.expressions.parser import parse, parse_template, read_number
 from maxentfit.core.support import Support
+from maxentfit.core.writing import FilePath
 from maxentfit.fitting.automatic.scales import SCALES
 from maxentfit.fitting.options import LMOMENTS, MLE, MOST_KNOTS, FitOptions
 from maxentfit.io.configs.settings import as_constants, as_ends
@@ -149,3 +151,12 @@ def _as_support_choice(support: Any) -> Support | str | None:
     word = support.strip().lower()
     require_choice("support", word, ("auto", "sample"), option("support"))
     return None if word == "auto" else word
+
+
+def require_page_name(report: FilePath | None) -> None:
+    """Checked before any work is done. It also keeps a page from replacing data that was named by mistake."""
+    if report is None:
+        return
+    name = os.fspath(report) if isinstance(report, str | os.PathLike) else ""
+    if not name.lower().endswith((".html", ".htm")):
+        raise InputError(f"{option('report', name or report)}: give the name of a file that ends in .html.")

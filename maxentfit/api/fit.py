@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
-from maxentfit.api.choices import fit_options
+from maxentfit.api.choices import fit_options, require_page_name
 from maxentfit.api.inputs import Data, as_sample, column_samples, group_samples
 from maxentfit.core import limits
 from maxentfit.core.caller import option
@@ -15,10 +16,12 @@ from maxentfit.core.errors import InputError, MaxentError, NoMaximiserError, req
 from maxentfit.core.parallel import Workers
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
+from maxentfit.core.writing import FilePath
 from maxentfit.fitting.fit import fit_sample, point_masses
 from maxentfit.fitting.options import FitOptions
 
 if TYPE_CHECKING:
+    from maxentfit.api.fit_report import ReviewPlan
     from maxentfit.joint.conditional import ConditionalDensity
     from maxentfit.joint.family_regression import FamilyRegression
 
@@ -26,11 +29,15 @@ _FEWEST_REPLICATES = 19  # the fewest that can mark the ends of a 90% interval
 
 
 class IntervalRequest(NamedTuple):
-    """What `--intervals` asks for."""
+    """What `--intervals` and `--report` ask for."""
 
-    level: float
-    replicates: int
-    seed: int
+    level: float = 0.95
+    replicates: int = 999
+    seed: int = 0
+
+    def require_valid(self) -> None:
+        require_range(option("level"), self.level, 0, 1, strict=True)
+        require_range(option("bootstrap"), self.replicates, _FEWEST_REPLICATES, limits.REPLICATES)
 
 
 @overload
@@ -100,6 +107,7 @@ def fit(  # type: ignore[misc]  # the overloads abbreviate these keywords
     given: Sequence[str] | str | None = None,
     categorical: Sequence[str] | str | None = None,
     estimator: str | None = None,
+    report: FilePath | None = None,
 ) -> Density | ConditionalDensity | FamilyRegression:
     """Fit a density to a sample: with the given functions, with some of a potential set, or choosing everything.
 
@@ -115,7 +123,10 @@ def fit(  # type: ignore[misc]  # the overloads abbreviate these keywords
     The result is a `Density`. With `given`, which names other columns of a table, it is a `ConditionalDensity` of
     `column` for any values of those, or with `family` a `FamilyRegression`. `categorical` names those of them whose
     numbers are only labels.
+
+    `report` names an HTML file to write: one page with a verdict, charts, intervals, tests and the nearest families.
     """
+    require_page_name(report)
     options = fit_options(
         family=family,
         estimator=estimator,
@@ -146,7 +157,11 @@ def fit(  # type: ignore[misc]  # the overloads abbreviate these keywords
             " or leave it out."
         )
     sample = as_sample(values, column, weight_kind=weight_kind, **rows)
-    return fit_one(sample, options, IntervalRequest(level, bootstrap, seed) if intervals else None)
+    request = IntervalRequest(level, bootstrap, seed)
+    model = fit_one(sample, options, request if intervals else None)
+    if report is not None:
+        report_one(report, model, sample, options, request, Workers())
+    return model
 
 
 def fit_columns(
@@ -156,11 +171,13 @@ def fit_columns(
     weight_kind: str | None = None,
     series: bool = False,
     workers: Workers | None = None,
+    report: FilePath | None = None,
     **options: Any,
 ) -> Bundle:
     """One model for each numeric column. `options` are those of `fit` that choose the model."""
+    require_page_name(report)
     samples, skipped = column_samples(table, weights=weights, weight_kind=weight_kind, series=series)
-    return fit_many(samples, fit_options(**options), workers or Workers(), skipped)
+    return _bundle_of(samples, fit_options(**options), workers or Workers(), skipped, None, report)
 
 
 def fit_groups(
@@ -175,22 +192,66 @@ def fit_groups(
     series: bool = False,
     weight_kind: str | None = None,
     workers: Workers | None = None,
+    report: FilePath | None = None,
     **options: Any,
 ) -> Bundle:
     """One model of `column` for each value of the column `by`."""
+    require_page_name(report)
     samples = group_samples(
         table, by, column, weights, event=event, censored=censored, entry=entry, series=series, weight_kind=weight_kind
     )
-    return fit_many(samples, fit_options(**options), workers or Workers(), {}, by)
+    return _bundle_of(samples, fit_options(**options), workers or Workers(), {}, by, report)
+
+
+def _bundle_of(
+    samples: Mapping[str, Sample],
+    options: FitOptions,
+    workers: Workers,
+    skipped: Mapping[str, str],
+    by: str | None,
+    report: FilePath | None,
+) -> Bundle:
+    bundle = fit_many(samples, options, workers, skipped, by)
+    if report is not None:
+        report_many(report, bundle, samples, options, IntervalRequest(), workers)
+    return bundle
 
 
 def fit_one(sample: Sample, options: FitOptions, intervals: IntervalRequest | None = None) -> Density:
     if intervals is None:
         return _fit_as_asked(sample, options)
-    require_range(option("level"), intervals.level, 0, 1, strict=True)
-    require_range(option("bootstrap"), intervals.replicates, _FEWEST_REPLICATES, limits.REPLICATES)
+    intervals.require_valid()
     support_given = isinstance(options.support, Support)
     return _with_intervals(_fit_as_asked(sample, options), sample, intervals, support_given)
+
+
+def report_one(
+    path: FilePath, model: Density, sample: Sample, options: FitOptions, request: IntervalRequest, workers: Workers
+) -> None:
+    from maxentfit.api.fit_report import write_fit_report
+
+    write_fit_report(path, model, sample, _review_plan(options, request), workers)
+
+
+def report_many(
+    path: FilePath,
+    bundle: Bundle,
+    samples: Mapping[str, Sample],
+    options: FitOptions,
+    request: IntervalRequest,
+    workers: Workers,
+) -> None:
+    from maxentfit.api.fit_report import write_bundle_report
+
+    write_bundle_report(path, bundle, samples, _review_plan(options, request), workers)
+
+
+def _review_plan(options: FitOptions, request: IntervalRequest) -> ReviewPlan:
+    from maxentfit.api.fit_report import ReviewPlan
+
+    request.require_valid()
+    add_intervals = partial(_with_intervals, request=request, support_given=isinstance(options.support, Support))
+    return ReviewPlan(add_intervals, request.replicates, request.seed)
 
 
 def _fit_as_asked(sample: Sample, options: FitOptions) -> Density:

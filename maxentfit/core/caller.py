@@ -45,6 +45,7 @@ HOMES = {
     **dict.fromkeys(("max_knots", "resolution", "weight_kind", "all_columns", "joint", "given", "plot"), "fit"),
     "smooth": "solve",
     "rows": "eval",
+    "reselect": "gof",
 }
 
 

@@ -42,7 +42,7 @@ from maxentfit.fitting.provenance import with_data
 
 CRITERIA = ("bic", "aic", *edf.STATISTICS)
 MAXENT = "maxent"
-_CLEARLY_WORSE = 10.0  # in BIC, and in twice the log-likelihood
+CLEARLY_WORSE = 10.0  # in BIC, and in twice the log-likelihood
 _CONTENDER = 6.0  # in BIC: a family with a free origin is offered when it is this near the best without one
 _REJECT_ABOVE = 1.95  # sqrt(n) D at the 0.1% point for a fixed model; a fitted one is rejected all the more
 _MIXED, _MIXED_COUNTS = ("normal", "lognormal", "gamma", "weibull"), ("poisson", "negative_binomial")
@@ -371,7 +371,7 @@ def _is_clearly_worse(fit: FamilyFit, maxent: RankedModel | None, contest: _Cont
         return False
     loglik = _loglik(fit, contest)
     behind_in_bic = _bic(loglik, len(fit.spec.estimated), contest.rest) - maxent.criteria["bic"]
-    return min(behind_in_bic, 2 * (maxent.loglik - loglik)) > _CLEARLY_WORSE
+    return min(behind_in_bic, 2 * (maxent.loglik - loglik)) > CLEARLY_WORSE
 
 
 def _is_rejected(fit: FamilyFit, contest: _Contest) -> bool:

@@ -2,31 +2,25 @@
 
 from __future__ import annotations
 
-import html
 import math
 from collections.abc import Iterator, Sequence
 
-from maxentfit.core.errors import visible
 from maxentfit.gate.verdict import Series, ShareBars
 from maxentfit.gate.wording import percent
+from maxentfit.report.html_frame import CHARACTER_WIDTH, FIGURE_WIDTH, escape, svg_figure, svg_text
 
-_WIDTH, _HEIGHT = 420, 150
+_HEIGHT = 150
 _TOP, _BOTTOM, _RIGHT = 10, 22, 12
-_CHARACTER_WIDTH = 6.4  # of the labels, at their size in the style sheet
 _LONGEST_LABEL = 24
 _BAR_ROW = 24
-
-
-def escape(text: object) -> str:
-    return html.escape(visible(text))
 
 
 def bars_figure(bars: ShareBars) -> str:
     if not bars.labels:
         return ""
     if bars.ordered:
-        return _figure(bars.title, _HEIGHT, _upright_bars(bars))
-    return _figure(bars.title, _BAR_ROW * len(bars.labels) + 4, _lying_bars(bars))
+        return svg_figure(bars.title, _HEIGHT, _upright_bars(bars))
+    return svg_figure(bars.title, _BAR_ROW * len(bars.labels) + 4, _lying_bars(bars))
 
 
 def series_figure(series: Series) -> str:
@@ -37,17 +31,12 @@ def series_figure(series: Series) -> str:
     for ends in (series.lows, series.highs):
         ordered = sorted(filter(math.isfinite, ends))
         figures += ordered[len(ordered) // 10 : len(ordered) - len(ordered) // 10]
-    return _figure(series.title, _HEIGHT, _track(series, min(figures), max(figures)))
-
-
-def _figure(title: str, height: float, shapes: Iterator[str]) -> str:
-    svg = f'<svg viewBox="0 0 {_WIDTH} {height}" role="img" aria-label="{escape(title)}">{"".join(shapes)}</svg>'
-    return f"<figure><figcaption>{escape(title)}</figcaption>{svg}</figure>"
+    return svg_figure(series.title, _HEIGHT, _track(series, min(figures), max(figures)))
 
 
 def _label(text: str, x: float, y: float, anchor: str = "middle") -> str:
     short = text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
-    return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{escape(short)}</text>'
+    return svg_text(short, x, y, anchor)
 
 
 def _box(style: str, x: float, y: float, width: float, height: float, tip: str) -> str:
@@ -56,7 +45,7 @@ def _box(style: str, x: float, y: float, width: float, height: float, tip: str) 
 
 
 def _rule(y: float, left: float) -> str:
-    return f'<line class="rule" x1="{left:.1f}" x2="{_WIDTH - _RIGHT}" y1="{y:.1f}" y2="{y:.1f}"/>'
+    return f'<line class="rule" x1="{left:.1f}" x2="{FIGURE_WIDTH - _RIGHT}" y1="{y:.1f}" y2="{y:.1f}"/>'
 
 
 def _tip(bars: ShareBars, index: int) -> str:
@@ -66,23 +55,23 @@ def _tip(bars: ShareBars, index: int) -> str:
 def _upright_bars(bars: ShareBars) -> Iterator[str]:
     left, floor = 40, _HEIGHT - _BOTTOM
     tallest = max(*bars.old, *bars.new, 1e-9)
-    slot = (_WIDTH - left - _RIGHT) / len(bars.labels)
+    slot = (FIGURE_WIDTH - left - _RIGHT) / len(bars.labels)
     for share, y in ((0, floor), (tallest, _TOP)):
         yield _rule(y, left) + _label(f"{100 * share:.0f}%", left - 5, y + 4, "end")
-    label_every = math.ceil((max(map(len, bars.labels)) + 2) * _CHARACTER_WIDTH / slot)
+    label_every = math.ceil((max(map(len, bars.labels)) + 2) * CHARACTER_WIDTH / slot)
     for index, label in enumerate(bars.labels):
         x = left + slot * index
         for style, share, offset in (("old", bars.old[index], 0.1), ("new", bars.new[index], 0.5)):
             height = (floor - _TOP) * share / tallest
             yield _box(style, x + slot * offset, floor - height, slot * 0.4, height, _tip(bars, index))
-        centre, half_width = x + slot / 2, len(label) * _CHARACTER_WIDTH / 2
-        if index % label_every == 0 and half_width <= centre <= _WIDTH - half_width:
+        centre, half_width = x + slot / 2, len(label) * CHARACTER_WIDTH / 2
+        if index % label_every == 0 and half_width <= centre <= FIGURE_WIDTH - half_width:
             yield _label(label, centre, _HEIGHT - 6)
 
 
 def _lying_bars(bars: ShareBars) -> Iterator[str]:
-    left = min(max(map(len, bars.labels)), _LONGEST_LABEL) * _CHARACTER_WIDTH + 14
-    room = _WIDTH - left - 110
+    left = min(max(map(len, bars.labels)), _LONGEST_LABEL) * CHARACTER_WIDTH + 14
+    room = FIGURE_WIDTH - left - 110
     longest = max(*bars.old, *bars.new, 1e-9)
     for index, label in enumerate(bars.labels):
         y, old, new = _BAR_ROW * index + 3, bars.old[index], bars.new[index]
@@ -103,11 +92,11 @@ def _ticks(least: float, most: float) -> list[str]:
 
 def _track(series: Series, least: float, most: float) -> Iterator[str]:
     ticks = _ticks(least, most)
-    left, floor = max(40, max(map(len, ticks)) * _CHARACTER_WIDTH + 10), _HEIGHT - _BOTTOM
+    left, floor = max(40, max(map(len, ticks)) * CHARACTER_WIDTH + 10), _HEIGHT - _BOTTOM
     count = len(series.values)
     # The new batch stands a little apart from the history.
-    step = (_WIDTH - left - _RIGHT - 22) / max(count - 1, 1)
-    xs = [left + step * (index + 0.5) for index in range(count - 1)] + [_WIDTH - _RIGHT - 7]
+    step = (FIGURE_WIDTH - left - _RIGHT - 22) / max(count - 1, 1)
+    xs = [left + step * (index + 0.5) for index in range(count - 1)] + [FIGURE_WIDTH - _RIGHT - 7]
 
     def height_of(value: float) -> float:
         return floor - (floor - _TOP) * min(max((value - least) / (most - least), 0), 1) if most > least else floor
@@ -131,4 +120,4 @@ def _track(series: Series, least: float, most: float) -> Iterator[str]:
 
 def _batch_labels(batches: Sequence[str], left: float) -> Iterator[str]:
     yield _label(batches[0], left, _HEIGHT - 6, "start")
-    yield _label(batches[-1], _WIDTH - _RIGHT, _HEIGHT - 6, "end")
+    yield _label(batches[-1], FIGURE_WIDTH - _RIGHT, _HEIGHT - 6, "end")

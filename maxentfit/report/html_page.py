@@ -16,69 +16,19 @@ from maxentfit.report.findings import (
     verdicts_in,
     with_lines,
 )
-from maxentfit.report.html_charts import bars_figure, escape, series_figure
+from maxentfit.report.html_charts import bars_figure, series_figure
+from maxentfit.report.html_frame import badge, escape, whole_page
 
 _WORST_FIRST = ("fail", "warn", "pass", "unchecked")
 # Past this many cards, those without a finding get no charts, so that a page for a wide table still opens quickly.
 _MOST_CHARTED = 150
 _MOST_SEGMENTS = 30
-_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
-_STYLE = """
-:root { color-scheme: light dark; --ink: #1c2530; --soft: #5b6875; --page: #f6f7f9; --card: #fff; --line: #dde2e8;
-  --old: #8ea3b8; --fail: #c0271d; --warn: #9a6200; --pass: #1d7044; --unchecked: #5b6875; --batch: #1f5fa8; }
-@media (prefers-color-scheme: dark) {
-  :root { --ink: #e4e9ee; --soft: #9aa7b4; --page: #14181d; --card: #1d232a; --line: #333c46;
-    --old: #66798c; --fail: #ff7b72; --warn: #e3b341; --pass: #56d08a; --unchecked: #9aa7b4; --batch: #6cb0ff; } }
-* { box-sizing: border-box; }
-body { margin: 0; background: var(--page); color: var(--ink); font: 15px/1.45 system-ui, sans-serif; }
-main { max-width: 1000px; margin: 0 auto; padding: 24px 16px 48px; overflow-wrap: anywhere; }
-h1 { font-size: 22px; margin: 4px 0 16px; color: var(--tone); }
-h2 { font-size: 17px; margin: 28px 0 10px; }
-h3 { font-size: 16px; margin: 0; display: inline; }
-a { color: inherit; }
-p { margin: 6px 0; }
-.fail { --tone: var(--fail); --batch: var(--fail); } .warn { --tone: var(--warn); --batch: var(--warn); }
-.pass { --tone: var(--pass); } .unchecked { --tone: var(--unchecked); }
-.soft, figcaption { color: var(--soft); font-size: 13px; }
-.badge { color: var(--tone); border: 1.5px solid; border-radius: 4px; padding: 0 6px; font-size: 12px; font-weight: 700;
-  text-transform: uppercase; white-space: nowrap; }
-table, .card { background: var(--card); border: 1px solid var(--line); border-radius: 6px; }
-table { width: 100%; border-spacing: 0; }
-th, td { text-align: left; vertical-align: top; padding: 8px 10px; }
-th { font-size: 13px; color: var(--soft); white-space: nowrap; }
-td { border-top: 1px solid var(--line); }
-.findings td:nth-child(2) { font-weight: 600; min-width: 8em; } .findings td:nth-child(4) { min-width: 7em; }
-.keys { width: auto; min-width: min(340px, 100%); margin: 8px 0; font-size: 13px; }
-.keys th, .keys td { padding: 3px 10px; } .keys td:last-child { color: var(--tone); font-weight: 600; }
-.segments { display: flex; flex-wrap: wrap; gap: 6px; list-style: none; margin: 8px 0; padding: 0; font-size: 13px; }
-.segments li { border: 1px solid var(--tone); border-radius: 10px; padding: 0 8px; }
-pre { background: var(--card); border: 1px solid var(--line); border-radius: 6px; margin: 0; padding: 8px 10px;
-  font-size: 13px; white-space: pre-wrap; }
-.card { border-left: 4px solid var(--tone); padding: 12px 14px; margin: 10px 0; }
-.card header > * { margin-right: 8px; }
-.charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(340px, 100%), 1fr)); gap: 4px 28px; }
-figure { margin: 8px 0 0; }
-svg { width: 100%; display: block; } svg text { fill: var(--soft); font-size: 11px; }
-.old { fill: var(--old); } .new { fill: var(--batch); }
-.band { fill: var(--old); opacity: .3; shape-rendering: crispEdges; }
-.rule { stroke: var(--line); }
-.old.dot { fill: var(--soft); }
-details { margin: 14px 0; } summary { cursor: pointer; font-size: 17px; font-weight: 600; color: var(--tone); }
-@media (max-width: 600px) { .findings thead { display: none; } .findings tr, .findings td { display: block; }
-  .findings td + td { border: 0; padding-top: 0; } .findings td:empty { display: none; }
-  .findings td:nth-child(4)::before { content: "Lines "; color: var(--soft); } }
-"""
 
 
 def html_report(result: Verdict | FileVerdicts) -> bytes:
     verdicts = verdicts_in(result)
-    title = escape(headline(result))
     parts = [
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><meta name="generator" content="maxentfit">',
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{title}</title><style>{_STYLE}</style></head><body><main>",
-        f'<div class="soft">maxentfit check</div><h1 class="{"pass" if result.passed else "fail"}">{title}</h1>',
+        f'<h1 class="{"pass" if result.passed else "fail"}">{escape(headline(result))}</h1>',
         *(f'<p class="soft">Note: {escape(note)}</p>' for note in result.notes),
     ]
     for number, verdict in enumerate(verdicts):
@@ -87,12 +37,7 @@ def html_report(result: Verdict | FileVerdicts) -> bytes:
             tone, state = ("pass", "") if verdict.passed else ("fail", " open")
             body = f'<details{state}><summary class="{tone}">{escape(headline(verdict))}</summary>{body}</details>'
         parts.append(body)
-    parts.append("</main></body></html>\n")
-    return "\n".join(parts).encode()
-
-
-def _badge(result: str) -> str:
-    return f'<span class="badge {result}">{result}</span>'
+    return whole_page("check", headline(result), parts)
 
 
 def _batch(verdict: Verdict, prefix: str, charts_all: bool) -> Iterator[str]:
@@ -125,7 +70,7 @@ def _findings_table(verdict: Verdict, anchors: Mapping[str, str]) -> str:
     for finding in verdict.findings:
         links = ", ".join(f'<a href="#{anchors[name]}">{escape(name)}</a>' for name in finding.columns) or WHOLE_TABLE
         lines = escape(lines_text(finding, len(verdict.files) > 1))
-        cells = (_badge(finding.level), links, escape(sentence(finding)), lines)
+        cells = (badge(finding.level), links, escape(sentence(finding)), lines)
         rows.append(f"<tr>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>")
     headings = "".join(f"<th>{heading}</th>" for heading in ("Result", "Column", "Finding", "Lines"))
     return f'<table class="findings"><thead><tr>{headings}</tr></thead><tbody>{"".join(rows)}</tbody></table>'
@@ -135,7 +80,7 @@ def _table_card(verdict: Verdict, findings: Sequence[Finding]) -> str:
     if verdict.row_counts is None:
         return ""
     result = findings[0].level if findings else "pass"
-    header = f'{_badge(result)}<h3>{WHOLE_TABLE}</h3><span class="soft">{counted(verdict.rows, "row")}</span>'
+    header = f'{badge(result)}<h3>{WHOLE_TABLE}</h3><span class="soft">{counted(verdict.rows, "row")}</span>'
     texts = [with_lines(finding, verdict) for finding in findings]
     return _card(f'class="card {result}"', header, texts, ColumnPicture(series=verdict.row_counts))
 
@@ -150,7 +95,7 @@ def _column_card(verdict: Verdict, name: str, anchor: str, is_charted: bool) -> 
             facts.append(counted(column.measures["n"]))
         if column.measures.get("missing_rate"):
             facts.append(f"{percent(column.measures['missing_rate'])} missing")
-    header = f'{_badge(result)}<h3>{escape(name)}</h3><span class="soft">{escape(", ".join(facts))}</span>'
+    header = f'{badge(result)}<h3>{escape(name)}</h3><span class="soft">{escape(", ".join(facts))}</span>'
     texts = [with_lines(finding, verdict) for finding in verdict.about(name)]
     if name in verdict.unchecked:
         texts.append(f"Not checked in full: {verdict.unchecked[name]}.")

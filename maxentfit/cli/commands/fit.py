@@ -87,6 +87,12 @@ def _was_given(name: str) -> bool:
 @options.seed_option
 @options.data_options()
 @options.worker_options
+@click.option(
+    "--report",
+    type=options.FILE,
+    metavar="FILE.html",
+    help="Write one page with a verdict, charts, intervals, tests and the nearest families.",
+)
 @options.output_options("the density, the CDF difference and a Q-Q or probability plot", formula=True)
 def command(
     data: tuple[str, ...],
@@ -100,6 +106,7 @@ def command(
     level: float,
     bootstrap: int,
     seed: int,
+    report: str | None,
     request: Request,
     workers: Workers,
     out: Output,
@@ -110,10 +117,17 @@ def command(
     With -f the functions are yours, and with --potential some of that set are chosen by BIC. --family fits
     a named distribution. Otherwise the support, scale and functions are all chosen from the data.
     """
+    if report is not None:
+        from maxentfit.api.choices import require_page_name
+        from maxentfit.cli.check_outputs import require_apart
+
+        require_page_name(report)
+        require_apart([report], [*data, out.path or "-"])
     has_coefficients = given is not None and choices["family"] is not None
-    if has_coefficients and _was_given("bootstrap"):
+    has_page = report is not None and (has_coefficients or (given is None and joint is None))
+    if has_coefficients and not has_page and _was_given("bootstrap"):
         warn("The intervals of coefficients need no replicates, so --bootstrap changes nothing.")
-    elif not (intervals or has_coefficients) and (_was_given("level") or _was_given("bootstrap")):
+    elif not (intervals or has_coefficients or has_page) and (_was_given("level") or _was_given("bootstrap")):
         warn("--level and --bootstrap apply to --intervals, which was not given.")
     if joint is not None or given is not None or categorical is not None:
         from maxentfit.cli.joint_models import Several, run_fit
@@ -124,12 +138,14 @@ def command(
         return
 
     from maxentfit.api.choices import fit_options
-    from maxentfit.api.fit import IntervalRequest, fit_many, fit_one
+    from maxentfit.api.fit import IntervalRequest, fit_many, fit_one, report_many, report_one
     from maxentfit.report.terminal.models import show_bundle, show_model
 
     chosen = fit_options(functions=functions or None, **choices)
-    request = replace(request, all_columns=all_columns, by=by, bounded=True, tracked=chosen.fixed_functions())
-    resampling = IntervalRequest(level, bootstrap, seed) if intervals else None
+    # The tests on a page need every row, as those of gof do, and not a summary of them.
+    request = replace(request, all_columns=all_columns, by=by, bounded=report is None, tracked=chosen.fixed_functions())
+    asked = IntervalRequest(level, bootstrap, seed)
+    resampling = asked if intervals else None
     if all_columns or by is not None:
         samples, skipped = options.read_samples(data, request, workers)
         bundle = fit_many(samples, chosen, workers, skipped, by, resampling)
@@ -137,6 +153,8 @@ def command(
             from maxentfit.report.plots.densities import plot_many
 
             plot_many(out.plot, bundle, samples)
+        if report is not None:
+            report_many(report, bundle, samples, chosen, asked, workers)
         notes = [f"{name} is skipped: {reason}." for name, reason in bundle.skipped.items()]
         for name, model in bundle.items():
             notes += [f"{name}: {note}" for note in model.notes]
@@ -145,4 +163,6 @@ def command(
         sample = options.read_sample(data, request, workers)
         model = fit_one(sample, chosen, resampling)
         out.plot_model(model, sample)
+        if report is not None:
+            report_one(report, model, sample, chosen, asked, workers)
         out.emit_report(model, show_model, model.notes)

@@ -17,6 +17,7 @@ from maxentfit.report.charts.chart import NORMAL_95, Chart
 CDF_TITLE = "Sample CDF less the model's"
 _CDF_POINTS = 512
 _BARS_PER_CUBE_ROOT = 2.5  # of the number of rows
+_LEAST_SHOWN = 0.01  # of the rarest row's share: a model far below that would flatten the rest
 _FEWEST_BARS = 8
 _MOST_BARS = 80
 _MORE_BARS_FOR_COUNTS = 3  # so that each integer keeps its own bar over a wider range
@@ -72,6 +73,18 @@ def quantile_chart(model: Distribution, sample: Sample, cdf: SampleCdf, axis: Ax
     chart = Chart("Q-Q plot", "model", variable_name(sample), axis, axis)
     chart.add("line", "guide", cdf.x, cdf.x, size=0.5)
     chart.add("dots", "second", model.ppf(cdf.shares), cdf.x, size=0.5)
+    return chart
+
+
+def upper_tail_chart(model: Distribution, sample: Sample, axis: Axis) -> Chart:
+    """A logarithmic axis shows the rare high values, which the other charts squeeze together."""
+    cdf = sample_cdf(sample, model, axis)
+    above = 1 - cdf.shares
+    expected = above + cdf.less(model)
+    chart = Chart("Share of values above", variable_name(sample), x_axis=axis, y_axis=Axis("log"))
+    chart.add("dots", "second", cdf.x, above, label="sample", size=0.5)
+    is_shown = expected > _LEAST_SHOWN * above.min(initial=1)
+    chart.add("line", "model", cdf.x, np.where(is_shown, expected, np.nan), label="model", size=0.7)
     return chart
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from maxentfit.core.caller import option
 from maxentfit.core.document import Document
 from maxentfit.report.terminal.models import kind_text
 from maxentfit.report.terminal.style import Report, number, show_notes
@@ -18,13 +19,17 @@ _TEST_NAMES = {
 
 def show_gof(report: Report, result: Document) -> None:
     report.heading(f"Goodness of fit to {result.rows:,} values")
+    show_tests(report, result)
+    show_notes(report, result.notes)
+
+
+def show_tests(report: Report, result: Document) -> None:
     report.facts(_facts(result))
     rows = [
         [_TEST_NAMES[name], number(found["value"], 5), number(found["p_value"], 3)]
         for name, found in result.statistics.items()
     ]
     report.table(["Test", "Statistic", "p-value"], rows)
-    show_notes(report, result.notes)
 
 
 def _facts(result: Document) -> list[tuple[str, str]]:
@@ -41,7 +46,10 @@ def _facts(result: Document) -> list[tuple[str, str]]:
         facts.append(("Censored", f"{result.censored / result.n:.0%} of the rows are known only to lie in an interval"))
     if result.resolution:
         facts.append(
-            ("Rounding", f"values stand for cells {result.resolution:.4g} wide; --resolution 0 makes them exact")
+            (
+                "Rounding",
+                f"values stand for cells {result.resolution:.4g} wide; {option('resolution', 0)} makes them exact",
+            )
         )
     if result.dropped:
         facts.append(("Missing", f"{result.dropped:,} dropped"))

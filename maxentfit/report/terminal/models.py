@@ -7,6 +7,7 @@ import re
 
 import numpy as np
 
+from maxentfit.core.caller import in_shell
 from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.density.extrapolation import is_extrapolated
 from maxentfit.core.density.model import Density
@@ -38,12 +39,12 @@ def show_model(report: Report, model: Density, steps: bool = False) -> None:
     report.heading(model_headline(model))
     report.facts([*model_facts(model), ("Notes", _notes_text(model))])
     show_quantiles(report, model)
-    if _is_named_fit(model):
+    if is_named_fit(model):
         show_parameters(report, model)
     if model.weight:
         show_sketch(report, model)
     report.line()
-    is_formula_shown = report.whole_formulas or not (_is_named_fit(model) or is_long(model))
+    is_formula_shown = report.whole_formulas or not (is_named_fit(model) or is_long(model))
     hint = None if is_formula_shown or not model.weight else "--formula prints it, and --json has every digit"
     report.facts([*method_facts(model), ("Formula", hint)])
     if steps and model.selection:
@@ -58,7 +59,7 @@ def model_headline(model: Density) -> str:
         return "Point masses only"
     if "tail" in model.extras:
         return f"{shape_text(model)}, with a generalised Pareto tail above {number(model.extras['tail']['threshold'])}"
-    if _is_named_fit(model):
+    if is_named_fit(model):
         method = "L-moments" if "lmoments" in (model.family or {}) else "maximum likelihood"
         return f"{family_text(model)}, {f'fitted by {method}' if _has_estimates(model) else 'as given'}"
     found = family_text(model) or shape_text(model)
@@ -97,6 +98,13 @@ def show_bundle(report: Report, bundle: Bundle) -> None:
     by = bundle.extras.get("by")
     title = "1 model" if len(bundle) == 1 else f"{len(bundle)} models"
     report.heading(f"{title} of {bundle.column}, by {by}" if by else title)
+    show_bundle_table(report, bundle)
+    _show_bundle_intervals(report, bundle)
+    show_formulas(report, bundle)
+
+
+def show_bundle_table(report: Report, bundle: Bundle) -> None:
+    by = bundle.extras.get("by")
     rows = []
     for name, model in bundle.items():
         quantiles = model.ppf(_BUNDLE_LEVELS).tolist()
@@ -105,8 +113,6 @@ def show_bundle(report: Report, bundle: Bundle) -> None:
         rows.append([name, *counts, kind_text(model), *(number(value, digits) for value in quantiles)])
     headers = ["Group" if by else "Column", "n", "Missing", "Model", *(f"{level:.0%}" for level in _BUNDLE_LEVELS)]
     report.table(headers, rows, text_columns=(0, 3))
-    _show_bundle_intervals(report, bundle)
-    show_formulas(report, bundle)
 
 
 def show_formulas(report: Report, bundle: Bundle) -> None:
@@ -147,7 +153,7 @@ def family_text(model: Density) -> str | None:
     return f"truncated {model.family['name']}({', '.join([parameters(values), *cuts])})"
 
 
-def _is_named_fit(model: Density) -> bool:
+def is_named_fit(model: Density) -> bool:
     """Its parameters were estimated by name, and say more than its multipliers do."""
     return "tail" in model.extras or "spec" in (model.family or {})
 
@@ -176,7 +182,7 @@ def _support_text(model: Density) -> str | None:
     if not model.weight:
         return None
     bounds = model.bounds
-    if _is_named_fit(model):  # its ends may be estimates, whose last digits mean nothing
+    if is_named_fit(model):  # its ends may be estimates, whose last digits mean nothing
         digits = digits_for(model.ppf(_BUNDLE_LEVELS).tolist())
         bounds = Support(*(float(number(end, digits)) for end in bounds))
     return f"integers in {bounds}" if model.discrete else str(bounds)
@@ -257,7 +263,7 @@ def _verified_text(model: Density) -> str | None:
         return f"the L-moments are the sample's: {parameters(model.family['lmoments'])}"
     if "member" in model.extras:
         return member_verified_text(model)
-    if _is_named_fit(model):
+    if is_named_fit(model):
         return "the estimates are at a maximum of the likelihood" if _has_estimates(model) else None
     return f"each function's expected value is met to a relative error of {model.diagnostics['max_residual']:.0e}"
 
@@ -266,7 +272,8 @@ def _misfit_text(model: Density) -> str | None:
     misfit = model.data.get("misfit") if model.data else None
     if not misfit:
         return None
-    return f"the CDF is within {misfit:.3f} of the sample's; 'maxentfit gof' tests whether that is chance"
+    tester = "'maxentfit gof'" if in_shell() else "`gof`"
+    return f"the CDF is within {misfit:.3f} of the sample's; {tester} tests whether that is chance"
 
 
 def show_quantiles(report: Report, model: Density) -> None:

@@ -22,17 +22,22 @@ def show_ranking(report: Report, result: Document) -> None:
     if result.by not in shown:
         shown.append(result.by)
     report.table(["Family", "Parameters", *shown], [_cells(row, shown) for row in result.ranking], (0, 1))
-    _show_left_out(report, result)
+    show_left_out(report, result)
     show_notes(report, result.notes)
 
 
 def _cells(row: Mapping[str, Any], shown: list[str]) -> list[str]:
     scores = [f"{row[key]:.1f}" if key in _LIKELIHOOD_CRITERIA else number(row[key], 3) for key in shown]
-    described = mixture_text(row["parts"], 4) if "parts" in row else parameters(row["parameters"], 4)
-    return [row.get("spec", row["name"]), row.get("description") or described, *scores]
+    return [*described(row), *scores]
 
 
-def _show_left_out(report: Report, result: Document) -> None:
+def described(row: Mapping[str, Any]) -> tuple[str, str]:
+    """A ranked model's name, and its parameters."""
+    values = mixture_text(row["parts"], 4) if "parts" in row else parameters(row["parameters"], 4)
+    return row.get("spec", row["name"]), row.get("description") or values
+
+
+def show_left_out(report: Report, result: Document) -> None:
     names_by_reason: dict[str, list[str]] = {}
     for entry in result.not_applicable:
         names_by_reason.setdefault(entry["reason"], []).append(entry["name"])
