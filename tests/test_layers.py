@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 from collections import defaultdict
 from pathlib import Path
 
@@ -49,6 +50,7 @@ ROOMS = [
     "report.plots",
     "report.export",
     "report.pages",
+    "report.notebook",
     "api",
     "cli",
     "cli.commands",
@@ -169,3 +171,12 @@ def test_no_two_classes_share_a_name():
 def test_the_tests_mirror_the_package():
     folders = {path.parent.relative_to(ROOT / "tests") for path in ROOT.glob("tests/*/**/test_*.py")}
     assert [folder for folder in folders - {Path("release")} if not (PACKAGE / folder).is_dir()] == []
+
+
+def test_only_the_views_import_by_name():
+    """A name in a string would pass the tests above unseen."""
+    by_name = re.compile(r"(import_module|__import__)\(f?'maxentfit")
+    assert {module for module, tree in SOURCES.items() if by_name.search(ast.unparse(tree))} == {
+        "core.views",
+        "cli.main",
+    }

@@ -150,17 +150,23 @@ def fit(  # type: ignore[misc]  # the overloads abbreviate these keywords
         formula = {"functions": functions, "potential": potential, "tail_above": tail_above, "estimator": estimator}
         refuse_beside(option("given"), {**formula, "intervals": intervals and family is None})
         table, request = conditional_request(values, column, {**rows, "weight_kind": weight_kind})
-        return fit_conditional([table], conditional_choice(given, categorical, request), options, level, Workers())[0]
+        choice = conditional_choice(given, categorical, request)
+        conditional, table_rows = fit_conditional([table], choice, options, level, Workers())
+        if report is not None:
+            from maxentfit.api.conditional_report import write_conditional_report
+
+            write_conditional_report(report, conditional, table_rows, series, bootstrap, seed)
+        return conditional
     if categorical is not None:
         raise InputError(
             f"{option('categorical')} is for a fit of several variables. Add {option('given')} or {option('joint')},"
             " or leave it out."
         )
     sample = as_sample(values, column, weight_kind=weight_kind, **rows)
-    request = IntervalRequest(level, bootstrap, seed)
-    model = fit_one(sample, options, request if intervals else None)
+    asked = IntervalRequest(level, bootstrap, seed)
+    model = fit_one(sample, options, asked if intervals else None)
     if report is not None:
-        report_one(report, model, sample, options, request, Workers())
+        report_one(report, model, sample, options, asked, Workers())
     return model
 
 

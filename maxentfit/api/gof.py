@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from maxentfit.api.choices import fit_options
 from maxentfit.api.inputs import Data, as_sample
@@ -31,6 +31,9 @@ from maxentfit.io.saved.loading import ONE_VARIABLE
 from maxentfit.io.saved.models import model_and_group, open_model
 from maxentfit.io.tables.request import Request
 from maxentfit.joint.saving import CONDITIONAL_FORMAT, Saved
+
+if TYPE_CHECKING:
+    from maxentfit.api.residuals import Residuals
 
 NULLS = ("auto", "specified", "bootstrap")
 TESTABLE = (*ONE_VARIABLE, CONDITIONAL_FORMAT)
@@ -121,7 +124,6 @@ def gof_given(
     """The tests of a conditional model, and the residuals that they were made on."""
     from maxentfit.api.residuals import read_residuals
     from maxentfit.joint.conditional_model import ConditionalModel
-    from maxentfit.joint.residuals import standard_normal
 
     if not isinstance(model, ConditionalModel):
         raise InputError(f"a joint model is not one density. Score a table with eval and {option('rows')} instead.")
@@ -130,6 +132,12 @@ def gof_given(
     if settings.reselect:
         raise InputError(f"{option('reselect', True)} needs a model of one variable. Leave it out.")
     found = read_residuals(model, sources, request, settings.seed)
+    return gof_residuals(found, settings, workers), found.sample
+
+
+def gof_residuals(found: Residuals, settings: GofSettings, workers: Workers) -> Document:
+    from maxentfit.joint.residuals import standard_normal
+
     refits = found.own_data if settings.null == "auto" else settings.null == "bootstrap"
     if refits and found.members is None:
         raise InputError(f"this kind of model cannot be refitted. Use {option('null', 'specified')}.")
@@ -140,8 +148,7 @@ def gof_given(
         test = replace(test, outside=found.outside, p_values=dict.fromkeys(STATISTICS, 0.0))
         account = Account(found.recorded)
     notes = [*found.notes, *_notes(test, account, own_data=found.own_data, refits=refits, condition=None)]
-    result = _result(test, found.recorded, settings, notes, refits=refits, own_data=found.own_data, conditional=False)
-    return result, found.sample
+    return _result(test, found.recorded, settings, notes, refits=refits, own_data=found.own_data, conditional=False)
 
 
 def _result(

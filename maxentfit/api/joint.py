@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from maxentfit.api.choices import require_page_name
 from maxentfit.api.inputs import Data, with_named_roles
 from maxentfit.constraints.named_moments import statistic_name
 from maxentfit.core import limits
@@ -14,6 +15,7 @@ from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, require_range, shorten
 from maxentfit.core.expressions.parser import parse, parse_template
 from maxentfit.core.parallel import Workers
+from maxentfit.core.writing import FilePath, write_atomically
 from maxentfit.fitting.options import FitOptions
 from maxentfit.io.configs.moment_files import as_bounds
 from maxentfit.io.configs.settings import as_constants, as_mapping
@@ -37,14 +39,29 @@ _JOINT_SETTINGS = ("moments", "variables", "constants")
 
 
 def fit_joint(
-    table: Data, columns: Names = None, *, categorical: Names = None, workers: Workers | None = None
+    table: Data,
+    columns: Names = None,
+    *,
+    categorical: Names = None,
+    workers: Workers | None = None,
+    report: FilePath | None = None,
 ) -> JointDensity:
     """One density for these columns of a table or a file. By default, for all that are not ids, dates or free text.
 
-    `categorical` names columns whose numbers are only labels.
+    `categorical` names columns whose numbers are only labels. `report` names an HTML page to write about the fit.
     """
+    require_page_name(report)
     rows = read_rows([_as_table(table)], joint_choice(columns, categorical, Request()))
-    return learn_joint(rows, workers or Workers())
+    model = learn_joint(rows, workers or Workers())
+    if report is not None:
+        write_joint_report(report, model, rows)
+    return model
+
+
+def write_joint_report(path: FilePath, model: JointDensity, table: TableRows) -> None:
+    from maxentfit.report.pages.joint_page import joint_page
+
+    write_atomically(path, joint_page(model, table))
 
 
 def conditional_request(table: Data, column: str | None, rows: Mapping[str, Any]) -> tuple[Data, Request]:

@@ -12,7 +12,7 @@ from maxentfit.core.arrays import Array
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.samples.sample import Sample
-from maxentfit.io.tables.joint_tables import TableChoice, TableColumn, read_rows
+from maxentfit.io.tables.joint_tables import TableChoice, TableColumn, TableRows, read_rows
 from maxentfit.io.tables.request import Request
 from maxentfit.joint.conditional_model import ConditionalModel
 from maxentfit.joint.factors.variables import DATE, UNSEEN, Variable
@@ -42,12 +42,17 @@ def read_residuals(model: ConditionalModel, sources: Sequence[Any], request: Req
             own = {role: name for role, name in own.items() if role not in ("event", "censored")}
         named: dict[str, Any] = {**own, **request.roles}
         request = replace(request, **named)
-    inputs, is_family = model.columns[:-1], isinstance(model, FamilyRegression)
-    labelled = [variable.name for variable in inputs if not variable.is_numeric]
+    is_family = isinstance(model, FamilyRegression)
+    labelled = [variable.name for variable in model.columns[:-1] if not variable.is_numeric]
     table = read_rows(sources, TableChoice(model.inputs, labelled, request, complete=is_family))
+    return residuals_of(model, table, request.series, seed)
+
+
+def residuals_of(model: ConditionalModel, table: TableRows, is_series: bool, seed: int) -> Residuals:
     assert table.response is not None
+    inputs = model.columns[:-1]
     cells = np.array([*map(_model_cells, inputs, table.columns), table.columns[-1].cells])
-    sample, outside = residual_sample(model, cells, table.response, seed, request.series)
+    sample, outside = residual_sample(model, cells, table.response, seed, is_series)
     notes = [*table.notes, f"These are tests of the quantile residuals of {model.column}, which should be normal."]
     for variable, values in zip(inputs, cells):
         if not variable.is_numeric and (values == UNSEEN).any():

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from maxentfit.io.tables.joint_tables import TableChoice
     from maxentfit.io.tables.request import Request
     from maxentfit.io.tables.table import Dialect
+    from maxentfit.joint.joint_model import Joint
 
 _FORMULA_FLAGS = ("potential", "family", "estimator", "tail_above", "prior", "constants")
 _ROW_FLAGS = ("weights", "lower", "upper", "event", "censored", "entry", "series", "resolution")
@@ -64,6 +65,9 @@ class Several(NamedTuple):
     given: str | None
     categorical: str | None
     level: float
+    bootstrap: int
+    seed: int
+    report: str | None
 
 
 def run_fit(
@@ -91,16 +95,16 @@ def run_fit(
         family = refused.pop("family")
         refuse_beside("--given", {**refused, "intervals": others["intervals"] and family is None})
         choice = conditional_choice(flags.given, flags.categorical, request)
-        _fit_given(data, choice, fit_options(**shaping, family=family), flags.level, workers, out)
+        _fit_given(data, choice, fit_options(**shaping, family=family), flags, workers, out)
         return
     refused.update({key: getattr(request, key) for key in _ROW_FLAGS})
     shaping["no_average"] = not shaping.pop("average")
     shaping["continuous"] = shaping["discrete"] is False
     refuse_beside("--joint", {**refused, **shaping, "column": request.column})
-    _fit_joint(data, joint_choice(flags.joint, flags.categorical, request), workers, out)
+    _fit_joint(data, joint_choice(flags.joint, flags.categorical, request), flags.report, workers, out)
 
 
-def _fit_joint(data: Sequence[str], choice: TableChoice, workers: Workers, out: Output) -> None:
+def _fit_joint(data: Sequence[str], choice: TableChoice, report: str | None, workers: Workers, out: Output) -> None:
     from maxentfit.io.tables.joint_tables import read_rows
     from maxentfit.joint.learning import learn_joint
     from maxentfit.report.terminal.joint import show_joint
@@ -108,24 +112,38 @@ def _fit_joint(data: Sequence[str], choice: TableChoice, workers: Workers, out: 
     rows = read_rows(data, choice, workers.progress)
     model = learn_joint(rows, workers)
     if out.plot:
-        from maxentfit.report.plots.joint import plot_joint
+        _plot_joint(out.plot, model, [column.cells for column in rows.columns])
+    if report is not None:
+        from maxentfit.api.joint import write_joint_report
 
-        plot_joint(out.plot, model, [column.cells for column in rows.columns])
+        write_joint_report(report, model, rows)
     out.emit_report(model, show_joint, model.notes)
 
 
 def _fit_given(
-    data: Sequence[str], choice: TableChoice, chosen: FitOptions, level: float, workers: Workers, out: Output
+    data: Sequence[str], choice: TableChoice, chosen: FitOptions, flags: Several, workers: Workers, out: Output
 ) -> None:
     from maxentfit.api.joint import fit_conditional
     from maxentfit.report.terminal.joint import show_conditional
 
-    model, rows = fit_conditional(data, choice, chosen, level, workers)
+    model, rows = fit_conditional(data, choice, chosen, flags.level, workers)
     if out.plot:
-        from maxentfit.report.plots.joint import plot_conditional
+        from maxentfit.report.charts.joint import conditional_charts
+        from maxentfit.report.plots.drawing import plot_charts
 
-        plot_conditional(out.plot, model, rows)
+        plot_charts(out.plot, conditional_charts(model, rows))
+    if flags.report is not None:
+        from maxentfit.api.conditional_report import write_conditional_report
+
+        write_conditional_report(flags.report, model, rows, choice.request.series, flags.bootstrap, flags.seed)
     out.emit_report(model, show_conditional, model.notes)
+
+
+def _plot_joint(path: str, model: Joint, cells: Sequence[Array] | None = None) -> None:
+    from maxentfit.report.charts.joint import joint_charts
+    from maxentfit.report.plots.drawing import plot_charts
+
+    plot_charts(path, joint_charts(model, cells))
 
 
 def run_solve(settings: Mapping[str, Any], name: str, out: Output) -> None:
@@ -135,9 +153,7 @@ def run_solve(settings: Mapping[str, Any], name: str, out: Output) -> None:
 
     model = solve_variables(settings, name)
     if out.plot:
-        from maxentfit.report.plots.joint import plot_joint
-
-        plot_joint(out.plot, model)
+        _plot_joint(out.plot, model)
     out.emit_report(model, show_solved, model.notes)
 
 

@@ -12,6 +12,7 @@ from maxentfit.core import limits
 from maxentfit.core.arrays import as_numbers
 from maxentfit.core.errors import require_range
 from maxentfit.core.support import Support
+from maxentfit.core.views import Plottable
 
 Seed: TypeAlias = "int | np.random.Generator | np.random.RandomState | None"  # quoted: np.random is slow to import
 
@@ -25,7 +26,7 @@ class Atom(NamedTuple):
     p: float
 
 
-class Distribution(ABC):
+class Distribution(Plottable, ABC):
     """SciPy's frozen-distribution methods. Each takes a number or an array, and returns the same shape."""
 
     bounds: Support

@@ -8,10 +8,11 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
+from maxentfit.core.views import Viewable
 from maxentfit.core.writing import FilePath, write_atomically
 
 # These modules take any mapping that is false for an empty one, and would drop the contents of a failed verdict.
-_READERS_OF_MAPPINGS = {"json.encoder", "simplejson.encoder", "pprint", "rich.pretty", "logging", "pandas.core.series"}
+_READERS_OF_MAPPINGS = {"json.encoder", "simplejson.encoder", "logging", "pandas.core.series"}
 
 
 def plain(value: Any) -> Any:
@@ -33,7 +34,7 @@ def to_json(value: Any) -> str:
     return json.dumps(plain(value), indent=2, allow_nan=False) + "\n"
 
 
-class Document(dict[str, Any]):
+class Document(Viewable, dict[str, Any]):
     """A result with the keys of its command's JSON. Keys can also be read as attributes.
 
     A verdict, such as that of `check`, has the key `passed`. If that is false, so is the verdict itself.
@@ -51,6 +52,9 @@ class Document(dict[str, Any]):
             return self[name]
         except KeyError:
             raise AttributeError(name) from None
+
+    def __str__(self) -> str:
+        return dict.__repr__(self)
 
     def copy(self) -> Document:
         return type(self)(self)

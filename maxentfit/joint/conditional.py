@@ -47,5 +47,5 @@ class ConditionalDensity(ConditionalModel):
             "factor": self.factor,
         }
 
-    def __repr__(self) -> str:
+    def __str__(self) -> str:
         return f"ConditionalDensity({self.column!r} given {self.inputs})"

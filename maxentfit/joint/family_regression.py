@@ -150,7 +150,7 @@ class FamilyRegression(ConditionalModel):
             "estimate": self.estimate,
         }
 
-    def __repr__(self) -> str:
+    def __str__(self) -> str:
         return f"FamilyRegression({self.column!r} as {self.spec}, given {self.inputs})"
 
 

@@ -10,6 +10,7 @@ from dataclasses import fields, is_dataclass
 from typing import Any
 
 from maxentfit.core.document import plain, to_json
+from maxentfit.core.views import Plottable
 from maxentfit.core.writing import FilePath, write_atomically
 
 JOINT_FORMAT, CONDITIONAL_FORMAT = "maxentfit.joint", "maxentfit.conditional"
@@ -18,7 +19,7 @@ JOINT_VERSION = 2
 _KEYS_OF_VERSION_2 = {"blanks", "day_first", "leak", "lookups", "products", "roles", "twins", "twin_shares"}
 
 
-class Saved(ABC):
+class Saved(Plottable, ABC):
     """A model that is written as one JSON document."""
 
     @abstractmethod

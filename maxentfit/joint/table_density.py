@@ -117,7 +117,7 @@ class JointDensity(Joint):
             "blanks": self.chain.blanks,
         }
 
-    def __repr__(self) -> str:
+    def __str__(self) -> str:
         return f"JointDensity({self.names})"
 
 

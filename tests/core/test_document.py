@@ -1,11 +1,9 @@
 import io
 import json
 import logging
-import pprint
 
 import pandas as pd
 import pytest
-from rich.pretty import pretty_repr
 
 import maxentfit
 from maxentfit import Document
@@ -31,8 +29,7 @@ def logged(result):
     [
         json.dumps,
         lambda result: json.dumps(result, indent=1),
-        pprint.pformat,
-        pretty_repr,
+        str,
         logged,
         lambda result: pd.Series(result).to_json(),
         lambda result: pd.DataFrame([result]).to_json(),

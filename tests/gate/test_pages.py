@@ -2,11 +2,7 @@
 
 import csv
 import html
-import json
-import os
 import re
-import shutil
-import subprocess
 from xml.etree import ElementTree
 
 import numpy as np
@@ -14,30 +10,10 @@ import pandas as pd
 import pytest
 from markdown_it import MarkdownIt
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+from tests.report.browser import seen_in_browser
+
 ODD_NAMES = ["<script>document.title='ran'</script>", "[bold]x[/]", "$a_b$", "<b>&", "=1+1", "a|b *c* `d`"]
 ODD_LABEL = '<img src="x">[y](z)'
-
-# The page allows no scripts, so a second page holds it in frames of two widths and writes down what it sees.
-PROBE = """<!DOCTYPE html><pre id="seen"></pre><script>
-onload = () => seen.textContent = JSON.stringify([...document.querySelectorAll("iframe")].map(frame => {
-  const page = frame.contentDocument, all = selector => [...page.querySelectorAll(selector)];
-  const meet = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom - 2 && b.top < a.bottom - 2;
-  const collisions = all("svg").flatMap(svg => {
-    const labels = [...svg.querySelectorAll("text")], boxes = labels.map(label => label.getBoundingClientRect());
-    return labels.filter((_, i) => boxes.slice(0, i).some(box => meet(box, boxes[i]))).map(label => label.textContent);
-  });
-  return {
-    title: page.title,
-    cards: all(".card h3").map(heading => heading.textContent),
-    charts: all("svg").filter(svg => svg.getBoundingClientRect().width > 200).length,
-    foreign: all("script, img, link, iframe, [src], a:not([href^='#'])").length,
-    brokenLinks: all("a").filter(link => !page.getElementById(link.getAttribute("href").slice(1))).length,
-    overflows: page.documentElement.scrollWidth > page.documentElement.clientWidth,
-    collisions,
-  };
-}));
-</script>"""
 
 
 @pytest.fixture
@@ -58,24 +34,8 @@ def reports(cli, tmp_path):
     return tmp_path
 
 
-@pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
 def test_the_page_in_a_browser(reports):
-    page = html.escape((reports / "page.html").read_text(encoding="utf-8"))
-    frames = "".join(f'<iframe width="{width}" height="800" srcdoc="{page}"></iframe>' for width in (1100, 380))
-    (reports / "probe.html").write_text(f'{PROBE}<meta charset="utf-8">{frames}', encoding="utf-8")
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
-    flags += ["--disable-component-update", "--disable-sync", "--host-resolver-rules=MAP * ~NOTFOUND"]
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        flags.append("--no-sandbox")  # Chromium does not start as root without it
-    command = [
-        CHROMIUM,
-        *flags,
-        f"--user-data-dir={reports / 'profile'}",
-        "--dump-dom",
-        (reports / "probe.html").as_uri(),
-    ]
-    shown = subprocess.run(command, capture_output=True, text=True, timeout=240, check=True).stdout
-    wide, narrow = json.loads(html.unescape(re.search(r'<pre id="seen">(.*?)</pre>', shown, re.S)[1]))
+    ((wide, narrow),) = seen_in_browser(reports / "page.html")
     assert wide == narrow
     assert wide == {
         "title": "FAILED: 6 failures in 80 rows of new.csv",

@@ -134,7 +134,15 @@ def command(
 
         others = {"functions": functions or None, "all_columns": all_columns, "by": by, "intervals": intervals}
         others["formula"] = out.whole_formulas
-        run_fit(data, Several(joint, given, categorical, level), others, choices, request, workers, out)
+        run_fit(
+            data,
+            Several(joint, given, categorical, level, bootstrap, seed, report),
+            others,
+            choices,
+            request,
+            workers,
+            out,
+        )
         return
 
     from maxentfit.api.choices import fit_options

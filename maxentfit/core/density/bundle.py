@@ -7,13 +7,14 @@ from typing import Any
 
 from maxentfit.core.density.model import Density
 from maxentfit.core.document import plain, to_json
+from maxentfit.core.views import Plottable
 from maxentfit.core.writing import FilePath, write_atomically
 
 BUNDLE_FORMAT = "maxentfit.bundle"
 BUNDLE_VERSION = 1
 
 
-class Bundle(Mapping[str, Density]):
+class Bundle(Plottable, Mapping[str, Density]):
     """Models by name. `extras` holds the file's other keys, which can also be read as attributes."""
 
     def __init__(self, models: Mapping[str, Density], extras: Mapping[str, Any] | None = None) -> None:
@@ -45,5 +46,5 @@ class Bundle(Mapping[str, Density]):
     def save(self, path: FilePath) -> None:
         write_atomically(path, to_json(self).encode())
 
-    def __repr__(self) -> str:
+    def __str__(self) -> str:
         return f"Bundle({list(self.models)})"

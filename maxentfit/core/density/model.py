@@ -247,7 +247,7 @@ class Density(Distribution):
     def save(self, path: FilePath) -> None:
         write_atomically(path, to_json(self).encode())
 
-    def __repr__(self) -> str:
+    def __str__(self) -> str:
         atoms = "".join(f", P({atom.x:g}) = {atom.p:.4g}" for atom in self.atoms)
         return f"Density({self.formula(6)} on {self.bounds}{atoms})"
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from maxentfit.core.document import to_json
 from maxentfit.core.samples.blocks import SECONDS
+from maxentfit.core.views import Viewable
 from maxentfit.core.writing import FilePath, write_atomically
 from maxentfit.gate.digests.batching import BatchBy
 from maxentfit.gate.digests.repeats import SKETCH_DIGITS
@@ -26,7 +27,7 @@ NO_FIGURE = "-"
 
 
 @dataclass(frozen=True, repr=False)
-class Baseline:
+class Baseline(Viewable):
     """What a table's batches have been like. `maxentfit.baseline` makes one, and `maxentfit.check` uses it.
 
     `clock` is the date column that places a batch in time. `replay` holds, for each past batch that could be tested
@@ -146,7 +147,7 @@ class Baseline:
     def save(self, path: FilePath) -> None:
         write_atomically(path, to_json(self).encode())
 
-    def __repr__(self) -> str:
+    def __str__(self) -> str:
         return f"Baseline({len(self.batches)} batches, {self.roles})"
 
     def _replay_entry(self) -> dict[str, Any]:

@@ -142,7 +142,7 @@ class MomentDensity(Joint):
             "frame": {"centre": self.spread.mean, "shape": self.spread.covariance},
         }
 
-    def __repr__(self) -> str:
+    def __str__(self) -> str:
         return f"MomentDensity({self.formula(6)})"
 
 

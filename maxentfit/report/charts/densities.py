@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.density.extrapolation import observed_range
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
@@ -34,6 +36,7 @@ _TAIL_BESIDE_DATA = 0.02
 _MOST_BEYOND_DATA = 2  # ranges of the data
 _HEADROOM = 1.05
 _MOST_ATOMS_NAMED = 8
+_MOST_OVERLAID, _MOST_CHARTS = 6, 12  # models of a bundle
 _VISIBLE_EXTRAPOLATION = 0.02  # of the curve's length: a shorter piece would not be worth a line in the legend
 
 
@@ -63,13 +66,37 @@ def ranking_charts(models: Mapping[str, Distribution], sample: Sample) -> list[C
     cdf = sample_cdf(sample, best, axis)
     difference = Chart(CDF_TITLE, variable_name(sample), x_axis=axis)
     difference.add("level", "guide", y=0)
+    _add_curves(density, models, x, is_named=False)
     for name, model in models.items():
-        places = np.unique(np.round(x)) if model.discrete else x
-        heights = _heights(model, places, axis)
-        density.add("line", "next", places, heights)
-        density.top = max(density.top or 0.0, _HEADROOM * _top(heights, 0.0))
         difference.add("line", "next", cdf.x, cdf.less(model), label=name)
     return [density, difference]
+
+
+def bundle_charts(bundle: Bundle) -> list[Chart]:
+    """Groups of one column share a chart. Other models have units of their own, and so get one each."""
+    if not bundle.extras.get("by") or not all(model.weight for model in bundle.values()):
+        names = list(bundle)[:_MOST_CHARTS]
+        titles = [name if len(names) == len(bundle) else f"{name} (of {len(bundle):,} models)" for name in names]
+        return [replace(density_chart(bundle[name], None)[0], title=title) for name, title in zip(names, titles)]
+    models = {name: bundle[name].with_atoms(()) for name in list(bundle)[:_MOST_OVERLAID]}
+    lowers, uppers = zip(*(_shown_range(model, None) for model in models.values()))
+    first = next(iter(models.values()))
+    axis = choose_axis(first, min(lowers), max(uppers))
+    has_atoms = any(bundle[name].atoms for name in models)
+    title = _density_title(first, axis) + (", apart from point masses" if has_atoms else "")
+    if len(models) < len(bundle):
+        title += f"; the first {len(models)} of {len(bundle):,} groups"
+    chart = Chart(title, bundle.extras.get("column") or "x", x_axis=axis)
+    _add_curves(chart, models, axis.spaced(min(lowers), max(uppers), _CURVE_POINTS), is_named=True)
+    return [chart]
+
+
+def _add_curves(chart: Chart, models: Mapping[str, Distribution], x: Array, is_named: bool) -> None:
+    for name, model in models.items():
+        places = np.unique(np.round(x)) if model.discrete else x
+        heights = _heights(model, places, chart.x_axis)
+        chart.add("line", "next", places, heights, label=name if is_named else None)
+        chart.top = max(chart.top or 0.0, _HEADROOM * _top(heights, 0.0))
 
 
 def density_chart(model: Distribution, sample: Sample | None, curve: bool = True) -> tuple[Chart, Array]:

@@ -12,7 +12,7 @@ from maxentfit.core.document import Document
 from maxentfit.core.samples.sample import Sample
 from maxentfit.inference.intervals import QUANTILES
 from maxentfit.report.charts.chart import Chart
-from maxentfit.report.charts.densities import model_charts, ranking_charts
+from maxentfit.report.charts.densities import bundle_charts, model_charts, ranking_charts
 from maxentfit.report.charts.samples import upper_tail_chart, variable_name
 from maxentfit.report.charts.tail import tail_charts
 from maxentfit.report.html_frame import badge, escape, whole_page
@@ -86,6 +86,8 @@ def bundle_page(bundle: Bundle, sections: Mapping[str, tuple[PlainVerdict, str]]
         rows.append([badge(own.tone, own.word), link, escape(kind_text(bundle[name]))])
     report.markup_table(["Verdict", "Group" if bundle.by else "Column", "Model"], rows, range(3))
     report.section("Sizes and quantiles")
+    if bundle.by:
+        report.charts(bundle_charts(bundle))
     show_bundle_table(report, bundle)
     report.section("Each model, worst first")
     for index, name in enumerate(names):
@@ -133,7 +135,9 @@ def _show_review(report: HtmlReport, review: FitReview) -> None:
     _show_quantiles(report, model)
     report.line(review.missing.get("intervals", ""))
     report.section("Tests of fit")
-    _show_tests(report, review)
+    if review.tests is not None:
+        show_test_results(report, review.tests, review.notes)
+    report.line(review.missing.get("tests", ""))
     report.section("The nearest families and mixtures")
     if review.ranking is not None:
         _show_ranking(report, review, review.ranking)
@@ -195,15 +199,13 @@ def _show_quantiles(report: HtmlReport, model: Density) -> None:
         report.line(f"The intervals come from this method: {intervals['method']}.", "dim")
 
 
-def _show_tests(report: HtmlReport, review: FitReview) -> None:
-    if review.tests is None:
-        report.line(review.missing["tests"])
-        return
-    show_tests(report, review.tests)
+def show_test_results(report: HtmlReport, tests: Document, said: Sequence[str]) -> None:
+    """`said` are the notes that the page has already."""
+    show_tests(report, tests)
     report.line(
         "A p-value is the chance of so large a misfit if the model were true. A small one counts against it.", "dim"
     )
-    report.notes(note for note in review.tests.notes if note not in review.notes)
+    report.notes(note for note in tests.notes if note not in said)
 
 
 def _show_ranking(report: HtmlReport, review: FitReview, ranking: Document) -> None:

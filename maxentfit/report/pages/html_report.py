@@ -42,19 +42,19 @@ class HtmlReport(Report):
 
     def table(self, headers: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: Sequence[int] = (0,)) -> None:
         cells = [[escape(number(getattr(value, "plain", value))) for value in row] for row in rows]
-        self.markup_table(headers, cells[: self.most_rows], text_columns)
-        if self.most_rows is not None and len(cells) > self.most_rows:
-            self.line(f"These are the first {self.most_rows:,} of {len(cells):,} rows.", "dim")
+        self.markup_table(headers, cells, text_columns)
 
-    def markup_table(self, headers: Sequence[str], rows: Iterable[Sequence[str]], text_columns: Sequence[int]) -> None:
+    def markup_table(self, headers: Sequence[str], rows: Sequence[Sequence[str]], text_columns: Sequence[int]) -> None:
         """The cells are HTML already."""
 
         def row_of(tag: str, cells: Iterable[str]) -> str:
             openings = (tag if index in text_columns else f'{tag} class="number"' for index in range(len(headers)))
             return f"<tr>{''.join(f'<{opening}>{cell}</{tag}>' for opening, cell in zip(openings, cells))}</tr>"
 
-        head, body = row_of("th", map(escape, headers)), "".join(row_of("td", row) for row in rows)
+        head, body = row_of("th", map(escape, headers)), "".join(row_of("td", row) for row in rows[: self.most_rows])
         self.pieces.append(f'<div class="grid"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>')
+        if self.most_rows is not None and len(rows) > self.most_rows:
+            self.line(f"These are the first {self.most_rows:,} of {len(rows):,} rows.", "dim")
 
     def charts(self, charts: Iterable[Chart]) -> None:
         self.pieces.append(chart_grid(charts))

@@ -69,7 +69,7 @@ def own_row(model: Density, ranking: Document) -> Mapping[str, Any] | None:
 
 
 def verdict_on(review: FitReview, name: str) -> PlainVerdict:
-    """`name` says which rows. The Anderson-Darling test decides, as it does for `gof`; the rest can only warn."""
+    """`name` says which rows, as in "the values of amount"."""
     model, tests = review.model, review.tests
     subject = _subject(model)
     if not model.weight:
@@ -80,24 +80,39 @@ def verdict_on(review: FitReview, name: str) -> PlainVerdict:
         headline = f"{subject} was fitted to {name}, but could not be tested"
         return PlainVerdict("unchecked", "untested", headline, [review.missing["tests"], *reasons])
 
+    verdict = tested_verdict(tests, subject, name, reasons, review.notes)
+    if verdict.word.startswith("fits") and _better_row(review) is not None:
+        return PlainVerdict("warn", "beaten", f"{subject} fits {name}, but another model fits better", verdict.reasons)
+    return verdict
+
+
+def tested_verdict(tests: Document, subject: str, name: str, more: Sequence[str], notes: Sequence[str]) -> PlainVerdict:
+    """The Anderson-Darling test decides, as it does for `gof`, and the others can only raise a doubt."""
     p_value, gap = tests.statistics["ad"]["p_value"], tests.statistics["ks"]["value"]
-    reasons.insert(0, _test_sentence(p_value, gap, tests.replicates))
+    reasons = [_test_sentence(p_value, gap, tests.replicates), *more]
+    if tests.outside:
+        reasons[0] = f"{tests.outside:,} of the values are impossible under the model."
     if p_value < _REJECTED and (gap > _CLOSE or tests.outside):
         return PlainVerdict("fail", "poor", f"{subject} does not fit {name}", reasons)
     if p_value < _REJECTED:
         return PlainVerdict("warn", "close", f"{subject} is close to {name}, but not exact", reasons)
-    if min(p_value / _DOUBTFUL, *(test["p_value"] / _REJECTED for test in tests.statistics.values())) < 1:
-        if p_value >= _DOUBTFUL:
-            reasons.insert(1, f"Another of the tests below does reject the model, with p under {_REJECTED:g}.")
+    if p_value < _DOUBTFUL:
         return PlainVerdict("warn", "doubtful", f"{subject} may not fit {name}", reasons)
-    if review.sample.independent.n < _FEW_ROWS:
-        return PlainVerdict("warn", "few rows", f"{subject} fits {name}, but so few rows would fit many", reasons)
-    if _better_row(review) is not None:
-        return PlainVerdict("warn", "beaten", f"{subject} fits {name}, but another model fits better", reasons)
-    if review.notes:
-        count = "a note" if len(review.notes) == 1 else f"{len(review.notes)} notes"
-        return PlainVerdict("warn", "fits, with notes", f"{subject} fits {name}, with {count} to read", reasons)
-    return PlainVerdict("pass", "fits", f"{subject} fits {name}", reasons)
+    if any(test["p_value"] < _REJECTED for test in tests.statistics.values()):
+        reasons.insert(1, f"Another of the tests below does reject the model, with p under {_REJECTED:g}.")
+        return PlainVerdict("warn", "doubtful", f"{subject} may not fit {name}", reasons)
+    if tests.n < _FEW_ROWS:
+        return PlainVerdict(
+            "warn", "few rows", f"{subject} fits {name}, but so few rows would fit many models", reasons
+        )
+    return passing_verdict(f"{subject} fits {name}", reasons, notes)
+
+
+def passing_verdict(headline: str, reasons: Sequence[str], notes: Sequence[str]) -> PlainVerdict:
+    if not notes:
+        return PlainVerdict("pass", "fits", headline, reasons)
+    count = "a note" if len(notes) == 1 else f"{len(notes)} notes"
+    return PlainVerdict("warn", "fits, with notes", f"{headline}, with {count} to read", reasons)
 
 
 def _subject(model: Density) -> str:

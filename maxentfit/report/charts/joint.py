@@ -1,4 +1,4 @@
-"""The pictures of several variables: pairs with contours, quantile bands over an input, and calibration."""
+"""The charts of several variables: pairs with contours, quantile bands over an input, and calibration."""
 
 from __future__ import annotations
 
@@ -10,23 +10,17 @@ from itertools import combinations
 import numpy as np
 
 from maxentfit.core.arrays import Array, distinct
-from maxentfit.core.errors import visible
 from maxentfit.io.tables.joint_tables import TableRows
 from maxentfit.joint.conditional import ConditionalDensity
 from maxentfit.joint.conditional_model import ConditionalModel
+from maxentfit.joint.factors.variables import DATE, Variable
 from maxentfit.joint.fit_records import HeldOutColumn
 from maxentfit.joint.joint_model import Joint
 from maxentfit.joint.residuals import residual_sample, standard_normal
 from maxentfit.joint.table_density import JointDensity
-from maxentfit.report.plots.figures import (
-    DATA_COLOUR,
-    MODEL_COLOUR,
-    SECOND_COLOUR,
-    Panel,
-    figure,
-    legend_above,
-    set_scale,
-)
+from maxentfit.report.axes import Axis
+from maxentfit.report.charts.chart import LINEAR, Chart
+from maxentfit.report.charts.contours import contour_lines
 
 _MOST_PANELS = 8
 _DRAWS, _DRAWS_IF_WIDE, _WIDE = 30_000, 8000, 12  # the time grows with the draws times the columns
@@ -37,6 +31,9 @@ _BAND_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 _BAND_EDGES = (0.005, 0.02, *np.linspace(0.06, 0.94, 12), 0.98, 0.995)  # as levels; finer where the rows thin out
 _MOST_GROUPS = 12
 _FEWEST_IN_GROUP = 20  # draws; fewer give no 90% band
+_BANDS_TITLE = "Median, with 50% and 90% bands"
+_LONGEST_NAME = 16
+_CURVE_POINTS = 200
 _LOG_AXIS_RATIO = 4.0  # how many times further the top lies above the median than the bottom lies below it
 
 
@@ -64,8 +61,12 @@ class _Variable:
         bottom, median, top = np.nanquantile(self.drawn, [0.005, 0.5, 0.995])
         return bool(top - median > _LOG_AXIS_RATIO * (median - bottom))
 
+    @property
+    def axis(self) -> Axis:
+        return Axis("log") if self.is_logarithmic else LINEAR
 
-def plot_joint(path: str, model: Joint, cells: Sequence[Array] | None = None) -> None:
+
+def joint_charts(model: Joint, cells: Sequence[Array] | None = None) -> list[Chart]:
     """The most strongly related pairs. `cells` are the data's, with one array for each column."""
     levels = model.uniform_levels(_DRAWS_IF_WIDE if len(model.names) > _WIDE else _DRAWS, np.random.default_rng(0))
     if isinstance(model, JointDensity):
@@ -76,56 +77,83 @@ def plot_joint(path: str, model: Joint, cells: Sequence[Array] | None = None) ->
         _Variable(name, values, np.zeros(0) if cells is None else cells[index][:_MOST_DOTS], model.labels(name))
         for index, (name, values) in enumerate(zip(model.names, drawn))
     ]
-    pairs = _strongest_pairs(variables)
-    with figure(path, max(len(pairs) + bool(judged), 1)) as panels:
-        for panel, (across, up) in zip(panels, pairs):
-            if across.is_grouped or up.has_point_mass:
-                _bands(panel, across, up)
-            else:
-                _contours(panel, across, up)
-        if judged:
-            _calibration(panels[-1], judged)
-        elif not pairs:
-            panels[0].hist(drawn[0], bins=_CELLS, density=True, color=MODEL_COLOUR)
-            panels[0].set(title="Draws from the model", xlabel=visible(model.names[0]))
+    charts = [
+        _band_chart(across, up) if across.is_grouped or up.has_point_mass else _contour_chart(across, up)
+        for across, up in _strongest_pairs(variables)
+    ]
+    if judged:
+        charts.append(_calibration_chart(judged))
+    if not charts:
+        heights, edges = np.histogram(drawn[0], _CELLS, density=True)
+        charts.append(Chart("Draws from the model", model.names[0]))
+        charts[0].add("bars", "model", edges, heights)
+    return charts
 
 
-def plot_conditional(path: str, model: ConditionalModel, table: TableRows) -> None:
+def conditional_charts(model: ConditionalModel, table: TableRows) -> list[Chart]:
     """Each input's bands are those of draws at the data's own inputs, so that they can be held against its dots."""
     cells = [column.cells for column in table.columns]
     inputs = np.array([np.resize(values, _DRAWS) for values in cells])
     levels = np.random.default_rng(0).random(_DRAWS)
     drawn = np.concatenate([placed.ppf(levels[block]) for block, placed in model.placed(inputs)])
     target = _Variable(model.column, drawn, cells[-1][:_MOST_DOTS])
+    charts = []
+    for index in _strongest_inputs(model):
+        column = model.columns[index]
+        across = _Variable(column.name, inputs[index], cells[index][:_MOST_DOTS], column.labels)
+        if len(model.inputs) == 1 and not across.is_grouped:
+            places = np.nanquantile(cells[index], np.linspace(0, 1, _CURVE_POINTS))
+            charts.append(_scatter(across, target, _BANDS_TITLE))
+            _add_ribbons(charts[-1], places, model.quantiles_of_cells(places[None, :], _BAND_LEVELS).T)
+        else:
+            charts.append(_band_chart(across, target))
+    if isinstance(model, ConditionalDensity):
+        return [*charts, _calibration_chart(model.held_out.columns)]
+    return [*charts, _residual_chart(model, table)]
+
+
+def input_charts(model: ConditionalModel) -> list[Chart]:
+    """With no data at hand: the bands along each input, while the others are held at typical values."""
+    inputs, charts = model.columns[:-1], []
+    title = _BANDS_TITLE + (", at typical other inputs" if len(inputs) > 1 else "")
+    for index in _strongest_inputs(model):
+        column = inputs[index]
+        names = column.labels[:_MOST_GROUPS]
+        places = np.arange(len(names), dtype=float) if names else np.linspace(*column.seen, _CURVE_POINTS // 4)
+        cells = np.array([places if other is column else np.full(len(places), other.centre) for other in inputs])
+        bands = model.quantiles_of_cells(cells, _BAND_LEVELS).T
+        chart = Chart(title, _input_label(column, len(names)), model.column)
+        if names:
+            _add_boxes(chart, names, bands)
+        else:
+            _add_ribbons(chart, places, bands)
+        charts.append(chart)
+    return charts
+
+
+def _input_label(column: Variable, labels_shown: int) -> str:
+    if labels_shown < len(column.labels):
+        return f"{column.name}, {labels_shown} of {len(column.labels):,} labels"
+    return f"{column.name}, in days" if column.kind == DATE else column.name
+
+
+def _strongest_inputs(model: ConditionalModel) -> list[int]:
     shown = list(range(len(model.inputs)))
     if isinstance(model, ConditionalDensity):
         shown.sort(key=lambda index: -model.effects[index].loss)
-    shown = shown[:_MOST_PANELS]
-    with figure(path, len(shown) + 1) as panels:
-        for panel, index in zip(panels, shown):
-            column = model.columns[index]
-            across = _Variable(column.name, inputs[index], cells[index][:_MOST_DOTS], column.labels)
-            if len(model.inputs) == 1 and not across.is_grouped:
-                places = np.nanquantile(cells[index], np.linspace(0, 1, 200))
-                _ribbons(panel, places, model.quantiles_of_cells(places[None, :], _BAND_LEVELS).T)
-                _dots_and_axes(panel, across, target, "Median, with 50% and 90% bands")
-            else:
-                _bands(panel, across, target)
-        if isinstance(model, ConditionalDensity):
-            _calibration(panels[-1], model.held_out.columns)
-        else:
-            _residuals(panels[-1], model, table)
+    return shown[:_MOST_PANELS]
 
 
-def _residuals(panel: Panel, model: ConditionalModel, table: TableRows) -> None:
+def _residual_chart(model: ConditionalModel, table: TableRows) -> Chart:
     assert table.response is not None
     sample, _ = residual_sample(model, np.array([column.cells for column in table.columns]), table.response, 0)
     dots = min(round(sample.n), _MOST_DOTS)
     levels = (np.arange(dots) + 0.5) / dots
     expected = standard_normal().ppf(levels)
-    panel.plot(expected, expected, color=MODEL_COLOUR, linewidth=1)
-    panel.plot(expected, sample.quantile(levels), ".", color=SECOND_COLOUR, markersize=3)
-    panel.set(title="Quantile residuals, which should be normal", xlabel="normal quantile", ylabel="residual")
+    chart = Chart("Quantile residuals, which should be normal", "normal quantile", "residual")
+    chart.add("line", "model", expected, expected, size=0.7)
+    chart.add("dots", "second", expected, sample.quantile(levels), size=0.5)
+    return chart
 
 
 def _strongest_pairs(variables: Sequence[_Variable]) -> list[tuple[_Variable, _Variable]]:
@@ -150,7 +178,7 @@ def _bins(values: Array, count: int) -> Array:
     return np.asarray(distinct(np.nanquantile(values, np.arange(1, count) / count)).searchsorted(values))
 
 
-def _contours(panel: Panel, across: _Variable, up: _Variable) -> None:
+def _contour_chart(across: _Variable, up: _Variable) -> Chart:
     from scipy.ndimage import gaussian_filter
 
     places = [np.log(one.drawn) if one.is_logarithmic else one.drawn for one in (across, up)]
@@ -160,63 +188,65 @@ def _contours(panel: Panel, across: _Variable, up: _Variable) -> None:
     ordered = np.sort(heights, axis=None)[::-1]
     reached = np.minimum(np.cumsum(ordered).searchsorted(len(up.drawn) * np.array([0.9, 0.5])), len(ordered) - 1)
     middles = [(side[1:] + side[:-1]) / 2 for side in edges]
-    x, y = (np.exp(side) if one.is_logarithmic else side for side, one in zip(middles, (across, up)))
-    panel.contour(x, y, heights.T, distinct(ordered[reached]), colors=MODEL_COLOUR, linewidths=(0.8, 1.5))
-    _dots_and_axes(panel, across, up, "Contours around 50% and 90% of the model")
+    chart = _scatter(across, up, "Contours around 50% and 90% of the model")
+    for level, size in zip(ordered[reached], (0.6, 1.0)):
+        x, y = contour_lines(middles[0], middles[1], heights, level)
+        chart.add("line", "model", across.axis.inverse(x), up.axis.inverse(y), size=size)
+    return chart
 
 
-def _bands(panel: Panel, across: _Variable, up: _Variable) -> None:
+def _band_chart(across: _Variable, up: _Variable) -> Chart:
     known = ~np.isnan(across.drawn)
     x, y = across.drawn[known], up.drawn[known]
     if across.is_grouped:
         values, counts = np.unique(x, return_counts=True)
         commonest = np.argsort(-counts, kind="stable")[:_MOST_GROUPS]
         groups = np.sort(values[commonest[counts[commonest] >= _FEWEST_IN_GROUP]])
-        low, lower, median, upper, high = np.array([np.quantile(y[x == group], _BAND_LEVELS) for group in groups]).T
-        places = np.arange(len(groups))
-        panel.vlines(places, low, high, color=MODEL_COLOUR, linewidth=1.2)
-        panel.vlines(places, lower, upper, color=MODEL_COLOUR, linewidth=5)
-        panel.plot(places, median, "_", color="black", markersize=12)
-        names = [visible(across.labels[int(group)])[:16] if across.labels else f"{group:g}" for group in groups]
-        panel.set_xticks(places, names, rotation=45 if sum(map(len, names)) > 36 else 0, ha="center")
         noise = np.random.default_rng(0).uniform(-0.3, 0.3, len(across.observed))
         is_shown = np.isin(across.observed, groups)
-        across = replace(across, observed=np.where(is_shown, groups.searchsorted(across.observed) + noise, np.nan))
-    else:
-        bins = distinct(np.quantile(x, _BAND_EDGES)).searchsorted(x)
-        members = [bins == number for number in distinct(bins)]
-        bands = np.array([np.quantile(y[rows], _BAND_LEVELS) for rows in members]).T
-        _ribbons(panel, np.array([np.median(x[rows]) for rows in members]), bands)
-    _dots_and_axes(panel, across, up, "Median, with 50% and 90% bands")
+        spread_out = np.where(is_shown, groups.searchsorted(across.observed) + noise, np.nan)
+        chart = _scatter(replace(across, observed=spread_out), up, _BANDS_TITLE)
+        names = [across.labels[int(group)] if across.labels else f"{group:g}" for group in groups]
+        _add_boxes(chart, names, np.array([np.quantile(y[x == group], _BAND_LEVELS) for group in groups]).T)
+        return chart
+    bins = distinct(np.quantile(x, _BAND_EDGES)).searchsorted(x)
+    members = [bins == number for number in distinct(bins)]
+    bands = np.array([np.quantile(y[rows], _BAND_LEVELS) for rows in members]).T
+    chart = _scatter(across, up, _BANDS_TITLE)
+    _add_ribbons(chart, np.array([np.median(x[rows]) for rows in members]), bands)
+    return chart
 
 
-def _ribbons(panel: Panel, x: Array, bands: Array) -> None:
+def _add_boxes(chart: Chart, names: Sequence[str], bands: Array) -> None:
+    low, lower, median, upper, high = bands.reshape(len(_BAND_LEVELS), -1)
+    places = np.arange(len(names))
+    chart.x_names = [name[:_LONGEST_NAME] for name in names]
+    chart.add("stems", "model", places, high, low, size=0.8)
+    chart.add("stems", "model", places, upper, lower, size=3)
+    chart.add("dots", "model", places, median, size=2.2)
+
+
+def _add_ribbons(chart: Chart, x: Array, bands: Array) -> None:
     low, lower, median, upper, high = bands
     for bottom, top in ((low, high), (lower, upper)):
-        panel.fill_between(x, bottom, top, color=MODEL_COLOUR, alpha=0.2, linewidth=0)
-    panel.plot(x, median, color=MODEL_COLOUR)
+        chart.add("band", "model", x, top, bottom)
+    chart.add("line", "model", x, median)
 
 
-def _dots_and_axes(panel: Panel, across: _Variable, up: _Variable, title: str) -> None:
-    panel.plot(across.observed, up.observed, ".", color=SECOND_COLOUR, markersize=2, alpha=0.4, zorder=1)
-    panel.set(title=title, xlabel=visible(across.name), ylabel=visible(up.name))
-    for which, variable in (("x", across), ("y", up)):
-        if variable.is_logarithmic:
-            set_scale(panel, which, "log")
+def _scatter(across: _Variable, up: _Variable, title: str) -> Chart:
+    chart = Chart(title, across.name, up.name, across.axis, up.axis)
+    chart.add("dots", "data", across.observed, up.observed, size=0.5)
+    return chart
 
 
-def _calibration(panel: Panel, columns: Sequence[HeldOutColumn]) -> None:
+def _calibration_chart(columns: Sequence[HeldOutColumn]) -> Chart:
     """The share of held-out rows below each predicted quantile, less what it should be."""
     levels = np.linspace(0, 1, len(columns[0].levels) + 1)
     noise = 2 * np.sqrt(levels * (1 - levels) / np.median([column.rows for column in columns]))
-    panel.fill_between(levels, -noise, noise, color=DATA_COLOUR, alpha=0.5, linewidth=0)
+    chart = Chart("Held-out calibration; chance is shaded", "predicted level", "share below it, less the level")
+    chart.add("band", "data", levels, noise, -noise)
     for column in columns:
         gaps = np.append(0, np.cumsum(column.levels)) / column.rows - levels
         is_named = len(columns) <= _MOST_PANELS or not column.calibrated
-        panel.plot(levels, gaps, linewidth=1, label=f" {visible(column.name)}" if is_named else None)
-    panel.set(
-        title="Held-out calibration; chance is shaded",
-        xlabel="predicted level",
-        ylabel="share below it, less the level",
-    )
-    legend_above(panel)
+        chart.add("line", "next", levels, gaps, label=column.name if is_named else None, size=0.7)
+    return chart

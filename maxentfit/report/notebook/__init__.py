@@ -1,0 +1,1 @@
+"""How results look in Python: their repr, their HTML and their `plot`. `core/views.py` calls these."""
