@@ -148,6 +148,17 @@ def rank(folder):
     )
 
 
+def page(folder):
+    """rank tries mixtures only where no family fits, so it is quick on the first sample and slow on the second."""
+    samples = {"gamma": np.random.default_rng(0).gamma(3, 4, 4000), "two modes": np.round(two_modes(4000), 2)}
+    path = folder / "page.html"
+    maxentfit.fit(samples["gamma"][:100], report=path)  # so that no import is timed
+    for name, values in samples.items():
+        times = race(lambda v=values: maxentfit.fit(v, report=path), lambda v=values: maxentfit.rank(v), 3)
+        report(f"fit with a page beside rank, {name}", *times, share=5)
+        report(f"size of that page beside its limit, {name}", path.stat().st_size / 1000, 500, share=1, unit="KB")
+
+
 def evaluation(folder):
     peer = stats.gamma(3, scale=4)
     model = maxentfit.solve({"x": 12, "ln(x)": special.digamma(3) + np.log(4)}, (0, np.inf))
@@ -211,6 +222,7 @@ BENCHMARKS = {
         gof,
         sensitivity,
         rank,
+        page,
         evaluation,
         scale,
         gate,

@@ -12,6 +12,7 @@ from maxentfit.io.tables.joint_tables import TableRows
 from maxentfit.joint.conditional import ConditionalDensity
 from maxentfit.joint.family_regression import FamilyRegression
 from maxentfit.report.pages.joint_page import conditional_page, regression_page
+from maxentfit.report.pages.review import require_replicates
 
 
 def write_conditional_report(
@@ -26,6 +27,7 @@ def write_conditional_report(
     if isinstance(model, ConditionalDensity):
         write_atomically(path, conditional_page(model, table))
         return
+    require_replicates(replicates)
     settings = GofSettings("auto", replicates, reselect=False, fail_below=None, max_ks=None, statistic="ad", seed=seed)
     tests: Document | str
     try:

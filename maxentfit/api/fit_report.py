@@ -17,7 +17,7 @@ from maxentfit.core.samples.sample import Sample
 from maxentfit.core.writing import FilePath, write_atomically
 from maxentfit.inference.ranking import Ranking
 from maxentfit.report.pages.fit_page import bundle_page, fit_page, review_section
-from maxentfit.report.pages.review import FitReview, PlainVerdict, own_spec
+from maxentfit.report.pages.review import FitReview, PlainVerdict, own_spec, require_replicates
 
 _MOST_REVIEWED = 50  # models of a bundle; each takes as long as `rank`, and adds about 100 KB
 
@@ -50,6 +50,7 @@ def _section(subject: str, model: Density, sample: Sample, plan: ReviewPlan) -> 
 
 def _review(model: Density, sample: Sample, plan: ReviewPlan, workers: Workers) -> FitReview:
     """The fit stands without any one of these parts, so a part that fails leaves its reason in its place."""
+    require_replicates(plan.replicates)
     missing: dict[str, str] = {}
 
     @contextlib.contextmanager

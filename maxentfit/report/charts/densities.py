@@ -53,7 +53,7 @@ def model_charts(model: Distribution, sample: Sample | None = None) -> list[Char
 def _cdf_chart(model: Distribution, x: Array, axis: Axis) -> Chart:
     places = [atom.x for atom in model.atoms if math.isfinite(atom.x) and (axis.name != "log" or atom.x > 0)]
     x = np.sort(np.concatenate([x, places, np.nextafter(places, -np.inf)]))
-    chart = Chart("CDF", "x", x_axis=axis)
+    chart = Chart("CDF", variable_name(None, model), x_axis=axis)
     chart.add("steps" if model.discrete else "line", "model", x, model.cdf(x))
     return chart
 
@@ -108,7 +108,7 @@ def density_chart(model: Distribution, sample: Sample | None, curve: bool = True
     rest = _rows_to_draw(sample, model)
     shown = _shown_range(smooth, rest)
     axis = choose_axis(smooth, *shown)
-    chart = Chart(_density_title(model, axis), variable_name(sample), x_axis=axis)
+    chart = Chart(_density_title(model, axis), variable_name(sample, model), x_axis=axis)
     tallest = 0.0
     if sample is not None and rest is not None:
         tallest = add_histogram(chart, rest, sample.n, model.discrete)
@@ -136,7 +136,7 @@ def add_slopes(chart: Chart, x: Array, slopes: Array) -> None:
 def _point_mass_chart(model: Density, sample: Sample | None) -> tuple[Chart, Array]:
     """With no density beside them, the atoms can have their probabilities as heights."""
     x, probabilities = np.array(model.atoms).T
-    chart = Chart("Probability", variable_name(sample), top=_HEADROOM * probabilities.max())
+    chart = Chart("Probability", variable_name(sample, model), top=_HEADROOM * probabilities.max())
     chart.add("stems", "model", x, probabilities, size=0.7)
     chart.add("dots", "model", x, probabilities)
     if sample is not None and len(sample.values):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array
+from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.samples.collector import sample_of
 from maxentfit.core.samples.sample import Sample
@@ -51,11 +52,12 @@ def within_sight(sample: Sample, x: Array) -> Array:
     return np.asarray(sample.extent.contains(x) & ~is_heap_below & ~is_heap_above)
 
 
-def variable_name(sample: Sample | None) -> str:
+def variable_name(sample: Sample | None, model: Distribution | None = None) -> str:
     """A column with no heading is named by its position, which would read as a stray number."""
-    if sample is None or not sample.name or sample.name.isdigit():
-        return "x"
-    return sample.name
+    name = None if sample is None else sample.name
+    if sample is None and isinstance(model, Density) and model.data:
+        name = model.data.get("column")
+    return name if name and not name.isdigit() else "x"
 
 
 def cdf_difference_chart(model: Distribution, sample: Sample, cdf: SampleCdf, axis: Axis) -> Chart:

@@ -39,6 +39,9 @@ def _return_level_chart(model: Density, sample: Sample, tail: TailRecord, name: 
     chart.add("band", "data", periods, upper, lower, label="95% interval")
     curve = np.geomspace(shortest, _BEYOND_THE_DATA * sample.n, 100)
     chart.add("line", "model", curve, model.isf(1 / curve), label="model")
+    asked, levels = np.array([(level.period, level.value) for level in found]).T
+    if not np.allclose(levels, model.isf(1 / asked), rtol=1e-6, atol=0):  # as for a series, whose band is around these
+        chart.add("dashes", "model", asked, levels, label="counting each storm once")
     values, weights = sample.values[::-1], sample.weights[::-1]
     seen = (sample.n + 1) / (np.cumsum(weights) - (weights - 1) / 2)
     in_tail = max(int((values > tail["threshold"]).sum()), 1)

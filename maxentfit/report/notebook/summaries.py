@@ -14,7 +14,7 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.document import Document
 from maxentfit.core.errors import visible
 from maxentfit.report.notebook.kinds import ALTERED, command_of
-from maxentfit.report.terminal.models import data_text, model_headline
+from maxentfit.report.terminal.models import data_text, model_headline, shown_quantiles
 from maxentfit.report.terminal.style import digits_for, number
 
 _LONGEST_OPENING, _LONGEST_VALUE = 480, 90  # characters
@@ -72,7 +72,7 @@ def brief(value: Any) -> str:
 
 
 def _density_text(model: Density) -> str:
-    quantiles = model.ppf([0.05, 0.5, 0.95]).tolist()
+    quantiles = shown_quantiles(model, [0.05, 0.5, 0.95])
     low, median, high = (number(value, digits_for(quantiles) - 2) for value in quantiles)
     parts = [model_headline(model), data_text(model), f"median {median}, and 90% from {low} to {high}"]
     return "; ".join(part for part in parts if part)

@@ -39,6 +39,7 @@ from maxentfit.report.terminal.sensitivity import show_sensitivity
 
 _MOST_ROWS = 40  # of a table, and of the notes
 _MOST_JOINT_CHARTS = 4
+_MOST_LINES = 8
 
 
 def html_view(result: Any) -> str:
@@ -108,7 +109,7 @@ def _show_check(report: HtmlReport, verdict: Document) -> None:
             badge("fail" if finding["level"] == "fail" else "warn"),
             escape(", ".join(finding["columns"]) or WHOLE_TABLE),
             escape(f"{finding['file']}: {finding['message']}" if "file" in finding else finding["message"]),
-            escape(brief(finding["rows"]).strip("[]")),
+            escape(", ".join(map(str, finding["rows"][:_MOST_LINES])) + ", ..." * (len(finding["rows"]) > _MOST_LINES)),
         ]
         for finding in verdict.findings
     ]

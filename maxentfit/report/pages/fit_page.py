@@ -29,6 +29,7 @@ from maxentfit.report.terminal.models import (
     model_facts,
     model_headline,
     show_bundle_table,
+    shown_quantiles,
 )
 from maxentfit.report.terminal.rank import described, show_left_out
 from maxentfit.report.terminal.style import digits_for, number, span
@@ -179,7 +180,7 @@ def _data_facts(model: Density) -> list[tuple[str, str | None]]:
 
 
 def _show_quantiles(report: HtmlReport, model: Density) -> None:
-    values = model.ppf(QUANTILES).tolist()
+    values = shown_quantiles(model, QUANTILES)
     digits = digits_for(values) - 1
     beyond = is_extrapolated(model, values)
     rows = [

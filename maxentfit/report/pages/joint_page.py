@@ -107,6 +107,8 @@ def _conditional_report(
     report.section("The model over the data")
     report.charts(conditional_charts(model, table))
     report.line(_CHARTS_NOTE.format("inputs"), "dim")
+    if table.response is not None and not table.response.rows.is_plain:
+        report.line("Some rows are censored or entered late, so the dots need not fill the bands evenly.", "dim")
     report.section("What the inputs do")
     show_conditional(report, model)
     report.section("Quantiles")

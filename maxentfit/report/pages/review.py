@@ -6,17 +6,22 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
+from maxentfit.core import limits
 from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
+from maxentfit.core.errors import require_range
 from maxentfit.core.formatting import format_list
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.samples.series import series_notes
 from maxentfit.inference.ranking import CLEARLY_WORSE, MAXENT
+from maxentfit.report.terminal.models import shown_quantiles
 from maxentfit.report.terminal.style import digits_for
 
 _DOUBTFUL, _REJECTED = 0.05, 0.01  # p-values
+# With fewer replicates no p-value could fall below _REJECTED, and the worst model would only be doubted.
+_FEWEST_REPLICATES = 100
 _CLOSE = 0.02  # the greatest gap between two CDFs that is still of little practical account
 _FEW_ROWS = 30  # with fewer, the tests accept nearly any model
 _AS_GOOD = 2.0  # in BIC
@@ -50,6 +55,10 @@ class PlainVerdict(NamedTuple):
     word: str
     headline: str
     reasons: Sequence[str]
+
+
+def require_replicates(count: int) -> None:
+    require_range(f"with {option('report')}, {option('bootstrap')}", count, _FEWEST_REPLICATES, limits.REPLICATES)
 
 
 def own_spec(model: Density) -> str | None:
@@ -128,7 +137,7 @@ def _subject(model: Density) -> str:
 
 
 def _test_sentence(p_value: float, gap: float, replicates: int) -> str:
-    distance = f"The model's cumulative probabilities are within {100 * gap:.2g} percentage points of the data's"
+    distance = f"The model's cumulative probabilities are within {100 * abs(gap):.2g} percentage points of the data's"
     if p_value >= _DOUBTFUL:
         finding = "which chance can explain"
     else:
@@ -138,8 +147,10 @@ def _test_sentence(p_value: float, gap: float, replicates: int) -> str:
 
 
 def _range_sentence(model: Density) -> str:
-    quantiles = model.ppf([0.05, 0.5, 0.95]).tolist()
+    quantiles = shown_quantiles(model, [0.05, 0.5, 0.95])
     low, median, high = (_in_prose(value, digits_for(quantiles) - 2) for value in quantiles)
+    if low == high:
+        return f"By the model, at least nine values in ten are {median}."
     return f"By the model, the median is {median}, and nine values in ten lie from {low} to {high}."
 
 

@@ -155,8 +155,9 @@ def _dots(x: Array, y: Array, mark: Mark) -> str:
     known = ~np.isnan(x + y)
     radius = _DOT_RADIUS * mark.size
     ring = f"m{-radius:g} 0a{radius:g} {radius:g} 0 1 1 0 .1"
-    places = (f"M{across:.1f} {up:.1f}" for across, up in zip(x[known].tolist(), y[known].tolist()))
-    return "".join(place + ("h0" if mark.kind == "dots" else ring) for place in dict.fromkeys(places))
+    # Of dots that would cover one another, one is enough.
+    places = {(round(across), round(up)): (across, up) for across, up in zip(x[known].tolist(), y[known].tolist())}
+    return "".join(f"M{across:.1f} {up:.1f}{'h0' if mark.kind == 'dots' else ring}" for across, up in places.values())
 
 
 def _shape(mark: Mark, colour: str, path: str) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -276,8 +277,15 @@ def _misfit_text(model: Density) -> str | None:
     return f"the CDF is within {misfit:.3f} of the sample's; {tester} tests whether that is chance"
 
 
+def shown_quantiles(model: Density, levels: Sequence[float]) -> list[float]:
+    """Without the rounding error that would print the median of a symmetric density as -2e-16."""
+    values = model.ppf(levels)
+    noise = _ROUNDING * min(-values[0], values[-1])
+    return np.where((np.abs(values) < noise) & (noise < math.inf), 0.0, values).tolist()
+
+
 def show_quantiles(report: Report, model: Density) -> None:
-    values = model.ppf(_LEVELS).tolist()
+    values = shown_quantiles(model, _LEVELS)
     digits = digits_for(values) - 1
     rows = {"Quantile": values}
     intervals = model.extras.get("intervals")

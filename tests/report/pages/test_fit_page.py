@@ -68,7 +68,7 @@ def test_the_verdict_follows_the_truth(values, family, tone, words, tmp_path, rn
     ],
 )
 def test_each_kind_of_rows_has_every_part(flags, words, cli):
-    model = cli("fit", *f"sample_data/{flags}".split(), "--report", "page.html", "--bootstrap", 99, "--json").json
+    model = cli("fit", *f"sample_data/{flags}".split(), "--report", "page.html", "--bootstrap", 100, "--json").json
     page = text_of("page.html")
     assert words in page and all(note in page for note in model["notes"])
     assert all(part in page for part in ("95% interval", "Anderson-Darling", "BIC behind", "p(x) = "))
@@ -101,6 +101,10 @@ def test_a_name_that_is_no_page_is_refused_before_the_fit(cli, write):
     assert "named twice" in cli("fit", data, "--report", "a.html", "-o", "a.html", code=2).err
     with pytest.raises(maxentfit.InputError, match="ends in .html"):
         maxentfit.fit_joint(data, report=True)
+
+
+def test_too_few_replicates_to_reject_a_model_are_refused(cli):
+    assert "100" in cli("fit", "sample_data/yield.csv", "--report", "a.html", "--bootstrap", 19, code=2).err
 
 
 def test_every_page_in_a_browser(cli, write, rng, tmp_path):
