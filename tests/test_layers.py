@@ -176,7 +176,4 @@ def test_the_tests_mirror_the_package():
 def test_only_the_views_import_by_name():
     """A name in a string would pass the tests above unseen."""
     by_name = re.compile(r"(import_module|__import__)\(f?'maxentfit")
-    assert {module for module, tree in SOURCES.items() if by_name.search(ast.unparse(tree))} == {
-        "core.views",
-        "cli.main",
-    }
+    assert {module for module, tree in SOURCES.items() if by_name.search(ast.unparse(tree))} == {"core.views"}

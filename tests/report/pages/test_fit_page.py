@@ -59,7 +59,7 @@ def test_the_verdict_follows_the_truth(values, family, tone, words, tmp_path, rn
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        ("bearings.csv -c hours --event failed --family weibull", "29 binned or censored"),
+        ("lead.csv --family lognormal", "49 binned or censored"),
         ("lifetimes.csv --lower after --upper by --weights parts", "fits the data"),
         ("survey.csv -c income --weights weight", "sampling weights"),
         ("arrivals.csv", "integers in"),
