@@ -173,7 +173,8 @@ def test_the_tests_mirror_the_package():
     assert [folder for folder in folders - {Path("release")} if not (PACKAGE / folder).is_dir()] == []
 
 
-def test_only_the_views_import_by_name():
+def test_only_views_and_commands_are_imported_by_name():
     """A name in a string would pass the tests above unseen."""
-    by_name = re.compile(r"(import_module|__import__)\(f?'maxentfit")
-    assert {module for module, tree in SOURCES.items() if by_name.search(ast.unparse(tree))} == {"core.views"}
+    by_name = re.compile(r"(import_module|__import__)\(f?.maxentfit")
+    found = {module for module, tree in SOURCES.items() if by_name.search(ast.unparse(tree))}
+    assert found == {"core.views", "cli.main"}

@@ -13,6 +13,7 @@ from maxentfit.core.samples.sample import Sample
 from maxentfit.inference.intervals import QUANTILES
 from maxentfit.report.charts.chart import Chart
 from maxentfit.report.charts.densities import bundle_charts, model_charts, ranking_charts
+from maxentfit.report.charts.paper import paper_chart
 from maxentfit.report.charts.samples import upper_tail_chart, variable_name
 from maxentfit.report.charts.tail import tail_charts
 from maxentfit.report.html_frame import badge, escape, whole_page
@@ -152,7 +153,9 @@ def _charts(model: Density, sample: Sample) -> list[Chart]:
     if not model.weight:
         return charts[:1]
     if "tail" not in model.extras:
-        return [*charts, upper_tail_chart(model, sample, charts[0].x_axis)]
+        density, difference, quantiles = charts
+        paper = paper_chart(model, sample)
+        return [density, difference, quantiles, paper or upper_tail_chart(model, sample, density.x_axis)]
     density, *of_the_tail = tail_charts(model, sample)
     return [density, *charts[1:], *of_the_tail]
 
@@ -217,7 +220,7 @@ def _show_ranking(report: HtmlReport, review: FitReview, ranking: Document) -> N
         name, values = described(row)
         behind = row["bic"] - ranking.ranking[0]["bic"]
         label = f"{name} (this model)" if row is own else name
-        rows.append([label, f"{behind:.1f}", number(quantile, digits_for(far[:_NEAREST]) - 2), values])
+        rows.append([label, f"{behind:.1f}", number(quantile, digits_for(far[:_NEAREST]) - 1), values])
     headers = ["Family", "BIC behind", f"{_FAR_LEVEL:.0%} point", "Parameters"]
     is_near = [index < _NEAREST or row is own for index, row in enumerate(ranking.ranking)]
     report.table(headers, [row for row, near in zip(rows, is_near) if near], (0, 3))

@@ -68,6 +68,8 @@ def own_spec(model: Density) -> str | None:
 
 def own_row(model: Density, ranking: Document) -> Mapping[str, Any] | None:
     """The row of the ranking that is this model, if one is."""
+    if model.family and "lmoments" in model.family:  # the ranking is by maximum likelihood
+        return None
     is_default = model.selection is not None and model.selection["method"] == "auto" and "tail" not in model.extras
     for row in ranking.ranking:
         if row["name"] != MAXENT and row["spec"] == own_spec(model):

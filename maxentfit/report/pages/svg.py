@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -11,13 +10,14 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.report.axes import Axis
-from maxentfit.report.charts.chart import Chart, Mark
+from maxentfit.report.charts.chart import Chart, Mark, Tick
 from maxentfit.report.html_frame import CHARACTER_WIDTH, FIGURE_WIDTH, escape, svg_figure, svg_text
 from maxentfit.report.pages.ticks import round_values, tick_labels
 
 # In the units of the figure.
 _HEIGHT, _TOP, _RIGHT, _BOTTOM = 250, 8, 10, 38
 _LINE_HEIGHT = 16
+_LEAST_GAP = 13  # between the middles of two labels of one character
 _LINE_WIDTH, _DOT_RADIUS = 1.8, 2.8
 _FAR = 2000  # a point further out than this is drawn here, beyond the edge all the same
 _MARGIN = 0.03  # of an axis, at each end
@@ -38,7 +38,10 @@ class _Scale(NamedTuple):
         share = (self.axis.forward(values) - self.first) / (self.last - self.first)
         return np.clip(self.length * (1 - share if self.is_upward else share), -_FAR, _FAR)
 
-    def ticks(self) -> list[tuple[float, str]]:
+    def ticks(self, given: Sequence[Tick]) -> list[tuple[float, str]]:
+        """Round numbers, unless the chart has ticks of its own."""
+        if given:
+            return [(float(self.place(np.array(position))), label) for position, label in given]
         ends = np.nan_to_num(self.axis.inverse(np.array([self.first, self.last])))
         values = round_values(self.axis, *ends.tolist())
         return list(zip(self.place(np.array(values)).tolist(), tick_labels(values)))
@@ -54,7 +57,7 @@ def chart_figure(chart: Chart) -> str:
     heights = [values for mark in chart.marks for values in _heights(mark)]
     y_ends = _ends(chart.y_axis, heights) if chart.top is None else (0.0, chart.top)
     up = _Scale(chart.y_axis, *y_ends, height, is_upward=True)
-    y_ticks = _apart(up.ticks(), character_width=0)
+    y_ticks = _apart(up.ticks(chart.y_ticks), character_width=0)
     left = CHARACTER_WIDTH * max((len(label) for _, label in y_ticks), default=0) + 10
     left += _LINE_HEIGHT if chart.y_label else 0
     width = FIGURE_WIDTH - left - _RIGHT
@@ -66,7 +69,7 @@ def chart_figure(chart: Chart) -> str:
     for y, label in y_ticks:
         shapes.append(f'<path class="rule" d="M{left:.1f} {_TOP + y:.1f}h{width:.1f}"/>')
         shapes.append(svg_text(label, left - 5, _TOP + y + 4, "end"))
-    for x, label in _named_ticks(across, chart.x_names) or _apart(across.ticks(), CHARACTER_WIDTH):
+    for x, label in _named_ticks(across, chart.x_names) or _apart(across.ticks(chart.x_ticks), CHARACTER_WIDTH):
         half = len(label) * CHARACTER_WIDTH / 2
         if half <= left + x <= FIGURE_WIDTH - half:
             shapes.append(f'<path class="rule" d="M{left + x:.1f} {_TOP}v{height + 3}"/>')
@@ -98,13 +101,16 @@ def _ends(axis: Axis, values: Sequence[Array]) -> tuple[float, float]:
 
 def _apart(ticks: Sequence[tuple[float, str]], character_width: float) -> Sequence[tuple[float, str]]:
     """Every so many ticks, so that their labels do not touch. Each character takes `character_width` along the axis."""
-    if len(ticks) < 2:
-        return ticks
     labels = [label for _, label in ticks]
-    room = _LINE_HEIGHT + character_width * (max(map(len, labels)) - 1)
-    stride = math.ceil(room / max(np.abs(np.diff([place for place, _ in ticks])).min(), 0.1))
     anchor = labels.index("0") if "0" in labels else 0
-    return ticks[anchor % stride :: stride]
+    for stride in range(1, len(ticks)):
+        kept = ticks[anchor % stride :: stride]
+        if all(
+            abs(second - first) >= _LEAST_GAP + character_width * (len(one + other) / 2 - 1)
+            for (first, one), (second, other) in itertools.pairwise(kept)
+        ):
+            return kept
+    return ticks[:1]
 
 
 def _named_ticks(across: _Scale, names: Sequence[str]) -> list[tuple[float, str]]:

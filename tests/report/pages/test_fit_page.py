@@ -53,7 +53,8 @@ def test_the_verdict_follows_the_truth(values, family, tone, words, tmp_path, rn
     maxentfit.fit(rng.permutation(values), family=family, report=tmp_path / "page.html", bootstrap=199)
     found, headline = verdict_of(tmp_path / "page.html")
     assert found == tone and words in headline
-    assert f"{family} (this model)" in text_of(tmp_path / "page.html")
+    page = text_of(tmp_path / "page.html")
+    assert f"{family} (this model)" in page and f"on {family.partition('(')[0]} paper" in page
 
 
 @pytest.mark.parametrize(
