@@ -259,6 +259,7 @@ class Outcome(NamedTuple):
     errors: list
     held: list
     p_value: float
+    misses: list
 
 
 def judged(rows, model):
@@ -277,7 +278,7 @@ def judged_quantiles(rows, model):
 
 def trial(rows, seed=0):
     model = maxentfit.fit(**rows.data(), **rows.choices(), intervals=True, bootstrap=399, seed=seed)
-    errors, held = [], []
+    errors, held, misses = [], [], []
     for level, estimate, (lower, upper) in judged_quantiles(rows, model):
         truth = rows.quantile(level)
         miss = truth - estimate
@@ -286,8 +287,9 @@ def trial(rows, seed=0):
             miss = np.sign(miss) * max(abs(miss) - 1, 0)
         errors.append(abs(1.96 * miss / reach) if miss else 0.0)
         held.append(lower <= truth <= upper)
+        misses.append(miss)
     tested = maxentfit.gof(**{"values": None, **rows.data()}, density=model, bootstrap=REPLICATES, seed=seed)
-    return Outcome(errors, held, tested.statistics["ad"]["p_value"])
+    return Outcome(errors, held, tested.statistics["ad"]["p_value"], misses)
 
 
 def fitted(rows, scale=1.0):
@@ -380,6 +382,15 @@ def figures(settings):
             )
 
 
+def is_biased(runs):
+    """By more than the estimates' own spread. An interval is stretched to hold its estimate, and so would hide this."""
+    misses, count = np.array([run.misses for run in runs]), len(runs)
+    if count < 2:
+        return False
+    allowed = stats.nct.isf(BY_CHANCE, count - 1, np.sqrt(count)) / np.sqrt(count)
+    return bool((np.abs(misses.mean(axis=0)) > allowed * misses.std(axis=0, ddof=1)).any())
+
+
 def summary(outcomes):
     """A run's quantiles are not independent, so a cell's noise is judged as if each run gave one interval."""
     near = {name: np.mean([np.array(run.errors) <= 4 for run in runs]) for name, runs in outcomes.items()}
@@ -403,6 +414,7 @@ def summary(outcomes):
         "% within 4 errors": pooled(near, 100),
         "% held": pooled(held, 95),
         "cells under 88%": count_of(narrow),
+        "cells biased": count_of(name for name, runs in outcomes.items() if is_biased(runs)),
         "% rejected": pooled(rejected, 5),
         "cells over 9%": count_of(harsh),
     }

@@ -227,6 +227,11 @@ def _add_return_levels(
         document["return_level_interval"] = question_intervals(model, questions, level)[0]
     if observed_range(model) is None or all(entry.interval is not None for entry in found):
         return []
+    if isinstance(model, Density) and "storms" in (model.extras.get("tail") or {}):
+        return [
+            "A period shorter than the usual gap between storms has a level below the threshold, where no storms were"
+            f" counted. It is rough, and has no interval. Lower {option('tail_above')}."
+        ]
     return [
         f"The data alone cannot bound every return level. A fit with {option('tail_above')} or {option('family')}"
         " gives intervals."

@@ -103,14 +103,19 @@ def stored_rows(rows: Sample, is_whole: bool) -> dict[str, Any]:
 
 
 def with_rows_kept(model: Density, rows: Sample) -> Density:
-    """For any other model of censored or late rows, whose likelihood its formula does not tell."""
-    return model.annotated(extras={**model.extras, ROWS_KEY: plain(stored_rows(rows, is_whole=True))})
+    """For any other model of censored, late or surveyed rows, whose likelihood its formula does not tell."""
+    stored = stored_rows(rows, is_whole=True)
+    if rows.squared is not None:
+        stored["squared"] = stored_rows(rows.squared, is_whole=True)
+    return model.annotated(extras={**model.extras, ROWS_KEY: plain(stored)})
 
 
 def kept_rows(model: Density) -> Sample | None:
     if ROWS_KEY not in model.extras:
         return None
-    return read_rows(read_as(RowKeys, model.extras[ROWS_KEY], ROWS_KEY))
+    rows = read_rows(read_as(RowKeys, model.extras[ROWS_KEY], ROWS_KEY))
+    squared = model.extras[ROWS_KEY].get("squared")
+    return replace(rows, squared=squared and read_rows(read_as(RowKeys, squared, f"{ROWS_KEY}.squared")))
 
 
 def require_sound(holds: object) -> None:

@@ -76,7 +76,7 @@ def fit_sample(sample: Sample, options: FitOptions) -> Density:
         notes.append(
             f"The whole numbers are taken as measurements. If they are counts, add {option('discrete', True)}."
         )
-    if not sample.is_plain:
+    if not sample.is_plain or sample.squared is not None:
         from maxentfit.fitting.condensed_rows import with_rows_kept
 
         density = with_rows_kept(density, told_apart(sample.independent, places))
@@ -96,7 +96,8 @@ def _grid_that_matters(account: Account, options: FitOptions) -> RoundingGrid | 
     sample, is_chosen = account.sample, options.functions is None
     if account.fine_grid is None:
         return None
-    if account.has_rounded_zero and any(is_undefined(function, sample)[0] for function in options.fixed_functions()):
+    has_rounded_zero = account.has_rounded_zero or (options.discrete is False and account.is_counts)
+    if has_rounded_zero and any(is_undefined(function, sample)[0] for function in options.fixed_functions()):
         return account.grid
     is_biased = account.rounding_bias > (_NEGLIGIBLE_BIAS if is_chosen else _BIAS_OF_MOMENTS)
     if sample.stated_resolution or is_biased or (is_chosen and account.heap):  # a free shape would follow each heap

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -59,7 +59,8 @@ def fit_beside_atoms(
 
     An interval or a window may hold an atom, and so do the `cells` of any atoms that share theirs. Such rows are
     divided between the atoms and the density, and that is fitted again, until the division moves by less than
-    `tolerance` standard errors. This is EM, so it ends at the maximum of the whole likelihood.
+    `tolerance` standard errors. This is EM, so it ends at the maximum of the likelihood. The density has the windows of
+    its own rows only: those of the atoms' rows would add a little information, but EM need not settle with them.
     """
     is_shared, n = cells.holds(places).any(axis=1), weights.sum() + rest.n
     if not is_shared.any() and not rest.intervals.holds(places).any() and not rest.windows.holds(places).any():
@@ -69,16 +70,19 @@ def fit_beside_atoms(
     doubtful = Intervals(*map(np.concatenate, zip(cells._replace(weights=cells.weights + others), rest.intervals)))
     exact = np.append(np.where(is_shared, 0, weights), rest.weights.sum() - others.sum())
     neighbours = np.minimum(np.interp(shared, rest.values, rest.weights), cells.weights / 2) if len(shared) else others
-    kept, kept_windows = np.append(neighbours + others, rest.intervals.weights), rest.windows.weights
+    kept, model = np.append(neighbours + others, rest.intervals.weights), None
     for _ in range(math.ceil(1 / tolerance)):
         intervals = Intervals.joined(rest.intervals._replace(weights=kept[len(shared) :]))
-        rows = replace(rest, intervals=intervals, windows=Intervals.joined(rest.windows._replace(weights=kept_windows)))
+        rows, returned = replace(rest, intervals=intervals), np.maximum(kept[: len(shared)] - others, TINY)
         if len(shared):
-            returned = np.maximum(kept[: len(shared)] - others, TINY)
             points = merge_ties(np.append(rest.values, shared), np.append(rest.weights, returned))
             rows = replace(rows, values=points.values, weights=points.weights, is_value=points.is_value, totals={})
+        if rest.is_windowed:
+            left = dict.fromkeys(places, 0.0) | dict(zip(shared.tolist(), returned / weights[is_shared]))
+            rows = replace(rows, windows=_own_windows(rows, left, model))
         smooth = fit(rows)
-        shares, now_kept, kept_windows = _divided(smooth, places, exact, doubtful, rest.windows)
+        shares, now_kept = _divided(smooth, places, exact, doubtful, rest.windows)
+        model = smooth.with_atoms(_atoms(places, shares, n)) if rest.is_windowed else None
         moved, kept = np.abs(now_kept - kept).sum(), now_kept
         if moved < tolerance * math.sqrt(weights.min()) / 2:
             break
@@ -87,6 +91,26 @@ def fit_beside_atoms(
     elif smooth.discrete:
         shares = shares + (1 - shares.sum()) * smooth.pmf(np.array(places))
     return beside(smooth, _atoms(places, shares, n))
+
+
+def _own_windows(rows: Sample, left: Mapping[float, float], model: Density | None) -> Intervals:
+    """Of the density's rows. It is `left` a share of those at each atom, and the `model` divides the intervals."""
+    assert rows.ordered is not None
+    lower, upper, weights, entries = rows.ordered
+    shares, is_exact = np.ones(len(lower)), lower == upper
+    for place, share in left.items():
+        shares[is_exact & (lower == place)] = share
+    if model is not None and not is_exact.all():
+        shares[~is_exact] = _density_shares(Intervals(lower, upper, weights).take(~is_exact), model)
+    windows = Intervals.joined(Intervals(entries, np.full(len(entries), np.inf), weights * shares))
+    return windows.times(rows.n / windows.weights.sum())
+
+
+def _density_shares(rows: Intervals, model: Density) -> Array:
+    """The part of each interval's probability that no atom explains."""
+    return np.asarray(
+        np.nan_to_num(model.weight * rows.probabilities(model.with_atoms(())) / rows.probabilities(model))
+    )
 
 
 def _other_rows_in(cells: Intervals, rest: Sample) -> Array:
@@ -103,8 +127,8 @@ def _atoms(places: Sequence[float], shares: Array, n: float) -> tuple[Atom, ...]
 
 def _divided(
     smooth: Density, places: Sequence[float], exact: Array, intervals: Intervals, windows: Intervals
-) -> tuple[Array, Array, Array]:
-    """The atoms' likeliest shares beside this density, and the weight that it keeps of each interval and window."""
+) -> tuple[Array, Array]:
+    """The atoms' likeliest shares beside this density, and the weight that it keeps of each interval."""
     inside, visible = (np.vstack([rows.holds(places), rows.probabilities(smooth)]) for rows in (intervals, windows))
     shares = np.full(len(exact), 1 / len(exact))
     for _ in range(_SHARE_ROUNDS):
@@ -112,11 +136,7 @@ def _divided(
         if len(windows.weights):
             seen /= visible @ (windows.weights / (shares @ visible + TINY)) + TINY
         shares = seen / seen.sum()
-    kept = [
-        rows.weights * shares[-1] * held[-1] / (shares @ held + TINY)
-        for rows, held in ((intervals, inside), (windows, visible))
-    ]
-    return shares[:-1], kept[0], kept[1]
+    return shares[:-1], intervals.weights * shares[-1] * inside[-1] / (shares @ inside + TINY)
 
 
 def beside(density: Density, atoms: tuple[Atom, ...]) -> Density:
@@ -151,11 +171,7 @@ def without_atoms(sample: Sample, model: Density) -> Sample:
     """The rows of the model's density: each interval and window keeps the part of its weight that no atom explains."""
     if not model.atoms:
         return sample
-    smooth = model.with_atoms(())
     intervals, windows = (
-        Intervals.joined(
-            rows.times(np.nan_to_num(model.weight * rows.probabilities(smooth) / rows.probabilities(model)))
-        )
-        for rows in (sample.intervals, sample.windows)
+        Intervals.joined(rows.times(_density_shares(rows, model))) for rows in (sample.intervals, sample.windows)
     )
     return replace(sample.without_atoms(model.atoms), intervals=intervals, windows=windows)

@@ -55,7 +55,10 @@ def witness_notes(density: Density, account: Account) -> list[str]:
         return []
     notes = [_infinite_moments(density), _negative_mass(density, sample), _guessed_ceiling(density, sample)]
     if sample.censored or sample.is_windowed:
-        notes += [_against_turnbull(density, replace(sample, grid=account.grid)), _before_entry(density, sample)]
+        notes += [
+            _against_turnbull(density, replace(sample, grid=None if density.discrete else account.grid)),
+            _before_entry(density, sample),
+        ]
         notes.append(_cliff(density, sample) or _mostly_unseen(density, sample))
     else:
         notes += [_spread(density, sample), _mean(density, sample)]
@@ -86,7 +89,7 @@ def _guessed_ceiling(density: Density, sample: Sample) -> str | None:
 
 def _before_entry(density: Density, sample: Sample) -> str | None:
     first = float(sample.windows.lower.min(initial=np.inf))
-    if not math.isfinite(first) or first < sample.mean - _ENTRY_IN_REACH * sample.sd or 0 <= first < sample.sd / 100:
+    if not math.isfinite(first) or first < sample.mean - _ENTRY_IN_REACH * sample.sd or abs(first) < sample.sd / 100:
         return None
     where = f"{first:.6g}, the first entry, below which no row could be seen"
     if density.bounds.lower >= first:

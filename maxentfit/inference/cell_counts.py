@@ -80,7 +80,10 @@ def count_in_cells(sample: Sample, model: Distribution, x: Array, grid: Rounding
 
     counts = tally(rows)
     squares = counts if sample.squared is None else tally(_as_counted(sample.squared, model, grid))
-    windows = _windows(rows.windows, entries, edges, model) if rows.is_windowed else None
+    windows = None
+    if rows.is_windowed:
+        latest = np.append(stop[:units] - 1, first[units:])
+        windows = _with_rows_at_risk(_windows(rows.windows, entries, edges, model), latest, counts)
     return CellCounts(edges, cell_probabilities(model, edges), Runs(first, stop, counts[None]), squares, units, windows)
 
 
@@ -114,12 +117,12 @@ def _finite_ends(intervals: Intervals) -> tuple[Array, Array]:
 
 
 def _common_ends(intervals: Intervals, most: int) -> Array:
-    """Of many ends, an even spread by weight, which takes in every common one."""
+    """Of many ends, a spread by weight that takes in every common one. It is closest at each side, where few rows are."""
     ends, weights = _finite_ends(intervals)
     if len(ends) <= most:
         return ends
     running = np.cumsum(weights)
-    return distinct(ends[running.searchsorted(np.linspace(0, running[-1], most))])
+    return distinct(ends[running.searchsorted(running[-1] * np.sin(np.linspace(0, np.pi / 2, most)) ** 2)])
 
 
 def _onto_near_ends(x: Array, intervals: Intervals, model: Distribution) -> Array:
@@ -167,3 +170,15 @@ def _windows(windows: Intervals, entries: Array, edges: Array, model: Distributi
     starts = distinct(first)
     weights = np.bincount(starts.searchsorted(first), windows.weights)
     return Runs(starts, np.full(len(starts), len(edges) + 1), weights[None])
+
+
+def _with_rows_at_risk(windows: Runs, latest: Array, counts: Array) -> Runs:
+    """`latest` is the last cell at which each record's window can open.
+
+    Moving the ends to edges may leave more windows beyond a cell than there are rows, and then the likelihood has no
+    maximum. The excess opens earlier.
+    """
+    beyond = np.cumsum(windows.weights[0, ::-1])[::-1]
+    beyond[1:] = np.minimum(beyond[1:], (latest >= windows.first[1:, None]) @ counts)
+    weights = -np.diff(beyond, append=0)
+    return Runs(windows.first[weights > 0], windows.stop[weights > 0], weights[None, weights > 0])

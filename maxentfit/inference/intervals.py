@@ -102,7 +102,8 @@ def estimate_intervals(
     x = grid_points(model, _BAND_POINTS)
     rows = _as_recorded(account, model)
     plausible = PlausibleModels(model, around, rows, marks_around(x), reshaped=chosen)
-    tilts = plausible.draw(replicates, generator, model_is_maximum=not chosen and rows.grid is None)
+    is_maximum = not chosen and rows.grid is None and not (places and rows.is_windowed)
+    tilts = plausible.draw(replicates, generator, model_is_maximum=is_maximum)
     limits, band = _likelihood_limits(plausible, tilts, x, level)
 
     # With a row or two in an interval, the order statistics are all but those of exact rows.

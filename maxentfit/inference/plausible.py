@@ -97,7 +97,7 @@ class PlausibleModels:
             return np.zeros((count, 0))
         maximum = self.family.refit(self.counted.records.weights)
         if not maximum.converged[0]:
-            raise SolveError("the likelihood has no clear maximum, so there are no intervals. Use fewer functions.")
+            raise SolveError("the likelihood has no clear maximum, so there are no intervals. Fit a simpler model.")
         # Where no row sees a tail, the maximum may turn it up. The nearest density on the way to the model serves then.
         on_the_way = maximum.points * np.linspace(1, 0, _STEPS_BACK)[:, None]
         peak = on_the_way[np.isfinite(self._heights(on_the_way)).argmax()]

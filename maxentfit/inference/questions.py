@@ -192,7 +192,7 @@ def _beyond_an_estimated_end(profile: LikelihoodIntervals, question: Question) -
 def _rows_behind(model: Density) -> Sample | None:
     """Exact rows need not be kept, since those that the model expects have nearly the same likelihood."""
     data = model.data or {}
-    if data.get("censored") or data.get("entered"):
+    if data.get("censored") or data.get("entered") or data.get("weight_kind") == "sampling":
         return kept_rows(model)
     if not data.get("n"):
         return None

@@ -119,7 +119,8 @@ class Replicates:
             lower, upper = np.append(x, ends[first[units:]]), np.append(x, ends[stop[units:]])
             entries = np.full(len(lower), ends[opens]) if self.sample.is_windowed else None
             collector.add_intervals(lower, upper, np.append(weights[unit] / rows[unit], weights[units:]), entries)
-        return replace(collector.sample(resolution=self.sample.stated_resolution), ordered=None)
+        drawn = collector.sample(resolution=self.sample.stated_resolution)
+        return drawn if drawn.is_windowed else replace(drawn, ordered=None)
 
     def _draw(self, count: int, generator: np.random.Generator) -> Iterator[Array]:
         """For each window: the weight of each record in each replicate, which adds up to the window's own."""

@@ -19,7 +19,7 @@ def linear_part(model: FamilyRegression) -> str:
     domain = model.spec.family.parameter(name).domain
     if domain is Domain.PROBABILITY:
         return f"ln({name}/(1-{name}))" if sign > 0 else f"ln((1-{name})/{name})"
-    return name if domain is Domain.REAL else f"ln({name})"
+    return name if domain in (Domain.REAL, Domain.LOCATION) else f"ln({name})"
 
 
 def meanings(model: FamilyRegression) -> dict[str, str]:

@@ -8,6 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 import maxentfit
+from benchmarks import laws
 from benchmarks.laws import autoregression, storms
 from maxentfit import InputError, SolveError, fit, fit_groups, gof, rank
 
@@ -228,3 +229,65 @@ def test_a_value_rounded_to_zero_stands_for_its_cell(rng):
     assert (values == 0).any()
     assert parameters(fit(values, family="weibull"))["shape"] == pytest.approx(2, abs=0.2)
     assert fit(values, ["x", "ln(x)"]).mean() == pytest.approx(values.mean(), rel=0.01)
+
+
+@pytest.mark.parametrize("choices", [{}, {"functions": ["ln(x)", "ln(x)^2"]}])
+def test_an_atom_among_rows_that_entered_late(choices):
+    generator = np.random.default_rng(0)
+    values = np.where(generator.random(6000) < 0.2, 3, generator.lognormal(0, 0.8, 6000))
+    entries = generator.choice([0, 1, 2], 6000)
+    model = maxentfit.fit(values[values > entries], entry=entries[values > entries], atoms=[3], **choices)
+    assert (model.cdf(1), model.pmf(3)) == pytest.approx((0.4, 0.2), abs=0.025)
+
+
+def test_the_rows_show_whether_a_count_may_equal_its_entry():
+    generator = np.random.default_rng(0)
+    counts, entries = generator.poisson(4, 6000), generator.integers(0, 6, 6000)
+    stray = np.arange(6000) == np.argmax(counts == entries)
+    for seen in (counts > entries, counts >= entries, (counts > entries) | stray):
+        model = maxentfit.fit(counts[seen], entry=entries[seen], family="poisson")
+        assert model.mean() == pytest.approx(4, abs=0.12)
+        assert not any("poor" in note for note in model.notes)
+
+
+def test_whole_ages_without_the_rows_of_no_length():
+    generator = np.random.default_rng(0)
+    ages, entries = np.round(6 * generator.weibull(1.5, 10_000)), np.round(generator.uniform(0, 6, 10_000))
+    model = maxentfit.fit(ages[ages > entries], entry=entries[ages > entries], family="weibull")
+    assert model.family["parameters"]["shape"] == pytest.approx(1.5, abs=0.07)
+
+
+def test_intervals_asked_for_later_allow_for_where_the_heavy_weights_lie():
+    values = np.random.default_rng(0).lognormal(0.64, 0.8, 600)  # a lognormal(0, 0.8), drawn in proportion to size
+    choices = {"weights": 1 / values, "support": (0, np.inf)}
+    asked = [
+        maxentfit.fit(values, functions=["ln(x)", "ln(x)^2"], **choices),
+        maxentfit.fit(values, family="lognormal", **choices),
+    ]
+    widths = [np.ptp(maxentfit.eval(model, quantile=0.1, level=0.95).quantile_interval) for model in asked]
+    assert widths[0] == pytest.approx(widths[1], rel=0.25)
+
+
+def test_a_timeout_with_jitter_is_a_cap_and_a_far_cluster_is_not():
+    generator = np.random.default_rng(1)
+    values = generator.lognormal(6.8, 0.9, 4000)
+    capped = maxentfit.fit(np.where(values > 5000, 5000 + generator.exponential(3, 4000), values), tail_above="auto")
+    assert capped.data["cap"] == pytest.approx(5000, abs=20)
+    assert maxentfit.eval(capped, return_period=1000).return_level_interval[0][1] == np.inf
+    apart = np.append(generator.normal(10, 1, 900), generator.normal(1000, 1, 100))
+    assert "cap" not in maxentfit.fit(apart, family="normal").data
+
+
+def test_the_fullest_heaps_are_no_atoms():
+    generator = np.random.default_rng(1000)
+    values, stops = generator.lognormal(3, 0.7, 2000), generator.uniform(5, 120, 2000).round()
+    heaped = np.where(generator.random(2000) < 0.5, 5 * np.round(values / 5), values.round())
+    assert not maxentfit.fit(np.where(values <= stops, heaped, stops), event=values <= stops).atoms
+
+
+def test_a_period_shorter_than_the_gap_between_storms_has_no_interval():
+    model = maxentfit.fit(laws.storms(np.random.default_rng(0)), tail_above=3, series=True)
+    found = maxentfit.eval(model, return_period=[30, 1000])
+    assert found.return_level[0] == pytest.approx(np.log(30 / 4), abs=0.3)
+    assert found.return_level_interval[0] is None
+    assert any("gap between storms" in note for note in found.notes)

@@ -11,7 +11,7 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.core.caller import option
-from maxentfit.core.samples.atoms import find_atoms, looks_discrete
+from maxentfit.core.samples.atoms import find_atoms, is_one_of_the_heaps, looks_discrete
 from maxentfit.core.samples.grids import RoundingGrid, heap_step, uneven_grid
 from maxentfit.core.samples.intervals import Intervals, OrderedRows
 from maxentfit.core.samples.sample import Sample
@@ -20,6 +20,8 @@ _QUARTILES_APART = 1.349  # standard deviations, in a normal
 _NEGLIGIBLE_STEP = 1e-5  # of the spread; a narrower cell is a point, and its probability would lose digits
 _CROWDED = 5  # rows in a cell
 _NEXT_CELLS = 3.5
+_LEAST_PILE, _MOST_PILED, _PILE_SIZES = 10, 0.3, 24  # in rows, as a share of them, and the sizes tried between
+_PILE_NARROWING = 40
 
 
 class Account:
@@ -36,7 +38,11 @@ class Account:
     @cached_property
     def atoms(self) -> list[float]:
         """The values that are far commoner than any density explains."""
-        return find_atoms(self.sample)
+        sample, found = self.sample, find_atoms(self.sample)
+        if not found or len(found) == len(sample.values) or sample.stated_resolution is not None:
+            return found
+        heap = sample.resolution and heap_step(sample.values, sample.ties, sample.resolution)
+        return [place for place in found if not (heap and is_one_of_the_heaps(sample, place, heap))]
 
     @cached_property
     def _graded(self) -> Sample:
@@ -109,10 +115,11 @@ class Account:
 
     @cached_property
     def cap(self) -> float | None:
-        """The greatest value, if rows pile up there as they do at a timeout."""
+        """The greatest value, if rows pile up there as they do at a timeout; or the start of a narrow pile there."""
         sample = self.sample
         is_piled_up = bool(self.atoms) and self.atoms[-1] == sample.extent.upper and self._graded is not sample
-        return self.atoms[-1] if is_piled_up and self.atoms[-1] > 0 and not self.is_counts else None
+        cap = self.atoms[-1] if is_piled_up else _narrow_pile(sample)
+        return cap if cap is not None and cap > 0 and not self.is_counts else None
 
     def rows(self, atoms: Sequence[float], grid: RoundingGrid | None) -> Sample:
         """What a model is fitted to: the rows away from these atoms, each value standing for its cell of the grid."""
@@ -136,9 +143,24 @@ class Account:
         ]
 
 
+def _narrow_pile(sample: Sample) -> float | None:
+    """The top rows span far less than as many rows below them, which lead up to them with no wide gap."""
+    if sample.ties.sum() < _LEAST_PILE / _MOST_PILED or sample.intervals.upper.max(initial=0) > sample.values[-1]:
+        return None
+    shares = np.geomspace(_MOST_PILED, _LEAST_PILE / sample.ties.sum(), _PILE_SIZES)
+    tops, starts, below = sample.quantile(1 - np.outer([0.1, 1, 2], shares))
+    spans = tops - starts
+    for start, least, span in zip(starts.tolist(), below.tolist(), spans.tolist()):
+        if 0 < _PILE_NARROWING * span < start - least:
+            leading = sample.proxy.values[(sample.proxy.values >= least) & (sample.proxy.values <= start)]
+            if len(leading) > 1 and np.diff(leading).max() < (start - least) / 2:
+                return float(leading[leading >= start - span][0])
+    return None
+
+
 def cap_note(cap: float) -> str:
     return (
-        f"Many values are tied at the highest value, {cap:.12g}, which may be a cap such as a timeout. If it is, they"
+        f"Many values pile up at the top, at {cap:.12g}, which may be a cap such as a timeout. If it is, they"
         f" say nothing of what lies beyond; write them as >{cap:.12g}, so that they count as censored."
     )
 

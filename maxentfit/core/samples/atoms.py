@@ -69,6 +69,14 @@ def find_atoms(sample: Sample) -> list[float]:
     return sorted(sample.values[atoms].tolist())
 
 
+def is_one_of_the_heaps(sample: Sample, place: float, heap: float) -> bool:
+    """In the bulk of the rows, the next heaps may lie beyond the neighbourhood that `find_atoms` looks at."""
+    steps = np.abs(sample.values - place) / heap
+    beside = sample.ties[np.abs(steps - 1) < 1e-6].max(initial=0)
+    is_on_a_heap = abs(place / heap - round(place / heap)) < 1e-6
+    return is_on_a_heap and place != sample.values[0] and not _stands_out(sample.ties[steps.argmin()], beside)
+
+
 def _commonest_neighbour(ties: Array, running: Array, index: int, rows: float) -> float:
     """The greatest count among the values that lie within so many rows of the one at `index`."""
     first = min(int(running.searchsorted(running[index] - rows)), index - _LEAST_NEIGHBOURS)

@@ -175,9 +175,10 @@ class Collector:
         points = self._summarised(self._merged())
         is_summary = not points.is_value.all()
         ordered = OrderedRows(*map(np.concatenate, zip(*self.ordered))) if self.ordered else None
+        ordered = ordered.with_open_windows() if ordered is not None and self.has_entries else ordered
         return Sample(
             ordered=ordered,
-            windows=_windows(ordered) if ordered is not None and self.has_entries else Intervals(),
+            windows=_windows(ordered),
             is_series=self.series,
             values=points.values,
             weights=points.weights,
@@ -236,12 +237,10 @@ def _joined(first: Intervals, second: Intervals) -> Intervals:
     return joined
 
 
-def _windows(rows: OrderedRows) -> Intervals:
-    """A window leaves out its lower end, unless some row was seen right at its own entry."""
-    if not np.isfinite(rows.entries).any():
+def _windows(rows: OrderedRows | None) -> Intervals:
+    if rows is None or not rows.is_windowed:
         return Intervals()
-    entries = np.nextafter(rows.entries, -np.inf) if (rows.upper == rows.entries).any() else rows.entries
-    return _joined(Intervals(), Intervals(entries, np.full(len(entries), np.inf), rows.weights))
+    return _joined(Intervals(), Intervals(rows.entries, np.full(len(rows.entries), np.inf), rows.weights))
 
 
 def _short_of_whole(ends: Array) -> Array:

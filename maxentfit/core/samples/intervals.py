@@ -13,6 +13,7 @@ from maxentfit.core.samples.grids import RoundingGrid
 from maxentfit.core.samples.reduction import run_starts
 
 _CROWDED = 3.0  # times the rows of the next cell
+_USUAL_TIES, _MANY_NEXT = 0.05, 20  # as a share of the rows that lie one above their entry, and a count of those
 
 
 class Intervals(NamedTuple):
@@ -82,6 +83,22 @@ class OrderedRows(NamedTuple):
 
     def take(self, rows: Array | slice) -> OrderedRows:
         return OrderedRows(*(part[rows] for part in self))
+
+    def with_open_windows(self) -> OrderedRows:
+        """With each entry as the lower end of a window, which leaves that end out.
+
+        Whether a value could equal its entry matters for whole numbers, and the rows show it. Either many lie there,
+        beside those that lie one above, or a few strays do, or none. With none, the entry's whole cell was left out.
+        """
+        lower, upper, weights, entries = self
+        is_tied, is_next = upper == entries, (lower == upper) & (upper == entries + 1)
+        if is_tied.any():
+            is_usual = weights @ is_tied >= _USUAL_TIES * (weights @ is_next)
+            return self._replace(entries=np.where(is_tied | is_usual, np.nextafter(entries, -np.inf), entries))
+        are_whole = all((np.floor(ends) == ends).all() for ends in (lower, upper, entries))
+        if are_whole and is_next.sum() >= _MANY_NEXT and ((lower > entries) | np.isinf(entries)).all():
+            return self._replace(entries=entries + 0.5)
+        return self
 
 
 def inner_points(lower: Array, upper: Array) -> Array:

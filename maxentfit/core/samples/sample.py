@@ -191,7 +191,11 @@ class Sample:
 
     @cached_property
     def series(self) -> SeriesFacts | None:
-        return None if self.ordered is None else describe_series(self.ordered.places, self.is_series)
+        """A tally's rows are in no order of time."""
+        is_tally = self.ordered is not None and self.sampled_rows is None and self.ordered.weights.mean() >= 2
+        if self.ordered is None or (is_tally and not self.is_series):
+            return None
+        return describe_series(self.ordered.places, self.is_series)
 
     @cached_property
     def independent(self) -> Sample:

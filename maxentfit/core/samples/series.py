@@ -101,7 +101,9 @@ def series_notes(facts: SeriesFacts | None) -> list[str]:
     notes = []
     worth = f"about {facts['inflation']:.3g} of them are worth one independent row"
     if facts["allowed_for"] and facts["inflation"] < _MATTERS:
-        notes.append(f"The rows' order shows little dependence, so {option('series', True)} changes little.")
+        notes.append(
+            f"The rows are sorted, or their order shows little dependence, so {option('series', True)} changes little."
+        )
     elif facts["allowed_for"]:
         notes.append(f"The rows are taken as a series, in which {worth}.")
         if facts["is_short"]:

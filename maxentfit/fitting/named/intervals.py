@@ -213,9 +213,11 @@ def return_levels(
     found = []
     for period in periods:
         tail, interval, value = 1 / period, None, float(model.isf(beyond / period))
-        if storms is not None and value > storms.threshold:
+        if storms is not None:
             value = float(storms.model.isf(tail * storms.model.sf(above)))
-            interval = storms.upper_quantile(tail, above)
+            interval = storms.upper_quantile(tail, above) if value > storms.threshold else None
+            if interval is None:  # below the threshold, storms are taken to last as long as they do at it
+                value = float(model.isf(min(beyond * tail * model.extras["tail"]["storms"]["size"], 1)))
         elif profile is not None:
             interval = profile.upper_quantile(tail, above)
         elif data.get("n") and not data.get("censored") and not data.get("entered"):

@@ -120,10 +120,10 @@ def row_intervals(rows: Mapping[str, Array]) -> OrderedRows:
         lower = np.where(np.isin(relations, (Relation.BELOW, Relation.AT_MOST)), -np.inf, end)
         upper = np.where(np.isin(relations, (Relation.ABOVE, Relation.AT_LEAST)), np.inf, end)
     entries = np.fmax(rows.get("entry", np.full(len(lower), np.nan)), -np.inf)
-    entries = np.nextafter(entries, -np.inf) if (upper == entries).any() else entries
     is_missing = ~(np.isfinite(lower) | np.isfinite(upper))
     lower, upper = (np.where(is_missing, np.nan, end) for end in (np.maximum(lower, entries), upper))
-    return OrderedRows(lower, upper, rows.get("weights", np.ones(len(lower))), entries)
+    found = OrderedRows(lower, upper, rows.get("weights", np.ones(len(lower))), entries)
+    return found.with_open_windows() if found.is_windowed else found
 
 
 def allow_observations(scan: Scan, values: Sequence[str], roles: Mapping[str, str]) -> None:

@@ -207,10 +207,14 @@ def data_text(model: Density) -> str | None:
         parts.append(f"with sampling weights that make them worth {data['n']:,.0f}")
     if data.get("dropped"):
         parts.append(f"{number(data['dropped'])} missing and left out")
-    if data.get("censored"):
-        parts.append(f"{data['censored']:,.0f} binned or censored")
-    if data.get("entered"):
-        parts.append(f"{data['entered']:,.0f} seen only above an entry")
+    for count, words in (
+        (data.get("censored"), "binned or censored"),
+        (data.get("entered"), "seen only above an entry"),
+    ):
+        if count and data.get("weight_kind") == "sampling":
+            parts.append(f"{count / data['n']:.0%} of the weight {words}")
+        elif count:
+            parts.append(f"{count:,.0f} {words}")
     if data.get("resolution"):
         parts.append(f"rounded to {data['resolution']:.4g}")
     return ", ".join(parts)

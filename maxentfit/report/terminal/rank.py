@@ -14,7 +14,7 @@ _LIKELIHOOD_CRITERIA = ("loglik", "aic", "bic")
 
 
 def show_ranking(report: Report, result: Document) -> None:
-    heading = f"Ranking of {result.n:,} values by {result.by}"
+    heading = f"Ranking of {result.n:,.0f} values by {result.by}"
     if result.dropped:
         heading += f" ({result.dropped:,} missing dropped)"
     report.heading(heading)
