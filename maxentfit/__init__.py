@@ -120,13 +120,17 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+def _imported(name: str) -> Any:
     for home, names in _HOMES.items():
         if name in names:
             module = __import__(f"maxentfit.{home}", fromlist=[name])
             globals()[name] = getattr(module, name)
             return globals()[name]
     raise AttributeError(f"module 'maxentfit' has no attribute {name!r}")
+
+
+if not TYPE_CHECKING:  # a type checker that saw this would accept any misspelt name
+    __getattr__ = _imported
 
 
 def __dir__() -> list[str]:

@@ -14,7 +14,7 @@ from maxentfit.core import limits
 from maxentfit.core.caller import option
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, require_choice, require_range
-from maxentfit.io.saved.models import as_model
+from maxentfit.io.saved.models import as_model, is_from_scipy
 from maxentfit.io.tables.streaming import stream_values
 from maxentfit.io.tables.table import Dialect
 from maxentfit.studies.decide.planning import plan_decision
@@ -94,13 +94,18 @@ def _one_by_one(values: Any) -> Iterator[float]:
 
 def _sequential_test(candidates: Candidates, priors: Sequence[float] | None, rule: StoppingRule) -> SequentialTest:
     _require_valid(rule)
-    named = dict(candidates) if isinstance(candidates, Mapping) else {str(source): source for source in candidates}
+    named = dict(candidates) if isinstance(candidates, Mapping) else {_label(source): source for source in candidates}
     if len(named) < len(candidates) or not 2 <= len(named) <= limits.FUNCTIONS:
         raise InputError(f"give 2 to {limits.FUNCTIONS} different candidates, each with {option('candidates')}.")
     weights = np.ones(len(named)) if priors is None else as_floats(priors, "priors")
     if len(weights) != len(named) or not (weights > 0).all() or not math.isfinite(weights.sum()):
         raise InputError(f"{option('priors')} needs {len(named)} positive numbers, one for each candidate in order.")
     return SequentialTest({name: as_model(source) for name, source in named.items()}, weights, rule)
+
+
+def _label(source: Any) -> str:
+    """An object of SciPy prints only its address."""
+    return str(as_model(source) if is_from_scipy(source) else source)
 
 
 def _require_valid(rule: StoppingRule) -> None:

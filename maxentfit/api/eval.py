@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.document import Document
 from maxentfit.core.errors import InputError, require_range
+from maxentfit.core.expressions.evaluate import evaluate
 from maxentfit.core.expressions.parser import parse, read_number
 from maxentfit.core.expressions.tree import Expression
 from maxentfit.core.support import Support
@@ -179,19 +181,28 @@ def given_above(model: Distribution, floor: float) -> Distribution:
 
 def _add_expectations(document: Document, model: Distribution, expect: Any, floor: float) -> list[Expression]:
     from maxentfit.constraints.model_moments import expected_value, truncated_density
-    from maxentfit.io.saved.models import as_formula
+    from maxentfit.io.saved.models import as_formula, has_formula
 
     texts = [expect] if isinstance(expect, str) else list(expect)
     names = {"mu": model.mean(), "sigma": model.std(), **Support(*model.support()).constants()}
     functions = [parse(text, {name: value for name, value in names.items() if math.isfinite(value)}) for text in texts]
+    document.update(expect=None, expressions=texts)
+    if not has_formula(model):
+        least = None if floor == -math.inf else math.nextafter(floor, math.inf)
+        averages = [model.expect(partial(_value_at, function), least, conditional=True) for function in functions]
+        document["expect"] = np.array(averages)
+        return functions
     density = as_formula(model)
     if floor > -math.inf:
         support = Support(lower=math.nextafter(floor, math.inf))
         density = truncated_density(density, support.integers() if model.discrete else support)[0]
     with np.errstate(all="ignore"):
         document["expect"] = np.array([expected_value(density, function) for function in functions])
-    document["expressions"] = texts
     return functions
+
+
+def _value_at(function: Expression, x: float) -> float:
+    return float(evaluate(function, np.array([x]))[0])
 
 
 def _add_intervals(

@@ -21,7 +21,10 @@ from maxentfit.fitting.fit import fit_sample, point_masses
 from maxentfit.fitting.options import FitOptions
 
 if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
     from maxentfit.api.fit_report import ReviewPlan
+    from maxentfit.api.keywords import FitKeywords, ModelKeywords
     from maxentfit.joint.conditional import ConditionalDensity
     from maxentfit.joint.family_regression import FamilyRegression
 
@@ -47,7 +50,8 @@ def fit(
     support: Any = None,
     *,
     given: None = None,
-    **options: Any,
+    family: str | None = None,
+    **options: Unpack[FitKeywords],
 ) -> Density: ...
 
 
@@ -59,7 +63,7 @@ def fit(
     *,
     given: Sequence[str] | str,
     family: str,
-    **options: Any,
+    **options: Unpack[FitKeywords],
 ) -> FamilyRegression: ...
 
 
@@ -71,11 +75,11 @@ def fit(
     *,
     given: Sequence[str] | str,
     family: None = None,
-    **options: Any,
+    **options: Unpack[FitKeywords],
 ) -> ConditionalDensity: ...
 
 
-def fit(  # type: ignore[misc]  # the overloads abbreviate these keywords
+def fit(
     values: Data = None,
     functions: Sequence[str] | str | None = None,
     support: Any = None,
@@ -178,7 +182,7 @@ def fit_columns(
     series: bool = False,
     workers: Workers | None = None,
     report: FilePath | None = None,
-    **options: Any,
+    **options: Unpack[ModelKeywords],
 ) -> Bundle:
     """One model for each numeric column. `options` are those of `fit` that choose the model."""
     require_page_name(report)
@@ -199,7 +203,7 @@ def fit_groups(
     weight_kind: str | None = None,
     workers: Workers | None = None,
     report: FilePath | None = None,
-    **options: Any,
+    **options: Unpack[ModelKeywords],
 ) -> Bundle:
     """One model of `column` for each value of the column `by`."""
     require_page_name(report)

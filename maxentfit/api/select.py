@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from maxentfit.api.choices import fit_options
 from maxentfit.api.inputs import Data, as_sample, is_path
@@ -24,6 +24,11 @@ from maxentfit.io.configs.moment_files import is_moment_file, knowledge_from
 from maxentfit.io.configs.potentials import as_potential
 from maxentfit.io.documents import located
 from maxentfit.io.sources import open_source
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from maxentfit.api.keywords import SelectKeywords
 
 # A file is read once the options are known, so that it can sum the functions as it goes.
 SampleReader = Callable[[FitOptions], Sample]
@@ -69,7 +74,7 @@ def select(
     entry: Any = None,
     series: bool = False,
     weight_kind: str | None = None,
-    **options: Any,
+    **options: Unpack[SelectKeywords],
 ) -> Density:
     """Choose the functions by `auto`, `regression`, `divergence` or `expected`. The steps are in `.selection`.
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.density.model import Density
@@ -16,6 +16,9 @@ from maxentfit.io.sources import display_name, open_source
 from maxentfit.io.tables.table import Dialect
 
 if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from maxentfit.api.keywords import SolveKeywords
     from maxentfit.joint.moments.moment_density import MomentDensity
 
 _COMBINED_KEYS = ("moments", "cdf", "constants")  # arguments add to a file's entries under these, and replace others
@@ -24,6 +27,18 @@ _COMBINED_KEYS = ("moments", "cdf", "constants")  # arguments add to a file's en
 class NamedSettings(NamedTuple):
     settings: MomentSettings
     name: str  # of their file, for messages; empty when there is none
+
+
+@overload
+def solve(
+    moments: Any = None, support: Any = None, *, variables: None = None, **options: Unpack[SolveKeywords]
+) -> Density: ...
+
+
+@overload
+def solve(
+    moments: Any = None, *, variables: Mapping[str, Any], constants: Mapping[str, float] | None = None
+) -> MomentDensity: ...
 
 
 def solve(

@@ -86,7 +86,7 @@ class Named(Distribution):
 
     def logpdf(self, x: ArrayLike) -> Any:
         logs = self._call("logpmf" if self.discrete else "logpdf", x)
-        return np.where(np.isinf(as_numbers(x)), -np.inf, logs)[()]
+        return np.where(np.isfinite(as_numbers(x)), logs, -np.abs(as_numbers(x)))[()]  # so NaN stays NaN
 
     def cdf(self, x: ArrayLike) -> Any:
         return self._call("cdf", x)

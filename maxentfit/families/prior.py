@@ -27,5 +27,5 @@ def prior_from(model: object) -> Prior:
     if isinstance(model, Truncated):
         return prior_from(model.parent)._replace(support=model.bounds)
     if not isinstance(model, Density) or model.atoms or math.isinf(model.lambda0):
-        raise InputError("a prior must be an expression, a named distribution, or a model without atoms.")
+        raise InputError("a prior must be an expression, a member of a named family, or a model file without atoms.")
     return Prior(parse(model.formula()), model.bounds, model.discrete)

@@ -38,7 +38,8 @@ class Truncated(Distribution):
         self.atoms = tuple(atom._replace(p=atom.p / self.mass) for atom in parent.atoms if lower <= atom.x <= upper)
 
     def logpdf(self, x: ArrayLike) -> Any:
-        return np.where(self.bounds.contains(as_numbers(x)), self.parent.logpdf(x) - math.log(self.mass), -np.inf)[()]
+        is_outside = (as_numbers(x) < self.bounds.lower) | (as_numbers(x) > self.bounds.upper)
+        return np.where(is_outside, -np.inf, self.parent.logpdf(x) - math.log(self.mass))[()]
 
     def cdf(self, x: ArrayLike) -> Any:
         if self._upper_half:

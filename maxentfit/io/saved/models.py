@@ -39,9 +39,19 @@ def open_model(source: Any, formats: Sequence[str] = ANY_MODEL) -> Any:
         return parse_named(source)
     if isinstance(source, str | os.PathLike | Mapping):
         return load_saved(source, formats)
+    if is_from_scipy(source):
+        from maxentfit.families.scipy_objects import from_scipy
+
+        return from_scipy(source)
     raise InputError(
         f"{shorten(source)} is not a model. Give a density, a model file, or text such as 'normal(mean=0, sd=1)'."
     )
+
+
+def is_from_scipy(source: Any) -> bool:
+    """Whether it is a distribution of one variable, frozen or of SciPy's newer kind. SciPy need not be imported."""
+    is_scipys = any(kind.__module__.startswith("scipy.stats") for kind in type(source).__mro__)
+    return is_scipys and (hasattr(source, "isf") or hasattr(source, "iccdf"))
 
 
 def as_model(source: Any, name: str | None = None, picker: str | None = None) -> Distribution:
@@ -67,6 +77,14 @@ def model_and_group(source: Any, name: str | None, picker: str | None) -> tuple[
     return found[name], (found.by, name) if found.extras.get("by") else None
 
 
+def has_formula(model: Distribution) -> bool:
+    """False for a distribution of SciPy that is in none of our families."""
+    from maxentfit.families.named import Named
+    from maxentfit.families.truncated import Truncated
+
+    return isinstance(model, Density) or isinstance(model.parent if isinstance(model, Truncated) else model, Named)
+
+
 def as_formula(model: Distribution) -> Density:
     from maxentfit.families.maximum_entropy import member_density
     from maxentfit.families.named import Named
@@ -78,14 +96,16 @@ def as_formula(model: Distribution) -> Density:
         return member_density(model, Support())
     if isinstance(model, Truncated) and isinstance(model.parent, Named):
         return member_density(model.parent, model.bounds)
-    raise InputError(f"{model} has no formula. Give a model file or a named distribution.")
+    raise InputError(
+        f"{model} has no formula that maxentfit knows, and this needs one. Give a model file or a named distribution."
+    )
 
 
 def names_model(source: Any) -> bool:
     """Whether this is a model itself, or the text of a named distribution that is not also the name of a file."""
     from maxentfit.families.catalogue import FAMILIES
 
-    if isinstance(source, Distribution | Bundle | Saved):
+    if isinstance(source, Distribution | Bundle | Saved) or is_from_scipy(source):
         return True
     if isinstance(source, Mapping):
         written = source.get("format")

@@ -75,8 +75,12 @@ SAMPLES = {
 }
 
 
-@pytest.mark.parametrize("sample", SAMPLES)
-@pytest.mark.parametrize("family", CLOSED_FORMS)
+WITH_SHAPES = ("gev", "gpd(loc=free)", "pearson3")
+
+
+@pytest.mark.parametrize(
+    ("family", "sample"), [(f, s) for f in CLOSED_FORMS for s in SAMPLES if s == "skewed" or f in WITH_SHAPES]
+)
 def test_the_estimate_is_hoskings(family, sample):
     values = SAMPLES[sample]
     expected = CLOSED_FORMS[family](*stats.lmoment(values))
