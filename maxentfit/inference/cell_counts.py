@@ -117,7 +117,7 @@ def _finite_ends(intervals: Intervals) -> tuple[Array, Array]:
 
 
 def _common_ends(intervals: Intervals, most: int) -> Array:
-    """Of many ends, a spread by weight that takes in every common one. It is closest at each side, where few rows are."""
+    """Of many ends, a spread by weight that takes in every common one. It is finest where few rows lie beyond."""
     ends, weights = _finite_ends(intervals)
     if len(ends) <= most:
         return ends
