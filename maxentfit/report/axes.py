@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -48,9 +49,9 @@ class Axis(NamedTuple):
         return self.inverse(np.linspace(first, last, count))
 
 
-def choose_axis(model: Distribution, lower: float, upper: float) -> Axis:
+def choose_axis(model: Distribution, lower: float, upper: float, quartiles: Sequence[float] = ()) -> Axis:
     """Linear, unless a tail would squeeze the middle half of the probability out of sight."""
-    first, median, third = model.ppf([0.25, 0.5, 0.75])
+    first, median, third = quartiles or model.ppf([0.25, 0.5, 0.75])
     if not model.discrete:
         return axis_between(lower, upper, np.array([first, median, third]))
     if upper - lower < _MOST_LINEAR_INTEGERS:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 from maxentfit.core.arrays import Array, distinct, quiet
 from maxentfit.core.density.model import Density
 
-_LEVELS = np.linspace(0.0025, 0.9975, 200)
+_LEVELS = (0.002, *(percent / 100 for percent in range(1, 100)), 0.998)
 _DIP = 0.8  # two peaks count as two when the density between them falls below this share of the lower one
 _LEAST_MASS = 0.02  # of a peak, between the dips on either side of it
 _FLAT = 0.8  # the lowest density as a share of the highest
@@ -23,21 +24,27 @@ class Peak(NamedTuple):
     is_at_end: bool
 
 
+@functools.lru_cache(maxsize=1)
+def percentiles(model: Density) -> dict[float, float]:
+    """Of the part between the atoms, by level. A report finds them all at once, since each search is slow to start."""
+    return dict(zip(_LEVELS, model.with_atoms(()).ppf(_LEVELS).tolist()))
+
+
 @quiet
 def shape_text(model: Density) -> str:
     """Of the part between the atoms, such as "Two peaks, near 29 and 66"."""
-    smooth = model.with_atoms(())
-    quantiles = smooth.ppf(_LEVELS)
+    at = percentiles(model)
+    quantiles = np.array(list(at.values()))
     between = quantiles[:-1] + np.diff(quantiles) / 2  # a gap between two clusters holds no quantile
     x = distinct(np.concatenate([quantiles, np.round(between) if model.discrete else between]))
     if len(x) == 1:
         return f"Nearly all at {x[0]:.12g}"
-    heights = np.nan_to_num(smooth.pdf(x))
+    heights = np.nan_to_num(model.with_atoms(()).pdf(x))
     if heights.min() > _FLAT * heights.max():
         return "Nearly flat"
 
-    low, median, high = np.interp([0.05, 0.5, 0.95], _LEVELS, quantiles).tolist()
-    peaks = _peaks(x, heights, smooth.cdf(x))
+    low, median, high = at[0.05], at[0.5], at[0.95]
+    peaks = _peaks(x, heights, np.interp(x, quantiles, _LEVELS))
     ends = {x[0]: model.bounds.lower, x[-1]: model.bounds.upper}
     if len(peaks) == 1 and peaks[0].is_at_end:
         return "Falling from its lower end" if peaks[0].x == x[0] else "Rising to its upper end"
@@ -51,7 +58,7 @@ def shape_text(model: Density) -> str:
         return f"{_COUNTS[len(others)]} peaks, near {', '.join(others)} and {last}"
     lean = (high + low - 2 * median) / (high - low) if high > low else 0.0
     side = "nearly symmetric" if abs(lean) < _SKEWED else f"skewed to the {'right' if lean > 0 else 'left'}"
-    return f"One peak, near {_rounded(peaks[0].x, float(np.ptp(quantiles[[50, -51]])) or 1.0)}, and {side}"
+    return f"One peak, near {_rounded(peaks[0].x, at[0.75] - at[0.25] or 1.0)}, and {side}"
 
 
 def _peaks(x: Array, heights: Array, cdf: Array) -> list[Peak]:

@@ -17,7 +17,7 @@ _KEYS = {
     "regress": ("coefficients", "response"),
     "moments": ("moments", "dropped"),
 }
-# What a report raises for a document whose keys the user has changed. It is then shown as any other dict would be.
+# What a report raises for a result whose keys the user has changed, or that an early release saved without some.
 ALTERED = (AttributeError, LookupError, TypeError, ValueError)
 
 

@@ -37,6 +37,8 @@ from maxentfit.report.terminal.rank import show_ranking
 from maxentfit.report.terminal.regress import show_metamodel
 from maxentfit.report.terminal.sensitivity import show_sensitivity
 
+_Show = Callable[[HtmlReport, Any], None]
+
 _MOST_ROWS = 40  # of a table, and of the notes
 _MOST_JOINT_CHARTS = 4
 _MOST_LINES = 8
@@ -45,11 +47,7 @@ _MOST_LINES = 8
 def html_view(result: Any) -> str:
     report = HtmlReport(_MOST_ROWS)
     if isinstance(result, Document):
-        try:
-            _DOCUMENT_VIEWS.get(command_of(result), _show_keys)(report, result)
-        except ALTERED:
-            report.pieces.clear()
-            _show_keys(report, result)
+        _show_either(report, result, _DOCUMENT_VIEWS.get(command_of(result), _show_keys), _show_keys)
     else:
         _show_model(report, result)
     # The notes go under the heading, unless the command's report has them already.
@@ -64,6 +62,15 @@ def html_view(result: Any) -> str:
     return fragment(str(report))
 
 
+def _show_either(report: HtmlReport, result: Any, show: _Show, show_plainly: _Show) -> None:
+    """The second is for a result that lacks what the first needs."""
+    try:
+        show(report, result)
+    except ALTERED:
+        report.pieces.clear()
+        show_plainly(report, result)
+
+
 def _show_model(report: HtmlReport, model: Any) -> None:
     if isinstance(model, Density):
         _show_density(report, model)
@@ -75,7 +82,7 @@ def _show_model(report: HtmlReport, model: Any) -> None:
     elif isinstance(model, Bundle):
         is_solved = "skipped" in model.extras and "by" not in model.extras
         show = show_solved_rows if is_solved else show_bundle
-        (show_propagation if "outputs" in model.extras else show)(report, model)
+        _show_either(report, model, show_propagation if "outputs" in model.extras else show, show_bundle)
         report.charts(own_charts(model))
     else:
         if isinstance(model, JointDensity):
@@ -123,7 +130,7 @@ def _show_keys(report: HtmlReport, document: Document) -> None:
     report.table(["Key", "Value"], rows, (0, 1))
 
 
-_DOCUMENT_VIEWS: dict[str | None, Callable[[HtmlReport, Document], None]] = {
+_DOCUMENT_VIEWS: dict[str | None, _Show] = {
     "rank": show_ranking,
     "gof": show_gof,
     "check": _show_check,

@@ -14,7 +14,7 @@ from maxentfit.core.density.extrapolation import is_extrapolated
 from maxentfit.core.density.model import Density
 from maxentfit.core.formatting import format_number
 from maxentfit.core.support import Support
-from maxentfit.report.shape import shape_text
+from maxentfit.report.shape import percentiles, shape_text
 from maxentfit.report.terminal.family_fit import (
     member_verified_text,
     mixture_text,
@@ -25,7 +25,7 @@ from maxentfit.report.terminal.family_fit import (
 from maxentfit.report.terminal.formula import is_long, show_formula
 from maxentfit.report.terminal.select import candidate_text, show_steps
 from maxentfit.report.terminal.sketch import show_sketch
-from maxentfit.report.terminal.style import Report, digits_for, number, parameters, span
+from maxentfit.report.terminal.style import USUAL_DIGITS, Report, digits_for, number, parameters, span
 
 _LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _BUNDLE_LEVELS = (0.05, 0.5, 0.95)
@@ -184,7 +184,7 @@ def _support_text(model: Density) -> str | None:
         return None
     bounds = model.bounds
     if is_named_fit(model):  # its ends may be estimates, whose last digits mean nothing
-        digits = digits_for(model.ppf(_BUNDLE_LEVELS).tolist())
+        digits = digits_for(shown_quantiles(model, _BUNDLE_LEVELS))
         bounds = Support(*(float(number(end, digits)) for end in bounds))
     return f"integers in {bounds}" if model.discrete else str(bounds)
 
@@ -255,7 +255,7 @@ def _intervals_text(model: Density) -> str | None:
     if not math.isfinite(model.mean()):
         return f"the mean has none, since it is not finite. Method: {intervals['method']}"
     ends = intervals["mean"]["interval"]
-    mean = f"the mean is in {span(ends, digits_for(ends) - 1)}"
+    mean = f"the mean is in {span(ends, USUAL_DIGITS if None in ends else digits_for(ends) - 1)}"
     return f"with {100 * intervals['level']:g}% confidence, {mean}. Method: {intervals['method']}"
 
 
@@ -282,8 +282,8 @@ def _misfit_text(model: Density) -> str | None:
 
 
 def shown_quantiles(model: Density, levels: Sequence[float]) -> list[float]:
-    """Without the rounding error that would print the median of a symmetric density as -2e-16."""
-    values = model.ppf(levels)
+    """At whole percents, without the rounding error that would print a symmetric density's median as -2e-16."""
+    values = model.ppf(levels) if model.atoms else np.array([percentiles(model)[level] for level in levels])
     noise = _ROUNDING * min(-values[0], values[-1])
     return np.where((np.abs(values) < noise) & (noise < math.inf), 0.0, values).tolist()
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -17,7 +18,9 @@ _MEASURE_NAMES = {"adjusted_r2": "Adjusted R^2", "divergence": "Divergence J", "
 
 def candidate_text(row: Mapping[str, Any]) -> str:
     scale = "" if row["scale"] == "x" else f" on the {row['scale']} scale"
-    return f"{row['model']}{scale} on {Support(*row['support'])}"
+    lower, upper = row["support"]  # in a loaded model, an infinite end has become None
+    support = Support(-math.inf if lower is None else lower, math.inf if upper is None else upper)
+    return f"{row['model']}{scale} on {support}"
 
 
 def show_steps(report: Report, selection: SelectionRecord) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from maxentfit.core.arrays import Array
 from maxentfit.core.density.model import Density
 from maxentfit.report.axes import Axis, choose_axis
+from maxentfit.report.shape import percentiles
 from maxentfit.report.terminal.style import Report, digits_for, number
 
 _BARS = " ▁▂▃▄▅▆▇█"
@@ -15,15 +16,15 @@ _STEPS_IN_ROW = len(_BARS) - 1
 _ROWS = 5
 _LEAST_WIDTH, _MOST_WIDTH = 8, 64
 _WIDEST_INTEGER = 6  # characters for the bar of one whole number
-_HIDDEN_TAIL = 0.002  # a long tail would squeeze the rest into one character
 _UNSEEN = 0.05  # of a step: a lower bar is left blank, so that gaps between modes show
 
 
 def show_sketch(report: Report, model: Density) -> None:
     smooth = model.with_atoms(())
     width = max(min(report.width - 2, _MOST_WIDTH), _LEAST_WIDTH)
-    lower, upper = smooth.ppf([_HIDDEN_TAIL, 1 - _HIDDEN_TAIL]).tolist()
-    axis = choose_axis(smooth, lower, upper)
+    at = percentiles(model)
+    lower, *_, upper = at.values()  # a long tail would squeeze the rest into one character
+    axis = choose_axis(smooth, lower, upper, [at[0.25], at[0.5], at[0.75]])
     heights = _heights(smooth, axis, lower, upper, width)
     if not heights.max() > 0:
         return

@@ -61,6 +61,21 @@ def test_every_result_is_short_and_shows_its_notes(name):
     assert hasattr(result, "plot") == (not isinstance(result, Document | maxentfit.Baseline))
 
 
+def test_files_saved_by_the_releases_show_themselves():
+    kinds = ("model", "bundle", "baseline", "metamodel", "moments")
+    paths = [path for path in ROOT.glob("tests/fixtures/*/*.json") if path.name.startswith(kinds)]
+    assert len(paths) > 30
+    for result in map(maxentfit.load, paths):
+        assert len(repr(result)) < 1000 and "<h3>" in result._repr_html_()
+
+
+def test_open_ends_of_intervals_survive_a_file(tmp_path):
+    maxentfit.fit([1.0, 1.2, 1.5, 2.4, 3.9], family="pareto", intervals=True).save(tmp_path / "model.json")
+    model = maxentfit.load(tmp_path / "model.json")
+    assert model.extras["intervals"]["mean"]["interval"][1] is None
+    assert "95% from" in model._repr_html_()
+
+
 def test_the_style_sheet_touches_nothing_outside_the_view():
     style = re.search(r"(?s)<style>(.*)</style>", Document(a=1)._repr_html_())[1]
     selectors = [one for rule in re.findall(r"([^{}]+)\{", style) if "@media" not in rule for one in rule.split(",")]
