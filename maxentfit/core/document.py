@@ -13,6 +13,8 @@ from maxentfit.core.writing import FilePath, write_atomically
 
 # These modules take any mapping that is false for an empty one, and would drop the contents of a failed verdict.
 _READERS_OF_MAPPINGS = {"json.encoder", "simplejson.encoder", "logging", "pandas.core.series"}
+# People call these to see all of a result, and they would show only its short `repr`.
+_PRINTERS_OF_EVERYTHING = {"pprint", "rich.pretty"}
 
 
 def plain(value: Any) -> Any:
@@ -52,6 +54,11 @@ class Document(Viewable, dict[str, Any]):
             return self[name]
         except KeyError:
             raise AttributeError(name) from None
+
+    def __repr__(self) -> str:
+        caller = sys._getframe().f_back
+        is_wanted_whole = caller is not None and caller.f_globals.get("__name__") in _PRINTERS_OF_EVERYTHING
+        return str(self) if is_wanted_whole else super().__repr__()
 
     def __str__(self) -> str:
         return dict.__repr__(self)

@@ -1,9 +1,11 @@
 import io
 import json
 import logging
+import pprint
 
 import pandas as pd
 import pytest
+from rich.pretty import pretty_repr
 
 import maxentfit
 from maxentfit import Document
@@ -29,7 +31,8 @@ def logged(result):
     [
         json.dumps,
         lambda result: json.dumps(result, indent=1),
-        str,
+        pprint.pformat,
+        pretty_repr,
         logged,
         lambda result: pd.Series(result).to_json(),
         lambda result: pd.DataFrame([result]).to_json(),
