@@ -146,3 +146,9 @@ def test_a_generalised_inverse_gaussian_has_the_tails_of_its_special_case(mean, 
     x = truth.ppf([1e-12, 1e-3, 0.5, 0.99, 1 - 1e-9])
     assert member.cdf(x) == pytest.approx(truth.cdf(x), rel=1e-8, abs=0)
     assert member.sf(x) == pytest.approx(truth.sf(x), rel=1e-7, abs=0)
+
+
+def test_a_skew_normal_keeps_its_digits_in_the_short_tail():
+    x = np.array([-20, -8, -3, -1, 0.5])
+    assert distribution("skew_normal(shape=1)").cdf(x) == pytest.approx(stats.norm.cdf(x) ** 2, rel=1e-10, abs=0)
+    assert distribution("skew_normal(shape=-40)").sf(0.1) == pytest.approx(stats.skewnorm.sf(0.1, -40), rel=1e-6)

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from maxentfit.core.arrays import Array, bisect, gauss_legendre
+from maxentfit.core.arrays import Array, bisect
 from maxentfit.core.samples.sample import Sample
 from maxentfit.families.records.estimators import average, gamma_estimate
+from maxentfit.families.records.falling_tail import falling_tail
 from maxentfit.families.records.family import (
     ORIGIN,
     SCALE,
@@ -29,7 +30,7 @@ from maxentfit.families.records.family import (
 )
 from maxentfit.families.records.terms import ROUGHLY_CLOSE, StandardTerms
 
-_NEGLIGIBLE_FALL, _TAIL_NODES = 40.0, 96  # in log-density, and the nodes that integrate so far
+_TAIL_NODES = 96  # for a density that is flat over many powers of ten, and then falls off a cliff
 _FAR_TAIL = 1e-7
 
 
@@ -135,12 +136,11 @@ def _generalised_tails(x: Array, p: Array, b: Array) -> tuple[Array, Array]:
         t = start + heading * distance
         return np.asarray(p * t - 2 * b * np.sinh(t / 2) ** 2)
 
-    floor, (nodes, weights) = height(0 * start) - _NEGLIGIBLE_FALL, gauss_legendre(_TAIL_NODES)
-    reach = np.exp(bisect(lambda log: height(np.exp(log)) > floor, 0 * start - 30, 0 * start + 8, halvings=10)[1])
-    tail = (np.exp(height(reach * nodes)) * reach / (2 * kve(p, b))) @ weights
+    tail = falling_tail(height, _TAIL_NODES) / (2 * kve(p, b)[..., 0])
     return np.where(heading[..., 0] < 0, tail, 1 - tail), np.where(heading[..., 0] < 0, 1 - tail, tail)
 
 
+@functools.cache
 def _build_generalised() -> Any:
     """SciPy integrates from 0 to x, which misses all the mass when x is far out."""
     from scipy import stats

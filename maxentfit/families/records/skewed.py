@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from maxentfit.core.arrays import Array
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.support import Support
 from maxentfit.families.records.estimators import from_quartiles, gamma_constant, skewness
+from maxentfit.families.records.falling_tail import falling_tail
 from maxentfit.families.records.family import (
     LOC,
     SCALE,
@@ -31,6 +34,7 @@ _LEAST_LEAN = 0.5  # the likelihood is always level at a shape of 0, so a search
 NEARLY_NORMAL_SKEW = 1e-4  # a Pearson III is then a normal to five digits, and its own terms keep few more
 _JOHNSON_LIMIT = 100  # with a greater b, Johnson's SU cannot be told from a normal
 _JOHNSON_LEAN = 20  # with a greater a / b, it cannot be told from a lognormal
+_CANCELLED, _TAIL_NODES = 1e-4, 32  # a smaller CDF is the difference of two larger terms, and is integrated instead
 
 
 def _skew_normal_with(sample: Sample, shape: float) -> Parameters:
@@ -49,6 +53,29 @@ def _start_skew_normal(sample: Sample) -> Parameters:
     return _skew_normal_with(sample, math.copysign(shape, skew))
 
 
+@functools.cache
+def _build_skew_normal() -> Any:
+    """With a CDF that stays quick in the short tail, where a search for the estimates may spend most of its time."""
+    from scipy import special, stats
+
+    class SkewNormal(type(stats.skewnorm)):  # type: ignore[misc]
+        def _cdf(self, x: Array, a: Array) -> Array:
+            x, a = np.broadcast_arrays(np.atleast_1d(x), a)
+            cdf = special.ndtr(x) - 2 * special.owens_t(x, a)
+            is_short = (a > 0) & (x < 0) & (cdf < _CANCELLED)
+            end, slope = x[is_short, None], a[is_short, None]
+            heights = falling_tail(
+                lambda way: special.log_ndtr(slope * (end - way)) - (end - way) ** 2 / 2, _TAIL_NODES
+            )
+            cdf[is_short] = heights * math.sqrt(2 / math.pi)
+            return np.asarray(np.clip(cdf, 0, 1))
+
+        def _sf(self, x: Array, a: Array) -> Array:
+            return self._cdf(-x, -a)
+
+    return SkewNormal(name="skewnorm")
+
+
 SKEW_NORMAL = Family(
     name="skew_normal",
     parameters=(
@@ -57,7 +84,7 @@ SKEW_NORMAL = Family(
         SCALE,
     ),
     formula=Formula({"Z^2": "1/2", "log_ndtr(shape*Z)": "-1"}, lambda0="ln(scale)+ln(pi/2)/2"),
-    counterpart=Counterpart("skewnorm"),
+    counterpart=Counterpart("skewnorm", build=_build_skew_normal),
     estimation=Estimation(
         _start_skew_normal,
         other_starts=lambda sample: [_skew_normal_with(sample, shape) for shape in (-_STEEP_SHAPE, _STEEP_SHAPE)],
