@@ -50,7 +50,10 @@ def reference():
     for name in (name for group in COMMANDS.values() for name in group):
         command = cli.get_command(click.Context(cli), name)
         options = [parameter for parameter in command.params if isinstance(parameter, click.Option)]
-        usage = " ".join(["maxentfit", name, *command.collect_usage_pieces(click.Context(command))])
+        # Click keeps the help flags of the first context that a command meets.
+        usage = " ".join(
+            ["maxentfit", name, *command.collect_usage_pieces(click.Context(command, **cli.context_settings))]
+        )
         shared = [option for option in options if option.name in READING]
         reading = shared or reading
         sections += [f"## {name}", f"`{usage}`", inspect.cleandoc(command.help)]
