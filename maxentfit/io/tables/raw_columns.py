@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import datetime
 import math
 import re
 from abc import ABC, abstractmethod
@@ -137,9 +139,10 @@ class NumberArray(RawColumn):
 
 
 class DateArray(RawColumn):
-    """Stored dates or times, with NaT for a missing one."""
+    """Stored dates or times, with NaT for a missing one. Those of a `zone` are in UTC, and are written in it."""
 
-    def __init__(self, values: Array) -> None:
+    def __init__(self, values: Array, zone: datetime.tzinfo | None = None) -> None:
+        self.zone = zone
         is_days = values.dtype == np.dtype("datetime64[D]")
         self.values = values if is_days else values.astype("datetime64[us]")
 
@@ -147,21 +150,23 @@ class DateArray(RawColumn):
         return len(self.values)
 
     def text(self, row: int) -> str:
-        return _date_text(self.values[row].item())
+        return self._written(self.values[row].item())
 
     def take(self, rows: Array) -> DateArray:
-        return DateArray(self.values[rows])
+        return DateArray(self.values[rows], self.zone)
 
     def factorised(self) -> Distinct:
         codes, values = _factorise_bits(self.values)
-        return Distinct(codes, list(map(_date_text, values.tolist())))
+        return Distinct(codes, list(map(self._written, values.tolist())))
 
     def plain_numbers(self, mark: str | None) -> Array:
         return np.full(len(self), np.nan)
 
-
-def _date_text(date: object) -> str:
-    return "" if date is None else str(date)
+    def _written(self, date: object) -> str:
+        if self.zone is not None and isinstance(date, datetime.datetime):
+            with contextlib.suppress(OverflowError):  # at either end of the calendar
+                date = date.replace(tzinfo=datetime.timezone.utc).astimezone(self.zone)
+        return "" if date is None else str(date)
 
 
 def _factorise_bits(values: Array) -> tuple[Array, Array]:

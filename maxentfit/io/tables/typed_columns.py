@@ -75,14 +75,30 @@ def stored_column(values: Any) -> RawColumn:
     array = as_array(values)
     if array.dtype.kind == "m" and np.can_cast(array.dtype, "timedelta64[ns]"):  # months have no fixed length
         return DurationArray(array / np.timedelta64(1, "s"), lambda: list(map(cell_of, _as_list(values))))
+    if array.dtype.kind == "M":
+        return DateArray(array, _zone(getattr(values, "dtype", getattr(values, "type", None))))
     column = _array_column(array, is_whole=_INTEGER_TYPE.match(type_name) is not None)
     return _list_column(_as_list(values)) if column is None else column
 
 
+def _zone(stored_type: Any) -> datetime.tzinfo | None:
+    """Arrow and Polars keep times in UTC, and name their zone in the type."""
+    stored_type = getattr(stored_type, "pyarrow_dtype", stored_type)
+    name = getattr(stored_type, "tz", None) or getattr(stored_type, "time_zone", None)
+    if not isinstance(name, str) or name == "UTC":
+        return None
+    if name.startswith(("+", "-")):
+        return datetime.datetime.strptime(name, "%z").tzinfo
+    import zoneinfo
+
+    try:
+        return zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError):
+        return None  # the times are still right, and are shown in UTC
+
+
 def _array_column(array: Array, is_whole: bool) -> RawColumn | None:
     """None if the array has lost something, as when integers became floats to make room for a missing value."""
-    if array.dtype.kind == "M":
-        return DateArray(array)
     if array.dtype.kind in "iu":
         return NumberArray(array)
     if array.dtype.kind != "f":

@@ -59,3 +59,12 @@ def test_months_that_gain_a_day_are_found(rng):
     known = baseline([months(count) for count in range(60, 64)])
     assert check(months(64), known).findings == []
     assert [finding["kind"] for finding in check(months(64, "-01"), known).findings] == ["date"]
+
+
+@pytest.mark.parametrize("zone", ["America/Los_Angeles", "-08:00"])
+def test_stored_times_are_cut_by_the_date_in_their_zone(zone, rng):
+    pyarrow = pytest.importorskip("pyarrow")
+    times = pd.date_range("2024-01-01", periods=72, freq="h", tz=zone)
+    stored = pyarrow.table({"at": pyarrow.array(times, pyarrow.timestamp("us", zone)), "x": rng.normal(size=72)})
+    days = baseline(stored, batch_by="at:day").batches
+    assert [(day.name, day.rows, day.zone) for day in days] == [(f"2024-01-0{day}", 24, -8) for day in (1, 2, 3)]
