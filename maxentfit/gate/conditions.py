@@ -43,6 +43,24 @@ class Unmatched(CellBlame):
 
 
 @dataclass(frozen=True)
+class SpeltMissing(CellBlame):
+    """Cells such as NA or None, which count as missing, but as they are written are not allowed or do not match."""
+
+    allowed: frozenset[str] | None
+    pattern: str | None
+
+    def select(self, cells: ColumnCells) -> Array:
+        breaks = functools.cache(self.breaks)
+        blamed = cells.missing.copy()
+        blamed[blamed] = [breaks(cells.text(row)) for row in np.flatnonzero(blamed).tolist()]
+        return blamed
+
+    def breaks(self, text: str) -> bool:
+        is_unlisted = self.allowed is not None and canonical_label(text) not in self.allowed
+        return bool(text.strip()) and (is_unlisted or not (self.pattern is None or Pattern(self.pattern).matches(text)))
+
+
+@dataclass(frozen=True)
 class Violations(Blame):
     """Rows where a condition is false. As in SQL, a comparison with a missing value is unknown, which is not false.
 

@@ -11,7 +11,7 @@ from maxentfit.core.errors import shorten
 from maxentfit.gate.blame import Blame, EmptyCells, LabelledAs, Outside, WrongType
 from maxentfit.gate.cell_keys import day_text, numbers_as_days
 from maxentfit.gate.checks.whole_table import duplicate_rows
-from maxentfit.gate.conditions import Unmatched, Violations, measured_names
+from maxentfit.gate.conditions import SpeltMissing, Unmatched, Violations, measured_names
 from maxentfit.gate.digests.batch_digest import BatchDigest
 from maxentfit.gate.digests.column_digest import ColumnDigest
 from maxentfit.gate.digests.unique_keys import UniqueKey
@@ -37,9 +37,15 @@ def rule_tests(rules: Rules, names: Collection[str]) -> list[Blame]:
             tests.append(LabelledAs(name, limits.allowed, among=False))
         if limits.pattern is not None:
             tests.append(Unmatched(name, limits.pattern))
+        tests += _spelt_missing(name, limits)
         if limits.needs_dates:
             tests += [WrongType(name, limits.date_unit), *_date_bounds(name, limits)]
     return tests
+
+
+def _spelt_missing(name: str, limits: Limits) -> list[SpeltMissing]:
+    has_labels = limits.allowed is not None or limits.pattern is not None
+    return [SpeltMissing(name, limits.allowed, limits.pattern)] if has_labels and not limits.rules_missing else []
 
 
 def dated_columns(rules: Rules) -> list[str]:
@@ -103,6 +109,16 @@ def check_values(name: str, digest: BatchDigest, rules: Rules) -> Iterator[Findi
         if digest.tallies[unmatched]:
             what = f"{how_many(digest.tallies[unmatched], column.filled)} not of the pattern {limits.pattern}"
             yield Finding("fail", "rule", (name,), what, unmatched)
+    for spelt in _spelt_missing(name, limits):
+        if digest.tallies[spelt]:
+            # Among codes of two capitals, NA is most likely one of them. Elsewhere it most likely is a gap.
+            is_code = column.written_na and spelt.breaks("NA")
+            what = (
+                f"{how_many(digest.tallies[spelt], digest.rows, 'cell')} spelt as missing, as NA is, and as written"
+                f" not {'of the pattern' if limits.allowed is None else 'among the allowed labels'}."
+                " Allow that spelling, or give max_missing"
+            )
+            yield Finding("fail" if is_code else "warn", "rule", (name,), what, spelt)
     if limits.needs_dates:
         yield from _check_dates(name, digest, limits, rules.now)
 

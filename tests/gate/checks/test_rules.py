@@ -72,3 +72,15 @@ def test_a_bound_in_percent_means_what_the_cells_do(write):
     data = write("share\n" + "".join(f"{value}%\n" for value in range(1, 90, 2)))
     result = check(data, baseline(data), {"columns": {"share": {"max": "87%"}}})
     assert [finding["rows"] for finding in result.findings] == [[46]]
+
+
+@pytest.mark.parametrize("rule", [{"allowed": ["DE", "FR"]}, {"pattern": "DE|FR"}])
+def test_a_cell_that_is_spelt_as_missing_is_held_to_the_labels(rule):
+    def findings(cell, **more):
+        table = {"country": ["DE", "FR", "FR", cell] * 10}
+        result = check(table, baseline(table), {"columns": {"country": {**rule, **more}}})
+        return [(finding["level"], finding["rows"][:2]) for finding in result.findings]
+
+    assert findings("NA") == [("fail", [4, 8])] and findings("null") == [("warn", [4, 8])]
+    assert findings("") == findings(None) == findings("NA", max_missing=0.5) == []
+    assert findings("NA", allowed=["DE", "FR", "NA"], pattern="[A-Z]{2}") == []
