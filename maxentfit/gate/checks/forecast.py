@@ -178,10 +178,12 @@ def _local_band(
     roots = np.sqrt(np.maximum(np.abs(line.times - line.times[before]) / line.step, 1))
     steps = np.abs(fit.residuals - np.clip(fit.residuals, low, high)) * weights * (before >= 0) / roots
     moves = np.abs(fit.residuals - last) * weights / roots
-    wanders = (moves * kept).sum(axis=1, keepdims=True) < _WANDERING * (errors * kept).sum(axis=1, keepdims=True)
+    path = (moves * kept).sum(axis=1, keepdims=True)
+    wanders = path < _WANDERING * (errors * kept).sum(axis=1, keepdims=True)
     overall = _largest_other(errors * kept).clip(0)
-    # Errors that sampling alone would give may follow one another by chance.
-    wanders = wanders & (count >= FEWEST_FOR_PATTERN) & (overall > _OUTLIER_GAP * noise)
+    # Errors that sampling alone would give may follow one another by chance, but not in steps smaller than its own.
+    is_no_sample = (overall > _OUTLIER_GAP * noise) | (NOISE_REACH * path < noise * count)
+    wanders = wanders & (count >= FEWEST_FOR_PATTERN) & is_no_sample
 
     growth = np.where(wanders | (fit.slope != 0), np.sqrt(1 + 2 * line.ahead), 1)
     overall += (growth - 1) * _beyond(overall, noise)

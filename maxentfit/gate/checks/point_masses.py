@@ -12,6 +12,7 @@ from maxentfit.gate.blame import EqualTo, Fractions
 from maxentfit.gate.checks.column_case import Case, ColumnCase, ColumnHistory
 from maxentfit.gate.checks.grading import MULTIPLES, Departure, Figure, Floors, share_figure
 from maxentfit.gate.history.measuring import UNROUNDED, decimal_places
+from maxentfit.gate.history.series import median
 from maxentfit.gate.verdict import Finding, Level
 from maxentfit.gate.wording import counted, figure, how_many, percent, rate_change
 
@@ -126,14 +127,18 @@ def _at_the_ends(case: ColumnCase) -> Iterator[Finding]:
         is_hole = value == 0 and case.typical.least > 0
         if value in ends[case.others & case.accepted]:
             continue
-        if not (is_hole or _is_cap(case, value, count, overshoots)) or not is_spike(bins, value):
+        # A cap shortens the tail. Ties at an end that has moved along with the median do not.
+        usual_reach = median(np.abs(case.old(ends - old.q50)))
+        is_whole = MULTIPLES.warn * abs(value - measures.q50) >= usual_reach
+        is_cap = not is_whole and _is_cap(case, value, count, overshoots)
+        if not (is_hole or is_cap) or not is_spike(bins, value):
             continue
         least, most = usual_range(case)
         history = f"the history runs from {figure(least)} to {figure(most)}"
         subject, blame = f"{how_many(count, case.filled)} exactly {figure(value)}", EqualTo(case.name, value)
         if is_hole and least > 0 and measures.next_least > least / 2:
             yield case.finding("fail", "atom", f"{subject}; {history}", _FILLED_IN, blame)
-        elif _is_cap(case, value, count, overshoots):
+        elif is_cap:
             what = f"{subject}, and none is {beyond}; {history}"
             yield case.finding("fail", "atom", what, "values cut off at a limit", blame)
 

@@ -40,11 +40,11 @@ def test_series_do_not_affect_one_another(rng):
     ("step", "count", "truth"),
     [
         ("h", 73, lambda t: 2.0 * (t.hour == 0) + np.sin(t.hour / 24 * 2 * np.pi)),
-        ("6h", 85, lambda t: 1.0 * (t.hour == 0) - 1.5 * (t.dayofweek == 0)),
-        ("D", 29, lambda t: 2.0 * (t.dayofweek == 0) + 0.02 * np.arange(len(t))),
+        ("6h", 85, lambda t: 1.0 * (t.hour == 0) - 1.5 * (t.day_of_week == 0)),
+        ("D", 29, lambda t: 2.0 * (t.day_of_week == 0) + 0.02 * np.arange(len(t))),
         ("D", 121, lambda t: 3.0 * t.is_month_end),
         ("MS", 48, lambda t: 2.0 * (t.month == 12)),
-        ("W", 80, lambda t: np.cos(t.dayofyear / 365.25 * 2 * np.pi)),
+        ("W", 80, lambda t: np.cos(t.day_of_year / 365.25 * 2 * np.pi)),
     ],
     ids=["hours", "hours and weekdays", "weekdays and a trend", "ends of months", "Decembers", "seasons"],
 )

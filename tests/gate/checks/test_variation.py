@@ -168,3 +168,11 @@ def test_a_handful_of_rows_fails_and_says_what_was_not_tested(count, learned_fro
     result = check({"x": rng.normal(size=count)}, learned_from(lambda: {"x": rng.normal(size=3000)}))
     assert failures(result) == [("rows", [])]
     assert result.unchecked == ["x"] and "too few rows" in result.columns["x"]["skipped"]
+
+
+def test_ties_at_a_rising_minimum_are_no_cap():
+    def prices(year):
+        return {"price": np.round(np.append([23] * 7, np.linspace(23.6, 30, 39)) + 0.9 * year, 1)}
+
+    known = baseline([prices(year) for year in range(5)])
+    assert check(prices(5), known) and not check({"price": prices(5)["price"].clip(min=29.5)}, known)
