@@ -141,7 +141,7 @@ class Gate:
             key.finish(lambda names: blocks_of(tables, names))
         judgement: Judgement
         if isinstance(self.baseline, Baseline):
-            judgement = judge(reading.digest, self.baseline, self.rules, reading.schema)
+            judgement = judge(reading.digest, self.baseline, self.rules, replace(reading.schema, file=tables[0].name))
         else:
             judgement = ModelJudgement(reading.digest, self.baseline, self.rules, reading.schema)
         verdict = judgement.verdict()

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from maxentfit.core.errors import visible
 from maxentfit.gate.verdict import FileVerdicts, Verdict
 from maxentfit.gate.wording import counted
-from maxentfit.report.findings import column_result, headline, lines_text, sentence, subject, verdicts_in
+from maxentfit.report.findings import ACCEPTING, column_result, headline, lines_text, sentence, subject, verdicts_in
 
 # Whatever could begin markup, a link, a formula or an emoji. An underscore inside a word cannot.
 _MARKUP = re.compile(r"[\\`*\[\]|~$#!]|(?<![^\W_])_|_(?![^\W_])|:(?=//|[\w+-]+:)|(?<=www)\.")
@@ -71,6 +71,9 @@ def _paragraphs(verdict: Verdict) -> Iterator[str]:
         yield "\n".join(rows)
     if len(verdict.findings) > _MOST_FINDINGS:
         yield f"The JSON and the HTML page have {len(verdict.findings) - _MOST_FINDINGS:,} more findings."
+    if verdict.accept_command:
+        # An indented block ends at no character that a name could hold.
+        yield f"{_text(ACCEPTING)}\n\n    {visible(verdict.accept_command)}"
     passed = [name for name in verdict.columns if column_result(verdict, name) == "pass"]
     if passed:
         yield f"Passed: {_names(passed)}."

@@ -50,7 +50,8 @@ def test_the_page_in_a_browser(reports):
 
 def test_text_stays_text_in_markdown(reports):
     rendered = MarkdownIt("commonmark").enable("table").render((reports / "summary.md").read_text(encoding="utf-8"))
-    assert set(re.findall(r"<(\w+)", rendered)) == {"h2", "p", "strong", "table", "thead", "tbody", "tr", "th", "td"}
+    tags = {"h2", "p", "strong", "table", "thead", "tbody", "tr", "th", "td", "pre", "code"}
+    assert set(re.findall(r"<(\w+)", rendered)) == tags and rendered.count("<code") == 1
     assert all(text in html.unescape(rendered) for text in (*ODD_NAMES, ODD_LABEL))
 
 

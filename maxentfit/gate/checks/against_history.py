@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -115,7 +117,15 @@ class HistoryJudgement(Judgement):
         for finding in apply_rules(self._segment_findings(by_column), self.rules) + of_keys:
             by_column[finding.columns[0]] = sharpened(by_column[finding.columns[0]], finding)
         findings = [*self._schema_findings(), *table, *self._with_relations(by_column, has_copies)]
-        return [replace(finding, accept=spelling(finding)) for finding in findings]
+        return [replace(finding, accept=spelling(finding)) for finding in findings] + list(self._stall())
+
+    def _stall(self) -> Iterator[Finding]:
+        """The last delivery, checked again, is no fault. Under the next one's name it is, and has nothing to accept."""
+        last, name = self.baseline.batches[-1], os.path.basename(self.schema.file)
+        is_next = name != last.name and re.sub(r"\d+", "0", name) == re.sub(r"\d+", "0", last.name)
+        if self.identical is last and is_next and self.survey.keys.has_always_grown(self.table):
+            what = f"the file has no new rows since {shorten(last.name)}, and every delivery has had some"
+            yield Finding("fail", "rows", self.baseline.key, with_cause(what, "a stalled source"))
 
     def with_pictures(self, verdict: Verdict) -> Verdict:
         names = [batch.name for batch in self.baseline.batches]
@@ -129,6 +139,7 @@ class HistoryJudgement(Judgement):
         case = self.survey.case(KeySubject(), self.at)
         if not has_copies:
             yield from key_checks.check_repeats(keys, case, self.digest)
+        yield from key_checks.check_blank_keys(keys, case, self.cases)
         if comparison is not None and (
             self.identical is None or self.identical is not self.baseline.batches[-1] or self.identical.refused
         ):
@@ -146,7 +157,7 @@ class HistoryJudgement(Judgement):
                 for key in (SegmentKey(by, None if name == by else name) for name in self.cases):
                     if self.survey.outlook.departures(key, self.at):
                         case = self.survey.case(key, self.at)
-                        found[key] = list(segment_checks.check_segments(key, labels, case, self.digest.rows))
+                        found[key] = list(segment_checks.check_segments(key, labels, case, self.cases[by].history.rows))
         return segment_checks.best_of(found)
 
     def is_needed(self, name: str) -> bool:

@@ -98,16 +98,15 @@ def _settled_spans(case: ColumnCase) -> list[np.ndarray]:
 
 def steps_skipped(case: ColumnCase) -> tuple[int, str]:
     """For the clock of a new batch: how many usual steps it lies further on than any batch has, and that in words."""
-    _, middles, _ = _settled_spans(case)
-    middle, step = case.profile.dates.middle, case.outlook.timeline.step
+    middles, middle, step = case.old(case.history.dates.middle), case.profile.dates.middle, case.outlook.timeline.step
     gaps = np.diff(middles)[-LATEST_KEPT + 1 :]
-    if (
-        not case.has_history
-        or not len(gaps)
-        or not middle - middles[-1] > MULTIPLES.fail * gaps.max() * case.limits.tolerance
-    ):
+    if not case.has_history or not len(gaps):
         return 0, ""
-    skipped = round((middle - middles[-1]) / step) - 1
+    # The latest batches came, even if their dates were refused.
+    gap = middle - middles[-1] - step * np.isnan(case.history.dates.middle[: case.at][::-1]).argmin()
+    if not gap > MULTIPLES.fail * gaps.max() * case.limits.tolerance:
+        return 0, ""
+    skipped = round(gap / step) - 1
     ends = f"{day_text(math.floor(middles[-1]))} and {day_text(math.floor(middle))}"
     return skipped, f"about {skipped:,} batches were skipped, or never added to the baseline, between {ends}"
 

@@ -41,6 +41,7 @@ class Schema:
     respelt: Mapping[str, str] = field(default_factory=dict)
     reordered_dates: Collection[str] = ()  # columns in which day and month have changed places
     unread: Mapping[str, str] = field(default_factory=dict)  # nested parts that are not checked, with the reasons
+    file: str = ""  # the name of the batch's first file
 
     def merged(self, other: Schema) -> Schema:
         """Of two tables as one batch. A column that either lacks is absent."""

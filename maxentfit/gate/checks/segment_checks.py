@@ -20,8 +20,8 @@ from maxentfit.gate.history.series import row_medians
 from maxentfit.gate.verdict import Finding, Kind, Segment
 from maxentfit.gate.wording import counted, describe_change, listed, percent, with_cause
 
-# In the middle of the range. A small segment's rows are judged by their ratio, which is about a fourth at this floor.
-_ROW_FLOORS = Floors(0.18, 0.25)
+# In the middle of the range. A small segment's rows are judged by their ratio, and fail at about a half.
+_ROW_FLOORS = Floors(0.11, 0.15)
 _EXCESS_FLOORS = Floors(0.55, 0.8)
 SIZE_FLOORS = Floors(math.log(1.5), math.log(1.75))
 # Values of either sign, such as delays, change their size far more freely.
@@ -38,13 +38,18 @@ class SegmentKey(NamedTuple):
     column: str | None = None
 
 
-def row_figures(by: ColumnHistory, width: int, batches: Sequence[BatchProfile]) -> dict[Hashable, Figure]:
+def row_figures(by: ColumnHistory, width: int, batches: Sequence[BatchProfile], grows: bool) -> dict[Hashable, Figure]:
+    """In a file that `grows`, they are of the new rows."""
     if by.spec.role == "flag":
         return {}  # its rate says the same
     profiles = [SegmentProfile() if batch.has_refused(by.name) else batch.segment(by.name) for batch in batches]
     rows = _laid_out([profile.rows for profile in profiles], [profile.rows for profile in profiles], width, 1)[0]
-    figure = share_figure(rows, by.rows, Floors(0, 0), _ROW_FLOORS, "Share of the rows in {}")
-    return {"rows": figure._replace(steady=True)}
+    totals = by.rows
+    if grows:
+        rows, totals = (np.diff(counts, prepend=np.nan) for counts in (rows, totals))
+        totals[~(totals > 0) | ~by.is_settled | ~np.roll(by.is_settled, 1)] = np.nan
+    figure = share_figure(rows, totals, Floors(0, 0), _ROW_FLOORS, f"Share of the {'new ' * grows}rows in {{}}")
+    return {"new rows" if grows else "rows": figure._replace(steady=True)}
 
 
 def column_figures(
@@ -70,11 +75,12 @@ def column_figures(
     # The mean of a few rows is at the mercy of one, unless they are the same things each time.
     is_panel = column.past > 1 and not (np.abs(rows - row_medians(rows))[:, : column.past] > 0).any()
     sizes = np.where((is_panel & (body == row_medians(body))) | (body >= FEWEST_VALUES), sizes, np.nan)
-    # A segment that holds most of the rows is the column itself.
-    sizes[row_medians(rows)[:, 0] > (1 - _MINORITY) * np.nansum(row_medians(rows))] = np.nan
     # What moves all the segments is for the column's own checks. Of two, the one that has not moved is taken as right.
     moves = sizes - row_medians(sizes[:, : column.past])
     common = row_medians(np.vstack([moves, np.zeros(len(batches))]).T)[:, 0]
+    # A segment that holds most of the rows, or has no other beside it, is the column itself.
+    sizes[row_medians(rows)[:, 0] > (1 - _MINORITY) * np.nansum(row_medians(rows))] = np.nan
+    sizes[:, (~np.isnan(moves)).sum(axis=0) < 2] = np.nan
     usual_spreads = row_medians(np.where(body > 2, spreads, np.nan))
     spreads = np.fmax(spreads, np.where(np.isnan(usual_spreads), np.fmax.reduce(spreads, axis=None), usual_spreads))
     found["size"] = Figure(
@@ -107,21 +113,22 @@ def _excess(hits: Array, totals: Array, past: int, title: str) -> Figure:
     return excess._replace(noise=0.5 * np.sqrt(1 / totals + 4 / others))
 
 
-def check_segments(key: SegmentKey, labels: Sequence[str], case: Case, rows: int) -> Iterator[tuple[float, Finding]]:
-    """Each finding comes with its size, by which the column that best explains it can be chosen."""
+def check_segments(key: SegmentKey, labels: Sequence[str], case: Case, rows: Array) -> Iterator[tuple[float, Finding]]:
+    """`rows` are each batch's. A finding comes with its size, by which the best explanation can be chosen."""
     # In months that nobody saw, one segment may have gone its own way.
     line = case.outlook.timeline
     is_long_after = line.dated and line.gaps[case.at] > max(_DAYS_UNSEEN, 1.5 * line.step)
     for name, departures in case.departures.items():
-        moved = [one for one in departures if one.level and (name == "size" or one.rose != (name == "rows"))]
-        if name == "rows":
-            moved = [one for one in (_beside_its_like(key, case, one) for one in moved) if one.level]
+        moved = [one for one in departures if one.level and (name == "size" or one.rose == bool(key.column))]
+        if key.column is None:
+            moved = [one for one in (_beside_its_like(key, name, case, one) for one in moved) if one.level]
         if not moved or len(moved) > max(1, _MINORITY * len(labels)):
             continue
         moved.sort(key=lambda one: (one.level != "fail", -abs(one.change) / one.allowed.warn))
         worst = moved[0]
         named = [labels[one.row] for one in moved if one.level == worst.level]
-        kind, what, cause, blame = _described(key, name, worst, rows)
+        counted_rows = rows[case.at] - (rows[case.at - 1] if name == "new rows" else 0)
+        kind, what, cause, blame = _described(key, name, worst, counted_rows)
         also = f"; and likewise in {listed(named[1:])}" if len(named) > 1 else ""
         message = f"where {shorten(key.by)} is {listed(named[:1])}, {what}{also}"
         within = LabelledAs(key.by, frozenset(named))
@@ -138,9 +145,9 @@ def check_segments(key: SegmentKey, labels: Sequence[str], case: Case, rows: int
         yield abs(worst.change) / worst.allowed.warn, finding
 
 
-def _beside_its_like(key: SegmentKey, case: Case, fall: Departure) -> Departure:
+def _beside_its_like(key: SegmentKey, name: Hashable, case: Case, fall: Departure) -> Departure:
     """A fall in rows counts only beyond what segments of up to about its size have done."""
-    angles = case.outlook.figures[key, "rows"].values[:, case.others]
+    angles = case.outlook.figures[key, name].values[:, case.others]
     swing = swing_of(angles[~(row_medians(angles)[:, 0] > 2 * angle(fall.usual))])
     if -fall.change > MULTIPLES.fail * swing:
         return fall
@@ -148,10 +155,10 @@ def _beside_its_like(key: SegmentKey, case: Case, fall: Departure) -> Departure:
 
 
 def _described(
-    key: SegmentKey, name: Hashable, one: Departure, rows: int
+    key: SegmentKey, name: Hashable, one: Departure, rows: float
 ) -> tuple[Kind, str, str | None, Blame | None]:
     if key.column is None:
-        found, usual = (counted(round(share * rows), "row") for share in (one.value, one.usual))
+        found, usual = (counted(round(share * rows), str(name).removesuffix("s")) for share in (one.value, one.usual))
         return "rows", f"the batch has {found}, and about {usual} would be usual", "a source that is partly down", None
     if name == "size":
         cause = units_cause(one.value / one.usual).text if one.value > 0 < one.usual else None

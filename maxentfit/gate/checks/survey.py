@@ -92,7 +92,10 @@ class HistorySurvey:
         for by, labels in self.segments.items():
             for name, column in self.columns.items():
                 if name == by:
-                    key, found = SegmentKey(by), segment_checks.row_figures(column, len(labels), self.batches)
+                    key, found = (
+                        SegmentKey(by),
+                        segment_checks.row_figures(column, len(labels), self.batches, self.keys.grows),
+                    )
                 else:
                     key, found = (
                         SegmentKey(by, name),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -55,12 +55,16 @@ def digest_text(key: int) -> str:
 
 @dataclass(frozen=True, eq=False)
 class KeyTable:
-    """One row for each key. Every key whose hash is up to `cutoff` is here. `order` says which rows are the newer."""
+    """One row for each key. Every key whose hash is up to `cutoff` is here. `order` says which rows are the newer.
+
+    `values` are a delivery's numbers, with days for its dates. They are not remembered.
+    """
 
     key: tuple[str, ...]
     columns: Mapping[str, KeyedCells]
     order: Array
     cutoff: int = _EVERY_KEY
+    values: Mapping[str, Array] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.order)
@@ -101,7 +105,8 @@ class KeyedRows:
         for sample, chosen, by in ((self._fair, fair, hashes), (self._newest, newest, ranks)):
             chosen = chosen[np.argsort(rows[chosen])]
             cells = [self._cells(columns[name], rows[chosen], name in self.key) for name in self.names]
-            sample.add(by[chosen], [hashes[chosen], order[chosen], *map(np.array, zip(*cells))])
+            values = np.array([columns[name].values[rows[chosen]] for name in self.names])
+            sample.add(by[chosen], [hashes[chosen], order[chosen], values, *map(np.array, zip(*cells))])
 
     def merge(self, other: KeyedRows) -> None:
         self._fair.merge(other._fair)
@@ -111,11 +116,13 @@ class KeyedRows:
     def table(self) -> KeyTable:
         """In the order of the file, as far as the samples keep it."""
         fair = self._fair.in_order()
-        hashes, order, numbers, texts = (np.concatenate(pair, axis=-1) for pair in zip(fair, self._newest.in_order()))
+        parts = (np.concatenate(pair, axis=-1) for pair in zip(fair, self._newest.in_order()))
+        hashes, order, values, numbers, texts = parts
         rows = np.sort(np.unique(hashes, return_index=True)[1])
         columns = {name: KeyedCells(numbers[place, rows], texts[place, rows]) for place, name in enumerate(self.names)}
         is_whole = self._fair.seen <= self._fair.capacity
-        return KeyTable(self.key, columns, order[rows], _EVERY_KEY if is_whole else int(fair[0].max()))
+        cutoff = _EVERY_KEY if is_whole else int(fair[0].max())
+        return KeyTable(self.key, columns, order[rows], cutoff, dict(zip(self.names, values[:, rows])))
 
     @staticmethod
     def _cells(column: ColumnArrays, rows: Array, is_key: bool) -> KeyedCells:

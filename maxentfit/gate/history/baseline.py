@@ -224,6 +224,8 @@ def _memory_entry(memory: KeyMemory) -> dict[str, Any]:
             entry["texts"] = texts.tolist()
         if name in memory.tracks:
             entry["tracks"] = list(map(figures_text, memory.tracks[name].tolist()))
+        if len(memory.gaps.get(name, ())):
+            entry["gaps"] = figures_text(memory.gaps[name].tolist())
     order = figures_text(memory.table.order.tolist())
     return {"keys": len(memory.table), "cutoff": f"{memory.table.cutoff:x}", "order": order, "columns": columns}
 

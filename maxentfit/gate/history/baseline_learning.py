@@ -99,7 +99,7 @@ def _kept_memory(old: Baseline, changed: set[str]) -> KeyMemory | None:
         name: cells for name, cells in old.memory.table.columns.items() if name not in changed or name in old.key
     }
     tracks = {name: track for name, track in old.memory.tracks.items() if name not in changed}
-    return KeyMemory(replace(old.memory.table, columns=columns), tracks)
+    return replace(old.memory, table=replace(old.memory.table, columns=columns), tracks=tracks)
 
 
 def _decided(profile: BatchProfile, decisions: Decisions, old: Baseline) -> BatchProfile:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,8 +16,10 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.core.formatting import format_number
+from maxentfit.gate.cell_keys import numbers_as_days
 from maxentfit.gate.digests.keyed_rows import KeyedCells, KeyTable, ordering_column
 from maxentfit.gate.history.measuring import FEWEST_VALUES, significant
+from maxentfit.gate.history.new_rows import NewDates, SeriesRows, new_dates
 from maxentfit.gate.history.profiles import CellChanges, KeyCounts
 from maxentfit.gate.history.series import recent_band, row_medians
 from maxentfit.gate.history.specs import ColumnSpec
@@ -32,10 +34,14 @@ _KEYS_NAMED = 20
 
 @dataclass(frozen=True, eq=False)
 class KeyMemory:
-    """`tracks` has three rows for each measurement: its two values before the table's, and its largest step."""
+    """`tracks` has three rows for each measurement: its two values before the table's, and its largest step.
+
+    `gaps` lists, for a column, the rows that are filled now but have been blank.
+    """
 
     table: KeyTable
     tracks: Mapping[str, Array]
+    gaps: Mapping[str, Array] = field(default_factory=dict)
 
 
 class Changed(NamedTuple):
@@ -58,6 +64,9 @@ class ColumnChanges(NamedTuple):
     edited: Changed
     blanked: Changed
     blank_new: Changed
+    first_blanks: Changed
+    first_new_blanks: Changed
+    dates: NewDates | None = None
     fallen: Changed | None = None
     leaps: Changed | None = None
     were_still: Array = np.zeros(0, dtype=bool)  # for each leap, whether the key's value had never changed
@@ -81,11 +90,7 @@ class KeyComparison:
         self.added = np.flatnonzero((self.places < 0) & ((table.hashes <= cutoff) | (table.order > self.newest)))
         self.ordered_by = ordering_column(table.key, [name for name in table.key if specs[name].role == "date"])
         self._steps: dict[str, Array] = {}
-        self.columns = {
-            name: self._compare(name)
-            for name in self.new.columns
-            if name in self.old.columns and name in specs and name not in table.key
-        }
+        self.columns = {name: self._compare(name) for name in self.new.columns if name in self.old.columns}
 
     @cached_property
     def lost(self) -> Changed:
@@ -95,40 +100,69 @@ class KeyComparison:
     def fresh(self) -> Changed:
         return _changed(self.new, self.added)
 
+    def among_fresh(self, chosen: Array) -> Changed:
+        return _changed(self.new, self.added[chosen])
+
+    @cached_property
+    def series(self) -> SeriesRows | None:
+        """The memory's rows and then the added ones. None if they have no order."""
+        if not len(self.added) or math.isnan(self.newest):
+            return None
+        rest = [name for name in self.new.key if name != self.ordered_by]
+        series = np.append(self.old.hashes_of(rest), self.new.hashes_of(rest)[self.added])
+        return SeriesRows(series, np.append(self.old.order, self.new.order[self.added]), len(self.old))
+
     @cached_property
     def stalled(self) -> Changed:
-        """The rows of the latest date whose series have no new row, though others have."""
-        rest = [name for name in self.new.key if name != self.ordered_by]
-        rows = np.flatnonzero(self.old.order == self.newest)
-        if not rest or self.specs[self.ordered_by].role != "date" or not len(self.added) or not self.new.is_whole:
-            return _changed(self.old, rows[:0])
-        goes_on = np.isin(self.old.hashes_of(rest)[rows], self.new.hashes_of(rest)[self.added])
-        return _changed(self.old, rows[~goes_on])
+        """The rows of the latest date whose series have fewer new rows than the others, with the shares they lack."""
+        is_panel = len(self.new.key) > 1 and self.specs[self.ordered_by].role == "date" and self.new.is_whole
+        shortfalls = self.series.shortfalls() if is_panel and self.series is not None else np.zeros(0)
+        rows = _largest_first(shortfalls)
+        return _changed(self.old, rows)._replace(sizes=shortfalls[rows])
 
     def counts(self, repeated: int) -> KeyCounts:
-        later = np.sort(self.new.order[self.new.order > self.newest])
-        is_dated = self.specs[self.ordered_by].role == "date" and self.specs[self.ordered_by].unit == "text"
-        gap = significant(np.diff(later, prepend=self.newest).max()) if len(later) and is_dated else math.nan
-        return KeyCounts(repeated, int(self.is_seen.sum()), self.lost.total, len(self.added), self.stalled.total, gap)
+        shortfall = significant(self.stalled.sizes.max(initial=0)) if len(self.added) else math.nan
+        return KeyCounts(repeated, int(self.is_seen.sum()), self.lost.total, len(self.added), shortfall)
 
     def _compare(self, name: str) -> ColumnChanges:
         new, old = self.new.columns[name].take(self.shared), self.old.columns[name].take(self.places[self.shared])
         both = new.filled & old.filled
         differs = both & ((new.texts != old.texts) | (np.abs(new.numbers - old.numbers) > 1e-9 * np.abs(old.numbers)))
         differs |= both & (np.isnan(new.numbers) != np.isnan(old.numbers))
-        edited, blanked = (self._named(name, self.shared[rows]) for rows in (differs, old.filled & ~new.filled))
-        blank_new = _changed(self.new, self.added[~self.new.columns[name].filled[self.added]])
-        figures = CellChanges(int(both.sum()), edited.total, blanked.total, blank_new.total)
-        changes = ColumnChanges(figures, edited, blanked, blank_new)
+        is_blanked = old.filled & ~new.filled
+        is_first = is_blanked & ~np.isin(self.places[self.shared], self.memory.gaps.get(name, ()))
+        edited, blanked, first = (self._named(name, self.shared[rows]) for rows in (differs, is_blanked, is_first))
+        is_blank = ~self.new.columns[name].take(self.added).filled
+        was_filled = is_blank & False
+        if is_blank.any() and self.series is not None:
+            was_filled = self.series.was_filled(np.append(self.old.columns[name].filled, ~is_blank))
+        blanks = (blanked, self.among_fresh(is_blank), first, self.among_fresh(is_blank & was_filled))
+        changes = ColumnChanges(
+            CellChanges(int(both.sum()), edited.total, *(one.total for one in blanks)), edited, *blanks
+        )
+        if self.specs[name].role == "date" and len(self.added):
+            return self._with_dates(name, changes)
         return self._with_steps(name, changes, old.numbers) if name in self.memory.tracks else changes
+
+    def _with_dates(self, name: str, changes: ColumnChanges) -> ColumnChanges:
+        unit, days, texts = self.specs[name].unit, self.new.values[name], self.new.columns[name].texts
+        days = days if unit == "text" else numbers_as_days(days, unit)
+        dates = new_dates(days[self.shared], days[self.added], texts[self.shared], texts[self.added])
+        ahead, behind = (significant(np.fmax.reduce(spans)) for spans in dates[:2])
+        return changes._replace(figures=changes.figures._replace(ahead=ahead, behind=behind), dates=dates)
 
     def _with_steps(self, name: str, changes: ColumnChanges, old: Array) -> ColumnChanges:
         spec, numbers = self.specs[name], self.new.columns[name].numbers
         # Each row's last three values, and its largest step.
         before = np.full((4, len(numbers)), np.nan)
         before[:, self.shared] = [old, *self.memory.tracks[name][:, self.places[self.shared]]]
-        if len(self.added) and not math.isnan(self.newest):
-            before[:, self.added] = self._rows_before(name)
+        copied = math.nan
+        if self.series is not None:
+            in_series = np.append(self.old.columns[name].numbers, numbers[self.added])
+            earlier = np.array([self.series.before(in_series, lag) for lag in (1, 2, 3)])
+            before[:3, self.added] = earlier[:, len(self.old) :]
+            before[3, self.added] = self.series.largest_lately(np.abs(_steps(spec, in_series, earlier)), _ROWS_BEFORE)
+            copied = self.series.copied_share(in_series)
         steps = _steps(spec, numbers, before[:3])
         # A balance may pass through zero, where ratios mean nothing. Whether it may is for the check of signs to say.
         has_either_sign = (before[:3] < 0).any() and (before[:3] > 0).any()
@@ -152,6 +186,7 @@ class KeyComparison:
             stride=significant(row_medians(sizes[None, self.shared])[0, 0]) if len(self.shared) else math.nan,
             new_size=significant(added[added > 0].mean()) if (added > 0).any() else math.nan,
             new_spread=significant(added[added > 0].std()) if (added > 0).any() else math.nan,
+            copied=copied,
         )
         return changes._replace(
             figures=figures,
@@ -159,29 +194,6 @@ class KeyComparison:
             leaps=self._named(name, leaping, before[0])._replace(sizes=sizes[leaping]),
             were_still=(self.places[leaping] >= 0) & ~(before[3, leaping] > 0),
         )
-
-    @cached_property
-    def _series(self) -> tuple[Array, Array]:
-        """The memory's rows and then the added ones, sorted into series; and the number of each one's series."""
-        rest = [name for name in self.new.key if name != self.ordered_by]
-        series = np.append(self.old.hashes_of(rest), self.new.hashes_of(rest)[self.added])
-        rows = np.lexsort((np.append(self.old.order, self.new.order[self.added]), series))
-        return rows, np.cumsum(np.append(0, series[rows][1:] != series[rows][:-1]))
-
-    def _rows_before(self, name: str) -> Array:
-        rows, series = self._series
-        numbers = np.append(self.old.columns[name].numbers, self.new.columns[name].numbers[self.added])[rows]
-        before = np.full((4, len(rows)), np.nan)
-        for lag in (1, 2, 3):
-            before[lag - 1, lag:] = np.where(series[lag:] == series[:-lag], numbers[:-lag], np.nan)
-        old_steps = np.where(rows < len(self.old), np.abs(_steps(self.specs[name], numbers, before[:3])), np.nan)
-        first_new = np.full(series[-1] + 1, len(rows))
-        np.minimum.at(first_new, series[rows >= len(self.old)], np.flatnonzero(rows >= len(self.old)))
-        is_recent = first_new[series] - np.arange(len(rows)) <= _ROWS_BEFORE
-        largest = np.zeros(series[-1] + 1)
-        np.fmax.at(largest, series[is_recent], old_steps[is_recent])
-        before[3] = largest[series]
-        return before[:, np.argsort(rows)[len(self.old) :]]
 
     def _named(self, name: str, rows: Array, old_numbers: Array | None = None) -> Changed:
         named = []
@@ -199,13 +211,16 @@ class KeyComparison:
         else:
             rows = self.shared if refused else np.arange(len(self.new))
             places = self.places[rows]
-        fresh, columns, tracks = remember(self.shown, self.specs), {}, {}
+        fresh, columns, tracks, gaps = remember(self.shown, self.specs), {}, {}, {}
         for name in self.new.columns:
             is_known = name in self.old.columns
             takes_new = (rows >= 0) & (name not in refused or not is_known)
             new = self.new.columns[name].take(rows)
             old = self.old.columns[name].take(places) if is_known else KeyedCells(np.array(np.nan), np.array(""))
             columns[name] = KeyedCells(*(np.where(takes_new, *pair) for pair in zip(new, old)))
+            if is_known:
+                was_blank = (places >= 0) & (~old.filled | np.isin(places, self.memory.gaps.get(name, ())))
+                gaps[name] = np.flatnonzero(was_blank & columns[name].filled)
             if name in self._steps:
                 kept = np.where(places >= 0, self.memory.tracks[name][:, places], np.nan)
                 largest = np.fmax(kept[2], np.round(self._steps[name][rows], 3))
@@ -214,7 +229,7 @@ class KeyComparison:
                 tracks[name] = np.full((3, len(rows)), np.nan)
         order = np.where(rows >= 0, self.new.order[rows], self.old.order[places])
         cutoff = min(self.old.cutoff, self.new.cutoff) if refused else self.new.cutoff
-        return KeyMemory(KeyTable(self.new.key, columns, order, cutoff), tracks)
+        return KeyMemory(KeyTable(self.new.key, columns, order, cutoff), tracks, gaps)
 
 
 def remember(table: KeyTable, specs: Mapping[str, ColumnSpec]) -> KeyMemory:

@@ -130,8 +130,7 @@ class KeyCounts(NamedTuple):
     known: float = nan  # keys of the one before that could be looked for
     lost: float = nan
     added: float = nan
-    stalled: float = nan  # series that had a row at the latest date, and got no new one
-    gap: float = nan  # the most days between the dates of new rows
+    shortfall: float = nan  # the greatest share of its new rows that one series lacks
 
 
 class CellChanges(NamedTuple):
@@ -141,12 +140,17 @@ class CellChanges(NamedTuple):
     edited: float = nan
     blanked: float = nan
     new_blanks: float = nan
+    first_blanks: float = nan  # those of the blanked whose key has never had a blank
+    first_new_blanks: float = nan  # those of the new blanks whose series has had none for long
     rose: float = nan
     fell: float = nan
     leap: float = nan  # the largest step that is far beyond its key's own
     stride: float = nan  # the median step, less what all keys share
     new_size: float = nan  # these two are of the new rows, as a segment's are
     new_spread: float = nan
+    copied: float = nan  # the share of the new rows that repeat the values before them
+    ahead: float = nan  # the most days between the dates of new rows
+    behind: float = nan  # how many days the earliest new date lies before the latest old ones
 
 
 class Decision(NamedTuple):

@@ -76,6 +76,7 @@ class _CellKeys(NamedTuple):
     numbers: str | None = None
     texts: Annotated[Any, lambda texts: isinstance(texts, list) and set(map(type, texts)) == {str}] = None
     tracks: tuple[str, str, str] | None = None
+    gaps: str = ""
 
 
 class _MemoryKeys(NamedTuple):
@@ -197,7 +198,8 @@ def _memory(key: tuple[str, ...], entry: _MemoryKeys, specs: Mapping[str, Column
             tracks[name] = np.array([_figures(line, len(order)) for line in cells.tracks])
     if not set(key) <= set(columns) or any(len(cells.texts) != len(order) for cells in columns.values()):
         raise InputError(f"its memory of the keys is not whole. {REMAKE}.")
-    return KeyMemory(KeyTable(key, columns, order, int(entry.cutoff, 16)), tracks)
+    gaps = {name: np.array(_figures(cells.gaps, complete=True)) for name, cells in entry.columns.items()}
+    return KeyMemory(KeyTable(key, columns, order, int(entry.cutoff, 16)), tracks, gaps)
 
 
 def _figures(text: str, count: int | None = None, complete: bool = False) -> list[float]:

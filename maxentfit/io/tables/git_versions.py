@@ -6,13 +6,15 @@ import contextlib
 import os
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError
 from maxentfit.gate.wording import counted
 from maxentfit.io.tables.table import Dialect
-from maxentfit.io.tables.table_sources import Sources, TableSource, blocks_of
+from maxentfit.io.tables.table_sources import Sources, TableSource, open_batch, other_tables
+
+_FEWEST_FOR_A_CHANGE = 3
 
 
 @contextlib.contextmanager
@@ -57,16 +59,19 @@ def _git(path: str, folder: str, *arguments: str, output: int = subprocess.PIPE)
 def version_sources(file: str, count: int, dialect: Dialect) -> Iterator[Sources]:
     """The versions that are tables. A file's past may hold any mistake, and must not stop it from being learned."""
     with committed_versions(file, count) as versions:
-        tables, notes = [], []
+        columns, faults = {}, {}
         for name, path in versions.items():
             try:
-                for _ in blocks_of([TableSource(name, path, dialect)], []):
-                    pass
-                tables.append(TableSource(name, path, dialect))
+                with open_batch(TableSource(name, path, dialect)) as table:
+                    if sum(map(len, table.blocks([]))):
+                        columns[name] = table.names_as([])
+                    else:
+                        faults[name] = "has no rows, and was left out."
             except InputError as error:
-                notes.append(
-                    f"The version of {name} cannot be read, and was left out: {str(error).replace(path, 'it')}"
-                )
+                faults[name] = f"cannot be read, and was left out: {str(error).replace(path, 'it')}"
+        faults.update(dict.fromkeys(_strangers(columns), "holds another table, and was left out."))
+        notes = [f"The version of {name} {faults[name]}" for name in versions if name in faults]
+        tables = [TableSource(name, path, dialect) for name, path in versions.items() if name not in faults]
         if not tables:
             raise InputError(f"no version of {file} is a table. {notes[-1]}")
         if len(versions) < count:
@@ -74,3 +79,13 @@ def version_sources(file: str, count: int, dialect: Dialect) -> Iterator[Sources
                 f"Git has only {counted(len(versions), 'version')} of {file}. A shallow clone hides the older ones."
             )
         yield Sources(tables, notes, from_folder=False)
+
+
+def _strangers(columns: Mapping[str, Sequence[str]]) -> list[str]:
+    """The versions whose columns are not the usual ones. If the last few agree on others, the file has changed."""
+    if not columns:
+        return []
+    odd, _ = other_tables(columns)
+    unlike_last, _ = other_tables(columns, list(columns)[-1])
+    has_changed = not set(list(columns)[-_FEWEST_FOR_A_CHANGE:]) & set(unlike_last)
+    return unlike_last if has_changed else odd

@@ -119,7 +119,8 @@ def _pooled(tables: Sequence[TableSource], request: HistoryRequest, workers: Wor
 
 
 def _take(history: History, reading: HistoryReading, tables: Sequence[TableSource], old: Baseline) -> None:
-    history.names.update(dict.fromkeys(reading.names))
+    if reading.batches.digests:  # a lone line, such as an error message, is no header
+        history.names.update(dict.fromkeys(reading.names))
     history.notes += reading.notes
     history.left_out += len(reading.batches.left_out)
     if reading.batches.unplaced_rows and old.batch_by is not None:

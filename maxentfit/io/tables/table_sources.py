@@ -228,16 +228,22 @@ def blocks_of(tables: Sequence[TableSource], names: Sequence[str]) -> Iterator[t
                 yield source.name, block
 
 
-def other_table_notes(columns: Mapping[str, Collection[str]], refuses: bool) -> list[str]:
-    """A note, or else an error, if some batches share no more than half of their columns with the usual batch."""
+def other_tables(columns: Mapping[str, Collection[str]], example: str | None = None) -> tuple[list[str], str]:
+    """The batches that share no more than half of their columns with the example, and it: by default a usual one."""
     names = {batch: frozenset(map(name_key, found)) for batch, found in columns.items()}
-    ((usual, _),) = Counter(names.values()).most_common(1)
-    odd = [batch for batch, own in names.items() if 2 * len(own & usual) <= min(len(own), len(usual))]
+    counts = Counter(names.values())
+    example = example or max(names, key=lambda batch: (counts[names[batch]], len(names[batch])))
+    usual = names[example]
+    return [batch for batch, own in names.items() if 2 * len(own & usual) <= min(len(own), len(usual))], example
+
+
+def other_table_notes(columns: Mapping[str, Collection[str]], refuses: bool) -> list[str]:
+    """A note, or else an error, if some batches seem to be of another table."""
+    odd, example = other_tables(columns)
     if not odd:
         return []
-    example = next(batch for batch, own in names.items() if own == usual)
     what = f"{listed(odd)} and {shorten(example)} share few columns, and seem to be different tables"
-    if refuses and len(odd) >= _SHARE_OF_ANOTHER_TABLE * len(names):
+    if refuses and len(odd) >= _SHARE_OF_ANOTHER_TABLE * len(columns):
         raise InputError(
             f"{what}. Learn a baseline for each table from its own files. If they are batches of one table, give"
             f" {option('batch_per_file', True)}."

@@ -102,6 +102,33 @@ def test_a_refused_leap_fails_again_and_an_accepted_one_does_not(world, failures
     assert check(scaled(9), accepted) and check(countries(9), accepted)
 
 
+@pytest.mark.parametrize(("factor", "accepted"), [(10, "leap:rate"), (np.nan, "missing:rate")])
+def test_what_is_accepted_of_one_key_is_not_normal_for_the_others(factor, accepted, world):
+    def spoilt(day, *rows):
+        return countries(day).assign(rate=lambda t: t.rate.mask(t.index.isin(rows), t.rate * factor))
+
+    known = baseline(spoilt(8, 5), update=world, accept=accepted)
+    (finding,) = check(spoilt(9, 5, 20), known).findings
+    assert finding["level"] == "fail" and [one["key"] for one in finding["keys"]] == ["CE"]
+
+
+def test_a_blank_is_held_against_its_own_key(failures):
+    def patchy(day):
+        return with_cell(countries(day), day % 2, "rate", np.nan)
+
+    known = json.loads(json.dumps(baseline(list(map(patchy, range(10))), key="code").to_dict()))
+    assert check(patchy(10), known).findings == []
+    result = check(with_cell(patchy(10), 20, "rate", np.nan), known)
+    assert failures(result) == [("missing", ["rate"])] and [one["key"] for one in result.findings[0]["keys"]] == ["CE"]
+
+
+def test_old_values_under_a_new_date(failures):
+    days = [countries(day).assign(day=f"2024-01-{day + 1:02}") for day in range(7)]
+    known = baseline(days[:6], key="code")
+    assert check(days[6], known)
+    assert failures(check(days[5].assign(day="2024-01-07"), known)) == [("edit", ["cases", "rate"])]
+
+
 def prices(week):
     days = pd.bdate_range("2015-01-05", periods=1500)
     walk = np.round(60 * np.exp(np.random.default_rng(0).normal(0, 0.015, len(days)).cumsum()), 2)
@@ -121,14 +148,41 @@ def market():
         (lambda t: with_cell(t, 1427, "Price", t.Price[1427] * 10), "leap", "Price", 1),
         (lambda t: with_cell(t, 300, "Price", t.Price[300] * 10), "leap", "Price", 1),
         (lambda t: t.iloc[100:], "rows", "Date", 20),
-        (lambda t: with_cell(t, 1429, "Date", "2022-06-26"), "date", "Date", 5),
+        (lambda t: with_cell(t, 1429, "Date", "2022-06-26"), "date", "Date", 1),
+        (lambda t: with_cell(t, 1429, "Date", "2010-06-26"), "date", "Date", 1),
+        (lambda t: t.assign(Date=t.Date.mask(t.index >= 1425, t.Date + " 16:00")), "date", "Date", 5),
+        (lambda t: with_cell(t, 1429, "Date", None), "missing", "Date", 1),
+        (lambda t: t.assign(Price=t.Price.mask(t.index >= 1425, t.Price[1424])), "edit", "Price", 5),
+        (lambda t: t.assign(Price=t.Price.mask(t.index >= 1425, t.Price.shift(5))), "edit", "Price", 5),
     ],
-    ids=["new rows empty", "new rows a tenth", "one new row", "one old row", "old rows lost", "a wrong year"],
+    ids=[
+        *("new rows empty", "new rows a tenth", "one new row", "one old row", "old rows lost", "a later year"),
+        *("an earlier year", "another form", "no date", "a frozen price", "last week's prices"),
+    ],
 )
 def test_a_file_that_grows(change, kind, column, count, market, failures):
     assert check(prices(6), market).findings == []
     result = check(change(prices(6)), market)
     assert failures(result) == [(kind, [column])] and len(result.findings[0]["keys"]) == count
+
+
+def test_a_stalled_file_fails_only_under_the_next_name(tmp_path, failures):
+    files = [tmp_path / f"week {week}.csv" for week in range(6)]
+    for week, file in enumerate(files):
+        prices(min(week, 4)).to_csv(file, index=False)
+    known = baseline(files[:5], batch_per_file=True, key="Date")
+    assert check(files[4], known) and failures(check(files[5], known)) == [("rows", ["Date"])]
+
+
+def test_a_file_that_grows_by_its_ids(rng, failures):
+    table = pd.DataFrame({"id": np.arange(9000), "store": rng.choice(list("abcde"), 9000)})
+    table["day"] = (np.datetime64("2022-01-01") + table.id.to_numpy() // 10).astype(str)
+    known, is_new = baseline([table.head(count) for count in range(6000, 9000, 500)], key="id"), table.id >= 8500
+    assert check(table, known).findings == []
+    result = check(with_cell(table, 8700, "day", "2023-01-15"), known)
+    assert failures(result) == [("date", ["day"])] and result.findings[0]["rows"] == [8701]
+    result = check(table[~is_new | (table.store != "c") | (table.id % 5 == 0)], known)
+    assert failures(result) == [("rows", ["store"])] and "'c'" in result.findings[0]["message"]
 
 
 def test_a_growing_panel_holds_each_new_row_against_its_own_series(failures):
@@ -140,6 +194,11 @@ def test_a_growing_panel_holds_each_new_row_against_its_own_series(failures):
     result = check(with_cell(table, 525, "rate", table.cases[525]), known)
     assert failures(result) == [("leap", ["rate"])] and result.findings[0]["keys"][0]["key"] == "2024-01-14, AF"
     assert "'2024-01-13, AF'" in check(table.drop(index=525), known).findings[0]["message"]
+    (finding,) = check(with_cell(table, 525, "day", "2025-01-14"), known).findings
+    assert [one["key"] for one in finding["keys"]] == ["2025-01-14, AF"]
+    weeks = baseline([panel(last) for last in range(4, 25, 4)], key=["day", "code"])
+    (finding,) = check(panel(28).drop(index=[965, 1005, 1045]), weeks).findings
+    assert finding["level"] == "fail" and [one["key"] for one in finding["keys"]] == ["2024-01-24, AF"]
 
 
 def test_past_its_limit_a_baseline_keeps_a_sample_and_the_newest(monkeypatch, failures):
@@ -178,14 +237,16 @@ def test_a_tracked_file_becomes_a_gate_in_two_commands(cli, tmp_path):
     (tmp_path / "repo").mkdir()
     git("init")
     path = tmp_path / "repo" / "old name.csv"
+    junk = {2: "", 3: "<html>502</html>", 6: "error,status\nbad gateway,502\n"}
     for day in range(7):
-        path.write_text("" if day == 2 else countries(day).to_csv(index=False))
+        path.write_text(junk.get(day, countries(day).to_csv(index=False)))
         git("add", "-A")
         git("commit", "-m", "Deliver")
     git("mv", path.name, "world.csv")
     git("commit", "-m", "Rename")
     learned = cli("baseline", "repo/world.csv", "--from-git", 20, "--key", "code", "-o", "baseline.json")
     assert "cannot be read" in learned.err and "40 keys" in learned.out
+    assert list(load(tmp_path / "baseline.json").columns) == list(countries(0)) and "another table" in learned.err
     with_cell(countries(7), 5, "cases", 1e9).to_csv("repo/world.csv", index=False)
     assert "'AF' went from" in cli("check", "repo/world.csv", "--baseline", "baseline.json", "--json", code=1).out
     countries(7).to_csv("repo/new.csv", index=False)

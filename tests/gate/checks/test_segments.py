@@ -54,6 +54,15 @@ def test_a_change_in_every_store_is_the_columns(chain, tmp_path):
     assert finding["kind"] == "units" and "segments" not in finding
 
 
+def test_a_change_in_both_of_two_unequal_segments_is_the_columns(rng):
+    def batch():
+        return pd.DataFrame({"vip": rng.choice(["yes", "no"], 200, p=[0.2, 0.8]), "rate": rng.choice([7, 19], 200)})
+
+    past = [batch().assign(rate=lambda t: t.rate / 100) for _ in range(5)]
+    (finding,) = check(batch(), baseline(past)).findings
+    assert finding["level"] == "fail" and "segments" not in finding
+
+
 def test_a_long_list_of_numbers_is_a_segment_when_asked(failures):
     past = [sales(day, 80).drop(columns="store") for day in range(4)]
     table = sales(4, 80).drop(columns="store")

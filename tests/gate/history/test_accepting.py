@@ -70,6 +70,15 @@ def test_a_refused_date_does_not_become_the_latest(shop, orders):
     assert check(orders(14), known)
 
 
+@pytest.mark.parametrize("change", [CHANGES["other units"], lambda t: t.replace("2024-", "2042-", regex=True)])
+def test_refused_batches_were_not_skipped(change, shop, orders):
+    known = shop
+    for day in (14, 15, 16):
+        known = baseline(change(orders(day)), update=known, accept=[])
+    assert check(orders(17), known).findings == []
+    assert "skipped" in check(orders(28), known).findings[0]["message"]
+
+
 @pytest.mark.parametrize("rows", [1, 8])
 def test_three_of_a_hundred_labels_respelt(rows, rng):
     def batch(respelt=0):
@@ -87,6 +96,8 @@ def test_the_printed_command_accepts_the_failure(cli, files, orders):
             f"day {day}.csv", index=False, sep=";"
         )
     shown = cli("check", "day 14.csv", "--baseline", "baseline.json", "--delimiter", ";", code=1).out
+    page = cli("check", "day 14.csv", "--baseline", "baseline.json", "--delimiter", ";", "--report", "-", code=1).out
+    assert f"\n\n    {shown.splitlines()[-1].strip()}\n" in page
     program, *arguments = shlex.split(shown.splitlines()[-1])
     assert program == "maxentfit" and arguments[-2:] == ["--accept", "units:price"] and "--delimiter=;" in arguments
     cli(*arguments)
