@@ -25,7 +25,7 @@ from maxentfit.joint.conditional_model import ConditionalModel
 from maxentfit.joint.encoding import block_cells
 from maxentfit.joint.moments.moment_density import MomentDensity, solved_scores
 from maxentfit.joint.saving import Saved
-from maxentfit.joint.scoring import Scores, conditional_scores, density_scores, joint_scores
+from maxentfit.joint.scoring import Scores, conditional_scores, density_scores, joint_scores, oddest_first
 from maxentfit.joint.table_density import JointDensity
 
 _USUAL_LEVELS = (0.05, 0.5, 0.95)
@@ -88,7 +88,7 @@ def scored_blocks(
                 f"{option('oddest')} needs the column that the model predicts, and the rows do not have it."
             )
         both = joined([*kept, block])
-        kept = [both.take(np.lexsort((both.scores["logpdf"], both.scores["tail_probability"]))[: request.oddest])]
+        kept = [both.take(oddest_first(both.scores)[: request.oddest])]
     yield from kept
 
 
@@ -124,7 +124,7 @@ def _every_block(
 
 def _scores(model: Any, scan: Scan, block: ScannedBlock, request: RowRequest) -> Scores:
     if isinstance(model, JointDensity):
-        return joint_scores(model, block_cells(block, model.columns))
+        return joint_scores(model, block_cells(block, model.columns), with_oddness=request.oddest is not None)
     if isinstance(model, ConditionalModel):
         observed = _observed(scan, block, model) if scan.has(model.column) else None
         levels = request.levels or (_USUAL_LEVELS if observed is None else ())

@@ -140,7 +140,9 @@ class Chain:
                 values = np.where(is_blank, placed.ppf(levels[link.column]), values)
                 rows.put(link.column, values)
             own = np.where(is_blank, 0, placed.logpdf(values))
-            tail = _mixed_tail(placed, values, _shares_of_copies(logs.reshape(count, copies)))
+            tail = _mixed_tail(
+                placed, placed.column.off_the_ends(values), _shares_of_copies(logs.reshape(count, copies))
+            )
             tail[np.isneginf(own.reshape(count, copies)).all(axis=1)] = 0
             tails[link.column] = np.where(is_blank[::copies], np.nan, tail)
             logs += own
@@ -196,4 +198,4 @@ def _drawn(link: Link, rows: Parents, levels: Array, rounded: bool) -> Array:
     if isinstance(link, ExactRelation):
         return link.rounded(rows) if rounded else link.at(rows)
     placed = PlacedFactor(link, rows, strict=True)
-    return placed.rounded(placed.ppf(levels)) if rounded else placed.ppf(levels)
+    return placed.rounded(levels) if rounded else placed.ppf(levels)

@@ -20,6 +20,7 @@ from maxentfit.fitting.options import FitOptions
 from maxentfit.io.tables.joint_tables import TableColumn
 from maxentfit.joint.factors.margins import WIDEST_INTEGERS, Column, category_column, numeric_column
 from maxentfit.joint.factors.variables import DATE
+from maxentfit.joint.heaps import other_steps
 
 _TOPS = {1.0: 0.9, 100.0: 99.0}  # with what counts as near each; ages and speeds also reach the nineties
 _NATURAL_ENDS = (-math.inf, 0, 1, 100, math.inf)
@@ -35,7 +36,11 @@ def learn_column(column: TableColumn) -> Column:
     sample = replace(sample_of(column.cells), name=column.name)
     if column.day_first is not None:
         return replace(_numeric(sample, FitOptions(discrete=False, atoms=())), kind=DATE, day_first=column.day_first)
-    return _with_favourites(_numeric(sample, FitOptions()), sample)
+    learnt = _with_favourites(_numeric(sample, FitOptions()), sample)
+    if learnt.curve is None:
+        return learnt
+    rest = sample.without(learnt.points.tolist())
+    return replace(learnt, other_steps=other_steps(learnt, rest.values, rest.ties))
 
 
 def learn_response(sample: Sample, options: FitOptions) -> Column:

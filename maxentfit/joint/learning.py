@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from maxentfit.core.arrays import quiet
+from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten
 from maxentfit.core.parallel import Workers
 from maxentfit.fitting.options import FitOptions
@@ -16,13 +17,13 @@ from maxentfit.joint.column_fitting import constant_notes, learn_column, learn_r
 from maxentfit.joint.conditional import ConditionalDensity
 from maxentfit.joint.factors.factor import Factor, Limit, placed_blocks
 from maxentfit.joint.factors.features import Parents
-from maxentfit.joint.factors.fitting import fit_factor
+from maxentfit.joint.factors.fitting import TILTED_LABELS, fit_factor
 from maxentfit.joint.factors.state_rules import with_state_rules
 from maxentfit.joint.fit_records import NO_PATTERNS, HeldOutColumn
 from maxentfit.joint.held_out import evidence_notes, folds, input_effects, last_tenth, score_held_out, summed, trial
 from maxentfit.joint.limit_search import find_limits, order_limit
 from maxentfit.joint.ordering import chain_order
-from maxentfit.joint.relation_search import find_relation, find_relations, find_steps
+from maxentfit.joint.relation_search import MOST_MULTIPLIED, find_relation, find_relations, find_steps
 from maxentfit.joint.relations import ExactRelation
 from maxentfit.joint.repeated_rows import with_counted_rows
 from maxentfit.joint.table_density import JointDensity
@@ -30,6 +31,7 @@ from maxentfit.joint.table_density import JointDensity
 FEWEST_ROWS = 15
 _FEW_ROWS_PER_COLUMN = 15
 _JOINT_HELD_OUT, _CONDITIONAL_HELD_OUT = 150, 2000  # the rows wanted for the evidence
+_MANY_RUNNING = 0.1  # of the rows; with more, even the 90% band may end where no row was seen
 _PLENTY_OF_ROWS = 1500  # with so many, a second fit that takes in the held-out tenth would gain next to nothing
 
 
@@ -68,7 +70,23 @@ def learn_joint(table: TableRows, workers: Workers) -> JointDensity:
             rows.score(index)  # worked out once, for every subset of the rows
         workers.progress("Fitting the dependence", position + 1, len(order))
     chain = Chain(columns, tuple(links), tuple(blanks))
+    notes += _limit_notes(chain)
     return JointDensity(chain, NO_PATTERNS, table.facts, summed(judged, used), tuple(notes))
+
+
+def _limit_notes(chain: Chain) -> list[str]:
+    notes = [
+        f"{column.name} has {len(column.labels):,} labels. All but the {TILTED_LABELS} commonest follow the columns"
+        " before it only as one group, or where they recur with the same labels or counts."
+        for column, link in ((chain.columns[link.column], link) for link in chain.links[1:])
+        if len(column.labels) > TILTED_LABELS + 1 and isinstance(link, Factor) and link.parents
+    ]
+    if sum(column.is_numeric and column.varies for column in chain.columns) > MOST_MULTIPLIED + 1:
+        notes.append(
+            f"Among more than {MOST_MULTIPLIED + 1} numeric columns, exact sums of products, such as a*b + c, are not"
+            " sought."
+        )
+    return notes
 
 
 def _blank_link(rows: Parents, index: int, candidates: Sequence[int]) -> BlankLink:
@@ -120,6 +138,12 @@ def learn_conditional(table: TableRows, options: FitOptions, workers: Workers) -
     assert evidence is not None
     effects = input_effects(trials, range(target))
     notes += evidence_notes(evidence, [effect.name for effect in effects if effect.matters])
+    running = float(np.average(np.isinf(observed.upper), weights=observed.weights))
+    if running > _MANY_RUNNING:
+        notes.append(
+            f"{running:.0%} of the rows are known only to pass some value. A quantile beyond the values seen at like"
+            f" inputs is an extrapolation, which held-out rows cannot check. {option('family')} gives it an interval."
+        )
     factor = fit_factor(bare, rows, candidates)
     return ConditionalDensity(columns, factor, effects, table.facts, summed([evidence], used), tuple(notes), roles)
 

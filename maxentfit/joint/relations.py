@@ -75,20 +75,21 @@ class ExactRelation:
             return f"{own} is determined by {columns[self.parents[0]].name}"
         if self.kind == SUM and self.coefficients == (1,) and not (self.constant or self.tolerance or self.products):
             return f"{own} is a duplicate of {names[0]}"
-        formula = self._sum_text(names) if self.kind == SUM else self._product_text(names)
+        formula = sum_text(self.constant, self.coefficients, names) if self.kind == SUM else self._product_text(names)
         return f"{own} = {formula}, up to rounding" if self.tolerance else f"{own} = {formula}"
-
-    def _sum_text(self, names: list[str]) -> str:
-        terms = [(self.constant, _short(abs(self.constant)))] if self.constant else []
-        for factor, name in zip(self.coefficients, names):
-            terms.append((factor, name if abs(factor) == 1 else f"{_short(abs(factor))}*{name}"))
-        text = "".join(f" {'-' if factor < 0 else '+'} {term}" for factor, term in terms)
-        return text[3:] if terms[0][0] > 0 else f"-{text[3:]}"
 
     def _product_text(self, names: list[str]) -> str:
         factors = [] if self.constant == 1 else [_short(self.constant)]
         factors += [name if power == 1 else f"{name}^{_short(power)}" for power, name in zip(self.coefficients, names)]
         return " * ".join(factors)
+
+
+def sum_text(constant: float, coefficients: Sequence[float], names: Sequence[str]) -> str:
+    terms = [(constant, _short(abs(constant)))] if constant else []
+    for factor, name in zip(coefficients, names):
+        terms.append((factor, name if abs(factor) == 1 else f"{_short(abs(factor))}*{name}"))
+    text = "".join(f" {'-' if factor < 0 else '+'} {term}" for factor, term in terms)
+    return text[3:] if terms[0][0] > 0 else f"-{text[3:]}"
 
 
 def product_of(rows: Parents, indexes: Sequence[int]) -> Array:

@@ -16,7 +16,17 @@ from maxentfit.core.writing import FilePath, write_atomically
 JOINT_FORMAT, CONDITIONAL_FORMAT = "maxentfit.joint", "maxentfit.conditional"
 JOINT_VERSION = 2
 # A model from a file of version 1 is saved as it was, so without these. The earliest such files have no `origin`.
-_KEYS_OF_VERSION_2 = {"blanks", "day_first", "leak", "lookups", "products", "roles", "twins", "twin_shares"}
+_KEYS_OF_VERSION_2 = {
+    "blanks",
+    "day_first",
+    "leak",
+    "lookups",
+    "other_steps",
+    "products",
+    "roles",
+    "twins",
+    "twin_shares",
+}
 
 
 class Saved(Plottable, ABC):

@@ -18,14 +18,16 @@ from maxentfit.joint.table_density import JointDensity
 Scores = dict[str, Array]  # the columns of the output, by their headings
 
 
-def joint_scores(model: JointDensity, cells: Array) -> Scores:
+def joint_scores(model: JointDensity, cells: Array, with_oddness: bool = False) -> Scores:
     logs, tails = model.chain.score(cells)
     oddest = np.array(model.names, dtype=object)[np.nan_to_num(tails, nan=2.0).argmin(axis=0)]
     is_empty = np.isnan(cells).all(axis=0)
     oddest[is_empty] = None
+    scores = {"logpdf": np.where(is_empty, np.nan, logs), "tail_probability": combined_tail(tails)}
+    if with_oddness:
+        scores["oddness"] = model.oddness.of(cells, scores["tail_probability"])
     return {
-        "logpdf": np.where(is_empty, np.nan, logs),
-        "tail_probability": combined_tail(tails),
+        **scores,
         "oddest_column": oddest,
         "outside": any_outside(model.columns, cells),
     }
@@ -40,10 +42,11 @@ def conditional_scores(
     if observed is not None:
         found = np.empty((3, cells.shape[1]))
         for block, placed in model.placed(cells):
-            logs, (below, at, above) = (
-                score(placed, observed.take(block)) for score in (log_likelihoods, interval_tails)
-            )
-            tail = np.where(np.isneginf(logs), 0, two_sided_tail(model.columns[-1], below, at, above))
+            rows = observed.take(block)
+            logs, (below, at, _) = log_likelihoods(placed, rows), interval_tails(placed, rows)
+            moved = np.where(rows.lower == rows.upper, model.columns[-1].off_the_ends(rows.lower), rows.lower)
+            inner = rows._replace(lower=moved, upper=np.where(rows.lower == rows.upper, moved, rows.upper))
+            tail = np.where(np.isneginf(logs), 0, two_sided_tail(model.columns[-1], *interval_tails(placed, inner)))
             found[:, block] = logs, np.minimum(below + at, 1), tail
         scores = dict(zip(("logpdf", "cdf", "tail_probability"), np.where(np.isnan(observed.lower), np.nan, found)))
     if levels:
@@ -51,6 +54,12 @@ def conditional_scores(
     inputs = model.columns[:-1]
     is_new_blank = np.isnan(cells[[index for index, variable in enumerate(inputs) if not variable.missing]]).any(axis=0)
     return {**scores, "outside": any_outside(inputs, cells) | is_new_blank}
+
+
+def oddest_first(scores: Scores) -> Array:
+    """The order of the rows."""
+    leading = [-scores["oddness"]] if "oddness" in scores else []
+    return np.lexsort([scores["logpdf"], scores["tail_probability"], *leading])
 
 
 def density_scores(model: Distribution, values: Array) -> Scores:

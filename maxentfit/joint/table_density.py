@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from maxentfit.joint.factors.variables import INTEGER
 from maxentfit.joint.fit_records import BlankPatterns, HeldOut
 from maxentfit.joint.joint_model import DRAWS_AT_ONCE, DrawOptions, Joint, uniform_levels
 from maxentfit.joint.marginals import marginal_of
+from maxentfit.joint.oddness import Oddness
 from maxentfit.joint.rejection_sampling import conditioned_draws
 from maxentfit.joint.relations import ExactRelation
 from maxentfit.joint.saving import JOINT_FORMAT, JOINT_VERSION
@@ -47,6 +49,10 @@ class JointDensity(Joint):
     @property
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
+
+    @cached_property
+    def oddness(self) -> Oddness:
+        return Oddness(self.chain)
 
     def labels(self, name: str) -> tuple[str, ...]:
         return self.columns[self.position(name)].labels

@@ -36,7 +36,7 @@ def _values(name: str, what: str) -> options.Decorator:
 @model_or_column_option
 @given_option
 @click.option("--rows", type=options.FILE, metavar="DATA", help="Score each row of this table, as CSV.")
-@click.option("--oddest", type=int, metavar="N", help="With --rows, list only the N least likely rows.")
+@click.option("--oddest", type=int, metavar="N", help="With --rows, list only the N oddest rows.")
 @click.option("-c", "--column", metavar="NAME", help="With --rows, the column for a model of one variable.")
 @options.dialect_options
 @options.output_options("the density and the CDF")

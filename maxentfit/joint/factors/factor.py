@@ -238,17 +238,18 @@ class PlacedFactor:
         return points if self.column.curve is None else points + self.probabilities[:, -1] * self.polygons.mean()
 
     @quiet
-    def rounded(self, values: Array) -> Array:
+    def rounded(self, levels: Array) -> Array:
         """Draws as the data were recorded. Rounding neither crosses a bound nor lands on one that no row reached."""
-        column, step = self.column, self.column.resolution
-        if column.curve is None or not step:
+        column, step, values = self.column, self.column.resolution, self.ppf(levels)
+        if column.curve is None or not (step or column.other_steps):
             return values
         least, most = self.lower, self.upper
         if column.seen.lower > column.bounds.lower:
             least = np.maximum(least, min(column.bounds.lower + step / 2, column.seen.lower))
         if column.seen.upper < column.bounds.upper:
             most = np.minimum(most, max(column.bounds.upper - step / 2, column.seen.upper))
-        return np.where(self.state(values) < self.places.shape[1], values, column.on_grid(values, least, most))
+        recorded = column.recorded(values, least, most, lots=levels * 2**24 % 1)  # late digits are a fresh draw
+        return np.where(self.state(values) < self.places.shape[1], values, recorded)
 
     def density(self) -> Density:
         """The first row's distribution, as an ordinary model."""

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,12 +56,19 @@ class Curve:
         return Polygons.with_tails(self.knots[None, :], self.heights[None, :], *bounds)
 
 
+class OtherStep(NamedTuple):
+    """This share of a curve's rows was rounded to multiples of `step`, or not at all if that is 0."""
+
+    step: float
+    share: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Column(Variable):
     """`points` are the values with a probability of their own, which is in `shares`.
 
     They are the codes of a category's `labels`, the integers of a count, or the point masses beside a `curve`.
-    Values were recorded as `origin` plus a multiple of `resolution`, unless that is 0.
+    Values were recorded as `origin` plus a multiple of `resolution`, unless that is 0, or else with `other_steps`.
     """
 
     points: Array
@@ -70,6 +78,7 @@ class Column(Variable):
     resolution: float = 0.0
     spread: float = 1.0
     origin: float = 0.0
+    other_steps: tuple[OtherStep, ...] = ()
 
     @property
     def support(self) -> Support:
@@ -106,6 +115,22 @@ class Column(Variable):
         lowest = origin + step * np.ceil((least - origin) / step - _STEP_ROUNDING)
         highest = origin + step * np.floor((most - origin) / step + _STEP_ROUNDING)
         return record_like(np.clip(values, lowest, highest), self.facts, Support())
+
+    def recorded(self, values: Array, least: Array, most: Array, lots: Array) -> Array:
+        """Draws on the usual grid or, as their uniform `lots` decide, on another that keeps them between the ends."""
+        found, start = self.on_grid(values, least, most), 0.0
+        for step, share in self.other_steps:
+            other = replace(self, resolution=step, origin=0.0).on_grid(values)
+            is_chosen = (lots >= start) & (lots < start + share) & (other > least) & (other < most) & (other != 0)
+            found, start = np.where(is_chosen, other, found), start + share
+        return found
+
+    def off_the_ends(self, cells: Array) -> Array:
+        half = 0.0 if self.curve is None else self.resolution / 2
+        is_on_curve = self.state(cells) == len(self.points)
+        return np.asarray(
+            cells + half * is_on_curve * ((cells == self.bounds.lower) * 1 - (cells == self.bounds.upper))
+        )
 
     def score(self, values: Array) -> Array:
         if self.curve is not None:

@@ -13,7 +13,8 @@ from maxentfit.joint.factors import features
 from maxentfit.joint.factors.features import Parents, Term
 from maxentfit.joint.factors.variables import DATE
 
-MAIN_PARENTS = 5  # these may act through curves and interactions, and the rest through lines and levels
+_MAIN_PARENTS = 5  # these may act together, through bumps; any other needs a test to show more than a line
+_CLEAR_BEND = 16.0  # chi-square with three degrees of freedom passes it once in a thousand
 _SCREENING_ROWS = 4000
 _FEW_VALUES = 12  # a count with no more values than this also acts as a category
 _CALENDAR = (1.0, 7.0, 365.2425)  # days
@@ -29,7 +30,7 @@ _CLUSTERING_ROWS, _K_MEANS_STEPS = 500, 4
 def candidate_terms(rows: Parents, candidates: Sequence[int], targets: Array) -> tuple[list[Term], list[int]]:
     """The terms, and the main parents. `targets` holds functions of the column, one a column."""
     first = rows.take(slice(_SCREENING_ROWS)) if len(rows) > _SCREENING_ROWS else rows
-    main, unexplained = _screen(first, candidates, targets[:_SCREENING_ROWS])
+    main, bent, unexplained = _screen(first, candidates, targets[:_SCREENING_ROWS])
     numbers = [index for index in main if rows.columns[index].is_numeric]
     labels = [index for index in main if index not in numbers]
     terms = []
@@ -42,12 +43,12 @@ def candidate_terms(rows: Parents, candidates: Sequence[int], targets: Array) ->
         if column.kind == DATE:
             periods = [days for days in _CALENDAR if 2 * column.resolution < days < np.ptp(column.seen)]
             terms += [Term(features.CYCLE, (index,), width=days) for days in periods]
-    for index in numbers:
-        is_smooth = rows.columns[index].curve is not None or len(rows.columns[index].levels) > _FEW_VALUES
-        kinds = [features.SCORE, features.VALUE] + is_smooth * [features.WAVES, features.RIPPLES]
-        terms += [Term(kind, (index,)) for kind in kinds]
+        is_smooth = column.is_numeric and (column.curve is not None or len(column.levels) > _FEW_VALUES)
+        if index in numbers or index in bent:
+            kinds = [features.SCORE, features.VALUE] + is_smooth * [features.WAVES, features.RIPPLES]
+            terms += [Term(kind, (index,)) for kind in kinds]
         terms += _cycle(rows, index, unexplained) if is_smooth else ()
-    others = tuple(index for index in candidates if index not in main and rows.columns[index].is_numeric)
+    others = tuple(index for index in candidates if index not in (*main, *bent) and rows.columns[index].is_numeric)
     if others:
         terms += [Term(features.SCORE, others), Term(features.VALUE, others)]
     terms += _interactions(first, candidates, labels, unexplained)
@@ -79,27 +80,32 @@ def _differs(codes: Array, terms: Array) -> Array:
     return np.asarray((sums**2 - squares).sum(axis=0) > _DIFFERS * np.sqrt(2 * (squares**2 - fourths).sum(axis=0)))
 
 
-def _screen(rows: Parents, candidates: Sequence[int], targets: Array) -> tuple[list[int], Array]:
-    """The main parents, and what all the candidates leave of the first target.
+def _screen(rows: Parents, candidates: Sequence[int], targets: Array) -> tuple[list[int], list[int], Array]:
+    """The main parents, the others that act through a curve, and what all the candidates leave of the first target.
 
-    Each in turn explains most of what the earlier ones left, in its mean or its spread.
+    Each main parent in turn explains most of what the earlier ones left, in its mean or its spread.
     """
     left = _unit_columns(targets)
     chosen: list[int] = []
     probes = {index: _Probe(rows, index) for index in candidates}
     waiting = list(candidates)
-    while waiting and len(chosen) < MAIN_PARENTS:
+    while waiting and len(chosen) < _MAIN_PARENTS:
         best = waiting[0]
-        if len(candidates) > MAIN_PARENTS:
+        if len(candidates) > _MAIN_PARENTS:
             sought = _unit_columns(np.hstack([left, np.abs(left)]))
             best = max(waiting, key=lambda index: probes[index].strength(sought))
         left = left - probes[best].explained(left)
         chosen.append(best)
         waiting.remove(best)
-    left = left[:, :1]
+    left, bent = left[:, :1], []
     for index in (*waiting, *chosen):
-        left = left - probes[index].explained(left)
-    return sorted(chosen), left[:, 0]
+        explained = probes[index].explained(left)
+        left = left - explained
+        if index in waiting and rows.columns[index].is_numeric:
+            lines = _unit_columns(np.column_stack([rows.score(index), rows.standard(index)]))
+            bend = np.vdot(explained, explained) - np.max((lines.T @ explained) ** 2)
+            bent += [index] if bend * len(rows) > _CLEAR_BEND * np.vdot(left, left) else []
+    return sorted(chosen), bent, left[:, 0]
 
 
 class _Probe:

@@ -40,6 +40,10 @@ class Variable:
         """Whether each cell lies beyond the range seen, or is a label that was not seen."""
         return np.asarray((cells < self.seen.lower) | (cells > self.seen.upper))
 
+    def off_the_ends(self, cells: Array) -> Array:
+        """A value that was rounded onto a bound stands for its cell, or else its tail probability would be 0."""
+        return cells
+
     def text(self, cell: float, digits: int = 12) -> str:
         if self.kind == DATE:
             return str(np.datetime64(round(cell * 86400), "s")).removesuffix("T00:00:00")

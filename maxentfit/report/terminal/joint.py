@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from maxentfit.io.tables.joint_tables import TableFacts
 from maxentfit.joint.chain import Link
 from maxentfit.joint.conditional import ConditionalDensity
 from maxentfit.joint.factors.margins import Column
+from maxentfit.joint.factors.variables import DATE
 from maxentfit.joint.fit_records import HeldOutColumn
 from maxentfit.joint.moments.moment_density import MomentDensity
 from maxentfit.joint.relations import ExactRelation
+from maxentfit.joint.rules import rules_of
 from maxentfit.joint.table_density import JointDensity
 from maxentfit.report.terminal.style import Report, number, span
 
 if TYPE_CHECKING:
     from maxentfit.joint.family_regression import FamilyRegression
 
-_MOST_NAMES = 6
+_MOST_NAMES, _MOST_POINTS = 6, 3
 _SHOWN_AS_ZERO = 0.0005  # nats; a smaller loss prints as 0.000, and is not called worse
 
 
@@ -43,6 +46,7 @@ def show_joint(report: Report, model: JointDensity) -> None:
         "Each column is modelled given those above it. Gain is the held-out log-density that they add, in nats."
     )
     report.line("A band shows the share of held-out rows that fell in the central 50% or 90% of their prediction.")
+    _show_rules(report, model.columns, model.chain.links)
 
 
 def show_conditional(report: Report, model: ConditionalDensity | FamilyRegression) -> None:
@@ -71,6 +75,16 @@ def show_conditional(report: Report, model: ConditionalDensity | FamilyRegressio
     report.table(["Input", "Values seen", "Loss if shuffled", "Matters"], rows, (0, 1, 3))
     report.line()
     report.line("The loss is the held-out log-density, in nats a row, that goes when the input's values are shuffled.")
+    _show_rules(report, model.columns, [model.factor])
+
+
+def _show_rules(report: Report, columns: Sequence[Column], links: Sequence[Link]) -> None:
+    rules = [rule for link in links for rule in rules_of(link, columns)]
+    if rules:
+        report.line()
+        report.line("Rules that held in every row, and that draws keep:")
+    for rule in rules:
+        report.line(f"  {rule}")
 
 
 def _show_regression(report: Report, model: FamilyRegression) -> None:
@@ -138,7 +152,11 @@ def _kind(column: Column, link: Link) -> str:
 
 def _values(column: Column) -> str:
     parts = [span(column.seen) if column.is_numeric else _some(list(column.labels))]
-    if column.curve is not None:
+    if column.kind == DATE:
+        parts = [" to ".join(map(column.text, column.seen))]
+    if column.curve is not None and len(column.points) > _MOST_POINTS:
+        parts.append(f"{column.shares.sum():.0%} at {len(column.points):,} shared values")
+    elif column.curve is not None:
         parts += [f"{share:.0%} at {number(point)}" for point, share in zip(column.points.tolist(), column.shares)]
     if column.missing:
         parts.append(f"{column.missing:,} missing")

@@ -1,0 +1,53 @@
+"""Find the shares of a column's rows that were rounded more coarsely or more finely than its usual step."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from maxentfit.core.arrays import Array
+from maxentfit.core.samples.recording import detect_recording
+from maxentfit.joint.factors.margins import Column, OtherStep
+
+_STANDARD_ERRORS = 4.0  # by which the multiples of a step must pass their share by chance
+_LEAST_SHARE = 0.01
+_DECADES = 6  # below the column's spread, in which round steps are sought
+_ON_GRID = 1e-6  # of a step
+
+
+def other_steps(column: Column, values: Array, ties: Array) -> tuple[OtherStep, ...]:
+    """The values are the sorted ones on the column's curve."""
+    values, ties, step = values[values != 0], ties[values != 0], column.resolution
+    if not len(values):
+        return ()
+    is_finer = ~_is_multiple(values - column.origin, step) if step else np.zeros(len(values), dtype=bool)
+    found = [] if column.origin else _coarser(column, values[~is_finer], ties[~is_finer] / ties.sum(), ties.sum())
+    if is_finer.any():
+        finer = (detect_recording(values[is_finer], ties[is_finer], 0.0) or {}).get("step", 0.0)
+        if finer < step:  # some of the finer rows lie on the usual grid by chance
+            found.append(OtherStep(finer, min(float(ties[is_finer].sum() / ties.sum()) / (1 - finer / step), 1)))
+    return tuple(found)
+
+
+def _coarser(column: Column, values: Array, shares: Array, count: float) -> list[OtherStep]:
+    """Each step is a multiple of the one before, so a known share of the rows on that one lie on it by chance."""
+    top, last, on_last = math.floor(math.log10(column.spread)), column.resolution, float(shares.sum())
+    steps, at_least = [], [1.0]  # the share of the rows that were rounded to each step, or further
+    for step in (float(f"{digit}e{power}") for power in range(top - _DECADES, top + 1) for digit in (1, 5)):
+        if not last < step <= column.spread or (last and not _is_multiple(np.array(step), last)):
+            continue
+        on_step, by_chance = float(shares @ _is_multiple(values, step)), on_last * last / step
+        if (on_step - by_chance) * count > _STANDARD_ERRORS * math.sqrt(by_chance * count + 1):
+            steps.append(step)
+            at_least.append(min((on_step - by_chance) / (1 - last / step), at_least[-1]))
+            last, on_last = step, on_step
+    kept: list[OtherStep] = []
+    for step, share in zip(steps[::-1], at_least[:0:-1]):
+        own = share - sum(other.share for other in kept)
+        kept += [OtherStep(step, own)] if own > _LEAST_SHARE else []
+    return kept
+
+
+def _is_multiple(values: Array, step: float) -> Array:
+    return np.asarray(np.abs(values / step - np.rint(values / step)) < _ON_GRID)
