@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxentfit.core.arrays import Array, quiet
+from maxentfit.joint.conditional_model import cell_masses
 from maxentfit.joint.factors.factor import ROWS_AT_ONCE, Factor, PlacedFactor
 from maxentfit.joint.factors.features import Parents
 from maxentfit.joint.factors.margins import Column, category_column
@@ -140,9 +141,7 @@ class Chain:
                 values = np.where(is_blank, placed.ppf(levels[link.column]), values)
                 rows.put(link.column, values)
             own = np.where(is_blank, 0, placed.logpdf(values))
-            tail = _mixed_tail(
-                placed, placed.column.off_the_ends(values), _shares_of_copies(logs.reshape(count, copies))
-            )
+            tail = _mixed_tail(placed, values, _shares_of_copies(logs.reshape(count, copies)))
             tail[np.isneginf(own.reshape(count, copies)).all(axis=1)] = 0
             tails[link.column] = np.where(is_blank[::copies], np.nan, tail)
             logs += own
@@ -171,7 +170,8 @@ def _mixed_tail(placed: PlacedFactor, values: Array, shares: Array) -> Array:
     """Each row's tail probability under the mixture of its copies. `shares` has one column for each copy."""
     count, copies = shares.shape
     below, at, above = ((shares * part.reshape(count, copies)).sum(axis=1) for part in placed.tails(values))
-    tail = two_sided_tail(placed.column, below, at, above)
+    cell = (shares * cell_masses(placed, placed.column, values).reshape(count, copies)).sum(axis=1)
+    tail = np.maximum(two_sided_tail(placed.column, below, at, above), cell)
     if copies == 1:
         return tail
     # Where the copies predict different values, so few of them cannot show that a cell is rare. Only the column's

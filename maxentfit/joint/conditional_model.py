@@ -58,6 +58,15 @@ def interval_tails(placed: RowDistributions, rows: OrderedRows) -> tuple[Array, 
     return np.maximum(1 - (at + above) / window, 0), at / window, above / window
 
 
+def cell_masses(placed: RowDistributions, column: Variable, values: Array) -> Array:
+    """The probability of rounding to each value. No tail probability is less, even for a 0 at the very bound."""
+    half = column.cell_widths(values) / 2
+    if not half.any():
+        return half
+    cells = OrderedRows.exact(values)._replace(lower=values - half, upper=values + half)
+    return np.where(half > 0, interval_tails(placed, cells)[1], 0)
+
+
 @quiet
 def log_likelihoods(placed: RowDistributions, rows: OrderedRows) -> Array:
     """ln P(interval) - ln P(window), with the density for an exact row."""

@@ -64,7 +64,8 @@ def find_relations(rows: Parents) -> list[ExactRelation]:
 def _as_a_total(rows: Parents, relation: ExactRelation, needed: Collection[int]) -> ExactRelation:
     """Derive a total from its parts, wherever it stands in the table. A part found by difference could be negative."""
     rising = [term for term, factor in zip(relation.terms, relation.coefficients) if factor > 0]
-    if len(rising) != 1 or len(relation.parents) == 1 or rising[0][0] in needed:
+    multiplied = {index for term in relation.products for index in term}
+    if len(rising) != 1 or len(relation.parents) == 1 or rising[0][0] in {*needed, *multiplied}:
         return relation
     parts = sorted({relation.column, *relation.parents} - {rising[0][0]})
     return _formula(rows, rising[0][0], parts, relation.products) or relation
@@ -184,7 +185,9 @@ def _verified(rows: Parents, relation: ExactRelation) -> ExactRelation | None:
         steps = [rows.columns[term[0]].resolution * (len(term) == 1) for term in relation.terms]
         rounding += float(np.abs(relation.coefficients) @ steps) / 2
     misfit = math.sqrt(np.mean((values - relation.at(rows))[known] ** 2))
-    tolerances = [0.0, rounding] if misfit < _MOST_MISFIT * column.spread else [0.0]
+    distances = np.abs(values[known] - column.centre)  # one wild value, which any formula can meet, inflates the sd
+    typical = min(column.spread, 2 * float(np.median(distances[distances > 0]))) if distances.any() else 0.0
+    tolerances = [0.0, rounding] if misfit < _MOST_MISFIT * typical else [0.0]
     tried = (replace(relation, tolerance=tolerance) for tolerance in tolerances)
     return next((candidate for candidate in tried if candidate.holds(rows, values)[known].all()), None)
 

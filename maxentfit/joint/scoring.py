@@ -11,7 +11,7 @@ from maxentfit.core.distribution import Distribution
 from maxentfit.core.formatting import format_number
 from maxentfit.core.samples.intervals import OrderedRows
 from maxentfit.joint.chain import combined_tail, two_sided_tail
-from maxentfit.joint.conditional_model import ConditionalModel, interval_tails, log_likelihoods
+from maxentfit.joint.conditional_model import ConditionalModel, cell_masses, interval_tails, log_likelihoods
 from maxentfit.joint.encoding import any_outside
 from maxentfit.joint.table_density import JointDensity
 
@@ -43,10 +43,9 @@ def conditional_scores(
         found = np.empty((3, cells.shape[1]))
         for block, placed in model.placed(cells):
             rows = observed.take(block)
-            logs, (below, at, _) = log_likelihoods(placed, rows), interval_tails(placed, rows)
-            moved = np.where(rows.lower == rows.upper, model.columns[-1].off_the_ends(rows.lower), rows.lower)
-            inner = rows._replace(lower=moved, upper=np.where(rows.lower == rows.upper, moved, rows.upper))
-            tail = np.where(np.isneginf(logs), 0, two_sided_tail(model.columns[-1], *interval_tails(placed, inner)))
+            logs, (below, at, above) = log_likelihoods(placed, rows), interval_tails(placed, rows)
+            cell = cell_masses(placed, model.columns[-1], rows.lower) * (rows.lower == rows.upper)
+            tail = np.maximum(two_sided_tail(model.columns[-1], below, at, above), cell) * ~np.isneginf(logs)
             found[:, block] = logs, np.minimum(below + at, 1), tail
         scores = dict(zip(("logpdf", "cdf", "tail_probability"), np.where(np.isnan(observed.lower), np.nan, found)))
     if levels:

@@ -37,11 +37,12 @@ def awkward_table(seed):
     )
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(10), 30, 94])
 def test_rows_and_draws_are_possible_under_the_joint_model(seed):
     table = awkward_table(seed)
     model = maxentfit.fit_joint(table, list(table))
     assert np.isfinite(model.logpdf(table[:40])).all()
+    assert (maxentfit.eval(model, rows=table[:40]).tail_probability > 0).all()
     drawn = maxentfit.sample(model.to_dict(), 200, 0)
     assert np.isfinite(model.logpdf(drawn)).all()
 

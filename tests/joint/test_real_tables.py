@@ -114,6 +114,11 @@ def test_draws_keep_a_sum_of_products(rng):
     assert drawn.total.to_numpy() == pytest.approx(drawn.eval(total).to_numpy())
 
 
+def test_a_formula_that_meets_one_wild_value_is_no_relation(rng):
+    table = pd.DataFrame({"x": np.r_[2.5, np.zeros(29)], "y": np.r_[1e9, rng.normal(size=29)]})
+    assert maxentfit.fit_joint(table.round(2)).to_dict()["relations"] == []
+
+
 def test_draws_keep_a_distance_that_follows_from_two_labels(rng):
     distances, (origin, destination) = rng.uniform(50, 2000, (6, 6)).round(), rng.integers(6, size=(2, 600))
     table = {"origin": origin, "destination": destination, "distance": distances[origin, destination]}

@@ -125,12 +125,8 @@ class Column(Variable):
             found, start = np.where(is_chosen, other, found), start + share
         return found
 
-    def off_the_ends(self, cells: Array) -> Array:
-        half = 0.0 if self.curve is None else self.resolution / 2
-        is_on_curve = self.state(cells) == len(self.points)
-        return np.asarray(
-            cells + half * is_on_curve * ((cells == self.bounds.lower) * 1 - (cells == self.bounds.upper))
-        )
+    def cell_widths(self, values: Array) -> Array:
+        return np.asarray((self.state(values) == len(self.points)) * (self.resolution if self.curve else 0.0))
 
     def score(self, values: Array) -> Array:
         if self.curve is not None:

@@ -40,9 +40,9 @@ class Variable:
         """Whether each cell lies beyond the range seen, or is a label that was not seen."""
         return np.asarray((cells < self.seen.lower) | (cells > self.seen.upper))
 
-    def off_the_ends(self, cells: Array) -> Array:
-        """A value that was rounded onto a bound stands for its cell, or else its tail probability would be 0."""
-        return cells
+    def cell_widths(self, values: Array) -> Array:
+        """Of the interval that rounds to each value; 0 where it is exact, or has a probability of its own."""
+        return np.zeros(len(values))
 
     def text(self, cell: float, digits: int = 12) -> str:
         if self.kind == DATE:
