@@ -126,6 +126,12 @@ def test_draws_keep_a_distance_that_follows_from_two_labels(rng):
     assert np.mean(drawn.distance == distances[drawn.origin, drawn.destination]) > 0.99
 
 
+def test_counts_with_an_open_class_are_labels(rng):
+    model = maxentfit.fit_joint({"children": rng.choice(["0", "1", "2", "3+"], 60), "x": rng.normal(size=60)})
+    assert model.labels("children") == ("0", "1", "2", "3+")
+    assert "children is fitted as labels, since it has few values and 3+ is one." in model.notes
+
+
 def test_rare_labels_that_are_fitted_as_a_group_get_a_note(rng):
     shop = rng.integers(60, size=500)
     model = maxentfit.fit_joint(

@@ -19,6 +19,7 @@ from maxentfit.core.samples.sample import Sample
 from maxentfit.gate.digests.batch_digest import SMALL_CAPACITY
 from maxentfit.gate.digests.column_digest import ColumnArrays, ColumnDigest
 from maxentfit.gate.history.roles import FEW_LABELS, ColumnEvidence, infer_role
+from maxentfit.io.tables.cell_parsing import split_limit
 from maxentfit.io.tables.detection import kind_of
 from maxentfit.io.tables.number_reader import CellFault
 from maxentfit.io.tables.observations import add_rows, allow_observations, read_observations, row_intervals
@@ -133,7 +134,11 @@ class _RowReader:
                 f"{len(names)} columns are more than the limit of {MOST_COLUMNS}. Name those that you need."
             )
         categorical = {scan.find(name) for name in choice.categorical}
-        kinds = {name: "text" if name in categorical else scan.kind(name) for name in names}
+        classes = {name: limit for name in names if name not in categorical and (limit := _open_class(scan, name))}
+        self.notes += [
+            f"{name} is fitted as labels, since it has few values and {classes[name]} is one." for name in classes
+        ]
+        kinds = {name: "text" if name in categorical or name in classes else scan.kind(name) for name in names}
         if self.response:
             _require_numbers(scan, self.response, categorical)
         else:
@@ -227,6 +232,14 @@ class _RowReader:
         if facts.used < facts.n:
             notes.append(f"The fit uses {facts.used:,} of the {facts.n:,} rows, chosen at random.")
         return notes
+
+
+def _open_class(scan: Scan, name: str) -> str | None:
+    """A cell such as 3+, if the column's few values make that a class, as of children, and not a censored number."""
+    cells = sorted(set(scan.first_cells(name)))
+    if scan.kind(name) != "number" or len(cells) > FEW_LABELS:
+        return None
+    return next((cell.strip() for cell in cells if split_limit(cell)[1] != cell), None)
 
 
 def _require_numbers(scan: Scan, response: str, categorical: Collection[str]) -> None:
