@@ -20,7 +20,7 @@ from maxentfit.fitting.options import FitOptions
 from maxentfit.io.tables.joint_tables import TableColumn
 from maxentfit.joint.factors.margins import WIDEST_INTEGERS, Column, category_column, numeric_column
 from maxentfit.joint.factors.variables import DATE
-from maxentfit.joint.heaps import other_steps
+from maxentfit.joint.heaps import other_steps, spellings
 
 _TOPS = {1.0: 0.9, 100.0: 99.0}  # with what counts as near each; ages and speeds also reach the nineties
 _NATURAL_ENDS = (-math.inf, 0, 1, 100, math.inf)
@@ -40,7 +40,8 @@ def learn_column(column: TableColumn) -> Column:
     if learnt.curve is None:
         return learnt
     rest = sample.without(learnt.points.tolist())
-    return replace(learnt, other_steps=other_steps(learnt, rest.values, rest.ties))
+    learnt = replace(learnt, other_steps=other_steps(learnt, rest.values, rest.ties))
+    return replace(learnt, spellings=spellings(learnt, rest.values, rest.ties))
 
 
 def learn_response(sample: Sample, options: FitOptions) -> Column:

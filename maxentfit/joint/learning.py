@@ -44,9 +44,11 @@ def learn_joint(table: TableRows, workers: Workers) -> JointDensity:
     notes += constant_notes(columns)
     notes += [f"{relation.describe(columns)}, so it is computed and has no density." for relation in relations.values()]
 
+    varied = [index for index, column in enumerate(columns) if column.varies]
     refit = len(rows) < _PLENTY_OF_ROWS
     used = folds(len(rows), _JOINT_HELD_OUT) if refit else [last_tenth(len(rows))]
-    order = chain_order(rows, relations)
+    ruled = [index for index, column in enumerate(columns) if column.missing and _blank_rule(rows, index, varied)]
+    order = chain_order(rows, relations, ruled)
     limits = find_limits(rows, order, list(relations.values()))
     links: list[Link] = []
     blanks: list[BlankLink] = []
@@ -92,9 +94,14 @@ def _limit_notes(chain: Chain) -> list[str]:
 def _blank_link(rows: Parents, index: int, candidates: Sequence[int]) -> BlankLink:
     share = float(rows.blanks[index].mean())
     flags = as_flags(rows, index, share)
-    exact = (find_steps(flags, index, other) for other in candidates if not rows.columns[other].missing)
-    link = next(filter(None, exact), None)
+    link = _blank_rule(rows, index, candidates)
     return BlankLink(share, link or fit_factor(with_state_rules(Factor(index), flags, candidates), flags, candidates))
+
+
+def _blank_rule(rows: Parents, index: int, candidates: Sequence[int]) -> ExactRelation | None:
+    flags = as_flags(rows, index, float(rows.blanks[index].mean()))
+    exact = (find_steps(flags, index, other) for other in candidates if not rows.columns[other].missing)
+    return next(filter(None, exact), None)
 
 
 def _fill_blanks(link: Link, rows: Parents) -> None:

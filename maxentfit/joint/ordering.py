@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -15,10 +15,11 @@ _ROWS, _ROWS_PER_WAVE = 500, 15
 _LEAST_LEFT = 0.01  # of a variance, so that one very close pair does not decide the whole order
 
 
-def chain_order(rows: Parents, relations: Mapping[int, ExactRelation]) -> list[int]:
+def chain_order(rows: Parents, relations: Mapping[int, ExactRelation], ruled: Collection[int]) -> list[int]:
     """Labels and counts come first, from those with the most levels, and then the continuous columns by their leads.
 
-    Columns that are often missing go last, so that few depend on them. A derived column follows its last parent.
+    Columns that are often missing go last, so that few depend on them, and so do the `ruled` ones, whose blanks
+    another column decides. A derived column follows its last parent.
     """
     free = [index for index in range(len(rows.columns)) if index not in relations]
     curved = [index for index in free if rows.columns[index].curve is not None]
@@ -27,8 +28,8 @@ def chain_order(rows: Parents, relations: Mapping[int, ExactRelation]) -> list[i
 
     def precedence(index: int) -> tuple[bool, bool, bool, float]:
         column = rows.columns[index]
-        is_often_missing = column.missing > _OFTEN_MISSING * len(rows)
-        return is_often_missing, column.is_numeric, index in leads, -leads.get(index, len(column.levels))
+        is_last = index in ruled or column.missing > _OFTEN_MISSING * len(rows)
+        return is_last, column.is_numeric, index in leads, -leads.get(index, len(column.levels))
 
     waiting = [*relations, *sorted(free, key=precedence)]
     order: list[int] = []

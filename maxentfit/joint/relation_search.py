@@ -20,6 +20,8 @@ _MOST_MISFIT = 0.01  # of the column's spread; rounding coarser than this leaves
 _CLEAR_TERM = 5.0  # standard errors
 _MOST_STEPS = 500
 _ROWS_PER_KEY = 4
+_LEAST_COVERED = 0.9  # of a column's cells, which must have the cell that they are looked up by
+_NEIGHBOURS, _WIDE_GAP = 5, 3.0  # chance leaves a gap so many times their span beside one cut in 500
 _MOST_PRODUCTS = 3  # in one sum
 MOST_MULTIPLIED = 40  # columns; among more, products are not sought
 _PRODUCT_ROWS = 200
@@ -198,6 +200,8 @@ def find_steps(rows: Parents, target: int, source: int) -> ExactRelation | None:
     if column.curve is not None and not keys_repeat:
         return None
     known = ~(rows.blanks[target] | rows.blanks[source])
+    if known.sum() < _LEAST_COVERED * np.count_nonzero(~rows.blanks[target]):
+        return None
     for count in (_SEARCH_ROWS // 5, len(rows)):  # a few rows refute nearly every pair
         keys, values = (rows.values[index][:count][known[:count]] for index in (source, target))
         order = np.argsort(keys, kind="stable")
@@ -210,5 +214,15 @@ def find_steps(rows: Parents, target: int, source: int) -> ExactRelation | None:
     by_chance = np.count_nonzero(np.diff(values))
     if not (is_lookup or is_cut) or len(changes) > _MOST_STEPS or by_chance - len(changes) < CHANCE_BREAKS:
         return None
+    if not keys_repeat and _parts_clusters(distinct(keys), before, after):
+        return None
     table = values[order[np.append(0, changes + 1)]]
     return ExactRelation(target, STEPS, (source,), edges=before / 2 + after / 2, table=table)
+
+
+def _parts_clusters(keys: Array, before: Array, after: Array) -> bool:
+    """Whether a cut lies in a wide gap. The classes then merely differ, and no rule says where one ends."""
+    below = before - keys[np.maximum(keys.searchsorted(before) - _NEIGHBOURS, 0)]
+    above = keys[np.minimum(keys.searchsorted(after) + _NEIGHBOURS, len(keys) - 1)] - after
+    spans = np.array([below, above])
+    return bool(((spans > 0) & (after - before > _WIDE_GAP * spans)).any())

@@ -24,6 +24,7 @@ _KEYS_OF_VERSION_2 = {
     "other_steps",
     "products",
     "roles",
+    "spellings",
     "twins",
     "twin_shares",
 }

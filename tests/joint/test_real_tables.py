@@ -99,11 +99,33 @@ def test_draws_keep_list_prices_terms_and_shares_of_round_values(rng):
         assert np.mean(drawn[name] % step == 0) == pytest.approx(np.mean(table[name] % step == 0), abs=error)
 
 
+def test_draws_write_a_grid_of_sixths_as_the_data_do(rng):
+    table = pd.DataFrame({"score": (rng.normal(20, 4, 400).round() / 6).round(4), "x": rng.normal(size=400)})
+    assert maxentfit.fit_joint(table).rvs(1000, 0).score.isin(table.score).mean() > 0.95
+
+
+def test_a_label_is_not_looked_up_by_a_column_that_is_often_blank(rng):
+    is_large, sizes = rng.random(300) < 0.5, rng.lognormal(0, 0.3, (2, 300))
+    early, late = sizes * np.where(is_large, 100, 1)
+    early[rng.random(300) < 0.6] = np.nan
+    model = maxentfit.fit_joint({"kind": np.where(is_large, "large", "small"), "early": early, "late": late})
+    right, wrong = model.logpdf({"kind": ["large", "small"], "early": np.nan, "late": 100})
+    assert right > wrong + 4
+    assert model.to_dict()["relations"] == []  # the classes lie far apart, but nothing says where one ends
+
+
 def test_an_amount_is_blank_exactly_when_there_is_no_loan(rng):
     has_loan = rng.random(300) < 0.5
     table = {"loan": np.where(has_loan, "yes", "no"), "amount": np.where(has_loan, rng.lognormal(9, 1, 300), np.nan)}
     drawn = maxentfit.sample(maxentfit.fit_joint(table).to_dict(), 1000, 0, blanks=True)
     assert (drawn.amount.isna() == (drawn.loan == "no")).all()
+
+
+def test_a_few_blanks_follow_a_threshold_in_another_column(rng):
+    age = rng.uniform(14, 80, 500).round(1)
+    table = {"children": np.where(age < 18, np.nan, rng.poisson(1.5, 500)), "age": age}
+    drawn = maxentfit.fit_joint(table).rvs(2000, 0, blanks=True).query("abs(age - 18) > 0.5")
+    assert (drawn.children.isna() == (drawn.age < 18)).all()
 
 
 def test_draws_keep_a_sum_of_products(rng):

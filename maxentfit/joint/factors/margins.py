@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from statistics import NormalDist
 from typing import NamedTuple
@@ -69,6 +69,7 @@ class Column(Variable):
 
     They are the codes of a category's `labels`, the integers of a count, or the point masses beside a `curve`.
     Values were recorded as `origin` plus a multiple of `resolution`, unless that is 0, or else with `other_steps`.
+    `spellings` are the points of that grid as the data wrote them, where those differ.
     """
 
     points: Array
@@ -79,6 +80,7 @@ class Column(Variable):
     spread: float = 1.0
     origin: float = 0.0
     other_steps: tuple[OtherStep, ...] = ()
+    spellings: Array = field(default_factory=lambda: np.zeros(0))
 
     @property
     def support(self) -> Support:
@@ -119,6 +121,9 @@ class Column(Variable):
     def recorded(self, values: Array, least: Array, most: Array, lots: Array) -> Array:
         """Draws on the usual grid or, as their uniform `lots` decide, on another that keeps them between the ends."""
         found, start = self.on_grid(values, least, most), 0.0
+        if len(self.spellings):
+            spelt = np.append(self.spellings, np.nan)[positions(self.on_grid(self.spellings), found)]
+            found = np.where((spelt >= least) & (spelt <= most), spelt, found)
         for step, share in self.other_steps:
             other = replace(self, resolution=step, origin=0.0).on_grid(values)
             is_chosen = (lots >= start) & (lots < start + share) & (other > least) & (other < most) & (other != 0)
