@@ -18,15 +18,18 @@ from maxentfit.core.support import Support
 from maxentfit.fitting.fit import fit_sample, point_masses
 from maxentfit.fitting.options import FitOptions
 from maxentfit.io.tables.joint_tables import TableColumn
+from maxentfit.joint.factors.features import Parents
 from maxentfit.joint.factors.margins import WIDEST_INTEGERS, Column, category_column, numeric_column
+from maxentfit.joint.factors.state_rules import CHANCE_BREAKS
 from maxentfit.joint.factors.variables import DATE
-from maxentfit.joint.heaps import other_steps, spellings
+from maxentfit.joint.heaps import with_strays
 
 _TOPS = {1.0: 0.9, 100.0: 99.0}  # with what counts as near each; ages and speeds also reach the nineties
 _NATURAL_ENDS = (-math.inf, 0, 1, 100, math.inf)
 _FEWEST_SHARING = 3  # rows, for a value to be a favourite
 _DEVIANCES = (12.0, 5.0, 0.0)  # by which a favourite's count passes the density's; the one that predicts best is taken
 _LEAST_GAIN = (5.0, 0.02)  # nats over all the rows, and for each row
+_MOSTLY, _TIMES_CHANCE = 0.5, 3.0
 _MOST_LISTED, _ROWS_PER_LISTED = 100, 20
 
 
@@ -40,8 +43,7 @@ def learn_column(column: TableColumn) -> Column:
     if learnt.curve is None:
         return learnt
     rest = sample.without(learnt.points.tolist())
-    learnt = replace(learnt, other_steps=other_steps(learnt, rest.values, rest.ties))
-    return replace(learnt, spellings=spellings(learnt, rest.values, rest.ties))
+    return with_strays(learnt, rest.values, rest.ties)
 
 
 def learn_response(sample: Sample, options: FitOptions) -> Column:
@@ -107,14 +109,39 @@ def _with_favourites(column: Column, sample: Sample) -> Column:
     gain, chosen = max(trials, key=lambda trial: trial[0])
     if not gain > max(_LEAST_GAIN[0], _LEAST_GAIN[1] * counts.sum()):
         return column
-    shares = rest.weights[chosen] / (sample.n + 1)
+    return _with_points(column, values[chosen], rest.weights[chosen], sample.n)
+
+
+def with_keyed_values(rows: Parents, index: int) -> Column:
+    """If rows with the same level of another column mostly agree in this one, its repeated values become points.
+
+    Such a value belongs to the level, as its size does to a school, and only a point can be looked up.
+    """
+    column, cells = rows.columns[index], rows.values[index]
+    on_curve = np.flatnonzero(~rows.blanks[index] & (column.state(cells) == len(column.points)))
+    values, counts = np.unique(cells[on_curve], return_counts=True)
+    is_shared = counts >= _FEWEST_SHARING
+    if column.curve is None or 2 * counts[is_shared].sum() <= counts.sum():
+        return column
+    needed = max(_MOSTLY, _TIMES_CHANCE * float(counts @ counts) / counts.sum() ** 2)
+    for other, key in enumerate(rows.columns):
+        if other != index and key.shares.sum() > _MOSTLY:
+            order = on_curve[np.argsort(rows.values[other][on_curve], kind="stable")]
+            agree = (np.diff(cells[order]) == 0)[np.diff(rows.values[other][order]) == 0]
+            if len(agree) > max(_MOSTLY * len(order), CHANCE_BREAKS) and agree.mean() > needed:
+                return _with_points(column, values[is_shared], counts[is_shared], len(rows) - column.missing)
+    return column
+
+
+def _with_points(column: Column, values: Array, counts: Array, total: float) -> Column:
+    shares = counts / (total + 1)
     if column.curve is None:
-        others = np.where(np.isin(column.points, values[chosen]), 0, column.shares)
+        others = np.where(np.isin(column.points, values), 0, column.shares)
         others *= (1 - shares.sum()) / (others.sum() + TINY)
-        others[column.state(values[chosen])] = shares
+        others[column.state(values)] = shares
         return replace(column, shares=others / others.sum())
-    points, shares = np.append(column.points, values[chosen]), np.append(column.shares, shares)
-    shares *= min(1, (1 - 1 / (sample.n + 1)) / shares.sum())
+    points, shares = np.append(column.points, values), np.append(column.shares, shares)
+    shares *= min(1, (1 - 1 / (total + 1)) / shares.sum())
     return replace(column, points=np.sort(points), shares=shares[np.argsort(points)])
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,8 +17,15 @@ _DECADES = 6  # below the column's spread, in which round steps are sought
 _ON_GRID = 0.02  # of the usual step: allows for single-precision and printed values
 
 
-def other_steps(column: Column, values: Array, ties: Array) -> tuple[OtherStep, ...]:
+def with_strays(column: Column, values: Array, ties: Array) -> Column:
     """The values are the sorted ones on the column's curve."""
+    offset = float(np.median(values - column.on_grid(values))) if len(values) else 0.0
+    if abs(offset) > _ON_GRID * column.resolution:  # a centred column's origin has more digits than its step
+        column = replace(column, origin=float(f"{column.origin + offset:.10g}"))
+    return replace(column, other_steps=_other_steps(column, values, ties), spellings=_spellings(column, values, ties))
+
+
+def _other_steps(column: Column, values: Array, ties: Array) -> tuple[OtherStep, ...]:
     values, ties, step = values[values != 0], ties[values != 0], column.resolution
     if not len(values):
         return ()
@@ -30,7 +38,7 @@ def other_steps(column: Column, values: Array, ties: Array) -> tuple[OtherStep, 
     return tuple(found)
 
 
-def spellings(column: Column, values: Array, ties: Array) -> Array:
+def _spellings(column: Column, values: Array, ties: Array) -> Array:
     """The repeated values that lie a hair off the grid, as 0.333 does on one of thirds: the commonest for each."""
     places = column.on_grid(values)
     kept = np.flatnonzero((ties > 1) & (np.abs(values - places) <= _ON_GRID * column.resolution))

@@ -13,7 +13,7 @@ from maxentfit.core.parallel import Workers
 from maxentfit.fitting.options import FitOptions
 from maxentfit.io.tables.joint_tables import TableRows
 from maxentfit.joint.chain import BlankLink, Chain, Link, as_flags
-from maxentfit.joint.column_fitting import constant_notes, learn_column, learn_response
+from maxentfit.joint.column_fitting import constant_notes, learn_column, learn_response, with_keyed_values
 from maxentfit.joint.conditional import ConditionalDensity
 from maxentfit.joint.factors.factor import Factor, Limit, placed_blocks
 from maxentfit.joint.factors.features import Parents
@@ -40,6 +40,8 @@ def learn_joint(table: TableRows, workers: Workers) -> JointDensity:
     notes = [*table.notes, *_size_notes(table)]
     columns = tuple(workers.map("Fitting the columns", learn_column, [(column,) for column in table.columns]))
     rows = Parents(columns, [column.cells for column in table.columns])
+    columns = tuple(with_keyed_values(rows, index) for index in range(len(columns)))
+    rows = Parents(columns, rows.values)
     relations = {relation.column: relation for relation in find_relations(rows)}
     notes += constant_notes(columns)
     notes += [f"{relation.describe(columns)}, so it is computed and has no density." for relation in relations.values()]

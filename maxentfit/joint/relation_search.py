@@ -22,6 +22,7 @@ _MOST_STEPS = 500
 _ROWS_PER_KEY = 4
 _LEAST_COVERED = 0.9  # of a column's cells, which must have the cell that they are looked up by
 _NEIGHBOURS, _WIDE_GAP = 5, 3.0  # chance leaves a gap so many times their span beside one cut in 500
+_COARSEST = 4  # steps of the column, for one step of a parent
 _MOST_PRODUCTS = 3  # in one sum
 MOST_MULTIPLIED = 40  # columns; among more, products are not sought
 _PRODUCT_ROWS = 200
@@ -185,7 +186,8 @@ def _verified(rows: Parents, relation: ExactRelation) -> ExactRelation | None:
     rounding = column.resolution / 2
     if relation.kind == SUM:
         steps = [rows.columns[term[0]].resolution * (len(term) == 1) for term in relation.terms]
-        rounding += float(np.abs(relation.coefficients) @ steps) / 2
+        # A far coarser parent cannot give the column's last digits, so computing the column would lose them.
+        rounding += float(np.minimum(np.abs(relation.coefficients) * steps, _COARSEST * column.resolution).sum()) / 2
     misfit = math.sqrt(np.mean((values - relation.at(rows))[known] ** 2))
     distances = np.abs(values[known] - column.centre)  # one wild value, which any formula can meet, inflates the sd
     typical = min(column.spread, 2 * float(np.median(distances[distances > 0]))) if distances.any() else 0.0

@@ -58,8 +58,8 @@ class ExactRelation:
 
     def rounded(self, rows: Parents) -> Array:
         """As the data were recorded, wherever that keeps the relation."""
-        exact = self.at(rows)
-        on_grid = rows.columns[self.column].on_grid(exact)
+        exact, column = self.at(rows), rows.columns[self.column]
+        on_grid = column.as_spelt(column.on_grid(exact))
         return np.where(self.holds(rows, on_grid), on_grid, exact)
 
     def _size(self, rows: Parents, values: Array) -> Array:

@@ -104,6 +104,19 @@ def test_draws_write_a_grid_of_sixths_as_the_data_do(rng):
     assert maxentfit.fit_joint(table).rvs(1000, 0).score.isin(table.score).mean() > 0.95
 
 
+def test_a_centred_copy_keeps_its_digits_and_a_finer_code_is_not_derived(rng):
+    score, school = rng.normal(12, 2, 300).round(), rng.integers(1, 60, 300)
+    table = {
+        "score": score,
+        "centred": score - 11.83406,
+        "school": school,
+        "room": 20 * school + rng.integers(8, size=300),
+    }
+    model = maxentfit.fit_joint(table, list(table))
+    assert model.rvs(500, 0).centred.isin(table["centred"]).mean() > 0.95
+    assert not any(note.startswith("room =") for note in model.notes)
+
+
 def test_a_label_is_not_looked_up_by_a_column_that_is_often_blank(rng):
     is_large, sizes = rng.random(300) < 0.5, rng.lognormal(0, 0.3, (2, 300))
     early, late = sizes * np.where(is_large, 100, 1)
@@ -148,10 +161,18 @@ def test_draws_keep_a_distance_that_follows_from_two_labels(rng):
     assert np.mean(drawn.distance == distances[drawn.origin, drawn.destination]) > 0.99
 
 
-def test_counts_with_an_open_class_are_labels(rng):
-    model = maxentfit.fit_joint({"children": rng.choice(["0", "1", "2", "3+"], 60), "x": rng.normal(size=60)})
-    assert model.labels("children") == ("0", "1", "2", "3+")
-    assert "children is fitted as labels, since it has few values and 3+ is one." in model.notes
+def test_draws_keep_a_rounded_value_that_mostly_belongs_to_a_label(rng):
+    ratings, school = rng.normal(5, 0.7, 100).round(1), rng.integers(100, size=1000)
+    table = {"school": school, "rating": ratings[school] + 0.1 * (rng.random(1000) < 0.03)}
+    drawn = maxentfit.fit_joint(pd.DataFrame(table).round(1), categorical="school").rvs(1000, 0)
+    assert np.mean(drawn.rating == ratings[drawn.school.astype(int)]) > 0.88
+
+
+@pytest.mark.parametrize("last", ["3+", "3-10"])
+def test_counts_with_a_wider_class_are_labels(rng, last):
+    model = maxentfit.fit_joint({"children": rng.choice(["0", "1", "2", last], 60), "x": rng.normal(size=60)})
+    assert model.labels("children") == ("0", "1", "2", last)
+    assert f"children is fitted as labels, since it has few values and {last} is one." in model.notes
 
 
 def test_rare_labels_that_are_fitted_as_a_group_get_a_note(rng):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -19,8 +20,8 @@ from maxentfit.core.samples.sample import Sample
 from maxentfit.gate.digests.batch_digest import SMALL_CAPACITY
 from maxentfit.gate.digests.column_digest import ColumnArrays, ColumnDigest
 from maxentfit.gate.history.roles import FEW_LABELS, ColumnEvidence, infer_role
-from maxentfit.io.tables.cell_parsing import split_limit
-from maxentfit.io.tables.detection import kind_of
+from maxentfit.io.tables.cell_parsing import is_number, looks_numeric
+from maxentfit.io.tables.detection import kind_of, telling_cells
 from maxentfit.io.tables.number_reader import CellFault
 from maxentfit.io.tables.observations import add_rows, allow_observations, read_observations, row_intervals
 from maxentfit.io.tables.request import Request
@@ -134,7 +135,9 @@ class _RowReader:
                 f"{len(names)} columns are more than the limit of {MOST_COLUMNS}. Name those that you need."
             )
         categorical = {scan.find(name) for name in choice.categorical}
-        classes = {name: limit for name in names if name not in categorical and (limit := _open_class(scan, name))}
+        classes = {
+            name: cell for name in names if name not in categorical and (cell := _class_among_numbers(scan, name))
+        }
         self.notes += [
             f"{name} is fitted as labels, since it has few values and {classes[name]} is one." for name in classes
         ]
@@ -234,12 +237,15 @@ class _RowReader:
         return notes
 
 
-def _open_class(scan: Scan, name: str) -> str | None:
-    """A cell such as 3+, if the column's few values make that a class, as of children, and not a censored number."""
-    cells = sorted(set(scan.first_cells(name)))
-    if scan.kind(name) != "number" or len(cells) > FEW_LABELS:
+def _class_among_numbers(scan: Scan, name: str) -> str | None:
+    """A cell such as 3+ or 2-10, if the column's few values make that a class. A text that occurs once is a slip."""
+    if scan.kind(name) != "number" or scan.holds_durations(name) or len(set(scan.first_cells(name))) > FEW_LABELS:
         return None
-    return next((cell.strip() for cell in cells if split_limit(cell)[1] != cell), None)
+    counts = Counter(scan.head(name).cells())
+    if len(counts) > FEW_LABELS:
+        return None
+    texts = [cell for cell in telling_cells(counts, scan.missing) if not is_number(cell)]
+    return next((cell.strip() for cell in texts if counts[cell] > 1 or looks_numeric(cell)), None)
 
 
 def _require_numbers(scan: Scan, response: str, categorical: Collection[str]) -> None:

@@ -121,14 +121,17 @@ class Column(Variable):
     def recorded(self, values: Array, least: Array, most: Array, lots: Array) -> Array:
         """Draws on the usual grid or, as their uniform `lots` decide, on another that keeps them between the ends."""
         found, start = self.on_grid(values, least, most), 0.0
-        if len(self.spellings):
-            spelt = np.append(self.spellings, np.nan)[positions(self.on_grid(self.spellings), found)]
-            found = np.where((spelt >= least) & (spelt <= most), spelt, found)
+        spelt = self.as_spelt(found)
+        found = np.where((spelt >= least) & (spelt <= most), spelt, found)
         for step, share in self.other_steps:
             other = replace(self, resolution=step, origin=0.0).on_grid(values)
             is_chosen = (lots >= start) & (lots < start + share) & (other > least) & (other < most) & (other != 0)
             found, start = np.where(is_chosen, other, found), start + share
         return found
+
+    def as_spelt(self, on_grid: Array) -> Array:
+        spelt = np.append(self.spellings, np.nan)[positions(self.on_grid(self.spellings), on_grid)]
+        return np.where(np.isnan(spelt), on_grid, spelt)
 
     def cell_widths(self, values: Array) -> Array:
         return np.asarray((self.state(values) == len(self.points)) * (self.resolution if self.curve else 0.0))
