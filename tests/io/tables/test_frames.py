@@ -104,7 +104,7 @@ ARROW_CELLS = {
     "days": (pa.array([1, None, 3], pa.date32()), ["1970-01-02", "", "1970-01-04"]),
     "zoned": (
         pa.array([60, None, 0], pa.timestamp("s", "Asia/Tokyo")),
-        ["1970-01-01 00:01:00", "", "1970-01-01 00:00:00"],
+        ["1970-01-01 09:01:00+09:00", "", "1970-01-01 09:00:00+09:00"],
     ),
     "codes": (pa.array(["b", None, "a"]).dictionary_encode(), ["b", "", "a"]),
     "nulls": (pa.nulls(3, pa.float64()), ["", "", ""]),
