@@ -277,7 +277,7 @@ def _blanks(column: ColumnCase, case: Case, history: KeyHistory, changes: Column
     series, cause = history.changes[column.name], "a failed look-up, or a source that is partly down"
     if column.limits.rules_missing or column.name in history.key:
         return
-    found = []
+    found, began_full = [], not column.old(column.history.presence.missing)[: FEWEST_BATCHES + 1].any()
     for drawn, blanks, firsts, counts in (
         ("blanked", changes.blanked, changes.first_blanks, series.first_blanks),
         ("new blanks", changes.blank_new, changes.first_new_blanks, series.first_new_blanks),
@@ -291,7 +291,8 @@ def _blanks(column: ColumnCase, case: Case, history: KeyHistory, changes: Column
             if drawn == "new blanks":
                 added = counted(history.counts.added[case.at], "new row")
                 what = f"the value is missing in {keys.total:,} of the {added}"
-            level = "fail" if rare == "fail" else departure and departure.level
+            # Among the same things each time, where some have no value, one more may really lose its own.
+            level = "fail" if rare == "fail" and (history.grows or began_full) else departure and departure.level
             found.append(_found(level, "missing", column.name, drawn, what, keys, cause))
     yield from gravest_of(found)
 

@@ -112,14 +112,20 @@ def test_what_is_accepted_of_one_key_is_not_normal_for_the_others(factor, accept
     assert finding["level"] == "fail" and [one["key"] for one in finding["keys"]] == ["CE"]
 
 
-def test_a_blank_is_held_against_its_own_key(failures):
+def test_a_blank_is_held_against_its_own_key():
     def patchy(day):
-        return with_cell(countries(day), day % 2, "rate", np.nan)
+        return with_cell(countries(day), day % 2, "rate", np.nan).assign(day=f"2024-01-{day + 1:02}")
 
-    known = json.loads(json.dumps(baseline(list(map(patchy, range(10))), key="code").to_dict()))
-    assert check(patchy(10), known).findings == []
-    result = check(with_cell(patchy(10), 20, "rate", np.nan), known)
-    assert failures(result) == [("missing", ["rate"])] and [one["key"] for one in result.findings[0]["keys"]] == ["CE"]
+    days = list(map(patchy, range(11)))
+    spoilt = with_cell(days[10], 20, "rate", np.nan)
+    known = json.loads(json.dumps(baseline(days[:10], key="code").to_dict()))
+    assert check(days[10], known).findings == []
+    (finding,) = check(spoilt, known).findings
+    assert (finding["level"], [one["key"] for one in finding["keys"]]) == ("warn", ["CE"])
+    grown = baseline([pd.concat(days[:last]) for last in range(5, 11)], key=["day", "code"])
+    assert check(pd.concat(days), grown).findings == []
+    (finding,) = check(pd.concat([*days[:10], spoilt]), grown).findings
+    assert (finding["level"], [one["key"] for one in finding["keys"]]) == ("fail", ["2024-01-11, CE"])
 
 
 def test_old_values_under_a_new_date(failures):
