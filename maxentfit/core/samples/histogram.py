@@ -67,7 +67,8 @@ class Bins(NamedTuple):
         if not len(gaps):
             return np.full(np.shape(levels), middles[0])
         # The gap to a far value, such as a sentinel, is no step.
-        steps = np.minimum(np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps)), np.median(gaps))
+        usual = np.sort(gaps)[[(len(gaps) - 1) // 2, len(gaps) // 2]].mean()  # np.median would import numpy.ma
+        steps = np.minimum(np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps)), usual)
         reach = steps / 2 * (1 - 1 / self.counts)
         last_ranks = np.cumsum(self.counts) - 0.5
         ranks = np.column_stack([last_ranks - self.counts + 1, last_ranks]).ravel()

@@ -378,7 +378,7 @@ def _is_shared(name: str, leaps: Changed, comparison: KeyComparison) -> np.ndarr
     is_shared = np.zeros(leaps.total, dtype=bool)
     for other, changes in comparison.columns.items():
         if other != name and changes.leaps is not None:
-            _, own, theirs = np.intersect1d(leaps.hashes, changes.leaps.hashes, return_indices=True)
+            _, own, theirs = np.intersect1d(leaps.hashes, changes.leaps.hashes, assume_unique=True, return_indices=True)
             is_shared[own] |= np.abs(changes.leaps.sizes[theirs] / leaps.sizes[own] - 1) < _SAME_STEP
     # But a row in which every value is out by a power of ten has been written in other units.
     return is_shared & (sum(changes.leaps is not None for changes in comparison.columns.values()) > 2)

@@ -21,6 +21,7 @@ from maxentfit.gate.history.pairs import choose_pairs
 from maxentfit.gate.history.profiles import BatchProfile, ColumnProfile, PairProfile
 from maxentfit.gate.history.roles import ColumnEvidence
 from maxentfit.gate.history.segments import next_segments
+from maxentfit.gate.history.series import median
 from maxentfit.gate.history.spec_learning import decide_spec, measures_alike, next_spec, starts_afresh, with_accepted
 from maxentfit.gate.history.specs import ColumnPair, ColumnSpec
 from maxentfit.gate.rules import Role
@@ -167,8 +168,8 @@ def _motion(name: str, batches: Sequence[BatchProfile]) -> float:
     spans = spans[~np.isnan(spans).any(axis=1)]
     if len(spans) < 2:
         return 0
-    step = float(np.median(np.diff(np.sort(spans[:, 1]))))
-    length = float(np.median(spans[:, 2] - spans[:, 0]))
+    step = median(np.diff(np.sort(spans[:, 1])))
+    length = median(spans[:, 2] - spans[:, 0])
     return step / max(length, step, 1e-9)
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from maxentfit.core.arrays import Array, distinct
 from maxentfit.gate.digests.keyed_rows import KEYED_BATCHES
+from maxentfit.gate.history.series import median
 
 _TIME = re.compile(r"[ T]?\d\d?:\d\d.*")
 _PARTS_OF_A_DATE = re.compile(r"(\d{3,})|(\d\d?)|([^\W\d]+)")
@@ -68,7 +69,7 @@ class SeriesRows:
         dates = distinct(old_order[~np.isnan(old_order)])[-len(distinct(self.order[is_later])) :]
         shares = self._count(is_later) / self._count(np.isin(self.order, dates) & ~self.is_new)
         going_on = shares[is_latest & (shares > 0) & ~self.is_new]
-        usual = min(float(np.median(going_on)), 1) if len(going_on) else float(is_later.any())
+        usual = min(median(going_on), 1) if len(going_on) else float(is_later.any())
         return np.where(is_latest, np.nan_to_num(1 - shares / usual).clip(0), 0)[: self.old_count]
 
 
