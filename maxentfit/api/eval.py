@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 _GRID_TAIL = 0.001
 # It runs on to a finite end that lies within this share of its width, since the shape there is worth seeing.
 _NEAR_END = 0.25
+_LEAST_CONDITION = 1e-250
 _ARGUMENTS = {"return_level": "return_period"}
 _WITH_INTERVALS = ("cdf", "sf", "quantile", "hazard")
 _GIVE_PLACES = ("quantile", "return_level")  # their results are values of x; the others take values of x
@@ -156,7 +157,10 @@ def _values(
     if expect is not None:
         questions["expect"] = _add_expectations(document, model, expect, floor)
         if not np.isfinite(document.expect).all():
-            notes.append("An expected value is infinite or undefined, because the model's tail is too heavy for it.")
+            cause = "some units never fail" if model.pmf(math.inf) else "it has a pole, or a tail is too heavy for it"
+            notes.append(f"An expected value is infinite or undefined, because {cause}.")
+    if model.pmf(math.inf) and any(np.isinf(document.get(key, 0)).any() for key in _GIVE_PLACES):
+        notes.append(f"{model.pmf(math.inf):.3g} of the units never fail, so the quantiles among them are infinite.")
     if above is not None:
         document["above"] = floor
     if level is not None and questions:
@@ -174,8 +178,11 @@ def given_above(model: Distribution, floor: float) -> Distribution:
         return model
     from maxentfit.families.truncated import Truncated
 
-    if not model.sf(floor) > 0:
-        raise InputError(f"{option('above', floor)}: the model has no probability above that. Lower it.")
+    if not model.sf(floor) > _LEAST_CONDITION:
+        raise InputError(
+            f"{option('above', floor)}: the model has no probability above that, or under {_LEAST_CONDITION:g}, which"
+            " is too little for floating point. Lower it."
+        )
     return Truncated(model, Support(lower=math.nextafter(floor, math.inf)))
 
 

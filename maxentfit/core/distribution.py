@@ -102,7 +102,11 @@ class Distribution(Plottable, ABC):
     def hazard(self, x: ArrayLike) -> Any:
         """The rate of failure at x among those that reach it; at an atom or an integer, the probability."""
         with np.errstate(all="ignore"):
-            return self.pdf(x) / (self.sf(x) + self.pmf(x))
+            reaching = self.sf(x) + self.pmf(x)
+            if np.all(reaching >= _UNDERFLOWING):
+                return self.pdf(x) / reaching
+            logs = self.logpdf(x)
+            return np.exp(logs - np.logaddexp(self.logsf(x), logs if self.discrete else self.logpmf(x)))
 
     def std(self) -> float:
         return float(np.sqrt(self.var()))

@@ -111,7 +111,7 @@ def question_intervals(
     found.update(zip(others, _by_draws(model, others, level) if others else ()))
     intervals = [_holding(found[question], question.estimate) for question in questions]
     notes = []
-    if None in intervals:
+    if any(interval is None and math.isfinite(question.estimate) for interval, question in zip(intervals, questions)):
         remedy = "" if has_likelihood(model) else f" A fit with {option('family')} reaches further."
         notes.append(f"Some answers have no interval, since the rows say nothing of where they are asked.{remedy}")
     return intervals, notes

@@ -18,6 +18,7 @@ from maxentfit.families.spelling import FamilySpec
 from maxentfit.fitting.named.domain import truncated_to
 from maxentfit.fitting.named.fit import constants_of, require_kind
 from maxentfit.fitting.named.recorded import grid_for
+from maxentfit.fitting.named.refusals import no_maximum
 from maxentfit.fitting.named.regression import fit_regression, require_movable
 from maxentfit.fitting.options import FitOptions
 from maxentfit.io.tables.joint_tables import Response, TableColumn, TableRows
@@ -36,6 +37,7 @@ def learn_regression(table: TableRows, options: FitOptions, level: float, is_ser
     terms, cells = terms_of(inputs), np.array([column.cells for column in table.columns])
     names = [term.name for term in terms]
     _require_usable(inputs, names)
+    _require_informative_groups(spec, inputs, cells, response)
     outcome = replace(_variable(table.columns[-1]), kind=INTEGER if spec.family.discrete else CONTINUOUS)
     account = Account(response.sample, constants_of(spec))
 
@@ -108,6 +110,20 @@ def _require_usable(inputs: Sequence[Variable], names: Sequence[str]) -> None:
     repeated = [name for position, name in enumerate(names) if name in (INTERCEPT, *names[:position])]
     if repeated:
         raise InputError(f"two coefficients would be called {shorten(repeated[0])}. Rename that column.")
+
+
+def _require_informative_groups(spec: FamilySpec, inputs: Sequence[Variable], cells: Array, response: Response) -> None:
+    """The search would find these too, but cannot tell one label's effect from that of all the others."""
+    rows = response.rows
+    kinds = {"no failures": np.isinf(rows.upper), "only values under a limit": np.isinf(rows.lower)}
+    if spec.family.discrete:
+        kinds["only zeros"] = rows.upper == 0
+    for variable, codes in zip(inputs, cells):
+        for code, label in enumerate(variable.labels):
+            for kind, is_of_kind in kinds.items():
+                if is_of_kind[codes == code].all():
+                    cause = f"the group {variable.name}={label} has {kind}, so its effect has no bound"
+                    raise no_maximum(spec, response.sample, cause, "Leave out its rows, or join it to another", None)
 
 
 def _spread_left(model: FamilyRegression, cells: Array) -> float:

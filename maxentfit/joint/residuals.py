@@ -6,6 +6,7 @@ it is a count or was rounded or censored, takes a random level within that.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from maxentfit.core.errors import InputError
 from maxentfit.core.samples.account import Account
 from maxentfit.core.samples.facts import SeriesFacts
 from maxentfit.core.samples.intervals import OrderedRows
+from maxentfit.core.samples.reduction import run_starts
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.samples.series import describe_series, is_sorted
 from maxentfit.core.samples.weights import FREQUENCY, WeighingCollector
@@ -64,10 +66,10 @@ def as_recorded(model: ConditionalModel, cells: Array, response: Response) -> Or
 
 
 def residual_series(model: ConditionalModel, cells: Array, response: Response, is_series: bool) -> SeriesFacts | None:
-    """What the inputs leave of the dependence between rows. A file that was sorted by the column shows none."""
+    """What the inputs leave of the dependence between rows. A tally, or a sorted file, shows none."""
     order = np.argsort(response.positions)
     residuals = quantile_residuals(model, cells, as_recorded(model, cells, response))
-    is_artefact = not is_series and is_sorted(response.rows.places[order])
+    is_artefact = not is_series and (response.sample.is_tally or is_sorted(response.rows.places[order]))
     return None if is_artefact else describe_series(residuals[order], is_series)
 
 
@@ -87,7 +89,12 @@ def residual_sample(
     is_possible = np.isfinite(residuals)
     collector = WeighingCollector(kind, series=is_series)
     collector.add(residuals[is_possible], rows.weights[is_possible])
-    return collector.sample(f"residual of {model.column}", 0), float(rows.weights[~is_possible].sum())
+    firsts = run_starts(order[is_possible])  # the copies of a row say nothing of dependence
+    ordered = OrderedRows.exact(residuals[is_possible][firsts])._replace(
+        weights=response.rows.weights[order[is_possible][firsts]]
+    )
+    sample = replace(collector.sample(f"residual of {model.column}", 0), ordered=ordered if len(firsts) else None)
+    return sample, float(rows.weights[~is_possible].sum())
 
 
 class _ShiftedResiduals(Named):

@@ -96,3 +96,15 @@ def test_a_value_beyond_an_estimated_end_may_still_be_passed(rng):
 def test_a_level_that_can_give_nothing_is_noted(rng):
     assert "no interval" in maxentfit.eval("normal(0, 1)", sf=1, level=0.9).notes[0]
     assert "changes nothing" in maxentfit.eval(fit(rng.normal(size=50)), pdf=0, level=0.9).notes[0]
+
+
+def test_a_hazard_holds_where_the_probabilities_underflow():
+    assert maxentfit.eval("weibull(2, 1)", hazard=[1, 30]).hazard == pytest.approx([2, 60])
+    with pytest.raises(InputError, match="too little for floating point"):
+        maxentfit.eval("exponential(1)", above=740, sf=741)
+
+
+def test_what_is_infinite_because_units_never_fail_says_so():
+    notes = maxentfit.eval("0.6*weibull(2, 1) + 0.4*never", quantile=0.9, expect="x").notes
+    assert len(notes) == 2
+    assert all("never fail" in note for note in notes)

@@ -72,7 +72,8 @@ def test_counts_by_label_have_each_groups_mean_and_a_tally_is_its_rows():
         assert found["estimate"] == pytest.approx(np.log(means.north / means.east), abs=1e-5)
         assert found["standard_error"] == pytest.approx(np.sqrt((1 / totals).sum()), rel=1e-3)
         assert model.given(site="north").pmf(3) == pytest.approx(stats.poisson.pmf(3, means.north), rel=1e-4)
-        assert not any("vary" in note for note in model.notes)
+        assert not model.notes
+    assert not any("depend" in note for note in maxentfit.gof(tally, model, 19, weights="rows").notes)
 
 
 def test_truncated_counts_have_the_truncated_distribution_in_every_row():
@@ -116,7 +117,8 @@ def test_a_trend_in_dependent_rows_gets_a_note_or_a_wider_interval():
     [
         ("weibull", "x,twice", "twice is collinear with x"),
         ("weibull", "x,same", "same in every row"),
-        ("weibull", "x,safe", "effect of safe=yes grows, as when a group has no failures"),
+        ("weibull", "x,safe", "the group safe=yes has no failures"),
+        ("weibull", "x,spared", "effect of spared grows"),
         ("weibull", "many", "the limit is 60"),
         ("uniform", "x", "cannot follow inputs"),
         ("weibull(scale=2)", "x", "cannot be fixed"),
@@ -125,7 +127,9 @@ def test_a_trend_in_dependent_rows_gets_a_note_or_a_wider_interval():
 def test_what_has_no_answer_is_refused(family, given, words):
     rows, _, generator = table()
     rows = rows.assign(y=generator.weibull(2, 200), twice=2 * rows.x + 1, same=1.0, failed=np.arange(200) >= 20)
-    rows = rows.assign(safe=np.where(rows.failed, "no", "yes"), many=[f"s{row % 70}" for row in range(200)])
+    rows = rows.assign(
+        spared=1 - rows.failed, safe=np.where(rows.failed, "no", "yes"), many=[f"s{row % 70}" for row in range(200)]
+    )
     with pytest.raises(maxentfit.MaxentError, match=words):
         fit(rows, family, given, event="failed")
 

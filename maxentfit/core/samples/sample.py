@@ -191,11 +191,14 @@ class Sample:
 
     @cached_property
     def series(self) -> SeriesFacts | None:
-        """A tally's rows are in no order of time."""
-        is_tally = self.ordered is not None and self.sampled_rows is None and self.ordered.weights.mean() >= 2
-        if self.ordered is None or (is_tally and not self.is_series):
+        if self.ordered is None or (self.is_tally and not self.is_series):
             return None
         return describe_series(self.ordered.places, self.is_series)
+
+    @property
+    def is_tally(self) -> bool:
+        """Whether a row mostly stands for several, so that the rows are in no order of time."""
+        return self.sampled_rows is None and self.ordered is not None and bool(self.ordered.weights.mean() >= 2)
 
     @cached_property
     def independent(self) -> Sample:
