@@ -114,7 +114,10 @@ class HistoryJudgement(Judgement):
         has_copies |= bool(self.digest.repeats.repeats and were_accepted)
         by_column = self._column_findings(has_copies)
         of_keys = apply_rules(self._key_findings(has_copies), self.rules)
-        for finding in apply_rules(self._segment_findings(by_column), self.rules) + of_keys:
+        of_segments = apply_rules(self._segment_findings(by_column), self.rules)
+        if any(finding.kind == "rows" and finding.fails for finding in of_keys):  # which names the very rows
+            of_segments = [finding for finding in of_segments if finding.kind != "rows"]
+        for finding in of_segments + of_keys:
             by_column[finding.columns[0]] = sharpened(by_column[finding.columns[0]], finding)
         findings = [*self._schema_findings(), *table, *self._with_relations(by_column, has_copies)]
         return [replace(finding, accept=spelling(finding)) for finding in findings] + list(self._stall())

@@ -84,7 +84,12 @@ class KeyHistory:
             "edited": share_figure(
                 changes.edited, changes.compared, _EDIT_FLOORS, title="Share of values that changed"
             ),
-            "blanked": share_figure(changes.blanked, changes.compared + changes.blanked, _LOSS_FLOORS.times(1.5)),
+            "blanked": share_figure(
+                changes.blanked,
+                changes.compared + changes.blanked,
+                _LOSS_FLOORS.times(1.5),
+                title="Share of values that went blank",
+            ),
             "new blanks": share_figure(changes.new_blanks, added, _EDIT_FLOORS, title="Share of new rows left empty"),
         }
         if column.spec.role == "date":
@@ -220,6 +225,8 @@ def check_keys(history: KeyHistory, case: Case, comparison: KeyComparison) -> It
 
 def _too_few_new(history: KeyHistory, case: Case, comparison: KeyComparison) -> Level | None:
     added, departure = history.counts.added, case.departure("added")
+    if not added[case.at] and history.batches[case.at - 1].refused:
+        return None  # it is the repair of that delivery
     if not added[case.at] and history.has_always_grown(case):
         # A delivery that only corrects old rows adds none.
         return "warn" if any(one.edited.total and one.leaps for one in comparison.columns.values()) else "fail"

@@ -172,6 +172,10 @@ def test_a_file_that_grows(change, kind, column, count, market, failures):
     assert failures(result) == [(kind, [column])] and len(result.findings[0]["keys"]) == count
 
 
+def test_the_repair_of_a_refused_delivery_needs_no_new_rows(market):
+    assert check(prices(6), baseline(prices(6).drop(columns="Price"), update=market, accept=[])).findings == []
+
+
 def test_a_stalled_file_fails_only_under_the_next_name(tmp_path, failures):
     files = [tmp_path / f"week {week}.csv" for week in range(6)]
     for week, file in enumerate(files):
