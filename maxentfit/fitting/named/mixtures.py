@@ -22,6 +22,7 @@ from maxentfit.fitting.named.refusals import NoLikelihoodMaximumError, no_maximu
 
 _START_BINS = 48
 _RANDOM_SPLITS, _ROUNDS = 9, 8  # each split gets so many rounds of EM
+_SPLITS_A_PART = 6  # beyond the first, since more parts make more peaks
 CLIMBED_STARTS = 4  # and more, while every climb has ended on a spike
 _STRAY = 1e-3  # of each row goes to the other parts of a split, so that every part has a spread
 _SAME_START = 1e-3  # in nats
@@ -53,7 +54,7 @@ def _splits(spec: FamilySpec, points: Sample) -> Iterator[Array]:
     labels = [np.floor(count * ranks), np.floor(count * np.abs(2 * ranks - 1))][:count]
     ordered = [(order, label) for order in list(orders.values())[:_RANDOM_SPLITS] for label in labels]
     generator = np.random.default_rng(0)
-    for split in range(_RANDOM_SPLITS if count > 1 else 0):
+    for split in range(max(_RANDOM_SPLITS, _SPLITS_A_PART * (count - 1)) if count > 1 else 0):
         u = [(x - x[0]) / data_unit(points), ranks, np.log(x) if x[0] > 0 else ranks][split % 3]
         centres, chances = [], points.weights
         for _ in range(count):  # as in k-means++
