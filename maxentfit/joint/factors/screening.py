@@ -76,7 +76,8 @@ def _differs(codes: Array, terms: Array) -> Array:
     """For each column of terms, whether those with the same code agree in sign more than chance would have it."""
     order = np.argsort(codes, kind="stable")
     terms, starts = (terms - terms.mean(axis=0))[order], np.flatnonzero(np.diff(codes[order], prepend=-1))
-    sums, squares, fourths = (np.add.reduceat(terms**power, starts) for power in (1, 2, 4))
+    squared = terms * terms
+    sums, squares, fourths = (np.add.reduceat(powers, starts) for powers in (terms, squared, squared * squared))
     return np.asarray((sums**2 - squares).sum(axis=0) > _DIFFERS * np.sqrt(2 * (squares**2 - fourths).sum(axis=0)))
 
 
