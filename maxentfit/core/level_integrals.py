@@ -167,4 +167,10 @@ def _reachable(half: _Half, integrand: Callable[[Array], Array], depths: Array, 
     decay = np.log(np.abs(before / last)) / (depths[-1] - depths[-2])
     if before == 0:
         return depths, float(last)
-    return depths, float(last / decay if decay > _SLOWEST_DECAY else math.copysign(math.inf, last))
+    if not decay > _SLOWEST_DECAY:
+        return depths, math.copysign(math.inf, last)
+    beyond = float(last / decay)
+    earlier_decay = np.log(np.abs(terms[count - 3] / before)) / (depths[-2] - depths[-3]) if count > 2 else decay
+    if abs(beyond * (earlier_decay / decay - 1)) > _ACCEPTED * (size + np.abs(terms[:count]).max() / decay):
+        raise SolveError("the expected value was not found to tolerance. It rests on quantiles too far out to be had.")
+    return depths, beyond

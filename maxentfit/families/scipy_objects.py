@@ -14,7 +14,7 @@ from scipy import stats
 from maxentfit.core.arrays import as_numbers, quiet
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Atom, Distribution
-from maxentfit.core.errors import InputError
+from maxentfit.core.errors import InputError, SolveError
 from maxentfit.core.formatting import format_number
 from maxentfit.core.support import Support
 from maxentfit.families.catalogue import FAMILIES
@@ -93,6 +93,20 @@ class ScipyModel(Distribution):
 
     def entropy(self) -> float:
         return float(self._call("entropy"))
+
+    def moment(self, order: int) -> float:
+        try:
+            return super().moment(order)
+        except SolveError:  # SciPy's far quantiles may be too rough to integrate, where it has a closed form
+            return float(self.source.moment(int(order)))
+
+    def _standard(self, order: int) -> float:
+        try:
+            return super()._standard(order)
+        except SolveError:
+            if not self.is_frozen:
+                raise
+            return float(self.source.stats("s") if order == 3 else self.source.stats("k") + 3)
 
     def __repr__(self) -> str:
         return self.label

@@ -8,11 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maxentfit.core.arrays import as_numbers
+from maxentfit.core.arrays import Array, as_numbers
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError
 from maxentfit.core.support import Support
 from maxentfit.families.discretise import fine_rule
+
+
+def _levels(q: ArrayLike) -> Array:
+    """NaN for what is no probability, though it might be scaled to one of the parent's."""
+    levels = as_numbers(q)
+    return np.where((levels >= 0) & (levels <= 1), levels, np.nan)
 
 
 class Truncated(Distribution):
@@ -55,12 +61,12 @@ class Truncated(Distribution):
     def ppf(self, q: ArrayLike) -> Any:
         if self._upper_half:
             return self.isf(1 - np.asarray(q))
-        return np.clip(self.parent.ppf(np.minimum(self._below + np.asarray(q) * self.mass, 1)), *self.bounds)
+        return np.clip(self.parent.ppf(np.minimum(self._below + _levels(q) * self.mass, 1)), *self.bounds)
 
     def isf(self, q: ArrayLike) -> Any:
         if self._above > 0.5:
             return self.ppf(1 - np.asarray(q))
-        return np.clip(self.parent.isf(np.minimum(self._above + np.asarray(q) * self.mass, 1)), *self.bounds)
+        return np.clip(self.parent.isf(np.minimum(self._above + _levels(q) * self.mass, 1)), *self.bounds)
 
     def mean(self) -> float:
         x, weights = fine_rule(self)

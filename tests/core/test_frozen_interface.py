@@ -144,3 +144,20 @@ def test_expected_values_with_kinks_and_heavy_tails(model, function, expected):
 def test_bad_arguments_are_refused(call):
     with pytest.raises(InputError):
         call(maxentfit.distribution("normal"))
+
+
+@pytest.mark.parametrize("truth", [stats.fisk(4.1), stats.f(5, 8.5), stats.betaprime(2, 4.2)])
+def test_moments_that_rest_on_the_far_tail(truth):
+    model = distribution(truth)
+    assert model.stats("sk") == pytest.approx(truth.stats("sk"), rel=1e-6)
+    assert model.moment(4) == pytest.approx(truth.moment(4), rel=1e-6)
+
+
+def test_the_far_tail_of_a_loglogistic_keeps_its_digits():
+    assert distribution("loglogistic(4, 1)").sf([1e3, 1e10]) == pytest.approx([1e-12, 1e-40], rel=1e-11, abs=0)
+
+
+@pytest.mark.parametrize("truth", [stats.truncnorm(0, 1), stats.truncnorm(5, 9), stats.truncexpon(2)])
+def test_a_truncated_model_has_no_quantile_at_what_is_no_probability(truth):
+    model = distribution(truth)
+    assert np.isnan([model.ppf([-0.1, 1.1]), model.isf([-0.1, 1.1])]).all()

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -65,12 +67,27 @@ def _log_one_plus_power(exponent: str) -> str:
     return f"{exponent}*max(ln(Z), 0)+log1p(exp(-{exponent}*abs(ln(Z))))"
 
 
+@functools.cache
+def _build_loglogistic() -> Any:
+    """SciPy takes the upper tail as 1 less the CDF, which loses its digits and is 0 beyond 1e-16."""
+    from scipy import special, stats
+
+    class LogLogistic(type(stats.fisk)):  # type: ignore[misc]
+        def _sf(self, x: Any, c: Any) -> Any:
+            return special.expit(-c * np.log(x))
+
+        def _logsf(self, x: Any, c: Any) -> Any:
+            return special.log_expit(-c * np.log(x))
+
+    return LogLogistic(a=0.0, name="fisk")
+
+
 LOGLOGISTIC = Family(
     name="loglogistic",
     aliases=("llogis",),
     parameters=(SHAPE._replace(limit="logistic"), SCALE, ORIGIN),
     formula=Formula({"ln(Z)": "1-shape", _log_one_plus_power("shape"): "2"}, lambda0="ln(scale/shape)"),
-    counterpart=Counterpart("fisk"),
+    counterpart=Counterpart("fisk", build=_build_loglogistic),
     estimation=Estimation(_start_loglogistic),
     ranked=Ranked.ALSO_SHIFTED,
 )
