@@ -35,6 +35,8 @@ __all__ = ["MaxentDensity", "MaxentRegressor"]
 
 Table = dict[str, Any]
 
+_COLLINEAR = 1e-9  # of a column's spread
+
 
 class _TableEstimator(BaseEstimator):
     """X is an array of numbers, or a data frame, which may have labels too. NaN is a missing cell."""
@@ -72,6 +74,28 @@ def _varying(table: Table) -> list[str]:
     import pandas as pd
 
     return [name for name, column in table.items() if pd.Series(column).nunique() > 1]
+
+
+def _is_text(column: Any) -> bool:
+    import pandas as pd
+
+    return bool((pd.to_numeric(pd.Series(column), errors="coerce").isna() & pd.notna(column)).any())
+
+
+def _redundant(table: Table, names: Sequence[str]) -> list[str]:
+    """The numeric columns that are linear in earlier ones, as the last of a one-hot encoding is."""
+    numeric = [name for name in names if table[name].dtype.kind in "biuf"]
+    columns = np.array([table[name] for name in numeric], dtype=float, ndmin=2)
+    columns = columns[:, np.isfinite(columns).all(axis=0)]
+    if columns.shape[1] <= len(numeric) + 1:  # so few rows would make some follow by chance
+        return []
+    centred = columns - columns.mean(axis=1, keepdims=True)
+    kept: list[int] = []
+    for index, own in enumerate(centred):
+        earlier = centred[kept].T / centred[kept].std(axis=1)
+        if np.std(own - earlier @ np.linalg.lstsq(earlier, own, rcond=None)[0]) > _COLLINEAR * own.std():
+            kept.append(index)
+    return [name for index, name in enumerate(numeric) if index not in kept]
 
 
 def _too_few(rows: int, outcome: str) -> str:
@@ -117,11 +141,15 @@ class MaxentDensity(DensityMixin, _TableEstimator):
                 f"family, support and discrete are for one column, and X has {len(table)}. Leave them out."
             )
         names, notes, rows = _varying(table), [], len(next(iter(table.values())))
+        texts = [name for name in table if _is_text(table[name])]  # which only a joint model can hold
+        names = [name for name in table if name in names or name in texts]
         labelled = self._labelled(table, names)
         self.model_: Density | JointDensity | None = None
-        if len(names) > 1 and rows < FEWEST_ROWS:
+        if len(names) > 1 and rows < FEWEST_ROWS and not texts:
             names, notes = [], [_too_few(rows, "they are taken as independent")]
-        if len(names) > 1 or labelled:
+        if len(names) == 1 and (labelled or texts):
+            raise InputError(f"{names[0]} holds labels, and no other column varies. Count its labels instead.")
+        if len(names) > 1:
             self.model_ = fit_joint(table, names, categorical=labelled)
         elif names:
             self.model_ = _alone(table[names[0]], names[0], **options)
@@ -199,6 +227,9 @@ class MaxentRegressor(RegressorMixin, _TableEstimator):
         if names and len(values) < FEWEST_ROWS:
             names, notes = [], [_too_few(len(values), "X is ignored")]
         labelled = self._labelled(table, names)
+        redundant = _redundant(table, [name for name in names if name not in labelled]) if self.family else []
+        notes += [f"{name} follows exactly from the columns before it, and is ignored." for name in redundant]
+        names = [name for name in names if name not in redundant]
         options: dict[str, Any] = {"family": self.family, "support": self.support, "discrete": self.discrete}
         self.model_: ConditionalModel | Density
         if names and np.ptp(values) > 0:

@@ -8,6 +8,8 @@ from scipy import stats
 pytest.importorskip("sklearn", minversion="1.6")
 
 from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from maxentfit import InputError
@@ -58,3 +60,20 @@ def test_a_search_finds_the_family(rng):
 def test_too_few_rows_to_relate_columns_get_a_warning(rng):
     with pytest.warns(UserWarning, match="X is ignored"):
         MaxentRegressor().fit(rng.normal(size=(8, 2)), rng.normal(size=8))
+
+
+def test_a_family_takes_a_one_hot_encoding(rng):
+    labels = rng.integers(3, size=(90, 1))
+    counts = rng.poisson(2 + 3 * labels[:, 0])
+    pipeline = make_pipeline(OneHotEncoder(sparse_output=False), MaxentRegressor(family="poisson")).fit(labels, counts)
+    means = [counts[labels[:, 0] == label].mean() for label in range(3)]
+    assert pipeline.predict([[0], [1], [2]]) == pytest.approx(means, rel=1e-5)
+    assert "x2 follows exactly" in pipeline[-1].notes_[0]
+
+
+def test_a_constant_label_is_a_point_mass_and_labels_alone_are_refused(rng):
+    frame = pd.DataFrame({"x": rng.normal(size=200), "site": "north", "kind": ["a", "b"] * 100})
+    logs = MaxentDensity().fit(frame[["x", "site"]]).score_samples(frame[["x", "site"]])
+    assert logs.mean() == pytest.approx(stats.norm.logpdf(frame["x"]).mean(), abs=0.1)
+    with pytest.raises(InputError, match="kind holds labels"):
+        MaxentDensity().fit(frame[["kind"]])
