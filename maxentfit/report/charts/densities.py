@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+import sys
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,9 +14,11 @@ from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.density.extrapolation import observed_range
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Distribution
+from maxentfit.core.errors import InputError
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.samples.turnbull import as_points
 from maxentfit.core.support import Support
+from maxentfit.families.truncated import Truncated
 from maxentfit.report.axes import Axis, choose_axis
 from maxentfit.report.charts.chart import Chart
 from maxentfit.report.charts.samples import (
@@ -72,22 +75,28 @@ def ranking_charts(models: Mapping[str, Distribution], sample: Sample) -> list[C
     return [density, difference]
 
 
-def bundle_charts(bundle: Bundle) -> list[Chart]:
-    """Groups of one column share a chart. Other models have units of their own, and so get one each."""
+def bundle_charts(bundle: Bundle, axes: Sequence[Axis | None] = ()) -> list[Chart]:
+    """Groups of one column share a chart. Other models have units of their own, and so get one each.
+
+    `axes` are those that the first charts must have.
+    """
+    fixed = [*axes, *[None] * _MOST_CHARTS]
     if not bundle.extras.get("by") or not all(model.weight for model in bundle.values()):
         names = list(bundle)[:_MOST_CHARTS]
         titles = [name if len(names) == len(bundle) else f"{name} (of {len(bundle):,} models)" for name in names]
-        return [replace(density_chart(bundle[name], None)[0], title=title) for name, title in zip(names, titles)]
+        charts = [density_chart(bundle[name], None, axis=axis)[0] for name, axis in zip(names, fixed)]
+        return [replace(chart, title=title) for chart, title in zip(charts, titles)]
     models = {name: bundle[name].with_atoms(()) for name in list(bundle)[:_MOST_OVERLAID]}
     lowers, uppers = zip(*(_shown_range(model, None) for model in models.values()))
     first = next(iter(models.values()))
-    axis = choose_axis(first, min(lowers), max(uppers))
+    axis = fixed[0] or choose_axis(first, min(lowers), max(uppers))
+    shown = _drawable(Support(min(lowers), max(uppers)), first, axis)
     has_atoms = any(bundle[name].atoms for name in models)
     title = _density_title(first, axis) + (", apart from point masses" if has_atoms else "")
     if len(models) < len(bundle):
         title += f"; the first {len(models)} of {len(bundle):,} groups"
     chart = Chart(title, bundle.extras.get("column") or "x", x_axis=axis)
-    _add_curves(chart, models, axis.spaced(min(lowers), max(uppers), _CURVE_POINTS), is_named=True)
+    _add_curves(chart, models, axis.spaced(*shown, _CURVE_POINTS), is_named=True)
     return [chart]
 
 
@@ -99,15 +108,18 @@ def _add_curves(chart: Chart, models: Mapping[str, Distribution], x: Array, is_n
         chart.top = max(chart.top or 0.0, _HEADROOM * _top(heights, 0.0))
 
 
-def density_chart(model: Distribution, sample: Sample | None, curve: bool = True) -> tuple[Chart, Array]:
-    """The chart, and the places along it at which the curve is drawn."""
+def density_chart(
+    model: Distribution, sample: Sample | None, curve: bool = True, axis: Axis | None = None
+) -> tuple[Chart, Array]:
+    """The chart, and the places along it at which the curve is drawn. Without `axis`, the best is chosen."""
     if isinstance(model, Density) and not model.weight:
         return _point_mass_chart(model, sample)
-    smooth = model.with_atoms(()) if isinstance(model, Density) else model
+    smooth = _smooth_part(model)
     seen = observed_range(model) or Support()
     rest = _rows_to_draw(sample, model)
     shown = _shown_range(smooth, rest)
-    axis = choose_axis(smooth, *shown)
+    axis = axis or choose_axis(smooth, *shown)
+    shown = _drawable(shown, smooth, axis)
     chart = Chart(_density_title(model, axis), variable_name(sample, model), x_axis=axis)
     tallest = 0.0
     if sample is not None and rest is not None:
@@ -123,6 +135,13 @@ def density_chart(model: Distribution, sample: Sample | None, curve: bool = True
     _add_atoms(chart, model, shown, top)
     chart.top = _HEADROOM * top
     return chart, x
+
+
+def _smooth_part(model: Distribution) -> Distribution:
+    """Which sets the range that is shown. A share that never fails would make that infinite."""
+    if isinstance(model, Density):
+        return model.with_atoms(())
+    return Truncated(model, Support(-math.inf, sys.float_info.max)) if 0 < model.pmf(math.inf) < 1 else model
 
 
 def add_slopes(chart: Chart, x: Array, slopes: Array) -> None:
@@ -166,6 +185,16 @@ def _shown_range(smooth: Distribution, rest: Sample | None) -> Support:
         reach = _MOST_BEYOND_DATA * (most - least)
         lower, upper = max(lower, least - reach), min(upper, most + reach)
     return Support(min(least, lower), max(most, upper))
+
+
+def _drawable(shown: Support, model: Distribution, axis: Axis) -> Support:
+    """A logarithmic axis shows only the positive values."""
+    if axis.name != "log" or shown.lower > 0:
+        return shown
+    lower = float(model.isf((1 - _TAIL_ALONE) * model.sf(0)))
+    if not 0 < lower <= shown.upper:
+        raise InputError("the axes are logarithmic, and the model has almost no positive values. Draw it on others.")
+    return Support(lower, shown.upper)
 
 
 def _heights(model: Distribution, x: Array, axis: Axis) -> Array:

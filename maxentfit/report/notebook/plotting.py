@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.distribution import Distribution
 from maxentfit.core.errors import InputError, missing_extra
+from maxentfit.report.axes import Axis
 from maxentfit.report.charts.chart import Chart
 from maxentfit.report.charts.densities import bundle_charts, density_chart
 from maxentfit.report.plots.drawing import draw_chart
@@ -18,11 +20,11 @@ _COLUMNS = 3
 _PANEL_INCHES = (4.8, 3.6)
 
 
-def own_charts(model: Any) -> list[Chart]:
+def own_charts(model: Any, axes: Sequence[Axis | None] = (None,)) -> list[Chart]:
     if isinstance(model, Distribution):
-        return [density_chart(model, None)[0]]
+        return [density_chart(model, None, axis=axes[0])[0]]
     if isinstance(model, Bundle):
-        return bundle_charts(model)
+        return bundle_charts(model, axes)
     from maxentfit.joint.conditional_model import ConditionalModel
     from maxentfit.report.charts.joint import input_charts, joint_charts
 
@@ -31,17 +33,29 @@ def own_charts(model: Any) -> list[Chart]:
 
 def plot_result(model: Any, ax: Any) -> Any:
     """Returns the axes that were given. Of new ones, a single chart's are returned alone, and several as a list."""
-    charts = own_charts(model)
-    panels = _new_panels(len(charts)) if ax is None else np.ravel(ax).tolist()
-    if not panels or not all(hasattr(panel, "fill_between") for panel in panels):
+    panels = [] if ax is None else np.ravel(ax).tolist()
+    if ax is not None and not (panels and all(hasattr(panel, "fill_between") for panel in panels)):
         raise InputError("`ax` must be matplotlib's axes, or a list of them. Leave it out for a new figure.")
+    charts = own_charts(model, [_axis_in_use(panel) for panel in panels] or [None])
+    panels = panels or _new_panels(len(charts))
     for panel, chart in zip(panels, charts):
+        if panel.has_data() and chart.top is not None:
+            chart.top = max(chart.top, panel.get_ylim()[1])
         draw_chart(panel, chart)
         legend = panel.get_legend()
         names = [*(legend.texts if legend else ()), *(panel.get_xticklabels() if chart.x_names else ())]
         for text in (panel.title, panel.xaxis.label, panel.yaxis.label, *names):
             text.set_parse_math(False)  # a column named $a_b$ is text
     return ax if ax is not None else panels[0] if len(panels) == 1 else panels
+
+
+def _axis_in_use(panel: Any) -> Axis | None:
+    """Axes that hold a drawing keep their scale, or it and the density would have heights in different units."""
+    if not panel.has_data():
+        return None
+    if panel.get_xscale() == "asinh":
+        return Axis("asinh", panel.xaxis.get_transform().linear_width)
+    return Axis("log" if panel.get_xscale() == "log" else "linear")
 
 
 def _new_panels(count: int) -> list[Any]:

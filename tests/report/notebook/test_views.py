@@ -109,6 +109,23 @@ def test_plot_draws_the_density_on_the_axes_given():
         maxentfit.distribution("normal(0, 1)").plot("plot.png")
 
 
+@pytest.mark.parametrize("scale", ["linear", "log"])
+@pytest.mark.parametrize("truth", [stats.lognorm(2), stats.norm(1)])
+def test_plot_keeps_the_scale_of_axes_in_use(scale, truth):
+    axes = pytest.importorskip("matplotlib.figure").Figure().add_subplot(xscale=scale)
+    axes.plot([1, 2], [0, 50])
+    maxentfit.distribution(truth).plot(axes)
+    x, heights = axes.lines[1].get_data()
+    assert axes.get_xscale() == scale and axes.get_ylim()[1] >= 50
+    assert heights == pytest.approx(truth.pdf(x) * (x if scale == "log" else 1))
+
+
+def test_a_share_that_never_fails_leaves_the_rest_in_sight():
+    axes = pytest.importorskip("matplotlib.figure").Figure().add_subplot()
+    x, heights = maxentfit.distribution("0.4*weibull(2, 1) + 0.6*never").plot(axes).lines[0].get_data()
+    assert x[-1] > 2 and heights == pytest.approx(0.4 * stats.weibull_min(2).pdf(x))
+
+
 @pytest.mark.parametrize("name", ["groups", "joint", "regression"])
 def test_plot_keeps_names_as_text(name):
     drawing = pytest.importorskip("matplotlib.figure").Figure()
