@@ -13,6 +13,7 @@ from maxentfit.joint.conditional import ConditionalDensity
 from maxentfit.joint.family_regression import FamilyRegression
 from maxentfit.report.pages.joint_page import conditional_page, regression_page
 from maxentfit.report.pages.review import require_replicates
+from maxentfit.report.pages.trends import strongest_trend
 
 
 def write_conditional_report(
@@ -30,8 +31,11 @@ def write_conditional_report(
     require_replicates(replicates)
     settings = GofSettings("auto", replicates, reselect=False, fail_below=None, max_ks=None, statistic="ad", seed=seed)
     tests: Document | str
+    trend = None
     try:
-        tests = gof_residuals(residuals_of(model, table, is_series, seed), settings, Workers())
+        residuals = residuals_of(model, table, is_series, seed)
+        tests = gof_residuals(residuals, settings, Workers())
+        trend = strongest_trend(model, table, residuals.sample.independent.inflation, seed)
     except MaxentError as error:
         tests = f"The tests could not be run: {error}"
-    write_atomically(path, regression_page(model, table, tests))
+    write_atomically(path, regression_page(model, table, tests, trend))

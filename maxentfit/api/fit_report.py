@@ -9,17 +9,22 @@ from typing import NamedTuple
 
 from maxentfit.api.gof import gof
 from maxentfit.api.rank import rank_sample, ranking_document
+from maxentfit.core.caller import option
 from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.density.model import Density
+from maxentfit.core.document import Document
 from maxentfit.core.errors import MaxentError
 from maxentfit.core.parallel import Workers
+from maxentfit.core.samples.account import Account
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.writing import FilePath, write_atomically
+from maxentfit.fitting.named.refit import refitter
 from maxentfit.inference.ranking import Ranking
 from maxentfit.report.pages.fit_page import bundle_page, fit_page, review_section
-from maxentfit.report.pages.review import FitReview, PlainVerdict, own_spec, require_replicates
+from maxentfit.report.pages.review import DOUBTFUL, REJECTED, FitReview, PlainVerdict, own_spec, require_replicates
 
 _MOST_REVIEWED = 50  # models of a bundle; each takes as long as `rank`, and adds about 100 KB
+_USUAL_REPLICATES, _FIRST_REPLICATES = 999, 199
 
 
 class ReviewPlan(NamedTuple):
@@ -64,7 +69,7 @@ def _review(model: Density, sample: Sample, plan: ReviewPlan, workers: Workers) 
     if not model.weight:
         return review
     with part("tests", "The tests could not be run"):
-        review = review._replace(tests=gof(sample, model, plan.replicates, seed=plan.seed, workers=workers))
+        review = review._replace(tests=_tests(model, sample, plan, workers))
     with part("ranking", "The families could not be ranked"):
         ranking = _ranking(model, sample)
         review = review._replace(
@@ -76,6 +81,20 @@ def _review(model: Density, sample: Sample, plan: ReviewPlan, workers: Workers) 
         with part("intervals", "No intervals could be found"):
             review = review._replace(model=plan.add_intervals(model, sample))
     return review
+
+
+def _tests(model: Density, sample: Sample, plan: ReviewPlan, workers: Workers) -> Document:
+    """Where each replicate takes a whole fit, the first few are enough unless the verdict is close."""
+    refit = refitter(model, Account(sample, [atom.x for atom in model.atoms]))
+    if plan.replicates == _USUAL_REPLICATES and refit is not None and refit.nearby_members(sample) is None:
+        tests = gof(sample, model, _FIRST_REPLICATES, seed=plan.seed, workers=workers)
+        if not REJECTED <= tests.statistics["ad"]["p_value"] <= 2 * DOUBTFUL:
+            tests.notes.append(
+                f"Each replicate takes a whole fit, so the tests stopped at {_FIRST_REPLICATES}, where the verdict was"
+                f" clear. For more, give {option('bootstrap', 1999)}."
+            )
+            return tests
+    return gof(sample, model, plan.replicates, seed=plan.seed, workers=workers)
 
 
 def _ranking(model: Density, sample: Sample) -> Ranking:

@@ -128,7 +128,10 @@ def command(
     if has_coefficients and not has_page and _was_given("bootstrap"):
         warn("The intervals of coefficients need no replicates, so --bootstrap changes nothing.")
     elif not (intervals or has_coefficients or has_page) and (_was_given("level") or _was_given("bootstrap")):
-        warn("--level and --bootstrap apply to --intervals, which was not given.")
+        if given is not None or joint is not None:
+            warn("This model is judged on held-out rows, so --level and --bootstrap change nothing.")
+        else:
+            warn("--level and --bootstrap apply to --intervals, which was not given.")
     if joint is not None or given is not None or categorical is not None:
         from maxentfit.cli.joint_models import Several, run_fit
 

@@ -15,7 +15,7 @@ from maxentfit.report.charts.densities import density_chart
 from maxentfit.report.charts.samples import variable_name
 
 _BEYOND_THE_DATA = 10  # return periods are drawn to this many times the size of the sample
-_PERIODS = 9
+_PERIODS = 6  # each costs two searches of the profile likelihood
 _MOST_POINTS = 400
 _WIDE_RANGE = 20  # positive values that span this ratio get a logarithmic axis
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from maxentfit.core.density.bundle import Bundle
 from maxentfit.core.density.extrapolation import is_extrapolated
 from maxentfit.core.density.model import Density
@@ -130,7 +132,7 @@ def _show_review(report: HtmlReport, review: FitReview) -> None:
     report.facts([("Shape", shape), *facts, *method_facts(model)])
     show_parameters(report, model)
     report.section("The data, and how they were recorded")
-    report.facts(_data_facts(model))
+    report.facts(_data_facts(model, review.sample))
     if not model.weight:
         return
     report.section("Quantiles")
@@ -160,7 +162,7 @@ def _charts(model: Density, sample: Sample) -> list[Chart]:
     return [density, *charts[1:], *of_the_tail]
 
 
-def _data_facts(model: Density) -> list[tuple[str, str | None]]:
+def _data_facts(model: Density, sample: Sample) -> list[tuple[str, str | None]]:
     data = model.data or {}
     ends = [end for end in (data.get("min"), data.get("max")) if end is not None]
     digits = digits_for(ends) if ends else 0
@@ -169,12 +171,14 @@ def _data_facts(model: Density) -> list[tuple[str, str | None]]:
     recording, series = data.get("recording") or {}, data.get("series")
     written = [f"in steps of {recording['step']:g}"] if "step" in recording else []
     written += [f"to at most {recording['digits']} significant digits"] if "digits" in recording else []
+    is_open = np.isinf(sample.intervals.upper - sample.intervals.lower).any()
+    extent = " to ".join(number(end, digits) for end in ends)
     order = None
     if series is not None and series["allowed_for"]:
         order = f"a series, in which {series['inflation']:.3g} rows are worth one independent row"
     return [
         ("Rows", data_text(model)),
-        ("Range", " to ".join(number(end, digits) for end in ends)),
+        ("Range", f"{extent} as written, and censored rows may lie beyond" if is_open else extent),
         ("Moments", moments if is_complete else None),
         ("Unit", data.get("unit")),
         ("Written", ", ".join(written)),
@@ -218,7 +222,7 @@ def _show_ranking(report: HtmlReport, review: FitReview, ranking: Document) -> N
     rows = []
     for row, quantile in zip(ranking.ranking, far):
         name, values = described(row)
-        behind = row["bic"] - ranking.ranking[0]["bic"]
+        behind = max(row["bic"] - ranking.ranking[0]["bic"], 0.0)  # rounding may put a tied row ahead
         label = f"{name} (this model)" if row is own else name
         rows.append([label, f"{behind:.1f}", number(quantile, digits_for(far[:_NEAREST]) - 1), values])
     headers = ["Family", "BIC behind", f"{_FAR_LEVEL:.0%} point", "Parameters"]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from maxentfit.core.caller import option
 from maxentfit.core.document import Document
 from maxentfit.core.formatting import format_list
 from maxentfit.io.tables.joint_tables import TableRows
@@ -18,7 +19,8 @@ from maxentfit.report.charts.joint import conditional_charts, joint_charts
 from maxentfit.report.html_frame import whole_page
 from maxentfit.report.pages.fit_page import show_test_results, show_verdict
 from maxentfit.report.pages.html_report import HtmlReport
-from maxentfit.report.pages.review import PlainVerdict, passing_verdict, tested_verdict
+from maxentfit.report.pages.review import REJECTED, PlainVerdict, passing_verdict, tested_verdict
+from maxentfit.report.pages.trends import Trend
 from maxentfit.report.terminal.joint import show_conditional, show_joint
 from maxentfit.report.terminal.style import digits_for, number
 
@@ -57,22 +59,40 @@ def conditional_page(model: ConditionalDensity, table: TableRows) -> bytes:
     return whole_page("fit", verdict.headline, _conditional_report(model, table, verdict).pieces)
 
 
-def regression_page(model: FamilyRegression, table: TableRows, tests: Document | str) -> bytes:
+def regression_page(model: FamilyRegression, table: TableRows, tests: Document | str, trend: Trend | None) -> bytes:
     """`tests` are those of `gof`, or the reason why there are none."""
     subject, name = f"The {model.spec} model", f"{model.column} given {_some(model.inputs)}"
     intervals = {term.name: model.coefficients[term.name]["interval"] for term in model.terms}
     clear = [term for term, (lower, upper) in intervals.items() if not lower <= 0 <= upper]
-    finding = f"The rows show an effect of {_some(clear)}." if clear else "The rows show no clear effect of any input."
+    finding = "No coefficient of an input is clearly different from 0."
+    if clear:
+        finding = f"If the model is right, the rows show an effect of {_some(clear)}."
     if isinstance(tests, str):
         verdict = PlainVerdict("unchecked", "untested", f"{subject} of {name} could not be tested", [tests, finding])
     else:
-        limit = "The tests pool all rows, so look in the charts for an input along which the bands miss the dots."
-        verdict = tested_verdict(tests, subject, name, [finding, limit], model.notes)
+        verdict = tested_verdict(tests, subject, name, [finding], model.notes)
+    if trend is not None:
+        verdict = _with_trend(verdict, trend, subject, model.column)
     report = _conditional_report(model, table, verdict)
     if not isinstance(tests, str):
         report.section("Tests of fit")
         show_test_results(report, tests, model.notes)
     return whole_page("fit", verdict.headline, report.pieces)
+
+
+def _with_trend(verdict: PlainVerdict, trend: Trend, subject: str, column: str) -> PlainVerdict:
+    if trend.p_value >= REJECTED:
+        reason = "Along each input on its own, the residuals show no clear change in level or spread."
+        return verdict._replace(reasons=[*verdict.reasons, reason])
+    reason = (
+        f"The {trend.feature} of the residuals changes with {trend.input} by more than chance explains (p under"
+        f" {REJECTED:g}), which tests that pool all rows may miss. Without {option('family')}, the whole shape follows"
+        " the inputs."
+    )
+    if verdict.tone == "fail":
+        return verdict._replace(reasons=[*verdict.reasons, reason])
+    headline = f"{subject} misses some of how {column} changes with {trend.input}"
+    return PlainVerdict("warn", "doubtful", headline, [reason, *verdict.reasons])
 
 
 def _held_out_verdict(

@@ -6,6 +6,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from maxentfit.core import limits
 from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
@@ -16,11 +18,14 @@ from maxentfit.core.formatting import format_list
 from maxentfit.core.samples.sample import Sample
 from maxentfit.core.samples.series import series_notes
 from maxentfit.inference.ranking import CLEARLY_WORSE, MAXENT
+from maxentfit.report.charts.chart import LINEAR
+from maxentfit.report.charts.samples import sample_cdf
+from maxentfit.report.pages.remarks import doubts_among
 from maxentfit.report.terminal.models import shown_quantiles
 from maxentfit.report.terminal.style import digits_for
 
-_DOUBTFUL, _REJECTED = 0.05, 0.01  # p-values
-# With fewer replicates no p-value could fall below _REJECTED, and the worst model would only be doubted.
+DOUBTFUL, REJECTED = 0.05, 0.01  # p-values
+# With fewer replicates no p-value could fall below REJECTED, and the worst model would only be doubted.
 _FEWEST_REPLICATES = 100
 _CLOSE = 0.02  # the greatest gap between two CDFs that is still of little practical account
 _FEW_ROWS = 30  # with fewer, the tests accept nearly any model
@@ -91,26 +96,35 @@ def verdict_on(review: FitReview, name: str) -> PlainVerdict:
         headline = f"{subject} was fitted to {name}, but could not be tested"
         return PlainVerdict("unchecked", "untested", headline, [review.missing["tests"], *reasons])
 
-    verdict = tested_verdict(tests, subject, name, reasons, review.notes)
+    verdict = tested_verdict(tests, subject, name, reasons, review.notes, _censored_gap(model, review.sample))
     if verdict.word.startswith("fits") and _better_row(review) is not None:
         return PlainVerdict("warn", "beaten", f"{subject} fits {name}, but another model fits better", verdict.reasons)
     return verdict
 
 
-def tested_verdict(tests: Document, subject: str, name: str, more: Sequence[str], notes: Sequence[str]) -> PlainVerdict:
+def _censored_gap(model: Density, sample: Sample) -> float:
+    """From Turnbull's estimate, as charted. The tests fill in censored rows by the model, which shrinks their gap."""
+    if sample.is_binned or not (sample.censored or sample.is_windowed):
+        return 0.0
+    return float(np.abs(sample_cdf(sample, model, LINEAR).less(model)).max(initial=0))
+
+
+def tested_verdict(
+    tests: Document, subject: str, name: str, more: Sequence[str], notes: Sequence[str], least_gap: float = 0.0
+) -> PlainVerdict:
     """The Anderson-Darling test decides, as it does for `gof`, and the others can only raise a doubt."""
-    p_value, gap = tests.statistics["ad"]["p_value"], tests.statistics["ks"]["value"]
+    p_value, gap = tests.statistics["ad"]["p_value"], max(tests.statistics["ks"]["value"], least_gap)
     reasons = [_test_sentence(p_value, gap, tests.replicates), *more]
     if tests.outside:
         reasons[0] = f"{tests.outside:,} of the values are impossible under the model."
-    if p_value < _REJECTED and (gap > _CLOSE or tests.outside):
+    if p_value < REJECTED and (gap > _CLOSE or tests.outside):
         return PlainVerdict("fail", "poor", f"{subject} does not fit {name}", reasons)
-    if p_value < _REJECTED:
+    if p_value < REJECTED:
         return PlainVerdict("warn", "close", f"{subject} is close to {name}, but not exact", reasons)
-    if p_value < _DOUBTFUL:
+    if p_value < DOUBTFUL:
         return PlainVerdict("warn", "doubtful", f"{subject} may not fit {name}", reasons)
-    if any(test["p_value"] < _REJECTED for test in tests.statistics.values()):
-        reasons.insert(1, f"Another of the tests below does reject the model, with p under {_REJECTED:g}.")
+    if any(test["p_value"] < REJECTED for test in tests.statistics.values()):
+        reasons.insert(1, f"Another of the tests below does reject the model, with p under {REJECTED:g}.")
         return PlainVerdict("warn", "doubtful", f"{subject} may not fit {name}", reasons)
     if tests.n < _FEW_ROWS:
         return PlainVerdict(
@@ -120,7 +134,7 @@ def tested_verdict(tests: Document, subject: str, name: str, more: Sequence[str]
 
 
 def passing_verdict(headline: str, reasons: Sequence[str], notes: Sequence[str]) -> PlainVerdict:
-    if not notes:
+    if not doubts_among(notes):
         return PlainVerdict("pass", "fits", headline, reasons)
     count = "a note" if len(notes) == 1 else f"{len(notes)} notes"
     return PlainVerdict("warn", "fits, with notes", f"{headline}, with {count} to read", reasons)
@@ -139,11 +153,13 @@ def _subject(model: Density) -> str:
 
 
 def _test_sentence(p_value: float, gap: float, replicates: int) -> str:
-    distance = f"The model's cumulative probabilities are within {100 * abs(gap):.2g} percentage points of the data's"
-    if p_value >= _DOUBTFUL:
+    distance = (
+        f"The model's cumulative probabilities are up to {_in_prose(100 * gap, 2)} percentage points from the data's"
+    )
+    if p_value >= DOUBTFUL:
         finding = "which chance can explain"
     else:
-        finding = "which is more than chance explains" if p_value < _REJECTED else "which chance seldom explains"
+        finding = "which is more than chance explains" if p_value < REJECTED else "which chance seldom explains"
     is_least = replicates and p_value <= 1 / (replicates + 1)
     return f"{distance}, a misfit {finding} (Anderson-Darling test, p {'≤' if is_least else '='} {p_value:.2g})."
 
@@ -153,7 +169,8 @@ def _range_sentence(model: Density) -> str:
     low, median, high = (_in_prose(value, digits_for(quantiles) - 2) for value in quantiles)
     if low == high:
         return f"By the model, at least nine values in ten are {median}."
-    return f"By the model, the median is {median}, and nine values in ten lie from {low} to {high}."
+    share = "at least nine" if model.pmf(quantiles[::2]).any() else "nine"
+    return f"By the model, the median is {median}, and {share} values in ten lie from {low} to {high}."
 
 
 def _in_prose(value: float, digits: int) -> str:

@@ -1,5 +1,6 @@
 """The page of fit --report."""
 
+import ast
 import re
 from html import unescape
 from pathlib import Path
@@ -10,9 +11,13 @@ from scipy import stats
 
 import maxentfit
 from maxentfit.api import fit_report
+from maxentfit.core.samples.collector import sample_of
+from maxentfit.report.pages.remarks import REMARKS
+from maxentfit.report.pages.review import passing_verdict
 from tests.report.browser import seen_in_browser
 
 ODD_NAME, ODD_LABEL = "<script>document.title='ran'</script>", '<img src="x">&amp;'
+PACKAGE = Path(maxentfit.__file__).parent
 EVEN = (np.arange(200) + 0.5) / 200  # levels whose quantiles make a sample with no noise
 
 
@@ -74,6 +79,64 @@ def test_each_kind_of_rows_has_every_part(flags, words, cli):
     assert words in page and all(note in page for note in model["notes"])
     assert all(part in page for part in ("95% interval", "Anderson-Darling", "BIC behind", "p(x) = "))
     assert "could not" not in page and Path("page.html").stat().st_size < 500_000
+
+
+def test_only_a_note_that_casts_doubt_turns_the_verdict_amber(tmp_path, rng):
+    path, values = tmp_path / "page.html", rng.permutation(stats.norm(50, 9).ppf(EVEN))
+    model = maxentfit.fit(values, family="normal", weights=rng.uniform(0.9, 1.1, 200), report=path, bootstrap=100)
+    assert model.notes[0] in text_of(path) and verdict_of(path)[0] == "pass"
+    assert passing_verdict("It fits", [], [*model.notes, "The rows drift from the first to the last."]).tone == "warn"
+
+
+def test_each_remark_is_still_worded_so():
+    files = [path for name in ("core", "fitting", "io", "joint") for path in (PACKAGE / name).rglob("*.py")]
+    sources = [path.read_text(encoding="utf-8") for path in files]
+    trees = [ast.parse(source) for source in sources if "note" in source]
+    texts = "\n".join(str(node.value) for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant))
+    assert [words for words in REMARKS if words not in texts] == []
+
+
+@pytest.mark.parametrize(
+    ("response", "tone", "words"),
+    [
+        (lambda x, noise: x + noise, "pass", "no clear change in level or spread"),
+        (lambda x, noise: np.sin(2 * x) + noise, "warn", "The level of the residuals changes with x"),
+        (lambda x, noise: noise * (1 + x / 8), "warn", "The spread of the residuals changes with x"),
+    ],
+)
+def test_a_family_that_misses_along_an_input_is_doubted(response, tone, words, tmp_path):
+    generator, path = np.random.default_rng(3), tmp_path / "page.html"
+    x, other = generator.uniform(-3, 3, (2, 600))
+    table = {"other": other, "x": x, "y": response(x, generator.normal(size=600))}
+    maxentfit.fit(table, column="y", given=["other", "x"], family="normal", report=path, bootstrap=100)
+    assert verdict_of(path)[0] == tone and words in text_of(path)
+
+
+def test_heavy_censoring_does_not_shrink_the_misfit(tmp_path, rng):
+    times = stats.weibull_min(3).ppf(EVEN)
+    ends = np.where(np.arange(200) % 5, 0.4, 1.2)
+    order, path = rng.permutation(200), tmp_path / "page.html"
+    seen, failed = np.minimum(times, ends)[order], (times < ends)[order]
+    model = maxentfit.fit(seen, event=failed, family="exponential", report=path, bootstrap=100)
+    estimate = stats.ecdf(stats.CensoredData.right_censored(seen, ~failed)).cdf
+    gap = np.abs(estimate.evaluate(seen[failed]) - model.cdf(seen[failed])).max()
+    assert float(re.search(r"up to (\S+) percentage", text_of(path))[1]) == pytest.approx(100 * gap, abs=3)
+    assert "censored rows may lie beyond" in text_of(path)
+
+
+@pytest.mark.parametrize(("p_value", "runs"), [(0.005, [199]), (0.06, [199, 999]), (0.5, [199])])
+def test_whole_refits_stop_early_unless_the_verdict_is_close(p_value, runs, monkeypatch):
+    made = []
+
+    def record(sample, model, replicates, **_):
+        made.append(replicates)
+        return maxentfit.Document(statistics={"ad": {"p_value": p_value}}, notes=[])
+
+    monkeypatch.setattr(fit_report, "gof", record)
+    values = stats.gumbel_r.ppf(EVEN)
+    model = maxentfit.fit(values, family="gev", estimator="lmoments")
+    tests = fit_report._tests(model, sample_of(values), fit_report.ReviewPlan(None, 999, 0), maxentfit.Workers())
+    assert made == runs and bool(tests.notes) == (runs == [199])
 
 
 def test_a_part_that_fails_leaves_its_reason(tmp_path, monkeypatch):
