@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maxentfit.core.arrays import TINY, as_numbers, quiet
+from maxentfit.core.arrays import TINY, Array, as_numbers, bisect, quiet
 from maxentfit.core.density.family_record import FamilyRecord, PartRecord
 from maxentfit.core.density.model import Density
 from maxentfit.core.distribution import Atom, Distribution
@@ -27,6 +27,8 @@ from maxentfit.families.records.bounded import CONSTANT
 from maxentfit.families.records.family import Edge, Family, Parameters
 from maxentfit.families.spelling import FamilySpec, parse_member
 from maxentfit.families.truncated import Truncated
+
+_FAR_TAIL = 1e-8
 
 
 class Named(Distribution):
@@ -96,10 +98,31 @@ class Named(Distribution):
         return np.where(np.isnan(tail), 1 - self.cdf(x), tail)[()] if np.isnan(tail).any() else tail
 
     def ppf(self, q: ArrayLike) -> Any:
-        return np.maximum(self._call("ppf", q), self.support()[0])
+        return self._quantile(q, is_upper=False)
 
     def isf(self, q: ArrayLike) -> Any:
-        return np.maximum(self._call("isf", q), self.support()[0])
+        return self._quantile(q, is_upper=True)
+
+    @quiet
+    def _quantile(self, q: ArrayLike, is_upper: bool) -> Any:
+        levels, method = as_numbers(q), "isf" if is_upper else "ppf"
+        is_far = (levels > 0) & (levels < _FAR_TAIL) & self.family.counterpart.loses_far_quantiles
+        x = np.maximum(self._call(method, np.where(is_far, _FAR_TAIL, levels)), self.support()[0])
+        if not is_far.any():
+            return x
+        x, (way, tail, end) = (
+            np.array(x),
+            (1, self.sf, self.bounds.upper) if is_upper else (-1, self.cdf, self.bounds.lower),
+        )
+        start = x[is_far]
+
+        def place(log: Array) -> Array:
+            """It moves outwards as `log` grows."""
+            return np.asarray(start + way * np.exp(log) if math.isinf(end) else end - way * np.exp(-log))
+
+        reach = np.full(len(start), -math.log(TINY))
+        x[is_far] = place(bisect(lambda log: tail(place(log)) > levels[is_far], -reach, reach)[1])
+        return x[()]
 
     def mean(self) -> float:
         return float(self._call("mean"))

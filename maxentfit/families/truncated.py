@@ -50,12 +50,12 @@ class Truncated(Distribution):
     def cdf(self, x: ArrayLike) -> Any:
         if self._upper_half:
             return 1 - self.sf(x)
-        return np.clip((self.parent.cdf(x) - self._below) / self.mass, 0, 1) * (np.asarray(x) >= self.bounds.lower)
+        return np.clip((self.parent.cdf(x) - self._below) / self.mass, 0, 1) * (as_numbers(x) >= self.bounds.lower)
 
     def sf(self, x: ArrayLike) -> Any:
         if self._above <= 0.5:
             shares = np.clip((self.parent.sf(x) - self._above) / self.mass, 0, 1)
-            return np.where(np.asarray(x) < self.bounds.lower, 1.0, shares)[()]
+            return np.where(as_numbers(x) < self.bounds.lower, 1.0, shares)[()]
         return 1 - self.cdf(x)
 
     def ppf(self, q: ArrayLike) -> Any:

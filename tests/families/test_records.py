@@ -152,3 +152,11 @@ def test_a_skew_normal_keeps_its_digits_in_the_short_tail():
     x = np.array([-20, -8, -3, -1, 0.5])
     assert distribution("skew_normal(shape=1)").cdf(x) == pytest.approx(stats.norm.cdf(x) ** 2, rel=1e-10, abs=0)
     assert distribution("skew_normal(shape=-40)").sf(0.1) == pytest.approx(stats.skewnorm.sf(0.1, -40), rel=1e-6)
+
+
+@pytest.mark.parametrize("text", [*EXAMPLES, "pearson3(skew=-1.2)", "skew_normal(shape=-3)"])
+def test_far_quantiles_have_their_own_probability(text):
+    member, levels = distribution(text), np.array([1e-14, 1e-30])
+    for end, quantile, tail in zip(member.support(), (member.ppf, member.isf), (member.cdf, member.sf)):
+        if not member.discrete and (np.isinf(end) or end == 0):
+            assert tail(quantile(levels)) == pytest.approx(levels, rel=1e-6, abs=0)

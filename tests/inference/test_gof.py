@@ -65,7 +65,8 @@ def test_statistics_of_integers_are_the_integrals_they_claim():
 def test_batched_refits_equal_single_ones(rng):
     samples = rng.gamma(2, 3, (6, 40))
     around = Neighbourhood(fit(samples[0], ["x", "ln(x)"]).form)
-    solved = around.solve(around.whiten(np.column_stack([samples.mean(axis=1), np.log(samples).mean(axis=1)])))
+    moments = np.column_stack([samples.mean(axis=1), np.log(samples).mean(axis=1)])
+    solved = around.solve((moments - around.means) @ around.whitening.T)
     edges = np.linspace(0.5, 20, 40)
     cdfs = np.cumsum(Cells(around, edges, 6).probabilities(solved.tilts), axis=1)[:, :-1]
     assert solved.verified.all()

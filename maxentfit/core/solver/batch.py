@@ -83,10 +83,6 @@ class Neighbourhood:
         """The number of independent scores."""
         return len(self.whitening)
 
-    def whiten(self, moments: Array) -> Array:
-        """Rows of moments as targets."""
-        return (moments - self.means) @ self.whitening.T
-
     @quiet
     def at(self, points: Points | Array, log_weights: Array | float = 0.0) -> BasisValues:
         """The scores at these points, with the base density's log masses as their weights."""

@@ -122,7 +122,7 @@ class Counterpart(NamedTuple):
     By default its shapes are the family's parameters in order, apart from loc and scale. Otherwise `to_scipy` turns
     our parameters into its positional arguments, and `from_scipy` does the reverse.
     `build` makes the distribution, where SciPy has none that is good enough. `support` gives the ends of a member,
-    where SciPy does not know them.
+    where SciPy does not know them. With `loses_far_quantiles`, those are found from the tail's probability instead.
     """
 
     name: str | None
@@ -130,6 +130,7 @@ class Counterpart(NamedTuple):
     from_scipy: Callable[..., Parameters] | None = None
     build: Callable[[], Any] | None = None
     support: Callable[..., Support] | None = None
+    loses_far_quantiles: bool = False
 
 
 class Recognised(NamedTuple):

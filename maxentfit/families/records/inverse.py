@@ -164,6 +164,7 @@ GENERALISED_INVERSE_GAUSSIAN = Family(
         to_scipy=lambda p, a, b, loc: (p, np.sqrt(a * b), loc, np.sqrt(b / a)),
         from_scipy=lambda p, b, loc, scale: {"p": p, "a": b / scale, "b": b * scale, "loc": loc},
         build=_build_generalised,
+        loses_far_quantiles=True,
     ),
     estimation=Estimation(_start_generalised),
     recognise=_recognise_generalised,

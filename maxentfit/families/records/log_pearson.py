@@ -84,7 +84,10 @@ LOG_PEARSON3 = Family(
     formula=Formula(_TERMS, log_density=_log_density, divisor="skew"),
     member_terms=_member_terms,
     counterpart=Counterpart(
-        None, to_scipy=lambda skew, meanlog, sdlog, loc: (skew, sdlog, loc, np.exp(meanlog)), build=_build
+        None,
+        to_scipy=lambda skew, meanlog, sdlog, loc: (skew, sdlog, loc, np.exp(meanlog)),
+        build=_build,
+        loses_far_quantiles=True,
     ),
     estimation=Estimation(_start, lmoments_of_logs=True),
 )

@@ -35,7 +35,7 @@ HALF_NORMAL = Family(
     name="half_normal",
     parameters=(SCALE, CLOSED_ORIGIN),
     formula=Formula({"Z^2": "1/2"}, lambda0="ln(scale)+ln(pi/2)/2"),
-    counterpart=Counterpart("halfnorm"),
+    counterpart=Counterpart("halfnorm", loses_far_quantiles=True),
     estimation=Estimation(lambda sample: {"scale": math.sqrt(_mean_square(sample))}, is_exact=True),
     ranked=Ranked.ALWAYS,
 )

@@ -84,7 +84,7 @@ SKEW_NORMAL = Family(
         SCALE,
     ),
     formula=Formula({"Z^2": "1/2", "log_ndtr(shape*Z)": "-1"}, lambda0="ln(scale)+ln(pi/2)/2"),
-    counterpart=Counterpart("skewnorm", build=_build_skew_normal),
+    counterpart=Counterpart("skewnorm", build=_build_skew_normal, loses_far_quantiles=True),
     estimation=Estimation(
         _start_skew_normal,
         other_starts=lambda sample: [_skew_normal_with(sample, shape) for shape in (-_STEEP_SHAPE, _STEEP_SHAPE)],
@@ -129,7 +129,7 @@ PEARSON3 = Family(
     parameters=(Parameter("skew", Domain.REAL, searched=Support(-2, 2)), LOC, SCALE),
     formula=Formula({"Z": "2/skew", "log1p(skew*Z/2)": "1-4/skew^2"}, log_density=pearson3_log_density, divisor="skew"),
     member_terms=_pearson3_terms,
-    counterpart=Counterpart("pearson3", support=_pearson3_support),
+    counterpart=Counterpart("pearson3", support=_pearson3_support, loses_far_quantiles=True),
     estimation=Estimation(start_pearson3),
 )
 

@@ -69,7 +69,7 @@ def test_bad_moment_files(text, message, cli, write):
     ("edit", "message"),
     [
         (lambda text: text[:200], "cut short"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "Upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "Upgrade"),
         (lambda text: text.replace('"lambda0": ', '"lambda0": 1', 1).replace("1-", "-1", 1), "checksum"),
         (lambda text: text.replace('"lambdas"', '"lambda"'), "'lambdas' is absent"),
         (lambda text: "", "empty"),
