@@ -19,9 +19,6 @@ _ON_GRID = 0.02  # of the usual step: allows for single-precision and printed va
 
 def with_strays(column: Column, values: Array, ties: Array) -> Column:
     """The values are the sorted ones on the column's curve."""
-    offset = float(np.median(values - column.on_grid(values))) if len(values) else 0.0
-    if abs(offset) > _ON_GRID * column.resolution:  # a centred column's origin has more digits than its step
-        column = replace(column, origin=float(f"{column.origin + offset:.10g}"))
     return replace(column, other_steps=_other_steps(column, values, ties), spellings=_spellings(column, values, ties))
 
 

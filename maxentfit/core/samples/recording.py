@@ -15,6 +15,7 @@ _PROBED_VALUES = 256  # a finer form than these show is too rare to copy
 _MOST_DIGITS = 12  # with more, a value is simply a float
 _DIGITS_TRIED = np.arange(1, _MOST_DIGITS + 1)[:, None]
 _LEAST_EVIDENCE = 10  # trailing zeros that a rule of significant digits must explain: each has a chance of a tenth
+_SINGLE_PRECISION, _FINEST_OFFSET = 2.0**-23, 1e-3  # the noise allowed in an origin: of a value, and at most of a step
 _MOST_DECIMALS = 22  # ten to this power is still an exact float
 
 
@@ -32,7 +33,7 @@ def detect_recording(values: Array, ties: Array, resolution: float) -> Recording
 
     recording: RecordingFacts = {}
     if resolution:
-        recording = {"step": resolution, "origin": _origin(float(values[ties.argmax()]), resolution)}
+        recording = {"step": resolution, "origin": _origin(float(values[ties.argmax()]), resolution, probes)}
     elif np.isfinite(last_place):
         recording = {"step": float(f"1e{min(int(last_place), 0)}"), "origin": 0.0}
     if np.isfinite(last_place):
@@ -50,11 +51,15 @@ def _is_whole(values: Array) -> Array:
     return np.abs(values - np.rint(values)) <= 4 * EPSILON * np.abs(values)
 
 
-def _origin(value: float, step: float) -> float:
-    """The point of the grid through `value` that is nearest to 0, without the noise of the subtraction."""
+def _origin(value: float, step: float, others: Array) -> float:
+    """The point of the grid through `value` that is nearest to 0, with the digits on which the `others` agree."""
     offset = value - step * round(value / step)
     reliable_decimals = _MOST_DIGITS - 1 - int(_leading_places(np.array(max(abs(value), step))))
-    return round(offset, min(_decimals(step) + 1, reliable_decimals)) + 0.0  # one more decimal holds a midpoint
+    strays = np.abs(others - value - step * np.rint((others - value) / step))
+    noise = max(2 * float(np.quantile(strays, 0.75)), min(_SINGLE_PRECISION * abs(value), _FINEST_OFFSET * step))
+    fewest = _decimals(step) + 1  # one more decimal holds a midpoint
+    shortened = (round(offset, decimals) for decimals in range(fewest, reliable_decimals))
+    return next((near for near in shortened if abs(near - offset) <= noise), round(offset, reliable_decimals)) + 0.0
 
 
 def recording_of(data: SampleFacts | None) -> RecordingFacts | None:
@@ -66,7 +71,7 @@ def recording_of(data: SampleFacts | None) -> RecordingFacts | None:
     step, lowest = data.get("resolution"), data.get("min")
     if not step or lowest is None:
         return None
-    return {"step": step, "origin": _origin(lowest, step)}
+    return {"step": step, "origin": _origin(lowest, step, np.array([lowest, data.get("max") or lowest]))}
 
 
 @quiet
