@@ -128,7 +128,8 @@ def _scores(model: Any, scan: Scan, block: ScannedBlock, request: RowRequest) ->
     if isinstance(model, ConditionalModel):
         observed = _observed(scan, block, model) if scan.has(model.column) else None
         levels = request.levels or (_USUAL_LEVELS if observed is None else ())
-        return conditional_scores(model, block_cells(block, model.columns[:-1]), observed, levels)
+        cells = block_cells(block, model.columns[:-1])
+        return conditional_scores(model, cells, observed, levels, with_oddness=request.oddest is not None)
     if isinstance(model, MomentDensity):
         return solved_scores(model, block_cells(block, model.columns))
     name = _only_column(scan, model, request.column)

@@ -12,8 +12,9 @@ from maxentfit.core.arrays import TINY, Array, quiet
 from maxentfit.core.caller import option
 from maxentfit.core.density.model import Density
 from maxentfit.core.errors import InputError, MaxentError, shorten
-from maxentfit.core.samples.collector import sample_of
+from maxentfit.core.samples.collector import Collector
 from maxentfit.core.samples.sample import Sample
+from maxentfit.core.samples.weights import SAMPLING, WeighingCollector
 from maxentfit.core.support import Support
 from maxentfit.fitting.fit import fit_sample, point_masses
 from maxentfit.fitting.options import FitOptions
@@ -33,10 +34,13 @@ _MOSTLY, _TIMES_CHANCE = 0.5, 3.0
 _MOST_LISTED, _ROWS_PER_LISTED = 100, 20
 
 
-def learn_column(column: TableColumn) -> Column:
+def learn_column(column: TableColumn, weights: Array | None = None) -> Column:
+    """Any `weights` are sampling weights."""
     if column.labels is not None:
-        return category_column(column.name, column.cells, column.labels)
-    sample = replace(sample_of(column.cells), name=column.name)
+        return category_column(column.name, column.cells, column.labels, weights)
+    collector = Collector() if weights is None else WeighingCollector(SAMPLING)
+    collector.add(column.cells, weights)
+    sample = collector.sample(column.name)
     if column.day_first is not None:
         return replace(_numeric(sample, FitOptions(discrete=False, atoms=())), kind=DATE, day_first=column.day_first)
     learnt = _with_favourites(_numeric(sample, FitOptions()), sample)
@@ -119,7 +123,7 @@ def with_keyed_values(rows: Parents, index: int) -> Column:
     """
     column, cells = rows.columns[index], rows.values[index]
     on_curve = np.flatnonzero(~rows.blanks[index] & (column.state(cells) == len(column.points)))
-    values, counts = np.unique(cells[on_curve], return_counts=True)
+    values, owners, counts = np.unique(cells[on_curve], return_inverse=True, return_counts=True)
     is_shared = counts >= _FEWEST_SHARING
     if column.curve is None or 2 * counts[is_shared].sum() <= counts.sum():
         return column
@@ -129,7 +133,9 @@ def with_keyed_values(rows: Parents, index: int) -> Column:
             order = on_curve[np.argsort(rows.values[other][on_curve], kind="stable")]
             agree = (np.diff(cells[order]) == 0)[np.diff(rows.values[other][order]) == 0]
             if len(agree) > max(_MOSTLY * len(order), CHANCE_BREAKS) and agree.mean() > needed:
-                return _with_points(column, values[is_shared], counts[is_shared], len(rows) - column.missing)
+                weights = rows.observations(index).weights
+                held = np.bincount(owners, weights[on_curve])[is_shared]
+                return _with_points(column, values[is_shared], held, float(weights[~rows.blanks[index]].sum()))
     return column
 
 

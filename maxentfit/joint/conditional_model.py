@@ -7,6 +7,7 @@ here, `eval` and `sample` need nothing else.
 from __future__ import annotations
 
 import math
+import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Protocol
@@ -21,7 +22,7 @@ from maxentfit.core.distribution import Seed
 from maxentfit.core.errors import InputError, require_range
 from maxentfit.core.samples.intervals import OrderedRows
 from maxentfit.joint.encoding import encoded, given_cells, outside_notes
-from maxentfit.joint.factors.variables import CONTINUOUS, INTEGER, Variable
+from maxentfit.joint.factors.variables import CONTINUOUS, INTEGER, UNSEEN, Variable
 from maxentfit.joint.joint_model import as_generator, uniform_levels
 from maxentfit.joint.saving import Saved
 
@@ -135,12 +136,12 @@ class ConditionalModel(Saved):
 
     def mean(self, rows: Any) -> Array:
         """One for each row of inputs."""
-        cells = encoded(self.columns[:-1], rows)
+        cells = _warned_cells(self.columns[:-1], rows)
         return np.concatenate([[], *(placed.mean() for _, placed in self.placed(cells))])
 
-    def quantiles(self, rows: Any, levels: Sequence[float]) -> Array:
+    def quantiles(self, rows: Any, levels: float | Sequence[float]) -> Array:
         """One row for each row of inputs, and one column for each level."""
-        return self.quantiles_of_cells(encoded(self.columns[:-1], rows), levels)
+        return self.quantiles_of_cells(_warned_cells(self.columns[:-1], rows), np.ravel(levels).tolist())
 
     def quantiles_of_cells(self, cells: Array, levels: Sequence[float]) -> Array:
         for level in levels:
@@ -149,7 +150,7 @@ class ConditionalModel(Saved):
 
     def rvs(self, rows: Any, size: int | None = None, random_state: Seed = None) -> Array:
         """One draw for each row of inputs or, with `size`, a row of that many."""
-        cells, count = encoded(self.columns[:-1], rows), 1 if size is None else size
+        cells, count = _warned_cells(self.columns[:-1], rows), 1 if size is None else size
         require_range("the number of draws", count * cells.shape[1], 0, limits.DRAWS)
         levels = uniform_levels((cells.shape[1] * int(count), 1), as_generator(random_state))
         drawn = self._at_levels(np.repeat(cells, int(count), axis=1), levels)
@@ -163,9 +164,22 @@ class ConditionalModel(Saved):
         return found
 
     def _at_values(self, rows: Any, answer: Callable[[RowDistributions, Array], Array]) -> Array:
-        cells = encoded(self.columns, rows)
+        cells = _warned_cells(self.columns, rows)
         found = np.concatenate([[], *(answer(placed, cells[-1, block]) for block, placed in self.placed(cells))])
         return np.where(np.isnan(cells[-1]), np.nan, found)
+
+
+def _warned_cells(variables: Sequence[Variable], rows: Any) -> Array:
+    """An array of answers has no room for a note, and a misspelt label would otherwise get a plausible one."""
+    cells = encoded(variables, rows)
+    for variable, values in zip(variables, cells):
+        if not variable.is_numeric and (values == UNSEEN).any():
+            warnings.warn(
+                f"{variable.name} holds a label that the fit did not see, in {np.count_nonzero(values == UNSEEN):,} of"
+                f" {len(values):,} rows. Their answers leave out its effect.",
+                stacklevel=3,
+            )
+    return cells
 
 
 def example_given(model: ConditionalModel) -> str:

@@ -18,6 +18,8 @@ from maxentfit.joint.conditional import ConditionalDensity
 from maxentfit.joint.factors.factor import Factor, Limit, placed_blocks
 from maxentfit.joint.factors.features import Parents
 from maxentfit.joint.factors.fitting import TILTED_LABELS, fit_factor
+from maxentfit.joint.factors.margins import Column
+from maxentfit.joint.factors.screening import MAIN_PARENTS, MOST_PAIRED
 from maxentfit.joint.factors.state_rules import with_state_rules
 from maxentfit.joint.fit_records import NO_PATTERNS, HeldOutColumn
 from maxentfit.joint.held_out import evidence_notes, folds, input_effects, last_tenth, score_held_out, summed, trial
@@ -25,7 +27,7 @@ from maxentfit.joint.limit_search import find_limits, order_limit
 from maxentfit.joint.ordering import chain_order
 from maxentfit.joint.relation_search import MOST_MULTIPLIED, find_relation, find_relations, find_steps
 from maxentfit.joint.relations import ExactRelation
-from maxentfit.joint.repeated_rows import with_counted_rows
+from maxentfit.joint.repeated_rows import kept_together_notes, with_counted_rows, without_copies
 from maxentfit.joint.table_density import JointDensity
 
 FEWEST_ROWS = 15
@@ -37,13 +39,14 @@ _PLENTY_OF_ROWS = 1500  # with so many, a second fit that takes in the held-out 
 
 @quiet
 def learn_joint(table: TableRows, workers: Workers) -> JointDensity:
+    table, weights = without_copies(table)
     notes = [*table.notes, *_size_notes(table)]
-    columns = tuple(workers.map("Fitting the columns", learn_column, [(column,) for column in table.columns]))
-    rows = Parents(columns, [column.cells for column in table.columns])
+    columns = tuple(workers.map("Fitting the columns", learn_column, [(column, weights) for column in table.columns]))
+    rows = Parents(columns, [column.cells for column in table.columns], weights=weights)
     columns = tuple(with_keyed_values(rows, index) for index in range(len(columns)))
-    rows = Parents(columns, rows.values)
+    rows = Parents(columns, rows.values, weights=weights)
     relations = {relation.column: relation for relation in find_relations(rows)}
-    notes += constant_notes(columns)
+    notes += [*constant_notes(columns), *kept_together_notes(rows), *_pair_notes(columns)]
     notes += [f"{relation.describe(columns)}, so it is computed and has no density." for relation in relations.values()]
 
     varied = [index for index, column in enumerate(columns) if column.varies]
@@ -93,8 +96,17 @@ def _limit_notes(chain: Chain) -> list[str]:
     return notes
 
 
+def _pair_notes(columns: Sequence[Column]) -> list[str]:
+    if sum(not column.is_numeric for column in columns) <= MOST_PAIRED:
+        return []
+    return [
+        f"Among more than {MOST_PAIRED} columns of labels, two are tried together only if both are among the"
+        f" {MAIN_PARENTS} that say most about a column."
+    ]
+
+
 def _blank_link(rows: Parents, index: int, candidates: Sequence[int]) -> BlankLink:
-    share = float(rows.blanks[index].mean())
+    share = float(np.average(rows.blanks[index], weights=rows.weights))
     flags = as_flags(rows, index, share)
     link = _blank_rule(rows, index, candidates)
     return BlankLink(share, link or fit_factor(with_state_rules(Factor(index), flags, candidates), flags, candidates))
@@ -132,7 +144,7 @@ def learn_conditional(table: TableRows, options: FitOptions, workers: Workers) -
     is_plain, target = observed.is_plain and (observed.weights == 1).all(), len(columns) - 1
     rows = Parents(columns, [column.cells for column in table.columns], observed=None if is_plain else observed)
 
-    notes += constant_notes(columns[:-1])
+    notes += [*constant_notes(columns[:-1]), *_pair_notes(columns)]
     candidates: list[int] = []
     for index in (index for index in range(target) if columns[index].varies):
         relation = find_relation(rows, index, candidates)

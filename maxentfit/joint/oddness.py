@@ -11,7 +11,10 @@ import numpy as np
 from maxentfit.core.arrays import Array, quiet
 from maxentfit.core.samples.row_sample import own_generator
 from maxentfit.joint.chain import Chain
-from maxentfit.joint.factors.factor import ROWS_AT_ONCE, Factor, placed_blocks
+from maxentfit.joint.conditional import ConditionalDensity
+from maxentfit.joint.factors.factor import ROWS_AT_ONCE, Factor, PlacedFactor, placed_blocks
+from maxentfit.joint.factors.features import Parents
+from maxentfit.joint.factors.variables import DATE
 from maxentfit.joint.joint_model import uniform_levels
 
 _NEIGHBOURS, _YARDSTICK = 400, 1200  # draws: to measure distances to, and to show which distances are usual
@@ -19,6 +22,9 @@ _NORMAL_90, _NORMAL_95, _SD_PER_DEVIATION = 1.2816, 1.6449, 1.2533  # of a stand
 _LEAST_SPREAD = 0.05  # of the log-distances, which a table of a few flags leaves all but equal
 _STRAIGHT = 3.0  # spreads from the median; further out, distances grow as their logarithm
 _CELL_HANDICAP, _TAIL_HANDICAP = 2.0, 1.0  # these leave an ordinary row's three measures about alike
+_APART = 3.0  # the oddness of a row in a cluster: above ordinary rows, and below one that is plainly improbable
+_MINORITY, _VALLEY = 0.2, 3.0  # a cluster holds less than this share, beyond a fall of so many nats from its peak
+_FAR_POINT = 3.0  # times the reach of the 90% band, for a point mass to be a cluster
 
 
 class Oddness:
@@ -77,3 +83,34 @@ class Oddness:
                 distances = on_curve * _NORMAL_95 * np.abs(values - middle) / reach
                 found[known[block]] = np.fmax(found[known[block]], distances)
         return found
+
+
+@quiet
+def conditional_oddness(model: ConditionalDensity, cells: Array, values: Array, tail_probabilities: Array) -> Array:
+    """Improbability, but at least 3 in a cluster of the predicted `values` or of a numeric input.
+
+    Rows in a cluster of an input set their own fit, and no others can check them.
+    """
+    rows, is_apart = Parents(model.columns, [*cells, values]), np.zeros(len(values), dtype=bool)
+    inputs = [Factor(index) for index, column in enumerate(model.columns[:-1]) if column.kind != DATE]
+    for factor in (*inputs, model.factor):
+        if model.columns[factor.column].curve is not None:
+            for block, placed in placed_blocks(factor, rows):
+                is_apart[block] |= _in_cluster(placed)
+    improbability = -np.log10(tail_probabilities) - _TAIL_HANDICAP
+    return np.where(is_apart, np.maximum(improbability, _APART), improbability)
+
+
+def _in_cluster(placed: PlacedFactor) -> Array:
+    """Whether each value lies in a small peak that a valley parts from the median, or is a point mass far from it."""
+    values, polygons = placed.rows.values[placed.factor.column], placed.polygons
+    low, middle, high = (polygons.ppf(np.full(len(values), level)) for level in (0.05, 0.5, 0.95))
+    is_high = values > middle
+    is_between = (polygons.knots - middle[:, None]) * (polygons.knots - values[:, None]) < 0
+    heights = np.where(is_between, polygons.heights, np.inf)
+    valley = np.broadcast_to(polygons.knots, heights.shape)[np.arange(len(values)), heights.argmin(axis=1)]
+    is_peak = polygons.logpdf(values) - heights.min(axis=1) > _VALLEY
+    is_far = np.abs(values - middle) > _FAR_POINT * np.where(is_high, high - middle, middle - low)
+    on_curve = placed.state(values) == placed.places.shape[1]
+    below, at, above = placed.tails(np.where(on_curve, valley, values))
+    return np.asarray(np.where(on_curve, is_peak, is_far) & (at + np.where(is_high, above, below) < _MINORITY))

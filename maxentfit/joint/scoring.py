@@ -11,8 +11,10 @@ from maxentfit.core.distribution import Distribution
 from maxentfit.core.formatting import format_number
 from maxentfit.core.samples.intervals import OrderedRows
 from maxentfit.joint.chain import combined_tail, two_sided_tail
+from maxentfit.joint.conditional import ConditionalDensity
 from maxentfit.joint.conditional_model import ConditionalModel, cell_masses, interval_tails, log_likelihoods
 from maxentfit.joint.encoding import any_outside
+from maxentfit.joint.oddness import conditional_oddness
 from maxentfit.joint.table_density import JointDensity
 
 Scores = dict[str, Array]  # the columns of the output, by their headings
@@ -35,7 +37,11 @@ def joint_scores(model: JointDensity, cells: Array, with_oddness: bool = False) 
 
 @quiet
 def conditional_scores(
-    model: ConditionalModel, cells: Array, observed: OrderedRows | None, levels: Sequence[float]
+    model: ConditionalModel,
+    cells: Array,
+    observed: OrderedRows | None,
+    levels: Sequence[float],
+    with_oddness: bool = False,
 ) -> Scores:
     """`cells` holds the inputs, and `observed` the column that they predict, if the rows have it."""
     scores = {}
@@ -48,6 +54,9 @@ def conditional_scores(
             tail = np.maximum(two_sided_tail(model.columns[-1], below, at, above), cell) * ~np.isneginf(logs)
             found[:, block] = logs, np.minimum(below + at, 1), tail
         scores = dict(zip(("logpdf", "cdf", "tail_probability"), np.where(np.isnan(observed.lower), np.nan, found)))
+        if with_oddness and isinstance(model, ConditionalDensity):
+            values = np.where(observed.lower == observed.upper, observed.lower, np.nan)
+            scores["oddness"] = conditional_oddness(model, cells, values, scores["tail_probability"])
     if levels:
         scores.update(zip((f"q{format_number(level)}" for level in levels), model.quantiles_of_cells(cells, levels).T))
     inputs = model.columns[:-1]

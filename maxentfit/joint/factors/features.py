@@ -30,6 +30,7 @@ class Parents:
 
     A cell that is NaN counts as the column's centre, or as no label. `blanks` marks the cells that were missing,
     whatever now stands in for them. `observed` describes the last column, if its rows are more than plain values.
+    Otherwise, `weights` may say how much each row counts for every column.
     """
 
     def __init__(
@@ -38,8 +39,10 @@ class Parents:
         values: Sequence[Array],
         blanks: Sequence[Array] | None = None,
         observed: OrderedRows | None = None,
+        weights: Array | None = None,
     ) -> None:
         self.columns, self.values, self.observed = list(columns), list(values), observed
+        self.weights = weights
         self.blanks = [np.isnan(cells) for cells in values] if blanks is None else list(blanks)
         self._scores: dict[int, Array] = {}
         self._cosines: dict[int, Array] = {}
@@ -49,13 +52,15 @@ class Parents:
 
     def take(self, rows: Array | slice) -> Parents:
         values, blanks = ([cells[rows] for cells in part] for part in (self.values, self.blanks))
-        part = Parents(self.columns, values, blanks, self.observed and self.observed.take(rows))
+        weights = None if self.weights is None else self.weights[rows]
+        part = Parents(self.columns, values, blanks, self.observed and self.observed.take(rows), weights)
         part._scores = {index: scores[rows] for index, scores in self._scores.items()}
         return part
 
     def observations(self, index: int) -> OrderedRows:
         """Of the column that is predicted."""
-        return self.observed or OrderedRows.exact(self.values[index])
+        observed = self.observed or OrderedRows.exact(self.values[index])
+        return observed if self.weights is None else observed._replace(weights=self.weights)
 
     def put(self, index: int, cells: Array) -> None:
         self.values[index] = cells

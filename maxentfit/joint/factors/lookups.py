@@ -77,5 +77,7 @@ def _tried(rows: Parents, parents: tuple[int, ...], states: Array, chances: Arra
     held_out = ((own - 1) * (own > 2) + (_CONCENTRATIONS + singles) * chances) / (sizes[groups] - 1 + _CONCENTRATIONS)
     scores = np.log(held_out).sum(axis=1)
     best, kept = scores.argmax(), counts > 1
+    if rows.weights is not None:  # they move shares within a group, but add no evidence
+        counts = np.bincount(pair_of_row, rows.weights) * (sizes / np.bincount(groups, rows.weights))[owners]
     shares = counts[kept] / (sizes[owners[kept]] + _CONCENTRATIONS[best])
     return _TriedKey(scores[best], held_out[best], Lookup(parents, keys[owners[kept]], pairs[kept] % width, shares))

@@ -153,15 +153,16 @@ def positions(known: Array, values: Array) -> Array:
     return np.where(np.append(known, np.nan)[found] == values, found, len(known))
 
 
-def category_column(name: str, codes: Array, labels: tuple[str, ...]) -> Column:
+def category_column(name: str, codes: Array, labels: tuple[str, ...], weights: Array | None = None) -> Column:
     """`codes` index the labels, and are NaN where the cell is missing."""
-    filled = codes[~np.isnan(codes)].astype(int)
-    ends, counts = Support(0.0, len(labels) - 1.0), np.bincount(filled, minlength=len(labels))
+    is_filled = ~np.isnan(codes)
+    filled, ends = codes[is_filled].astype(int), Support(0.0, len(labels) - 1.0)
+    counts = np.bincount(filled, None if weights is None else weights[is_filled], len(labels))
     return Column(
         name=name,
         kind=CATEGORY,
         points=np.arange(len(labels), dtype=float),
-        shares=counts / len(filled),
+        shares=counts / counts.sum(),
         seen=ends,
         bounds=ends,
         missing=len(codes) - len(filled),

@@ -13,7 +13,8 @@ from maxentfit.joint.factors import features
 from maxentfit.joint.factors.features import Parents, Term
 from maxentfit.joint.factors.variables import DATE
 
-_MAIN_PARENTS = 5  # these may act together, through bumps; any other needs a test to show more than a line
+MAIN_PARENTS = 5  # these may act together, through bumps; any other needs a test to show more than a line
+MOST_PAIRED = 40  # columns of labels; among more, only the main ones are tried in pairs
 _CLEAR_BEND = 16.0  # chi-square with three degrees of freedom passes it once in a thousand
 _SCREENING_ROWS = 4000
 _FEW_VALUES = 12  # a count with no more values than this also acts as a category
@@ -22,6 +23,8 @@ _BINS, _PADDING = 512, 8  # of a periodogram
 _FEWEST_CYCLES = 5  # the waves and ripples follow slower ones
 _CLEAR_PEAK = 16.0  # times the mean power; chance passes it in one periodogram of 10,000
 _DIFFERS = 3.0  # standard deviations beyond chance, for an interaction to be tried
+_CLEARLY_DIFFERS = 6.0  # the same for labels that are not main parents, whose pairs are many
+_SWEEPS = 2
 _MOST_BUMPS, _ROWS_PER_BUMP, _FEWEST_IN_CLUSTER = 24, 8, 4
 _NARROWEST = 0.1  # in normal scores
 _CLUSTERING_ROWS, _K_MEANS_STEPS = 500, 4
@@ -63,13 +66,33 @@ def _interactions(rows: Parents, candidates: Sequence[int], main: Sequence[int],
     products = scores.T @ weighted / np.sqrt((scores**2).T @ weighted**2 + TINY)
     for first, second in np.argwhere(np.triu(np.abs(products) > _DIFFERS, 1)).tolist():
         yield Term(features.PRODUCT, (numbers[first], numbers[second]))
-    for label in (index for index in candidates if index not in numbers):
+    labels = [index for index in candidates if index not in numbers]
+    for label in labels if numbers else ():
         for position in np.flatnonzero(_differs(rows.levels([label])[0], weighted)):
             yield Term(features.LEVEL_SLOPES, (numbers[position], label))
-    for pair in combinations(main, 2):
-        codes, count = rows.levels(pair)
-        if count < len(rows) and _differs(codes, residuals[:, None])[0]:
-            yield Term(features.LEVELS, pair)
+    yield from _label_pairs(rows, labels if len(labels) <= MOST_PAIRED else main, main, residuals)
+
+
+def _label_pairs(rows: Parents, labels: Sequence[int], main: Sequence[int], residuals: Array) -> Iterator[Term]:
+    """The test of `_differs`, without its sorting. Two labels may act together although neither acts alone."""
+    centred, levels = residuals - residuals.mean(), {index: rows.levels([index]) for index in labels}
+    if len(labels) > len(main):  # related labels leave some of their own effects, which would show in every pair
+        sizes = [(codes, np.bincount(codes) + TINY) for codes, _ in levels.values()]
+        for codes, size in sizes * _SWEEPS:
+            centred = centred - (np.bincount(codes, centred) / size)[codes]
+    squared = centred * centred
+    total, fourths = squared.sum(), squared @ squared
+    for pair in combinations(labels, 2):
+        (first, first_count), (second, second_count) = levels[pair[0]], levels[pair[1]]
+        if first_count * second_count >= len(rows):
+            continue
+        codes = first * second_count + second
+        sums = np.bincount(codes, centred)
+        if sums @ sums > total:
+            squares = np.bincount(codes, squared)
+            needed = _DIFFERS if pair[0] in main and pair[1] in main else _CLEARLY_DIFFERS
+            if sums @ sums - total > needed * np.sqrt(2 * (squares @ squares - fourths)):
+                yield Term(features.LEVELS, pair)
 
 
 def _differs(codes: Array, terms: Array) -> Array:
@@ -90,9 +113,9 @@ def _screen(rows: Parents, candidates: Sequence[int], targets: Array) -> tuple[l
     chosen: list[int] = []
     probes = {index: _Probe(rows, index) for index in candidates}
     waiting = list(candidates)
-    while waiting and len(chosen) < _MAIN_PARENTS:
+    while waiting and len(chosen) < MAIN_PARENTS:
         best = waiting[0]
-        if len(candidates) > _MAIN_PARENTS:
+        if len(candidates) > MAIN_PARENTS:
             sought = _unit_columns(np.hstack([left, np.abs(left)]))
             best = max(waiting, key=lambda index: probes[index].strength(sought))
         left = left - probes[best].explained(left)
