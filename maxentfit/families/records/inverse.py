@@ -152,6 +152,13 @@ def _build_generalised() -> Any:
         def _sf(self, x: Array, p: Array, b: Array) -> Array:
             return _generalised_tails(x, p, b)[1]
 
+        # SciPy's own would search for each member's median first.
+        def _logcdf(self, x: Array, p: Array, b: Array) -> Array:
+            return np.log(self._cdf(x, p, b))
+
+        def _logsf(self, x: Array, p: Array, b: Array) -> Array:
+            return np.log(self._sf(x, p, b))
+
     return GeneralisedInverseGaussian(a=0.0, name="geninvgauss")
 
 

@@ -22,7 +22,7 @@ from maxentfit.gate.rules import Role
 from maxentfit.gate.verdict import Finding, worst_level
 
 BASELINE_FORMAT = "maxentfit.baseline"
-BASELINE_VERSION = 1
+BASELINE_VERSION = 2
 NO_FIGURE = "-"
 
 
@@ -79,9 +79,12 @@ class Baseline(Viewable):
 
     def to_dict(self) -> dict[str, Any]:
         """Each batch takes one line in each table, so that an update shows in a diff as added lines."""
+        later = {name: entry for name, entry in self._later_entries().items() if entry}
+        # An earlier release must refuse a file of which it would ignore something that the user asked for.
+        is_asked = "key" in later or "decisions" in later or any(spec.chosen for spec in self.segments.values())
         return {
             "format": BASELINE_FORMAT,
-            "version": BASELINE_VERSION,
+            "version": BASELINE_VERSION if is_asked else 1,
             "batch_by": None if self.batch_by is None else self.batch_by._asdict(),
             "batch_per_file": self.batch_per_file,
             "clock": self.clock,
@@ -95,7 +98,7 @@ class Baseline(Viewable):
             },
             "columns": {name: self._column_entry(name) for name in self.columns},
             "relations": [self._pair_entry(index) for index in range(len(self.pairs))],
-            **{name: entry for name, entry in self._later_entries().items() if entry},
+            **later,
         }
 
     def _later_entries(self) -> dict[str, Any]:

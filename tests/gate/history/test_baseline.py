@@ -68,7 +68,13 @@ def test_a_file_of_version_1_opens(failures):
 
 def test_a_newer_file_is_refused(shop, today):
     with pytest.raises(InputError, match="Upgrade"):
-        check(today, {**shop.to_dict(), "version": 2})
+        check(today, {**shop.to_dict(), "version": 3})
+
+
+def test_a_key_makes_a_version_that_earlier_releases_refuse():
+    rows = {"id": list(range(40)), "price": [1.5 + row % 7 for row in range(40)]}
+    assert baseline(rows).to_dict()["version"] == 1
+    assert baseline(rows, key="id").to_dict()["version"] == 2
 
 
 def places_in(node, path=()):
