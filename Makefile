@@ -25,7 +25,7 @@ quality: $(VENV)/.bench
 
 # The README's figures for real data.
 figures: $(VENV)/.bench
-	$(BIN)/python benchmarks/quality.py fit-held-out joint-held-out gate-held-out families
+	$(BIN)/python benchmarks/quality.py fit-held-out joint-held-out draws-held-out gate-held-out families
 
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/speed.py

@@ -34,7 +34,7 @@ class Kind(NamedTuple):
     choices: dict
     levels: tuple = (0.25, 0.5, 0.75)
     groups: tuple = ()
-    refused: tuple = ()  # the ways of recording that it does not take
+    refused: tuple = ()  # the ways of recording that it does not take, alone or as a pair
 
     @property
     def is_discrete(self):
@@ -58,7 +58,7 @@ MODELS = {
     ),
     "default of counts": Kind(COUNTS, {"discrete": True}),
     "family of counts": Kind(COUNTS, {"family": "negative_binomial"}),
-    "L-moments": Kind(GAMMA, {"family": "gamma", "estimator": "lmoments"}, refused=NOT_EXACT),
+    "L-moments": Kind(GAMMA, {"family": "gamma", "estimator": "lmoments"}, refused=(*NOT_EXACT, ("atom", "rounded"))),
 }
 
 
@@ -235,7 +235,7 @@ def cells(models=MODELS):
         for ways in itertools.combinations(WAYS, size):
             changes = [word for way in ways for word in WAYS[way].changes.split()]
             is_rounded = any(WAYS[way].is_rounding for way in ways)
-            if set(ways) & set(MODELS[model].refused):
+            if {*ways, ways} & set(MODELS[model].refused):
                 continue
             if len(set(changes)) == len(changes) and not (is_rounded and MODELS[model].is_discrete):
                 yield model, ways

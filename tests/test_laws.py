@@ -32,3 +32,8 @@ def test_what_should_not_matter_does_not(cell):
 def test_a_way_of_recording_that_is_ignored_breaks_the_law_of_truth():
     rows = laws.draw("family", ("entry",), seed=0, size=1500)
     assert max(laws.trial(laws.replace(rows, entry=None)).errors) > 4
+
+
+def test_an_atom_amid_rounded_values_is_refused_by_lmoments():
+    with pytest.raises(laws.maxentfit.InputError, match="cannot tell those rows"):
+        laws.fitted(laws.draw("L-moments", ("atom", "rounded"), seed=0))

@@ -163,7 +163,9 @@ class AmongKeys(Blame):
     hashes: Array
 
     def selector(self) -> Selector:
-        return lambda block: np.isin(block_keys(block, self.columns), self.hashes)
+        return lambda block: np.isin(
+            block_keys(block, self.columns), self.hashes, kind="sort"
+        )  # NumPy 2.0 overflows in its other way
 
 
 @dataclass(frozen=True)

@@ -102,6 +102,12 @@ def estimate_family(
     rest = told_apart(account.rows(atoms, grid), constants_of(spec))
     lmoments = None
     if estimator == LMOMENTS:
+        inner = [place for place in atoms if rest.extent.lower < place < rest.extent.upper]
+        if grid is not None and shares_a_cell(rest, inner, grid).any():
+            raise InputError(
+                f"other values were rounded to a value of {option('atoms')} too, and L-moments cannot tell those rows"
+                f" from the atom's. Leave out {option('estimator')}, since the likelihood can."
+            )
         rows = _rows_beside(rest.in_cells, account.sample.independent, atoms, spec.family.discrete)
         peak, lmoments = _by_lmoments(spec, replace(rest, grid=None), rows, is_replicate)
     else:
