@@ -197,7 +197,7 @@ def default_fit(folder):
         for train, _ in turn:
             maxentfit.fit(train)
         ours += time.process_time() - start
-    report(f"{name}, {len(pairs)} training sets", ours, theirs, share=3)
+    report(f"{name}, {len(pairs)} training sets", ours, theirs, share=1.5)
 
 
 def families(folder):

@@ -158,7 +158,7 @@ def test_completion_and_version():
     ("arguments", "unwanted"),
     [
         (["--help"], {"numpy", "rich"}),
-        (["fit", "sample_data/latency.csv"], {"scipy", "pandas", "yaml"}),
+        (["fit", "sample_data/latency.csv"], {"scipy", "pandas", "yaml", "numpy.ma"}),
         (["solve", "--support", "0,1", "-m", "x=0.3", "--json"], {"scipy", "pandas", "rich"}),
     ],
 )

@@ -56,7 +56,8 @@ def _origin(value: float, step: float, others: Array) -> float:
     offset = value - step * round(value / step)
     reliable_decimals = _MOST_DIGITS - 1 - int(_leading_places(np.array(max(abs(value), step))))
     strays = np.abs(others - value - step * np.rint((others - value) / step))
-    noise = max(2 * float(np.quantile(strays, 0.75)), min(_SINGLE_PRECISION * abs(value), _FINEST_OFFSET * step))
+    usual = float(np.sort(strays)[3 * len(strays) // 4])  # np.quantile would import numpy.ma, and slow every start
+    noise = max(2 * usual, min(_SINGLE_PRECISION * abs(value), _FINEST_OFFSET * step))
     fewest = _decimals(step) + 1  # one more decimal holds a midpoint
     shortened = (round(offset, decimals) for decimals in range(fewest, reliable_decimals))
     return next((near for near in shortened if abs(near - offset) <= noise), round(offset, reliable_decimals)) + 0.0
