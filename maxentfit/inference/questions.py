@@ -114,6 +114,11 @@ def question_intervals(
     if any(interval is None and math.isfinite(question.estimate) for interval, question in zip(intervals, questions)):
         remedy = "" if has_likelihood(model) else f" A fit with {option('family')} reaches further."
         notes.append(f"Some answers have no interval, since the rows say nothing of where they are asked.{remedy}")
+    if model.hinges and model.selection is not None and any(question.kind == "hazard" for question in others):
+        notes.append(
+            "A spline smooths over detail that the rows cannot show, so the interval of a hazard may be too narrow near"
+            " a sharp peak or dip."
+        )
     return intervals, notes
 
 

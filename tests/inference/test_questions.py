@@ -108,3 +108,9 @@ def test_what_is_infinite_because_units_never_fail_says_so():
     notes = maxentfit.eval("0.6*weibull(2, 1) + 0.4*never", quantile=0.9, expect="x").notes
     assert len(notes) == 2
     assert all("never fail" in note for note in notes)
+
+
+def test_the_hazard_of_a_spline_warns_of_its_interval():
+    model = fit(maxentfit.sample("0.6*normal(10, 1) + 0.4*normal(16, 2)", 200, seed=0))
+    assert any("may be too narrow" in note for note in maxentfit.eval(model, hazard=11, level=0.95).notes)
+    assert not maxentfit.eval(model, sf=11, level=0.95).notes

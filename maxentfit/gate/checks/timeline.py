@@ -90,7 +90,7 @@ class Timeline:
             yield _phases(days % 7)
         if round(self.step) <= 1 and self._shows(_DAYS_A_MONTH):
             day_of_month = (dates - months).astype(np.int64)
-            is_last = (dates + 1).astype("datetime64[M]") > months
+            is_last = (dates + np.timedelta64(1, "D")).astype("datetime64[M]") > months
             yield from (_phases(np.where(is_last, -1, day_of_month == 0)), _phases(day_of_month))
         if self._shows(DAYS_A_YEAR):
             yield from (self._wave(DAYS_A_YEAR), _phases(months.astype(np.int64) % 12))

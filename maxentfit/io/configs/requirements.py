@@ -55,7 +55,9 @@ def as_rule_date(value: Any) -> RuleDate:
         raise InputError(f"{shorten(text)} must be a real date, written like 2024-03-31, 2024-03 or 2024-03-31 18:00.")
     if written["time"]:
         return RuleDate(text, _days(moment), _days(moment))
-    return RuleDate(text, _days(moment), math.nextafter(_days(np.datetime64(written["period"]) + 1), -math.inf))
+    period = np.datetime64(written["period"])
+    following = period + np.ones((), dtype=f"timedelta64[{np.datetime_data(period.dtype)[0]}]")
+    return RuleDate(text, _days(moment), math.nextafter(_days(following), -math.inf))
 
 
 def _days(moment: Any) -> float:
