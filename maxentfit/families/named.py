@@ -181,6 +181,12 @@ def parse_named(text: str) -> Distribution:
     return truncate(member, cut)
 
 
+def member_of(spec: FamilySpec, parameters: Parameters) -> Named:
+    """It shows the parameters that were estimated or fixed, and not those left at their defaults."""
+    shown = [name for name in spec.family.names if name in spec.estimated or name in spec.fixed]
+    return Named(spec.family, {name: parameters[name] for name in shown})
+
+
 def family_record(member: Named) -> FamilyRecord:
     if not member.family.parts:
         return FamilyRecord(name=member.family.name, parameters=member.parameters)

@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from maxentfit.core import limits
 from maxentfit.core.caller import option
 from maxentfit.core.errors import InputError, shorten
@@ -84,6 +86,16 @@ class FamilySpec:
         defaults = self.family.defaults
         held = [item.name for item in self.family.parameters if item.held and item.name not in self.freed]
         return {**{name: defaults[name] for name in held}, **self.fixed}
+
+    @property
+    def constants(self) -> list[float]:
+        """The values of the parts that are point masses."""
+        return [part.fixed["value"] for part in self.parts if part.family is CONSTANT]
+
+    @property
+    def open_cut(self) -> Support:
+        """The cut as an interval that leaves out its lower end, as the rows' intervals do."""
+        return Support(float(np.ceil(self.cut.lower)) - 1, self.cut.upper) if self.family.discrete else self.cut
 
     @property
     def estimated(self) -> tuple[str, ...]:

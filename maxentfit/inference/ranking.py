@@ -32,7 +32,7 @@ from maxentfit.families.spelling import FamilySpec, parse_spec
 from maxentfit.fitting.ends import Side, has_open_rows
 from maxentfit.fitting.fit import fit_sample
 from maxentfit.fitting.named.domain import OutsideSupportError, truncated_to
-from maxentfit.fitting.named.fit import FamilyFit, constants_of, estimate_family, family_model, fitted_atoms
+from maxentfit.fitting.named.fit import FamilyFit, estimate_family, family_model, fitted_atoms
 from maxentfit.fitting.named.lmoments import NoLMomentEstimateError, require_lmoment_rows
 from maxentfit.fitting.named.recorded import grid_for
 from maxentfit.fitting.named.refusals import NoLikelihoodMaximumError
@@ -167,7 +167,7 @@ def _contest(sample: Sample, specs: Sequence[FamilySpec] | None, estimator: str)
         )
         return _Contest(account, True, [], account.rows([], None), RoundingGrid.even(0.0, 1.0), estimator)
     atoms = account.atoms if len(sample.without(account.atoms).proxy.values) > 1 else []
-    constants = [place for spec in specs or () if not spec.family.discrete for place in constants_of(spec)]
+    constants = [place for spec in specs or () if not spec.family.discrete for place in spec.constants]
     atoms = sorted({*atoms, *require_occurring(sample, constants)})
     grid = grid_for(account, [FamilySpec(name) for name in RANKED] if specs is None else specs)
     return _Contest(account, False, atoms, account.rows(atoms, None), grid, estimator)
@@ -241,7 +241,7 @@ def _named_entry(spec: FamilySpec, contest: _Contest) -> RankedModel:
     if spec.family.discrete and contest.grid is not None and contest.grid.step > 1:
         raise InputError(f"its probabilities cannot be compared with those of cells {contest.grid.step:g} wide")
     name = str(spec) if spec.parts else spec.name
-    if constants_of(spec) and not spec.family.discrete:  # they are set aside for every model alike
+    if spec.constants and not spec.family.discrete:  # they are set aside for every model alike
         spec = replace(FamilySpec.mixing([part for part in spec.parts if part.family is not CONSTANT]), cut=spec.cut)
     found = _likeliest(truncated_to(spec, None), contest)
     member, loglik, count = found.member, _loglik(found, contest), len(found.spec.estimated)

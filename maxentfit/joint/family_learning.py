@@ -16,7 +16,7 @@ from maxentfit.core.samples.series import allowed_inflation, series_notes
 from maxentfit.core.support import Support
 from maxentfit.families.spelling import FamilySpec
 from maxentfit.fitting.named.domain import truncated_to
-from maxentfit.fitting.named.fit import constants_of, require_kind
+from maxentfit.fitting.named.fit import require_kind, unexplained_atom_notes
 from maxentfit.fitting.named.recorded import grid_for
 from maxentfit.fitting.named.refusals import no_maximum
 from maxentfit.fitting.named.regression import fit_regression, require_movable
@@ -39,10 +39,10 @@ def learn_regression(table: TableRows, options: FitOptions, level: float, is_ser
     _require_usable(inputs, names)
     _require_informative_groups(spec, inputs, cells, response)
     outcome = replace(_variable(table.columns[-1]), kind=INTEGER if spec.family.discrete else CONTINUOUS)
-    account = Account(response.sample, constants_of(spec))
+    account = Account(response.sample, spec.constants)
 
     def fitted(grid: RoundingGrid | None) -> FamilyRegression:
-        rows = account.ordered_rows(response.rows, constants_of(spec), grid)
+        rows = account.ordered_rows(response.rows, spec.constants, grid)
         estimate = fit_regression(spec, account.rows((), grid), rows, term_values(terms, cells), names)
         fingerprint = response.sample.fingerprint
         return FamilyRegression((*inputs, outcome), spec, estimate, level, table.facts, fingerprint, response.roles)
@@ -51,7 +51,7 @@ def learn_regression(table: TableRows, options: FitOptions, level: float, is_ser
     model = fitted(grid)
     if grid is None and not spec.family.discrete and account.fine_grid is not None:
         # Rounding that is slight beside the column's own spread may be coarse beside what the inputs leave of it.
-        grid = grid_for(Account(response.sample, constants_of(spec), _spread_left(model, cells)), [spec])
+        grid = grid_for(Account(response.sample, spec.constants, _spread_left(model, cells)), [spec])
         model = model if grid is None else fitted(grid)
 
     series = residual_series(model, cells, response, is_series)
@@ -136,12 +136,7 @@ def _misfit_notes(model: FamilyRegression, cells: Array, response: Response, acc
     spec = model.spec
     if spec.name in ("poisson", "binomial", "geometric") and response.rows.is_plain and spec.cut == Support():
         return _dispersion_notes(model, cells, response)
-    unexplained = [place for place in account.atoms if place not in constants_of(spec)]
-    if spec.family.discrete or account.is_counts or len(unexplained) in (0, len(response.sample.values)):
-        return []
-    return [
-        f"No density can explain the point mass at {unexplained[0]:.12g}. {option('atoms', unexplained)} sets it aside."
-    ]
+    return unexplained_atom_notes(spec, account)
 
 
 def _dispersion_notes(model: FamilyRegression, cells: Array, response: Response) -> list[str]:

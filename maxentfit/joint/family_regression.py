@@ -16,7 +16,7 @@ from maxentfit.core.support import Support
 from maxentfit.families.inputs import moved, moving_parameters, natural, working
 from maxentfit.families.maximum_entropy import member_density
 from maxentfit.families.mixture import Part
-from maxentfit.families.named import Named, family_record, truncate
+from maxentfit.families.named import Named, family_record, member_of, truncate
 from maxentfit.families.records.family import Parameters
 from maxentfit.families.spelling import FamilySpec
 from maxentfit.fitting.named.quantities import upper_quantiles
@@ -137,7 +137,7 @@ class FamilyRegression(ConditionalModel):
             "coefficients": self.coefficients,
             "level": self.level,
             "family": {
-                **family_record(_member(self.spec, self.estimate.parameters)),
+                **family_record(member_of(self.spec, self.estimate.parameters)),
                 "spec": str(self.spec),
                 "moves": list(moving_parameters(self.spec.family)),
                 "standard_errors": {name: found["standard_error"] for name, found in parameters.items()},
@@ -154,11 +154,6 @@ class FamilyRegression(ConditionalModel):
         return f"FamilyRegression({self.column!r} as {self.spec}, given {self.inputs})"
 
 
-def _member(spec: FamilySpec, parameters: Parameters) -> Named:
-    shown = [name for name in spec.family.names if name in spec.estimated or name in spec.fixed]
-    return Named(spec.family, {name: parameters[name] for name in shown})
-
-
 class PlacedFamily:
     """A member for each row. `offsets` holds each term's distance from its average."""
 
@@ -168,8 +163,8 @@ class PlacedFamily:
         found = moved(spec.family, parameters, estimate.slopes @ offsets)
         self.members = {name: np.broadcast_to(values, (1, offsets.shape[1])) for name, values in found.items()}
         self.whole = Part(spec.family, np.ones((1, 1)), self.members)
-        lower, upper = spec.cut
-        self.cut = Support(np.ceil(lower) - 1 if spec.family.discrete else np.nextafter(lower, -np.inf), upper)
+        lower, upper = spec.open_cut
+        self.cut = Support(lower if spec.family.discrete else np.nextafter(lower, -np.inf), upper)
         self.within = self._between(*self.cut) if spec.cut != Support() else 1.0
 
     def _between(self, lower: Any, upper: Any) -> Array:
@@ -185,7 +180,7 @@ class PlacedFamily:
 
     @quiet
     def tails(self, values: Array) -> tuple[Array, Array, Array]:
-        is_mass = np.isin(values, [part.fixed["value"] for part in self.spec.parts if "value" in part.fixed])
+        is_mass = np.isin(values, self.spec.constants)
         at = np.where(is_mass | self.spec.family.discrete, np.exp(self.logpdf(values)), 0)
         inside = np.clip(values, *self.cut)
         through = self._between(self.cut.lower, inside) / self.within
@@ -201,14 +196,14 @@ class PlacedFamily:
         rows = self.offsets.shape[1]
         if self.spec.cut == Support():
             return np.broadcast_to(self.whole.call("mean"), (1, rows))[0]
-        return np.array([truncate(self._member_of(row), self.spec.cut).mean() for row in range(rows)])
+        return np.array([truncate(self._member_at(row), self.spec.cut).mean() for row in range(rows)])
 
-    def _member_of(self, row: int) -> Named:
-        return _member(self.spec, {name: float(values[0, row]) for name, values in self.members.items()})
+    def _member_at(self, row: int) -> Named:
+        return member_of(self.spec, {name: float(values[0, row]) for name, values in self.members.items()})
 
     def density(self) -> Density:
         """It keeps the covariance of its parameters, from which `eval` gives intervals."""
-        spec, member, estimate = self.spec, self._member_of(0), self.estimate
+        spec, member, estimate = self.spec, self._member_at(0), self.estimate
         signs = [moving_parameters(spec.family).get(name, 0.0) for name in spec.estimated]
         gradients = np.hstack([np.eye(len(signs)), np.outer(signs, self.offsets[:, 0])])
         covariance = gradients @ estimate.covariance @ gradients.T

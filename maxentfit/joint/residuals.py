@@ -68,9 +68,10 @@ def as_recorded(model: ConditionalModel, cells: Array, response: Response) -> Or
 def residual_series(model: ConditionalModel, cells: Array, response: Response, is_series: bool) -> SeriesFacts | None:
     """What the inputs leave of the dependence between rows. A tally, or a sorted file, shows none."""
     order = np.argsort(response.positions)
+    if not is_series and (response.sample.is_tally or is_sorted(response.rows.places[order])):
+        return None
     residuals = quantile_residuals(model, cells, as_recorded(model, cells, response))
-    is_artefact = not is_series and (response.sample.is_tally or is_sorted(response.rows.places[order]))
-    return None if is_artefact else describe_series(residuals[order], is_series)
+    return describe_series(residuals[order], is_series)
 
 
 def residual_sample(

@@ -21,7 +21,7 @@ from maxentfit.core.samples.sample import Sample, SetAside
 from maxentfit.core.samples.series import series_notes
 from maxentfit.families.maximum_entropy import is_within_precision, member_density
 from maxentfit.families.mixture import is_point
-from maxentfit.families.named import Named, constant, family_record, truncate
+from maxentfit.families.named import Named, constant, family_record, member_of, truncate
 from maxentfit.families.records.bounded import CONSTANT
 from maxentfit.families.spelling import FamilySpec
 from maxentfit.fitting.named.domain import OutsideSupportError, innermost_ends, require_possible, truncated_to
@@ -58,7 +58,7 @@ def fit_family(sample: Sample, spec: FamilySpec, options: FitOptions | None = No
     require_kind(spec, options.discrete)
     sample.require_rows()
     places = require_occurring(sample, options.atoms or ())
-    account = Account(sample, [*places, *constants_of(spec)])
+    account = Account(sample, [*places, *spec.constants])
     if places and any(is_point(part.family) for part in spec.parts):
         raise InputError(
             f"{spec} has point masses as parts. Write the others as constant(VALUE), and leave out {option('atoms')}."
@@ -70,23 +70,23 @@ def fit_family(sample: Sample, spec: FamilySpec, options: FitOptions | None = No
     support = resolve_support(rest, options.support, discrete) if isinstance(options.support, str) else options.support
     found = estimate_family(truncated_to(spec, support), account, places, grid_for(account, [spec]), options.estimator)
     model = family_model(found, account, places)
-    unexplained = [place for place in account.atoms if place not in constants_of(spec)]
-    if options.atoms is not None or discrete or account.is_counts or len(unexplained) in (0, len(sample.values)):
-        return model
-    return model.annotated(
+    return model if options.atoms is not None else model.annotated(*unexplained_atom_notes(spec, account))
+
+
+def unexplained_atom_notes(spec: FamilySpec, account: Account) -> list[str]:
+    unexplained = [place for place in account.atoms if place not in spec.constants]
+    if spec.family.discrete or account.is_counts or len(unexplained) in (0, len(account.sample.values)):
+        return []
+    return [
         f"No density can explain the point mass at {_listed(unexplained)}. {option('atoms', unexplained)} sets it"
         " aside."
-    )
+    ]
 
 
 def require_kind(spec: FamilySpec, discrete: bool | None) -> None:
     if discrete is not None and discrete != spec.family.discrete:
         kind = "continuous" if discrete else "discrete"
         raise InputError(f"{spec.name} is a {kind} family. Leave out {option('discrete', discrete)}.")
-
-
-def constants_of(spec: FamilySpec) -> list[float]:
-    return [part.fixed["value"] for part in spec.parts if part.family is CONSTANT]
 
 
 def estimate_family(
@@ -99,7 +99,7 @@ def estimate_family(
 ) -> FamilyFit:
     """A continuous family is judged by the probability of each value's cell on the grid."""
     grid = None if spec.family.discrete else grid
-    rest = told_apart(account.rows(atoms, grid), constants_of(spec))
+    rest = told_apart(account.rows(atoms, grid), spec.constants)
     lmoments = None
     if estimator == LMOMENTS:
         inner = [place for place in atoms if rest.extent.lower < place < rest.extent.upper]
@@ -113,8 +113,7 @@ def estimate_family(
     else:
         rows = _rows_beside(rest, account.sample.independent, atoms, spec.family.discrete)
         peak = find_peak(spec, rows)
-    shown = [name for name in spec.family.names if name in spec.estimated or name in spec.fixed]
-    member = Named(spec.family, {name: peak.parameters[name] for name in shown})
+    member = member_of(spec, peak.parameters)
     if not is_within_precision(member, float(account.rows(atoms, None).quantile(0.5))):
         raise beyond_floats(spec, account.sample)
     return FamilyFit(spec, peak, member, rows, grid, lmoments)

@@ -30,7 +30,7 @@ def upper_quantiles(spec: FamilySpec, members: Members, tails: Array) -> Array:
     if spec.cut == Support():
         x = scipy.isf(tails, *arguments)
     else:
-        lower = np.ceil(spec.cut.lower) - 1 if spec.family.discrete else spec.cut.lower
+        lower = spec.open_cut.lower
         above_lower, above_upper = scipy.sf(lower, *arguments), scipy.sf(spec.cut.upper, *arguments)
         below_lower, below_upper = scipy.cdf(lower, *arguments), scipy.cdf(spec.cut.upper, *arguments)
         levels = below_upper - tails * (below_upper - below_lower)
@@ -53,9 +53,10 @@ class ManyMembers:
         self.whole = Part(spec.family, np.ones((1, 1)), {name: members[name] for name in spec.family.names})
         self.places = rows.set_aside.values
         self.shares, left = atom_shares(rows, members)
-        lower, upper = spec.cut
-        self.cut = Support(np.ceil(lower) - 1 if spec.family.discrete else lower, upper)
-        self.holes = self.places[(self.places > self.cut.lower) & (self.places <= upper) & spec.family.discrete]
+        self.cut = spec.open_cut
+        self.holes = self.places[
+            (self.places > self.cut.lower) & (self.places <= self.cut.upper) & spec.family.discrete
+        ]
         self.taken = self.whole.call("pmf", self.holes) if len(self.holes) else np.zeros((1, 0))
         self.within = self._mass(*self.cut) if spec.cut != Support() else np.ones((1, 1))
         self.factor = left / (self.within - self.taken.sum(axis=1, keepdims=True))

@@ -23,7 +23,7 @@ from maxentfit.families.spelling import FamilySpec, parse_spec
 from maxentfit.families.truncated import Truncated
 from maxentfit.fitting.named.coordinates import Coordinates
 from maxentfit.fitting.named.domain import truncated_to
-from maxentfit.fitting.named.fit import constants_of, estimate_family, fitted_atoms
+from maxentfit.fitting.named.fit import estimate_family, fitted_atoms
 from maxentfit.fitting.named.lmoments import NoLMomentEstimateError, require_lmoment_rows
 from maxentfit.fitting.named.recorded import grid_for
 from maxentfit.fitting.named.refusals import NoLikelihoodMaximumError
@@ -90,7 +90,7 @@ def refitter(model: Distribution, account: Account) -> FamilyRefit | None:
             parameters=stored.parameters,
             estimator=stored.estimator,
             grid=account.grid if "cell_width" in model.family else None,
-            atoms=tuple(atom.x for atom in model.atoms if atom.x not in (*constants_of(spec), np.inf)),
+            atoms=tuple(atom.x for atom in model.atoms if atom.x not in (*spec.constants, np.inf)),
         )
     member, cut = (model.parent, model.bounds) if isinstance(model, Truncated) else (model, Support())
     if not isinstance(member, Named):

@@ -89,8 +89,8 @@ class _Surface:
 
     def __init__(self, coordinates: Coordinates, rows: OrderedRows, terms: Array) -> None:
         self.coordinates, self.spec, self.size = coordinates, coordinates.spec, len(coordinates.parameters)
-        cut = self.spec.cut
-        floors = np.maximum(rows.entries, np.ceil(cut.lower) - 1 if self.spec.family.discrete else cut.lower)
+        cut = self.spec.open_cut
+        floors = np.maximum(rows.entries, cut.lower)
         self.weights, self.terms, self.rows = rows.weights, terms, rows
         self.is_exact = rows.lower == rows.upper
         self.lower, self.upper = np.maximum(rows.lower, floors), np.minimum(rows.upper, cut.upper)
@@ -194,7 +194,7 @@ def _first_slopes(spec: FamilySpec, rows: OrderedRows, standard: Array) -> list[
 
 def _residuals(spec: FamilySpec, rows: OrderedRows, shifts: Array) -> Sample:
     """The rows as they would have been at the centre of the inputs. Counts cannot be moved, and stay as they are."""
-    origin, constants = fixed_support(spec).lower, [part.fixed["value"] for part in spec.parts if "value" in part.fixed]
+    origin, constants = fixed_support(spec).lower, spec.constants
 
     def moved_back(x: Array) -> Array:
         if spec.family.discrete:
