@@ -11,12 +11,12 @@ from functools import partial
 from maxentfit.core.arrays import quiet
 from maxentfit.core.caller import option
 from maxentfit.core.errors import shorten
-from maxentfit.gate.checks import date_checks, key_checks, pair_checks, segment_checks, whole_table
+from maxentfit.gate.checks import date_checks, key_checks, keyed_cells, pair_checks, segment_checks, whole_table
 from maxentfit.gate.checks.attribution import one_for_each_culprit, one_for_each_gap, sharpened, swapped_pairs
 from maxentfit.gate.checks.by_role import Check, check_column, why_not_in_full
 from maxentfit.gate.checks.grading import FEWEST_BATCHES
 from maxentfit.gate.checks.judgement import EXACT_REPEATS, Judgement, Schema, check_plan
-from maxentfit.gate.checks.key_checks import KeySubject
+from maxentfit.gate.checks.key_history import KeySubject
 from maxentfit.gate.checks.pictures import picture_of, row_counts
 from maxentfit.gate.checks.segment_checks import SegmentKey
 from maxentfit.gate.checks.survey import HistorySurvey, specs_under
@@ -150,7 +150,7 @@ class HistoryJudgement(Judgement):
             cases = {
                 name: self.survey.case(KeySubject(name), self.at) for name in comparison.columns if name in self.cases
             }
-            yield from key_checks.check_cells(keys, cases, self.cases, comparison)
+            yield from keyed_cells.check_cells(keys, cases, self.cases, comparison)
 
     def _segment_findings(self, by_column: Mapping[str, list[Finding]]) -> list[Finding]:
         found = {}

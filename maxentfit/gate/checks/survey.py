@@ -13,7 +13,7 @@ from maxentfit.gate.checks import pair_checks, segment_checks
 from maxentfit.gate.checks.by_role import figures_of
 from maxentfit.gate.checks.column_case import Case, ColumnCase, ColumnHistory, stacked
 from maxentfit.gate.checks.grading import Outlook, Subject
-from maxentfit.gate.checks.key_checks import KeyHistory, KeySubject
+from maxentfit.gate.checks.key_history import KeyHistory, KeySubject
 from maxentfit.gate.checks.presence import missing_together
 from maxentfit.gate.checks.segment_checks import SegmentKey
 from maxentfit.gate.checks.timeline import Timeline
