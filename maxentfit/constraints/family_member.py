@@ -20,7 +20,7 @@ from maxentfit.core.expressions.evaluate import evaluate
 from maxentfit.core.formatting import format_list
 from maxentfit.core.samples.sample import Sample
 from maxentfit.families.maximum_entropy import member_density
-from maxentfit.families.named import Named, family_record, truncate
+from maxentfit.families.named import Named, member_of, truncated_record
 from maxentfit.families.records.family import Domain, Parameters
 from maxentfit.families.spelling import FamilySpec
 from maxentfit.fitting.condensed_rows import rows_of
@@ -231,9 +231,7 @@ def _verified(search: _Search, point: Array, by_entropy: bool) -> Density:
         point = search.meeting(point[None]).points[0]
     if not miss < _VERIFIED:
         raise SolveError(f"no member of {spec} was found to tolerance. {_shortfall(search, member, achieved[0])}")
-    record = family_record(member)
-    if truncate(member, spec.cut) is not member:
-        record["truncated"] = True
+    record = truncated_record(member, spec.cut)
     constraints = [
         {"statement": constraint.statement, "is_exact": constraint.bounds.is_exact, "achieved": value}
         for constraint, value in zip(search.constraints, achieved[0].tolist())
@@ -243,8 +241,7 @@ def _verified(search: _Search, point: Array, by_entropy: bool) -> Density:
 
 
 def _member(search: _Search, point: Array) -> Named:
-    spec, values = search.spec, search.coordinates.values(point)
-    return Named(spec.family, {name: values[name] for name in values if name in (*spec.estimated, *spec.fixed)})
+    return member_of(search.spec, search.coordinates.values(point))
 
 
 def _rounded(member: Named) -> str:

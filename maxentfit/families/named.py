@@ -203,6 +203,14 @@ def family_record(member: Named) -> FamilyRecord:
     return FamilyRecord(name=MIXTURE, parameters=member.parameters, parts=parts)
 
 
+def truncated_record(member: Named, cut: Support) -> FamilyRecord:
+    """Marked as truncated where the cut takes something from the member."""
+    record = family_record(member)
+    if truncate(member, cut) is not member:
+        record["truncated"] = True
+    return record
+
+
 def truncate(member: Distribution, cut: Support) -> Distribution:
     """The member itself, where the cut takes nothing from it."""
     lower, upper = member.support()

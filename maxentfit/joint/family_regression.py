@@ -16,7 +16,7 @@ from maxentfit.core.support import Support
 from maxentfit.families.inputs import moved, moving_parameters, natural, working
 from maxentfit.families.maximum_entropy import member_density
 from maxentfit.families.mixture import Part
-from maxentfit.families.named import Named, family_record, member_of, truncate
+from maxentfit.families.named import Named, family_record, member_of, truncate, truncated_record
 from maxentfit.families.records.family import Parameters
 from maxentfit.families.spelling import FamilySpec
 from maxentfit.fitting.named.quantities import upper_quantiles
@@ -208,7 +208,5 @@ class PlacedFamily:
         gradients = np.hstack([np.eye(len(signs)), np.outer(signs, self.offsets[:, 0])])
         covariance = gradients @ estimate.covariance @ gradients.T
         estimates = Estimates(str(spec), member.all_parameters, covariance, estimate.rows, estimate.spare_rows)
-        record = family_record(member)
-        if truncate(member, spec.cut) is not member:
-            record["truncated"] = True
+        record = truncated_record(member, spec.cut)
         return member_density(member, spec.cut).annotated(family=record, extras={ESTIMATES_KEY: estimates.stored()})
