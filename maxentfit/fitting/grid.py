@@ -72,22 +72,23 @@ class Grid:
     def likelihood(self, table: BasisValues, sums: Array) -> Likelihood:
         return Likelihood(table, sums, self.intervals, self.windows)
 
-    def fit(self, basis: Basis) -> Trial | None:
-        """From a cold start: first on the nodes near the data, where no step can diverge, then on all."""
+    def fit(self, basis: Basis, guess: Array | None = None) -> Trial | None:
+        """From a guess at the multipliers, or failing that from a cold start."""
         at_data = basis.at(self.sample.values)
         sums = at_data.values @ self.sample.weights / self.sample.n
         mean_log_prior = float(at_data.log_weights @ self.sample.weights / self.sample.n)
         if not np.isfinite(sums.sum() + mean_log_prior):
             return None
         whole = self.likelihood(self.table(basis), sums)
-        start = self._start(whole)
-        trial = None if start is None else whole.maximum(start)
-        if trial is None or not self.dies_away(trial):
-            return None
-        return trial._replace(log_likelihood=trial.log_likelihood + mean_log_prior)
+        trial = self._climb(whole, guess) or self._climb(whole, self._cold_start(whole))
+        return trial and trial._replace(log_likelihood=trial.log_likelihood + mean_log_prior)
 
-    def _start(self, whole: Likelihood) -> Array | None:
-        """Multipliers whose density dies away at every end."""
+    def _climb(self, whole: Likelihood, start: Array | None) -> Trial | None:
+        trial = None if start is None else whole.maximum(start)
+        return trial if trial is not None and self.dies_away(trial) else None
+
+    def _cold_start(self, whole: Likelihood) -> Array | None:
+        """Multipliers whose density dies away at every end, from the nodes near the data, where no step can diverge."""
         values, log_weights = whole.table
         zeros = np.zeros(len(values))
         if not self.end_nodes:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 
 import numpy as np
 
 from maxentfit.core.arrays import Array, bisect, distinct, quiet
 from maxentfit.core.expressions.evaluate import evaluate
+from maxentfit.core.expressions.polynomials import coefficients
 from maxentfit.core.expressions.tree import COMPARISONS, Expression
 from maxentfit.core.support import Support
 
@@ -53,7 +55,20 @@ def _invert(node: Expression, level: np.float64, support: Support) -> list[float
         return _invert(args[0], level, support) + _invert(args[1], level, support)
     if op == "/" and level == 0:
         return _invert(args[0], level, support)
+    if op == "/" and (root := _root_of_ratio(args[0], args[1], float(level))) is not None:
+        return [root]
     return _search(node, float(level), support)
+
+
+def _root_of_ratio(numerator: Expression, denominator: Expression, level: float) -> float | None:
+    """Where a ratio of two straight lines takes the level, as at each knot of a spline in the logit scale."""
+    above, below = coefficients(numerator), coefficients(denominator)
+    if above is None or below is None or len(above) != 2 or len(below) != 2:
+        return None
+    try:
+        return float((Fraction(level) * below[0] - above[0]) / (above[1] - Fraction(level) * below[1]))
+    except (ZeroDivisionError, OverflowError):  # the ratio only tends to the level
+        return math.nan
 
 
 def _undo(node: Expression, level: np.float64) -> tuple[Expression, list[np.float64]] | None:

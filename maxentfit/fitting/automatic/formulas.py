@@ -77,6 +77,10 @@ def _estimated_on_grid(sample: Sample, ends: Ends, forms: list[Form], discrete: 
     singular = Basis(tuple(apply("ln", apply("-", X, end)) for end in ends.support if math.isfinite(end)))
     grid = Grid.over(sample, ends.support, discrete, marks, singular)
 
+    def fitted(form: Form) -> Trial | None:
+        """A closed form, which takes the rows as exact, is a good start."""
+        return grid.fit(form.basis(), None if form.estimate is None else np.array(form.estimate.multipliers))
+
     def completed(trial: Trial) -> ContinuousForms:
         return ContinuousForms(sample, Sample(*grid.completed(trial)))
 
@@ -85,12 +89,12 @@ def _estimated_on_grid(sample: Sample, ends: Ends, forms: list[Form], discrete: 
         if form.name == "weibull" and sample.is_incomplete:
             least, most = np.log(_WEIBULL_SHAPES)
             form = weibull_with(math.exp(bisect(is_shape_greater, least, most, _HALVINGS)[0]))
-        trial = grid.fit(form.basis())
+        trial = fitted(form)
         if trial is None:
             return form._replace(estimate=None)
         for _ in range(_MOST_ROUNDS):
             renewed = form.again and form.again(completed(trial))
-            better = renewed and grid.fit(renewed.basis())
+            better = renewed and fitted(renewed)
             if not renewed or not better or not (gain := better.log_likelihood - trial.log_likelihood) > 0:
                 break
             form, trial = renewed, better
@@ -105,7 +109,7 @@ def _estimated_on_grid(sample: Sample, ends: Ends, forms: list[Form], discrete: 
     def is_shape_greater(log_shape: Array) -> bool:
         """Where most units still run, EM would crawl to a Weibull's shape. It still shows the way."""
         shape = math.exp(log_shape)
-        trial = grid.fit(weibull_with(shape).basis())
+        trial = fitted(weibull_with(shape))
         return shape < 1 if trial is None else completed(trial).weibull_constants(ends)[0] > shape
 
     return list(map(estimated, forms))

@@ -9,6 +9,7 @@ from maxentfit import InputError
 from maxentfit.core.expressions.analysis import features
 from maxentfit.core.expressions.evaluate import Points, evaluate
 from maxentfit.core.expressions.parser import parse, read_number
+from maxentfit.core.expressions.roots import roots
 from maxentfit.core.support import Support
 
 X = np.array([0.2, 0.5, 0.9])
@@ -84,3 +85,13 @@ def test_numbers():
 @pytest.mark.parametrize("fuzzed", fuzz_expressions.PROPERTIES, ids=lambda fuzzed: fuzzed.check.__name__)
 def test_a_short_fuzz(fuzzed):
     fuzzed.run(examples=200)
+
+
+@pytest.mark.parametrize("level", [-30.0, -1.5, 0.0, 0.3, 12.0])
+def test_a_knot_in_the_logit_scale_is_found_exactly(level):
+    (root,) = roots(parse("ln((x-2)/(7-x))"), level, Support(2, 7))
+    assert root == pytest.approx(2 + 5 / (1 + math.exp(-level)), rel=1e-15)
+
+
+def test_a_ratio_never_reaches_its_limit():
+    assert roots(parse("(2*x+1)/(x+3)"), 2.0, Support()) == []
