@@ -19,7 +19,6 @@ from maxentfit.core.errors import InputError, UnreadableError
 from maxentfit.core.parallel import Progress, Workers
 from maxentfit.core.samples.blocks import SECONDS, canonical_label
 from maxentfit.gate.checks.against_history import history_plan, judge
-from maxentfit.gate.checks.against_models import ModelJudgement, model_plan
 from maxentfit.gate.checks.judgement import Judgement
 from maxentfit.gate.digests.batch_digest import DigestPlan
 from maxentfit.gate.digests.blamed_rows import with_places
@@ -143,6 +142,8 @@ class Gate:
         if isinstance(self.baseline, Baseline):
             judgement = judge(reading.digest, self.baseline, self.rules, replace(reading.schema, file=tables[0].name))
         else:
+            from maxentfit.gate.checks.against_models import ModelJudgement
+
             judgement = ModelJudgement(reading.digest, self.baseline, self.rules, reading.schema)
         verdict = judgement.verdict()
         if self.options.pictured:
@@ -173,6 +174,8 @@ def make_gate(baseline: Baseline | Bundle | Distribution, first: TableSource, op
                 )
         rules = rules_for(options.rules, baseline.columns, first)
         return Gate(baseline, rules, history_plan(baseline, rules), options)
+    from maxentfit.gate.checks.against_models import model_plan
+
     samples, table_names = _sample_plan(baseline, first, options)
     models = baseline if isinstance(baseline, Bundle) else {samples.columns[0]: baseline}
     rules = rules_for_models(options.rules, models, samples, first)

@@ -6,22 +6,25 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from maxentfit.core.arrays import Array, as_numbers, quiet
 from maxentfit.core.density.diagnostics import Diagnostics
-from maxentfit.core.density.exponential import ExponentialForm
 from maxentfit.core.density.family_record import FamilyRecord
 from maxentfit.core.density.history import DataRecord, SelectionRecord
 from maxentfit.core.distribution import Atom, Distribution
 from maxentfit.core.document import plain, to_json
 from maxentfit.core.expressions.tree import Expression, exponential_text
-from maxentfit.core.quadrature.integration import Basis
 from maxentfit.core.support import Support
 from maxentfit.core.writing import FilePath, write_atomically
+
+# The gate needs this class but no integral, and importing the quadrature would cost it a tenth of its time.
+if TYPE_CHECKING:
+    from maxentfit.core.density.exponential import ExponentialForm
+    from maxentfit.core.quadrature.integration import Basis
 
 MODEL_FORMAT = "maxentfit.model"
 MODEL_VERSION = 2  # which adds an atom at infinity. Other models are written as version 1, which every release reads
@@ -56,6 +59,8 @@ class Density(Distribution):
     @classmethod
     def of_atoms(cls, atoms: tuple[Atom, ...]) -> Density:
         """A model with point masses only."""
+        from maxentfit.core.quadrature.integration import Basis
+
         diagnostics = Diagnostics(converged=True, iterations=0, max_residual=0.0, constraints=[])
         return cls(
             bounds=Support(atoms[0].x, atoms[-1].x),
@@ -91,6 +96,8 @@ class Density(Distribution):
 
     @cached_property
     def form(self) -> ExponentialForm:
+        from maxentfit.core.density.exponential import ExponentialForm
+
         return ExponentialForm(self.basis, self.lambdas, self.moments, self.bounds, self.discrete)
 
     def mass_error(self) -> float:

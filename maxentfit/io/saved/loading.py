@@ -14,7 +14,6 @@ from maxentfit.core.density.model import MODEL_FORMAT, Density
 from maxentfit.core.errors import InputError, SolveError, shorten
 from maxentfit.core.records import REMAKE
 from maxentfit.io.documents import located, parse_json
-from maxentfit.io.saved.densities import bundle_from, density_from, mass_notes
 from maxentfit.io.sources import open_source, read_text
 from maxentfit.joint.saving import CONDITIONAL_FORMAT, JOINT_FORMAT
 
@@ -60,6 +59,8 @@ def load_saved(source: Any, formats: Sequence[str] = ANY_FORMAT, name: str | Non
 
 def warn_of_wrong_mass(model: Density, name: str) -> None:
     """This integrates the model, as its use would. So those of a bundle wait until they are picked for use."""
+    from maxentfit.io.saved.densities import mass_notes
+
     with contextlib.suppress(SolveError):  # using it raises the same error
         for note in mass_notes(model):
             warnings.warn(f"{name}: {note}", stacklevel=1)
@@ -82,6 +83,8 @@ def _read_json(path: Any, wanted: str) -> tuple[Any, str]:
 def _reader_of(found: str) -> Callable[[Mapping[str, Any]], Any]:
     """The code of a format is imported only for a file of that format."""
     if found in ONE_VARIABLE:
+        from maxentfit.io.saved.densities import bundle_from, density_from
+
         return density_from if found == MODEL_FORMAT else bundle_from
     if found == "maxentfit.baseline":
         from maxentfit.io.saved.baselines import baseline_from
