@@ -249,6 +249,6 @@ def _verified(problem: Problem, start: SmoothStart, form: ExponentialForm) -> De
     ]
     shape = f"{start.name}, bent by a spline" if density.hinges else start.name
     return density.annotated(
-        f"This is {shape}. It meets the quantiles exactly, but its tails beyond the outermost ones are an assumption.",
+        f"The tails beyond the outermost quantiles are an assumption. The quantiles are met exactly, by {shape}.",
         extras={"smooth": {"start": start.name, "constraints": met}},
     )

@@ -50,8 +50,8 @@ class Named(Distribution):
         if not (self.bounds.lower <= self.bounds.upper and all(map(math.isfinite, self._arguments))):
             require_domains(family, self.parameters, str(self), ends_allowed=False)
             raise InputError(
-                f"{self} has parameters out of range. Its ends must be in order, with any mode between them, and its"
-                " scale must be within the range of floating point."
+                f"{self} has parameters out of range. Its ends must be in order, with any mode between them and any loc"
+                " below them, and its scale must be within the range of floating point."
             )
         self.bounds = self._exact_ends(self.bounds)
         self.atoms = self._scipy.atoms(*self._arguments) if family.parts else ()

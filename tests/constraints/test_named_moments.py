@@ -147,3 +147,17 @@ def test_where_names_have_no_meaning(cli, write):
     file = write("moments: {mean: 1, sd: 2}\nn: 10\n", "m.yaml")
     assert "cannot be merged" in cli("moments", file, file, code=2).err
     assert "which variable" in cli("solve", "-m", "mean=1", "--variable", "x=0,2", "--variable", "y=0,1", code=2).err
+
+
+@pytest.mark.parametrize(
+    ("value", "mean", "is_noted"), [("1,500", 500, True), ("0,05", 5, True), ("[1,500]", 500, False), ("2,5", 5, False)]
+)
+def test_bounds_that_look_like_one_number_get_a_note(value, mean, is_noted, cli):
+    outcome = cli("solve", "--support", "0,inf", "-m", f"mean={value}", "--json")
+    assert outcome.json["mean"] == pytest.approx(mean) and ("is read as the bounds" in outcome.err) == is_noted
+
+
+@pytest.mark.parametrize(("value", "mean", "is_noted"), [("25,30", 25.3, True), ("0,25", 0.25, False)])
+def test_a_number_in_a_file_that_looks_like_bounds_gets_a_note(value, mean, is_noted, cli, write):
+    outcome = cli("solve", write(f"support: [0, inf]\nmoments:\n  mean: {value}\n", "known.yaml"), "--json")
+    assert outcome.json["mean"] == pytest.approx(mean) and ("For bounds, write" in outcome.err) == is_noted

@@ -35,7 +35,7 @@ from maxentfit.cli.output import Output
     cls=options.Renamed,
     type=float,
     metavar="T",
-    help="An upper end for the support; two or more power moments need one.",
+    help="An upper end for the support. With two or more power moments, one is chosen by default.",
 )
 @options.output_options("the density, and for M/M/1 its error", formula=True)
 def command(service_moments: str | None, out: Output, **settings: Any) -> None:

@@ -30,7 +30,7 @@ def _values(name: str, what: str) -> options.Decorator:
 @click.option("--expect", multiple=True, metavar="EXPR", help="The expected value of an expression in x. Repeatable.")
 @click.option("--above", type=float, metavar="V", help="Make every answer conditional on X > V.")
 @click.option(
-    "--level", type=float, metavar="P", help="Add intervals at this confidence. Return levels have them at 0.95 anyway."
+    "--level", type=float, metavar="P", help="Add intervals at this confidence. For return levels the default is 0.95."
 )
 @click.option("--grid", type=int, metavar="N", help="The density and CDF at N even points.")
 @model_or_column_option

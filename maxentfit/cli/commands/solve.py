@@ -1,11 +1,12 @@
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from maxentfit.cli import options
-from maxentfit.cli.output import Output
+from maxentfit.cli.output import Output, warn
 from maxentfit.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 _Written = str | list[str | None]  # an exact value, or bounds with None for an open side
 _LOWER, _UPPER = 0, 1
+_MAY_BE_ONE_NUMBER = re.compile(r"-?([1-9][0-9]{0,2},[0-9]{3}|[0-9]+,0[0-9]+)")  # such as 1,500 or 0,05
 
 
 @click.command("solve", epilog=options.example("maxentfit solve --support 0,1 -m 'ln(x)=-0.45' -m 'ln(1-x)=-77/60'"))
@@ -129,4 +131,6 @@ def _constraints(texts: tuple[str, ...], flag: str, form: str) -> dict[str, _Wri
 def _value_or_pair(value: str) -> _Written:
     if "," not in value:
         return value
+    if _MAY_BE_ONE_NUMBER.fullmatch(value):
+        warn(f"{value} is read as the bounds [{value}]. If it is one number, write it without a comma.")
     return [end.strip() or None for end in value.strip("[]").split(",")]

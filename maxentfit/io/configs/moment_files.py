@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
+import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -52,6 +53,7 @@ _CONFIG_START = re.compile(
     r"""(?im)^(?:\s*["']?(?:moments|cdf|support)["']?\s*:\s*(?:$|[\[{#&])|\s*\{.*"?(?:moments|cdf)"?\s*:\s*\{)"""
 )
 _TABLE_START = re.compile(r"""(?im)^[ "]*(?:function["\s]*[,;\t| ]["\s]*value|value["\s]*[,;\t| ]["\s]*function)\b""")
+_WHOLE_PAIR = re.compile(r"([1-9][0-9]{0,14}),([1-9][0-9]{0,14})")
 _TELLING_CHARACTERS = 20_000  # a moment file shows what it is well within these
 _BINARY_TABLES = (b"PK", b"PAR1")  # the first bytes of xlsx and of Parquet
 _ANY_NUMBER = Bounds(-math.inf, math.inf)
@@ -106,6 +108,11 @@ def as_bounds(value: Any, where: str, widest: Bounds = _ANY_NUMBER) -> Bounds:
     """A number, or a pair in which None leaves that side as wide as it can be."""
     if isinstance(value, str) or not hasattr(value, "__len__"):
         exact = as_number(value, where)
+        pair = _WHOLE_PAIR.fullmatch(value) if isinstance(value, str) else None
+        if pair and int(pair[1]) < int(pair[2]):  # as a flag, the same text would be bounds
+            warnings.warn(
+                f"{where}: {value} is read as {exact:g}. For bounds, write [{pair[1]}, {pair[2]}].", stacklevel=1
+            )
         return Bounds(exact, exact)
     if isinstance(value, Mapping) or len(value) != 2:
         raise InputError(f"{where}: {shorten(value)} is neither a number nor a pair [lower, upper].")

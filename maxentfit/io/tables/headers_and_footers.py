@@ -31,6 +31,7 @@ from maxentfit.io.tables.table import name_key
 _VARIABLE_NAME = re.compile(r"[a-z_][\w.]*|\w")
 _DECIMAL_START = re.compile(r"\s*[-+]?[0-9]*[.,][0-9]")
 _YEAR = re.compile(r"(19|20)[0-9]{2}")
+_AS_LARGE_AS_YEAR = re.compile(r"[12][0-9]{3}([.,][0-9]*)?")
 _SYMBOL = r"%|°[CF]?|[kmµ]?[gl]|[kcm]?m[²³23]?|[mµ]?s|min|h|days?|years?|lbs?|[kM]?Wh?|[hk]?Pa|[kMG]B|ppm|pcs"
 _UNIT = re.compile(rf"\(.+\)|\[.+\]|(?:{CURRENCY}|{_SYMBOL})(?:/(?:{_SYMBOL}))?")
 _FEWEST_ROWS_BELOW_NUMBERS = 5  # fewer cannot show that a first row of numbers is unlike the rest
@@ -189,12 +190,22 @@ def starts_with_numbered_header(rows: Sequence[Row]) -> bool:
     return not any(_YEAR.fullmatch(cell.strip()) for column in numbers for cell in cells_in(below, column))
 
 
-def may_start_with_positions(rows: Sequence[Row]) -> bool:
-    """Whether a first row of 0, 1, 2 stands over decimals alone. pandas writes that header, but it may be data."""
+def may_start_with_numbered_header(rows: Sequence[Row]) -> bool:
+    """The cases that could as well be data: years unlike all that is below, and pandas' 0, 1, 2 over decimals alone."""
     below = rows[1:SAMPLED_ROWS]
+    if below and _has_only_outlying_years(rows[0], below):
+        return True
     if len(below) < _FEWEST_ROWS_BELOW_NUMBERS or not _count_from_zero(rows[0].cells):
         return False
     return not any(cell.strip().lstrip("-").isdigit() for row in below for cell in row.cells)
+
+
+def _has_only_outlying_years(row: Row, below: Sequence[Row]) -> bool:
+    numbers = {column: cell.strip() for column, cell in enumerate(row.cells) if is_number(cell)}
+    if not numbers or not all(map(_YEAR.fullmatch, numbers.values())):
+        return False
+    others = (cell for column in numbers for cell in cells_in(below, column))
+    return not any(_AS_LARGE_AS_YEAR.fullmatch(cell.strip()) for cell in others)
 
 
 def may_be_damaged_data(header: Row, below: Sequence[Row]) -> bool:

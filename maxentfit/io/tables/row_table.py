@@ -19,7 +19,7 @@ from maxentfit.io.tables.headers_and_footers import (
     find_header,
     first_subtotal,
     may_be_damaged_data,
-    may_start_with_positions,
+    may_start_with_numbered_header,
     rules_above_data,
     split_footer,
     starts_with_numbered_header,
@@ -107,8 +107,8 @@ class RowTable(Table):
         if starts_with_numbered_header(data):
             self._note_doubtful_header(data[0])
             return HeaderPlace.at(place.data)
-        if may_start_with_positions(data):
-            self.note(f"line {data[0].line} is read as data. If it only numbers the columns, give {option('header')}")
+        if may_start_with_numbered_header(data):
+            self.note(f"line {data[0].line} is read as data. If it names the columns, give {option('header')}")
         return place
 
     def _note_doubtful_header(self, row: Row) -> None:

@@ -50,7 +50,8 @@ class FitReview(NamedTuple):
     @property
     def notes(self) -> list[str]:
         """Those on the model and on its rows. The tests and the ranking have more, on their own methods."""
-        return list(dict.fromkeys([*self.model.notes, *series_notes(self.sample.series)]))
+        reading = [f"In the file, {note}." for note in self.sample.reading_notes]
+        return list(dict.fromkeys([*reading, *self.model.notes, *series_notes(self.sample.series)]))
 
 
 class PlainVerdict(NamedTuple):

@@ -51,3 +51,15 @@ def test_options_open_as_a_python_caller_gave_them():
     document = json.loads((RELEASED / "model_default.json").read_text())
     document["selection"]["options"].update(discrete=0, average=None, max_knots=False)
     assert maxentfit.distribution(document).selection == document["selection"]
+
+
+@pytest.mark.parametrize("options", [{"family": "gamma"}, {"weights": "w"}, {"tail_above": 20.5, "series": True}])
+def test_a_model_without_its_summaries_holds_only_the_extreme_values(options, rng):
+    table = {"x": rng.gamma(3, 5, 120).round(6), "w": rng.uniform(1, 3, 120)}
+    model = maxentfit.fit(table, column="x", **options)
+    document = model.to_dict()
+    for holder, key in ((document, "likelihood"), (document, "rows"), (document.get("tail", {}), "storms")):
+        holder.pop(key, None)
+    text = json.dumps(document)
+    assert {value for value in table["x"].tolist() if repr(value) in text} == {table["x"].min(), table["x"].max()}
+    assert maxentfit.eval(document, cdf=[12], return_period=[50]).cdf == [model.cdf(12)]

@@ -102,6 +102,16 @@ def test_years_as_data_stay_data(read):
     assert read(content, "1") == (list(range(1950, 1970)), 0, "")
 
 
+@pytest.mark.parametrize("content", ["2021\n" + lines("{value}"), "2020,2021\n1.5,2\n3,4.5\n"])
+def test_years_that_may_be_a_header_get_a_note(content, read):
+    values, _, notes = read(content, "1")
+    assert max(values) >= 2020 and "line 1 is read as data. If it names the columns" in notes
+
+
+def test_a_first_value_that_only_looks_like_a_year_gets_no_note(read):
+    assert read("1999\n35\n1250.5\n7000\n", "1") == ([35, 1250.5, 1999, 7000], 0, "")
+
+
 def test_a_gap_between_spaces_is_not_called_missing(read):
     assert "wrong column" in read("id amount z\n" + lines("{row} {value} 7") + "41      7\n")[2]
 

@@ -46,6 +46,17 @@ def test_the_page_has_the_numbers_of_the_other_commands(cli):
 
 
 @pytest.mark.parametrize(
+    ("title", "label", "tone", "words"),
+    [("", "East Total", "warn", "'East Total', is read as data"), ("Sales\n\n", "r", "pass", "is skipped as a title")],
+)
+def test_the_page_says_how_the_file_was_read(title, label, tone, words, cli, write, rng):
+    values = rng.permutation(stats.gamma(3).ppf(EVEN))
+    rows = [f"{label if row == 20 else 'r'},{value}\n" for row, value in enumerate(values)]
+    cli("fit", write(title + "name,v\n" + "".join(rows)), "--family", "gamma", "--report", "page.html")
+    assert verdict_of("page.html")[0] == tone and words in text_of("page.html")
+
+
+@pytest.mark.parametrize(
     ("values", "family", "tone", "words"),
     [
         (stats.gamma(3).ppf(EVEN), "normal", "fail", "does not fit"),
