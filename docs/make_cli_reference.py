@@ -35,8 +35,9 @@ def option_table(options):
     for option in options:
         is_renamed = isinstance(option, Renamed)
         spellings = option.opts[:-1] if is_renamed else [*option.opts, *option.secondary_opts]
-        usage = " ".join(filter(None, [", ".join(spellings), option.metavar]))
-        earlier = f" Its earlier name, `{option.opts[-1]}`, works too." if is_renamed else ""
+        metavar = option.metavar or "|".join(getattr(option.type, "choices", ()))
+        usage = " ".join(filter(None, [", ".join(spellings), metavar]))
+        earlier = f" It may also be spelt `{option.opts[-1]}`." if is_renamed else ""
         has_default = (
             isinstance(option.default, str | int | float) and not option.is_flag and option.show_default is None
         )
