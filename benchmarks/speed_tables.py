@@ -14,7 +14,7 @@ from benchmarks.release import LATEST_RELEASE, ROOT, unpack_release
 from benchmarks.timing import COMMAND, IMPORT_SCIPY, peak_megabytes, process, race, report, skip
 
 DAYS = 10
-SUMMARIZE = "import duckdb; print(duckdb.sql(\"SUMMARIZE FROM 'flights.csv'\").fetchall())"
+SUMMARIZE = "import duckdb, sys; print(duckdb.sql(f'SUMMARIZE FROM {sys.argv[1]!r}').fetchall())"
 JOINT_ROWS = 2000
 
 
@@ -39,12 +39,35 @@ def gate_beside_duckdb(folder):
     flights.to_parquet(folder / "flights.parquet", index=False)
     flights.assign(year=2012).to_csv(folder / "earlier.csv", index=False)
     process(COMMAND, "baseline", "earlier.csv", "--ignore", "year", "-o", "whole.json", cwd=folder)()
-    summarize = process(sys.executable, "-c", SUMMARIZE, cwd=folder)
+    summarize = process(sys.executable, "-c", SUMMARIZE, "flights.csv", cwd=folder)
     for name, share in (("flights.csv", 1.5), ("flights.parquet", 1)):
         check = process(COMMAND, "check", name, "--baseline", "whole.json", cwd=folder)
         report(f"process: check of {name} beside SUMMARIZE", *race(check, summarize, 3), share=share)
     learn = process(COMMAND, "baseline", "flights.csv", "--batch-by", "time_hour:day", "-o", "days.json", cwd=folder)
     report("process: baseline of 365 days beside SUMMARIZE", *race(learn, summarize, 3), share=4)
+
+    pd.concat(orders(day, 2000) for day in range(14)).to_csv(folder / "past.csv", index=False)
+    orders(14, 300_000).to_csv(folder / "orders.csv", index=False)
+    (folder / "rows.yaml").write_text("min_rows: 1")
+    process(COMMAND, "baseline", "past.csv", "--batch-by", "placed:day", "-o", "orders.json", cwd=folder)()
+    check = process(COMMAND, "check", "orders.csv", "--baseline", "orders.json", "--rules", "rows.yaml", cwd=folder)
+    summarize = process(sys.executable, "-c", SUMMARIZE, "orders.csv", cwd=folder)
+    report("process: check of orders with text ids beside SUMMARIZE", *race(check, summarize, 3), share=1.5)
+
+
+def orders(day, count):
+    """Unlike the flights, these have an id and a time that differ in every row."""
+    generator = np.random.default_rng(day)
+    milliseconds = 86_400_000 * day + np.sort(generator.integers(0, 86_400_000, count))
+    columns = {
+        "order_id": [f"T{day:02}{row:07}" for row in range(count)],
+        "placed": pd.Timestamp("2024-03-01") + pd.to_timedelta(milliseconds, unit="ms"),
+        "store": generator.choice(["Leeds", "York", "Hull", "Bath", "Ely"], count),
+        "amount": np.round(generator.lognormal(3, 0.5, count), 2),
+        "items": generator.poisson(3, count) + 1,
+        "paid": generator.random(count) < 0.8,
+    }
+    return pd.DataFrame(columns)
 
 
 def gate_beside_release(folder):

@@ -29,6 +29,10 @@ _UNIT_RANGES: dict[DateUnit, tuple[float, float]] = {
 }
 _LAST_YEAR = 9999
 _CHARACTERS_AT_ONCE = 1 << 17
+_PLAIN_CLOCK = r" .{8}(?:\.\d*[1-9])?$"  # which needs no respelling
+_SPELT_TIME = re.compile(
+    rf"(\d{{4}}-\d\d-\d\d)(?!{_PLAIN_CLOCK})[ T](\d\d:\d\d:\d\d)(\.\d+)?(?:Z| UTC|([-+]\d\d):?(\d\d)?)?", re.ASCII
+)
 _ZONE = re.compile(r":\d\d(?:[.,]\d+)? ?(?:[ap]m)? ?(?:utc|gmt)?([-+])(\d\d):?(\d\d)?$", re.IGNORECASE)
 
 
@@ -125,18 +129,33 @@ def text_key(text: str) -> int:
     return int(Characters([text]).keys()[0])
 
 
+def label_keys(labels: Sequence[str]) -> Array:
+    """A time has one key however it is spelt, since no two libraries write it alike."""
+    times = map(_SPELT_TIME.fullmatch, labels)
+    return for_each_text(Characters.keys, [_plain_time(time) if time else label for time, label in zip(times, labels)])
+
+
+def _plain_time(time: re.Match[str]) -> str:
+    """As a stored time is written: with a space, no idle zeros and no sign of UTC, and at midnight as a bare date."""
+    day, clock, fraction, hours, minutes = time.groups("")
+    offset = f"{hours}:{minutes or '00'}" if hours and (hours + minutes).strip("+-0") else ""
+    rest = clock + fraction.rstrip("0").rstrip(".") + offset
+    return day if rest == "00:00:00" else f"{day} {rest}"
+
+
 def is_keyed_by_text(cells: ColumnCells) -> Array:
     return ~cells.missing & ~(np.abs(cells.numbers) < _LARGEST_EXACT)
 
 
-def cell_keys(cells: ColumnCells) -> Array:
+def cell_keys(cells: ColumnCells, times_as_written: bool = False) -> Array:
     """Numbers are keyed by value, so that 1.50 in one file equals 1.5 in another."""
     numbers = cells.numbers
     keys = scramble((numbers + 0.0).view(np.uint64))
     by_text = is_keyed_by_text(cells)
     if by_text.any():
         codes, names = cells.labels
-        keys[by_text] = for_each_text(Characters.keys, names)[codes[by_text]]
+        name_keys = for_each_text(Characters.keys, names) if times_as_written else label_keys(names)
+        keys[by_text] = name_keys[codes[by_text]]
     keys[cells.missing] = MISSING_KEY
     return keys
 

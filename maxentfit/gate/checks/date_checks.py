@@ -7,8 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from maxentfit.gate.blame import Outside, WithTrait
-from maxentfit.gate.cell_keys import DAYS_A_YEAR, day_text
+from maxentfit.core.errors import shorten
+from maxentfit.gate.blame import LengthOutside, Outside, WithTrait
+from maxentfit.gate.cell_keys import DAYS_A_YEAR, day_text, zone_of
 from maxentfit.gate.checks.column_case import ColumnCase, ColumnHistory
 from maxentfit.gate.checks.grading import MULTIPLES, Figure, Floors
 from maxentfit.gate.checks.text_forms import ROOM_TO_GROW, usual_lengths
@@ -67,6 +68,10 @@ def check_date_format(case: ColumnCase) -> Iterator[Finding]:
     ):
         what = f"the dates are written in a new format, of {form.longest:.0f} characters where {most:.0f} are usual"
         yield case.finding("warn", "date", what, "a day or a time that was added or dropped")
+    elif zone_of(longest := case.digest.longest_date) and len(longest) > most + ROOM_TO_GROW:
+        what = f"the dates are written in a new, longer format with a zone, as in {shorten(longest)}"
+        longer = LengthOutside(case.name, longest=most + ROOM_TO_GROW)
+        yield case.finding("warn", "date", what, "an export in another time zone", longer)
 
 
 def check_far_dates(case: ColumnCase) -> Iterator[Finding]:
@@ -116,12 +121,13 @@ def check_sequence(case: ColumnCase, is_kept_current: bool) -> Iterator[Finding]
     skipped, what = steps_skipped(case)
     if skipped and is_kept_current:
         yield case.finding("warn", "date", what)
-    earliest, _, latest = _settled_spans(case)
+    earliest, middles, latest = _settled_spans(case)
     span = case.profile.dates
     if (
         case.has_history
         and len(latest)
-        and span.earliest <= latest.max() < span.middle
+        and span.earliest <= latest.max()
+        and span.middle > middles.max()  # otherwise `check_progress` speaks
         and (earliest[1:] > latest[:-1]).all()
     ):
         blame = Outside(case.name, least=latest.max() + 1e-5, unit=case.spec.unit)

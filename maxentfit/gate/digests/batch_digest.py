@@ -12,7 +12,7 @@ from maxentfit.core.arrays import Array
 from maxentfit.core.samples.blocks import Block
 from maxentfit.core.samples.row_sample import RowSample
 from maxentfit.gate.blame import Blame
-from maxentfit.gate.cell_keys import MISSING_KEY, row_keys, scramble
+from maxentfit.gate.cell_keys import MISSING_KEY, cell_keys, row_keys, scramble
 from maxentfit.gate.digests.column_digest import ColumnArrays, ColumnDigest
 from maxentfit.gate.digests.keyed_rows import MOST_KEYS, KeyedRows
 from maxentfit.gate.digests.model_samples import ModelSamples, SamplePlan
@@ -47,6 +47,7 @@ class DigestPlan:
     row_names: Sequence[str] | None = None
     ignored: Sequence[str] = ()
     samples: SamplePlan = field(default_factory=SamplePlan)
+    has_early_fingerprints: bool = False  # those of the first release with baselines, which took times as written
 
     @property
     def read_names(self) -> list[str]:
@@ -59,6 +60,10 @@ class BlockArrays:
     def __init__(self, block: Block, plan: DigestPlan, file_number: int, rows_before: int) -> None:
         self.columns = {name: ColumnArrays(block.columns[name], name in plan.dated) for name in plan.names}
         self.keys = row_keys(((name, self.columns[name].keys) for name in plan.row_names or plan.names), len(block))
+        self.early_keys = self.keys
+        if plan.has_early_fingerprints:
+            written = ((name, cell_keys(block.columns[name], True)) for name in plan.row_names or plan.names)
+            self.early_keys = row_keys(written, len(block))
         self.tallies = {blame: blame.selector()(block) for blame in plan.tallied}
         first = (file_number << _ROW_BITS) + rows_before
         shape = (len(plan.names), len(block))
@@ -84,12 +89,15 @@ class BatchDigest:
         self.samples = ModelSamples(plan.samples)
         self._row_sample = RowSample(plan.capacity)  # for what one column cannot show: relations, and the rows' order
         self._places = {name: place for place, name in enumerate(sorted(plan.names))}
-        self._key_sum = 0
+        self._key_sum = self._early_key_sum = 0
 
     @property
     def fingerprint(self) -> str:
         """The same for the same rows, in any order and any format."""
-        return f"{self._key_sum % 2**48:012x}"
+        return _fingerprint_text(self._key_sum)
+
+    def has_fingerprint(self, fingerprint: str) -> bool:
+        return fingerprint in (self.fingerprint, _fingerprint_text(self._early_key_sum))
 
     def add(self, arrays: BlockArrays, rows: Array) -> None:
         self.rows += len(rows)
@@ -109,6 +117,7 @@ class BatchDigest:
                 self.keyed.add(arrays.columns, hashes, rows[has_key])
         self._row_sample.add(arrays.draws[rows], [arrays.values[:, rows], arrays.cell_keys[:, rows]])
         self._key_sum += int(arrays.keys[rows].sum())
+        self._early_key_sum += int(arrays.early_keys[rows].sum())
 
     def merge(self, other: BatchDigest) -> None:
         """Both must have the same columns."""
@@ -129,6 +138,7 @@ class BatchDigest:
         self.samples.merge(other.samples)
         self._row_sample.merge(other._row_sample)
         self._key_sum += other._key_sum
+        self._early_key_sum += other._early_key_sum
 
     def sampled_values(self, name: str) -> Array:
         """The sampled rows' numbers, or days for dates, with NaN for any other cell."""
@@ -138,6 +148,10 @@ class BatchDigest:
     def sampled_keys(self, name: str) -> Array:
         _, keys = self._row_sample.in_order()
         return keys[self._places[name]]
+
+
+def _fingerprint_text(key_sum: int) -> str:
+    return f"{key_sum % 2**48:012x}"
 
 
 def pooled_labels(columns: Sequence[ColumnDigest]) -> Counter[str] | None:

@@ -75,6 +75,7 @@ class ColumnDigest:
         self.texts: Counter[str] | None = Counter()
         self.first_text: str | None = None
         self.first_undated: str | None = None
+        self.longest_date = ""
         self.symbol: str | None = None
         self.traits: Counter[str] = Counter()
         self.lengths: Counter[int] = Counter()
@@ -112,6 +113,7 @@ class ColumnDigest:
         self._count_texts(other.texts)
         self.first_text = self.first_text or other.first_text
         self.first_undated = self.first_undated or other.first_undated
+        self.longest_date = max(self.longest_date, other.longest_date, key=len)
         self.symbol = self.symbol or other.symbol
         self.traits += other.traits
         self.lengths += other.lengths
@@ -149,7 +151,11 @@ class ColumnDigest:
         undated = rows
         if arrays.days is not None:
             self.days.add(arrays.days[rows])
-            undated = rows[np.isnan(arrays.days[rows])]
+            is_dated = ~np.isnan(arrays.days[rows])
+            undated = rows[~is_dated]
+            lengths = arrays.lengths[rows] * is_dated
+            if lengths.max() > len(self.longest_date):
+                self.longest_date = arrays.cells.text(int(rows[lengths.argmax()])).strip()
         if len(undated):
             self.first_undated = self.first_undated or arrays.cells.text(int(undated[0]))
         if self.texts is not None:

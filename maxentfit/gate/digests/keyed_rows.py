@@ -11,7 +11,7 @@ import numpy as np
 
 from maxentfit.core.arrays import Array
 from maxentfit.core.samples.row_sample import RowSample
-from maxentfit.gate.cell_keys import Characters, row_keys, scramble
+from maxentfit.gate.cell_keys import label_keys, row_keys, scramble
 from maxentfit.gate.digests.column_digest import ColumnArrays
 
 MOST_KEYS = 50_000
@@ -37,7 +37,7 @@ class KeyedCells(NamedTuple):
         keys = scramble((self.numbers + 0.0).view(np.uint64)) * ~np.isnan(self.numbers)
         is_text = self.texts != ""
         if is_text.any():
-            keys[is_text] = Characters(self.texts[is_text].tolist()).keys()
+            keys[is_text] = label_keys(self.texts[is_text].tolist())
         return keys
 
     def take(self, rows: Array) -> KeyedCells:

@@ -127,7 +127,9 @@ class KeyComparison:
     def _compare(self, name: str) -> ColumnChanges:
         new, old = self.new.columns[name].take(self.shared), self.old.columns[name].take(self.places[self.shared])
         both = new.filled & old.filled
-        differs = both & ((new.texts != old.texts) | (np.abs(new.numbers - old.numbers) > 1e-9 * np.abs(old.numbers)))
+        has_other_text = new.texts != old.texts
+        has_other_text[has_other_text] = new.take(has_other_text).keys() != old.take(has_other_text).keys()
+        differs = both & (has_other_text | (np.abs(new.numbers - old.numbers) > 1e-9 * np.abs(old.numbers)))
         differs |= both & (np.isnan(new.numbers) != np.isnan(old.numbers))
         is_blanked = old.filled & ~new.filled
         is_first = is_blanked & ~np.isin(self.places[self.shared], self.memory.gaps.get(name, ()))

@@ -37,6 +37,11 @@ _CELL = re.compile(
     rf" ?(?P<after>{CURRENCY}|%)?(?P<trailing>-)?"
 )
 _USUAL_NUMBER = re.compile(r"-?[0-9]{1,30}(\.(?![0-9]{3}$)[0-9]{1,30})?")  # three decimals may be thousands instead
+# Only shortcuts: openings that no number has. They are those of a date or of an id such as T0042, and of other text.
+OPENS_AS_CODE = "[0-9]+[-/:][0-9]|[A-Z]{1,2}[-0-9]"
+_LETTER = rf"(?!{CURRENCY}|(?i:inf)|.{{1,2}}[^ -~])[A-Za-z]"  # the last may become a currency when it is normalised
+OPENS_AS_TEXT = rf"{_LETTER}|[0-9]+(?:[eEdD][0-9]+)?(?![eEdD][-+0-9]){_LETTER}"
+_MANY_LETTERS = re.compile(r"(?:[\W\d_]*[^\W\d_]){10}")  # more than any number has
 _IN_BRACKETS = re.compile(r"([^0-9(]*)\((.*)\)")  # an accountant's minus, as in (12) and $(12)
 _ACCOUNTING_ZERO = re.compile(rf"(?P<before>{CURRENCY}) *-|- *(?P<after>{CURRENCY})")  # as spreadsheets show 0
 _INFINITE = re.compile(r"[-+]?(?:inf|infinity|∞)", re.IGNORECASE)
@@ -173,7 +178,7 @@ def read_cell(cell: str) -> CellNumber | None:
         return CellNumber(float(cell[:-1]), float(cell[:-1]), PERCENT)
     if usual := _USUAL_NUMBER.fullmatch(cell):  # only a shortcut
         return CellNumber(float(cell), None if usual[1] else float(cell))
-    text = _plain_text(cell)
+    text = None if _MANY_LETTERS.match(cell) else _plain_text(cell)
     if text is None:
         return None
     if _INFINITE.fullmatch(text):

@@ -37,7 +37,9 @@ _PERIOD_FORMS = (
     r"(?P<month>[a-z]{3,9})\.?[- ](?P<year>[12]\d{3})",
     r"(?P<year>[12]\d{3})[- ]?q(?P<quarter>[1-4])",
 )
-_PLAIN_ISO = re.compile(r"[1-9]\d{3}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?Z?)?", re.ASCII)
+_PLAIN_ISO = re.compile(
+    r"([1-8]\d{3}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?|$))(?:Z|([-+]\d\d(?::?\d\d)?))?", re.ASCII
+)
 
 _Parts = dict[str, str]
 
@@ -104,17 +106,23 @@ def _time_of_day(parts: _Parts) -> timedelta:
 
 def read_dates(cells: Sequence[str], day_first: bool) -> Array:
     """NaT where a cell is no date. NumPy reads the plain ISO form as `read_date` does, and many times sooner."""
-    is_plain = np.array([_PLAIN_ISO.fullmatch(cell) is not None for cell in cells], dtype=bool)
+    matches = list(map(_PLAIN_ISO.fullmatch, cells))
+    is_plain = np.fromiter(map(bool, matches), bool, len(cells))
     try:
-        dates = np.array(
-            [cell.removesuffix("Z") if plain else "NaT" for cell, plain in zip(cells, is_plain)], dtype="datetime64[us]"
-        )
+        dates = np.array([match[1] if match else "NaT" for match in matches], dtype="datetime64[us]")
     except ValueError:  # such as 30 February
         is_plain[:] = False
         dates = np.full(len(cells), np.datetime64("NaT", "us"))
+    dates -= np.array([_minutes_ahead(match[2]) if match and match[2] else 0 for match in matches], "timedelta64[m]")
     others = np.flatnonzero(~is_plain)
     dates[others] = np.array([read_date(cells[row], day_first) for row in others.tolist()], dtype="datetime64[us]")
     return dates
+
+
+@functools.lru_cache(maxsize=64)
+def _minutes_ahead(zone: str) -> int:
+    """Of an offset such as +01, -0330 or +05:45."""
+    return int(f"{zone[0]}1") * (60 * int(zone[1:3]) + int(zone[3:].lstrip(":") or 0))
 
 
 def evident_day_first(cells: Sequence[str]) -> bool | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ from maxentfit.core.samples.censoring import Relation
 from maxentfit.io.tables.cell_parsing import (
     COMMA,
     MISSING,
+    OPENS_AS_CODE,
+    OPENS_AS_TEXT,
     PERCENT,
     POINT,
     CellNumber,
@@ -50,6 +53,7 @@ _NOT_CALCULATED = CellFault(
     "is a formula with no stored value", "Open the workbook in a spreadsheet, recalculate it and save it"
 )
 _NON_DETECT_WORDS = re.compile(r"n\.?d\.?|not detected|non-?detect|b[dq]l|bl[dq]|<? ?(l?lo[dq]|[mr]?dl)", re.IGNORECASE)
+_PLAIN_TEXT = re.compile(rf"{OPENS_AS_CODE}|(?!(?i:{_NON_DETECT_WORDS.pattern})\s*$)(?:{OPENS_AS_TEXT})")
 _A_LIMIT = CellFault("is a limit, and only exact numbers can be used here", "Correct it", can_be_missing=True)
 _MIXED_PERCENTAGES = CellFault("mixes percentages with plain numbers in this column", "Use one form")
 _NO_UNIT = CellFault("has no unit of time, and this column holds durations", "Give it one", can_be_missing=True)
@@ -99,6 +103,10 @@ class MissingCells:
 
     def __contains__(self, cell: object) -> bool:
         return str(cell).strip().lower() in self.texts
+
+    def among(self, cells: Sequence[str]) -> Array:
+        spellings = map(str.lower, map(str.strip, cells))
+        return np.fromiter(map(self.texts.__contains__, spellings), bool, len(cells))
 
     def codes(self, mark: str | None) -> list[float]:
         values = [number.with_mark(number.only_mark or mark) for number in self.numbers]
@@ -177,6 +185,13 @@ class NumberReader:
         if not len(rows):
             return is_percent
         codes, cells = (column if len(rows) == len(is_percent) else column.take(rows)).distinct
+        is_text = self._plain_text_among(cells)
+        if is_text.any():
+            numbers.refuse(rows[is_text[codes]], NOT_A_NUMBER)
+            if is_text.all():
+                return is_percent
+            rows, codes = rows[~is_text[codes]], (np.cumsum(~is_text) - 1)[codes[~is_text[codes]]]
+            cells = list(compress(cells, ~is_text))
         values, are_percent, relations, faults = zip(*map(self._read_cell, cells))
         numbers.values[rows] = np.array(values)[codes]
         is_percent[rows] = np.array(are_percent)[codes]
@@ -187,6 +202,13 @@ class NumberReader:
             is_faulty = np.array(list(map(bool, faults)))[codes]
             numbers.refuse_each(rows[is_faulty], faults, codes[is_faulty])
         return is_percent
+
+    def _plain_text_among(self, cells: Sequence[str]) -> Array:
+        """Cells that are surely no number. To read each in full would be most of the time that ids and dates take."""
+        if self.in_seconds or set(map(type, cells)) != {str}:
+            return np.zeros(len(cells), dtype=bool)
+        is_text = np.fromiter(map(bool, map(_PLAIN_TEXT.match, cells)), bool, len(cells))
+        return np.asarray(is_text & ~self.missing.among(cells))
 
     def _read_cell(self, cell: str) -> _CellValue:
         if cell in self.missing:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import datetime
 import math
 import re
@@ -143,30 +142,48 @@ class DateArray(RawColumn):
 
     def __init__(self, values: Array, zone: datetime.tzinfo | None = None) -> None:
         self.zone = zone
-        is_days = values.dtype == np.dtype("datetime64[D]")
-        self.values = values if is_days else values.astype("datetime64[us]")
+        is_kept = np.datetime_data(values.dtype)[0] in ("D", "ns")
+        self.values = values if is_kept else values.astype("datetime64[us]")
 
     def __len__(self) -> int:
         return len(self.values)
 
     def text(self, row: int) -> str:
-        return self._written(self.values[row].item())
+        return self._written(self.values[[row]])[0]
+
+    def cells(self) -> Iterator[str]:
+        return iter(self._written(self.values))
 
     def take(self, rows: Array) -> DateArray:
         return DateArray(self.values[rows], self.zone)
 
     def factorised(self) -> Distinct:
         codes, values = _factorise_bits(self.values)
-        return Distinct(codes, list(map(self._written, values.tolist())))
+        return Distinct(codes, self._written(values))
 
     def plain_numbers(self, mark: str | None) -> Array:
         return np.full(len(self), np.nan)
 
-    def _written(self, date: object) -> str:
-        if self.zone is not None and isinstance(date, datetime.datetime):
-            with contextlib.suppress(OverflowError):  # at either end of the calendar
-                date = date.replace(tzinfo=datetime.timezone.utc).astimezone(self.zone)
-        return "" if date is None else str(date)
+    def _written(self, times: Array) -> list[str]:
+        """As Python writes a date or a time, but with the nanoseconds of one that has any."""
+        unit = np.datetime_data(times.dtype)[0]
+        if unit == "D":
+            return [text.replace("NaT", "") for text in np.datetime_as_string(times).tolist()]
+        texts = np.datetime_as_string(times, "s").astype(object)
+        has_fraction, has_nanoseconds = (times != times.astype(f"datetime64[{whole}]") for whole in ("s", "us"))
+        texts[has_fraction] = np.datetime_as_string(times[has_fraction], "us")
+        texts[has_nanoseconds] = np.datetime_as_string(times[has_nanoseconds], "ns")
+        texts[np.isnat(times)] = ""
+        written = [text.replace("T", " ") for text in texts.tolist()]
+        return written if self.zone is None else list(map(self._in_zone, written))
+
+    def _in_zone(self, text: str) -> str:
+        whole, point, fraction = text.partition(".")
+        try:
+            local = str(datetime.datetime.fromisoformat(f"{whole}+00:00").astimezone(self.zone))
+        except (OverflowError, ValueError):  # a missing time, or one at either end of the calendar
+            return text
+        return local[: len(whole)] + point + fraction + local[len(whole) :]
 
 
 def _factorise_bits(values: Array) -> tuple[Array, Array]:

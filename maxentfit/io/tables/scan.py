@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
@@ -351,12 +351,12 @@ class ScannedCells(ColumnCells):
         spellings = self.scan.missing
         if isinstance(self.raw, DateArray):
             return np.isnat(self.raw.values)
-        if spellings.numbers or self.scan.kind(self.name) == "number":
+        if spellings.numbers or "read" in self.__dict__ or self.scan.kind(self.name) == "number":
             is_missing = np.isnan(self.numbers)
             is_missing[self.strays] = False
             return is_missing
         codes, cells = self.raw.distinct
-        return np.array([cell in spellings for cell in cells], dtype=bool)[codes]
+        return np.asarray(spellings.among(cells)[codes])
 
     @property
     def numbers(self) -> Array:
@@ -377,7 +377,12 @@ class ScannedCells(ColumnCells):
         is_filled[codes[~self.missing]] = True
         filled = np.flatnonzero(is_filled)
         label_of_cell = np.full(len(cells), MISSING_LABEL)
-        label_of_cell[filled], names = factorise([canonical_label(cells[code]) for code in filled.tolist()])
+        written = list(compress(cells, is_filled.tolist()))
+        names = list(map(canonical_label, written))
+        if names == written and len(set(map(type, written))) == 1:  # they are still distinct
+            label_of_cell[filled] = np.arange(len(filled))
+        else:
+            label_of_cell[filled], names = factorise(names)
         return Labels(label_of_cell[codes], names)
 
     @cached_property

@@ -18,6 +18,7 @@ from maxentfit.io.tables.raw_columns import DateArray, DurationArray, NumberArra
 _INTEGER_TYPE = re.compile(r"u?int(8|16|32|64)\b")  # NumPy has no wider ones
 _ARRAY_TYPE = re.compile(rf"{_INTEGER_TYPE.pattern}|float|double|halffloat|date|timestamp|timedelta|duration")
 _ARROW_TEXT_TYPES = ("string", "large_string")
+_NOT_TEXT = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\udc80-\udcff]")  # control characters, and broken UTF-8
 _MISSING_TYPES = ("NoneType", "NAType", "NaTType", "MaskedConstant")
 _LARGEST_EXACT_INTEGER = 2.0**53
 _LARGEST_INTEGER_BITS = 1024  # beyond any float; Python refuses to write far longer integers
@@ -44,7 +45,7 @@ def cell_of(value: Any) -> str:
     if type(value).__name__ in _MISSING_TYPES:
         return ""
     if isinstance(value, bytes):
-        return value.decode(errors="replace")
+        return _bytes_cell(value)
     if type(value).__name__ == "Decimal" and value.is_finite():
         return StoredNumber(value)
     if isinstance(value, numbers.Real):
@@ -56,6 +57,12 @@ def cell_of(value: Any) -> str:
     if isinstance(value, list | tuple | set | Mapping | np.ndarray):
         return StoredCollection(value)
     return str(value)
+
+
+def _bytes_cell(value: bytes) -> str:
+    """Some writers store text as bytes. Any other bytes, such as an id, are written in hexadecimal, to lose none."""
+    text = value.decode(errors="surrogateescape")
+    return f"0x{value.hex()}" if _NOT_TEXT.search(text) else text
 
 
 def stored_column(values: Any) -> RawColumn:
@@ -120,6 +127,9 @@ def _list_column(values: list[Any]) -> RawColumn:
     types = set(map(type, values))
     if types <= {str}:
         return TextColumn(values)
+    if types <= {bool, type(None)}:
+        cells = {value: cell_of(value) for value in (True, False, None)}
+        return TextColumn(list(map(cells.__getitem__, values)))
     if types <= {float, np.float64, type(None)}:
         return NumberArray(np.array(values, dtype=float))
     if types <= {int, np.int64} and max(map(abs, values)) < _LARGEST_EXACT_INTEGER:

@@ -34,14 +34,14 @@ def show_baseline(report: Report, baseline: Baseline) -> None:
             f"Baseline of {len(batches)} batches of {size} rows, from {batches[0].name} to {batches[-1].name}"
         )
     rows = [[name, role, _missing(baseline, name), _usual(baseline, name)] for name, role in baseline.roles.items()]
-    report.table(["Column", "Role", "Missing", "Usual values"], rows, text_columns=(0, 1, 3))
+    report.table(["Column", "Role", "Usually missing", "Usual values"], rows, text_columns=(0, 1, 3))
     facts = [
         ("Key", _key(baseline)),
         ("Segments", ", ".join(f"{by} ({len(one.labels):,})" for by, one in baseline.segments.items())),
         ("Related", _pairs(baseline, "association", " ~ ")),
         ("In order", _pairs(baseline, "order", " <= ")),
         ("Unique together", _pairs(baseline, "unique", " + ")),
-        ("When filled", _pairs(baseline, "filling", " decides ")),
+        ("Blanks", _pairs(baseline, "filling", " decides those of ")),
     ]
     if any(text for _, text in facts):
         report.line()

@@ -1,7 +1,10 @@
 """Batches that stall, repeat, overlap or leap ahead, and days that are cut by the local date."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
+import pyarrow
 import pytest
 
 from maxentfit import baseline, check
@@ -20,6 +23,40 @@ def test_rows_that_are_sent_again_fail(columns, orders, failures):
 def test_late_rows_warn_with_their_lines(shop, today):
     (finding,) = check(today.assign(ordered=today.ordered.mask(today.index == 3, "2024-01-14 20:00:00")), shop).findings
     assert (finding["level"], finding["kind"], finding["rows"]) == ("warn", "date", [4])
+
+
+@pytest.mark.parametrize("share", [0.1, 0.5, 0.7, 0.95])
+def test_rows_from_before_the_last_batch_ended_warn_however_many_they_are(share, shop, orders, today):
+    count = int(share * len(orders(13)))
+    late = today.head(len(orders(13))).copy()
+    late.loc[: count - 1, "ordered"] = orders(13).ordered.tail(count).to_numpy()
+    assert any(found["message"].startswith(f"{count} dates") for found in check(late, shop).findings)
+
+
+@pytest.mark.parametrize("count", [5, 1000])
+def test_times_that_gain_a_zone_warn(count, shop, today):
+    zoned = today.ordered.mask(today.index < count, today.ordered + "-01:00")
+    (finding,) = [found for found in check(today.assign(ordered=zoned), shop).findings if found["kind"] == "date"]
+    assert "with a zone" in finding["message"] and finding["rows"][:5] == [1, 2, 3, 4, 5]
+
+
+@pytest.mark.parametrize(
+    "spelling", ["%Y-%m-%dT%H:%M:%S.%fZ", "%Y-%m-%d %H:%M:%S.%f+00:00", "%Y-%m-%d %H:%M:%S.%f000+00", "%F %T.%f UTC"]
+)
+def test_a_key_of_times_matches_however_they_are_spelt(spelling, rng):
+    times = pd.date_range("2024-01-01", periods=240, freq="3600500ms", tz="UTC")
+    stored = pd.DataFrame({"at": times, "seen": times + pd.Timedelta("5s"), "load": rng.normal(100, 3, 240).round(2)})
+    written = stored.assign(at=times.strftime(spelling), seen=stored.seen.dt.strftime(spelling))
+    known = baseline([written.head(count) for count in range(120, 240, 24)], key="at")
+    assert check(written, known).findings == check(pyarrow.table(stored), known).findings == []
+
+
+def test_exact_rules_see_every_nanosecond_and_every_byte(rng):
+    ids = [number.to_bytes(4, "big") for number in range(500)]
+    moments = pyarrow.array(1_709_251_200 * 10**9 + 250 * np.arange(500), pyarrow.timestamp("ns"))
+    table = pyarrow.table({"at": moments, "a": ids, "b": [*ids[:200], ids[201], *ids[201:]], "v": rng.normal(size=500)})
+    result = check(table, baseline(table), {"unique": [["at"], ["a"]], "require": ["a == b"]})
+    assert [found["rows"] for found in result.findings if found["level"] == "fail"] == [[201]]
 
 
 def test_skipped_days_warn_where_the_baseline_is_kept_current(shop, orders):
@@ -68,3 +105,12 @@ def test_stored_times_are_cut_by_the_date_in_their_zone(zone, rng):
     stored = pyarrow.table({"at": pyarrow.array(times, pyarrow.timestamp("us", zone)), "x": rng.normal(size=72)})
     days = baseline(stored, batch_by="at:day").batches
     assert [(day.name, day.rows, day.zone) for day in days] == [(f"2024-01-0{day}", 24, -8) for day in (1, 2, 3)]
+
+
+def test_a_baseline_of_the_first_release_knows_its_own_batch_of_iso_times():
+    batch = {
+        "at": [f"2024-03-04T{hour:02}:30:00Z" for hour in range(24)],
+        "size": [50 + (7 * hour + 12) % 11 for hour in range(24)],
+    }
+    (finding,) = check(batch, Path(__file__).with_name("first_release_times.json")).findings
+    assert finding["level"] == "warn" and "already in the history, as the batch 'd4.csv'" in finding["message"]

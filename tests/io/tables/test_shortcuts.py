@@ -1,17 +1,21 @@
 """Each shortcut gives exactly what the plain way gives, or declines."""
 
 import csv
+import itertools
 import math
 from decimal import Decimal
 
 import numpy as np
+import pandas as pd
+import pyarrow
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from maxentfit.io.tables.cell_parsing import read_cell
+from maxentfit.io.tables.cell_parsing import read_cell, split_limit
 from maxentfit.io.tables.dates import read_date, read_dates
 from maxentfit.io.tables.lines import RowSplitter, split_lines
+from maxentfit.io.tables.number_reader import _NON_DETECT_WORDS, _PLAIN_TEXT
 from maxentfit.io.tables.regular_blocks import split_block
 from maxentfit.io.tables.typed_columns import stored_column
 
@@ -135,7 +139,8 @@ def test_single_precision_gives_the_shortest_decimal(rng):
 
 
 def test_iso_dates_are_read_alike_one_by_one_and_together():
-    valid = ["2024-02-29", "1999-12-31T23:59:59.25", "2024-01-02 03:04", "5 Jan 2024", "no"]
+    valid = ["2024-02-29", "1999-12-31T23:59:59.25", "2024-01-02 03:04", "5 Jan 2024", "no", "2024-01-02+01"]
+    valid += [f"2024-01-01T00:10:59{end}" for end in ("Z", "+00:00", "-0330", "+05", ".123456789+05:45", ".5Z", "+1")]
     for cells in (valid, [*valid, "2023-02-29", "2024-01-01 24:00"]):
         assert read_dates(cells, True).tolist() == [read_date(cell, True) for cell in cells]
 
@@ -143,3 +148,26 @@ def test_iso_dates_are_read_alike_one_by_one_and_together():
 @given(st.from_regex(r"-?[0-9]{1,5}(\.[0-9]{1,5})?", fullmatch=True))
 def test_the_shortcut_for_a_usual_cell_agrees_with_the_full_rule(cell):
     assert read_cell(cell) == read_cell(f" {cell}")
+
+
+PIECES = [*"01-+/:.,' ()%$€<eEdDAT\u200b＄Ｕ", "US", "USD", "kr", "zł", "K", "č", "c\u030c", "inf", "n.d.", "LOD"]
+
+
+def test_the_shortcut_for_text_passes_over_no_number():
+    cells = ["".join(pieces) for count in (1, 2, 3) for pieces in itertools.product(PIECES, repeat=count)]
+    cells += [f"{opening}{cell}" for opening in ("1", "12e3", "1.5") for cell in cells[:2000]]
+    texts = list(filter(_PLAIN_TEXT.match, cells))
+    assert len(texts) > len(cells) / 10 and _PLAIN_TEXT.match("T0042") and _PLAIN_TEXT.match("2024-03-01")
+    assert [
+        cell for cell in texts if read_cell(split_limit(cell)[1]) or _NON_DETECT_WORDS.fullmatch(cell.strip())
+    ] == []
+
+
+@pytest.mark.parametrize("unit", ["D", "s", "ms", "us", "ns"])
+@pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
+def test_stored_times_are_written_as_pandas_writes_them(unit, zone, rng):
+    ticks = rng.integers(-(10**18), 2 * 10**18, 50).astype("datetime64[ns]").astype(f"datetime64[{unit}]")
+    times = pd.Series(np.append(ticks, np.datetime64("NaT")).astype("datetime64[ns]"))
+    times = times if zone is None else times.dt.tz_localize("UTC").dt.tz_convert(zone)
+    column = stored_column(pyarrow.array(times))
+    assert list(column.cells()) == [*map(str, times[:-1]), ""] and column.text(3) == str(times[3])
