@@ -132,6 +132,7 @@ def learn_baseline(data: Sequence[Any], options: BaselineOptions, workers: Worke
             batch_by=old.batch_by,
             ignored=[name for name, role in roles.items() if role == "ignored"],
             known=names,
+            has_early_fingerprints=old.has_early_batches,
             dated=[name for name, role in {**old.roles, **roles}.items() if role == "date"],
             key=old.key,
             capacity=SMALL_CAPACITY * (_MORE_FOR_SEGMENTS if is_segmented else 1),
@@ -327,8 +328,10 @@ def _notes(old: Baseline, new: Baseline, history: History, table_count: int) -> 
         )
     if len(new.batches) == 1:
         dates = [name for name, role in new.roles.items() if role == "date"]
-        by_day = option("batch_by", f"{dates[0] if dates else 'COL'}:day")
-        flag = option("batch_per_file", True) if table_count > 1 else by_day
+        by_time = option("batch_by", f"{dates[0] if dates else 'COL'}:day")
+        if new.batch_by is not None and new.batch_by.period == "day":
+            by_time = option("batch_by", f"{new.batch_by.column}:hour")
+        flag = option("batch_per_file", True) if table_count > 1 else by_time
         yield (
             "The history is a single batch, so the limits rest on sampling noise and practical floors."
             f" To learn how batches vary, give {flag}, or add batches with {option('update')}."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import functools
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -29,9 +30,11 @@ _UNIT_RANGES: dict[DateUnit, tuple[float, float]] = {
 }
 _LAST_YEAR = 9999
 _CHARACTERS_AT_ONCE = 1 << 17
-_PLAIN_CLOCK = r" .{8}(?:\.\d*[1-9])?$"  # which needs no respelling
+_PLAIN_CLOCK = r" \d\d:\d\d:\d\d(?:\.\d*[1-9])?$"  # which needs no respelling
 _SPELT_TIME = re.compile(
-    rf"(\d{{4}}-\d\d-\d\d)(?!{_PLAIN_CLOCK})[ T](\d\d:\d\d:\d\d)(\.\d+)?(?:Z| UTC|([-+]\d\d):?(\d\d)?)?", re.ASCII
+    rf"(\d{{4}}-\d\d-\d\d)(?!{_PLAIN_CLOCK})[ T](\d\d:\d\d)(?:(:\d\d)(?:[.,](\d+))?)?"
+    r" ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?",
+    re.ASCII,
 )
 _ZONE = re.compile(r":\d\d(?:[.,]\d+)? ?(?:[ap]m)? ?(?:utc|gmt)?([-+])(\d\d):?(\d\d)?$", re.IGNORECASE)
 
@@ -130,17 +133,23 @@ def text_key(text: str) -> int:
 
 
 def label_keys(labels: Sequence[str]) -> Array:
-    """A time has one key however it is spelt, since no two libraries write it alike."""
+    """A moment has one key however it is spelt, since no two libraries write it alike."""
     times = map(_SPELT_TIME.fullmatch, labels)
     return for_each_text(Characters.keys, [_plain_time(time) if time else label for time, label in zip(times, labels)])
 
 
 def _plain_time(time: re.Match[str]) -> str:
-    """As a stored time is written: with a space, no idle zeros and no sign of UTC, and at midnight as a bare date."""
-    day, clock, fraction, hours, minutes = time.groups("")
-    offset = f"{hours}:{minutes or '00'}" if hours and (hours + minutes).strip("+-0") else ""
-    rest = clock + fraction.rstrip("0").rstrip(".") + offset
-    return day if rest == "00:00:00" else f"{day} {rest}"
+    """In UTC, with a space and no idle zeros, and at midnight as a bare date."""
+    day, clock, seconds, fraction, sign, hours, minutes = time.groups("")
+    text = f"{day} {clock}{seconds or ':00'}"
+    if sign:
+        ahead = datetime.timedelta(minutes=int(f"{sign}1") * (60 * int(hours) + int(minutes or 0)))
+        try:
+            text = str(datetime.datetime.fromisoformat(text) - ahead)
+        except (ValueError, OverflowError):  # no such time
+            return time[0]
+    fraction = fraction.rstrip("0")
+    return f"{text}.{fraction}" if fraction else text.removesuffix(" 00:00:00")
 
 
 def is_keyed_by_text(cells: ColumnCells) -> Array:

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 @click.option(
     "--batch-by",
     metavar="COL[:PERIOD]",
-    help="Cut the rows into batches by this column's values, or by the hour, day, week, month, quarter or year.",
+    help="Cut the rows into batches by this column's values, or by the hour, day, week, month, quarter or year. For"
+    " dates, the default is the day.",
 )
 @click.option("--batch-per-file", is_flag=True, help="Each file is a batch. This is the default for a folder.")
 @click.option("--ignore", multiple=True, metavar="COL", help="Leave this column out. Repeatable.")

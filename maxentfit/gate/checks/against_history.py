@@ -52,7 +52,7 @@ def history_plan(baseline: Baseline, rules: Rules) -> DigestPlan:
         distinct_values={**dict.fromkeys(ids, EXACT_REPEATS), **plan.distinct_values},
         key=baseline.key,
         ordered_by=ordering_column(baseline.key, dated),
-        has_early_fingerprints=not all(batch.sketch for batch in baseline.batches),
+        has_early_fingerprints=baseline.has_early_batches,
         combinations=[(pair.first, pair.second) for pair in baseline.pairs if pair.kind == "unique"],
         row_names=learned,
         ignored=[name for name in baseline.columns if name not in learned],
@@ -106,7 +106,7 @@ class HistoryJudgement(Judgement):
         present = [name for name in survey.columns if name in survey.batches[at].columns]
         self.cases = {name: survey.column_case(name, at, digest.columns[name]) for name in present}
         past = self.baseline.batches if self.is_new else ()
-        self.identical = next((batch for batch in reversed(past) if digest.has_fingerprint(batch.fingerprint)), None)
+        self.identical = next((batch for batch in reversed(past) if batch.fingerprint in digest.fingerprints), None)
 
     def findings(self) -> list[Finding]:
         table = apply_rules(self._table_findings(), self.rules)

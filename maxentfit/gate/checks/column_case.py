@@ -50,6 +50,7 @@ class ColumnHistory:
             [batch.written_na.get(name, 0.0 if batch.sketch else np.nan) for batch in batches], dtype=float
         )
         self.written_na[[batch.has_refused(name) for batch in batches]] = np.nan
+        self.zones = np.array([batch.zone for batch in batches], dtype=float)
         self.presence = stacked([profile.presence for profile in self.profiles])
 
     @cached_property

@@ -11,6 +11,7 @@ from maxentfit.core.errors import shorten
 from maxentfit.gate.blame import LengthOutside, Outside, WithTrait
 from maxentfit.gate.cell_keys import DAYS_A_YEAR, day_text, zone_of
 from maxentfit.gate.checks.column_case import ColumnCase, ColumnHistory
+from maxentfit.gate.checks.forecast import BATCHES_AN_OUTLIER
 from maxentfit.gate.checks.grading import MULTIPLES, Figure, Floors
 from maxentfit.gate.checks.text_forms import ROOM_TO_GROW, usual_lengths
 from maxentfit.gate.digests.batching import LATEST_KEPT
@@ -26,6 +27,7 @@ FAR_DAYS = Floors(7, 300)
 _FURTHEST_AHEAD = 10
 # Few rows may be a quiet day. If their dates also cover this much less time than any batch has, some are lost.
 _COVERAGE_FLOORS = Floors(math.log(1.67), math.inf)
+_STORED_MOMENT = 1e-5  # days, to which a baseline rounds its dates
 
 
 def figures(column: ColumnHistory) -> dict[str, Figure]:
@@ -63,15 +65,17 @@ def check_date_format(case: ColumnCase) -> Iterator[Finding]:
             return
     # Formats differ in how they write a time, so only the loss or gain of a day or a whole time counts.
     least, most = usual_lengths(case)
+    date = case.digest.longest_date
     if (form.shortest > most + ROOM_TO_GROW and most <= 10) or (
         form.longest < least - ROOM_TO_GROW and form.longest <= 10
     ):
         what = f"the dates are written in a new format, of {form.longest:.0f} characters where {most:.0f} are usual"
         yield case.finding("warn", "date", what, "a day or a time that was added or dropped")
-    elif zone_of(longest := case.digest.longest_date) and len(longest) > most + ROOM_TO_GROW:
-        what = f"the dates are written in a new, longer format with a zone, as in {shorten(longest)}"
-        longer = LengthOutside(case.name, longest=most + ROOM_TO_GROW)
-        yield case.finding("warn", "date", what, "an export in another time zone", longer)
+    elif zone_of(date) and not least <= len(date) <= most and not case.old(case.history.zones).any():
+        what = f"the dates are written in a new format with a zone, as in {shorten(date)}"
+        yield case.finding(
+            "warn", "date", what, "an export in another time zone", LengthOutside(case.name, least, most)
+        )
 
 
 def check_far_dates(case: ColumnCase) -> Iterator[Finding]:
@@ -123,18 +127,18 @@ def check_sequence(case: ColumnCase, is_kept_current: bool) -> Iterator[Finding]
         yield case.finding("warn", "date", what)
     earliest, middles, latest = _settled_spans(case)
     span = case.profile.dates
-    if (
-        case.has_history
-        and len(latest)
-        and span.earliest <= latest.max()
-        and span.middle > middles.max()  # otherwise `check_progress` speaks
-        and (earliest[1:] > latest[:-1]).all()
-    ):
-        blame = Outside(case.name, least=latest.max() + 1e-5, unit=case.spec.unit)
+    # Dates that have not moved on at all are left to `check_progress`.
+    if not case.has_history or not len(latest) or not span.middle > middles.max():
+        return
+    # Busy batches end and begin within the same stored moment. For bare dates, that is a whole day in common.
+    end, gaps = latest[-1], earliest[1:] - latest[:-1]
+    least_gap = 0 if (np.append(middles, latest) % 1).any() else _STORED_MOMENT
+    has_overlapped = (gaps < least_gap).sum() > len(gaps) // BATCHES_AN_OUTLIER
+    if span.earliest - end < least_gap and not has_overlapped:
+        margin = -_STORED_MOMENT if (gaps == 0).any() and not least_gap else _STORED_MOMENT
+        blame = Outside(case.name, least=end + margin / 2, unit=case.spec.unit)
         count = dates_in(case.digest, case.spec).count_outside(blame.least, blame.most)
-        what = (
-            f"{how_many(count, case.filled, 'date')} no later than {day_text(latest.max())}, where the last batch ended"
-        )
+        what = f"{how_many(count, case.filled, 'date')} no later than {day_text(end)}, where the last batch ended"
         yield case.finding("warn", "date", what, "rows that arrived late, or were sent again", blame)
 
 

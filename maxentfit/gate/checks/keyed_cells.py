@@ -106,7 +106,8 @@ def _new_dates(name: str, case: Case, history: KeyHistory, comparison: KeyCompar
         what = f"{counted(dates.is_reworded.sum(), 'new date')} written in a form that no old one has"
         keys = comparison.among_fresh(dates.is_reworded)
         yield _found("fail", "date", name, "", f"the file has {what}", keys, "an export with other settings")
-    for drawn, days, moves in (("ahead", dates.ahead, "leap ahead"), ("behind", dates.behind, "go back")):
+    # Rows that go back leave a gap before the others, so they come first as the cause.
+    for drawn, days, moves in (("behind", dates.behind, "go back"), ("ahead", dates.ahead, "leap ahead")):
         if (departure := case.rise(drawn)) and has_shown(case, getattr(history.changes[name], drawn)):
             limits = [departure.value * math.exp(allowed - departure.change) for allowed in departure.allowed]
             fails = departure.level == "fail" and departure.value > FAR_DAYS.fail

@@ -96,8 +96,10 @@ class BatchDigest:
         """The same for the same rows, in any order and any format."""
         return _fingerprint_text(self._key_sum)
 
-    def has_fingerprint(self, fingerprint: str) -> bool:
-        return fingerprint in (self.fingerprint, _fingerprint_text(self._early_key_sum))
+    @property
+    def fingerprints(self) -> set[str]:
+        """All by which a baseline may know these rows."""
+        return {self.fingerprint, _fingerprint_text(self._early_key_sum)}
 
     def add(self, arrays: BlockArrays, rows: Array) -> None:
         self.rows += len(rows)

@@ -62,6 +62,11 @@ class Baseline(Viewable):
         return {name: spec.symbol == SECONDS for name, spec in learned.items()}
 
     @property
+    def has_early_batches(self) -> bool:
+        """Whether the first release with baselines learned any. It kept no sketch of their rows."""
+        return not all(batch.sketch for batch in self.batches)
+
+    @property
     def limited_columns(self) -> list[str]:
         """Those in which 15+ is read as 15. It stays a stray where batches of an earlier version have counted it so."""
         older = [batch for batch in self.batches if not batch.sketch]

@@ -24,6 +24,7 @@ class HistoryRequest:
     dated: Collection[str] = ()
     key: tuple[str, ...] = ()
     capacity: int = SMALL_CAPACITY
+    has_early_fingerprints: bool = False
 
 
 @dataclass
@@ -48,7 +49,14 @@ def read_history(source: TableSource, number: int, request: HistoryRequest, prog
         dated = [name for name, kind in zip(names, table.scan.kinds().values()) if kind in ("date", "blank")]
         dated += request.dated
         key = request.key if set(request.key) <= set(read) else ()
-        plan = DigestPlan(read, set(dated), capacity=request.capacity, key=key, ordered_by=ordering_column(key, dated))
+        plan = DigestPlan(
+            read,
+            set(dated),
+            capacity=request.capacity,
+            key=key,
+            ordered_by=ordering_column(key, dated),
+            has_early_fingerprints=request.has_early_fingerprints,
+        )
         batches = Batches()
         if request.batch_by is None:
             digest = digest_blocks(table.blocks(read), plan, number, source.name)

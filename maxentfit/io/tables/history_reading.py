@@ -19,6 +19,9 @@ from maxentfit.gate.rules import Role
 from maxentfit.gate.wording import counted, listed
 from maxentfit.io.sources import is_parquet
 from maxentfit.io.tables.batch_reading import HistoryReading, HistoryRequest, read_history
+from maxentfit.io.tables.cell_parsing import is_number, looks_numeric
+from maxentfit.io.tables.detection import are_mostly
+from maxentfit.io.tables.scan import Scan
 from maxentfit.io.tables.table_sources import (
     TableSource,
     blocks_of,
@@ -65,8 +68,15 @@ def _new_numeric(source: TableSource, old: Baseline, roles: Mapping[str, Role]) 
     known = old.durations
     with open_batch(source, list(old.columns)) as table:
         spellings = table.spellings([name for name in table.names_as(list(old.columns)) if name not in known])
-        are_numbers = [name for name, heading in spellings.items() if table.scan.kind(heading) == "number"]
+        are_numbers = [name for name, heading in spellings.items() if _holds_numbers(table.scan, heading)]
     return [name for name in are_numbers if roles.get(name, "measurement") == "measurement"]
+
+
+def _holds_numbers(scan: Scan, name: str) -> bool:
+    """A sorted file may open with a run of limits such as <0.5, so then all the first rows decide."""
+    if scan.kind(name) != "text" or not all(map(looks_numeric, scan.first_cells(name))):
+        return scan.kind(name) == "number"
+    return are_mostly(is_number, [cell for cell in scan.head(name).cells() if cell not in scan.missing])
 
 
 def read_batches(
@@ -144,10 +154,13 @@ def drop_known_batches(history: History, old: Baseline) -> None:
     # A keyed table may go back to what it was, and a batch that was refused may be accepted after all.
     held = old.batches[-1:] if old.key else old.batches
     known = {batch.fingerprint: batch.name for batch in held if not batch.refused and (old.memory or not old.key)}
-    repeated = [name for name, digest in history.digests.items() if digest.fingerprint in known]
-    if repeated:
-        originals = [known[history.digests.pop(name).fingerprint] for name in repeated]
-        history.notes.append(f"The baseline already holds {listed(originals)}; nothing is added twice.")
+    originals = {
+        name: known[mark] for name, digest in history.digests.items() for mark in digest.fingerprints & known.keys()
+    }
+    for name in originals:
+        del history.digests[name]
+    if originals:
+        history.notes.append(f"The baseline already holds {listed(list(originals.values()))}; nothing is added twice.")
     for batch in old.batches:
         if batch.name in history.digests and history.digests[batch.name].rows < batch.rows / 2 and not batch.refused:
             late = counted(history.digests.pop(batch.name).rows, "row")

@@ -17,6 +17,7 @@ from maxentfit.io.tables.raw_columns import DateArray, DurationArray, NumberArra
 
 _INTEGER_TYPE = re.compile(r"u?int(8|16|32|64)\b")  # NumPy has no wider ones
 _ARRAY_TYPE = re.compile(rf"{_INTEGER_TYPE.pattern}|float|double|halffloat|date|timestamp|timedelta|duration")
+_NANOSECOND_CLOCKS = ("time64[ns]", "time")  # of Arrow and of Polars
 _ARROW_TEXT_TYPES = ("string", "large_string")
 _NOT_TEXT = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\udc80-\udcff]")  # control characters, and broken UTF-8
 _MISSING_TYPES = ("NoneType", "NAType", "NaTType", "MaskedConstant")
@@ -77,6 +78,8 @@ def stored_column(values: Any) -> RawColumn:
         if str(values.type) in _ARROW_TEXT_TYPES:
             return arrow_columns.ArrowText(values)
     type_name = str(getattr(values, "dtype", getattr(values, "type", ""))).lower()
+    if type_name in _NANOSECOND_CLOCKS:
+        return _clock_column(values)
     if not _ARRAY_TYPE.match(type_name):
         return _list_column(_as_list(values))
     array = as_array(values)
@@ -86,6 +89,13 @@ def stored_column(values: Any) -> RawColumn:
         return DateArray(array, _zone(getattr(values, "dtype", getattr(values, "type", None))))
     column = _array_column(array, is_whole=_INTEGER_TYPE.match(type_name) is not None)
     return _list_column(_as_list(values)) if column is None else column
+
+
+def _clock_column(values: Any) -> RawColumn:
+    """Times of day, whose nanoseconds Python's own would lose."""
+    ticks = _as_list(values.to_physical() if hasattr(values, "to_physical") else values.cast("int64"))
+    moments = DateArray(np.array(ticks, dtype="datetime64[ns]"))
+    return TextColumn([text.removeprefix("1970-01-01 ") for text in moments.cells()])
 
 
 def _zone(stored_type: Any) -> datetime.tzinfo | None:

@@ -119,3 +119,9 @@ def test_copies_are_still_found_after_a_column_has_gone_for_good(shop, orders, f
     known, table = baseline(orders(14).drop(columns="comment"), update=shop), orders(15).drop(columns="comment")
     assert failures(check(pd.concat([table, table.head(2)]), known)) == [("duplicates", [])]
     assert "very rows" in check(orders(14).drop(columns="comment"), known).findings[0]["message"]
+
+
+def test_a_column_that_opens_with_limits_passes_its_own_baseline(rng):
+    cells = ["<20"] * 45 + list(map(str, rng.gamma(9, 5, 255).round(1)))
+    table = {"id": range(300), "x": cells}
+    assert check(table, baseline(table)).findings == []

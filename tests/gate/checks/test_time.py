@@ -41,7 +41,7 @@ def test_times_that_gain_a_zone_warn(count, shop, today):
 
 
 @pytest.mark.parametrize(
-    "spelling", ["%Y-%m-%dT%H:%M:%S.%fZ", "%Y-%m-%d %H:%M:%S.%f+00:00", "%Y-%m-%d %H:%M:%S.%f000+00", "%F %T.%f UTC"]
+    "spelling", ["%Y-%m-%dT%H:%M:%S.%fZ", "%Y-%m-%d %H:%M:%S.%f+00:00", "%Y-%m-%d %H:%M:%S.%f000+00", "%F %T,%f +0000"]
 )
 def test_a_key_of_times_matches_however_they_are_spelt(spelling, rng):
     times = pd.date_range("2024-01-01", periods=240, freq="3600500ms", tz="UTC")
@@ -49,13 +49,35 @@ def test_a_key_of_times_matches_however_they_are_spelt(spelling, rng):
     written = stored.assign(at=times.strftime(spelling), seen=stored.seen.dt.strftime(spelling))
     known = baseline([written.head(count) for count in range(120, 240, 24)], key="at")
     assert check(written, known).findings == check(pyarrow.table(stored), known).findings == []
+    moved = pyarrow.table(stored.assign(at=times.tz_convert("America/New_York")))
+    assert [found["message"] for found in check(moved, known).findings if "with a zone" not in found["message"]] == []
+
+
+@pytest.mark.parametrize("step", ["200ms", "900ms", "2s"])
+def test_late_rows_warn_in_busy_batches_and_after_a_stray_date(step, rng):
+    times = pd.date_range("2024-01-01 00:00:00.1", periods=11 * 3000, freq=step)
+    batches = [pd.DataFrame({"at": part, "v": rng.normal(size=3000)}) for part in np.split(times.to_numpy(), 11)]
+    batches[4].loc[7, "at"] = times[0]
+    known = baseline(batches[:10])
+    assert [found for found in check(batches[10], known).findings if found["kind"] == "date"] == []
+    batches[10].loc[:599, "at"] = batches[9]["at"].to_numpy()[1000:1600]
+    assert any(found["message"].startswith("600 dates") for found in check(batches[10], known).findings)
+
+
+def test_times_that_trade_their_fraction_for_a_zone_warn(past_orders, today):
+    known = baseline(past_orders.assign(ordered=past_orders.ordered + ".123456"), batch_by="ordered:day")
+    findings = check(today.assign(ordered=today.ordered + "-01:00"), known).findings
+    assert any("with a zone" in found["message"] for found in findings)
 
 
 def test_exact_rules_see_every_nanosecond_and_every_byte(rng):
     ids = [number.to_bytes(4, "big") for number in range(500)]
     moments = pyarrow.array(1_709_251_200 * 10**9 + 250 * np.arange(500), pyarrow.timestamp("ns"))
-    table = pyarrow.table({"at": moments, "a": ids, "b": [*ids[:200], ids[201], *ids[201:]], "v": rng.normal(size=500)})
-    result = check(table, baseline(table), {"unique": [["at"], ["a"]], "require": ["a == b"]})
+    clock = pyarrow.array(np.arange(500), pyarrow.time64("ns"))
+    table = pyarrow.table(
+        {"clock": clock, "at": moments, "a": ids, "b": [*ids[:200], ids[201], *ids[201:]], "v": rng.normal(size=500)}
+    )
+    result = check(table, baseline(table), {"unique": [["at"], ["a"], ["clock"]], "require": ["a == b"]})
     assert [found["rows"] for found in result.findings if found["level"] == "fail"] == [[201]]
 
 
@@ -114,3 +136,4 @@ def test_a_baseline_of_the_first_release_knows_its_own_batch_of_iso_times():
     }
     (finding,) = check(batch, Path(__file__).with_name("first_release_times.json")).findings
     assert finding["level"] == "warn" and "already in the history, as the batch 'd4.csv'" in finding["message"]
+    assert len(baseline(batch, update=Path(__file__).with_name("first_release_times.json")).batches) == 4
