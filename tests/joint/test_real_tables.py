@@ -272,3 +272,12 @@ def test_many_rows_get_the_answers_of_their_own_densities(latency_model, loads):
     assert latency_model.cdf(rows) == pytest.approx([one.cdf(y) for one, y in zip(densities, rows.latency)], abs=1e-6)
     for density, drawn in zip(densities, latency_model.rvs(rows, 300, random_state=0)):
         assert stats.kstest(drawn, density.cdf).pvalue > 0.001
+
+
+@pytest.mark.parametrize("seed", [102, 104, 109])
+def test_whole_numbers_that_a_parent_all_but_determines_are_predicted(seed):
+    generator = np.random.default_rng(seed)
+    school = generator.integers(1, 60, 300)
+    room = 20 * school + generator.integers(8, size=300)
+    drawn = maxentfit.fit_joint({"school": school, "room": room}, ["school", "room"]).rvs(500, random_state=0)
+    assert np.mean(np.abs(drawn.school - drawn.room / 20) < 1) > 0.9

@@ -154,6 +154,8 @@ class FrameFitter:
             moved = self._scored(location.held_out, shift, np.exp(log_spreads), shares[0], starts[0])
             # Rounded rows cannot show a spread far below their step.
             least = np.log(np.maximum(self.steps * np.exp(log_slopes + log_spreads) * _COARSE / 2, _LEAST_SPREAD))
+            # Cells that hold nearly the whole shape say little of the spread, and a full step would send it astray.
+            widening = widening / max(abs(rows.weights @ widening) / (rows.weights @ shares[1]), 1)
             spread = self._scored(np.maximum(log_spreads, least), widening, np.ones(1), shares[1], starts[1])
             change, location = float(np.mean(np.abs(moved.fitted - location.fitted) * np.exp(-log_spreads))), moved
         return best[1]
