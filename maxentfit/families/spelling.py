@@ -168,7 +168,7 @@ def _written_parts(text: str) -> tuple[list[str], Support]:
     """The text of each part, and the cut of a mixture that is written as in (normal+normal)(from=0)."""
     truncated = _TRUNCATED_MIXTURE.fullmatch(text[: limits.EXPRESSION_LENGTH])
     parts = [part.strip() for part in split_arguments(truncated[1] if truncated else text, "+")]
-    if not 2 <= len(parts) <= limits.PARTS:
+    if not 2 <= len(parts) <= limits.PARTS or not all(parts):
         raise InputError(f"{shorten(text)}: a mixture has from 2 to {limits.PARTS} parts, joined by +.")
     return parts, read_call(f"uniform{truncated[2]}").cut if truncated else Support()
 

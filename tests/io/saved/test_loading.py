@@ -63,3 +63,9 @@ def test_a_model_without_its_summaries_holds_only_the_extreme_values(options, rn
     text = json.dumps(document)
     assert {value for value in table["x"].tolist() if repr(value) in text} == {table["x"].min(), table["x"].max()}
     assert maxentfit.eval(document, cdf=[12], return_period=[50]).cdf == [model.cdf(12)]
+
+
+@pytest.mark.parametrize("text", ["+", "1*normal(0, 1)+", "+1*normal(0, 1)"])
+def test_a_mixture_with_an_empty_part_is_refused(text):
+    with pytest.raises(InputError, match="parts, joined by"):
+        maxentfit.distribution(text)
