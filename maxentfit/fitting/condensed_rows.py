@@ -125,6 +125,7 @@ def require_sound(holds: object) -> None:
 
 def read_rows(keys: RowKeys, implied: Callable[[float], SetAside] = lambda n: SetAside()) -> Sample:
     """`implied` gives the rows that were set aside beside so many others, where the keys do not list them."""
+    require_sound(keys.values.ndim == 1)
     weights = np.ones(len(keys.values)) if keys.weights is None else np.array(keys.weights)
     require_sound(keys.values.shape == weights.shape and (np.diff(keys.values) > 0).all())
     rows = rows_of(keys.values, weights, _read_intervals(keys.intervals))

@@ -69,3 +69,10 @@ def test_a_model_without_its_summaries_holds_only_the_extreme_values(options, rn
 def test_a_mixture_with_an_empty_part_is_refused(text):
     with pytest.raises(InputError, match="parts, joined by"):
         maxentfit.distribution(text)
+
+
+def test_a_summary_whose_values_are_no_list_is_refused(rng):
+    document = maxentfit.fit(rng.gamma(3, 5, 50), family="gamma").to_dict()
+    document["likelihood"]["values"] = 1
+    with pytest.raises(InputError, match="summary of the model's rows is wrong"):
+        maxentfit.eval(document, return_period=[50])
