@@ -103,7 +103,7 @@ class FamilySpec:
         return tuple(name for name in self.family.names if name not in known)
 
     def __str__(self) -> str:
-        if self.family is CONSTANT and self.fixed:
+        if self.family is CONSTANT and self.fixed and self.cut == Support():
             return f"{self.name}({format_number(self.fixed['value'])})"
         if self.parts:
             cuts = str(FamilySpec("never", cut=self.cut)).removeprefix("never")

@@ -133,3 +133,8 @@ def test_any_text_is_a_sound_model_or_is_refused(text):
 def test_a_spec_reads_back_from_its_text():
     for text in [*FAMILIES, "beta(alpha=2, upper=free, from=0.25)"]:
         assert parse_spec(str(parse_spec(text))) == parse_spec(text)
+
+
+def test_a_truncated_constant_is_spelt_with_its_cut():
+    spec = parse_spec("constant(0.3, from=0.1)")
+    assert parse_spec(str(spec)).cut.lower == 0.1
