@@ -91,7 +91,7 @@ class Named(Distribution):
         return np.where(np.isfinite(as_numbers(x)), logs, -np.abs(as_numbers(x)))[()]  # so NaN stays NaN
 
     def cdf(self, x: ArrayLike) -> Any:
-        return self._call("cdf", x)
+        return np.maximum(self._call("cdf", x), 0)  # rounding can take SciPy's below 0
 
     def sf(self, x: ArrayLike) -> Any:
         tail = self._call("sf", x)  # SciPy's may cancel to NaN far out, where it has underflowed anyway

@@ -7,6 +7,7 @@ from scipy import stats
 from benchmarks.fuzz_models import check_text, model_texts
 from maxentfit import InputError, distribution
 from maxentfit.families.catalogue import FAMILIES
+from maxentfit.families.named import parse_named
 from maxentfit.families.spelling import parse_spec
 from tests.families.examples import EXAMPLES
 
@@ -138,3 +139,7 @@ def test_a_spec_reads_back_from_its_text():
 def test_a_truncated_constant_is_spelt_with_its_cut():
     spec = parse_spec("constant(0.3, from=0.1)")
     assert parse_spec(str(spec)).cut.lower == 0.1
+
+
+def test_a_cdf_that_underflows_is_not_negative():
+    assert parse_named("inverse_gamma(shape=1e-320, scale=2)").cdf(2.7) == 0
