@@ -91,7 +91,9 @@ def test_workers_use_the_terms_of_their_caller(cli, write):
 
 def test_a_script_without_a_main_guard_is_told_so(write):
     script = write("import maxentfit\nlist(maxentfit.Workers(jobs=2).map('', abs, [(1,), (2,)]))\n", "script.py")
-    last_line = subprocess.run([sys.executable, script], capture_output=True, text=True).stderr.splitlines()[-1]
+    lines = subprocess.run([sys.executable, script], capture_output=True, text=True).stderr.splitlines()
+    # Python's resource tracker is another process, and may write after the script has ended.
+    last_line = [line for line in lines if "resource_tracker" not in line][-1]
     assert "if __name__ == '__main__'" in last_line and "memory" not in last_line
 
 
